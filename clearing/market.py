@@ -1,0 +1,72 @@
+"""Clearing a market."""
+
+import numpy as np
+
+from clearing.case import Case
+from clearing.conflict import infeasible_market
+from clearing.errors import NoAnswer, listing
+from clearing.model import build_program
+from clearing.price_ranges import dual_ranges
+from clearing.program import Program
+from clearing.result import Clearing
+from clearing.solver import Deadline, Solution, solve, solve_stack
+
+
+def clear(case: Case, *, price_ranges: bool = False, time_limit: float | None = None) -> Clearing:
+    """Clear all periods of a case at least cost.
+
+    With `price_ranges`, also find the lowest and highest valid price at each bus and period.
+    `time_limit` is in seconds. Raises `NoAnswer` if the market is infeasible or unbounded or time runs out.
+    """
+    deadline = Deadline(time_limit)
+    program = build_program(case)
+    method = _clear_each_period if program.separable else _clear_together
+    solution, ranges = method(case, program, price_ranges, deadline)
+    return Clearing.from_solution(case, program, solution, ranges)
+
+
+def _clear_together(
+    case: Case, program: Program, price_ranges: bool, deadline: Deadline
+) -> tuple[Solution, np.ndarray | None]:
+    solution = solve(program, deadline)
+    if not solution.optimal:
+        raise no_answer(solution.status, program, case.name, deadline)
+    if not price_ranges:
+        return solution, None
+    balance = program.rows["balance"].index
+    ranges = dual_ranges(program, solution, balance.ravel(), deadline).reshape(2, *balance.shape)
+    return solution, ranges / program.weights[:, None]
+
+
+def _clear_each_period(
+    case: Case, program: Program, price_ranges: bool, deadline: Deadline
+) -> tuple[Solution, np.ndarray | None]:
+    stack = program.stacked()
+    solutions = solve_stack(stack, deadline)
+    if failed := [period for period, solution in enumerate(solutions) if not solution.optimal]:
+        hours = [case.hours[period] for period in failed]
+        others = f" (the first of {len(hours)} without an answer: {listing(hours)})" if len(hours) > 1 else ""
+        what = f"Hour {hours[0]} of {case.name}{others}"
+        raise no_answer(solutions[failed[0]].status, build_program(case.select(hours[0])), what, deadline)
+    rows, columns = program.period_layout()
+    values, duals = np.empty(columns.size), np.empty(rows.size)
+    values[columns] = [solution.values for solution in solutions]
+    duals[rows] = np.array([solution.duals for solution in solutions]) * program.weights[:, None]
+    if not price_ranges:
+        return Solution("optimal", values, duals), None
+    balance = stack.rows["balance"].index[0]
+    ranges = [
+        dual_ranges(stack.at(period), found, balance, deadline) for period, found in enumerate(solutions)
+    ]
+    return Solution("optimal", values, duals), np.stack(ranges, axis=1)
+
+
+def no_answer(status: str, program: Program, what: str, deadline: Deadline) -> NoAnswer:
+    if status == "infeasible":
+        return infeasible_market(program, what, deadline)
+    reasons = {
+        "unbounded": "has no least cost: some trade of unlimited size is always profitable. Give it a finite limit.",
+        "time_limit": "was not cleared within the time limit. Raise --time-limit or clear fewer hours.",
+        "failed": "could not be solved by HiGHS or Clarabel. Check the case for extreme values.",
+    }
+    return NoAnswer(status, f"{what} {reasons[status]}")

@@ -1,0 +1,126 @@
+"""Loads, and the virtual links and placements that move them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from clearing.case import Case
+from clearing.program import Builder
+
+
+def _spread(rows: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Rows of some members as rows of all members, with -1 for the others."""
+    spread = np.full((len(rows), len(chosen)), -1)
+    spread[:, chosen] = rows
+    return spread
+
+
+def add_computing_capacity(builder: Builder, case: Case) -> np.ndarray:
+    """0 ≤ load served at a bus, after links ≤ its computing capacity. Its dual is −ω.
+
+    Returns the row of each period and bus, or -1 where no link or capacity calls for one.
+    """
+    buses, links, loads = case.buses, case.links, case.loads
+    capacity = case.values("buses", "computing_capacity")
+    chosen = np.isfinite(capacity).any(axis=0)
+    chosen[case.bus_positions(pd.concat([links["from_bus"], links["to_bus"]]))] = True
+    # Negative loads are injections that no link can move, so they shift the row's range.
+    injected = np.zeros_like(capacity)
+    if chosen.any():
+        np.add.at(
+            injected.T, case.bus_positions(loads["bus"]), np.minimum(case.values("loads", "demand"), 0).T
+        )
+    bounds = injected[:, chosen], (injected + capacity)[:, chosen]
+    limits = ("has no load left to move", "computing capacity")
+    return _spread(builder.add_rows("computing", "bus", buses.index[chosen], bounds, limits=limits), chosen)
+
+
+def add_loads(builder: Builder, case: Case, served_at: np.ndarray) -> np.ndarray:
+    """Inflexible demand, what is shed of it, served bids, and loads split over several buses.
+
+    Returns, for each period and load, the row that keeps its own links within it, or -1.
+    """
+    loads, balance = case.loads, builder.rows["balance"].index
+    demand, bid, voll = (case.values("loads", column) for column in ("demand", "bid", "voll"))
+    bus = case.bus_positions(loads["bus"])
+    bids = ~np.isnan(bid[0])
+    sheds = ~bids & ~np.isnan(voll[0])
+    split, linked = loads.index.isin(case.placements["load"]), loads.index.isin(case.links["load"])
+    splits = _spread(builder.add_rows("split", "load", loads.index[split], (0, 0)), split)
+    words = ("has none left to move", "")
+    sources = _spread(
+        builder.add_rows("source", "load", loads.index[linked], (0, np.inf), limits=words), linked
+    )
+
+    for block, chosen, sign, lower, upper, cost, limits in (
+        ("demand", ~bids, 1, demand, demand, np.zeros_like(demand), ("demand", "demand")),
+        ("served", bids, 1, 0 * demand, demand, -bid, ("minimum", "maximum")),
+        ("shed", sheds, -1, 0 * demand, np.maximum(demand, 0), voll, ("", "shed in full")),
+    ):
+        bounds = lower[:, chosen], upper[:, chosen]
+        columns = builder.add_columns(
+            block,
+            "load",
+            loads.index[chosen],
+            bounds,
+            cost[:, chosen],
+            limits=limits,
+            given=block == "demand",
+        )
+        whole = sign * ~split[chosen]
+        builder.add_terms(balance[:, bus[chosen]], columns, -whole)
+        builder.add_terms(served_at[:, bus[chosen]], columns, whole)
+        builder.add_terms(splits[:, chosen], columns, -sign)
+        builder.add_terms(sources[:, chosen], columns, sign)
+
+    load = np.concatenate([np.flatnonzero(split), loads.index.get_indexer(case.placements["load"])])
+    place = np.concatenate([bus[split], case.bus_positions(case.placements["bus"])])
+    placed = builder.add_columns("placed", "load", loads.index[load], (0, np.inf))
+    builder.add_terms(splits[:, load], placed)
+    builder.add_terms(balance[:, place], placed, -1)
+    builder.add_terms(served_at[:, place], placed)
+    return sources
+
+
+def add_links(builder: Builder, case: Case, served_at: np.ndarray, sources: np.ndarray) -> None:
+    """A link takes load from one bus and period and adds the same energy at another."""
+    links, balance = case.links, builder.rows["balance"].index
+    duration = case.periods["duration"].to_numpy()
+    for prefix, dated in (("", False), ("dated_", True)):
+        forward = links[links["from_hour"].notna() == dated]
+        swapped = {"from_bus": "to_bus", "to_bus": "from_bus", "from_hour": "to_hour", "to_hour": "from_hour"}
+        for block, chosen in (
+            ("link", forward),
+            ("link_back", forward[forward["both_ways"]].rename(columns=swapped)),
+        ):
+            leaves = arrives = np.arange(len(duration))[:, None]
+            if dated:
+                leaves, arrives = (
+                    chosen[c].to_numpy(int) - case.hours.start for c in ("from_hour", "to_hour")
+                )
+            moved = builder.add_columns(
+                prefix + block,
+                "link",
+                chosen.index,
+                (0, chosen["capacity"].to_numpy()),
+                chosen["bid"].to_numpy(),
+                period=leaves if dated else None,
+                limits=("runs one way", "capacity"),
+            )
+            for period, end, load in (
+                (leaves, "from_bus", -1),
+                (arrives, "to_bus", duration[leaves] / duration[arrives]),
+            ):
+                bus = case.bus_positions(chosen[end])
+                builder.add_terms(balance[period, bus], moved, -load)
+                builder.add_terms(served_at[period, bus], moved, load)
+            owner = case.loads.index.get_indexer(chosen["load"])
+            if (owner >= 0).any():
+                builder.add_terms(np.where(owner >= 0, sources[leaves, owner], -1), moved, -1)
+
+
+def add_sites(builder: Builder, case: Case, sites: Sequence[str]) -> None:
+    """Fixed loads on top of the case's own, which are never shed or moved by its links."""
+    loads = builder.add_columns("site", "site", list(sites), (0, 0), limits=("load", "load"), given=True)
+    builder.add_terms(builder.rows["balance"].index[:, case.bus_positions(sites, "site")], loads, -1)

@@ -1,0 +1,126 @@
+"""Buses, AC lines and HVDC lines."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.cluster.hierarchy import DisjointSet
+from scipy.sparse.csgraph import connected_components
+
+from clearing.case import Case
+from clearing.program import Builder
+from clearing.schema import BASE_MVA
+
+_FLOW_LIMITS = ("reverse limit", "forward limit")
+
+
+def line_ends(case: Case) -> tuple[np.ndarray, np.ndarray]:
+    lines = case.lines
+    return case.bus_positions(lines["from_bus"]), case.bus_positions(lines["to_bus"])
+
+
+def reference_buses(case: Case) -> np.ndarray:
+    """For each bus, the position of its AC island's reference: the first one marked, or else the first."""
+    start, end = line_ends(case)
+    closed = np.isfinite(case.lines["reactance"].to_numpy())
+    count = len(case.buses)
+    graph = sparse.coo_array((np.ones(closed.sum()), (start[closed], end[closed])), (count, count))
+    island = connected_components(graph, directed=False)[1]
+    order = np.argsort(~case.buses["reference"].to_numpy(), kind="stable")
+    return order[np.unique(island[order], return_index=True)[1]][island]
+
+
+def balance_at(builder: Builder, case: Case, buses: pd.Series) -> np.ndarray:
+    return builder.rows["balance"].index[:, case.bus_positions(buses)]
+
+
+def add_balance(builder: Builder, case: Case) -> None:
+    """Injections − withdrawals = 0 at each bus. Its dual is the price."""
+    buses = case.buses
+    balance = builder.add_rows("balance", "bus", buses.index, (0, 0))
+    shunt = buses["shunt"].to_numpy()
+    bounds = (shunt[shunt != 0],) * 2
+    columns = builder.add_columns("shunt", "shunt", buses.index[shunt != 0], bounds, given=True)
+    builder.add_terms(balance[:, shunt != 0], columns, -1)
+
+
+def add_power_flow(builder: Builder, case: Case) -> tuple[np.ndarray, np.ndarray]:
+    """reactance · flow = angle difference − phase shift, within ratings and angle limits.
+
+    Angles are in radians times the base MVA. Returns the equations that determine flows and angles
+    from the injections, and those flows and angles.
+    """
+    lines, balance = case.lines, builder.rows["balance"].index
+    start, end = line_ends(case)
+    reactance = lines["reactance"].to_numpy()
+    shift, least, most = (
+        np.radians(lines[c].to_numpy()) * BASE_MVA for c in ("phase_shift", "angle_min", "angle_max")
+    )
+    reference = reference_buses(case)
+    free = reference != np.arange(len(reference))
+    closed = np.isfinite(reactance)
+    ordinary = closed & (reactance != 0)
+
+    rating = np.where(closed, case.values("lines", "rating"), 0)
+    by_angle = np.sort((np.array([least, most]) - shift) / np.where(ordinary, reactance, 1), axis=0)
+    lower = np.maximum(-rating, np.where(ordinary, by_angle[0], -np.inf))
+    upper = np.minimum(rating, np.where(ordinary, by_angle[1], np.inf))
+    # An angle limit that contradicts the rating becomes a row, so that a conflict can name both.
+    folded = ordinary & (lower <= upper).all(axis=0)
+    bounds = np.where(folded, lower, -rating), np.where(folded, upper, rating)
+    flow = builder.add_columns("flow", "line", lines.index, bounds, limits=_FLOW_LIMITS)
+    span = np.where(free, np.inf, 0)
+    angle = builder.add_columns("angle", "bus", case.buses.index, (-span, span))
+    builder.add_terms(balance[:, start], flow, -1)
+    builder.add_terms(balance[:, end], flow, 1)
+
+    def add_differences(
+        block: str, chosen: np.ndarray, low: np.ndarray, high: np.ndarray, words: str
+    ) -> np.ndarray:
+        rows = builder.add_rows(
+            block, "line", lines.index[chosen], (low[chosen], high[chosen]), limits=(words, words)
+        )
+        builder.add_terms(rows, angle[:, start[chosen]], 1)
+        builder.add_terms(rows, angle[:, end[chosen]], -1)
+        return rows
+
+    kirchhoff = add_differences("kirchhoff", closed, shift, shift, "")
+    builder.add_terms(kirchhoff, flow[:, closed], -reactance[closed])
+    limited = ~folded & (np.isfinite(least) | np.isfinite(most)) & (reference[start] == reference[end])
+    add_differences("angle_limit", limited, least, most, "angle limit")
+
+    determined = closed & ~_closes_a_short_loop(start, end, reactance)
+    rows = np.hstack([balance[:, free], kirchhoff[:, determined[closed]]])
+    return rows, np.hstack([flow[:, determined], angle[:, free]])
+
+
+def _closes_a_short_loop(start: np.ndarray, end: np.ndarray, reactance: np.ndarray) -> np.ndarray:
+    """Lines that close a loop of zero reactance, around which physics leaves the flow open."""
+    short = np.flatnonzero(reactance == 0)
+    joined = DisjointSet([*start[short], *end[short]])
+    closes = np.zeros(len(reactance), bool)
+    closes[short] = [not joined.merge(start[line], end[line]) for line in short]
+    return closes
+
+
+def add_line_costs(builder: Builder, case: Case) -> None:
+    """use ≥ |flow|, at the line's bid."""
+    cost = case.lines["cost"].to_numpy()
+    names, flow = case.lines.index[cost > 0], builder.columns["flow"].index[:, cost > 0]
+    use = builder.add_columns("line_use", "line", names, (0, np.inf), cost[cost > 0])
+    for block, sign in (("forward_use", -1), ("reverse_use", 1)):
+        rows = builder.add_rows(block, "line", names, (0, np.inf))
+        builder.add_terms(rows, use)
+        builder.add_terms(rows, flow, sign)
+
+
+def add_dc_lines(builder: Builder, case: Case) -> None:
+    """The far end receives (1 − loss_rate) · flow − fixed_loss."""
+    lines = case.dc_lines
+    bounds = case.values("dc_lines", "p_min"), case.values("dc_lines", "p_max")
+    cost, loss = case.values("dc_lines", "cost"), lines["fixed_loss"].to_numpy()
+    flow = builder.add_columns("dc_flow", "dc_line", lines.index, bounds, cost, limits=_FLOW_LIMITS)
+    lost = builder.add_columns("dc_loss", "dc_line", lines.index, (loss, loss), given=True)
+    far_end = balance_at(builder, case, lines["to_bus"])
+    builder.add_terms(balance_at(builder, case, lines["from_bus"]), flow, -1)
+    builder.add_terms(far_end, flow, 1 - lines["loss_rate"].to_numpy())
+    builder.add_terms(far_end, lost, -1)

@@ -1,0 +1,126 @@
+"""Storage in the relaxed, robust and virtual-link forms of Zhang, Tominac and Zavala (2022)."""
+
+import numpy as np
+import pandas as pd
+
+from clearing.case import Case
+from clearing.model.network import balance_at
+from clearing.program import Builder, require_variables
+
+
+def add_storage(builder: Builder, case: Case) -> None:
+    """Charging and discharging within the unit's power, and the states that they drive."""
+    units = case.storage
+    linked = (units["form"] == "links").to_numpy()
+    balance = balance_at(builder, case, units["bus"])
+    rating = units[["power", "charge_power"]].to_numpy().max(axis=1)
+    power = builder.add_rows("storage_power", "storage", units.index, (-np.inf, rating), limits=("", "power"))
+    for block, column, sign in (("charge", "charge_power", -1), ("discharge", "power", 1)):
+        # In the links form the bids are on the links and on net charging instead.
+        bid = case.values("storage", f"{block}_bid") * ~linked
+        bounds = (0, units[column].to_numpy())
+        columns = builder.add_columns(
+            block, "storage", units.index, bounds, bid, limits=("", f"{block} limit")
+        )
+        builder.add_terms(balance, columns, sign)
+        builder.add_terms(power, columns)
+    _add_level(builder, case)
+    _add_ceiling(builder, case)
+    _add_transfers(builder, case)
+
+
+def _add_state(
+    builder: Builder,
+    block: str,
+    units: pd.DataFrame,
+    lower: np.ndarray,
+    stored: np.ndarray,
+    drawn: np.ndarray,
+) -> None:
+    """state(t) = state(t − 1) + stored · charge − drawn · discharge, at most the unit's energy."""
+    count, unit = len(builder.hours), builder.columns["charge"].names.get_indexer(units.index)
+    state = builder.add_columns(
+        block,
+        "storage",
+        units.index,
+        (lower, units["energy"].to_numpy()),
+        limits=("least charge", "energy limit"),
+    )
+    cyclic = (units["end"] == "cyclic").to_numpy()
+    start = np.zeros(state.shape)
+    start[0] = units["energy_initial"].to_numpy() * ~cyclic
+    period = np.repeat(np.arange(count), len(units))
+    rows = builder.add_rows(
+        block, "storage", np.tile(units.index, count), (start.ravel(),) * 2, period=period
+    )
+    rows = rows.reshape(state.shape)
+    builder.add_terms(rows, state)
+    builder.add_terms(rows[1:], state[:-1], -1)
+    builder.add_terms(rows[0, cyclic], state[-1, cyclic], -1)
+    builder.add_terms(rows, builder.columns["charge"].index[:, unit], -stored)
+    builder.add_terms(rows, builder.columns["discharge"].index[:, unit], drawn)
+
+
+def _rates(case: Case, units: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """MWh per MW in each period: stored by charging, drawn by discharging, and the robust bound's rate."""
+    duration = case.periods["duration"].to_numpy()[:, None]
+    charging, discharging = units["charge_efficiency"].to_numpy(), units["discharge_efficiency"].to_numpy()
+    return duration * charging, duration / discharging, duration * charging / discharging
+
+
+def _add_level(builder: Builder, case: Case) -> None:
+    """The state of charge, (3.9d)."""
+    units = case.storage
+    lower = case.values("storage", "energy_min")
+    lower[-1] = np.where(units["end"] == "initial", units["energy_initial"], lower[-1])
+    _add_state(builder, "level", units, lower, *_rates(case, units)[:2])
+
+
+def _add_ceiling(builder: Builder, case: Case) -> None:
+    """The robust bound (3.15e): an overestimate of the state that burning energy cannot lower."""
+    units = case.storage[case.storage["form"] != "relaxed"]
+    rate = _rates(case, units)[2]
+    _add_state(builder, "ceiling", units, np.array(-np.inf), rate, rate)
+
+
+def _add_transfers(builder: Builder, case: Case) -> None:
+    """The links form, (3.17) and (3.19): transfers between any two periods, plus net charge and discharge.
+
+    Net charging does not raise the level that transfers draw on, nor does net discharging lower the
+    ceiling, so neither can stand in for a link with a high bid.
+    """
+    linked = (case.storage["form"] == "links").to_numpy()
+    units, count = case.storage[linked], len(case.hours)
+    require_variables(len(units) * count**2)
+    duration = case.periods["duration"].to_numpy()
+    stored, _, robust = _rates(case, units)
+    bids, parts = {}, {}
+    for block, state, rate in (("charge", "level", stored), ("discharge", "ceiling", -robust)):
+        bids[block] = case.values("storage", f"{block}_bid")[:, linked]
+        net = builder.add_columns(f"net_{block}", "storage", units.index, (0, np.inf), bids[block])
+        parts[block] = builder.add_rows(f"{block}_parts", "storage", units.index, (0, 0))
+        builder.add_terms(parts[block], builder.columns[block].index[:, linked], -1)
+        builder.add_terms(parts[block], net)
+        states = builder.rows[state].index.reshape(builder.columns[state].index.shape)
+        builder.add_terms(states[:, builder.columns[state].names.get_indexer(units.index)], net, rate)
+
+    unit, charged, discharged = transfer_layout(len(units), count)
+    round_trip = (units["charge_efficiency"] * units["discharge_efficiency"]).to_numpy()[unit]
+    delivered = round_trip * duration[charged] / duration[discharged]
+    weights = builder.weights[discharged] / builder.weights[charged]
+    bid = bids["charge"][charged, unit] + delivered * weights * bids["discharge"][discharged, unit]
+    own = case.storage_links
+    first, second = (own[c].to_numpy(int) - case.hours.start for c in ("charge_hour", "discharge_hour"))
+    position = (
+        (units.index.get_indexer(own["storage"]) * count + first) * (count - 1) + second - (second > first)
+    )
+    bid[position] = own["bid"].to_numpy()
+    transfer = builder.add_columns("transfer", "storage", units.index[unit], (0, np.inf), bid, period=charged)
+    builder.add_terms(parts["charge"][charged, unit], transfer)
+    builder.add_terms(parts["discharge"][discharged, unit], transfer, delivered)
+
+
+def transfer_layout(units: int, periods: int) -> tuple[np.ndarray, ...]:
+    """The unit, charging period and discharging period of each column of the block "transfer"."""
+    different = ~np.eye(periods if units else 0, dtype=bool)
+    return np.nonzero(np.broadcast_to(different, (units, *different.shape)))

@@ -1,0 +1,1 @@
+"""Case files of each format, to and from a `Case`."""

@@ -1,0 +1,187 @@
+"""The tables of a case. Reading, checking, writing and the format's manual all follow this schema."""
+
+from dataclasses import dataclass
+from math import inf, nan
+from typing import Any, Literal
+
+FORMAT_VERSION = 1
+BASE_MVA = 100.0
+"""The base of every reactance in a case."""
+
+Kind = Literal["text", "number", "integer", "flag", "time"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column. A default of None makes it required; NaN or "" lets it stay blank."""
+
+    name: str
+    kind: Kind
+    meaning: str
+    unit: str = ""
+    default: Any = None
+    low: float = -inf
+    high: float = inf
+    infinite: float = 0.0
+    """The one infinity that is allowed, if any."""
+    refers_to: str = ""
+    choices: tuple[str, ...] = ()
+    varies: bool = False
+    """Whether a series may give it a value per period."""
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    columns: tuple[Column, ...]
+
+    @property
+    def named(self) -> bool:
+        return self.columns[0].name == "name"
+
+    def column(self, name: str) -> Column:
+        return next(column for column in self.columns if column.name == name)
+
+
+def number(name: str, unit: str, meaning: str, default: float | None = None, **rules: Any) -> Column:
+    return Column(name, "number", meaning, unit, default, **rules)
+
+
+def limit(name: str, unit: str, meaning: str, default: float | None = inf, **rules: Any) -> Column:
+    return number(name, unit, meaning, default, low=0, infinite=inf, **rules)
+
+
+def bus(name: str, meaning: str) -> Column:
+    return Column(name, "text", meaning, refers_to="buses")
+
+
+def _efficiency(name: str, meaning: str) -> Column:
+    return number(name, "", meaning, 1.0, low=1e-3, high=1)
+
+
+_NAME = Column("name", "text", "Unique name; made up if blank", default="")
+
+PERIODS = Table("periods", (
+    Column("hour", "integer", "Number of the period, rising by 1; from 0 if blank", default=nan, low=0),
+    Column("time", "time", "Start of the period", default=""),
+    number("duration", "h", "Length of the period", 1.0, low=1e-6),
+    number("weight", "h", "Multiplier of the period's money; the duration if blank", nan, low=1e-6),
+))  # fmt: skip
+
+BUSES = Table("buses", (
+    Column("name", "text", "Unique name"),
+    Column("reference", "flag", "Its price is the energy part of its island's prices", default=False),
+    number("shunt", "MW", "Constant consumption that is never scaled, shed or uncertain", 0.0),
+    limit("computing_capacity", "MW", "Most load served here once links have acted", varies=True),
+    number("x", "", "Position in figures", nan),
+    number("y", "", "Position in figures", nan),
+))  # fmt: skip
+
+GENERATORS = Table("generators", (
+    _NAME,
+    bus("bus", "Where it injects"),
+    number("p_max", "MW", "Greatest output", infinite=inf, varies=True),
+    number("p_min", "MW", "Least output; negative for a demand bid", 0.0, infinite=-inf, varies=True),
+    number("cost", "$/MWh", "Offer price, up to the first step in `offers`", varies=True),
+    number("quadratic_cost", "$/MW²h", "Times the square of the output", 0.0, low=0),
+    number("fixed_cost", "$/h", "Constant term of the cost", 0.0),
+    limit("ramp_up", "MW/h", "Fastest rise between periods"),
+    limit("ramp_down", "MW/h", "Fastest fall between periods"),
+    number("emission_rate", "t/MWh", "CO2 emitted", nan),
+    Column("renewable", "flag", "Its `p_max` may be treated as uncertain", default=False),
+))  # fmt: skip
+
+OFFERS = Table("offers", (
+    Column("generator", "text", "Whose offer this step belongs to", refers_to="generators"),
+    number("above", "MW", "Output at which the step begins"),
+    number("price", "$/MWh", "Price from there on; no lower than the step before"),
+))  # fmt: skip
+
+LOADS = Table("loads", (
+    _NAME,
+    bus("bus", "Where it withdraws"),
+    number("demand", "MW", "Load, or the most that a bid asks for", varies=True),
+    number("bid", "$/MWh", "Value of the load; inflexible if blank", nan, varies=True),
+    number("voll", "$/MWh", "Price at which inflexible load may be shed; never if blank", nan, low=0),
+    Column("profile", "text", "Column of `profiles` that multiplies the demand", default=""),
+))  # fmt: skip
+
+PLACEMENTS = Table("placements", (
+    Column("load", "text", "A load that may be split over several buses", refers_to="loads"),
+    bus("bus", "A bus that may serve it, besides its own"),
+))  # fmt: skip
+
+LINES = Table("lines", (
+    _NAME,
+    bus("from_bus", "Flow is positive from here"),
+    bus("to_bus", "The other end"),
+    number("reactance", "p.u.", "On 100 MVA; 0 ties the angles, inf carries nothing", infinite=inf),
+    limit("rating", "MW", "Greatest flow either way; 0 means 0", varies=True),
+    number("phase_shift", "°", "Subtracted from the angle difference", 0.0),
+    number("angle_min", "°", "Least angle difference", -inf, infinite=-inf),
+    number("angle_max", "°", "Greatest angle difference", inf, infinite=inf),
+    number("cost", "$/MWh", "Bid on the flow either way", 0.0, low=0),
+))  # fmt: skip
+
+DC_LINES = Table("dc_lines", (
+    _NAME,
+    bus("from_bus", "Flow is measured here"),
+    bus("to_bus", "Receives the flow less the losses"),
+    number("p_max", "MW", "Greatest flow", infinite=inf, varies=True),
+    number("p_min", "MW", "Least flow; negative to run backwards", 0.0, infinite=-inf, varies=True),
+    number("fixed_loss", "MW", "Constant loss", 0.0),
+    number("loss_rate", "", "Loss as a share of the signed flow", 0.0, high=1),
+    number("cost", "$/MWh", "Bid on the signed flow", 0.0, varies=True),
+))  # fmt: skip
+
+LINKS = Table("links", (
+    _NAME,
+    bus("from_bus", "Load leaves here"),
+    bus("to_bus", "Load is served here"),
+    limit("capacity", "MW", "Most load moved", None),
+    number("bid", "$/MWh", "Cost of moving it", 0.0, low=0),
+    Column("from_hour", "integer", "Period that load leaves; every period if blank", default=nan, low=0),
+    Column("to_hour", "integer", "Period that serves it; `from_hour` if blank", default=nan, low=0),
+    Column("both_ways", "flag", "Load may also move back, as far and at the same bid", default=False),
+    Column("load", "text", "The only load that it moves; any if blank", default="", refers_to="loads"),
+))  # fmt: skip
+
+STORAGE = Table("storage", (
+    _NAME,
+    bus("bus", "Where it connects"),
+    number("power", "MW", "Greatest discharge", low=0),
+    number("energy", "MWh", "Greatest state of charge", low=0),
+    number("charge_power", "MW", "Greatest charge; `power` if blank", nan, low=0),
+    number("energy_min", "MWh", "Least state of charge", 0.0, low=0),
+    number("energy_initial", "MWh", "State of charge at the start; `energy_min` if blank", nan, low=0),
+    _efficiency("charge_efficiency", "Share of the charge that is stored"),
+    _efficiency("discharge_efficiency", "Share of the drawn energy that is delivered"),
+    number("charge_bid", "$/MWh", "Cost of charging", 0.0, varies=True),
+    number("discharge_bid", "$/MWh", "Cost of discharging", 0.0, varies=True),
+    Column("form", "text", "Model of the unit", default="robust", choices=("relaxed", "robust", "links")),
+    Column("end", "text", "Final state: no lower than the initial one, free, or equal to a free start",
+           default="initial", choices=("initial", "free", "cyclic")),
+))  # fmt: skip
+
+STORAGE_LINKS = Table("storage_links", (
+    Column("storage", "text", "A unit in the `links` form", refers_to="storage"),
+    Column("charge_hour", "integer", "Period of charging", low=0),
+    Column("discharge_hour", "integer", "Period of discharging", low=0),
+    number("bid", "$/MWh", "Replaces this link's default bid, per MWh charged"),
+))  # fmt: skip
+
+TABLES = {
+    table.name: table
+    for table in (
+        PERIODS, BUSES, GENERATORS, OFFERS, LOADS, PLACEMENTS, LINES, DC_LINES, LINKS, STORAGE, STORAGE_LINKS
+    )
+}  # fmt: skip
+"""Each table refers only to earlier ones."""
+
+PROFILES = "profiles"
+SERIES = {PROFILES: number(PROFILES, "", "Multiplier of demand")} | {
+    f"{table.name}.{column.name}": column
+    for table in TABLES.values()
+    for column in table.columns
+    if column.varies
+}

@@ -1,0 +1,257 @@
+"""Solving programs: HiGHS for linear ones, Clarabel for quadratic ones."""
+
+import time
+from dataclasses import dataclass, field, replace
+from math import inf
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from clearing.errors import InputError
+from clearing.limits import POWER_TOLERANCE, RESIDUAL_TOLERANCE
+from clearing.program import LinearProgram, linear_program
+
+_Status = highspy.HighsModelStatus
+_STATUS = {
+    _Status.kOptimal: "optimal",
+    _Status.kInfeasible: "infeasible",
+    _Status.kUnbounded: "unbounded",
+    _Status.kTimeLimit: "time_limit",
+}
+
+
+class Deadline:
+    """One time limit shared by many solves."""
+
+    def __init__(self, seconds: float | None = None) -> None:
+        if seconds is not None and not seconds > 0:
+            raise InputError(f"time limit: {seconds} is not positive. Give a number of seconds above 0.")
+        self._end = time.monotonic() + (inf if seconds is None else seconds)
+
+    @property
+    def remaining(self) -> float:
+        return max(self._end - time.monotonic(), 0.0)
+
+
+NO_DEADLINE = Deadline()
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`duals` are the objective's derivatives by each row's bound. Both arrays are empty unless optimal."""
+
+    status: str
+    values: np.ndarray = field(default_factory=lambda: np.empty(0))
+    duals: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def optimal(self) -> bool:
+        return self.status == "optimal"
+
+
+class Simplex:
+    """A linear program in HiGHS that keeps its basis while bounds, costs and columns change."""
+
+    def __init__(self, program: LinearProgram, **options: object) -> None:
+        self.highs = highspy.Highs()
+        for name, value in {"output_flag": False, **options}.items():
+            self.highs.setOptionValue(name, value)
+        matrix = program.matrix
+        height, width = matrix.shape
+        self.highs.passModel(
+            width, height, matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0,
+            program.cost, program.lower, program.upper, program.row_lower, program.row_upper,
+            matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, np.zeros(width, np.int32),
+        )  # fmt: skip
+
+    def set_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        self.highs.changeColsBounds(*_indexed(columns, lower, upper))
+
+    def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        self.highs.changeRowsBounds(*_indexed(rows, lower, upper))
+
+    def set_costs(self, columns: ArrayLike, costs: ArrayLike) -> None:
+        self.highs.changeColsCost(*_indexed(columns, costs))
+
+    def add_column(self, entries: np.ndarray, cost: float, lower: float, upper: float) -> None:
+        rows = np.flatnonzero(entries).astype(np.int32)
+        self.highs.addCol(cost, lower, upper, len(rows), rows, entries[rows])
+
+    def keep_columns(self, count: int) -> None:
+        extra = np.arange(count, self.highs.getNumCol(), dtype=np.int32)
+        if extra.size:
+            self.highs.deleteCols(len(extra), extra)
+
+    def solve(self, deadline: Deadline = NO_DEADLINE, retry: bool = True) -> Solution:
+        """Solve from the last basis, and afresh if that ends without a verdict."""
+        status = self._run(deadline)
+        if status == "failed" and retry:
+            self.highs.clearSolver()
+            presolve = self.highs.getOptionValue("presolve")[1]
+            self.highs.setOptionValue("presolve", "off")
+            status = self._run(deadline)
+            self.highs.setOptionValue("presolve", presolve)
+        if status != "optimal":
+            return Solution(status)
+        solution = self.highs.getSolution()
+        return Solution(status, np.array(solution.col_value), np.array(solution.row_dual))
+
+    def _run(self, deadline: Deadline) -> str:
+        if deadline is not NO_DEADLINE:
+            if not deadline.remaining:
+                return "time_limit"
+            # HiGHS counts all runs of one object against its limit.
+            self.highs.setOptionValue("time_limit", self.highs.getRunTime() + deadline.remaining)
+        self.highs.run()
+        return _STATUS.get(self.highs.getModelStatus(), "failed")
+
+
+def _indexed(index: ArrayLike, *vectors: ArrayLike) -> tuple:
+    positions = np.atleast_1d(np.asarray(index, np.int32))
+    return len(positions), positions, *(np.full(len(positions), vector, float) for vector in vectors)
+
+
+def solve(program: LinearProgram, deadline: Deadline = NO_DEADLINE) -> Solution:
+    """Solve one program, with Clarabel as a second opinion where HiGHS reaches no verdict."""
+    if not program.quadratic.any():
+        solution = Simplex(program).solve(deadline, retry=False)
+        if solution.status != "failed":
+            return solution
+    solution = solve_conic(program, deadline)
+    if solution.status == "failed" and not solve_feasible(program, deadline):
+        return Solution("infeasible")
+    return solution
+
+
+def solve_feasible(program: LinearProgram, deadline: Deadline = NO_DEADLINE) -> bool:
+    """False if the least violation of the program's rows is proven to be above zero."""
+    relaxed = least_violation(program, np.arange(program.matrix.shape[0]), deadline)
+    return not relaxed.optimal or relaxed.values[program.matrix.shape[1] :].sum() <= RESIDUAL_TOLERANCE
+
+
+def solve_stack(stack: LinearProgram, deadline: Deadline = NO_DEADLINE) -> list[Solution]:
+    """Solve the periods of a stacked program in turn, each from the basis of the last."""
+    count = len(stack.cost)
+    if stack.quadratic.any() or count == 1:
+        return [solve(stack.at(period), deadline) for period in range(count)]
+    simplex = Simplex(stack.at(0))
+    changes = [
+        (
+            setter,
+            np.flatnonzero(np.any([(vector != vector[0]).any(axis=0) for vector in vectors], axis=0)),
+            vectors,
+        )
+        for setter, vectors in (
+            (simplex.set_bounds, (stack.lower, stack.upper)),
+            (simplex.set_row_bounds, (stack.row_lower, stack.row_upper)),
+            (simplex.set_costs, (stack.cost,)),
+        )
+    ]
+    solutions = []
+    for period in range(count):
+        for setter, varying, vectors in changes:
+            if varying.size:
+                setter(varying, *(vector[period, varying] for vector in vectors))  # type: ignore[operator]
+        solution = simplex.solve(deadline, retry=False)
+        solutions.append(solve(stack.at(period), deadline) if solution.status == "failed" else solution)
+    return solutions
+
+
+def solve_conic(program: LinearProgram, deadline: Deadline = NO_DEADLINE) -> Solution:
+    """Solve by Clarabel's interior-point method."""
+    import clarabel
+
+    height, width = program.matrix.shape
+    matrix = sparse.vstack([program.matrix, sparse.eye_array(width)], format="csr")
+    lower = np.concatenate([program.row_lower, program.lower])
+    upper = np.concatenate([program.row_upper, program.upper])
+    equal = np.flatnonzero(lower == upper)
+    below, above = (np.flatnonzero(np.isfinite(bound) & (lower != upper)) for bound in (upper, lower))
+    order = np.concatenate([equal, below, above])
+    sign = np.where(np.arange(len(order)) < len(equal) + len(below), 1.0, -1.0)
+    data = (
+        sparse.diags_array(2 * program.quadratic, format="csc"),
+        program.cost,
+        sparse.csc_array(sparse.diags_array(sign) @ matrix[order]),
+        np.where(sign > 0, upper[order], -lower[order]),
+        [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(order) - len(equal))],
+    )
+    verdicts = {"PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded", "MaxTime": "time_limit"}
+    for accuracy, regularisation in ((1e-11, 1e-8), (1e-10, 1e-11), (1e-8, 1e-8)):
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.time_limit = False, deadline.remaining
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = accuracy
+        settings.static_regularization_constant = regularisation
+        found = clarabel.DefaultSolver(*data, settings).solve()
+        if str(found.status) in verdicts:
+            return Solution(verdicts[str(found.status)])
+        if str(found.status) == "Solved":
+            duals = np.bincount(order, -sign * np.array(found.z), height + width)[:height]
+            return Solution("optimal", np.clip(found.x, program.lower, program.upper), duals)
+    return Solution("failed")
+
+
+def least_violation(program: LinearProgram, rows: np.ndarray, deadline: Deadline = NO_DEADLINE) -> Solution:
+    """Minimise the total violation of some rows. Values beyond the program's own are the violations."""
+    height, width = program.matrix.shape
+    slack = sparse.eye_array(height, format="csc")[:, rows]
+    extra = np.zeros(2 * len(rows))
+    elastic = linear_program(
+        sparse.hstack([program.matrix, slack, -slack]),
+        np.concatenate([np.zeros(width), extra + 1]),
+        (np.concatenate([program.lower, extra]), np.concatenate([program.upper, extra + inf])),
+        (program.row_lower, program.row_upper),
+    )
+    solution = Simplex(elastic).solve(deadline, retry=False)
+    return solve_conic(elastic, deadline) if solution.status == "failed" else solution
+
+
+def residuals(program: LinearProgram, values: np.ndarray, duals: np.ndarray) -> np.ndarray:
+    """The worst violation of feasibility or complementary slackness, for each solution given."""
+    worst = np.zeros(values.shape[:-1])
+    for level, lower, upper, multiplier in (
+        (values, program.lower, program.upper, program.reduced_costs(values, duals)),
+        (program.activity(values), program.row_lower, program.row_upper, duals),
+    ):
+        above, below = level - lower, upper - level
+        slackness = np.maximum(np.minimum(multiplier, above), np.minimum(-multiplier, below))
+        worst = np.maximum(worst, np.maximum(slackness, -np.minimum(above, below)).max(axis=-1, initial=0))
+    return worst
+
+
+def tangent_program(
+    program: LinearProgram, solution: Solution, tolerance: float = POWER_TOLERANCE
+) -> LinearProgram:
+    """The program of small steps from an optimum. Its feasible duals are all of the program's optimal duals.
+
+    Moving one of its bounds and solving therefore picks the optimal dual that is extreme in that direction.
+    """
+
+    def cone(
+        level: np.ndarray, lower: np.ndarray, upper: np.ndarray, multiplier: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
+        at_lower = level - lower <= np.maximum(tolerance, np.minimum(multiplier, 1))
+        at_upper = upper - level <= np.maximum(tolerance, np.minimum(-multiplier, 1))
+        multiplier = np.clip(multiplier, np.where(at_upper, -inf, 0), np.where(at_lower, inf, 0))
+        return np.where(at_lower, 0, -inf), np.where(at_upper, 0, inf), multiplier
+
+    values = solution.values
+    lower, upper, reduced = cone(
+        values, program.lower, program.upper, program.reduced_costs(values, solution.duals)
+    )
+    row_lower, row_upper, duals = cone(
+        program.activity(values), program.row_lower, program.row_upper, solution.duals
+    )
+    # Rebuilding the costs from the cleaned multipliers keeps rounding from opening a false ray.
+    cost = program.matrix.T @ duals + reduced
+    return replace(
+        program,
+        cost=cost,
+        lower=lower,
+        upper=upper,
+        row_lower=row_lower,
+        row_upper=row_upper,
+        quadratic=0 * cost,
+    )

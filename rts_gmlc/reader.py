@@ -1,0 +1,170 @@
+"""An RTS-GMLC folder as a case."""
+
+from importlib import resources
+from math import inf, nan
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from clearing import Case, InputError
+from clearing.errors import listing, require_choice
+from clearing.readers.matpower import line_reactances
+from clearing.readers.sheet import Sheet, read_sheet
+from clearing.validation import PLACE
+from rts_gmlc.series import locate, read_pointed
+
+_MARKETS = {"real-time": "REAL_TIME", "day-ahead": "DAY_AHEAD"}
+_RENEWABLE = ("PV", "RTPV", "WIND", "CSP")
+_TONNES_PER_POUND = 0.00045359237
+
+
+def source_folder(folder: Path) -> Path | None:
+    """The folder with bus.csv and the pointers, given it, its parent or the root of upstream's repository."""
+    candidates = (locate(folder, inner) for inner in (".", "SourceData", "RTS_Data/SourceData"))
+    return next((found for found in candidates if locate(found, "timeseries_pointers.csv").is_file()), None)
+
+
+def read_rts(
+    folder: str | Path | None = None,
+    *,
+    market: str = "real-time",
+    step: int = 60,
+    heat_rates: str = "average",
+    hvdc: bool = False,
+    susceptance: str = "reactance",
+) -> Case:
+    """RTS-GMLC from its data package or from `folder`, with the conventions of the published study.
+
+    `market` is "real-time" or "day-ahead". Series are averaged to periods of `step` minutes. `heat_rates`
+    is "average" (one offer a unit, at HR_avg_0) or "curves" (the incremental heat rates).
+    """
+    require_choice("market", market, _MARKETS)
+    require_choice("heat rates", heat_rates, ("average", "curves"))
+    if step <= 0 or 1440 % step:
+        raise InputError(f"step: {step} minutes do not divide a day. Choose 5, 15 or 60, for instance.")
+    root = Path(folder if folder is not None else str(resources.files("dispatches_data.packages.rts_gmlc")))
+    source = source_folder(root)
+    if source is None:
+        raise InputError(
+            f"{root} has no SourceData/timeseries_pointers.csv. Give the folder of an RTS-GMLC data set."
+        )
+    sheets: list[Sheet] = []
+
+    def sheet(name: str, *expected: str) -> Sheet:
+        sheets.append(read_sheet(locate(source, f"{name}.csv"), expected))
+        return sheets[-1]
+
+    bus, branch, gen = sheet("bus", "Bus ID"), sheet("branch", "UID"), sheet("gen", "GEN UID")
+    owners = {}
+    if locate(source, "storage.csv").exists():
+        storage = sheet("storage", "GEN UID")
+        owners = dict(zip(storage.texts("Storage"), storage.texts("GEN UID"), strict=True))
+    available, area_loads, notices = read_pointed(source, _MARKETS[market], step, owners)
+    generators, offers = _generators(gen, heat_rates == "curves")
+    stored = gen.texts("Unit Type") == "STORAGE"
+    buses = {"name": bus.texts("Bus ID"), "reference": bus.texts("Bus Type", "") == "Ref", PLACE: bus.places}
+    optional = {"shunt": "MW Shunt G", "x": "lng", "y": "lat"}
+    return Case(
+        name="rts-gmlc" if folder is None else root.resolve().name,
+        periods={"time": area_loads.index, "duration": step / 60},
+        buses=buses | {name: bus.numbers(column, nan) for name, column in optional.items()},
+        generators=generators[~stored],
+        offers=offers[offers["generator"].isin(generators["name"][~stored])],
+        loads=_loads(bus, area_loads.columns),
+        lines=_lines(branch, susceptance),
+        dc_lines=_dc_lines(sheet("dc_branch", "UID")) if hvdc else None,
+        series={"generators.p_max": available, "profiles": area_loads},
+        notices=[
+            _left_out(list(generators["name"][stored]), heat_rates == "curves", hvdc),
+            *notices,
+            *(notice for read in sheets for notice in read.notices),
+        ],
+    )
+
+
+def _left_out(stored: list[str], curves: bool, hvdc: bool) -> str:
+    parts = [
+        "unit commitment, minimum outputs, ramp limits, reserves, variable O&M costs, the CSP unit's store"
+    ]
+    parts += [f"storage ({listing(stored)})"] * bool(stored) + ["the HVDC line"] * (not hvdc)
+    offers = (
+        "Each curve's first slope runs down to 0 MW, the rest of the cost at minimum output is a constant in "
+        "every hour, and CO2 is at the full-load heat rate."
+        if curves
+        else "Each unit has one offer, at its average heat rate at minimum output."
+    )
+    return f"RTS-GMLC leaves out {', '.join(parts)}. {offers}"
+
+
+def _generators(gen: Sheet, curves: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    names, rating, fuel = gen.texts("GEN UID"), gen.numbers("PMax MW"), gen.numbers("Fuel Price $/MMBTU")
+    heat = gen.numbers("HR_avg_0") / 1000  # BTU/kWh to MMBTU/MWh
+    cost, fixed, steps = fuel * heat, np.zeros(len(gen)), []
+    if curves:
+        count = next(k for k in range(1, len(gen.header)) if gen.find(f"HR_incr_{k}") is None)
+        outputs = np.transpose([gen.numbers(f"Output_pct_{k}", nan) for k in range(count)]) * rating[:, None]
+        rates = np.transpose([gen.numbers(f"HR_incr_{k}", nan) for k in range(1, count)]) / 1000
+        for unit in np.flatnonzero(fuel > 0) if count > 1 else ():
+            widths = np.diff(outputs[unit])
+            used = (widths > 0) & ~np.isnan(rates[unit])
+            if used.any():
+                prices, least = fuel[unit] * rates[unit, used], outputs[unit, 0]
+                cost[unit], fixed[unit] = prices[0], (cost[unit] - prices[0]) * least
+                steps += [
+                    (names[unit], *step)
+                    for step in zip(outputs[unit, :-1][used][1:], prices[1:], strict=True)
+                ]
+                heat[unit] = (heat[unit] * least + rates[unit, used] @ widths[used]) / (
+                    least + widths[used].sum()
+                )
+    table = {
+        "name": names,
+        "bus": gen.texts("Bus ID"),
+        "p_max": rating,
+        "cost": cost,
+        "fixed_cost": fixed,
+        "emission_rate": heat * gen.numbers("Emissions CO2 Lbs/MMBTU", nan) * _TONNES_PER_POUND,
+        "renewable": np.isin(gen.texts("Unit Type"), _RENEWABLE),
+        PLACE: gen.places,
+    }
+    return pd.DataFrame(table), pd.DataFrame(steps, columns=["generator", "above", "price"])
+
+
+def _loads(bus: Sheet, areas: pd.Index) -> pd.DataFrame:
+    """Each bus's share of its area's load, with that load as its profile."""
+    loads = pd.DataFrame(
+        {"bus": bus.texts("Bus ID"), "demand": bus.numbers("MW Load"), "profile": bus.texts("Area")}
+    )
+    loaded = (loads["demand"] != 0).to_numpy()
+    bus.refuse(
+        loaded & ~loads["profile"].isin(areas).to_numpy(),
+        "its area has no load series. Add a pointer to one.",
+    )
+    totals = loads.groupby("profile")["demand"].sum()
+    for area in areas.difference(totals.index[totals > 0]):
+        raise InputError(
+            f"{bus.label}: area {area} has a load series but no bus with MW Load. Give one some load."
+        )
+    return loads.assign(demand=loads["demand"] / loads["profile"].map(totals))[loaded]
+
+
+def _ends(sheet: Sheet) -> dict[str, object]:
+    return {
+        "name": sheet.texts("UID"),
+        "from_bus": sheet.texts("From Bus"),
+        "to_bus": sheet.texts("To Bus"),
+        PLACE: sheet.places,
+    }
+
+
+def _lines(branch: Sheet, susceptance: str) -> dict[str, object]:
+    rating = branch.numbers("Cont Rating")
+    reactance = line_reactances(
+        branch.numbers("R", 0), branch.numbers("X"), branch.numbers("Tr Ratio", 0), susceptance
+    )
+    return _ends(branch) | {"reactance": reactance, "rating": np.where(rating == 0, inf, rating)}
+
+
+def _dc_lines(lines: Sheet) -> dict[str, object]:
+    return _ends(lines) | {"p_max": lines.numbers("MW Load"), "p_min": -lines.numbers("MW Load")}

@@ -1,0 +1,76 @@
+"""The time series of an RTS-GMLC folder, found through its pointers."""
+
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+import pandas as pd
+
+from clearing.errors import InputError
+from clearing.readers.sheet import Sheet, read_sheet
+
+_CLOCK = ("Year", "Month", "Day", "Period")
+_MINUTES_A_DAY = 1440
+
+
+def locate(folder: Path, relative: str) -> Path:
+    """A path below a folder, whatever its letter case: upstream's pointers and file names differ in it."""
+    for part in PureWindowsPath(relative).parts:
+        if not (folder / part).exists() and folder.is_dir():
+            part = next(
+                (entry.name for entry in folder.iterdir() if entry.name.casefold() == part.casefold()), part
+            )
+        folder = folder / part
+    return folder
+
+
+def read_pointed(
+    source: Path, market: str, step: int, owners: dict[str, str]
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """MW available by unit and MW of load by area, indexed by time, and the notices that reading gave.
+
+    `owners` gives the unit that each storage belongs to. The pointers' scaling factor is not a multiplier.
+    """
+    pointers = read_sheet(locate(source, "timeseries_pointers.csv"), ("Simulation", "Object", "Data File"))
+    wanted: dict[str, list[tuple[bool, str]]] = {}
+    columns = (pointers.texts(name) for name in ("Simulation", "Parameter", "Object", "Data File"))
+    for simulation, parameter, name, file in zip(*columns, strict=True):
+        if simulation.upper() == market and parameter.casefold() in ("pmax mw", "natural_inflow", "mw load"):
+            wanted.setdefault(file, []).append((parameter.casefold() == "mw load", name))
+    if not wanted:
+        raise InputError(
+            f"{pointers.label} has no {market} series. Add their pointers, or choose the other market."
+        )
+    tables: tuple[dict[str, np.ndarray], ...] = ({}, {})
+    times, notices = None, pointers.notices
+    for file, members in wanted.items():
+        sheet = read_sheet(locate(source, file), _CLOCK, numeric=True)
+        own_times, group = _times(sheet, step)
+        if times is not None and not own_times.equals(times):
+            raise InputError(
+                f"{sheet.label} covers other days than {next(iter(wanted))}. Give both the same days."
+            )
+        times = own_times
+        notices += sheet.notices
+        for is_load, name in members:
+            member = name if is_load else owners.get(name, name)
+            values = sheet.numbers(member if sheet.find(member) is not None else name)
+            tables[is_load][member] = values.reshape(-1, group).mean(axis=1) if group > 1 else values
+    return pd.DataFrame(tables[0], times, copy=False), pd.DataFrame(tables[1], times, copy=False), notices
+
+
+def _times(sheet: Sheet, step: int) -> tuple[pd.DatetimeIndex, int]:
+    """The start of each period of `step` minutes, and the rows that one such period spans."""
+    year, month, day, period = (sheet.numbers(name) for name in _CLOCK)
+    per_day = int(period.max(initial=0))
+    if not per_day or _MINUTES_A_DAY % per_day or len(sheet) % per_day:
+        raise InputError(
+            f"{sheet.label}: the rows are not whole days of equal periods. Complete the last day."
+        )
+    own_step = _MINUTES_A_DAY // per_day
+    if step % own_step:
+        raise InputError(f"step: {sheet.label} has a step of {own_step} minutes. Choose a multiple of that.")
+    days = pd.to_datetime({"year": year, "month": month, "day": day}, errors="coerce")
+    times = pd.DatetimeIndex(days + pd.to_timedelta((period - 1) * own_step, unit="min"))
+    gaps = np.append(period[0] != 1, np.diff(times) != np.timedelta64(own_step, "m"))
+    sheet.refuse(gaps, "this period does not follow the one before. Restore the missing rows, in order.")
+    return times[:: step // own_step], step // own_step
