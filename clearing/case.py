@@ -90,7 +90,7 @@ class Case(Displayed):
     def values(self, table: str, column: str) -> np.ndarray:
         """A numeric column in every period, series and profiles applied: (periods, rows)."""
         frame = self._tables[table]
-        values = np.tile(frame[column].to_numpy(float), (len(self.hours), 1))
+        values = np.repeat(frame[column].to_numpy(float)[None], len(self.hours), axis=0)
         if (series := self._series.get(f"{table}.{column}")) is not None:
             values[:, frame.index.get_indexer(series.columns)] = series.to_numpy()
         if (table, column) == ("loads", "demand") and PROFILES in self._series:
@@ -194,4 +194,5 @@ def _fill_blanks(tables: dict[str, pd.DataFrame]) -> None:
         ("storage", "charge_power", "power"),
         ("storage", "energy_initial", "energy_min"),
     ):
-        tables[table][column] = tables[table][column].fillna(tables[table][source])
+        if len(rows := tables[table]):
+            rows[column] = rows[column].fillna(rows[source])

@@ -1,5 +1,6 @@
 """Checks that span several columns or tables of a case."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,13 +29,21 @@ def numbered_periods(periods: pd.DataFrame) -> pd.DataFrame:
 def check_consistency(case: "Case") -> None:
     if case.buses.empty:
         raise InputError("buses: the case has no bus. Give at least one.")
-    _check_ranges(case, "generators")
-    _check_ranges(case, "dc_lines")
-    _check_offers(case)
-    _check_loads(case)
-    _check_lines(case)
-    _check_links(case)
-    _check_storage(case)
+    for table, check in (
+        ("generators", partial(_check_ranges, table="generators")),
+        ("dc_lines", partial(_check_ranges, table="dc_lines")),
+        ("dc_lines", partial(_check_ends, table="dc_lines")),
+        ("lines", partial(_check_ends, table="lines")),
+        ("lines", _check_angles),
+        ("offers", _check_offers),
+        ("loads", _check_loads),
+        ("placements", _check_placements),
+        ("links", _check_links),
+        ("storage", _check_storage),
+        ("storage_links", _check_storage_links),
+    ):
+        if len(case.table(table)):
+            check(case)
 
 
 def _extreme(case: "Case", table: str, column: str, which: str) -> pd.Series:
@@ -82,14 +91,20 @@ def _check_loads(case: "Case") -> None:
     movable = bids | loads.index.isin(places["load"]) | loads.index.isin(case.links["load"])
     problem = "a load that bids or moves cannot be negative. Model an injection as a generator."
     refuse_rows("loads", loads, negative & movable, problem)
+
+
+def _check_placements(case: "Case") -> None:
+    loads, places = case.loads, case.placements
     repeated = places.duplicated() | (places["load"].map(loads["bus"]) == places["bus"])
     refuse_rows("placements", places, repeated, "the load can be served at this bus already. Remove the row.")
 
 
-def _check_lines(case: "Case") -> None:
-    for table in ("lines", "dc_lines"):
-        frame = case.table(table)
-        refuse_rows(table, frame, frame["from_bus"] == frame["to_bus"], "both ends are one bus. Remove it.")
+def _check_ends(case: "Case", table: str) -> None:
+    frame = case.table(table)
+    refuse_rows(table, frame, frame["from_bus"] == frame["to_bus"], "both ends are one bus. Remove it.")
+
+
+def _check_angles(case: "Case") -> None:
     lines = case.lines
     refuse_rows(
         "lines", lines, lines["angle_min"] > lines["angle_max"], "angle_min is above angle_max. Swap them."
@@ -118,13 +133,17 @@ def _check_links(case: "Case") -> None:
 
 
 def _check_storage(case: "Case") -> None:
-    units, links = case.storage, case.storage_links
+    units = case.storage
     outside = ~units["energy_initial"].between(units["energy_min"], units["energy"])
     refuse_rows(
         "storage", units, outside, "energy_initial must lie between energy_min and energy. Correct it."
     )
     cyclic = (units["end"] == "cyclic") & (units["form"] != "relaxed")
     refuse_rows("storage", units, cyclic, "only the relaxed form can be cyclic. Change form or end.")
+
+
+def _check_storage_links(case: "Case") -> None:
+    units, links = case.storage, case.storage_links
     plain = links["storage"].map(units["form"]) != "links"
     refuse_rows("storage_links", links, plain, "the unit is not in the links form. Set its form to links.")
     repeated = links.duplicated(["storage", "charge_hour", "discharge_hour"])

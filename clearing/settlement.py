@@ -28,15 +28,16 @@ def pay_rates(result: "Clearing") -> tuple[np.ndarray, np.ndarray]:
 
 def by_participant(program: Program, **amounts: np.ndarray) -> pd.DataFrame:
     """Amounts per column, summed for each (kind, name)."""
-    parts = []
-    for kind in _KINDS:
-        for block in program.columns.values():
-            if block.kind == kind:
-                sums = {
-                    key: np.atleast_2d(values[block.index]).sum(axis=0) for key, values in amounts.items()
-                }
-                parts.append(pd.DataFrame({"kind": kind, "name": block.names, **sums}))
-    return pd.concat(parts).groupby(["kind", "name"], sort=False).sum()
+    blocks = [block for kind in _KINDS for block in program.columns.values() if block.kind == kind]
+    columns = {
+        "kind": [block.kind for block in blocks for _ in range(len(block.names))],
+        "name": [name for block in blocks for name in block.names.tolist()],
+    }
+    sums = {
+        key: np.concatenate([np.atleast_2d(values[block.index]).sum(axis=0) for block in blocks])
+        for key, values in amounts.items()
+    }
+    return pd.DataFrame(columns | sums).groupby(["kind", "name"], sort=False).sum()
 
 
 def settle(result: "Clearing") -> pd.DataFrame:

@@ -1,6 +1,8 @@
 """Checks of single tables and series against the schema."""
 
+import re
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,10 +10,12 @@ import pandas as pd
 
 from clearing.errors import InputError, listing, suggestion
 from clearing.limits import MAX_CELLS, MAX_MAGNITUDE, MAX_TABLE_ROWS, require_size
-from clearing.schema import PROFILES, SERIES, Column, Table
+from clearing.schema import PROFILES, SERIES, TABLES, Column, Table
 
 PLACE = "_place"
 """A column in which readers say where each row stood, for error messages."""
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 Refuse = Callable[[Any, str], None]
 
@@ -39,6 +43,8 @@ def refuse_rows(table: str, frame: pd.DataFrame, bad: Any, problem: str) -> None
 
 def checked_table(table: Table, raw: Any, earlier: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """`raw` (anything that makes a DataFrame) with every column typed, filled and within range."""
+    if raw is None or (isinstance(raw, pd.DataFrame) and not len(raw)):
+        return _empty(table.name)
     frame = pd.DataFrame(raw)
     if frame.index.name in ("name", "hour") and frame.index.name not in frame:
         frame = frame.reset_index()
@@ -60,6 +66,11 @@ def checked_table(table: Table, raw: Any, earlier: Mapping[str, pd.DataFrame]) -
     checked["name"] = _filled_names(table, checked)
     refuse(checked["name"].duplicated(), "the name is used twice. Give each row its own name.")
     return checked.set_index("name")
+
+
+@cache
+def _empty(table: str) -> pd.DataFrame:
+    return checked_table(TABLES[table], [], {})
 
 
 def _place(table: Table, frame: pd.DataFrame, row: int) -> str:
@@ -89,51 +100,49 @@ def _filled_names(table: Table, frame: pd.DataFrame) -> pd.Series:
 
 def _checked_column(
     column: Column, frame: pd.DataFrame, refuse: Refuse, earlier: Mapping[str, pd.DataFrame]
-) -> pd.Series:
-    cells = frame[column.name] if column.name in frame else pd.Series(np.nan, index=frame.index)
+) -> Any:
+    cells = frame[column.name].to_numpy() if column.name in frame else np.full(len(frame), np.nan)
     if column.kind == "text":
         return _checked_text(column, cells, refuse, earlier)
+    given = pd.notna(cells)
     if column.kind == "time":
-        times = pd.to_datetime(cells, errors="coerce", format="ISO8601", utc=True).dt.tz_localize(None)
-        refuse(times.isna() & cells.notna(), f"{column.name} is not a time. Write it as 2020-01-31 13:00.")
-        return times.astype("datetime64[us]")
-    values = pd.to_numeric(cells, errors="coerce").astype(float)
-    refuse(values.isna() & cells.notna(), f"{column.name} is not a number. Correct it.")
+        times = pd.to_datetime(cells, errors="coerce", format="ISO8601", utc=True).tz_localize(None)
+        refuse(times.isna() & given, f"{column.name} is not a time. Write it as 2020-01-31 13:00.")
+        return times.as_unit("us")
+    values = np.asarray(pd.to_numeric(cells, errors="coerce"), float)
+    refuse(np.isnan(values) & given, f"{column.name} is not a number. Correct it.")
     if column.default is None:
-        refuse(values.isna(), f"{column.name} is missing. Give it ({column.meaning.lower()}).")
+        refuse(~given, f"{column.name} is missing. Give it ({column.meaning.lower()}).")
     else:
-        values = values.fillna(float(column.default))
+        values = np.where(given, values, column.default)
     if column.kind == "flag":
-        refuse(~values.isin((0, 1)), f"{column.name} must be true or false.")
+        refuse((values != 0) & (values != 1), f"{column.name} must be true or false.")
         return values.astype(bool)
-    refuse(_out_of_range(column, values.to_numpy()), f"{column.name} {_range_text(column)}")
+    refuse(_out_of_range(column, values), f"{column.name} {_range_text(column)}")
     if column.kind == "integer":
-        refuse(values.notna() & (values % 1 != 0), f"{column.name} must be a whole number.")
+        refuse(values % 1 > 0, f"{column.name} must be a whole number.")
     return values + 0.0  # also turns -0.0 into 0.0, so that equal cases hash alike
 
 
 def _checked_text(
-    column: Column, cells: pd.Series, refuse: Refuse, earlier: Mapping[str, pd.DataFrame]
-) -> pd.Series:
-    texts = pd.Series([as_name(cell) for cell in cells.tolist()], dtype="str")
-    refuse(
-        texts.str.contains(r"[\x00-\x1f\x7f-\x9f]"),
-        f"{column.name} holds a line break or another control character. Remove it.",
-    )
+    column: Column, cells: np.ndarray, refuse: Refuse, earlier: Mapping[str, pd.DataFrame]
+) -> Any:
+    texts = [as_name(cell) for cell in cells.tolist()]
+    problem = "holds a line break or another control character. Remove it."
+    refuse([bool(_CONTROL.search(text)) for text in texts], f"{column.name} {problem}")
     if column.default is None:
-        refuse(texts == "", f"{column.name} is missing. Give it ({column.meaning.lower()}).")
+        refuse([not text for text in texts], f"{column.name} is missing. Give it ({column.meaning.lower()}).")
     if column.choices:
-        texts = texts.str.lower().replace("", column.default)
-        refuse(~texts.isin(column.choices), f"{column.name} must be one of {', '.join(column.choices)}.")
-    if column.refers_to:
-        names = earlier[column.refers_to].index
-        unknown = (names.get_indexer(texts) < 0) & (texts != "")
-        if unknown.any():
-            first = texts[unknown].iloc[0]
-            refuse(
-                unknown, f"{column.name} {first!r} is not in {column.refers_to}. {suggestion(first, names)}"
-            )
-    return texts
+        texts = [text.lower() or column.default for text in texts]
+        wrong = [text not in column.choices for text in texts]
+        refuse(wrong, f"{column.name} must be one of {', '.join(column.choices)}.")
+    if column.refers_to and texts:
+        names = earlier[column.refers_to].index.tolist()
+        known = {"", *names}
+        for first in (text for text in texts if text not in known):
+            problem = f"{column.name} {first!r} is not in {column.refers_to}. {suggestion(first, names)}"
+            refuse([text == first for text in texts], problem)
+    return pd.array(texts, dtype="str")
 
 
 def _out_of_range(column: Column, values: np.ndarray) -> np.ndarray:
