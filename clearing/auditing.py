@@ -41,7 +41,7 @@ def audit(result: Clearing) -> Audit:
     imbalance = abs(accounts["revenue"].sum())
     # An inflexible load states no value, so it has no cost to recover.
     inflexible = [("load", name) for name in result._program.columns["demand"].names]
-    bidders = accounts.drop(index=inflexible).drop(index="shunt", level="kind", errors="ignore")
+    bidders = accounts.drop(index=inflexible).drop(index=["shunt", "site"], level="kind", errors="ignore")
     network = _pooled(accounts["revenue"]).filter(like="the AC network")
     breaches = {
         "competitive_equilibrium": _pooled(_forgone_profit(result)),

@@ -23,6 +23,36 @@ SLOPE_ROUNDING = 1e-4
 NEGLIGIBLE_FACTOR = 1e-12
 """Shift factors below this are rounding noise."""
 
+FEASIBILITY_TOLERANCE = 1e-7
+"""MW. The violation that the compiled simplex accepts, as HiGHS does."""
+
+PIVOT_TOLERANCE = 1e-9
+"""Sensitivities and reduced costs below this are zero to the compiled simplex."""
+
+POINT_TOLERANCE = 1e-9
+"""MW. Shifts this close are one point."""
+
+COST_TOLERANCE = 1e-12
+"""Share of an hour's turnover, taken as at least `LEAST_TURNOVER`, within which a cost confirms a model."""
+
+TIE_TOLERANCE = 1e-10
+"""Share of the same turnover within which two payments or two costs tie."""
+
+LEAST_TURNOVER = 1e5
+"""$/h."""
+
+RECHECK_TOLERANCE = 1e-7
+"""Share of the same turnover by which clearing the market again may differ from an answer."""
+
+MARGIN_CLEARANCE = 1e-5
+"""MW. Added to a margin, so that even its corners lie clear of a price step."""
+
+MISALIGNMENT_TOLERANCE = 0.01
+"""$. The default rise in system cost above which an hour is misaligned."""
+
+INDEX_TOLERANCE = 1e-7
+"""Bounds on a flexibility index this close have met."""
+
 MAX_MAGNITUDE = 1e12
 """Finite input beyond this is refused, because solvers would treat it as infinite or lose it."""
 

@@ -31,6 +31,12 @@ class LinearProgram:
         """One or several periods of a stacked program."""
         return replace(self, **{name: getattr(self, name)[periods] for name in _VECTORS})
 
+    def fixing(self, columns: np.ndarray, values: ArrayLike) -> Self:
+        """A copy, with bounds of its own, in which some columns are fixed."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[..., columns] = upper[..., columns] = values
+        return replace(self, lower=lower, upper=upper)
+
     def activity(self, values: np.ndarray) -> np.ndarray:
         return (self.matrix @ values.T).T
 

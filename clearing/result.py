@@ -98,7 +98,7 @@ class Clearing(Displayed):
         """The load physically served at each bus, after links and placements."""
         program, values = self._program, np.zeros_like(self._solution.values)
         for block in program.columns.values():
-            if block.kind in ("load", "link"):
+            if block.kind in ("load", "site", "link"):
                 values[block.index] = self._solution.values[block.index]
         return by_name(program.rows["balance"], -program.activity(values), self.case.hours)
 

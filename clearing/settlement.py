@@ -12,7 +12,7 @@ from clearing.program import Program
 if TYPE_CHECKING:
     from clearing.result import Clearing
 
-_KINDS = ("generator", "load", "shunt", "link", "storage", "line", "dc_line")
+_KINDS = ("generator", "site", "load", "shunt", "link", "storage", "line", "dc_line")
 
 
 def pay_rates(result: "Clearing") -> tuple[np.ndarray, np.ndarray]:

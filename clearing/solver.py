@@ -1,6 +1,7 @@
 """Solving programs: HiGHS for linear ones, Clarabel for quadratic ones."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from clearing.errors import InputError
-from clearing.limits import POWER_TOLERANCE, RESIDUAL_TOLERANCE
+from clearing.limits import PIVOT_TOLERANCE, POWER_TOLERANCE, PRICE_TOLERANCE, RESIDUAL_TOLERANCE
 from clearing.program import LinearProgram, linear_program
 
 _Status = highspy.HighsModelStatus
@@ -157,6 +158,24 @@ def solve_stack(stack: LinearProgram, deadline: Deadline = NO_DEADLINE) -> list[
         solution = simplex.solve(deadline, retry=False)
         solutions.append(solve(stack.at(period), deadline) if solution.status == "failed" else solution)
     return solutions
+
+
+def solve_in_turn(program: LinearProgram, costs: Sequence[np.ndarray]) -> Solution:
+    """Minimise each cost over the optima of those before it. Returns no duals."""
+    simplex = Simplex(program, dual_feasibility_tolerance=PIVOT_TOLERANCE)
+    for cost in costs:
+        simplex.set_costs(np.arange(len(cost)), cost)
+        solution = simplex.solve()
+        if not solution.optimal:
+            return solution
+        values, reduced = solution.values, cost - program.matrix.T @ solution.duals
+        for hold, level, multiplier in (
+            (simplex.set_bounds, values, reduced),
+            (simplex.set_row_bounds, program.activity(values), solution.duals),
+        ):
+            binding = np.flatnonzero(np.abs(multiplier) > PRICE_TOLERANCE / 10)
+            hold(binding, level[binding], level[binding])
+    return Solution("optimal", values)
 
 
 def solve_conic(program: LinearProgram, deadline: Deadline = NO_DEADLINE) -> Solution:

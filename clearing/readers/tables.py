@@ -1,7 +1,7 @@
 """Reading gridshift's own tables, from a folder of CSV files, a workbook or a single file."""
 
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from difflib import get_close_matches
 from functools import partial
 from math import nan
@@ -45,6 +45,34 @@ def open_sheet(path: str | Path, title: str, expected: Collection[str]) -> Sheet
     if not chosen:
         raise InputError(f"{path} has no sheet or file named {title!r}. Give one that name.")
     return chosen[0](expected)
+
+
+def open_sheets(path: Path, headers: Mapping[str, Collection[str]]) -> tuple[dict[str, Sheet], list[str]]:
+    """Those of some tables that a folder or workbook holds, and notices. A lone sheet is the first table."""
+    openers, first = _openers(path), next(iter(headers))
+    if len(openers) == 1:
+        return {first: openers[0][1](headers[first])}, []
+    sheets, notices = _named_sheets(path, openers, headers)
+    if first not in sheets:
+        raise InputError(f"{path} has no sheet or file named {first!r}. Give one that name.")
+    return sheets, notices
+
+
+def _named_sheets(
+    path: Path, openers: list[tuple[str, Opener]], headers: Mapping[str, Collection[str]]
+) -> tuple[dict[str, Sheet], list[str]]:
+    sheets, notices = dict[str, Sheet](), list[str]()
+    titles = {title: re.sub(r"(?i)^([a-z_]+)[ .-]+(?=\w)", r"\1.", title.strip()) for title, _ in openers}
+    for title, opener in openers:
+        spelled = titles[title] if key(titles[title]) in map(key, SERIES) else title
+        name = _recognise(spelled, headers, titles.values(), str(path))
+        if name is None:
+            notices.append(f"{path}: {title!r} is not one of the known tables, so not read.")
+        elif name in sheets:
+            raise InputError(f"{path}: the table {name} stands twice. Remove one.")
+        else:
+            sheets[name] = opener(headers[name])
+    return sheets, notices
 
 
 def _recognise(name: str, known: Collection[str], given: Iterable[str], place: str) -> str | None:
@@ -156,19 +184,9 @@ def check_alignment(clock: pd.DataFrame, periods: pd.DataFrame, label: str) -> N
 
 def read_tables(path: Path) -> Case:
     """A case from a folder of CSV files or a workbook, with one file or sheet per table and series."""
-    openers, notices = _openers(path), list[str]()
-    sheets: dict[str, Sheet] = {}
-    titles = {title: re.sub(r"(?i)^([a-z_]+)[ .-]+(?=\w)", r"\1.", title.strip()) for title, _ in openers}
-    for title, opener in openers:
-        spelled = titles[title] if key(titles[title]) in map(key, SERIES) else title
-        name = _recognise(spelled, [ABOUT, *TABLES, *SERIES], titles.values(), str(path))
-        if name is None:
-            notices.append(f"{path}: {title!r} is not one of a case's tables, so not read.")
-        elif name in sheets:
-            raise InputError(f"{path}: the table {name} stands twice. Remove one.")
-        else:
-            columns = [column.name for column in TABLES[name].columns] if name in TABLES else _CLOCK
-            sheets[name] = opener(("key", "value") if name == ABOUT else columns)
+    headers = {name: [column.name for column in table.columns] for name, table in TABLES.items()}
+    headers |= {ABOUT: ["key", "value"]} | {name: list(_CLOCK) for name in SERIES}
+    sheets, notices = _named_sheets(path, _openers(path), headers)
     if "buses" not in sheets:
         raise InputError(
             f"{path} has no table 'buses'. Run `gridshift export example:three-zone DIR` for a template."

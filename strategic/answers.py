@@ -1,0 +1,49 @@
+"""What every method returns: each policy's shift, with the market's primal and dual solution there."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+STATUSES = ("optimal", "infeasible", "unbounded", "failed", "time_limit")
+OPTIMAL, INFEASIBLE, UNBOUNDED, FAILED, TIME_LIMIT = range(len(STATUSES))
+
+POLICIES = ("baseline", "strategic", "planner", "price_taker")
+BASELINE, STRATEGIC, PLANNER, PRICE_TAKER, APPROACH, MARGIN = range(6)
+"""The points of an hour. APPROACH is the strategic shift, at the prices met on the way from the baseline."""
+
+COST_SPREAD, WORST_PAYMENT, ONE_REGIME, GAP = range(4)
+"""The facts of an hour, in $/h: the range of system cost over the strategic ties, the planner's worst
+payment, whether the baseline's prices hold at every shift, and how far a payment is from proven."""
+
+
+class Answers(NamedTuple):
+    """Each array is (periods, points, ...), or (points, ...) for one period; `facts` has no points."""
+
+    status: np.ndarray
+    shifts: np.ndarray
+    values: np.ndarray
+    duals: np.ndarray
+    facts: np.ndarray
+
+    def at(self, period: Any) -> "Answers":
+        return Answers._make([part[period] for part in self])
+
+    def put(self, period: Any, answers: "Answers") -> None:
+        """Fill some periods, given as a list or a slice."""
+        for whole, part in zip(self[:-1], answers[:-1], strict=True):
+            whole[period, : part.shape[1]] = part
+        self.facts[period] = answers.facts
+
+
+def blank_answers(periods: int, sites: int, shape: tuple[int, int], points: int = MARGIN) -> Answers:
+    """Room for the answers of a program of this shape. Each has failed until a method says otherwise."""
+    tables = (np.zeros((periods, points, size)) for size in (sites, shape[1], shape[0]))
+    return Answers(np.full((periods, points), FAILED), *tables, np.zeros((periods, 4)))
+
+
+def l1_weight(position: Any) -> Any:
+    """The weight of each site's rise and fall in the total shift, in turn.
+
+    The slight differences settle the last ties in the same way for every method.
+    """
+    return 1 + 1e-4 * np.sqrt(position + 2.0)

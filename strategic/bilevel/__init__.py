@@ -1,0 +1,1 @@
+"""Single-level reformulations in Pyomo, derived from the market program. They check the region method."""

@@ -1,0 +1,16 @@
+"""Problem (8) of the strategic paper."""
+
+import pyomo.environ as pyo
+
+from strategic.bilevel.duality import Reformulation
+
+
+def add_strong_duality(form: Reformulation) -> None:
+    """payment = prices·loads, which is bilinear, and cost = dual objective."""
+    model, sites = form.model, range(len(form.loads))
+    model.price, model.payment = pyo.Var(sites), pyo.Var()
+    model.price_is = pyo.Constraint(sites, rule=lambda _, site: model.price[site] == form.prices[site])
+    model.payment_is = pyo.Constraint(
+        expr=model.payment == sum(model.price[i] * form.loads[i] for i in sites)
+    )
+    model.strong_duality = pyo.Constraint(expr=model.cost == form.dual_rest + model.payment)

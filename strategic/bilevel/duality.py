@@ -1,0 +1,118 @@
+"""What both reformulations share: the shift set, and the market's primal and dual feasibility."""
+
+from dataclasses import dataclass, field
+from math import isfinite
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from clearing.program import Program
+from clearing.pyomo_solvers import row_expressions
+from strategic.answers import l1_weight
+from strategic.shift_set import ShiftSet
+
+
+@dataclass(frozen=True, eq=False)
+class Inequality:
+    """One bound of a row or a column of the market: `slack` and `dual` are never negative."""
+
+    is_row: bool
+    position: int
+    bound: float
+    slack: Any
+    dual: Any
+
+
+@dataclass(eq=False)
+class Reformulation:
+    """A model with the expressions `cost`, `payment` and `total_shift`, and those that it is built from."""
+
+    model: Any
+    loads: list[Any]
+    prices: list[Any] = field(default_factory=list)
+    dual_rest: Any = 0
+    """The dual objective without the sites' term."""
+    inequalities: list[Inequality] = field(default_factory=list)
+
+
+def primal_and_dual(program: Program, shifts: ShiftSet) -> Reformulation:
+    """For one period's program and shift set."""
+    model = pyo.ConcreteModel("strategic")
+    form = Reformulation(model, _add_shift_set(model, shifts))
+    sites = program.columns["site"].index[0]
+    free = np.flatnonzero(program.lower < program.upper)
+    fixed = np.where(program.lower < program.upper, 0, program.lower)
+    matrix, constant = program.matrix[:, free], program.matrix @ fixed
+    model.x = pyo.Var(free.tolist(), bounds=lambda _, j: (program.lower[j], program.upper[j]))
+    model.primal, model.stationarity = pyo.ConstraintList(), pyo.ConstraintList()
+    model.dual, model.bound_dual = pyo.VarList(), pyo.VarList(domain=pyo.NonNegativeReals)
+    columns = list(model.x.values())
+
+    own, of_sites = row_expressions(matrix, columns), row_expressions(program.matrix[:, sites], form.loads)
+    duals: list[Any] = []
+    for row, (lower, upper) in enumerate(
+        zip(program.row_lower - constant, program.row_upper - constant, strict=True)
+    ):
+        level = own[row] + of_sites[row]
+        if not pyo.is_potentially_variable(level) or not (isfinite(lower) or isfinite(upper)):
+            duals.append(0)
+        elif lower == upper:
+            model.primal.add(level == float(lower))
+            duals.append(model.dual.add())
+            form.dual_rest += float(lower) * duals[-1]
+        else:
+            model.primal.add((float(lower), level, float(upper)))
+            duals.append(_add_bound_duals(form, True, row, level, lower, upper, constant[row]))
+    for column, earned in zip(free, row_expressions(matrix.T, duals), strict=True):
+        level = model.x[column]
+        earned += _add_bound_duals(
+            form, False, column, level, program.lower[column], program.upper[column], 0
+        )
+        if pyo.is_potentially_variable(earned):
+            model.stationarity.add(earned == float(program.cost[column]))
+
+    base = float(program.cost @ fixed)
+    form.prices, form.dual_rest = row_expressions(-program.matrix[:, sites].T, duals), form.dual_rest + base
+    model.cost = pyo.Expression(expr=row_expressions(program.cost[free][None], columns)[0] + base)
+    return form
+
+
+def _add_shift_set(model: Any, shifts: ShiftSet) -> list[Any]:
+    """Returns the loads after the shift."""
+    sites = range(shifts.loads.shape[1])
+    loads, lower, upper = (part[0].tolist() for part in (shifts.loads, shifts.lower, shifts.upper))
+    model.load_at = pyo.Var(
+        sites, bounds=lambda _, i: (loads[i] + lower[i], min(loads[i] + upper[i], sum(loads)))
+    )
+    model.rise, model.fall = (pyo.Var(sites, bounds=(0, sum(loads))) for _ in range(2))
+    model.shift = pyo.Constraint(sites, rule=lambda m, i: m.load_at[i] == loads[i] + m.rise[i] - m.fall[i])
+    model.shift_set = pyo.ConstraintList()
+    model.shift_set.add(sum(model.load_at.values()) == sum(loads))
+    for level, bound in zip(
+        row_expressions(shifts.rows, list(model.load_at.values())),
+        shifts.bounds + shifts.rows @ loads,
+        strict=True,
+    ):
+        if pyo.is_potentially_variable(level):
+            model.shift_set.add(level <= float(bound))
+    weights = l1_weight(np.arange(2 * len(sites))).tolist()
+    model.total_shift = pyo.Expression(
+        expr=sum(weights[2 * i] * model.rise[i] + weights[2 * i + 1] * model.fall[i] for i in sites)
+    )
+    return list(model.load_at.values())
+
+
+def _add_bound_duals(
+    form: Reformulation, is_row: bool, position: int, level: Any, lower: float, upper: float, offset: float
+) -> Any:
+    """A dual for each finite bound. Returns the lower one's less the upper one's."""
+    net = 0
+    for sign, bound in ((1, float(lower)), (-1, float(upper))):
+        if isfinite(bound):
+            dual = form.model.bound_dual.add()
+            slack = level if sign > 0 and bound == 0 else sign * (level - bound)
+            form.inequalities.append(Inequality(is_row, int(position), bound + offset, slack, dual))
+            form.dual_rest += sign * bound * dual
+            net += sign * dual
+    return net

@@ -1,0 +1,202 @@
+"""Each policy's shift by a reformulation. Every point that a solver returns is cleared again by HiGHS."""
+
+from dataclasses import dataclass, replace
+from math import inf, isnan, nan
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from clearing.limits import LEAST_TURNOVER, PRICE_TOLERANCE, RECHECK_TOLERANCE, TIE_TOLERANCE
+from clearing.program import Program
+from clearing.pyomo_solvers import Outcome, minimise
+from clearing.solver import Deadline
+from strategic.answers import (
+    APPROACH,
+    BASELINE,
+    COST_SPREAD,
+    FAILED,
+    GAP,
+    ONE_REGIME,
+    OPTIMAL,
+    PLANNER,
+    PRICE_TAKER,
+    STRATEGIC,
+    TIME_LIMIT,
+    UNBOUNDED,
+    WORST_PAYMENT,
+    Answers,
+    blank_answers,
+)
+from strategic.bilevel.bilinear import add_strong_duality
+from strategic.bilevel.duality import Reformulation, primal_and_dual
+from strategic.bilevel.kkt import add_complementarity
+from strategic.highs_market import HighsMarket
+from strategic.least_shift import best_shift
+from strategic.shift_set import ShiftSet
+
+_FORMS = {"kkt": add_complementarity, "bilinear": add_strong_duality}
+
+
+def reformulate(program: Program, shifts: ShiftSet, method: str) -> Reformulation:
+    """The consumer's problem in one period, as a model that minimises its payment in $/h."""
+    form = primal_and_dual(program, shifts)
+    _FORMS[method](form)
+    form.model.objective = pyo.Objective(expr=form.model.payment)
+    return form
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A shift as HiGHS settles it, and how the search for it ended."""
+
+    status: int
+    shift: np.ndarray
+    cost: float = nan
+    payment: float = nan
+    gap: float = 0.0
+
+
+class Bilevel:
+    """One period, solved by one reformulation on one solver."""
+
+    def __init__(
+        self, program: Program, shifts: ShiftSet, solver: str, deadline: Deadline, method: str = "kkt"
+    ) -> None:
+        self.method = method
+        self.program, self.shifts, self.solver, self.deadline = program, shifts, solver, deadline
+        self.market, self.loads = HighsMarket(program), shifts.loads[0]
+        self.baseline = self._settled(0 * self.loads)
+        self.turnover = max(
+            abs(value)
+            for value in (LEAST_TURNOVER, self.baseline.cost, self.baseline.payment)
+            if abs(value) < inf
+        )
+        self.tie = TIE_TOLERANCE * self.turnover
+        self.form = reformulate(program, shifts, method)
+        self.form.model.goal = pyo.Var()
+        self.form.model.objective.set_value(self.form.model.goal)
+        self.seconds: list[float] = []
+        """The solver's own time in each solve."""
+
+    def _settled(self, shift: np.ndarray | None, worst: bool = False) -> Point:
+        if shift is None:
+            return Point(FAILED, 0 * self.loads)
+        loads = self.loads + shift
+        status, cost, payment = self.market.settle(loads, loads if worst else -loads)
+        return Point(status, shift, cost, payment)
+
+    def _polished(self) -> np.ndarray | None:
+        """The solver's active set as an LP, whose answer lies exactly on the price step."""
+        face = self.program.fixing(self.market.sites, 0)
+        face = replace(face, row_lower=face.row_lower.copy(), row_upper=face.row_upper.copy())
+        for limit in self.form.inequalities:
+            if (limit.dual.value or 0) > max(pyo.value(limit.slack, exception=False) or 0, PRICE_TOLERANCE):
+                for bounds in (face.row_lower, face.row_upper) if limit.is_row else (face.lower, face.upper):
+                    bounds[limit.position] = limit.bound
+        return best_shift(face, self.market.sites, self.shifts, [face.cost])
+
+    def _solve(self, goal: Any, floor: float, caps: dict[str, float]) -> Outcome:
+        """Minimise max(goal, floor), with caps on the cost or the payment. The floor cuts nothing off."""
+        model = self.form.model
+        model.del_component("stage")
+        model.stage = pyo.ConstraintList()
+        model.stage.add(model.goal >= goal)
+        model.goal.setlb(floor)
+        for name, cap in caps.items():
+            if pyo.is_potentially_variable(getattr(model, name) + 0):
+                model.stage.add(getattr(model, name) <= cap + 10 * self.tie)
+        outcome = minimise(model, self.solver, self.deadline, self.tie)
+        self.seconds.append(outcome.seconds)
+        return outcome
+
+    def extreme_payment(self, start: Point, caps: dict[str, float], worst: bool = False) -> Point:
+        """The least (or greatest) payment. The floor falls until it is slack or a price proves unbounded."""
+        sign, best = -1 if worst else 1, start
+        while best.status == OPTIMAL:
+            floor = sign * best.payment - max(abs(best.payment), self.turnover / 10)
+            outcome = self._solve(sign * self.form.model.payment, floor, caps)
+            if not isnan(outcome.objective):
+                found = self._settled(self._polished(), worst)
+                if (
+                    sign * (found.payment - best.payment) < -self.tie
+                    and found.cost <= caps.get("cost", inf) + self.tie
+                ):
+                    best = found
+            slack = RECHECK_TOLERANCE * self.turnover
+            gap = sign * best.payment - outcome.bound if outcome.bound > floor + slack else inf
+            if best.status == UNBOUNDED or (outcome.status == "optimal" and abs(gap) <= slack):
+                break
+            if outcome.status != "optimal" or sign * best.payment > floor + slack:
+                return replace(best, status=TIME_LIMIT if outcome.status == "time_limit" else FAILED, gap=gap)
+        return best
+
+    def among_ties(self, start: Point, goal: Any, floor: float, held: tuple[str, ...]) -> Point:
+        """Minimise another goal while some of the start's values are held."""
+        if start.status != OPTIMAL:
+            return start
+        outcome = self._solve(goal, floor, {name: getattr(start, name) for name in held})
+        if outcome.status != "optimal":
+            return replace(start, status=TIME_LIMIT if outcome.status == "time_limit" else FAILED)
+        found = self._settled(self._polished())
+        ties = found.status == OPTIMAL and all(
+            getattr(found, name) <= getattr(start, name) + self.tie for name in held
+        )
+        return found if ties else start
+
+    def least_cost(self) -> Point:
+        return self._settled(best_shift(self.program, self.market.sites, self.shifts, [self.program.cost]))
+
+    def strategic(self, method: str = "kkt") -> Point:
+        """The least payment by a reformulation, and among ties the least system cost."""
+        first = (
+            self
+            if method == self.method
+            else Bilevel(self.program, self.shifts, self.solver, self.deadline, method)
+        )
+        cheapest = first.extreme_payment(self.baseline, {})
+        return self.among_ties(cheapest, self.form.model.cost, self.least_cost().cost, ("payment",))
+
+    def _least_shift(self, point: Point) -> Point:
+        if not point.shift.any():
+            return point
+        return self.among_ties(point, self.form.model.total_shift, 0, ("payment", "cost"))
+
+    def answers(self, method: str) -> Answers:
+        """All policies, with the least payment by `method`. Proposition 1's condition is not decided here.
+
+        Ties are broken on the KKT form: spatial branching cannot bound prices that have no ceiling.
+        """
+        whole = blank_answers(1, len(self.loads), self.program.matrix.shape)
+        answers = whole.at(0)
+        if self.baseline.status not in (OPTIMAL, UNBOUNDED):
+            answers.status[:] = self.baseline.status
+            return whole
+        strategic = self._least_shift(self.strategic(method))
+        dearest = self.among_ties(
+            strategic, -self.form.model.cost, -strategic.cost - 1e3 * self.turnover, ("payment",)
+        )
+        efficient = self.least_cost()
+        planner = self._least_shift(self.extreme_payment(efficient, {"cost": efficient.cost}))
+        worst = self.extreme_payment(self._settled(efficient.shift, True), {"cost": efficient.cost}, True)
+        if planner.status == OPTIMAL and worst.status not in (OPTIMAL, UNBOUNDED):
+            planner = replace(planner, status=worst.status)
+        answers.facts[[COST_SPREAD, WORST_PAYMENT, ONE_REGIME, GAP]] = (
+            dearest.cost - strategic.cost, worst.payment, nan, strategic.gap if strategic.status == TIME_LIMIT else nan
+        )  # fmt: skip
+        self._record(answers, BASELINE, self.baseline)
+        bill = np.zeros(len(self.program.cost))
+        bill[self.market.sites] = -(self.program.matrix.T @ answers.duals[BASELINE])[self.market.sites]
+        taken = self._settled(best_shift(self.program, self.market.sites, self.shifts, [bill]))
+        self._record(answers, PRICE_TAKER, taken if self.baseline.status == OPTIMAL else self.baseline)
+        self._record(answers, PLANNER, planner)
+        self._record(answers, STRATEGIC, replace(strategic, status=dearest.status))
+        answers.status[APPROACH] = self.market.settle(self.loads + strategic.shift, -strategic.shift)[0]
+        self.market.record(answers.values[APPROACH], answers.duals[APPROACH])
+        answers.shifts[APPROACH] = strategic.shift
+        return whole
+
+    def _record(self, answers: Answers, policy: int, point: Point) -> None:
+        self._settled(point.shift)
+        self.market.record(answers.values[policy], answers.duals[policy])
+        answers.status[policy], answers.shifts[policy] = point.status, point.shift

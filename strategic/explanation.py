@@ -1,0 +1,158 @@
+"""Why the consumer shifts as it does in one hour, and who pays for it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import inf
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clearing.case import Case
+from clearing.display import Displayed
+from clearing.errors import NoAnswer
+from clearing.limits import MISALIGNMENT_TOLERANCE, POWER_TOLERANCE
+from strategic.cells import Cell, Landscape, cells_at, describe_cells, find_cells, landscape
+from strategic.hours import Hours
+from strategic.outcomes import SUMS
+from strategic.problem import checked_alpha, checked_settings, pose, single_hour
+from strategic.shift import ShiftResult, solve_hour
+from strategic.story import tell
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Explanation(Displayed):
+    """The diagnosis of one hour. `result` has each policy's shift, prices and sums."""
+
+    result: ShiftResult
+    _hours: Hours
+
+    @property
+    def diagnosis(self) -> pd.Series:
+        """The hour's class, the units and lines that change at the price step, and the thresholds of α."""
+        row = self.result._rows.loc["strategic"]
+        return row.loc["hour_class":].drop([f"step_{bus}" for bus in self._hours.problem.buses])
+
+    @property
+    def hour_class(self) -> str:
+        """ "one_regime", "aligned" (though other regimes are within reach) or "misaligned"."""
+        return str(self.diagnosis["hour_class"])
+
+    @property
+    def text(self) -> str:
+        return " ".join(tell(self.result._rows, self._hours.problem.buses))
+
+    @property
+    def sites(self) -> pd.DataFrame:
+        """By site: load and shift in MW; the price at the baseline, just short of the shift, and at it."""
+        problem, result = self._hours.problem, self.result
+        step = result._rows.loc["strategic", [f"step_{bus}" for bus in problem.buses]].to_numpy(float)
+        baseline, strategic = result.prices.loc["baseline"], result.prices.loc["strategic"]
+        moved = {"load": problem.limits.loads[0], "shift": result.shifts.loc["strategic"]}
+        prices = {"baseline_price": baseline, "price_before_step": strategic - step, "price": strategic}
+        return pd.DataFrame(moved | prices | {"step": step})
+
+    @property
+    def redispatch(self) -> pd.DataFrame:
+        """MW of each unit whose output changes, largest fall first."""
+        table = pd.DataFrame(
+            {name: self.result.market(name).dispatch.iloc[0] for name in ("baseline", "strategic")}
+        )
+        table = table.assign(change=table["strategic"] - table["baseline"]).rename_axis("unit")
+        return table[table["change"].abs() > POWER_TOLERANCE].sort_values("change", kind="stable")
+
+    @property
+    def gains(self) -> pd.Series:
+        """$ that each participant gains by the strategic shift, largest loss first. Lines stand for their owners."""
+        before, after = (self.result.market(name).settlement["profit"] for name in ("baseline", "strategic"))
+        gains = (after - before).rename("gain")
+        return gains[gains.abs() >= 0.005].sort_values(kind="stable")
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        """Each policy's five sums, less the baseline's."""
+        sums = self.result.policies[list(SUMS)]
+        return (sums - sums.loc["baseline"]).drop("baseline")
+
+    def active_set(self, policy: str = "strategic") -> dict[str, list[str]]:
+        """By name: `marginal_units`, `units_at_minimum`, `units_at_maximum` and `congested_lines`."""
+        dispatch, case = self.result.market(policy).dispatch.iloc[0], self.result.case
+        outcomes = self.result._outcomes
+        point, units = outcomes.points[policy], case.generators.index
+        at = {
+            end: np.abs(dispatch - case.values("generators", f"p_{end}")[0]) <= POWER_TOLERANCE
+            for end in ("min", "max")
+        }
+        return {
+            "marginal_units": units[outcomes.marginal[0, point]].tolist(),
+            "units_at_minimum": units[at["min"]].tolist(),
+            "units_at_maximum": units[at["max"]].tolist(),
+            "congested_lines": pd.Index(outcomes.line_names)[outcomes.congested[0, point]].tolist(),
+        }
+
+    @property
+    def _alpha(self) -> float:
+        return inf if self.result.alpha is None else self.result.alpha
+
+    @cached_property
+    def _cells(self) -> tuple[list[Cell], pd.DataFrame]:
+        cells = find_cells(self._hours, self._hours.problem.limits.within(self._alpha).domains()[0])
+        noise = float(self.result._outcomes.noise[0, 0] / self._hours.problem.stack.weights[0])
+        shifts = {"holds_baseline": "baseline", "holds_optimum": "strategic"}
+        flags = {
+            name: cells_at(cells, self.result.shifts.loc[policy].to_numpy(), noise)
+            for name, policy in shifts.items()
+        }
+        return cells, pd.DataFrame(flags).rename_axis("region")
+
+    def _described(self, flags: pd.DataFrame) -> pd.DataFrame:
+        cells = [self._cells[0][region] for region in flags.index]
+        return flags.join(describe_cells(self._hours, cells).set_axis(flags.index))
+
+    @cached_property
+    def regions(self) -> pd.DataFrame:
+        """Every region of the shifts that can be served: its prices, active set and `vertices` (shifts in MW)."""
+        return self._described(self._cells[1])
+
+    @property
+    def regions_at_optimum(self) -> pd.DataFrame:
+        """The regions that meet at the strategic shift (Proposition 2)."""
+        return self._described(self._cells[1].query("holds_optimum"))
+
+    @cached_property
+    def landscape(self) -> Landscape:
+        """What `gridshift.figures.plot_landscape` draws."""
+        payment = self.result.policies.loc["baseline", "flexible_payment"]
+        return landscape(self._hours, self._alpha, self.result.shifts, payment)
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        return f"{self.result.case.name}, hour {self.result.hour}. {self.text}", self.sites
+
+
+def explain(
+    case: Case,
+    sites: Any,
+    alpha: float | None = None,
+    *,
+    hour: int | None = None,
+    margin: float | None = None,
+    tolerance: float = MISALIGNMENT_TOLERANCE,
+    time_limit: float | None = None,
+    segments: int = 10,
+    thresholds: bool = True,
+) -> Explanation:
+    """Diagnose one hour by the region method. Arguments are those of `solve_shift`.
+
+    The `thresholds` of α need the regions up to α = 1, which on a large grid are many.
+    Raises `NoAnswer` if the baseline or the strategic policy has none.
+    """
+    share = checked_alpha(alpha)
+    problem = pose(case, sites, [share], single_hour(case, hour), segments)
+    settings = checked_settings(len(problem.buses), "regions", None, time_limit, tolerance, margin)
+    hours = Hours(problem, replace(settings, thresholds=thresholds))
+    result = solve_hour(hours, share)
+    if pd.isna(result._rows.loc["strategic", "hour_class"]):
+        raise NoAnswer(
+            result.status.replace("optimal", "failed"), result.reason or "The price step could not be found."
+        )
+    return Explanation(result, hours)

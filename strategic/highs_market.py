@@ -1,0 +1,70 @@
+"""One period of the whole market program in HiGHS, with the sites' loads as parameters."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from clearing.program import Program
+from clearing.solver import NO_DEADLINE, Deadline, Simplex, Solution, least_violation, solve, tangent_program
+from strategic.answers import FAILED, INFEASIBLE, OPTIMAL, STATUSES, UNBOUNDED
+
+
+class HighsMarket:
+    """The plain twin of `kernel.simplex`, whose functions say what each method returns."""
+
+    def __init__(self, program: Program, deadline: Deadline = NO_DEADLINE) -> None:
+        self.sites, self.deadline = program.columns["site"].index[0], deadline
+        self.program = program.fixing(self.sites, 0)
+        self.restart()
+
+    def restart(self) -> int:
+        self._simplex, self.solution = Simplex(self.program), Solution("failed")
+        return OPTIMAL
+
+    def clear_at(self, loads: np.ndarray, slope: np.ndarray) -> tuple[int, float]:
+        program = self.program
+        program.lower[self.sites] = program.upper[self.sites] = loads
+        self._simplex.set_bounds(self.sites, loads, loads)
+        self.solution = self._simplex.solve(self.deadline)
+        if self.solution.status == "failed":
+            self.solution = solve(program, self.deadline)
+        if self.solution.optimal:
+            slope[:] = self._site_prices(self.solution)
+            return OPTIMAL, float(program.cost @ self.solution.values)
+        if self.solution.status != "infeasible":
+            return STATUSES.index(self.solution.status), 0.0
+        relaxed = least_violation(program, np.arange(program.matrix.shape[0]), self.deadline)
+        if not relaxed.optimal:
+            return STATUSES.index(relaxed.status), 0.0
+        slope[:] = self._site_prices(relaxed)
+        return INFEASIBLE, float(relaxed.values[len(program.cost) :].sum())
+
+    def steer_prices(self, direction: np.ndarray, prices: np.ndarray) -> int:
+        tangent = tangent_program(self.program, self.solution)
+        tangent.lower[self.sites] = tangent.upper[self.sites] = direction
+        simplex = Simplex(tangent, presolve="off")
+        if (basis := self._simplex.highs.getBasis()).valid:
+            simplex.highs.setBasis(basis)
+        stepped = simplex.solve()
+        if not stepped.optimal:
+            return UNBOUNDED if stepped.status == "infeasible" else FAILED
+        self.solution = replace(self.solution, duals=stepped.duals)
+        prices[:] = self._site_prices(stepped)
+        return OPTIMAL
+
+    def record(self, values: np.ndarray, duals: np.ndarray) -> None:
+        if self.solution.optimal:
+            values[:], duals[:] = self.solution.values, self.solution.duals
+
+    def settle(self, loads: np.ndarray, direction: np.ndarray | None = None) -> tuple[int, float, float]:
+        """The status, cost and payment at these loads, with prices steered (by default, the consumer's way)."""
+        prices, direction = np.zeros(len(loads)), -loads if direction is None else direction
+        status, cost = self.clear_at(loads, prices)
+        if status != OPTIMAL:
+            return status, np.nan, np.nan
+        status = self.steer_prices(direction / (np.abs(direction).max() or 1), prices)
+        unlimited = np.copysign(np.inf, direction @ loads) if status == UNBOUNDED else np.nan
+        return status, cost, float(prices @ loads) if status == OPTIMAL else unlimited
+
+    def _site_prices(self, solution: Solution) -> np.ndarray:
+        return -(self.program.matrix.T @ solution.duals)[self.sites]

@@ -1,0 +1,170 @@
+"""Building an outer model of the system cost until the market confirms each of its vertices."""
+
+from math import inf, nan, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from clearing.limits import COST_TOLERANCE, FEASIBILITY_TOLERANCE, LEAST_TURNOVER, POINT_TOLERANCE
+from strategic.answers import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
+from strategic.kernel import FULL, PAUSED, entry, hot
+from strategic.kernel.basis import copy_into, dot
+from strategic.kernel.oracle import clear_at, record, restart, steer_prices
+from strategic.kernel.polytope import (
+    CONFIRMED,
+    FENCES,
+    FREE,
+    USED,
+    Polytope,
+    apply_cut,
+    draft_cut,
+    enqueue,
+    excess,
+    next_open,
+    start_prism,
+)
+
+COST, PAYMENT, TURNOVER = range(3)
+"""Positions in `Hour.baseline`."""
+
+
+class Hour(NamedTuple):
+    """One hour's consumer, in MW, $/h and $/MWh."""
+
+    loads: np.ndarray  # before any shift
+    baseline: np.ndarray
+    baseline_prices: np.ndarray
+    shifted: np.ndarray  # the loads last cleared
+    prices: np.ndarray  # the prices, or the gradient of the violation, last found
+    direction: np.ndarray  # in which prices are steered
+
+
+def new_hour(sites: int) -> Hour:
+    return Hour(np.zeros(sites), np.zeros(3), *np.zeros((4, sites)))
+
+
+@hot
+def aim(hour: Hour, sign: float, vector: np.ndarray) -> None:
+    """Set the direction to ± a vector, scaled to a largest entry of 1."""
+    largest = 0.0
+    for site in range(len(hour.loads)):
+        largest = max(largest, abs(vector[site]))
+    for site in range(len(hour.loads)):
+        hour.direction[site] = sign * vector[site] / largest if largest else 0.0
+
+
+@hot
+def probe(
+    market: Any, hour: Hour, shift: np.ndarray, sign: float, ceiling: float
+) -> tuple[int, float, float]:
+    """Clear at a shift. Returns the status, the cost and the least (sign -1) or greatest (+1) payment.
+
+    The payment is NaN unless the cost is at most the ceiling; `hour.prices` then stay as `clear_at` left them.
+    """
+    for site in range(len(hour.loads)):
+        hour.shifted[site] = hour.loads[site] + shift[site]
+    status, cost = clear_at(market, hour.shifted, hour.prices)
+    if status != OPTIMAL or cost > ceiling + _noise(hour, cost):
+        return status, cost, nan
+    aim(hour, sign, hour.shifted)
+    status = steer_prices(market, hour.direction, hour.prices)
+    if status == UNBOUNDED:
+        return OPTIMAL, cost, sign * inf
+    return status, cost, dot(hour.prices, hour.shifted) if status == OPTIMAL else nan
+
+
+@hot
+def _noise(hour: Hour, cost: float) -> float:
+    """The rounding error to expect in the cost last found."""
+    bill = sqrt(dot(hour.prices, hour.prices) * dot(hour.loads, hour.loads))
+    return COST_TOLERANCE * max(hour.baseline[TURNOVER], abs(cost), bill)
+
+
+@hot
+def _impose(polytope: Polytope, rows: np.ndarray, bounds: np.ndarray) -> int:
+    for row in range(len(rows)):
+        draft_cut(polytope, rows[row], -bounds[row], False)
+        worst, largest = -1, POINT_TOLERANCE
+        for vertex in range(polytope.counts[USED]):
+            if polytope.state[vertex] != FREE and excess(polytope, vertex) > largest:
+                worst, largest = vertex, excess(polytope, vertex)
+        status = OPTIMAL if worst < 0 else apply_cut(polytope, worst, POINT_TOLERANCE)
+        if status != OPTIMAL:
+            return status
+    return OPTIMAL
+
+
+@entry
+def begin(
+    market: Any,
+    hour: Hour,
+    polytope: Polytope,
+    domain: tuple[np.ndarray, np.ndarray, np.ndarray],
+    values: np.ndarray,
+    duals: np.ndarray,
+) -> int:
+    """Clear and record the baseline from a cold start, and lay its piece over the domain.
+
+    The domain is the part of a simplex (its corners) where rows·point ≤ bounds.
+    """
+    corners, rows, bounds = domain
+    unshifted = np.zeros(len(hour.loads))
+    if restart(market) != OPTIMAL:
+        return FAILED
+    status, cost, _ = probe(market, hour, unshifted, -1.0, -inf)
+    if status != OPTIMAL:
+        return status
+    start_prism(polytope, corners, hour.prices)
+    turnover = max(abs(cost), abs(dot(hour.prices, hour.loads)), LEAST_TURNOVER)
+    status, _, payment = probe(market, hour, unshifted, -1.0, inf)
+    hour.baseline[COST], hour.baseline[PAYMENT], hour.baseline[TURNOVER] = cost, payment, turnover
+    copy_into(hour.baseline_prices, hour.prices)
+    record(market, values, duals)
+    return _impose(polytope, rows, bounds) if status == OPTIMAL else status
+
+
+@hot
+def _update_model(
+    hour: Hour, polytope: Polytope, vertex: int, status: int, value: float, payment: float
+) -> int:
+    """Confirm a probed vertex, or cut it off by the piece or the limit of service found there."""
+    slope, served = hour.prices, status == OPTIMAL
+    if not served and status != INFEASIBLE:
+        return status
+    if not np.isnan(payment):
+        polytope.payments[vertex], polytope.state[vertex] = payment, CONFIRMED
+        copy_into(polytope.prices[vertex], slope)
+        return OPTIMAL
+    if served:
+        value, tolerance = value - hour.baseline[COST], _noise(hour, value) / 2
+    else:
+        tolerance = min(POINT_TOLERANCE * sqrt(dot(slope, slope)), FEASIBILITY_TOLERANCE / 2)
+        polytope.counts[FENCES] += 1
+    draft_cut(polytope, slope, value - dot(slope, polytope.points[vertex]), served)
+    status = apply_cut(polytope, vertex, tolerance)
+    if status == FULL:
+        enqueue(polytope, vertex)
+    return status
+
+
+@entry
+def refine(market: Any, hour: Hour, polytope: Polytope, budget: int) -> int:
+    """Check up to `budget` vertices. After PAUSED, or FULL and more room, the next call goes on."""
+    for _ in range(budget):
+        vertex = next_open(polytope)
+        if vertex < 0:
+            return OPTIMAL
+        modelled = hour.baseline[COST] + polytope.heights[vertex]
+        status, value, payment = probe(market, hour, polytope.points[vertex], -1.0, modelled)
+        status = _update_model(hour, polytope, vertex, status, value, payment)
+        if status != OPTIMAL:
+            return status
+    return PAUSED
+
+
+@entry
+def price_points(market: Any, hour: Hour, shifts: np.ndarray, outcomes: np.ndarray) -> None:
+    """The rise in system cost and the least payment at each shift, into the rows of `outcomes`."""
+    for point in range(len(shifts)):
+        _, cost, outcomes[point, PAYMENT] = probe(market, hour, shifts[point], -1.0, inf)
+        outcomes[point, COST] = cost - hour.baseline[COST]

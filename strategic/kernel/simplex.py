@@ -1,0 +1,238 @@
+"""The dual simplex method, with bound flips, on a dense tableau whose last columns are the sites' loads."""
+
+from math import inf, isfinite
+
+import numpy as np
+
+from clearing.limits import FEASIBILITY_TOLERANCE, PIVOT_TOLERANCE, POWER_TOLERANCE
+from strategic.answers import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
+from strategic.kernel import hot
+from strategic.kernel.basis import (
+    AGE,
+    REFRESH_AGE,
+    SIZE,
+    Tableau,
+    add_multiple,
+    copy_into,
+    dot,
+    place,
+    refresh,
+    release,
+    update_inverse,
+    update_levels,
+    update_sensitivity,
+)
+
+_PIVOTS_PER_VARIABLE = 20
+"""A solve that needs more is cycling, and fails."""
+
+
+@hot
+def restart(tableau: Tableau) -> int:
+    """Forget the basis and put each column on its cheaper bound. Fails if that bound is infinite."""
+    count = len(tableau.cost)
+    for variable in range(len(tableau.level)):
+        tableau.level[variable] = 0.0
+        release(tableau, variable)
+    for column in range(count):
+        cost, lower, upper = tableau.cost[column], tableau.lower[column], tableau.upper[column]
+        value = lower if cost > 0 else upper if cost < 0 else min(max(0.0, lower), upper)
+        if not isfinite(value):
+            return FAILED
+        place(tableau, column, value)
+        tableau.least[column], tableau.most[column] = inf, -inf
+    tableau.counts[SIZE], tableau.counts[AGE] = 0, REFRESH_AGE
+    return OPTIMAL
+
+
+@hot
+def _violation(tableau: Tableau, variable: int) -> float:
+    level = tableau.level[variable]
+    return max(tableau.lower[variable] - level, level - tableau.upper[variable])
+
+
+@hot
+def _most_violated(tableau: Tableau) -> int:
+    worst, largest = -1, FEASIBILITY_TOLERANCE
+    for position in range(tableau.counts[SIZE]):
+        violation = _violation(tableau, tableau.basic[position])
+        if violation > largest:
+            worst, largest = tableau.basic[position], violation
+    count = len(tableau.cost)
+    level, lower, upper = tableau.level[count:], tableau.lower[count:], tableau.upper[count:]
+    for row in range(len(level)):
+        violation = max(lower[row] - level[row], level[row] - upper[row])
+        if violation > largest:
+            worst, largest = count + row, violation
+    return worst
+
+
+@hot
+def _ratio(gain: float, reduced: float, rise: float, fall: float) -> float:
+    """The dual step at which a variable's reduced cost reaches 0; infinite if it cannot help."""
+    room, slack = rise if gain > 0 else fall, reduced if gain > 0 else -reduced
+    # The constant favours large pivots among ties.
+    ratio = ((slack if slack > PIVOT_TOLERANCE else 0.0) + PIVOT_TOLERANCE / 100) / max(
+        abs(gain), PIVOT_TOLERANCE
+    )
+    return ratio if (room > 0) & (abs(gain) > PIVOT_TOLERANCE) else inf
+
+
+@hot
+def _update_ratios(tableau: Tableau, sign: float) -> None:
+    """Ratios of the columns, followed by those of the active rows."""
+    count, gains, reduced = len(tableau.cost), tableau.sensitivity, tableau.reduced
+    rise, fall, ratios = tableau.rise, tableau.fall, tableau.ratios
+    for column in range(count):
+        ratios[column] = _ratio(sign * gains[column], reduced[column], rise[column], fall[column])
+    for position in range(tableau.counts[SIZE]):
+        row = tableau.active[position]
+        ratios[count + position] = _ratio(sign * gains[row], reduced[row], rise[row], fall[row])
+
+
+@hot
+def _next_breakpoint(tableau: Tableau) -> int:
+    """Take out the variable with the least ratio; -1 if none is left."""
+    count, ratios = len(tableau.cost), tableau.ratios
+    best, least = -1, inf
+    for position in range(count + tableau.counts[SIZE]):
+        if ratios[position] < least:
+            best, least = position, ratios[position]
+    if best >= 0:
+        ratios[best] = inf
+    return best if best < count else tableau.active[best - count]
+
+
+@hot
+def _choose_entering(tableau: Tableau, sign: float, excess: float) -> tuple[int, float]:
+    """The variable that enters once cheaper ones have gone to their other bound.
+
+    If all of them together cannot remove the excess, returns -1 and what is left, and changes nothing.
+    """
+    _update_ratios(tableau, sign)
+    flips, variable = 0, _next_breakpoint(tableau)
+    while variable >= 0:
+        gain = sign * tableau.sensitivity[variable]
+        excess -= gain * tableau.rise[variable] if gain > 0 else -gain * tableau.fall[variable]
+        if excess <= FEASIBILITY_TOLERANCE:
+            for flipped in tableau.candidates[:flips]:
+                rises = sign * tableau.sensitivity[flipped] > 0
+                place(tableau, flipped, tableau.upper[flipped] if rises else tableau.lower[flipped])
+            break
+        tableau.candidates[flips] = variable
+        flips, variable = flips + 1, _next_breakpoint(tableau)
+    return variable, excess
+
+
+@hot
+def _pivot(tableau: Tableau, leaving: int, sign: float, entering: int) -> None:
+    step = tableau.reduced[entering] / tableau.sensitivity[entering]
+    add_multiple(tableau.reduced, -step, tableau.sensitivity[: len(tableau.cost)])
+    for row in tableau.active[: tableau.counts[SIZE]]:
+        tableau.reduced[row] -= step * tableau.sensitivity[row]
+    update_inverse(tableau, leaving, entering)
+    release(tableau, entering)
+    place(tableau, leaving, tableau.lower[leaving] if sign > 0 else tableau.upper[leaving])
+    tableau.reduced[leaving] = step
+
+
+@hot
+def clear_at(tableau: Tableau, loads: np.ndarray, slope: np.ndarray) -> tuple[int, float]:
+    """Solve at these loads, from the last basis.
+
+    Returns the cost, with the sites' prices in `slope`. If the loads cannot be served, returns a violation
+    that is at most 0 wherever they can, with its gradient in `slope`.
+    """
+    first = len(tableau.cost) - len(loads)
+    for site in range(len(loads)):
+        tableau.lower[first + site] = tableau.upper[first + site] = loads[site]
+        place(tableau, first + site, loads[site])
+    for _ in range(_PIVOTS_PER_VARIABLE * len(tableau.level)):
+        if tableau.counts[AGE] >= REFRESH_AGE:
+            refresh(tableau)
+        update_levels(tableau)
+        leaving = _most_violated(tableau)
+        if leaving < 0:
+            copy_into(slope, tableau.reduced[first:])
+            cost = dot(tableau.cost, tableau.level)
+            return (OPTIMAL if isfinite(cost) else FAILED), cost
+        sign = 1.0 if tableau.level[leaving] < tableau.lower[leaving] else -1.0
+        update_sensitivity(tableau, leaving)
+        entering, excess = _choose_entering(tableau, sign, _violation(tableau, leaving))
+        if entering < 0:
+            for site in range(len(loads)):
+                slope[site] = -sign * tableau.sensitivity[first + site]
+            return INFEASIBLE, excess
+        _pivot(tableau, leaving, sign, entering)
+    return FAILED, 0.0
+
+
+@hot
+def _escape(tableau: Tableau, variable: int, rate: float) -> float:
+    """How fast a variable that moves at this rate leaves its range."""
+    bound = tableau.upper[variable] if rate > 0 else tableau.lower[variable]
+    return abs(rate) if abs(bound - tableau.level[variable]) <= POWER_TOLERANCE else 0.0
+
+
+@hot
+def _fastest_escape(tableau: Tableau, direction: np.ndarray, tight: np.ndarray) -> tuple[int, float]:
+    """The basic variable that a small step of the loads pushes out fastest, and the way back."""
+    size, count = tableau.counts[SIZE], len(tableau.cost)
+    first = count - len(direction)
+    worst, sign, fastest = -1, 0.0, PIVOT_TOLERANCE
+    for j in range(size):
+        tableau.weights[j] = -dot(direction, tableau.rows[tableau.active[j] - count, first:])
+    for i in range(size):
+        rate = tableau.drift[i] = dot(tableau.inverse[i, :size], tableau.weights)
+        if _escape(tableau, tableau.basic[i], rate) > fastest:
+            worst, sign, fastest = tableau.basic[i], -np.sign(rate), abs(rate)
+    for variable in tight:
+        if tableau.is_basic[variable]:
+            row = tableau.rows[variable - count]
+            rate = dot(direction, row[first:])
+            for i in range(size):
+                rate += row[tableau.basic[i]] * tableau.drift[i]
+            if _escape(tableau, variable, rate) > fastest:
+                worst, sign, fastest = variable, -np.sign(rate), abs(rate)
+    return worst, sign
+
+
+@hot
+def _tight_rows(tableau: Tableau) -> int:
+    count, found = len(tableau.cost), 0
+    level, lower, upper = tableau.level[count:], tableau.lower[count:], tableau.upper[count:]
+    for row in range(len(level)):
+        if max(lower[row] - level[row], level[row] - upper[row]) >= -POWER_TOLERANCE:
+            tableau.tight[found] = count + row
+            found += 1
+    return found
+
+
+@hot
+def steer_prices(tableau: Tableau, direction: np.ndarray, prices: np.ndarray) -> int:
+    """Of the prices valid at the last optimum, those that hold after a small step of the loads.
+
+    They have the greatest product with `direction`, which is unbounded if the step cannot be served.
+    """
+    least, most, level = tableau.least, tableau.most, tableau.level
+    for column in range(len(least)):
+        least[column], most[column] = min(least[column], level[column]), max(most[column], level[column])
+    tight = tableau.tight[: _tight_rows(tableau)]
+    for _ in range(_PIVOTS_PER_VARIABLE * len(tableau.level)):
+        leaving, sign = _fastest_escape(tableau, direction, tight)
+        if leaving < 0:
+            copy_into(prices, tableau.reduced[len(tableau.cost) - len(prices) :])
+            return OPTIMAL
+        update_sensitivity(tableau, leaving)
+        entering, _ = _choose_entering(tableau, sign, 0.0)
+        if entering < 0:
+            return UNBOUNDED
+        _pivot(tableau, leaving, sign, entering)
+    return FAILED
+
+
+@hot
+def record(tableau: Tableau, values: np.ndarray, duals: np.ndarray) -> None:
+    """Copy out the columns' values and the rows' duals."""
+    copy_into(values, tableau.level)
+    copy_into(duals, tableau.reduced[len(tableau.cost) :])

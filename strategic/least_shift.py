@@ -1,0 +1,43 @@
+"""Linear programs over the shift set whose ties go to the least total shift."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from clearing.program import LinearProgram, linear_program
+from clearing.solver import solve_in_turn
+from strategic.answers import l1_weight
+from strategic.shift_set import ShiftSet
+
+
+def best_shift(
+    program: LinearProgram, sites: np.ndarray, shifts: ShiftSet, costs: Sequence[np.ndarray]
+) -> np.ndarray | None:
+    """Minimise each cost in turn, and then the total shift, with the columns `sites` as the shifted loads.
+
+    `shifts` has one period. Returns None if no shift is feasible.
+    """
+    count, width = len(sites), len(program.cost)
+    parts = np.kron(np.eye(count), [1, -1])  # each site's rise and fall
+    rows, bounds = shifts.inequalities(0)
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[sites], upper[sites] = -np.inf, np.inf
+    joined = linear_program(
+        sparse.block_array(
+            [
+                [program.matrix, None],
+                [sparse.eye_array(width, format="csr")[sites], sparse.csr_array(-parts)],
+                [None, sparse.csr_array(np.vstack([np.ones(count), rows]) @ parts)],
+            ]
+        ),
+        0,
+        (np.append(lower, np.zeros(2 * count)), np.append(upper, np.full(2 * count, np.inf))),
+        (
+            np.concatenate([program.row_lower, shifts.loads[0], [0], np.full(len(rows), -np.inf)]),
+            np.concatenate([program.row_upper, shifts.loads[0], [0], bounds]),
+        ),
+    )
+    total = np.append(np.zeros(width), l1_weight(np.arange(2 * count)))
+    solution = solve_in_turn(joined, [*(np.append(cost, np.zeros(2 * count)) for cost in costs), total])
+    return parts @ solution.values[width:] if solution.optimal else None

@@ -1,0 +1,283 @@
+"""The region method: the compiled search on the shift-factor form, checked, with HiGHS behind it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from clearing.examples.strategic import three_zone
+from clearing.limits import POWER_TOLERANCE, RESIDUAL_TOLERANCE
+from clearing.model import build_program
+from clearing.program import Program
+from clearing.reduction import Reduction
+from clearing.solver import NO_DEADLINE, Deadline, residuals
+from strategic.answers import BASELINE, FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT, Answers, blank_answers
+from strategic.highs_market import HighsMarket
+from strategic.kernel import FULL, PAUSED
+from strategic.kernel.basis import Tableau, new_tableau
+from strategic.kernel.policies import choose_policies
+from strategic.kernel.polytope import CONFIRMED, CUTS, USED, Polytope, enlarged, new_polytope
+from strategic.kernel.search import COST, PAYMENT, TURNOVER, begin, new_hour, price_points, refine
+from strategic.shift_set import Domain, ShiftSet
+
+DENSE_ENTRIES = 250_000
+"""A market with more shift factors than this watches only the limits that may bind."""
+
+_MOST_BYTES = 700 * 2**20
+_BUDGET = 20_000
+"""Vertices checked between two looks at the clock."""
+
+_BATCH = 64
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, eq=False)
+class Subdivision:
+    """The system cost over a domain. Costs are in $/h above the baseline's; payments are the least there."""
+
+    points: np.ndarray
+    costs: np.ndarray
+    payments: np.ndarray
+    edges: np.ndarray
+    """Pairs of positions in `points`."""
+    edge_offsets: np.ndarray
+    """Payment less cost, which is constant inside an edge. Empty unless asked for."""
+    slopes: np.ndarray
+    """A row per cut: constant + slope·point is at most the cost (a piece) or at most 0 (a limit)."""
+    constants: np.ndarray
+    is_piece: np.ndarray
+    baseline_payment: float
+    baseline_prices: np.ndarray
+    turnover: float
+
+
+class RegionEngine:
+    """Solves the periods of a stacked program, each from a cold start and within `time_limit` seconds."""
+
+    def __init__(self, stack: Program, time_limit: float | None = None) -> None:
+        self.stack, self.time_limit, self.deadline = stack, time_limit, NO_DEADLINE
+        self.reduction = reduction = Reduction(stack, stack.network_rows, stack.network_columns)
+        sites = stack.columns["site"].index[0]
+        given = np.concatenate([block.index.ravel() for block in stack.columns.values() if block.given])
+        # Positions among the kept columns: those that the tableau holds, sites last, and the constant ones.
+        chosen = np.flatnonzero(~np.isin(reduction.kept, given))
+        self._held = np.concatenate([chosen, np.searchsorted(reduction.kept, sites)])
+        self._constants = stack.lower[:, reduction.kept]
+        self._constants[:, self._held] = 0
+        self._lower, self._upper = reduction.bounds(stack)
+        self._factors: dict[int, sparse.csr_array] = {}
+        self._hour, self._polytopes = new_hour(len(sites)), dict[tuple[int, ...], Polytope]()
+        self.dense = self._lower.shape[1] * len(reduction.kept) <= DENSE_ENTRIES
+        self.handed_over = 0
+        """How many periods went to HiGHS."""
+        if self.dense:
+            self._limits = np.arange(self._lower.shape[1])
+            self._tableau, self._data = self._load(reduction.factors(self._limits), self._limits, slice(None))
+
+    def answers(self, shift_set: ShiftSet) -> Answers:
+        """Every policy in every period, each proven by its residuals in the whole program."""
+        count, sites = shift_set.loads.shape
+        domains = shift_set.domains()
+        if self.dense:
+            found = blank_answers(count, sites, self._tableau.rows.shape)
+            for period in range(count):
+                self._answer(self._dense(period), shift_set.loads[period], domains[period], found.at(period))
+            answers = self._expanded(found, self._limits, slice(None))
+        else:
+            answers = blank_answers(count, sites, self.stack.matrix.shape)
+            for period in range(count):
+                answers.put([period], self._watched_answer(period, shift_set.loads[period], domains[period]))
+        doubtful = (
+            (answers.status == FAILED) | (answers.status == INFEASIBLE) | ~self._proven(answers, shift_set)
+        )
+        for period in np.flatnonzero(doubtful.any(axis=1)):
+            self.handed_over += 1
+            answers.put([period], self.plain_answer(period, shift_set.loads[period], domains[period]))
+        if doubtful.any():
+            answers.status[~self._proven(answers, shift_set)] = FAILED
+        return answers
+
+    def plain_answer(self, period: int, loads: np.ndarray, domain: Domain) -> Answers:
+        """One period by the plain twin."""
+        answers = blank_answers(1, len(loads), self.stack.matrix.shape)
+        self._answer(self._plain(period), loads, domain, answers.at(0))
+        return answers
+
+    def subdivide(
+        self, period: int, loads: np.ndarray, domain: Domain, price_edges: bool = False
+    ) -> tuple[int, Subdivision | None]:
+        """The status, and all vertices, edges and pieces of the system cost over a domain."""
+
+        def task(market: Any) -> tuple[int, Subdivision | None]:
+            height, width = market.rows.shape if isinstance(market, Tableau) else self.stack.matrix.shape
+            status, polytope = self._search(market, loads, domain, np.empty(width), np.empty(height))
+            if status != OPTIMAL:
+                return status, None
+            found = self._subdivision(market, polytope, price_edges)
+            return (FAILED, None) if np.isnan(found.edge_offsets).any() else (status, found)
+
+        status, found = task(self._dense(period)) if self.dense else self._watching(period, loads, task)[0]
+        return task(self._plain(period)) if status == FAILED else (status, found)
+
+    def _load(self, factors: sparse.csr_array, limits: np.ndarray, periods: Any) -> tuple[Tableau, tuple]:
+        """A tableau of some limits, and its costs, lower and upper bounds in some periods."""
+        columns, stack = self.reduction.kept[self._held], self.stack
+        given = (factors @ self._constants[periods].T).T
+        lower, upper = (
+            np.hstack([own[periods][:, columns], of_limits[periods][:, limits] - given])
+            for own, of_limits in ((stack.lower, self._lower), (stack.upper, self._upper))
+        )
+        tableau = new_tableau(
+            factors[:, self._held].toarray(order="C"), factors[:, self._held].T.toarray(order="C")
+        )
+        return tableau, (stack.cost[periods][:, columns], lower, upper)
+
+    def _start_clock(self) -> None:
+        self.deadline = NO_DEADLINE if self.time_limit is None else Deadline(self.time_limit)
+
+    def _plain(self, period: int) -> HighsMarket:
+        self._start_clock()
+        return HighsMarket(self.stack.at(period), self.deadline)
+
+    def _dense(self, period: int) -> Tableau:
+        self._start_clock()
+        return _filled(self._tableau, self._data, period)
+
+    def _search(
+        self, market: Any, loads: np.ndarray, domain: Domain, values: np.ndarray, duals: np.ndarray
+    ) -> tuple[int, Polytope]:
+        hour, key = self._hour, domain[0].shape
+        hour.loads[:] = loads
+        if key not in self._polytopes:
+            self._polytopes[key] = new_polytope(2048, *key, len(loads))
+        polytope, begun = self._polytopes[key], False
+        while self.deadline.remaining:
+            if begun:
+                status = refine(market, hour, polytope, _BUDGET)
+            elif (status := begin(market, hour, polytope, domain, values, duals)) == OPTIMAL:
+                begun, status = True, PAUSED
+            if status == FULL and sum(part.nbytes for part in polytope) < _MOST_BYTES / 2:
+                polytope = self._polytopes[key] = enlarged(polytope)
+            elif status != PAUSED:
+                return FAILED if status == FULL else status, polytope
+        return TIME_LIMIT, polytope
+
+    def _answer(self, market: Any, loads: np.ndarray, domain: Domain, answers: Answers) -> None:
+        status, polytope = self._search(
+            market, loads, domain, answers.values[BASELINE], answers.duals[BASELINE]
+        )
+        if status == OPTIMAL:
+            choose_policies(market, self._hour, polytope, answers)
+        else:
+            answers.status[:] = status
+
+    def _watched_answer(self, period: int, loads: np.ndarray, domain: Domain) -> Answers:
+        def task(tableau: Tableau) -> Answers:
+            found = blank_answers(1, len(loads), tableau.rows.shape)
+            self._answer(tableau, loads, domain, found.at(0))
+            return found
+
+        found, limits = self._watching(period, loads, task)
+        return self._expanded(found, limits, [period])
+
+    def _watching(
+        self, period: int, loads: np.ndarray, task: Callable[[Tableau], Result]
+    ) -> tuple[Result, np.ndarray]:
+        """Run a task on ever more limits, until no other can be reached at any point that it priced."""
+        origin = np.zeros((len(loads), len(loads))), np.zeros((0, len(loads))), np.zeros(0)
+
+        def baseline(tableau: Tableau) -> Any:
+            self._search(tableau, loads, origin, np.empty(len(tableau.cost)), np.empty(len(tableau.rest)))
+
+        self._start_clock()
+        limits = np.flatnonzero(self._lower[period] == self._upper[period])
+        for step in (baseline, task):
+            while True:
+                new = np.array([limit for limit in limits if limit not in self._factors], int)
+                factors = self.reduction.factors(new)
+                self._factors.update({limit: factors[[row]] for row, limit in enumerate(new)})
+                rows = sparse.vstack([factors[:0], *(self._factors[limit] for limit in limits)], format="csr")
+                tableau = _filled(*self._load(rows, limits, [period]), 0)
+                result = step(tableau)
+                reached = np.setdiff1d(self._reachable(period, tableau), limits)
+                if not reached.size:
+                    break
+                limits = np.union1d(limits, reached)
+        return result, limits
+
+    def _reachable(self, period: int, tableau: Tableau) -> np.ndarray:
+        """Limits that may bind while each column stays within the range that it has taken."""
+        if not (tableau.least <= tableau.most).all():
+            return np.empty(0, int)
+        centre, radius = self._constants[period].copy(), (tableau.most - tableau.least) / 2
+        centre[self._held] = tableau.least + radius
+        level, moving = self.reduction.levels(centre[:, None])[:, 0], np.flatnonzero(radius > 0)
+        reach = np.full(len(level), POWER_TOLERANCE)
+        for start in range(0, len(moving), _BATCH):
+            batch = moving[start : start + _BATCH]
+            steps = sparse.csc_array(
+                (radius[batch], (self._held[batch], range(len(batch)))), (len(centre), len(batch))
+            )
+            reach += np.abs(self.reduction.levels(steps)).sum(axis=1)
+        return np.flatnonzero((level - reach <= self._lower[period]) | (level + reach >= self._upper[period]))
+
+    def _expanded(self, found: Answers, limits: np.ndarray, periods: Any) -> Answers:
+        """Answers in the tableau's terms as answers of the whole program."""
+        count, points = found.status.shape
+        kept = np.repeat(self._constants[periods], points, axis=0)
+        kept[:, self._held] = found.values.reshape(count * points, -1)
+        values, duals = self.reduction.expand(kept, limits, found.duals.reshape(count * points, -1))
+        return found._replace(
+            values=values.reshape(count, points, -1), duals=duals.reshape(count, points, -1)
+        )
+
+    def _proven(self, answers: Answers, shift_set: ShiftSet) -> np.ndarray:
+        """Whether each point is optimal in the whole program at its shift, or claims no answer."""
+        sites = self.stack.columns["site"].index[0]
+        program = self.stack.fixing(sites, shift_set.loads)
+        proven = answers.status != OPTIMAL
+        for point in range(proven.shape[1]):
+            program.lower[:, sites] = program.upper[:, sites] = shift_set.loads + answers.shifts[:, point]
+            worst = residuals(program, answers.values[:, point], answers.duals[:, point])
+            proven[:, point] |= worst <= RESIDUAL_TOLERANCE
+        return proven
+
+    def _subdivision(self, market: Any, polytope: Polytope, price_edges: bool) -> Subdivision:
+        vertices = np.flatnonzero(polytope.state[: polytope.counts[USED]] == CONFIRMED)
+        position = np.full(polytope.counts[USED], -1)
+        position[vertices] = np.arange(len(vertices))
+        ends = position[polytope.neighbours[vertices]]
+        starts, slots = np.nonzero(ends > np.arange(len(vertices))[:, None])
+        points, edges = polytope.points[vertices], np.column_stack([starts, ends[starts, slots]])
+        outcomes = np.empty((len(edges) * price_edges, 2))
+        if price_edges:
+            price_points(market, self._hour, points[edges].mean(axis=1), outcomes)
+        cuts, baseline = slice(polytope.counts[CUTS]), self._hour.baseline
+        return Subdivision(
+            points,
+            polytope.heights[vertices],
+            polytope.payments[vertices],
+            edges,
+            outcomes[:, PAYMENT] - outcomes[:, COST],
+            polytope.slopes[cuts].copy(),
+            polytope.constants[cuts].copy(),
+            polytope.is_piece[cuts] == 1,
+            float(baseline[PAYMENT]),
+            self._hour.baseline_prices.copy(),
+            float(baseline[TURNOVER]),
+        )
+
+
+def warm_up() -> None:
+    """Compile the kernel or load it from the cache, so that workers do not each compile it."""
+    stack = build_program(three_zone(), ["1", "2"]).stacked()
+    loads = np.ones((1, 2))
+    RegionEngine(stack).answers(ShiftSet(loads, -loads, loads, np.zeros((0, 2)), np.zeros(0)))
+
+
+def _filled(tableau: Tableau, data: tuple, period: int) -> Tableau:
+    tableau.cost[:], tableau.lower[:], tableau.upper[:] = data[0][period], data[1][period], data[2][period]
+    return tableau

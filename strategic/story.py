@@ -1,0 +1,99 @@
+"""One hour in plain sentences, from its rows of a study's table alone."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import Any
+
+import pandas as pd
+
+from clearing.errors import listing
+from strategic.outcomes import SEPARATOR, SUMS
+
+
+def _dollars(amount: float) -> str:
+    return f"${abs(amount):,.2f}"
+
+
+def _moves(amount: float, up: str, down: str) -> str:
+    return "stays the same" if abs(amount) < 0.005 else f"{up if amount > 0 else down} by {_dollars(amount)}"
+
+
+def _shift(row: pd.Series, buses: Sequence[str]) -> str:
+    shifts = {bus: row[f"shift_{bus}"] for bus in buses}
+    sides = [
+        ", ".join(f"{bus} ({abs(mw):,.1f} MW)" for bus, mw in shifts.items() if sign * mw > 1e-6)
+        for sign in (-1, 1)
+    ]
+    return f"moves load from bus {sides[0]} to bus {sides[1]}" if all(sides) else "does not shift"
+
+
+def _mechanism(row: pd.Series, buses: Sequence[str]) -> str:
+    changes = [
+        f"{words[0]} {listing(row[column].split(SEPARATOR), 4)} {words[1]}"
+        for column, words in {
+            "units_off_margin": ("pushes", "off the margin"),
+            "units_onto_margin": ("makes", "marginal"),
+            "lines_relieved": ("relieves line", ""),
+            "lines_congested": ("congests line", ""),
+        }.items()
+        if row[column]
+    ]
+    steps = sorted((bus for bus in buses if row[f"step_{bus}"]), key=lambda bus: row[f"step_{bus}"])
+    prices = listing(
+        (
+            f"at bus {bus} {'falls' if row[f'step_{bus}'] < 0 else 'rises'} from "
+            f"{round(row[f'price_{bus}'] - row[f'step_{bus}'], 2) + 0:,.2f} to {round(row[f'price_{bus}'], 2) + 0:,.2f}"
+            for bus in steps
+        ),
+        4,
+    )
+    cause = ", ".join(change.strip() for change in changes) or "brings another limit to bind or to yield"
+    return f"It stops on a price step, where it {cause}. There the price in $/MWh {prices}."
+
+
+def _threshold(value: Any, event: str) -> str:
+    if pd.isna(value):
+        return f"where {event} is not known, as a smaller α has no answer"
+    return f"there is no α up to 1 at which {event}" if value == inf else f"{event} at α = {value:.4g}"
+
+
+def tell(rows: pd.DataFrame, buses: Sequence[str]) -> list[str]:
+    """`rows` are those of one hour and α, by policy, with answers for the baseline and the strategic policy."""
+    row = rows.loc["strategic"]
+    change = rows[list(SUMS)] - rows.loc["baseline", list(SUMS)].astype(float)
+    cost, payment, others, profit, rent = change.loc["strategic"]
+    verdict = {
+        "one_regime": "The baseline's prices hold at every shift, so the consumer's saving is the system's.",
+        "aligned": "The hour is aligned, though the shift "
+        + ("changes the regime." if row.get("leaves_regime") else "could have changed the regime."),
+    }.get(row.get("hour_class"), f"The hour is {'misaligned' if row['misaligned'] else 'aligned'}.")
+    sentences = [
+        f"The consumer {_shift(row, buses)}. Its payment {_moves(payment, 'rises', 'falls')} and the system "
+        f"cost {_moves(cost, 'rises', 'falls')}. {verdict}"
+    ]
+    if row.get("on_boundary"):
+        sentences.append(_mechanism(row, buses))
+    if change.loc["strategic"].abs().max() >= 0.005:
+        redispatch = (
+            f"{row['redispatch']:,.1f} MWh of generation is redispatched. " if "redispatch" in row else ""
+        )
+        sentences.append(
+            f"{redispatch}The other loads' payment {_moves(others, 'rises', 'falls')}, generator profit "
+            f"{_moves(profit, 'rises', 'falls')} and congestion rent {_moves(rent, 'rises', 'falls')}."
+        )
+    if (forgone := cost - change.loc["planner", "system_cost"]) >= 0.005:
+        sentences.append(f"A planner's shift would cost the system {_dollars(forgone)} less.")
+    if "alpha_misaligned" in row:
+        leaves = _threshold(row["alpha_leaves_regime"], "the consumer first leaves the baseline regime")
+        sentences.append(
+            f"As α grows, {leaves}; {_threshold(row['alpha_misaligned'], 'misalignment first appears')}."
+        )
+    if "margin" in rows.index:
+        safe = rows.loc["margin"]
+        sentences.append(
+            f"To keep its prices within the margin, it {_shift(safe, buses)}, which costs it "
+            f"{_dollars(safe['flexible_payment'] - row['flexible_payment'])} more."
+            if safe["status"] == "optimal"
+            else f"No shift is known to keep its prices within the margin ({safe['status']})."
+        )
+    return sentences

@@ -1,0 +1,163 @@
+"""A finished study."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clearing.case import Case
+from clearing.display import Displayed
+from clearing.errors import InputError
+from clearing.folder import open_manifest
+from clearing.jobs import Progress, Workers
+from clearing.limits import LEAST_TURNOVER, RECHECK_TOLERANCE
+from clearing.readers.writer import read_stored
+from clearing.solver import Deadline
+from strategic.answers import STATUSES
+from strategic.explanation import Explanation, explain
+from strategic.problem import Problem, Settings, checked_settings, pose
+from strategic.sites import Sites, read_stored_sites
+from strategic.story import tell
+
+HOURS = "hours.parquet"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Displayed):
+    """The tables of docs/formats.md. An `alpha` of infinity stands for the sites' own limits alone."""
+
+    path: Path | None
+    inputs: dict[str, Any]
+    notices: tuple[str, ...]
+    summary: pd.DataFrame
+    """A row per α and policy: the paper's Table II."""
+    merit_order: pd.DataFrame
+    """A row per α, alignment and unit: the data of the paper's Figure 2."""
+    sites: Sites
+    _hours: Path | bytes
+    _case: Path | Case
+
+    @cached_property
+    def case(self) -> Case:
+        """The case as it was solved."""
+        return self._case if isinstance(self._case, Case) else read_stored(self._case)
+
+    @cached_property
+    def hours(self) -> pd.DataFrame:
+        """A row per hour, α and policy."""
+        return self.read()
+
+    def read(self, columns: Sequence[str] | None = None, **equal: Any) -> pd.DataFrame:
+        """Part of `hours`, without loading the rest: `study.read(["hour", "misaligned"], policy="strategic")`."""
+        source = io.BytesIO(self._hours) if isinstance(self._hours, bytes) else self._hours
+        filters = [(name, "in", np.atleast_1d(values).tolist()) for name, values in equal.items()]
+        return pd.read_parquet(
+            source, columns=columns and list(columns), filters=filters or None, use_threads=False
+        )
+
+    @property
+    def unanswered(self) -> pd.DataFrame:
+        """The hour, α, policy and status of each row without an answer."""
+        return self.read(["hour", "alpha", "policy", "status"], status=STATUSES[1:])
+
+    def _alpha(self, alpha: float | None) -> float:
+        alphas = self.summary["alpha"].unique().tolist()
+        if alpha is not None and alpha not in alphas:
+            raise InputError(f"alpha: this study has no α = {alpha}. Choose from {alphas}.")
+        return max(alphas) if alpha is None else alpha
+
+    def describe(self, hour: int, alpha: float | None = None) -> str:
+        """One hour in sentences, from the stored rows, at the largest α by default."""
+        rows = self.read(hour=hour, alpha=self._alpha(alpha)).set_index("policy")
+        if rows.empty:
+            raise InputError(
+                f"hour {hour}: not in this study. Choose within {self.inputs['hours']} (end left out)."
+            )
+        if pd.isna(rows.loc["strategic", "misaligned"]):
+            return f"This hour has no answer: the strategic policy is {rows.loc['strategic', 'status']}."
+        return " ".join(tell(rows, self.sites.buses))
+
+    def explain(self, hour: int, alpha: float | None = None, **options: Any) -> Explanation:
+        """Solve one hour again and diagnose it, at the largest α by default. `options` go to `explain`."""
+        share = self._alpha(None) if alpha is None else alpha
+        options = {name: self.inputs[name] for name in ("tolerance", "margin")} | options
+        return explain(self.case, self.sites, None if share == np.inf else share, hour=hour, **options)
+
+    def verify(
+        self,
+        count: int,
+        *,
+        solver: str = "scip",
+        seed: int = 0,
+        time_limit: float | None = None,
+        jobs: int | None = None,
+        progress: Progress | None = None,
+    ) -> pd.DataFrame:
+        """Solve `count` sampled hours again by KKT, taking the values of α in turn.
+
+        A row each: both statuses, the KKT payment and cost less the study's, and whether they `agree`.
+        """
+        if count < 1:
+            raise InputError(f"verify: {count} is too few. Give 1 or more hours.")
+        settings = checked_settings(len(self.sites.buses), "kkt", solver, time_limit, 0, None)
+        alphas, window = self.summary["alpha"].unique(), self.case.hours
+        sampled = np.random.default_rng(seed).choice(window, min(count, len(window)), replace=False)
+        keys = [(int(hour), float(alphas[turn % len(alphas)])) for turn, hour in enumerate(sampled)]
+        found = {}
+        for key, answer in Workers(jobs).run(
+            solve_by_kkt,
+            keys,
+            lambda key: (pose(self.case, self.sites, [key[1]], key[0], 1), key[1], settings),
+        ):
+            found[key] = answer
+            (progress or (lambda *_: None))(len(found), len(keys))
+        columns = ["status", "flexible_payment", "system_cost"]
+        ours = self.read(["hour", "alpha", *columns], policy="strategic", hour=sampled)
+        ours = ours.set_index(["hour", "alpha"]).loc[sorted(keys)]
+        theirs = pd.DataFrame([found[key] for key in ours.index], ours.index, columns)
+        differences = theirs[columns[1:]] - ours[columns[1:]]
+        slack = RECHECK_TOLERANCE * np.fmax(ours[columns[1:]].abs().max(axis=1), LEAST_TURNOVER)
+        agree = (ours["status"] == theirs["status"]) & ~(differences.abs().max(axis=1) > slack)
+        agree &= ~ours["status"].isin(["failed", "time_limit"])
+        table = differences.add_suffix("_difference").assign(
+            status=ours["status"], kkt_status=theirs["status"]
+        )
+        return table.assign(agree=agree).reset_index()
+
+    def _in_memory(self) -> "Study":
+        assert isinstance(self._hours, Path)
+        return replace(self, path=None, _hours=self._hours.read_bytes(), _case=self.case)
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        start, stop = self.inputs["hours"]
+        table = self.summary.set_index(["alpha", "policy"]).drop("baseline", level="policy")
+        columns = ["flexible_payment_change", "system_cost_change", "misaligned", "unanswered"]
+        return f"Study of {self.inputs['case']}, hours {start}:{stop}, in $ against the baseline", table[
+            columns
+        ]
+
+
+def solve_by_kkt(problem: Problem, alpha: float, settings: Settings) -> tuple[str, float, float]:
+    """The strategic status, payment and cost of a one-period problem."""
+    from strategic.bilevel.policies import Bilevel
+
+    deadline, weight = Deadline(settings.time_limit), problem.stack.weights[0]
+    point = Bilevel(problem.stack.at(0), problem.limits.within(alpha), settings.solver, deadline).strategic()
+    return STATUSES[point.status], weight * point.payment, weight * point.cost
+
+
+def open_study(path: str | Path) -> Study:
+    """The study in a folder that `run_study` or `gridshift study` wrote."""
+    path = Path(path).resolve()
+    manifest = open_manifest(path, "study")
+    merit = (
+        pd.read_parquet(path / "merit_order.parquet") if manifest["inputs"]["diagnose"] else pd.DataFrame()
+    )
+    summary, sites = pd.read_parquet(path / "summary.parquet"), read_stored_sites(path / "inputs/sites")
+    notices = tuple(manifest["notices"])
+    return Study(path, manifest["inputs"], notices, summary, merit, sites, path / HOURS, path / "inputs/case")

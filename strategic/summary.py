@@ -1,0 +1,54 @@
+"""Sums over hours: the paper's Table II and the data of its Figure 2."""
+
+import numpy as np
+import pandas as pd
+
+from clearing.case import Case
+from clearing.limits import MISALIGNMENT_TOLERANCE
+from strategic.outcomes import SUMS
+
+_KEYS = ["alpha", "policy"]
+_RISES = {"misaligned_over_cent": MISALIGNMENT_TOLERANCE, "misaligned_over_10": 10.0}
+
+
+def totals(hours: pd.DataFrame) -> pd.DataFrame:
+    """Sums that add up over chunks. An hour counts for a policy if both it and the baseline have an answer."""
+    names = [*SUMS, "co2"] if "co2" in hours else list(SUMS)
+    baseline = np.flatnonzero(hours["policy"] == "baseline").repeat(hours["policy"].nunique())
+    optimal = (hours["status"] == "optimal").to_numpy()
+    counted, amounts = optimal & optimal[baseline], hours[names].to_numpy()
+    own, change = (np.where(counted[:, None], part, 0) for part in (amounts, amounts - amounts[baseline]))
+    columns = (
+        {
+            "hours": counted,
+            "unanswered": ~counted,
+            "misaligned": hours["misaligned"].fillna(False).to_numpy(bool),
+        }
+        | {name: change[:, 0] > threshold for name, threshold in _RISES.items()}
+        | dict(zip(names, own.T, strict=True))
+        | {f"{name}_change": values for name, values in zip(names, change.T, strict=True)}
+    )
+    return hours[_KEYS].assign(**columns).groupby(_KEYS, sort=False, as_index=False).sum(skipna=False)
+
+
+def summarise(parts: pd.DataFrame) -> pd.DataFrame:
+    """The summary, from the totals of all chunks."""
+    table = parts.groupby(_KEYS, sort=False).sum(skipna=False)
+    amounts = [name for name in (*SUMS, "co2") if name in table]
+    table.loc[table["hours"] == 0, [*amounts, *(f"{name}_change" for name in amounts)]] = np.nan
+    for name in amounts:
+        base = (table[name] - table[f"{name}_change"]).abs()
+        table[f"{name}_change_pct"] = 100 * table[f"{name}_change"] / base.where(base > 1e-6)
+    for name in ("misaligned", *_RISES):
+        table[f"{name}_pct"] = 100 * table[name] / table["hours"].where(table["hours"] > 0)
+    return table.reset_index()
+
+
+def merit_order(parts: pd.DataFrame, case: Case) -> pd.DataFrame:
+    """Each unit's changes summed over all chunks, cheapest offer first."""
+    table = parts.groupby(["alpha", "misaligned", "unit"], sort=False, as_index=False).sum()
+    offers = case.generators["cost"].copy()
+    if (varying := case.series.get("generators.cost")) is not None:
+        offers[varying.columns] = varying.mean()
+    table.insert(3, "offer", offers[table["unit"]].to_numpy())
+    return table.sort_values(["alpha", "misaligned", "offer"], kind="stable", ignore_index=True)

@@ -1,0 +1,71 @@
+"""The α at which the consumer first leaves the baseline regime, and first raises the system cost.
+
+Neither is monotone in α, so bisection could miss it. Instead α becomes one more coordinate of the regions.
+Each edge is then the path of one candidate vertex as α grows, and the optimum follows their lower envelope.
+"""
+
+from math import inf, nan
+
+import numpy as np
+
+from clearing.limits import POINT_TOLERANCE, TIE_TOLERANCE
+from strategic.regions import RegionEngine, Subdivision
+from strategic.shift_set import ShiftSet
+
+_STEP = 1e-8
+"""Values of α this close are one event."""
+
+
+def alpha_thresholds(
+    engine: RegionEngine, limits: ShiftSet, period: int, tolerance: float
+) -> tuple[float, float]:
+    """Both values of α; infinite if none up to 1 has that effect, and NaN if there is no answer before it.
+
+    `tolerance` is the rise in cost, in $/h, that counts as misaligned.
+    """
+    _, model = engine.subdivide(period, limits.loads[period], limits.lifted(period), price_edges=True)
+    if model is None or model.baseline_payment == -inf:
+        return nan, nan
+    tie = TIE_TOLERANCE * model.turnover
+    start, stop, cost, slope, offset, departs = _paths(model, tie)
+    alpha, leaves = 0.0, inf
+    while alpha < 1 - _STEP:
+        live = np.flatnonzero((start <= alpha + _STEP) & (stop > alpha + _STEP))
+        if not live.size:  # only the baseline is allowed
+            break
+        costs = cost[live] + slope[live] * (alpha - start[live])
+        payments = costs + offset[live]
+        if payments.min() == -inf:
+            return leaves if leaves < inf else alpha, nan
+        best = np.arange(len(live))
+        for values in (payments, slope[live], costs, departs[live] * 2 * tie):
+            best = best[values[best] <= values[best].min() + tie]
+        path, here = live[best[0]], best[0]
+        if departs[path]:
+            leaves = min(leaves, alpha)
+        if costs[here] > tolerance:
+            return leaves, alpha
+        steeper = slope[live] < slope[path] - tie
+        crossings = alpha + (payments - payments[here])[steeper] / (slope[path] - slope[live][steeper])
+        following = min(stop[path], start[start > alpha + _STEP].min(initial=inf), crossings.min(initial=inf))
+        if costs[here] + slope[path] * (following - alpha) > tolerance:
+            return leaves, alpha + (tolerance - costs[here]) / slope[path]
+        alpha = max(float(following), alpha + _STEP)
+    return leaves, inf
+
+
+def _paths(model: Subdivision, tie: float) -> tuple[np.ndarray, ...]:
+    """Edges that rise in α and can beat the baseline: their range, first cost, slope, payment less cost,
+    and whether they lie outside the baseline regime."""
+    alphas = model.points[:, -1]
+    ends = np.where((np.diff(alphas[model.edges]) < 0), model.edges[:, ::-1], model.edges)
+    (start, stop), costs = alphas[ends].T, model.costs[ends]
+    kept = (stop - start > POINT_TOLERANCE) & (
+        costs.min(axis=1) + model.edge_offsets <= model.baseline_payment + tie
+    )
+    bills = model.points[:, :-1] @ model.baseline_prices
+    departs = (np.abs(model.costs - bills)[ends].max(axis=1) > tie) | (
+        np.abs(model.edge_offsets - model.baseline_payment) > tie
+    )
+    slope = np.diff(costs[kept])[:, 0] / (stop - start)[kept]
+    return start[kept], stop[kept], costs[kept, 0], slope, model.edge_offsets[kept], departs[kept]
