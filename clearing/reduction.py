@@ -83,4 +83,9 @@ class Reduction:
         return whole, row_duals
 
     def _solve(self, right: np.ndarray, transposed: str = "N") -> np.ndarray:
-        return self._factor.solve(right, transposed) if right.size else np.zeros(right.shape)
+        if not right.size:
+            return np.zeros(right.shape)
+        if right.ndim == 2 and right.shape[1] > 2 * len(right):  # so many points that an inverse pays
+            used = np.flatnonzero(right.any(axis=1))
+            return self._solve(np.eye(len(right))[:, used], transposed) @ right[used]
+        return self._factor.solve(right, transposed)

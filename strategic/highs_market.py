@@ -15,6 +15,7 @@ class HighsMarket:
     def __init__(self, program: Program, deadline: Deadline = NO_DEADLINE) -> None:
         self.sites, self.deadline = program.columns["site"].index[0], deadline
         self.program = program.fixing(self.sites, 0)
+        self._balances = program.matrix[:, self.sites].indices
         self.restart()
 
     def restart(self) -> int:
@@ -67,4 +68,4 @@ class HighsMarket:
         return status, cost, float(prices @ loads) if status == OPTIMAL else unlimited
 
     def _site_prices(self, solution: Solution) -> np.ndarray:
-        return -(self.program.matrix.T @ solution.duals)[self.sites]
+        return solution.duals[self._balances]

@@ -28,7 +28,8 @@ class Hours:
 
     @cached_property
     def engine(self) -> RegionEngine:
-        return RegionEngine(self.problem.stack, self.settings.time_limit)
+        fixed_offers = "generators.cost" not in self.problem.case.series
+        return RegionEngine(self.problem.stack, self.settings.time_limit, fixed_offers)
 
     def solve(self, alpha: float) -> Outcomes:
         shifts = self.problem.limits.within(alpha)

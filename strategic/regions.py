@@ -5,21 +5,20 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy import sparse
 
 from clearing.examples.strategic import three_zone
-from clearing.limits import POWER_TOLERANCE, RESIDUAL_TOLERANCE
+from clearing.limits import RESIDUAL_TOLERANCE
 from clearing.model import build_program
 from clearing.program import Program
-from clearing.reduction import Reduction
 from clearing.solver import NO_DEADLINE, Deadline, residuals
 from strategic.answers import BASELINE, FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT, Answers, blank_answers
 from strategic.highs_market import HighsMarket
 from strategic.kernel import FULL, PAUSED
-from strategic.kernel.basis import Tableau, new_tableau
+from strategic.kernel.basis import Tableau
 from strategic.kernel.policies import choose_policies
 from strategic.kernel.polytope import CONFIRMED, CUTS, USED, Polytope, enlarged, new_polytope
 from strategic.kernel.search import COST, PAYMENT, TURNOVER, begin, new_hour, price_points, refine
+from strategic.reduced import ReducedMarket
 from strategic.shift_set import Domain, ShiftSet
 
 DENSE_ENTRIES = 250_000
@@ -29,7 +28,6 @@ _MOST_BYTES = 700 * 2**20
 _BUDGET = 20_000
 """Vertices checked between two looks at the clock."""
 
-_BATCH = 64
 
 Result = TypeVar("Result")
 
@@ -57,35 +55,27 @@ class Subdivision:
 class RegionEngine:
     """Solves the periods of a stacked program, each from a cold start and within `time_limit` seconds."""
 
-    def __init__(self, stack: Program, time_limit: float | None = None) -> None:
+    def __init__(self, stack: Program, time_limit: float | None = None, pool: bool = False) -> None:
         self.stack, self.time_limit, self.deadline = stack, time_limit, NO_DEADLINE
-        self.reduction = reduction = Reduction(stack, stack.network_rows, stack.network_columns)
-        sites = stack.columns["site"].index[0]
-        given = np.concatenate([block.index.ravel() for block in stack.columns.values() if block.given])
-        # Positions among the kept columns: those that the tableau holds, sites last, and the constant ones.
-        chosen = np.flatnonzero(~np.isin(reduction.kept, given))
-        self._held = np.concatenate([chosen, np.searchsorted(reduction.kept, sites)])
-        self._constants = stack.lower[:, reduction.kept]
-        self._constants[:, self._held] = 0
-        self._lower, self._upper = reduction.bounds(stack)
-        self._factors: dict[int, sparse.csr_array] = {}
-        self._hour, self._polytopes = new_hour(len(sites)), dict[tuple[int, ...], Polytope]()
-        self.dense = self._lower.shape[1] * len(reduction.kept) <= DENSE_ENTRIES
+        self.reduced = reduced = ReducedMarket(stack, pool)
+        self._hour = new_hour(len(stack.columns["site"].names))
+        self._polytopes: dict[tuple[int, ...], Polytope] = {}
+        self._limits = np.arange(reduced.lower.shape[1])
+        self.dense = len(self._limits) * len(reduced.reduction.kept) <= DENSE_ENTRIES
+        if self.dense:
+            self._tableaus = reduced.tableaus(reduced.all_factors(), self._limits, slice(None))
         self.handed_over = 0
         """How many periods went to HiGHS."""
-        if self.dense:
-            self._limits = np.arange(self._lower.shape[1])
-            self._tableau, self._data = self._load(reduction.factors(self._limits), self._limits, slice(None))
 
     def answers(self, shift_set: ShiftSet) -> Answers:
         """Every policy in every period, each proven by its residuals in the whole program."""
         count, sites = shift_set.loads.shape
         domains = shift_set.domains()
         if self.dense:
-            found = blank_answers(count, sites, self._tableau.rows.shape)
+            found = blank_answers(count, sites, self._tableaus.tableau.rows.shape)
             for period in range(count):
                 self._answer(self._dense(period), shift_set.loads[period], domains[period], found.at(period))
-            answers = self._expanded(found, self._limits, slice(None))
+            answers = self.reduced.expanded(found, self._limits, slice(None))
         else:
             answers = blank_answers(count, sites, self.stack.matrix.shape)
             for period in range(count):
@@ -122,19 +112,6 @@ class RegionEngine:
         status, found = task(self._dense(period)) if self.dense else self._watching(period, loads, task)[0]
         return task(self._plain(period)) if status == FAILED else (status, found)
 
-    def _load(self, factors: sparse.csr_array, limits: np.ndarray, periods: Any) -> tuple[Tableau, tuple]:
-        """A tableau of some limits, and its costs, lower and upper bounds in some periods."""
-        columns, stack = self.reduction.kept[self._held], self.stack
-        given = (factors @ self._constants[periods].T).T
-        lower, upper = (
-            np.hstack([own[periods][:, columns], of_limits[periods][:, limits] - given])
-            for own, of_limits in ((stack.lower, self._lower), (stack.upper, self._upper))
-        )
-        tableau = new_tableau(
-            factors[:, self._held].toarray(order="C"), factors[:, self._held].T.toarray(order="C")
-        )
-        return tableau, (stack.cost[periods][:, columns], lower, upper)
-
     def _start_clock(self) -> None:
         self.deadline = NO_DEADLINE if self.time_limit is None else Deadline(self.time_limit)
 
@@ -144,7 +121,7 @@ class RegionEngine:
 
     def _dense(self, period: int) -> Tableau:
         self._start_clock()
-        return _filled(self._tableau, self._data, period)
+        return self._tableaus.at(period)
 
     def _search(
         self, market: Any, loads: np.ndarray, domain: Domain, values: np.ndarray, duals: np.ndarray
@@ -181,7 +158,7 @@ class RegionEngine:
             return found
 
         found, limits = self._watching(period, loads, task)
-        return self._expanded(found, limits, [period])
+        return self.reduced.expanded(found, limits, [period])
 
     def _watching(
         self, period: int, loads: np.ndarray, task: Callable[[Tableau], Result]
@@ -193,46 +170,17 @@ class RegionEngine:
             self._search(tableau, loads, origin, np.empty(len(tableau.cost)), np.empty(len(tableau.rest)))
 
         self._start_clock()
-        limits = np.flatnonzero(self._lower[period] == self._upper[period])
+        reduced = self.reduced
+        limits = np.flatnonzero(reduced.lower[period] == reduced.upper[period])
         for step in (baseline, task):
             while True:
-                new = np.array([limit for limit in limits if limit not in self._factors], int)
-                factors = self.reduction.factors(new)
-                self._factors.update({limit: factors[[row]] for row, limit in enumerate(new)})
-                rows = sparse.vstack([factors[:0], *(self._factors[limit] for limit in limits)], format="csr")
-                tableau = _filled(*self._load(rows, limits, [period]), 0)
+                tableau = reduced.tableaus(reduced.some_factors(limits), limits, [period]).at(0)
                 result = step(tableau)
-                reached = np.setdiff1d(self._reachable(period, tableau), limits)
+                reached = np.setdiff1d(reduced.reachable(period, tableau), limits)
                 if not reached.size:
                     break
                 limits = np.union1d(limits, reached)
         return result, limits
-
-    def _reachable(self, period: int, tableau: Tableau) -> np.ndarray:
-        """Limits that may bind while each column stays within the range that it has taken."""
-        if not (tableau.least <= tableau.most).all():
-            return np.empty(0, int)
-        centre, radius = self._constants[period].copy(), (tableau.most - tableau.least) / 2
-        centre[self._held] = tableau.least + radius
-        level, moving = self.reduction.levels(centre[:, None])[:, 0], np.flatnonzero(radius > 0)
-        reach = np.full(len(level), POWER_TOLERANCE)
-        for start in range(0, len(moving), _BATCH):
-            batch = moving[start : start + _BATCH]
-            steps = sparse.csc_array(
-                (radius[batch], (self._held[batch], range(len(batch)))), (len(centre), len(batch))
-            )
-            reach += np.abs(self.reduction.levels(steps)).sum(axis=1)
-        return np.flatnonzero((level - reach <= self._lower[period]) | (level + reach >= self._upper[period]))
-
-    def _expanded(self, found: Answers, limits: np.ndarray, periods: Any) -> Answers:
-        """Answers in the tableau's terms as answers of the whole program."""
-        count, points = found.status.shape
-        kept = np.repeat(self._constants[periods], points, axis=0)
-        kept[:, self._held] = found.values.reshape(count * points, -1)
-        values, duals = self.reduction.expand(kept, limits, found.duals.reshape(count * points, -1))
-        return found._replace(
-            values=values.reshape(count, points, -1), duals=duals.reshape(count, points, -1)
-        )
 
     def _proven(self, answers: Answers, shift_set: ShiftSet) -> np.ndarray:
         """Whether each point is optimal in the whole program at its shift, or claims no answer."""
@@ -276,8 +224,3 @@ def warm_up() -> None:
     stack = build_program(three_zone(), ["1", "2"]).stacked()
     loads = np.ones((1, 2))
     RegionEngine(stack).answers(ShiftSet(loads, -loads, loads, np.zeros((0, 2)), np.zeros(0)))
-
-
-def _filled(tableau: Tableau, data: tuple, period: int) -> Tableau:
-    tableau.cost[:], tableau.lower[:], tableau.upper[:] = data[0][period], data[1][period], data[2][period]
-    return tableau

@@ -43,6 +43,11 @@ def hot(function: Function) -> Function:
     return _called_as(function, njit(_nrt=False, **_INTERNAL)(function))
 
 
+def inline(function: Function) -> Function:
+    """`hot`, and always inlined: a call would copy the whole tableau's descriptor."""
+    return _called_as(function, njit(_nrt=False, forceinline=True, **_INTERNAL)(function))
+
+
 def allocating(function: Function) -> Function:
     return _called_as(function, njit(_nrt=True, **_INTERNAL)(function))
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearing.limits import POINT_TOLERANCE
-from strategic.kernel import allocating, hot
+from strategic.kernel import allocating, hot, inline
 
 SIZE, AGE = range(2)
 """Positions in `counts`: the number of active rows, and the wear on the inverse since it was rebuilt."""
@@ -52,19 +52,19 @@ def new_tableau(rows: np.ndarray, columns: np.ndarray) -> Tableau:
     return Tableau(
         rows, columns, np.zeros(width), np.zeros(width), np.zeros(width), np.zeros(height),
         np.zeros(total), np.zeros(total), np.zeros(total), np.zeros(total), np.zeros(total), np.zeros(total),
-        np.zeros(total), np.zeros(total), np.zeros(total, np.int64), np.zeros(total, np.int64),
+        np.zeros(total), np.zeros(total, np.int64), np.zeros(total, np.int64), np.zeros(total, np.int64),
         np.zeros(total, np.int64), np.empty((square, square)), np.zeros(square, np.int64),
         np.zeros(square, np.int64), np.zeros(square), np.zeros(square), np.zeros(2, np.int64),
     )  # fmt: skip
 
 
-@hot
+@inline
 def add_multiple(target: np.ndarray, factor: float, source: np.ndarray) -> None:
     for position in range(len(source)):
         target[position] += factor * source[position]
 
 
-@hot
+@inline
 def dot(left: np.ndarray, right: np.ndarray) -> float:
     """Over the length of `left`."""
     total = 0.0
@@ -73,14 +73,14 @@ def dot(left: np.ndarray, right: np.ndarray) -> float:
     return total
 
 
-@hot
+@inline
 def copy_into(target: np.ndarray, source: np.ndarray) -> None:
     """Over the length of `target`."""
     for position in range(len(target)):
         target[position] = source[position]
 
 
-@hot
+@inline
 def place(tableau: Tableau, variable: int, value: float) -> None:
     """Make a variable nonbasic at a value, or move it there."""
     if variable < len(tableau.cost):
@@ -93,7 +93,7 @@ def place(tableau: Tableau, variable: int, value: float) -> None:
     tableau.fall[variable] = fall if fall > POINT_TOLERANCE else 0.0
 
 
-@hot
+@inline
 def release(tableau: Tableau, variable: int) -> None:
     """Make a variable basic."""
     if variable < len(tableau.cost) and tableau.level[variable] != 0:
@@ -102,7 +102,7 @@ def release(tableau: Tableau, variable: int) -> None:
     tableau.is_basic[variable] = 1
 
 
-@hot
+@inline
 def position_of(variables: np.ndarray, variable: int) -> int:
     position = 0
     while variables[position] != variable:
@@ -110,7 +110,7 @@ def position_of(variables: np.ndarray, variable: int) -> int:
     return position
 
 
-@hot
+@inline
 def _exchange(tableau: Tableau, height: int, width: int, row: int, column: int) -> None:
     """Tucker's pivot: swap the dependent variable of a row with the independent one of a column."""
     table = tableau.inverse
@@ -127,7 +127,7 @@ def _exchange(tableau: Tableau, height: int, width: int, row: int, column: int) 
     tableau.basic[row], tableau.active[column] = tableau.active[column], tableau.basic[row]
 
 
-@hot
+@inline
 def update_inverse(tableau: Tableau, leaving: int, entering: int) -> None:
     """Border the inverse with what it lacks of the two variables, pivot, and drop what is left over."""
     table, size, count = tableau.inverse, tableau.counts[SIZE], len(tableau.cost)
@@ -156,7 +156,7 @@ def update_inverse(tableau: Tableau, leaving: int, entering: int) -> None:
     tableau.counts[SIZE] = height
 
 
-@hot
+@inline
 def _invert(tableau: Tableau) -> None:
     """Gauss-Jordan elimination with partial pivoting."""
     table, size, count = tableau.inverse, tableau.counts[SIZE], len(tableau.cost)
@@ -193,9 +193,12 @@ def refresh(tableau: Tableau) -> None:
     tableau.counts[AGE] = 0
 
 
-@hot
-def update_levels(tableau: Tableau) -> None:
-    """The basic columns that put the active rows on their bounds, and the other rows' levels."""
+@inline
+def update_levels(tableau: Tableau) -> float:
+    """The basic columns that put the active rows on their bounds, and the other rows' levels.
+
+    Returns by how much rounding leaves an active row off its bound.
+    """
     size, count = tableau.counts[SIZE], len(tableau.cost)
     for j in range(size):
         tableau.drift[j] = tableau.level[tableau.active[j]]
@@ -206,11 +209,14 @@ def update_levels(tableau: Tableau) -> None:
         value = dot(tableau.inverse[i, :size], tableau.weights)
         tableau.level[tableau.basic[i]] = value
         add_multiple(levels, value, tableau.columns[tableau.basic[i]])
+    error = 0.0
     for j in range(size):
+        error = max(error, abs(tableau.level[tableau.active[j]] - tableau.drift[j]))
         tableau.level[tableau.active[j]] = tableau.drift[j]
+    return error
 
 
-@hot
+@inline
 def update_sensitivity(tableau: Tableau, leaving: int) -> None:
     """How a basic variable moves with each column and each active row."""
     size, count = tableau.counts[SIZE], len(tableau.cost)

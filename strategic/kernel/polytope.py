@@ -12,7 +12,7 @@ import numpy as np
 
 from clearing.limits import POINT_TOLERANCE
 from strategic.answers import FAILED, OPTIMAL
-from strategic.kernel import FULL, hot
+from strategic.kernel import FULL, hot, inline
 from strategic.kernel.basis import copy_into, dot, position_of
 
 FREE, LID, OPEN, CONFIRMED, CUT_OFF = range(5)
@@ -64,14 +64,14 @@ def enlarged(polytope: Polytope) -> Polytope:
     return Polytope._make([*doubled, polytope.counts])
 
 
-@hot
+@inline
 def enqueue(polytope: Polytope, vertex: int) -> None:
     if polytope.state[vertex] == OPEN and not polytope.queued[vertex]:
         polytope.queued[vertex], polytope.waiting[polytope.counts[WAITING]] = 1, vertex
         polytope.counts[WAITING] += 1
 
 
-@hot
+@inline
 def next_open(polytope: Polytope) -> int:
     """The newest unconfirmed vertex, which is usually a pivot or two from the last; -1 if there is none."""
     while polytope.counts[WAITING]:
@@ -83,7 +83,7 @@ def next_open(polytope: Polytope) -> int:
     return -1
 
 
-@hot
+@inline
 def draft_cut(polytope: Polytope, slope: np.ndarray, constant: float, is_piece: bool) -> None:
     """Write down the next cut. Coordinates beyond its slope do not enter it."""
     cut = polytope.counts[CUTS]
@@ -113,7 +113,7 @@ def start_prism(polytope: Polytope, corners: np.ndarray, slope: np.ndarray) -> N
         enqueue(polytope, vertex)
 
 
-@hot
+@inline
 def excess(polytope: Polytope, vertex: int) -> float:
     """By how much a vertex violates the drafted cut."""
     cut = polytope.counts[CUTS]
@@ -121,7 +121,7 @@ def excess(polytope: Polytope, vertex: int) -> float:
     return value - polytope.heights[vertex] if polytope.is_piece[cut] else value
 
 
-@hot
+@inline
 def _collect_removed(polytope: Polytope, start: int, tolerance: float) -> int:
     """List the connected vertices beyond the cut, and mark them by raising their state."""
     polytope.removed[0], count, done = start, 1, 0
@@ -136,7 +136,7 @@ def _collect_removed(polytope: Polytope, start: int, tolerance: float) -> int:
     return count
 
 
-@hot
+@inline
 def _new_vertex(polytope: Polytope) -> int:
     if polytope.counts[SPARE]:
         polytope.counts[SPARE] -= 1
@@ -146,7 +146,7 @@ def _new_vertex(polytope: Polytope) -> int:
     return polytope.counts[USED] - 1
 
 
-@hot
+@inline
 def _interpolate(polytope: Polytope, vertex: int, inside: int, outside: int) -> None:
     """Put a vertex where the cut crosses an edge."""
     points, heights = polytope.points, polytope.heights
@@ -168,7 +168,7 @@ def _interpolate(polytope: Polytope, vertex: int, inside: int, outside: int) -> 
         polytope.state[vertex] = OPEN
 
 
-@hot
+@inline
 def _split_edge(polytope: Polytope, outside: int, slot: int) -> int:
     """Replace the outer end of a crossed edge by a vertex on the cut. It starts with the old neighbours."""
     inside, vertex = polytope.neighbours[outside, slot], _new_vertex(polytope)
@@ -182,7 +182,7 @@ def _split_edge(polytope: Polytope, outside: int, slot: int) -> int:
     return vertex
 
 
-@hot
+@inline
 def _across_face(polytope: Polytope, vertex: int, dropped: int, other: int, steps: int) -> int:
     """Walk over removed vertices, around the two-dimensional face without two facets, back to the cut."""
     for _ in range(steps):
@@ -194,7 +194,7 @@ def _across_face(polytope: Polytope, vertex: int, dropped: int, other: int, step
     return -1
 
 
-@hot
+@inline
 def _join(polytope: Polytope, vertex: int, steps: int) -> bool:
     """Find a new vertex's neighbours on the cut. False if rounding has left a face that is no polygon."""
     facets, neighbours = polytope.facets[vertex], polytope.neighbours[vertex]

@@ -5,9 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from clearing.limits import COST_TOLERANCE, FEASIBILITY_TOLERANCE, LEAST_TURNOVER, POINT_TOLERANCE
+from clearing.limits import (
+    COST_TOLERANCE,
+    FEASIBILITY_TOLERANCE,
+    LEAST_TURNOVER,
+    POINT_TOLERANCE,
+    RECHECK_TOLERANCE,
+)
 from strategic.answers import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
-from strategic.kernel import FULL, PAUSED, entry, hot
+from strategic.kernel import FULL, PAUSED, entry, hot, inline
 from strategic.kernel.basis import copy_into, dot
 from strategic.kernel.oracle import clear_at, record, restart, steer_prices
 from strategic.kernel.polytope import (
@@ -43,7 +49,7 @@ def new_hour(sites: int) -> Hour:
     return Hour(np.zeros(sites), np.zeros(3), *np.zeros((4, sites)))
 
 
-@hot
+@inline
 def aim(hour: Hour, sign: float, vector: np.ndarray) -> None:
     """Set the direction to ± a vector, scaled to a largest entry of 1."""
     largest = 0.0
@@ -73,7 +79,7 @@ def probe(
     return status, cost, dot(hour.prices, hour.shifted) if status == OPTIMAL else nan
 
 
-@hot
+@inline
 def _noise(hour: Hour, cost: float) -> float:
     """The rounding error to expect in the cost last found."""
     bill = sqrt(dot(hour.prices, hour.prices) * dot(hour.loads, hour.loads))
@@ -123,7 +129,17 @@ def begin(
     return _impose(polytope, rows, bounds) if status == OPTIMAL else status
 
 
-@hot
+@inline
+def _least_on_facets(hour: Hour, polytope: Polytope, vertex: int) -> float:
+    """The least payment at the prices of the pieces that meet at the vertex last probed."""
+    least = inf
+    for cut in polytope.facets[vertex]:
+        if cut >= 0 and polytope.is_piece[cut]:
+            least = min(least, dot(hour.shifted, polytope.slopes[cut]))
+    return least
+
+
+@inline
 def _update_model(
     hour: Hour, polytope: Polytope, vertex: int, status: int, value: float, payment: float
 ) -> int:
@@ -132,7 +148,10 @@ def _update_model(
     if not served and status != INFEASIBLE:
         return status
     if not np.isnan(payment):
-        polytope.payments[vertex], polytope.state[vertex] = payment, CONFIRMED
+        # Should rounding have left the vertex short of a price step, the final check of the answer fails.
+        promised = _least_on_facets(hour, polytope, vertex)
+        missed = promised < payment - RECHECK_TOLERANCE * hour.baseline[TURNOVER]
+        polytope.payments[vertex], polytope.state[vertex] = promised if missed else payment, CONFIRMED
         copy_into(polytope.prices[vertex], slope)
         return OPTIMAL
     if served:

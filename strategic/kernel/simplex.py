@@ -6,7 +6,7 @@ import numpy as np
 
 from clearing.limits import FEASIBILITY_TOLERANCE, PIVOT_TOLERANCE, POWER_TOLERANCE
 from strategic.answers import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
-from strategic.kernel import hot
+from strategic.kernel import hot, inline
 from strategic.kernel.basis import (
     AGE,
     REFRESH_AGE,
@@ -23,6 +23,14 @@ from strategic.kernel.basis import (
     update_sensitivity,
 )
 
+_POSITION = 2**20 - 1
+
+_WORN = 1e-11
+"""MW. An error in the active rows that calls for a fresh inverse."""
+
+_STEEP = 1e3
+"""$/MWh. A dual step after which the reduced costs are computed afresh."""
+
 _PIVOTS_PER_VARIABLE = 20
 """A solve that needs more is cycling, and fails."""
 
@@ -31,6 +39,8 @@ _PIVOTS_PER_VARIABLE = 20
 def restart(tableau: Tableau) -> int:
     """Forget the basis and put each column on its cheaper bound. Fails if that bound is infinite."""
     count = len(tableau.cost)
+    if len(tableau.level) > _POSITION:
+        return FAILED
     for variable in range(len(tableau.level)):
         tableau.level[variable] = 0.0
         release(tableau, variable)
@@ -45,61 +55,68 @@ def restart(tableau: Tableau) -> int:
     return OPTIMAL
 
 
-@hot
+@inline
 def _violation(tableau: Tableau, variable: int) -> float:
     level = tableau.level[variable]
     return max(tableau.lower[variable] - level, level - tableau.upper[variable])
 
 
-@hot
+@inline
+def _key(value: float, position: int) -> int:
+    """An integer that sorts as a value of 0 or more does, with a position in its last bits.
+
+    The least or greatest integer is found by vector instructions, which floats are not.
+    """
+    return np.float64(value).view(np.int64) & ~_POSITION | position
+
+
+@inline
 def _most_violated(tableau: Tableau) -> int:
-    worst, largest = -1, FEASIBILITY_TOLERANCE
-    for position in range(tableau.counts[SIZE]):
-        violation = _violation(tableau, tableau.basic[position])
-        if violation > largest:
-            worst, largest = tableau.basic[position], violation
-    count = len(tableau.cost)
+    count, worst = len(tableau.cost), 0
+    for column in tableau.basic[: tableau.counts[SIZE]]:
+        worst = max(worst, _key(_violation(tableau, column), column))
     level, lower, upper = tableau.level[count:], tableau.lower[count:], tableau.upper[count:]
     for row in range(len(level)):
-        violation = max(lower[row] - level[row], level[row] - upper[row])
-        if violation > largest:
-            worst, largest = count + row, violation
-    return worst
+        worst = max(worst, _key(max(lower[row] - level[row], level[row] - upper[row]), count + row))
+    return worst & _POSITION if worst > _key(FEASIBILITY_TOLERANCE, _POSITION) else -1
 
 
-@hot
+@inline
 def _ratio(gain: float, reduced: float, rise: float, fall: float) -> float:
     """The dual step at which a variable's reduced cost reaches 0; infinite if it cannot help."""
     room, slack = rise if gain > 0 else fall, reduced if gain > 0 else -reduced
     # The constant favours large pivots among ties.
-    ratio = ((slack if slack > PIVOT_TOLERANCE else 0.0) + PIVOT_TOLERANCE / 100) / max(
-        abs(gain), PIVOT_TOLERANCE
-    )
+    slack = (slack if slack > PIVOT_TOLERANCE else 0.0) + PIVOT_TOLERANCE / 100
+    ratio = slack / max(abs(gain), PIVOT_TOLERANCE)
     return ratio if (room > 0) & (abs(gain) > PIVOT_TOLERANCE) else inf
 
 
-@hot
+@inline
 def _update_ratios(tableau: Tableau, sign: float) -> None:
-    """Ratios of the columns, followed by those of the active rows."""
+    """Keys of the columns' ratios, followed by those of the active rows."""
     count, gains, reduced = len(tableau.cost), tableau.sensitivity, tableau.reduced
     rise, fall, ratios = tableau.rise, tableau.fall, tableau.ratios
     for column in range(count):
-        ratios[column] = _ratio(sign * gains[column], reduced[column], rise[column], fall[column])
+        ratios[column] = _key(
+            _ratio(sign * gains[column], reduced[column], rise[column], fall[column]), column
+        )
     for position in range(tableau.counts[SIZE]):
         row = tableau.active[position]
-        ratios[count + position] = _ratio(sign * gains[row], reduced[row], rise[row], fall[row])
+        ratio = _ratio(sign * gains[row], reduced[row], rise[row], fall[row])
+        ratios[count + position] = _key(ratio, count + position)
 
 
-@hot
+@inline
 def _next_breakpoint(tableau: Tableau) -> int:
     """Take out the variable with the least ratio; -1 if none is left."""
     count, ratios = len(tableau.cost), tableau.ratios
-    best, least = -1, inf
+    least = never = _key(inf, 0)
     for position in range(count + tableau.counts[SIZE]):
-        if ratios[position] < least:
-            best, least = position, ratios[position]
-    if best >= 0:
-        ratios[best] = inf
+        least = min(least, ratios[position])
+    if least == never:
+        return -1
+    best = least & _POSITION
+    ratios[best] = never
     return best if best < count else tableau.active[best - count]
 
 
@@ -134,6 +151,7 @@ def _pivot(tableau: Tableau, leaving: int, sign: float, entering: int) -> None:
     release(tableau, entering)
     place(tableau, leaving, tableau.lower[leaving] if sign > 0 else tableau.upper[leaving])
     tableau.reduced[leaving] = step
+    tableau.counts[AGE] += REFRESH_AGE * (abs(step) > _STEEP)
 
 
 @hot
@@ -150,7 +168,9 @@ def clear_at(tableau: Tableau, loads: np.ndarray, slope: np.ndarray) -> tuple[in
     for _ in range(_PIVOTS_PER_VARIABLE * len(tableau.level)):
         if tableau.counts[AGE] >= REFRESH_AGE:
             refresh(tableau)
-        update_levels(tableau)
+        if update_levels(tableau) > _WORN and tableau.counts[AGE]:
+            tableau.counts[AGE] = REFRESH_AGE
+            continue
         leaving = _most_violated(tableau)
         if leaving < 0:
             copy_into(slope, tableau.reduced[first:])
@@ -167,14 +187,14 @@ def clear_at(tableau: Tableau, loads: np.ndarray, slope: np.ndarray) -> tuple[in
     return FAILED, 0.0
 
 
-@hot
+@inline
 def _escape(tableau: Tableau, variable: int, rate: float) -> float:
     """How fast a variable that moves at this rate leaves its range."""
     bound = tableau.upper[variable] if rate > 0 else tableau.lower[variable]
     return abs(rate) if abs(bound - tableau.level[variable]) <= POWER_TOLERANCE else 0.0
 
 
-@hot
+@inline
 def _fastest_escape(tableau: Tableau, direction: np.ndarray, tight: np.ndarray) -> tuple[int, float]:
     """The basic variable that a small step of the loads pushes out fastest, and the way back."""
     size, count = tableau.counts[SIZE], len(tableau.cost)
@@ -197,14 +217,13 @@ def _fastest_escape(tableau: Tableau, direction: np.ndarray, tight: np.ndarray) 
     return worst, sign
 
 
-@hot
+@inline
 def _tight_rows(tableau: Tableau) -> int:
     count, found = len(tableau.cost), 0
     level, lower, upper = tableau.level[count:], tableau.lower[count:], tableau.upper[count:]
     for row in range(len(level)):
-        if max(lower[row] - level[row], level[row] - upper[row]) >= -POWER_TOLERANCE:
-            tableau.tight[found] = count + row
-            found += 1
+        tableau.tight[found] = count + row
+        found += (level[row] - lower[row] <= POWER_TOLERANCE) | (upper[row] - level[row] <= POWER_TOLERANCE)
     return found
 
 
@@ -231,7 +250,7 @@ def steer_prices(tableau: Tableau, direction: np.ndarray, prices: np.ndarray) ->
     return FAILED
 
 
-@hot
+@inline
 def record(tableau: Tableau, values: np.ndarray, duals: np.ndarray) -> None:
     """Copy out the columns' values and the rows' duals."""
     copy_into(values, tableau.level)
