@@ -5,9 +5,10 @@ import io
 import json
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from importlib.metadata import version
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
@@ -18,6 +19,7 @@ from filelock import FileLock, Timeout
 from clearing.errors import InputError, listing
 from clearing.files import PARTIAL, parquet_bytes, unwritable, write_file
 from clearing.jobs import log
+from clearing.spreadsheets import csv_bytes
 
 FORMAT_VERSION = 1
 KINDS = ("study", "ranking", "market")
@@ -135,6 +137,11 @@ class ResultFolder:
             write_file(self.path / name, data)
             self.register(name)
 
+    def write_tables(self, tables: Tables) -> None:
+        """Each as Parquet, which is read back, and as CSV for people."""
+        for name, table in tables.items():
+            self.write({f"{name}.parquet": parquet_bytes(table), f"{name}.csv": csv_bytes(table)})
+
     def register(self, name: str) -> None:
         self.manifest["files"][name] = _sha256(self.path / name)
 
@@ -196,17 +203,24 @@ def _resumed(path: Path, kind: str, wanted: dict[str, Any], outputs: Iterable[st
 
 
 @contextmanager
+def working_path(out: str | Path | None) -> Iterator[Path]:
+    """`out`, or else a temporary folder."""
+    with nullcontext(out) if out is not None else TemporaryDirectory() as path:
+        yield Path(path)
+
+
+@contextmanager
 def result_folder(
     path: Path,
     kind: str,
     inputs: Mapping[str, Any],
-    stored: Callable[[], Mapping[str, bytes]],
+    stored: Callable[[], Mapping[str, Mapping[str, bytes]]],
     outputs: Iterable[str],
     overwrite: bool,
 ) -> Iterator[ResultFolder]:
     """Lock a folder and begin or resume a run in it.
 
-    `inputs` are all that the result depends on, as JSON; `stored` gives the files to keep under inputs/.
+    `inputs` are all that the result depends on, as JSON; `stored` gives, by folder, the files to keep in inputs/.
     """
     wanted = {
         "format_version": FORMAT_VERSION,
@@ -232,7 +246,8 @@ def result_folder(
             raise unwritable(path, error) from None
         if not folder.complete:
             folder.write_manifest()
-            folder.write({f"inputs/{name}": data for name, data in stored().items()})
+            for part, files in stored().items():
+                folder.write({f"inputs/{part}/{name}": data for name, data in files.items()})
             folder.write_manifest()
         yield folder
     finally:

@@ -50,8 +50,8 @@ MARGIN_CLEARANCE = 1e-5
 MISALIGNMENT_TOLERANCE = 0.01
 """$. The default rise in system cost above which an hour is misaligned."""
 
-INDEX_TOLERANCE = 1e-7
-"""Bounds on a flexibility index this close have met."""
+INDEX_TOLERANCE = 4e-7
+"""Bounds on the size of an uncertainty set have met if they are this close, or for sizes above 1 by this share."""
 
 MAX_MAGNITUDE = 1e12
 """Finite input beyond this is refused, because solvers would treat it as infinite or lose it."""

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from clearing.conic import interior_point
 from clearing.errors import InputError
 from clearing.limits import PIVOT_TOLERANCE, POWER_TOLERANCE, PRICE_TOLERANCE, RESIDUAL_TOLERANCE
 from clearing.program import LinearProgram, linear_program
@@ -29,11 +30,11 @@ class Deadline:
     def __init__(self, seconds: float | None = None) -> None:
         if seconds is not None and not seconds > 0:
             raise InputError(f"time limit: {seconds} is not positive. Give a number of seconds above 0.")
-        self._end = time.monotonic() + (inf if seconds is None else seconds)
+        self.end = time.monotonic() + (inf if seconds is None else seconds)
 
     @property
     def remaining(self) -> float:
-        return max(self._end - time.monotonic(), 0.0)
+        return max(self.end - time.monotonic(), 0.0)
 
 
 NO_DEADLINE = Deadline()
@@ -76,14 +77,17 @@ class Simplex:
     def set_costs(self, columns: ArrayLike, costs: ArrayLike) -> None:
         self.highs.changeColsCost(*_indexed(columns, costs))
 
-    def add_column(self, entries: np.ndarray, cost: float, lower: float, upper: float) -> None:
-        rows = np.flatnonzero(entries).astype(np.int32)
-        self.highs.addCol(cost, lower, upper, len(rows), rows, entries[rows])
-
-    def keep_columns(self, count: int) -> None:
-        extra = np.arange(count, self.highs.getNumCol(), dtype=np.int32)
+    def replace_columns(self, start: int, columns: Sequence[tuple[np.ndarray, float, float, float]]) -> None:
+        """Replace the columns from `start` on. The basis is kept if their number stays the same."""
+        basis, extra = self.highs.getBasis(), np.arange(start, self.highs.getNumCol(), dtype=np.int32)
         if extra.size:
             self.highs.deleteCols(len(extra), extra)
+        for entries, cost, lower, upper in columns:
+            rows = np.flatnonzero(entries).astype(np.int32)
+            self.highs.addCol(cost, lower, upper, len(rows), rows, entries[rows])
+        if basis.valid and len(extra) == len(columns):
+            basis.alien = True  # has HiGHS repair it, should it have become singular
+            self.highs.setBasis(basis)
 
     def solve(self, deadline: Deadline = NO_DEADLINE, retry: bool = True) -> Solution:
         """Solve from the last basis, and afresh if that ends without a verdict."""
@@ -180,36 +184,7 @@ def solve_in_turn(program: LinearProgram, costs: Sequence[np.ndarray]) -> Soluti
 
 def solve_conic(program: LinearProgram, deadline: Deadline = NO_DEADLINE) -> Solution:
     """Solve by Clarabel's interior-point method."""
-    import clarabel
-
-    height, width = program.matrix.shape
-    matrix = sparse.vstack([program.matrix, sparse.eye_array(width)], format="csr")
-    lower = np.concatenate([program.row_lower, program.lower])
-    upper = np.concatenate([program.row_upper, program.upper])
-    equal = np.flatnonzero(lower == upper)
-    below, above = (np.flatnonzero(np.isfinite(bound) & (lower != upper)) for bound in (upper, lower))
-    order = np.concatenate([equal, below, above])
-    sign = np.where(np.arange(len(order)) < len(equal) + len(below), 1.0, -1.0)
-    data = (
-        sparse.diags_array(2 * program.quadratic, format="csc"),
-        program.cost,
-        sparse.csc_array(sparse.diags_array(sign) @ matrix[order]),
-        np.where(sign > 0, upper[order], -lower[order]),
-        [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(order) - len(equal))],
-    )
-    verdicts = {"PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded", "MaxTime": "time_limit"}
-    for accuracy, regularisation in ((1e-11, 1e-8), (1e-10, 1e-11), (1e-8, 1e-8)):
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.time_limit = False, deadline.remaining
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = accuracy
-        settings.static_regularization_constant = regularisation
-        found = clarabel.DefaultSolver(*data, settings).solve()
-        if str(found.status) in verdicts:
-            return Solution(verdicts[str(found.status)])
-        if str(found.status) == "Solved":
-            duals = np.bincount(order, -sign * np.array(found.z), height + width)[:height]
-            return Solution("optimal", np.clip(found.x, program.lower, program.upper), duals)
-    return Solution("failed")
+    return Solution(*interior_point(program, deadline.end))
 
 
 def least_violation(program: LinearProgram, rows: np.ndarray, deadline: Deadline = NO_DEADLINE) -> Solution:

@@ -1,8 +1,6 @@
 """Running the strategic problem over many hours, in chunks that are kept as they finish."""
 
-import tempfile
 from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
 from dataclasses import asdict, replace
 from math import inf
 from pathlib import Path
@@ -13,12 +11,11 @@ import pyarrow.parquet as pq
 
 from clearing.case import Case
 from clearing.errors import InputError
-from clearing.files import atomic_file, parquet_bytes
-from clearing.folder import ResultFolder, pack, result_folder
+from clearing.files import atomic_file
+from clearing.folder import ResultFolder, pack, result_folder, working_path
 from clearing.jobs import Progress, Workers
 from clearing.limits import MISALIGNMENT_TOLERANCE
 from clearing.readers.writer import stored_files
-from clearing.spreadsheets import csv_bytes
 from strategic.hours import Hours
 from strategic.problem import Problem, Settings, checked_alpha, checked_settings, pose
 from strategic.regions import warm_up
@@ -72,13 +69,11 @@ def run_study(
         "hours": [window.start, window.stop],
     } | asdict(settings)
 
-    def stored() -> dict[str, bytes]:
-        parts = {"case": stored_files(problem.case), "sites": stored_sites(consumer, case, window)}
-        return {f"{part}/{name}": data for part, files in parts.items() for name, data in files.items()}
+    def stored() -> dict[str, dict[str, bytes]]:
+        return {"case": stored_files(problem.case), "sites": stored_sites(consumer, case, window)}
 
     workers.check()
-    with ExitStack() as stack:
-        path = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
+    with working_path(out) as path:
         with result_folder(path, "study", inputs, stored, _OUTPUTS, overwrite) as folder:
             if not folder.complete:
                 _run(folder, problem, shares, settings, workers, progress or (lambda *_: None))
@@ -124,8 +119,7 @@ def _run(
     tables = {"summary": summarise(folder.joined(chunks, "totals"))}
     if settings.diagnose:
         tables["merit_order"] = merit_order(folder.joined(chunks, "merit_order"), problem.case)
-    for name, table in tables.items():
-        folder.write({f"{name}.parquet": parquet_bytes(table), f"{name}.csv": csv_bytes(table)})
+    folder.write_tables(tables)
     folder.finish(notices=list(problem.case.notices))
 
 

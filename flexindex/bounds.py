@@ -1,0 +1,120 @@
+"""Closing the gap between facets and rules, cheapest step first."""
+
+from math import inf
+
+import numpy as np
+
+from clearing.errors import NoAnswer
+from clearing.limits import INDEX_TOLERANCE, PIVOT_TOLERANCE
+from clearing.solver import Deadline
+from flexindex.facets import Facets, Link, Model, met
+from flexindex.milp import solve_milp
+from flexindex.rule_search import MOST_ENTRIES, Freedom, RuleProgram
+from flexindex.rules import Mixture, Rule
+
+_ROUNDS = 25
+_NEW_ROWS = 40
+_STARTS = 12
+_SMALL_RULE = 3000
+
+
+class Bounds:
+    """Pools of facets and rules for one model. What is learnt on one link serves the next."""
+
+    def __init__(
+        self, model: Model, weights: np.ndarray | None = None, reserves: np.ndarray | None = None
+    ) -> None:
+        self.model, self.facets, self.mixture = model, Facets(model, weights), Mixture(model, reserves)
+        self.needs_full_rules, self.milp_seconds = False, 0.0
+
+    def explore(self, deadline: Deadline) -> None:
+        """Fill the pool of facets, with no link."""
+        self.facets.from_both_ends(self.model.no_link, deadline)
+        self.facets.from_rows(self.model.no_link, deadline)
+
+    def close(self, link: Link, lower: float, gap: float, deadline: Deadline) -> tuple[float, float]:
+        """Bounds with a link, from a known lower one, until they are within `gap` or no rule helps."""
+        facets = self.facets
+        if not met(lower, facets.upper(link)):
+            facets.tighten(link, deadline)
+        if not met(lower, facets.upper(link)) and (facets.upper(link) == inf or self.model.shape.norm == 1):
+            lower = max(lower, self._by_axes(link, deadline))
+        if self.model.shape.norm != 1 and not met(lower, facets.upper(link)):
+            lower = max(lower, self.mixture.lower(link, deadline))
+            if not met(lower, facets.upper(link), gap):
+                lower = max(lower, self.mixture.lower(link, deadline, responsive=True))
+            for freedom in self._freedoms(link):
+                if not met(lower, facets.upper(link), gap):
+                    lower = self._new_rules(RuleProgram(self.model, link, freedom), lower, gap, deadline)
+        return self._ordered(lower, link)
+
+    def by_milp(self, link: Link, lower: float, solver: str, deadline: Deadline) -> tuple[float, float]:
+        """Bounds by the MILP. Its critical point is followed by an LP, so the upper bound is a facet's."""
+        facets = self.facets
+        lower = max(lower, self._by_axes(link, deadline) if self.model.shape.norm != 1 else 0)
+        if self.model.shape.norm == 1 and facets.along_axes(link, deadline) == inf:
+            lower = inf
+        if not met(lower, facets.upper(link)) and facets.upper(link) < inf:
+            outcome, corner = solve_milp(self.model, link, facets.upper(link), solver, deadline)
+            self.milp_seconds = outcome.seconds
+            if corner.size:
+                facets.climb(corner, link)
+            if outcome.status in ("optimal", "time_limit") and met(facets.upper(link), outcome.bound, 1e-4):
+                lower = max(lower, outcome.bound)
+        return self._ordered(lower, link)
+
+    def _by_axes(self, link: Link, deadline: Deadline) -> float:
+        """A lower bound, if moving one parameter at a time settles the matter."""
+        reach = self.facets.along_axes(link, deadline)
+        self.facets.tighten(link, deadline)
+        return reach if reach == inf or self.model.shape.norm == 1 else 0.0
+
+    def _ordered(self, lower: float, link: Link) -> tuple[float, float]:
+        upper = self.facets.upper(link)
+        if not met(upper, lower, 1e-4):
+            raise NoAnswer(
+                "failed", "The bounds on the index contradict each other. Check the case for extreme values."
+            )
+        return (0.0, 0.0) if upper <= INDEX_TOLERANCE / 10 else (min(lower, upper), upper)
+
+    def _freedoms(self, link: Link) -> list[Freedom]:
+        """Kinds of rule to try. Once a full rule has been needed and affordable, poorer ones are skipped."""
+        kinds = [Freedom(None)] if self.needs_full_rules else [Freedom(0), Freedom(4), Freedom(None)]
+        return kinds + [Freedom(kind.near, True) for kind in kinds if link.lower < link.upper]
+
+    def _new_rules(self, program: RuleProgram, lower: float, gap: float, deadline: Deadline) -> float:
+        """Watch ever more rows, until the bounds meet or the rule is the best of its kind."""
+        facets, link, height = self.facets, program.link, len(self.model.drift)
+        if facets.upper(link) == inf:
+            return lower
+        limiting = np.abs(facets.best(link)) + self.mixture.binding.reshape(2, -1)[:, :height].sum(axis=0)
+        watched = np.setdiff1d(np.flatnonzero(limiting > PIVOT_TOLERANCE), program.equations)
+        for _ in range(_ROUNDS):
+            if not deadline.remaining or program.entries(watched) > MOST_ENTRIES:
+                break
+            upper = facets.upper(link)
+            size, nominal, rule = program.solve(watched, 1.02 * upper, 1e-9 if gap < 1e-3 else 1e-4, deadline)
+            if rule is None:
+                break
+            self.mixture.add(rule, link)
+            lower = max(lower, self.mixture.lower(link, Deadline(), responsive=True))
+            if not met(lower, upper, gap):
+                self._climb_against(rule, link, deadline)
+            overloads = program.overloads(size, nominal, rule)
+            overloads[watched] = -inf
+            self.needs_full_rules |= program.is_full and len(program.own[0]) <= _SMALL_RULE
+            # More rows only lower the size, so a restricted rule that falls short gives way to a richer one.
+            spent = not program.is_full and lower > 0 and not met(size, facets.upper(link), gap + 1e-4)
+            if met(lower, facets.upper(link), gap) or spent or not overloads.max() > 0:
+                break
+            worst = np.argsort(-overloads, kind="stable")[:_NEW_ROWS]
+            watched = np.union1d(watched, worst[overloads[worst] > -0.1])
+        return lower
+
+    def _climb_against(self, rule: Rule, link: Link, deadline: Deadline) -> None:
+        """Climb from the corners at which the constraints that stop the mixture are worst off."""
+        swing, binding = rule.swing(self.model, link), self.mixture.binding
+        for side in np.argsort(-binding, kind="stable")[:_STARTS]:
+            normal = swing[side % len(swing)] * (1 if side < len(swing) else -1)
+            if binding[side] > PIVOT_TOLERANCE and np.abs(normal).max() > PIVOT_TOLERANCE:
+                self.facets.climb(self.model.shape.corner(normal), link, deadline)

@@ -1,0 +1,153 @@
+"""Problem (3.9) of the flexibility paper: the smallest set that touches the boundary of the feasible set.
+
+Each inequality has a slack s, a multiplier λ and a binary y, with λ ≤ y and s ≤ U·(1 − y); the λ sum to 1
+and, with those of the equations, cancel the recourse. Each U is found from the data.
+"""
+
+from dataclasses import dataclass
+from math import inf, isnan
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from clearing.errors import InputError, NoAnswer
+from clearing.limits import INDEX_TOLERANCE, POWER_TOLERANCE
+from clearing.program import linear_program
+from clearing.pyomo_solvers import Outcome, minimise, require_solver, row_expressions
+from clearing.solver import Deadline, Simplex, solve
+from flexindex.facets import Link, Model
+from flexindex.rules import with_link
+
+
+def milp_solver(solver: str | None, norm: float) -> str:
+    if solver == "highs" and norm == 2:
+        raise InputError(
+            "solver: HiGHS cannot take the MILP of a round set. Use --solver scip or --solver gurobi."
+        )
+    require_solver(solver := solver or ("scip" if norm == 2 else "highs"))
+    return solver
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """matrix·(x, size, v) ≤ bounds, or = where `equal`. Here v is size times u."""
+
+    matrix: sparse.csr_array
+    bounds: np.ndarray
+    equal: np.ndarray
+    width: int
+    """The number of x."""
+
+
+def _rows(model: Model, link: Link) -> _Rows:
+    """One row per finite bound. Inequalities that can never be slack count as equations, or the MILP gives 0."""
+    matrix, lower, upper = with_link(model, link)
+    moving = sparse.csr_array(np.column_stack([model.drift, model.spread]))
+    moving.resize((matrix.shape[0], moving.shape[1]))
+    whole = sparse.hstack([matrix, moving], "csr")
+    above, below = np.isfinite(upper), np.isfinite(lower) & (lower < upper)
+    rows, bounds = sparse.vstack([whole[above], -whole[below]], "csr"), np.append(upper[above], -lower[below])
+    equal, count = np.append((lower == upper)[above], np.zeros(below.sum(), bool)), len(bounds)
+    # Scaling the bounds by τ ≥ 1 lets every inequality that can be slack at all reach a slack of 1.
+    free = rows.shape[1]
+    scaled = linear_program(
+        sparse.hstack([rows, -bounds[:, None], sparse.eye_array(count)]),
+        np.append(np.zeros(free + 1), -np.ones(count)),
+        (
+            np.concatenate([np.full(free, -inf), [1], np.zeros(count)]),
+            np.append(np.full(free + 1, inf), ~equal),
+        ),
+        (np.where(equal, 0, -inf), 0),
+    )
+    solution = solve(scaled)
+    if not solution.optimal:
+        raise NoAnswer(
+            "failed", "HiGHS could not find the system's hidden equations. Check it for extreme values."
+        )
+    return _Rows(rows, bounds, solution.values[free + 1 :] < 0.5, matrix.shape[1])
+
+
+def _largest_slacks(rows: _Rows, cap: float, deadline: Deadline) -> np.ndarray:
+    """Each inequality's greatest slack for sizes up to `cap`. One without a limit can have no multiplier."""
+    count = rows.matrix.shape[1] - rows.width - 1
+    lower = np.concatenate([np.full(rows.width, -inf), [0], np.full(count, -cap)])
+    upper = np.append(np.full(rows.width, inf), np.full(count + 1, cap))
+    simplex = Simplex(
+        linear_program(
+            rows.matrix, 0, (lower, upper), (np.where(rows.equal, rows.bounds, -inf), rows.bounds)
+        ),
+        presolve="off",
+    )
+    slacks = np.zeros(len(rows.bounds))
+    for row in np.flatnonzero(~rows.equal):
+        normal = rows.matrix[row : row + 1].toarray()[0]
+        simplex.set_costs(np.arange(len(normal)), normal)
+        solution = simplex.solve(deadline)
+        if solution.status not in ("optimal", "unbounded"):
+            return np.zeros(0)
+        slacks[row] = (
+            rows.bounds[row] - normal @ solution.values + POWER_TOLERANCE if solution.optimal else inf
+        )
+    return slacks
+
+
+def _add_set(model: Any, norm: float) -> None:
+    import pyomo.environ as pyo
+
+    model.set = pyo.ConstraintList()
+    if norm == 2:
+        model.set.add(sum(v**2 for v in model.v.values()) <= model.size**2)
+        return
+    if norm == 1:
+        model.magnitude = pyo.Var(model.v.index_set())
+        model.set.add(sum(model.magnitude.values()) <= model.size)
+    for axis, v in model.v.items():
+        for sign in (1, -1):
+            model.set.add(sign * v <= (model.magnitude[axis] if norm == 1 else model.size))
+
+
+def _build(rows: _Rows, slacks: np.ndarray, cap: float, norm: float) -> Any:
+    import pyomo.environ as pyo
+
+    model = pyo.ConcreteModel("flexibility")
+    model.x, model.size = pyo.Var(range(rows.width)), pyo.Var(bounds=(0, cap))
+    model.v = pyo.Var(range(rows.matrix.shape[1] - rows.width - 1), bounds=(-cap, cap))
+    _add_set(model, norm)
+    can_bind = np.flatnonzero(~rows.equal & (slacks < inf)).tolist()
+    model.active, model.weight = pyo.Var(can_bind, domain=pyo.Binary), pyo.Var(can_bind, bounds=(0, 1))
+    model.price, model.rows = pyo.Var(np.flatnonzero(rows.equal).tolist()), pyo.ConstraintList()
+    levels = row_expressions(rows.matrix, [*model.x.values(), model.size, *model.v.values()])
+    for row, (level, bound) in enumerate(zip(levels, rows.bounds.tolist(), strict=True)):
+        if pyo.is_potentially_variable(level):
+            model.rows.add(level == bound if rows.equal[row] else level <= bound)
+        if row in model.active:
+            model.rows.add(model.weight[row] <= model.active[row])
+            model.rows.add(bound - level <= float(slacks[row]) * (1 - model.active[row]))
+    model.rows.add(sum(model.weight.values()) == 1)
+    known = dict([*model.price.items(), *model.weight.items()])
+    multipliers = [known.get(row, 0) for row in range(len(levels))]
+    for gradient in row_expressions(rows.matrix[:, : rows.width].T, multipliers):
+        if pyo.is_potentially_variable(gradient):
+            model.rows.add(gradient == 0)
+    model.objective = pyo.Objective(expr=model.size)
+    return model
+
+
+def solve_milp(
+    model: Model, link: Link, cap: float, solver: str, deadline: Deadline
+) -> tuple[Outcome, np.ndarray]:
+    """The outcome, whose `bound` is a lower bound on the size, and the critical u if one was found.
+
+    `cap` is a size that is known not to be too small.
+    """
+    rows, cap = _rows(model, link), 1.001 * cap + INDEX_TOLERANCE
+    slacks = _largest_slacks(rows, cap, deadline)
+    if not (~rows.equal[: len(slacks)] & (slacks < inf)).any():
+        return Outcome("failed" if deadline.remaining else "time_limit"), np.zeros(0)
+    built = _build(rows, slacks, cap, model.shape.norm)
+    outcome = minimise(built, solver, deadline, INDEX_TOLERANCE / 10)
+    if isnan(outcome.objective) or outcome.objective <= 0:
+        return outcome, np.zeros(0)
+    corner = np.array([v.value or 0.0 for v in built.v.values()]) / outcome.objective
+    return outcome, corner / max(np.linalg.norm(corner, model.shape.norm), 1)

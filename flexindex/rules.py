@@ -1,0 +1,103 @@
+"""Lower bounds: the largest set that a mixture of affine redispatch rules survives.
+
+See Zhang, Grossmann and Lima (2016). A rule needs a reserve on each constraint in proportion to the size
+of the set. Reserves are computed from the rule itself, so a bound holds however roughly the rule was found.
+"""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+from scipy import sparse
+
+from clearing.limits import PIVOT_TOLERANCE
+from clearing.program import linear_program
+from clearing.solver import NO_DEADLINE, Deadline, Simplex
+from flexindex.facets import Link, Model
+
+_RESPONSIVE = 6
+"""How many of the latest rules in which a link moves are tried on other links."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """At size 1, x moves by `response`·u and the link by `link_response`·u."""
+
+    response: np.ndarray
+    link_response: np.ndarray
+
+    def swing(self, model: Model, link: Link) -> np.ndarray:
+        """How each row, each x and last the link move with u."""
+        rows = (
+            model.system.recourse @ self.response + model.spread + np.outer(link.column, self.link_response)
+        )
+        return np.vstack([rows, self.response, self.link_response])
+
+
+def with_link(model: Model, link: Link) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    """The system's constraints, with the link as the last variable and its range as the last constraint."""
+    matrix, lower, upper = model.system.constraints
+    column = np.append(link.column, np.zeros(len(model.system.lower)))[:, None]
+    return (
+        sparse.block_array([[matrix, column], [None, [[1.0]]]], format="csr"),
+        np.append(lower, link.lower),
+        np.append(upper, link.upper),
+    )
+
+
+class Mixture:
+    """A pool of rules, and the LP that mixes them with a free nominal dispatch and link flow."""
+
+    def __init__(self, model: Model, reserves: np.ndarray | None = None) -> None:
+        self.model = model
+        matrix, lower, upper = model.system.constraints
+        matrix = sparse.vstack([matrix, sparse.csr_array((1, matrix.shape[1]))])
+        self._fixed = np.append(lower == upper, False)
+        self._size = size = len(lower) + 1
+        bounds = np.append(np.full(size, -inf), [*lower, 0]), np.append([*upper, 0], np.full(size, inf))
+        self._simplex = Simplex(
+            linear_program(sparse.vstack([matrix, matrix]), 0, (-inf, inf), bounds), presolve="off"
+        )
+        self._drift = np.append(model.drift, np.zeros(size - len(model.drift)))
+        self._start, self._pending = matrix.shape[1], list[np.ndarray]()
+        self.reserves = np.zeros((0, size))
+        """Of the rules that hold the link constant, which serve every link."""
+        self._responsive: list[Rule] = []
+        self.binding = np.zeros(2 * size)
+        """The last LP's duals: each constraint's upper side, and then each one's lower side."""
+        for reserve in () if reserves is None else reserves:
+            self._keep(reserve)
+
+    def _keep(self, reserve: np.ndarray) -> None:
+        self.reserves = np.vstack([self.reserves, reserve])
+        self._pending.append(reserve)
+
+    def _reserve(self, rule: Rule, link: Link) -> np.ndarray | None:
+        """None if the rule breaks an equation."""
+        reserve = self.model.shape.support(rule.swing(self.model, link))
+        return np.where(self._fixed, 0, reserve) if (reserve[self._fixed] <= PIVOT_TOLERANCE).all() else None
+
+    def add(self, rule: Rule, link: Link) -> None:
+        if rule.link_response.any():
+            self._responsive = [*self._responsive[1 - _RESPONSIVE :], rule]
+        elif (reserve := self._reserve(rule, link)) is not None:
+            self._keep(reserve)
+
+    def _column(self, reserve: np.ndarray) -> tuple[np.ndarray, float, float, float]:
+        return np.append(self._drift + reserve, self._drift - reserve), -1.0, 0.0, inf
+
+    def lower(self, link: Link, deadline: Deadline = NO_DEADLINE, responsive: bool = False) -> float:
+        simplex, size = self._simplex, self._size
+        entries = np.concatenate([link.column, np.zeros(size - len(link.column) - 1), [1]])
+        reserves = [self._reserve(rule, link) for rule in self._responsive] if responsive else []
+        columns = [self._column(reserve) for reserve in reserves if reserve is not None]
+        simplex.replace_columns(
+            self._start, [*map(self._column, self._pending), (np.tile(entries, 2), 0.0, -inf, inf), *columns]
+        )
+        self._start, self._pending = self._start + len(self._pending), []
+        simplex.set_row_bounds([size - 1, 2 * size - 1], [-inf, link.lower], [link.upper, inf])
+        solution = simplex.solve(deadline)
+        if not solution.optimal:
+            return 0.0
+        self.binding = np.abs(solution.duals)
+        return float(solution.values[len(self.model.system.lower) :].sum() - solution.values[self._start])

@@ -1,0 +1,108 @@
+"""The feasibility function ψ at a point, and the probability that a random point is feasible."""
+
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import betaincinv
+
+from clearing.case import Case
+from clearing.display import Displayed
+from clearing.errors import InputError, NoAnswer
+from clearing.program import linear_program
+from clearing.solver import Deadline, Simplex, solve
+from flexindex.index import as_system
+from flexindex.sets import Ball, Ellipsoid, Uncertainty, by_parameter
+from flexindex.system import System
+
+
+def feasibility(source: Case | System, point: Any = None) -> float:
+    """ψ of (3.6): the least, over the recourse, of the worst violation of an inequality. Feasible if ψ ≤ 0.
+
+    `point` gives the parameters, in order or by name; those left out are nominal. ψ is infinite if the
+    equations cannot hold.
+
+    >>> from flexindex import linear_system
+    >>> feasibility(linear_system(None, [[1]], [5], row_upper=8), [6])
+    -2.0
+    """
+    system = as_system(source)
+    nominal = system.nominal.to_numpy()
+    moved = by_parameter("point", nominal if point is None else point, system.nominal, nominal) - nominal
+    matrix, lower, upper = system.constraints
+    shift = np.append(system.uncertain @ moved, np.zeros(len(system.lower)))
+    slack, count = (lower < upper).astype(float)[:, None], len(lower)
+    program = linear_program(
+        sparse.block_array([[matrix, -slack], [matrix, slack]]),
+        np.eye(1, matrix.shape[1] + 1, matrix.shape[1])[0],
+        (-inf, inf),
+        (np.append(np.full(count, -inf), lower - shift), np.append(upper - shift, np.full(count, inf))),
+    )
+    solution = solve(program)
+    if solution.status == "failed":
+        raise NoAnswer(
+            "failed", "The feasibility function could not be evaluated. Check the case for extreme values."
+        )
+    return (
+        float(solution.values[-1]) + 0.0
+        if solution.optimal
+        else inf
+        if solution.status == "infeasible"
+        else -inf
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StochasticFlexibility(Displayed):
+    """The share of samples that were feasible, with its exact (Clopper-Pearson) confidence interval."""
+
+    probability: float
+    low: float
+    high: float
+    samples: int
+    level: float
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        interval = f"{self.level:.0%} interval {self.low:.4f} to {self.high:.4f}, {self.samples:,} samples"
+        return f"Stochastic flexibility {self.probability:.4f} ({interval})", pd.DataFrame()
+
+
+def stochastic_flexibility(
+    source: Case | System,
+    uncertainty: Uncertainty,
+    *,
+    samples: int = 1000,
+    seed: int = 0,
+    level: float = 0.95,
+    time_limit: float | None = None,
+) -> StochasticFlexibility:
+    """Sample normal errors with an `Ellipsoid`'s covariance, or uniform ones in a `Box` at index 1."""
+    if isinstance(uncertainty, Ball):
+        raise InputError("samples: an ℓ1 or ℓ2 set has no distribution. Use an ellipsoid or a box.")
+    if samples < 1 or not 0 < level < 1 or seed < 0:
+        raise InputError("samples: give 1 or more, a level between 0 and 1, and a seed of 0 or more.")
+    system, deadline, draw = as_system(source), Deadline(time_limit), np.random.default_rng(seed)
+    shape, program = uncertainty.shape(system.nominal), system.at_nominal
+    simplex, rows, feasible = Simplex(program, presolve="off"), np.arange(len(program.row_lower)), 0
+    simplex.replace_columns(len(program.cost), [(np.zeros(len(rows)), 0.0, 0.0, 0.0)])  # HiGHS needs a column
+    for _ in range(samples):
+        size = len(shape.origin)
+        corner = (
+            draw.standard_normal(size) if isinstance(uncertainty, Ellipsoid) else draw.uniform(-1, 1, size)
+        )
+        shift = system.uncertain @ shape.deviation(corner)
+        simplex.set_row_bounds(rows, program.row_lower - shift, program.row_upper - shift)
+        status = simplex.solve(deadline).status
+        if status == "time_limit":
+            raise NoAnswer(
+                status, "The time limit ended the sampling. Raise --time-limit or take fewer samples."
+            )
+        point = system.nominal.to_numpy() + shape.deviation(corner)
+        feasible += feasibility(system, point) <= 0 if status == "failed" else status == "optimal"
+    tail, failed = (1 - level) / 2, samples - feasible
+    low = float(betaincinv(feasible, failed + 1, tail)) if feasible else 0.0
+    high = float(betaincinv(feasible + 1, failed, 1 - tail)) if failed else 1.0
+    return StochasticFlexibility(feasible / samples, low, high, samples, level)

@@ -1,0 +1,196 @@
+"""Uncertainty sets. Each is ξ = nominal + size · (centre + axes·u), with u in the unit ball of a norm."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import inf
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from clearing.errors import InputError, listing, suggestion
+from clearing.readers.tables import open_sheet, read_rows
+from clearing.schema import Column, Table, number
+from clearing.validation import as_name, checked_table
+
+DEVIATIONS = Table("deviations", (
+    Column("name", "text", "A load or a renewable unit, or NAME@HOUR for one period of it"),
+    number("up", "MW", "Rise at index 1", low=0),
+    number("down", "MW", "Fall at index 1; `up` if blank", np.nan, low=0),
+))  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    centre: np.ndarray
+    axes: sparse.csr_array
+    norm: float
+    origin: np.ndarray
+    """The u of the nominal point."""
+    power: int = 1
+    """The index is the size to this power."""
+
+    def support(self, normals: np.ndarray) -> np.ndarray:
+        """The greatest product of each row with a u."""
+        if not normals.shape[-1]:
+            return np.zeros(normals.shape[:-1])
+        return np.linalg.norm(normals, {inf: 1, 2: 2, 1: inf}[self.norm], axis=-1)
+
+    def corner(self, normal: np.ndarray) -> np.ndarray:
+        """A u with that greatest product."""
+        if self.norm == inf:
+            return np.where(np.abs(normal) > 1e-11 * np.abs(normal).max(), np.sign(normal), self.origin)
+        if self.norm == 2:
+            return normal / (np.linalg.norm(normal) or 1)
+        return np.sign(normal) * (np.arange(len(normal)) == np.abs(normal).argmax())
+
+    def deviation(self, corner: np.ndarray) -> np.ndarray:
+        return self.centre + self.axes @ corner
+
+
+def by_parameter(what: str, given: Any, nominal: pd.Series, default: Any = 0.0) -> np.ndarray:
+    """A number for all parameters, a sequence, or a mapping by name, as an array. NAME covers NAME@HOUR."""
+    if isinstance(given, Mapping | pd.Series):
+        named = {as_name(name): value for name, value in given.items()}
+        stems = [name.rpartition("@")[0] for name in nominal.index]
+        for name in named.keys() - {*nominal.index, *stems} | named.keys() & {""}:
+            raise InputError(f"{what}: {name!r} is not uncertain here. {suggestion(name, nominal.index)}")
+        defaults = np.broadcast_to(default, len(nominal))
+        given = [
+            named.get(name, named.get(stem, rest))
+            for name, stem, rest in zip(nominal.index, stems, defaults, strict=True)
+        ]
+    try:
+        values = np.broadcast_to(np.asarray(given, float), len(nominal))
+    except (TypeError, ValueError):
+        raise InputError(f"{what}: give one number, {len(nominal)} numbers, or numbers by name.") from None
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"{what}: {listing(nominal.index[~np.isfinite(values)])} is not finite. Give a number."
+        )
+    return values
+
+
+def _widths(what: str, given: Any, nominal: pd.Series, absolute: bool) -> np.ndarray:
+    values = by_parameter(what, given, nominal)
+    if (values < 0).any():
+        raise InputError(f"{what}: {values.min():g} is negative. Give 0 or more.")
+    return values if absolute else values * nominal.abs().to_numpy()
+
+
+def _diagonal(widths: np.ndarray) -> sparse.csr_array:
+    return sparse.diags_array(widths, format="csc")[:, widths > 0].tocsr()
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """At index 1 each parameter may rise by `up` and fall by `down` (by default as far).
+
+    Both are shares of its nominal value, or MW if `absolute`: one number, a sequence, or a mapping by
+    name in which those left out are certain.
+    """
+
+    up: Any = 0.5
+    down: Any = None
+    absolute: bool = False
+
+    def shape(self, nominal: pd.Series) -> Shape:
+        up = _widths("deviation", self.up, nominal, self.absolute)
+        down = up if self.down is None else _widths("deviation down", self.down, nominal, self.absolute)
+        centre, half = (up - down) / 2, (up + down) / 2
+        return Shape(centre, _diagonal(half), inf, -centre[half > 0] / half[half > 0] + 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Ball:
+    """‖ξ − nominal‖ ≤ index, in the 1-norm or the 2-norm, so the index is in MW.
+
+    With `deviation` (as for `Box`), each parameter is measured in units of it.
+    """
+
+    norm: int = 2
+    deviation: Any = None
+    absolute: bool = False
+
+    def shape(self, nominal: pd.Series) -> Shape:
+        if self.norm not in (1, 2):
+            raise InputError(f"norm: {self.norm} is not supported. Give 1 or 2, or use a Box.")
+        unscaled = self.deviation is None
+        widths = (
+            np.ones(len(nominal))
+            if unscaled
+            else _widths("deviation", self.deviation, nominal, self.absolute)
+        )
+        return Shape(0 * widths, _diagonal(widths), self.norm, np.zeros(np.count_nonzero(widths)))
+
+
+@dataclass(frozen=True, eq=False)
+class Ellipsoid:
+    """(ξ − nominal)ᵀ covariance⁻¹ (ξ − nominal) ≤ index.
+
+    `covariance` is in MW²: a matrix over all parameters, or a table labelled with those that are uncertain.
+    Without one, parameters are independent and `deviation` (as for `Box`) is their standard deviation.
+    """
+
+    covariance: Any = None
+    deviation: Any = 0.5
+    absolute: bool = False
+
+    def shape(self, nominal: pd.Series) -> Shape:
+        if self.covariance is None:
+            axes = _diagonal(_widths("deviation", self.deviation, nominal, self.absolute))
+        else:
+            positions, root = _cholesky(self.covariance, nominal)
+            axes = sparse.eye_array(len(nominal), format="csc")[:, positions].tocsr() @ sparse.csr_array(root)
+        return Shape(np.zeros(len(nominal)), axes, 2, np.zeros(axes.shape[1]), power=2)
+
+
+Uncertainty = Box | Ball | Ellipsoid
+
+
+def _cholesky(covariance: Any, nominal: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """The parameters that a covariance covers, and its Cholesky factor."""
+    positions = np.arange(len(nominal))
+    if isinstance(covariance, pd.DataFrame):
+        table = covariance.rename(index=as_name, columns=as_name)
+        if sorted(table.index) != sorted(table.columns) or table.index.has_duplicates:
+            raise InputError(
+                "covariance: its rows and columns name different things. Give each name once in both."
+            )
+        positions, covariance = nominal.index.get_indexer(table.index), table[table.index]
+        for name in table.index[positions < 0]:
+            raise InputError(f"covariance: {name!r} is not uncertain here. {suggestion(name, nominal.index)}")
+    try:
+        matrix = np.asarray(covariance, float)
+    except (TypeError, ValueError):
+        matrix = np.zeros(0)
+    if matrix.shape != (len(positions),) * 2 or not matrix.size or not np.isfinite(matrix).all():
+        raise InputError(f"covariance: give {len(positions)} × {len(positions)} finite numbers, in MW².")
+    if np.abs(matrix - matrix.T).max() > 1e-9 * np.abs(matrix).max():
+        raise InputError("covariance: it is not symmetric. Make each entry equal its mirror image.")
+    spectrum = np.linalg.eigvalsh(matrix)
+    if spectrum[0] <= 1e-13 * spectrum[-1]:
+        raise InputError(
+            f"covariance: it is not positive definite (least eigenvalue {spectrum[0]:.3g}). "
+            "Leave out parameters that are certain or copies of others, or add to the diagonal."
+        )
+    return positions, np.linalg.cholesky(matrix)
+
+
+def read_covariance(path: str | Path) -> pd.DataFrame:
+    """A covariance in MW² from a file: names in the first column, headed `name`, and the same names across."""
+    sheet = open_sheet(path, "covariance", ["name"])
+    sheet.name_columns = [0]
+    columns = [
+        at for at in range(1, len(sheet.header)) if sheet.header[at] or (sheet.columns[at] != "").any()
+    ]
+    values = np.array([sheet.numbers(at) for at in columns]).reshape(len(columns), len(sheet)).T
+    return pd.DataFrame(values, sheet.texts(0), [sheet.header[at] for at in columns])
+
+
+def read_deviations(path: str | Path) -> Box:
+    """A box from a file with the columns `name`, `up` and optionally `down`, in MW."""
+    table = checked_table(DEVIATIONS, read_rows(path, DEVIATIONS)[0].rename_axis(None), {})
+    return Box(table["up"], table["down"].fillna(table["up"]), absolute=True)
