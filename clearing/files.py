@@ -44,4 +44,5 @@ def write_file(path: Path, data: bytes) -> None:
 
 
 def parquet_bytes(table: pd.DataFrame) -> bytes:
-    return table.to_parquet(index=False)
+    """Its index is written if it has a name."""
+    return table.to_parquet(index=any(table.index.names))

@@ -182,6 +182,9 @@ def _resumed(path: Path, kind: str, wanted: dict[str, Any], outputs: Iterable[st
     if found != kind:
         raise InputError(f"{path} already holds a {found}. {remedy}")
     manifest = _read_manifest(path, kind)
+    if not manifest["complete"] and not any(path.glob("chunks/*.zip")):  # nothing to lose
+        _clear_out(path)
+        return wanted
     old, new = manifest["inputs"], wanted["inputs"]
     if changed := [key for key in new | old if old.get(key) != new.get(key)]:
         raise InputError(f"{path} already holds a {kind} with other inputs ({listing(changed)}). {remedy}")

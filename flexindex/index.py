@@ -69,10 +69,6 @@ def as_system(
     return source
 
 
-def source_name(source: Case | System) -> str:
-    return source.name if isinstance(source, Case) else "The system"
-
-
 def prove(bounds: Bounds, method: str, solver: str, deadline: Deadline) -> tuple[float, float]:
     """Both bounds on the size, with no link."""
     link, lower, upper = bounds.model.no_link, 0.0, inf
@@ -175,7 +171,7 @@ def flexibility_index(
     deadline, system = Deadline(time_limit), as_system(source, renewables, cost_bound, epsilon)
     shape = (uncertainty or Box()).shape(system.nominal)
     solver = milp_solver(solver, shape.norm)
-    system.require_feasible(source_name(source), Deadline())
+    system.require_feasible()
     bounds, lower, upper = prove_with_floors(Model(system, shape), method, solver, deadline)
     point, sides = critical_point(bounds, upper)
     status = "unbounded" if lower == inf else "optimal" if met(lower, upper) else "open"
@@ -215,12 +211,14 @@ def sweep_cost_bound(
     renewables: bool = False,
 ) -> pd.DataFrame:
     """The index under each cost bound at each ε, and last with `cost_bound` "none". `time_limit` is for each."""
-    shares, rows = list(epsilons), []
+    shares, rows, notices = list(epsilons), [], dict[str, None]()
     for kind, epsilon in [*((kind, epsilon) for kind in kinds for epsilon in shares), (None, 0.0)]:
         system = system_of(case, renewables=renewables, cost_bound=kind, epsilon=epsilon)
-        system.require_feasible(case.name, Deadline())
+        notices.update(dict.fromkeys(system.notices))
         found = flexibility_index(system, uncertainty, method=method, solver=solver, time_limit=time_limit)
         rows.append(
             (kind or "none", epsilon if kind else inf, found.status, found.index, found.lower, found.upper)
         )
-    return pd.DataFrame(rows, columns=["cost_bound", "epsilon", "status", "index", "lower", "upper"])
+    table = pd.DataFrame(rows, columns=["cost_bound", "epsilon", "status", "index", "lower", "upper"])
+    table.attrs["notices"] = tuple(notices)
+    return table

@@ -99,7 +99,7 @@ def rank_links(
     )
     solver = milp_solver(solver, model.shape.norm)
     Deadline(time_limit)
-    system.require_feasible(case.name, Deadline())
+    system.require_feasible()
     shape = model.shape
     inputs = {
         "case": case.name,

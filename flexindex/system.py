@@ -13,7 +13,7 @@ from scipy import sparse
 from clearing.conflict import find_conflict
 from clearing.errors import InputError, NoAnswer, listing
 from clearing.program import LinearProgram, linear_program
-from clearing.solver import Deadline, solve
+from clearing.solver import solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,16 +67,16 @@ class System:
         sides[self.floors, 0] = True
         return replace(self.lifted(sides), floors=self.floors[:0])
 
-    def require_feasible(self, what: str, deadline: Deadline) -> None:
+    def require_feasible(self) -> None:
         """Raise `NoAnswer`, naming the conflict, unless the nominal point can be served."""
         program, height = self.at_nominal, len(self.row_lower)
-        if solve(program, deadline).status != "infeasible":
+        if solve(program).status != "infeasible":
             return
         laws = np.flatnonzero(self.row_lower == self.row_upper)
         limits, _ = find_conflict(
             program, lambda is_row, at, upper: self.names[at + height * (not is_row), int(upper)], laws
         )
-        message = f"{what} is infeasible at its nominal point, so it has no index. Limits in conflict: "
+        message = "The nominal point is infeasible, so there is no index. Limits in conflict: "
         raise NoAnswer("infeasible", f"{message}{listing(limits, 12)}. Relax one of them.", limits)
 
 

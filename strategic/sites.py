@@ -12,6 +12,7 @@ import pandas as pd
 from clearing.case import Case
 from clearing.display import Displayed
 from clearing.errors import InputError, listing, suggestion
+from clearing.files import parquet_bytes
 from clearing.limits import MAX_MAGNITUDE, require_size
 from clearing.program import linear_program
 from clearing.readers.sheet import key
@@ -149,7 +150,7 @@ def stored_sites(sites: Sites, case: Case, hours: range) -> dict[str, bytes]:
         tables["loads"] = pd.DataFrame(
             _loads_by_period(sites, case, hours), pd.Index(hours, name="hour"), sites.buses
         )
-    return {f"{name}.parquet": table.to_parquet() for name, table in tables.items()}
+    return {f"{name}.parquet": parquet_bytes(table) for name, table in tables.items()}
 
 
 def read_stored_sites(folder: Path) -> Sites:

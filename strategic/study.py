@@ -120,7 +120,7 @@ def _run(
     if settings.diagnose:
         tables["merit_order"] = merit_order(folder.joined(chunks, "merit_order"), problem.case)
     folder.write_tables(tables)
-    folder.finish(notices=list(problem.case.notices))
+    folder.finish(notices=list(problem.case.notices), step=float(problem.case.periods["duration"].iloc[0]))
 
 
 def solve_chunk(problem: Problem, alphas: Sequence[float], settings: Settings) -> bytes:

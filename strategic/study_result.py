@@ -34,6 +34,8 @@ class Study(Displayed):
     path: Path | None
     inputs: dict[str, Any]
     notices: tuple[str, ...]
+    step: float
+    """The length of the first period, in hours."""
     summary: pd.DataFrame
     """A row per α and policy: the paper's Table II."""
     merit_order: pd.DataFrame
@@ -65,7 +67,17 @@ class Study(Displayed):
         """The hour, α, policy and status of each row without an answer."""
         return self.read(["hour", "alpha", "policy", "status"], status=STATUSES[1:])
 
-    def _alpha(self, alpha: float | None) -> float:
+    def changes(self, quantity: str, policy: str = "strategic", alpha: float | None = None) -> pd.Series:
+        """A policy's change from the baseline in one column of `hours`, by hour; NaN without an answer."""
+        share = self.checked_alpha(alpha)
+        own, baseline = (
+            self.read(["hour", "status", quantity], policy=name, alpha=share).set_index("hour")
+            for name in (policy, "baseline")
+        )
+        return (own[quantity] - baseline[quantity]).where(own["status"] == "optimal")
+
+    def checked_alpha(self, alpha: float | None) -> float:
+        """One of the study's values of α; the largest if None."""
         alphas = self.summary["alpha"].unique().tolist()
         if alpha is not None and alpha not in alphas:
             raise InputError(f"alpha: this study has no α = {alpha}. Choose from {alphas}.")
@@ -73,7 +85,7 @@ class Study(Displayed):
 
     def describe(self, hour: int, alpha: float | None = None) -> str:
         """One hour in sentences, from the stored rows, at the largest α by default."""
-        rows = self.read(hour=hour, alpha=self._alpha(alpha)).set_index("policy")
+        rows = self.read(hour=hour, alpha=self.checked_alpha(alpha)).set_index("policy")
         if rows.empty:
             raise InputError(
                 f"hour {hour}: not in this study. Choose within {self.inputs['hours']} (end left out)."
@@ -84,7 +96,7 @@ class Study(Displayed):
 
     def explain(self, hour: int, alpha: float | None = None, **options: Any) -> Explanation:
         """Solve one hour again and diagnose it, at the largest α by default. `options` go to `explain`."""
-        share = self._alpha(None) if alpha is None else alpha
+        share = self.checked_alpha(None) if alpha is None else alpha
         options = {name: self.inputs[name] for name in ("tolerance", "margin")} | options
         return explain(self.case, self.sites, None if share == np.inf else share, hour=hour, **options)
 
@@ -160,4 +172,14 @@ def open_study(path: str | Path) -> Study:
     )
     summary, sites = pd.read_parquet(path / "summary.parquet"), read_stored_sites(path / "inputs/sites")
     notices = tuple(manifest["notices"])
-    return Study(path, manifest["inputs"], notices, summary, merit, sites, path / HOURS, path / "inputs/case")
+    return Study(
+        path,
+        manifest["inputs"],
+        notices,
+        manifest["step"],
+        summary,
+        merit,
+        sites,
+        path / HOURS,
+        path / "inputs/case",
+    )

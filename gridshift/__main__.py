@@ -1,0 +1,3 @@
+from gridshift.cli import main
+
+main()

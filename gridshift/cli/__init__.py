@@ -1,0 +1,49 @@
+"""The `gridshift` command. Numerical libraries are imported inside the commands, so that help is quick."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from gridshift.cli import flexibility, market, strategy
+from gridshift.cli.command import as_command
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"gridshift {version('gridshift')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Market pay, strategic behaviour and grid flexibility of loads that move in space and time.
+
+    Exit 0 is an answer, 2 is bad input, and 3 is no answer (infeasible, unbounded, open or out of time).
+
+    \b
+    Example:
+      gridshift explain example:three-zone --site 1:200 --site 2:200 --site 3:400 --alpha 0.4
+    """
+
+
+for _function in (
+    strategy.study, strategy.shift, strategy.explain, market.clear, flexibility.index, flexibility.rank,
+    market.report, market.export, market.examples,
+):  # fmt: skip
+    app.command()(as_command(_function))
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    app(prog_name="gridshift")

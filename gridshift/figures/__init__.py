@@ -1,0 +1,23 @@
+"""Figures. Each function draws on the axis `ax`, or on a new one, and returns it."""
+
+from gridshift.figures.flexibility import plot_cost_sweep, plot_gains, plot_network, plot_top_candidates
+from gridshift.figures.landscape import plot_landscape
+from gridshift.figures.market import plot_price_map, plot_prices, plot_settlement, plot_storage_pay
+from gridshift.figures.study import plot_hourly_changes, plot_merit_order, plot_misalignment_map
+from gridshift.figures.style import save_figure
+
+__all__ = [
+    "plot_cost_sweep",
+    "plot_gains",
+    "plot_hourly_changes",
+    "plot_landscape",
+    "plot_merit_order",
+    "plot_misalignment_map",
+    "plot_network",
+    "plot_price_map",
+    "plot_prices",
+    "plot_settlement",
+    "plot_storage_pay",
+    "plot_top_candidates",
+    "save_figure",
+]

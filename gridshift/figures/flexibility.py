@@ -1,0 +1,158 @@
+"""Figures of the flexibility index and of rankings."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch
+from matplotlib.ticker import MaxNLocator
+
+from clearing.model.network import line_ends
+from gridshift.figures.layout import bus_coordinates
+from gridshift.figures.style import BLUE, GREY, SKY, VERMILION, legend, literal, prepared
+from gridshift.findings import link_names
+
+if TYPE_CHECKING:
+    from flexindex import Ranking
+
+
+def plot_gains(ranking: "Ranking", ax: Axes | None = None) -> Axes:
+    """Every candidate's gain, best first; or its index, where the base is 0."""
+    table, base = ranking.table, ranking.base["upper"]
+    relative = 0 < base < np.inf
+    ax = prepared(ax, "All candidates", "Rank", "Gain in the index (%)" if relative else "Flexibility index")
+    style = {"marker": "o"} if len(table) <= 40 else {}
+    for bound, colour, width in (("upper", SKY, 3.5), ("lower", BLUE, 1))[
+        : 1 if ranking.inputs["screen"] else 2
+    ]:
+        values = (100 * (table[bound] / base - 1)).round(4) if relative else table[bound]
+        ax.plot(
+            np.arange(len(table)) + 1,
+            values,
+            color=colour,
+            linewidth=width,
+            markersize=2 * width + 1,
+            label=f"{bound} bound",
+            **style,
+        )
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    legend(ax)
+    return ax
+
+
+def plot_top_candidates(ranking: "Ranking", ax: Axes | None = None, *, count: int = 12) -> Axes:
+    """The best candidates' indices, with their bounds."""
+    ax = prepared(ax, "Best candidates", "Flexibility index", "")
+    table = ranking.table.head(count).replace(np.inf, np.nan)
+    places = np.arange(len(table))
+    ax.barh(places, table["lower"], 0.65, color=BLUE, label="proven")
+    ax.barh(
+        places,
+        table["upper"] - table["lower"],
+        0.65,
+        table["lower"],
+        color=SKY,
+        label="up to the upper bound",
+    )
+    if np.isfinite(base := ranking.base["upper"]):
+        ax.axvline(base, color=VERMILION, linestyle="--", label="no link")
+    ax.set_yticks(places, [literal(name, 28) for name in link_names(table)], fontsize=9)
+    ax.invert_yaxis()
+    legend(ax)
+    return ax
+
+
+def plot_network(ranking: "Ranking", ax: Axes | None = None, *, count: int = 3) -> Axes:
+    """The grid, with the lines that limit the index and the best links (for temporal links, their buses)."""
+    ax = prepared(ax, "The grid and its best links", "", "")
+    case, limits = ranking.case, set(ranking.base["limiting"].split("; "))
+    points, best = bus_coordinates(case), ranking.table[ranking.table["gain_pct"] > 0].head(count)
+    segments = points[np.column_stack(line_ends(case))]
+    named = {limit.rpartition(" in hour ")[0] for limit in limits} | limits
+    limiting = np.array(
+        [
+            any(f"line {line} {way} limit" in named for way in ("forward", "reverse", "angle"))
+            for line in case.lines.index
+        ],
+        bool,
+    )
+    ax.add_collection(LineCollection(segments, colors="#BBBBBB", linewidths=0.8, label="line"))
+    if limiting.any():
+        ax.add_collection(
+            LineCollection(segments[limiting], colors=VERMILION, linewidths=2.6, label="limiting line")
+        )
+    ax.scatter(*points.T, min(30, 1500 / len(points)), GREY, zorder=2, label="bus")
+    handles = ax.get_legend_handles_labels()[0]
+    ends = case.bus_positions(best.filter(like="bus").to_numpy().ravel()).reshape(
+        len(best), 1 + ("bus_a" in best)
+    )
+    if ends.size and ends.shape[1] == 2:
+        for a, b in ends:
+            ax.add_patch(
+                FancyArrowPatch(
+                    points[a],
+                    points[b],
+                    connectionstyle="arc3,rad=0.25",
+                    arrowstyle="-",
+                    color=BLUE,
+                    linestyle="--",
+                    linewidth=1.6,
+                )
+            )
+        handles.append(Line2D([], [], color=BLUE, linestyle="--", label=f"best {len(best)} links"))
+    if ends.size:
+        buses = np.unique(ends)
+        handles.append(ax.scatter(*points[buses].T, 45, BLUE, zorder=3, label="bus of a best link"))
+        for bus in buses:
+            away = points[bus] - points[buses].mean(axis=0)
+            closest = min(
+                (points[bus] - points[other] for other in buses if other != bus),
+                key=np.linalg.norm,
+                default=away + 1,
+            )
+            offset = 15 * closest / (np.linalg.norm(closest) or 1)
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.85}
+            ax.annotate(
+                literal(case.buses.index[bus], 14),
+                points[bus],
+                offset,
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                bbox=box,
+            )
+    ax.margins(0.08)
+    ax.set_axis_off()
+    ax.legend(
+        handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, frameon=False, fontsize=9
+    )
+    return ax
+
+
+def plot_cost_sweep(sweep: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The index against ε, from `flexindex.sweep_cost_bound`. Open bounds show as bars."""
+    ax = prepared(
+        ax,
+        "Flexibility under a cost bound",
+        "Extra cost allowed, ε (share of the optimum)",
+        "Flexibility index",
+    )
+    for kind, colour, marker in (("total", BLUE, "o"), ("per-unit", VERMILION, "s")):
+        rows = sweep[sweep["cost_bound"] == kind].sort_values("epsilon")
+        if len(rows):
+            ax.plot(
+                rows["epsilon"],
+                rows["lower"],
+                color=colour,
+                marker=marker,
+                markerfacecolor="none",
+                label=f"{kind} bound",
+            )
+            ax.vlines(rows["epsilon"], rows["lower"], rows["upper"], color=colour)
+    for level in sweep.loc[(sweep["cost_bound"] == "none") & np.isfinite(sweep["lower"]), "lower"]:
+        ax.axhline(level, color=GREY, linestyle="--", label="no cost bound")
+    legend(ax)
+    return ax

@@ -1,0 +1,96 @@
+"""The regions of one hour (the strategic paper's Figure 1)."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
+
+from clearing.errors import require_choice
+from gridshift.figures.style import GREY, LIGHT, POLICY_COLOURS, colour_bar, legend, prepared
+from gridshift.findings import LABELS
+
+if TYPE_CHECKING:
+    from strategic import Explanation
+
+_MARKERS = {
+    "planner": ("s", 150),
+    "price_taker": ("D", 45),
+    "baseline": ("o", 60),
+    "margin": ("P", 60),
+    "strategic": ("*", 190),
+}
+
+
+def plot_landscape(
+    explanation: "Explanation", ax: Axes | None = None, *, quantity: str = "flexible_payment"
+) -> Axes:
+    """The "flexible_payment" or the "system_cost" over the regions, with each policy's shift.
+
+    Two sites give a curve and three the whole plane; more give a slice through the baseline and the optimum.
+    """
+    require_choice("quantity", quantity, ("flexible_payment", "system_cost"))
+    view, change = explanation.landscape, "Change from the baseline ($)"
+    values = view.payments if quantity == "flexible_payment" else view.system_costs
+    ax = prepared(ax, LABELS[quantity], *[*(f"{label} (MW)" for label in view.labels), change][:2])
+    places, handles = view.policies.to_numpy(), []
+    if len(view.labels) == 1:
+        for outline, levels in zip(view.outlines, values, strict=True):
+            ax.plot(outline[:, 0], levels, color=GREY)
+        sums = explanation.result.policies[quantity]
+        places = np.column_stack([places, (sums - sums["baseline"])[view.policies.index]])
+        handles.append(Line2D([], [], color=GREY, label="one region"))
+    else:
+        _shade(ax, view.outlines, values, change)
+        handles += [
+            Line2D([], [], color="black", linewidth=0.7, label="region boundary"),
+            Patch(color=LIGHT, label="not allowed or served"),
+        ]
+    for policy, (marker, size) in _MARKERS.items():
+        if policy in view.policies.index:
+            x, y = places[view.policies.index.get_loc(policy)]
+            handles.append(
+                ax.scatter(
+                    x,
+                    y,
+                    size,
+                    POLICY_COLOURS[policy],
+                    marker=marker,
+                    edgecolors="black",
+                    zorder=3,
+                    label=policy,
+                )
+            )
+    ax.use_sticky_edges = False
+    ax.margins(0.07)
+    ax.autoscale_view()
+    legend(ax, handles=handles, markerscale=0.8)
+    return ax
+
+
+def _shade(ax: Axes, outlines: list[np.ndarray], values: list[np.ndarray], label: str) -> None:
+    """Each region as a fan of triangles of its own, so that values can jump between regions."""
+    starts = np.cumsum([0, *map(len, outlines)])
+    triangles = [
+        (a, corner, corner + 1)
+        for a, b in zip(starts, starts[1:], strict=False)
+        for corner in range(a + 1, b - 1)
+    ]
+    ax.set_facecolor(LIGHT)
+    levels = np.concatenate(values)
+    reach = max(np.abs(levels).max(), 0.01)
+    if triangles:
+        mesh = Triangulation(*np.vstack(outlines).T, triangles)
+        steps = np.linspace(-reach, reach, 42) * 1.001
+        bar = colour_bar(
+            ax,
+            ax.tricontourf(mesh, levels, levels=steps, cmap="PuOr_r", norm=CenteredNorm(0, 1.25 * reach)),
+            label,
+        )
+        bar.set_ticks(MaxNLocator(7, symmetric=True))
+    for outline in outlines:
+        ax.plot(*np.vstack([outline, outline[:1]]).T, color="black", linewidth=0.7)

@@ -1,0 +1,131 @@
+"""Figures of a study."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from clearing.errors import InputError, require_choice
+from gridshift.figures.style import BLUE, GREY, LIGHT, POLICY_COLOURS, VERMILION, colour_bar, legend, prepared
+from gridshift.findings import LABELS, alpha_label
+
+if TYPE_CHECKING:
+    from strategic import Study
+
+_MOST_BARS = 32
+
+
+def plot_hourly_changes(study: "Study", ax: Axes | None = None, *, quantity: str = "system_cost") -> Axes:
+    """The spread over hours of each policy's change in one of the five sums (the paper's Figure 3)."""
+    require_choice("quantity", quantity, LABELS)
+    ax = prepared(
+        ax,
+        LABELS[quantity],
+        "Box: quartiles. Whiskers: 1st and 99th percentile",
+        "Change from the baseline ($ a period)",
+    )
+    alphas, policies = study.summary["alpha"].unique(), study.summary["policy"].unique()[1:]
+    for group, alpha in enumerate(alphas):
+        for place, policy in enumerate(policies):
+            changes = study.changes(quantity, policy, alpha).dropna().to_numpy()
+            if changes.size:
+                ax.boxplot(
+                    changes,
+                    positions=[group + 0.8 * ((place + 0.5) / len(policies) - 0.5)],
+                    widths=0.6 / len(policies),
+                    whis=(1, 99),
+                    patch_artist=True,
+                    manage_ticks=False,
+                    boxprops={"facecolor": POLICY_COLOURS[policy]},
+                    medianprops={"color": "black"},
+                    flierprops={
+                        "marker": ".",
+                        "markersize": 3,
+                        "markeredgewidth": 0,
+                        "markerfacecolor": GREY,
+                    },
+                )
+    ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+    ax.set_xticks(range(len(alphas)), map(alpha_label, alphas))
+    ax.set_xlim(-0.5, len(alphas) - 0.5)
+    legend(ax, 4, handles=[Patch(color=POLICY_COLOURS[policy], label=policy) for policy in policies])
+    return ax
+
+
+def plot_merit_order(
+    study: "Study", ax: Axes | None = None, *, alpha: float | None = None, quantity: str = "hours_marginal"
+) -> Axes:
+    """The strategic change in "hours_marginal" or "energy" along the merit order (the paper's Figure 2).
+
+    Units with the same offer are taken together: their energy is summed, and their hours are averaged.
+    """
+    require_choice("quantity", quantity, ("hours_marginal", "energy"))
+    if study.merit_order.empty:
+        raise InputError("This study has no merit-order data. Run it again without --no-diagnosis.")
+    alpha = study.checked_alpha(alpha)
+    title, label = (
+        ("Hours marginal", "Change (h a unit)")
+        if quantity == "hours_marginal"
+        else ("Energy", "Change (MWh)")
+    )
+    ax = prepared(ax, f"{title}, {alpha_label(alpha)}", "Offers in merit order ($/MWh)", label)
+    rows = study.merit_order[study.merit_order["alpha"] == alpha]
+    offers, rank = np.unique(rows["offer"], return_inverse=True)
+    bar = rank * min(len(offers), _MOST_BARS) // len(offers)
+    table = (
+        rows.groupby([bar, "misaligned"])[f"{quantity}_change"]
+        .agg("sum" if quantity == "energy" else "mean")
+        .unstack()
+    )
+    for flag, name, colour in ((False, "aligned hours", BLUE), (True, "misaligned hours", VERMILION)):
+        ax.bar(table.index + 0.4 * flag - 0.2, table[flag], 0.4, color=colour, label=name)
+    ticks = rows.groupby(bar)["offer"].min().iloc[:: -(-len(table) // 8)]
+    ax.set_xticks(ticks.index, [f"{offer:.1f}" for offer in ticks])
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    legend(ax)
+    return ax
+
+
+def plot_misalignment_map(study: "Study", ax: Axes | None = None, *, alpha: float | None = None) -> Axes:
+    """The rise in system cost of each misaligned period, by day and time of day."""
+    alpha = study.checked_alpha(alpha)
+    rows = study.read(["hour", "time", "misaligned"], policy="strategic", alpha=alpha)
+    dated = rows["time"].notna().all()
+    first = rows["time"].iloc[0].normalize() if dated else None
+    elapsed = (rows["time"] - first) / pd.Timedelta(hours=1) if dated else rows["hour"] * study.step
+    slots = int(np.clip(round(24 / study.step), 1, 288))
+    day, slot = np.divmod(np.floor(elapsed.to_numpy() * slots / 24 + 1e-6).astype(int), slots)
+    ax = prepared(
+        ax,
+        f"Misaligned periods, {alpha_label(alpha)}",
+        f"Days from {first:%Y-%m-%d}" if dated else "Day",
+        "Hour of the day",
+    )
+    state, rise = np.full((2, slots, day.max() - day.min() + 1), np.nan)
+    flagged, cells = rows["misaligned"].fillna(False).to_numpy(bool), (slot, day - day.min())
+    np.fmax.at(state, cells, rows["misaligned"].isna().to_numpy(float))
+    np.fmax.at(rise, cells, np.where(flagged, study.changes("system_cost", "strategic", alpha), np.nan))
+    frame = {
+        "origin": "lower",
+        "aspect": "auto",
+        "interpolation": "nearest",
+        "extent": (day.min(), day.max() + 1, 0, 24),
+    }
+    ax.imshow(state, ListedColormap([LIGHT, VERMILION]), vmin=0, vmax=1, **frame)
+    if flagged.any():
+        least = np.nanmin(rise)
+        image = ax.imshow(rise, "viridis_r", LogNorm(least, max(np.nanmax(rise), 10 * least)), **frame)
+        colour_bar(ax, image, "Rise in system cost ($)")
+    ax.set_yticks(range(0, 25, 6))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    legend(
+        ax,
+        handles=[Patch(color=LIGHT, label="aligned"), Patch(color=VERMILION, label="no answer")][
+            : 1 + int(np.nanmax(state))
+        ],
+    )
+    return ax
