@@ -32,6 +32,10 @@ class Deadline:
             raise InputError(f"time limit: {seconds} is not positive. Give a number of seconds above 0.")
         self.end = time.monotonic() + (inf if seconds is None else seconds)
 
+    def part(self, share: float) -> "Deadline":
+        """An earlier deadline, after a share of the time that remains."""
+        return Deadline(max(share * self.remaining, 1e-9))
+
     @property
     def remaining(self) -> float:
         return max(self.end - time.monotonic(), 0.0)
@@ -89,6 +93,10 @@ class Simplex:
             basis.alien = True  # has HiGHS repair it, should it have become singular
             self.highs.setBasis(basis)
 
+    def add_rows(self, matrix: sparse.csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
+        starts, columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
+        self.highs.addRows(len(lower), lower, upper, matrix.nnz, starts, columns, matrix.data)
+
     def solve(self, deadline: Deadline = NO_DEADLINE, retry: bool = True) -> Solution:
         """Solve from the last basis, and afresh if that ends without a verdict."""
         status = self._run(deadline)
@@ -104,11 +112,10 @@ class Simplex:
         return Solution(status, np.array(solution.col_value), np.array(solution.row_dual))
 
     def _run(self, deadline: Deadline) -> str:
-        if deadline is not NO_DEADLINE:
-            if not deadline.remaining:
-                return "time_limit"
-            # HiGHS counts all runs of one object against its limit.
-            self.highs.setOptionValue("time_limit", self.highs.getRunTime() + deadline.remaining)
+        if not deadline.remaining:
+            return "time_limit"
+        # HiGHS counts all runs of one object against its limit.
+        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + deadline.remaining)
         self.highs.run()
         return _STATUS.get(self.highs.getModelStatus(), "failed")
 

@@ -25,12 +25,12 @@ class Bounds:
         self, model: Model, weights: np.ndarray | None = None, reserves: np.ndarray | None = None
     ) -> None:
         self.model, self.facets, self.mixture = model, Facets(model, weights), Mixture(model, reserves)
-        self.needs_full_rules, self.milp_seconds = False, 0.0
+        self.needs_full_rules, self._link_responded, self.milp_seconds = False, False, 0.0
 
     def explore(self, deadline: Deadline) -> None:
         """Fill the pool of facets, with no link."""
         self.facets.from_both_ends(self.model.no_link, deadline)
-        self.facets.from_rows(self.model.no_link, deadline)
+        self.facets.from_rows(self.model.no_link, deadline.part(0.3))
 
     def close(self, link: Link, lower: float, gap: float, deadline: Deadline) -> tuple[float, float]:
         """Bounds with a link, from a known lower one, until they are within `gap` or no rule helps."""
@@ -46,6 +46,7 @@ class Bounds:
             for freedom in self._freedoms(link):
                 if not met(lower, facets.upper(link), gap):
                     lower = self._new_rules(RuleProgram(self.model, link, freedom), lower, gap, deadline)
+                    self._link_responded = freedom.link_responds and not self.needs_full_rules
         return self._ordered(lower, link)
 
     def by_milp(self, link: Link, lower: float, solver: str, deadline: Deadline) -> tuple[float, float]:
@@ -79,8 +80,9 @@ class Bounds:
 
     def _freedoms(self, link: Link) -> list[Freedom]:
         """Kinds of rule to try. Once a full rule has been needed and affordable, poorer ones are skipped."""
-        kinds = [Freedom(None)] if self.needs_full_rules else [Freedom(0), Freedom(4), Freedom(None)]
-        return kinds + [Freedom(kind.near, True) for kind in kinds if link.lower < link.upper]
+        responses = (self._link_responded, not self._link_responded) if link.lower < link.upper else (False,)
+        reaches = (None,) if self.needs_full_rules else (0, 4, None)
+        return [Freedom(near, responds) for near in reaches for responds in responses]
 
     def _new_rules(self, program: RuleProgram, lower: float, gap: float, deadline: Deadline) -> float:
         """Watch ever more rows, until the bounds meet or the rule is the best of its kind."""

@@ -8,7 +8,8 @@ import numpy as np
 
 from clearing.errors import NoAnswer
 from clearing.limits import INDEX_TOLERANCE, PIVOT_TOLERANCE
-from clearing.solver import NO_DEADLINE, Deadline, Simplex
+from clearing.solver import NO_DEADLINE, Deadline
+from flexindex.lazy import LazyProgram
 from flexindex.sets import Shape
 from flexindex.system import System
 
@@ -55,7 +56,7 @@ class Facets:
 
     def __init__(self, model: Model, weights: np.ndarray | None = None) -> None:
         self.model, self._transposed = model, model.system.recourse.T.tocsr()
-        self._rays = Simplex(model.system.at_nominal, presolve="off")
+        self._rays = LazyProgram(model.system.at_nominal)
         self.weights, self._room, self._reach = np.zeros((0, len(model.drift))), np.zeros(0), np.zeros(0)
         self._seen: set[bytes] = set()
         for row in () if weights is None else weights:
@@ -99,8 +100,7 @@ class Facets:
         """How far one corner can go, and the facet that stops it, which joins the pool. 0 if time is up."""
         direction = self.model.drift + self.model.spread @ corner
         columns = [(link.column, 0.0, link.lower, link.upper), (direction, -1.0, 0.0, inf)]
-        self._rays.replace_columns(len(self.model.system.lower), columns)
-        solution = self._rays.solve(deadline)
+        solution = self._rays.solve(columns, deadline)
         if solution.optimal:
             self.add(-solution.duals)
             return float(solution.values[-1]), -solution.duals

@@ -115,15 +115,15 @@ def _build(rows: _Rows, slacks: np.ndarray, cap: float, norm: float) -> Any:
     model.v = pyo.Var(range(rows.matrix.shape[1] - rows.width - 1), bounds=(-cap, cap))
     _add_set(model, norm)
     can_bind = np.flatnonzero(~rows.equal & (slacks < inf)).tolist()
-    model.active, model.weight = pyo.Var(can_bind, domain=pyo.Binary), pyo.Var(can_bind, bounds=(0, 1))
+    model.binds, model.weight = pyo.Var(can_bind, domain=pyo.Binary), pyo.Var(can_bind, bounds=(0, 1))
     model.price, model.rows = pyo.Var(np.flatnonzero(rows.equal).tolist()), pyo.ConstraintList()
     levels = row_expressions(rows.matrix, [*model.x.values(), model.size, *model.v.values()])
     for row, (level, bound) in enumerate(zip(levels, rows.bounds.tolist(), strict=True)):
         if pyo.is_potentially_variable(level):
             model.rows.add(level == bound if rows.equal[row] else level <= bound)
-        if row in model.active:
-            model.rows.add(model.weight[row] <= model.active[row])
-            model.rows.add(bound - level <= float(slacks[row]) * (1 - model.active[row]))
+        if row in model.binds:
+            model.rows.add(model.weight[row] <= model.binds[row])
+            model.rows.add(bound - level <= float(slacks[row]) * (1 - model.binds[row]))
     model.rows.add(sum(model.weight.values()) == 1)
     known = dict([*model.price.items(), *model.weight.items()])
     multipliers = [known.get(row, 0) for row in range(len(levels))]

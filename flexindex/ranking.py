@@ -155,7 +155,9 @@ def _run(folder: ResultFolder, model: Model, links: Candidates, workers: Workers
             "base": _as_indices(base, upper, power, 0),
         }
     )
-    folder.finish(notices=list(model.system.notices))
+    inexact = (ranking["status"].head(inputs["top"]) == "within_gap").sum()
+    notice = f"{inexact} of the best {inputs['top']} are within the gap but not exact. Raise --time-limit to go on."
+    folder.finish(notices=[*model.system.notices, *[notice] * bool(inexact)])
 
 
 def _appraise_all(

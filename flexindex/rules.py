@@ -12,8 +12,9 @@ from scipy import sparse
 
 from clearing.limits import PIVOT_TOLERANCE
 from clearing.program import linear_program
-from clearing.solver import NO_DEADLINE, Deadline, Simplex
+from clearing.solver import NO_DEADLINE, Deadline
 from flexindex.facets import Link, Model
+from flexindex.lazy import Column, LazyProgram
 
 _RESPONSIVE = 6
 """How many of the latest rules in which a link moves are tried on other links."""
@@ -50,19 +51,16 @@ class Mixture:
 
     def __init__(self, model: Model, reserves: np.ndarray | None = None) -> None:
         self.model = model
-        matrix, lower, upper = model.system.constraints
-        matrix = sparse.vstack([matrix, sparse.csr_array((1, matrix.shape[1]))])
-        self._fixed = np.append(lower == upper, False)
-        self._size = size = len(lower) + 1
-        bounds = np.append(np.full(size, -inf), [*lower, 0]), np.append([*upper, 0], np.full(size, inf))
-        self._simplex = Simplex(
-            linear_program(sparse.vstack([matrix, matrix]), 0, (-inf, inf), bounds), presolve="off"
+        matrix, lower, upper = with_link(model, model.no_link)
+        self._fixed, size = np.append((lower == upper)[:-1], False), len(lower)
+        bounds = np.append(np.full(size, -inf), lower), np.append(upper, np.full(size, inf))
+        self._program = LazyProgram(
+            linear_program(sparse.vstack([matrix[:, :-1]] * 2), 0, (-inf, inf), bounds)
         )
         self._drift = np.append(model.drift, np.zeros(size - len(model.drift)))
-        self._start, self._pending = matrix.shape[1], list[np.ndarray]()
         self.reserves = np.zeros((0, size))
         """Of the rules that hold the link constant, which serve every link."""
-        self._responsive: list[Rule] = []
+        self._responsive: dict[bytes, list[Rule]] = {}
         self.binding = np.zeros(2 * size)
         """The last LP's duals: each constraint's upper side, and then each one's lower side."""
         for reserve in () if reserves is None else reserves:
@@ -70,34 +68,42 @@ class Mixture:
 
     def _keep(self, reserve: np.ndarray) -> None:
         self.reserves = np.vstack([self.reserves, reserve])
-        self._pending.append(reserve)
+        self._program.keep(self._column(reserve))
 
     def _reserve(self, rule: Rule, link: Link) -> np.ndarray | None:
         """None if the rule breaks an equation."""
         reserve = self.model.shape.support(rule.swing(self.model, link))
         return np.where(self._fixed, 0, reserve) if (reserve[self._fixed] <= PIVOT_TOLERANCE).all() else None
 
+    def _alike(self, link: Link) -> list[Rule]:
+        """Rules in which a link moved that enters the equations as this one does."""
+        key = link.column[self._fixed[: len(link.column)]].round(9) + 0.0
+        return self._responsive.setdefault(key.tobytes(), [])
+
     def add(self, rule: Rule, link: Link) -> None:
         if rule.link_response.any():
-            self._responsive = [*self._responsive[1 - _RESPONSIVE :], rule]
+            alike = self._alike(link)
+            alike[:] = [*alike[1 - _RESPONSIVE :], rule]
         elif (reserve := self._reserve(rule, link)) is not None:
             self._keep(reserve)
 
-    def _column(self, reserve: np.ndarray) -> tuple[np.ndarray, float, float, float]:
+    def _column(self, reserve: np.ndarray) -> Column:
         return np.append(self._drift + reserve, self._drift - reserve), -1.0, 0.0, inf
 
     def lower(self, link: Link, deadline: Deadline = NO_DEADLINE, responsive: bool = False) -> float:
-        simplex, size = self._simplex, self._size
-        entries = np.concatenate([link.column, np.zeros(size - len(link.column) - 1), [1]])
-        reserves = [self._reserve(rule, link) for rule in self._responsive] if responsive else []
-        columns = [self._column(reserve) for reserve in reserves if reserve is not None]
-        simplex.replace_columns(
-            self._start, [*map(self._column, self._pending), (np.tile(entries, 2), 0.0, -inf, inf), *columns]
+        """The size that the best mixture survives, using rules in which the link moves if `responsive`."""
+        size = len(self._drift)
+        flow, capacity = (
+            np.concatenate([link.column, np.zeros(size - len(link.column) - 1), [1]]),
+            np.zeros(2 * size),
         )
-        self._start, self._pending = self._start + len(self._pending), []
-        simplex.set_row_bounds([size - 1, 2 * size - 1], [-inf, link.lower], [link.upper, inf])
-        solution = simplex.solve(deadline)
+        capacity[[size - 1, -1]] = -link.upper, -link.lower
+        reserves = [self._reserve(rule, link) for rule in self._alike(link)] if responsive else []
+        rules = [self._column(reserve) for reserve in reserves if reserve is not None]
+        solution = self._program.solve(
+            [*rules, (np.tile(flow, 2), 0.0, -inf, inf), (capacity, 0.0, 1.0, 1.0)], deadline
+        )
         if not solution.optimal:
             return 0.0
         self.binding = np.abs(solution.duals)
-        return float(solution.values[len(self.model.system.lower) :].sum() - solution.values[self._start])
+        return float(solution.values[len(self.model.system.lower) : -2].sum())

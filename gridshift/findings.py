@@ -98,8 +98,8 @@ def study_findings(study: "Study") -> list[str]:
                 f"; under a planner the system cost {_verb(planner['system_cost_change'], 'rises', 'falls')}"
             )
         text += (
-            f". Its shifts raise the system cost in {strategic['misaligned']:,} of {strategic['hours']:,} "
-            f"{_period(study)} ({strategic['misaligned_pct']:.1f}%), by over $10 in {strategic['misaligned_over_10']:,}."
+            f". Its shifts raise the system cost in {strategic['misaligned']:,.0f} of {strategic['hours']:,.0f} "
+            f"{_period(study)} ({strategic['misaligned_pct']:.1f}%), by over $10 in {strategic['misaligned_over_10']:,.0f}."
         )
         if abs(co2 := strategic.get("co2_change", 0)) >= 0.5:
             text += f" CO2 {'rises' if co2 > 0 else 'falls'} by {abs(co2):,.0f} t."

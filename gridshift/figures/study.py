@@ -26,7 +26,7 @@ def plot_hourly_changes(study: "Study", ax: Axes | None = None, *, quantity: str
         ax,
         LABELS[quantity],
         "Box: quartiles. Whiskers: 1st and 99th percentile",
-        "Change from the baseline ($ a period)",
+        "Change ($ a period, log scale)",
     )
     alphas, policies = study.summary["alpha"].unique(), study.summary["policy"].unique()[1:]
     for group, alpha in enumerate(alphas):
@@ -50,6 +50,10 @@ def plot_hourly_changes(study: "Study", ax: Axes | None = None, *, quantity: str
                     },
                 )
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+    # A few hours are a thousand times the typical one, and would flatten every box.
+    reach = max(np.abs(ax.get_ylim()).max(), 1)
+    ax.set_yscale("symlog", linthresh=10 ** max(np.floor(np.log10(reach)) - 2, 0))
+    ax.yaxis.set_major_formatter("{x:,.0f}")
     ax.set_xticks(range(len(alphas)), map(alpha_label, alphas))
     ax.set_xlim(-0.5, len(alphas) - 0.5)
     legend(ax, 4, handles=[Patch(color=POLICY_COLOURS[policy], label=policy) for policy in policies])

@@ -9,13 +9,16 @@ first run. That is why only `probe` and the entries touch the market.
 
 import hashlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit, types
+from numba.core.compiler import Compiler
 from numba.core.typing.templates import infer_global
 
 from clearing import limits
+from clearing.jobs import log
 from strategic import answers
 
 PAUSED, FULL = -1, -2
@@ -23,8 +26,22 @@ PAUSED, FULL = -1, -2
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+
+@cache
+def _announce() -> None:
+    log.warning("Compiling the region method. This takes about a minute, once after installing.")
+
+
+class _Announcing(Compiler):
+    """Runs only when the cache cannot serve."""
+
+    def define_pipelines(self) -> Any:
+        _announce()
+        return super().define_pipelines()
+
+
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _Announcing, **_OPTIONS}
 
 _COMPILED: dict[Any, Any] = {}
 _SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(limits.__file__), Path(answers.__file__)]
@@ -62,9 +79,9 @@ def entry(function: Function) -> Function:
     # numba notices changes to the entry's own file only, so its cache is named after all of them.
     function.__qualname__ += f"_{_VERSION}"
     try:
-        compiled = njit(cache=True, nogil=True, **_OPTIONS)(function)
+        compiled = njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     except RuntimeError:  # no cache folder is writable
-        compiled = njit(nogil=True, **_OPTIONS)(function)
+        compiled = njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
     def call(market: Any, *arguments: Any) -> Any:
         return (compiled if isinstance(market, tuple) else function)(market, *arguments)

@@ -1,0 +1,63 @@
+"""An LP that is solved many times with different last columns, and sees a dense row only once it is violated."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from clearing.limits import FEASIBILITY_TOLERANCE
+from clearing.program import LinearProgram
+from clearing.solver import Deadline, Simplex, Solution
+
+Column = tuple[np.ndarray, float, float, float]
+"""Entries, cost, lower bound and upper bound."""
+
+_SMALL = 20_000
+"""A matrix with fewer entries is given to HiGHS whole."""
+
+_SPARSE_ROW = 4
+_NEW_ROWS = 30
+
+
+class LazyProgram:
+    def __init__(self, program: LinearProgram) -> None:
+        self._program, self._matrix = program, program.matrix.tocsr()
+        cheap = (np.diff(self._matrix.indptr) <= _SPARSE_ROW) | (self._matrix.nnz < _SMALL)
+        self._rows = rows = np.flatnonzero(cheap | (program.row_lower == program.row_upper))
+        seen = replace(
+            program,
+            matrix=self._matrix[rows].tocsc(),
+            row_lower=program.row_lower[rows],
+            row_upper=program.row_upper[rows],
+        )
+        self._simplex, self._kept, self._placed = Simplex(seen, presolve="off"), list[Column](), 0
+
+    def keep(self, column: Column) -> None:
+        """Add a column for good, after the program's own."""
+        self._kept.append(column)
+
+    def solve(self, last: Sequence[Column], deadline: Deadline) -> Solution:
+        """Solve with these columns at the end."""
+        program, width, added = self._program, len(self._program.cost), [*self._kept, *last]
+        new = [(entries[self._rows], *rest) for entries, *rest in added[self._placed :]]
+        self._simplex.replace_columns(width + self._placed, new)
+        self._placed, height = len(self._kept), len(program.row_lower)
+        solution = self._simplex.solve(deadline)
+        while len(self._rows) < height and solution.status in ("optimal", "unbounded"):
+            entries = np.column_stack([column[0] for column in added])
+            rows = np.setdiff1d(np.arange(height), self._rows)
+            if solution.optimal:
+                levels = self._matrix @ solution.values[:width] + entries @ solution.values[width:]
+                violation = np.maximum(program.row_lower - levels, levels - program.row_upper)
+                worst = rows[np.argsort(-violation[rows], kind="stable")[:_NEW_ROWS]]
+                if not (rows := worst[violation[worst] > FEASIBILITY_TOLERANCE]).size:
+                    break
+            whole = sparse.hstack([self._matrix[rows], entries[rows]], "csr")
+            self._simplex.add_rows(whole, program.row_lower[rows], program.row_upper[rows])
+            self._rows, solution = np.append(self._rows, rows), self._simplex.solve(deadline)
+        return (
+            replace(solution, duals=np.bincount(self._rows, solution.duals, height))
+            if solution.optimal
+            else solution
+        )
