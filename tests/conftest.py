@@ -1,0 +1,32 @@
+import os
+import tempfile
+from pathlib import Path
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+os.environ["MPLBACKEND"] = "Agg"
+
+import pytest  # noqa: E402
+from filelock import FileLock  # noqa: E402
+from hypothesis import HealthCheck, settings  # noqa: E402
+
+import rts_gmlc  # noqa: E402
+
+_COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+settings.register_profile("quick", max_examples=30, derandomize=True, **_COMMON)
+settings.register_profile("deep", max_examples=600, **_COMMON)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.fixture(scope="session")
+def kernel():
+    """Compiles the region method once, however many test processes need it."""
+    from strategic.regions import warm_up
+
+    with FileLock(Path(tempfile.gettempdir(), "gridshift-tests-kernel.lock")):
+        warm_up()
+
+
+@pytest.fixture(scope="session")
+def rts():
+    return rts_gmlc.published_case()

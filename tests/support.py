@@ -1,0 +1,104 @@
+"""Cases, strategies and helpers that several test modules use."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+from hypothesis import assume
+from hypothesis import strategies as st
+from typer.testing import CliRunner
+
+from clearing import Case, NoAnswer, clear, read_case
+from gridshift.cli import app
+
+ROOT = Path(__file__).parent.parent
+CASES = Path(__file__).parent / "cases"
+ZONES = {1: 200, 2: 200, 3: 400}
+ZONE_FLAGS = ["--site", "1:200", "--site", "2:200", "--site", "3:400"]
+COMMAND = [sys.executable, "-m", "gridshift"]
+
+
+def example(name):
+    return read_case(f"example:{name}")
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def run_json(*arguments, code=0):
+    result = run(*arguments, "--json")
+    assert result.exit_code == code, result.stderr
+    return json.loads(result.stdout, parse_constant=lambda name: 1 / 0)
+
+
+def two_buses(**changes):
+    """Costs 1,800, with prices 10 and 30."""
+    tables = {
+        "buses": {"name": [1, 2]},
+        "generators": {"bus": [1, 2], "p_max": 200, "cost": [10, 30]},
+        "loads": [{"bus": 2, "demand": 100}],
+        "lines": [{"from_bus": 1, "to_bus": 2, "reactance": 0.1, "rating": 60}],
+    }
+    return Case(**tables | changes)
+
+
+def with_sites(case, loads):
+    """The case with the sites as plain loads."""
+    return case.add(
+        loads=[{"name": f"site {bus}", "bus": bus, "demand": mw} for bus, mw in dict(loads).items()]
+    )
+
+
+def cleared_or_rejected(case, **options):
+    try:
+        return clear(case, **options)
+    except NoAnswer:
+        assume(False)
+
+
+def tens(low, high):
+    return st.integers(low // 10, high // 10).map(lambda count: 10.0 * count)
+
+
+@st.composite
+def grids(draw, most_buses=5, periods=1, bids=False):
+    """Small meshed grids in round numbers, so that ties and degenerate optima are common."""
+    count = draw(st.integers(2, most_buses))
+    bus = st.integers(0, count - 1)
+    ends = [(draw(st.integers(0, to - 1)), to) for to in range(1, count)]
+    ends += draw(st.lists(st.tuples(bus, bus).filter(lambda pair: pair[0] != pair[1]), max_size=3))
+    units = draw(st.lists(st.tuples(bus, tens(20, 150), tens(0, 50)), min_size=2, max_size=5))
+    demand = {f"D{at}": [draw(tens(0, 40)) for _ in range(periods)] for at in range(count)}
+    return Case(
+        buses={"name": range(count)},
+        generators=[{"bus": at, "p_max": p_max, "cost": cost} for at, p_max, cost in units],
+        loads=[{"bus": at, "demand": 0, "bid": draw(tens(20, 80)) if bids else None} for at in range(count)],
+        lines=[
+            {
+                "from_bus": a,
+                "to_bus": b,
+                "reactance": draw(st.sampled_from([0.1, 0.1, 0.2])),
+                "rating": draw(tens(20, 90)),
+            }
+            for a, b in ends
+        ],
+        series={"loads.demand": demand},
+    )
+
+
+@st.composite
+def consumers(draw, most_sites=4):
+    """A grid that can serve its sites, the sites, and α."""
+    case = draw(grids())
+    buses = draw(
+        st.lists(st.sampled_from(case.buses.index.tolist()), min_size=2, max_size=most_sites, unique=True)
+    )
+    sites = {bus: draw(tens(10, 40)) for bus in buses}
+    cleared_or_rejected(with_sites(case, sites))
+    return case, sites, draw(st.sampled_from([0.25, 0.5, 1.0]))
+
+
+def close(left, right, tolerance=1e-6):
+    np.testing.assert_allclose(np.asarray(left, float), np.asarray(right, float), rtol=0, atol=tolerance)
