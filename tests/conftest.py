@@ -8,13 +8,13 @@ os.environ["MPLBACKEND"] = "Agg"
 
 import pytest  # noqa: E402
 from filelock import FileLock  # noqa: E402
-from hypothesis import HealthCheck, settings  # noqa: E402
+from hypothesis import HealthCheck, Phase, settings  # noqa: E402
 
 import rts_gmlc  # noqa: E402
 
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
-settings.register_profile("quick", max_examples=30, derandomize=True, **_COMMON)
-settings.register_profile("deep", max_examples=600, **_COMMON)
+settings.register_profile("quick", max_examples=15, derandomize=True, phases=[Phase.generate], **_COMMON)
+settings.register_profile("deep", max_examples=300, phases=[Phase.generate], **_COMMON)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from scipy.spatial import ConvexHull
 
 import rts_gmlc
@@ -57,7 +57,6 @@ def test_thresholds_of_rts_hours(rts, hour):
     assert_threshold(rts, rts_gmlc.SITES, hour)
 
 
-@settings(max_examples=15)
 @given(consumers())
 def test_thresholds_of_random_grids(drawn):
     assume(solve_shift(*drawn[:2], 1).status == "optimal")
@@ -80,7 +79,6 @@ def test_a_margin_holds_in_rts_hours(rts, hour, margin):
     assert_margin_holds(rts.select(hour), dict(rts_gmlc.SITES), 0.5, margin)
 
 
-@settings(max_examples=15)
 @given(consumers(3))
 def test_a_margin_holds_in_random_grids(drawn):
     assume(solve_shift(*drawn, margin=1).policies.loc["margin", "status"] == "optimal")

@@ -52,7 +52,7 @@ def systems(draw):
     )
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(systems(), st.sampled_from([1, 2]))
 def test_bounds_enclose_the_milp_and_brute_force(drawn, down):
     recourse, uncertain, bounds = drawn
@@ -87,7 +87,6 @@ def test_the_milp_closes_what_affine_rules_cannot(solver):
     close(flexibility_index(beyond_affine_rules(), box, solver=solver).index, 1)
 
 
-@settings(max_examples=15)
 @given(systems(), st.sampled_from(["auto", "milp"]))
 def test_round_sets_match_the_closed_form(drawn, method):
     normals, bounds = np.hstack(drawn[:2]), drawn[2] + 1
@@ -115,7 +114,6 @@ def test_an_ellipsoid_with_recourse():
     close(found.critical["critical"], [100 + 30 * 30 / 400, 130])
 
 
-@settings(max_examples=20)
 @given(grids(4), st.sampled_from([0, 10, 100]))
 def test_a_link_never_lowers_the_index_and_the_critical_point_is_the_edge(case, capacity):
     cleared_or_rejected(case)

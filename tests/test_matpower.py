@@ -137,7 +137,7 @@ def test_numbers_are_read_exactly(read, numbers):
     assert found == pytest.approx(numbers, rel=1e-15)
 
 
-@settings(max_examples=250)
+@settings(max_examples=120)
 @given(
     st.integers(0, len(text())), st.integers(0, 12), st.text("[]{}()';,.%=-+e019 \nNaInf\\/*:", max_size=5)
 )

@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from clearing import InputError, read_case
@@ -13,7 +13,6 @@ def built(case, pairs, share):
     return case.add(links=[{"from_bus": a, "to_bus": b, "capacity": share * load[a]} for a, b in ways])
 
 
-@settings(max_examples=20)
 @given(grids(4), st.sampled_from([0.3, 1.0]), st.sampled_from([Box(), Box(0.5, 0.1), Ball(1)]))
 def test_each_candidate_equals_the_index_with_that_link_built(case, share, uncertainty):
     cleared_or_rejected(case)

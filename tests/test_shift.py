@@ -5,7 +5,7 @@ from importlib.util import find_spec
 import numpy as np
 import pyscipopt
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 
 import rts_gmlc
 import strategic.regions
@@ -124,7 +124,6 @@ def test_the_kernel_equals_its_plain_twin(drawn):
         close(compiled.sums[name][0, :3], plain.sums[name][0, :3], 1e-5)
 
 
-@settings(max_examples=15)
 @given(consumers())
 def test_watching_few_limits_changes_nothing(drawn):
     whole = solve_shift(*drawn).policies

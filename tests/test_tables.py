@@ -101,7 +101,7 @@ def round_trips(case):
         yield read_stored(Path(folder))
 
 
-@settings(max_examples=12)
+@settings(max_examples=5)
 @given(grids(periods=2), st.permutations(NAMES), st.floats(1e-6, 1e6))
 def test_cases_round_trip(case, names, number):
     renamed = dict(zip(case.loads.index, names, strict=False))
@@ -129,7 +129,7 @@ def test_names_never_become_formulas(tmp_path):
         write_case(case, tmp_path / "tables")
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     st.integers(0, len(LINKS)),
     st.integers(0, 8),

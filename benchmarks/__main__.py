@@ -1,0 +1,38 @@
+"""Runs the benchmarks that are named, or all of them, with one thread a process."""
+
+import argparse
+import os
+import platform
+from importlib import import_module
+
+BENCHMARKS = {
+    "regions": "strategy",
+    "compilation": "strategy",
+    "study": "strategy",
+    "five_minutes": "strategy",
+    "large_grids": "strategy",
+    "sites": "strategy",
+    "pypsa": "market",
+    "pglib": "market",
+    "ranking": "flexibility",
+    "ranking_workers": "flexibility",
+    "large_index": "flexibility",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    names = parser.parse_args().names or list(BENCHMARKS)
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"{', '.join(unknown)} is not known. Choose from {', '.join(BENCHMARKS)}.")
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", PYTHONUNBUFFERED="1")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}", flush=True)
+    for name in names:
+        print(f"\n{name}", flush=True)
+        for line in getattr(import_module(f"benchmarks.{BENCHMARKS[name]}"), name)():
+            print(f"  {line}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

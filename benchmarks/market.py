@@ -1,0 +1,63 @@
+"""Clearing, beside PyPSA and PGLib's published optima."""
+
+from collections.abc import Iterator
+
+import rts_gmlc
+from benchmarks.measure import apart, timed
+from benchmarks.peers import pglib_baseline, pypsa_objective, to_pypsa
+from clearing import Case, NoAnswer, clear, link_sites, read_case
+
+
+def _rts(hours: int, coupled: bool) -> Case:
+    case = rts_gmlc.published_case().select(range(hours))
+    case = case.add(
+        loads=[{"bus": bus, "demand": load, "name": f"site {bus}"} for bus, load in rts_gmlc.SITES.items()]
+    )
+    if not coupled:
+        return case
+    units = {
+        "bus": [122, 215, 313],
+        "power": 50,
+        "energy": 150,
+        "charge_efficiency": 0.92,
+        "form": "relaxed",
+        "end": "free",
+    }
+    return link_sites(case, list(rts_gmlc.SITES), 20, 0.5).add(storage=units)
+
+
+def _clear(tool: str, hours: int, coupled: bool) -> tuple[float, float]:
+    """Seconds from a case in memory to its objective. A first small run leaves imports out of it."""
+    case = _rts(hours, coupled)
+    solve = (
+        (lambda market: pypsa_objective(to_pypsa(market)))
+        if tool == "pypsa"
+        else lambda market: clear(market).objective
+    )
+    solve(case.select(range(2)))
+    return timed(solve, case)
+
+
+def pypsa() -> Iterator[str]:
+    for label, hours, coupled in (("720 hours", 720, False), ("a week with storage and links", 168, True)):
+        ((ours, cost), memory), ((theirs, their_cost), their_memory) = (
+            apart(_clear, tool, hours, coupled) for tool in ("gridshift", "pypsa")
+        )
+        yield (
+            f"{label}: {ours:.2f} s and {memory:.0f} MB; PyPSA {theirs:.1f} s and {their_memory:.0f} MB; "
+            f"{theirs / ours:.1f} times as fast; objectives differ by {abs(cost / their_cost - 1):.0e}"
+        )
+
+
+def pglib() -> Iterator[str]:
+    baseline, agreed = pglib_baseline(3000), 0
+    for name, expected in baseline.items():
+        try:
+            found = clear(read_case(f"pglib:{name}", susceptance="series")).objective
+            agrees = expected is not None and abs(found / expected - 1) <= 1e-4
+        except NoAnswer as error:
+            found, agrees = error.status, expected is None and error.status == "infeasible"
+        agreed += agrees
+        if not agrees:
+            yield f"{name}: {found}, against {expected}"
+    yield f"{agreed} of {len(baseline)} agree, {sum(cost is None for cost in baseline.values())} of them as infeasible"

@@ -1,0 +1,161 @@
+"""The region method, beside Gurobi and SCIP on the KKT form and beside plain clearing."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+import rts_gmlc
+from benchmarks.measure import apart, timed
+from clearing import Case, read_case, scale_capacity
+from clearing.jobs import Workers
+from clearing.model import build_program
+from clearing.solver import Deadline, Simplex
+from gridshift import write_report
+from strategic import run_study, solve_shift
+from strategic.answers import OPTIMAL, STRATEGIC
+from strategic.bilevel.policies import Bilevel
+from strategic.hours import Hours
+from strategic.problem import Settings, pose
+from strategic.regions import warm_up
+from strategic.study import solve_chunk
+
+_SAMPLE = 20
+_REPEATS = 19
+"""Each sample fills a chunk of the usual size. Every period starts cold, so repeats save nothing."""
+
+
+def _with_hours(case: Case, hours: np.ndarray) -> Case:
+    series = {key: table.iloc[hours] for key, table in case.series.items()}
+    return case.replace(series=series, periods={"hour": range(len(hours))})
+
+
+def _beside_gurobi(case: Case, sites: Mapping[str, float], alpha: float) -> tuple[float, ...]:
+    """Seconds an hour for Gurobi, the engine and a whole chunk; the largest difference; the hours that differ."""
+    warm_up()
+    problem = pose(case, sites, [alpha], None, 1)
+    whole = timed(solve_chunk, problem.select(case.hours), [alpha], Settings())[0]
+    hours, shifts = Hours(problem, Settings()), problem.limits.within(alpha)
+    engine = timed(hours.engine.answers, shifts)[0]
+    outcomes, gurobi, differences = hours.solve(alpha), [], []
+    for period in range(_SAMPLE):
+        form = Bilevel(problem.stack.at(period), shifts.at([period]), "gurobi", Deadline())
+        if form.baseline.status != OPTIMAL:
+            differences.append(0.0 if outcomes.answers.status[period, 0] == form.baseline.status else np.inf)
+            continue
+        point = form.extreme_payment(form.baseline, {})
+        gurobi.append(form.seconds[0])
+        same = point.status == outcomes.answers.status[period, STRATEGIC]
+        differences.append(
+            np.nan_to_num(abs(point.payment - outcomes.sums["flexible_payment"][period, STRATEGIC]))
+            if same
+            else np.inf
+        )
+    return np.mean(gurobi), engine / len(case.hours), whole / len(case.hours), max(differences), len(gurobi)
+
+
+def regions() -> Iterator[str]:
+    case, draw = rts_gmlc.published_case(), np.random.default_rng(0)
+    others = [
+        dict.fromkeys(draw.choice(case.loads["bus"], count, replace=False), 400 / count)
+        for count in (2, 3, 5, 6)
+    ]
+    samples = [
+        (
+            _with_hours(case, np.tile(draw.choice(len(case.hours), _SAMPLE, replace=False), _REPEATS)),
+            sites,
+            rts_gmlc.ALPHAS[turn % 2],
+        )
+        for turn, sites in enumerate([dict(rts_gmlc.SITES)] * 6 + others)
+    ]
+    found = dict(Workers().run(_beside_gurobi, range(len(samples)), samples.__getitem__, warm_up))
+    table = np.array([found[turn] for turn in range(len(samples))])
+    gurobi, engine, whole = table[:6, :3].mean(axis=0)
+    yield f"{6 * _SAMPLE} hours of the published study: Gurobi's solve time {gurobi:.2f} s an hour"
+    yield f"all policies with their checks: {1e3 * engine:.2f} ms an hour, {gurobi / engine:.0f} times as fast"
+    yield f"with model building, diagnosis and tables: {1e3 * whole:.2f} ms, {gurobi / whole:.0f} times as fast"
+    yield f"{table[:, 4].sum():.0f} hours with other sitings included: payments differ by at most ${table[:, 3].max():.1e}"
+
+
+def compilation() -> Iterator[str]:
+    command = [sys.executable, "-c", "from strategic.regions import warm_up; warm_up()"]
+    with tempfile.TemporaryDirectory() as cache:
+        first, later = (
+            timed(subprocess.run, command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)[0]
+            for _ in range(2)
+        )
+    yield f"first start {first:.0f} s; later starts {later:.1f} s"
+
+
+def _study(step: int, jobs: int, diagnose: bool) -> tuple[float, float, int]:
+    """Seconds from reading the data to the report, seconds an hour once under way, and rows without an answer."""
+    start, marks = time.perf_counter(), list[tuple[float, int]]()
+    with tempfile.TemporaryDirectory() as out:
+        result = run_study(
+            scale_capacity(rts_gmlc.read_rts(step=step), rts_gmlc.CAPACITY_SCALE), rts_gmlc.SITES, out=out, jobs=jobs,
+            diagnose=diagnose, progress=lambda done, _: marks.append((time.perf_counter(), done)),
+        )  # fmt: skip
+        write_report(out)
+    seconds, done = np.subtract(marks[-1], marks[2])
+    return time.perf_counter() - start, seconds / done, int(result.summary["unanswered"].sum())
+
+
+def study() -> Iterator[str]:
+    warm_up()
+    (one, _), (two, memory), (plain, _) = (
+        apart(_study, 60, *options) for options in ((1, True), (2, True), (2, False))
+    )
+    yield f"the year: {two[0]:.0f} s and {memory:.0f} MB on two workers; {one[0]:.0f} s on one"
+    yield f"two workers: {one[0] / two[0]:.2f} times as fast in all, {one[1] / two[1]:.2f} times once under way"
+    yield f"with diagnosis: {two[0] / plain[0]:.2f} times the time without"
+
+
+def five_minutes() -> Iterator[str]:
+    warm_up()
+    (hourly, hourly_memory), (fine, memory) = (apart(_study, step, 2, True) for step in (60, 5))
+    yield f"{fine[0]:.0f} s and {memory:.0f} MB, with {fine[2]} rows unanswered; hourly {hourly[0]:.0f} s and {hourly_memory:.0f} MB"
+    yield f"{fine[0] / hourly[0]:.1f} times the time, {memory / hourly_memory:.2f} times the memory"
+
+
+def _large_grid(name: str) -> str:
+    """Four sites, at the first seeded draw of loaded buses at which the grid can serve them."""
+    warm_up()
+    case, draw = read_case(f"pglib:{name}"), np.random.default_rng(0)
+    cold = timed(lambda: Simplex(build_program(case)).solve())[0]
+    while True:
+        sites = dict.fromkeys(draw.choice(case.loads.nlargest(200, "demand")["bus"], 4, replace=False), 250)
+        seconds, result = timed(solve_shift, case, sites, 0.5)
+        if result.status != "infeasible":
+            return f"{name}, sites {', '.join(sites)}: {result.status} in {seconds:.1f} s, {seconds / cold:.1f} times a cold clearing of {cold:.2f} s"
+
+
+def large_grids() -> Iterator[str]:
+    for name in ("case2869_pegase", "case9241_pegase"):
+        yield "{}; {:.0f} MB".format(*apart(_large_grid, name))
+
+
+def sites() -> Iterator[str]:
+    warm_up()
+    case, limit = rts_gmlc.published_case(), 30
+    buses = ["103", "107", "204", "322", "118", "215", "313", "110", "218", "303", "121", "223"]
+    for count in (2, 4, 6, 8, 9, 10, 11, 12):
+        cells = []
+        for hour in (1715, 5000):
+            problem = pose(case, dict.fromkeys(buses[:count], 1000 / max(count, 4)), [0.5], hour, 1)
+            seconds, outcomes = timed(Hours(problem, Settings(time_limit=limit)).solve, 0.5)
+            cells.append(
+                f"hour {hour} regions {seconds:.3g} s"
+                + " (no answer)" * (outcomes.answers.status[0, STRATEGIC] != OPTIMAL)
+            )
+            if count in (4, 8, 10, 12):
+                seconds, point = timed(
+                    Bilevel(
+                        problem.stack.at(0), problem.limits.within(0.5), "scip", Deadline(limit)
+                    ).strategic
+                )
+                cells.append(f"KKT on SCIP {seconds:.3g} s" + " (no answer)" * (point.status != OPTIMAL))
+        yield f"{count} sites: {', '.join(cells)}"
