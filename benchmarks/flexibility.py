@@ -38,21 +38,36 @@ def ranking() -> Iterator[str]:
         lower, _ = bounds.by_milp(link, 0, "gurobi", Deadline())
         times.append(bounds.milp_seconds)
         pair = tuple(links.table.iloc[candidate])
-        yield f"{'-'.join(pair)}: MILP {lower:.7f} in {times[-1]:.1f} s; bounds {indexed.loc[pair, 'lower']:.7f} to {indexed.loc[pair, 'upper']:.7f}"
+        yield (
+            f"{'-'.join(pair)}: MILP {lower:.7f} in {times[-1]:.1f} s; "
+            f"bounds {indexed.loc[pair, 'lower']:.7f} to {indexed.loc[pair, 'upper']:.7f}"
+        )
     milp = np.mean(times) * len(table)
-    yield f"{len(table)} candidates: {seconds:.0f} s and {memory:.0f} MB, {milp / seconds:.0f} times as fast as {milp / 3600:.1f} h of MILPs"
-    yield f"widest gap {(table['upper'] / table['lower']).max() - 1:.2%}; in the top 20, {(table['upper'] - table['lower']).head(20).max():.0e}"
+    yield (
+        f"{len(table)} candidates: {seconds:.0f} s and {memory:.0f} MB, "
+        f"{milp / seconds:.0f} times as fast as {milp / 3600:.1f} h of MILPs"
+    )
+    yield (
+        f"widest gap {(table['upper'] / table['lower']).max() - 1:.2%}; "
+        f"in the top 20, {(table['upper'] - table['lower']).head(20).max():.0e}"
+    )
     yield f"screening: {screening:.1f} s, {milp / screening:.0f} times as fast"
 
 
 def ranking_workers() -> Iterator[str]:
     (one, alone), (two, shared) = _rank(1, False), _rank(2, False)
-    yield f"{one:.0f} s on one worker, {two:.0f} s on two: {one / two:.2f} times as fast; same table: {alone.equals(shared)}"
+    yield (
+        f"{one:.0f} s on one worker, {two:.0f} s on two: {one / two:.2f} times as fast; same table: "
+        f"{alone.equals(shared)}"
+    )
 
 
 def _large_index() -> str:
     seconds, found = timed(flexibility_index, read_case("pglib:case1354_pegase"), time_limit=60)
-    return f"case1354_pegase within 60 s: {found.status}, {found.lower:.7f} to {found.upper:.7f}, in {seconds:.1f} s"
+    return (
+        "case1354_pegase within 60 s: "
+        f"{found.status}, {found.lower:.7f} to {found.upper:.7f}, in {seconds:.1f} s"
+    )
 
 
 def large_index() -> Iterator[str]:

@@ -78,7 +78,10 @@ def regions() -> Iterator[str]:
     yield f"{6 * _SAMPLE} hours of the published study: Gurobi's solve time {gurobi:.2f} s an hour"
     yield f"all policies with their checks: {1e3 * engine:.2f} ms an hour, {gurobi / engine:.0f} times as fast"
     yield f"with model building, diagnosis and tables: {1e3 * whole:.2f} ms, {gurobi / whole:.0f} times as fast"
-    yield f"{table[:, 4].sum():.0f} hours with other sitings included: payments differ by at most ${table[:, 3].max():.1e}"
+    yield (
+        f"{table[:, 4].sum():.0f} hours with other sitings included: "
+        f"payments differ by at most ${table[:, 3].max():.1e}"
+    )
 
 
 def compilation() -> Iterator[str]:
@@ -117,7 +120,10 @@ def study() -> Iterator[str]:
 def five_minutes() -> Iterator[str]:
     warm_up()
     (hourly, hourly_memory), (fine, memory) = (apart(_study, step, 2, True) for step in (60, 5))
-    yield f"{fine[0]:.0f} s and {memory:.0f} MB, with {fine[2]} rows unanswered; hourly {hourly[0]:.0f} s and {hourly_memory:.0f} MB"
+    yield (
+        f"{fine[0]:.0f} s and {memory:.0f} MB, with {fine[2]} rows unanswered; "
+        f"hourly {hourly[0]:.0f} s and {hourly_memory:.0f} MB"
+    )
     yield f"{fine[0] / hourly[0]:.1f} times the time, {memory / hourly_memory:.2f} times the memory"
 
 
@@ -130,7 +136,10 @@ def _large_grid(name: str) -> str:
         sites = dict.fromkeys(draw.choice(case.loads.nlargest(200, "demand")["bus"], 4, replace=False), 250)
         seconds, result = timed(solve_shift, case, sites, 0.5)
         if result.status != "infeasible":
-            return f"{name}, sites {', '.join(sites)}: {result.status} in {seconds:.1f} s, {seconds / cold:.1f} times a cold clearing of {cold:.2f} s"
+            return (
+                f"{name}, sites {', '.join(sites)}: {result.status} in {seconds:.1f} s, "
+                f"{seconds / cold:.1f} times a cold clearing of {cold:.2f} s"
+            )
 
 
 def large_grids() -> Iterator[str]:

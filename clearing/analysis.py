@@ -45,7 +45,8 @@ def sweep_capacity(
     the volatility statistics, and `revenue_NAME` for each storage unit. A row with no answer is blank.
     """
     require_choice("sweep", table, _CAPACITIES)
-    frame, rows = case.table(table), {}
+    frame = case.table(table)
+    rows: dict[float, dict[str, str | float]] = {}
     if frame.empty:
         raise InputError(f"sweep: {case.name} has no {table}. Add some with --{table} FILE.")
     for scale in scales:

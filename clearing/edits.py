@@ -174,7 +174,8 @@ def with_segments(case: Case, segments: int = 10) -> Case:
     }
     offers = pd.DataFrame(steps)[np.tile(high > low, segments - 1)]
     notice = (
-        f"Quadratic costs of {curved.sum()} units are cut into {segments} segments each; a unit's marginal cost "
+        f"Quadratic costs of {curved.sum()} units are cut into {segments} segments each; "
+        "a unit's marginal cost "
         f"is off by at most {(quadratic * (high - low)).max() / segments:.3g} $/MWh."
     )
     return case.replace(

@@ -142,7 +142,8 @@ def _connect(address: str) -> Any:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"scheduler: {address} cannot be reached ({error}). Start `dask scheduler`, and give the address it prints."
+            f"scheduler: {address} cannot be reached ({error}). "
+            "Start `dask scheduler`, and give the address it prints."
         ) from None
 
 

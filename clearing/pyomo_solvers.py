@@ -90,7 +90,8 @@ def minimise(model: Any, solver: str, deadline: Deadline, gap: float, **options:
 def _licence_error(error: Any) -> InputError:
     if error.errno == _SIZE_LIMIT:
         return InputError(
-            "solver: this model is too large for Gurobi's free licence, which takes 2,000 variables and 2,000 "
+            "solver: "
+            "this model is too large for Gurobi's free licence, which takes 2,000 variables and 2,000 "
             "constraints, or 200 variables once a term is quadratic. Use --solver scip, or a full licence."
         )
     return InputError(f"solver: Gurobi refused to run ({error}). Check its licence, or use --solver scip.")

@@ -31,7 +31,7 @@ class Reduction:
         self.kept = np.setdiff1d(np.arange(width), self.eliminated)
         self.rows = np.setdiff1d(np.arange(height), self.equations)
         bounded = np.isfinite(program.lower) | np.isfinite(program.upper)
-        self.bounded = self.eliminated[np.atleast_2d(bounded).any(axis=0)[self.eliminated]]
+        self.bounded = self.eliminated[np.atleast_2d(bounded)[:, self.eliminated].any(axis=0)]
         limits = sparse.vstack(
             [matrix[self.rows], sparse.eye_array(width, format="csr")[self.bounded]], format="csr"
         )

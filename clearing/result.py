@@ -187,12 +187,17 @@ class Clearing(Displayed):
         if len(both := self.simultaneous):
             first = both.iloc[0]
             notices += (
-                f"Storage charges and discharges at once in {len(both)} unit-hours, first {first['storage']} in hour "
-                f"{first['hour']} at {first['price']:.2f} $/MWh (it can pay at {first['threshold']:.2f} or below). "
+                f"Storage charges and discharges at once in {len(both)} unit-hours, "
+                f"first {first['storage']} in hour "
+                f"{first['hour']} at {first['price']:.2f} $/MWh (it can pay at "
+                f"{first['threshold']:.2f} or below). "
                 "The robust form with bids above 0 rules this out.",
             )
         return notices
 
     def _display(self) -> tuple[str, pd.DataFrame]:
-        headline = f"{self.case.name} cleared over {len(self.case.hours):,} period(s): objective ${self.objective:,.2f}"
+        headline = (
+            f"{self.case.name} cleared over {len(self.case.hours):,} period(s): "
+            f"objective ${self.objective:,.2f}"
+        )
         return headline, self.settlement.groupby("kind", sort=False).sum()

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
+from typing import Any
 
 import highspy
 import numpy as np
@@ -60,8 +61,8 @@ class Solution:
 class Simplex:
     """A linear program in HiGHS that keeps its basis while bounds, costs and columns change."""
 
-    def __init__(self, program: LinearProgram, **options: object) -> None:
-        self.highs = highspy.Highs()
+    def __init__(self, program: LinearProgram, **options: bool | float | str) -> None:
+        self.highs: Any = highspy.Highs()  # highspy's type stubs lack some of its methods
         for name, value in {"output_flag": False, **options}.items():
             self.highs.setOptionValue(name, value)
         matrix = program.matrix
@@ -165,7 +166,7 @@ def solve_stack(stack: LinearProgram, deadline: Deadline = NO_DEADLINE) -> list[
     for period in range(count):
         for setter, varying, vectors in changes:
             if varying.size:
-                setter(varying, *(vector[period, varying] for vector in vectors))  # type: ignore[operator]
+                setter(varying, *(vector[period, varying] for vector in vectors))
         solution = simplex.solve(deadline, retry=False)
         solutions.append(solve(stack.at(period), deadline) if solution.status == "failed" else solution)
     return solutions

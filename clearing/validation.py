@@ -58,7 +58,7 @@ def checked_table(table: Table, raw: Any, earlier: Mapping[str, pd.DataFrame]) -
     def refuse(bad: Any, problem: str) -> None:
         rows = np.flatnonzero(np.asarray(bad))
         if rows.size:
-            raise InputError(f"{listing((_place(table, frame, row) for row in rows), 3)}: {problem}")
+            raise InputError(f"{listing((_place(table, frame, row) for row in rows.tolist()), 3)}: {problem}")
 
     checked = pd.DataFrame({c.name: _checked_column(c, frame, refuse, earlier) for c in table.columns})
     if not table.named:

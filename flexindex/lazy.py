@@ -40,7 +40,7 @@ class LazyProgram:
     def solve(self, last: Sequence[Column], deadline: Deadline) -> Solution:
         """Solve with these columns at the end."""
         program, width, added = self._program, len(self._program.cost), [*self._kept, *last]
-        new = [(entries[self._rows], *rest) for entries, *rest in added[self._placed :]]
+        new = [(column[0][self._rows], *column[1:]) for column in added[self._placed :]]
         self._simplex.replace_columns(width + self._placed, new)
         self._placed, height = len(self._kept), len(program.row_lower)
         solution = self._simplex.solve(deadline)

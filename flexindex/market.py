@@ -65,7 +65,8 @@ def system_of(
     nominal = pd.concat([loads, available])
     if nominal.index.has_duplicates:
         raise InputError(
-            f"{case.name}: {nominal.index[nominal.index.duplicated()][0]!r} names a load and a unit. Rename one."
+            f"{case.name}: {nominal.index[nominal.index.duplicated()][0]!r} names a load and a unit. "
+            "Rename one."
         )
     padded = sparse.hstack([program.matrix, sparse.csc_array((len(program.row_lower), len(available)))])
     bounds = np.append(costs.bounds, outputs.bounds)

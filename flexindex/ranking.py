@@ -55,10 +55,10 @@ class Ranking(Displayed):
         return self._base.iloc[0].rename("base")
 
     def _display(self) -> tuple[str, pd.DataFrame]:
-        headline = f"{len(self.table):,} {self.inputs['kind']} links in {self.inputs['case']}; index without one {self.base['upper']:.7g}"
-        return headline + " (screened: upper bounds only)" * self.inputs["screen"], self.table.drop(
-            columns="limiting"
-        ).head(10)
+        headline = f"{len(self.table):,} {self.inputs['kind']} links in {self.inputs['case']}"
+        headline += f"; index without one {self.base['upper']:.7g}"
+        headline += " (screened: upper bounds only)" * self.inputs["screen"]
+        return headline, self.table.drop(columns="limiting").head(10)
 
 
 def rank_links(
@@ -93,10 +93,8 @@ def rank_links(
             f"gap {gap}, top {top}, greedy {greedy}: give a finite number of 0 or more for each."
         )
     workers, system = Workers(jobs, scheduler), system_of(case, renewables=renewables)
-    model, links = (
-        Model(system, (uncertainty or Box()).shape(system.nominal)),
-        candidates_of(case, system, kind, share, candidates),
-    )
+    model = Model(system, (uncertainty or Box()).shape(system.nominal))
+    links = candidates_of(case, system, kind, share, candidates)
     solver = milp_solver(solver, model.shape.norm)
     Deadline(time_limit)
     system.require_feasible()
@@ -156,7 +154,10 @@ def _run(folder: ResultFolder, model: Model, links: Candidates, workers: Workers
         }
     )
     inexact = (ranking["status"].head(inputs["top"]) == "within_gap").sum()
-    notice = f"{inexact} of the best {inputs['top']} are within the gap but not exact. Raise --time-limit to go on."
+    notice = (
+        f"{inexact} of the best {inputs['top']} are within the gap but not exact. "
+        "Raise --time-limit to go on."
+    )
     folder.finish(notices=[*model.system.notices, *[notice] * bool(inexact)])
 
 
@@ -216,15 +217,9 @@ def _as_indices(sizes: pd.DataFrame, base: float, power: int, gap: float | None)
     def status(lower: float, upper: float) -> str:
         if gap is None:
             return "screened"
-        return (
-            "unbounded"
-            if lower == inf
-            else "optimal"
-            if met(lower, upper)
-            else "within_gap"
-            if met(lower, upper, gap)
-            else "open"
-        )
+        if met(lower, upper):
+            return "unbounded" if lower == inf else "optimal"
+        return "within_gap" if met(lower, upper, gap) else "open"
 
     upper = sizes["upper"] ** power
     gain = (100 * (upper / base**power - 1)).round(7).clip(lower=0).where(upper != base**power, 0.0) + 0.0
@@ -265,7 +260,6 @@ def open_ranking(path: str | Path) -> Ranking:
     """The ranking in a folder that `rank_links` or `gridshift rank` wrote."""
     path = Path(path)
     manifest = open_manifest(path, "ranking")
-    tables = [pd.read_parquet(path / f"{name}.parquet") for name in _TABLES]
-    return Ranking(
-        path, manifest["inputs"], tuple(manifest["notices"]), *tables, case=read_stored(path / "inputs/case")
-    )
+    table, by_bus, greedy, base = (pd.read_parquet(path / f"{name}.parquet") for name in _TABLES)
+    case = read_stored(path / "inputs/case")
+    return Ranking(path, manifest["inputs"], tuple(manifest["notices"]), table, by_bus, greedy, base, case)

@@ -153,7 +153,7 @@ class RuleProgram:
         ]
         cost = np.eye(1, ours.shape[1])[0] / -cap
         program = linear_program(
-            sparse.vstack([block[0] for block in blocks]), cost, (-inf, inf), tuple(ranges)
+            sparse.vstack([block[0] for block in blocks]), cost, (-inf, inf), (ranges[0], ranges[1])
         )
         return last_iterate(program, cones, deadline.end, accuracy)[:width]
 

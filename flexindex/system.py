@@ -125,7 +125,8 @@ def linear_system(
     rows = [f"row {row}" for row in range(height)] if row_names is None else list(row_names)
     if (decisions.shape[0], len(rows), len(point)) != (height, height, count) or not np.isfinite(point).all():
         raise InputError(
-            f"uncertain is {height} × {count}. Give recourse and row_names {height} rows, and nominal {count} finite numbers."
+            f"uncertain is {height} × {count}. "
+            f"Give recourse and row_names {height} rows, and nominal {count} finite numbers."
         )
     width = decisions.shape[1]
     names = [

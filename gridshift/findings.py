@@ -61,7 +61,10 @@ def table_ii(study: "Study") -> tuple[str, pd.DataFrame]:
             cells["No answer"] = f"{row['unanswered']:,}"
         rows["baseline" if baseline else f"{row['policy']}, {alpha_label(row['alpha'])}"] = cells
     start, stop = study.inputs["hours"]
-    caption = f"{study.inputs['case']}, {stop - start:,} {_period(study)}, in {unit}: the baseline and each policy's change from it"
+    caption = (
+        f"{study.inputs['case']}, {stop - start:,} {_period(study)}, in {unit}: "
+        "the baseline and each policy's change from it"
+    )
     return caption, pd.DataFrame.from_dict(rows, orient="index")
 
 
@@ -74,7 +77,8 @@ def unanswered_text(study: "Study") -> str:
         f"{status} in hour {listing(hours.unique())}" for status, hours in rows.groupby("status")["hour"]
     )
     return (
-        f"{rows['hour'].nunique():,} {_period(study)} have no answer for some policy, and are left out of that "
+        f"{rows['hour'].nunique():,} {_period(study)} have no answer for some policy, "
+        "and are left out of that "
         f"policy's sums: {groups}. `gridshift shift` gives the reason and the remedy for one hour."
     )
 
@@ -90,7 +94,8 @@ def study_findings(study: "Study") -> list[str]:
         if not strategic["hours"]:
             continue
         text = (
-            f"With {alpha_label(alpha)}, the consumer's payment {_verb(strategic['flexible_payment_change'], 'rises', 'falls')} "
+            f"With {alpha_label(alpha)}, "
+            f"the consumer's payment {_verb(strategic['flexible_payment_change'], 'rises', 'falls')} "
             f"and the system cost {_verb(strategic['system_cost_change'], 'rises', 'falls')}"
         )
         if planner["hours"]:
@@ -98,8 +103,10 @@ def study_findings(study: "Study") -> list[str]:
                 f"; under a planner the system cost {_verb(planner['system_cost_change'], 'rises', 'falls')}"
             )
         text += (
-            f". Its shifts raise the system cost in {strategic['misaligned']:,.0f} of {strategic['hours']:,.0f} "
-            f"{_period(study)} ({strategic['misaligned_pct']:.1f}%), by over $10 in {strategic['misaligned_over_10']:,.0f}."
+            ". Its shifts raise the system cost in "
+            f"{strategic['misaligned']:,.0f} of {strategic['hours']:,.0f} "
+            f"{_period(study)} ({strategic['misaligned_pct']:.1f}%), "
+            f"by over $10 in {strategic['misaligned_over_10']:,.0f}."
         )
         if abs(co2 := strategic.get("co2_change", 0)) >= 0.5:
             text += f" CO2 {'rises' if co2 > 0 else 'falls'} by {abs(co2):,.0f} t."
@@ -123,7 +130,8 @@ def ranking_findings(ranking: "Ranking") -> list[str]:
     at_most = "" if best["status"] in ("optimal", "unbounded") else "at most "
     findings = [
         f"With no link the index is {value}.",
-        f"The best of {len(table):,} candidates is {link_names(table.head(1))[0]}: index {at_most}{best['index']:.7g}, "
+        f"The best of {len(table):,} candidates is {link_names(table.head(1))[0]}: "
+        f"index {at_most}{best['index']:.7g}, "
         f"a gain of {best['gain_pct']:.1f}%. By upper bounds the candidates gain: {shares}."
         if best["gain_pct"] > 0
         else f"None of the {len(table):,} candidates raises it.",

@@ -41,8 +41,10 @@ def _study_page(path: Path) -> dict[str, Any]:
     alphas = study.summary["alpha"].unique().tolist()
     sites = ", ".join(f"{load:g} MW at bus {bus}" for bus, load in study.inputs["sites"].items())
     about = (
-        f"The consumer has {sites}, and may shift a share α of each site's load. A strategic consumer minimises "
-        "its own payment, knowing how it moves prices; a planner minimises system cost; a price taker trusts the "
+        f"The consumer has {sites}, and may shift a share α of each site's load. "
+        "A strategic consumer minimises "
+        "its own payment, knowing how it moves prices; a planner minimises system cost; "
+        "a price taker trusts the "
         "baseline's prices. A period is misaligned if the shift raises the system cost."
     )
     sections = [
@@ -97,7 +99,8 @@ def _ranking_page(path: Path) -> dict[str, Any]:
 
     ranking = open_ranking(path)
     about = (
-        f"The index is the largest size of the uncertainty set in which every pattern of load can be served. Each "
+        "The index is the largest size of the uncertainty set in which every pattern of load can be served. "
+        "Each "
         f"candidate may move {100 * ranking.inputs['share']:g}% of the sender's nominal load, either way."
     )
     charts = panels(partial(figures.plot_gains, ranking), partial(figures.plot_top_candidates, ranking))
@@ -160,8 +163,10 @@ def _market_page(path: Path) -> dict[str, Any]:
         table("audit"),
     )
     text = (
-        f"The market clears {len(prices):,} period(s) at an objective of ${manifest['objective']:,.2f}: all costs, less "
-        f"the value of served bids. Prices run from {rounded(spread['min'])} to {rounded(spread['max'])} $/MWh, with a "
+        f"The market clears {len(prices):,} period(s) at an objective of ${manifest['objective']:,.2f}: "
+        "all costs, less "
+        "the value of served bids. "
+        f"Prices run from {rounded(spread['min'])} to {rounded(spread['max'])} $/MWh, with a "
         f"mean of {rounded(spread['mean'])} and a standard deviation of {rounded(spread['std'])}."
     )
     draws = [partial(figures.plot_prices, prices, low=table("price_low"), high=table("price_high"))]

@@ -37,8 +37,8 @@ class Answers(NamedTuple):
 
 def blank_answers(periods: int, sites: int, shape: tuple[int, int], points: int = MARGIN) -> Answers:
     """Room for the answers of a program of this shape. Each has failed until a method says otherwise."""
-    tables = (np.zeros((periods, points, size)) for size in (sites, shape[1], shape[0]))
-    return Answers(np.full((periods, points), FAILED), *tables, np.zeros((periods, 4)))
+    shifts, values, duals = (np.zeros((periods, points, size)) for size in (sites, shape[1], shape[0]))
+    return Answers(np.full((periods, points), FAILED), shifts, values, duals, np.zeros((periods, 4)))
 
 
 def l1_weight(position: Any) -> Any:

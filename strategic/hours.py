@@ -46,7 +46,7 @@ class Hours:
         from strategic.bilevel.policies import Bilevel
 
         stack, settings = self.problem.stack, self.settings
-        answers = blank_answers(*shifts.loads.shape, stack.matrix.shape)
+        answers = blank_answers(len(shifts.loads), shifts.loads.shape[1], stack.matrix.shape)
         for period in range(len(shifts.loads)):
             deadline = Deadline(settings.time_limit)
             solver = Bilevel(stack.at(period), shifts.at([period]), settings.solver, deadline)
@@ -55,7 +55,7 @@ class Hours:
 
     def _with_margin(self, found: Answers, shifts: ShiftSet, margin: float) -> Answers:
         stack = self.problem.stack
-        answers = blank_answers(*shifts.loads.shape, stack.matrix.shape, MARGIN + 1)
+        answers = blank_answers(len(shifts.loads), shifts.loads.shape[1], stack.matrix.shape, MARGIN + 1)
         answers.put(slice(None), found)
         for period, loads in enumerate(shifts.loads):
             hour = answers.at(period)

@@ -21,7 +21,7 @@ def safe_shift(engine: RegionEngine, shifts: ShiftSet, period: int, margin: floa
     status, model = engine.subdivide(period, loads, shifts.widened(period, reach + MARGIN_CLEARANCE))
     if model is None:
         return status, 0 * loads
-    tie, pieces = TIE_TOLERANCE * model.turnover, np.flatnonzero(model.is_piece)
+    tie, pieces = TIE_TOLERANCE * model.turnover, np.flatnonzero(model.is_piece).tolist()
     floors = [_least_payment(model, piece, loads, tie) for piece in pieces]
     best, best_rank = None, np.full(3, inf)
     for floor, piece in sorted(zip(floors, pieces, strict=True)):

@@ -58,7 +58,8 @@ def pose(
     limits = shift_set_of(consumer, case, window, max(alphas))
     if coupling := case.coupling():
         raise InputError(
-            f"{case.name}: {' and '.join(coupling)} tie its hours together, but the strategic problem takes each "
+            f"{case.name}: "
+            f"{' and '.join(coupling)} tie its hours together, but the strategic problem takes each "
             "hour alone. Remove them from the case (`gridshift export` writes its tables)."
         )
     case = with_segments(case, segments).select(window)

@@ -83,7 +83,7 @@ class RegionEngine:
         doubtful = (
             (answers.status == FAILED) | (answers.status == INFEASIBLE) | ~self._proven(answers, shift_set)
         )
-        for period in np.flatnonzero(doubtful.any(axis=1)):
+        for period in np.flatnonzero(doubtful.any(axis=1)).tolist():
             self.handed_over += 1
             answers.put([period], self.plain_answer(period, shift_set.loads[period], domains[period]))
         if doubtful.any():
@@ -129,7 +129,7 @@ class RegionEngine:
         hour, key = self._hour, domain[0].shape
         hour.loads[:] = loads
         if key not in self._polytopes:
-            self._polytopes[key] = new_polytope(2048, *key, len(loads))
+            self._polytopes[key] = new_polytope(2048, key[0], key[1], len(loads))
         polytope, begun = self._polytopes[key], False
         while self.deadline.remaining:
             if begun:

@@ -102,7 +102,8 @@ class ShiftResult(Displayed):
             "optimal": "",
             "infeasible": f"{what} has no shift whose prices hold within the margin. Lower --margin.",
             "unbounded": f"{what} has no least payment for {listing(policies)}: at the shift ({shift} MW) the grid is "
-            "at the edge of what it can serve, and a price has no floor. Use --voll PRICE or a lower --alpha.",
+            "at the edge of what it can serve, and a price has no floor. "
+            "Use --voll PRICE or a lower --alpha.",
             "time_limit": f"{what} reached the time limit for {listing(policies)}.{found} Raise --time-limit.",
             "failed": f"{what} could not be proven for {listing(policies)}, for lack of precision or memory. "
             "Try another --method or --solver.",

@@ -222,9 +222,10 @@ def shift_set_of(sites: Sites, case: Case, hours: range, alpha: float) -> ShiftS
             if len(over)
             else "a row of limits has at_most below 0"
         )
-        empty = extreme(floored.within(alpha), period, np.zeros(len(table))) == "infeasible"
+        empty = extreme(floored.within(alpha), int(period), np.zeros(len(table))) == "infeasible"
         raise InputError(
-            f"sites: the shift set {'is empty' if empty else 'leaves out the baseline'} in hour {hours[period]}: "
+            "sites: "
+            f"the shift set {'is empty' if empty else 'leaves out the baseline'} in hour {hours[period]}: "
             f"{cause}. Relax that limit, so that not shifting is allowed."
         )
     if alpha == inf:
@@ -235,7 +236,8 @@ def shift_set_of(sites: Sites, case: Case, hours: range, alpha: float) -> ShiftS
         ]
         if free:
             raise InputError(
-                f"sites: the shift set is unbounded, as nothing limits the load that leaves site {listing(free)}. "
+                "sites: "
+                f"the shift set is unbounded, as nothing limits the load that leaves site {listing(free)}. "
                 "Give --alpha A, or limits such as max_decrease in a sites table."
             )
     return floored

@@ -42,7 +42,8 @@ def _mechanism(row: pd.Series, buses: Sequence[str]) -> str:
     prices = listing(
         (
             f"at bus {bus} {'falls' if row[f'step_{bus}'] < 0 else 'rises'} from "
-            f"{round(row[f'price_{bus}'] - row[f'step_{bus}'], 2) + 0:,.2f} to {round(row[f'price_{bus}'], 2) + 0:,.2f}"
+            f"{round(row[f'price_{bus}'] - row[f'step_{bus}'], 2) + 0:,.2f} to "
+            f"{round(row[f'price_{bus}'], 2) + 0:,.2f}"
             for bus in steps
         ),
         4,

@@ -21,7 +21,8 @@ def test_three_zones():
     close([found.gains.sum(), found.gains["generator", "C1"]], [-4400, -30_000])
     close(found.result.margin_cost, 160, 0.01)
     assert found.active_set("baseline") == {
-        "marginal_units": ["A", "B", "C2"], "units_at_minimum": [], "units_at_maximum": ["C1"], "congested_lines": ["1-3"],
+        "marginal_units": ["A", "B", "C2"], "units_at_minimum": [], "units_at_maximum": ["C1"],
+        "congested_lines": ["1-3"],
     }  # fmt: skip
 
 

@@ -118,7 +118,7 @@ def test_every_figure_is_labelled_and_unclipped(folders, tmp_path):
         ],
     }  # fmt: skip
     assert {*subjects, "save_figure"} == set(figures.__all__)
-    for name, subject in ((name, subject) for name in subjects for subject in subjects[name]):
+    for name, subject in ((key, each) for key in subjects for each in subjects[key]):
         ax = getattr(figures, name)(subject)
         ax.figure.draw_without_rendering()
         drawn, page = ax.figure.get_tightbbox(), ax.figure.bbox_inches.padded(0.02)

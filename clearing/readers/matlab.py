@@ -75,7 +75,8 @@ def read_assignments(text: str, label: str) -> tuple[dict[str, Value], str]:
             if index.strip():
                 values[name] = Unreadable(
                     f"{label}, line {line}: this statement changes {name}, and the reader executes nothing. "
-                    "Put the changed numbers into the table, or load the case in MATPOWER and write it with savecase."
+                    "Put the changed numbers into the table, "
+                    "or load the case in MATPOWER and write it with savecase."
                 )
                 continue
             line += _line_ends(statement[: found.start(3)] + right[: len(right) - len(right.lstrip())])
@@ -89,7 +90,8 @@ def read_assignments(text: str, label: str) -> tuple[dict[str, Value], str]:
         elif not (_HARMLESS.fullmatch(statement) or _INDEX_NAMES.fullmatch(statement)):
             shown = _STRING.sub("'…'", statement[:200]).split("\n")[0][:40]
             raise InputError(
-                f"{label}, line {line}: {shown!r} is not a plain assignment, and the reader executes nothing. "
+                f"{label}, line {line}: "
+                f"{shown!r} is not a plain assignment, and the reader executes nothing. "
                 "Remove it, or load the case in MATPOWER and write it with savecase."
             )
     return values, result or ""
@@ -172,7 +174,8 @@ def _value(code: str, line: int, known: Mapping[str, Value], strings: list[str],
                 lines.append(line)
                 if len(rows[-1]) != len(rows[0]):
                     return Unreadable(
-                        f"{label}, line {line}: this row has {len(rows[-1])} values, and the row on line {lines[0]} "
+                        f"{label}, line {line}: "
+                        f"this row has {len(rows[-1])} values, and the row on line {lines[0]} "
                         f"has {len(rows[0])}. Make them equally long."
                     )
                 require_size(f"{label}: its number of rows", len(rows), MAX_TABLE_ROWS, "Use a smaller case.")

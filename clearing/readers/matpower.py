@@ -105,7 +105,8 @@ def read_matpower(path: Path, susceptance: str = "matpower") -> Case:
     isolated, bus = bus.rows(bus["BUS_TYPE"] == _ISOLATED), bus.rows(bus["BUS_TYPE"] != _ISOLATED)
     if len(isolated.lines):
         notices.append(
-            f"{path.name}: isolated buses (type 4) are left out with their {isolated['PD'].sum():g} MW of load "
+            f"{path.name}: "
+            f"isolated buses (type 4) are left out with their {isolated['PD'].sum():g} MW of load "
             f"and all that connects to them: {listing(isolated.names('BUS_I'))}."
         )
     loaded = bus.rows(bus["PD"] != 0)
@@ -123,7 +124,10 @@ def read_matpower(path: Path, susceptance: str = "matpower") -> Case:
         )
     marked = np.flatnonzero(case.buses["reference"])
     if len(marked) > 1 and (spare := marked[reference_buses(case)[marked] != marked]).size:
-        notice = f"{path.name}: an island has several reference buses; the angle is left free at {listing(case.buses.index[spare])}."
+        notice = (
+            f"{path.name}: an island has several reference buses; "
+            f"the angle is left free at {listing(case.buses.index[spare])}."
+        )
         return case.replace(notices=[*notices, notice])
     return case
 
@@ -246,7 +250,7 @@ def _generators(
         names = [f"G{bus}#{k + 1}" if k else f"G{bus}" for bus, k in zip(buses, repeat, strict=True)]
     fuels = _labels(fields, "genfuel", count)
     rows = np.flatnonzero(_in_service(gen, "GEN_STATUS", isolated, "GEN_BUS"))
-    terms, gen = [_cost(costs, row) for row in rows], gen.rows(rows)
+    terms, gen = [_cost(costs, row) for row in rows.tolist()], gen.rows(rows)
     gen.refuse(gen["PMIN"] > gen["PMAX"], "PMIN is above PMAX. Lower PMIN or raise PMAX.")
     if gen.values[:, 16:19].any() or costs.values[rows, 1:3].any():
         notices.append(
@@ -273,7 +277,7 @@ def _dc_lines(lines: _Table, costs: _Table, isolated: np.ndarray, notices: list[
             f"{lines.label}: dclinecost needs one row for each of the {len(lines.lines)} dclines."
         )
     rows = np.flatnonzero(_in_service(lines, "BR_STATUS", isolated, "F_BUS", "T_BUS"))
-    terms = [_cost(costs, row) if len(costs.lines) else (0, 0, 0, []) for row in rows]
+    terms = [_cost(costs, row) if len(costs.lines) else (0, 0, 0, []) for row in rows.tolist()]
     for row, (quadratic, _, constant, steps) in zip(rows, terms, strict=True):
         if quadratic or constant or steps:
             costs.refuse(

@@ -167,10 +167,13 @@ def _generators(folder: _Folder, durations: np.ndarray) -> pd.DataFrame:
     ramps = {f"ramp_{way}": _times(sheet.numbers(f"ramp_limit_{way}", nan), rating) for way in ("up", "down")}
     if np.ptp(durations):
         sheet.refuse(
-            np.isfinite(list(ramps.values())).any(axis=0), "ramp limits need snapshots of one length."
+            np.logical_or.reduce(np.isfinite(list(ramps.values()))),
+            "ramp limits need snapshots of one length.",
         )
     fuels = folder.sheet("carriers", ("name",))
-    rates = {} if fuels is None or fuels.find("co2_emissions") is None else dict(zip(fuels.texts("name"), fuels.numbers("co2_emissions", 0), strict=True))  # fmt: skip
+    rates = {}
+    if fuels is not None and fuels.find("co2_emissions") is not None:
+        rates = dict(zip(fuels.texts("name"), fuels.numbers("co2_emissions", 0), strict=True))
     emitted = carriers.map(rates).to_numpy(float, na_value=0.0 if rates else nan)
     efficiency = sheet.numbers("efficiency", 1)
     return _frame(

@@ -95,7 +95,8 @@ def _print_fields(result: "Clearing", tables: dict[str, Any]) -> None:
 
 def _show_market(result: "Clearing", tables: dict[str, Any]) -> None:
     say(
-        f"{result.case.name}, {len(result.case.hours):,} period(s): objective ${result.objective:,.2f}, surplus ${result.surplus + 0:,.2f}"
+        f"{result.case.name}, {len(result.case.hours):,} period(s): "
+        f"objective ${result.objective:,.2f}, surplus ${result.surplus + 0:,.2f}"
     )
     print()
     for name, title in (

@@ -119,10 +119,8 @@ def study(
         require_solver(solver or "scip")
     alphas: list[Any] = alpha or ([None] if sites else list(rts_gmlc.ALPHAS))
     if case is None:
-        case, options = (
-            "rts-gmlc",
-            replace(options, **({"capacity_scale": rts_gmlc.CAPACITY_SCALE} | options.given())),
-        )
+        published: dict[str, Any] = {"capacity_scale": rts_gmlc.CAPACITY_SCALE}
+        case, options = "rts-gmlc", replace(options, **published | options.given())
         site = site or (None if sites else [f"{bus}:{load:g}" for bus, load in rts_gmlc.SITES.items()])
         flags = [
             *(("site", text) for text in site or ()),
@@ -179,7 +177,8 @@ def _verify(
     if not quiet:
         payment, cost = checks.filter(like="_difference").abs().max()
         say(
-            f"KKT on {solver} confirms {checks['agree'].sum()} of {len(checks)} sampled hours. The largest difference is ${payment:.6f} in payment and ${cost:.6f} in system cost."
+            f"KKT on {solver} confirms {checks['agree'].sum()} of {len(checks)} sampled hours. "
+            f"The largest difference is ${payment:.6f} in payment and ${cost:.6f} in system cost."
         )
     doubted = [f"{row.hour} (KKT: {row.kkt_status})" for row in checks[~checks["agree"]].itertuples()]
     return checks, f"KKT does not confirm hour {listing(doubted)}." * bool(doubted)
@@ -357,7 +356,8 @@ def _show_explanation(found: Any, regions: Any, in_full: bool) -> None:
             for name in ("marginal_units", "congested_lines")
         )
         say(
-            f"  {number}{' (baseline)' * region['holds_baseline']}: prices {prices}; marginal {units}; congested {lines}"
+            f"  {number}{' (baseline)' * region['holds_baseline']}: prices {prices}; marginal {units}; "
+            f"congested {lines}"
         )
         if in_full:
             say(f"    vertices {region['vertices'].round(3).tolist()}")

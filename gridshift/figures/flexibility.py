@@ -1,6 +1,6 @@
 """Figures of the flexibility index and of rankings."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ def plot_gains(ranking: "Ranking", ax: Axes | None = None) -> Axes:
     table, base = ranking.table, ranking.base["upper"]
     relative = 0 < base < np.inf
     ax = prepared(ax, "All candidates", "Rank", "Gain in the index (%)" if relative else "Flexibility index")
-    style = {"marker": "o"} if len(table) <= 40 else {}
+    style: dict[str, Any] = {"marker": "o"} if len(table) <= 40 else {}
     for bound, colour, width in (("upper", SKY, 3.5), ("lower", BLUE, 1))[
         : 1 if ranking.inputs["screen"] else 2
     ]:
@@ -84,7 +84,7 @@ def plot_network(ranking: "Ranking", ax: Axes | None = None, *, count: int = 3) 
         ax.add_collection(
             LineCollection(segments[limiting], colors=VERMILION, linewidths=2.6, label="limiting line")
         )
-    ax.scatter(*points.T, min(30, 1500 / len(points)), GREY, zorder=2, label="bus")
+    ax.scatter(points[:, 0], points[:, 1], min(30, 1500 / len(points)), GREY, zorder=2, label="bus")
     handles = ax.get_legend_handles_labels()[0]
     ends = case.bus_positions(best.filter(like="bus").to_numpy().ravel()).reshape(
         len(best), 1 + ("bus_a" in best)
@@ -105,7 +105,9 @@ def plot_network(ranking: "Ranking", ax: Axes | None = None, *, count: int = 3) 
         handles.append(Line2D([], [], color=BLUE, linestyle="--", label=f"best {len(best)} links"))
     if ends.size:
         buses = np.unique(ends)
-        handles.append(ax.scatter(*points[buses].T, 45, BLUE, zorder=3, label="bus of a best link"))
+        handles.append(
+            ax.scatter(points[buses, 0], points[buses, 1], 45, BLUE, zorder=3, label="bus of a best link")
+        )
         for bus in buses:
             away = points[bus] - points[buses].mean(axis=0)
             closest = min(

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.lines import Line2D
@@ -37,7 +38,8 @@ def plot_landscape(
     view, change = explanation.landscape, "Change from the baseline ($)"
     values = view.payments if quantity == "flexible_payment" else view.system_costs
     ax = prepared(ax, LABELS[quantity], *[*(f"{label} (MW)" for label in view.labels), change][:2])
-    places, handles = view.policies.to_numpy(), []
+    places = view.policies.to_numpy()
+    handles: list[Artist] = []
     if len(view.labels) == 1:
         for outline, levels in zip(view.outlines, values, strict=True):
             ax.plot(outline[:, 0], levels, color=GREY)
@@ -84,7 +86,8 @@ def _shade(ax: Axes, outlines: list[np.ndarray], values: list[np.ndarray], label
     levels = np.concatenate(values)
     reach = max(np.abs(levels).max(), 0.01)
     if triangles:
-        mesh = Triangulation(*np.vstack(outlines).T, triangles)
+        x, y = np.vstack(outlines).T
+        mesh = Triangulation(x, y, triangles)
         steps = np.linspace(-reach, reach, 42) * 1.001
         bar = colour_bar(
             ax,

@@ -1,6 +1,6 @@
 """Figures of a study."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -113,7 +113,7 @@ def plot_misalignment_map(study: "Study", ax: Axes | None = None, *, alpha: floa
     flagged, cells = rows["misaligned"].fillna(False).to_numpy(bool), (slot, day - day.min())
     np.fmax.at(state, cells, rows["misaligned"].isna().to_numpy(float))
     np.fmax.at(rise, cells, np.where(flagged, study.changes("system_cost", "strategic", alpha), np.nan))
-    frame = {
+    frame: dict[str, Any] = {
         "origin": "lower",
         "aspect": "auto",
         "interpolation": "nearest",

@@ -60,9 +60,9 @@ def colour_bar(ax: Axes, mapped: Any, label: str) -> Any:
     return ax.figure.colorbar(mapped, ax=ax, label=literal(label), pad=0.02)
 
 
-def panels(*draws: Callable[[Axes], Any], size: Sequence[float] = (10, 4.4)) -> Figure:
+def panels(*draws: Callable[[Axes], Any], size: tuple[float, float] = (10, 4.4)) -> Figure:
     """A figure with one axis per function, side by side, made without a window."""
-    figure = Figure(figsize=tuple(size), layout="constrained")
+    figure = Figure(figsize=size, layout="constrained")
     for draw, ax in zip(draws, figure.subplots(1, len(draws), squeeze=False)[0], strict=True):
         draw(ax)
     return figure

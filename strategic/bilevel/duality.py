@@ -67,7 +67,7 @@ def primal_and_dual(program: Program, shifts: ShiftSet) -> Reformulation:
     for column, earned in zip(free, row_expressions(matrix.T, duals), strict=True):
         level = model.x[column]
         earned += _add_bound_duals(
-            form, False, column, level, program.lower[column], program.upper[column], 0
+            form, False, int(column), level, program.lower[column], program.upper[column], 0
         )
         if pyo.is_potentially_variable(earned):
             model.stationarity.add(earned == float(program.cost[column]))

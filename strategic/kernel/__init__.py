@@ -13,7 +13,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit, types
+import numba
+from numba import types
 from numba.core.compiler import Compiler
 from numba.core.typing.templates import infer_global
 
@@ -40,6 +41,7 @@ class _Announcing(Compiler):
         return super().define_pipelines()
 
 
+njit: Any = numba.njit  # its type stubs leave out the options used here
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _Announcing, **_OPTIONS}
 

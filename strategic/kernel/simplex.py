@@ -67,7 +67,7 @@ def _key(value: float, position: int) -> int:
 
     The least or greatest integer is found by vector instructions, which floats are not.
     """
-    return np.float64(value).view(np.int64) & ~_POSITION | position
+    return int(np.float64(value).view(np.int64)) & ~_POSITION | position
 
 
 @inline
