@@ -244,7 +244,7 @@ def result_folder(
         try:
             if overwrite:
                 _clear_out(path)
-            folder = ResultFolder(path, kind, _resumed(path, kind, wanted, outputs))
+            folder = ResultFolder(path, kind, wanted if overwrite else _resumed(path, kind, wanted, outputs))
         except OSError as error:
             raise unwritable(path, error) from None
         if not folder.complete:

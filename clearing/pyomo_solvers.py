@@ -22,6 +22,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "scip": {"numerics/feastol": 1e-7},
     "gurobi": {"Threads": 1, "IntFeasTol": 1e-9, "FeasibilityTol": 1e-8, "DualReductions": 0},
 }
+_SCIP_RETRIES: tuple[dict[str, Any], ...] = (
+    {"numerics/feastol": 1e-6},
+    {"numerics/feastol": 1e-6, "lp/scaling": 2},
+)
+"""Tried in turn when SCIP's LP solver gives up, as it does on some hours with many nearly equal offers."""
 _SIZE_LIMIT = 10010
 
 
@@ -48,9 +53,17 @@ def require_solver(solver: str) -> None:
 
 def minimise(model: Any, solver: str, deadline: Deadline, gap: float, **options: Any) -> Outcome:
     """Solve to an absolute `gap`. `options` are the solver's own."""
+    require_solver(solver)
+    outcome = _attempt(model, solver, deadline, gap, options)
+    for retry in _SCIP_RETRIES if solver == "scip" else ():
+        if outcome.status == "failed":
+            outcome = _attempt(model, solver, deadline, gap, options | retry)
+    return outcome
+
+
+def _attempt(model: Any, solver: str, deadline: Deadline, gap: float, options: dict[str, Any]) -> Outcome:
     from pyomo.contrib.solver.common.factory import SolverFactory
 
-    require_solver(solver)
     if not deadline.remaining:
         return Outcome("time_limit")
     interface = SolverFactory(_INTERFACES[solver])
@@ -118,4 +131,6 @@ def export(model: Any, path: str | Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, f"model{path.suffix.lower()}")
         model.write(str(draft), io_options={"symbolic_solver_labels": True})
-        write_file(path, draft.read_bytes())
+        # In MPS, Pyomo opens the SOS section again for each set, which SCIP's reader refuses.
+        head, section, sets = draft.read_bytes().partition(b"\nSOS\n")
+        write_file(path, head + section + sets.replace(b"\nSOS\n", b"\n"))

@@ -37,11 +37,11 @@ class Appraiser:
         self.start, self.candidates, model = start, candidates, Model(start.system, start.shape)
         self.bounds = Bounds(model, start.weights, start.reserves)
         self.bounds.needs_full_rules = start.needs_full_rules
-        self._columns, self._safe = candidates.columns(start.system), candidates.safe_sizes(model)
+        self._columns, self.safe = candidates.columns(start.system), candidates.safe_sizes(model)
 
     def pooled_uppers(self) -> np.ndarray:
         """Every candidate's upper bound by the facets found so far."""
-        facets, links = self.bounds.facets, range(len(self._safe))
+        facets, links = self.bounds.facets, range(len(self.safe))
         return np.array([facets.upper(self.candidates.link(self._columns, link)) for link in links])
 
     def appraise(self, candidate: int, gap: float | None) -> tuple[float, float, tuple[str, ...]]:
@@ -60,8 +60,8 @@ class Appraiser:
                 lower, upper = bounds.by_milp(link, lower, start.solver, deadline)
         if load_runs_out(bounds, upper, link):
             upper = inf
-        if gap is not None and upper > self._safe[candidate] and not met(start.lower, upper):
-            return self._with_floors(candidate, max(start.lower, min(lower, self._safe[candidate])), upper)
+        if gap is not None and upper > self.safe[candidate] and not met(start.lower, upper):
+            return self._with_floors(candidate, max(start.lower, min(lower, self.safe[candidate])), upper)
         return min(lower, upper), upper, limiting_names(start.system, critical_point(bounds, upper, link)[1])
 
     def _with_floors(
@@ -108,12 +108,15 @@ def choose_greedily(start: Start, candidates: Candidates, count: int) -> list[tu
             if (best := int(uppers.round(9).argmax())) in known:
                 break
             known[best] = appraiser.appraise(best, 0)[:2]
-        chosen.append((best, *known[best]))
-        bounds = Bounds(
+        lower, upper = known[best]
+        chosen.append((best, min(max(lower, chosen[-1][1] if chosen else 0), upper), upper))
+        model, weights = (
             Model(candidates.added(start.system, best), start.shape),
-            np.pad(appraiser.bounds.facets.weights, ((0, 0), (0, 2))),
+            appraiser.bounds.facets.weights,
         )
-        start = start_from(bounds, known[best][0], start.solver, start.time_limit)
+        bounds = Bounds(model, np.pad(weights, ((0, 0), (0, len(model.drift) - weights.shape[1]))))
+        # Beyond the safe size, the floors that come with the link may stop the linear system earlier.
+        start = start_from(bounds, max(min(lower, appraiser.safe[best]), 0), start.solver, start.time_limit)
     return chosen
 
 

@@ -73,26 +73,24 @@ class Candidates:
 
     def added(self, system: System, candidate: int) -> System:
         """The system with a candidate built, and a floor of 0 under the load left at each end."""
-        link, ends, height = (
-            self.link(self.columns(system), candidate),
-            self.ends[candidate],
-            len(system.row_lower),
-        )
-        words = [(f"{name} has no load left to move", "") for name in self.names[ends]]
+        link, ends = self.link(self.columns(system), candidate), self.ends[candidate]
         capacity = f"link {self.names[ends[0]]} to {self.names[ends[1]]} capacity"
-        column = np.append(link.column, np.array([-1, 1]) / self.durations[ends])[:, None]
+        # A floor that is already there counts all links at its place, this one too.
+        bare = (self.members[ends] @ system.uncertain[system.floors].T).sum(axis=1) == 0
+        column = np.append(link.column, (np.array([-1, 1]) / self.durations[ends])[bare])[:, None]
+        words = np.array([(f"{name} has no load left to move", "") for name in self.names[ends]])[bare]
+        height, count = len(system.row_lower), bare.sum()
+        recourse = sparse.vstack([system.recourse, sparse.csr_array((count, len(system.lower)))])
         return System(
-            sparse.hstack(
-                [sparse.vstack([system.recourse, sparse.csr_array((2, len(system.lower)))]), column], "csr"
-            ),
-            sparse.vstack([system.uncertain, self.members[ends]], "csr"),
-            np.append(system.row_lower, [0, 0]),
-            np.append(system.row_upper, [inf, inf]),
+            sparse.hstack([recourse, column], "csr"),
+            sparse.vstack([system.uncertain, self.members[ends[bare]]], "csr"),
+            np.append(system.row_lower, np.zeros(count)),
+            np.append(system.row_upper, np.full(count, inf)),
             np.append(system.lower, link.lower),
             np.append(system.upper, link.upper),
             system.nominal,
             np.vstack([system.names[:height], words, system.names[height:], [(capacity, capacity)]]),
-            np.append(system.floors, [height, height + 1]),
+            np.append(system.floors, height + np.arange(count)),
             system.notices,
         )
 

@@ -86,7 +86,7 @@ def test_ctrl_c_kill_9_and_a_damaged_chunk(tmp_path, rts, unbroken):
         jobs=1,
         progress=lambda done, _: reports.append(done),
     )
-    assert reports[0] == 384 * len(kept) > 0
+    assert reports[0] == sum(len(range(*map(int, file.name.split("-")[0].split("_")))) for file in kept) > 0
     assert_same(study, unbroken)
 
 

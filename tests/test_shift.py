@@ -210,6 +210,7 @@ def test_every_kind_of_participant():
 def test_rts_with_full_curves_and_hvdc():
     case = scale_capacity(rts_gmlc.read_rts(heat_rates="curves", hvdc=True).select(7304), 1.25)
     status, *sums = solve_by_kkt(pose(case, rts_gmlc.SITES, [0.25], None, 1), 0.25, Settings("kkt", "scip"))
+    assert status == "optimal"
     close(solve_shift(case, rts_gmlc.SITES, 0.25).policies.loc["strategic", PAIRS], sums, 1e-3)
 
 

@@ -14,6 +14,7 @@ from clearing.errors import InputError
 from clearing.limits import MAX_FILE_BYTES, require_size
 from clearing.readers.sheet import Row
 from clearing.readers.text import read_bytes
+from clearing.spreadsheets import guarded
 
 _MOST_ROWS, _MOST_COLUMNS = 2**20 - 1, 2**14
 
@@ -66,7 +67,9 @@ def _rows(cells: Mapping[tuple[int, int], Any]) -> list[Row]:
     rows: dict[int, list[Any]] = {}
     for (row, column), cell in cells.items():
         values = rows.setdefault(row, [])
-        values += [None] * (column - 1 - len(values)) + [cell.value]
+        # A workbook needs no guard against formulas, so its apostrophes must survive `unguarded`.
+        value = guarded(cell.value) if str(cell.value).startswith("'") else cell.value
+        values += [None] * (column - 1 - len(values)) + [value]
     return list(rows.items())
 
 
