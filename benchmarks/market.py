@@ -40,9 +40,8 @@ def _clear(tool: str, hours: int, coupled: bool) -> tuple[float, float]:
 
 def pypsa() -> Iterator[str]:
     for label, hours, coupled in (("720 hours", 720, False), ("a week with storage and links", 168, True)):
-        ((ours, cost), memory), ((theirs, their_cost), their_memory) = (
-            apart(_clear, tool, hours, coupled) for tool in ("gridshift", "pypsa")
-        )
+        rounds = [[apart(_clear, tool, hours, coupled) for tool in ("gridshift", "pypsa")] for _ in range(3)]
+        ((ours, cost), memory), ((theirs, their_cost), their_memory) = map(min, zip(*rounds, strict=True))
         yield (
             f"{label}: {ours:.2f} s and {memory:.0f} MB; PyPSA {theirs:.1f} s and {their_memory:.0f} MB; "
             f"{theirs / ours:.1f} times as fast; objectives differ by {abs(cost / their_cost - 1):.0e}"

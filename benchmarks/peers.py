@@ -18,6 +18,7 @@ def to_pypsa(case: Case) -> Any:
 
     for name in ("pypsa", "linopy"):
         logging.getLogger(name).setLevel(logging.ERROR)
+    pypsa.options.api.legacy_string_dtype = False
     network, hours = pypsa.Network(), list(case.hours)
     network.set_snapshots(hours)
     units, loads, lines, storage, links = case.generators, case.loads, case.lines, case.storage, case.links

@@ -109,9 +109,10 @@ def _study(step: int, jobs: int, diagnose: bool) -> tuple[float, float, int]:
 
 def study() -> Iterator[str]:
     warm_up()
-    (one, _), (two, memory), (plain, _) = (
-        apart(_study, 60, *options) for options in ((1, True), (2, True), (2, False))
-    )
+    rounds = [
+        [apart(_study, 60, *options) for options in ((1, True), (2, True), (2, False))] for _ in range(3)
+    ]
+    (one, _), (two, memory), (plain, _) = map(min, zip(*rounds, strict=True))
     yield f"the year: {two[0]:.0f} s and {memory:.0f} MB on two workers; {one[0]:.0f} s on one"
     yield f"two workers: {one[0] / two[0]:.2f} times as fast in all, {one[1] / two[1]:.2f} times once under way"
     yield f"with diagnosis: {two[0] / plain[0]:.2f} times the time without"
@@ -119,12 +120,15 @@ def study() -> Iterator[str]:
 
 def five_minutes() -> Iterator[str]:
     warm_up()
-    (hourly, hourly_memory), (fine, memory) = (apart(_study, step, 2, True) for step in (60, 5))
+    (hourly, hourly_memory), (fine, memory), (alone, _) = (
+        apart(_study, *options, True) for options in ((60, 2), (5, 2), (5, 1))
+    )
     yield (
         f"{fine[0]:.0f} s and {memory:.0f} MB, with {fine[2]} rows unanswered; "
         f"hourly {hourly[0]:.0f} s and {hourly_memory:.0f} MB"
     )
     yield f"{fine[0] / hourly[0]:.1f} times the time, {memory / hourly_memory:.2f} times the memory"
+    yield f"two workers: {alone[0] / fine[0]:.2f} times as fast in all as one, which takes {alone[0]:.0f} s"
 
 
 def _large_grid(name: str) -> str:
@@ -158,7 +162,7 @@ def sites() -> Iterator[str]:
             seconds, outcomes = timed(Hours(problem, Settings(time_limit=limit)).solve, 0.5)
             cells.append(
                 f"hour {hour} regions {seconds:.3g} s"
-                + " (no answer)" * (outcomes.answers.status[0, STRATEGIC] != OPTIMAL)
+                + " (no answer)" * int(outcomes.answers.status[0, STRATEGIC] != OPTIMAL)
             )
             if count in (4, 8, 10, 12):
                 seconds, point = timed(
@@ -166,5 +170,5 @@ def sites() -> Iterator[str]:
                         problem.stack.at(0), problem.limits.within(0.5), "scip", Deadline(limit)
                     ).strategic
                 )
-                cells.append(f"KKT on SCIP {seconds:.3g} s" + " (no answer)" * (point.status != OPTIMAL))
+                cells.append(f"KKT on SCIP {seconds:.3g} s" + " (no answer)" * int(point.status != OPTIMAL))
         yield f"{count} sites: {', '.join(cells)}"

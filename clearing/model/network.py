@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import connected_components
 
 from clearing.case import Case
@@ -95,10 +94,12 @@ def add_power_flow(builder: Builder, case: Case) -> tuple[np.ndarray, np.ndarray
 
 def _closes_a_short_loop(start: np.ndarray, end: np.ndarray, reactance: np.ndarray) -> np.ndarray:
     """Lines that close a loop of zero reactance, around which physics leaves the flow open."""
-    short = np.flatnonzero(reactance == 0)
-    joined = DisjointSet([*start[short], *end[short]])
-    closes = np.zeros(len(reactance), bool)
-    closes[short] = [not joined.merge(start[line], end[line]) for line in short]
+    short, closes = np.flatnonzero(reactance == 0), np.zeros(len(reactance), bool)
+    if short.size:
+        from scipy.cluster.hierarchy import DisjointSet  # slow to import, in every worker
+
+        joined = DisjointSet([*start[short], *end[short]])
+        closes[short] = [not joined.merge(start[line], end[line]) for line in short]
     return closes
 
 

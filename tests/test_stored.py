@@ -1,0 +1,65 @@
+"""Files that each format version wrote still open, whole. Never write those in stored/ again."""
+
+import shutil
+
+import pytest
+
+from clearing import link_sites, read_case, with_load_profile
+from clearing.schema import TABLES
+from flexindex import open_ranking, rank_links
+from gridshift import write_report
+from strategic import Sites, open_study, run_study
+from tests.support import ROOT, ZONES, close, example, two_buses
+
+V1 = ROOT / "tests/stored/v1"
+SITES = Sites(
+    ZONES,
+    transfers=[{"from_bus": 3, "to_bus": bus, "limit": 150, "both_ways": True} for bus in (1, 2)],
+    limits=[{3: -1, "at_most": 300}],
+    loads={3: [400, 390]},
+)
+
+
+def zones():
+    return with_load_profile(example("three-zone"), [1, 0.95])
+
+
+def every_table():
+    case = with_load_profile(two_buses(name="every table"), [1, 0.5], {"duration": [1, 2]})
+    return link_sites(case, [1, 2], 5, 1).add(
+        generators=[{"name": "=1+1", "bus": 1, "p_max": 10, "cost": 0.1}],
+        offers=[{"generator": "=1+1", "above": 5, "price": 12}],
+        loads=[{"name": "007", "bus": 2, "demand": 10, "bid": 50}],
+        placements=[{"load": "007", "bus": 1}],
+        dc_lines=[{"from_bus": 1, "to_bus": 2, "p_max": 5}],
+        storage=[{"name": "NA", "bus": 2, "power": 5, "energy": 10, "form": "links"}],
+        storage_links=[{"storage": "NA", "charge_hour": 1, "discharge_hour": 0, "bid": 2}],
+    )
+
+
+@pytest.mark.parametrize("name", ["case", "case.xlsx"])
+def test_cases(name):
+    case = read_case(V1 / name)
+    assert all(len(getattr(case, table)) for table in TABLES)
+    assert (case.name, case.fingerprint()) == ("every table", every_table().fingerprint())
+
+
+def test_study(kernel):
+    study, fresh = open_study(V1 / "study"), run_study(zones(), SITES, [0.25, 0.4], jobs=1)
+    columns = ["hour", "alpha", "system_cost", "flexible_payment", "shift_3"]
+    close(study.hours[columns], fresh.hours[columns])
+    close(study.summary["misaligned"], fresh.summary["misaligned"])
+    close(study.explain(0, 0.4).result.policies.loc["strategic", "flexible_payment"], 38_400)
+    assert study.case.fingerprint() == zones().fingerprint()
+    assert set(study.hours) <= set(fresh.hours)
+
+
+def test_ranking():
+    close(
+        open_ranking(V1 / "ranking").table["index"], rank_links(example("three-zone"), jobs=1).table["index"]
+    )
+
+
+@pytest.mark.parametrize("kind", ["study", "ranking", "market"])
+def test_reports_are_drawn_again(kind, tmp_path, kernel):
+    assert "<img" in write_report(shutil.copytree(V1 / kind, tmp_path / kind)).read_text(encoding="utf-8")
