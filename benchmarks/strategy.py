@@ -17,12 +17,13 @@ from clearing.model import build_program
 from clearing.solver import Deadline, Simplex
 from gridshift import write_report
 from strategic import run_study, solve_shift
-from strategic.answers import OPTIMAL, STRATEGIC
+from strategic.answers import OPTIMAL, STATUSES, STRATEGIC
 from strategic.bilevel.policies import Bilevel
 from strategic.hours import Hours
 from strategic.problem import Settings, pose
 from strategic.regions import warm_up
 from strategic.study import solve_chunk
+from strategic.study_result import solve_by_kkt
 
 _SAMPLE = 20
 _REPEATS = 19
@@ -152,23 +153,23 @@ def large_grids() -> Iterator[str]:
 
 
 def sites() -> Iterator[str]:
+    """Unequal sites that add up to 1,000 MW, in sampled hours. KKT takes the hours that regions find hardest."""
     warm_up()
-    case, limit = rts_gmlc.published_case(), 30
-    buses = ["103", "107", "204", "322", "118", "215", "313", "110", "218", "303", "121", "223"]
-    for count in (2, 4, 6, 8, 9, 10, 11, 12):
-        cells = []
-        for hour in (1715, 5000):
-            problem = pose(case, dict.fromkeys(buses[:count], 1000 / max(count, 4)), [0.5], hour, 1)
-            seconds, outcomes = timed(Hours(problem, Settings(time_limit=limit)).solve, 0.5)
-            cells.append(
-                f"hour {hour} regions {seconds:.3g} s"
-                + " (no answer)" * int(outcomes.answers.status[0, STRATEGIC] != OPTIMAL)
-            )
-            if count in (4, 8, 10, 12):
-                seconds, point = timed(
-                    Bilevel(
-                        problem.stack.at(0), problem.limits.within(0.5), "scip", Deadline(limit)
-                    ).strategic
-                )
-                cells.append(f"KKT on SCIP {seconds:.3g} s" + " (no answer)" * int(point.status != OPTIMAL))
-        yield f"{count} sites: {', '.join(cells)}"
+    case, draw, limit = rts_gmlc.published_case(), np.random.default_rng(0), 30
+    buses = [*rts_gmlc.SITES, "118", "215", "313", "110", "218", "303", "121", "223", "114", "308"]
+    hours, shares = draw.choice(len(case.hours), 40, replace=False).tolist(), draw.uniform(1, 1.2, len(buses))
+    for count in (2, 4, 6, 8, 10, 12, 14):
+        loads = dict(zip(buses, 1000 * shares[:count] / shares[:count].sum(), strict=False))
+        found = []
+        for hour in hours:
+            problem = pose(case, loads, [0.5], hour, 1)
+            solver = Hours(problem, Settings(time_limit=limit))
+            seconds, answers = timed(solver.engine.answers, problem.limits.within(0.5))
+            found.append((seconds, hour, STATUSES[answers.status[0, STRATEGIC]], problem))
+        found = sorted(row for row in found if row[2] != "infeasible")
+        kkt = [timed(solve_by_kkt, row[3], 0.5, Settings("kkt", "scip", limit))[0] for row in found[-3:]]
+        yield (
+            f"{count} sites, {len(found)} hours: regions {np.mean([row[0] for row in found]):.2g} s an hour, "
+            f"{found[-1][0]:.2g} s at most, {sum(row[2] in ('failed', 'time_limit') for row in found)} unanswered; "
+            f"KKT on SCIP {np.mean(kkt):.2g} s"
+        )
