@@ -129,8 +129,10 @@ def _processes(count: int, module: str) -> Iterator[Executor]:
     try:
         executor.submit(int)  # starts them all
         yield executor
-    finally:
+    except BaseException:
         executor.shutdown(kill_workers=True)
+        raise
+    executor.shutdown(wait=False)  # a killed worker would leak Pyomo's lock, with a warning
 
 
 def _connect(address: str) -> Any:

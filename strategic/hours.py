@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from clearing.solver import Deadline
-from strategic.answers import MARGIN, OPTIMAL, STRATEGIC, Answers, blank_answers
+from strategic.answers import FAILED, MARGIN, OPTIMAL, STRATEGIC, Answers, blank_answers
 from strategic.highs_market import HighsMarket
 from strategic.margin import safe_shift
 from strategic.outcomes import Outcomes
-from strategic.problem import Problem, Settings
+from strategic.problem import DEFAULT_TIME_LIMIT, Problem, Settings
 from strategic.regions import RegionEngine
 from strategic.shift_set import ShiftSet
 from strategic.thresholds import alpha_thresholds
@@ -33,25 +33,27 @@ class Hours:
 
     def solve(self, alpha: float) -> Outcomes:
         shifts = self.problem.limits.within(alpha)
-        answers = (
-            self.engine.answers(shifts)
-            if self.settings.method == "regions"
-            else self._by_reformulation(shifts)
-        )
+        if self.settings.method == "regions":
+            answers = self.engine.answers(shifts)
+            rescue = Settings("kkt", "scip", self.settings.time_limit or DEFAULT_TIME_LIMIT)
+            self._reformulate(answers, (answers.status == FAILED).any(axis=1), shifts, rescue)
+        else:
+            answers = blank_answers(len(shifts.loads), shifts.loads.shape[1], self.problem.stack.matrix.shape)
+            self._reformulate(answers, np.ones(len(shifts.loads), bool), shifts, self.settings)
         if self.settings.margin is not None:
             answers = self._with_margin(answers, shifts, self.settings.margin)
         return Outcomes(self.problem, answers, self.settings.tolerance)
 
-    def _by_reformulation(self, shifts: ShiftSet) -> Answers:
-        from strategic.bilevel.policies import Bilevel
+    def _reformulate(
+        self, answers: Answers, chosen: np.ndarray, shifts: ShiftSet, settings: Settings
+    ) -> None:
+        """Fill in the chosen periods by a reformulation."""
+        for period in np.flatnonzero(chosen).tolist():
+            from strategic.bilevel.policies import Bilevel  # loads Pyomo
 
-        stack, settings = self.problem.stack, self.settings
-        answers = blank_answers(len(shifts.loads), shifts.loads.shape[1], stack.matrix.shape)
-        for period in range(len(shifts.loads)):
             deadline = Deadline(settings.time_limit)
-            solver = Bilevel(stack.at(period), shifts.at([period]), settings.solver, deadline)
+            solver = Bilevel(self.problem.stack.at(period), shifts.at([period]), settings.solver, deadline)
             answers.put([period], solver.answers(settings.method))
-        return answers
 
     def _with_margin(self, found: Answers, shifts: ShiftSet, margin: float) -> Answers:
         stack = self.problem.stack

@@ -18,10 +18,11 @@ from strategic.shift_set import ShiftSet
 from strategic.sites import as_sites, shift_set_of
 
 METHODS = ("auto", "regions", "kkt", "bilinear")
-MOST_REGION_SITES = 8
+MOST_REGION_SITES = 12
 """`auto` uses regions up to this many sites and KKT beyond; docs/performance.md has the measurements."""
 
-BILINEAR_TIME_LIMIT = 300.0
+DEFAULT_TIME_LIMIT = 300.0
+"""Seconds for the bilinear form, and for the KKT form where it stands in for regions."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,5 +113,5 @@ def checked_settings(
         )
     require_solver(solver or "scip")
     if method == "bilinear" and time_limit is None:
-        time_limit = BILINEAR_TIME_LIMIT
+        time_limit = DEFAULT_TIME_LIMIT
     return Settings(method, solver or "scip", time_limit, tolerance, margin)

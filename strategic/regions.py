@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import inf
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,10 +25,12 @@ from strategic.shift_set import Domain, ShiftSet
 DENSE_ENTRIES = 250_000
 """A market with more shift factors than this watches only the limits that may bind."""
 
-_MOST_BYTES = 700 * 2**20
+_MOST_BYTES = 400 * 2**20
 _BUDGET = 20_000
-"""Vertices checked between two looks at the clock."""
+"""Vertices that the compiled search checks between two looks at the clock. The plain one checks a hundredth."""
 
+_MOST_PLAIN_VERTICES = 3000
+"""Beyond this, the KKT form settles an hour sooner than the plain twin does."""
 
 Result = TypeVar("Result")
 
@@ -91,9 +94,9 @@ class RegionEngine:
         return answers
 
     def plain_answer(self, period: int, loads: np.ndarray, domain: Domain) -> Answers:
-        """One period by the plain twin."""
+        """One period by the plain twin. It fails if the period has very many regions."""
         answers = blank_answers(1, len(loads), self.stack.matrix.shape)
-        self._answer(self._plain(period), loads, domain, answers.at(0))
+        self._answer(self._plain(period), loads, domain, answers.at(0), _MOST_PLAIN_VERTICES)
         return answers
 
     def subdivide(
@@ -124,7 +127,13 @@ class RegionEngine:
         return self._tableaus.at(period)
 
     def _search(
-        self, market: Any, loads: np.ndarray, domain: Domain, values: np.ndarray, duals: np.ndarray
+        self,
+        market: Any,
+        loads: np.ndarray,
+        domain: Domain,
+        values: np.ndarray,
+        duals: np.ndarray,
+        most_vertices: float = inf,
     ) -> tuple[int, Polytope]:
         hour, key = self._hour, domain[0].shape
         hour.loads[:] = loads
@@ -133,7 +142,11 @@ class RegionEngine:
         polytope, begun = self._polytopes[key], False
         while self.deadline.remaining:
             if begun:
-                status = refine(market, hour, polytope, _BUDGET)
+                if polytope.counts[USED] > most_vertices:
+                    return FAILED, polytope
+                status = refine(
+                    market, hour, polytope, _BUDGET if isinstance(market, Tableau) else _BUDGET // 100
+                )
             elif (status := begin(market, hour, polytope, domain, values, duals)) == OPTIMAL:
                 begun, status = True, PAUSED
             if status == FULL and sum(part.nbytes for part in polytope) < _MOST_BYTES / 2:
@@ -142,9 +155,11 @@ class RegionEngine:
                 return FAILED if status == FULL else status, polytope
         return TIME_LIMIT, polytope
 
-    def _answer(self, market: Any, loads: np.ndarray, domain: Domain, answers: Answers) -> None:
+    def _answer(
+        self, market: Any, loads: np.ndarray, domain: Domain, answers: Answers, most_vertices: float = inf
+    ) -> None:
         status, polytope = self._search(
-            market, loads, domain, answers.values[BASELINE], answers.duals[BASELINE]
+            market, loads, domain, answers.values[BASELINE], answers.duals[BASELINE], most_vertices
         )
         if status == OPTIMAL:
             choose_policies(market, self._hour, polytope, answers)

@@ -11,6 +11,7 @@ import rts_gmlc
 import strategic.regions
 from clearing import InputError, clear, link_sites, read_case, scale_capacity, with_load_profile, with_voll
 from strategic import Sites, export_model, solve_shift
+from strategic.answers import FAILED
 from strategic.hours import Hours
 from strategic.outcomes import Outcomes
 from strategic.problem import Settings, pose
@@ -205,6 +206,23 @@ def test_every_kind_of_participant():
         storage=[{"bus": 1, "power": 5, "energy": 10, "energy_initial": 5, "end": "free"}],
     )
     assert "segments" in assert_same_answers(case, ZONES, 0.5).notices[0]
+
+
+@pytest.mark.parametrize("hour", [3320, 3327])
+def test_nearly_parallel_limits_of_service(rts, hour):
+    """Prices reach 1e8 $/MWh in slivers at the edge of what these sites can be served."""
+    problem = pose(rts, dict.fromkeys([208, 210, 113, 319, 301], 210), [0.5], hour, 1)
+    hours = Hours(problem, Settings())
+    found = hours.solve(0.5).sums
+    assert hours.engine.handed_over == 0
+    close(
+        [found[name][0, 1] for name in PAIRS], solve_by_kkt(problem, 0.5, Settings("kkt", "scip"))[1:], 1e-3
+    )
+
+
+def test_kkt_answers_an_hour_that_regions_cannot(monkeypatch):
+    monkeypatch.setattr(strategic.regions, "refine", lambda *_: FAILED)
+    close(solve_shift(example("three-zone"), ZONES, 0.4).policies.loc["strategic", PAIRS], [38_400, 122_400])
 
 
 def test_rts_with_full_curves_and_hvdc():

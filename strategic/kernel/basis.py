@@ -50,7 +50,7 @@ def new_tableau(rows: np.ndarray, columns: np.ndarray) -> Tableau:
     height, width = rows.shape
     total, square = height + width, min(height, width) + 1
     return Tableau(
-        rows, columns, np.zeros(width), np.zeros(width), np.zeros(width), np.zeros(height),
+        rows, columns, np.zeros(width), np.full(width, np.inf), np.full(width, -np.inf), np.zeros(height),
         np.zeros(total), np.zeros(total), np.zeros(total), np.zeros(total), np.zeros(total), np.zeros(total),
         np.zeros(total), np.zeros(total, np.int64), np.zeros(total, np.int64), np.zeros(total, np.int64),
         np.zeros(total, np.int64), np.empty((square, square)), np.zeros(square, np.int64),

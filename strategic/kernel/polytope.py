@@ -16,8 +16,9 @@ from strategic.kernel import FULL, hot, inline
 from strategic.kernel.basis import copy_into, dot, position_of
 
 FREE, LID, OPEN, CONFIRMED, CUT_OFF = range(5)
-USED, SPARE, WAITING, CUTS, FENCES = range(5)
-"""Positions in `counts`: slots ever used, slots to reuse, vertices to check, cuts, and feasibility cuts."""
+USED, SPARE, WAITING, CUTS, FENCES, IMPOSED = range(6)
+"""Positions in `counts`: slots ever used, slots to reuse, vertices to check, cuts, feasibility cuts, and the
+first cuts, which make the domain."""
 
 
 class Polytope(NamedTuple):
@@ -55,7 +56,7 @@ def new_polytope(slots: int, corners: int, coordinates: int, sites: int) -> Poly
         integers(corners),
     )
     lists = integers(), integers(), integers(), integers(), integers(), integers()
-    return Polytope(*vertices, *lists, numbers(coordinates), numbers(), integers(), np.zeros(5, np.int64))
+    return Polytope(*vertices, *lists, numbers(coordinates), numbers(), integers(), np.zeros(6, np.int64))
 
 
 def enlarged(polytope: Polytope) -> Polytope:

@@ -14,12 +14,14 @@ from clearing.limits import (
 )
 from strategic.answers import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
 from strategic.kernel import FULL, PAUSED, entry, hot, inline
-from strategic.kernel.basis import copy_into, dot
+from strategic.kernel.basis import add_multiple, copy_into, dot
 from strategic.kernel.oracle import clear_at, record, restart, steer_prices
 from strategic.kernel.polytope import (
     CONFIRMED,
+    CUTS,
     FENCES,
     FREE,
+    IMPOSED,
     USED,
     Polytope,
     apply_cut,
@@ -32,6 +34,8 @@ from strategic.kernel.polytope import (
 
 COST, PAYMENT, TURNOVER = range(3)
 """Positions in `Hour.baseline`."""
+
+_RETREATS = 8
 
 
 class Hour(NamedTuple):
@@ -59,6 +63,37 @@ def aim(hour: Hour, sign: float, vector: np.ndarray) -> None:
         hour.direction[site] = sign * vector[site] / largest if largest else 0.0
 
 
+@inline
+def _is_blocked(hour: Hour, normal: np.ndarray) -> bool:
+    """Whether a step in the hour's direction crosses a limit of service, so that prices have no bound that way."""
+    return dot(hour.direction, normal) > FEASIBILITY_TOLERANCE * sqrt(dot(normal, normal))
+
+
+@inline
+def _clear_nearby(market: Any, hour: Hour, shift: np.ndarray) -> tuple[int, float, bool]:
+    """`clear_at` the shifted loads, and whether they proved blocked.
+
+    Where limits of service are nearly parallel, bases magnify rounding ten million times. The loads then
+    retreat by a few times `POINT_TOLERANCE`, and the value found there is carried back along its slope.
+    """
+    status, value, blocked = FAILED, nan, False
+    for attempt in range(_RETREATS):
+        status, value = clear_at(market, hour.shifted, hour.prices)
+        steepness = sqrt(dot(hour.prices, hour.prices))
+        if status == FAILED and restart(market) == OPTIMAL:
+            add_multiple(hour.shifted, -POINT_TOLERANCE / (1 + sqrt(dot(shift, shift))), shift)
+        elif (
+            status == INFEASIBLE and abs(value) < 2 * POINT_TOLERANCE * steepness and attempt < _RETREATS - 1
+        ):
+            blocked |= _is_blocked(hour, hour.prices)
+            add_multiple(hour.shifted, -(value / steepness + POINT_TOLERANCE) / steepness, hour.prices)
+        else:
+            break
+    for site in range(len(hour.loads)):
+        value += hour.prices[site] * (hour.loads[site] + shift[site] - hour.shifted[site])
+    return status, value, blocked
+
+
 @hot
 def probe(
     market: Any, hour: Hour, shift: np.ndarray, sign: float, ceiling: float
@@ -69,12 +104,12 @@ def probe(
     """
     for site in range(len(hour.loads)):
         hour.shifted[site] = hour.loads[site] + shift[site]
-    status, cost = clear_at(market, hour.shifted, hour.prices)
+    aim(hour, sign, hour.shifted)
+    status, cost, blocked = _clear_nearby(market, hour, shift)
     if status != OPTIMAL or cost > ceiling + _noise(hour, cost):
         return status, cost, nan
-    aim(hour, sign, hour.shifted)
     status = steer_prices(market, hour.direction, hour.prices)
-    if status == UNBOUNDED:
+    if status == UNBOUNDED or blocked:
         return OPTIMAL, cost, sign * inf
     return status, cost, dot(hour.prices, hour.shifted) if status == OPTIMAL else nan
 
@@ -97,6 +132,7 @@ def _impose(polytope: Polytope, rows: np.ndarray, bounds: np.ndarray) -> int:
         status = OPTIMAL if worst < 0 else apply_cut(polytope, worst, POINT_TOLERANCE)
         if status != OPTIMAL:
             return status
+    polytope.counts[IMPOSED] = polytope.counts[CUTS]
     return OPTIMAL
 
 
@@ -131,11 +167,13 @@ def begin(
 
 @inline
 def _least_on_facets(hour: Hour, polytope: Polytope, vertex: int) -> float:
-    """The least payment at the prices of the pieces that meet at the vertex last probed."""
+    """The least payment at the prices of the pieces and limits of service that meet at the vertex last probed."""
     least = inf
     for cut in polytope.facets[vertex]:
         if cut >= 0 and polytope.is_piece[cut]:
             least = min(least, dot(hour.shifted, polytope.slopes[cut]))
+        elif cut >= polytope.counts[IMPOSED] and _is_blocked(hour, polytope.slopes[cut]):
+            return -inf
     return least
 
 
@@ -157,7 +195,7 @@ def _update_model(
     if served:
         value, tolerance = value - hour.baseline[COST], _noise(hour, value) / 2
     else:
-        tolerance = min(POINT_TOLERANCE * sqrt(dot(slope, slope)), FEASIBILITY_TOLERANCE / 2)
+        tolerance = POINT_TOLERANCE * sqrt(dot(slope, slope))
         polytope.counts[FENCES] += 1
     draft_cut(polytope, slope, value - dot(slope, polytope.points[vertex]), served)
     status = apply_cut(polytope, vertex, tolerance)

@@ -50,7 +50,6 @@ def restart(tableau: Tableau) -> int:
         if not isfinite(value):
             return FAILED
         place(tableau, column, value)
-        tableau.least[column], tableau.most[column] = inf, -inf
     tableau.counts[SIZE], tableau.counts[AGE] = 0, REFRESH_AGE
     return OPTIMAL
 
