@@ -16,6 +16,7 @@ PLACE = "_place"
 """A column in which readers say where each row stood, for error messages."""
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_WHOLE = re.compile(r"^(\d+)\.0+$")
 
 Refuse = Callable[[Any, str], None]
 
@@ -43,7 +44,7 @@ def refuse_rows(table: str, frame: pd.DataFrame, bad: Any, problem: str) -> None
 
 def checked_table(table: Table, raw: Any, earlier: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """`raw` (anything that makes a DataFrame) with every column typed, filled and within range."""
-    if raw is None or (isinstance(raw, pd.DataFrame) and not len(raw)):
+    if table.name in TABLES and (raw is None or (isinstance(raw, pd.DataFrame) and not len(raw))):
         return _empty(table.name)
     frame = pd.DataFrame(raw)
     if frame.index.name in ("name", "hour") and frame.index.name not in frame:
@@ -139,6 +140,8 @@ def _checked_text(
     if column.refers_to and texts:
         names = earlier[column.refers_to].index.tolist()
         known = {"", *names}
+        # Programs write a column of whole numbers as 7.0 once it has a blank.
+        texts = [text if text in known else _WHOLE.sub(r"\1", text) for text in texts]
         for first in (text for text in texts if text not in known):
             problem = f"{column.name} {first!r} is not in {column.refers_to}. {suggestion(first, names)}"
             refuse([text == first for text in texts], problem)

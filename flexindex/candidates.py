@@ -13,7 +13,7 @@ from scipy import sparse
 from clearing.case import Case
 from clearing.errors import InputError, require_choice
 from clearing.limits import MAX_TABLE_ROWS, require_size
-from clearing.readers.tables import read_rows
+from clearing.readers.tables import read_listed
 from clearing.schema import Column, Table, bus
 from clearing.validation import PLACE, checked_table
 from flexindex.facets import Link, Model
@@ -98,7 +98,7 @@ class Candidates:
 def read_candidates(path: str | Path, kind: str = "spatial") -> pd.DataFrame:
     """A file with the columns `bus_a` and `bus_b`, or for temporal links `bus`, `hour_a` and `hour_b`."""
     require_choice("kind", kind, CANDIDATES)
-    return read_rows(path, CANDIDATES[kind])[0]
+    return read_listed(path, CANDIDATES[kind])
 
 
 def _all_pairs(places: pd.DataFrame, kind: str) -> pd.DataFrame:

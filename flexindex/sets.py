@@ -11,7 +11,8 @@ import pandas as pd
 from scipy import sparse
 
 from clearing.errors import InputError, listing, suggestion
-from clearing.readers.tables import open_sheet, read_rows
+from clearing.readers.sheet import key
+from clearing.readers.tables import announce, open_sheet, read_listed
 from clearing.schema import Column, Table, number
 from clearing.validation import as_name, checked_table
 
@@ -180,17 +181,21 @@ def _cholesky(covariance: Any, nominal: pd.Series) -> tuple[np.ndarray, np.ndarr
 
 
 def read_covariance(path: str | Path) -> pd.DataFrame:
-    """A covariance in MW² from a file: names in the first column, headed `name`, and the same names across."""
+    """A covariance in MW² from a file: names in a column `name`, and the same names across."""
     sheet = open_sheet(path, "covariance", ["name"])
-    sheet.name_columns = [0]
+    names = [key(header) for header in sheet.header].index("name")
+    sheet.name_columns = [names]
     columns = [
-        at for at in range(1, len(sheet.header)) if sheet.header[at] or (sheet.columns[at] != "").any()
+        at
+        for at, header in enumerate(sheet.header)
+        if at != names and (header or (sheet.columns[at] != "").any())
     ]
+    announce(sheet.notices)
     values = np.array([sheet.numbers(at) for at in columns]).reshape(len(columns), len(sheet)).T
-    return pd.DataFrame(values, sheet.texts(0), [sheet.header[at] for at in columns])
+    return pd.DataFrame(values, sheet.texts(names), [sheet.header[at] for at in columns])
 
 
 def read_deviations(path: str | Path) -> Box:
     """A box from a file with the columns `name`, `up` and optionally `down`, in MW."""
-    table = checked_table(DEVIATIONS, read_rows(path, DEVIATIONS)[0].rename_axis(None), {})
+    table = checked_table(DEVIATIONS, read_listed(path, DEVIATIONS).rename_axis(None), {})
     return Box(table["up"], table["down"].fillna(table["up"]), absolute=True)

@@ -44,6 +44,7 @@ def links_from(folder, data):
         *(LINKS.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252")),
         LINKS.replace(",", ";").replace(".", ","),
         LINKS.replace(",", "\t"),
+        LINKS.replace("2,1,12", "2.0,1.0,12"),
         LINKS.replace(",", " , ").replace("\n", "\r\n\r\n"),
         LINKS.replace("name,from_bus,to_bus,capacity", "NAME,From Bus,To bus,Capacity (MW)"),
         "Our links\n\n" + LINKS + ",,,,\n",

@@ -13,6 +13,7 @@ import pandas as pd
 from clearing.case import Case
 from clearing.edits import with_load_profile
 from clearing.errors import InputError, listing, require_choice
+from clearing.jobs import log
 from clearing.readers.sheet import Sheet, key, make_sheet, read_sheet
 from clearing.readers.workbook import read_workbook
 from clearing.schema import FORMAT_VERSION, PERIODS, SERIES, TABLES, Column, Table
@@ -131,6 +132,21 @@ def read_rows(path: str | Path, table: Table) -> tuple[pd.DataFrame, list[str]]:
     """One table from a file of its own, and the notices that reading it gave."""
     sheet = open_sheet(path, table.name, [column.name for column in table.columns])
     return typed_rows(sheet, table), sheet.notices
+
+
+def announce(notices: list[str]) -> None:
+    """Give notices at once, where no case or result will carry them."""
+    for notice in notices:
+        log.warning(notice)
+
+
+def read_listed(path: str | Path, table: Table) -> pd.DataFrame:
+    """A table that is no part of a case, and must have rows."""
+    rows, notices = read_rows(path, table)
+    if not len(rows):
+        raise InputError(f"{path} lists no {table.name}. Add a row for each.")
+    announce(notices)
+    return rows
 
 
 def _in_order(periods: pd.DataFrame) -> pd.DataFrame:
