@@ -58,6 +58,8 @@ def test_hub_and_disaggregated_forms_clear_alike(case, demand):
         for form in ("hub", "disaggregated")
     )
     close(hub.surplus, split.surplus)
+    for market in (hub, split):
+        close(market.bus_loads.sum(axis=1), market.dispatch.sum(axis=1))
     assert audit(hub).passed and audit(split).passed
 
 
