@@ -25,6 +25,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _SCIP_RETRIES: tuple[dict[str, Any], ...] = (
     {"numerics/feastol": 1e-6},
     {"numerics/feastol": 1e-6, "lp/scaling": 2},
+    {"presolving/maxrounds": 0},
 )
 """Tried in turn when SCIP's LP solver gives up, as it does on some hours with many nearly equal offers."""
 _SIZE_LIMIT = 10010

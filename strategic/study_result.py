@@ -132,7 +132,7 @@ class Study(Displayed):
         ours = self.read(["hour", "alpha", *columns], policy="strategic", hour=sampled)
         ours = ours.set_index(["hour", "alpha"]).loc[sorted(keys)]
         theirs = pd.DataFrame([found[key] for key in ours.index], ours.index, columns)
-        differences = theirs[columns[1:]] - ours[columns[1:]]
+        differences = (theirs[columns[1:]] - ours[columns[1:]]).where(theirs["status"] == "optimal", axis=0)
         slack = RECHECK_TOLERANCE * np.fmax(ours[columns[1:]].abs().max(axis=1), LEAST_TURNOVER)
         agree = (ours["status"] == theirs["status"]) & ~(differences.abs().max(axis=1) > slack)
         agree &= ~ours["status"].isin(["failed", "time_limit"])

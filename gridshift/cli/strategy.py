@@ -2,6 +2,7 @@
 
 import shlex
 from dataclasses import replace
+from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -176,9 +177,10 @@ def _verify(
         checks = study.verify(count, solver=solver, time_limit=time_limit, jobs=jobs, progress=progress)
     if not quiet:
         payment, cost = checks.filter(like="_difference").abs().max()
+        largest = f" The largest difference is ${payment:.6f} in payment and ${cost:.6f} in system cost."
         say(
-            f"KKT on {solver} confirms {checks['agree'].sum()} of {len(checks)} sampled hours. "
-            f"The largest difference is ${payment:.6f} in payment and ${cost:.6f} in system cost."
+            f"KKT on {solver} confirms {checks['agree'].sum()} of {len(checks)} sampled hours."
+            + ("" if isnan(payment) else largest)
         )
     doubted = [f"{row.hour} (KKT: {row.kkt_status})" for row in checks[~checks["agree"]].itertuples()]
     return checks, f"KKT does not confirm hour {listing(doubted)}." * bool(doubted)

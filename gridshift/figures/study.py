@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from clearing.errors import InputError, require_choice
 from gridshift.figures.style import BLUE, GREY, LIGHT, POLICY_COLOURS, VERMILION, colour_bar, legend, prepared
@@ -52,7 +52,10 @@ def plot_hourly_changes(study: "Study", ax: Axes | None = None, *, quantity: str
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     # A few hours are a thousand times the typical one, and would flatten every box.
     reach = max(np.abs(ax.get_ylim()).max(), 1)
-    ax.set_yscale("symlog", linthresh=10 ** max(np.floor(np.log10(reach)) - 2, 0))
+    decades = 10 ** (max(np.floor(np.log10(reach)) - 2, 0) + np.arange(4))
+    ax.set_yscale("symlog", linthresh=decades[0])
+    ax.yaxis.set_major_locator(FixedLocator([*-decades[::-1], 0, *decades]))
+    ax.minorticks_off()
     ax.yaxis.set_major_formatter("{x:,.0f}")
     ax.set_xticks(range(len(alphas)), map(alpha_label, alphas))
     ax.set_xlim(-0.5, len(alphas) - 0.5)
