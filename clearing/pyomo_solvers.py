@@ -19,7 +19,7 @@ _PACKAGES = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy"}
 _INTERFACES = {"highs": "highs", "scip": "scip_direct", "gurobi": "gurobi_persistent"}
 _OPTIONS: dict[str, dict[str, Any]] = {
     "highs": {"mip_feasibility_tolerance": 1e-9},
-    "scip": {"numerics/feastol": 1e-7},
+    "scip": {"numerics/feastol": 1e-7, "display/verblevel": 0},
     "gurobi": {"Threads": 1, "IntFeasTol": 1e-9, "FeasibilityTol": 1e-8, "DualReductions": 0},
 }
 _SCIP_RETRIES: tuple[dict[str, Any], ...] = (
@@ -62,14 +62,39 @@ def minimise(model: Any, solver: str, deadline: Deadline, gap: float, **options:
     return outcome
 
 
-def _attempt(model: Any, solver: str, deadline: Deadline, gap: float, options: dict[str, Any]) -> Outcome:
+class _Unlocked:
+    """A SCIP model that solves without Python's lock.
+
+    Pyomo sends SCIP's output through a pipe that a Python thread empties. Under the lock the pipe fills,
+    and SCIP then waits for ever, whatever its time limit.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._model, "optimizeNogil" if name == "optimize" else name)
+
+
+def _interface(solver: str) -> Any:
     from pyomo.contrib.solver.common.factory import SolverFactory
 
+    interface = SolverFactory(_INTERFACES[solver])
+    if solver == "scip" and (create := getattr(interface, "_create_solver_model", None)):
+
+        def create_unlocked(*arguments: Any) -> tuple:
+            model, *rest = create(*arguments)
+            return _Unlocked(model), *rest
+
+        interface._create_solver_model = create_unlocked
+    return interface
+
+
+def _attempt(model: Any, solver: str, deadline: Deadline, gap: float, options: dict[str, Any]) -> Outcome:
     if not deadline.remaining:
         return Outcome("time_limit")
-    interface = SolverFactory(_INTERFACES[solver])
     try:
-        found = interface.solve(
+        found = _interface(solver).solve(
             model,
             time_limit=deadline.remaining if deadline.remaining < inf else None,
             abs_gap=gap,

@@ -23,6 +23,8 @@ _STATUS = {
     _Status.kUnbounded: "unbounded",
     _Status.kTimeLimit: "time_limit",
 }
+_RETRIES = (("presolve", "off"), ("simplex_strategy", 4), ("presolve", "on"))
+"""Options tried in turn after a run without a verdict. Strategy 4 is the primal simplex method."""
 
 
 class Deadline:
@@ -101,12 +103,13 @@ class Simplex:
     def solve(self, deadline: Deadline = NO_DEADLINE, retry: bool = True) -> Solution:
         """Solve from the last basis, and afresh if that ends without a verdict."""
         status = self._run(deadline)
-        if status == "failed" and retry:
-            self.highs.clearSolver()
-            presolve = self.highs.getOptionValue("presolve")[1]
-            self.highs.setOptionValue("presolve", "off")
-            status = self._run(deadline)
-            self.highs.setOptionValue("presolve", presolve)
+        for name, value in _RETRIES if retry else ():
+            if status == "failed":
+                self.highs.clearSolver()
+                before = self.highs.getOptionValue(name)[1]
+                self.highs.setOptionValue(name, value)
+                status = self._run(deadline)
+                self.highs.setOptionValue(name, before)
         if status != "optimal":
             return Solution(status)
         solution = self.highs.getSolution()

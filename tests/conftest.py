@@ -12,9 +12,10 @@ from hypothesis import HealthCheck, Phase, settings  # noqa: E402
 
 import rts_gmlc  # noqa: E402
 
+_PHASES = [Phase.explicit, Phase.generate]
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
-settings.register_profile("quick", max_examples=15, derandomize=True, phases=[Phase.generate], **_COMMON)
-settings.register_profile("deep", max_examples=300, phases=[Phase.generate], **_COMMON)
+settings.register_profile("quick", max_examples=15, derandomize=True, phases=_PHASES, **_COMMON)
+settings.register_profile("deep", max_examples=300, phases=_PHASES, **_COMMON)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 

@@ -1,6 +1,7 @@
 from itertools import product
 from math import inf
 
+import hypothesis
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,8 +53,17 @@ def systems(draw):
     )
 
 
+NO_VERDICT = (
+    [[0, 2], [-2, 2], [1, 0], [0, 1]],
+    [[0, 1, 1], [-2, 0, 2], [1, -2, 2], [2, 2, -1]],
+    [1, 3, 0, 2],
+)
+"""HiGHS's dual simplex ends in "unknown" on one of this system's unbounded corners."""
+
+
 @settings(max_examples=40)
 @given(systems(), st.sampled_from([1, 2]))
+@hypothesis.example(tuple(np.array(part, float) for part in NO_VERDICT), 1)
 def test_bounds_enclose_the_milp_and_brute_force(drawn, down):
     recourse, uncertain, bounds = drawn
     count = uncertain.shape[1]
