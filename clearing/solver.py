@@ -23,6 +23,7 @@ _STATUS = {
     _Status.kUnbounded: "unbounded",
     _Status.kTimeLimit: "time_limit",
 }
+_BY_PRESOLVE = (highspy.HighsPresolveStatus.kInfeasible, highspy.HighsPresolveStatus.kUnboundedOrInfeasible)
 _RETRIES = (("presolve", "off"), ("simplex_strategy", 4), ("presolve", "on"))
 """Options tried in turn after a run without a verdict. Strategy 4 is the primal simplex method."""
 
@@ -103,17 +104,24 @@ class Simplex:
     def solve(self, deadline: Deadline = NO_DEADLINE, retry: bool = True) -> Solution:
         """Solve from the last basis, and afresh if that ends without a verdict."""
         status = self._run(deadline)
+        # Presolve alone can call a feasible program infeasible, where it has free columns.
+        if status == "infeasible" and self.highs.getModelPresolveStatus() in _BY_PRESOLVE:
+            status = self._run_afresh("presolve", "off", deadline)
         for name, value in _RETRIES if retry else ():
             if status == "failed":
-                self.highs.clearSolver()
-                before = self.highs.getOptionValue(name)[1]
-                self.highs.setOptionValue(name, value)
-                status = self._run(deadline)
-                self.highs.setOptionValue(name, before)
+                status = self._run_afresh(name, value, deadline)
         if status != "optimal":
             return Solution(status)
         solution = self.highs.getSolution()
         return Solution(status, np.array(solution.col_value), np.array(solution.row_dual))
+
+    def _run_afresh(self, option: str, value: int | str, deadline: Deadline) -> str:
+        before = self.highs.getOptionValue(option)[1]
+        self.highs.clearSolver()
+        self.highs.setOptionValue(option, value)
+        status = self._run(deadline)
+        self.highs.setOptionValue(option, before)
+        return status
 
     def _run(self, deadline: Deadline) -> str:
         if not deadline.remaining:

@@ -60,10 +60,14 @@ NO_VERDICT = (
 )
 """HiGHS's dual simplex ends in "unknown" on one of this system's unbounded corners."""
 
+FALSELY_INFEASIBLE = ([[0], [0], [2], [1]], [[-1, 2], [-1, 0], [-2, -2], [2, 1]], [4, 4, 0, 4])
+"""HiGHS's presolve calls the search for this system's hidden equations infeasible."""
+
 
 @settings(max_examples=40)
 @given(systems(), st.sampled_from([1, 2]))
 @hypothesis.example(tuple(np.array(part, float) for part in NO_VERDICT), 1)
+@hypothesis.example(tuple(np.array(part, float) for part in FALSELY_INFEASIBLE), 2)
 def test_bounds_enclose_the_milp_and_brute_force(drawn, down):
     recourse, uncertain, bounds = drawn
     count = uncertain.shape[1]
