@@ -10,7 +10,7 @@ import pandas as pd
 
 from clearing.errors import InputError, listing, suggestion
 from clearing.limits import MAX_CELLS, MAX_MAGNITUDE, MAX_TABLE_ROWS, require_size
-from clearing.schema import PROFILES, SERIES, TABLES, Column, Table
+from clearing.schema import PROFILES, SERIES, Column, Table
 
 PLACE = "_place"
 """A column in which readers say where each row stood, for error messages."""
@@ -44,8 +44,8 @@ def refuse_rows(table: str, frame: pd.DataFrame, bad: Any, problem: str) -> None
 
 def checked_table(table: Table, raw: Any, earlier: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """`raw` (anything that makes a DataFrame) with every column typed, filled and within range."""
-    if table.name in TABLES and (raw is None or (isinstance(raw, pd.DataFrame) and not len(raw))):
-        return _empty(table.name)
+    if raw is None or (isinstance(raw, pd.DataFrame) and not len(raw)):
+        return _empty(table)
     frame = pd.DataFrame(raw)
     if frame.index.name in ("name", "hour") and frame.index.name not in frame:
         frame = frame.reset_index()
@@ -70,8 +70,8 @@ def checked_table(table: Table, raw: Any, earlier: Mapping[str, pd.DataFrame]) -
 
 
 @cache
-def _empty(table: str) -> pd.DataFrame:
-    return checked_table(TABLES[table], [], {})
+def _empty(table: Table) -> pd.DataFrame:
+    return checked_table(table, [], {})
 
 
 def _place(table: Table, frame: pd.DataFrame, row: int) -> str:
