@@ -24,7 +24,7 @@ _STATUS = {
     _Status.kTimeLimit: "time_limit",
 }
 _BY_PRESOLVE = (highspy.HighsPresolveStatus.kInfeasible, highspy.HighsPresolveStatus.kUnboundedOrInfeasible)
-_RETRIES = (("presolve", "off"), ("simplex_strategy", 4), ("presolve", "on"))
+_RETRIES = (("presolve", "off"), ("simplex_strategy", 4))
 """Options tried in turn after a run without a verdict. Strategy 4 is the primal simplex method."""
 
 
