@@ -35,6 +35,19 @@ PROBLEMS = [
 PAIRS = ["flexible_payment", "system_cost"]
 
 
+@pytest.fixture(autouse=True)
+def regions_stand_alone(monkeypatch):
+    """KKT answers the hours that regions fail, so without this a test might compare KKT with itself."""
+    answers = strategic.regions.RegionEngine.answers
+
+    def checked(engine, shifts):
+        found = answers(engine, shifts)
+        assert (found.status != FAILED).all()
+        return found
+
+    monkeypatch.setattr(strategic.regions.RegionEngine, "answers", checked)
+
+
 @pytest.mark.parametrize("method, solver", WAYS)
 @pytest.mark.parametrize("name, voll, sites, alpha, shift, payment, cost, worst", PROBLEMS)
 def test_small_cases(name, voll, sites, alpha, shift, payment, cost, worst, method, solver):
@@ -221,6 +234,7 @@ def test_nearly_parallel_limits_of_service(rts, hour):
 
 
 def test_kkt_answers_an_hour_that_regions_cannot(monkeypatch):
+    monkeypatch.undo()
     monkeypatch.setattr(strategic.regions, "refine", lambda *_: FAILED)
     close(solve_shift(example("three-zone"), ZONES, 0.4).policies.loc["strategic", PAIRS], [38_400, 122_400])
 
