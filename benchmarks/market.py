@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import rts_gmlc
-from benchmarks.measure import apart, timed
+from benchmarks.measure import best_of_three, timed
 from benchmarks.peers import pglib_baseline, pypsa_objective, to_pypsa
 from clearing import Case, NoAnswer, clear, link_sites, read_case
 
@@ -40,8 +40,9 @@ def _clear(tool: str, hours: int, coupled: bool) -> tuple[float, float]:
 
 def pypsa() -> Iterator[str]:
     for label, hours, coupled in (("720 hours", 720, False), ("a week with storage and links", 168, True)):
-        rounds = [[apart(_clear, tool, hours, coupled) for tool in ("gridshift", "pypsa")] for _ in range(3)]
-        ((ours, cost), memory), ((theirs, their_cost), their_memory) = map(min, zip(*rounds, strict=True))
+        ((ours, cost), memory), ((theirs, their_cost), their_memory) = best_of_three(
+            _clear, ("gridshift", hours, coupled), ("pypsa", hours, coupled)
+        )
         yield (
             f"{label}: {ours:.2f} s and {memory:.0f} MB; PyPSA {theirs:.1f} s and {their_memory:.0f} MB; "
             f"{theirs / ours:.1f} times as fast; objectives differ by {abs(cost / their_cost - 1):.0e}"

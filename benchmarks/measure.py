@@ -25,3 +25,9 @@ def apart(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     """The result of a call in a new process, and the peak MB of the largest process that it took."""
     with ProcessPoolExecutor(1, get_context("forkserver")) as executor:
         return executor.submit(_with_peak, function, *arguments).result()
+
+
+def best_of_three(function: Callable[..., Any], *calls: tuple) -> list[tuple[Any, float]]:
+    """`apart` for each call's arguments, in three interleaved rounds. Results begin with their seconds."""
+    rounds = [[apart(function, *arguments) for arguments in calls] for _ in range(3)]
+    return [min(runs) for runs in zip(*rounds, strict=True)]

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 import rts_gmlc
-from benchmarks.measure import apart, timed
+from benchmarks.measure import apart, best_of_three, timed
 from clearing import Case, read_case, scale_capacity
 from clearing.jobs import Workers
 from clearing.model import build_program
@@ -110,10 +110,7 @@ def _study(step: int, jobs: int, diagnose: bool) -> tuple[float, float, int]:
 
 def study() -> Iterator[str]:
     warm_up()
-    rounds = [
-        [apart(_study, 60, *options) for options in ((1, True), (2, True), (2, False))] for _ in range(3)
-    ]
-    (one, _), (two, memory), (plain, _) = map(min, zip(*rounds, strict=True))
+    (one, _), (two, memory), (plain, _) = best_of_three(_study, (60, 1, True), (60, 2, True), (60, 2, False))
     yield f"the year: {two[0]:.0f} s and {memory:.0f} MB on two workers; {one[0]:.0f} s on one"
     yield f"two workers: {one[0] / two[0]:.2f} times as fast in all, {one[1] / two[1]:.2f} times once under way"
     yield f"with diagnosis: {two[0] / plain[0]:.2f} times the time without"
@@ -167,9 +164,10 @@ def sites() -> Iterator[str]:
             seconds, answers = timed(solver.engine.answers, problem.limits.within(0.5))
             found.append((seconds, hour, STATUSES[answers.status[0, STRATEGIC]], problem))
         found = sorted(row for row in found if row[2] != "infeasible")
-        kkt = [timed(solve_by_kkt, row[3], 0.5, Settings("kkt", "scip", limit))[0] for row in found[-3:]]
+        kkt = [timed(solve_by_kkt, row[3], 0.5, Settings("kkt", "scip", limit)) for row in found[-3:]]
         yield (
             f"{count} sites, {len(found)} hours: regions {np.mean([row[0] for row in found]):.2g} s an hour, "
             f"{found[-1][0]:.2g} s at most, {sum(row[2] in ('failed', 'time_limit') for row in found)} unanswered; "
-            f"KKT on SCIP {np.mean(kkt):.2g} s"
+            f"KKT on SCIP {np.mean([seconds for seconds, _ in kkt]):.2g} s, "
+            f"{sum(answer[0] in ('failed', 'time_limit') for _, answer in kkt)} unanswered"
         )
