@@ -2,16 +2,20 @@
 
 import shutil
 
+import pandas as pd
 import pytest
 
 from clearing import link_sites, read_case, with_load_profile
 from clearing.schema import TABLES
-from flexindex import open_ranking, rank_links
+from flexindex import Box, open_ranking, rank_links
 from gridshift import write_report
 from strategic import Sites, open_study, run_study
-from tests.support import ROOT, ZONES, close, example, two_buses
+from tests.support import ROOT, ZONES, close, example, run, two_buses
 
 V1 = ROOT / "tests/stored/v1"
+UNFINISHED = ROOT / "tests/stored/v1-unfinished"
+"""Runs that version 1 left after their first chunk."""
+
 SITES = Sites(
     ZONES,
     transfers=[{"from_bus": 3, "to_bus": bus, "limit": 150, "both_ways": True} for bus in (1, 2)],
@@ -63,3 +67,36 @@ def test_ranking():
 @pytest.mark.parametrize("kind", ["study", "ranking", "market"])
 def test_reports_are_drawn_again(kind, tmp_path, kernel):
     assert "<img" in write_report(shutil.copytree(V1 / kind, tmp_path / kind)).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "kind, job",
+    [
+        ("study", lambda out: run_study(zones(), SITES, [0.25, 0.4], out=out)),
+        ("ranking", lambda out: rank_links(example("three-zone"), greedy=1, out=out)),
+        ("market", lambda out: run("clear", "example:storage-1", "--price-ranges", "--out", out)),
+    ],
+)
+def test_the_same_run_keeps_a_finished_folder(kind, job, tmp_path):
+    folder = shutil.copytree(V1 / kind, tmp_path / kind)
+    written = {file: file.stat().st_mtime_ns for file in folder.rglob("*.*")}
+    assert getattr(job(folder), "exit_code", 0) == 0
+    assert {file: file.stat().st_mtime_ns for file in written} == written
+
+
+def long_study(**options):
+    case = with_load_profile(example("three-zone"), [1, 0.95] * 13)
+    return run_study(case, ZONES, [0.4], margin=2, segments=5, jobs=1, **options).hours
+
+
+def long_ranking(**options):
+    return rank_links(example("three-zone"), Box(0.5, 0.1), top=1, jobs=1, **options).table
+
+
+@pytest.mark.parametrize("kind, job, begun", [("study", long_study, [24]), ("ranking", long_ranking, [0, 2])])
+def test_an_unfinished_folder_goes_on(kind, job, begun, tmp_path, kernel):
+    reports = []
+    folder = shutil.copytree(UNFINISHED / kind, tmp_path / kind)
+    resumed = job(out=folder, progress=lambda done, _: reports.append(done))
+    assert reports[: len(begun)] == begun
+    pd.testing.assert_frame_equal(resumed, job(), atol=1e-6)

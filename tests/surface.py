@@ -1,0 +1,169 @@
+"""What users' programs can rely on: public names and their parameters, flags, JSON fields and stored tables.
+
+`python -m tests.surface` adds what is new to surface.json. It never removes anything.
+"""
+
+import dataclasses
+import inspect
+import json
+from contextlib import chdir
+from importlib import import_module
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pyarrow.parquet as pq
+import typer
+
+from gridshift.cli import app
+from tests.support import ZONE_FLAGS, run
+
+RECORD = Path(__file__).with_name("surface.json")
+PACKAGES = ("clearing", "strategic", "flexindex", "rts_gmlc", "gridshift", "gridshift.figures")
+
+_ZONES = f"example:three-zone {' '.join(ZONE_FLAGS)} --alpha 0.4"
+COMMANDS = (
+    f"study {_ZONES} --margin 2 --thresholds --verify 1 --jobs 1 --out study",
+    f"shift {_ZONES} --margin 2",
+    f"explain {_ZONES} --regions",
+    "clear example:storage-3-links --price-ranges --audit --out storage",
+    "clear example:storage-3-relaxed",
+    "clear example:seven-bus-5 --out links",
+    "clear example:load-pocket --voll 1",
+    "clear rts-gmlc --hvdc --hours 0:1",
+    "clear example:storage-1 --sweep storage",
+    "clear example:counterflow",
+    "index example:three-zone --samples 5",
+    "index example:three-zone --epsilon 0.1 --epsilon 0.2",
+    "rank example:three-zone --greedy 1 --jobs 1 --out ranking",
+    "rank example:three-zone --kind temporal --profile profile.csv --jobs 1 --out temporal",
+)
+
+
+def _parameters(function):
+    """Each parameter's name, its position if it can be given by position, and its default."""
+    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
+        if parameter.name.startswith("_"):
+            continue
+        yield str(parameter.replace(annotation=parameter.empty, default=parameter.empty))
+        if parameter.kind is parameter.POSITIONAL_OR_KEYWORD:
+            yield f"{parameter.name} at {position}"
+        if parameter.default is not parameter.empty:
+            yield f"{parameter.name}={parameter.default!r}"
+
+
+def _members(cls):
+    names = {name for base in cls.__mro__ if base.__module__ != "builtins" for name in vars(base)}
+    if dataclasses.is_dataclass(cls):
+        names |= {field.name for field in dataclasses.fields(cls)}
+    return sorted(name for name in names | inspect.get_annotations(cls).keys() if not name.startswith("_"))
+
+
+def python_surface():
+    surface = {}
+    for package in PACKAGES:
+        module = import_module(package)
+        surface[package] = sorted(module.__all__)
+        for name in module.__all__:
+            value, owner = getattr(module, name), f"{package}.{name}"
+            if inspect.isfunction(value):
+                surface[f"{owner}()"] = list(_parameters(value))
+            elif inspect.isclass(value):
+                surface[owner] = _members(value)
+                if inspect.isfunction(value.__init__):
+                    surface[f"{owner}()"] = list(_parameters(value))
+                for member in surface[owner]:
+                    if inspect.isroutine(method := getattr(value, member, None)) and callable(method):
+                        surface[f"{owner}.{member}()"] = list(_parameters(method))
+            elif isinstance(value, tuple):
+                surface[owner] = list(map(repr, value))
+            else:
+                surface[owner] = [repr(value)]
+    return surface
+
+
+def _flags(command):
+    for position, parameter in enumerate(command.params):
+        if not parameter.opts[0].startswith("-"):
+            yield f"{parameter.metavar} at {position}"
+            continue
+        takes = "flag" if parameter.is_flag else "value"
+        for flag in (*parameter.opts, *parameter.secondary_opts):
+            yield f"{flag} {'values' if parameter.multiple else takes}"
+        if isinstance(parameter.default, Path):
+            yield f"{parameter.opts[0]}={parameter.default.as_posix()}"
+        elif parameter.default is not None:
+            yield f"{parameter.opts[0]}={parameter.default}"
+
+
+def command_surface():
+    root = typer.main.get_command(app)
+    commands = {f"gridshift {name}": command for name, command in root.commands.items()}
+    return {name: sorted(_flags(command)) for name, command in ({"gridshift": root} | commands).items()}
+
+
+def _fields(value, path=""):
+    """The path of every key, such as "summary[].alpha". Keys that are a case's own names become "*"."""
+    if isinstance(value, list):
+        for item in value:
+            yield from _fields(item, f"{path}[]")
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            inner = f"{path}.{key if key[0].islower() else '*'}".lstrip(".")
+            yield inner
+            yield from _fields(item, inner)
+
+
+def _folder(path):
+    for file in sorted(path.rglob("[!.]*.*")):
+        name = file.relative_to(path).as_posix()
+        yield name
+        if file.suffix == ".parquet" and file.parent == path:
+            yield from (f"{name}: {column}" for column in pq.read_schema(file).names if column[0].islower())
+        elif file.suffix == ".json":
+            manifest = json.loads(file.read_bytes()) | {"files": None}
+            yield from (f"{name}: {field}" for field in _fields(manifest))
+
+
+def output_surface():
+    surface = {}
+    with TemporaryDirectory() as folder, chdir(folder):
+        Path("profile.csv").write_text("factor\n1\n0.9\n")
+        for command in COMMANDS:
+            words = command.split()
+            surface[f"{command} --json"] = sorted(set(_fields(json.loads(run(*words, "--json").stdout))))
+            if "--out" in words:
+                surface[command] = list(_folder(Path(words[-1])))
+    return surface
+
+
+PARTS = {"python": python_surface, "commands": command_surface, "output": output_surface}
+
+
+def recorded():
+    return json.loads(RECORD.read_text(encoding="utf-8"))
+
+
+def absent(surface, other):
+    """What `surface` has and `other` lacks."""
+    lacking = [owner for owner in surface if owner not in other]
+    return lacking + [
+        f"{owner}: {item}"
+        for owner in surface
+        for item in surface[owner]
+        if item not in other.get(owner, [item])
+    ]
+
+
+def record():
+    parts = []
+    for part, find in PARTS.items():
+        surface = recorded().get(part, {})
+        for owner, items in find().items():
+            surface[owner] = list(dict.fromkeys([*surface.get(owner, []), *items]))
+        lines = ",\n".join(f"  {json.dumps(owner)}: {json.dumps(items)}" for owner, items in surface.items())
+        parts.append(f' "{part}": {{\n{lines}\n }}')
+    RECORD.write_text("{\n" + ",\n".join(parts) + "\n}\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    record()
