@@ -12,9 +12,9 @@ import numpy as np
 import rts_gmlc
 from benchmarks.measure import apart, best_of_three, timed
 from clearing import Case, read_case, scale_capacity
-from clearing.jobs import Workers
-from clearing.model import build_program
-from clearing.solver import Deadline, Simplex
+from clearing.model.market import build_program
+from clearing.runs.workers import Workers
+from clearing.solving.solve import Deadline, Simplex
 from gridshift import write_report
 from strategic import run_study, solve_shift
 from strategic.answers import OPTIMAL, STATUSES, STRATEGIC

@@ -1,9 +1,7 @@
 """The market: cases, readers, the DC optimal power flow, prices and settlement."""
 
-from clearing.analysis import sweep_capacity, volatility
-from clearing.auditing import Audit, audit
-from clearing.case import Case
-from clearing.edits import (
+from clearing.cases.case import Case
+from clearing.cases.edits import (
     add_flexible_load,
     link_sites,
     scale_capacity,
@@ -11,13 +9,15 @@ from clearing.edits import (
     with_load_profile,
     with_voll,
 )
-from clearing.errors import InputError, NoAnswer
-from clearing.examples import EXAMPLES
+from clearing.conventions.errors import InputError, NoAnswer
+from clearing.examples.catalogue import EXAMPLES
+from clearing.formats.tables.reader import add_load_profile, add_table
+from clearing.formats.tables.writer import write_case
 from clearing.market import clear
-from clearing.readers.tables import add_load_profile, add_table
-from clearing.readers.writer import write_case
-from clearing.result import Clearing
+from clearing.outcomes.audit import Audit, audit
+from clearing.outcomes.cleared_market import Clearing
 from clearing.sources import read_case
+from clearing.sweeps import sweep_capacity, volatility
 
 __all__ = [
     "EXAMPLES",

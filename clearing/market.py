@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from clearing.case import Case
-from clearing.conflict import infeasible_market
-from clearing.errors import NoAnswer, listing
-from clearing.model import build_program
-from clearing.price_ranges import dual_ranges
-from clearing.program import Program
-from clearing.result import Clearing
-from clearing.solver import Deadline, Solution, solve, solve_stack
+from clearing.cases.case import Case
+from clearing.conventions.errors import NoAnswer, listing
+from clearing.model.market import build_program
+from clearing.model.program import Program
+from clearing.outcomes.cleared_market import Clearing
+from clearing.solving.conflict import infeasible_market
+from clearing.solving.price_ranges import dual_ranges
+from clearing.solving.solve import Deadline, Solution, solve, solve_stack
 
 
 def clear(case: Case, *, price_ranges: bool = False, time_limit: float | None = None) -> Clearing:

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from clearing.case import Case
-from clearing.errors import InputError, require_choice
-from clearing.examples import example
-from clearing.readers.matpower import SUSCEPTANCES, read_matpower
-from clearing.readers.pglib import pglib_path
-from clearing.readers.pypsa import is_pypsa_folder, read_pypsa
-from clearing.readers.tables import read_tables
+from clearing.cases.case import Case
+from clearing.conventions.errors import InputError, require_choice
+from clearing.examples.catalogue import example
+from clearing.formats.matpower.pglib import pglib_path
+from clearing.formats.matpower.reader import SUSCEPTANCES, read_matpower
+from clearing.formats.pypsa.reader import is_pypsa_folder, read_pypsa
+from clearing.formats.tables.reader import read_tables
 
 
 def read_case(source: str | Path, *, susceptance: str | None = None) -> Case:

@@ -6,9 +6,9 @@ from math import inf
 import numpy as np
 import pandas as pd
 
-from clearing.errors import listing
-from clearing.folder import pack
-from clearing.solver import Deadline
+from clearing.conventions.errors import listing
+from clearing.runs.result_folder import pack
+from clearing.solving.solve import Deadline
 from flexindex.bounds import Bounds
 from flexindex.candidates import Candidates
 from flexindex.facets import Model, met

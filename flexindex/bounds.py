@@ -4,9 +4,9 @@ from math import inf
 
 import numpy as np
 
-from clearing.errors import NoAnswer
-from clearing.limits import INDEX_TOLERANCE, PIVOT_TOLERANCE
-from clearing.solver import Deadline
+from clearing.conventions.errors import NoAnswer
+from clearing.conventions.tolerances import INDEX_TOLERANCE, PIVOT_TOLERANCE
+from clearing.solving.solve import Deadline
 from flexindex.facets import Facets, Link, Model, met
 from flexindex.milp import solve_milp
 from flexindex.rule_search import MOST_ENTRIES, Freedom, RuleProgram

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from clearing.case import Case
-from clearing.errors import InputError, require_choice
-from clearing.limits import MAX_TABLE_ROWS, require_size
-from clearing.readers.tables import read_listed
-from clearing.schema import Column, Table, bus
-from clearing.validation import PLACE, checked_table
+from clearing.cases.case import Case
+from clearing.cases.schema import Column, Table, bus
+from clearing.cases.validation import PLACE, checked_table
+from clearing.conventions.errors import InputError, require_choice
+from clearing.conventions.tolerances import MAX_TABLE_ROWS, require_size
+from clearing.formats.tables.reader import read_listed
 from flexindex.facets import Link, Model
 from flexindex.market import labels
 from flexindex.system import System

@@ -6,9 +6,9 @@ from math import inf
 
 import numpy as np
 
-from clearing.errors import NoAnswer
-from clearing.limits import INDEX_TOLERANCE, PIVOT_TOLERANCE
-from clearing.solver import NO_DEADLINE, Deadline
+from clearing.conventions.errors import NoAnswer
+from clearing.conventions.tolerances import INDEX_TOLERANCE, PIVOT_TOLERANCE
+from clearing.solving.solve import NO_DEADLINE, Deadline
 from flexindex.lazy import LazyProgram
 from flexindex.sets import Shape
 from flexindex.system import System

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainc
 
-from clearing.case import Case
-from clearing.display import Displayed
-from clearing.errors import InputError, listing, require_choice
-from clearing.limits import POWER_TOLERANCE
-from clearing.solver import Deadline
+from clearing.cases.case import Case
+from clearing.conventions.display import Displayed
+from clearing.conventions.errors import InputError, listing, require_choice
+from clearing.conventions.tolerances import POWER_TOLERANCE
+from clearing.solving.solve import Deadline
 from flexindex.bounds import Bounds
 from flexindex.facets import Link, Model, met
 from flexindex.market import COST_BOUNDS, system_of

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from clearing.limits import FEASIBILITY_TOLERANCE
-from clearing.program import LinearProgram
-from clearing.solver import Deadline, Simplex, Solution
+from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE
+from clearing.model.program import LinearProgram
+from clearing.solving.solve import Deadline, Simplex, Solution
 
 Column = tuple[np.ndarray, float, float, float]
 """Entries, cost, lower bound and upper bound."""

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from clearing.case import Case
-from clearing.edits import with_segments
-from clearing.errors import InputError, require_choice
-from clearing.limits import PIVOT_TOLERANCE, require_size
+from clearing.cases.case import Case
+from clearing.cases.edits import with_segments
+from clearing.conventions.errors import InputError, require_choice
+from clearing.conventions.tolerances import PIVOT_TOLERANCE, require_size
 from clearing.market import no_answer
-from clearing.model import build_program
-from clearing.program import Program, linear_program
-from clearing.reduction import Reduction
-from clearing.solver import NO_DEADLINE, solve
+from clearing.model.market import build_program
+from clearing.model.program import Program, linear_program
+from clearing.solving.shift_factors import Reduction
+from clearing.solving.solve import NO_DEADLINE, solve
 from flexindex.system import System
 
 COST_BOUNDS = ("total", "per-unit")

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from clearing.errors import InputError, NoAnswer
-from clearing.limits import INDEX_TOLERANCE, POWER_TOLERANCE
-from clearing.program import linear_program
-from clearing.pyomo_solvers import Outcome, minimise, require_solver, row_expressions
-from clearing.solver import Deadline, Simplex, solve
+from clearing.conventions.errors import InputError, NoAnswer
+from clearing.conventions.tolerances import INDEX_TOLERANCE, POWER_TOLERANCE
+from clearing.model.program import linear_program
+from clearing.solving.pyomo_solvers import Outcome, minimise, require_solver, row_expressions
+from clearing.solving.solve import Deadline, Simplex, solve
 from flexindex.facets import Link, Model
 from flexindex.rules import with_link
 

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearing.case import Case
-from clearing.display import Displayed
-from clearing.errors import InputError
-from clearing.folder import ResultFolder, open_manifest, result_folder, working_path
-from clearing.jobs import Progress, Workers
-from clearing.readers.writer import read_stored, stored_files
-from clearing.solver import Deadline
+from clearing.cases.case import Case
+from clearing.conventions.display import Displayed
+from clearing.conventions.errors import InputError
+from clearing.formats.tables.writer import read_stored, stored_files
+from clearing.runs.result_folder import ResultFolder, open_manifest, result_folder, working_path
+from clearing.runs.workers import Progress, Workers
+from clearing.solving.solve import Deadline
 from flexindex.appraisal import Appraiser, Start, appraise_chunk, choose_greedily, start_from
 from flexindex.candidates import Candidates, candidates_of
 from flexindex.facets import Model, met

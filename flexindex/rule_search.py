@@ -6,9 +6,9 @@ from math import inf
 import numpy as np
 from scipy import sparse
 
-from clearing.conic import last_iterate
-from clearing.program import linear_program
-from clearing.solver import Deadline
+from clearing.model.program import linear_program
+from clearing.solving.interior_point import last_iterate
+from clearing.solving.solve import Deadline
 from flexindex.facets import Link, Model
 from flexindex.rules import Rule, with_link
 

@@ -10,9 +10,9 @@ from math import inf
 import numpy as np
 from scipy import sparse
 
-from clearing.limits import PIVOT_TOLERANCE
-from clearing.program import linear_program
-from clearing.solver import NO_DEADLINE, Deadline
+from clearing.conventions.tolerances import PIVOT_TOLERANCE
+from clearing.model.program import linear_program
+from clearing.solving.solve import NO_DEADLINE, Deadline
 from flexindex.facets import Link, Model
 from flexindex.lazy import Column, LazyProgram
 

@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import betaincinv
 
-from clearing.case import Case
-from clearing.display import Displayed
-from clearing.errors import InputError, NoAnswer
-from clearing.program import linear_program
-from clearing.solver import Deadline, Simplex, solve
+from clearing.cases.case import Case
+from clearing.conventions.display import Displayed
+from clearing.conventions.errors import InputError, NoAnswer
+from clearing.model.program import linear_program
+from clearing.solving.solve import Deadline, Simplex, solve
 from flexindex.index import as_system
 from flexindex.sets import Ball, Ellipsoid, Uncertainty, by_parameter
 from flexindex.system import System

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from clearing.errors import InputError, listing, suggestion
-from clearing.readers.sheet import key
-from clearing.readers.tables import announce, open_sheet, read_listed
-from clearing.schema import Column, Table, number
-from clearing.validation import as_name, checked_table
+from clearing.cases.schema import Column, Table, number
+from clearing.cases.validation import as_name, checked_table
+from clearing.conventions.errors import InputError, listing, suggestion
+from clearing.formats.sheets.sheet import key
+from clearing.formats.tables.reader import announce, open_sheet, read_listed
 
 DEVIATIONS = Table("deviations", (
     Column("name", "text", "A load or a renewable unit, or NAME@HOUR for one period of it"),

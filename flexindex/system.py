@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from clearing.conflict import find_conflict
-from clearing.errors import InputError, NoAnswer, listing
-from clearing.program import LinearProgram, linear_program
-from clearing.solver import solve
+from clearing.conventions.errors import InputError, NoAnswer, listing
+from clearing.model.program import LinearProgram, linear_program
+from clearing.solving.conflict import find_conflict
+from clearing.solving.solve import solve
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from clearing.errors import listing
+from clearing.conventions.errors import listing
 
 if TYPE_CHECKING:
     from flexindex import Ranking

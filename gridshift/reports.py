@@ -12,10 +12,10 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
-from clearing.display import rounded
-from clearing.errors import InputError
-from clearing.files import write_file
-from clearing.folder import folder_kind, open_manifest
+from clearing.conventions.display import rounded
+from clearing.conventions.errors import InputError
+from clearing.formats.atomic_files import write_file
+from clearing.runs.result_folder import folder_kind, open_manifest
 from gridshift import figures, findings
 from gridshift.figures.style import figure_bytes, panels
 

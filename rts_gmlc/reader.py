@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from clearing import Case, InputError
-from clearing.errors import listing, require_choice
-from clearing.readers.matpower import line_reactances
-from clearing.readers.sheet import Sheet, read_sheet
-from clearing.validation import PLACE
+from clearing.cases.validation import PLACE
+from clearing.conventions.errors import listing, require_choice
+from clearing.formats.matpower.reader import line_reactances
+from clearing.formats.sheets.sheet import Sheet, read_sheet
 from rts_gmlc.series import locate, read_pointed
 
 _MARKETS = {"real-time": "REAL_TIME", "day-ahead": "DAY_AHEAD"}

@@ -5,8 +5,8 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 import pandas as pd
 
-from clearing.errors import InputError
-from clearing.readers.sheet import Sheet, read_sheet
+from clearing.conventions.errors import InputError
+from clearing.formats.sheets.sheet import Sheet, read_sheet
 
 _CLOCK = ("Year", "Month", "Day", "Period")
 _MINUTES_A_DAY = 1440

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from clearing.errors import NoAnswer
-from clearing.limits import POWER_TOLERANCE, TIE_TOLERANCE
+from clearing.conventions.errors import NoAnswer
+from clearing.conventions.tolerances import POWER_TOLERANCE, TIE_TOLERANCE
 from strategic.answers import OPTIMAL, STATUSES, blank_answers
 from strategic.highs_market import HighsMarket
 from strategic.hours import Hours

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearing.case import Case
-from clearing.display import Displayed
-from clearing.errors import NoAnswer
-from clearing.limits import MISALIGNMENT_TOLERANCE, POWER_TOLERANCE
+from clearing.cases.case import Case
+from clearing.conventions.display import Displayed
+from clearing.conventions.errors import NoAnswer
+from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE, POWER_TOLERANCE
 from strategic.cells import Cell, Landscape, cells_at, describe_cells, find_cells, landscape
 from strategic.hours import Hours
 from strategic.outcomes import SUMS

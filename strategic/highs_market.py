@@ -4,8 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from clearing.program import Program
-from clearing.solver import NO_DEADLINE, Deadline, Simplex, Solution, least_violation, solve, tangent_program
+from clearing.model.program import Program
+from clearing.solving.solve import (
+    NO_DEADLINE,
+    Deadline,
+    Simplex,
+    Solution,
+    least_violation,
+    solve,
+    tangent_program,
+)
 from strategic.answers import FAILED, INFEASIBLE, OPTIMAL, STATUSES, UNBOUNDED
 
 

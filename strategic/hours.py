@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from clearing.solver import Deadline
+from clearing.solving.solve import Deadline
 from strategic.answers import FAILED, MARGIN, OPTIMAL, STRATEGIC, Answers, blank_answers
 from strategic.highs_market import HighsMarket
 from strategic.margin import safe_shift

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from clearing.program import LinearProgram, linear_program
-from clearing.solver import solve_in_turn
+from clearing.model.program import LinearProgram, linear_program
+from clearing.solving.solve import solve_in_turn
 from strategic.answers import l1_weight
 from strategic.shift_set import ShiftSet
 

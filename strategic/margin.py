@@ -4,8 +4,8 @@ from math import inf
 
 import numpy as np
 
-from clearing.limits import MARGIN_CLEARANCE, PRICE_TOLERANCE, TIE_TOLERANCE
-from clearing.program import linear_program
+from clearing.conventions.tolerances import MARGIN_CLEARANCE, PRICE_TOLERANCE, TIE_TOLERANCE
+from clearing.model.program import linear_program
 from strategic.answers import INFEASIBLE, OPTIMAL, l1_weight
 from strategic.least_shift import best_shift
 from strategic.regions import RegionEngine, Subdivision

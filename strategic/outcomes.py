@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from clearing.limits import LEAST_TURNOVER, PRICE_TOLERANCE, TIE_TOLERANCE
+from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, TIE_TOLERANCE
 from strategic.answers import (
     APPROACH,
     BASELINE,

@@ -6,14 +6,14 @@ from functools import cached_property
 from math import inf, isfinite
 from typing import Any
 
-from clearing.case import Case
-from clearing.edits import with_segments
-from clearing.errors import InputError, require_choice
-from clearing.limits import MISALIGNMENT_TOLERANCE
-from clearing.model import build_program
-from clearing.program import Program
-from clearing.pyomo_solvers import require_solver
-from clearing.solver import Deadline
+from clearing.cases.case import Case
+from clearing.cases.edits import with_segments
+from clearing.conventions.errors import InputError, require_choice
+from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
+from clearing.model.market import build_program
+from clearing.model.program import Program
+from clearing.solving.pyomo_solvers import require_solver
+from clearing.solving.solve import Deadline
 from strategic.shift_set import ShiftSet
 from strategic.sites import as_sites, shift_set_of
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from clearing.limits import POWER_TOLERANCE
-from clearing.program import Program
-from clearing.reduction import Reduction
+from clearing.conventions.tolerances import POWER_TOLERANCE
+from clearing.model.program import Program
+from clearing.solving.shift_factors import Reduction
 from strategic.answers import Answers
 from strategic.kernel.basis import Tableau, new_tableau
 

@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from clearing.conventions.tolerances import RESIDUAL_TOLERANCE
 from clearing.examples.strategic import three_zone
-from clearing.limits import RESIDUAL_TOLERANCE
-from clearing.model import build_program
-from clearing.program import Program
-from clearing.solver import NO_DEADLINE, Deadline, residuals
+from clearing.model.market import build_program
+from clearing.model.program import Program
+from clearing.solving.solve import NO_DEADLINE, Deadline, residuals
 from strategic.answers import BASELINE, FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT, Answers, blank_answers
 from strategic.highs_market import HighsMarket
 from strategic.kernel import FULL, PAUSED

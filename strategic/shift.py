@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearing.case import Case
-from clearing.conflict import infeasible_market
-from clearing.display import Displayed
-from clearing.errors import NoAnswer, listing, require_choice
-from clearing.limits import LEAST_TURNOVER, MISALIGNMENT_TOLERANCE, RECHECK_TOLERANCE
-from clearing.pyomo_solvers import export
-from clearing.result import Clearing
-from clearing.solver import Solution
+from clearing.cases.case import Case
+from clearing.conventions.display import Displayed
+from clearing.conventions.errors import NoAnswer, listing, require_choice
+from clearing.conventions.tolerances import LEAST_TURNOVER, MISALIGNMENT_TOLERANCE, RECHECK_TOLERANCE
+from clearing.outcomes.cleared_market import Clearing
+from clearing.solving.conflict import infeasible_market
+from clearing.solving.pyomo_solvers import export
+from clearing.solving.solve import Solution
 from strategic.answers import FAILED, GAP, OPTIMAL
 from strategic.highs_market import HighsMarket
 from strategic.hours import Hours

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearing.case import Case
-from clearing.display import Displayed
-from clearing.errors import InputError, listing, suggestion
-from clearing.files import parquet_bytes
-from clearing.limits import MAX_MAGNITUDE, require_size
-from clearing.program import linear_program
-from clearing.readers.sheet import key
-from clearing.readers.tables import open_sheets, read_series, typed_rows
-from clearing.schema import Column, Table, limit, number
-from clearing.solver import solve
-from clearing.spreadsheets import csv_bytes
-from clearing.validation import PLACE, as_name, checked_table
+from clearing.cases.case import Case
+from clearing.cases.schema import Column, Table, limit, number
+from clearing.cases.validation import PLACE, as_name, checked_table
+from clearing.conventions.display import Displayed
+from clearing.conventions.errors import InputError, listing, suggestion
+from clearing.conventions.tolerances import MAX_MAGNITUDE, require_size
+from clearing.formats.atomic_files import parquet_bytes
+from clearing.formats.sheets.formula_guard import csv_bytes
+from clearing.formats.sheets.sheet import key
+from clearing.formats.tables.reader import open_sheets, read_series, typed_rows
+from clearing.model.program import linear_program
+from clearing.solving.solve import solve
 from strategic.shift_set import ShiftSet
 
 SITES = Table("sites", (

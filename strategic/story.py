@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from clearing.errors import listing
+from clearing.conventions.errors import listing
 from strategic.outcomes import SEPARATOR, SUMS
 
 

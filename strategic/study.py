@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 import pyarrow.parquet as pq
 
-from clearing.case import Case
-from clearing.errors import InputError
-from clearing.files import atomic_file
-from clearing.folder import ResultFolder, pack, result_folder, working_path
-from clearing.jobs import Progress, Workers
-from clearing.limits import MISALIGNMENT_TOLERANCE
-from clearing.readers.writer import stored_files
+from clearing.cases.case import Case
+from clearing.conventions.errors import InputError
+from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
+from clearing.formats.atomic_files import atomic_file
+from clearing.formats.tables.writer import stored_files
+from clearing.runs.result_folder import ResultFolder, pack, result_folder, working_path
+from clearing.runs.workers import Progress, Workers
 from strategic.hours import Hours
 from strategic.problem import Problem, Settings, checked_alpha, checked_settings, pose
 from strategic.regions import warm_up

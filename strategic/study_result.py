@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearing.case import Case
-from clearing.display import Displayed
-from clearing.errors import InputError
-from clearing.folder import open_manifest
-from clearing.jobs import Progress, Workers
-from clearing.limits import LEAST_TURNOVER, RECHECK_TOLERANCE
-from clearing.readers.writer import read_stored
-from clearing.solver import Deadline
+from clearing.cases.case import Case
+from clearing.conventions.display import Displayed
+from clearing.conventions.errors import InputError
+from clearing.conventions.tolerances import LEAST_TURNOVER, RECHECK_TOLERANCE
+from clearing.formats.tables.writer import read_stored
+from clearing.runs.result_folder import open_manifest
+from clearing.runs.workers import Progress, Workers
+from clearing.solving.solve import Deadline
 from strategic.answers import STATUSES
 from strategic.explanation import Explanation, explain
 from strategic.problem import Problem, Settings, checked_settings, pose

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from clearing.case import Case
-from clearing.limits import MISALIGNMENT_TOLERANCE
+from clearing.cases.case import Case
+from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from strategic.outcomes import SUMS
 
 _KEYS = ["alpha", "policy"]

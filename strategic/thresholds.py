@@ -8,7 +8,7 @@ from math import inf, nan
 
 import numpy as np
 
-from clearing.limits import POINT_TOLERANCE, TIE_TOLERANCE
+from clearing.conventions.tolerances import POINT_TOLERANCE, TIE_TOLERANCE
 from strategic.regions import RegionEngine, Subdivision
 from strategic.shift_set import ShiftSet
 

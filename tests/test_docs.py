@@ -10,7 +10,7 @@ from importlib import import_module
 
 import pytest
 
-from clearing.schema import TABLES
+from clearing.cases.schema import TABLES
 from gridshift.cli import app
 from tests.support import ROOT, run
 

@@ -203,8 +203,8 @@ def test_a_long_solver_log_does_not_block_scip():
     script = """
 import random
 import pyomo.environ as pyo
-from clearing.pyomo_solvers import minimise
-from clearing.solver import Deadline
+from clearing.solving.pyomo_solvers import minimise
+from clearing.solving.solve import Deadline
 
 random.seed(0)
 model = pyo.ConcreteModel()

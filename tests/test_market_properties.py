@@ -19,10 +19,10 @@ from clearing import (
     with_load_profile,
     with_voll,
 )
-from clearing.edits import with_segments
-from clearing.model import build_program
-from clearing.reduction import Reduction
-from clearing.solver import solve
+from clearing.cases.edits import with_segments
+from clearing.model.market import build_program
+from clearing.solving.shift_factors import Reduction
+from clearing.solving.solve import solve
 from tests.support import cleared_or_rejected, close, grids, tens, two_buses
 
 markets = grids(4, periods=3, bids=True)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from clearing import link_sites, read_case, with_load_profile
-from clearing.schema import TABLES
+from clearing.cases.schema import TABLES
 from flexindex import Box, open_ranking, rank_links
 from gridshift import write_report
 from strategic import Sites, open_study, run_study

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from clearing.case import Case
-from clearing.edits import link_sites, with_load_profile
-from clearing.readers.matpower import read_matpower
-from clearing.readers.pglib import pglib_path
+from clearing.cases.case import Case
+from clearing.cases.edits import link_sites, with_load_profile
+from clearing.formats.matpower.pglib import pglib_path
+from clearing.formats.matpower.reader import read_matpower
 
 _SEED = 0
 _NOTICE = (

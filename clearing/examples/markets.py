@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from clearing.case import Case
+from clearing.cases.case import Case
 
 
 def three_bus(scenario: int) -> Case:

@@ -1,6 +1,6 @@
 """Small grids for the strategic problem. Each holds inflexible load only; the docstring gives its sites."""
 
-from clearing.case import Case
+from clearing.cases.case import Case
 
 
 def _grid(

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from clearing.case import Case
-from clearing.program import Builder
+from clearing.cases.case import Case
+from clearing.model.program import Builder
 
 
 def _spread(rows: np.ndarray, chosen: np.ndarray) -> np.ndarray:

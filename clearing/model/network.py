@@ -5,9 +5,9 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from clearing.case import Case
-from clearing.program import Builder
-from clearing.schema import BASE_MVA
+from clearing.cases.case import Case
+from clearing.cases.schema import BASE_MVA
+from clearing.model.program import Builder
 
 _FLOW_LIMITS = ("reverse limit", "forward limit")
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from clearing.case import Case
+from clearing.cases.case import Case
 from clearing.model.network import balance_at
-from clearing.program import Builder, require_variables
+from clearing.model.program import Builder, require_variables
 
 
 def add_storage(builder: Builder, case: Case) -> None:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from clearing.case import Case
+from clearing.cases.case import Case
 from clearing.model.network import balance_at
-from clearing.program import Builder
+from clearing.model.program import Builder
 
 
 def add_generators(builder: Builder, case: Case) -> None:

@@ -35,7 +35,7 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(function)
     def command(**arguments: Any) -> None:
-        from clearing.errors import InputError, NoAnswer
+        from clearing.conventions.errors import InputError, NoAnswer
 
         logger = logging.getLogger("gridshift")
         logger.handlers, logger.propagate = [_Notices()], False

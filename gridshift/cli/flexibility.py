@@ -45,7 +45,7 @@ Solver = Annotated[
 def _uncertainty(
     name: str, deviation: float | None, down: float | None, table: Path | None, covariance: Path | None
 ) -> Any:
-    from clearing.errors import InputError, require_choice
+    from clearing.conventions.errors import InputError, require_choice
     from flexindex import Ball, Box, Ellipsoid, read_covariance, read_deviations
 
     require_choice("--set", name, ("box", "ellipsoid", "l1", "l2"))
@@ -144,7 +144,7 @@ def index(
 
 
 def _show_index(found: Any, sampled: Any) -> None:
-    from clearing.errors import listing
+    from clearing.conventions.errors import listing
 
     if found.status == "unbounded":
         return

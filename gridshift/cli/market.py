@@ -43,9 +43,9 @@ def clear(
       gridshift clear example:storage-4 --price-ranges --audit
     """
     import clearing
-    from clearing.errors import require_choice
-    from clearing.folder import result_folder
-    from gridshift.market_tables import NAMES, market_tables
+    from clearing.conventions.errors import require_choice
+    from clearing.outcomes.market_tables import NAMES, market_tables
+    from clearing.runs.result_folder import result_folder
 
     require_choice("--solver for clearing", solver, ["highs"])
     check_figure(figure)
@@ -121,7 +121,7 @@ def _sweep(
     case: "Case", table: str, scales: Any, time_limit: float | None, figure: Path | None, as_json: bool
 ) -> None:
     from clearing import sweep_capacity
-    from clearing.errors import listing
+    from clearing.conventions.errors import listing
 
     rows = sweep_capacity(case, table, scales, time_limit=time_limit)
     failed = rows.loc[rows["status"] != "optimal", "status"]

@@ -57,7 +57,7 @@ Segments = Annotated[int, option("Pieces into which a quadratic cost is cut.", "
 
 def _sites(listed: list[str] | None, file: Path | None) -> "Sites":
     from clearing import InputError
-    from clearing.validation import PLACE
+    from clearing.cases.validation import PLACE
     from strategic import Sites, read_sites
 
     if listed and file:
@@ -108,7 +108,7 @@ def study(
     """
     import rts_gmlc
     from clearing import InputError
-    from clearing.pyomo_solvers import require_solver
+    from clearing.solving.pyomo_solvers import require_solver
     from gridshift import findings
     from strategic import run_study
 
@@ -171,7 +171,7 @@ def _command_line(flags: list[tuple[str, Any]]) -> str:
 def _verify(
     study: "Study", count: int, solver: str, time_limit: float | None, jobs: int | None, quiet: bool
 ) -> tuple[Any, str]:
-    from clearing.errors import listing
+    from clearing.conventions.errors import listing
 
     with progress_bar("hours by KKT") as progress:
         checks = study.verify(count, solver=solver, time_limit=time_limit, jobs=jobs, progress=progress)
@@ -297,7 +297,7 @@ def explain(
     """
     import strategic
     from clearing import InputError
-    from clearing.folder import folder_kind
+    from clearing.runs.result_folder import folder_kind
     from strategic.problem import single_hour
 
     check_figure(figure)
@@ -338,7 +338,7 @@ def explain(
 
 
 def _show_explanation(found: Any, regions: Any, in_full: bool) -> None:
-    from clearing.errors import listing
+    from clearing.conventions.errors import listing
 
     say(f"{found.result.case.name}, hour {found.result.hour}. {found.text}")
     print()

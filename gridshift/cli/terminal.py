@@ -33,7 +33,7 @@ def say(text: str) -> None:
 
 def show(title: str, table: Any) -> None:
     """A pandas table under a title."""
-    from clearing.display import rounded
+    from clearing.conventions.display import rounded
 
     say(title)
     text = table.rename_axis(columns=None).to_string(

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from clearing.program import Program
-from clearing.pyomo_solvers import row_expressions
+from clearing.model.program import Program
+from clearing.solving.pyomo_solvers import row_expressions
 from strategic.answers import l1_weight
 from strategic.shift_set import ShiftSet
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from clearing.limits import LEAST_TURNOVER, PRICE_TOLERANCE, RECHECK_TOLERANCE, TIE_TOLERANCE
-from clearing.program import Program
-from clearing.pyomo_solvers import Outcome, minimise
-from clearing.solver import Deadline
+from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, RECHECK_TOLERANCE, TIE_TOLERANCE
+from clearing.model.program import Program
+from clearing.solving.pyomo_solvers import Outcome, minimise
+from clearing.solving.solve import Deadline
 from strategic.answers import (
     APPROACH,
     BASELINE,

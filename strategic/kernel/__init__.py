@@ -18,8 +18,8 @@ from numba import types
 from numba.core.compiler import Compiler
 from numba.core.typing.templates import infer_global
 
-from clearing import limits
-from clearing.jobs import log
+from clearing.conventions import tolerances
+from clearing.runs.workers import log
 from strategic import answers
 
 PAUSED, FULL = -1, -2
@@ -46,7 +46,7 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": 
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _Announcing, **_OPTIONS}
 
 _COMPILED: dict[Any, Any] = {}
-_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(limits.__file__), Path(answers.__file__)]
+_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(tolerances.__file__), Path(answers.__file__)]
 _VERSION = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearing.limits import POINT_TOLERANCE
+from clearing.conventions.tolerances import POINT_TOLERANCE
 from strategic.kernel import allocating, hot, inline
 
 SIZE, AGE = range(2)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from clearing.limits import POINT_TOLERANCE, PRICE_TOLERANCE, RECHECK_TOLERANCE, TIE_TOLERANCE
+from clearing.conventions.tolerances import POINT_TOLERANCE, PRICE_TOLERANCE, RECHECK_TOLERANCE, TIE_TOLERANCE
 from strategic.answers import (
     APPROACH,
     BASELINE,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearing.limits import POINT_TOLERANCE
+from clearing.conventions.tolerances import POINT_TOLERANCE
 from strategic.answers import FAILED, OPTIMAL
 from strategic.kernel import FULL, hot, inline
 from strategic.kernel.basis import copy_into, dot, position_of

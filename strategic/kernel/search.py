@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from clearing.limits import (
+from clearing.conventions.tolerances import (
     COST_TOLERANCE,
     FEASIBILITY_TOLERANCE,
     LEAST_TURNOVER,

@@ -4,7 +4,7 @@ from math import inf, isfinite
 
 import numpy as np
 
-from clearing.limits import FEASIBILITY_TOLERANCE, PIVOT_TOLERANCE, POWER_TOLERANCE
+from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, PIVOT_TOLERANCE, POWER_TOLERANCE
 from strategic.answers import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
 from strategic.kernel import hot, inline
 from strategic.kernel.basis import (

@@ -1,0 +1,198 @@
+"""The case: immutable, validated market data under the user's own names."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clearing.cases.consistency import check_consistency, numbered_periods
+from clearing.cases.schema import PROFILES, TABLES
+from clearing.cases.validation import as_name, checked_series, checked_table
+from clearing.conventions.display import Displayed
+from clearing.conventions.errors import InputError, suggestion
+
+
+class _TableOfCase:
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, case: "Case", owner: type) -> pd.DataFrame:
+        return self if case is None else case.table(self.name)
+
+
+class Case(Displayed):
+    """A market, in MW and $/MWh.
+
+    Each table is a keyword: a DataFrame, a list of rows or a dict of columns (docs/formats.md lists
+    them). `series` maps "table.column" or "profiles" to a table with a row per period and a column per
+    name. Tables read from a case are copies; `replace` and `add` return a new case.
+
+    >>> Case(buses={"name": ["a"]}, loads=[{"bus": "a", "demand": 5}]).loads.index.tolist()
+    ['Da']
+    """
+
+    periods = _TableOfCase()
+    buses = _TableOfCase()
+    generators = _TableOfCase()
+    offers = _TableOfCase()
+    loads = _TableOfCase()
+    placements = _TableOfCase()
+    lines = _TableOfCase()
+    dc_lines = _TableOfCase()
+    links = _TableOfCase()
+    storage = _TableOfCase()
+    storage_links = _TableOfCase()
+    name: str
+    notices: tuple[str, ...]
+    """What was left out or approximated in making this case."""
+    _tables: dict[str, pd.DataFrame]
+    _series: dict[str, pd.DataFrame]
+
+    def __init__(
+        self,
+        *,
+        name: str = "case",
+        series: Mapping[str, Any] | None = None,
+        notices: Iterable[str] = (),
+        **tables: Any,
+    ) -> None:
+        for key in tables.keys() - TABLES.keys():
+            raise InputError(f"A case has no table {key!r}. {suggestion(key, TABLES)}")
+        if tables.get("periods") is None:
+            count = max((len(pd.DataFrame(values)) for values in (series or {}).values()), default=1)
+            tables["periods"] = {"hour": range(count)}
+        checked: dict[str, pd.DataFrame] = {}
+        for key, table in TABLES.items():
+            checked[key] = checked_table(table, tables.get(key), checked)
+        _fill_blanks(checked)
+        varying = {key: checked_series(key, raw, checked) for key, raw in sorted((series or {}).items())}
+        varying = {key: frame for key, frame in varying.items() if frame.size}
+        vars(self).update(name=name, notices=tuple(dict.fromkeys(notices)), _tables=checked, _series=varying)
+        check_consistency(self)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A case is immutable. Use case.replace({name}=...) to get a changed one.")
+
+    def table(self, name: str) -> pd.DataFrame:
+        return self._tables[name].copy(deep=False)
+
+    @property
+    def series(self) -> dict[str, pd.DataFrame]:
+        return {key: frame.copy(deep=False) for key, frame in self._series.items()}
+
+    @property
+    def hours(self) -> range:
+        index = self._tables["periods"].index
+        return range(index[0], index[-1] + 1)
+
+    def values(self, table: str, column: str) -> np.ndarray:
+        """A numeric column in every period, series and profiles applied: (periods, rows)."""
+        frame = self._tables[table]
+        values = np.repeat(frame[column].to_numpy(float)[None], len(self.hours), axis=0)
+        if (series := self._series.get(f"{table}.{column}")) is not None:
+            values[:, frame.index.get_indexer(series.columns)] = series.to_numpy()
+        if (table, column) == ("loads", "demand") and PROFILES in self._series:
+            profile = self._series[PROFILES].columns.get_indexer(frame["profile"])
+            values[:, profile >= 0] *= self._series[PROFILES].to_numpy()[:, profile[profile >= 0]]
+        return values
+
+    def bus_positions(self, names: Iterable[Any], what: str = "bus") -> np.ndarray:
+        """The rows of `buses` that bear these names."""
+        index = self._tables["buses"].index
+        wanted = names if isinstance(names, pd.Series) else pd.Index(map(as_name, names), dtype="str")
+        positions = index.get_indexer(wanted)
+        for name in wanted[positions < 0]:
+            raise InputError(f"{what}: {self.name} has no bus {name!r}. {suggestion(name, index)}")
+        return positions
+
+    def replace(self, **changes: Any) -> "Case":
+        """A case with these tables, or `name`, `series` or `notices`, replaced."""
+        current = {"name": self.name, "series": self._series, "notices": self.notices, **self._tables}
+        return Case(**(current | changes))
+
+    def add(self, **rows: Any) -> "Case":
+        """A case with these rows appended to its tables: `case.add(links=[...])`."""
+        joined = {}
+        for key, raw in rows.items():
+            parts = [self._tables.get(key, pd.DataFrame()), pd.DataFrame(raw)]
+            parts = [part.reset_index(drop=part.index.name is None) for part in parts if len(part)]
+            joined[key] = pd.concat(parts, ignore_index=True) if parts else None
+        return self.replace(**joined)
+
+    def select(self, hours: int | range) -> "Case":
+        """The case over one hour or a range of them. Hours keep their numbers."""
+        window = self.checked_hours(hours)
+        if window == self.hours:
+            return self
+        rows = slice(window.start - self.hours.start, window.stop - self.hours.start)
+        tables = self._tables | {"periods": self._tables["periods"].iloc[rows]}
+        notices = self.notices
+        for key, ends in (
+            ("links", ["from_hour", "to_hour"]),
+            ("storage_links", ["charge_hour", "discharge_hour"]),
+        ):
+            if len(tables[key]):
+                outside = (tables[key][ends] < window.start) | (tables[key][ends] >= window.stop)
+                tables[key] = tables[key][~outside.any(axis=1)]
+                if cut := (outside.sum(axis=1) == 1).sum():
+                    notices += (f"{cut} {key} reach beyond the chosen hours and are left out.",)
+        series = {key: frame.iloc[rows] for key, frame in self._series.items()}
+        part = object.__new__(Case)  # a part of a valid case needs no new checks
+        vars(part).update(name=self.name, notices=notices, _tables=tables, _series=series)
+        return part
+
+    def checked_hours(self, hours: int | range | None) -> range:
+        """`hours` as a range within the case; all of its hours if None."""
+        own = self.hours
+        if hours is None:
+            return own
+        window = hours if isinstance(hours, range) else range(hours, hours + 1)
+        if not window or window.step != 1 or window.start < own.start or window.stop > own.stop:
+            asked = f"hours {window.start}:{window.stop}" if isinstance(hours, range) else f"hour {hours}"
+            raise InputError(
+                f"{asked}: out of range or empty. {self.name} has hours {own.start} to {own.stop - 1}; "
+                f"choose within {own.start}:{own.stop} (the end is left out)."
+            )
+        return window
+
+    def coupling(self) -> list[str]:
+        """What ties one period to another, in words. Empty if each period clears alone."""
+        ramps = self._tables["generators"][["ramp_up", "ramp_down"]].to_numpy()
+        links = self._tables["links"]
+        found = {
+            "ramp limits": np.isfinite(ramps).any(),
+            "storage": len(self._tables["storage"]) > 0,
+            "temporal links": (links["from_hour"] - links["to_hour"]).abs().gt(0).any(),
+        }
+        return [name for name, present in found.items() if present and len(self.hours) > 1]
+
+    def fingerprint(self) -> str:
+        """SHA-256 of the data, whatever file they came from. Blank default columns do not count."""
+        digest = hashlib.sha256()
+        for key, frame in (self._tables | self._series).items():
+            defaults = {c.name: c.default for c in TABLES[key].columns} if key in TABLES else {}
+            digest.update(repr((key, len(frame), frame.index[:1].tolist())).encode() if len(frame) else b"")
+            for name, cells in frame.reset_index(drop=frame.index.name != "name").items():
+                if not (cells.isna() | cells.eq(defaults.get(name))).all():
+                    digest.update(name.encode())
+                    is_text = pd.api.types.is_string_dtype(cells)
+                    digest.update("\0".join(cells).encode() if is_text else cells.to_numpy().tobytes())
+        return digest.hexdigest()
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        counts = {key: len(frame) for key, frame in self._tables.items() if len(frame)}
+        return f"Case {self.name}", pd.DataFrame([counts], index=["rows"])
+
+
+def _fill_blanks(tables: dict[str, pd.DataFrame]) -> None:
+    """Fill the columns whose default is another column."""
+    tables["periods"] = numbered_periods(tables["periods"])
+    for table, column, source in (
+        ("links", "to_hour", "from_hour"),
+        ("storage", "charge_power", "power"),
+        ("storage", "energy_initial", "energy_min"),
+    ):
+        if len(rows := tables[table]):
+            rows[column] = rows[column].fillna(rows[source])

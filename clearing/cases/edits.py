@@ -1,0 +1,183 @@
+"""Common changes to a case. Each returns a new case."""
+
+from collections.abc import Mapping, Sequence
+from itertools import permutations, product
+from math import inf, isfinite
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clearing.cases.case import Case
+from clearing.cases.schema import PROFILES
+from clearing.cases.validation import as_name, refuse_rows
+from clearing.conventions.errors import InputError, require_choice
+from clearing.conventions.tolerances import MAX_TABLE_ROWS, require_size
+
+
+def scale_capacity(case: Case, scale: float) -> Case:
+    """Multiply every generator's greatest output, series included. Demand bids stay as they are."""
+    if not (scale > 0 and isfinite(scale)):
+        raise InputError(f"capacity scale: {scale} is not usable. Give a number above 0.")
+    if scale == 1:
+        return case
+
+    def scaled(limit: pd.Series) -> pd.Series:
+        return limit.where(limit < 0, limit * scale)
+
+    series = case.series
+    if (limits := series.get("generators.p_max")) is not None:
+        series["generators.p_max"] = pd.DataFrame({name: scaled(limits[name]) for name in limits}, copy=False)
+    return case.replace(
+        generators=case.generators.assign(p_max=scaled(case.generators["p_max"])), series=series
+    )
+
+
+def with_voll(case: Case, price: float) -> Case:
+    """Let every inflexible load be shed at this price in $/MWh."""
+    if not (price >= 0 and isfinite(price)):
+        raise InputError(f"voll: {price} is not usable. Give a price of 0 or more, in $/MWh.")
+    return case.replace(loads=case.loads.assign(voll=price))
+
+
+def with_computing_capacity(case: Case, capacities: Mapping[Any, float]) -> Case:
+    """Limit the MW of load that each of these buses can serve."""
+    limits = case.buses["computing_capacity"].to_numpy(copy=True)
+    limits[case.bus_positions(capacities, "computing capacity")] = list(capacities.values())
+    return case.replace(buses=case.buses.assign(computing_capacity=limits))
+
+
+def with_load_profile(case: Case, profile: Any, periods: Any = None) -> Case:
+    """Multiply demand by a factor per period, giving a one-period case as many periods as there are factors.
+
+    `profile` is a sequence of factors for all loads, or a table whose columns name loads or buses; its
+    column "factor", if any, covers the rest. `periods` replaces the case's periods table.
+    """
+    factors = pd.DataFrame(profile) if np.ndim(profile) == 2 or isinstance(profile, Mapping) else None
+    factors = pd.DataFrame({"factor": list(profile)}) if factors is None else factors.rename(columns=as_name)
+    count, loads, series = len(factors), case.loads, case.series
+    if len(case.hours) not in (1, count):
+        raise InputError(
+            f"The load profile has {count} rows for {len(case.hours)} periods. Give one per period."
+        )
+    for name in factors.columns.difference([*loads.index, *loads["bus"], "factor"]):
+        raise InputError(
+            f"load profile: {name!r} is not a load or a bus with load. Name one, or use 'factor'."
+        )
+    if len(case.hours) != count:
+        series = {key: frame.iloc[[0] * count] for key, frame in series.items()}
+        periods = {"hour": range(count)} if periods is None else periods
+    columns, names = {}, []
+    for load, bus, old in zip(loads.index, loads["bus"], loads["profile"], strict=True):
+        new = next((name for name in (load, bus, "factor") if name in factors), "")
+        names.append(" × ".join(filter(None, (old, new))))
+        if names[-1] and names[-1] not in columns:
+            before = series[PROFILES][old].to_numpy() if old else 1.0
+            columns[names[-1]] = before * (factors[new].to_numpy() if new else 1.0)
+    series[PROFILES] = pd.DataFrame(columns, index=range(count))
+    periods = case.periods if periods is None else periods
+    return case.replace(loads=loads.assign(profile=names), series=series, periods=periods)
+
+
+def link_sites(
+    case: Case,
+    buses: Sequence[Any],
+    capacity: float,
+    bid: float = 0.0,
+    *,
+    kind: str = "spatial",
+    max_delay: int | None = None,
+) -> Case:
+    """Link a set of buses over the case's horizon, each link with this capacity and bid.
+
+    "spatial" links every ordered pair within each period; "temporal" links each bus to itself in later
+    periods; "space-time" links each bus to every bus in the same or a later period. `max_delay` limits
+    the periods by which load is put off.
+    """
+    require_choice("kind of link", kind, ("spatial", "temporal", "space-time"))
+    names, hours = case.buses.index[case.bus_positions(buses, "link_sites")], case.hours
+    rows: list[dict[str, Any]] = []
+    if kind != "temporal":
+        rows += [{"from_bus": a, "to_bus": b} for a, b in permutations(names, 2)]
+    if kind != "spatial":
+        reach = len(hours) if max_delay is None else max_delay
+        pairs = [(a, b) for a, b in product(names, names) if a == b or kind == "space-time"]
+        count = len(pairs) * sum(min(reach, hours.stop - 1 - hour) for hour in hours)
+        require_size("The number of links", count, MAX_TABLE_ROWS, "Lower max_delay.")
+        rows += [
+            {
+                "name": f"{a}@{early}-{b}@{late}",
+                "from_bus": a,
+                "to_bus": b,
+                "from_hour": early,
+                "to_hour": late,
+            }
+            for early in hours
+            for late in range(early + 1, min(early + reach + 1, hours.stop))
+            for a, b in pairs
+        ]
+    return case.add(links=pd.DataFrame(rows).assign(capacity=capacity, bid=bid))
+
+
+def add_flexible_load(
+    case: Case, name: str, buses: Sequence[Any], demand: float, bid: float | None = None, *, form: str = "hub"
+) -> Case:
+    """Add a load that any of `buses` may serve.
+
+    In the "hub" form it bids at the first bus and earns on free links to the others. In the
+    "disaggregated" form it pays each bus's price for its part there. Both clear alike.
+    """
+    require_choice("form of a flexible load", form, ("hub", "disaggregated"))
+    if not len(buses):
+        raise InputError(f"flexible load {name!r}: it has no bus. Give at least one.")
+    hub, *others = buses
+    load = [{"name": name, "bus": hub, "demand": demand, "bid": bid}]
+    if form == "hub":
+        return case.add(
+            loads=load, links=[{"from_bus": hub, "to_bus": b, "capacity": inf, "load": name} for b in others]
+        )
+    return case.add(loads=load, placements=[{"load": name, "bus": bus} for bus in others])
+
+
+def with_segments(case: Case, segments: int = 10) -> Case:
+    """Replace each quadratic cost by chords of equal width, and add a notice with the largest error."""
+    units, series = case.generators, case.series
+    curved = units["quadratic_cost"].to_numpy() > 0
+    if not curved.any():
+        return case
+    if segments < 1:
+        raise InputError(f"segments: {segments} is too few. Give 1 or more.")
+    low, high = case.values("generators", "p_min").min(axis=0), case.values("generators", "p_max").max(axis=0)
+    refuse_rows(
+        "generators",
+        units,
+        curved & ~np.isfinite(high - low),
+        "a quadratic cost needs finite limits. Set them.",
+    )
+    varying = units.index.isin(series.get("generators.cost", pd.DataFrame()).columns)
+    refuse_rows(
+        "generators",
+        units,
+        curved & varying,
+        "a quadratic cost that varies by hour cannot be cut into steps.",
+    )
+    chosen, low, high = units[curved], low[curved], high[curved]
+    quadratic = chosen["quadratic_cost"].to_numpy()
+    edges = np.linspace(low, high, segments + 1)
+    prices = chosen["cost"].to_numpy() + quadratic * (edges[:-1] + edges[1:])
+    units.loc[curved, "fixed_cost"] -= quadratic * edges[0] * edges[1]
+    units.loc[curved, "cost"], units["quadratic_cost"] = prices[0], 0.0
+    steps = {
+        "generator": np.tile(chosen.index, segments - 1),
+        "above": edges[1:-1].ravel(),
+        "price": prices[1:].ravel(),
+    }
+    offers = pd.DataFrame(steps)[np.tile(high > low, segments - 1)]
+    notice = (
+        f"Quadratic costs of {curved.sum()} units are cut into {segments} segments each; "
+        "a unit's marginal cost "
+        f"is off by at most {(quadratic * (high - low)).max() / segments:.3g} $/MWh."
+    )
+    return case.replace(
+        generators=units, offers=pd.concat([case.offers, offers]), notices=(*case.notices, notice)
+    )

@@ -1,0 +1,67 @@
+"""Tolerances and size limits, for every package."""
+
+from clearing.conventions.errors import InputError
+
+POWER_TOLERANCE = 1e-6
+"""MW. A quantity this close to a limit is at the limit."""
+
+INTERIOR_POWER_TOLERANCE = 1e-4
+"""MW. The same after an interior-point solve, which stops short of its limits."""
+
+PRICE_TOLERANCE = 1e-6
+"""$/MWh. Prices this close are equal."""
+
+RESIDUAL_TOLERANCE = 1e-5
+"""MW or $/MWh. The largest primal or dual residual of an accepted answer."""
+
+AUDIT_TOLERANCE = 1e-6
+"""Share of a market's turnover below which an audit ignores a loss."""
+
+SLOPE_ROUNDING = 1e-4
+"""Relative fall in a piecewise offer's slope that is put down to rounding in the file."""
+
+NEGLIGIBLE_FACTOR = 1e-12
+"""Shift factors below this are rounding noise."""
+
+FEASIBILITY_TOLERANCE = 1e-7
+"""MW. The violation that the compiled simplex accepts, as HiGHS does."""
+
+PIVOT_TOLERANCE = 1e-9
+"""Sensitivities and reduced costs below this are zero to the compiled simplex."""
+
+POINT_TOLERANCE = 1e-9
+"""MW. Shifts this close are one point."""
+
+COST_TOLERANCE = 1e-12
+"""Share of an hour's turnover, taken as at least `LEAST_TURNOVER`, within which a cost confirms a model."""
+
+TIE_TOLERANCE = 1e-10
+"""Share of the same turnover within which two payments or two costs tie."""
+
+LEAST_TURNOVER = 1e5
+"""$/h."""
+
+RECHECK_TOLERANCE = 1e-7
+"""Share of the same turnover by which clearing the market again may differ from an answer."""
+
+MARGIN_CLEARANCE = 1e-5
+"""MW. Added to a margin, so that even its corners lie clear of a price step."""
+
+MISALIGNMENT_TOLERANCE = 0.01
+"""$. The default rise in system cost above which an hour is misaligned."""
+
+INDEX_TOLERANCE = 4e-7
+"""Bounds on the size of an uncertainty set have met if they are this close, or for sizes above 1 by this share."""
+
+MAX_MAGNITUDE = 1e12
+"""Finite input beyond this is refused, because solvers would treat it as infinite or lose it."""
+
+MAX_FILE_BYTES = 256 * 2**20
+MAX_TABLE_ROWS = 2_000_000
+MAX_CELLS = 100_000_000
+MAX_VARIABLES = 20_000_000
+
+
+def require_size(what: str, size: float, limit: float, remedy: str) -> None:
+    if size > limit:
+        raise InputError(f"{what} is {size:,.0f}, above the limit of {limit:,.0f}. {remedy}")

@@ -1,0 +1,240 @@
+"""A header and rows of raw cells, from a CSV file or a worksheet, that know where they stood."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from clearing.cases.validation import as_name
+from clearing.conventions.errors import InputError, listing
+from clearing.conventions.tolerances import MAX_CELLS, MAX_TABLE_ROWS, require_size
+from clearing.formats.sheets import cells
+from clearing.formats.sheets.formula_guard import unguarded
+from clearing.formats.text_files import decode, read_bytes
+
+_HEADER_SEARCH = 20
+"""Rows that may stand above the header."""
+
+Row = tuple[int, Sequence[Any]]
+
+
+def key(header: str) -> str:
+    """A header without its case, spacing and bracketed unit: "P max (MW)" and "p_max" are one."""
+    return re.sub(r"[\s_-]", "", re.split(r"[(\[]", header, maxsplit=1)[0]).casefold()
+
+
+@dataclass(eq=False)
+class Sheet:
+    """`place` names a row once its number is appended, as in "lines.csv, line"."""
+
+    place: str
+    header: list[str]
+    columns: list[np.ndarray]
+    lines: np.ndarray
+    assumed_mark: str = "."
+    """The decimal mark if no cell proves one."""
+    name_columns: Collection[int] = ()
+    """Columns that hold names, which prove nothing about numbers."""
+    notices: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def label(self) -> str:
+        return self.place.rpartition(", ")[0]
+
+    @property
+    def places(self) -> list[str]:
+        return [f"{self.place} {line}" for line in self.lines]
+
+    def find(self, name: str) -> int | None:
+        """The position of a column, whatever its case and spacing."""
+        found = [position for position, header in enumerate(self.header) if key(header) == key(name)]
+        if len(found) > 1:
+            raise InputError(f"{self.label}: the column {name!r} stands twice. Remove one.")
+        return found[0] if found else None
+
+    def texts(self, column: int | str, default: str | None = None) -> np.ndarray:
+        return self._convert(column, default, lambda cell: unguarded(as_name(cell)), object)
+
+    def numbers(self, column: int | str, default: float | None = None) -> np.ndarray:
+        """A column by position or name. Without a default it must exist and have no blank."""
+        values = self._convert(column, default, self._number, float)
+        if default is None:
+            self.refuse(np.isnan(values), f"{self.header[self._position(column)]} is blank. Give a number.")
+        return values if default is None else np.where(np.isnan(values), default, values)
+
+    def flags(self, column: int | str, default: float) -> np.ndarray:
+        values = self._convert(column, default, cells.parse_flag, float)
+        return np.where(np.isnan(values), default, values)
+
+    def times(self, column: int | str) -> pd.DatetimeIndex:
+        raw = self.columns[self._position(column)]
+        day_first = cells.day_comes_first(list(raw))
+        return pd.DatetimeIndex(
+            self._convert(column, None, lambda cell: cells.parse_time(cell, day_first), object)
+        )
+
+    def refuse(self, bad: np.ndarray, problem: str) -> None:
+        if bad.any():
+            raise InputError(f"{self.place} {listing(self.lines[bad], 3)}: {problem}")
+
+    def _position(self, column: int | str) -> int:
+        position = column if isinstance(column, int) else self.find(column)
+        if position is None:
+            raise InputError(f"{self.label}: the column {column!r} is missing. Add it.")
+        return position
+
+    def _convert(
+        self, column: int | str, default: Any, parse: Callable[[Any], Any], dtype: type
+    ) -> np.ndarray:
+        if default is not None and isinstance(column, str) and self.find(column) is None:
+            return np.full(len(self), default, dtype)
+        position = self._position(column)
+        raw = self.columns[position]
+        if raw.dtype != object and parse == self._number:
+            return raw.astype(float, copy=False)
+        codes, distinct = pd.factorize(raw, use_na_sentinel=False)
+        values: np.ndarray = np.empty(len(distinct), dtype)
+        for code, cell in enumerate(distinct.tolist()):
+            try:
+                values[code] = parse(cell)
+            except cells.CellError as error:
+                line = self.lines[np.argmax(codes == code)]
+                raise InputError(
+                    f"{self.place} {line}: {self.header[position]} {cell!r:.60} {error}"
+                ) from None
+        return values[codes]
+
+    def _number(self, cell: Any) -> float:
+        try:
+            return cells.parse_number(cell, "")
+        except cells.CellError:
+            # A file that has no decimal comma and gives no reason to expect one has no "1,234" either.
+            proven = self._marks == {","} or self._marks == {"."}
+            assumed = "" if self._marks or "," in str(cell) else self.assumed_mark
+            return cells.parse_number(cell, next(iter(self._marks)) if proven else assumed)
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        columns = (
+            column for position, column in enumerate(self.columns) if position not in self.name_columns
+        )
+        return {cells.decimal_mark(c) for column in columns for c in set(column) if isinstance(c, str)} - {""}
+
+
+def _matches(row: Sequence[Any], expected: Collection[str]) -> int:
+    return len({key(as_name(cell)) for cell in row} & set(map(key, expected)))
+
+
+def make_sheet(place: str, rows: Iterable[Row], expected: Collection[str]) -> Sheet:
+    """Find the header, which is the first row with the most `expected` names, and take the rows below it."""
+    kept: list[Row] = []
+    size, label = 0, place.rpartition(", ")[0]
+    for line, row in rows:
+        values = [cell.strip() if isinstance(cell, str) else "" if cell is None else cell for cell in row]
+        size += len(values)
+        if any(value != "" for value in values):
+            kept.append((line, values))
+        require_size(f"{label}: its number of rows", len(kept), MAX_TABLE_ROWS, "Use a smaller case.")
+        require_size(f"{label}: its number of cells", size, MAX_CELLS, "Use a smaller case.")
+    if not kept:
+        raise InputError(f"{label} is empty. Give it a header row, or remove it.")
+    scores = [_matches(row, expected) for _, row in kept[:_HEADER_SEARCH]]
+    if expected and not max(scores):
+        raise InputError(
+            f"{label} has no header row. Begin it with column names such as {listing(expected, 8)}."
+        )
+    start = int(np.argmax(scores))
+    header, body = [unguarded(as_name(cell)) for cell in kept[start][1]], kept[start + 1 :]
+    while not header[-1]:
+        header.pop()
+    require_size(f"{label}: its number of cells", len(body) * len(header), MAX_CELLS, "Use a smaller case.")
+    grid = np.full((len(body), len(header)), "", object)
+    for number, (line, row) in enumerate(body):
+        if any(cell != "" for cell in row[len(header) :]):
+            raise InputError(
+                f"{place} {line}: it has more cells than the header's {len(header)}. "
+                "Put quotes around a value that holds the separator, or name the column."
+            )
+        grid[number, : len(row)] = row[: len(header)]
+    sheet = Sheet(place, header, list(grid.T), np.array([line for line, _ in body], int))
+    if above := [line for line, row in kept[:start] if sum(cell != "" for cell in row) > 2]:
+        sheet.notices.append(f"{place} {listing(above)}: above the header, so not read.")
+    return sheet
+
+
+def read_sheet(path: Path, expected: Collection[str], numeric: bool = False) -> Sheet:
+    """A delimited text file. With `numeric`, a plain file of numbers takes a much faster path."""
+    data = read_bytes(path)
+    if numeric and (sheet := _plain_numbers(data, path, expected)) is not None:
+        return sheet
+    text, guessed = decode(data, path)
+    if re.match(r"sep=.\n", text):
+        delimiter, text = text[4], text[5:]
+    else:
+        delimiter = _delimiter(text, expected)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    widths = {}
+
+    def rows() -> Iterable[Row]:
+        for row in reader:
+            widths[reader.line_num] = len(row)
+            yield reader.line_num, row
+
+    try:
+        sheet = make_sheet(f"{path}, line", rows(), expected)
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}. Check the quotes up to there.") from None
+    sheet.assumed_mark = "" if delimiter == ";" else "."
+    if short := [line for line in sheet.lines if widths[line] < len(sheet.header)]:
+        sheet.notices.append(
+            f"{path}, line {listing(short)}: fewer cells than the header; the rest count as blank."
+        )
+    if guessed:
+        sheet.notices.append(f"{path} is not UTF-8 and was read as Windows-1252. Check names with accents.")
+    return sheet
+
+
+def _delimiter(text: str, expected: Collection[str]) -> str:
+    lines = text[:200_000].lstrip().split("\n")[: 2 * _HEADER_SEARCH]
+
+    def score(delimiter: str) -> tuple[int, int]:
+        rows = (
+            re.sub(r'"([^"]*)"', lambda q: q[1].replace(delimiter, ""), line).split(delimiter)
+            for line in lines
+        )
+        if not expected:
+            return 0, len(next(rows))
+        return max(
+            (matches, len(row) * bool(matches)) for row in rows for matches in [_matches(row, expected)]
+        )
+
+    best = max(",;\t|", key=score)
+    # A single column has no separator, so a comma in it is a decimal mark.
+    return best if score(best)[1] > 1 else "\t"
+
+
+def _plain_numbers(data: bytes, path: Path, expected: Collection[str]) -> Sheet | None:
+    options = arrow_csv.ReadOptions(use_threads=False), arrow_csv.ParseOptions(ignore_empty_lines=False)
+    try:
+        table = arrow_csv.read_csv(pa.BufferReader(data), *options)
+        header = [unguarded(name.strip()) for name in table.column_names]
+    except (pa.ArrowException, UnicodeDecodeError):
+        return None
+    plain = all(
+        column.type in (pa.int64(), pa.float64()) and not column.null_count for column in table.columns
+    )
+    if not plain or (expected and not _matches(header, expected)):
+        return None
+    return Sheet(f"{path}, line", header, [c.to_numpy() for c in table.columns], np.arange(len(table)) + 2)

@@ -1,0 +1,238 @@
+"""A sparse linear program with named blocks of rows and columns, and the means to build one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from clearing.conventions.tolerances import MAX_VARIABLES, require_size
+
+
+@dataclass(frozen=True, eq=False)
+class LinearProgram:
+    """min cost·x + quadratic·x²  with  row_lower ≤ matrix x ≤ row_upper  and  lower ≤ x ≤ upper.
+
+    The vectors may carry a leading axis of periods that share the matrix (see `Program.stacked`).
+    """
+
+    matrix: sparse.csc_array
+    cost: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    quadratic: np.ndarray
+
+    def at(self, periods: Any) -> Self:
+        """One or several periods of a stacked program."""
+        return replace(self, **{name: getattr(self, name)[periods] for name in _VECTORS})
+
+    def fixing(self, columns: np.ndarray, values: ArrayLike) -> Self:
+        """A copy, with bounds of its own, in which some columns are fixed."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[..., columns] = upper[..., columns] = values
+        return replace(self, lower=lower, upper=upper)
+
+    def activity(self, values: np.ndarray) -> np.ndarray:
+        return (self.matrix @ values.T).T
+
+    def reduced_costs(self, values: np.ndarray, duals: np.ndarray) -> np.ndarray:
+        return self.cost + 2 * self.quadratic * values - (self.matrix.T @ duals.T).T
+
+    def column_costs(self, values: np.ndarray) -> np.ndarray:
+        return (self.cost + self.quadratic * values) * values
+
+
+_VECTORS = ("cost", "lower", "upper", "row_lower", "row_upper", "quadratic")
+
+
+def linear_program(
+    matrix: Any, cost: ArrayLike, bounds: tuple[Any, Any], rows: tuple[Any, Any]
+) -> LinearProgram:
+    """A plain program from a matrix and (lower, upper) pairs, which may be scalars."""
+    matrix = sparse.csc_array(matrix)
+    height, width = matrix.shape
+    sizes = (width, width, width, height, height, width)
+    vectors = (
+        np.broadcast_to(v, n).astype(float) for v, n in zip((cost, *bounds, *rows, 0), sizes, strict=True)
+    )
+    return LinearProgram(matrix, *vectors)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A family of rows or columns.
+
+    A regular block has the same members in every period, and `index` is (periods, members).
+    Otherwise `index` is flat and `period` gives each entry's period.
+    """
+
+    kind: str
+    """The kind of participant that its members are."""
+    names: pd.Index
+    index: np.ndarray
+    period: np.ndarray | None = None
+    limits: tuple[str, str] = ("", "")
+    """Words for the lower and the upper bound."""
+    given: bool = False
+    """Its columns are data, fixed by their bounds."""
+
+    def locate(self, position: int) -> tuple[str, int]:
+        """The member and the period of one of its rows or columns."""
+        offset = position - int(self.index.flat[0])
+        if self.period is None:
+            return self.names[offset % len(self.names)], offset // len(self.names)
+        return self.names[offset], int(self.period[offset])
+
+    def holds(self, position: int) -> bool:
+        return bool(self.index.size and self.index.flat[0] <= position <= self.index.flat[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Program(LinearProgram):
+    """The market. Costs are in $, so a balance row's dual is a price times the period's weight."""
+
+    columns: Mapping[str, Block]
+    rows: Mapping[str, Block]
+    hours: range
+    weights: np.ndarray
+    network_rows: np.ndarray
+    network_columns: np.ndarray
+    """Equations, and the flows and angles that they determine: (periods, size) each."""
+
+    @property
+    def separable(self) -> bool:
+        """Whether all periods share one matrix and nothing joins them."""
+        blocks = [*self.columns.values(), *self.rows.values()]
+        return len(self.hours) == 1 or all(block.period is None or not block.index.size for block in blocks)
+
+    def period_layout(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and the columns of each period of a separable program: (periods, size) each."""
+        count = len(self.hours)
+        rows, columns = (
+            np.hstack([block.index.reshape(count, block.index.size // count) for block in blocks.values()])
+            for blocks in (self.rows, self.columns)
+        )
+        return rows, columns
+
+    def stacked(self) -> "Program":
+        """A separable program as one period's matrix and blocks, with vectors of (periods, size).
+
+        Costs are per hour, so the duals of balance rows are prices.
+        """
+        rows, columns = self.period_layout()
+        row_at, column_at = np.zeros(self.matrix.shape[0], int), np.zeros(self.matrix.shape[1], int)
+        row_at[rows], column_at[columns] = np.arange(rows.shape[1]), np.arange(columns.shape[1])
+
+        def first_period(blocks: Mapping[str, Block], at: np.ndarray) -> dict[str, Block]:
+            return {
+                name: replace(block, index=at[block.index[:1] if block.period is None else block.index])
+                for name, block in blocks.items()
+            }
+
+        return replace(
+            self,
+            matrix=self.matrix[:, columns[0]][rows[0]].tocsc(),
+            cost=self.cost[columns] / self.weights[:, None],
+            quadratic=self.quadratic[columns] / self.weights[:, None],
+            lower=self.lower[columns],
+            upper=self.upper[columns],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            columns=first_period(self.columns, column_at),
+            rows=first_period(self.rows, row_at),
+            network_rows=row_at[self.network_rows[:1]],
+            network_columns=column_at[self.network_columns[:1]],
+        )
+
+    def limit_name(self, is_row: bool, position: int, upper: bool) -> str:
+        """One bound in words, such as "line 1-2 forward limit". Empty for a law such as a balance."""
+        block = next(b for b in (self.rows if is_row else self.columns).values() if b.holds(position))
+        name, period = block.locate(position)
+        when = f" in hour {self.hours[period]}" if len(self.hours) > 1 else ""
+        return f"{block.kind} {name} {block.limits[upper]}{when}" if block.limits[upper] else ""
+
+
+class Builder:
+    """Collects blocks and their coefficients. Arguments broadcast against (periods, members)."""
+
+    def __init__(self, hours: range, weights: np.ndarray) -> None:
+        self.hours, self.weights = hours, weights
+        self.columns: dict[str, Block] = {}
+        self.rows: dict[str, Block] = {}
+        self._vectors: dict[str, list[np.ndarray]] = {name: [] for name in _VECTORS}
+        self._terms: list[list[np.ndarray]] = []
+
+    def add_columns(
+        self,
+        block: str,
+        kind: str,
+        names: Any,
+        bounds: tuple[ArrayLike, ArrayLike],
+        cost: ArrayLike = 0.0,
+        quadratic: ArrayLike = 0.0,
+        **details: Any,
+    ) -> np.ndarray:
+        """Add columns whose costs are per hour, and return their indices."""
+        added = self._add(self.columns, block, kind, names, details)
+        weights = self.weights[:, None] if added.period is None else self.weights[added.period]
+        self._extend(
+            added, lower=bounds[0], upper=bounds[1], cost=weights * cost, quadratic=weights * quadratic
+        )
+        return added.index
+
+    def add_rows(
+        self, block: str, kind: str, names: Any, bounds: tuple[ArrayLike, ArrayLike], **details: Any
+    ) -> np.ndarray:
+        added = self._add(self.rows, block, kind, names, details)
+        self._extend(added, row_lower=bounds[0], row_upper=bounds[1])
+        return added.index
+
+    def add_terms(self, rows: np.ndarray, columns: np.ndarray, coefficients: ArrayLike = 1.0) -> None:
+        """Add coefficients. A row index of -1 stands for no row."""
+        parts = [part.ravel() for part in np.broadcast_arrays(rows, columns, coefficients)]
+        kept = (parts[0] >= 0) & (parts[2] != 0)
+        self._terms.append([part[kept] for part in parts])
+
+    def finish(self, network_rows: np.ndarray, network_columns: np.ndarray) -> Program:
+        vectors = {name: np.concatenate(parts) for name, parts in self._vectors.items()}
+        rows, columns, values = (np.concatenate(part) for part in zip(*self._terms, strict=True))
+        shape = (len(vectors["row_lower"]), len(vectors["cost"]))
+        matrix = sparse.csc_array(
+            (values.astype(float), (rows.astype(np.int32), columns.astype(np.int32))), shape
+        )
+        matrix.eliminate_zeros()
+        return Program(
+            matrix=matrix,
+            columns=self.columns,
+            rows=self.rows,
+            hours=self.hours,
+            weights=self.weights,
+            network_rows=network_rows,
+            network_columns=network_columns,
+            **vectors,
+        )
+
+    def _add(
+        self, blocks: dict[str, Block], name: str, kind: str, names: Any, details: dict[str, Any]
+    ) -> Block:
+        start = sum(block.index.size for block in blocks.values())
+        shape = (len(self.hours), len(names)) if details.get("period") is None else (len(names),)
+        require_variables(start + int(np.prod(shape)))
+        index = np.arange(start, start + np.prod(shape)).reshape(shape)
+        blocks[name] = Block(kind, pd.Index(names, dtype="str", name="name"), index, **details)
+        return blocks[name]
+
+    def _extend(self, block: Block, **vectors: ArrayLike) -> None:
+        for name, values in vectors.items():
+            self._vectors[name].append(np.broadcast_to(values, block.index.shape).astype(float).ravel())
+
+
+def require_variables(count: int) -> None:
+    require_size(
+        "The number of variables", count, MAX_VARIABLES, "Clear fewer hours at a time (--hours A:B)."
+    )

@@ -1,0 +1,117 @@
+"""Checking a cleared market for the economic properties of Zhang and Zavala (2022), section 3."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from clearing.conventions.display import Displayed
+from clearing.conventions.errors import NoAnswer, listing
+from clearing.conventions.tolerances import AUDIT_TOLERANCE, INTERIOR_POWER_TOLERANCE
+from clearing.outcomes.cleared_market import Clearing
+from clearing.outcomes.settlement import by_participant, pay_rates
+from clearing.solving.solve import solve
+
+_REACH = 1e3
+"""MW. How far a best response may stray. By convexity, any gain further out also shows within it."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Audit(Displayed):
+    """`checks` has a row per property: whether it `holds`, the `worst` breach in $, and the `offenders`."""
+
+    checks: pd.DataFrame
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.checks["holds"].all())
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        return f"Audit: {'all properties hold' if self.passed else 'not all properties hold'}", self.checks
+
+
+def audit(result: Clearing) -> Audit:
+    """Test competitive equilibrium, revenue adequacy, cost recovery and the price bounds.
+
+    Minimum outputs, constant costs, losses and phase shifts can each defeat cost recovery in a
+    correctly cleared market. The audit then names who loses.
+    """
+    accounts = result.settlement
+    tolerance = AUDIT_TOLERANCE * (1 + accounts[["revenue", "cost"]].abs().to_numpy().sum())
+    imbalance = abs(accounts["revenue"].sum())
+    # An inflexible load states no value, so it has no cost to recover.
+    inflexible = [("load", name) for name in result._program.columns["demand"].names]
+    bidders = accounts.drop(index=inflexible).drop(index=["shunt", "site"], level="kind", errors="ignore")
+    network = _pooled(accounts["revenue"]).filter(like="the AC network")
+    breaches = {
+        "competitive_equilibrium": _pooled(_forgone_profit(result)),
+        "revenue_adequacy": pd.concat([pd.Series({"the operator": imbalance}), -network]),
+        "cost_recovery": -_pooled(bidders["profit"]),
+        "price_bounds": _pooled(_trades_below_bid(result)),
+    }
+    checks = {
+        name: {
+            "holds": bool((amounts <= tolerance).all()),
+            "worst": float(amounts.to_numpy(float).max(initial=0)),
+            "offenders": listing(amounts[amounts > tolerance].sort_values(ascending=False).index),
+        }
+        for name, amounts in breaches.items()
+    }
+    return Audit(pd.DataFrame.from_dict(checks, orient="index").rename_axis("property"))
+
+
+def _pooled(amounts: pd.Series) -> pd.Series:
+    """Amounts by participant, with AC lines as one: physics does not let them act alone."""
+    labels = ["the AC network" if kind == "line" else f"{kind} {name}" for kind, name in amounts.index]
+    return amounts.set_axis(pd.Index(labels, dtype="str")).groupby(level=0, sort=False).sum()
+
+
+def _margins(result: Clearing) -> np.ndarray:
+    """$ that one more unit of each column would earn above its bid."""
+    program = result._program
+    return sum(pay_rates(result)) - program.cost - 2 * program.quadratic * result._solution.values
+
+
+def _forgone_profit(result: Clearing) -> pd.Series:
+    """What each participant would gain by choosing its own quantities at the given prices."""
+    program, values, margins = result._program, result._solution.values, _margins(result)
+    row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
+    for block in ("balance", "computing"):
+        row_lower[program.rows[block].index], row_upper[program.rows[block].index] = -np.inf, np.inf
+    reach = np.where(program.quadratic > 0, 1.0, _REACH)
+    alone = replace(
+        program,
+        cost=-margins,
+        quadratic=0 * margins,
+        lower=np.maximum(program.lower, values - reach),
+        upper=np.minimum(program.upper, values + reach),
+        row_lower=row_lower,
+        row_upper=row_upper,
+    )
+    best = solve(alone)
+    if not best.optimal:
+        raise NoAnswer(
+            "failed", "The participants' best responses could not be found. Check the prices given."
+        )
+    gains = by_participant(program, gain=margins * (best.values - values))["gain"]
+    # A link that moves one load acts together with that load.
+    owner = {("link", link): ("load", load) for link, load in result.case.links["load"].items() if load}
+    return gains.set_axis(pd.Index([owner.get(key, key) for key in gains.index], tupleize_cols=False))
+
+
+def _trades_below_bid(result: Clearing) -> pd.Series:
+    """Theorem 3.5 and (3.40): whatever is cleared above its minimum is priced no worse than its bid.
+
+    The theorem leaves out units with ramp limits, and loads and links tied to one another.
+    """
+    program, values = result._program, result._solution.values
+    tied = np.zeros(program.matrix.shape[0])
+    for block in ("ramp", "split", "source"):
+        tied[program.rows[block].index] = 1
+    covered = np.zeros(len(values), bool)
+    for name, columns in program.columns.items():
+        covered[columns.index] = name in ("dispatch", "served") or columns.kind == "link"
+    above = values - program.lower
+    covered &= (abs(program.matrix).T @ tied == 0) & (above > INTERIOR_POWER_TOLERANCE)
+    losses = np.where(covered, np.maximum(-_margins(result), 0) * np.minimum(above, _REACH), 0)
+    return by_participant(program, loss=losses)["loss"]

@@ -1,0 +1,203 @@
+"""The outcome of a market, as tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from clearing.cases.case import Case
+from clearing.conventions.display import Displayed
+from clearing.conventions.tolerances import INTERIOR_POWER_TOLERANCE
+from clearing.model.network import reference_buses
+from clearing.model.program import Block, Program
+from clearing.outcomes.settlement import settle, storage_pay, storage_transfers
+from clearing.solving.solve import Solution
+
+
+def by_name(block: Block, values: np.ndarray, hours: range) -> pd.DataFrame:
+    """A block's values with a row per hour and a column per member, summed over a member's entries."""
+    member, names = pd.factorize(block.names)
+    period = np.arange(len(hours))[:, None] if block.period is None else block.period
+    cells = np.bincount(
+        (period * len(names) + member).ravel(), values[block.index].ravel(), len(hours) * len(names)
+    )
+    return pd.DataFrame(cells.reshape(len(hours), len(names)) + 0.0, pd.Index(hours, name="hour"), names)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Clearing(Displayed):
+    """A cleared market. Tables over time have a row per hour and a column per name, in MW or $/MWh.
+
+    Settlement and audit use `prices` and `computing_prices`, so other prices can be tried with
+    `dataclasses.replace`.
+    """
+
+    case: Case
+    objective: float
+    """$: all costs, constant terms included, minus the value of served bids."""
+    prices: pd.DataFrame
+    computing_prices: pd.DataFrame
+    """ω, at buses with links or a computing capacity. Loads and links there face price + ω."""
+    price_low: pd.DataFrame | None
+    price_high: pd.DataFrame | None
+    _program: Program
+    _solution: Solution
+
+    @classmethod
+    def from_solution(
+        cls, case: Case, program: Program, solution: Solution, ranges: np.ndarray | None = None
+    ) -> "Clearing":
+        prices, computing = (
+            by_name(program.rows[block], sign * solution.duals, case.hours).div(program.weights, axis=0)
+            for block, sign in (("balance", 1), ("computing", -1))
+        )
+        low, high = (
+            (None, None)
+            if ranges is None
+            else (pd.DataFrame(r, prices.index, prices.columns) for r in ranges)
+        )
+        objective = float(program.column_costs(solution.values).sum())
+        return cls(case, objective, prices, computing, low, high, program, solution)
+
+    def _values(self, *blocks: str) -> pd.DataFrame:
+        tables = [
+            by_name(self._program.columns[block], self._solution.values, self.case.hours) for block in blocks
+        ]
+        return pd.concat(tables, axis=1)
+
+    @property
+    def surplus(self) -> float:
+        """$: the value of served bids minus all costs."""
+        return -self.objective
+
+    @property
+    def energy_prices(self) -> pd.DataFrame:
+        """The price at the reference bus of each bus's island."""
+        return self.prices.iloc[:, reference_buses(self.case)].set_axis(self.prices.columns, axis=1)
+
+    @property
+    def congestion_prices(self) -> pd.DataFrame:
+        return self.prices - self.energy_prices
+
+    @property
+    def dispatch(self) -> pd.DataFrame:
+        return self._values("dispatch")
+
+    @property
+    def shed(self) -> pd.DataFrame:
+        return self._values("shed")
+
+    @property
+    def served(self) -> pd.DataFrame:
+        """Each load as cleared, before links move it."""
+        asked = self._values("demand", "served")[self.case.loads.index]
+        return asked - self.shed.reindex(columns=asked.columns, fill_value=0.0)
+
+    @property
+    def bus_loads(self) -> pd.DataFrame:
+        """The load physically served at each bus, after links and placements."""
+        program, values = self._program, np.zeros_like(self._solution.values)
+        for block in program.columns.values():
+            if block.kind in ("load", "site", "link"):
+                values[block.index] = self._solution.values[block.index]
+        return by_name(program.rows["balance"], -program.activity(values), self.case.hours)
+
+    @property
+    def flows(self) -> pd.DataFrame:
+        return self._values("flow")
+
+    @property
+    def dc_flows(self) -> pd.DataFrame:
+        return self._values("dc_flow")
+
+    @property
+    def link_flows(self) -> pd.DataFrame:
+        """Load moved, in the hour that it leaves; negative where a two-way link runs back."""
+        forward = self._values("link", "dated_link")[self.case.links.index]
+        back = self._values("link_back", "dated_link_back")
+        return forward - back.reindex(columns=forward.columns, fill_value=0.0)
+
+    @property
+    def charge(self) -> pd.DataFrame:
+        return self._values("charge")
+
+    @property
+    def discharge(self) -> pd.DataFrame:
+        return self._values("discharge")
+
+    @property
+    def net_charge(self) -> pd.DataFrame:
+        """Charging less discharging that is part of no transfer, for units in the links form."""
+        return self._values("net_charge") - self._values("net_discharge")
+
+    @property
+    def state_of_charge(self) -> pd.DataFrame:
+        """MWh at the end of each period."""
+        level = self._values("level")
+        kept = self._values("net_charge").mul(self.case.periods["duration"], axis=0).cumsum()
+        return (
+            level
+            + kept.reindex(columns=level.columns, fill_value=0.0) * self.case.storage["charge_efficiency"]
+        )
+
+    @property
+    def storage_transfers(self) -> pd.DataFrame:
+        """The storage links in use: unit, hours, MW charged and $ earned."""
+        return storage_transfers(self)
+
+    @property
+    def storage_pay(self) -> pd.DataFrame:
+        """$ for each unit in the links form: from transfers, from net charging and discharging, and in all."""
+        return storage_pay(self)
+
+    @property
+    def simultaneous(self) -> pd.DataFrame:
+        """Each hour in which a unit both charges and discharges.
+
+        `threshold` is the price above which that cannot pay (Theorem 1 of the storage paper).
+        """
+        case, charge, discharge = self.case, self.charge.to_numpy(), self.discharge.to_numpy()
+        period, unit = np.nonzero(np.minimum(charge, discharge) > INTERIOR_POWER_TOLERANCE)
+        units = case.storage
+        round_trip = (units["charge_efficiency"] * units["discharge_efficiency"]).to_numpy()
+        bids = round_trip * case.values("storage", "discharge_bid") + case.values("storage", "charge_bid")
+        threshold = np.divide(-bids, 1 - round_trip, out=np.full(bids.shape, -np.inf), where=round_trip < 1)
+        price = self.prices[units["bus"]].to_numpy()
+        columns = {"charge": charge, "discharge": discharge, "price": price, "threshold": threshold}
+        return pd.DataFrame(
+            {"storage": units.index[unit], "hour": period + case.hours.start}
+            | {name: values[period, unit] for name, values in columns.items()}
+        )
+
+    @property
+    def settlement(self) -> pd.DataFrame:
+        """$ per participant: `revenue` at the prices, `computing` at ω, `cost` as bid, and `profit`.
+
+        Revenue is negative for those who pay, and sums to zero. A served bid's value is a negative cost.
+        """
+        return settle(self)
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """The case's notices, and what a reader of this result must know."""
+        notices = self.case.notices
+        shed = self.shed.mul(self.case.periods["duration"], axis=0).to_numpy().sum()
+        if shed > INTERIOR_POWER_TOLERANCE:
+            notices += (f"{shed:,.6g} MWh of load is shed.",)
+        if len(both := self.simultaneous):
+            first = both.iloc[0]
+            notices += (
+                f"Storage charges and discharges at once in {len(both)} unit-hours, "
+                f"first {first['storage']} in hour "
+                f"{first['hour']} at {first['price']:.2f} $/MWh (it can pay at "
+                f"{first['threshold']:.2f} or below). "
+                "The robust form with bids above 0 rules this out.",
+            )
+        return notices
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        headline = (
+            f"{self.case.name} cleared over {len(self.case.hours):,} period(s): "
+            f"objective ${self.objective:,.2f}"
+        )
+        return headline, self.settlement.groupby("kind", sort=False).sum()

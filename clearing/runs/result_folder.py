@@ -1,0 +1,257 @@
+"""A result folder that survives faults: one writer, checked chunks, and a manifest of all that it holds."""
+
+import hashlib
+import io
+import json
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from filelock import FileLock, Timeout
+
+from clearing.conventions.errors import InputError, listing
+from clearing.formats.atomic_files import PARTIAL, parquet_bytes, unwritable, write_file
+from clearing.formats.sheets.formula_guard import csv_bytes
+from clearing.runs.workers import log
+
+FORMAT_VERSION = 1
+KINDS = ("study", "ranking", "market")
+_PACKAGES = ("gridshift", "numpy", "scipy", "pandas", "highspy", "numba", "clarabel", "pyomo", "pyscipopt")
+_RESERVED = ("report.html", "chunks", "inputs")
+
+Tables = Mapping[str, pd.DataFrame]
+
+
+def _sha256(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return ""
+
+
+def folder_kind(path: str | Path) -> str | None:
+    """Whether a path holds a "study", a "ranking" or a "market"."""
+    with suppress(OSError):
+        return next((kind for kind in KINDS if Path(path, f"{kind}.json").is_file()), None)
+    return None
+
+
+def _read_manifest(path: Path, kind: str) -> dict[str, Any]:
+    file = path / f"{kind}.json"
+    try:
+        manifest = json.loads(file.read_bytes())
+        newer = manifest["format_version"] > FORMAT_VERSION
+        if not newer:
+            (
+                dict(manifest["inputs"]),
+                dict(manifest["files"]),
+                manifest["complete"],
+                manifest["versions"]["gridshift"],
+            )
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{file} is damaged or unreadable. Restore it, or start afresh with --overwrite."
+        ) from None
+    if newer:
+        raise InputError(
+            f"{file} has format version {manifest['format_version']}. Upgrade gridshift to read it."
+        )
+    return manifest
+
+
+def _damaged(path: Path, manifest: Mapping[str, Any]) -> list[str]:
+    return [name for name, digest in manifest["files"].items() if _sha256(path / name) != digest]
+
+
+def open_manifest(path: Path, kind: str) -> dict[str, Any]:
+    """The manifest of a finished folder whose Parquet files are intact. CSV files are copies for people."""
+    if folder_kind(path) != kind:
+        raise InputError(
+            f"{path} has no {kind}.json, so it is not a {kind} folder. Give the folder that --out named."
+        )
+    manifest = _read_manifest(path, kind)
+    if not manifest["complete"]:
+        raise InputError(f"{path}: this {kind} is not finished. Run the same command again to go on with it.")
+    if damaged := [name for name in _damaged(path, manifest) if name.endswith(".parquet")]:
+        raise InputError(
+            f"{path}: {listing(damaged)} is missing or damaged. Run the same command again to redo it."
+        )
+    return manifest
+
+
+def pack(tables: Tables) -> bytes:
+    """A chunk's tables as a zip of Parquet files."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, table in tables.items():
+            archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), parquet_bytes(table))
+    return buffer.getvalue()
+
+
+class ResultFolder:
+    """Made by `result_folder`. If `complete`, the folder already holds the result of these inputs."""
+
+    def __init__(self, path: Path, kind: str, manifest: dict[str, Any]) -> None:
+        self.path, self.kind, self.manifest = path, kind, manifest
+        self._chunks: dict[str, Path] = {}
+        for file in sorted(path.glob("chunks/*.zip")):
+            key, _, digest = file.stem.rpartition("-")
+            if digest and _sha256(file)[:16] == digest:
+                self._chunks[key] = file
+            else:
+                log.warning(f"{file} is damaged, and is being done again.")
+                file.unlink()
+
+    @property
+    def complete(self) -> bool:
+        return bool(self.manifest["complete"])
+
+    def missing(self, keys: Iterable[str]) -> list[str]:
+        return [key for key in keys if key not in self._chunks]
+
+    def save_chunk(self, key: str, packed: bytes) -> None:
+        file = self.path / "chunks" / f"{key}-{hashlib.sha256(packed).hexdigest()[:16]}.zip"
+        write_file(file, packed)
+        self._chunks[key] = file
+
+    def chunk_file(self, key: str, table: str) -> io.BytesIO:
+        """One of a chunk's tables, as a Parquet file."""
+        with zipfile.ZipFile(self._chunks[key]) as archive:
+            return io.BytesIO(archive.read(f"{table}.parquet"))
+
+    def joined(self, keys: Iterable[str], table: str) -> pd.DataFrame:
+        """One table of several chunks, in their order."""
+        parts = [pq.ParquetFile(self.chunk_file(key, table)).read(use_threads=False) for key in keys]
+        return pa.concat_tables(parts).to_pandas()
+
+    def write(self, files: Mapping[str, bytes]) -> None:
+        for name, data in files.items():
+            write_file(self.path / name, data)
+            self.register(name)
+
+    def write_tables(self, tables: Tables) -> None:
+        """Each as Parquet, which is read back, and as CSV for people."""
+        for name, table in tables.items():
+            self.write({f"{name}.parquet": parquet_bytes(table), f"{name}.csv": csv_bytes(table)})
+
+    def register(self, name: str) -> None:
+        self.manifest["files"][name] = _sha256(self.path / name)
+
+    def write_manifest(self) -> None:
+        text = json.dumps(self.manifest, indent=1, allow_nan=False) + "\n"
+        write_file(self.path / f"{self.kind}.json", text.encode())
+
+    def finish(self, **facts: Any) -> None:
+        self.manifest.update(facts, complete=True)
+        self.write_manifest()
+        _remove(self.path, [])
+
+
+def _remove(path: Path, names: Iterable[str]) -> None:
+    """Delete these files of ours and all chunks, and nothing outside the folder."""
+    files = [path / name for name in names if (path / name).resolve().is_relative_to(path.resolve())]
+    for file in [*files, *path.glob("chunks/*.zip"), *path.glob(f"chunks/*{PARTIAL}")]:
+        file.unlink(missing_ok=True)
+    with suppress(OSError):
+        (path / "chunks").rmdir()
+
+
+def _clear_out(path: Path) -> None:
+    for kind in KINDS:
+        with suppress(InputError):
+            _remove(path, _read_manifest(path, kind)["files"])
+    _remove(path, [*(f"{kind}.json" for kind in KINDS), "report.html"])
+
+
+def _resumed(path: Path, kind: str, wanted: dict[str, Any], outputs: Iterable[str]) -> dict[str, Any]:
+    """The manifest to go on with. Refuses a folder that holds anything else."""
+    remedy = "Choose another --out, or replace it with --overwrite."
+    found = folder_kind(path)
+    if found is None:
+        if taken := [name for name in (*outputs, *_RESERVED) if (path / name).exists()]:
+            raise InputError(f"{path} already holds {listing(taken)}. {remedy}")
+        return wanted
+    if found != kind:
+        raise InputError(f"{path} already holds a {found}. {remedy}")
+    manifest = _read_manifest(path, kind)
+    if not manifest["complete"] and not any(path.glob("chunks/*.zip")):  # nothing to lose
+        _clear_out(path)
+        return wanted
+    old, new = manifest["inputs"], wanted["inputs"]
+    if changed := [key for key in new | old if old.get(key) != new.get(key)]:
+        raise InputError(f"{path} already holds a {kind} with other inputs ({listing(changed)}). {remedy}")
+    if manifest["complete"]:
+        if not (damaged := _damaged(path, manifest)):
+            log.warning(f"{path} already holds this {kind}, so nothing is solved again.")
+            return manifest
+        log.warning(
+            f"{path}: {listing(damaged)} is missing or changed, and is being done again; see *.damaged."
+        )
+        for name in damaged:
+            with suppress(FileNotFoundError):
+                (path / name).rename(path / f"{name}.damaged")
+    elif (began := manifest["versions"]["gridshift"]) != wanted["versions"]["gridshift"]:
+        raise InputError(
+            f"{path} was begun by gridshift {began}. Finish it with that version. Or else: {remedy}"
+        )
+    return wanted
+
+
+@contextmanager
+def working_path(out: str | Path | None) -> Iterator[Path]:
+    """`out`, or else a temporary folder."""
+    with nullcontext(out) if out is not None else TemporaryDirectory() as path:
+        yield Path(path)
+
+
+@contextmanager
+def result_folder(
+    path: Path,
+    kind: str,
+    inputs: Mapping[str, Any],
+    stored: Callable[[], Mapping[str, Mapping[str, bytes]]],
+    outputs: Iterable[str],
+    overwrite: bool,
+) -> Iterator[ResultFolder]:
+    """Lock a folder and begin or resume a run in it.
+
+    `inputs` are all that the result depends on, as JSON; `stored` gives, by folder, the files to keep in inputs/.
+    """
+    wanted = {
+        "format_version": FORMAT_VERSION,
+        "complete": False,
+        "inputs": json.loads(json.dumps(inputs, allow_nan=False)),
+        "versions": {package: version(package) for package in _PACKAGES},
+        "files": {},
+    }
+    lock = FileLock(path / ".lock")
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"{path} is in use by another run. Wait for it, or choose another --out.") from None
+    except OSError as error:
+        raise unwritable(path, error) from None
+    try:
+        try:
+            if overwrite:
+                _clear_out(path)
+            folder = ResultFolder(path, kind, wanted if overwrite else _resumed(path, kind, wanted, outputs))
+        except OSError as error:
+            raise unwritable(path, error) from None
+        if not folder.complete:
+            folder.write_manifest()
+            for part, files in stored().items():
+                folder.write({f"inputs/{part}/{name}": data for name, data in files.items()})
+            folder.write_manifest()
+        yield folder
+    finally:
+        lock.release()

@@ -1,0 +1,53 @@
+"""Naming the limits that make a program infeasible."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from clearing.conventions.errors import NoAnswer, listing
+from clearing.conventions.tolerances import PRICE_TOLERANCE
+from clearing.model.program import LinearProgram, Program
+from clearing.solving.solve import NO_DEADLINE, Deadline, least_violation
+
+LimitName = Callable[[bool, int, bool], str]
+"""Words for a bound, given whether it is a row's, its position and whether it is the upper one."""
+
+
+def find_conflict(
+    program: LinearProgram, name: LimitName, soft_rows: np.ndarray, deadline: Deadline = NO_DEADLINE
+) -> tuple[list[str], float]:
+    """Limits that cannot all hold, by a Farkas certificate, and the least total violation.
+
+    The violation is put on `soft_rows` if that is enough, and otherwise on any row (and reported as NaN).
+    """
+    width = program.matrix.shape[1]
+    relaxed = least_violation(program, soft_rows, deadline)
+    violation = float(relaxed.values[width:].sum()) if relaxed.optimal else np.nan
+    if not relaxed.optimal:
+        relaxed = least_violation(program, np.arange(program.matrix.shape[0]), deadline)
+    if not relaxed.optimal:
+        return [], violation
+    names = [
+        name(is_row, int(position), bool(multipliers[position] < 0))
+        for is_row, multipliers in ((True, relaxed.duals), (False, -program.matrix.T @ relaxed.duals))
+        for position in np.flatnonzero(np.abs(multipliers) > PRICE_TOLERANCE)
+    ]
+    return [text for text in dict.fromkeys(names) if text], violation
+
+
+def infeasible_market(program: Program, what: str, deadline: Deadline = NO_DEADLINE) -> NoAnswer:
+    """The error for a market that cannot clear."""
+    limits, violation = find_conflict(
+        program, program.limit_name, program.rows["balance"].index.ravel(), deadline
+    )
+    size = "" if np.isnan(violation) else f" by {violation:,.6g} MW"
+    kinds: dict[str, list[str]] = {}
+    for limit in limits:
+        kinds.setdefault(limit.split()[0], []).append(limit)
+    named = "; ".join(listing(group, 5) for group in kinds.values()) or "none could be isolated"
+    return NoAnswer(
+        "infeasible",
+        f"{what} is infeasible{size}. Limits in conflict: {named}. "
+        "Relax one of them or, if load cannot be served, let it be shed at a price with --voll PRICE.",
+        limits,
+    )

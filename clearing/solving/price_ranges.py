@@ -1,0 +1,60 @@
+"""The lowest and the highest valid price at each bus."""
+
+import numpy as np
+
+from clearing.conventions.errors import NoAnswer
+from clearing.conventions.tolerances import INTERIOR_POWER_TOLERANCE, POWER_TOLERANCE
+from clearing.model.program import LinearProgram
+from clearing.solving.solve import Deadline, Simplex, Solution, tangent_program
+
+_MOVES = 1e-10
+"""A dual that a random step along the optimal face moves by less is unique."""
+
+
+def dual_ranges(
+    program: LinearProgram, solution: Solution, rows: np.ndarray, deadline: Deadline
+) -> np.ndarray:
+    """The least and greatest optimal dual of some equality rows: (2, rows), infinite where unbounded.
+
+    Each is the one-sided derivative of the optimal cost by the row's right-hand side.
+    """
+    tolerance = INTERIOR_POWER_TOLERANCE if program.quadratic.any() else POWER_TOLERANCE
+    tangent = tangent_program(program, solution, tolerance)
+    simplex = Simplex(tangent, presolve="off")
+    ranges = np.tile(solution.duals[rows], (2, 1))
+    _require_verdict(simplex.solve(deadline), ("optimal",))
+    for position in np.flatnonzero(_may_move(simplex, tangent)[rows]):
+        for side, step in enumerate((-1.0, 1.0)):
+            simplex.set_row_bounds(rows[position], step, step)
+            stepped = simplex.solve(deadline)
+            _require_verdict(stepped, ("optimal", "infeasible"))
+            ranges[side, position] = stepped.duals[rows[position]] if stepped.optimal else step * np.inf
+        simplex.set_row_bounds(rows[position], 0, 0)
+    return np.array(
+        [np.minimum(ranges[0], solution.duals[rows]), np.maximum(ranges[1], solution.duals[rows])]
+    )
+
+
+def _may_move(simplex: Simplex, tangent: LinearProgram) -> np.ndarray:
+    """Rows whose dual depends on a basic variable that sits at a bound. All others are unique."""
+    if not tangent.matrix.nnz:
+        return np.ones(tangent.matrix.shape[0], bool)
+    basic = np.asarray(simplex.highs.getBasicVariables()[1])
+    at_bound = np.concatenate(
+        [
+            (tangent.lower == 0) | (tangent.upper == 0),
+            ((tangent.row_lower == 0) | (tangent.row_upper == 0))[::-1],
+        ]
+    )
+    # HiGHS numbers row r as -1 - r, which indexes the reversed rows from the end.
+    step = at_bound[basic] * np.random.default_rng(0).uniform(1, 2, len(basic))
+    return np.abs(simplex.highs.getBasisTransposeSolve(step)[1]) > _MOVES
+
+
+def _require_verdict(solution: Solution, expected: tuple[str, ...]) -> None:
+    if solution.status == "time_limit":
+        raise NoAnswer("time_limit", "The time limit ended the search for price ranges. Raise --time-limit.")
+    if solution.status not in expected:
+        raise NoAnswer(
+            "failed", "HiGHS could not settle the price ranges. Check the case for extreme values."
+        )
