@@ -17,11 +17,11 @@ from clearing.runs.workers import Workers
 from clearing.solving.solve import Deadline, Simplex
 from gridshift import write_report
 from strategic import run_study, solve_shift
-from strategic.answers import OPTIMAL, STATUSES, STRATEGIC
-from strategic.bilevel.policies import Bilevel
-from strategic.hours import Hours
-from strategic.problem import Settings, pose
-from strategic.regions import warm_up
+from strategic.methods.bilevel.policies import Bilevel
+from strategic.methods.hourly_solver import Hours
+from strategic.methods.regions.engine import warm_up
+from strategic.problem.policy_answers import OPTIMAL, STATUSES, STRATEGIC
+from strategic.problem.posing import Settings, pose
 from strategic.study import solve_chunk
 from strategic.study_result import solve_by_kkt
 
@@ -86,7 +86,7 @@ def regions() -> Iterator[str]:
 
 
 def compilation() -> Iterator[str]:
-    command = [sys.executable, "-c", "from strategic.regions import warm_up; warm_up()"]
+    command = [sys.executable, "-c", "from strategic.methods.regions.engine import warm_up; warm_up()"]
     with tempfile.TemporaryDirectory() as cache:
         first, later = (
             timed(subprocess.run, command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)[0]

@@ -1,8 +1,8 @@
 """The price-anticipating consumer: its best shift, the diagnosis of an hour, and studies of many hours."""
 
+from strategic.consumer.sites import Sites, read_sites
 from strategic.explanation import Explanation, explain
 from strategic.shift import ShiftResult, export_model, solve_shift
-from strategic.sites import Sites, read_sites
 from strategic.study import run_study
 from strategic.study_result import Study, open_study
 

@@ -12,12 +12,12 @@ from clearing.cases.case import Case
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE, POWER_TOLERANCE
-from strategic.cells import Cell, Landscape, cells_at, describe_cells, find_cells, landscape
-from strategic.hours import Hours
-from strategic.outcomes import SUMS
-from strategic.problem import checked_alpha, checked_settings, pose, single_hour
+from strategic.diagnosis.accounts import SUMS
+from strategic.diagnosis.region_shapes import Cell, Landscape, cells_at, describe_cells, find_cells, landscape
+from strategic.diagnosis.sentences import tell
+from strategic.methods.hourly_solver import Hours
+from strategic.problem.posing import checked_alpha, checked_settings, pose, single_hour
 from strategic.shift import ShiftResult, solve_hour
-from strategic.story import tell
 
 
 @dataclass(frozen=True, eq=False, repr=False)

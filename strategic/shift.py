@@ -13,14 +13,14 @@ from clearing.conventions.display import Displayed
 from clearing.conventions.errors import NoAnswer, listing, require_choice
 from clearing.conventions.tolerances import LEAST_TURNOVER, MISALIGNMENT_TOLERANCE, RECHECK_TOLERANCE
 from clearing.outcomes.cleared_market import Clearing
+from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.conflict import infeasible_market
 from clearing.solving.pyomo_solvers import export
 from clearing.solving.solve import Solution
-from strategic.answers import FAILED, GAP, OPTIMAL
-from strategic.highs_market import HighsMarket
-from strategic.hours import Hours
-from strategic.outcomes import SUMS, Outcomes
-from strategic.problem import checked_alpha, checked_settings, pose, single_hour
+from strategic.diagnosis.accounts import SUMS, Outcomes
+from strategic.methods.hourly_solver import Hours
+from strategic.problem.policy_answers import FAILED, GAP, OPTIMAL
+from strategic.problem.posing import checked_alpha, checked_settings, pose, single_hour
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -198,7 +198,7 @@ def export_model(
     segments: int = 10,
 ) -> None:
     """Write the "kkt" or "bilinear" model of one hour as an .lp or .mps file. Its objective is in $/h."""
-    from strategic.bilevel.policies import reformulate
+    from strategic.methods.bilevel.policies import reformulate
 
     require_choice("method to export", method, ("kkt", "bilinear"))
     share = checked_alpha(alpha)

@@ -16,12 +16,12 @@ from clearing.formats.atomic_files import atomic_file
 from clearing.formats.tables.writer import stored_files
 from clearing.runs.result_folder import ResultFolder, pack, result_folder, working_path
 from clearing.runs.workers import Progress, Workers
-from strategic.hours import Hours
-from strategic.problem import Problem, Settings, checked_alpha, checked_settings, pose
-from strategic.regions import warm_up
-from strategic.sites import as_sites, sites_fingerprint, stored_sites
+from strategic.consumer.sites import as_sites, sites_fingerprint, stored_sites
+from strategic.methods.hourly_solver import Hours
+from strategic.methods.regions.engine import warm_up
+from strategic.problem.posing import Problem, Settings, checked_alpha, checked_settings, pose
+from strategic.studies.summary import merit_order, summarise, totals
 from strategic.study_result import HOURS, Study, open_study
-from strategic.summary import merit_order, summarise, totals
 
 _OUTPUTS = (HOURS, "summary.csv", "summary.parquet", "merit_order.csv", "merit_order.parquet")
 

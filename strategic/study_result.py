@@ -18,11 +18,11 @@ from clearing.formats.tables.writer import read_stored
 from clearing.runs.result_folder import open_manifest
 from clearing.runs.workers import Progress, Workers
 from clearing.solving.solve import Deadline
-from strategic.answers import STATUSES
+from strategic.consumer.sites import Sites, read_stored_sites
+from strategic.diagnosis.sentences import tell
 from strategic.explanation import Explanation, explain
-from strategic.problem import Problem, Settings, checked_settings, pose
-from strategic.sites import Sites, read_stored_sites
-from strategic.story import tell
+from strategic.problem.policy_answers import STATUSES
+from strategic.problem.posing import Problem, Settings, checked_settings, pose
 
 HOURS = "hours.parquet"
 
@@ -156,7 +156,7 @@ class Study(Displayed):
 
 def solve_by_kkt(problem: Problem, alpha: float, settings: Settings) -> tuple[str, float, float]:
     """The strategic status, payment and cost of a one-period problem."""
-    from strategic.bilevel.policies import Bilevel
+    from strategic.methods.bilevel.policies import Bilevel
 
     deadline, weight = Deadline(settings.time_limit), problem.stack.weights[0]
     point = Bilevel(problem.stack.at(0), problem.limits.within(alpha), settings.solver, deadline).strategic()

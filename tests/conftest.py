@@ -22,7 +22,7 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 @pytest.fixture(scope="session")
 def kernel():
     """Compiles the region method once, however many test processes need it."""
-    from strategic.regions import warm_up
+    from strategic.methods.regions.engine import warm_up
 
     with FileLock(Path(tempfile.gettempdir(), "gridshift-tests-kernel.lock")):
         warm_up()

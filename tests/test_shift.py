@@ -8,13 +8,13 @@ import pytest
 from hypothesis import given
 
 import rts_gmlc
-import strategic.regions
+import strategic.methods.regions.engine
 from clearing import InputError, clear, link_sites, read_case, scale_capacity, with_load_profile, with_voll
 from strategic import Sites, export_model, solve_shift
-from strategic.answers import FAILED
-from strategic.hours import Hours
-from strategic.outcomes import Outcomes
-from strategic.problem import Settings, pose
+from strategic.diagnosis.accounts import Outcomes
+from strategic.methods.hourly_solver import Hours
+from strategic.problem.policy_answers import FAILED
+from strategic.problem.posing import Settings, pose
 from strategic.study_result import solve_by_kkt
 from tests.support import ZONES, close, consumers, example, two_buses, with_sites
 
@@ -38,14 +38,14 @@ PAIRS = ["flexible_payment", "system_cost"]
 @pytest.fixture(autouse=True)
 def regions_stand_alone(monkeypatch):
     """KKT answers the hours that regions fail, so without this a test might compare KKT with itself."""
-    answers = strategic.regions.RegionEngine.answers
+    answers = strategic.methods.regions.engine.RegionEngine.answers
 
     def checked(engine, shifts):
         found = answers(engine, shifts)
         assert (found.status != FAILED).all()
         return found
 
-    monkeypatch.setattr(strategic.regions.RegionEngine, "answers", checked)
+    monkeypatch.setattr(strategic.methods.regions.engine.RegionEngine, "answers", checked)
 
 
 @pytest.mark.parametrize("method, solver", WAYS)
@@ -142,7 +142,7 @@ def test_the_kernel_equals_its_plain_twin(drawn):
 def test_watching_few_limits_changes_nothing(drawn):
     whole = solve_shift(*drawn).policies
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(strategic.regions, "DENSE_ENTRIES", 0)
+        patch.setattr(strategic.methods.regions.engine, "DENSE_ENTRIES", 0)
         close(solve_shift(*drawn).policies[PAIRS][:3], whole[PAIRS][:3], 1e-5)
 
 
@@ -159,13 +159,13 @@ def test_a_large_grid_is_confirmed_by_clearing_it_again():
 
 
 def test_a_wrong_kernel_answer_goes_to_highs(monkeypatch):
-    choose = strategic.regions.choose_policies
+    choose = strategic.methods.regions.engine.choose_policies
 
     def spoil(market, hour, polytope, answers):
         choose(market, hour, polytope, answers)
         answers.values[1, 0] += isinstance(market, tuple)
 
-    monkeypatch.setattr(strategic.regions, "choose_policies", spoil)
+    monkeypatch.setattr(strategic.methods.regions.engine, "choose_policies", spoil)
     close(solve_shift(example("three-zone"), ZONES, 0.4).policies.loc["strategic", PAIRS], [38_400, 122_400])
 
 
@@ -235,7 +235,7 @@ def test_nearly_parallel_limits_of_service(rts, hour):
 
 def test_kkt_answers_an_hour_that_regions_cannot(monkeypatch):
     monkeypatch.undo()
-    monkeypatch.setattr(strategic.regions, "refine", lambda *_: FAILED)
+    monkeypatch.setattr(strategic.methods.regions.engine, "refine", lambda *_: FAILED)
     close(solve_shift(example("three-zone"), ZONES, 0.4).policies.loc["strategic", PAIRS], [38_400, 122_400])
 
 

@@ -298,7 +298,7 @@ def explain(
     import strategic
     from clearing import InputError
     from clearing.runs.result_folder import folder_kind
-    from strategic.problem import single_hour
+    from strategic.problem.posing import single_hour
 
     check_figure(figure)
     chosen = {

@@ -9,8 +9,8 @@ from math import inf, nan
 import numpy as np
 
 from clearing.conventions.tolerances import POINT_TOLERANCE, TIE_TOLERANCE
-from strategic.regions import RegionEngine, Subdivision
-from strategic.shift_set import ShiftSet
+from strategic.consumer.shift_set import ShiftSet
+from strategic.methods.regions.engine import RegionEngine, Subdivision
 
 _STEP = 1e-8
 """Values of α this close are one event."""

@@ -5,9 +5,7 @@ from math import inf, isfinite
 import numpy as np
 
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, PIVOT_TOLERANCE, POWER_TOLERANCE
-from strategic.answers import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
-from strategic.kernel import hot, inline
-from strategic.kernel.basis import (
+from clearing.solving.compiled.basis import (
     AGE,
     REFRESH_AGE,
     SIZE,
@@ -22,6 +20,8 @@ from strategic.kernel.basis import (
     update_levels,
     update_sensitivity,
 )
+from clearing.solving.compiled.jit import hot, inline
+from strategic.problem.policy_answers import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
 
 _POSITION = 2**20 - 1
 

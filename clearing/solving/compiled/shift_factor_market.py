@@ -7,9 +7,9 @@ from scipy import sparse
 
 from clearing.conventions.tolerances import POWER_TOLERANCE
 from clearing.model.program import Program
+from clearing.solving.compiled.basis import Tableau, new_tableau
 from clearing.solving.shift_factors import Reduction
-from strategic.answers import Answers
-from strategic.kernel.basis import Tableau, new_tableau
+from strategic.problem.policy_answers import Answers
 
 _BATCH = 64
 

@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.solve import Deadline
-from strategic.answers import FAILED, MARGIN, OPTIMAL, STRATEGIC, Answers, blank_answers
-from strategic.highs_market import HighsMarket
-from strategic.margin import safe_shift
-from strategic.outcomes import Outcomes
-from strategic.problem import DEFAULT_TIME_LIMIT, Problem, Settings
-from strategic.regions import RegionEngine
-from strategic.shift_set import ShiftSet
-from strategic.thresholds import alpha_thresholds
+from strategic.consumer.shift_set import ShiftSet
+from strategic.diagnosis.accounts import Outcomes
+from strategic.methods.regions.engine import RegionEngine
+from strategic.methods.regions.margin import safe_shift
+from strategic.methods.regions.thresholds import alpha_thresholds
+from strategic.problem.policy_answers import FAILED, MARGIN, OPTIMAL, STRATEGIC, Answers, blank_answers
+from strategic.problem.posing import DEFAULT_TIME_LIMIT, Problem, Settings
 
 THRESHOLDS = ("alpha_leaves_regime", "alpha_misaligned")
 _FLAGS = ("misaligned", "leaves_regime", "on_boundary")
@@ -49,7 +49,7 @@ class Hours:
     ) -> None:
         """Fill in the chosen periods by a reformulation."""
         for period in np.flatnonzero(chosen).tolist():
-            from strategic.bilevel.policies import Bilevel  # loads Pyomo
+            from strategic.methods.bilevel.policies import Bilevel
 
             deadline = Deadline(settings.time_limit)
             solver = Bilevel(self.problem.stack.at(period), shifts.at([period]), settings.solver, deadline)

@@ -14,7 +14,7 @@ from clearing.solving.solve import (
     solve,
     tangent_program,
 )
-from strategic.answers import FAILED, INFEASIBLE, OPTIMAL, STATUSES, UNBOUNDED
+from strategic.problem.policy_answers import FAILED, INFEASIBLE, OPTIMAL, STATUSES, UNBOUNDED
 
 
 class HighsMarket:

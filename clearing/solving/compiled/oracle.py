@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from strategic.kernel import simplex, twin_of
+from clearing.solving.compiled import simplex
+from clearing.solving.compiled.jit import twin_of
 
 
 @twin_of(simplex.restart)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearing.conventions.tolerances import POINT_TOLERANCE
-from strategic.kernel import allocating, hot, inline
+from clearing.solving.compiled.jit import allocating, hot, inline
 
 SIZE, AGE = range(2)
 """Positions in `counts`: the number of active rows, and the wear on the inverse since it was rebuilt."""

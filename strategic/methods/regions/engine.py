@@ -11,16 +11,24 @@ from clearing.conventions.tolerances import RESIDUAL_TOLERANCE
 from clearing.examples.strategic import three_zone
 from clearing.model.market import build_program
 from clearing.model.program import Program
+from clearing.solving.compiled.basis import Tableau
+from clearing.solving.compiled.jit import FULL, PAUSED
+from clearing.solving.compiled.plain_twin import HighsMarket
+from clearing.solving.compiled.shift_factor_market import ReducedMarket
 from clearing.solving.solve import NO_DEADLINE, Deadline, residuals
-from strategic.answers import BASELINE, FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT, Answers, blank_answers
-from strategic.highs_market import HighsMarket
-from strategic.kernel import FULL, PAUSED
-from strategic.kernel.basis import Tableau
-from strategic.kernel.policies import choose_policies
-from strategic.kernel.polytope import CONFIRMED, CUTS, USED, Polytope, enlarged, new_polytope
-from strategic.kernel.search import COST, PAYMENT, TURNOVER, begin, new_hour, price_points, refine
-from strategic.reduced import ReducedMarket
-from strategic.shift_set import Domain, ShiftSet
+from strategic.consumer.shift_set import Domain, ShiftSet
+from strategic.methods.regions.policies import choose_policies
+from strategic.methods.regions.polytope import CONFIRMED, CUTS, USED, Polytope, enlarged, new_polytope
+from strategic.methods.regions.search import COST, PAYMENT, TURNOVER, begin, new_hour, price_points, refine
+from strategic.problem.policy_answers import (
+    BASELINE,
+    FAILED,
+    INFEASIBLE,
+    OPTIMAL,
+    TIME_LIMIT,
+    Answers,
+    blank_answers,
+)
 
 DENSE_ENTRIES = 250_000
 """A market with more shift factors than this watches only the limits that may bind."""

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, TIE_TOLERANCE
-from strategic.answers import (
+from strategic.problem.policy_answers import (
     APPROACH,
     BASELINE,
     COST_SPREAD,
@@ -25,7 +25,7 @@ from strategic.answers import (
     WORST_PAYMENT,
     Answers,
 )
-from strategic.problem import Problem
+from strategic.problem.posing import Problem
 
 SUMS = ("system_cost", "flexible_payment", "inflexible_payment", "generator_profit", "congestion_rent")
 SEPARATOR = "; "

@@ -2,7 +2,7 @@
 
 import pyomo.environ as pyo
 
-from strategic.bilevel.duality import Reformulation
+from strategic.methods.bilevel.duality import Reformulation
 
 
 def add_complementarity(form: Reformulation) -> None:

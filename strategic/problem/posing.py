@@ -14,8 +14,8 @@ from clearing.model.market import build_program
 from clearing.model.program import Program
 from clearing.solving.pyomo_solvers import require_solver
 from clearing.solving.solve import Deadline
-from strategic.shift_set import ShiftSet
-from strategic.sites import as_sites, shift_set_of
+from strategic.consumer.shift_set import ShiftSet
+from strategic.consumer.sites import as_sites, shift_set_of
 
 METHODS = ("auto", "regions", "kkt", "bilinear")
 MOST_REGION_SITES = 12

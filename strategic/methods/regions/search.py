@@ -12,11 +12,10 @@ from clearing.conventions.tolerances import (
     POINT_TOLERANCE,
     RECHECK_TOLERANCE,
 )
-from strategic.answers import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
-from strategic.kernel import FULL, PAUSED, entry, hot, inline
-from strategic.kernel.basis import add_multiple, copy_into, dot
-from strategic.kernel.oracle import clear_at, record, restart, steer_prices
-from strategic.kernel.polytope import (
+from clearing.solving.compiled.basis import add_multiple, copy_into, dot
+from clearing.solving.compiled.jit import FULL, PAUSED, entry, hot, inline
+from clearing.solving.compiled.oracle import clear_at, record, restart, steer_prices
+from strategic.methods.regions.polytope import (
     CONFIRMED,
     CUTS,
     FENCES,
@@ -31,6 +30,7 @@ from strategic.kernel.polytope import (
     next_open,
     start_prism,
 )
+from strategic.problem.policy_answers import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
 
 COST, PAYMENT, TURNOVER = range(3)
 """Positions in `Hour.baseline`."""

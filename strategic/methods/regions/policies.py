@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from clearing.conventions.tolerances import POINT_TOLERANCE, PRICE_TOLERANCE, RECHECK_TOLERANCE, TIE_TOLERANCE
-from strategic.answers import (
+from clearing.solving.compiled import simplex
+from clearing.solving.compiled.basis import add_multiple, copy_into, dot, new_tableau
+from clearing.solving.compiled.jit import allocating, entry, hot
+from clearing.solving.compiled.oracle import record, steer_prices
+from strategic.methods.regions.polytope import CONFIRMED, FENCES, USED, Polytope
+from strategic.methods.regions.search import COST, PAYMENT, TURNOVER, Hour, aim, probe
+from strategic.problem.policy_answers import (
     APPROACH,
     BASELINE,
     COST_SPREAD,
@@ -20,18 +26,6 @@ from strategic.answers import (
     WORST_PAYMENT,
     Answers,
     l1_weight,
-)
-from strategic.kernel import allocating, entry, hot, simplex
-from strategic.kernel.basis import add_multiple, copy_into, dot, new_tableau
-from strategic.kernel.oracle import record, steer_prices
-from strategic.kernel.polytope import CONFIRMED, FENCES, USED, Polytope
-from strategic.kernel.search import (
-    COST,
-    PAYMENT,
-    TURNOVER,
-    Hour,
-    aim,
-    probe,
 )
 
 _l1_weight = hot(l1_weight)

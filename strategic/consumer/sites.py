@@ -21,7 +21,7 @@ from clearing.formats.sheets.sheet import key
 from clearing.formats.tables.reader import open_sheets, read_series, typed_rows
 from clearing.model.program import linear_program
 from clearing.solving.solve import solve
-from strategic.shift_set import ShiftSet
+from strategic.consumer.shift_set import ShiftSet
 
 SITES = Table("sites", (
     Column("bus", "text", "Where the site withdraws"),

@@ -5,7 +5,7 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
-from strategic.outcomes import SUMS
+from strategic.diagnosis.accounts import SUMS
 
 _KEYS = ["alpha", "policy"]
 _RISES = {"misaligned_over_cent": MISALIGNMENT_TOLERANCE, "misaligned_over_10": 10.0}

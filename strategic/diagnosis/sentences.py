@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from clearing.conventions.errors import listing
-from strategic.outcomes import SEPARATOR, SUMS
+from strategic.diagnosis.accounts import SEPARATOR, SUMS
 
 
 def _dollars(amount: float) -> str:

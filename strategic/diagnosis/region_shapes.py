@@ -7,11 +7,11 @@ import pandas as pd
 
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import POWER_TOLERANCE, TIE_TOLERANCE
-from strategic.answers import OPTIMAL, STATUSES, blank_answers
-from strategic.highs_market import HighsMarket
-from strategic.hours import Hours
-from strategic.outcomes import Outcomes, listed
-from strategic.shift_set import Domain
+from clearing.solving.compiled.plain_twin import HighsMarket
+from strategic.consumer.shift_set import Domain
+from strategic.diagnosis.accounts import Outcomes, listed
+from strategic.methods.hourly_solver import Hours
+from strategic.problem.policy_answers import OPTIMAL, STATUSES, blank_answers
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,15 @@ import pyomo.environ as pyo
 
 from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, RECHECK_TOLERANCE, TIE_TOLERANCE
 from clearing.model.program import Program
+from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.pyomo_solvers import Outcome, minimise
 from clearing.solving.solve import Deadline
-from strategic.answers import (
+from strategic.consumer.shift_set import ShiftSet
+from strategic.methods.bilevel.bilinear import add_strong_duality
+from strategic.methods.bilevel.duality import Reformulation, primal_and_dual
+from strategic.methods.bilevel.kkt import add_complementarity
+from strategic.problem.least_shift import best_shift
+from strategic.problem.policy_answers import (
     APPROACH,
     BASELINE,
     COST_SPREAD,
@@ -28,12 +34,6 @@ from strategic.answers import (
     Answers,
     blank_answers,
 )
-from strategic.bilevel.bilinear import add_strong_duality
-from strategic.bilevel.duality import Reformulation, primal_and_dual
-from strategic.bilevel.kkt import add_complementarity
-from strategic.highs_market import HighsMarket
-from strategic.least_shift import best_shift
-from strategic.shift_set import ShiftSet
 
 _FORMS = {"kkt": add_complementarity, "bilinear": add_strong_duality}
 

@@ -20,7 +20,7 @@ from numba.core.typing.templates import infer_global
 
 from clearing.conventions import tolerances
 from clearing.runs.workers import log
-from strategic import answers
+from strategic.problem import policy_answers
 
 PAUSED, FULL = -1, -2
 """Statuses of a search that can go on, beside those of `answers`."""
@@ -46,7 +46,11 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": 
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _Announcing, **_OPTIONS}
 
 _COMPILED: dict[Any, Any] = {}
-_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(tolerances.__file__), Path(answers.__file__)]
+_SOURCES = [
+    *sorted(Path(__file__).parent.glob("*.py")),
+    Path(tolerances.__file__),
+    Path(policy_answers.__file__),
+]
 _VERSION = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
 
 
