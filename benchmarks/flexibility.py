@@ -9,9 +9,9 @@ from benchmarks.measure import apart, timed
 from clearing import read_case
 from clearing.solving.solve import Deadline
 from flexindex import Box, flexibility_index, rank_links, system_of
-from flexindex.bounds import Bounds
-from flexindex.candidates import candidates_of
-from flexindex.facets import Model
+from flexindex.bounds.closing import Bounds
+from flexindex.bounds.facets import Model
+from flexindex.ranking.candidates import candidates_of
 
 _CASE = "pglib:case118_ieee__api"
 _SAMPLE = 4

@@ -13,12 +13,12 @@ from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, listing, require_choice
 from clearing.conventions.tolerances import POWER_TOLERANCE
 from clearing.solving.solve import Deadline
-from flexindex.bounds import Bounds
-from flexindex.facets import Link, Model, met
-from flexindex.market import COST_BOUNDS, system_of
-from flexindex.milp import milp_solver
-from flexindex.sets import Box, Uncertainty
-from flexindex.system import System
+from flexindex.bounds.closing import Bounds
+from flexindex.bounds.facets import Link, Model, met
+from flexindex.bounds.milp import milp_solver
+from flexindex.systems.from_case import COST_BOUNDS, system_of
+from flexindex.systems.system import System
+from flexindex.uncertainty.sets import Box, Uncertainty
 
 METHODS = ("auto", "bounds", "milp")
 TIME_LIMIT = 300.0

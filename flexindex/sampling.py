@@ -15,8 +15,8 @@ from clearing.conventions.errors import InputError, NoAnswer
 from clearing.model.program import linear_program
 from clearing.solving.solve import Deadline, Simplex, solve
 from flexindex.index import as_system
-from flexindex.sets import Ball, Ellipsoid, Uncertainty, by_parameter
-from flexindex.system import System
+from flexindex.systems.system import System
+from flexindex.uncertainty.sets import Ball, Ellipsoid, Uncertainty, by_parameter
 
 
 def feasibility(source: Case | System, point: Any = None) -> float:

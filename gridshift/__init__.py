@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gridshift.cases import load_case
-    from gridshift.reports import write_report
+    from gridshift.reports.writer import write_report
 
 __all__ = ["load_case", "write_report"]
 
-_MODULES = {"load_case": "cases", "write_report": "reports", "figures": "figures"}
+_MODULES = {"load_case": "cases", "write_report": "reports.writer", "figures": "figures"}
 
 
 def __getattr__(name: str) -> Any:

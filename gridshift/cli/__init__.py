@@ -6,8 +6,10 @@ from typing import Annotated
 
 import typer
 
-from gridshift.cli import flexibility, market, strategy
 from gridshift.cli.command import as_command
+from gridshift.cli.commands import clear as market
+from gridshift.cli.commands import index as flexibility
+from gridshift.cli.commands import study as strategy
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None

@@ -11,9 +11,9 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 
 from clearing.model.network import line_ends
-from gridshift.figures.layout import bus_coordinates
+from gridshift.figures.bus_positions import bus_coordinates
 from gridshift.figures.style import BLUE, GREY, SKY, VERMILION, legend, literal, prepared
-from gridshift.findings import link_names
+from gridshift.findings.study import link_names
 
 if TYPE_CHECKING:
     from flexindex import Ranking

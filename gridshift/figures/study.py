@@ -11,7 +11,7 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from clearing.conventions.errors import InputError, require_choice
 from gridshift.figures.style import BLUE, GREY, LIGHT, POLICY_COLOURS, VERMILION, colour_bar, legend, prepared
-from gridshift.findings import LABELS, alpha_label
+from gridshift.findings.study import LABELS, alpha_label
 
 if TYPE_CHECKING:
     from strategic import Study

@@ -9,12 +9,12 @@ import pandas as pd
 from clearing.conventions.errors import listing
 from clearing.runs.result_folder import pack
 from clearing.solving.solve import Deadline
-from flexindex.bounds import Bounds
-from flexindex.candidates import Candidates
-from flexindex.facets import Model, met
+from flexindex.bounds.closing import Bounds
+from flexindex.bounds.facets import Model, met
 from flexindex.index import critical_point, limiting_names, load_runs_out, prove_with_floors
-from flexindex.sets import Shape
-from flexindex.system import System
+from flexindex.ranking.candidates import Candidates
+from flexindex.systems.system import System
+from flexindex.uncertainty.sets import Shape
 
 
 @dataclass(frozen=True, eq=False)

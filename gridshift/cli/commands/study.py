@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from gridshift.cli.command import without_answer
-from gridshift.cli.options import (
+from gridshift.cli.options.common import (
     CaseName,
     CaseOptions,
     Figure,
@@ -21,7 +21,7 @@ from gridshift.cli.options import (
     option,
     parse_hours,
 )
-from gridshift.cli.terminal import (
+from gridshift.cli.terminal.text import (
     check_figure,
     draw,
     finish_folder,
@@ -109,7 +109,7 @@ def study(
     import rts_gmlc
     from clearing import InputError
     from clearing.solving.pyomo_solvers import require_solver
-    from gridshift import findings
+    from gridshift.findings import study as findings
     from strategic import run_study
 
     if verify < 0 or (verify and solver == "highs"):

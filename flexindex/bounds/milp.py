@@ -16,8 +16,8 @@ from clearing.conventions.tolerances import INDEX_TOLERANCE, POWER_TOLERANCE
 from clearing.model.program import linear_program
 from clearing.solving.pyomo_solvers import Outcome, minimise, require_solver, row_expressions
 from clearing.solving.solve import Deadline, Simplex, solve
-from flexindex.facets import Link, Model
-from flexindex.rules import with_link
+from flexindex.bounds.facets import Link, Model
+from flexindex.bounds.rules import with_link
 
 
 def milp_solver(solver: str | None, norm: float) -> str:

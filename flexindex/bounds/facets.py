@@ -9,9 +9,9 @@ import numpy as np
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import INDEX_TOLERANCE, PIVOT_TOLERANCE
 from clearing.solving.solve import NO_DEADLINE, Deadline
-from flexindex.lazy import LazyProgram
-from flexindex.sets import Shape
-from flexindex.system import System
+from flexindex.bounds.lazy_rows import LazyProgram
+from flexindex.systems.system import System
+from flexindex.uncertainty.sets import Shape
 
 _ALL_ROWS = 400
 """Up to this many rows, the search starts from each."""

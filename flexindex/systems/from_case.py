@@ -17,7 +17,7 @@ from clearing.model.market import build_program
 from clearing.model.program import Program, linear_program
 from clearing.solving.shift_factors import Reduction
 from clearing.solving.solve import NO_DEADLINE, solve
-from flexindex.system import System
+from flexindex.systems.system import System
 
 COST_BOUNDS = ("total", "per-unit")
 MOST_FACTORS = 40_000_000

@@ -7,8 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gridshift.cli.command import without_answer
-from gridshift.cli.options import CaseName, CaseOptions, Figure, Hours, Json, Overwrite, option, parse_hours
-from gridshift.cli.terminal import check_figure, draw, finish_folder, note, notes, print_json, say, show
+from gridshift.cli.options.common import (
+    CaseName,
+    CaseOptions,
+    Figure,
+    Hours,
+    Json,
+    Overwrite,
+    option,
+    parse_hours,
+)
+from gridshift.cli.terminal.text import check_figure, draw, finish_folder, note, notes, print_json, say, show
 
 if TYPE_CHECKING:
     from clearing import Case, Clearing
@@ -181,6 +190,6 @@ def report(
     Example:
       gridshift report results/two-days
     """
-    from gridshift.reports import write_report
+    from gridshift.reports.writer import write_report
 
     print(write_report(folder))

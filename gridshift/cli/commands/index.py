@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from gridshift.cli.command import without_answer
-from gridshift.cli.options import (
+from gridshift.cli.options.common import (
     CaseName,
     CaseOptions,
     Figure,
@@ -18,7 +18,7 @@ from gridshift.cli.options import (
     option,
     parse_hours,
 )
-from gridshift.cli.terminal import (
+from gridshift.cli.terminal.text import (
     check_figure,
     draw,
     finish_folder,
@@ -219,7 +219,7 @@ def rank(
       gridshift rank example:three-zone --greedy 2 --out results/links
     """
     from flexindex import rank_links, read_candidates
-    from gridshift import findings
+    from gridshift.findings import study as findings
 
     uncertainty, whole = (
         _uncertainty(set_name, deviation, deviation_down, deviations, covariance),

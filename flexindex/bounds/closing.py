@@ -7,10 +7,10 @@ import numpy as np
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import INDEX_TOLERANCE, PIVOT_TOLERANCE
 from clearing.solving.solve import Deadline
-from flexindex.facets import Facets, Link, Model, met
-from flexindex.milp import solve_milp
-from flexindex.rule_search import MOST_ENTRIES, Freedom, RuleProgram
-from flexindex.rules import Mixture, Rule
+from flexindex.bounds.facets import Facets, Link, Model, met
+from flexindex.bounds.milp import solve_milp
+from flexindex.bounds.rule_search import MOST_ENTRIES, Freedom, RuleProgram
+from flexindex.bounds.rules import Mixture, Rule
 
 _ROUNDS = 25
 _NEW_ROWS = 40

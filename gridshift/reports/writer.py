@@ -16,8 +16,9 @@ from clearing.conventions.display import rounded
 from clearing.conventions.errors import InputError
 from clearing.formats.atomic_files import write_file
 from clearing.runs.result_folder import folder_kind, open_manifest
-from gridshift import figures, findings
+from gridshift import figures
 from gridshift.figures.style import figure_bytes, panels
+from gridshift.findings import study as findings
 
 _WORST_HOURS = 5
 _MOST_ROWS = 20
@@ -201,7 +202,9 @@ def write_report(folder: str | Path) -> Path:
     if kind is None:
         raise InputError(f"{path} holds no study, ranking or market. Give a folder that --out named.")
     page = {"study": _study_page, "ranking": _ranking_page, "market": _market_page}[kind](path)
-    environment = Environment(loader=PackageLoader("gridshift"), autoescape=True, trim_blocks=True)
+    environment = Environment(
+        loader=PackageLoader("gridshift", "reports/templates"), autoescape=True, trim_blocks=True
+    )
     environment.filters["shown"] = lambda cell: rounded(cell) if isinstance(cell, float) else cell
     html = environment.get_template("report.html").render(kind=kind, version=version("gridshift"), **page)
     write_file(path / "report.html", html.encode())

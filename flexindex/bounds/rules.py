@@ -13,8 +13,8 @@ from scipy import sparse
 from clearing.conventions.tolerances import PIVOT_TOLERANCE
 from clearing.model.program import linear_program
 from clearing.solving.solve import NO_DEADLINE, Deadline
-from flexindex.facets import Link, Model
-from flexindex.lazy import Column, LazyProgram
+from flexindex.bounds.facets import Link, Model
+from flexindex.bounds.lazy_rows import Column, LazyProgram
 
 _RESPONSIVE = 6
 """How many of the latest rules in which a link moves are tried on other links."""

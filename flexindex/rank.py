@@ -18,13 +18,13 @@ from clearing.formats.tables.writer import read_stored, stored_files
 from clearing.runs.result_folder import ResultFolder, open_manifest, result_folder, working_path
 from clearing.runs.workers import Progress, Workers
 from clearing.solving.solve import Deadline
-from flexindex.appraisal import Appraiser, Start, appraise_chunk, choose_greedily, start_from
-from flexindex.candidates import Candidates, candidates_of
-from flexindex.facets import Model, met
+from flexindex.bounds.facets import Model, met
+from flexindex.bounds.milp import milp_solver
 from flexindex.index import critical_point, limiting_names, prove_with_floors
-from flexindex.market import system_of
-from flexindex.milp import milp_solver
-from flexindex.sets import Box, Uncertainty
+from flexindex.ranking.appraisal import Appraiser, Start, appraise_chunk, choose_greedily, start_from
+from flexindex.ranking.candidates import Candidates, candidates_of
+from flexindex.systems.from_case import system_of
+from flexindex.uncertainty.sets import Box, Uncertainty
 
 _TABLES = ("ranking", "by_bus", "greedy", "base")
 _CHUNK = 300

@@ -9,8 +9,8 @@ from scipy import sparse
 from clearing.model.program import linear_program
 from clearing.solving.interior_point import last_iterate
 from clearing.solving.solve import Deadline
-from flexindex.facets import Link, Model
-from flexindex.rules import Rule, with_link
+from flexindex.bounds.facets import Link, Model
+from flexindex.bounds.rules import Rule, with_link
 
 MOST_ENTRIES = 12_000_000
 """A rule program with more coefficients is not attempted."""

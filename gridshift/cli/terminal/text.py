@@ -94,7 +94,7 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
 def finish_folder(folder: Path) -> None:
     """Draw the folder's report unless it has one, and say where it is."""
     if not (folder / "report.html").exists():
-        from gridshift.reports import write_report
+        from gridshift.reports.writer import write_report
 
         write_report(folder)
     note(f"{folder} holds the tables, and {folder / 'report.html'} the report.", "Done")

@@ -16,9 +16,9 @@ from clearing.cases.validation import PLACE, checked_table
 from clearing.conventions.errors import InputError, require_choice
 from clearing.conventions.tolerances import MAX_TABLE_ROWS, require_size
 from clearing.formats.tables.reader import read_listed
-from flexindex.facets import Link, Model
-from flexindex.market import labels
-from flexindex.system import System
+from flexindex.bounds.facets import Link, Model
+from flexindex.systems.from_case import labels
+from flexindex.systems.system import System
 
 CANDIDATES = {
     "spatial": Table("candidates", (bus("bus_a", "One end"), bus("bus_b", "The other end"))),
