@@ -16,8 +16,9 @@ from clearing.formats.tables.writer import write_case
 from clearing.market import clear
 from clearing.outcomes.audit import Audit, audit
 from clearing.outcomes.cleared_market import Clearing
+from clearing.outcomes.volatility import volatility
 from clearing.sources import read_case
-from clearing.sweeps import sweep_capacity, volatility
+from clearing.sweeps import sweep_capacity
 
 __all__ = [
     "EXAMPLES",

@@ -1,4 +1,4 @@
-"""Price volatility, and how a market responds to more link or storage capacity."""
+"""How a market responds to more link or storage capacity."""
 
 from collections.abc import Iterable
 
@@ -8,32 +8,12 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.conventions.errors import InputError, NoAnswer, require_choice
 from clearing.market import clear
-from clearing.outcomes.cleared_market import Clearing
+from clearing.outcomes.volatility import volatility
 
 _CAPACITIES = {
     "links": ["capacity"],
     "storage": ["power", "charge_power", "energy", "energy_min", "energy_initial"],
 }
-
-
-def volatility(result: Clearing) -> pd.Series:
-    """Statistics of all prices, in $/MWh, with each bus and period counted once.
-
-    `spatial_std` is the standard deviation across buses, averaged over periods; `temporal_std` is the reverse.
-    """
-    prices = result.prices.to_numpy()
-    return pd.Series(
-        {
-            "mean": prices.mean(),
-            "median": np.median(prices),
-            "min": prices.min(),
-            "max": prices.max(),
-            "std": prices.std(),
-            "mean_absolute_deviation": np.abs(prices - prices.mean()).mean(),
-            "spatial_std": prices.std(axis=1).mean(),
-            "temporal_std": prices.std(axis=0).mean(),
-        }
-    )
 
 
 def sweep_capacity(

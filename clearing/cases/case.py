@@ -70,7 +70,7 @@ class Case(Displayed):
         varying = {key: checked_series(key, raw, checked) for key, raw in sorted((series or {}).items())}
         varying = {key: frame for key, frame in varying.items() if frame.size}
         vars(self).update(name=name, notices=tuple(dict.fromkeys(notices)), _tables=checked, _series=varying)
-        check_consistency(self)
+        check_consistency(checked | varying)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A case is immutable. Use case.replace({name}=...) to get a changed one.")

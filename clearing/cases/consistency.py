@@ -1,7 +1,7 @@
 """Checks that span several columns or tables of a case."""
 
+from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,8 @@ from clearing.cases.schema import PROFILES
 from clearing.cases.validation import refuse_rows
 from clearing.conventions.errors import InputError
 
-if TYPE_CHECKING:
-    from clearing.cases.case import Case
+Data = Mapping[str, pd.DataFrame]
+"""A case's tables and series, by name."""
 
 
 def numbered_periods(periods: pd.DataFrame) -> pd.DataFrame:
@@ -26,8 +26,8 @@ def numbered_periods(periods: pd.DataFrame) -> pd.DataFrame:
     return periods.assign(weight=weights).drop(columns="hour").set_axis(hours)
 
 
-def check_consistency(case: "Case") -> None:
-    if case.buses.empty:
+def check_consistency(data: Data) -> None:
+    if data["buses"].empty:
         raise InputError("buses: the case has no bus. Give at least one.")
     for table, check in (
         ("generators", partial(_check_ranges, table="generators")),
@@ -42,21 +42,21 @@ def check_consistency(case: "Case") -> None:
         ("storage", _check_storage),
         ("storage_links", _check_storage_links),
     ):
-        if len(case.table(table)):
-            check(case)
+        if len(data[table]):
+            check(data)
 
 
-def _extreme(case: "Case", table: str, column: str, which: str) -> pd.Series:
+def _extreme(data: Data, table: str, column: str, which: str) -> pd.Series:
     """The "min" or "max" of a column over all periods, without building all of its values."""
-    values = case.table(table)[column]
-    series = case.series.get(f"{table}.{column}")
+    values = data[table][column]
+    series = data.get(f"{table}.{column}")
     return values if series is None else series.agg(which).reindex(values.index).fillna(values)
 
 
-def _check_ranges(case: "Case", table: str) -> None:
-    frame = case.table(table)
-    suspects = _extreme(case, table, "p_min", "max") > _extreme(case, table, "p_max", "min")
-    lows, highs = (case.series.get(f"{table}.{column}", {}) for column in ("p_min", "p_max"))
+def _check_ranges(data: Data, table: str) -> None:
+    frame = data[table]
+    suspects = _extreme(data, table, "p_min", "max") > _extreme(data, table, "p_max", "min")
+    lows, highs = (data.get(f"{table}.{column}", {}) for column in ("p_min", "p_max"))
     crossed = [
         suspect and np.any(lows.get(name, low) > highs.get(name, high))
         for name, suspect, low, high in zip(
@@ -66,13 +66,13 @@ def _check_ranges(case: "Case", table: str) -> None:
     refuse_rows(table, frame, crossed, "p_min is above p_max. Lower p_min or raise p_max.")
 
 
-def _check_offers(case: "Case") -> None:
-    offers, units = case.offers, case.generators
+def _check_offers(data: Data) -> None:
+    offers, units = data["offers"], data["generators"]
     refuse_rows(
         "offers", offers, offers.duplicated(["generator", "above"]), "the step stands twice. Remove one."
     )
     steps = offers.sort_values(["generator", "above"])
-    first = steps["generator"].map(_extreme(case, "generators", "cost", "max"))
+    first = steps["generator"].map(_extreme(data, "generators", "cost", "max"))
     before = steps.groupby("generator")["price"].shift().fillna(first)
     falling = units.index.isin(steps["generator"][steps["price"] < before])
     problem = "the offer is nonconvex: its price falls as output rises. Give prices that never fall."
@@ -81,59 +81,59 @@ def _check_offers(case: "Case") -> None:
     refuse_rows("generators", units, both, "it has both steps and a quadratic cost. Keep one of them.")
 
 
-def _check_loads(case: "Case") -> None:
-    loads, places = case.loads, case.placements
-    profiles = case.series.get(PROFILES, pd.DataFrame())
+def _check_loads(data: Data) -> None:
+    loads, places = data["loads"], data["placements"]
+    profiles = data.get(PROFILES, pd.DataFrame())
     unknown = (loads["profile"] != "") & ~loads["profile"].isin(profiles.columns)
     refuse_rows("loads", loads, unknown, "its profile is not a column of profiles. Add it or clear the cell.")
-    bids = _extreme(case, "loads", "bid", "max").notna()
-    negative = (_extreme(case, "loads", "demand", "min") < 0) | loads["profile"].map(profiles.min()).lt(0)
-    movable = bids | loads.index.isin(places["load"]) | loads.index.isin(case.links["load"])
+    bids = _extreme(data, "loads", "bid", "max").notna()
+    negative = (_extreme(data, "loads", "demand", "min") < 0) | loads["profile"].map(profiles.min()).lt(0)
+    movable = bids | loads.index.isin(places["load"]) | loads.index.isin(data["links"]["load"])
     problem = "a load that bids or moves cannot be negative. Model an injection as a generator."
     refuse_rows("loads", loads, negative & movable, problem)
 
 
-def _check_placements(case: "Case") -> None:
-    loads, places = case.loads, case.placements
+def _check_placements(data: Data) -> None:
+    loads, places = data["loads"], data["placements"]
     repeated = places.duplicated() | (places["load"].map(loads["bus"]) == places["bus"])
     refuse_rows("placements", places, repeated, "the load can be served at this bus already. Remove the row.")
 
 
-def _check_ends(case: "Case", table: str) -> None:
-    frame = case.table(table)
+def _check_ends(data: Data, table: str) -> None:
+    frame = data[table]
     refuse_rows(table, frame, frame["from_bus"] == frame["to_bus"], "both ends are one bus. Remove it.")
 
 
-def _check_angles(case: "Case") -> None:
-    lines = case.lines
+def _check_angles(data: Data) -> None:
+    lines = data["lines"]
     refuse_rows(
         "lines", lines, lines["angle_min"] > lines["angle_max"], "angle_min is above angle_max. Swap them."
     )
 
 
-def _check_hours(case: "Case", table: str, *columns: str) -> None:
-    frame, hours = case.table(table), case.hours
+def _check_hours(data: Data, table: str, *columns: str) -> None:
+    frame, hours = data[table], data["periods"].index
     outside = ((frame[list(columns)] < hours.start) | (frame[list(columns)] >= hours.stop)).any(axis=1)
     problem = f"an hour is outside the case. Use hours {hours.start} to {hours.stop - 1}."
     refuse_rows(table, frame, outside, problem)
 
 
-def _check_links(case: "Case") -> None:
-    links = case.links
+def _check_links(data: Data) -> None:
+    links = data["links"]
     undated = links["from_hour"].isna()
     refuse_rows("links", links, undated & links["to_hour"].notna(), "to_hour needs from_hour. Give both.")
     still = (links["from_bus"] == links["to_bus"]) & (undated | (links["from_hour"] == links["to_hour"]))
     refuse_rows("links", links, still, "it ends where and when it begins. Change a bus or an hour.")
-    _check_hours(case, "links", "from_hour", "to_hour")
+    _check_hours(data, "links", "from_hour", "to_hour")
     owned = links["load"] != ""
-    astray = owned & ((links["load"].map(case.loads["bus"]) != links["from_bus"]) | links["both_ways"])
+    astray = owned & ((links["load"].map(data["loads"]["bus"]) != links["from_bus"]) | links["both_ways"])
     refuse_rows("links", links, astray, "a link of one load runs one way, from that load's bus. Correct it.")
-    split = links["load"].isin(case.placements["load"])
+    split = links["load"].isin(data["placements"]["load"])
     refuse_rows("links", links, split, "its load also has placements. Use one form or the other.")
 
 
-def _check_storage(case: "Case") -> None:
-    units = case.storage
+def _check_storage(data: Data) -> None:
+    units = data["storage"]
     outside = ~units["energy_initial"].between(units["energy_min"], units["energy"])
     refuse_rows(
         "storage", units, outside, "energy_initial must lie between energy_min and energy. Correct it."
@@ -142,11 +142,11 @@ def _check_storage(case: "Case") -> None:
     refuse_rows("storage", units, cyclic, "only the relaxed form can be cyclic. Change form or end.")
 
 
-def _check_storage_links(case: "Case") -> None:
-    units, links = case.storage, case.storage_links
+def _check_storage_links(data: Data) -> None:
+    units, links = data["storage"], data["storage_links"]
     plain = links["storage"].map(units["form"]) != "links"
     refuse_rows("storage_links", links, plain, "the unit is not in the links form. Set its form to links.")
     repeated = links.duplicated(["storage", "charge_hour", "discharge_hour"])
     still = links["charge_hour"] == links["discharge_hour"]
     refuse_rows("storage_links", links, repeated | still, "give each pair of two different hours once.")
-    _check_hours(case, "storage_links", "charge_hour", "discharge_hour")
+    _check_hours(data, "storage_links", "charge_hour", "discharge_hour")

@@ -10,9 +10,9 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.schema import PROFILES
-from clearing.cases.validation import as_name, refuse_rows
+from clearing.cases.validation import as_name
 from clearing.conventions.errors import InputError, require_choice
-from clearing.conventions.tolerances import MAX_TABLE_ROWS, require_size
+from clearing.conventions.size_limits import MAX_TABLE_ROWS, require_size
 
 
 def scale_capacity(case: Case, scale: float) -> Case:
@@ -53,8 +53,10 @@ def with_load_profile(case: Case, profile: Any, periods: Any = None) -> Case:
     `profile` is a sequence of factors for all loads, or a table whose columns name loads or buses; its
     column "factor", if any, covers the rest. `periods` replaces the case's periods table.
     """
-    factors = pd.DataFrame(profile) if np.ndim(profile) == 2 or isinstance(profile, Mapping) else None
-    factors = pd.DataFrame({"factor": list(profile)}) if factors is None else factors.rename(columns=as_name)
+    if np.ndim(profile) == 2 or isinstance(profile, Mapping):
+        factors = pd.DataFrame(profile).rename(columns=as_name)
+    else:
+        factors = pd.DataFrame({"factor": list(profile)})
     count, loads, series = len(factors), case.loads, case.series
     if len(case.hours) not in (1, count):
         raise InputError(
@@ -137,47 +139,3 @@ def add_flexible_load(
             loads=load, links=[{"from_bus": hub, "to_bus": b, "capacity": inf, "load": name} for b in others]
         )
     return case.add(loads=load, placements=[{"load": name, "bus": bus} for bus in others])
-
-
-def with_segments(case: Case, segments: int = 10) -> Case:
-    """Replace each quadratic cost by chords of equal width, and add a notice with the largest error."""
-    units, series = case.generators, case.series
-    curved = units["quadratic_cost"].to_numpy() > 0
-    if not curved.any():
-        return case
-    if segments < 1:
-        raise InputError(f"segments: {segments} is too few. Give 1 or more.")
-    low, high = case.values("generators", "p_min").min(axis=0), case.values("generators", "p_max").max(axis=0)
-    refuse_rows(
-        "generators",
-        units,
-        curved & ~np.isfinite(high - low),
-        "a quadratic cost needs finite limits. Set them.",
-    )
-    varying = units.index.isin(series.get("generators.cost", pd.DataFrame()).columns)
-    refuse_rows(
-        "generators",
-        units,
-        curved & varying,
-        "a quadratic cost that varies by hour cannot be cut into steps.",
-    )
-    chosen, low, high = units[curved], low[curved], high[curved]
-    quadratic = chosen["quadratic_cost"].to_numpy()
-    edges = np.linspace(low, high, segments + 1)
-    prices = chosen["cost"].to_numpy() + quadratic * (edges[:-1] + edges[1:])
-    units.loc[curved, "fixed_cost"] -= quadratic * edges[0] * edges[1]
-    units.loc[curved, "cost"], units["quadratic_cost"] = prices[0], 0.0
-    steps = {
-        "generator": np.tile(chosen.index, segments - 1),
-        "above": edges[1:-1].ravel(),
-        "price": prices[1:].ravel(),
-    }
-    offers = pd.DataFrame(steps)[np.tile(high > low, segments - 1)]
-    notice = (
-        f"Quadratic costs of {curved.sum()} units are cut into {segments} segments each; "
-        "a unit's marginal cost "
-        f"is off by at most {(quadratic * (high - low)).max() / segments:.3g} $/MWh."
-    )
-    return case.replace(
-        generators=units, offers=pd.concat([case.offers, offers]), notices=(*case.notices, notice)
-    )

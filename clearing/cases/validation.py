@@ -10,7 +10,7 @@ import pandas as pd
 
 from clearing.cases.schema import PROFILES, SERIES, Column, Table
 from clearing.conventions.errors import InputError, listing, suggestion
-from clearing.conventions.tolerances import MAX_CELLS, MAX_MAGNITUDE, MAX_TABLE_ROWS, require_size
+from clearing.conventions.size_limits import MAX_CELLS, MAX_MAGNITUDE, MAX_TABLE_ROWS, require_size
 
 PLACE = "_place"
 """A column in which readers say where each row stood, for error messages."""

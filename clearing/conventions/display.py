@@ -22,11 +22,9 @@ class Displayed:
 
     def __repr__(self) -> str:
         headline, table = self._display()
-        return (
-            headline
-            if table.empty
-            else f"{headline}\n{table.to_string(float_format=rounded, max_rows=_MOST_ROWS)}"
-        )
+        if table.empty:
+            return headline
+        return f"{headline}\n{table.to_string(float_format=rounded, max_rows=_MOST_ROWS)}"
 
     def _repr_html_(self) -> str:
         headline, table = self._display()

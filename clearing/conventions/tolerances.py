@@ -1,6 +1,4 @@
-"""Tolerances and size limits, for every package."""
-
-from clearing.conventions.errors import InputError
+"""Tolerances, for every package."""
 
 POWER_TOLERANCE = 1e-6
 """MW. A quantity this close to a limit is at the limit."""
@@ -52,16 +50,3 @@ MISALIGNMENT_TOLERANCE = 0.01
 
 INDEX_TOLERANCE = 4e-7
 """Bounds on the size of an uncertainty set have met if they are this close, or for sizes above 1 by this share."""
-
-MAX_MAGNITUDE = 1e12
-"""Finite input beyond this is refused, because solvers would treat it as infinite or lose it."""
-
-MAX_FILE_BYTES = 256 * 2**20
-MAX_TABLE_ROWS = 2_000_000
-MAX_CELLS = 100_000_000
-MAX_VARIABLES = 20_000_000
-
-
-def require_size(what: str, size: float, limit: float, remedy: str) -> None:
-    if size > limit:
-        raise InputError(f"{what} is {size:,.0f}, above the limit of {limit:,.0f}. {remedy}")

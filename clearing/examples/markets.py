@@ -80,7 +80,7 @@ def seven_bus(scenario: int) -> Case:
             "from_bus": 1,
             "to_bus": [7, 3],
             "capacity": capacities,
-            "bid": 0.3 * (scenario < 7),
+            "bid": 0.3 if scenario < 7 else 0.0,
             "both_ways": True,
         },
     )

@@ -1,1 +1,1 @@
-"""Case files of each format, to and from a `Case`."""
+"""Files, to and from a case. A folder for each format."""

@@ -5,7 +5,7 @@ import stat
 from pathlib import Path
 
 from clearing.conventions.errors import InputError
-from clearing.conventions.tolerances import MAX_FILE_BYTES, require_size
+from clearing.conventions.size_limits import MAX_FILE_BYTES, require_size
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from clearing.conventions.tolerances import MAX_VARIABLES, require_size
+from clearing.conventions.size_limits import MAX_VARIABLES, require_size
 
 
 @dataclass(frozen=True, eq=False)

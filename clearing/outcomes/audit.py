@@ -69,7 +69,8 @@ def _pooled(amounts: pd.Series) -> pd.Series:
 def _margins(result: Clearing) -> np.ndarray:
     """$ that one more unit of each column would earn above its bid."""
     program = result._program
-    return sum(pay_rates(result)) - program.cost - 2 * program.quadratic * result._solution.values
+    earned = sum(pay_rates(program, result.prices, result.computing_prices))
+    return earned - program.cost - 2 * program.quadratic * result._solution.values
 
 
 def _forgone_profit(result: Clearing) -> pd.Series:

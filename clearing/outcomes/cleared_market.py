@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case
+from clearing.cases.topology import reference_buses
 from clearing.conventions.display import Displayed
 from clearing.conventions.tolerances import INTERIOR_POWER_TOLERANCE
-from clearing.model.network import reference_buses
 from clearing.model.program import Block, Program
-from clearing.outcomes.settlement import settle, storage_pay, storage_transfers
+from clearing.outcomes.settlement import settle
+from clearing.outcomes.storage_pay import storage_pay, storage_transfers
 from clearing.solving.solve import Solution
 
 
@@ -51,11 +52,9 @@ class Clearing(Displayed):
             by_name(program.rows[block], sign * solution.duals, case.hours).div(program.weights, axis=0)
             for block, sign in (("balance", 1), ("computing", -1))
         )
-        low, high = (
-            (None, None)
-            if ranges is None
-            else (pd.DataFrame(r, prices.index, prices.columns) for r in ranges)
-        )
+        low = high = None
+        if ranges is not None:
+            low, high = (pd.DataFrame(end, prices.index, prices.columns) for end in ranges)
         objective = float(program.column_costs(solution.values).sum())
         return cls(case, objective, prices, computing, low, high, program, solution)
 
@@ -143,12 +142,13 @@ class Clearing(Displayed):
     @property
     def storage_transfers(self) -> pd.DataFrame:
         """The storage links in use: unit, hours, MW charged and $ earned."""
-        return storage_transfers(self)
+        moved = self._solution.values[self._program.columns["transfer"].index]
+        return storage_transfers(self.case, self.prices, moved)
 
     @property
     def storage_pay(self) -> pd.DataFrame:
         """$ for each unit in the links form: from transfers, from net charging and discharging, and in all."""
-        return storage_pay(self)
+        return storage_pay(self.case, self.prices, self.storage_transfers, self.net_charge)
 
     @property
     def simultaneous(self) -> pd.DataFrame:
@@ -175,7 +175,7 @@ class Clearing(Displayed):
 
         Revenue is negative for those who pay, and sums to zero. A served bid's value is a negative cost.
         """
-        return settle(self)
+        return settle(self._program, self._solution.values, self.prices, self.computing_prices)
 
     @property
     def notices(self) -> tuple[str, ...]:

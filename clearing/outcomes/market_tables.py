@@ -4,7 +4,7 @@ import pandas as pd
 
 from clearing.outcomes.audit import audit
 from clearing.outcomes.cleared_market import Clearing
-from clearing.sweeps import volatility
+from clearing.outcomes.volatility import volatility
 
 _OVER_TIME = (
     "prices", "energy_prices", "congestion_prices", "price_low", "price_high", "computing_prices", "dispatch",

@@ -1,6 +1,5 @@
 """Running independent chunks on an executor: in this process, on spawned ones, or on Dask."""
 
-import logging
 import os
 import signal
 import threading
@@ -15,12 +14,12 @@ from importlib.metadata import version
 from typing import Any, TypeVar
 
 from clearing.conventions.errors import InputError, NoAnswer
+from clearing.conventions.notices import log
 
 Key = TypeVar("Key")
 Progress = Callable[[int, int], None]
 """Called with the work done and the work in all."""
 
-log = logging.getLogger("gridshift")
 
 _CONNECT_SECONDS = 5
 _RESTARTS = 3

@@ -9,9 +9,10 @@ import pandas as pd
 from scipy import sparse
 
 from clearing.cases.case import Case
-from clearing.cases.edits import with_segments
+from clearing.cases.chords import with_segments
 from clearing.conventions.errors import InputError, require_choice
-from clearing.conventions.tolerances import PIVOT_TOLERANCE, require_size
+from clearing.conventions.size_limits import require_size
+from clearing.conventions.tolerances import PIVOT_TOLERANCE
 from clearing.market import no_answer
 from clearing.model.market import build_program
 from clearing.model.program import Program, linear_program

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
 from clearing import Case
-from clearing.model.network import line_ends
+from clearing.cases.topology import line_ends
 
 _PIVOTS = 60
 _MOST_REFINED = 500

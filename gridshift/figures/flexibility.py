@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 
-from clearing.model.network import line_ends
+from clearing.cases.topology import line_ends
 from gridshift.figures.bus_positions import bus_coordinates
 from gridshift.figures.style import BLUE, GREY, SKY, VERMILION, legend, literal, prepared
 from gridshift.findings.study import link_names

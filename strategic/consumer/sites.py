@@ -14,7 +14,7 @@ from clearing.cases.schema import Column, Table, limit, number
 from clearing.cases.validation import PLACE, as_name, checked_table
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, listing, suggestion
-from clearing.conventions.tolerances import MAX_MAGNITUDE, require_size
+from clearing.conventions.size_limits import MAX_MAGNITUDE, require_size
 from clearing.formats.atomic_files import parquet_bytes
 from clearing.formats.sheets.formula_guard import csv_bytes
 from clearing.formats.sheets.sheet import key

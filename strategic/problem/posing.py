@@ -7,7 +7,7 @@ from math import inf, isfinite
 from typing import Any
 
 from clearing.cases.case import Case
-from clearing.cases.edits import with_segments
+from clearing.cases.chords import with_segments
 from clearing.conventions.errors import InputError, require_choice
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from clearing.model.market import build_program

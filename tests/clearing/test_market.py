@@ -19,7 +19,7 @@ from clearing import (
     with_load_profile,
     with_voll,
 )
-from clearing.cases.edits import with_segments
+from clearing.cases.chords import with_segments
 from clearing.model.market import build_program
 from clearing.solving.shift_factors import Reduction
 from clearing.solving.solve import solve

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from clearing.conventions.errors import InputError
-from clearing.conventions.tolerances import MAX_TABLE_ROWS, require_size
+from clearing.conventions.size_limits import MAX_TABLE_ROWS, require_size
 
 _JOIN = "\v"
 """Stands for the line end after "...": a space to the syntax, a line to the numbering."""

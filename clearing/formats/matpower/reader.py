@@ -10,12 +10,12 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.schema import BASE_MVA
+from clearing.cases.topology import reference_buses
 from clearing.cases.validation import PLACE, as_name
 from clearing.conventions.errors import InputError, listing, require_choice
 from clearing.conventions.tolerances import SLOPE_ROUNDING
 from clearing.formats.matpower.matlab import Matrix, Unreadable, Value, read_assignments
 from clearing.formats.text_files import decode, read_bytes
-from clearing.model.network import reference_buses
 
 SUSCEPTANCES = ("matpower", "reactance", "series")
 _COLUMNS = {

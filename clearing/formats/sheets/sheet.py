@@ -16,7 +16,7 @@ from pyarrow import csv as arrow_csv
 
 from clearing.cases.validation import as_name
 from clearing.conventions.errors import InputError, listing
-from clearing.conventions.tolerances import MAX_CELLS, MAX_TABLE_ROWS, require_size
+from clearing.conventions.size_limits import MAX_CELLS, MAX_TABLE_ROWS, require_size
 from clearing.formats.sheets import cells
 from clearing.formats.sheets.formula_guard import unguarded
 from clearing.formats.text_files import decode, read_bytes

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from clearing.conventions.errors import InputError
-from clearing.conventions.tolerances import MAX_FILE_BYTES, require_size
+from clearing.conventions.size_limits import MAX_FILE_BYTES, require_size
 from clearing.formats.sheets.formula_guard import guarded
 from clearing.formats.sheets.sheet import Row
 from clearing.formats.text_files import read_bytes

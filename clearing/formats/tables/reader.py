@@ -15,9 +15,9 @@ from clearing.cases.edits import with_load_profile
 from clearing.cases.schema import FORMAT_VERSION, PERIODS, SERIES, TABLES, Column, Table
 from clearing.cases.validation import PLACE
 from clearing.conventions.errors import InputError, listing, require_choice
+from clearing.conventions.notices import announce
 from clearing.formats.sheets.sheet import Sheet, key, make_sheet, read_sheet
 from clearing.formats.sheets.workbook import read_workbook
-from clearing.runs.workers import log
 
 ABOUT = "about"
 _CLOCK = ("hour", "time")
@@ -132,12 +132,6 @@ def read_rows(path: str | Path, table: Table) -> tuple[pd.DataFrame, list[str]]:
     """One table from a file of its own, and the notices that reading it gave."""
     sheet = open_sheet(path, table.name, [column.name for column in table.columns])
     return typed_rows(sheet, table), sheet.notices
-
-
-def announce(notices: list[str]) -> None:
-    """Give notices at once, where no case or result will carry them."""
-    for notice in notices:
-        log.warning(notice)
 
 
 def read_listed(path: str | Path, table: Table) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from numba.core.compiler import Compiler
 from numba.core.typing.templates import infer_global
 
 from clearing.conventions import tolerances
-from clearing.runs.workers import log
+from clearing.conventions.notices import log
 from strategic.problem import policy_answers
 
 PAUSED, FULL = -1, -2

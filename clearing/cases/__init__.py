@@ -1,0 +1,1 @@
+"""The case: its schema, its checks and its edits."""

@@ -1,0 +1,1 @@
+"""What every package keeps to: errors, notices, tolerances, size limits and display."""

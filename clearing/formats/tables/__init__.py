@@ -1,0 +1,1 @@
+"""gridshift's own format: a table for each kind of participant."""

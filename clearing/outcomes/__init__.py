@@ -1,0 +1,1 @@
+"""What a solution means: prices, dispatch, settlement and audit."""

@@ -1,0 +1,1 @@
+"""Long jobs: chunks on workers, kept in a result folder that can be resumed."""

@@ -1,0 +1,1 @@
+"""Solving a program, and checking what a solver returns."""
