@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks.measure import apart, timed
 from clearing import read_case
-from clearing.solving.solve import Deadline
+from clearing.solving.deadline import Deadline
 from flexindex import Box, flexibility_index, rank_links, system_of
 from flexindex.bounds.closing import Bounds
 from flexindex.bounds.facets import Model

@@ -14,13 +14,15 @@ from benchmarks.measure import apart, best_of_three, timed
 from clearing import Case, read_case, scale_capacity
 from clearing.model.market import build_program
 from clearing.runs.workers import Workers
-from clearing.solving.solve import Deadline, Simplex
+from clearing.solving.deadline import Deadline
+from clearing.solving.highs import Simplex
+from clearing.solving.solution import OPTIMAL, STATUSES
 from gridshift import write_report
 from strategic import run_study, solve_shift
 from strategic.methods.bilevel.policies import Bilevel
 from strategic.methods.hourly_solver import Hours
 from strategic.methods.regions.engine import warm_up
-from strategic.problem.policy_answers import OPTIMAL, STATUSES, STRATEGIC
+from strategic.problem.policy_answers import STRATEGIC
 from strategic.problem.posing import Settings, pose
 from strategic.study import solve_chunk
 from strategic.study_result import solve_by_kkt

@@ -11,7 +11,7 @@ from clearing.cases.edits import (
 )
 from clearing.conventions.errors import InputError, NoAnswer
 from clearing.examples.catalogue import EXAMPLES
-from clearing.formats.tables.reader import add_load_profile, add_table
+from clearing.formats.tables.additions import add_load_profile, add_table
 from clearing.formats.tables.writer import write_case
 from clearing.market import clear
 from clearing.outcomes.audit import Audit, audit

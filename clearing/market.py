@@ -3,13 +3,15 @@
 import numpy as np
 
 from clearing.cases.case import Case
-from clearing.conventions.errors import NoAnswer, listing
+from clearing.conventions.errors import listing
 from clearing.model.market import build_program
 from clearing.model.program import Program
 from clearing.outcomes.cleared_market import Clearing
-from clearing.solving.conflict import infeasible_market
+from clearing.solving.conflict import no_answer
+from clearing.solving.deadline import Deadline
 from clearing.solving.price_ranges import dual_ranges
-from clearing.solving.solve import Deadline, Solution, solve, solve_stack
+from clearing.solving.solution import Solution
+from clearing.solving.solve import solve, solve_stack
 
 
 def clear(case: Case, *, price_ranges: bool = False, time_limit: float | None = None) -> Clearing:
@@ -59,14 +61,3 @@ def _clear_each_period(
         dual_ranges(stack.at(period), found, balance, deadline) for period, found in enumerate(solutions)
     ]
     return Solution("optimal", values, duals), np.stack(ranges, axis=1)
-
-
-def no_answer(status: str, program: Program, what: str, deadline: Deadline) -> NoAnswer:
-    if status == "infeasible":
-        return infeasible_market(program, what, deadline)
-    reasons = {
-        "unbounded": "has no least cost: some trade of unlimited size is always profitable. Give it a finite limit.",
-        "time_limit": "was not cleared within the time limit. Raise --time-limit or clear fewer hours.",
-        "failed": "could not be solved by HiGHS or Clarabel. Check the case for extreme values.",
-    }
-    return NoAnswer(status, f"{what} {reasons[status]}")

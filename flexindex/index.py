@@ -12,7 +12,7 @@ from clearing.cases.case import Case
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, listing, require_choice
 from clearing.conventions.tolerances import POWER_TOLERANCE
-from clearing.solving.solve import Deadline
+from clearing.solving.deadline import Deadline
 from flexindex.bounds.closing import Bounds
 from flexindex.bounds.facets import Link, Model, met
 from flexindex.bounds.milp import milp_solver

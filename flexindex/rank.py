@@ -14,10 +14,10 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError
-from clearing.formats.tables.writer import read_stored, stored_files
+from clearing.formats.tables.stored import read_stored, stored_files
 from clearing.runs.result_folder import ResultFolder, open_manifest, result_folder, working_path
 from clearing.runs.workers import Progress, Workers
-from clearing.solving.solve import Deadline
+from clearing.solving.deadline import Deadline
 from flexindex.bounds.facets import Model, met
 from flexindex.bounds.milp import milp_solver
 from flexindex.index import critical_point, limiting_names, prove_with_floors

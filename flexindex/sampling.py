@@ -13,7 +13,9 @@ from clearing.cases.case import Case
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, NoAnswer
 from clearing.model.program import linear_program
-from clearing.solving.solve import Deadline, Simplex, solve
+from clearing.solving.deadline import Deadline
+from clearing.solving.highs import Simplex
+from clearing.solving.solve import solve
 from flexindex.index import as_system
 from flexindex.systems.system import System
 from flexindex.uncertainty.sets import Ball, Ellipsoid, Uncertainty, by_parameter

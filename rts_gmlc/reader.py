@@ -11,7 +11,8 @@ from clearing import Case, InputError
 from clearing.cases.validation import PLACE
 from clearing.conventions.errors import listing, require_choice
 from clearing.formats.matpower.reader import line_reactances
-from clearing.formats.sheets.sheet import Sheet, read_sheet
+from clearing.formats.sheets.csv_files import read_sheet
+from clearing.formats.sheets.sheet import Sheet
 from rts_gmlc.series import locate, read_pointed
 
 _MARKETS = {"real-time": "REAL_TIME", "day-ahead": "DAY_AHEAD"}
@@ -87,7 +88,10 @@ def _left_out(stored: list[str], curves: bool, hvdc: bool) -> str:
     parts = [
         "unit commitment, minimum outputs, ramp limits, reserves, variable O&M costs, the CSP unit's store"
     ]
-    parts += [f"storage ({listing(stored)})"] * bool(stored) + ["the HVDC line"] * (not hvdc)
+    if stored:
+        parts.append(f"storage ({listing(stored)})")
+    if not hvdc:
+        parts.append("the HVDC line")
     offers = (
         "Each curve's first slope runs down to 0 MW, the rest of the cost at minimum output is a constant in "
         "every hour, and CO2 is at the full-load heat rate."

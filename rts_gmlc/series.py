@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from clearing.conventions.errors import InputError
-from clearing.formats.sheets.sheet import Sheet, read_sheet
+from clearing.formats.sheets.csv_files import read_sheet
+from clearing.formats.sheets.sheet import Sheet
 
 _CLOCK = ("Year", "Month", "Day", "Period")
 _MINUTES_A_DAY = 1440

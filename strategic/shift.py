@@ -12,14 +12,14 @@ from clearing.cases.case import Case
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import NoAnswer, listing, require_choice
 from clearing.conventions.tolerances import LEAST_TURNOVER, MISALIGNMENT_TOLERANCE, RECHECK_TOLERANCE
+from clearing.formats.model_files import write_model
 from clearing.outcomes.cleared_market import Clearing
 from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.conflict import infeasible_market
-from clearing.solving.pyomo_solvers import export
-from clearing.solving.solve import Solution
+from clearing.solving.solution import FAILED, OPTIMAL, Solution
 from strategic.diagnosis.accounts import SUMS, Outcomes
 from strategic.methods.hourly_solver import Hours
-from strategic.problem.policy_answers import FAILED, GAP, OPTIMAL
+from strategic.problem.policy_answers import GAP
 from strategic.problem.posing import checked_alpha, checked_settings, pose, single_hour
 
 
@@ -203,4 +203,4 @@ def export_model(
     require_choice("method to export", method, ("kkt", "bilinear"))
     share = checked_alpha(alpha)
     problem = pose(case, sites, [share], single_hour(case, hour), segments)
-    export(reformulate(problem.stack.at(0), problem.limits.within(share), method).model, path)
+    write_model(reformulate(problem.stack.at(0), problem.limits.within(share), method).model, path)

@@ -13,7 +13,7 @@ from clearing.cases.case import Case
 from clearing.conventions.errors import InputError
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from clearing.formats.atomic_files import atomic_file
-from clearing.formats.tables.writer import stored_files
+from clearing.formats.tables.stored import stored_files
 from clearing.runs.result_folder import ResultFolder, pack, result_folder, working_path
 from clearing.runs.workers import Progress, Workers
 from strategic.consumer.sites import as_sites, sites_fingerprint, stored_sites

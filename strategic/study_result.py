@@ -14,14 +14,14 @@ from clearing.cases.case import Case
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError
 from clearing.conventions.tolerances import LEAST_TURNOVER, RECHECK_TOLERANCE
-from clearing.formats.tables.writer import read_stored
+from clearing.formats.tables.stored import read_stored
 from clearing.runs.result_folder import open_manifest
 from clearing.runs.workers import Progress, Workers
-from clearing.solving.solve import Deadline
+from clearing.solving.deadline import Deadline
+from clearing.solving.solution import STATUSES
 from strategic.consumer.sites import Sites, read_stored_sites
 from strategic.diagnosis.sentences import tell
 from strategic.explanation import Explanation, explain
-from strategic.problem.policy_answers import STATUSES
 from strategic.problem.posing import Problem, Settings, checked_settings, pose
 
 HOURS = "hours.parquet"

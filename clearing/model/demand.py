@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case
-from clearing.model.program import Builder
+from clearing.model.builder import Builder
 
 
 def _spread(rows: np.ndarray, chosen: np.ndarray) -> np.ndarray:

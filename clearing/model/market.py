@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from clearing.cases.case import Case
 from clearing.model import demand, network, storage, supply
-from clearing.model.program import Builder, Program, require_variables
+from clearing.model.builder import Builder, require_variables
+from clearing.model.program import Program
 
 
 def build_program(case: Case, sites: Sequence[str] = ()) -> Program:

@@ -6,7 +6,7 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.cases.schema import BASE_MVA
 from clearing.cases.topology import line_ends, reference_buses
-from clearing.model.program import Builder
+from clearing.model.builder import Builder
 
 _FLOW_LIMITS = ("reverse limit", "forward limit")
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case
+from clearing.model.builder import Builder, require_variables
 from clearing.model.network import balance_at
-from clearing.model.program import Builder, require_variables
 
 
 def add_storage(builder: Builder, case: Case) -> None:

@@ -1,37 +1,56 @@
 """Generators: their offers and ramp limits."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from clearing.cases.case import Case
+from clearing.model.builder import Builder
 from clearing.model.network import balance_at
-from clearing.model.program import Builder
 
 
-def add_generators(builder: Builder, case: Case) -> None:
-    """One column per step of each offer; a unit's output is the sum of its steps."""
+class OfferSteps(NamedTuple):
+    """All steps of all offers, by unit and then by output."""
+
+    unit: np.ndarray
+    begins: np.ndarray
+    """MW. A unit's first step has no beginning, and its last no end."""
+    ends: np.ndarray
+    price: np.ndarray
+    """$/MWh: (periods, steps)."""
+
+
+def offer_steps(case: Case) -> OfferSteps:
+    """Each unit's first step, at its `cost`, followed by its rows of `offers`."""
     units, offers = case.generators, case.offers
     unit = np.concatenate([np.arange(len(units)), units.index.get_indexer(offers["generator"])])
     begins = np.concatenate([np.full(len(units), -np.inf), offers["above"]])
     price = np.hstack([case.values("generators", "cost"), case.values("offers", "price")])
     order = np.lexsort((begins, unit))
     unit, begins, price = unit[order], begins[order], price[:, order]
-    ends = np.where(np.diff(unit, append=-1) == 0, np.roll(begins, -1), np.inf)
-    origin = np.where(np.isfinite(begins), begins, 0)
+    has_next = np.diff(unit, append=-1) == 0
+    return OfferSteps(unit, begins, np.where(has_next, np.roll(begins, -1), np.inf), price)
+
+
+def add_generators(builder: Builder, case: Case) -> None:
+    """p_min ≤ output ≤ p_max. There is a column per step of each offer, and a unit's output is their sum."""
+    units, steps = case.generators, offer_steps(case)
+    origin = np.where(np.isfinite(steps.begins), steps.begins, 0)
     lower, upper = (
-        np.clip(case.values("generators", column)[:, unit], begins, ends) - origin
+        np.clip(case.values("generators", column)[:, steps.unit], steps.begins, steps.ends) - origin
         for column in ("p_min", "p_max")
     )
-    quadratic = units["quadratic_cost"].to_numpy()[unit]
+    quadratic = units["quadratic_cost"].to_numpy()[steps.unit]
     dispatch = builder.add_columns(
         "dispatch",
         "generator",
-        units.index[unit],
+        units.index[steps.unit],
         (lower, upper),
-        price,
+        steps.price,
         quadratic,
         limits=("minimum", "maximum"),
     )
-    builder.add_terms(balance_at(builder, case, units["bus"])[:, unit], dispatch)
+    builder.add_terms(balance_at(builder, case, units["bus"])[:, steps.unit], dispatch)
     fixed = units["fixed_cost"].to_numpy()
     builder.add_columns(
         "no_load", "generator", units.index[fixed != 0], (1, 1), fixed[fixed != 0], given=True

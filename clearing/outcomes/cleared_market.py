@@ -12,7 +12,7 @@ from clearing.conventions.tolerances import INTERIOR_POWER_TOLERANCE
 from clearing.model.program import Block, Program
 from clearing.outcomes.settlement import settle
 from clearing.outcomes.storage_pay import storage_pay, storage_transfers
-from clearing.solving.solve import Solution
+from clearing.solving.solution import Solution
 
 
 def by_name(block: Block, values: np.ndarray, hours: range) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from filelock import FileLock, Timeout
 from clearing.conventions.errors import InputError, listing
 from clearing.conventions.notices import log
 from clearing.formats.atomic_files import PARTIAL, parquet_bytes, unwritable, write_file
-from clearing.formats.sheets.formula_guard import csv_bytes
+from clearing.formats.sheets.csv_files import csv_bytes
 
 FORMAT_VERSION = 1
 KINDS = ("study", "ranking", "market")

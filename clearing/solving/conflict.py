@@ -1,4 +1,4 @@
-"""Naming the limits that make a program infeasible."""
+"""Saying why a program has no answer, and naming the limits that make it infeasible."""
 
 from collections.abc import Callable
 
@@ -7,7 +7,8 @@ import numpy as np
 from clearing.conventions.errors import NoAnswer, listing
 from clearing.conventions.tolerances import PRICE_TOLERANCE
 from clearing.model.program import LinearProgram, Program
-from clearing.solving.solve import NO_DEADLINE, Deadline, least_violation
+from clearing.solving.deadline import NO_DEADLINE, Deadline
+from clearing.solving.solve import least_violation
 
 LimitName = Callable[[bool, int, bool], str]
 """Words for a bound, given whether it is a row's, its position and whether it is the upper one."""
@@ -51,3 +52,14 @@ def infeasible_market(program: Program, what: str, deadline: Deadline = NO_DEADL
         "Relax one of them or, if load cannot be served, let it be shed at a price with --voll PRICE.",
         limits,
     )
+
+
+def no_answer(status: str, program: Program, what: str, deadline: Deadline) -> NoAnswer:
+    if status == "infeasible":
+        return infeasible_market(program, what, deadline)
+    reasons = {
+        "unbounded": "has no least cost: some trade of unlimited size is always profitable. Give it a finite limit.",
+        "time_limit": "was not cleared within the time limit. Raise --time-limit or clear fewer hours.",
+        "failed": "could not be solved by HiGHS or Clarabel. Check the case for extreme values.",
+    }
+    return NoAnswer(status, f"{what} {reasons[status]}")

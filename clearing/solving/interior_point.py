@@ -1,6 +1,5 @@
 """Programs in the form that Clarabel's interior-point method takes."""
 
-import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from clearing.model.program import LinearProgram
+from clearing.solving.deadline import NO_DEADLINE, Deadline
+from clearing.solving.solution import Solution
 
 _VERDICTS = {"PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded", "MaxTime": "time_limit"}
 
@@ -38,36 +39,36 @@ class _Form:
             ],
         )
 
-    def solve(self, end: float, accuracy: float, **options: Any) -> Any:
+    def solve(self, deadline: Deadline, accuracy: float, **options: Any) -> Any:
         import clarabel
 
         settings = clarabel.DefaultSettings()
-        settings.verbose, settings.time_limit, settings.max_threads = False, max(end - time.monotonic(), 0), 1
+        settings.verbose, settings.time_limit, settings.max_threads = False, deadline.remaining, 1
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = accuracy
         for name, value in options.items():
             setattr(settings, name, value)
         return clarabel.DefaultSolver(*self.data, settings).solve()
 
 
-def interior_point(program: LinearProgram, end: float) -> tuple[Any, ...]:
-    """The status and, if it is optimal, values and duals. `end` is a time on the monotonic clock."""
+def solve_conic(program: LinearProgram, deadline: Deadline = NO_DEADLINE) -> Solution:
+    """Solve by Clarabel, asking for less accuracy after each try without a verdict."""
     form, (height, width) = _Form(program), program.matrix.shape
     for accuracy, regularisation in ((1e-11, 1e-8), (1e-10, 1e-11), (1e-8, 1e-8)):
-        found = form.solve(end, accuracy, static_regularization_constant=regularisation)
+        found = form.solve(deadline, accuracy, static_regularization_constant=regularisation)
         if str(found.status) in _VERDICTS:
-            return (_VERDICTS[str(found.status)],)
+            return Solution(_VERDICTS[str(found.status)])
         if str(found.status) == "Solved":
             duals = np.bincount(form.order, -form.sign * np.array(found.z), height + width)[:height]
-            return "optimal", np.clip(found.x, program.lower, program.upper), duals
-    return ("failed",)
+            return Solution("optimal", np.clip(found.x, program.lower, program.upper), duals)
+    return Solution("failed")
 
 
 def last_iterate(
-    program: LinearProgram, cones: Sequence[sparse.csr_array], end: float, accuracy: float
+    program: LinearProgram, cones: Sequence[sparse.csr_array], deadline: Deadline, accuracy: float
 ) -> np.ndarray:
     """Clarabel's last point, optimal or not, for a caller that checks it.
 
     Each cone is a matrix whose first row, times the point, must be at least the 2-norm of the others.
     """
     options = {"direct_solve_method": "qdldl", "iterative_refinement_enable": accuracy < 1e-6}
-    return np.array(_Form(program, cones).solve(end, accuracy, **options).x)
+    return np.array(_Form(program, cones).solve(deadline, accuracy, **options).x)

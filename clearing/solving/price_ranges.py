@@ -5,7 +5,10 @@ import numpy as np
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import INTERIOR_POWER_TOLERANCE, POWER_TOLERANCE
 from clearing.model.program import LinearProgram
-from clearing.solving.solve import Deadline, Simplex, Solution, tangent_program
+from clearing.solving.deadline import Deadline
+from clearing.solving.highs import Simplex
+from clearing.solving.optimality import tangent_program
+from clearing.solving.solution import Solution
 
 _MOVES = 1e-10
 """A dual that a random step along the optimal face moves by less is unique."""

@@ -1,18 +1,15 @@
-"""Solving and exporting Pyomo models, with solvers' refusals turned into messages."""
+"""Solving Pyomo models, with solvers' refusals turned into messages."""
 
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from math import inf, nan
-from pathlib import Path
 from typing import Any
 
 from scipy import sparse
 
 from clearing.conventions.errors import InputError, require_choice
-from clearing.formats.atomic_files import write_file
-from clearing.solving.solve import Deadline
+from clearing.solving.deadline import Deadline
 
 SOLVERS = ("highs", "scip", "gurobi")
 _PACKAGES = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy"}
@@ -146,17 +143,3 @@ def row_expressions(matrix: Any, variables: Sequence[Any]) -> list[Any]:
         quicksum(factor * variables[column] for factor, column in entries[start:stop] if factor)
         for start, stop in zip(rows.indptr[:-1], rows.indptr[1:], strict=True)
     ]
-
-
-def export(model: Any, path: str | Path) -> None:
-    """Write a model as an .lp or .mps file. Nothing is overwritten."""
-    path = Path(path)
-    require_choice(f"{path}: the file type", path.suffix.lower(), (".lp", ".mps"))
-    if path.exists():
-        raise InputError(f"{path} exists already. Choose another path, or remove it first.")
-    with tempfile.TemporaryDirectory() as folder:
-        draft = Path(folder, f"model{path.suffix.lower()}")
-        model.write(str(draft), io_options={"symbolic_solver_labels": True})
-        # In MPS, Pyomo opens the SOS section again for each set, which SCIP's reader refuses.
-        head, section, sets = draft.read_bytes().partition(b"\nSOS\n")
-        write_file(path, head + section + sets.replace(b"\nSOS\n", b"\n"))

@@ -6,7 +6,7 @@ import numpy as np
 
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import INDEX_TOLERANCE, PIVOT_TOLERANCE
-from clearing.solving.solve import Deadline
+from clearing.solving.deadline import Deadline
 from flexindex.bounds.facets import Facets, Link, Model, met
 from flexindex.bounds.milp import solve_milp
 from flexindex.bounds.rule_search import MOST_ENTRIES, Freedom, RuleProgram

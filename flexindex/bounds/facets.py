@@ -8,7 +8,7 @@ import numpy as np
 
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import INDEX_TOLERANCE, PIVOT_TOLERANCE
-from clearing.solving.solve import NO_DEADLINE, Deadline
+from clearing.solving.deadline import NO_DEADLINE, Deadline
 from flexindex.bounds.lazy_rows import LazyProgram
 from flexindex.systems.system import System
 from flexindex.uncertainty.sets import Shape

@@ -8,7 +8,9 @@ from scipy import sparse
 
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE
 from clearing.model.program import LinearProgram
-from clearing.solving.solve import Deadline, Simplex, Solution
+from clearing.solving.deadline import Deadline
+from clearing.solving.highs import Simplex
+from clearing.solving.solution import Solution
 
 Column = tuple[np.ndarray, float, float, float]
 """Entries, cost, lower bound and upper bound."""

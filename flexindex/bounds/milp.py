@@ -14,8 +14,10 @@ from scipy import sparse
 from clearing.conventions.errors import InputError, NoAnswer
 from clearing.conventions.tolerances import INDEX_TOLERANCE, POWER_TOLERANCE
 from clearing.model.program import linear_program
+from clearing.solving.deadline import Deadline
+from clearing.solving.highs import Simplex
 from clearing.solving.pyomo_solvers import Outcome, minimise, require_solver, row_expressions
-from clearing.solving.solve import Deadline, Simplex, solve
+from clearing.solving.solve import solve
 from flexindex.bounds.facets import Link, Model
 from flexindex.bounds.rules import with_link
 

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from clearing.conventions.tolerances import PIVOT_TOLERANCE
 from clearing.model.program import linear_program
-from clearing.solving.solve import NO_DEADLINE, Deadline
+from clearing.solving.deadline import NO_DEADLINE, Deadline
 from flexindex.bounds.facets import Link, Model
 from flexindex.bounds.lazy_rows import Column, LazyProgram
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from clearing.conventions.errors import listing
 from clearing.runs.result_folder import pack
-from clearing.solving.solve import Deadline
+from clearing.solving.deadline import Deadline
 from flexindex.bounds.closing import Bounds
 from flexindex.bounds.facets import Model, met
 from flexindex.index import critical_point, limiting_names, load_runs_out, prove_with_floors

@@ -15,7 +15,7 @@ from clearing.cases.schema import Column, Table, bus
 from clearing.cases.validation import PLACE, checked_table
 from clearing.conventions.errors import InputError, require_choice
 from clearing.conventions.size_limits import MAX_TABLE_ROWS, require_size
-from clearing.formats.tables.reader import read_listed
+from clearing.formats.sheets.typed_rows import read_listed
 from flexindex.bounds.facets import Link, Model
 from flexindex.systems.from_case import labels
 from flexindex.systems.system import System

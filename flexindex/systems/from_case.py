@@ -13,11 +13,12 @@ from clearing.cases.chords import with_segments
 from clearing.conventions.errors import InputError, require_choice
 from clearing.conventions.size_limits import require_size
 from clearing.conventions.tolerances import PIVOT_TOLERANCE
-from clearing.market import no_answer
 from clearing.model.market import build_program
 from clearing.model.program import Program, linear_program
+from clearing.solving.conflict import no_answer
+from clearing.solving.deadline import NO_DEADLINE
 from clearing.solving.shift_factors import Reduction
-from clearing.solving.solve import NO_DEADLINE, solve
+from clearing.solving.solve import solve
 from flexindex.systems.system import System
 
 COST_BOUNDS = ("total", "per-unit")

@@ -14,8 +14,9 @@ from clearing.cases.schema import Column, Table, number
 from clearing.cases.validation import as_name, checked_table
 from clearing.conventions.errors import InputError, listing, suggestion
 from clearing.conventions.notices import announce
+from clearing.formats.sheets.opening import open_sheet
 from clearing.formats.sheets.sheet import key
-from clearing.formats.tables.reader import open_sheet, read_listed
+from clearing.formats.sheets.typed_rows import read_listed
 
 DEVIATIONS = Table("deviations", (
     Column("name", "text", "A load or a renewable unit, or NAME@HOUR for one period of it"),

@@ -16,9 +16,11 @@ from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, listing, suggestion
 from clearing.conventions.size_limits import MAX_MAGNITUDE, require_size
 from clearing.formats.atomic_files import parquet_bytes
-from clearing.formats.sheets.formula_guard import csv_bytes
+from clearing.formats.sheets.csv_files import csv_bytes
+from clearing.formats.sheets.opening import open_sheets
 from clearing.formats.sheets.sheet import key
-from clearing.formats.tables.reader import open_sheets, read_series, typed_rows
+from clearing.formats.sheets.time_series import read_series
+from clearing.formats.sheets.typed_rows import typed_rows
 from clearing.model.program import linear_program
 from clearing.solving.solve import solve
 from strategic.consumer.shift_set import ShiftSet

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, TIE_TOLERANCE
+from clearing.solving.solution import OPTIMAL, STATUSES, UNBOUNDED
 from strategic.problem.policy_answers import (
     APPROACH,
     BASELINE,
@@ -16,12 +17,9 @@ from strategic.problem.policy_answers import (
     GAP,
     MARGIN,
     ONE_REGIME,
-    OPTIMAL,
     PLANNER,
     POLICIES,
-    STATUSES,
     STRATEGIC,
-    UNBOUNDED,
     WORST_PAYMENT,
     Answers,
 )

@@ -8,10 +8,11 @@ import pandas as pd
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import POWER_TOLERANCE, TIE_TOLERANCE
 from clearing.solving.compiled.plain_twin import HighsMarket
+from clearing.solving.solution import OPTIMAL, STATUSES
 from strategic.consumer.shift_set import Domain
 from strategic.diagnosis.accounts import Outcomes, listed
 from strategic.methods.hourly_solver import Hours
-from strategic.problem.policy_answers import OPTIMAL, STATUSES, blank_answers
+from strategic.problem.policy_answers import blank_answers
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from clearing.solving.compiled.plain_twin import HighsMarket
-from clearing.solving.solve import Deadline
+from clearing.solving.deadline import Deadline
+from clearing.solving.solution import FAILED, OPTIMAL
 from strategic.consumer.shift_set import ShiftSet
 from strategic.diagnosis.accounts import Outcomes
 from strategic.methods.regions.engine import RegionEngine
 from strategic.methods.regions.margin import safe_shift
 from strategic.methods.regions.thresholds import alpha_thresholds
-from strategic.problem.policy_answers import FAILED, MARGIN, OPTIMAL, STRATEGIC, Answers, blank_answers
+from strategic.problem.policy_answers import MARGIN, STRATEGIC, Answers, blank_answers
 from strategic.problem.posing import DEFAULT_TIME_LIMIT, Problem, Settings
 
 THRESHOLDS = ("alpha_leaves_regime", "alpha_misaligned")

@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-STATUSES = ("optimal", "infeasible", "unbounded", "failed", "time_limit")
-OPTIMAL, INFEASIBLE, UNBOUNDED, FAILED, TIME_LIMIT = range(len(STATUSES))
+from clearing.solving.solution import FAILED
 
 POLICIES = ("baseline", "strategic", "planner", "price_taker")
 BASELINE, STRATEGIC, PLANNER, PRICE_TAKER, APPROACH, MARGIN = range(6)

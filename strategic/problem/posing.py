@@ -12,8 +12,8 @@ from clearing.conventions.errors import InputError, require_choice
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from clearing.model.market import build_program
 from clearing.model.program import Program
+from clearing.solving.deadline import Deadline
 from clearing.solving.pyomo_solvers import require_solver
-from clearing.solving.solve import Deadline
 from strategic.consumer.shift_set import ShiftSet
 from strategic.consumer.sites import as_sites, shift_set_of
 

@@ -10,10 +10,10 @@ from hypothesis import given
 import rts_gmlc
 import strategic.methods.regions.engine
 from clearing import InputError, clear, link_sites, read_case, scale_capacity, with_load_profile, with_voll
+from clearing.solving.solution import FAILED
 from strategic import Sites, export_model, solve_shift
 from strategic.diagnosis.accounts import Outcomes
 from strategic.methods.hourly_solver import Hours
-from strategic.problem.policy_answers import FAILED
 from strategic.problem.posing import Settings, pose
 from strategic.study_result import solve_by_kkt
 from tests.support import ZONES, close, consumers, example, two_buses, with_sites

@@ -13,7 +13,8 @@ from clearing.cases.case import Case
 from clearing.cases.schema import BASE_MVA
 from clearing.cases.validation import PLACE
 from clearing.conventions.errors import InputError, listing
-from clearing.formats.sheets.sheet import Sheet, read_sheet
+from clearing.formats.sheets.csv_files import read_sheet
+from clearing.formats.sheets.sheet import Sheet
 
 _RESULT = re.compile(
     r"[pq]\d*|q_set|mu_.*|marginal_price|v_ang|v_mag_pu(_set)?|state_of_charge|p_dispatch|p_store|spill"

@@ -82,8 +82,9 @@ def parse_time(cell: object, day_first: bool | None) -> pd.Timestamp:
         if day_first is None and int(first) != int(second):
             raise CellError("is ambiguous: day or month first? Write it as 2020-01-31 13:00.")
         month, day = (second, first) if day_first else (first, second)
-        century = "" if len(year) == 4 else "19" if int(year) >= 69 else "20"
-        cell = f"{century}{year}-{int(month):02}-{int(day):02}{clock}"
+        if len(year) == 2:
+            year = f"19{year}" if int(year) >= 69 else f"20{year}"
+        cell = f"{year}-{int(month):02}-{int(day):02}{clock}"
     try:
         if isinstance(cell, datetime | date) or (
             isinstance(cell, str) and len(cell) > 7 and _YEAR.search(cell)

@@ -1,27 +1,21 @@
 """A header and rows of raw cells, from a CSV file or a worksheet, that know where they stood."""
 
-import csv
-import io
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-from pyarrow import csv as arrow_csv
 
 from clearing.cases.validation import as_name
 from clearing.conventions.errors import InputError, listing
 from clearing.conventions.size_limits import MAX_CELLS, MAX_TABLE_ROWS, require_size
 from clearing.formats.sheets import cells
 from clearing.formats.sheets.formula_guard import unguarded
-from clearing.formats.text_files import decode, read_bytes
 
-_HEADER_SEARCH = 20
+HEADER_SEARCH = 20
 """Rows that may stand above the header."""
 
 Row = tuple[int, Sequence[Any]]
@@ -133,8 +127,14 @@ class Sheet:
         return {cells.decimal_mark(c) for column in columns for c in set(column) if isinstance(c, str)} - {""}
 
 
-def _matches(row: Sequence[Any], expected: Collection[str]) -> int:
+def count_expected(row: Sequence[Any], expected: Collection[str]) -> int:
     return len({key(as_name(cell)) for cell in row} & set(map(key, expected)))
+
+
+def _trimmed(cell: Any) -> Any:
+    if cell is None:
+        return ""
+    return cell.strip() if isinstance(cell, str) else cell
 
 
 def make_sheet(place: str, rows: Iterable[Row], expected: Collection[str]) -> Sheet:
@@ -142,7 +142,7 @@ def make_sheet(place: str, rows: Iterable[Row], expected: Collection[str]) -> Sh
     kept: list[Row] = []
     size, label = 0, place.rpartition(", ")[0]
     for line, row in rows:
-        values = [cell.strip() if isinstance(cell, str) else "" if cell is None else cell for cell in row]
+        values = [_trimmed(cell) for cell in row]
         size += len(values)
         if any(value != "" for value in values):
             kept.append((line, values))
@@ -150,7 +150,7 @@ def make_sheet(place: str, rows: Iterable[Row], expected: Collection[str]) -> Sh
         require_size(f"{label}: its number of cells", size, MAX_CELLS, "Use a smaller case.")
     if not kept:
         raise InputError(f"{label} is empty. Give it a header row, or remove it.")
-    scores = [_matches(row, expected) for _, row in kept[:_HEADER_SEARCH]]
+    scores = [count_expected(row, expected) for _, row in kept[:HEADER_SEARCH]]
     if expected and not max(scores):
         raise InputError(
             f"{label} has no header row. Begin it with column names such as {listing(expected, 8)}."
@@ -172,69 +172,3 @@ def make_sheet(place: str, rows: Iterable[Row], expected: Collection[str]) -> Sh
     if above := [line for line, row in kept[:start] if sum(cell != "" for cell in row) > 2]:
         sheet.notices.append(f"{place} {listing(above)}: above the header, so not read.")
     return sheet
-
-
-def read_sheet(path: Path, expected: Collection[str], numeric: bool = False) -> Sheet:
-    """A delimited text file. With `numeric`, a plain file of numbers takes a much faster path."""
-    data = read_bytes(path)
-    if numeric and (sheet := _plain_numbers(data, path, expected)) is not None:
-        return sheet
-    text, guessed = decode(data, path)
-    if re.match(r"sep=.\n", text):
-        delimiter, text = text[4], text[5:]
-    else:
-        delimiter = _delimiter(text, expected)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    widths = {}
-
-    def rows() -> Iterable[Row]:
-        for row in reader:
-            widths[reader.line_num] = len(row)
-            yield reader.line_num, row
-
-    try:
-        sheet = make_sheet(f"{path}, line", rows(), expected)
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}. Check the quotes up to there.") from None
-    sheet.assumed_mark = "" if delimiter == ";" else "."
-    if short := [line for line in sheet.lines if widths[line] < len(sheet.header)]:
-        sheet.notices.append(
-            f"{path}, line {listing(short)}: fewer cells than the header; the rest count as blank."
-        )
-    if guessed:
-        sheet.notices.append(f"{path} is not UTF-8 and was read as Windows-1252. Check names with accents.")
-    return sheet
-
-
-def _delimiter(text: str, expected: Collection[str]) -> str:
-    lines = text[:200_000].lstrip().split("\n")[: 2 * _HEADER_SEARCH]
-
-    def score(delimiter: str) -> tuple[int, int]:
-        rows = (
-            re.sub(r'"([^"]*)"', lambda q: q[1].replace(delimiter, ""), line).split(delimiter)
-            for line in lines
-        )
-        if not expected:
-            return 0, len(next(rows))
-        return max(
-            (matches, len(row) * bool(matches)) for row in rows for matches in [_matches(row, expected)]
-        )
-
-    best = max(",;\t|", key=score)
-    # A single column has no separator, so a comma in it is a decimal mark.
-    return best if score(best)[1] > 1 else "\t"
-
-
-def _plain_numbers(data: bytes, path: Path, expected: Collection[str]) -> Sheet | None:
-    options = arrow_csv.ReadOptions(use_threads=False), arrow_csv.ParseOptions(ignore_empty_lines=False)
-    try:
-        table = arrow_csv.read_csv(pa.BufferReader(data), *options)
-        header = [unguarded(name.strip()) for name in table.column_names]
-    except (pa.ArrowException, UnicodeDecodeError):
-        return None
-    plain = all(
-        column.type in (pa.int64(), pa.float64()) and not column.null_count for column in table.columns
-    )
-    if not plain or (expected and not _matches(header, expected)):
-        return None
-    return Sheet(f"{path}, line", header, [c.to_numpy() for c in table.columns], np.arange(len(table)) + 2)

@@ -1,19 +1,19 @@
-"""Writing a case as gridshift's own tables, and keeping one inside a result folder."""
+"""Writing a case as gridshift's own tables."""
 
 from pathlib import Path
 
 import pandas as pd
 
 from clearing.cases.case import Case
-from clearing.cases.schema import FORMAT_VERSION, SERIES, TABLES
+from clearing.cases.schema import FORMAT_VERSION, TABLES
 from clearing.conventions.errors import InputError
-from clearing.formats.atomic_files import parquet_bytes, write_file
-from clearing.formats.sheets.formula_guard import csv_bytes
+from clearing.formats.atomic_files import write_file
+from clearing.formats.sheets.csv_files import csv_bytes
 from clearing.formats.sheets.workbook import workbook_bytes
-from clearing.formats.tables.reader import ABOUT, checked_about
+from clearing.formats.tables.reader import ABOUT
 
 
-def _sheets(case: Case) -> dict[str, pd.DataFrame]:
+def case_sheets(case: Case) -> dict[str, pd.DataFrame]:
     about = [
         ("format_version", str(FORMAT_VERSION)),
         ("name", case.name),
@@ -31,7 +31,7 @@ def write_case(case: Case, path: str | Path) -> None:
     path = Path(path)
     if path.is_file() or (path.is_dir() and any(path.iterdir())):
         raise InputError(f"{path} exists already. Choose another path, or remove it first.")
-    sheets = _sheets(case)
+    sheets = case_sheets(case)
     for name, series in case.series.items():
         # With the times in place, a member that is itself named "time" cannot be taken for them.
         clock = case.periods[["time"]] if series.columns[0].casefold() == "time" else None
@@ -42,16 +42,3 @@ def write_case(case: Case, path: str | Path) -> None:
     # A folder without buses does not open, so an interrupted write cannot pass for a smaller case.
     for name in sorted(sheets, key=lambda name: name == "buses"):
         write_file(path / f"{name}.csv", csv_bytes(sheets[name]))
-
-
-def stored_files(case: Case) -> dict[str, bytes]:
-    """The case as Parquet files, by name."""
-    tables = {name: table for name, table in _sheets(case).items() if len(table)}
-    return {f"{name}.parquet": parquet_bytes(table) for name, table in tables.items()}
-
-
-def read_stored(folder: Path) -> Case:
-    tables = {file.stem: pd.read_parquet(file) for file in folder.glob("*.parquet")}
-    name, notices = checked_about(tables.pop(ABOUT), folder)
-    series = {key: tables.pop(key) for key in SERIES if key in tables}
-    return Case(name=name, notices=notices, series=series, **tables)

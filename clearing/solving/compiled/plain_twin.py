@@ -5,16 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from clearing.model.program import Program
-from clearing.solving.solve import (
-    NO_DEADLINE,
-    Deadline,
-    Simplex,
-    Solution,
-    least_violation,
-    solve,
-    tangent_program,
-)
-from strategic.problem.policy_answers import FAILED, INFEASIBLE, OPTIMAL, STATUSES, UNBOUNDED
+from clearing.solving.deadline import NO_DEADLINE, Deadline
+from clearing.solving.highs import Simplex
+from clearing.solving.optimality import tangent_program
+from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES, UNBOUNDED, Solution
+from clearing.solving.solve import least_violation, solve
 
 
 class HighsMarket:

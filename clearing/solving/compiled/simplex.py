@@ -21,7 +21,7 @@ from clearing.solving.compiled.basis import (
     update_sensitivity,
 )
 from clearing.solving.compiled.jit import hot, inline
-from strategic.problem.policy_answers import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
+from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
 
 _POSITION = 2**20 - 1
 

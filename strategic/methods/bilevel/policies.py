@@ -10,8 +10,9 @@ import pyomo.environ as pyo
 from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, RECHECK_TOLERANCE, TIE_TOLERANCE
 from clearing.model.program import Program
 from clearing.solving.compiled.plain_twin import HighsMarket
+from clearing.solving.deadline import Deadline
 from clearing.solving.pyomo_solvers import Outcome, minimise
-from clearing.solving.solve import Deadline
+from clearing.solving.solution import FAILED, OPTIMAL, TIME_LIMIT, UNBOUNDED
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.bilevel.bilinear import add_strong_duality
 from strategic.methods.bilevel.duality import Reformulation, primal_and_dual
@@ -21,15 +22,11 @@ from strategic.problem.policy_answers import (
     APPROACH,
     BASELINE,
     COST_SPREAD,
-    FAILED,
     GAP,
     ONE_REGIME,
-    OPTIMAL,
     PLANNER,
     PRICE_TAKER,
     STRATEGIC,
-    TIME_LIMIT,
-    UNBOUNDED,
     WORST_PAYMENT,
     Answers,
     blank_answers,

@@ -15,20 +15,14 @@ from clearing.solving.compiled.basis import Tableau
 from clearing.solving.compiled.jit import FULL, PAUSED
 from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.compiled.shift_factor_market import ReducedMarket
-from clearing.solving.solve import NO_DEADLINE, Deadline, residuals
+from clearing.solving.deadline import NO_DEADLINE, Deadline
+from clearing.solving.optimality import residuals
+from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT
 from strategic.consumer.shift_set import Domain, ShiftSet
 from strategic.methods.regions.policies import choose_policies
 from strategic.methods.regions.polytope import CONFIRMED, CUTS, USED, Polytope, enlarged, new_polytope
 from strategic.methods.regions.search import COST, PAYMENT, TURNOVER, begin, new_hour, price_points, refine
-from strategic.problem.policy_answers import (
-    BASELINE,
-    FAILED,
-    INFEASIBLE,
-    OPTIMAL,
-    TIME_LIMIT,
-    Answers,
-    blank_answers,
-)
+from strategic.problem.policy_answers import BASELINE, Answers, blank_answers
 
 DENSE_ENTRIES = 250_000
 """A market with more shift factors than this watches only the limits that may bind."""

@@ -6,10 +6,11 @@ import numpy as np
 
 from clearing.conventions.tolerances import MARGIN_CLEARANCE, PRICE_TOLERANCE, TIE_TOLERANCE
 from clearing.model.program import linear_program
+from clearing.solving.solution import INFEASIBLE, OPTIMAL
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.regions.engine import RegionEngine, Subdivision
 from strategic.problem.least_shift import best_shift
-from strategic.problem.policy_answers import INFEASIBLE, OPTIMAL, l1_weight
+from strategic.problem.policy_answers import l1_weight
 
 
 def safe_shift(engine: RegionEngine, shifts: ShiftSet, period: int, margin: float) -> tuple[int, np.ndarray]:

@@ -10,19 +10,17 @@ from clearing.solving.compiled import simplex
 from clearing.solving.compiled.basis import add_multiple, copy_into, dot, new_tableau
 from clearing.solving.compiled.jit import allocating, entry, hot
 from clearing.solving.compiled.oracle import record, steer_prices
+from clearing.solving.solution import FAILED, OPTIMAL, UNBOUNDED
 from strategic.methods.regions.polytope import CONFIRMED, FENCES, USED, Polytope
 from strategic.methods.regions.search import COST, PAYMENT, TURNOVER, Hour, aim, probe
 from strategic.problem.policy_answers import (
     APPROACH,
     BASELINE,
     COST_SPREAD,
-    FAILED,
     ONE_REGIME,
-    OPTIMAL,
     PLANNER,
     PRICE_TAKER,
     STRATEGIC,
-    UNBOUNDED,
     WORST_PAYMENT,
     Answers,
     l1_weight,

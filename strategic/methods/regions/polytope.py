@@ -13,7 +13,7 @@ import numpy as np
 from clearing.conventions.tolerances import POINT_TOLERANCE
 from clearing.solving.compiled.basis import copy_into, dot, position_of
 from clearing.solving.compiled.jit import FULL, hot, inline
-from strategic.problem.policy_answers import FAILED, OPTIMAL
+from clearing.solving.solution import FAILED, OPTIMAL
 
 FREE, LID, OPEN, CONFIRMED, CUT_OFF = range(5)
 USED, SPARE, WAITING, CUTS, FENCES, IMPOSED = range(6)

@@ -15,6 +15,7 @@ from clearing.conventions.tolerances import (
 from clearing.solving.compiled.basis import add_multiple, copy_into, dot
 from clearing.solving.compiled.jit import FULL, PAUSED, entry, hot, inline
 from clearing.solving.compiled.oracle import clear_at, record, restart, steer_prices
+from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
 from strategic.methods.regions.polytope import (
     CONFIRMED,
     CUTS,
@@ -30,7 +31,6 @@ from strategic.methods.regions.polytope import (
     next_open,
     start_prism,
 )
-from strategic.problem.policy_answers import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
 
 COST, PAYMENT, TURNOVER = range(3)
 """Positions in `Hour.baseline`."""

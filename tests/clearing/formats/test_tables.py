@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from clearing import Case, InputError, add_load_profile, add_table, clear, read_case, write_case
-from clearing.formats.tables.writer import read_stored, stored_files
+from clearing.formats.tables.stored import read_stored, stored_files
 from tests.support import close, example, grids, two_buses
 
 LINKS = "name,from_bus,to_bus,capacity,bid\nZürich,2,1,12.5,0.25\n007,1,2,1500,1\n"

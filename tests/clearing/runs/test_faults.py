@@ -204,7 +204,7 @@ def test_a_long_solver_log_does_not_block_scip():
 import random
 import pyomo.environ as pyo
 from clearing.solving.pyomo_solvers import minimise
-from clearing.solving.solve import Deadline
+from clearing.solving.deadline import Deadline
 
 random.seed(0)
 model = pyo.ConcreteModel()

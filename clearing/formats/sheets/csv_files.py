@@ -1,0 +1,91 @@
+"""Reading and writing delimited text files."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from clearing.conventions.errors import InputError, listing
+from clearing.formats.sheets.formula_guard import guarded, unguarded
+from clearing.formats.sheets.sheet import HEADER_SEARCH, Row, Sheet, count_expected, make_sheet
+from clearing.formats.text_files import decode, read_bytes
+
+
+def read_sheet(path: Path, expected: Collection[str], numeric: bool = False) -> Sheet:
+    """A delimited text file. With `numeric`, a plain file of numbers takes a much faster path."""
+    data = read_bytes(path)
+    if numeric and (sheet := _plain_numbers(data, path, expected)) is not None:
+        return sheet
+    text, guessed = decode(data, path)
+    if re.match(r"sep=.\n", text):
+        delimiter, text = text[4], text[5:]
+    else:
+        delimiter = _delimiter(text, expected)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    widths = {}
+
+    def rows() -> Iterable[Row]:
+        for row in reader:
+            widths[reader.line_num] = len(row)
+            yield reader.line_num, row
+
+    try:
+        sheet = make_sheet(f"{path}, line", rows(), expected)
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}. Check the quotes up to there.") from None
+    sheet.assumed_mark = "" if delimiter == ";" else "."
+    if short := [line for line in sheet.lines if widths[line] < len(sheet.header)]:
+        sheet.notices.append(
+            f"{path}, line {listing(short)}: fewer cells than the header; the rest count as blank."
+        )
+    if guessed:
+        sheet.notices.append(f"{path} is not UTF-8 and was read as Windows-1252. Check names with accents.")
+    return sheet
+
+
+def _delimiter(text: str, expected: Collection[str]) -> str:
+    lines = text[:200_000].lstrip().split("\n")[: 2 * HEADER_SEARCH]
+
+    def score(delimiter: str) -> tuple[int, int]:
+        rows = (
+            re.sub(r'"([^"]*)"', lambda q: q[1].replace(delimiter, ""), line).split(delimiter)
+            for line in lines
+        )
+        if not expected:
+            return 0, len(next(rows))
+        matches, width = max((count_expected(row, expected), len(row)) for row in rows)
+        return matches, width if matches else 0
+
+    best = max(",;\t|", key=score)
+    # A single column has no separator, so a comma in it is a decimal mark.
+    return best if score(best)[1] > 1 else "\t"
+
+
+def _plain_numbers(data: bytes, path: Path, expected: Collection[str]) -> Sheet | None:
+    options = arrow_csv.ReadOptions(use_threads=False), arrow_csv.ParseOptions(ignore_empty_lines=False)
+    try:
+        table = arrow_csv.read_csv(pa.BufferReader(data), *options)
+        header = [unguarded(name.strip()) for name in table.column_names]
+    except (pa.ArrowException, UnicodeDecodeError):
+        return None
+    plain = all(
+        column.type in (pa.int64(), pa.float64()) and not column.null_count for column in table.columns
+    )
+    if not plain or (expected and not count_expected(header, expected)):
+        return None
+    return Sheet(f"{path}, line", header, [c.to_numpy() for c in table.columns], np.arange(len(table)) + 2)
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """A table as UTF-8 CSV. Its index is written if it has a name."""
+    table = table.reset_index(drop=not any(table.index.names), allow_duplicates=True)
+    for position, dtype in enumerate(table.dtypes):
+        if pd.api.types.is_string_dtype(dtype):
+            table.isetitem(position, table.iloc[:, position].map(guarded))
+    return table.rename(columns=guarded).to_csv(index=False, lineterminator="\n").encode()

@@ -1,0 +1,61 @@
+"""The conditions of an optimum: how well a solution meets them, and which other duals do."""
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from clearing.conventions.tolerances import (
+    POWER_TOLERANCE,
+)
+from clearing.model.program import LinearProgram
+from clearing.solving.solution import Solution
+
+
+def residuals(program: LinearProgram, values: np.ndarray, duals: np.ndarray) -> np.ndarray:
+    """The worst violation of feasibility or complementary slackness, for each solution given."""
+    worst = np.zeros(values.shape[:-1])
+    for level, lower, upper, multiplier in (
+        (values, program.lower, program.upper, program.reduced_costs(values, duals)),
+        (program.activity(values), program.row_lower, program.row_upper, duals),
+    ):
+        above, below = level - lower, upper - level
+        slackness = np.maximum(np.minimum(multiplier, above), np.minimum(-multiplier, below))
+        worst = np.maximum(worst, np.maximum(slackness, -np.minimum(above, below)).max(axis=-1, initial=0))
+    return worst
+
+
+def tangent_program(
+    program: LinearProgram, solution: Solution, tolerance: float = POWER_TOLERANCE
+) -> LinearProgram:
+    """The program of small steps from an optimum. Its feasible duals are all of the program's optimal duals.
+
+    Moving one of its bounds and solving therefore picks the optimal dual that is extreme in that direction.
+    """
+
+    def cone(
+        level: np.ndarray, lower: np.ndarray, upper: np.ndarray, multiplier: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
+        at_lower = level - lower <= np.maximum(tolerance, np.minimum(multiplier, 1))
+        at_upper = upper - level <= np.maximum(tolerance, np.minimum(-multiplier, 1))
+        multiplier = np.clip(multiplier, np.where(at_upper, -inf, 0), np.where(at_lower, inf, 0))
+        return np.where(at_lower, 0, -inf), np.where(at_upper, 0, inf), multiplier
+
+    values = solution.values
+    lower, upper, reduced = cone(
+        values, program.lower, program.upper, program.reduced_costs(values, solution.duals)
+    )
+    row_lower, row_upper, duals = cone(
+        program.activity(values), program.row_lower, program.row_upper, solution.duals
+    )
+    # Rebuilding the costs from the cleaned multipliers keeps rounding from opening a false ray.
+    cost = program.matrix.T @ duals + reduced
+    return replace(
+        program,
+        cost=cost,
+        lower=lower,
+        upper=upper,
+        row_lower=row_lower,
+        row_upper=row_upper,
+        quadratic=0 * cost,
+    )
