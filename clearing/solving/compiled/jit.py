@@ -1,13 +1,16 @@
-"""The compiled region method.
+"""Compiling with numba, and caching the result.
 
-Every function here also runs as plain Python. The search and the policies then clear the market with
-HiGHS in place of the dense simplex, which makes them their own plain twin.
+Every function marked here also runs as plain Python. An entry then clears the market with HiGHS in place of
+the dense simplex, which makes it its own plain twin.
 
 numba optimises a function's callees again with it, so each layer above the simplex adds seconds to the
-first run. That is why only `probe` and the entries touch the market.
+first run. Let as few functions as possible touch the market.
 """
 
+import ast
 import hashlib
+import inspect
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -18,12 +21,7 @@ from numba import types
 from numba.core.compiler import Compiler
 from numba.core.typing.templates import infer_global
 
-from clearing.conventions import tolerances
 from clearing.conventions.notices import log
-from strategic.problem import policy_answers
-
-PAUSED, FULL = -1, -2
-"""Statuses of a search that can go on, beside those of `answers`."""
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,12 +44,6 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": 
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _Announcing, **_OPTIONS}
 
 _COMPILED: dict[Any, Any] = {}
-_SOURCES = [
-    *sorted(Path(__file__).parent.glob("*.py")),
-    Path(tolerances.__file__),
-    Path(policy_answers.__file__),
-]
-_VERSION = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
 
 
 def _called_as(plain: Function, compiled: Any) -> Function:
@@ -80,10 +72,36 @@ def twin_of(kernel: Callable[..., Any]) -> Callable[[Function], Function]:
     return lambda plain: _called_as(plain, _COMPILED[kernel])
 
 
+def sources(module: str) -> list[Path]:
+    """The file of a loaded module, and those in its own package or in `clearing` that it imports at any depth."""
+    packages = ("clearing", module.partition(".")[0])
+    found: dict[str, Path] = {}
+    waiting = [module]
+    while waiting:
+        name = waiting.pop()
+        if name not in found and name in sys.modules and name.partition(".")[0] in packages:
+            found[name] = Path(inspect.getfile(sys.modules[name]))
+            waiting += _imported(found[name])
+    return [found[name] for name in sorted(found)]
+
+
+@cache
+def _imported(path: Path) -> list[str]:
+    """The names that a file's opening imports mention, any of which may be a module."""
+    names = []
+    for node in ast.parse(path.read_bytes()).body:
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+    return names
+
+
 def entry(function: Function) -> Function:
     """A function that Python calls: compiled if its market is a tableau, and plain otherwise."""
-    # numba notices changes to the entry's own file only, so its cache is named after all of them.
-    function.__qualname__ += f"_{_VERSION}"
+    # numba notices changes to the entry's own file only, so its cache is named after all that it imports.
+    code = b"".join(path.read_bytes() for path in sources(function.__module__))
+    function.__qualname__ += f"_{hashlib.sha256(code).hexdigest()[:12]}"
     try:
         compiled = njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     except RuntimeError:  # no cache folder is writable

@@ -1,4 +1,4 @@
-"""What the search asks of a market. Compiled, it is a tableau; in plain Python, a `HighsMarket`."""
+"""What compiled code may ask of a market. Compiled, it is a tableau; in plain Python, a `HighsMarket`."""
 
 from typing import Any
 

@@ -13,7 +13,7 @@ from clearing.solving.solve import least_violation, solve
 
 
 class HighsMarket:
-    """The plain twin of `kernel.simplex`, whose functions say what each method returns."""
+    """The plain twin of the compiled `simplex`, whose functions say what each method returns."""
 
     def __init__(self, program: Program, deadline: Deadline = NO_DEADLINE) -> None:
         self.sites, self.deadline = program.columns["site"].index[0], deadline

@@ -1,4 +1,4 @@
-"""A stacked program as the compiled kernel takes it: shift factors, with like units pooled."""
+"""A stacked program as the compiled simplex takes it: shift factors, with like units pooled."""
 
 from typing import Any
 
@@ -9,7 +9,6 @@ from clearing.conventions.tolerances import POWER_TOLERANCE
 from clearing.model.program import Program
 from clearing.solving.compiled.basis import Tableau, new_tableau
 from clearing.solving.shift_factors import Reduction
-from strategic.problem.policy_answers import Answers
 
 _BATCH = 64
 
@@ -33,7 +32,7 @@ class Tableaus:
         return tableau
 
 
-class ReducedMarket:
+class ShiftFactorMarket:
     """Its columns are pools of offers with one bus and price, the other decisions, and last the sites' loads.
 
     A pool's output is shared in proportion to its members' ranges. `pool` must be False if offers vary.
@@ -103,20 +102,20 @@ class ReducedMarket:
             reach += np.abs(self.reduction.levels(steps)).sum(axis=1)
         return np.flatnonzero((level - reach <= self.lower[period]) | (level + reach >= self.upper[period]))
 
-    def expanded(self, found: Answers, limits: np.ndarray, periods: Any) -> Answers:
-        """Answers in a tableau's terms as answers of the whole program."""
-        count, points = found.status.shape
+    def expanded(
+        self, values: np.ndarray, duals: np.ndarray, limits: np.ndarray, periods: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A tableau's values and duals as those of the whole program: (periods, points, size) each."""
+        count, points = values.shape[:2]
         shared = np.flatnonzero(np.bincount(self._pool)[self._pool] > 1)
         lower, upper = (
             bounds[periods][:, self._members[shared]] for bounds in (self.stack.lower, self.stack.upper)
         )
         floor, ceiling = (bounds[periods][:, self._pool[shared]] for bounds in self._ranges)
         share = np.divide(upper - lower, ceiling - floor, out=np.zeros_like(lower), where=ceiling > floor)
-        own = found.values[..., self._pool]
+        own = values[..., self._pool]
         own[..., shared] = lower[:, None] + share[:, None] * (own[..., shared] - floor[:, None])
         kept = np.repeat(self._constants[periods], points, axis=0)
         kept[:, self._kept] = own.reshape(count * points, -1)
-        values, duals = self.reduction.expand(kept, limits, found.duals.reshape(count * points, -1))
-        return found._replace(
-            values=values.reshape(count, points, -1), duals=duals.reshape(count, points, -1)
-        )
+        values, duals = self.reduction.expand(kept, limits, duals.reshape(count * points, -1))
+        return values.reshape(count, points, -1), duals.reshape(count, points, -1)

@@ -46,7 +46,12 @@ def restart(tableau: Tableau) -> int:
         release(tableau, variable)
     for column in range(count):
         cost, lower, upper = tableau.cost[column], tableau.lower[column], tableau.upper[column]
-        value = lower if cost > 0 else upper if cost < 0 else min(max(0.0, lower), upper)
+        if cost > 0:
+            value = lower
+        elif cost < 0:
+            value = upper
+        else:
+            value = min(max(0.0, lower), upper)
         if not isfinite(value):
             return FAILED
         place(tableau, column, value)
@@ -150,7 +155,8 @@ def _pivot(tableau: Tableau, leaving: int, sign: float, entering: int) -> None:
     release(tableau, entering)
     place(tableau, leaving, tableau.lower[leaving] if sign > 0 else tableau.upper[leaving])
     tableau.reduced[leaving] = step
-    tableau.counts[AGE] += REFRESH_AGE * (abs(step) > _STEEP)
+    if abs(step) > _STEEP:
+        tableau.counts[AGE] += REFRESH_AGE
 
 
 @hot

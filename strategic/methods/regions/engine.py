@@ -12,15 +12,23 @@ from clearing.examples.strategic import three_zone
 from clearing.model.market import build_program
 from clearing.model.program import Program
 from clearing.solving.compiled.basis import Tableau
-from clearing.solving.compiled.jit import FULL, PAUSED
 from clearing.solving.compiled.plain_twin import HighsMarket
-from clearing.solving.compiled.shift_factor_market import ReducedMarket
+from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.optimality import residuals
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT
 from strategic.consumer.shift_set import Domain, ShiftSet
 from strategic.methods.regions.policies import choose_policies
-from strategic.methods.regions.polytope import CONFIRMED, CUTS, USED, Polytope, enlarged, new_polytope
+from strategic.methods.regions.polytope import (
+    CONFIRMED,
+    CUTS,
+    FULL,
+    PAUSED,
+    USED,
+    Polytope,
+    enlarged,
+    new_polytope,
+)
 from strategic.methods.regions.search import COST, PAYMENT, TURNOVER, begin, new_hour, price_points, refine
 from strategic.problem.policy_answers import BASELINE, Answers, blank_answers
 
@@ -62,7 +70,7 @@ class RegionEngine:
 
     def __init__(self, stack: Program, time_limit: float | None = None, pool: bool = False) -> None:
         self.stack, self.time_limit, self.deadline = stack, time_limit, NO_DEADLINE
-        self.reduced = reduced = ReducedMarket(stack, pool)
+        self.reduced = reduced = ShiftFactorMarket(stack, pool)
         self._hour = new_hour(len(stack.columns["site"].names))
         self._polytopes: dict[tuple[int, ...], Polytope] = {}
         self._limits = np.arange(reduced.lower.shape[1])
@@ -80,7 +88,7 @@ class RegionEngine:
             found = blank_answers(count, sites, self._tableaus.tableau.rows.shape)
             for period in range(count):
                 self._answer(self._dense(period), shift_set.loads[period], domains[period], found.at(period))
-            answers = self.reduced.expanded(found, self._limits, slice(None))
+            answers = self._expanded(found, self._limits, slice(None))
         else:
             answers = blank_answers(count, sites, self.stack.matrix.shape)
             for period in range(count):
@@ -175,7 +183,12 @@ class RegionEngine:
             return found
 
         found, limits = self._watching(period, loads, task)
-        return self.reduced.expanded(found, limits, [period])
+        return self._expanded(found, limits, [period])
+
+    def _expanded(self, found: Answers, limits: np.ndarray, periods: Any) -> Answers:
+        """Answers in a tableau's terms as answers of the whole program."""
+        values, duals = self.reduced.expanded(found.values, found.duals, limits, periods)
+        return found._replace(values=values, duals=duals)
 
     def _watching(
         self, period: int, loads: np.ndarray, task: Callable[[Tableau], Result]

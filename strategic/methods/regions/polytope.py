@@ -12,8 +12,11 @@ import numpy as np
 
 from clearing.conventions.tolerances import POINT_TOLERANCE
 from clearing.solving.compiled.basis import copy_into, dot, position_of
-from clearing.solving.compiled.jit import FULL, hot, inline
+from clearing.solving.compiled.jit import hot, inline
 from clearing.solving.solution import FAILED, OPTIMAL
+
+PAUSED, FULL = -1, -2
+"""Statuses of a search that can go on: its budget is spent, or the polytope needs more room."""
 
 FREE, LID, OPEN, CONFIRMED, CUT_OFF = range(5)
 USED, SPARE, WAITING, CUTS, FENCES, IMPOSED = range(6)

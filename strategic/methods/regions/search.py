@@ -13,7 +13,7 @@ from clearing.conventions.tolerances import (
     RECHECK_TOLERANCE,
 )
 from clearing.solving.compiled.basis import add_multiple, copy_into, dot
-from clearing.solving.compiled.jit import FULL, PAUSED, entry, hot, inline
+from clearing.solving.compiled.jit import entry, hot, inline
 from clearing.solving.compiled.oracle import clear_at, record, restart, steer_prices
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
 from strategic.methods.regions.polytope import (
@@ -21,7 +21,9 @@ from strategic.methods.regions.polytope import (
     CUTS,
     FENCES,
     FREE,
+    FULL,
     IMPOSED,
+    PAUSED,
     USED,
     Polytope,
     apply_cut,
