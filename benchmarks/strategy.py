@@ -6,8 +6,10 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 import rts_gmlc
 from benchmarks.measure import apart, best_of_three, timed
@@ -19,13 +21,16 @@ from clearing.solving.highs import Simplex
 from clearing.solving.solution import OPTIMAL, STATUSES
 from gridshift import write_report
 from strategic import run_study, solve_shift
+from strategic.consumer.options import Consumer
+from strategic.diagnosis.accounts import Outcomes
 from strategic.methods.bilevel.policies import Bilevel
-from strategic.methods.hourly_solver import Hours
+from strategic.methods.hourly_solver import HourlySolver
 from strategic.methods.regions.engine import warm_up
+from strategic.problem.method import Method
 from strategic.problem.policy_answers import STRATEGIC
-from strategic.problem.posing import Settings, pose
-from strategic.study import solve_chunk
-from strategic.study_result import solve_by_kkt
+from strategic.problem.posing import pose
+from strategic.studies.chunks import solve_chunk
+from strategic.studies.verification import solve_by_kkt
 
 _SAMPLE = 20
 _REPEATS = 19
@@ -37,14 +42,14 @@ def _with_hours(case: Case, hours: np.ndarray) -> Case:
     return case.replace(series=series, periods={"hour": range(len(hours))})
 
 
-def _beside_gurobi(case: Case, sites: Mapping[str, float], alpha: float) -> tuple[float, ...]:
-    """Seconds an hour for Gurobi, the engine and a whole chunk; the largest difference; the hours that differ."""
+def _beside_gurobi(case: Case, sites: Mapping[str, float], alpha: float) -> dict[str, float]:
+    """Seconds an hour for Gurobi, the engine and a whole chunk; the largest difference; the hours compared."""
     warm_up()
-    problem = pose(case, sites, [alpha], None, 1)
-    whole = timed(solve_chunk, problem.select(case.hours), [alpha], Settings())[0]
-    hours, shifts = Hours(problem, Settings()), problem.limits.within(alpha)
-    engine = timed(hours.engine.answers, shifts)[0]
-    outcomes, gurobi, differences = hours.solve(alpha), [], []
+    problem = pose(case, Consumer.of(sites, [alpha]), Method("regions"))
+    whole = timed(solve_chunk, problem.select(case.hours))[0]
+    solver, shifts = HourlySolver(problem), problem.limits.within(alpha)
+    engine = timed(solver.engine.answers, shifts)[0]
+    outcomes, gurobi, differences = Outcomes(problem, solver.solve(alpha)), [], []
     for period in range(_SAMPLE):
         form = Bilevel(problem.stack.at(period), shifts.at([period]), "gurobi", Deadline())
         if form.baseline.status != OPTIMAL:
@@ -58,7 +63,13 @@ def _beside_gurobi(case: Case, sites: Mapping[str, float], alpha: float) -> tupl
             if same
             else np.inf
         )
-    return np.mean(gurobi), engine / len(case.hours), whole / len(case.hours), max(differences), len(gurobi)
+    return {
+        "gurobi": float(np.mean(gurobi)),
+        "engine": engine / len(case.hours),
+        "whole": whole / len(case.hours),
+        "difference": max(differences),
+        "hours": len(gurobi),
+    }
 
 
 def regions() -> Iterator[str]:
@@ -76,14 +87,14 @@ def regions() -> Iterator[str]:
         for turn, sites in enumerate([dict(rts_gmlc.SITES)] * 6 + others)
     ]
     found = dict(Workers().run(_beside_gurobi, range(len(samples)), samples.__getitem__, warm_up))
-    table = np.array([found[turn] for turn in range(len(samples))])
-    gurobi, engine, whole = table[:6, :3].mean(axis=0)
+    table = pd.DataFrame([found[turn] for turn in range(len(samples))])
+    gurobi, engine, whole = table[["gurobi", "engine", "whole"]].head(6).mean()
     yield f"{6 * _SAMPLE} hours of the published study: Gurobi's solve time {gurobi:.2f} s an hour"
     yield f"all policies with their checks: {1e3 * engine:.2f} ms an hour, {gurobi / engine:.0f} times as fast"
     yield f"with model building, diagnosis and tables: {1e3 * whole:.2f} ms, {gurobi / whole:.0f} times as fast"
     yield (
-        f"{table[:, 4].sum():.0f} hours with other sitings included: "
-        f"payments differ by at most ${table[:, 3].max():.1e}"
+        f"{table['hours'].sum():.0f} hours with other sitings included: "
+        f"payments differ by at most ${table['difference'].max():.1e}"
     )
 
 
@@ -161,12 +172,14 @@ def sites() -> Iterator[str]:
         loads = dict(zip(buses, 1000 * shares[:count] / shares[:count].sum(), strict=False))
         found = []
         for hour in hours:
-            problem = pose(case, loads, [0.5], hour, 1)
-            solver = Hours(problem, Settings(time_limit=limit))
+            problem = pose(case, Consumer.of(loads, [0.5]), Method("regions", time_limit=limit), hour)
+            solver = HourlySolver(problem)
             seconds, answers = timed(solver.engine.answers, problem.limits.within(0.5))
             found.append((seconds, hour, STATUSES[answers.status[0, STRATEGIC]], problem))
         found = sorted(row for row in found if row[2] != "infeasible")
-        kkt = [timed(solve_by_kkt, row[3], 0.5, Settings("kkt", "scip", limit)) for row in found[-3:]]
+        kkt = [
+            timed(solve_by_kkt, replace(row[3], method=Method("kkt", "scip", limit))) for row in found[-3:]
+        ]
         yield (
             f"{count} sites, {len(found)} hours: regions {np.mean([row[0] for row in found]):.2g} s an hour, "
             f"{found[-1][0]:.2g} s at most, {sum(row[2] in ('failed', 'time_limit') for row in found)} unanswered; "

@@ -15,8 +15,10 @@ from clearing.cases.case import Case
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError
 from clearing.formats.tables.stored import read_stored, stored_files
-from clearing.runs.result_folder import ResultFolder, open_manifest, result_folder, working_path
-from clearing.runs.workers import Progress, Workers
+from clearing.runs.manifest import open_manifest
+from clearing.runs.result_folder import ResultFolder, result_folder, working_path
+from clearing.runs.run import Progress
+from clearing.runs.workers import Workers
 from clearing.solving.deadline import Deadline
 from flexindex.bounds.facets import Model, met
 from flexindex.bounds.milp import milp_solver

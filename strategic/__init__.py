@@ -1,6 +1,7 @@
 """The price-anticipating consumer: its best shift, the diagnosis of an hour, and studies of many hours."""
 
-from strategic.consumer.sites import Sites, read_sites
+from strategic.consumer.site_files import read_sites
+from strategic.consumer.sites import Sites
 from strategic.explanation import Explanation, explain
 from strategic.shift import ShiftResult, export_model, solve_shift
 from strategic.study import run_study

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import inf
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,15 @@ from clearing.cases.case import Case
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE, POWER_TOLERANCE
+from strategic.consumer.options import Consumer
 from strategic.diagnosis.accounts import SUMS
-from strategic.diagnosis.region_shapes import Cell, Landscape, cells_at, describe_cells, find_cells, landscape
+from strategic.diagnosis.landscape import Landscape, landscape
+from strategic.diagnosis.region_shapes import Region, describe_regions, find_regions, regions_at
 from strategic.diagnosis.sentences import tell
-from strategic.methods.hourly_solver import Hours
-from strategic.problem.posing import checked_alpha, checked_settings, pose, single_hour
-from strategic.shift import ShiftResult, solve_hour
+from strategic.methods.hourly_solver import HourlySolver
+from strategic.problem.method import Method
+from strategic.problem.posing import pose, single_hour
+from strategic.shift import ShiftResult, shift_result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,7 +27,7 @@ class Explanation(Displayed):
     """The diagnosis of one hour. `result` has each policy's shift, prices and sums."""
 
     result: ShiftResult
-    _hours: Hours
+    _hours: HourlySolver
 
     @property
     def diagnosis(self) -> pd.Series:
@@ -92,32 +94,32 @@ class Explanation(Displayed):
 
     @property
     def _alpha(self) -> float:
-        return inf if self.result.alpha is None else self.result.alpha
+        return self._hours.problem.consumer.alphas[0]
 
     @cached_property
-    def _cells(self) -> tuple[list[Cell], pd.DataFrame]:
-        cells = find_cells(self._hours, self._hours.problem.limits.within(self._alpha).domains()[0])
+    def _shapes(self) -> tuple[list[Region], pd.DataFrame]:
+        regions = find_regions(self._hours, self._hours.problem.limits.within(self._alpha).domains()[0])
         noise = float(self.result._outcomes.noise[0, 0] / self._hours.problem.stack.weights[0])
         shifts = {"holds_baseline": "baseline", "holds_optimum": "strategic"}
         flags = {
-            name: cells_at(cells, self.result.shifts.loc[policy].to_numpy(), noise)
+            name: regions_at(regions, self.result.shifts.loc[policy].to_numpy(), noise)
             for name, policy in shifts.items()
         }
-        return cells, pd.DataFrame(flags).rename_axis("region")
+        return regions, pd.DataFrame(flags).rename_axis("region")
 
     def _described(self, flags: pd.DataFrame) -> pd.DataFrame:
-        cells = [self._cells[0][region] for region in flags.index]
-        return flags.join(describe_cells(self._hours, cells).set_axis(flags.index))
+        regions = [self._shapes[0][region] for region in flags.index]
+        return flags.join(describe_regions(self._hours, regions).set_axis(flags.index))
 
     @cached_property
     def regions(self) -> pd.DataFrame:
         """Every region of the shifts that can be served: its prices, active set and `vertices` (shifts in MW)."""
-        return self._described(self._cells[1])
+        return self._described(self._shapes[1])
 
     @property
     def regions_at_optimum(self) -> pd.DataFrame:
         """The regions that meet at the strategic shift (Proposition 2)."""
-        return self._described(self._cells[1].query("holds_optimum"))
+        return self._described(self._shapes[1].query("holds_optimum"))
 
     @cached_property
     def landscape(self) -> Landscape:
@@ -146,13 +148,15 @@ def explain(
     The `thresholds` of α need the regions up to α = 1, which on a large grid are many.
     Raises `NoAnswer` if the baseline or the strategic policy has none.
     """
-    share = checked_alpha(alpha)
-    problem = pose(case, sites, [share], single_hour(case, hour), segments)
-    settings = checked_settings(len(problem.buses), "regions", None, time_limit, tolerance, margin)
-    hours = Hours(problem, replace(settings, thresholds=thresholds))
-    result = solve_hour(hours, share)
+    method = Method(time_limit=time_limit, segments=segments, tolerance=tolerance, thresholds=thresholds)
+    return explain_hour(case, Consumer.of(sites, [alpha], margin=margin), method, hour)
+
+
+def explain_hour(case: Case, consumer: Consumer, method: Method, hour: int | None) -> Explanation:
+    solver = HourlySolver(pose(case, consumer, replace(method, name="regions"), single_hour(case, hour)))
+    result = shift_result(solver)
     if pd.isna(result._rows.loc["strategic", "hour_class"]):
         raise NoAnswer(
             result.status.replace("optimal", "failed"), result.reason or "The price step could not be found."
         )
-    return Explanation(result, hours)
+    return Explanation(result, solver)

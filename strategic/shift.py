@@ -1,6 +1,6 @@
 """One hour of the strategic problem."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf, nan
 from pathlib import Path
 from typing import Any
@@ -11,16 +11,19 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import NoAnswer, listing, require_choice
-from clearing.conventions.tolerances import LEAST_TURNOVER, MISALIGNMENT_TOLERANCE, RECHECK_TOLERANCE
+from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from clearing.formats.model_files import write_model
 from clearing.outcomes.cleared_market import Clearing
-from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.conflict import infeasible_market
-from clearing.solving.solution import FAILED, OPTIMAL, Solution
+from clearing.solving.solution import Solution
+from strategic.consumer.options import Consumer
 from strategic.diagnosis.accounts import SUMS, Outcomes
-from strategic.methods.hourly_solver import Hours
+from strategic.diagnosis.hour_rows import hour_rows
+from strategic.diagnosis.recheck import cleared_again
+from strategic.methods.hourly_solver import HourlySolver
+from strategic.problem.method import Method
 from strategic.problem.policy_answers import GAP
-from strategic.problem.posing import checked_alpha, checked_settings, pose, single_hour
+from strategic.problem.posing import pose, single_hour
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,7 +100,9 @@ class ShiftResult(Displayed):
             program = problem.program.fixing(problem.program.columns["site"].index, problem.limits.loads)
             return str(infeasible_market(program, f"{what}, with the sites' load before any shift,"))
         shift = listing(f"{bus}: {mw:+,.6g}" for bus, mw in self.shifts.loc[policies[0]].items())
-        found = f" The best strategic shift found is within ${self.gap:,.2f} of the optimum." * (self.gap > 0)
+        found = ""
+        if self.gap > 0:
+            found = f" The best strategic shift found is within ${self.gap:,.2f} of the optimum."
         return {
             "optimal": "",
             "infeasible": f"{what} has no shift whose prices hold within the margin. Lower --margin.",
@@ -153,38 +158,28 @@ def solve_shift(
     >>> solve_shift(read_case("example:three-zone"), {1: 200, 2: 200, 3: 400}, 0.4).misaligned
     True
     """
-    share = checked_alpha(alpha)
-    problem = pose(case, sites, [share], single_hour(case, hour), segments)
-    settings = checked_settings(len(problem.buses), method, solver, time_limit, tolerance, margin)
-    return solve_hour(Hours(problem, settings), share)
+    consumer = Consumer.of(sites, [alpha], margin=margin)
+    return shift_hour(case, consumer, Method(method, solver, time_limit, segments, tolerance), hour)
 
 
-def solve_hour(hours: Hours, alpha: float) -> ShiftResult:
-    outcomes = _cleared_again(hours.solve(alpha))
-    case, settings = hours.problem.case, hours.settings
-    rows = hours.table([alpha], [outcomes]).set_index("policy")
+def shift_hour(case: Case, consumer: Consumer, method: Method, hour: int | None) -> ShiftResult:
+    return shift_result(HourlySolver(pose(case, consumer, method, single_hour(case, hour))))
+
+
+def shift_result(solver: HourlySolver) -> ShiftResult:
+    """Solve a problem of one hour and one α."""
+    problem, method = solver.problem, solver.method
+    (alpha,) = problem.consumer.alphas
+    outcomes = cleared_again(Outcomes(problem, solver.solve(alpha)))
     return ShiftResult(
-        case,
-        case.hours.start,
+        problem.case,
+        problem.case.hours.start,
         None if alpha == inf else alpha,
-        settings.method,
-        settings.solver,
-        rows,
+        method.name,
+        method.solver_name,
+        hour_rows(solver, [outcomes]).set_index("policy"),
         outcomes,
     )
-
-
-def _cleared_again(outcomes: Outcomes) -> Outcomes:
-    """The outcomes, with any answer failed whose cost or payment HiGHS does not reproduce."""
-    problem, answers = outcomes.problem, outcomes.answers.at(0)
-    market, weight = HighsMarket(problem.stack.at(0)), problem.stack.weights[0]
-    for point in outcomes.points.values():
-        if answers.status[point] == OPTIMAL:
-            found = np.array(market.settle(problem.limits.loads[0] + answers.shifts[point])[1:])
-            claimed = np.array([outcomes.sums[name][0, point] / weight for name in SUMS[:2]])
-            if not np.abs(found - claimed).max() <= RECHECK_TOLERANCE * max(LEAST_TURNOVER, *np.abs(claimed)):
-                answers.status[point] = FAILED
-    return replace(outcomes)
 
 
 def export_model(
@@ -198,9 +193,13 @@ def export_model(
     segments: int = 10,
 ) -> None:
     """Write the "kkt" or "bilinear" model of one hour as an .lp or .mps file. Its objective is in $/h."""
-    from strategic.methods.bilevel.policies import reformulate
+    export_hour(path, case, Consumer.of(sites, [alpha]), Method(method, segments=segments), hour)
 
-    require_choice("method to export", method, ("kkt", "bilinear"))
-    share = checked_alpha(alpha)
-    problem = pose(case, sites, [share], single_hour(case, hour), segments)
-    write_model(reformulate(problem.stack.at(0), problem.limits.within(share), method).model, path)
+
+def export_hour(path: str | Path, case: Case, consumer: Consumer, method: Method, hour: int | None) -> None:
+    from strategic.methods.bilevel.policies import reformulate  # loads Pyomo
+
+    require_choice("method to export", method.name, ("kkt", "bilinear"))
+    problem = pose(case, consumer, method, single_hour(case, hour))
+    (alpha,) = consumer.alphas
+    write_model(reformulate(problem.stack.at(0), problem.limits.within(alpha), method.name).model, path)

@@ -13,18 +13,18 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError
-from clearing.conventions.tolerances import LEAST_TURNOVER, RECHECK_TOLERANCE
 from clearing.formats.tables.stored import read_stored
-from clearing.runs.result_folder import open_manifest
-from clearing.runs.workers import Progress, Workers
-from clearing.solving.deadline import Deadline
+from clearing.runs.manifest import open_manifest
+from clearing.runs.run import Progress, Run
 from clearing.solving.solution import STATUSES
-from strategic.consumer.sites import Sites, read_stored_sites
+from strategic.consumer.options import Consumer
+from strategic.consumer.site_files import read_stored_sites
+from strategic.consumer.sites import Sites
 from strategic.diagnosis.sentences import tell
 from strategic.explanation import Explanation, explain
-from strategic.problem.posing import Problem, Settings, checked_settings, pose
-
-HOURS = "hours.parquet"
+from strategic.problem.method import Method
+from strategic.studies.chunks import HOURS
+from strategic.studies.verification import compare, solve_sample
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,7 +97,7 @@ class Study(Displayed):
     def explain(self, hour: int, alpha: float | None = None, **options: Any) -> Explanation:
         """Solve one hour again and diagnose it, at the largest α by default. `options` go to `explain`."""
         share = self.checked_alpha(None) if alpha is None else alpha
-        options = {name: self.inputs[name] for name in ("tolerance", "margin")} | options
+        options = Consumer.options_in(self.inputs) | {"tolerance": self.inputs["tolerance"]} | options
         return explain(self.case, self.sites, None if share == np.inf else share, hour=hour, **options)
 
     def verify(
@@ -116,30 +116,16 @@ class Study(Displayed):
         """
         if count < 1:
             raise InputError(f"verify: {count} is too few. Give 1 or more hours.")
-        settings = checked_settings(len(self.sites.buses), "kkt", solver, time_limit, 0, None)
-        alphas, window = self.summary["alpha"].unique(), self.case.hours
+        alphas = tuple(self.summary["alpha"].unique().tolist())
+        consumer = Consumer(self.sites, alphas, **Consumer.options_in(self.inputs))
+        method = Method("kkt", solver, time_limit).checked(len(self.sites.buses))
+        window = self.case.hours
         sampled = np.random.default_rng(seed).choice(window, min(count, len(window)), replace=False)
-        keys = [(int(hour), float(alphas[turn % len(alphas)])) for turn, hour in enumerate(sampled)]
-        found = {}
-        for key, answer in Workers(jobs).run(
-            solve_by_kkt,
-            keys,
-            lambda key: (pose(self.case, self.sites, [key[1]], key[0], 1), key[1], settings),
-        ):
-            found[key] = answer
-            (progress or (lambda *_: None))(len(found), len(keys))
-        columns = ["status", "flexible_payment", "system_cost"]
-        ours = self.read(["hour", "alpha", *columns], policy="strategic", hour=sampled)
-        ours = ours.set_index(["hour", "alpha"]).loc[sorted(keys)]
-        theirs = pd.DataFrame([found[key] for key in ours.index], ours.index, columns)
-        differences = (theirs[columns[1:]] - ours[columns[1:]]).where(theirs["status"] == "optimal", axis=0)
-        slack = RECHECK_TOLERANCE * np.fmax(ours[columns[1:]].abs().max(axis=1), LEAST_TURNOVER)
-        agree = (ours["status"] == theirs["status"]) & ~(differences.abs().max(axis=1) > slack)
-        agree &= ~ours["status"].isin(["failed", "time_limit"])
-        table = differences.add_suffix("_difference").assign(
-            status=ours["status"], kkt_status=theirs["status"]
+        by_kkt = solve_sample(
+            self.case, consumer, method, Run(jobs=jobs, progress=progress), sampled.tolist()
         )
-        return table.assign(agree=agree).reset_index()
+        ours = self.read(["hour", "alpha", *by_kkt.columns], policy="strategic", hour=sampled)
+        return compare(ours.set_index(["hour", "alpha"]), by_kkt)
 
     def _in_memory(self) -> "Study":
         assert isinstance(self._hours, Path)
@@ -149,18 +135,8 @@ class Study(Displayed):
         start, stop = self.inputs["hours"]
         table = self.summary.set_index(["alpha", "policy"]).drop("baseline", level="policy")
         columns = ["flexible_payment_change", "system_cost_change", "misaligned", "unanswered"]
-        return f"Study of {self.inputs['case']}, hours {start}:{stop}, in $ against the baseline", table[
-            columns
-        ]
-
-
-def solve_by_kkt(problem: Problem, alpha: float, settings: Settings) -> tuple[str, float, float]:
-    """The strategic status, payment and cost of a one-period problem."""
-    from strategic.methods.bilevel.policies import Bilevel
-
-    deadline, weight = Deadline(settings.time_limit), problem.stack.weights[0]
-    point = Bilevel(problem.stack.at(0), problem.limits.within(alpha), settings.solver, deadline).strategic()
-    return STATUSES[point.status], weight * point.payment, weight * point.cost
+        headline = f"Study of {self.inputs['case']}, hours {start}:{stop}, in $ against the baseline"
+        return headline, table[columns]
 
 
 def open_study(path: str | Path) -> Study:

@@ -24,6 +24,11 @@ class NoAnswer(RuntimeError):
         return type(self), (self.status, str(self), self.conflict)
 
 
+def unfinished(cause: str) -> NoAnswer:
+    """The error for a long job that had to stop."""
+    return NoAnswer("failed", f"{cause}. Finished chunks are kept: run the same command again to go on.")
+
+
 def listing(items: Iterable[object], most: int = 6) -> str:
     """The first few items, and how many more there are."""
     texts = [str(item) for item in items]

@@ -1,14 +1,12 @@
-"""A result folder that survives faults: one writer, checked chunks, and a manifest of all that it holds."""
+"""A result folder that survives faults: one writer, checked chunks, and no mixing of two runs."""
 
 import hashlib
 import io
 import json
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext, suppress
-from importlib.metadata import version
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
@@ -20,71 +18,18 @@ from clearing.conventions.errors import InputError, listing
 from clearing.conventions.notices import log
 from clearing.formats.atomic_files import PARTIAL, parquet_bytes, unwritable, write_file
 from clearing.formats.sheets.csv_files import csv_bytes
+from clearing.runs.manifest import (
+    KINDS,
+    damaged_files,
+    file_sha256,
+    folder_kind,
+    new_manifest,
+    read_manifest,
+)
 
-FORMAT_VERSION = 1
-KINDS = ("study", "ranking", "market")
-_PACKAGES = ("gridshift", "numpy", "scipy", "pandas", "highspy", "numba", "clarabel", "pyomo", "pyscipopt")
 _RESERVED = ("report.html", "chunks", "inputs")
 
 Tables = Mapping[str, pd.DataFrame]
-
-
-def _sha256(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return ""
-
-
-def folder_kind(path: str | Path) -> str | None:
-    """Whether a path holds a "study", a "ranking" or a "market"."""
-    with suppress(OSError):
-        return next((kind for kind in KINDS if Path(path, f"{kind}.json").is_file()), None)
-    return None
-
-
-def _read_manifest(path: Path, kind: str) -> dict[str, Any]:
-    file = path / f"{kind}.json"
-    try:
-        manifest = json.loads(file.read_bytes())
-        newer = manifest["format_version"] > FORMAT_VERSION
-        if not newer:
-            (
-                dict(manifest["inputs"]),
-                dict(manifest["files"]),
-                manifest["complete"],
-                manifest["versions"]["gridshift"],
-            )
-    except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{file} is damaged or unreadable. Restore it, or start afresh with --overwrite."
-        ) from None
-    if newer:
-        raise InputError(
-            f"{file} has format version {manifest['format_version']}. Upgrade gridshift to read it."
-        )
-    return manifest
-
-
-def _damaged(path: Path, manifest: Mapping[str, Any]) -> list[str]:
-    return [name for name, digest in manifest["files"].items() if _sha256(path / name) != digest]
-
-
-def open_manifest(path: Path, kind: str) -> dict[str, Any]:
-    """The manifest of a finished folder whose Parquet files are intact. CSV files are copies for people."""
-    if folder_kind(path) != kind:
-        raise InputError(
-            f"{path} has no {kind}.json, so it is not a {kind} folder. Give the folder that --out named."
-        )
-    manifest = _read_manifest(path, kind)
-    if not manifest["complete"]:
-        raise InputError(f"{path}: this {kind} is not finished. Run the same command again to go on with it.")
-    if damaged := [name for name in _damaged(path, manifest) if name.endswith(".parquet")]:
-        raise InputError(
-            f"{path}: {listing(damaged)} is missing or damaged. Run the same command again to redo it."
-        )
-    return manifest
 
 
 def pack(tables: Tables) -> bytes:
@@ -104,7 +49,7 @@ class ResultFolder:
         self._chunks: dict[str, Path] = {}
         for file in sorted(path.glob("chunks/*.zip")):
             key, _, digest = file.stem.rpartition("-")
-            if digest and _sha256(file)[:16] == digest:
+            if digest and file_sha256(file)[:16] == digest:
                 self._chunks[key] = file
             else:
                 log.warning(f"{file} is damaged, and is being done again.")
@@ -143,7 +88,7 @@ class ResultFolder:
             self.write({f"{name}.parquet": parquet_bytes(table), f"{name}.csv": csv_bytes(table)})
 
     def register(self, name: str) -> None:
-        self.manifest["files"][name] = _sha256(self.path / name)
+        self.manifest["files"][name] = file_sha256(self.path / name)
 
     def write_manifest(self) -> None:
         text = json.dumps(self.manifest, indent=1, allow_nan=False) + "\n"
@@ -167,7 +112,7 @@ def _remove(path: Path, names: Iterable[str]) -> None:
 def _clear_out(path: Path) -> None:
     for kind in KINDS:
         with suppress(InputError):
-            _remove(path, _read_manifest(path, kind)["files"])
+            _remove(path, read_manifest(path, kind)["files"])
     _remove(path, [*(f"{kind}.json" for kind in KINDS), "report.html"])
 
 
@@ -181,7 +126,7 @@ def _resumed(path: Path, kind: str, wanted: dict[str, Any], outputs: Iterable[st
         return wanted
     if found != kind:
         raise InputError(f"{path} already holds a {found}. {remedy}")
-    manifest = _read_manifest(path, kind)
+    manifest = read_manifest(path, kind)
     if not manifest["complete"] and not any(path.glob("chunks/*.zip")):  # nothing to lose
         _clear_out(path)
         return wanted
@@ -189,7 +134,7 @@ def _resumed(path: Path, kind: str, wanted: dict[str, Any], outputs: Iterable[st
     if changed := [key for key in new | old if old.get(key) != new.get(key)]:
         raise InputError(f"{path} already holds a {kind} with other inputs ({listing(changed)}). {remedy}")
     if manifest["complete"]:
-        if not (damaged := _damaged(path, manifest)):
+        if not (damaged := damaged_files(path, manifest)):
             log.warning(f"{path} already holds this {kind}, so nothing is solved again.")
             return manifest
         log.warning(
@@ -206,13 +151,6 @@ def _resumed(path: Path, kind: str, wanted: dict[str, Any], outputs: Iterable[st
 
 
 @contextmanager
-def working_path(out: str | Path | None) -> Iterator[Path]:
-    """`out`, or else a temporary folder."""
-    with nullcontext(out) if out is not None else TemporaryDirectory() as path:
-        yield Path(path)
-
-
-@contextmanager
 def result_folder(
     path: Path,
     kind: str,
@@ -225,13 +163,7 @@ def result_folder(
 
     `inputs` are all that the result depends on, as JSON; `stored` gives, by folder, the files to keep in inputs/.
     """
-    wanted = {
-        "format_version": FORMAT_VERSION,
-        "complete": False,
-        "inputs": json.loads(json.dumps(inputs, allow_nan=False)),
-        "versions": {package: version(package) for package in _PACKAGES},
-        "files": {},
-    }
+    wanted = new_manifest(inputs)
     lock = FileLock(path / ".lock")
     try:
         path.mkdir(parents=True, exist_ok=True)

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from clearing.conventions.display import rounded
 from clearing.conventions.errors import InputError
 from clearing.formats.atomic_files import write_file
-from clearing.runs.result_folder import folder_kind, open_manifest
+from clearing.runs.manifest import folder_kind, open_manifest
 from gridshift import figures
 from gridshift.figures.style import figure_bytes, panels
 from gridshift.findings import study as findings

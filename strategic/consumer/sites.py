@@ -1,9 +1,7 @@
-"""The consumer: its sites, and the limits on how it may shift load between them."""
+"""The consumer's sites, and the tables that limit how it may shift load between them."""
 
-import hashlib
 from collections.abc import Mapping
-from math import inf
-from pathlib import Path
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -15,15 +13,6 @@ from clearing.cases.validation import PLACE, as_name, checked_table
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, listing, suggestion
 from clearing.conventions.size_limits import MAX_MAGNITUDE, require_size
-from clearing.formats.atomic_files import parquet_bytes
-from clearing.formats.sheets.csv_files import csv_bytes
-from clearing.formats.sheets.opening import open_sheets
-from clearing.formats.sheets.sheet import key
-from clearing.formats.sheets.time_series import read_series
-from clearing.formats.sheets.typed_rows import typed_rows
-from clearing.model.program import linear_program
-from clearing.solving.solve import solve
-from strategic.consumer.shift_set import ShiftSet
 
 SITES = Table("sites", (
     Column("bus", "text", "Where the site withdraws"),
@@ -98,7 +87,7 @@ class Sites(Displayed):
         others = ", ".join(
             f"{len(table)} rows of {name}" for name, table in self._tables.items() if name != "sites"
         )
-        return "Sites" + f", with {others}" * bool(others), self.table
+        return f"Sites, with {others}" if others else "Sites", self.table
 
 
 def _limits_table(buses: list[str]) -> Table:
@@ -121,50 +110,22 @@ def as_sites(sites: Any) -> Sites:
     return sites if isinstance(sites, Sites) else Sites(sites)
 
 
-def read_sites(path: str | Path) -> Sites:
-    """Sites from a CSV file, or from a folder or workbook with `sites`, `transfers`, `limits` and `loads`."""
-    headers = {table.name: [column.name for column in table.columns] for table in (SITES, TRANSFERS)}
-    sheets, notices = open_sheets(Path(path), headers | {"limits": [AT_MOST.name], "loads": ["hour", "time"]})
-    tables = {
-        table.name: typed_rows(sheets[table.name], table)
-        for table in (SITES, TRANSFERS)
-        if table.name in sheets
-    }
-    if "limits" in sheets:
-        sheet = sheets["limits"]
-        columns = {name: sheet.numbers(at, np.nan) for at, name in enumerate(sheet.header) if name}
-        tables["limits"] = pd.DataFrame(columns | {PLACE: sheet.places})
-        tables["limits"].columns = [
-            AT_MOST.name if key(name) == key(AT_MOST.name) else name for name in tables["limits"]
-        ]
-    if "loads" in sheets:
-        clock, loads = read_series(sheets["loads"])
-        index = next((clock[name] for name in ("hour", "time") if name in clock), None)
-        tables["loads"] = loads if index is None else loads.set_axis(pd.Index(index))
-    notices += [notice for sheet in sheets.values() for notice in sheet.notices]
-    return Sites(tables.pop("sites"), **tables, notices=notices)
+def site_tables(sites: Sites) -> dict[str, pd.DataFrame]:
+    """`sites`, and those of `transfers`, `limits` and `loads` that were given."""
+    return dict(sites._tables)
 
 
-def stored_sites(sites: Sites, case: Case, hours: range) -> dict[str, bytes]:
-    """The sites over some hours of a case as Parquet files, by name."""
-    tables = dict(sites._tables)
-    if "loads" in tables:
-        tables["loads"] = pd.DataFrame(
-            _loads_by_period(sites, case, hours), pd.Index(hours, name="hour"), sites.buses
-        )
-    return {f"{name}.parquet": parquet_bytes(table) for name, table in tables.items()}
+def sites_over(sites: Sites, case: Case, hours: range) -> Sites:
+    """The sites in some hours of a case. Loads that change are then listed by hour."""
+    if "loads" not in sites._tables:
+        return sites
+    loads = pd.DataFrame(loads_by_period(sites, case, hours), pd.Index(hours, name="hour"), sites.buses)
+    part = copy(sites)
+    part._tables = sites._tables | {"loads": loads}
+    return part
 
 
-def read_stored_sites(folder: Path) -> Sites:
-    tables = {file.stem: pd.read_parquet(file) for file in folder.glob("*.parquet")}
-    return Sites(tables.pop("sites"), **tables)
-
-
-def sites_fingerprint(sites: Sites) -> str:
-    return hashlib.sha256(b"\0".join(csv_bytes(table) for table in sites._tables.values())).hexdigest()
-
-
-def _loads_by_period(sites: Sites, case: Case, hours: range) -> np.ndarray:
+def loads_by_period(sites: Sites, case: Case, hours: range) -> np.ndarray:
     loads = np.tile(sites.table["load"].to_numpy(), (len(hours), 1))
     if (varying := sites._tables.get("loads")) is None:
         return loads
@@ -182,64 +143,3 @@ def _loads_by_period(sites: Sites, case: Case, hours: range) -> np.ndarray:
         )
     loads[:, sites.table.index.get_indexer(varying.columns)] = varying.to_numpy()[rows]
     return loads
-
-
-def _rows(sites: Sites) -> tuple[np.ndarray, np.ndarray]:
-    """The user's rows, and by Gale's theorem one per set of sites: it gains at most what can flow into it."""
-    count, index = len(sites.buses), sites.table.index
-    rows, bounds = np.zeros((0, count)), np.zeros(0)
-    if (limits := sites._tables.get("limits")) is not None:
-        rows, bounds = limits[sites.buses].to_numpy(), limits[AT_MOST.name].to_numpy()
-    if (routes := sites._tables.get("transfers")) is not None:
-        inside = (np.arange(1, 2**count - 1)[:, None] >> np.arange(count)) & 1
-        entering = (
-            inside[:, index.get_indexer(routes["to_bus"])] - inside[:, index.get_indexer(routes["from_bus"])]
-        )
-        feeds = (entering > 0) | ((entering < 0) & routes["both_ways"].to_numpy())
-        inflow = np.where(feeds, routes["limit"].to_numpy(), 0).sum(axis=1)
-        rows, bounds = np.vstack([rows, inside[inflow < inf]]), np.append(bounds, inflow[inflow < inf])
-    size = np.abs(rows).max(axis=1, initial=0)
-    size[size == 0] = 1
-    return rows / size[:, None], bounds / size
-
-
-def shift_set_of(sites: Sites, case: Case, hours: range, alpha: float) -> ShiftSet:
-    """What the sites' own limits allow in these hours, checked together with the widest α to be used."""
-    case.bus_positions(sites.buses, "site")
-    table, loads = sites.table, _loads_by_period(sites, case, hours)
-    lower = np.tile(-table["max_decrease"].to_numpy(), (len(hours), 1))
-    upper = np.minimum(table["max_increase"].to_numpy(), table["capacity"].to_numpy() - loads)
-    given = ShiftSet(loads, lower, upper, *_rows(sites))
-    floored = ShiftSet(loads, np.maximum(lower, -loads), upper, given.rows, given.bounds)
-
-    def extreme(shifts: ShiftSet, period: int, direction: np.ndarray) -> str:
-        rows, bounds = shifts.inequalities(period)
-        matrix = np.vstack([rows, np.ones((2, len(table))) * [[1], [-1]]])
-        return solve(linear_program(matrix, direction, (-inf, inf), (-inf, np.append(bounds, [0, 0])))).status
-
-    for period in np.flatnonzero((upper < 0).any(axis=1) | (given.bounds < 0).any()):
-        over = table.index[upper[period] < 0]
-        cause = (
-            f"site {listing(over)} is above its capacity"
-            if len(over)
-            else "a row of limits has at_most below 0"
-        )
-        empty = extreme(floored.within(alpha), int(period), np.zeros(len(table))) == "infeasible"
-        raise InputError(
-            "sites: "
-            f"the shift set {'is empty' if empty else 'leaves out the baseline'} in hour {hours[period]}: "
-            f"{cause}. Relax that limit, so that not shifting is allowed."
-        )
-    if alpha == inf:
-        free = [
-            bus
-            for bus, unit in zip(table.index, np.eye(len(table)), strict=True)
-            if extreme(given, 0, unit) != "optimal"
-        ]
-        if free:
-            raise InputError(
-                "sites: "
-                f"the shift set is unbounded, as nothing limits the load that leaves site {listing(free)}. "
-                "Give --alpha A, or limits such as max_decrease in a sites table."
-            )
-    return floored

@@ -1,34 +1,29 @@
-"""From a method's answers to tables: who pays what, what is marginal, and which hours are misaligned."""
+"""The market under each policy: who pays what, what is marginal or congested, and whether it is misaligned."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, TIE_TOLERANCE
-from clearing.solving.solution import OPTIMAL, STATUSES, UNBOUNDED
+from clearing.solving.solution import OPTIMAL
 from strategic.problem.policy_answers import (
-    APPROACH,
     BASELINE,
-    COST_SPREAD,
     GAP,
     MARGIN,
-    ONE_REGIME,
-    PLANNER,
     POLICIES,
     STRATEGIC,
-    WORST_PAYMENT,
     Answers,
 )
 from strategic.problem.posing import Problem
 
 SUMS = ("system_cost", "flexible_payment", "inflexible_payment", "generator_profit", "congestion_rent")
 SEPARATOR = "; "
-_ACCOUNTS = {"site": 0, "generator": 2, "line": 3, "dc_line": 3}
-"""The sum that each kind of participant falls under, after the system cost. All others are inflexible load."""
+_SITES, _LOADS, _GENERATORS, _LINES = range(4)
+_ACCOUNTS = {"site": _SITES, "generator": _GENERATORS, "line": _LINES, "dc_line": _LINES}
+"""The account of each kind of participant. All others are inflexible load."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +32,6 @@ class Outcomes:
 
     problem: Problem
     answers: Answers
-    tolerance: float
 
     @cached_property
     def points(self) -> dict[str, int]:
@@ -51,6 +45,11 @@ class Outcomes:
         settled = self.answers.status == OPTIMAL
         settled[:, STRATEGIC] |= self.answers.facts[:, GAP] > 0
         return settled
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Hours that each point counts for; NaN where it has no figures."""
+        return np.where(self.settled, self.problem.stack.weights[:, None], np.nan)
 
     def _times(self, matrix: Any, vectors: np.ndarray) -> np.ndarray:
         return (matrix @ vectors.reshape(-1, vectors.shape[2]).T).T.reshape(*vectors.shape[:2], -1)
@@ -70,7 +69,7 @@ class Outcomes:
         stack, values = self.problem.stack, self.answers.values
         account = np.empty(values.shape[2], int)
         for block in stack.columns.values():
-            account[block.index] = _ACCOUNTS.get(block.kind, 1)
+            account[block.index] = _ACCOUNTS.get(block.kind, _LOADS)
         owners = sparse.csr_array(
             (np.ones(len(account)), (account, np.arange(len(account)))), (4, len(account))
         )
@@ -78,15 +77,14 @@ class Outcomes:
             self._times(owners, self._rates * values),
             self._times(owners, stack.cost[:, None] * values),
         )
-        amounts = (
-            costs.sum(axis=2),
-            -earned[..., 0],
-            -earned[..., 1],
-            earned[..., 2] - costs[..., 2],
-            earned[..., 3],
-        )
-        weights = np.where(self.settled, stack.weights[:, None], np.nan)
-        return {name: amount * weights + 0.0 for name, amount in zip(SUMS, amounts, strict=True)}
+        amounts = {
+            "system_cost": costs.sum(axis=2),
+            "flexible_payment": -earned[..., _SITES],
+            "inflexible_payment": -earned[..., _LOADS],
+            "generator_profit": earned[..., _GENERATORS] - costs[..., _GENERATORS],
+            "congestion_rent": earned[..., _LINES],
+        }
+        return {name: amount * self.weights + 0.0 for name, amount in amounts.items()}
 
     @cached_property
     def noise(self) -> np.ndarray:
@@ -103,7 +101,7 @@ class Outcomes:
     def misaligned(self) -> np.ndarray:
         """1 or 0, and NaN without an answer."""
         rise = np.where(self.answers.status == OPTIMAL, self.change("system_cost"), np.nan)
-        return np.where(np.isnan(rise), np.nan, rise > np.maximum(self.tolerance, self.noise))
+        return np.where(np.isnan(rise), np.nan, rise > np.maximum(self.problem.method.tolerance, self.noise))
 
     def _by_unit(self, steps: np.ndarray) -> np.ndarray:
         units = self.problem.case.generators.index
@@ -120,9 +118,8 @@ class Outcomes:
         """Columns with room between their bounds whose reduced cost is 0, or is not."""
         stack = self.problem.stack
         reduced = stack.cost[:, None, columns] - self._times(stack.matrix[:, columns].T, self.answers.duals)
-        return ((np.abs(reduced) <= PRICE_TOLERANCE) == at_par) & (stack.lower < stack.upper)[
-            :, None, columns
-        ]
+        has_room = (stack.lower < stack.upper)[:, None, columns]
+        return ((np.abs(reduced) <= PRICE_TOLERANCE) == at_par) & has_room
 
     @cached_property
     def marginal(self) -> np.ndarray:
@@ -138,82 +135,6 @@ class Outcomes:
         """By line, AC and then HVDC: its limit has a price."""
         columns = self.problem.stack.columns
         return self._priced(np.append(columns["flow"].index[0], columns["dc_flow"].index[0]), False)
-
-    def policy_columns(self) -> dict[str, np.ndarray]:
-        """What every table of hours has: (periods, points) each."""
-        answers, sums, weights = self.answers, self.sums, self.problem.stack.weights
-        located = self.settled | (answers.status == UNBOUNDED)
-        shifts = np.where(located[..., None], answers.shifts.round(9) + 0.0, np.nan)
-        prices = np.where(self.settled[..., None], self.prices, np.nan)
-        cost_worst, payment_worst = np.full((2, *answers.status.shape), np.nan)
-        cost_worst[:, STRATEGIC] = sums["system_cost"][:, STRATEGIC] + weights * answers.facts[:, COST_SPREAD]
-        payment_worst[:, PLANNER] = np.maximum(
-            weights * answers.facts[:, WORST_PAYMENT], sums["flexible_payment"][:, PLANNER]
-        )
-        buses = list(enumerate(self.problem.buses))
-        return (
-            {"status": np.array(STATUSES, object)[answers.status], **sums, "misaligned": self.misaligned}
-            | {"system_cost_worst": cost_worst, "flexible_payment_worst": payment_worst}
-            | {f"shift_{bus}": shifts[..., site] for site, bus in buses}
-            | {f"price_{bus}": prices[..., site] for site, bus in buses}
-        )
-
-    def diagnosis_columns(self) -> dict[str, np.ndarray]:
-        """CO2, redispatch and active sets for each policy; the hour's class and price step for the strategic one."""
-        case, answers = self.problem.case, self.answers
-        units, hours = case.generators, np.where(self.settled, self.problem.stack.weights[:, None], np.nan)
-        rates = units["emission_rate"].to_numpy()
-        co2 = np.einsum("tpu,u->tp", np.maximum(self.dispatch, 0), np.nan_to_num(rates)) * hours
-        moved = np.abs(self.dispatch - self.dispatch[:, [BASELINE]]).sum(axis=2) / 2
-        columns = {
-            "co2": co2 if np.isfinite(rates).any() else np.nan * co2,
-            "redispatch": (moved * hours + 0 * hours[:, [BASELINE]]).round(9),
-            "marginal_units": listed(self.marginal, units.index.tolist(), self.settled),
-            "congested_lines": listed(self.congested, self.line_names, self.settled),
-        }
-        known = ~np.isnan(self.misaligned[:, STRATEGIC]) & (answers.status[:, APPROACH] == OPTIMAL)
-        step = self.prices[:, STRATEGIC] - self.prices[:, APPROACH]
-        step = np.where(np.abs(step) > PRICE_TOLERANCE, step, 0)
-        bill = (self.prices[:, BASELINE] * answers.shifts[:, STRATEGIC]).sum(axis=1) * hours[:, STRATEGIC]
-        surprise = np.abs([self.change(name)[:, STRATEGIC] - bill for name in SUMS[:2]]).max(axis=0)
-        one_regime = np.where(answers.facts[:, ONE_REGIME] == 1, "one_regime", "aligned")
-        own = {
-            "hour_class": np.where(self.misaligned[:, STRATEGIC] == 1, "misaligned", one_regime).astype(
-                object
-            ),
-            "leaves_regime": (surprise > 10 * self.noise[:, 0]).astype(float),
-            "on_boundary": step.any(axis=1).astype(float),
-            **{f"step_{bus}": step[:, site] for site, bus in enumerate(self.problem.buses)},
-        }
-        for flags, names, lost, gained in (
-            (self.marginal, units.index.tolist(), "units_off_margin", "units_onto_margin"),
-            (self.congested, self.line_names, "lines_relieved", "lines_congested"),
-        ):
-            before, after = flags[:, APPROACH], flags[:, STRATEGIC]
-            own[lost], own[gained] = (
-                listed(before & ~after, names, known),
-                listed(after & ~before, names, known),
-            )
-        for name, values in own.items():
-            columns[name] = np.full(
-                answers.status.shape, None if values.dtype == object else np.nan, values.dtype
-            )
-            columns[name][known, STRATEGIC] = values[known]
-        return columns
-
-    def merit_order(self) -> pd.DataFrame:
-        """The data of the paper's Figure 2: each unit's change in hours marginal and in MWh, by alignment."""
-        units, weights = self.problem.case.generators.index, self.problem.stack.weights[:, None]
-        marginal = self.marginal[:, STRATEGIC].astype(float) - self.marginal[:, BASELINE]
-        energy = self.dispatch[:, STRATEGIC] - self.dispatch[:, BASELINE]
-        chosen = [self.misaligned[:, STRATEGIC] == flag for flag in (0, 1)]
-        return pd.DataFrame(
-            {"misaligned": np.repeat([False, True], len(units)), "unit": np.tile(units, 2)}
-            | {
-                name: np.concatenate([(change * weights)[hours].sum(axis=0) for hours in chosen])
-                for name, change in (("hours_marginal_change", marginal), ("energy_change", energy))
-            }
-        )
 
 
 def listed(flags: np.ndarray, names: list[str], known: np.ndarray) -> np.ndarray:

@@ -14,8 +14,10 @@ def _dollars(amount: float) -> str:
     return f"${abs(amount):,.2f}"
 
 
-def _moves(amount: float, up: str, down: str) -> str:
-    return "stays the same" if abs(amount) < 0.005 else f"{up if amount > 0 else down} by {_dollars(amount)}"
+def _moves(amount: float) -> str:
+    if abs(amount) < 0.005:
+        return "stays the same"
+    return f"{'rises' if amount > 0 else 'falls'} by {_dollars(amount)}"
 
 
 def _shift(row: pd.Series, buses: Sequence[str]) -> str:
@@ -69,8 +71,8 @@ def tell(rows: pd.DataFrame, buses: Sequence[str]) -> list[str]:
         + ("changes the regime." if row.get("leaves_regime") else "could have changed the regime."),
     }.get(row.get("hour_class"), f"The hour is {'misaligned' if row['misaligned'] else 'aligned'}.")
     sentences = [
-        f"The consumer {_shift(row, buses)}. Its payment {_moves(payment, 'rises', 'falls')} and the system "
-        f"cost {_moves(cost, 'rises', 'falls')}. {verdict}"
+        f"The consumer {_shift(row, buses)}. Its payment {_moves(payment)} and the system "
+        f"cost {_moves(cost)}. {verdict}"
     ]
     if row.get("on_boundary"):
         sentences.append(_mechanism(row, buses))
@@ -79,8 +81,8 @@ def tell(rows: pd.DataFrame, buses: Sequence[str]) -> list[str]:
             f"{row['redispatch']:,.1f} MWh of generation is redispatched. " if "redispatch" in row else ""
         )
         sentences.append(
-            f"{redispatch}The other loads' payment {_moves(others, 'rises', 'falls')}, generator profit "
-            f"{_moves(profit, 'rises', 'falls')} and congestion rent {_moves(rent, 'rises', 'falls')}."
+            f"{redispatch}The other loads' payment {_moves(others)}, generator profit "
+            f"{_moves(profit)} and congestion rent {_moves(rent)}."
         )
     if (forgone := cost - change.loc["planner", "system_cost"]) >= 0.005:
         sentences.append(f"A planner's shift would cost the system {_dollars(forgone)} less.")

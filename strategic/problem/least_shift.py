@@ -8,7 +8,7 @@ from scipy import sparse
 from clearing.model.program import LinearProgram, linear_program
 from clearing.solving.solve import solve_in_turn
 from strategic.consumer.shift_set import ShiftSet
-from strategic.problem.policy_answers import l1_weight
+from strategic.problem.tie_weights import l1_weight
 
 
 def best_shift(

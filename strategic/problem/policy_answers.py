@@ -38,11 +38,3 @@ def blank_answers(periods: int, sites: int, shape: tuple[int, int], points: int 
     """Room for the answers of a program of this shape. Each has failed until a method says otherwise."""
     shifts, values, duals = (np.zeros((periods, points, size)) for size in (sites, shape[1], shape[0]))
     return Answers(np.full((periods, points), FAILED), shifts, values, duals, np.zeros((periods, 4)))
-
-
-def l1_weight(position: Any) -> Any:
-    """The weight of each site's rise and fall in the total shift, in turn.
-
-    The slight differences settle the last ties in the same way for every method.
-    """
-    return 1 + 1e-4 * np.sqrt(position + 2.0)

@@ -1,9 +1,8 @@
-"""Sums over hours: the paper's Table II and the data of its Figure 2."""
+"""Sums over hours: the paper's Table II."""
 
 import numpy as np
 import pandas as pd
 
-from clearing.cases.case import Case
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from strategic.diagnosis.accounts import SUMS
 
@@ -42,13 +41,3 @@ def summarise(parts: pd.DataFrame) -> pd.DataFrame:
     for name in ("misaligned", *_RISES):
         table[f"{name}_pct"] = 100 * table[name] / table["hours"].where(table["hours"] > 0)
     return table.reset_index()
-
-
-def merit_order(parts: pd.DataFrame, case: Case) -> pd.DataFrame:
-    """Each unit's changes summed over all chunks, cheapest offer first."""
-    table = parts.groupby(["alpha", "misaligned", "unit"], sort=False, as_index=False).sum()
-    offers = case.generators["cost"].copy()
-    if (varying := case.series.get("generators.cost")) is not None:
-        offers[varying.columns] = varying.mean()
-    table.insert(3, "offer", offers[table["unit"]].to_numpy())
-    return table.sort_values(["alpha", "misaligned", "offer"], kind="stable", ignore_index=True)

@@ -1,5 +1,6 @@
 """One hour: reference values, and every method against the others."""
 
+from dataclasses import replace
 from importlib.util import find_spec
 
 import numpy as np
@@ -12,10 +13,12 @@ import strategic.methods.regions.engine
 from clearing import InputError, clear, link_sites, read_case, scale_capacity, with_load_profile, with_voll
 from clearing.solving.solution import FAILED
 from strategic import Sites, export_model, solve_shift
+from strategic.consumer.options import Consumer
 from strategic.diagnosis.accounts import Outcomes
-from strategic.methods.hourly_solver import Hours
-from strategic.problem.posing import Settings, pose
-from strategic.study_result import solve_by_kkt
+from strategic.methods.hourly_solver import HourlySolver
+from strategic.problem.method import Method
+from strategic.problem.posing import pose
+from strategic.studies.verification import solve_by_kkt
 from tests.support import ZONES, close, consumers, example, two_buses, with_sites
 
 pytestmark = pytest.mark.usefixtures("kernel")
@@ -33,6 +36,10 @@ PROBLEMS = [
     ("counterflow", 1000, {1: 50, 3: 50}, 0.5, [10, -10], -38_600, 2000, 2000),
 ]
 PAIRS = ["flexible_payment", "system_cost"]
+
+
+def posed(case, sites, alpha, hour, *method):
+    return pose(case, Consumer.of(sites, [alpha]), Method(*method), hour)
 
 
 @pytest.fixture(autouse=True)
@@ -90,7 +97,7 @@ def test_rts_hours(rts, hour, alpha, expected):
     ],
 )
 def test_rts_hours_by_kkt(rts, hour, sites, solver):
-    status, *sums = solve_by_kkt(pose(rts, sites, [0.5], hour, 1), 0.5, Settings("kkt", solver))
+    status, *sums = solve_by_kkt(posed(rts, sites, 0.5, hour, "kkt", solver))
     result = solve_shift(rts, sites, 0.5, hour=hour, method="regions")
     assert status == result.status == "optimal"
     close(result.policies.loc["strategic", PAIRS], sums, 1e-3)
@@ -129,10 +136,11 @@ def test_regions_equal_kkt(drawn):
 @given(consumers())
 def test_the_kernel_equals_its_plain_twin(drawn):
     case, sites, alpha = drawn
-    hours = Hours(pose(case, sites, [alpha], 0, 1), Settings())
-    compiled, shifts = hours.solve(alpha), hours.problem.limits.within(alpha)
-    plain = Outcomes(hours.problem, hours.engine.plain_answer(0, shifts.loads[0], shifts.domains()[0]), 0.01)
-    assert hours.engine.handed_over == 0
+    problem = posed(case, sites, alpha, 0)
+    solver, shifts = HourlySolver(problem), problem.limits.within(alpha)
+    compiled = Outcomes(problem, solver.solve(alpha))
+    plain = Outcomes(problem, solver.engine.plain_answer(0, shifts.loads[0], shifts.domains()[0]))
+    assert solver.engine.handed_over == 0
     close(compiled.answers.status[0, :3], plain.answers.status[0, :3])
     for name in PAIRS:
         close(compiled.sums[name][0, :3], plain.sums[name][0, :3], 1e-5)
@@ -224,12 +232,14 @@ def test_every_kind_of_participant():
 @pytest.mark.parametrize("hour", [3320, 3327])
 def test_nearly_parallel_limits_of_service(rts, hour):
     """Prices reach 1e8 $/MWh in slivers at the edge of what these sites can be served."""
-    problem = pose(rts, dict.fromkeys([208, 210, 113, 319, 301], 210), [0.5], hour, 1)
-    hours = Hours(problem, Settings())
-    found = hours.solve(0.5).sums
-    assert hours.engine.handed_over == 0
+    problem = posed(rts, dict.fromkeys([208, 210, 113, 319, 301], 210), 0.5, hour)
+    solver = HourlySolver(problem)
+    found = Outcomes(problem, solver.solve(0.5)).sums
+    assert solver.engine.handed_over == 0
     close(
-        [found[name][0, 1] for name in PAIRS], solve_by_kkt(problem, 0.5, Settings("kkt", "scip"))[1:], 1e-3
+        [found[name][0, 1] for name in PAIRS],
+        solve_by_kkt(replace(problem, method=Method("kkt", "scip")))[1:],
+        1e-3,
     )
 
 
@@ -241,7 +251,7 @@ def test_kkt_answers_an_hour_that_regions_cannot(monkeypatch):
 
 def test_rts_with_full_curves_and_hvdc():
     case = scale_capacity(rts_gmlc.read_rts(heat_rates="curves", hvdc=True).select(7304), 1.25)
-    status, *sums = solve_by_kkt(pose(case, rts_gmlc.SITES, [0.25], None, 1), 0.25, Settings("kkt", "scip"))
+    status, *sums = solve_by_kkt(posed(case, rts_gmlc.SITES, 0.25, None, "kkt", "scip"))
     assert status == "optimal"
     close(solve_shift(case, rts_gmlc.SITES, 0.25).policies.loc["strategic", PAIRS], sums, 1e-3)
 

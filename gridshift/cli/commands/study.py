@@ -297,7 +297,7 @@ def explain(
     """
     import strategic
     from clearing import InputError
-    from clearing.runs.result_folder import folder_kind
+    from clearing.runs.manifest import folder_kind
     from strategic.problem.posing import single_hour
 
     check_figure(figure)

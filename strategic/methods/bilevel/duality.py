@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from clearing.model.program import Program
 from clearing.solving.pyomo_solvers import row_expressions
 from strategic.consumer.shift_set import ShiftSet
-from strategic.problem.policy_answers import l1_weight
+from strategic.problem.tie_weights import l1_weight
 
 
 @dataclass(frozen=True, eq=False)

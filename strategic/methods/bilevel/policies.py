@@ -178,9 +178,10 @@ class Bilevel:
         worst = self.extreme_payment(self._settled(efficient.shift, True), {"cost": efficient.cost}, True)
         if planner.status == OPTIMAL and worst.status not in (OPTIMAL, UNBOUNDED):
             planner = replace(planner, status=worst.status)
-        answers.facts[[COST_SPREAD, WORST_PAYMENT, ONE_REGIME, GAP]] = (
-            dearest.cost - strategic.cost, worst.payment, nan, strategic.gap if strategic.status == TIME_LIMIT else nan
-        )  # fmt: skip
+        answers.facts[COST_SPREAD] = dearest.cost - strategic.cost
+        answers.facts[WORST_PAYMENT] = worst.payment
+        answers.facts[ONE_REGIME] = nan
+        answers.facts[GAP] = strategic.gap if strategic.status == TIME_LIMIT else nan
         self._record(answers, BASELINE, self.baseline)
         bill = np.zeros(len(self.program.cost))
         bill[self.market.sites] = -(self.program.matrix.T @ answers.duals[BASELINE])[self.market.sites]

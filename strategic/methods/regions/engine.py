@@ -1,7 +1,6 @@
 """The region method: the compiled search on the shift-factor form, checked, with HiGHS behind it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from math import inf
 from typing import Any, TypeVar
 
@@ -20,8 +19,6 @@ from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT
 from strategic.consumer.shift_set import Domain, ShiftSet
 from strategic.methods.regions.policies import choose_policies
 from strategic.methods.regions.polytope import (
-    CONFIRMED,
-    CUTS,
     FULL,
     PAUSED,
     USED,
@@ -29,7 +26,8 @@ from strategic.methods.regions.polytope import (
     enlarged,
     new_polytope,
 )
-from strategic.methods.regions.search import COST, PAYMENT, TURNOVER, begin, new_hour, price_points, refine
+from strategic.methods.regions.search import begin, new_hour, refine
+from strategic.methods.regions.subdivision import Subdivision, read_subdivision
 from strategic.problem.policy_answers import BASELINE, Answers, blank_answers
 
 DENSE_ENTRIES = 250_000
@@ -43,26 +41,6 @@ _MOST_PLAIN_VERTICES = 3000
 """Beyond this, the KKT form settles an hour sooner than the plain twin does."""
 
 Result = TypeVar("Result")
-
-
-@dataclass(frozen=True, eq=False)
-class Subdivision:
-    """The system cost over a domain. Costs are in $/h above the baseline's; payments are the least there."""
-
-    points: np.ndarray
-    costs: np.ndarray
-    payments: np.ndarray
-    edges: np.ndarray
-    """Pairs of positions in `points`."""
-    edge_offsets: np.ndarray
-    """Payment less cost, which is constant inside an edge. Empty unless asked for."""
-    slopes: np.ndarray
-    """A row per cut: constant + slope·point is at most the cost (a piece) or at most 0 (a limit)."""
-    constants: np.ndarray
-    is_piece: np.ndarray
-    baseline_payment: float
-    baseline_prices: np.ndarray
-    turnover: float
 
 
 class RegionEngine:
@@ -119,7 +97,7 @@ class RegionEngine:
             status, polytope = self._search(market, loads, domain, np.empty(width), np.empty(height))
             if status != OPTIMAL:
                 return status, None
-            found = self._subdivision(market, polytope, price_edges)
+            found = read_subdivision(market, self._hour, polytope, price_edges)
             return (FAILED, None) if np.isnan(found.edge_offsets).any() else (status, found)
 
         status, found = task(self._dense(period)) if self.dense else self._watching(period, loads, task)[0]
@@ -150,13 +128,12 @@ class RegionEngine:
         if key not in self._polytopes:
             self._polytopes[key] = new_polytope(2048, key[0], key[1], len(loads))
         polytope, begun = self._polytopes[key], False
+        budget = _BUDGET if isinstance(market, Tableau) else _BUDGET // 100
         while self.deadline.remaining:
             if begun:
                 if polytope.counts[USED] > most_vertices:
                     return FAILED, polytope
-                status = refine(
-                    market, hour, polytope, _BUDGET if isinstance(market, Tableau) else _BUDGET // 100
-                )
+                status = refine(market, hour, polytope, budget)
             elif (status := begin(market, hour, polytope, domain, values, duals)) == OPTIMAL:
                 begun, status = True, PAUSED
             if status == FULL and sum(part.nbytes for part in polytope) < _MOST_BYTES / 2:
@@ -222,31 +199,6 @@ class RegionEngine:
             worst = residuals(program, answers.values[:, point], answers.duals[:, point])
             proven[:, point] |= worst <= RESIDUAL_TOLERANCE
         return proven
-
-    def _subdivision(self, market: Any, polytope: Polytope, price_edges: bool) -> Subdivision:
-        vertices = np.flatnonzero(polytope.state[: polytope.counts[USED]] == CONFIRMED)
-        position = np.full(polytope.counts[USED], -1)
-        position[vertices] = np.arange(len(vertices))
-        ends = position[polytope.neighbours[vertices]]
-        starts, slots = np.nonzero(ends > np.arange(len(vertices))[:, None])
-        points, edges = polytope.points[vertices], np.column_stack([starts, ends[starts, slots]])
-        outcomes = np.empty((len(edges) * price_edges, 2))
-        if price_edges:
-            price_points(market, self._hour, points[edges].mean(axis=1), outcomes)
-        cuts, baseline = slice(polytope.counts[CUTS]), self._hour.baseline
-        return Subdivision(
-            points,
-            polytope.heights[vertices],
-            polytope.payments[vertices],
-            edges,
-            outcomes[:, PAYMENT] - outcomes[:, COST],
-            polytope.slopes[cuts].copy(),
-            polytope.constants[cuts].copy(),
-            polytope.is_piece[cuts] == 1,
-            float(baseline[PAYMENT]),
-            self._hour.baseline_prices.copy(),
-            float(baseline[TURNOVER]),
-        )
 
 
 def warm_up() -> None:

@@ -8,9 +8,10 @@ from clearing.conventions.tolerances import MARGIN_CLEARANCE, PRICE_TOLERANCE, T
 from clearing.model.program import linear_program
 from clearing.solving.solution import INFEASIBLE, OPTIMAL
 from strategic.consumer.shift_set import ShiftSet
-from strategic.methods.regions.engine import RegionEngine, Subdivision
+from strategic.methods.regions.engine import RegionEngine
+from strategic.methods.regions.subdivision import Subdivision
 from strategic.problem.least_shift import best_shift
-from strategic.problem.policy_answers import l1_weight
+from strategic.problem.tie_weights import l1_weight
 
 
 def safe_shift(engine: RegionEngine, shifts: ShiftSet, period: int, margin: float) -> tuple[int, np.ndarray]:
@@ -31,7 +32,8 @@ def safe_shift(engine: RegionEngine, shifts: ShiftSet, period: int, margin: floa
         prices = model.slopes[piece]
         shift = _inside(model, piece, shifts.at([period]), reach)
         if shift is not None:
-            total = l1_weight(2 * np.arange(len(loads)) + (shift < 0)) @ np.abs(shift)
+            rise = 2 * np.arange(len(loads))
+            total = l1_weight(np.where(shift < 0, rise + 1, rise)) @ np.abs(shift)
             rank = np.array([prices @ (loads + shift), model.constants[piece] + prices @ shift, total])
             differing = (rank - best_rank)[np.abs(rank - best_rank) > tie]
             if differing.size and differing[0] < 0:

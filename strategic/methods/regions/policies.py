@@ -23,8 +23,8 @@ from strategic.problem.policy_answers import (
     STRATEGIC,
     WORST_PAYMENT,
     Answers,
-    l1_weight,
 )
+from strategic.problem.tie_weights import l1_weight
 
 _l1_weight = hot(l1_weight)
 
@@ -105,7 +105,8 @@ def _least_shift(
 ) -> bool:
     """The least total shift on the faces that tied vertices span. False on failure."""
     best, nearest, last = inf, np.empty(len(shift)), -1
-    for vertex in tied[: 1 if one_face else len(tied)]:
+    starts = tied[:1] if one_face else tied
+    for vertex in starts:
         if last < 0 or _distance(polytope.prices[vertex], polytope.prices[last]) > PRICE_TOLERANCE:
             face = tied if one_face else _face(polytope, tied, vertex, tolerance)
             total, last = _nearest_in_hull(polytope.points, face, nearest), vertex
@@ -134,7 +135,8 @@ def _one_regime(
 ) -> bool:
     for vertex in vertices:
         change = polytope.payments[vertex] - hour.baseline[PAYMENT]
-        if not (abs(polytope.heights[vertex] - bills[vertex]) <= tolerance >= abs(change - bills[vertex])):
+        same_cost = abs(polytope.heights[vertex] - bills[vertex]) <= tolerance
+        if not (same_cost and abs(change - bills[vertex]) <= tolerance):
             return False
     return polytope.counts[FENCES] == 0
 
@@ -167,27 +169,23 @@ def choose_policies(market: Any, hour: Hour, polytope: Polytope, answers: Answer
     least, most = _span(cheapest, heights)
     answers.facts[COST_SPREAD], answers.facts[WORST_PAYMENT] = most - least, -inf
     answers.facts[ONE_REGIME] = _one_regime(hour, polytope, vertices, bills, tolerance)
-    answers.status[BASELINE] = answers.status[PRICE_TAKER] = (
-        OPTIMAL if baseline[PAYMENT] > -inf else UNBOUNDED
-    )
+    has_prices = baseline[PAYMENT] > -inf
+    answers.status[BASELINE] = answers.status[PRICE_TAKER] = OPTIMAL if has_prices else UNBOUNDED
     ties = (
         _least(cheapest, heights, tolerance),
         _least(efficient, payments, tolerance),
         _least(vertices, bills, tolerance),
     )
 
-    for policy in range(STRATEGIC, PRICE_TAKER + (baseline[PAYMENT] > -inf)):
-        tied, shift, takes, found = (
-            ties[policy - STRATEGIC],
-            answers.shifts[policy],
-            policy == PRICE_TAKER,
-            True,
-        )
-        stays = (
-            bills[tied[0]] >= -tolerance
-            if takes
-            else _ties(polytope, tied[0], 0.0, baseline[PAYMENT], tolerance)
-        )
+    last = PRICE_TAKER if has_prices else PLANNER
+    for policy in range(STRATEGIC, last + 1):
+        tied, shift = ties[policy - STRATEGIC], answers.shifts[policy]
+        takes, found = policy == PRICE_TAKER, True
+        if takes:
+            saving = -bills[tied[0]]
+            stays = saving <= tolerance
+        else:
+            stays = _ties(polytope, tied[0], 0.0, baseline[PAYMENT], tolerance)
         if not stays and payments[tied[0]] == -inf and not takes:
             copy_into(shift, polytope.points[tied[0]])
         elif not stays and _centre(polytope, tied, shift):
@@ -199,7 +197,10 @@ def choose_policies(market: Any, hour: Hour, polytope: Polytope, answers: Answer
         found &= status == OPTIMAL and (
             takes or _ties(polytope, tied[0], cost - baseline[COST], payment, slack)
         )
-        answers.status[policy] = FAILED if not found else OPTIMAL if payment > -inf else UNBOUNDED
+        if found:
+            answers.status[policy] = OPTIMAL if payment > -inf else UNBOUNDED
+        else:
+            answers.status[policy] = FAILED
         if policy == STRATEGIC:
             copy_into(answers.shifts[APPROACH], shift)
             aim(hour, -1.0, shift)

@@ -4,16 +4,35 @@ Neither is monotone in α, so bisection could miss it. Instead α becomes one mo
 Each edge is then the path of one candidate vertex as α grows, and the optimum follows their lower envelope.
 """
 
+from dataclasses import dataclass
 from math import inf, nan
 
 import numpy as np
 
 from clearing.conventions.tolerances import POINT_TOLERANCE, TIE_TOLERANCE
 from strategic.consumer.shift_set import ShiftSet
-from strategic.methods.regions.engine import RegionEngine, Subdivision
+from strategic.methods.regions.engine import RegionEngine
+from strategic.methods.regions.subdivision import Subdivision
 
 _STEP = 1e-8
 """Values of α this close are one event."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Paths:
+    """The edges that rise in α and can beat the baseline."""
+
+    start: np.ndarray
+    """The α at which each begins."""
+    stop: np.ndarray
+    cost: np.ndarray
+    """$/h above the baseline's, at its start."""
+    slope: np.ndarray
+    """Of cost and payment alike, by α."""
+    offset: np.ndarray
+    """Payment less cost."""
+    departs: np.ndarray
+    """Whether it lies outside the baseline regime."""
 
 
 def alpha_thresholds(
@@ -27,21 +46,22 @@ def alpha_thresholds(
     if model is None or model.baseline_payment == -inf:
         return nan, nan
     tie = TIE_TOLERANCE * model.turnover
-    start, stop, cost, slope, offset, departs = _paths(model, tie)
+    paths = _paths(model, tie)
+    start, stop, slope = paths.start, paths.stop, paths.slope
     alpha, leaves = 0.0, inf
     while alpha < 1 - _STEP:
         live = np.flatnonzero((start <= alpha + _STEP) & (stop > alpha + _STEP))
         if not live.size:  # only the baseline is allowed
             break
-        costs = cost[live] + slope[live] * (alpha - start[live])
-        payments = costs + offset[live]
+        costs = paths.cost[live] + slope[live] * (alpha - start[live])
+        payments = costs + paths.offset[live]
         if payments.min() == -inf:
             return leaves if leaves < inf else alpha, nan
         best = np.arange(len(live))
-        for values in (payments, slope[live], costs, departs[live] * 2 * tie):
+        for values in (payments, slope[live], costs, paths.departs[live] * 2 * tie):
             best = best[values[best] <= values[best].min() + tie]
         path, here = live[best[0]], best[0]
-        if departs[path]:
+        if paths.departs[path]:
             leaves = min(leaves, alpha)
         if costs[here] > tolerance:
             return leaves, alpha
@@ -54,9 +74,7 @@ def alpha_thresholds(
     return leaves, inf
 
 
-def _paths(model: Subdivision, tie: float) -> tuple[np.ndarray, ...]:
-    """Edges that rise in α and can beat the baseline: their range, first cost, slope, payment less cost,
-    and whether they lie outside the baseline regime."""
+def _paths(model: Subdivision, tie: float) -> _Paths:
     alphas = model.points[:, -1]
     ends = np.where((np.diff(alphas[model.edges]) < 0), model.edges[:, ::-1], model.edges)
     (start, stop), costs = alphas[ends].T, model.costs[ends]
@@ -68,4 +86,4 @@ def _paths(model: Subdivision, tie: float) -> tuple[np.ndarray, ...]:
         np.abs(model.edge_offsets - model.baseline_payment) > tie
     )
     slope = np.diff(costs[kept])[:, 0] / (stop - start)[kept]
-    return start[kept], stop[kept], costs[kept, 0], slope, model.edge_offsets[kept], departs[kept]
+    return _Paths(start[kept], stop[kept], costs[kept, 0], slope, model.edge_offsets[kept], departs[kept])

@@ -1,0 +1,40 @@
+"""Local processes, as an executor."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from importlib import import_module
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def _start_worker(parent: int, module: str) -> None:
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+    import_module(module)
+
+
+@contextmanager
+def process_executor(count: int, module: str) -> Iterator[Executor]:
+    """Spawned processes. loky's do not import the caller's script, so it needs no guard around its main code."""
+    from loky import ProcessPoolExecutor
+
+    executor = ProcessPoolExecutor(
+        count, initializer=_start_worker, initargs=(os.getpid(), module), env=_ONE_THREAD
+    )
+    try:
+        executor.submit(int)  # starts them all
+        yield executor
+    except BaseException:
+        executor.shutdown(kill_workers=True)
+        raise
+    executor.shutdown(wait=False)  # a killed worker would leak Pyomo's lock, with a warning

@@ -1,0 +1,1 @@
+"""The consumer: its sites, its options and the shifts open to it."""

@@ -1,0 +1,60 @@
+"""All that describes the consumer, as one object."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from math import inf, isfinite
+from typing import Any
+
+from clearing.cases.case import Case
+from clearing.conventions.errors import InputError
+from clearing.runs.manifest import recorded_options
+from strategic.consumer.site_files import sites_fingerprint
+from strategic.consumer.sites import Sites, as_sites, sites_over
+
+_DATA = ("sites", "alphas")
+"""The fields that are no plain options."""
+
+
+@dataclass(frozen=True, eq=False)
+class Consumer:
+    sites: Sites
+    alphas: tuple[float, ...]
+    """The shares of each site's load that may shift, each solved alone; infinity for the sites' own limits."""
+    margin: float | None = None
+    """MW of error at each site that the policy "margin" survives."""
+
+    def __post_init__(self) -> None:
+        if not self.alphas or len(set(self.alphas)) < len(self.alphas):
+            raise InputError(f"alpha: {list(self.alphas)} is empty or has a repeat. Give each value once.")
+        if self.margin is not None and not (self.margin >= 0 and isfinite(self.margin)):
+            raise InputError(f"margin: {self.margin} is not usable. Give a number of 0 or more, in MW.")
+
+    @classmethod
+    def of(cls, sites: Any, alphas: Iterable[float | None], **options: Any) -> "Consumer":
+        """From sites and values of α as users give them."""
+        shares = tuple(_checked_alpha(alpha) for alpha in alphas)
+        return cls(as_sites(sites), shares, **options)
+
+    def over(self, case: Case, hours: range) -> "Consumer":
+        """In some hours of a case, so that a chunk carries no more loads than it needs."""
+        return replace(self, sites=sites_over(self.sites, case, hours))
+
+    def inputs(self) -> dict[str, Any]:
+        """As a study's manifest records it."""
+        return {
+            "sites": self.sites.table["load"].to_dict(),
+            "sites_sha256": sites_fingerprint(self.sites),
+            "alphas": [None if alpha == inf else alpha for alpha in self.alphas],
+        } | recorded_options(self, always=["margin"], never=_DATA)
+
+    @classmethod
+    def options_in(cls, inputs: Mapping[str, Any]) -> dict[str, Any]:
+        """The options that a study's manifest recorded."""
+        names = [field.name for field in fields(cls) if field.name not in _DATA]
+        return {name: inputs[name] for name in names if name in inputs}
+
+
+def _checked_alpha(alpha: float | None) -> float:
+    if alpha is not None and not 0 <= alpha <= 1:
+        raise InputError(f"alpha: {alpha} is outside 0 to 1. Give the share of a site's load that may move.")
+    return inf if alpha is None else float(alpha)

@@ -1,0 +1,60 @@
+"""Sites from users' files, and in a study's folder."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from clearing.cases.validation import PLACE
+from clearing.formats.atomic_files import parquet_bytes
+from clearing.formats.sheets.csv_files import csv_bytes
+from clearing.formats.sheets.opening import open_sheets
+from clearing.formats.sheets.sheet import key
+from clearing.formats.sheets.time_series import read_series
+from clearing.formats.sheets.typed_rows import typed_rows
+from strategic.consumer.sites import (
+    AT_MOST,
+    SITES,
+    TRANSFERS,
+    Sites,
+    site_tables,
+)
+
+
+def read_sites(path: str | Path) -> Sites:
+    """Sites from a CSV file, or from a folder or workbook with `sites`, `transfers`, `limits` and `loads`."""
+    headers = {table.name: [column.name for column in table.columns] for table in (SITES, TRANSFERS)}
+    sheets, notices = open_sheets(Path(path), headers | {"limits": [AT_MOST.name], "loads": ["hour", "time"]})
+    tables = {
+        table.name: typed_rows(sheets[table.name], table)
+        for table in (SITES, TRANSFERS)
+        if table.name in sheets
+    }
+    if "limits" in sheets:
+        sheet = sheets["limits"]
+        columns = {name: sheet.numbers(at, np.nan) for at, name in enumerate(sheet.header) if name}
+        tables["limits"] = pd.DataFrame(columns | {PLACE: sheet.places})
+        tables["limits"].columns = [
+            AT_MOST.name if key(name) == key(AT_MOST.name) else name for name in tables["limits"]
+        ]
+    if "loads" in sheets:
+        clock, loads = read_series(sheets["loads"])
+        index = next((clock[name] for name in ("hour", "time") if name in clock), None)
+        tables["loads"] = loads if index is None else loads.set_axis(pd.Index(index))
+    notices += [notice for sheet in sheets.values() for notice in sheet.notices]
+    return Sites(tables.pop("sites"), **tables, notices=notices)
+
+
+def stored_sites(sites: Sites) -> dict[str, bytes]:
+    """The sites as Parquet files, by name."""
+    return {f"{name}.parquet": parquet_bytes(table) for name, table in site_tables(sites).items()}
+
+
+def read_stored_sites(folder: Path) -> Sites:
+    tables = {file.stem: pd.read_parquet(file) for file in folder.glob("*.parquet")}
+    return Sites(tables.pop("sites"), **tables)
+
+
+def sites_fingerprint(sites: Sites) -> str:
+    return hashlib.sha256(b"\0".join(csv_bytes(table) for table in site_tables(sites).values())).hexdigest()

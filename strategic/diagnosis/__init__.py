@@ -1,0 +1,1 @@
+"""What the answers mean: who pays, which price moves, and why."""

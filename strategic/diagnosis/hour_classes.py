@@ -1,0 +1,68 @@
+"""The diagnosis of every hour: its class, and the price step on which the consumer stops."""
+
+import numpy as np
+
+from clearing.conventions.tolerances import PRICE_TOLERANCE
+from clearing.solving.solution import OPTIMAL
+from strategic.diagnosis.accounts import Outcomes, listed
+from strategic.problem.policy_answers import APPROACH, BASELINE, ONE_REGIME, STRATEGIC
+
+
+def diagnosis_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
+    """(periods, points) each. The class and the price step are for the strategic policy alone."""
+    status = outcomes.answers.status
+    known = ~np.isnan(outcomes.misaligned[:, STRATEGIC]) & (status[:, APPROACH] == OPTIMAL)
+    columns = _dispatch_columns(outcomes)
+    for name, values in (_classes(outcomes) | _price_step(outcomes, known)).items():
+        columns[name] = np.full(status.shape, None if values.dtype == object else np.nan, values.dtype)
+        columns[name][known, STRATEGIC] = values[known]
+    return columns
+
+
+def _dispatch_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
+    """CO2, redispatch and the active set."""
+    units, hours = outcomes.problem.case.generators, outcomes.weights
+    dispatch, rates = outcomes.dispatch, units["emission_rate"].to_numpy()
+    co2 = np.einsum("tpu,u->tp", np.maximum(dispatch, 0), np.nan_to_num(rates)) * hours
+    moved = np.abs(dispatch - dispatch[:, [BASELINE]]).sum(axis=2) / 2
+    return {
+        "co2": co2 if np.isfinite(rates).any() else np.nan * co2,
+        "redispatch": np.where(outcomes.settled[:, [BASELINE]], moved * hours, np.nan).round(9),
+        "marginal_units": listed(outcomes.marginal, units.index.tolist(), outcomes.settled),
+        "congested_lines": listed(outcomes.congested, outcomes.line_names, outcomes.settled),
+    }
+
+
+def _classes(outcomes: Outcomes) -> dict[str, np.ndarray]:
+    """The shift leaves the regime if cost or payment differs from what the baseline's prices promise."""
+    answers = outcomes.answers
+    bill = (outcomes.prices[:, BASELINE] * answers.shifts[:, STRATEGIC]).sum(axis=1)
+    bill *= outcomes.weights[:, STRATEGIC]
+    changes = [outcomes.change(name)[:, STRATEGIC] for name in ("system_cost", "flexible_payment")]
+    surprise = np.abs(np.array(changes) - bill).max(axis=0)
+    classes = np.select(
+        [outcomes.misaligned[:, STRATEGIC] == 1, answers.facts[:, ONE_REGIME] == 1],
+        ["misaligned", "one_regime"],
+        "aligned",
+    )
+    return {
+        "hour_class": classes.astype(object),
+        "leaves_regime": (surprise > 10 * outcomes.noise[:, 0]).astype(float),
+    }
+
+
+def _price_step(outcomes: Outcomes, known: np.ndarray) -> dict[str, np.ndarray]:
+    """What changes between the approach to the strategic shift and the shift itself."""
+    problem = outcomes.problem
+    step = outcomes.prices[:, STRATEGIC] - outcomes.prices[:, APPROACH]
+    step = np.where(np.abs(step) > PRICE_TOLERANCE, step, 0)
+    columns = {"on_boundary": step.any(axis=1).astype(float)}
+    columns |= {f"step_{bus}": step[:, site] for site, bus in enumerate(problem.buses)}
+    for flags, names, lost, gained in (
+        (outcomes.marginal, problem.case.generators.index.tolist(), "units_off_margin", "units_onto_margin"),
+        (outcomes.congested, outcomes.line_names, "lines_relieved", "lines_congested"),
+    ):
+        before, after = flags[:, APPROACH], flags[:, STRATEGIC]
+        columns[lost] = listed(before & ~after, names, known)
+        columns[gained] = listed(after & ~before, names, known)
+    return columns

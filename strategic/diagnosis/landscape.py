@@ -1,0 +1,64 @@
+"""The regions of one hour in a line or a plane, for drawing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from strategic.diagnosis.region_shapes import describe_regions, find_regions
+from strategic.methods.hourly_solver import HourlySolver
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """The regions along one or two `axes`, which are shifts: a point's shift is its coordinates times them."""
+
+    axes: np.ndarray
+    labels: tuple[str, ...]
+    outlines: list[np.ndarray]
+    """Each region's corners, in order around it."""
+    system_costs: list[np.ndarray]
+    """$ above the baseline's at each corner."""
+    payments: list[np.ndarray]
+    """$ above the baseline's at each corner, at that region's prices."""
+    policies: pd.DataFrame
+    """The coordinates of those policies whose shifts lie in the plane."""
+
+
+def _plane(buses: list[str], shifts: pd.DataFrame) -> tuple[np.ndarray, tuple[str, ...]]:
+    exchanges = np.eye(len(buses))[:-1] - np.eye(len(buses))[-1]
+    if len(buses) <= 3:
+        return exchanges, tuple(f"Shift at {bus}" for bus in buses[:-1])
+    named = {
+        f"the {policy} shift": shifts.loc[policy].fillna(0).to_numpy() for policy in ("strategic", "planner")
+    }
+    named |= {f"{bus} from {buses[-1]}": exchange for bus, exchange in zip(buses, exchanges, strict=False)}
+    axes, labels = np.zeros((0, len(buses))), list[str]()
+    for name, direction in named.items():
+        across = direction - axes.T @ (axes @ direction)
+        if len(axes) < 2 and np.linalg.norm(across) > 1e-3:
+            axes = np.vstack([axes, across / np.linalg.norm(across)])
+            labels.append(f"{'Across, toward' if labels else 'Along'} {name}")
+    return axes, tuple(labels)
+
+
+def landscape(solver: HourlySolver, alpha: float, shifts: pd.DataFrame, baseline_payment: float) -> Landscape:
+    """All shifts for up to three sites; for more, the plane through the baseline, the optimum and the planner."""
+    problem, weight = solver.problem, solver.problem.stack.weights[0]
+    axes, labels = _plane(problem.buses, shifts)
+    regions, project = (
+        find_regions(solver, problem.limits.within(alpha).sliced(0, axes)),
+        np.linalg.pinv(axes),
+    )
+    outlines, costs, payments = [], [], []
+    for region, prices in zip(
+        regions, describe_regions(solver, regions).iloc[:, : len(problem.buses)].to_numpy(), strict=True
+    ):
+        around = (region.vertices - region.vertices.mean(axis=0)) @ project
+        corners = region.vertices[np.argsort(np.arctan2(around[:, -1], around[:, 0]))]
+        outlines.append(corners @ project)
+        costs.append(weight * (region.constant + corners @ region.slope))
+        payments.append(weight * (problem.limits.loads[0] + corners) @ prices - baseline_payment)
+    placed = shifts @ project
+    inside = ((placed.to_numpy() @ axes - shifts).abs() < 1e-4).all(axis=1)
+    return Landscape(axes, labels, outlines, costs, payments, placed[inside])

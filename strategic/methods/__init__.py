@@ -1,0 +1,1 @@
+"""Finding each policy's shift. A folder for each method."""

@@ -1,0 +1,1 @@
+"""The region method: a compiled search over the pieces of the system cost."""

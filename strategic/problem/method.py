@@ -1,0 +1,64 @@
+"""How each hour is solved and judged, as one object."""
+
+from dataclasses import dataclass, replace
+from math import isfinite
+from typing import Any
+
+from clearing.conventions.errors import InputError, require_choice
+from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
+from clearing.runs.manifest import recorded_options
+from clearing.solving.deadline import Deadline
+from clearing.solving.pyomo_solvers import require_solver
+
+METHODS = ("auto", "regions", "kkt", "bilinear")
+MOST_REGION_SITES = 12
+"""`auto` uses regions up to this many sites and KKT beyond; docs/performance.md has the measurements."""
+
+DEFAULT_TIME_LIMIT = 300.0
+"""Seconds for the bilinear form, and for the KKT form where it stands in for regions."""
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str = "auto"
+    solver: str | None = None
+    time_limit: float | None = None
+    """Seconds for one hour at one α."""
+    segments: int = 10
+    """The chords into which a quadratic cost is cut."""
+    tolerance: float = MISALIGNMENT_TOLERANCE
+    diagnose: bool = True
+    thresholds: bool = False
+
+    def checked(self, sites: int) -> "Method":
+        """The method for this many sites, with "auto", the solver and the time limit settled."""
+        require_choice("method", self.name, METHODS)
+        Deadline(self.time_limit)
+        if not (self.tolerance >= 0 and isfinite(self.tolerance)):
+            raise InputError(f"tolerance: {self.tolerance} is not usable. Give a number of 0 or more, in $.")
+        if self.solver is not None:
+            require_solver(self.solver)
+        name = self.name
+        if name == "auto":
+            name = "regions" if sites <= MOST_REGION_SITES or self.solver == "highs" else "kkt"
+        if name == "regions":
+            return replace(self, name=name, solver="highs")
+        if self.solver == "highs":
+            raise InputError(
+                f"solver: HiGHS cannot take the {name} form. Use --solver scip or --solver gurobi."
+            )
+        require_solver(self.solver_name)
+        method = replace(self, name=name, solver=self.solver_name)
+        if name == "bilinear" and self.time_limit is None:
+            return replace(method, time_limit=DEFAULT_TIME_LIMIT)
+        return method
+
+    @property
+    def solver_name(self) -> str:
+        """The solver, with the reformulations' default filled in."""
+        return self.solver or "scip"
+
+    def inputs(self) -> dict[str, Any]:
+        """As a study's manifest records it. The chords are part of the case's hash."""
+        always = ("solver", "time_limit", "tolerance", "diagnose", "thresholds")
+        return {"method": self.name} | recorded_options(self, always, never=("name", "segments"))

@@ -1,0 +1,1 @@
+"""Many hours: their chunks, their sums and their check by KKT."""

@@ -1,0 +1,86 @@
+"""A study as chunks of hours, and its folder's tables from them."""
+
+import pandas as pd
+import pyarrow.parquet as pq
+
+from clearing.formats.atomic_files import atomic_file
+from clearing.runs.result_folder import ResultFolder, pack
+from clearing.runs.run import Run
+from strategic.diagnosis.accounts import Outcomes
+from strategic.diagnosis.hour_rows import hour_rows
+from strategic.diagnosis.merit_order import merit_order, unit_changes
+from strategic.methods.hourly_solver import HourlySolver
+from strategic.methods.regions.engine import warm_up
+from strategic.problem.posing import Problem
+from strategic.studies.summary import summarise, totals
+
+HOURS = "hours.parquet"
+OUTPUTS = (HOURS, "summary.csv", "summary.parquet", "merit_order.csv", "merit_order.parquet")
+
+
+def solve_study(problem: Problem, run: Run, folder: ResultFolder) -> None:
+    """Solve the chunks that the folder lacks, and finish it."""
+    case, method = problem.case, problem.method
+    chunks = _chunks(problem)
+    run.solve_chunks(
+        folder,
+        solve_chunk,
+        {key: len(hours) for key, hours in chunks.items()},
+        lambda key: (problem.select(chunks[key]),),
+        warm_up if method.name == "regions" else lambda: None,
+    )
+    _write_hours(folder, list(chunks))
+    tables = {"summary": summarise(folder.joined(chunks, "totals"))}
+    if method.diagnose:
+        tables["merit_order"] = merit_order(folder.joined(chunks, "merit_order"), case)
+    folder.write_tables(tables)
+    folder.finish(notices=list(case.notices), step=float(case.periods["duration"].iloc[0]))
+
+
+def _chunks(problem: Problem) -> dict[str, range]:
+    """Chunks depend on the inputs alone, so a resumed run adds up exactly as an unbroken one."""
+    hours, size = problem.case.hours, _chunk_size(problem)
+    parts = (hours[start : start + size] for start in range(0, len(hours), size))
+    return {f"{part.start:07d}_{part.stop:07d}": part for part in parts}
+
+
+def _chunk_size(problem: Problem) -> int:
+    if problem.method.name != "regions":
+        return 1
+    case = problem.case
+    width = len(case.buses) + len(case.lines) + len(case.generators) + len(case.offers) + 100
+    size = min(160_000 // width, 384)
+    if problem.consumer.margin is not None or problem.method.thresholds or len(problem.buses) > 5:
+        size //= 16  # such hours are slow
+    return max(size, 1)
+
+
+def solve_chunk(problem: Problem) -> bytes:
+    """The packed tables of some hours. It needs no file, so it can run on any worker."""
+    alphas, parts = problem.consumer.alphas, [problem]
+    if not problem.program.separable:
+        parts = [problem.select(range(hour, hour + 1)) for hour in problem.case.hours]
+    rows, units = [], []
+    for part in parts:
+        solver = HourlySolver(part)
+        solved = [Outcomes(part, solver.solve(alpha)) for alpha in alphas]
+        rows.append(hour_rows(solver, solved))
+        if problem.method.diagnose:
+            units += [
+                unit_changes(found).assign(alpha=alpha) for alpha, found in zip(alphas, solved, strict=True)
+            ]
+    table = pd.concat(rows, ignore_index=True)
+    tables = {"hours": table, "totals": totals(table)}
+    if units:
+        tables["merit_order"] = pd.concat(units)
+    return pack(tables)
+
+
+def _write_hours(folder: ResultFolder, keys: list[str]) -> None:
+    """Chunk by chunk, so that memory does not grow with the hours."""
+    with atomic_file(folder.path / HOURS) as file:
+        schema = pq.read_schema(folder.chunk_file(keys[0], "hours"))
+        with pq.ParquetWriter(file, schema) as writer:
+            for key in keys:
+                writer.write_table(pq.ParquetFile(folder.chunk_file(key, "hours")).read(use_threads=False))
+    folder.register(HOURS)
