@@ -10,8 +10,10 @@ from clearing import read_case
 from clearing.solving.deadline import Deadline
 from flexindex import Box, flexibility_index, rank_links, system_of
 from flexindex.bounds.closing import Bounds
-from flexindex.bounds.facets import Model
-from flexindex.ranking.candidates import candidates_of
+from flexindex.bounds.method import Method
+from flexindex.bounds.model import Model
+from flexindex.ranking.candidate_lists import candidates_of
+from flexindex.ranking.options import RankingOptions
 
 _CASE = "pglib:case118_ieee__api"
 _SAMPLE = 4
@@ -28,14 +30,14 @@ def ranking() -> Iterator[str]:
     case = read_case(_CASE)
     system = system_of(case)
     links, model = (
-        candidates_of(case, system, "spatial", 0.3, None),
+        candidates_of(case, system, RankingOptions()),
         Model(system, Box().shape(system.nominal)),
     )
     times, indexed = [], table.set_index(["bus_a", "bus_b"])
     for candidate in np.random.default_rng(0).choice(len(table), _SAMPLE, replace=False):
         bounds, link = Bounds(model), links.link(links.columns(system), candidate)
         bounds.facets.from_both_ends(link)
-        lower, _ = bounds.by_milp(link, 0, "gurobi", Deadline())
+        lower, _ = bounds.by_milp(link, 0, Method(solver="gurobi"), Deadline())
         times.append(bounds.milp_seconds)
         pair = tuple(links.table.iloc[candidate])
         yield (

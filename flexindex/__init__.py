@@ -2,11 +2,13 @@
 
 from flexindex.index import Flexibility, flexibility_index, sweep_cost_bound
 from flexindex.rank import Ranking, open_ranking, rank_links
-from flexindex.ranking.candidates import read_candidates
+from flexindex.ranking.candidate_lists import read_candidates
 from flexindex.sampling import StochasticFlexibility, feasibility, stochastic_flexibility
 from flexindex.systems.from_case import system_of
-from flexindex.systems.system import System, linear_system
-from flexindex.uncertainty.sets import Ball, Box, Ellipsoid, read_covariance, read_deviations
+from flexindex.systems.from_matrices import linear_system
+from flexindex.systems.system import System
+from flexindex.uncertainty.set_files import read_covariance, read_deviations
+from flexindex.uncertainty.sets import Ball, Box, Ellipsoid
 
 __all__ = [
     "Ball",

@@ -14,9 +14,9 @@ from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, NoAnswer
 from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
-from clearing.solving.highs import Simplex
+from clearing.solving.highs import Column, Simplex
 from clearing.solving.solve import solve
-from flexindex.index import as_system
+from flexindex.systems.from_case import as_system
 from flexindex.systems.system import System
 from flexindex.uncertainty.sets import Ball, Ellipsoid, Uncertainty, by_parameter
 
@@ -48,13 +48,9 @@ def feasibility(source: Case | System, point: Any = None) -> float:
         raise NoAnswer(
             "failed", "The feasibility function could not be evaluated. Check the case for extreme values."
         )
-    return (
-        float(solution.values[-1]) + 0.0
-        if solution.optimal
-        else inf
-        if solution.status == "infeasible"
-        else -inf
-    )
+    if solution.optimal:
+        return float(solution.values[-1]) + 0.0
+    return inf if solution.status == "infeasible" else -inf
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,7 +85,8 @@ def stochastic_flexibility(
     system, deadline, draw = as_system(source), Deadline(time_limit), np.random.default_rng(seed)
     shape, program = uncertainty.shape(system.nominal), system.at_nominal
     simplex, rows, feasible = Simplex(program, presolve="off"), np.arange(len(program.row_lower)), 0
-    simplex.replace_columns(len(program.cost), [(np.zeros(len(rows)), 0.0, 0.0, 0.0)])  # HiGHS needs a column
+    unused = Column(np.zeros(len(rows)), 0.0, 0.0, 0.0)  # HiGHS needs a column
+    simplex.replace_columns(len(program.cost), [unused])
     for _ in range(samples):
         size = len(shape.origin)
         corner = (

@@ -1,7 +1,7 @@
 """Linear programs in HiGHS."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -22,6 +22,13 @@ _STATUS = {
 _BY_PRESOLVE = (highspy.HighsPresolveStatus.kInfeasible, highspy.HighsPresolveStatus.kUnboundedOrInfeasible)
 _RETRIES = (("presolve", "off"), ("simplex_strategy", 4))
 """Options tried in turn after a run without a verdict. Strategy 4 is the primal simplex method."""
+
+
+class Column(NamedTuple):
+    entries: np.ndarray
+    cost: float
+    lower: float
+    upper: float
 
 
 class Simplex:
@@ -48,7 +55,7 @@ class Simplex:
     def set_costs(self, columns: ArrayLike, costs: ArrayLike) -> None:
         self.highs.changeColsCost(*_indexed(columns, costs))
 
-    def replace_columns(self, start: int, columns: Sequence[tuple[np.ndarray, float, float, float]]) -> None:
+    def replace_columns(self, start: int, columns: Sequence[Column]) -> None:
         """Replace the columns from `start` on. The basis is kept if their number stays the same."""
         basis, extra = self.highs.getBasis(), np.arange(start, self.highs.getNumCol(), dtype=np.int32)
         if extra.size:

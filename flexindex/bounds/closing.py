@@ -7,8 +7,10 @@ import numpy as np
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import INDEX_TOLERANCE, PIVOT_TOLERANCE
 from clearing.solving.deadline import Deadline
-from flexindex.bounds.facets import Facets, Link, Model, met
+from flexindex.bounds.facets import Facets
+from flexindex.bounds.method import Method
 from flexindex.bounds.milp import solve_milp
+from flexindex.bounds.model import Link, Model, met
 from flexindex.bounds.rule_search import MOST_ENTRIES, Freedom, RuleProgram
 from flexindex.bounds.rules import Mixture, Rule
 
@@ -49,14 +51,14 @@ class Bounds:
                     self._link_responded = freedom.link_responds and not self.needs_full_rules
         return self._ordered(lower, link)
 
-    def by_milp(self, link: Link, lower: float, solver: str, deadline: Deadline) -> tuple[float, float]:
+    def by_milp(self, link: Link, lower: float, method: Method, deadline: Deadline) -> tuple[float, float]:
         """Bounds by the MILP. Its critical point is followed by an LP, so the upper bound is a facet's."""
         facets = self.facets
         lower = max(lower, self._by_axes(link, deadline) if self.model.shape.norm != 1 else 0)
         if self.model.shape.norm == 1 and facets.along_axes(link, deadline) == inf:
             lower = inf
         if not met(lower, facets.upper(link)) and facets.upper(link) < inf:
-            outcome, corner = solve_milp(self.model, link, facets.upper(link), solver, deadline)
+            outcome, corner = solve_milp(self.model, link, facets.upper(link), method, deadline)
             self.milp_seconds = outcome.seconds
             if corner.size:
                 facets.climb(corner, link)

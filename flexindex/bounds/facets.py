@@ -1,54 +1,18 @@
 """Upper bounds: each facet of the feasible set is a limit on the size of the uncertainty set."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from math import inf
 
 import numpy as np
 
 from clearing.conventions.errors import NoAnswer
-from clearing.conventions.tolerances import INDEX_TOLERANCE, PIVOT_TOLERANCE
+from clearing.conventions.tolerances import PIVOT_TOLERANCE
 from clearing.solving.deadline import NO_DEADLINE, Deadline
+from clearing.solving.highs import Column
 from flexindex.bounds.lazy_rows import LazyProgram
-from flexindex.systems.system import System
-from flexindex.uncertainty.sets import Shape
+from flexindex.bounds.model import Link, Model
 
 _ALL_ROWS = 400
 """Up to this many rows, the search starts from each."""
-
-
-@dataclass(frozen=True, eq=False)
-class Link:
-    """One more recourse variable: its column in the rows, and its range, which holds 0."""
-
-    column: np.ndarray
-    lower: float
-    upper: float
-
-
-@dataclass(frozen=True, eq=False)
-class Model:
-    """A system with an uncertainty set: its rows move by size · (drift + spread·u)."""
-
-    system: System
-    shape: Shape
-
-    @cached_property
-    def drift(self) -> np.ndarray:
-        return self.system.uncertain @ self.shape.centre
-
-    @cached_property
-    def spread(self) -> np.ndarray:
-        return (self.system.uncertain @ self.shape.axes).toarray()
-
-    @cached_property
-    def no_link(self) -> Link:
-        return Link(np.zeros(len(self.drift)), 0.0, 0.0)
-
-
-def met(lower: float, upper: float, gap: float = 0.0) -> bool:
-    """Whether two bounds are equal, or within a share `gap` of the lower one."""
-    return lower >= upper or upper - lower <= max(INDEX_TOLERANCE * max(lower, 1), gap * lower)
 
 
 class Facets:
@@ -99,7 +63,7 @@ class Facets:
     ) -> tuple[float, np.ndarray]:
         """How far one corner can go, and the facet that stops it, which joins the pool. 0 if time is up."""
         direction = self.model.drift + self.model.spread @ corner
-        columns = [(link.column, 0.0, link.lower, link.upper), (direction, -1.0, 0.0, inf)]
+        columns = [Column(link.column, 0.0, link.lower, link.upper), Column(direction, -1.0, 0.0, inf)]
         solution = self._rays.solve(columns, deadline)
         if solution.optimal:
             self.add(-solution.duals)

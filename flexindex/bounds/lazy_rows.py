@@ -9,11 +9,8 @@ from scipy import sparse
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE
 from clearing.model.program import LinearProgram
 from clearing.solving.deadline import Deadline
-from clearing.solving.highs import Simplex
+from clearing.solving.highs import Column, Simplex
 from clearing.solving.solution import Solution
-
-Column = tuple[np.ndarray, float, float, float]
-"""Entries, cost, lower bound and upper bound."""
 
 _SMALL = 20_000
 """A matrix with fewer entries is given to HiGHS whole."""
@@ -42,12 +39,12 @@ class LazyProgram:
     def solve(self, last: Sequence[Column], deadline: Deadline) -> Solution:
         """Solve with these columns at the end."""
         program, width, added = self._program, len(self._program.cost), [*self._kept, *last]
-        new = [(column[0][self._rows], *column[1:]) for column in added[self._placed :]]
+        new = [column._replace(entries=column.entries[self._rows]) for column in added[self._placed :]]
         self._simplex.replace_columns(width + self._placed, new)
         self._placed, height = len(self._kept), len(program.row_lower)
         solution = self._simplex.solve(deadline)
         while len(self._rows) < height and solution.status in ("optimal", "unbounded"):
-            entries = np.column_stack([column[0] for column in added])
+            entries = np.column_stack([column.entries for column in added])
             rows = np.setdiff1d(np.arange(height), self._rows)
             if solution.optimal:
                 levels = self._matrix @ solution.values[:width] + entries @ solution.values[width:]

@@ -11,24 +11,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from clearing.conventions.errors import InputError, NoAnswer
+from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import INDEX_TOLERANCE, POWER_TOLERANCE
 from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
 from clearing.solving.highs import Simplex
-from clearing.solving.pyomo_solvers import Outcome, minimise, require_solver, row_expressions
+from clearing.solving.pyomo_solvers import Outcome, minimise, row_expressions
 from clearing.solving.solve import solve
-from flexindex.bounds.facets import Link, Model
+from flexindex.bounds.method import Method
+from flexindex.bounds.model import Link, Model
 from flexindex.bounds.rules import with_link
-
-
-def milp_solver(solver: str | None, norm: float) -> str:
-    if solver == "highs" and norm == 2:
-        raise InputError(
-            "solver: HiGHS cannot take the MILP of a round set. Use --solver scip or --solver gurobi."
-        )
-    require_solver(solver := solver or ("scip" if norm == 2 else "highs"))
-    return solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +129,7 @@ def _build(rows: _Rows, slacks: np.ndarray, cap: float, norm: float) -> Any:
 
 
 def solve_milp(
-    model: Model, link: Link, cap: float, solver: str, deadline: Deadline
+    model: Model, link: Link, cap: float, method: Method, deadline: Deadline
 ) -> tuple[Outcome, np.ndarray]:
     """The outcome, whose `bound` is a lower bound on the size, and the critical u if one was found.
 
@@ -148,7 +140,8 @@ def solve_milp(
     if not (~rows.equal[: len(slacks)] & (slacks < inf)).any():
         return Outcome("failed" if deadline.remaining else "time_limit"), np.zeros(0)
     built = _build(rows, slacks, cap, model.shape.norm)
-    outcome = minimise(built, solver, deadline, INDEX_TOLERANCE / 10)
+    assert method.solver, "the method is checked"
+    outcome = minimise(built, method.solver, deadline, INDEX_TOLERANCE / 10)
     if isnan(outcome.objective) or outcome.objective <= 0:
         return outcome, np.zeros(0)
     corner = np.array([v.value or 0.0 for v in built.v.values()]) / outcome.objective

@@ -9,7 +9,7 @@ from scipy import sparse
 from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
 from clearing.solving.interior_point import last_iterate
-from flexindex.bounds.facets import Link, Model
+from flexindex.bounds.model import Link, Model
 from flexindex.bounds.rules import Rule, with_link
 
 MOST_ENTRIES = 12_000_000

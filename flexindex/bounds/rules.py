@@ -13,8 +13,9 @@ from scipy import sparse
 from clearing.conventions.tolerances import PIVOT_TOLERANCE
 from clearing.model.program import linear_program
 from clearing.solving.deadline import NO_DEADLINE, Deadline
-from flexindex.bounds.facets import Link, Model
-from flexindex.bounds.lazy_rows import Column, LazyProgram
+from clearing.solving.highs import Column
+from flexindex.bounds.lazy_rows import LazyProgram
+from flexindex.bounds.model import Link, Model
 
 _RESPONSIVE = 6
 """How many of the latest rules in which a link moves are tried on other links."""
@@ -88,7 +89,7 @@ class Mixture:
             self._keep(reserve)
 
     def _column(self, reserve: np.ndarray) -> Column:
-        return np.append(self._drift + reserve, self._drift - reserve), -1.0, 0.0, inf
+        return Column(np.append(self._drift + reserve, self._drift - reserve), -1.0, 0.0, inf)
 
     def lower(self, link: Link, deadline: Deadline = NO_DEADLINE, responsive: bool = False) -> float:
         """The size that the best mixture survives, using rules in which the link moves if `responsive`."""
@@ -101,7 +102,7 @@ class Mixture:
         reserves = [self._reserve(rule, link) for rule in self._alike(link)] if responsive else []
         rules = [self._column(reserve) for reserve in reserves if reserve is not None]
         solution = self._program.solve(
-            [*rules, (np.tile(flow, 2), 0.0, -inf, inf), (capacity, 0.0, 1.0, 1.0)], deadline
+            [*rules, Column(np.tile(flow, 2), 0.0, -inf, inf), Column(capacity, 0.0, 1.0, 1.0)], deadline
         )
         if not solution.optimal:
             return 0.0

@@ -8,13 +8,14 @@ import pandas as pd
 
 from clearing.conventions.errors import listing
 from clearing.runs.result_folder import pack
-from clearing.solving.deadline import Deadline
 from flexindex.bounds.closing import Bounds
-from flexindex.bounds.facets import Model, met
-from flexindex.index import critical_point, limiting_names, load_runs_out, prove_with_floors
+from flexindex.bounds.limiting import critical_point, limiting_names, load_runs_out
+from flexindex.bounds.method import Method
+from flexindex.bounds.model import Model, met
+from flexindex.bounds.proof import prove_with_floors
 from flexindex.ranking.candidates import Candidates
 from flexindex.systems.system import System
-from flexindex.uncertainty.sets import Shape
+from flexindex.uncertainty.shape import Shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +28,8 @@ class Start:
     reserves: np.ndarray
     needs_full_rules: bool
     lower: float
-    solver: str
-    time_limit: float | None
-    """Seconds for one candidate."""
+    method: Method
+    """Its time limit is for one candidate."""
 
 
 class Appraiser:
@@ -47,7 +47,7 @@ class Appraiser:
     def appraise(self, candidate: int, gap: float | None) -> tuple[float, float, tuple[str, ...]]:
         """Bounds on the size within `gap` if possible, and the limiting constraints. With no gap, only climb."""
         start, bounds, link = self.start, self.bounds, self.candidates.link(self._columns, candidate)
-        lower, deadline = start.lower, Deadline(start.time_limit)
+        lower, deadline = start.lower, start.method.deadline()
         if gap is None:
             if not met(lower, bounds.facets.upper(link)):
                 bounds.facets.tighten(link, deadline)
@@ -57,7 +57,7 @@ class Appraiser:
         else:
             lower, upper = bounds.close(link, lower, gap, deadline)
             if not met(lower, upper, gap) and deadline.remaining:
-                lower, upper = bounds.by_milp(link, lower, start.solver, deadline)
+                lower, upper = bounds.by_milp(link, lower, start.method, deadline)
         if load_runs_out(bounds, upper, link):
             upper = inf
         if gap is not None and upper > self.safe[candidate] and not met(start.lower, upper):
@@ -70,7 +70,7 @@ class Appraiser:
         """The set is so large that a load may be less than the link could take, so the link is built in full."""
         start = self.start
         model = Model(self.candidates.added(start.system, candidate), start.shape)
-        bounds, low, high = prove_with_floors(model, "auto", start.solver, Deadline(start.time_limit))
+        bounds, low, high = prove_with_floors(model, start.method, start.method.deadline())
         upper = min(upper, max(high, lower))
         return (
             min(max(lower, low), upper),
@@ -94,43 +94,10 @@ def appraise_chunk(start: Start, candidates: Candidates, gap: float | None) -> b
     )
 
 
-def choose_greedily(start: Start, candidates: Candidates, count: int) -> list[tuple[int, float, float]]:
-    """The best candidate, the best one once that is built, and so on, each with the bounds so far.
-
-    At each step only the candidate with the highest upper bound is appraised, until that bound is final.
-    """
-    chosen: list[tuple[int, float, float]] = []
-    for _ in range(min(count, len(candidates.table))):
-        appraiser, known = Appraiser(start, candidates), {link: (-inf, -inf) for link, _, _ in chosen}
-        while True:
-            uppers = appraiser.pooled_uppers()
-            uppers[list(known)] = [upper for _, upper in known.values()]
-            if (best := int(uppers.round(9).argmax())) in known:
-                break
-            known[best] = appraiser.appraise(best, 0)[:2]
-        lower, upper = known[best]
-        chosen.append((best, min(max(lower, chosen[-1][1] if chosen else 0), upper), upper))
-        model, weights = (
-            Model(candidates.added(start.system, best), start.shape),
-            appraiser.bounds.facets.weights,
-        )
-        bounds = Bounds(model, np.pad(weights, ((0, 0), (0, len(model.drift) - weights.shape[1]))))
-        # Beyond the safe size, the floors that come with the link may stop the linear system earlier.
-        start = start_from(bounds, max(min(lower, appraiser.safe[best]), 0), start.solver, start.time_limit)
-    return chosen
-
-
-def start_from(bounds: Bounds, lower: float, solver: str, time_limit: float | None) -> Start:
+def start_from(bounds: Bounds, lower: float, method: Method) -> Start:
     """Facets that rest on a floor are left out, since they may only say that a load has reached 0."""
     system, weights = bounds.model.system, bounds.facets.weights
     weights = weights[~(weights[:, system.floors] < 0).any(axis=1)]
     return Start(
-        system,
-        bounds.model.shape,
-        weights,
-        bounds.mixture.reserves,
-        bounds.needs_full_rules,
-        lower,
-        solver,
-        time_limit,
+        system, bounds.model.shape, weights, bounds.mixture.reserves, bounds.needs_full_rules, lower, method
     )

@@ -1,8 +1,8 @@
 """A case as a system: the market program in shift-factor form, with its demand as parameters."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from math import inf, isfinite
+from math import inf
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,36 +10,29 @@ from scipy import sparse
 
 from clearing.cases.case import Case
 from clearing.cases.chords import with_segments
-from clearing.conventions.errors import InputError, require_choice
+from clearing.conventions.errors import InputError
 from clearing.conventions.size_limits import require_size
-from clearing.conventions.tolerances import PIVOT_TOLERANCE
 from clearing.model.market import build_program
 from clearing.model.program import Program, linear_program
-from clearing.solving.conflict import no_answer
-from clearing.solving.deadline import NO_DEADLINE
+from clearing.runs.manifest import recorded_options
 from clearing.solving.shift_factors import Reduction
-from clearing.solving.solve import solve
+from flexindex.systems.extra_rows import availability_rows, cost_row, parameter_names
 from flexindex.systems.system import System
 
-COST_BOUNDS = ("total", "per-unit")
 MOST_FACTORS = 40_000_000
 
 
-@dataclass(frozen=True, eq=False)
-class _Rows:
-    """Rows, each at most its bound, over the program's columns and then the renewable parameters."""
+@dataclass(frozen=True)
+class SystemOptions:
+    """How a case becomes a system. `system_of` says what each option does."""
 
-    matrix: sparse.csr_array
-    bounds: np.ndarray
-    names: Sequence[str]
+    renewables: bool = False
+    cost_bound: str | None = None
+    epsilon: float = 0.0
 
-
-def labels(names: Sequence[str], hours: range) -> np.ndarray:
-    """The name of each parameter: (periods, members). With several periods it is "NAME@HOUR"."""
-    suffixes = [f"@{hour}" for hour in hours] if len(hours) > 1 else [""]
-    return np.array([[name + suffix for name in names] for suffix in suffixes], object).reshape(
-        len(hours), -1
-    )
+    def inputs(self) -> dict[str, Any]:
+        """As a result folder's manifest records them."""
+        return recorded_options(self, always=["renewables"])
 
 
 def system_of(
@@ -50,7 +43,22 @@ def system_of(
     With `renewables`, so is the available output of each unit marked renewable. `cost_bound` keeps the
     "total" or the "per-unit" cost within 1 + `epsilon` times its value at the case's own optimum.
     """
-    case = with_segments(case) if cost_bound else case
+    return as_system(case, SystemOptions(renewables, cost_bound, epsilon))
+
+
+def as_system(source: Case | System, options: SystemOptions | None = None) -> System:
+    options = options or SystemOptions()
+    if isinstance(source, Case):
+        return _reduce(source, options)
+    if any(vars(options).values()):
+        raise InputError(
+            "renewables, cost_bound and epsilon belong to a case. Give the case, or pass them to system_of."
+        )
+    return source
+
+
+def _reduce(case: Case, options: SystemOptions) -> System:
+    case = with_segments(case) if options.cost_bound else case
     program = build_program(case)
     program = program.fixing(program.columns["shed"].index, 0)
     limits = len(case.lines) + 1
@@ -58,12 +66,14 @@ def system_of(
     require_size(
         f"The number of shift factors of {case.name}", size, MOST_FACTORS, "Use fewer hours (--hours A:B)."
     )
-    costs = _cost_row(case, program, cost_bound, epsilon)
-    available, outputs = _availability(case, program, renewables)
+    costs = cost_row(case, program, options.cost_bound, options.epsilon)
+    available, outputs = availability_rows(case, program, options.renewables)
     width = len(program.cost) + len(available)
     costs.matrix.resize((len(costs.bounds), width))
     demand = program.columns["demand"]
-    loads = pd.Series(program.lower[demand.index].ravel(), labels(demand.names.tolist(), case.hours).ravel())
+    loads = pd.Series(
+        program.lower[demand.index].ravel(), parameter_names(demand.names.tolist(), case.hours).ravel()
+    )
     nominal = pd.concat([loads, available])
     if nominal.index.has_duplicates:
         raise InputError(
@@ -104,72 +114,17 @@ def system_of(
         nominal,
         np.array([words(*origin) for origin in origins], object).reshape(-1, 2),
         np.flatnonzero(np.isin(reduction.rows, floors)),
-        (*case.notices, *_notices(program, renewables, len(available))),
+        (*case.notices, *_notices(program, options.renewables, len(available))),
     )
 
 
 def _notices(program: Program, renewables: bool, uncertain_units: int) -> list[str]:
     bids, sheds = (len(program.columns[block].names) for block in ("served", "shed"))
-    return [
-        text
-        for text, applies in (
-            (f"{bids} loads have a bid and may go unserved, so they are not uncertain.", bids),
-            ("The index asks that all inflexible load be served, so none is shed at its voll.", sheds),
-            (
-                "No unit with output is marked renewable, so only loads are uncertain.",
-                renewables and not uncertain_units,
-            ),
-        )
-        if applies
-    ]
-
-
-def _availability(case: Case, program: Program, renewables: bool) -> tuple[pd.Series, _Rows]:
-    """output ≤ what is available. Lifts those units' own maximum in the program."""
-    units, dispatch = case.generators, program.columns["dispatch"]
-    limit = case.values("generators", "p_max")
-    chosen = renewables & units["renewable"].to_numpy() & (limit > 0) & np.isfinite(limit)
-    unit, count = units.index.get_indexer(dispatch.names), int(chosen.sum())
-    row = np.where(chosen, np.cumsum(chosen).reshape(chosen.shape) - 1, -1)[:, unit]
-    last_step = np.diff(unit, append=-1) != 0
-    program.upper[dispatch.index[(row >= 0) & last_step]] = inf
-    entries = np.ones((row >= 0).sum()), (row[row >= 0], dispatch.index[row >= 0])
-    matrix = sparse.hstack(
-        [sparse.csr_array(entries, (count, len(program.cost))), -sparse.eye_array(count)], "csr"
-    )
-    names = labels(units.index.tolist(), case.hours)[chosen]
-    rows = _Rows(matrix, np.zeros(count), [f"generator {name} available output" for name in names])
-    return pd.Series(limit[chosen], names, float), rows
-
-
-def _cost_row(case: Case, program: Program, kind: str | None, epsilon: float) -> _Rows:
-    """Section 4.2 of the flexibility paper. The row is scaled by the largest cost, so that it is in MW."""
-    if kind is None:
-        if epsilon:
-            raise InputError(
-                "epsilon: it belongs to a cost bound. Choose one with --cost-bound total or per-unit."
-            )
-        return _Rows(sparse.csr_array((0, len(program.cost))), np.zeros(0), [])
-    require_choice("cost bound", kind, COST_BOUNDS)
-    if not (epsilon >= 0 and isfinite(epsilon)):
-        raise InputError(f"epsilon: {epsilon} is not usable. Give a share of 0 or more, such as 0.05.")
-    solution = solve(program)
-    if not solution.optimal:
-        raise no_answer(solution.status, program, case.name, NO_DEADLINE)
-    cost, energy = program.cost.copy(), np.zeros(len(program.cost))
-    cost[program.columns["served"].index] = 0
-    for block in ("demand", "served"):
-        energy[program.columns[block].index] = program.weights[:, None]
-    optimum, scale = cost @ solution.values, np.abs(cost[program.lower < program.upper]).max(initial=0) or 1
-    budget = optimum + epsilon * abs(optimum)
-    if kind == "per-unit":
-        if energy @ solution.values <= 0:
-            raise InputError(
-                f"cost bound: {case.name} serves no load, so it has no cost per unit. Use the total bound."
-            )
-        cost, budget = cost - budget / (energy @ solution.values) * energy, 0.0
-    return _Rows(
-        sparse.csr_array(cost[None] / scale),
-        np.array([budget / scale + PIVOT_TOLERANCE]),
-        [f"{kind} cost bound"],
-    )
+    notices = []
+    if bids:
+        notices.append(f"{bids} loads have a bid and may go unserved, so they are not uncertain.")
+    if sheds:
+        notices.append("The index asks that all inflexible load be served, so none is shed at its voll.")
+    if renewables and not uncertain_units:
+        notices.append("No unit with output is marked renewable, so only loads are uncertain.")
+    return notices

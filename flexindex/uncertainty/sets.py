@@ -1,56 +1,17 @@
-"""Uncertainty sets. Each is ξ = nominal + size · (centre + axes·u), with u in the unit ball of a norm."""
+"""The uncertainty sets that users describe: a box, a ball or an ellipsoid."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from clearing.cases.schema import Column, Table, number
-from clearing.cases.validation import as_name, checked_table
+from clearing.cases.validation import as_name
 from clearing.conventions.errors import InputError, listing, suggestion
-from clearing.conventions.notices import announce
-from clearing.formats.sheets.opening import open_sheet
-from clearing.formats.sheets.sheet import key
-from clearing.formats.sheets.typed_rows import read_listed
-
-DEVIATIONS = Table("deviations", (
-    Column("name", "text", "A load or a renewable unit, or NAME@HOUR for one period of it"),
-    number("up", "MW", "Rise at index 1", low=0),
-    number("down", "MW", "Fall at index 1; `up` if blank", np.nan, low=0),
-))  # fmt: skip
-
-
-@dataclass(frozen=True, eq=False)
-class Shape:
-    centre: np.ndarray
-    axes: sparse.csr_array
-    norm: float
-    origin: np.ndarray
-    """The u of the nominal point."""
-    power: int = 1
-    """The index is the size to this power."""
-
-    def support(self, normals: np.ndarray) -> np.ndarray:
-        """The greatest product of each row with a u."""
-        if not normals.shape[-1]:
-            return np.zeros(normals.shape[:-1])
-        return np.linalg.norm(normals, {inf: 1, 2: 2, 1: inf}[self.norm], axis=-1)
-
-    def corner(self, normal: np.ndarray) -> np.ndarray:
-        """A u with that greatest product."""
-        if self.norm == inf:
-            return np.where(np.abs(normal) > 1e-11 * np.abs(normal).max(), np.sign(normal), self.origin)
-        if self.norm == 2:
-            return normal / (np.linalg.norm(normal) or 1)
-        return np.sign(normal) * (np.arange(len(normal)) == np.abs(normal).argmax())
-
-    def deviation(self, corner: np.ndarray) -> np.ndarray:
-        return self.centre + self.axes @ corner
+from flexindex.uncertainty.shape import Shape
 
 
 def by_parameter(what: str, given: Any, nominal: pd.Series, default: Any = 0.0) -> np.ndarray:
@@ -180,24 +141,3 @@ def _cholesky(covariance: Any, nominal: pd.Series) -> tuple[np.ndarray, np.ndarr
             "Leave out parameters that are certain or copies of others, or add to the diagonal."
         )
     return positions, np.linalg.cholesky(matrix)
-
-
-def read_covariance(path: str | Path) -> pd.DataFrame:
-    """A covariance in MW² from a file: names in a column `name`, and the same names across."""
-    sheet = open_sheet(path, "covariance", ["name"])
-    names = [key(header) for header in sheet.header].index("name")
-    sheet.name_columns = [names]
-    columns = [
-        at
-        for at, header in enumerate(sheet.header)
-        if at != names and (header or (sheet.columns[at] != "").any())
-    ]
-    announce(sheet.notices)
-    values = np.array([sheet.numbers(at) for at in columns]).reshape(len(columns), len(sheet)).T
-    return pd.DataFrame(values, sheet.texts(names), [sheet.header[at] for at in columns])
-
-
-def read_deviations(path: str | Path) -> Box:
-    """A box from a file with the columns `name`, `up` and optionally `down`, in MW."""
-    table = checked_table(DEVIATIONS, read_listed(path, DEVIATIONS).rename_axis(None), {})
-    return Box(table["up"], table["down"].fillna(table["up"]), absolute=True)

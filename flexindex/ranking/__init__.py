@@ -1,0 +1,1 @@
+"""Candidate links, and the index that each gives."""

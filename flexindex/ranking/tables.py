@@ -1,0 +1,49 @@
+"""A ranking's tables: bounds on sizes as indices and gains, and the gains at each bus."""
+
+import numpy as np
+import pandas as pd
+
+from flexindex.bounds.proof import proof_status
+
+TABLES = ("ranking", "by_bus", "greedy", "base")
+
+
+def as_indices(sizes: pd.DataFrame, base: float, power: int, gap: float | None) -> pd.DataFrame:
+    """Bounds on sizes as bounds on indices, with the gain over the base and the status."""
+
+    def status(lower: float, upper: float) -> str:
+        return "screened" if gap is None else proof_status(lower, upper, gap)
+
+    upper = sizes["upper"] ** power
+    gain = (100 * (upper / base**power - 1)).round(7).clip(lower=0).where(upper != base**power, 0.0) + 0.0
+    statuses = pd.array([status(*pair) for pair in zip(sizes["lower"], sizes["upper"], strict=True)], "str")
+    table = pd.DataFrame(
+        {
+            "index": upper,
+            "lower": sizes["lower"] ** power,
+            "upper": upper,
+            "gain_pct": gain,
+            "status": statuses,
+        }
+    )
+    return table.join(sizes.drop(columns=["lower", "upper"]))
+
+
+def gains_by_bus(ranking: pd.DataFrame) -> pd.DataFrame:
+    ends = [
+        ranking[[column, "gain_pct"]].set_axis(["bus", "gain"], axis=1)
+        for column in ranking
+        if column.startswith("bus")
+    ]
+    gains = pd.concat(ends).groupby("bus", sort=False)["gain"]
+    with np.errstate(invalid="ignore"):
+        table = gains.agg(
+            candidates="size",
+            least_gain_pct="min",
+            median_gain_pct="median",
+            best_gain_pct="max",
+            over_10_pct=lambda gain: (gain > 10).sum(),
+        )
+    return table.sort_values(
+        ["best_gain_pct", "median_gain_pct"], ascending=False, kind="stable"
+    ).reset_index()

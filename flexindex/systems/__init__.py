@@ -1,0 +1,1 @@
+"""Linear systems with recourse and uncertain parameters, from a case or from matrices."""

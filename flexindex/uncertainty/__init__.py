@@ -1,0 +1,1 @@
+"""Uncertainty sets, from numbers and from files."""
