@@ -9,7 +9,7 @@ from typing import Any
 import typer
 
 from gridshift.cli.options.common import CaseOptions
-from gridshift.cli.terminal.text import note, print_json
+from gridshift.cli.output.text import note, print_json
 
 BAD_INPUT, NO_ANSWER, INTERRUPTED = 2, 3, 130
 

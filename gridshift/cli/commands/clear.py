@@ -17,7 +17,7 @@ from gridshift.cli.options.common import (
     option,
     parse_hours,
 )
-from gridshift.cli.terminal.text import check_figure, draw, finish_folder, note, notes, print_json, say, show
+from gridshift.cli.output.text import check_figure, draw, finish_folder, note, notes, print_json, say, show
 
 if TYPE_CHECKING:
     from clearing import Case, Clearing

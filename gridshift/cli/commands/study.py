@@ -21,7 +21,7 @@ from gridshift.cli.options.common import (
     option,
     parse_hours,
 )
-from gridshift.cli.terminal.text import (
+from gridshift.cli.output.text import (
     check_figure,
     draw,
     finish_folder,
