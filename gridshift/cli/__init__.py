@@ -7,9 +7,7 @@ from typing import Annotated
 import typer
 
 from gridshift.cli.command import as_command
-from gridshift.cli.commands import clear as market
-from gridshift.cli.commands import index as flexibility
-from gridshift.cli.commands import study as strategy
+from gridshift.cli.commands import clear, examples, explain, export, index, rank, report, shift, study
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -39,8 +37,8 @@ def _root(
 
 
 for _function in (
-    strategy.study, strategy.shift, strategy.explain, market.clear, flexibility.index, flexibility.rank,
-    market.report, market.export, market.examples,
+    study.study, shift.shift, explain.explain, clear.clear, index.index, rank.rank,
+    report.report, export.export, examples.examples,
 ):  # fmt: skip
     app.command()(as_command(_function))
 

@@ -1,4 +1,4 @@
-"""Turning a function into a command: the case's options, notices, and exit codes in place of tracebacks."""
+"""Turning a function into a command: its groups of options, notices, and exit codes in place of tracebacks."""
 
 import inspect
 import logging
@@ -8,10 +8,10 @@ from typing import Any
 
 import typer
 
-from gridshift.cli.options.common import CaseOptions
-from gridshift.cli.output.text import note, print_json
-
-BAD_INPUT, NO_ANSWER, INTERRUPTED = 2, 3, 130
+from gridshift.cli.options.group import OptionGroup
+from gridshift.cli.output.exits import BAD_INPUT, INTERRUPTED, without_answer
+from gridshift.cli.output.strict_json import print_json
+from gridshift.cli.output.text import note
 
 
 class _Notices(logging.Handler):
@@ -19,19 +19,19 @@ class _Notices(logging.Handler):
         note(record.getMessage())
 
 
-def without_answer(reason: str) -> None:
-    """End a command that has printed what it found, if there is a reason why that is no answer."""
-    if reason:
-        note(reason, "No answer")
-        raise typer.Exit(NO_ANSWER)
+def _is_group(parameter: inspect.Parameter) -> bool:
+    return inspect.isclass(parameter.annotation) and issubclass(parameter.annotation, OptionGroup)
+
+
+def _options(parameter: inspect.Parameter) -> list[inspect.Parameter]:
+    """Those that a command's parameter stands for."""
+    if _is_group(parameter):
+        return list(inspect.signature(parameter.annotation).parameters.values())
+    return [parameter]
 
 
 def as_command(function: Callable[..., None]) -> Callable[..., None]:
-    signature, shared = inspect.signature(function), inspect.signature(CaseOptions).parameters
-    own = [
-        parameter for parameter in signature.parameters.values() if parameter.annotation is not CaseOptions
-    ]
-    takes_case = len(own) < len(signature.parameters)
+    signature = inspect.signature(function)
 
     @wraps(function)
     def command(**arguments: Any) -> None:
@@ -39,10 +39,14 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
 
         logger = logging.getLogger("gridshift")
         logger.handlers, logger.propagate = [_Notices()], False
-        if takes_case:
-            arguments["options"] = CaseOptions(**{name: arguments.pop(name) for name in shared})
+        groups = {
+            group.name: group.annotation(
+                **{option.name: arguments.pop(option.name) for option in _options(group)}
+            )
+            for group in filter(_is_group, signature.parameters.values())
+        }
         try:
-            function(**arguments)
+            function(**arguments, **groups)
         except InputError as error:
             note(str(error), "Error")
             raise typer.Exit(BAD_INPUT) from None
@@ -56,7 +60,11 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
             note("A study or a ranking goes on from here if you run the same command again.", "Interrupted")
             raise typer.Exit(INTERRUPTED) from None
 
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *(shared.values() if takes_case else ()))]
+    parameters = [
+        option.replace(kind=option.KEYWORD_ONLY)
+        for parameter in signature.parameters.values()
+        for option in _options(parameter)
+    ]
     command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command

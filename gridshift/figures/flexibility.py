@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from clearing.cases.topology import line_ends
 from gridshift.figures.bus_positions import bus_coordinates
 from gridshift.figures.style import BLUE, GREY, SKY, VERMILION, legend, literal, prepared
-from gridshift.findings.study import link_names
+from gridshift.findings.ranking import link_names
 
 if TYPE_CHECKING:
     from flexindex import Ranking
@@ -25,9 +25,10 @@ def plot_gains(ranking: "Ranking", ax: Axes | None = None) -> Axes:
     relative = 0 < base < np.inf
     ax = prepared(ax, "All candidates", "Rank", "Gain in the index (%)" if relative else "Flexibility index")
     style: dict[str, Any] = {"marker": "o"} if len(table) <= 40 else {}
-    for bound, colour, width in (("upper", SKY, 3.5), ("lower", BLUE, 1))[
-        : 1 if ranking.inputs["screen"] else 2
-    ]:
+    lines = [("upper", SKY, 3.5)]
+    if not ranking.inputs["screen"]:
+        lines.append(("lower", BLUE, 1))
+    for bound, colour, width in lines:
         values = (100 * (table[bound] / base - 1)).round(4) if relative else table[bound]
         ax.plot(
             np.arange(len(table)) + 1,
@@ -87,7 +88,7 @@ def plot_network(ranking: "Ranking", ax: Axes | None = None, *, count: int = 3) 
     ax.scatter(points[:, 0], points[:, 1], min(30, 1500 / len(points)), GREY, zorder=2, label="bus")
     handles = ax.get_legend_handles_labels()[0]
     ends = case.bus_positions(best.filter(like="bus").to_numpy().ravel()).reshape(
-        len(best), 1 + ("bus_a" in best)
+        len(best), 2 if "bus_a" in best else 1
     )
     if ends.size and ends.shape[1] == 2:
         for a, b in ends:

@@ -13,7 +13,7 @@ from matplotlib.tri import Triangulation
 
 from clearing.conventions.errors import require_choice
 from gridshift.figures.style import GREY, LIGHT, POLICY_COLOURS, colour_bar, legend, prepared
-from gridshift.findings.study import LABELS
+from gridshift.findings.labels import LABELS
 
 if TYPE_CHECKING:
     from strategic import Explanation

@@ -11,7 +11,7 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from clearing.conventions.errors import InputError, require_choice
 from gridshift.figures.style import BLUE, GREY, LIGHT, POLICY_COLOURS, VERMILION, colour_bar, legend, prepared
-from gridshift.findings.study import LABELS, alpha_label
+from gridshift.findings.labels import LABELS, alpha_label
 
 if TYPE_CHECKING:
     from strategic import Study
@@ -129,10 +129,8 @@ def plot_misalignment_map(study: "Study", ax: Axes | None = None, *, alpha: floa
         colour_bar(ax, image, "Rise in system cost ($)")
     ax.set_yticks(range(0, 25, 6))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    legend(
-        ax,
-        handles=[Patch(color=LIGHT, label="aligned"), Patch(color=VERMILION, label="no answer")][
-            : 1 + int(np.nanmax(state))
-        ],
-    )
+    handles = [Patch(color=LIGHT, label="aligned")]
+    if np.nanmax(state):
+        handles.append(Patch(color=VERMILION, label="no answer"))
+    legend(ax, handles=handles)
     return ax

@@ -1,23 +1,18 @@
-"""The commands `clear`, `export`, `examples` and `report`."""
+"""The command `clear`."""
 
 from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from gridshift.cli.command import without_answer
-from gridshift.cli.options.common import (
-    CaseName,
-    CaseOptions,
-    Figure,
-    Hours,
-    Json,
-    Overwrite,
-    option,
-    parse_hours,
-)
-from gridshift.cli.output.text import check_figure, draw, finish_folder, note, notes, print_json, say, show
+from gridshift.cli.options.case import CaseName, CaseOptions
+from gridshift.cli.options.common import Figure, Json
+from gridshift.cli.options.group import option
+from gridshift.cli.options.hours import Hours, parse_hours
+from gridshift.cli.options.run import Overwrite
+from gridshift.cli.output.exits import without_answer
+from gridshift.cli.output.pictures import check_figure, draw, finish_folder
+from gridshift.cli.output.strict_json import print_json
+from gridshift.cli.output.text import notes, say, show
 
 if TYPE_CHECKING:
     from clearing import Case, Clearing
@@ -43,7 +38,7 @@ def clear(
     solver: Annotated[str, option("HiGHS, with Clarabel for quadratic offers.", "highs")] = "highs",
     time_limit: Annotated[float | None, option("Seconds.", "S")] = None,
     as_json: Json = False,
-    options: CaseOptions,
+    case_options: CaseOptions,
 ) -> None:
     """Clear a market over all its periods, with its links and storage.
 
@@ -54,7 +49,7 @@ def clear(
     import clearing
     from clearing.conventions.errors import require_choice
     from clearing.outcomes.market_tables import NAMES, market_tables
-    from clearing.runs.result_folder import result_folder
+    from clearing.runs.run import Run
 
     require_choice("--solver for clearing", solver, ["highs"])
     check_figure(figure)
@@ -62,7 +57,7 @@ def clear(
         raise clearing.InputError(
             "--scale needs --sweep, which takes no --out, --audit or --price-ranges. Run them apart."
         )
-    whole = options.load(case)
+    whole = case_options.load(case)
     market = whole.select(parse_hours(hours, whole))
     notes(market.notices)
     if sweep:
@@ -74,14 +69,17 @@ def clear(
         "audit": audit,
     }
     outputs = [f"{name}.{suffix}" for name in NAMES for suffix in ("csv", "parquet")]
-    with result_folder(out, "market", inputs, dict, outputs, overwrite) if out else nullcontext() as folder:
+    with Run(out, overwrite).folder("market", inputs, outputs) if out else nullcontext() as folder:
         result = clearing.clear(market, price_ranges=price_ranges, time_limit=time_limit)
         tables = market_tables(result, audit)
         if folder and not folder.complete:
             folder.write_tables(tables)
             folder.finish(objective=result.objective, notices=list(result.notices))
     notes(result.notices[len(market.notices) :])
-    (_print_fields if as_json else _show_market)(result, tables)
+    if as_json:
+        _print_fields(result, tables)
+    else:
+        _show_market(result, tables)
     draw(figure, "plot_prices" if len(market.hours) == 1 else "plot_price_map", result.prices)
     return finish_folder(out) if out else None
 
@@ -146,50 +144,3 @@ def _sweep(
     if len(failed) < len(rows):
         draw(figure, "plot_storage_pay", rows)
     without_answer(listing(f"scale {scale:g} is {status}" for scale, status in failed.items()))
-
-
-def export(
-    case: CaseName,
-    path: Annotated[Path, typer.Argument(metavar="PATH", help="A new folder, or a new .xlsx file.")],
-    *,
-    hours: Hours = None,
-    options: CaseOptions,
-) -> None:
-    """Write any case as gridshift's own tables, to edit or to use as a template.
-
-    \b
-    Example:
-      gridshift export example:storage-1 my-case.xlsx
-    """
-    from clearing import write_case
-
-    market = options.load(case)
-    notes(market.notices)
-    write_case(market.select(parse_hours(hours, market)), path)
-    note(f"{path} holds the case.", "Done")
-
-
-def examples() -> None:
-    """List the cases that come with gridshift.
-
-    \b
-    Example:
-      gridshift examples
-    """
-    from clearing import EXAMPLES
-
-    print("\n".join(f"example:{name}" for name in EXAMPLES))
-
-
-def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A study, ranking or market folder.")],
-) -> None:
-    """Draw a folder's report.html again, without solving.
-
-    \b
-    Example:
-      gridshift report results/two-days
-    """
-    from gridshift.reports.writer import write_report
-
-    print(write_report(folder))

@@ -1,87 +1,30 @@
-"""The commands `index` and `rank`."""
+"""The command `index`."""
 
 from dataclasses import asdict
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
-from gridshift.cli.command import without_answer
-from gridshift.cli.options.common import (
-    CaseName,
-    CaseOptions,
-    Figure,
-    Hour,
-    Hours,
-    Jobs,
-    Json,
-    Overwrite,
-    Scheduler,
-    option,
-    parse_hours,
-)
-from gridshift.cli.output.text import (
-    check_figure,
-    draw,
-    finish_folder,
-    notes,
-    print_json,
-    progress_bar,
-    say,
-    show,
-)
-
-SetName = Annotated[str, option("Shape of the uncertainty set.", "box|ellipsoid|l1|l2", "--set")]
-Deviation = Annotated[
-    float | None, option("Share of each load at index 1. Default: 0.5; l1 and l2 are then in MW.", "X")
-]
-Down = Annotated[float | None, option("Box: the share downward, if it differs.", "X")]
-Deviations = Annotated[Path | None, option("Box: MW up and down by name.", "FILE")]
-Covariance = Annotated[Path | None, option("Ellipsoid: the covariance in MW².", "FILE")]
-Renewables = Annotated[bool, option("Renewable output is uncertain too.", None, "--renewables")]
-Solver = Annotated[
-    str | None, option("For the MILP. Default: highs, or scip for round sets.", "highs|scip|gurobi")
-]
-
-
-def _uncertainty(
-    name: str, deviation: float | None, down: float | None, table: Path | None, covariance: Path | None
-) -> Any:
-    from clearing.conventions.errors import InputError, require_choice
-    from flexindex import Ball, Box, Ellipsoid, read_covariance, read_deviations
-
-    require_choice("--set", name, ("box", "ellipsoid", "l1", "l2"))
-    for flag, value, owner in (
-        ("--deviation-down", down, "box"),
-        ("--deviations", table, "box"),
-        ("--covariance", covariance, "ellipsoid"),
-    ):
-        if value is not None and name != owner:
-            raise InputError(f"{flag} belongs to --set {owner}. Choose that set, or leave it out.")
-    if (table or covariance) and (deviation, down) != (None, None):
-        raise InputError(f"{table or covariance} gives the deviations already. Leave out --deviation.")
-    share = 0.5 if deviation is None else deviation
-    if name == "box":
-        return read_deviations(table) if table else Box(share, down)
-    if name == "ellipsoid":
-        return Ellipsoid(read_covariance(covariance)) if covariance else Ellipsoid(deviation=share)
-    return Ball(int(name[1]), deviation)
+from gridshift.cli.options.case import CaseName, CaseOptions
+from gridshift.cli.options.common import Figure, Json
+from gridshift.cli.options.group import option
+from gridshift.cli.options.hours import Hour, Hours, parse_hours
+from gridshift.cli.options.index_method import IndexMethodOptions
+from gridshift.cli.options.uncertainty import ParameterOptions, SetOptions
+from gridshift.cli.output.exits import without_answer
+from gridshift.cli.output.pictures import check_figure, draw
+from gridshift.cli.output.strict_json import print_json
+from gridshift.cli.output.text import notes, say, show
 
 
 def index(
     case: CaseName,
     *,
-    set_name: SetName = "box",
-    deviation: Deviation = None,
-    deviation_down: Down = None,
-    deviations: Deviations = None,
-    covariance: Covariance = None,
-    renewables: Renewables = False,
+    set_options: SetOptions,
+    parameter_options: ParameterOptions,
     hour: Hour = None,
     hours: Hours = None,
-    method: Annotated[
-        str, option("auto uses the MILP only if the bounds stay apart.", "auto|bounds|milp")
-    ] = "auto",
-    solver: Solver = None,
-    time_limit: Annotated[float, option("Seconds, after which the bounds so far are given.", "S")] = 300,
+    method_options: IndexMethodOptions,
     following: Annotated[int, option("How many further sets of limiting constraints to find.", "N")] = 1,
     cost_bound: Annotated[
         str | None, option("Keep the cost within 1 + ε of the optimum.", "total|per-unit")
@@ -91,7 +34,7 @@ def index(
     seed: Annotated[int, option("Seed of the samples.", "N")] = 0,
     figure: Figure = None,
     as_json: Json = False,
-    options: CaseOptions,
+    case_options: CaseOptions,
 ) -> None:
     """Find how much uncertainty the grid can absorb, with proven bounds.
 
@@ -99,35 +42,40 @@ def index(
     Example:
       gridshift index example:three-zone --deviation 0.2
     """
-    import flexindex
     from clearing import InputError
+    from flexindex import stochastic_flexibility
+    from flexindex.index import index_by_cost_bound, index_of
+    from flexindex.systems.extra_rows import COST_BOUNDS
+    from flexindex.systems.from_case import SystemOptions, as_system
 
     check_figure(figure)
-    uncertainty, whole = (
-        _uncertainty(set_name, deviation, deviation_down, deviations, covariance),
-        options.load(case),
-    )
+    uncertainty, whole = set_options.uncertainty(), case_options.load(case)
     market, epsilons = whole.select(parse_hours(hours, whole, hour)), epsilon or [0.0]
-    settings: dict[str, Any] = {"method": method, "solver": solver, "time_limit": time_limit}
     if (figure and len(epsilons) == 1) or (samples and len(epsilons) > 1):
         raise InputError("--figure draws a sweep, and --samples takes none. Repeat --epsilon for a sweep.")
+    method = method_options.method()
     if len(epsilons) > 1:
-        kinds = [cost_bound] if cost_bound else ["total", "per-unit"]
-        table = flexindex.sweep_cost_bound(
-            market, epsilons, uncertainty, kinds=kinds, renewables=renewables, **settings
+        cost_bounds = product([cost_bound] if cost_bound else COST_BOUNDS, epsilons)
+        table = index_by_cost_bound(
+            market, parameter_options.system_options(), cost_bounds, uncertainty, method
         )
-        notes(table.attrs["notices"])
         return _print_sweep(table, figure, as_json)
-    system = flexindex.system_of(market, renewables=renewables, cost_bound=cost_bound, epsilon=epsilons[0])
-    sampled = (
-        flexindex.stochastic_flexibility(
-            system, uncertainty, samples=samples, seed=seed, time_limit=time_limit
+    system = as_system(market, parameter_options.system_options(cost_bound=cost_bound, epsilon=epsilons[0]))
+    sampled = None
+    if samples:
+        sampled = stochastic_flexibility(
+            system, uncertainty, samples=samples, seed=seed, time_limit=method.time_limit
         )
-        if samples
-        else None
-    )
-    found = flexindex.flexibility_index(system, uncertainty, following=following, **settings)
-    notes(found.notices[: -1 if found.status == "open" else None])
+    return _print_index(index_of(system, SystemOptions(), uncertainty, method, following), sampled, as_json)
+
+
+def _print_index(found: Any, sampled: Any, as_json: bool) -> None:
+    notices, reason = list(found.notices), ""
+    if found.status == "open":
+        reason = notices.pop()  # the last notice says why
+    elif found.status == "unbounded":
+        reason = "The index is unbounded: no size of this set is too large."
+    notes(notices)
     if as_json:
         names = ("status", "index", "lower", "upper", "limiting", "following", "confidence", "notices")
         fields = {name: getattr(found, name) for name in names}
@@ -136,11 +84,7 @@ def index(
         )
     else:
         _show_index(found, sampled)
-    reasons = {
-        "open": found.notices[-1:],
-        "unbounded": ["The index is unbounded: no size of this set is too large."],
-    }
-    return without_answer("".join(reasons.get(found.status, "")))
+    without_answer(reason)
 
 
 def _show_index(found: Any, sampled: Any) -> None:
@@ -170,6 +114,7 @@ def _show_index(found: Any, sampled: Any) -> None:
 
 
 def _print_sweep(table: Any, figure: Path | None, as_json: bool) -> None:
+    notes(table.attrs["notices"])
     unproven = (table["status"] == "open").sum()
     if as_json:
         print_json(
@@ -178,88 +123,5 @@ def _print_sweep(table: Any, figure: Path | None, as_json: bool) -> None:
     else:
         show("The index by cost bound and ε:", table.set_index("cost_bound"))
     draw(figure, "plot_cost_sweep", table)
-    without_answer(f"{unproven} of the indices are open. Raise --time-limit." * bool(unproven))
-
-
-def rank(
-    case: CaseName,
-    *,
-    kind: Annotated[str, option("Two buses, or a bus and two hours.", "spatial|temporal")] = "spatial",
-    share: Annotated[float, option("Share of the sender's nominal load that a link may move.", "X")] = 0.3,
-    candidates: Annotated[
-        Path | None, option("The links to rank. Default: all pairs of loads.", "FILE")
-    ] = None,
-    set_name: SetName = "box",
-    deviation: Deviation = None,
-    deviation_down: Down = None,
-    deviations: Deviations = None,
-    covariance: Covariance = None,
-    renewables: Renewables = False,
-    hour: Hour = None,
-    hours: Hours = None,
-    gap: Annotated[float, option("Share within which every candidate's bounds must lie.", "X")] = 0.01,
-    top: Annotated[int, option("How many of the best to prove exactly.", "N")] = 20,
-    screen: Annotated[bool, option("Find upper bounds only.", None, "--screen")] = False,
-    greedy: Annotated[int, option("Also choose this many links together.", "K")] = 0,
-    out: Annotated[Path, option("Folder for the results.", "DIR")] = Path("results/ranking"),
-    overwrite: Overwrite = False,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    solver: Solver = None,
-    time_limit: Annotated[float, option("Seconds for one candidate.", "S")] = 120,
-    as_json: Json = False,
-    options: CaseOptions,
-) -> None:
-    """Rank candidate virtual links by the flexibility index that each gives.
-
-    An interrupted ranking goes on when the same command is run again.
-
-    \b
-    Example:
-      gridshift rank example:three-zone --greedy 2 --out results/links
-    """
-    from flexindex import rank_links, read_candidates
-    from gridshift.findings import study as findings
-
-    uncertainty, whole = (
-        _uncertainty(set_name, deviation, deviation_down, deviations, covariance),
-        options.load(case),
-    )
-    with progress_bar("candidates") as progress:
-        ranking = rank_links(
-            whole.select(parse_hours(hours, whole, hour)), uncertainty, kind=kind, share=share,
-            candidates=read_candidates(candidates, kind) if candidates else None, gap=gap, top=top, screen=screen,
-            greedy=greedy, renewables=renewables, solver=solver, time_limit=time_limit, out=out,
-            overwrite=overwrite, jobs=jobs, scheduler=scheduler, progress=progress,
-        )  # fmt: skip
-    notes(ranking.notices)
-    finish_folder(out)
-    unproven = sum((table["status"] == "open").sum() for table in (ranking.table, ranking.greedy)) + (
-        ranking.base["status"] == "open"
-    )
-    status = (
-        "open"
-        if unproven
-        else "unbounded"
-        if ranking.base["status"] == "unbounded"
-        else "screened"
-        if screen
-        else "optimal"
-    )
-    if as_json:
-        tables = {
-            "base": ranking.base,
-            "ranking": ranking.table,
-            "by_bus": ranking.by_bus,
-            "greedy": ranking.greedy,
-        }
-        print_json({"status": status, "folder": out, "notices": ranking.notices} | tables)
-    else:
-        show(" ".join(findings.ranking_findings(ranking)), findings.candidate_table(ranking.table.head(10)))
-        if greedy:
-            show("Chosen one after another:", findings.candidate_table(ranking.greedy))
-    reasons = {
-        "open": f"{unproven:,} indices are open; their rows say so. Raise --time-limit.",
-        "unbounded": "The index is unbounded without any link.",
-    }
-    without_answer(reasons.get(status, ""))
+    if unproven:
+        without_answer(f"{unproven} of the indices are open. Raise --time-limit.")

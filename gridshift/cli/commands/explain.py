@@ -1,0 +1,100 @@
+"""The command `explain`."""
+
+from typing import Annotated, Any
+
+from gridshift.cli.commands.shift import shift_fields
+from gridshift.cli.options.case import CaseName, CaseOptions
+from gridshift.cli.options.common import Figure, Json
+from gridshift.cli.options.consumer import ConsumerOptions
+from gridshift.cli.options.group import option
+from gridshift.cli.options.hours import Hour
+from gridshift.cli.options.strategic_method import ExplainMethodOptions
+from gridshift.cli.output.exits import without_answer
+from gridshift.cli.output.pictures import check_figure, draw
+from gridshift.cli.output.strict_json import print_json
+from gridshift.cli.output.text import notes, say, show
+
+
+def explain(
+    case: CaseName,
+    *,
+    consumer_options: ConsumerOptions,
+    hour: Hour = None,
+    method_options: ExplainMethodOptions,
+    regions: Annotated[
+        bool, option("List every region, with its prices and vertices.", None, "--regions")
+    ] = False,
+    figure: Figure = None,
+    as_json: Json = False,
+    case_options: CaseOptions,
+) -> None:
+    """Say what the consumer does in one hour, which price it moves and who pays.
+
+    CASE may be a study's folder, which gives the case, the sites and, by default, its largest α.
+
+    \b
+    Example:
+      gridshift explain example:three-zone --site 1:200 --site 2:200 --site 3:400 --alpha 0.4 --figure hour.png
+    """
+    from clearing import InputError
+    from clearing.runs.manifest import folder_kind
+    from strategic import open_study
+    from strategic.explanation import explain_hour
+    from strategic.problem.posing import single_hour
+
+    check_figure(figure)
+    if folder_kind(case) is None:
+        found = explain_hour(
+            case_options.load(case), consumer_options.consumer(), method_options.method(), hour
+        )
+    elif consumer_options.site or consumer_options.sites or case_options.given():
+        raise InputError(
+            f"{case} is a study, which has its own case and sites. Leave out the options that change them."
+        )
+    else:
+        stored = open_study(case)
+        options = consumer_options.others() | method_options.given()
+        found = stored.explain(single_hour(stored.case, hour), consumer_options.alpha, **options)
+    result, table = found.result, found.regions if regions else found.regions_at_optimum
+    notes(result.notices)
+    if as_json:
+        print_json(
+            shift_fields(result) | found.diagnosis.to_dict() | {
+                "text": found.text,
+                "sites": found.sites.to_dict("index"),
+                "active_sets": {policy: found.active_set(policy) for policy in ("baseline", "strategic")},
+                "redispatch": found.redispatch.to_dict("index"),
+                "gains": found.gains.reset_index(),
+                "regions": table.reset_index(),
+            }
+        )  # fmt: skip
+    else:
+        _show_explanation(found, table, regions)
+    draw(figure, "plot_landscape", found, ("system_cost", "flexible_payment"))
+    without_answer(result.reason)
+
+
+def _show_explanation(found: Any, regions: Any, in_full: bool) -> None:
+    from clearing.conventions.errors import listing
+
+    say(f"{found.result.case.name}, hour {found.result.hour}. {found.text}")
+    print()
+    show("By site, in MW and $/MWh:", found.sites)
+    show("Change from the baseline, in $:", found.changes)
+    for title, table in (
+        ("redispatch, in MW", found.redispatch),
+        ("gains and losses, in $", found.gains.to_frame()),
+    ):
+        if len(table):
+            show(f"Largest {title}:", table.drop(table.index[4:-4]))
+    say("Regions:" if in_full else "Regions that meet at the strategic shift:")
+    for number, region in regions.iterrows():
+        prices = ", ".join(f"{round(price, 2) + 0:,.2f}" for price in region.iloc[2:-3])
+        units, lines = (
+            listing(region[name].split("; "), 99 if in_full else 4) or "none"
+            for name in ("marginal_units", "congested_lines")
+        )
+        title = f"{number} (baseline)" if region["holds_baseline"] else number
+        say(f"  {title}: prices {prices}; marginal {units}; congested {lines}")
+        if in_full:
+            say(f"    vertices {region['vertices'].round(3).tolist()}")

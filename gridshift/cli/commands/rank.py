@@ -1,0 +1,83 @@
+"""The command `rank`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gridshift.cli.options.case import CaseName, CaseOptions
+from gridshift.cli.options.common import Json
+from gridshift.cli.options.hours import Hour, Hours, parse_hours
+from gridshift.cli.options.index_method import RankMethodOptions
+from gridshift.cli.options.links import LinkOptions
+from gridshift.cli.options.run import Out, RunOptions
+from gridshift.cli.options.uncertainty import ParameterOptions, SetOptions
+from gridshift.cli.output.exits import without_answer
+from gridshift.cli.output.pictures import finish_folder
+from gridshift.cli.output.progress import progress_bar
+from gridshift.cli.output.strict_json import print_json
+from gridshift.cli.output.text import notes, show
+
+if TYPE_CHECKING:
+    from flexindex import Ranking
+
+
+def rank(
+    case: CaseName,
+    *,
+    link_options: LinkOptions,
+    set_options: SetOptions,
+    parameter_options: ParameterOptions,
+    hour: Hour = None,
+    hours: Hours = None,
+    out: Out = Path("results/ranking"),
+    run_options: RunOptions,
+    method_options: RankMethodOptions,
+    as_json: Json = False,
+    case_options: CaseOptions,
+) -> None:
+    """Rank candidate virtual links by the flexibility index that each gives.
+
+    An interrupted ranking goes on when the same command is run again.
+
+    \b
+    Example:
+      gridshift rank example:three-zone --greedy 2 --out results/links
+    """
+    from flexindex.rank import ranking_of
+    from gridshift.findings.ranking import candidate_table, ranking_findings
+
+    uncertainty, whole = set_options.uncertainty(), case_options.load(case)
+    with progress_bar("candidates") as progress:
+        ranking = ranking_of(
+            whole.select(parse_hours(hours, whole, hour)),
+            parameter_options.system_options(),
+            uncertainty,
+            link_options.ranking_options(),
+            method_options.method(),
+            run_options.run(out, progress),
+        )
+    notes(ranking.notices)
+    finish_folder(out)
+    status, reason = _verdict(ranking)
+    if as_json:
+        tables = {
+            "base": ranking.base,
+            "ranking": ranking.table,
+            "by_bus": ranking.by_bus,
+            "greedy": ranking.greedy,
+        }
+        print_json({"status": status, "folder": out, "notices": ranking.notices} | tables)
+    else:
+        show(" ".join(ranking_findings(ranking)), candidate_table(ranking.table.head(10)))
+        if link_options.greedy:
+            show("Chosen one after another:", candidate_table(ranking.greedy))
+    without_answer(reason)
+
+
+def _verdict(ranking: "Ranking") -> tuple[str, str]:
+    """The status of the whole ranking, and the reason if that is no answer."""
+    statuses = [ranking.base["status"], *ranking.table["status"], *ranking.greedy["status"]]
+    if unproven := statuses.count("open"):
+        return "open", f"{unproven:,} indices are open; their rows say so. Raise --time-limit."
+    if ranking.base["status"] == "unbounded":
+        return "unbounded", "The index is unbounded without any link."
+    return "screened" if ranking.inputs["screen"] else "optimal", ""

@@ -1,0 +1,84 @@
+"""The command `shift`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from gridshift.cli.options.case import CaseName, CaseOptions
+from gridshift.cli.options.common import Json
+from gridshift.cli.options.consumer import ConsumerOptions
+from gridshift.cli.options.group import option
+from gridshift.cli.options.hours import Hour
+from gridshift.cli.options.strategic_method import ShiftMethodOptions
+from gridshift.cli.output.exits import without_answer
+from gridshift.cli.output.strict_json import print_json
+from gridshift.cli.output.text import note, notes, show
+
+if TYPE_CHECKING:
+    from strategic import ShiftResult
+
+
+def shift_fields(result: "ShiftResult") -> dict[str, Any]:
+    policies = {
+        policy: {"shift": result.shifts.loc[policy], "prices": result.prices.loc[policy]}
+        | {name: value for name, value in row.items() if name != "system_cost_worst" or policy == "strategic"}
+        for policy, row in result.policies.iterrows()
+    }
+    for policy in policies.keys() - {"planner"}:
+        del policies[policy]["flexible_payment_worst"]
+    names = (
+        "status",
+        "reason",
+        "misaligned",
+        "hour",
+        "alpha",
+        "method",
+        "solver",
+        "gap",
+        "margin_cost",
+        "notices",
+    )
+    return {name: getattr(result, name) for name in names} | {"policies": policies}
+
+
+def shift(
+    case: CaseName,
+    *,
+    consumer_options: ConsumerOptions,
+    hour: Hour = None,
+    method_options: ShiftMethodOptions,
+    export: Annotated[
+        Path | None, option("Write the kkt or bilinear model as .lp or .mps, and stop.", "FILE")
+    ] = None,
+    as_json: Json = False,
+    case_options: CaseOptions,
+) -> None:
+    """Find each policy's shift in one hour.
+
+    \b
+    Example:
+      gridshift shift example:three-zone --site 1:200 --site 2:200 --site 3:400 --alpha 0.4
+    """
+    from strategic.shift import export_hour, shift_hour
+
+    if export:  # nothing is solved, so the options of solving go unused
+        form = ShiftMethodOptions(
+            name=method_options.name.replace("auto", "kkt"), segments=method_options.segments
+        )
+        consumer = replace(consumer_options, margin=None).consumer()
+        export_hour(export, case_options.load(case), consumer, form.method(), hour)
+        return note(f"{export} holds the model.", "Done")
+    consumer, market = consumer_options.consumer(), case_options.load(case)
+    result = shift_hour(market, consumer, method_options.method(), hour)
+    notes(result.notices)
+    if as_json:
+        print_json(shift_fields(result))
+    elif result.policies["system_cost"].notna().any():
+        verdict = {True: "misaligned", False: "aligned", None: "no answer"}[result.misaligned]
+        show(
+            f"{market.name}, hour {result.hour}, by {result.method}: {verdict}. Sums in $:",
+            result.policies.T.dropna(how="all"),
+        )
+        show("Shift by bus, in MW:", result.shifts.T)
+        show("Price by bus, in $/MWh:", result.prices.T)
+    return without_answer(result.reason)

@@ -1,0 +1,46 @@
+"""The case, and the options that change it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gridshift.cli.options.group import OptionGroup, option
+
+if TYPE_CHECKING:
+    from clearing import Case
+
+
+_CASES = (
+    "A .m or .xlsx file; a folder of tables, of PyPSA or of RTS-GMLC; rts-gmlc; pglib:NAME; or example:NAME."
+)
+CaseName = Annotated[str, typer.Argument(metavar="CASE", help=_CASES)]
+OptionalCase = Annotated[str | None, typer.Argument(metavar="[CASE]", help=_CASES, show_default=False)]
+
+
+@dataclass(frozen=True)
+class CaseOptions(OptionGroup):
+    capacity_scale: Annotated[float | None, option("Multiply every unit's capacity. Default: 1.", "X")] = None
+    voll: Annotated[float | None, option("Let inflexible load be shed at this price in $/MWh.", "PRICE")] = (
+        None
+    )
+    susceptance: Annotated[
+        str | None, option("1/(x·tap) with phase shifts; 1/x; or x/(r²+x²).", "matpower|reactance|series")
+    ] = None
+    profile: Annotated[Path | None, option("Multiply demand by a factor per period.", "FILE")] = None
+    links: Annotated[Path | None, option("Add the virtual links in this table.", "FILE")] = None
+    storage: Annotated[Path | None, option("Add the storage units in this table.", "FILE")] = None
+    market: Annotated[
+        str | None, option("RTS-GMLC: which series. Default: real-time.", "real-time|day-ahead")
+    ] = None
+    step: Annotated[int | None, option("RTS-GMLC: length of a period. Default: 60.", "MINUTES")] = None
+    heat_rates: Annotated[
+        str | None, option("RTS-GMLC: one offer a unit (default), or curves.", "average|curves")
+    ] = None
+    hvdc: Annotated[bool, option("RTS-GMLC: include the HVDC line.", None, "--hvdc")] = False
+
+    def load(self, source: str) -> "Case":
+        from gridshift.cases import load_case
+
+        return load_case(source, **self.given())

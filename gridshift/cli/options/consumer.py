@@ -1,0 +1,68 @@
+"""The strategic consumer."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from gridshift.cli.options.group import OptionGroup, option
+
+if TYPE_CHECKING:
+    from strategic import Sites
+    from strategic.consumer.options import Consumer
+
+
+@dataclass(frozen=True)
+class ConsumerOptions(OptionGroup):
+    site: Annotated[
+        list[str] | None, option("A site and its load, on top of the case's. Repeat for each.", "BUS:MW")
+    ] = None
+    sites: Annotated[
+        Path | None, option("A table, workbook or folder of sites and their limits.", "FILE")
+    ] = None
+    alpha: Annotated[float | None, option("Share of each site's load that may shift, from 0 to 1.", "A")] = (
+        None
+    )
+    margin: Annotated[
+        float | None, option("Also find the best shift whose prices survive this error at each site.", "MW")
+    ] = None
+
+    def consumer(self) -> "Consumer":
+        from strategic.consumer.options import Consumer
+
+        return Consumer.of(self._sites(), self.alphas(), **self.others())
+
+    def alphas(self) -> list[float | None]:
+        return [self.alpha]
+
+    def others(self) -> dict[str, Any]:
+        """All but the sites and α."""
+        return self.values("site", "sites", "alpha")
+
+    def _sites(self) -> "Sites":
+        from clearing import InputError
+        from clearing.cases.validation import PLACE
+        from strategic import Sites, read_sites
+
+        if self.site and self.sites:
+            raise InputError("--site and --sites both give the sites. Use one of them.")
+        rows = []
+        for text in self.site or ():
+            bus, colon, load = text.rpartition(":")
+            if not colon:
+                raise InputError(f"--site {text!r} has no load. Write BUS:MW, such as 103:250.")
+            rows.append({"bus": bus, "load": load, PLACE: f"--site {text}"})
+        return read_sites(self.sites) if self.sites else Sites(rows)
+
+
+@dataclass(frozen=True)
+class StudyConsumerOptions(ConsumerOptions):
+    alpha: Annotated[
+        list[float] | None, option("Share of each site's load that may shift. Default: 0.25 and 0.5.", "A")
+    ] = None  # type: ignore[assignment]
+
+    def alphas(self) -> list[float | None]:
+        from rts_gmlc import ALPHAS
+
+        if self.alpha:
+            return list(self.alpha)
+        return [None] if self.sites else list(ALPHAS)

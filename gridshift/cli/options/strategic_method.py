@@ -1,0 +1,55 @@
+"""How `explain`, `shift` and `study` solve and judge an hour."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from gridshift.cli.options.group import OptionGroup, option
+
+if TYPE_CHECKING:
+    from strategic.problem.method import Method
+
+
+@dataclass(frozen=True)
+class _HourOptions(OptionGroup):
+    """Those of all three commands."""
+
+    time_limit: Annotated[
+        float | None, option("Seconds for one hour. Default: none, or 300 for bilinear.", "S")
+    ] = None
+    tolerance: Annotated[
+        float | None, option("Rise in system cost, in $, above which an hour is misaligned.", "DOLLARS")
+    ] = 0.01
+    segments: Annotated[int, option("Pieces into which a quadratic cost is cut.", "N")] = 10
+
+    def method(self) -> "Method":
+        from strategic.problem.method import Method
+
+        return Method(**self.values())
+
+
+@dataclass(frozen=True)
+class ExplainMethodOptions(_HourOptions):
+    # Without a value here, a study's folder gives its own.
+    tolerance: Annotated[
+        float | None, option("Rise in $ above which an hour is misaligned. Default: 0.01.", "DOLLARS")
+    ] = None
+    thresholds: Annotated[bool, option("The α at which the regime changes and misalignment begins.")] = True
+
+
+@dataclass(frozen=True)
+class ShiftMethodOptions(_HourOptions):
+    name: Annotated[
+        str,
+        option("auto picks regions or kkt by the number of sites.", "auto|regions|kkt|bilinear", "--method"),
+    ] = "auto"
+    solver: Annotated[
+        str | None, option("For the kkt and bilinear forms. Default: scip.", "highs|scip|gurobi")
+    ] = None
+
+
+@dataclass(frozen=True)
+class StudyMethodOptions(ShiftMethodOptions):
+    diagnose: Annotated[
+        bool, option("Classes, active sets, CO2 and the merit order.", None, "--diagnosis/--no-diagnosis")
+    ] = True
+    thresholds: Annotated[bool, option("Add the thresholds of α. Much slower.", None, "--thresholds")] = False

@@ -1,0 +1,1 @@
+"""What commands put out: text, JSON, progress, files and exit codes."""

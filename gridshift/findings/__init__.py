@@ -1,0 +1,1 @@
+"""Results in words and formatted tables, for the terminal and the reports alike."""

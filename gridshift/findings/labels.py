@@ -1,0 +1,19 @@
+"""Words for the five sums, for α and for money."""
+
+from math import inf
+
+LABELS = {
+    "flexible_payment": "Flexible payment",
+    "inflexible_payment": "Inflexible payment",
+    "generator_profit": "Generator profit",
+    "system_cost": "System cost",
+    "congestion_rent": "Congestion rent",
+}
+
+
+def alpha_label(alpha: float) -> str:
+    return "no α" if alpha == inf else f"α = {alpha:g}"
+
+
+def dollars(amount: float) -> str:
+    return f"${abs(amount) / 1e6:,.2f}M" if abs(amount) >= 1e6 else f"${abs(amount):,.2f}"

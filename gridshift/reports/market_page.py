@@ -1,0 +1,57 @@
+"""The report of a cleared market."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from clearing.conventions.display import rounded
+from clearing.runs.manifest import open_manifest
+from gridshift import figures
+from gridshift.figures.style import panels
+from gridshift.reports.section import MOST_ROWS, Section
+
+
+def market_page(path: Path) -> dict[str, Any]:
+    manifest = open_manifest(path, "market")
+
+    def table(name: str) -> Any:
+        return pd.read_parquet(path / f"{name}.parquet") if f"{name}.parquet" in manifest["files"] else None
+
+    prices, settlement, spread, checks = (
+        table("prices"),
+        table("settlement"),
+        table("volatility")["value"],
+        table("audit"),
+    )
+    text = (
+        f"The market clears {len(prices):,} period(s) at an objective of ${manifest['objective']:,.2f}: "
+        "all costs, less "
+        "the value of served bids. "
+        f"Prices run from {rounded(spread['min'])} to {rounded(spread['max'])} $/MWh, with a "
+        f"mean of {rounded(spread['mean'])} and a standard deviation of {rounded(spread['std'])}."
+    )
+    draws = [partial(figures.plot_prices, prices, low=table("price_low"), high=table("price_high"))]
+    if len(prices) > 1:
+        draws.append(partial(figures.plot_price_map, prices))
+    largest = settlement.iloc[settlement["revenue"].abs().to_numpy().argsort(kind="stable")[::-1][:MOST_ROWS]]
+    tables = [
+        ("By kind of participant, in $", settlement.groupby("kind", sort=False).sum()),
+        (
+            f"The {len(largest)} largest of {len(settlement):,} accounts, in $",
+            largest.set_axis([" ".join(key) for key in largest.index]),
+        ),
+    ]
+    note = "Revenue is negative for those who pay, and sums to 0. A line's revenue is its congestion rent."
+    charts = [panels(partial(figures.plot_settlement, settlement), size=(10, 3.2))] if len(settlement) else []
+    sections = [Section("Prices", [text], [panels(*draws)]), Section("Settlement", [note], charts, tables)]
+    if checks is not None:
+        sections.append(
+            Section("Audit", tables=[("Economic properties, with the worst breach in $", checks)])
+        )
+    return {
+        "title": f"The market in {manifest['inputs']['case']}",
+        "sections": sections,
+        "notices": manifest["notices"],
+    }

@@ -1,0 +1,64 @@
+"""The report of a ranking."""
+
+from functools import partial
+from math import inf
+from pathlib import Path
+from typing import Any
+
+from gridshift import figures
+from gridshift.figures.style import panels
+from gridshift.findings.ranking import candidate_table, ranking_findings
+from gridshift.reports.section import MOST_ROWS, Section
+
+
+def ranking_page(path: Path) -> dict[str, Any]:
+    from flexindex import open_ranking
+
+    ranking = open_ranking(path)
+    about = (
+        "The index is the largest size of the uncertainty set in which every pattern of load can be served. "
+        "Each "
+        f"candidate may move {100 * ranking.inputs['share']:g}% of the sender's nominal load, either way."
+    )
+    charts = panels(partial(figures.plot_gains, ranking), partial(figures.plot_top_candidates, ranking))
+    tables = [("The best candidates, with proven bounds", candidate_table(ranking.table.head(MOST_ROWS)))]
+    if len(ranking.greedy):
+        tables.append(
+            (
+                "Links chosen one after another, with the index of all so far",
+                candidate_table(ranking.greedy),
+            )
+        )
+    tables.append(
+        (
+            "The buses with the best candidates",
+            ranking.by_bus.set_index("bus").head(10).rename(columns=_heading),
+        )
+    )
+    limits = (
+        [f"With no link, the index is limited by: {ranking.base['limiting']}."]
+        if ranking.base["limiting"]
+        else []
+    )
+    sections = [
+        Section(
+            "Findings",
+            [*ranking_findings(ranking), about],
+            [charts] if ranking.base["upper"] < inf else [],
+        ),
+        Section("The network", limits, [panels(partial(figures.plot_network, ranking), size=(10, 6))]),
+        Section("Top candidates", tables=tables),
+    ]
+    warning = ""
+    if unproven := ranking.table["status"].isin(["screened", "open"]).sum():
+        warning = f"{unproven:,} candidates are screened or open: their index is only an upper bound."
+    return {
+        "title": f"Virtual links ranked in {ranking.inputs['case']}",
+        "warning": warning,
+        "sections": sections,
+        "notices": ranking.notices,
+    }
+
+
+def _heading(column: str) -> str:
+    return column.replace("_pct", " %").replace("_", " ")
