@@ -9,7 +9,12 @@ from hypothesis import assume
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
-from clearing import Case, NoAnswer, clear, read_case
+from clearing import (
+    Case,
+    NoAnswer,
+    clear,
+    read_case,
+)
 from gridshift.cli import app
 
 ROOT = Path(__file__).parent.parent
@@ -102,3 +107,16 @@ def consumers(draw, most_sites=4):
 
 def close(left, right, tolerance=1e-6):
     np.testing.assert_allclose(np.asarray(left, float), np.asarray(right, float), rtol=0, atol=tolerance)
+
+
+markets = grids(4, periods=3, bids=True)
+
+
+MAY_IMPORT = {
+    "clearing": set(),
+    "strategic": {"clearing"},
+    "flexindex": {"clearing"},
+    "rts_gmlc": {"clearing"},
+    "gridshift": {"clearing", "strategic", "flexindex", "rts_gmlc"},
+}
+SOURCES = [path for package in MAY_IMPORT for path in sorted((ROOT / package).rglob("*.py"))]

@@ -1,6 +1,5 @@
 """The manual's examples run, and its names, links and tables are those of the code."""
 
-import ast
 import doctest
 import math
 import pkgutil
@@ -12,17 +11,9 @@ import pytest
 
 from clearing.cases.schema import TABLES
 from gridshift.cli import app
-from tests.support import ROOT, run
+from tests.support import MAY_IMPORT, ROOT, SOURCES, run
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-MAY_IMPORT = {
-    "clearing": set(),
-    "strategic": {"clearing"},
-    "flexindex": {"clearing"},
-    "rts_gmlc": {"clearing"},
-    "gridshift": {"clearing", "strategic", "flexindex", "rts_gmlc"},
-}
-SOURCES = [path for package in MAY_IMPORT for path in sorted((ROOT / package).rglob("*.py"))]
 
 
 def text_of(name):
@@ -106,14 +97,3 @@ def test_the_format_is_the_schema(table):
 
     section = text_of("formats.md").split(f"### {table}\n")[1].split("\n#")[0]
     assert section.strip().splitlines()[2:] == [row(column) for column in TABLES[table].columns]
-
-
-def test_imports_point_one_way():
-    for path in SOURCES:
-        package, imported = path.relative_to(ROOT).parts[0], set()
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                imported.add(node.module.split(".")[0])
-            elif isinstance(node, ast.Import):
-                imported |= {alias.name.split(".")[0] for alias in node.names}
-        assert imported & set(MAY_IMPORT) <= MAY_IMPORT[package] | {package}, path

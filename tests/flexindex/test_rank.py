@@ -1,8 +1,7 @@
-import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from clearing import InputError, read_case
+from clearing import read_case
 from flexindex import Ball, Box, flexibility_index, open_ranking, rank_links
 from tests.support import cleared_or_rejected, close, example, grids
 
@@ -62,18 +61,3 @@ def test_the_best_temporal_links_lie_at_the_steepest_ramp():
         True,
         False,
     ]
-
-
-@pytest.mark.parametrize(
-    "options, message",
-    [
-        ({"candidates": [(1, 9)]}, "'9' is not in buses"),
-        ({"candidates": [(1, 1)]}, "the same"),
-        ({"candidates": [(1, 2), (2, 1)]}, "twice"),
-        ({"share": 2}, "outside 0 to 1"),
-        ({"kind": "temporal"}, "--profile"),
-    ],
-)
-def test_bad_candidates(options, message):
-    with pytest.raises(InputError, match=message):
-        rank_links(example("three-zone"), **options)

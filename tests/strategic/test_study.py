@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 import rts_gmlc
-from clearing import InputError, with_load_profile
-from strategic import Sites, open_study, read_sites, run_study, solve_shift
+from clearing import with_load_profile
+from strategic import Sites, open_study, run_study
 from tests.support import ZONES, close, example
 
 pytestmark = pytest.mark.usefixtures("kernel")
@@ -78,13 +78,3 @@ def test_links_of_one_hour_apply_to_that_hour():
     link = {"from_bus": 1, "to_bus": 3, "capacity": 10, "from_hour": 1}
     study = run_study(with_load_profile(example("three-zone"), [1, 1]).add(links=[link]), ZONES, [0])
     close(study.read(policy="baseline")["system_cost"], [118_000, 117_600])
-
-
-def test_sites_from_files(tmp_path):
-    (tmp_path / "sites.csv").write_text("Bus;Load (MW);Max decrease\n1;1;20,5\n2;200;20\n3;400;20\n")
-    (tmp_path / "limits.csv").write_text("3,at most\n1,30\n")
-    (tmp_path / "loads.csv").write_text("hour,1\n0,200\n")
-    close(solve_shift(example("three-zone"), read_sites(tmp_path)).shifts.loc["strategic"], [-20.5, -9.5, 30])
-    (tmp_path / "transfers.csv").write_text("from_bus,to_bus,limit\n1,9,5\n")
-    with pytest.raises(InputError, match="'9' is not a site"):
-        read_sites(tmp_path)

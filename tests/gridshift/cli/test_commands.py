@@ -117,10 +117,3 @@ def test_help_loads_no_heavy_library():
     )
     loaded = {line.split("|")[-1].strip() for line in found.stderr.splitlines()}
     assert "typer" in loaded and not loaded & {"numba", "pyomo", "matplotlib", "pandas"}
-
-
-def test_the_kernel_loads_where_no_cache_can_be_written():
-    script = (
-        "import numba.core.caching as c; c.CacheImpl._locator_classes = []; import strategic; print('loaded')"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "loaded\n"

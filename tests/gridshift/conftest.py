@@ -1,0 +1,21 @@
+"""A result folder of each kind, for the reports and the figures."""
+
+import pytest
+
+from clearing import with_load_profile, write_case
+from tests.gridshift.support import NAMES, SITES, hostile_case
+from tests.support import run
+
+
+@pytest.fixture(scope="session")
+def folders(tmp_path_factory, kernel):
+    root, sites = tmp_path_factory.mktemp("reports"), [f"--site={bus}:{mw}" for bus, mw in SITES.items()]
+    write_case(with_load_profile(hostile_case(), [1, 0.98, 1.02] * 16), root / "day")
+    for name, arguments in {
+        "study": ["study", root / "day", *sites, "--alpha", 0.4],
+        "ranking": ["rank", root / "day", "--hour", 0, "--deviation-down", 0.1, "--greedy", 2],
+        "market": ["clear", root / "day", "--price-ranges", "--audit"],
+    }.items():
+        result = run(*arguments, "--out", root / name)
+        assert result.exit_code == 0 and (NAMES[0] in result.stdout or "[bold]<b>$x$" in result.stdout)
+    return root

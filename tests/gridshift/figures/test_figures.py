@@ -1,0 +1,40 @@
+"""Every figure, with names that try to be markup."""
+
+import matplotlib.pyplot as plt
+import pytest
+
+from clearing import clear, sweep_capacity
+from flexindex import open_ranking, sweep_cost_bound
+from gridshift import figures
+from strategic import explain, open_study
+from tests.gridshift.support import NAMES, SITES, hostile_case
+from tests.support import example
+
+pytestmark = pytest.mark.usefixtures("kernel")
+
+
+def test_every_figure_is_labelled_and_unclipped(folders, tmp_path):
+    study, ranking, case = open_study(folders / "study"), open_ranking(folders / "ranking"), hostile_case()
+    market = clear(study.case)
+    subjects = {
+        "plot_hourly_changes": [study], "plot_merit_order": [study], "plot_misalignment_map": [study],
+        "plot_gains": [ranking], "plot_top_candidates": [ranking], "plot_network": [ranking],
+        "plot_prices": [market.prices, market.prices[:1]], "plot_price_map": [market.prices],
+        "plot_settlement": [market.settlement], "plot_cost_sweep": [sweep_cost_bound(case, [0, 0.1])],
+        "plot_storage_pay": [sweep_capacity(example("storage-1"), "storage", [0, 1, 2])],
+        "plot_landscape": [
+            explain(case, SITES, 0.4), explain(case, SITES, 0), explain(case, dict.fromkeys(NAMES[1:], 300), 0.5),
+            explain(example("seven-bus-1"), dict.fromkeys([2, 3, 4, 5], 2), 1),
+        ],
+    }  # fmt: skip
+    assert {*subjects, "save_figure"} == set(figures.__all__)
+    for name, subject in ((key, each) for key in subjects for each in subjects[key]):
+        ax = getattr(figures, name)(subject)
+        ax.figure.draw_without_rendering()
+        drawn, page = ax.figure.get_tightbbox(), ax.figure.bbox_inches.padded(0.02)
+        assert page.contains(drawn.x0, drawn.y0) and page.contains(drawn.x1, drawn.y1), name
+        assert ax.has_data() and (ax.get_legend() or len(ax.figure.axes) > 1), name
+        plt.close(ax.figure)
+    for suffix, mark in (("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")):
+        figures.save_figure(ax, tmp_path / f"figure.{suffix}")
+        assert (tmp_path / f"figure.{suffix}").read_bytes().startswith(mark)

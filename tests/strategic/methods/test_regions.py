@@ -1,0 +1,84 @@
+"""The region method, beside KKT and its plain twin, and its fallbacks."""
+
+from dataclasses import replace
+
+import pytest
+from hypothesis import given
+
+import strategic.methods.regions.engine
+from clearing import clear
+from clearing.solving.solution import FAILED
+from strategic import solve_shift
+from strategic.diagnosis.accounts import Outcomes
+from strategic.methods.hourly_solver import HourlySolver
+from strategic.problem.method import Method
+from strategic.studies.verification import solve_by_kkt
+from tests.strategic.support import PAIRS, assert_same_answers, posed
+from tests.support import ZONES, close, consumers, example, with_sites
+
+pytestmark = pytest.mark.usefixtures("kernel", "regions_stand_alone")
+
+
+@given(consumers())
+def test_regions_equal_kkt(drawn):
+    result = assert_same_answers(*drawn)
+    for policy in result.policies.query("status == 'optimal'").index:
+        loads = result.shifts.loc[policy] + list(drawn[1].values())
+        sums = result.policies.loc[policy]
+        close(clear(with_sites(drawn[0], loads)).objective, sums["system_cost"], 1e-4)
+        close(
+            sums["flexible_payment"] + sums["inflexible_payment"],
+            sums[["system_cost", "generator_profit", "congestion_rent"]].sum(),
+        )
+
+
+@given(consumers())
+def test_the_kernel_equals_its_plain_twin(drawn):
+    case, sites, alpha = drawn
+    problem = posed(case, sites, alpha, 0)
+    solver, shifts = HourlySolver(problem), problem.limits.within(alpha)
+    compiled = Outcomes(problem, solver.solve(alpha))
+    plain = Outcomes(problem, solver.engine.plain_answer(0, shifts.loads[0], shifts.domains()[0]))
+    assert solver.engine.handed_over == 0
+    close(compiled.answers.status[0, :3], plain.answers.status[0, :3])
+    for name in PAIRS:
+        close(compiled.sums[name][0, :3], plain.sums[name][0, :3], 1e-5)
+
+
+@given(consumers())
+def test_watching_few_limits_changes_nothing(drawn):
+    whole = solve_shift(*drawn).policies
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(strategic.methods.regions.engine, "DENSE_ENTRIES", 0)
+        close(solve_shift(*drawn).policies[PAIRS][:3], whole[PAIRS][:3], 1e-5)
+
+
+def test_a_wrong_kernel_answer_goes_to_highs(monkeypatch):
+    choose = strategic.methods.regions.engine.choose_policies
+
+    def spoil(market, hour, polytope, answers):
+        choose(market, hour, polytope, answers)
+        answers.values[1, 0] += isinstance(market, tuple)
+
+    monkeypatch.setattr(strategic.methods.regions.engine, "choose_policies", spoil)
+    close(solve_shift(example("three-zone"), ZONES, 0.4).policies.loc["strategic", PAIRS], [38_400, 122_400])
+
+
+@pytest.mark.parametrize("hour", [3320, 3327])
+def test_nearly_parallel_limits_of_service(rts, hour):
+    """Prices reach 1e8 $/MWh in slivers at the edge of what these sites can be served."""
+    problem = posed(rts, dict.fromkeys([208, 210, 113, 319, 301], 210), 0.5, hour)
+    solver = HourlySolver(problem)
+    found = Outcomes(problem, solver.solve(0.5)).sums
+    assert solver.engine.handed_over == 0
+    close(
+        [found[name][0, 1] for name in PAIRS],
+        solve_by_kkt(replace(problem, method=Method("kkt", "scip")))[1:],
+        1e-3,
+    )
+
+
+def test_kkt_answers_an_hour_that_regions_cannot(monkeypatch):
+    monkeypatch.undo()
+    monkeypatch.setattr(strategic.methods.regions.engine, "refine", lambda *_: FAILED)
+    close(solve_shift(example("three-zone"), ZONES, 0.4).policies.loc["strategic", PAIRS], [38_400, 122_400])
