@@ -4,8 +4,8 @@ import pytest
 
 from clearing import InputError, with_load_profile
 from strategic import Sites, read_sites, solve_shift
-from tests.strategic.support import PAIRS, assert_same_answers
-from tests.strategic.test_study import pytestmark
+from strategic.consumer.sites import site_tables
+from tests.strategic.support import PAIRS, assert_same_answers, posed
 from tests.support import ZONES, close, example
 
 pytestmark = pytest.mark.usefixtures("kernel", "regions_stand_alone")
@@ -60,3 +60,10 @@ def test_sites_from_files(tmp_path):
     (tmp_path / "transfers.csv").write_text("from_bus,to_bus,limit\n1,9,5\n")
     with pytest.raises(InputError, match="'9' is not a site"):
         read_sites(tmp_path)
+
+
+def test_a_chunk_carries_only_its_own_loads():
+    case = with_load_profile(example("three-zone"), [1] * 4)
+    problem = posed(case, Sites(ZONES, loads={1: [10, 20, 30, 40]}), 0.4, range(1, 4)).select(range(2, 4))
+    assert site_tables(problem.consumer.sites)["loads"]["1"].to_dict() == {2: 30, 3: 40}
+    close(problem.limits.loads[:, 0], [30, 40])

@@ -1,0 +1,27 @@
+"""A new option reaches a folder's manifest with no code of its own."""
+
+from dataclasses import dataclass
+
+import pytest
+
+from clearing import InputError, read_case
+from clearing.runs.run import Run
+from strategic.consumer.options import Consumer
+from strategic.problem.method import Method
+from strategic.study import study_hours
+from tests.support import ZONES
+
+
+@dataclass(frozen=True, eq=False)
+class LaterConsumer(Consumer):
+    window: int = 24
+
+
+def test_a_later_option_resumes_old_folders_and_keeps_other_values_apart(tmp_path, kernel):
+    def study(consumer):
+        return study_hours(read_case("example:three-zone"), consumer, Method(), Run(tmp_path), None)
+
+    inputs = study(Consumer.of(ZONES, [0.4])).inputs
+    assert study(LaterConsumer.of(ZONES, [0.4])).inputs == inputs
+    with pytest.raises(InputError, match=r"other inputs \(window\)"):
+        study(LaterConsumer.of(ZONES, [0.4], window=12))

@@ -1,0 +1,35 @@
+"""Each option of the command line is listed once, and builds the object that owns it."""
+
+import inspect
+
+import pytest
+
+from clearing.runs.run import Run
+from flexindex.bounds.method import Method as IndexMethod
+from flexindex.ranking.options import RankingOptions
+from gridshift import load_case
+from gridshift.cli.options.case import CaseOptions
+from gridshift.cli.options.consumer import ConsumerOptions
+from gridshift.cli.options.index_method import IndexMethodOptions
+from gridshift.cli.options.links import LinkOptions
+from gridshift.cli.options.run import RunOptions
+from gridshift.cli.options.strategic_method import StudyMethodOptions
+from strategic.consumer.options import Consumer
+from strategic.problem.method import Method
+
+
+@pytest.mark.parametrize(
+    "group, owner, apart",
+    [
+        (CaseOptions, load_case, {"source"}),
+        (ConsumerOptions, Consumer, {"site", "alpha", "alphas"}),
+        (StudyMethodOptions, Method, set()),
+        (IndexMethodOptions, IndexMethod, set()),
+        (LinkOptions, RankingOptions, set()),
+        (RunOptions, Run, {"out", "progress"}),
+    ],
+)
+def test_a_group_has_its_owners_options_and_defaults(group, owner, apart):
+    listed, owned = (inspect.signature(each).parameters for each in (group, owner))
+    assert listed.keys() ^ owned.keys() == apart
+    assert [name for name, value in group().values().items() if value != owned[name].default] == []
