@@ -21,7 +21,7 @@ from strategic.consumer.options import Consumer
 from strategic.consumer.site_files import read_stored_sites
 from strategic.consumer.sites import Sites
 from strategic.diagnosis.sentences import tell
-from strategic.explanation import Explanation, explain
+from strategic.explanation import Explanation, explain_hour
 from strategic.problem.method import Method
 from strategic.studies.chunks import HOURS
 from strategic.studies.verification import compare, solve_sample
@@ -95,10 +95,14 @@ class Study(Displayed):
         return " ".join(tell(rows, self.sites.buses))
 
     def explain(self, hour: int, alpha: float | None = None, **options: Any) -> Explanation:
-        """Solve one hour again and diagnose it, at the largest α by default. `options` go to `explain`."""
+        """Solve one hour again and diagnose it, at the largest α by default. `options` are `explain`'s."""
         share = self.checked_alpha(None) if alpha is None else alpha
-        options = Consumer.options_in(self.inputs) | {"tolerance": self.inputs["tolerance"]} | options
-        return explain(self.case, self.sites, None if share == np.inf else share, hour=hour, **options)
+        of_consumer = Consumer.options_in(self.inputs | options)
+        consumer = Consumer.of(self.sites, [None if share == np.inf else share], **of_consumer)
+        of_method = {"tolerance": self.inputs["tolerance"], "thresholds": True}
+        of_method |= {name: value for name, value in options.items() if name not in of_consumer}
+        method = Method(name="regions", solver=None, diagnose=True, **of_method)
+        return explain_hour(self.case, consumer, method, hour)
 
     def verify(
         self,

@@ -49,7 +49,7 @@ class Consumer:
 
     @classmethod
     def options_in(cls, inputs: Mapping[str, Any]) -> dict[str, Any]:
-        """The options that a study's manifest recorded."""
+        """The consumer's options among others, such as a study's inputs."""
         names = [field.name for field in fields(cls) if field.name not in _DATA]
         return {name: inputs[name] for name in names if name in inputs}
 

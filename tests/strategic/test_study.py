@@ -69,6 +69,18 @@ def test_a_folder_opens_whole_and_verifies(tmp_path):
     assert study.verify(3, jobs=1)["agree"].tolist() == [True] * 3
 
 
+def test_explain_takes_the_studys_options_unless_others_are_given():
+    study = run_study(example("three-zone"), ZONES, [0.4], margin=2, tolerance=5000, jobs=1)
+    stored, other = study.explain(0), study.explain(0, margin=None, tolerance=1, thresholds=False)
+    close([stored.result.margin_cost, stored.diagnosis["alpha_leaves_regime"]], [160, 0.375], 0.01)
+    assert (stored.result.misaligned, other.result.misaligned, other.result.margin_cost) == (
+        False,
+        True,
+        None,
+    )
+    assert "alpha_misaligned" not in other.diagnosis
+
+
 def test_a_study_by_kkt():
     study = run_study(with_load_profile(example("three-zone"), [1, 1]), ZONES, [0.4], method="kkt", jobs=1)
     close(study.changes("system_cost"), [4400, 4400])
