@@ -20,8 +20,8 @@ def add_balance(builder: Builder, case: Case) -> None:
     buses = case.buses
     balance = builder.add_rows("balance", "bus", buses.index, (0, 0))
     shunt = buses["shunt"].to_numpy()
-    bounds = (shunt[shunt != 0],) * 2
-    columns = builder.add_columns("shunt", "shunt", buses.index[shunt != 0], bounds, given=True)
+    drawn = shunt[shunt != 0]
+    columns = builder.add_columns("shunt", "shunt", buses.index[shunt != 0], (drawn, drawn), given=True)
     builder.add_terms(balance[:, shunt != 0], columns, -1)
 
 

@@ -51,7 +51,7 @@ def _add_state(
     start[0] = units["energy_initial"].to_numpy() * ~cyclic
     period = np.repeat(np.arange(count), len(units))
     rows = builder.add_rows(
-        block, "storage", np.tile(units.index, count), (start.ravel(),) * 2, period=period
+        block, "storage", np.tile(units.index, count), (start.ravel(), start.ravel()), period=period
     )
     rows = rows.reshape(state.shape)
     builder.add_terms(rows, state)

@@ -17,7 +17,7 @@ from strategic.problem.posing import Problem
 
 
 class HourlySolver:
-    """The periods of a separable problem."""
+    """Answers for every period of a problem, each taken alone."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.method = problem, problem.method

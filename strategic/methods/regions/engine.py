@@ -202,7 +202,7 @@ class RegionEngine:
 
 
 def warm_up() -> None:
-    """Compile the kernel or load it from the cache, so that workers do not each compile it."""
+    """Compile the search or load it from the cache, so that workers do not each compile it."""
     stack = build_program(three_zone(), ["1", "2"]).stacked()
     loads = np.ones((1, 2))
     RegionEngine(stack).answers(ShiftSet(loads, -loads, loads, np.zeros((0, 2)), np.zeros(0)))
