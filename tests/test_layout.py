@@ -2,8 +2,8 @@
 
 import ast
 import re
-
-from importlinter.cli import lint_imports
+import subprocess
+import sys
 
 from tests.support import MAY_IMPORT, ROOT, SOURCES
 
@@ -19,9 +19,10 @@ def test_imports_point_one_way():
         assert imported & set(MAY_IMPORT) <= MAY_IMPORT[package] | {package}, path
 
 
-def test_the_layers_hold_and_have_no_circles(monkeypatch):
-    monkeypatch.chdir(ROOT)
-    assert lint_imports(no_cache=True) == 0
+def test_the_layers_hold_and_have_no_circles():
+    """In a process of its own, because the linter turns off all other loggers, and with them our notices."""
+    script = "from importlinter.cli import lint_imports; raise SystemExit(lint_imports(no_cache=True))"
+    assert subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=False).returncode == 0
 
 
 def test_the_architecture_page_names_every_folder_and_no_other():
