@@ -101,6 +101,7 @@ class Study(Displayed):
         consumer = Consumer.of(self.sites, [None if share == np.inf else share], **of_consumer)
         of_method = {"tolerance": self.inputs["tolerance"], "thresholds": True}
         of_method |= {name: value for name, value in options.items() if name not in of_consumer}
+        # These three are named so that `options` cannot set them: `explain` has no such choice.
         method = Method(name="regions", solver=None, diagnose=True, **of_method)
         return explain_hour(self.case, consumer, method, hour)
 

@@ -73,11 +73,8 @@ def test_explain_takes_the_studys_options_unless_others_are_given():
     study = run_study(example("three-zone"), ZONES, [0.4], margin=2, tolerance=5000, jobs=1)
     stored, other = study.explain(0), study.explain(0, margin=None, tolerance=1, thresholds=False)
     close([stored.result.margin_cost, stored.diagnosis["alpha_leaves_regime"]], [160, 0.375], 0.01)
-    assert (stored.result.misaligned, other.result.misaligned, other.result.margin_cost) == (
-        False,
-        True,
-        None,
-    )
+    assert (stored.result.misaligned, other.result.misaligned) == (False, True)
+    assert other.result.margin_cost is None
     assert "alpha_misaligned" not in other.diagnosis
 
 

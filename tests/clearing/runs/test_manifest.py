@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import pytest
 
-from clearing import InputError, read_case
+from clearing import InputError
 from clearing.runs.run import Run
 from strategic.consumer.options import Consumer
 from strategic.problem.method import Method
 from strategic.study import study_hours
-from tests.support import ZONES
+from tests.support import ZONES, example
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class LaterConsumer(Consumer):
 
 def test_a_later_option_resumes_old_folders_and_keeps_other_values_apart(tmp_path, kernel):
     def study(consumer):
-        return study_hours(read_case("example:three-zone"), consumer, Method(), Run(tmp_path), None)
+        return study_hours(example("three-zone"), consumer, Method(), Run(tmp_path), None)
 
     inputs = study(Consumer.of(ZONES, [0.4])).inputs
     assert study(LaterConsumer.of(ZONES, [0.4])).inputs == inputs
