@@ -20,6 +20,7 @@ def clear(case: Case, *, price_ranges: bool = False, time_limit: float | None = 
     With `price_ranges`, also find the lowest and highest valid price at each bus and period.
     `time_limit` is in seconds. Raises `NoAnswer` if the market is infeasible or unbounded or time runs out.
     """
+    case.require_weight()
     deadline = Deadline(time_limit)
     program = build_program(case)
     method = _clear_each_period if program.separable else _clear_together
@@ -37,7 +38,7 @@ def _clear_together(
         return solution, None
     balance = program.rows["balance"].index
     ranges = dual_ranges(program, solution, balance.ravel(), deadline).reshape(2, *balance.shape)
-    return solution, ranges / program.weights[:, None]
+    return solution, program.per_hour(ranges)
 
 
 def _clear_each_period(
@@ -60,4 +61,6 @@ def _clear_each_period(
     ranges = [
         dual_ranges(stack.at(period), found, balance, deadline) for period, found in enumerate(solutions)
     ]
-    return Solution("optimal", values, duals), np.stack(ranges, axis=1)
+    return Solution("optimal", values, duals), np.where(
+        program.weights[:, None] > 0, np.stack(ranges, axis=1), np.nan
+    )

@@ -35,8 +35,11 @@ def sweep_capacity(
         scaled = frame.assign(
             **{column: frame[column] * scale if scale else 0.0 for column in _CAPACITIES[table]}
         )
+        series = case.series
+        for key in series.keys() & {f"{table}.{column}" for column in _CAPACITIES[table]}:
+            series[key] = series[key] * scale if scale else series[key].clip(0, 0)
         try:
-            result = clear(case.replace(**{table: scaled}), time_limit=time_limit)
+            result = clear(case.replace(series=series, **{table: scaled}), time_limit=time_limit)
         except NoAnswer as error:
             rows[scale] = {"status": error.status}
             continue

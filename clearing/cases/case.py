@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearing.cases.consistency import check_consistency, numbered_periods
+from clearing.cases.clock import time_index
+from clearing.cases.consistency import check_consistency, extreme
+from clearing.cases.periods import checked_periods, in_period_order, says_nothing
 from clearing.cases.schema import PROFILES, TABLES
 from clearing.cases.validation import as_name, checked_series, checked_table
+from clearing.cases.zones import universal
 from clearing.conventions.display import Displayed
-from clearing.conventions.errors import InputError, suggestion
+from clearing.conventions.errors import InputError, listing, suggestion
+from clearing.conventions.frames import TEXT, private_copy
 
 
 class _TableOfCase:
@@ -27,7 +31,8 @@ class Case(Displayed):
 
     Each table is a keyword: a DataFrame, a list of rows or a dict of columns (docs/formats.md lists
     them). `series` maps "table.column" or "profiles" to a table with a row per period and a column per
-    name. Tables read from a case are copies; `replace` and `add` return a new case.
+    name; if its index is of times, they give the periods and their length, and its rows are matched by them.
+    Tables read from a case are copies; `replace` and `add` return a new case.
 
     >>> Case(buses={"name": ["a"]}, loads=[{"bus": "a", "demand": 5}]).loads.index.tolist()
     ['Da']
@@ -44,6 +49,7 @@ class Case(Displayed):
     links = _TableOfCase()
     storage = _TableOfCase()
     storage_links = _TableOfCase()
+    co2_caps = _TableOfCase()
     name: str
     notices: tuple[str, ...]
     """What was left out or approximated in making this case."""
@@ -60,14 +66,16 @@ class Case(Displayed):
     ) -> None:
         for key in tables.keys() - TABLES.keys():
             raise InputError(f"A case has no table {key!r}. {suggestion(key, TABLES)}")
-        if tables.get("periods") is None:
-            count = max((len(pd.DataFrame(values)) for values in (series or {}).values()), default=1)
-            tables["periods"] = {"hour": range(count)}
-        checked: dict[str, pd.DataFrame] = {}
+        frames = _frames(series)
+        checked = {"periods": checked_periods(tables.get("periods"), frames)}
         for key, table in TABLES.items():
-            checked[key] = checked_table(table, tables.get(key), checked)
+            if key != "periods":
+                checked[key] = checked_table(table, tables.get(key), checked)
         _fill_blanks(checked)
-        varying = {key: checked_series(key, raw, checked) for key, raw in sorted((series or {}).items())}
+        varying = {
+            key: checked_series(key, in_period_order(frame, checked["periods"], key), checked)
+            for key, frame in frames.items()
+        }
         varying = {key: frame for key, frame in varying.items() if frame.size}
         vars(self).update(name=name, notices=tuple(dict.fromkeys(notices)), _tables=checked, _series=varying)
         check_consistency(checked | varying)
@@ -76,22 +84,23 @@ class Case(Displayed):
         raise AttributeError(f"A case is immutable. Use case.replace({name}=...) to get a changed one.")
 
     def table(self, name: str) -> pd.DataFrame:
-        return self._tables[name].copy(deep=False)
+        return private_copy(self._tables[name])
 
     @property
     def series(self) -> dict[str, pd.DataFrame]:
-        return {key: frame.copy(deep=False) for key, frame in self._series.items()}
+        return {key: private_copy(frame) for key, frame in self._series.items()}
 
     @property
     def hours(self) -> range:
         index = self._tables["periods"].index
         return range(index[0], index[-1] + 1)
 
-    def values(self, table: str, column: str) -> np.ndarray:
-        """A numeric column in every period, series and profiles applied: (periods, rows)."""
-        frame = self._tables[table]
+    def values(self, table: str, column: str, names: pd.Index | None = None) -> np.ndarray:
+        """A numeric column in every period, series and profiles applied: (periods, rows), or only those named."""
+        frame = self._tables[table] if names is None else self._tables[table].loc[names]
         values = np.repeat(frame[column].to_numpy(float)[None], len(self.hours), axis=0)
         if (series := self._series.get(f"{table}.{column}")) is not None:
+            series = series if names is None else series.loc[:, series.columns.isin(names)]
             values[:, frame.index.get_indexer(series.columns)] = series.to_numpy()
         if (table, column) == ("loads", "demand") and PROFILES in self._series:
             profile = self._series[PROFILES].columns.get_indexer(frame["profile"])
@@ -101,7 +110,7 @@ class Case(Displayed):
     def bus_positions(self, names: Iterable[Any], what: str = "bus") -> np.ndarray:
         """The rows of `buses` that bear these names."""
         index = self._tables["buses"].index
-        wanted = names if isinstance(names, pd.Series) else pd.Index(map(as_name, names), dtype="str")
+        wanted = names if isinstance(names, pd.Series) else pd.Index(map(as_name, names), dtype=TEXT)
         positions = index.get_indexer(wanted)
         for name in wanted[positions < 0]:
             raise InputError(f"{what}: {self.name} has no bus {name!r}. {suggestion(name, index)}")
@@ -110,6 +119,9 @@ class Case(Displayed):
     def replace(self, **changes: Any) -> "Case":
         """A case with these tables, or `name`, `series` or `notices`, replaced."""
         current = {"name": self.name, "series": self._series, "notices": self.notices, **self._tables}
+        timed = [frame for frame in _frames(changes.get("series")).values() if time_index(frame) is not None]
+        if timed and says_nothing(self._tables["periods"]):
+            current["periods"] = {"hour": self.hours} if len(timed[0]) == len(self.hours) else None
         return Case(**(current | changes))
 
     def add(self, **rows: Any) -> "Case":
@@ -138,6 +150,12 @@ class Case(Displayed):
                 tables[key] = tables[key][~outside.any(axis=1)]
                 if cut := (outside.sum(axis=1) == 1).sum():
                     notices += (f"{cut} {key} reach beyond the chosen hours and are left out.",)
+        for key in ("generators", "dc_lines"):
+            if window.start > self.hours.start and tables[key]["p_initial"].notna().any():
+                tables[key] = tables[key].assign(p_initial=np.nan)
+                notices += (f"p_initial of the {key} is for hour {self.hours.start}, so it does not apply.",)
+        if len(tables["co2_caps"]):
+            notices += (f"The whole CO2 cap of {len(self.hours):,} periods applies to the chosen hours.",)
         series = {key: frame.iloc[rows] for key, frame in self._series.items()}
         part = object.__new__(Case)  # a part of a valid case needs no new checks
         vars(part).update(name=self.name, notices=notices, _tables=tables, _series=series)
@@ -157,14 +175,36 @@ class Case(Displayed):
             )
         return window
 
+    def ramping(self, table: str) -> np.ndarray:
+        """Which "generators" or "dc_lines" have a ramp limit in some period."""
+        limits = [extreme(self._tables | self._series, table, f"ramp_{way}", "min") for way in ("up", "down")]
+        return np.isfinite(np.minimum(*limits).to_numpy())
+
+    def require_costs(self) -> None:
+        """Refuse a case that came without costs."""
+        if extreme(self._tables | self._series, "generators", "cost", "min").isna().any():
+            raise InputError(
+                f"{self.name} gives its generators no costs, and this needs them. `gridshift index` and `rank` do "
+                "not, without --cost-bound. To add them, run `gridshift export CASE DIR` and fill in the column "
+                "`cost` of DIR/generators.csv."
+            )
+
+    def require_weight(self) -> None:
+        """Refuse periods of which none counts for any money."""
+        if not self._tables["periods"]["weight"].any():
+            raise InputError(
+                f"{self.name} has weight 0 in hour {listing(self.hours)}, so it has no costs or prices there. "
+                "Choose other hours, or give them a weight."
+            )
+
     def coupling(self) -> list[str]:
         """What ties one period to another, in words. Empty if each period clears alone."""
-        ramps = self._tables["generators"][["ramp_up", "ramp_down"]].to_numpy()
         links = self._tables["links"]
         found = {
-            "ramp limits": np.isfinite(ramps).any(),
+            "ramp limits": self.ramping("generators").any() or self.ramping("dc_lines").any(),
             "storage": len(self._tables["storage"]) > 0,
             "temporal links": (links["from_hour"] - links["to_hour"]).abs().gt(0).any(),
+            "CO2 caps": len(self._tables["co2_caps"]) > 0,
         }
         return [name for name, present in found.items() if present and len(self.hours) > 1]
 
@@ -173,11 +213,13 @@ class Case(Displayed):
         digest = hashlib.sha256()
         for key, frame in (self._tables | self._series).items():
             defaults = {c.name: c.default for c in TABLES[key].columns} if key in TABLES else {}
+            defaults |= {"duration": 1.0} if key == "periods" else {}
             digest.update(repr((key, len(frame), frame.index[:1].tolist())).encode() if len(frame) else b"")
             for name, cells in frame.reset_index(drop=frame.index.name != "name").items():
                 if not (cells.isna() | cells.eq(defaults.get(name))).all():
                     digest.update(name.encode())
                     is_text = pd.api.types.is_string_dtype(cells)
+                    cells = universal(cells) if (key, name) == ("periods", "time") else cells
                     digest.update("\0".join(cells).encode() if is_text else cells.to_numpy().tobytes())
         return digest.hexdigest()
 
@@ -186,9 +228,12 @@ class Case(Displayed):
         return f"Case {self.name}", pd.DataFrame([counts], index=["rows"])
 
 
+def _frames(series: Mapping[str, Any] | None) -> dict[str, pd.DataFrame]:
+    return {key: pd.DataFrame(raw) for key, raw in sorted((series or {}).items())}
+
+
 def _fill_blanks(tables: dict[str, pd.DataFrame]) -> None:
     """Fill the columns whose default is another column."""
-    tables["periods"] = numbered_periods(tables["periods"])
     for table, column, source in (
         ("links", "to_hour", "from_hour"),
         ("storage", "charge_power", "power"),

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from clearing.cases.schema import PROFILES
+from clearing.cases.schema import PROFILES, ROBUST_FORMS
 from clearing.cases.validation import refuse_rows
 from clearing.conventions.errors import InputError
 
@@ -14,24 +14,15 @@ Data = Mapping[str, pd.DataFrame]
 """A case's tables and series, by name."""
 
 
-def numbered_periods(periods: pd.DataFrame) -> pd.DataFrame:
-    """The periods indexed by hour, with their weights filled in."""
-    if periods.empty:
-        raise InputError("periods: the table has no rows. Give at least one period.")
-    first = int(np.nan_to_num(periods["hour"].iloc[0]))
-    hours = pd.RangeIndex(first, first + len(periods), name="hour")
-    skipped = periods["hour"].notna() & (periods["hour"].to_numpy() != hours)
-    refuse_rows("periods", periods, skipped, "hour must rise by 1 from row to row. Renumber the rows.")
-    weights = periods["weight"].fillna(periods["duration"])
-    return periods.assign(weight=weights).drop(columns="hour").set_axis(hours)
-
-
 def check_consistency(data: Data) -> None:
     if data["buses"].empty:
         raise InputError("buses: the case has no bus. Give at least one.")
     for table, check in (
-        ("generators", partial(_check_ranges, table="generators")),
-        ("dc_lines", partial(_check_ranges, table="dc_lines")),
+        ("generators", partial(_check_range, table="generators", low="p_min", high="p_max")),
+        ("dc_lines", partial(_check_range, table="dc_lines", low="p_min", high="p_max")),
+        ("storage", partial(_check_range, table="storage", low="energy_min", high="energy")),
+        ("co2_caps", partial(_check_range, table="co2_caps", low="at_least", high="at_most")),
+        ("co2_caps", _check_caps),
         ("dc_lines", partial(_check_ends, table="dc_lines")),
         ("lines", partial(_check_ends, table="lines")),
         ("lines", _check_angles),
@@ -46,24 +37,28 @@ def check_consistency(data: Data) -> None:
             check(data)
 
 
-def _extreme(data: Data, table: str, column: str, which: str) -> pd.Series:
+def extreme(data: Data, table: str, column: str, which: str) -> pd.Series:
     """The "min" or "max" of a column over all periods, without building all of its values."""
     values = data[table][column]
     series = data.get(f"{table}.{column}")
     return values if series is None else series.agg(which).reindex(values.index).fillna(values)
 
 
-def _check_ranges(data: Data, table: str) -> None:
+def _check_range(data: Data, table: str, low: str, high: str) -> None:
     frame = data[table]
-    suspects = _extreme(data, table, "p_min", "max") > _extreme(data, table, "p_max", "min")
-    lows, highs = (data.get(f"{table}.{column}", {}) for column in ("p_min", "p_max"))
+    suspects = extreme(data, table, low, "max") > extreme(data, table, high, "min")
+    lows, highs = (data.get(f"{table}.{column}", {}) for column in (low, high))
     crossed = [
-        suspect and np.any(lows.get(name, low) > highs.get(name, high))
-        for name, suspect, low, high in zip(
-            frame.index, suspects, frame["p_min"], frame["p_max"], strict=True
-        )
+        suspect and np.any(lows.get(name, least) > highs.get(name, most))
+        for name, suspect, least, most in zip(frame.index, suspects, frame[low], frame[high], strict=True)
     ]
-    refuse_rows(table, frame, crossed, "p_min is above p_max. Lower p_min or raise p_max.")
+    refuse_rows(table, frame, crossed, f"{low} is above {high}. Lower {low} or raise {high}.")
+
+
+def _check_caps(data: Data) -> None:
+    unknown = extreme(data, "generators", "emission_rate", "max").isna()
+    problem = "a CO2 cap needs its emission_rate. Give one; 0 if it emits nothing."
+    refuse_rows("generators", data["generators"], unknown, problem)
 
 
 def _check_offers(data: Data) -> None:
@@ -72,7 +67,7 @@ def _check_offers(data: Data) -> None:
         "offers", offers, offers.duplicated(["generator", "above"]), "the step stands twice. Remove one."
     )
     steps = offers.sort_values(["generator", "above"])
-    first = steps["generator"].map(_extreme(data, "generators", "cost", "max"))
+    first = steps["generator"].map(extreme(data, "generators", "cost", "max"))
     before = steps.groupby("generator")["price"].shift().fillna(first)
     falling = units.index.isin(steps["generator"][steps["price"] < before])
     problem = "the offer is nonconvex: its price falls as output rises. Give prices that never fall."
@@ -86,8 +81,8 @@ def _check_loads(data: Data) -> None:
     profiles = data.get(PROFILES, pd.DataFrame())
     unknown = (loads["profile"] != "") & ~loads["profile"].isin(profiles.columns)
     refuse_rows("loads", loads, unknown, "its profile is not a column of profiles. Add it or clear the cell.")
-    bids = _extreme(data, "loads", "bid", "max").notna()
-    negative = (_extreme(data, "loads", "demand", "min") < 0) | loads["profile"].map(profiles.min()).lt(0)
+    bids = extreme(data, "loads", "bid", "max").notna()
+    negative = (extreme(data, "loads", "demand", "min") < 0) | loads["profile"].map(profiles.min()).lt(0)
     movable = bids | loads.index.isin(places["load"]) | loads.index.isin(data["links"]["load"])
     problem = "a load that bids or moves cannot be negative. Model an injection as a generator."
     refuse_rows("loads", loads, negative & movable, problem)
@@ -125,6 +120,9 @@ def _check_links(data: Data) -> None:
     still = (links["from_bus"] == links["to_bus"]) & (undated | (links["from_hour"] == links["to_hour"]))
     refuse_rows("links", links, still, "it ends where and when it begins. Change a bus or an hour.")
     _check_hours(data, "links", "from_hour", "to_hour")
+    empty = data["periods"].index[data["periods"]["duration"] == 0]
+    timeless = (links["from_hour"].isin(empty) | links["to_hour"].isin(empty)) & ~undated
+    refuse_rows("links", links, timeless, "one of its periods has no duration. Give it one.")
     owned = links["load"] != ""
     astray = owned & ((links["load"].map(data["loads"]["bus"]) != links["from_bus"]) | links["both_ways"])
     refuse_rows("links", links, astray, "a link of one load runs one way, from that load's bus. Correct it.")
@@ -133,13 +131,45 @@ def _check_links(data: Data) -> None:
 
 
 def _check_storage(data: Data) -> None:
-    units = data["storage"]
+    units, periods = data["storage"], data["periods"]
+    form = units["form"]
+    robust, signed = form.isin(ROBUST_FORMS), form == "signed"
+
+    def used(*columns: str) -> np.ndarray:
+        ends = [extreme(data, "storage", column, end) for column in columns for end in ("min", "max")]
+        return np.any(ends, axis=0)
+
+    lossy = units["charge_efficiency"] * units["discharge_efficiency"] < 1
+    unlimited = np.isinf([extreme(data, "storage", column, "max") for column in ("power", "charge_power")])
     outside = ~units["energy_initial"].between(units["energy_min"], units["energy"])
-    refuse_rows(
-        "storage", units, outside, "energy_initial must lie between energy_min and energy. Correct it."
-    )
-    cyclic = (units["end"] == "cyclic") & (units["form"] != "relaxed")
-    refuse_rows("storage", units, cyclic, "only the relaxed form can be cyclic. Change form or end.")
+    uncounted = not (periods["weight"].all() and periods["duration"].all())
+    for bad, problem in (
+        (
+            (outside & ~form.isin(["separate", "signed"])) | np.isinf(units["energy_initial"]),
+            "energy_initial must lie between energy_min and energy. Correct it.",
+        ),
+        (
+            ~signed & ((extreme(data, "storage", "energy_min", "min") < 0) | unlimited.any(axis=0)),
+            "only the signed form can have a negative energy_min or unlimited power. Change them, or the form.",
+        ),
+        (
+            signed & (lossy | used("charge_bid")),
+            "the signed form has efficiencies of 1 and no charge_bid. Set its form to separate.",
+        ),
+        (
+            robust & (units["end"] == "cyclic"),
+            "the robust and links forms cannot be cyclic. Set its form to relaxed, or change its end.",
+        ),
+        (
+            robust & used("standing_loss", "inflow", "holding_cost"),
+            "the robust and links forms have no standing_loss, inflow or holding_cost. Set its form to relaxed.",
+        ),
+        (
+            (form == "links") & uncounted,
+            "the links form needs a weight and a duration above 0 in every period. Set its form to robust.",
+        ),
+    ):
+        refuse_rows("storage", units, bad, problem)
 
 
 def _check_storage_links(data: Data) -> None:

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case
+from clearing.cases.clock import time_index
+from clearing.cases.periods import checked_periods, in_period_order, says_nothing
 from clearing.cases.schema import PROFILES
 from clearing.cases.validation import as_name
 from clearing.conventions.errors import InputError, require_choice
@@ -51,14 +53,15 @@ def with_load_profile(case: Case, profile: Any, periods: Any = None) -> Case:
     """Multiply demand by a factor per period, giving a one-period case as many periods as there are factors.
 
     `profile` is a sequence of factors for all loads, or a table whose columns name loads or buses; its
-    column "factor", if any, covers the rest. `periods` replaces the case's periods table.
+    column "factor", if any, covers the rest. If its index is of times, they give the periods and their length,
+    or are matched with the case's own. `periods` replaces the case's periods table.
     """
     if np.ndim(profile) == 2 or isinstance(profile, Mapping):
         factors = pd.DataFrame(profile).rename(columns=as_name)
     else:
-        factors = pd.DataFrame({"factor": list(profile)})
-    count, loads, series = len(factors), case.loads, case.series
-    if len(case.hours) not in (1, count):
+        factors = pd.DataFrame({"factor": profile if isinstance(profile, pd.Series) else list(profile)})
+    count, loads, series, notices = len(factors), case.loads, case.series, case.notices
+    if len(case.hours) not in (1, count) and time_index(factors) is None:
         raise InputError(
             f"The load profile has {count} rows for {len(case.hours)} periods. Give one per period."
         )
@@ -66,9 +69,14 @@ def with_load_profile(case: Case, profile: Any, periods: Any = None) -> Case:
         raise InputError(
             f"load profile: {name!r} is not a load or a bus with load. Name one, or use 'factor'."
         )
-    if len(case.hours) != count:
+    if len(case.hours) == 1 < count:
         series = {key: frame.iloc[[0] * count] for key, frame in series.items()}
-        periods = {"hour": range(count)} if periods is None else periods
+        if len(case.co2_caps):
+            notices += (f"The CO2 cap of one period now covers all {count:,} of the profile.",)
+    elif periods is None:
+        periods = {"hour": case.hours} if says_nothing(case.periods) else case.periods
+    periods = checked_periods(periods, {"load profile": factors})
+    factors = in_period_order(factors, periods, "load profile")
     columns, names = {}, []
     for load, bus, old in zip(loads.index, loads["bus"], loads["profile"], strict=True):
         new = next((name for name in (load, bus, "factor") if name in factors), "")
@@ -77,8 +85,7 @@ def with_load_profile(case: Case, profile: Any, periods: Any = None) -> Case:
             before = series[PROFILES][old].to_numpy() if old else 1.0
             columns[names[-1]] = before * (factors[new].to_numpy() if new else 1.0)
     series[PROFILES] = pd.DataFrame(columns, index=range(count))
-    periods = case.periods if periods is None else periods
-    return case.replace(loads=loads.assign(profile=names), series=series, periods=periods)
+    return case.replace(loads=loads.assign(profile=names), series=series, periods=periods, notices=notices)
 
 
 def link_sites(

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from math import inf, nan
 from typing import Any, Literal
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 only adds columns and the table `co2_caps`, so version 1 reads as it is."""
 BASE_MVA = 100.0
 """The base of every reactance in a case."""
 
@@ -28,6 +29,8 @@ class Column:
     choices: tuple[str, ...] = ()
     varies: bool = False
     """Whether a series may give it a value per period."""
+    all_or_none: bool = False
+    """Whether it may be blank only if it is blank in every row."""
 
 
 @dataclass(frozen=True)
@@ -55,17 +58,21 @@ def bus(name: str, meaning: str) -> Column:
     return Column(name, "text", meaning, refers_to="buses")
 
 
-def _efficiency(name: str, meaning: str) -> Column:
-    return number(name, "", meaning, 1.0, low=1e-3, high=1)
-
-
 _NAME = Column("name", "text", "Unique name; made up if blank", default="")
+_RAMPS = (
+    limit("ramp_up", "MW/h", "Fastest rise between periods", varies=True),
+    limit("ramp_down", "MW/h", "Fastest fall between periods", varies=True),
+)
+_INITIAL = number("p_initial", "MW", "Level before the first period, from which ramps start", nan)
+ROBUST_FORMS = ("robust", "links")
 
 PERIODS = Table("periods", (
     Column("hour", "integer", "Number of the period, rising by 1; from 0 if blank", default=nan, low=0),
     Column("time", "time", "Start of the period", default=""),
-    number("duration", "h", "Length of the period", 1.0, low=1e-6),
-    number("weight", "h", "Multiplier of the period's money; the duration if blank", nan, low=1e-6),
+    number("duration", "h", "Length of the period; if blank, the step between the times, or 1", nan, low=0),
+    number("weight", "h", "Multiplier of the period's money; the duration if blank", nan, low=0),
+    number("emission_weight", "h", "Multiplier of the period's CO2; the weight if blank", nan, low=0),
+    number("ramp_duration", "h", "Time in which ramps reach the period; the duration if blank", nan, low=0),
 ))  # fmt: skip
 
 BUSES = Table("buses", (
@@ -82,13 +89,13 @@ GENERATORS = Table("generators", (
     bus("bus", "Where it injects"),
     number("p_max", "MW", "Greatest output", infinite=inf, varies=True),
     number("p_min", "MW", "Least output; negative for a demand bid", 0.0, infinite=-inf, varies=True),
-    number("cost", "$/MWh", "Offer price, up to the first step in `offers`", varies=True),
+    number("cost", "$/MWh", "Offer price, up to the first step in `offers`", nan, varies=True, all_or_none=True),
     number("quadratic_cost", "$/MW²h", "Times the square of the output", 0.0, low=0),
     number("fixed_cost", "$/h", "Constant term of the cost", 0.0),
-    limit("ramp_up", "MW/h", "Fastest rise between periods"),
-    limit("ramp_down", "MW/h", "Fastest fall between periods"),
-    number("emission_rate", "t/MWh", "CO2 emitted", nan),
+    *_RAMPS,
+    number("emission_rate", "t/MWh", "CO2 emitted", nan, varies=True),
     Column("renewable", "flag", "Its `p_max` may be treated as uncertain", default=False),
+    _INITIAL,
 ))  # fmt: skip
 
 OFFERS = Table("offers", (
@@ -130,8 +137,10 @@ DC_LINES = Table("dc_lines", (
     number("p_max", "MW", "Greatest flow", infinite=inf, varies=True),
     number("p_min", "MW", "Least flow; negative to run backwards", 0.0, infinite=-inf, varies=True),
     number("fixed_loss", "MW", "Constant loss", 0.0),
-    number("loss_rate", "", "Loss as a share of the signed flow", 0.0, high=1),
+    number("loss_rate", "", "Loss as a share of the signed flow", 0.0, high=1, varies=True),
     number("cost", "$/MWh", "Bid on the signed flow", 0.0, varies=True),
+    *_RAMPS,
+    _INITIAL,
 ))  # fmt: skip
 
 LINKS = Table("links", (
@@ -149,18 +158,23 @@ LINKS = Table("links", (
 STORAGE = Table("storage", (
     _NAME,
     bus("bus", "Where it connects"),
-    number("power", "MW", "Greatest discharge", low=0),
-    number("energy", "MWh", "Greatest state of charge", low=0),
-    number("charge_power", "MW", "Greatest charge; `power` if blank", nan, low=0),
-    number("energy_min", "MWh", "Least state of charge", 0.0, low=0),
-    number("energy_initial", "MWh", "State of charge at the start; `energy_min` if blank", nan, low=0),
-    _efficiency("charge_efficiency", "Share of the charge that is stored"),
-    _efficiency("discharge_efficiency", "Share of the drawn energy that is delivered"),
+    limit("power", "MW", "Greatest discharge", None, varies=True),
+    limit("energy", "MWh", "Greatest state of charge", None, varies=True),
+    limit("charge_power", "MW", "Greatest charge; the column `power` if blank", nan, varies=True),
+    number("energy_min", "MWh", "Least state of charge", 0.0, infinite=-inf, varies=True),
+    number("energy_initial", "MWh", "State of charge at the start; `energy_min` if blank", nan),
+    number("charge_efficiency", "", "Share of the charge that is stored", 1.0, low=0, high=1),
+    number("discharge_efficiency", "", "Share of the drawn energy that is delivered", 1.0, low=1e-3, high=1),
     number("charge_bid", "$/MWh", "Cost of charging", 0.0, varies=True),
     number("discharge_bid", "$/MWh", "Cost of discharging", 0.0, varies=True),
-    Column("form", "text", "Model of the unit", default="robust", choices=("relaxed", "robust", "links")),
+    Column("form", "text", "Model of the unit", default="robust",
+           choices=("relaxed", "robust", "links", "separate", "signed")),
     Column("end", "text", "Final state: no lower than the initial one, free, or equal to a free start",
            default="initial", choices=("initial", "free", "cyclic")),
+    number("standing_loss", "1/h", "Share of the state of charge that an hour loses", 0.0, low=0, high=1, varies=True),
+    number("inflow", "MW", "Added to the state of charge, unless it is spilled", 0.0, varies=True),
+    number("spill_cost", "$/MWh", "Cost of spilling the inflow", 0.0, varies=True),
+    number("holding_cost", "$/MWh/h", "Cost of holding 1 MWh for an hour", 0.0, varies=True),
 ))  # fmt: skip
 
 STORAGE_LINKS = Table("storage_links", (
@@ -170,10 +184,17 @@ STORAGE_LINKS = Table("storage_links", (
     number("bid", "$/MWh", "Replaces this link's default bid, per MWh charged"),
 ))  # fmt: skip
 
+CO2_CAPS = Table("co2_caps", (
+    Column("name", "text", "Unique name"),
+    number("at_most", "t", "Most CO2 of all generators over all periods", infinite=inf),
+    number("at_least", "t", "Least CO2", -inf, infinite=-inf),
+))  # fmt: skip
+
 TABLES = {
     table.name: table
     for table in (
-        PERIODS, BUSES, GENERATORS, OFFERS, LOADS, PLACEMENTS, LINES, DC_LINES, LINKS, STORAGE, STORAGE_LINKS
+        PERIODS, BUSES, GENERATORS, OFFERS, LOADS, PLACEMENTS, LINES, DC_LINES, LINKS, STORAGE, STORAGE_LINKS,
+        CO2_CAPS,
     )
 }  # fmt: skip
 """Each table refers only to earlier ones."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from datetime import date
 from functools import cache
 from typing import Any
 
@@ -9,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.schema import PROFILES, SERIES, Column, Table
+from clearing.cases.zones import in_one_zone
 from clearing.conventions.errors import InputError, listing, suggestion
+from clearing.conventions.frames import TEXT
 from clearing.conventions.size_limits import MAX_CELLS, MAX_MAGNITUDE, MAX_TABLE_ROWS, require_size
 
 PLACE = "_place"
@@ -96,23 +99,21 @@ def _filled_names(table: Table, frame: pd.DataFrame) -> pd.Series:
             name = f"{stem}#{repeats[stem]}"
         taken.add(name)
         names[row] = name
-    return pd.Series(names, dtype="str")
+    return pd.Series(names, dtype=TEXT)
 
 
 def _checked_column(
     column: Column, frame: pd.DataFrame, refuse: Refuse, earlier: Mapping[str, pd.DataFrame]
 ) -> Any:
+    if column.kind == "time":
+        return _checked_times(frame.get(column.name, pd.Series(pd.NaT, frame.index, "M8[us]")), refuse)
     cells = frame[column.name].to_numpy() if column.name in frame else np.full(len(frame), np.nan)
     if column.kind == "text":
         return _checked_text(column, cells, refuse, earlier)
     given = pd.notna(cells)
-    if column.kind == "time":
-        times = pd.to_datetime(cells, errors="coerce", format="ISO8601", utc=True).tz_localize(None)
-        refuse(times.isna() & given, f"{column.name} is not a time. Write it as 2020-01-31 13:00.")
-        return times.as_unit("us")
     values = np.asarray(pd.to_numeric(cells, errors="coerce"), float)
     refuse(np.isnan(values) & given, f"{column.name} is not a number. Correct it.")
-    if column.default is None:
+    if column.default is None or (column.all_or_none and given.any()):
         refuse(~given, f"{column.name} is missing. Give it ({column.meaning.lower()}).")
     else:
         values = np.where(given, values, column.default)
@@ -123,6 +124,22 @@ def _checked_column(
     if column.kind == "integer":
         refuse(values % 1 > 0, f"{column.name} must be a whole number.")
     return values + 0.0  # also turns -0.0 into 0.0, so that equal cases hash alike
+
+
+def _checked_times(cells: pd.Series, refuse: Refuse) -> pd.DatetimeIndex:
+    """Times keep their zone."""
+    if isinstance(cells.dtype, pd.PeriodDtype):
+        cells = cells.dt.to_timestamp()
+    if pd.api.types.is_datetime64_any_dtype(cells):
+        return pd.DatetimeIndex(cells).as_unit("us")
+    known = pd.to_datetime(cells.to_numpy(), errors="coerce", format="ISO8601", utc=True).notna()
+    refuse(~known & cells.notna(), "time is not a time. Write it as 2020-01-31 13:00.")
+    stamps = [
+        pd.Timestamp(cell if isinstance(cell, date) else str(cell)) for cell in cells.where(known, "NaT")
+    ]
+    zoned = np.array([stamp.tzinfo is not None for stamp in stamps], bool)
+    refuse(known & ~zoned & zoned.any(), "time has no zone, but others have. Give all or none a zone.")
+    return in_one_zone(stamps)
 
 
 def _checked_text(
@@ -145,7 +162,7 @@ def _checked_text(
         for first in (text for text in texts if text not in known):
             problem = f"{column.name} {first!r} is not in {column.refers_to}. {suggestion(first, names)}"
             refuse([text == first for text in texts], problem)
-    return pd.array(texts, dtype="str")
+    return pd.array(texts, dtype=TEXT)
 
 
 def _out_of_range(column: Column, values: np.ndarray) -> np.ndarray:
@@ -159,15 +176,13 @@ def _range_text(column: Column) -> str:
     return f"is out of range. Give a value from {low:g} to {high:g} {column.unit}".rstrip() + f"{unlimited}."
 
 
-def checked_series(key: str, raw: Any, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+def checked_series(key: str, frame: pd.DataFrame, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """A series as a table of floats: a row per period, a column per name."""
     if key not in SERIES:
         raise InputError(f"series: {key!r} cannot vary by period. {suggestion(key, SERIES)}")
-    frame, hours = pd.DataFrame(raw), tables["periods"].index
+    hours = tables["periods"].index
     require_size(f"The number of values in {key}", frame.size, MAX_CELLS, "Use fewer periods.")
-    if len(frame) != len(hours):
-        raise InputError(f"{key} has {len(frame)} rows for {len(hours)} periods. Give one row per period.")
-    names = pd.Index([as_name(name) for name in frame.columns], dtype="str")
+    names = pd.Index([as_name(name) for name in frame.columns], dtype=TEXT)
     if names.has_duplicates:
         raise InputError(f"{key}: the column {names[names.duplicated()][0]!r} stands twice. Remove one.")
     if key != PROFILES:
@@ -178,12 +193,11 @@ def checked_series(key: str, raw: Any, tables: Mapping[str, pd.DataFrame]) -> pd
         frame = frame.astype(float).set_axis(hours).set_axis(names, axis=1)
     except (TypeError, ValueError) as error:
         raise InputError(f"{key}: {error}. Give numbers only.") from None
-    for name in names:
-        values = frame[name].to_numpy()
-        for bad, problem in (
-            (np.isnan(values), "is blank. Give a value for every period."),
-            (_out_of_range(SERIES[key], values), _range_text(SERIES[key])),
-        ):
-            if bad.any():
-                raise InputError(f"{key} of {name!r} in hour {hours[bad.argmax()]} {problem}")
+    values = frame.to_numpy()
+    for bad, problem in (
+        (np.isnan(values), "is blank. Give a value for every period."),
+        (_out_of_range(SERIES[key], values), _range_text(SERIES[key])),
+    ):
+        for member in np.flatnonzero(bad.any(axis=0)):
+            raise InputError(f"{key} of {names[member]!r} in hour {hours[bad[:, member].argmax()]} {problem}")
     return frame

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from clearing.conventions.frames import TEXT
 from clearing.conventions.size_limits import MAX_VARIABLES, require_size
 from clearing.model.program import VECTORS, Block, Program
 
@@ -20,6 +21,8 @@ class Builder:
         self.rows: dict[str, Block] = {}
         self._vectors: dict[str, list[np.ndarray]] = {name: [] for name in VECTORS}
         self._terms: list[list[np.ndarray]] = []
+        self.one_matrix = True
+        """Whether the coefficients of regular blocks are the same in every period."""
 
     def add_columns(
         self,
@@ -33,10 +36,7 @@ class Builder:
     ) -> np.ndarray:
         """Add columns whose costs are per hour, and return their indices."""
         added = self._add(self.columns, block, kind, names, details)
-        weights = self.weights[:, None] if added.period is None else self.weights[added.period]
-        self._extend(
-            added, lower=bounds[0], upper=bounds[1], cost=weights * cost, quadratic=weights * quadratic
-        )
+        self._extend(added, lower=bounds[0], upper=bounds[1], cost=cost, quadratic=quadratic)
         return added.index
 
     def add_rows(
@@ -60,6 +60,10 @@ class Builder:
             (values.astype(float), (rows.astype(np.int32), columns.astype(np.int32))), shape
         )
         matrix.eliminate_zeros()
+        hourly_costs = None if self.weights.all() else (vectors["cost"].copy(), vectors["quadratic"].copy())
+        for block in self.columns.values():
+            for name in ("cost", "quadratic"):
+                vectors[name][block.index] *= self.weights[block.periods]
         return Program(
             matrix=matrix,
             columns=self.columns,
@@ -68,6 +72,8 @@ class Builder:
             weights=self.weights,
             network_rows=network_rows,
             network_columns=network_columns,
+            one_matrix=self.one_matrix,
+            hourly_costs=hourly_costs,
             **vectors,
         )
 
@@ -78,7 +84,7 @@ class Builder:
         shape = (len(self.hours), len(names)) if details.get("period") is None else (len(names),)
         require_variables(start + int(np.prod(shape)))
         index = np.arange(start, start + np.prod(shape)).reshape(shape)
-        blocks[name] = Block(kind, pd.Index(names, dtype="str", name="name"), index, **details)
+        blocks[name] = Block(kind, pd.Index(names, dtype=TEXT, name="name"), index, **details)
         return blocks[name]
 
     def _extend(self, block: Block, **vectors: ArrayLike) -> None:

@@ -95,10 +95,12 @@ def add_links(builder: Builder, case: Case, served_at: np.ndarray, sources: np.n
             ("link_back", forward[forward["both_ways"]].rename(columns=swapped)),
         ):
             leaves = arrives = np.arange(len(duration))[:, None]
+            stretch = 1.0
             if dated:
                 leaves, arrives = (
                     chosen[c].to_numpy(int) - case.hours.start for c in ("from_hour", "to_hour")
                 )
+                stretch = duration[leaves] / duration[arrives]
             moved = builder.add_columns(
                 prefix + block,
                 "link",
@@ -108,10 +110,7 @@ def add_links(builder: Builder, case: Case, served_at: np.ndarray, sources: np.n
                 period=leaves if dated else None,
                 limits=("runs one way", "capacity"),
             )
-            for period, end, load in (
-                (leaves, "from_bus", -1),
-                (arrives, "to_bus", duration[leaves] / duration[arrives]),
-            ):
+            for period, end, load in ((leaves, "from_bus", -1), (arrives, "to_bus", stretch)):
                 bus = case.bus_positions(chosen[end])
                 builder.add_terms(balance[period, bus], moved, -load)
                 builder.add_terms(served_at[period, bus], moved, load)

@@ -106,5 +106,7 @@ def add_dc_lines(builder: Builder, case: Case) -> None:
     lost = builder.add_columns("dc_loss", "dc_line", lines.index, (loss, loss), given=True)
     far_end = balance_at(builder, case, lines["to_bus"])
     builder.add_terms(balance_at(builder, case, lines["from_bus"]), flow, -1)
-    builder.add_terms(far_end, flow, 1 - lines["loss_rate"].to_numpy())
+    delivered = 1 - case.values("dc_lines", "loss_rate")
+    builder.add_terms(far_end, flow, delivered)
+    builder.one_matrix &= bool((delivered == delivered[0]).all())
     builder.add_terms(far_end, lost, -1)

@@ -61,6 +61,10 @@ def linear_program(
     return LinearProgram(matrix, *vectors)
 
 
+ALL_PERIODS = -1
+"""The period of a row that spans the horizon."""
+
+
 @dataclass(frozen=True, eq=False)
 class Block:
     """A family of rows or columns.
@@ -78,6 +82,11 @@ class Block:
     """Words for the lower and the upper bound."""
     given: bool = False
     """Its columns are data, fixed by their bounds."""
+
+    @property
+    def periods(self) -> np.ndarray:
+        """The period of each entry, in a shape that broadcasts against `index`."""
+        return np.arange(len(self.index))[:, None] if self.period is None else self.period
 
     def locate(self, position: int) -> tuple[str, int]:
         """The member and the period of one of its rows or columns."""
@@ -101,12 +110,20 @@ class Program(LinearProgram):
     network_rows: np.ndarray
     network_columns: np.ndarray
     """Equations, and the flows and angles that they determine: (periods, size) each."""
+    one_matrix: bool = True
+    hourly_costs: tuple[np.ndarray, np.ndarray] | None = None
+    """`cost` and `quadratic` before weighting, if some weight is 0 and so they cannot be worked back."""
+
+    def per_hour(self, amounts: Any) -> Any:
+        """(periods, size) amounts divided by each period's weight; NaN where that is 0."""
+        return amounts / np.where(self.weights > 0, self.weights, np.nan)[:, None]
 
     @property
     def separable(self) -> bool:
         """Whether all periods share one matrix and nothing joins them."""
         blocks = [*self.columns.values(), *self.rows.values()]
-        return len(self.hours) == 1 or all(block.period is None or not block.index.size for block in blocks)
+        regular = all(block.period is None or not block.index.size for block in blocks)
+        return len(self.hours) == 1 or (regular and self.one_matrix)
 
     def period_layout(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows and the columns of each period of a separable program: (periods, size) each."""
@@ -132,11 +149,15 @@ class Program(LinearProgram):
                 for name, block in blocks.items()
             }
 
+        if self.hourly_costs is None:
+            cost, quadratic = self.per_hour(self.cost[columns]), self.per_hour(self.quadratic[columns])
+        else:
+            cost, quadratic = (vector[columns] for vector in self.hourly_costs)
         return replace(
             self,
             matrix=self.matrix[:, columns[0]][rows[0]].tocsc(),
-            cost=self.cost[columns] / self.weights[:, None],
-            quadratic=self.quadratic[columns] / self.weights[:, None],
+            cost=cost,
+            quadratic=quadratic,
             lower=self.lower[columns],
             upper=self.upper[columns],
             row_lower=self.row_lower[rows],
@@ -151,5 +172,5 @@ class Program(LinearProgram):
         """One bound in words, such as "line 1-2 forward limit". Empty for a law such as a balance."""
         block = next(b for b in (self.rows if is_row else self.columns).values() if b.holds(position))
         name, period = block.locate(position)
-        when = f" in hour {self.hours[period]}" if len(self.hours) > 1 else ""
+        when = f" in hour {self.hours[period]}" if len(self.hours) > 1 and period != ALL_PERIODS else ""
         return f"{block.kind} {name} {block.limits[upper]}{when}" if block.limits[upper] else ""

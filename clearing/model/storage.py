@@ -1,29 +1,39 @@
-"""Storage in the relaxed, robust and virtual-link forms of Zhang, Tominac and Zavala (2022)."""
+"""Storage: the relaxed, robust and virtual-link forms of Zhang, Tominac and Zavala (2022), and PyPSA's two."""
 
 import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case
+from clearing.cases.schema import ROBUST_FORMS
 from clearing.model.builder import Builder, require_variables
 from clearing.model.network import balance_at
 
 
 def add_storage(builder: Builder, case: Case) -> None:
-    """Charging and discharging within the unit's power, and the states that they drive."""
+    """Charging and discharging within the unit's power, and the states that they drive.
+
+    The signed form charges by a negative discharge, so that no two unlimited flows can cancel.
+    """
     units = case.storage
-    linked = (units["form"] == "links").to_numpy()
+    linked, signed = ((units["form"] == form).to_numpy() for form in ("links", "signed"))
+    shared = ~signed & (units["form"] != "separate").to_numpy()
     balance = balance_at(builder, case, units["bus"])
-    rating = units[["power", "charge_power"]].to_numpy().max(axis=1)
-    power = builder.add_rows("storage_power", "storage", units.index, (-np.inf, rating), limits=("", "power"))
-    for block, column, sign in (("charge", "charge_power", -1), ("discharge", "power", 1)):
+    charging, discharging = case.values("storage", "charge_power"), case.values("storage", "power")
+    rating = np.maximum(charging, discharging)[:, shared]
+    power = builder.add_rows(
+        "storage_power", "storage", units.index[shared], (-np.inf, rating), limits=("", "power")
+    )
+    for block, sign, bounds in (
+        ("charge", -1, (0, np.where(signed, 0, charging))),
+        ("discharge", 1, (np.where(signed, -charging, 0), discharging)),
+    ):
         # In the links form the bids are on the links and on net charging instead.
         bid = case.values("storage", f"{block}_bid") * ~linked
-        bounds = (0, units[column].to_numpy())
         columns = builder.add_columns(
             block, "storage", units.index, bounds, bid, limits=("", f"{block} limit")
         )
         builder.add_terms(balance, columns, sign)
-        builder.add_terms(power, columns)
+        builder.add_terms(power, columns[:, shared])
     _add_level(builder, case)
     _add_ceiling(builder, case)
     _add_transfers(builder, case)
@@ -31,34 +41,39 @@ def add_storage(builder: Builder, case: Case) -> None:
 
 def _add_state(
     builder: Builder,
+    case: Case,
     block: str,
     units: pd.DataFrame,
     lower: np.ndarray,
     stored: np.ndarray,
     drawn: np.ndarray,
-) -> None:
-    """state(t) = state(t − 1) + stored · charge − drawn · discharge, at most the unit's energy."""
+) -> np.ndarray:
+    """state(t) = kept · state(t − 1) + stored · charge − drawn · discharge + inflow, at most the unit's energy.
+
+    As in PyPSA, the initial state suffers no standing loss. Returns the rows: (periods, units).
+    """
     count, unit = len(builder.hours), builder.columns["charge"].names.get_indexer(units.index)
-    state = builder.add_columns(
-        block,
-        "storage",
-        units.index,
-        (lower, units["energy"].to_numpy()),
-        limits=("least charge", "energy limit"),
+    duration = case.periods["duration"].to_numpy()[:, None]
+    energy, holding_cost, loss, inflow = (
+        case.values("storage", column, units.index)
+        for column in ("energy", "holding_cost", "standing_loss", "inflow")
     )
-    cyclic = (units["end"] == "cyclic").to_numpy()
-    start = np.zeros(state.shape)
-    start[0] = units["energy_initial"].to_numpy() * ~cyclic
+    state = builder.add_columns(
+        block, "storage", units.index, (lower, energy), holding_cost, limits=("least charge", "energy limit")
+    )
+    cyclic, kept, given = (units["end"] == "cyclic").to_numpy(), (1 - loss) ** duration, inflow * duration
+    given[0] += units["energy_initial"].to_numpy() * ~cyclic
     period = np.repeat(np.arange(count), len(units))
     rows = builder.add_rows(
-        block, "storage", np.tile(units.index, count), (start.ravel(), start.ravel()), period=period
+        block, "storage", np.tile(units.index, count), (given.ravel(), given.ravel()), period=period
     )
     rows = rows.reshape(state.shape)
     builder.add_terms(rows, state)
-    builder.add_terms(rows[1:], state[:-1], -1)
-    builder.add_terms(rows[0, cyclic], state[-1, cyclic], -1)
+    builder.add_terms(rows[1:], state[:-1], -kept[1:])
+    builder.add_terms(rows[0, cyclic], state[-1, cyclic], -kept[0, cyclic])
     builder.add_terms(rows, builder.columns["charge"].index[:, unit], -stored)
     builder.add_terms(rows, builder.columns["discharge"].index[:, unit], drawn)
+    return rows
 
 
 def _rates(case: Case, units: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -69,18 +84,25 @@ def _rates(case: Case, units: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.
 
 
 def _add_level(builder: Builder, case: Case) -> None:
-    """The state of charge, (3.9d)."""
+    """The state of charge, (3.9d), less what is spilled: 0 ≤ spill ≤ inflow."""
     units = case.storage
     lower = case.values("storage", "energy_min")
-    lower[-1] = np.where(units["end"] == "initial", units["energy_initial"], lower[-1])
-    _add_state(builder, "level", units, lower, *_rates(case, units)[:2])
+    lower[-1] = np.maximum(lower[-1], np.where(units["end"] == "initial", units["energy_initial"], -np.inf))
+    rows = _add_state(builder, case, "level", units, lower, *_rates(case, units)[:2])
+    inflow = np.maximum(case.values("storage", "inflow"), 0)
+    fed = inflow.any(axis=0)
+    cost = case.values("storage", "spill_cost")[:, fed]
+    spill = builder.add_columns(
+        "spill", "storage", units.index[fed], (0, inflow[:, fed]), cost, limits=("", "inflow")
+    )
+    builder.add_terms(rows[:, fed], spill, case.periods["duration"].to_numpy()[:, None])
 
 
 def _add_ceiling(builder: Builder, case: Case) -> None:
     """The robust bound (3.15e): an overestimate of the state that burning energy cannot lower."""
-    units = case.storage[case.storage["form"] != "relaxed"]
+    units = case.storage[case.storage["form"].isin(ROBUST_FORMS)]
     rate = _rates(case, units)[2]
-    _add_state(builder, "ceiling", units, np.array(-np.inf), rate, rate)
+    _add_state(builder, case, "ceiling", units, np.array(-np.inf), rate, rate)
 
 
 def _add_transfers(builder: Builder, case: Case) -> None:

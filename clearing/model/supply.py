@@ -1,4 +1,4 @@
-"""Generators: their offers and ramp limits."""
+"""Generators: their offers, and caps on their CO2."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,7 @@ import numpy as np
 from clearing.cases.case import Case
 from clearing.model.builder import Builder
 from clearing.model.network import balance_at
+from clearing.model.program import ALL_PERIODS
 
 
 class OfferSteps(NamedTuple):
@@ -25,7 +26,9 @@ def offer_steps(case: Case) -> OfferSteps:
     units, offers = case.generators, case.offers
     unit = np.concatenate([np.arange(len(units)), units.index.get_indexer(offers["generator"])])
     begins = np.concatenate([np.full(len(units), -np.inf), offers["above"]])
-    price = np.hstack([case.values("generators", "cost"), case.values("offers", "price")])
+    price = np.hstack(
+        [np.nan_to_num(case.values("generators", "cost"), copy=False), case.values("offers", "price")]
+    )
     order = np.lexsort((begins, unit))
     unit, begins, price = unit[order], begins[order], price[:, order]
     has_next = np.diff(unit, append=-1) == 0
@@ -57,22 +60,21 @@ def add_generators(builder: Builder, case: Case) -> None:
     )
 
 
-def add_ramps(builder: Builder, case: Case) -> None:
-    """−ramp_down · duration ≤ output(t) − output(t − 1) ≤ ramp_up · duration."""
-    units, dispatch = case.generators, builder.columns["dispatch"]
-    units = units[np.isfinite(units["ramp_up"]) | np.isfinite(units["ramp_down"])]
-    duration = case.periods["duration"].to_numpy()[1:, None]
-    rows = builder.add_rows(
-        "ramp",
-        "generator",
-        np.tile(units.index, len(duration)),
-        (
-            (-duration * units["ramp_down"].to_numpy()).ravel(),
-            (duration * units["ramp_up"].to_numpy()).ravel(),
-        ),
-        period=np.repeat(np.arange(1, len(case.hours)), len(units)),
-        limits=("ramp-down limit", "ramp-up limit"),
-    ).reshape(len(duration), len(units))
-    unit = units.index.get_indexer(dispatch.names)
-    builder.add_terms(rows[:, unit[unit >= 0]], dispatch.index[1:, unit >= 0], 1)
-    builder.add_terms(rows[:, unit[unit >= 0]], dispatch.index[:-1, unit >= 0], -1)
+def emission_weights(case: Case) -> np.ndarray:
+    """The hours that each period's CO2 counts for."""
+    periods = case.periods
+    return periods["emission_weight"].fillna(periods["weight"]).to_numpy()
+
+
+def add_co2_caps(builder: Builder, case: Case) -> None:
+    """at_least ≤ Σ emission weight · emission rate · output ≤ at_most. Its dual is minus the price of CO2."""
+    caps, dispatch = case.co2_caps, builder.columns["dispatch"]
+    bounds = caps["at_least"].to_numpy(), caps["at_most"].to_numpy()
+    period = np.full(len(caps), ALL_PERIODS)
+    for row in builder.add_rows(
+        "co2", "co2_cap", caps.index, bounds, period=period, limits=("floor", "limit")
+    ):
+        rates = case.values("generators", "emission_rate")[
+            :, case.generators.index.get_indexer(dispatch.names)
+        ]
+        builder.add_terms(row, dispatch.index, emission_weights(case)[:, None] * rates)

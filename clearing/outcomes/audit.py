@@ -7,9 +7,10 @@ import pandas as pd
 
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import NoAnswer, listing
+from clearing.conventions.frames import TEXT
 from clearing.conventions.tolerances import AUDIT_TOLERANCE, INTERIOR_POWER_TOLERANCE
 from clearing.outcomes.cleared_market import Clearing
-from clearing.outcomes.settlement import by_participant, pay_rates
+from clearing.outcomes.settlement import PRICED_ROWS, by_participant, pay_rates
 from clearing.solving.solve import solve
 
 _REACH = 1e3
@@ -63,13 +64,13 @@ def audit(result: Clearing) -> Audit:
 def _pooled(amounts: pd.Series) -> pd.Series:
     """Amounts by participant, with AC lines as one: physics does not let them act alone."""
     labels = ["the AC network" if kind == "line" else f"{kind} {name}" for kind, name in amounts.index]
-    return amounts.set_axis(pd.Index(labels, dtype="str")).groupby(level=0, sort=False).sum()
+    return amounts.set_axis(pd.Index(labels, dtype=TEXT)).groupby(level=0, sort=False).sum()
 
 
 def _margins(result: Clearing) -> np.ndarray:
     """$ that one more unit of each column would earn above its bid."""
     program = result._program
-    earned = sum(pay_rates(program, result.prices, result.computing_prices))
+    earned = sum(pay_rates(program, result._solution, result.prices, result.computing_prices).values())
     return earned - program.cost - 2 * program.quadratic * result._solution.values
 
 
@@ -77,7 +78,7 @@ def _forgone_profit(result: Clearing) -> pd.Series:
     """What each participant would gain by choosing its own quantities at the given prices."""
     program, values, margins = result._program, result._solution.values, _margins(result)
     row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
-    for block in ("balance", "computing"):
+    for block in PRICED_ROWS.values():
         row_lower[program.rows[block].index], row_upper[program.rows[block].index] = -np.inf, np.inf
     reach = np.where(program.quadratic > 0, 1.0, _REACH)
     alone = replace(

@@ -8,6 +8,7 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.cases.topology import reference_buses
 from clearing.conventions.display import Displayed
+from clearing.conventions.errors import listing
 from clearing.conventions.tolerances import INTERIOR_POWER_TOLERANCE
 from clearing.model.program import Block, Program
 from clearing.outcomes.settlement import settle
@@ -18,9 +19,8 @@ from clearing.solving.solution import Solution
 def by_name(block: Block, values: np.ndarray, hours: range) -> pd.DataFrame:
     """A block's values with a row per hour and a column per member, summed over a member's entries."""
     member, names = pd.factorize(block.names)
-    period = np.arange(len(hours))[:, None] if block.period is None else block.period
     cells = np.bincount(
-        (period * len(names) + member).ravel(), values[block.index].ravel(), len(hours) * len(names)
+        (block.periods * len(names) + member).ravel(), values[block.index].ravel(), len(hours) * len(names)
     )
     return pd.DataFrame(cells.reshape(len(hours), len(names)) + 0.0, pd.Index(hours, name="hour"), names)
 
@@ -29,8 +29,8 @@ def by_name(block: Block, values: np.ndarray, hours: range) -> pd.DataFrame:
 class Clearing(Displayed):
     """A cleared market. Tables over time have a row per hour and a column per name, in MW or $/MWh.
 
-    Settlement and audit use `prices` and `computing_prices`, so other prices can be tried with
-    `dataclasses.replace`.
+    A period of weight 0 has no prices. Settlement and audit use `prices` and `computing_prices`, so other
+    prices can be tried with `dataclasses.replace`.
     """
 
     case: Case
@@ -49,7 +49,7 @@ class Clearing(Displayed):
         cls, case: Case, program: Program, solution: Solution, ranges: np.ndarray | None = None
     ) -> "Clearing":
         prices, computing = (
-            by_name(program.rows[block], sign * solution.duals, case.hours).div(program.weights, axis=0)
+            program.per_hour(by_name(program.rows[block], sign * solution.duals, case.hours))
             for block, sign in (("balance", 1), ("computing", -1))
         )
         low = high = None
@@ -118,11 +118,23 @@ class Clearing(Displayed):
 
     @property
     def charge(self) -> pd.DataFrame:
-        return self._values("charge")
+        return self._values("charge") - self._values("discharge").clip(upper=0)
 
     @property
     def discharge(self) -> pd.DataFrame:
-        return self._values("discharge")
+        return self._values("discharge").clip(lower=0)
+
+    @property
+    def spill(self) -> pd.DataFrame:
+        """Inflow that is not stored."""
+        return self._values("spill")
+
+    @property
+    def co2_caps(self) -> pd.DataFrame:
+        """For each cap, the tonnes `emitted` and the `price` of CO2 in $/t."""
+        rows, solution = self._program.rows["co2"], self._solution
+        emitted = self._program.activity(solution.values)[rows.index]
+        return pd.DataFrame({"emitted": emitted, "price": 0.0 - solution.duals[rows.index]}, rows.names)
 
     @property
     def net_charge(self) -> pd.DataFrame:
@@ -174,8 +186,9 @@ class Clearing(Displayed):
         """$ per participant: `revenue` at the prices, `computing` at ω, `cost` as bid, and `profit`.
 
         Revenue is negative for those who pay, and sums to zero. A served bid's value is a negative cost.
+        Under a CO2 cap there is also `co2`: what emitters pay at its price, and the cap's owner receives.
         """
-        return settle(self._program, self._solution.values, self.prices, self.computing_prices)
+        return settle(self._program, self._solution, self.prices, self.computing_prices)
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -184,6 +197,8 @@ class Clearing(Displayed):
         shed = self.shed.mul(self.case.periods["duration"], axis=0).to_numpy().sum()
         if shed > INTERIOR_POWER_TOLERANCE:
             notices += (f"{shed:,.6g} MWh of load is shed.",)
+        if idle := self.prices.index[self._program.weights == 0].tolist():
+            notices += (f"Hour {listing(idle)} has weight 0, so it counts for no money and has no prices.",)
         if len(both := self.simultaneous):
             first = both.iloc[0]
             notices += (

@@ -4,20 +4,34 @@ import numpy as np
 import pandas as pd
 
 from clearing.model.program import Program
+from clearing.solving.solution import Solution
 
 _KINDS = ("generator", "site", "load", "shunt", "link", "storage", "line", "dc_line")
+PRICED_ROWS = {"revenue": "balance", "computing": "computing", "co2": "co2"}
+"""Each column of the settlement, and the rows at whose prices it is paid."""
+
+
+def _row_prices(
+    program: Program, solution: Solution, prices: pd.DataFrame, computing_prices: pd.DataFrame
+) -> np.ndarray:
+    """$ per unit of each row. A period of weight 0 has no price per hour, but its dual is still paid."""
+    duals, counted = solution.duals.copy(), program.weights > 0
+    for block, paid in (("balance", prices), ("computing", -computing_prices)):
+        rows = program.rows[block]
+        duals[rows.index[counted]] = (paid[rows.names].to_numpy() * program.weights[:, None])[counted]
+    return duals
 
 
 def pay_rates(
-    program: Program, prices: pd.DataFrame, computing_prices: pd.DataFrame
-) -> tuple[np.ndarray, np.ndarray]:
-    """$ that one unit of each column earns at the prices, and at the computing prices."""
-    rates = []
-    for block, paid in (("balance", prices), ("computing", -computing_prices)):
-        rows, duals = program.rows[block], np.zeros(program.matrix.shape[0])
-        duals[rows.index] = paid[rows.names].to_numpy() * program.weights[:, None]
-        rates.append(program.matrix.T @ duals)
-    return rates[0], rates[1]
+    program: Program, solution: Solution, prices: pd.DataFrame, computing_prices: pd.DataFrame
+) -> dict[str, np.ndarray]:
+    """$ that one unit of each column earns, for each of `PRICED_ROWS`."""
+    duals, rates = _row_prices(program, solution, prices, computing_prices), {}
+    for name, block in PRICED_ROWS.items():
+        rows, paid = program.rows[block].index, np.zeros(len(duals))
+        paid[rows] = duals[rows]
+        rates[name] = program.matrix.T @ paid
+    return rates
 
 
 def by_participant(program: Program, **amounts: np.ndarray) -> pd.DataFrame:
@@ -35,16 +49,17 @@ def by_participant(program: Program, **amounts: np.ndarray) -> pd.DataFrame:
 
 
 def settle(
-    program: Program, values: np.ndarray, prices: pd.DataFrame, computing_prices: pd.DataFrame
+    program: Program, solution: Solution, prices: pd.DataFrame, computing_prices: pd.DataFrame
 ) -> pd.DataFrame:
-    market, computing = pay_rates(program, prices, computing_prices)
-    table = by_participant(
-        program, revenue=market * values, computing=computing * values, cost=program.column_costs(values)
-    )
-    rows = program.rows["computing"]
-    if rows.index.size:
-        hosted = program.activity(values)[rows.index] * program.weights[:, None]
-        rent = (computing_prices[rows.names].to_numpy() * hosted).sum(axis=0)
-        owners = pd.MultiIndex.from_product([["computing"], rows.names], names=table.index.names)
-        table = pd.concat([table, pd.DataFrame({"revenue": 0.0, "computing": rent, "cost": 0.0}, owners)])
-    return table.assign(profit=table["revenue"] + table["computing"] - table["cost"]) + 0.0
+    values, rates = solution.values, pay_rates(program, solution, prices, computing_prices)
+    if not program.rows["co2"].index.size:
+        del rates["co2"]
+    earned = {name: rate * values for name, rate in rates.items()}
+    parts = [by_participant(program, **earned, cost=program.column_costs(values))]
+    for block, owner in (("computing", "computing"), ("co2", "co2_cap")):
+        if (rows := program.rows[block]).index.size:
+            rents = -_row_prices(program, solution, prices, computing_prices) * program.activity(values)
+            owners = pd.MultiIndex.from_product([[owner], rows.names], names=parts[0].index.names)
+            parts.append(pd.DataFrame({block: np.atleast_2d(rents[rows.index]).sum(axis=0)}, owners))
+    table = pd.concat([part.reindex(columns=parts[0].columns, fill_value=0.0) for part in parts])
+    return table.assign(profit=sum(table[name] for name in rates) - table["cost"]) + 0.0

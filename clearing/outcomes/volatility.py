@@ -7,11 +7,11 @@ from clearing.outcomes.cleared_market import Clearing
 
 
 def volatility(result: Clearing) -> pd.Series:
-    """Statistics of all prices, in $/MWh, with each bus and period counted once.
+    """Statistics of all prices, in $/MWh, with each bus and priced period counted once.
 
     `spatial_std` is the standard deviation across buses, averaged over periods; `temporal_std` is the reverse.
     """
-    prices = result.prices.to_numpy()
+    prices = result.prices.dropna().to_numpy()
     return pd.Series(
         {
             "mean": prices.mean(),

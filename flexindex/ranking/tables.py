@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from clearing.conventions.frames import TEXT
 from flexindex.bounds.proof import proof_status
 
 TABLES = ("ranking", "by_bus", "greedy", "base")
@@ -16,7 +17,7 @@ def as_indices(sizes: pd.DataFrame, base: float, power: int, gap: float | None) 
 
     upper = sizes["upper"] ** power
     gain = (100 * (upper / base**power - 1)).round(7).clip(lower=0).where(upper != base**power, 0.0) + 0.0
-    statuses = pd.array([status(*pair) for pair in zip(sizes["lower"], sizes["upper"], strict=True)], "str")
+    statuses = pd.array([status(*pair) for pair in zip(sizes["lower"], sizes["upper"], strict=True)], TEXT)
     table = pd.DataFrame(
         {
             "index": upper,

@@ -59,7 +59,7 @@ def as_system(source: Case | System, options: SystemOptions | None = None) -> Sy
 
 def _reduce(case: Case, options: SystemOptions) -> System:
     case = with_segments(case) if options.cost_bound else case
-    program = build_program(case)
+    program = build_program(case, needs_costs=bool(options.cost_bound))
     program = program.fixing(program.columns["shed"].index, 0)
     limits = len(case.lines) + 1
     size = len(case.hours) * limits * (len(case.generators) + len(case.loads) + len(case.offers))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from clearing.conventions.tolerances import PRICE_TOLERANCE
+from clearing.model.supply import emission_weights
 from clearing.solving.solution import OPTIMAL
 from strategic.diagnosis.accounts import Outcomes, listed
 from strategic.problem.policy_answers import APPROACH, BASELINE, ONE_REGIME, STRATEGIC
@@ -21,9 +22,10 @@ def diagnosis_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
 
 def _dispatch_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
     """CO2, redispatch and the active set."""
-    units, hours = outcomes.problem.case.generators, outcomes.weights
-    dispatch, rates = outcomes.dispatch, units["emission_rate"].to_numpy()
-    co2 = np.einsum("tpu,u->tp", np.maximum(dispatch, 0), np.nan_to_num(rates)) * hours
+    case, hours, dispatch = outcomes.problem.case, outcomes.weights, outcomes.dispatch
+    units, rates = case.generators, case.values("generators", "emission_rate")
+    co2 = np.einsum("tpu,tu->tp", np.maximum(dispatch, 0), np.nan_to_num(rates))
+    co2 *= np.where(outcomes.settled, emission_weights(case)[:, None], np.nan)
     moved = np.abs(dispatch - dispatch[:, [BASELINE]]).sum(axis=2) / 2
     return {
         "co2": co2 if np.isfinite(rates).any() else np.nan * co2,

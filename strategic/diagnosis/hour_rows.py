@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from clearing.conventions.frames import TEXT
 from clearing.solving.solution import STATUSES, UNBOUNDED
 from strategic.diagnosis.accounts import Outcomes
 from strategic.diagnosis.hour_classes import diagnosis_columns
@@ -24,7 +25,7 @@ def hour_rows(solver: HourlySolver, solved: Sequence[Outcomes]) -> pd.DataFrame:
     each = len(alphas) * len(points)
     columns = {
         "hour": periods.index.to_numpy().repeat(each),
-        "time": periods["time"].to_numpy().repeat(each),
+        "time": periods["time"].array.repeat(each),
         "alpha": np.tile(np.repeat(alphas, len(points)), len(periods)),
         "policy": np.tile(np.array(list(points), object), len(periods) * len(alphas)),
     }
@@ -36,7 +37,7 @@ def hour_rows(solver: HourlySolver, solved: Sequence[Outcomes]) -> pd.DataFrame:
 def _typed(name: str, values: np.ndarray) -> Any:
     if name in _FLAGS:
         return pd.arrays.BooleanArray(values == 1, np.isnan(values))
-    return pd.array(values, "str") if values.dtype == object else values
+    return pd.array(values, TEXT) if values.dtype == object else values
 
 
 def _columns(solver: HourlySolver, outcomes: Outcomes) -> dict[str, np.ndarray]:
@@ -56,7 +57,7 @@ def _policy_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
     answers, sums, weights = outcomes.answers, outcomes.sums, outcomes.problem.stack.weights
     located = outcomes.settled | (answers.status == UNBOUNDED)
     shifts = np.where(located[..., None], answers.shifts.round(9) + 0.0, np.nan)
-    prices = np.where(outcomes.settled[..., None], outcomes.prices, np.nan)
+    prices = np.where(outcomes.weights[..., None] > 0, outcomes.prices, np.nan)
     cost_worst, payment_worst = np.full((2, *answers.status.shape), np.nan)
     cost_worst[:, STRATEGIC] = sums["system_cost"][:, STRATEGIC] + weights * answers.facts[:, COST_SPREAD]
     payment_worst[:, PLANNER] = np.maximum(

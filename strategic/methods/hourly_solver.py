@@ -65,7 +65,5 @@ class HourlySolver:
     def thresholds(self) -> np.ndarray:
         """The α at which the regime is left, and at which misalignment begins: (periods, 2)."""
         problem, tolerance = self.problem, self.method.tolerance
-        weights = enumerate(problem.stack.weights)
-        return np.array(
-            [alpha_thresholds(self.engine, problem.limits, at, tolerance / w) for at, w in weights]
-        )
+        hourly = (tolerance / weight if weight else np.inf for weight in problem.stack.weights)
+        return np.array([alpha_thresholds(self.engine, problem.limits, *at) for at in enumerate(hourly)])

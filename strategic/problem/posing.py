@@ -42,6 +42,7 @@ class Problem:
 
 def pose(case: Case, consumer: Consumer, method: Method, hours: int | range | None = None) -> Problem:
     """The problem over some hours of a case, or all. Bad input is refused here, before any long work."""
+    case.require_costs()
     sites, window = consumer.sites, case.checked_hours(hours)
     limits = shift_set_of(sites, case, window, max(consumer.alphas))
     if coupling := case.coupling():
@@ -51,6 +52,7 @@ def pose(case: Case, consumer: Consumer, method: Method, hours: int | range | No
             "hour alone. Remove them from the case (`gridshift export` writes its tables)."
         )
     market = with_segments(case, method.segments).select(window)
+    market.require_weight()
     if sites.notices:
         market = market.replace(notices=market.notices + sites.notices)
     return Problem(market, consumer.over(case, window), method.checked(len(sites.buses)), limits)

@@ -1,6 +1,7 @@
 """A study as chunks of hours, and its folder's tables from them."""
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from clearing.formats.atomic_files import atomic_file
@@ -29,7 +30,7 @@ def solve_study(problem: Problem, run: Run, folder: ResultFolder) -> None:
         lambda key: (problem.select(chunks[key]),),
         warm_up if method.name == "regions" else lambda: None,
     )
-    _write_hours(folder, list(chunks))
+    _write_hours(folder, list(chunks), case.periods["time"])
     tables = {"summary": summarise(folder.joined(chunks, "totals"))}
     if method.diagnose:
         tables["merit_order"] = merit_order(folder.joined(chunks, "merit_order"), case)
@@ -76,11 +77,16 @@ def solve_chunk(problem: Problem) -> bytes:
     return pack(tables)
 
 
-def _write_hours(folder: ResultFolder, keys: list[str]) -> None:
-    """Chunk by chunk, so that memory does not grow with the hours."""
+def _write_hours(folder: ResultFolder, keys: list[str], times: pd.Series) -> None:
+    """Chunk by chunk, so that memory does not grow with the hours.
+
+    A chunk may hold the same instants on another clock, or in UTC with no zone, so all get the case's.
+    """
     with atomic_file(folder.path / HOURS) as file:
-        schema = pq.read_schema(folder.chunk_file(keys[0], "hours"))
+        first = pd.read_parquet(folder.chunk_file(keys[0], "hours"))
+        schema = pa.Schema.from_pandas(first.assign(time=times.iloc[:1].array.repeat(len(first))))
         with pq.ParquetWriter(file, schema) as writer:
             for key in keys:
-                writer.write_table(pq.ParquetFile(folder.chunk_file(key, "hours")).read(use_threads=False))
+                rows = pq.ParquetFile(folder.chunk_file(key, "hours")).read(use_threads=False)
+                writer.write_table(rows.cast(schema))
     folder.register(HOURS)

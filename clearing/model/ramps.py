@@ -1,0 +1,33 @@
+"""Ramp limits, of generators and of HVDC lines."""
+
+import numpy as np
+
+from clearing.cases.case import Case
+from clearing.model.builder import Builder
+
+
+def add_ramps(builder: Builder, case: Case) -> None:
+    """−ramp_down · time ≤ level(t) − level(t − 1) ≤ ramp_up · time. Before the first period it is p_initial."""
+    periods = case.periods
+    time = periods["ramp_duration"].fillna(periods["duration"]).to_numpy()[:, None]
+    for block, table, columns in (("ramp", "generators", "dispatch"), ("dc_ramp", "dc_lines", "dc_flow")):
+        members, levels = case.table(table)[case.ramping(table)], builder.columns[columns]
+        down, up = (case.values(table, f"ramp_{way}", members.index) for way in ("down", "up"))
+        down, up = (np.where(np.isfinite(rate), time, 1) * rate for rate in (down, up))
+        before = np.zeros(up.shape)
+        before[0] = members["p_initial"]
+        limited = ~np.isnan(before)
+        period, member = np.nonzero(limited)
+        rows = np.full(up.shape, -1)
+        rows[limited] = builder.add_rows(
+            block,
+            levels.kind,
+            members.index[member],
+            ((before - down)[limited], (before + up)[limited]),
+            period=period,
+            limits=("ramp-down limit", "ramp-up limit"),
+        )
+        owner = members.index.get_indexer(levels.names)
+        rows, steps = rows[:, owner[owner >= 0]], levels.index[:, owner >= 0]
+        builder.add_terms(rows, steps, 1)
+        builder.add_terms(rows[1:], steps[:-1], -1)
