@@ -8,6 +8,7 @@ from clearing.examples.catalogue import example
 from clearing.formats.matpower.pglib import pglib_path
 from clearing.formats.matpower.reader import SUSCEPTANCES, read_matpower
 from clearing.formats.pypsa.reader import is_pypsa_folder, read_pypsa
+from clearing.formats.sheets.opening import sheet_openers
 from clearing.formats.tables.reader import read_tables
 
 
@@ -39,7 +40,7 @@ def read_case(source: str | Path, *, susceptance: str | None = None) -> Case:
             f"{path}: this kind of file is not a case. Give a .m or .xlsx file, or a folder of CSV files."
         )
     refuse_susceptance(susceptance, source)
-    return read_pypsa(path) if folder and is_pypsa_folder(path) else read_tables(path)
+    return read_pypsa(path) if folder and is_pypsa_folder(path) else read_tables(path, sheet_openers(path))
 
 
 def refuse_susceptance(susceptance: str | None, source: object) -> None:

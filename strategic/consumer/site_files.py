@@ -8,11 +8,13 @@ import pandas as pd
 
 from clearing.cases.validation import PLACE
 from clearing.formats.atomic_files import parquet_bytes
+from clearing.formats.sheets.column_names import headers_of
 from clearing.formats.sheets.csv_files import csv_bytes
 from clearing.formats.sheets.opening import open_sheets
 from clearing.formats.sheets.sheet import key
-from clearing.formats.sheets.time_series import read_series
 from clearing.formats.sheets.typed_rows import typed_rows
+from clearing.formats.times.layout import USUAL_HEADERS
+from clearing.formats.times.series import read_series
 from strategic.consumer.sites import (
     AT_MOST,
     SITES,
@@ -24,8 +26,8 @@ from strategic.consumer.sites import (
 
 def read_sites(path: str | Path) -> Sites:
     """Sites from a CSV file, or from a folder or workbook with `sites`, `transfers`, `limits` and `loads`."""
-    headers = {table.name: [column.name for column in table.columns] for table in (SITES, TRANSFERS)}
-    sheets, notices = open_sheets(Path(path), headers | {"limits": [AT_MOST.name], "loads": ["hour", "time"]})
+    headers = {table.name: headers_of(table) for table in (SITES, TRANSFERS)}
+    sheets, notices = open_sheets(Path(path), headers | {"limits": [AT_MOST.name], "loads": USUAL_HEADERS})
     tables = {
         table.name: typed_rows(sheets[table.name], table)
         for table in (SITES, TRANSFERS)
@@ -39,7 +41,7 @@ def read_sites(path: str | Path) -> Sites:
             AT_MOST.name if key(name) == key(AT_MOST.name) else name for name in tables["limits"]
         ]
     if "loads" in sheets:
-        clock, loads = read_series(sheets["loads"])
+        clock, loads = read_series(sheets["loads"], SITES.column("load"), tables["sites"]["bus"], even=False)
         index = next((clock[name] for name in ("hour", "time") if name in clock), None)
         tables["loads"] = loads if index is None else loads.set_axis(pd.Index(index))
     notices += [notice for sheet in sheets.values() for notice in sheet.notices]

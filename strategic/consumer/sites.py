@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case
+from clearing.cases.clock import rows_at, run_of, time_index
 from clearing.cases.schema import Column, Table, limit, number
 from clearing.cases.validation import PLACE, as_name, checked_table
 from clearing.conventions.display import Displayed
@@ -38,7 +39,7 @@ class Sites(Displayed):
 
     With `transfers`, load moves only along the listed routes, through other sites if need be. Each row of
     `limits` has a coefficient per site and `at_most`. `loads` has a column per site whose load changes, and
-    a row per period of the case, or an index named "hour" or "time".
+    a row per period of the case, an index named "hour", or an index of times.
 
     >>> Sites({1: 200, 2: 200, 3: 400}, limits=[{1: 1, 2: 1, "at_most": 50}]).buses
     ['1', '2', '3']
@@ -95,7 +96,10 @@ def _limits_table(buses: list[str]) -> Table:
 
 
 def _checked_loads(loads: pd.DataFrame) -> pd.DataFrame:
-    if loads.columns.has_duplicates or loads.index.has_duplicates:
+    if (times := time_index(loads)) is not None:
+        order = run_of(times, lambda row: f"loads row {row + 1}", even=False).order
+        loads = loads.set_axis(times.rename("time")).iloc[order]
+    if loads.columns.has_duplicates or (times is None and loads.index.has_duplicates):
         raise InputError("loads: a site or a period stands twice. Give each once.")
     loads = loads.apply(pd.to_numeric, errors="coerce").astype(float)
     for row, column in np.argwhere(~((loads >= 0) & (loads <= MAX_MAGNITUDE)).to_numpy()):
@@ -129,14 +133,16 @@ def loads_by_period(sites: Sites, case: Case, hours: range) -> np.ndarray:
     loads = np.tile(sites.table["load"].to_numpy(), (len(hours), 1))
     if (varying := sites._tables.get("loads")) is None:
         return loads
-    if varying.index.name is None:
+    if varying.index.name is None or (varying.index.name == "time" and case.periods["time"].isna().all()):
         if len(varying) != len(case.hours):
             raise InputError(
                 f"loads has {len(varying)} rows for {len(case.hours)} periods. Give one per period."
             )
         varying = varying.set_axis(case.hours)
-    wanted = case.periods["time"].loc[hours] if varying.index.name == "time" else hours
-    rows = varying.index.get_indexer(wanted)
+    if varying.index.name == "time":
+        rows = rows_at(varying.index, case.periods["time"])[np.subtract(hours, case.hours.start)]
+    else:
+        rows = varying.index.get_indexer(hours)
     if (rows < 0).any():
         raise InputError(
             f"loads has no row for hour {listing(np.array(hours)[rows < 0])}. Give one per period."

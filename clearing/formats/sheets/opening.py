@@ -25,7 +25,10 @@ def sheet_openers(path: Path) -> list[tuple[str, Opener]]:
         return [(file.stem, partial(read_sheet, file, numeric=file.stem in SERIES)) for file in files]
     if path.suffix.lower() == ".xlsx":
         sheets = read_workbook(path).items()
-        return [(title, partial(make_sheet, f"{path}, sheet {title}, row", rows)) for title, rows in sheets]
+        return [
+            (title, partial(make_sheet, f"{path}, sheet {title}, row", rows, ragged=True))
+            for title, rows in sheets
+        ]
     return [(path.stem, partial(read_sheet, path))]
 
 

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -53,10 +53,17 @@ class Sheet:
 
     def find(self, name: str) -> int | None:
         """The position of a column, whatever its case and spacing."""
-        found = [position for position, header in enumerate(self.header) if key(header) == key(name)]
+        found = self._positions.get(key(name), [])
         if len(found) > 1:
             raise InputError(f"{self.label}: the column {name!r} stands twice. Remove one.")
         return found[0] if found else None
+
+    @cached_property
+    def _positions(self) -> dict[str, list[int]]:
+        positions: dict[str, list[int]] = {}
+        for position, header in enumerate(self.header):
+            positions.setdefault(key(header), []).append(position)
+        return positions
 
     def texts(self, column: int | str, default: str | None = None) -> np.ndarray:
         return self._convert(column, default, lambda cell: unguarded(as_name(cell)), object)
@@ -72,12 +79,13 @@ class Sheet:
         values = self._convert(column, default, cells.parse_flag, float)
         return np.where(np.isnan(values), default, values)
 
-    def times(self, column: int | str) -> pd.DatetimeIndex:
-        raw = self.columns[self._position(column)]
-        day_first = cells.day_comes_first(list(raw))
-        return pd.DatetimeIndex(
-            self._convert(column, None, lambda cell: cells.parse_time(cell, day_first), object)
-        )
+    def parsed(self, column: int | str, parse: Callable[[Any], Any], dtype: type) -> np.ndarray:
+        """A column by a parser of cells, which may raise `CellError`."""
+        return self._convert(column, None, parse, dtype)
+
+    def rows(self, chosen: Any) -> "Sheet":
+        """Some of its rows. Their notices go to this sheet."""
+        return replace(self, columns=[column[chosen] for column in self.columns], lines=self.lines[chosen])
 
     def refuse(self, bad: np.ndarray, problem: str) -> None:
         if bad.any():
@@ -102,6 +110,8 @@ class Sheet:
         values: np.ndarray = np.empty(len(distinct), dtype)
         for code, cell in enumerate(distinct.tolist()):
             try:
+                if isinstance(cell, cells.Uncalculated):
+                    raise cells.CellError(cells.UNCALCULATED)
                 values[code] = parse(cell)
             except cells.CellError as error:
                 line = self.lines[np.argmax(codes == code)]
@@ -127,8 +137,13 @@ class Sheet:
         return {cells.decimal_mark(c) for column in columns for c in set(column) if isinstance(c, str)} - {""}
 
 
+@lru_cache(maxsize=8)
+def _keys(names: tuple[str, ...]) -> set[str]:
+    return set(map(key, names))
+
+
 def count_expected(row: Sequence[Any], expected: Collection[str]) -> int:
-    return len({key(as_name(cell)) for cell in row} & set(map(key, expected)))
+    return len({key(as_name(cell)) for cell in row} & _keys(tuple(expected)))
 
 
 def _trimmed(cell: Any) -> Any:
@@ -137,8 +152,15 @@ def _trimmed(cell: Any) -> Any:
     return cell.strip() if isinstance(cell, str) else cell
 
 
-def make_sheet(place: str, rows: Iterable[Row], expected: Collection[str]) -> Sheet:
-    """Find the header, which is the first row with the most `expected` names, and take the rows below it."""
+def _last_used(row: Sequence[Any]) -> int:
+    return next(at for at in reversed(range(len(row))) if row[at] != "")
+
+
+def make_sheet(place: str, rows: Iterable[Row], expected: Collection[str], *, ragged: bool = False) -> Sheet:
+    """Find the header, which is the first row with the most `expected` names, and take the rows below it.
+
+    Rows that are `ragged`, as a worksheet's, end with their last cell, so they may be longer than the header.
+    """
     kept: list[Row] = []
     size, label = 0, place.rpartition(", ")[0]
     for line, row in rows:
@@ -157,8 +179,11 @@ def make_sheet(place: str, rows: Iterable[Row], expected: Collection[str]) -> Sh
         )
     start = int(np.argmax(scores))
     header, body = [unguarded(as_name(cell)) for cell in kept[start][1]], kept[start + 1 :]
-    while not header[-1]:
-        header.pop()
+    if any(isinstance(cell, cells.Uncalculated) for cell in kept[start][1]):
+        raise InputError(f"{place} {kept[start][0]}: a header {cells.UNCALCULATED}")
+    header += [""] * ragged * (max(len(row) for _, row in kept[start:]) - len(header))
+    used = max(_last_used(row) for _, row in kept[start:])
+    header = header[: used + 1]
     require_size(f"{label}: its number of cells", len(body) * len(header), MAX_CELLS, "Use a smaller case.")
     grid = np.full((len(body), len(header)), "", object)
     for number, (line, row) in enumerate(body):

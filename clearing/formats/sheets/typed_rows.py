@@ -3,64 +3,121 @@
 import re
 from collections.abc import Callable
 from functools import partial
-from math import nan
+from math import inf, nan
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from clearing.cases.schema import Column, Table
+from clearing.cases.schema import Table
 from clearing.cases.validation import PLACE
-from clearing.conventions.errors import InputError, listing
+from clearing.conventions.errors import InputError
 from clearing.conventions.notices import announce
-from clearing.formats.sheets.opening import (
-    open_sheet,
-    recognise,
+from clearing.formats.sheets.annotations import (
+    check_unit,
+    is_labelled_total,
+    is_remarks,
+    note_unread,
+    says_total,
+    split_units,
+    sums_up,
+    without_summary,
 )
+from clearing.formats.sheets.column_names import UNLIMITED_AT_0, headers_of, likely_limit, other_names
+from clearing.formats.sheets.opening import open_sheet, recognise
 from clearing.formats.sheets.sheet import Sheet, key
 
-
-def _check_unit(sheet: Sheet, header: str, column: Column) -> None:
-    spellings = {"°": ("deg", "degrees"), "p.u.": ("pu",), "h": ("hours",), "$/MWh": ("USD/MWh",)}
-    stated = re.search(r"[(\[]([^)\]]*)", header)
-    if stated and key(stated[1]) not in map(key, (column.unit, *spellings.get(column.unit, ()))):
-        unit = column.unit or "no unit"
-        raise InputError(f"{sheet.label}: {header!r} states another unit than {unit}. Convert the column.")
+_IN_SERVICE = ("status", "inservice", "active", "brstatus", "genstatus")
+_OFF = ("0", "0.0", "false", "no", "n", "off", "out", "open")
 
 
-def typed_rows(sheet: Sheet, table: Table, others: bool = False) -> pd.DataFrame:
-    """A sheet's columns that the schema knows, parsed. The rest get a notice, unless `others` are expected."""
-    known, rows, unread = [column.name for column in table.columns], {}, []
-    texts = [column.name for column in table.columns if column.kind in ("text", "time")]
-    sheet.name_columns = [at for at, header in enumerate(sheet.header) if key(header) in map(key, texts)]
-    for position, header in enumerate(sheet.header):
-        if others and key(header) not in map(key, known):
-            continue
-        if (name := recognise(header, known, sheet.header, sheet.label)) is None:
-            unread += [header or f"number {position + 1}"] if (sheet.columns[position] != "").any() else []
-            continue
+def typed_rows(sheet: Sheet, table: Table) -> pd.DataFrame:
+    """A sheet's columns that the schema knows, by any of their usual names, parsed. The rest get a notice."""
+    found = _columns(sheet, table)
+    texts = [at for name, at in found.items() if table.column(name).kind == "text"]
+    sheet, units = split_units(sheet, texts)
+    sheet = without_summary(sheet, partial(_is_total, sheet, table, found))
+    unread = sorted(set(range(len(sheet.header))) - set(found.values()))
+    sheet.name_columns = {*texts, *unread}
+    _refuse_what_may_matter(sheet, table, found, unread)
+    rows = {}
+    for name, at in found.items():
         column = table.column(name)
-        _check_unit(sheet, header, column)
-        parsers: dict[str, Callable] = {
-            "text": sheet.texts,
-            "time": sheet.times,
-            "flag": partial(sheet.flags, default=nan),
-        }
-        rows[name] = parsers.get(column.kind, partial(sheet.numbers, default=nan))(name)
+        check_unit(sheet, sheet.header[at], "" if column.kind == "text" else units[at], column)
+        parsers: dict[str, Callable] = {"text": sheet.texts, "flag": partial(sheet.flags, default=nan)}
+        rows[name] = parsers.get(column.kind, partial(sheet.numbers, default=nan))(at)
+        if key(sheet.header[at]).startswith(UNLIMITED_AT_0) and (rows[name] == 0).any():
+            rows[name] = np.where(rows[name] == 0, inf, rows[name])
+            sheet.notices.append(f"{sheet.label}: a {sheet.header[at]} of 0 is no limit, as in MATPOWER.")
     for column in table.columns:
         if column.default is None and column.name not in rows:
             raise InputError(
                 f"{sheet.label}: the column {column.name!r} is missing. Add it ({column.meaning.lower()})."
             )
-    if unread:
-        sheet.notices.append(
-            f"{sheet.label}: the column {listing(unread)} is not part of {table.name}, so not read."
-        )
+    note_unread(sheet, unread, f"is not part of {table.name}")
     return pd.DataFrame(rows | {PLACE: sheet.places})
+
+
+def _columns(sheet: Sheet, table: Table) -> dict[str, int]:
+    """Where each of the table's columns stands. Another name counts only where its own is absent."""
+    own = {column.name: at for column in table.columns if (at := sheet.find(column.name)) is not None}
+    others, found = other_names(table), dict(own)
+    for at, header in enumerate(sheet.header):
+        name = others.get(key(header))
+        if name is None or name in own or (name == "name" and table.column(name).default is not None):
+            continue
+        if name in found:
+            raise InputError(
+                f"{sheet.label}: {sheet.header[found[name]]!r} and {header!r} may both be {name}. "
+                f"Rename the right one to {name!r}."
+            )
+        found[name] = at
+    return found
+
+
+def _is_total(sheet: Sheet, table: Table, found: dict[str, int], row: int) -> bool:
+    """A row that is named "Total" but is whole, and sums up nothing, is a member like any other."""
+    needed = [c.name for c in table.columns if c.kind == "text" and c.default is None and c.name in found]
+    cells = [sheet.columns[found[name]][row] for name in needed]
+    if is_labelled_total(sheet, row):
+        return "" in cells or (any(map(says_total, cells)) and sums_up(sheet, row))
+    texts = [sheet.columns[at][row] for name, at in found.items() if table.column(name).kind == "text"]
+    return bool(cells) and not any(text != "" for text in texts) and sums_up(sheet, row)
+
+
+def _refuse_what_may_matter(sheet: Sheet, table: Table, found: dict[str, int], unread: list[int]) -> None:
+    """An unknown column that is nearly one of ours, may be a limit that is absent, or takes rows out of service."""
+    absent = [
+        c.name for c in table.columns if c.name not in found or (sheet.columns[found[c.name]] == "").all()
+    ]
+    others = other_names(table)
+    for at in unread:
+        header, cells = sheet.header[at], [str(cell).lower() for cell in sheet.columns[at]]
+        if key(header) in _IN_SERVICE:
+            problem = (
+                f"{header} puts it out of service, but every row of {table.name} counts. Remove the row."
+            )
+            sheet.refuse(np.isin(cells, _OFF), problem)
+        if key(header) in (*_IN_SERVICE, *others):
+            continue
+        numeric = not is_remarks(sheet.columns[at]) or all(re.match(r"[0-9]|$", cell) for cell in cells)
+        recognise(
+            header,
+            [name for name in absent if numeric or table.column(name).kind != "number"],
+            (),
+            sheet.label,
+        )
+        if numeric and any(cells) and (name := likely_limit(table, header, absent)):
+            raise InputError(
+                f"{sheet.label}: {header or f'column {at + 1}'!r} is not known, and {name} is not given. If it is "
+                f"that, rename it to {name!r}. If not, remove it, or add a column {name!r} with "
+                f"{table.column(name).default:g} in every row."
+            )
 
 
 def read_rows(path: str | Path, table: Table) -> tuple[pd.DataFrame, list[str]]:
     """One table from a file of its own, and the notices that reading it gave."""
-    sheet = open_sheet(path, table.name, [column.name for column in table.columns])
+    sheet = open_sheet(path, table.name, headers_of(table))
     return typed_rows(sheet, table), sheet.notices
 
 

@@ -4,14 +4,14 @@ from pathlib import Path
 
 from clearing.cases.case import Case
 from clearing.cases.edits import with_load_profile
-from clearing.cases.schema import PERIODS, TABLES
+from clearing.cases.periods import says_nothing
+from clearing.cases.schema import PROFILES, SERIES, TABLES
 from clearing.conventions.errors import InputError, require_choice
-from clearing.formats.sheets.opening import (
-    open_sheet,
-)
+from clearing.formats.sheets.opening import open_sheet
 from clearing.formats.sheets.sheet import key
-from clearing.formats.sheets.time_series import check_alignment, read_series, with_durations
 from clearing.formats.sheets.typed_rows import read_rows
+from clearing.formats.times.layout import USUAL_HEADERS
+from clearing.formats.times.series import FACTOR, aligned, read_series
 
 
 def add_table(case: Case, table: str, path: str | Path) -> Case:
@@ -23,17 +23,19 @@ def add_table(case: Case, table: str, path: str | Path) -> Case:
 
 
 def add_load_profile(case: Case, path: str | Path) -> Case:
-    """Apply `with_load_profile` from a file: hour or time, optionally duration and weight, then factors."""
-    clock_columns = [column.name for column in PERIODS.columns]
-    sheet = open_sheet(path, "profile", [*clock_columns, "factor"])
-    clock, factors = read_series(sheet, clock_columns)
-    factors = factors.rename(columns=lambda name: "factor" if key(name) == "factor" else name)
+    """Apply `with_load_profile` from a file: when each row is, optionally duration and weight, and factors."""
+    members, fresh = {*case.loads.index, *case.loads["bus"]}, len(case.hours) == 1
+    sheet = open_sheet(path, "profile", [*USUAL_HEADERS, FACTOR])
+    undated = case.periods["time"].isna().all()
+    clock, factors = read_series(sheet, SERIES[PROFILES], members, own=True, even=fresh or undated)
+    factors = factors.rename(columns=lambda name: FACTOR if key(name) == FACTOR else name)
     if factors.empty or factors.columns.has_duplicates:
         raise InputError(f"{sheet.label}: give at least one row of factors, and each column once.")
-    periods = None
-    if len(case.hours) > 1:
-        check_alignment(clock, case.periods.reset_index(), sheet.label)
+    if not fresh:
+        factors = aligned(clock, factors, case.periods.reset_index(), sheet.label)
+    if fresh or ("time" in clock and says_nothing(case.periods)):
+        periods = clock if fresh else clock.assign(hour=case.hours)
+        case = with_load_profile(case, factors.reset_index(drop=True), periods)
     else:
-        periods = with_durations(clock, sheet.label)
-    case = with_load_profile(case, factors.reset_index(drop=True), periods)
+        case = with_load_profile(case, factors)
     return case.replace(notices=[*case.notices, *sheet.notices]) if sheet.notices else case

@@ -1,43 +1,49 @@
 """Reading gridshift's own tables, from a folder of CSV files or a workbook."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 import pandas as pd
 
 from clearing.cases.case import Case
-from clearing.cases.schema import FORMAT_VERSION, SERIES, TABLES
+from clearing.cases.schema import FORMAT_VERSION, PROFILES, SERIES, TABLES
 from clearing.conventions.errors import InputError
-from clearing.formats.sheets.opening import (
-    named_sheets,
-    sheet_openers,
-)
+from clearing.formats.sheets.column_names import headers_of
+from clearing.formats.sheets.opening import Opener, named_sheets
 from clearing.formats.sheets.sheet import key
-from clearing.formats.sheets.time_series import CLOCK, check_alignment, in_order, read_series, with_durations
 from clearing.formats.sheets.typed_rows import typed_rows
+from clearing.formats.times.layout import USUAL_HEADERS
+from clearing.formats.times.series import aligned, read_periods, read_series
 
 ABOUT = "about"
 
 
-def read_tables(path: Path) -> Case:
+def read_tables(path: Path, openers: list[tuple[str, Opener]]) -> Case:
     """A case from a folder of CSV files or a workbook, with one file or sheet per table and series."""
-    headers = {name: [column.name for column in table.columns] for name, table in TABLES.items()}
-    headers |= {ABOUT: ["key", "value"]} | {name: list(CLOCK) for name in SERIES}
-    sheets, notices = named_sheets(path, sheet_openers(path), headers)
+    headers: dict[str, Collection[str]] = {name: headers_of(table) for name, table in TABLES.items()}
+    headers |= {ABOUT: ["key", "value"]} | dict.fromkeys(["periods", *SERIES], USUAL_HEADERS)
+    sheets, notices = named_sheets(path, openers, headers)
     if "buses" not in sheets:
         raise InputError(
             f"{path} has no table 'buses'. Run `gridshift export example:three-zone DIR` for a template."
         )
     about = pd.DataFrame({c: sheets[ABOUT].texts(c) if ABOUT in sheets else [] for c in ("key", "value")})
     name, stored_notices = checked_about(about, path)
-    tables = {name: typed_rows(sheet, TABLES[name]) for name, sheet in sheets.items() if name in TABLES}
-    if "periods" in tables:
-        tables["periods"] = with_durations(in_order(tables["periods"]), sheets["periods"].label)
+    tables = {
+        name: read_periods(sheet) if name == "periods" else typed_rows(sheet, TABLES[name])
+        for name, sheet in sheets.items()
+        if name in TABLES
+    }
     series = {}
     for title in sorted(sheets.keys() & SERIES.keys()):
-        clock, series[title] = read_series(sheets[title])
-        if "periods" not in tables:
-            tables["periods"] = with_durations(clock, sheets[title].label)
-        check_alignment(clock, tables["periods"], sheets[title].label)
+        table, column = ("loads", "profile") if title == PROFILES else (title.split(".")[0], "name")
+        members = tables.get(table, {}).get(column, ())
+        periods = tables.get("periods", pd.DataFrame())
+        blank = [name for name in ("time", "duration") if name not in periods or periods[name].isna().all()]
+        clock, values = read_series(sheets[title], SERIES[title], members, even=len(blank) == 2)
+        periods = periods if "periods" in tables else clock
+        series[title] = aligned(clock, values, periods, sheets[title].label)
+        tables["periods"] = periods.assign(**{name: clock[name].array for name in blank if name in clock})
     notices += [notice for sheet in sheets.values() for notice in sheet.notices]
     return Case(name=name, series=series, notices=[*stored_notices, *notices], **tables)
 

@@ -1,0 +1,85 @@
+"""The names that other tools, and people, give to our columns."""
+
+import re
+
+from clearing.cases.schema import Column, Table
+from clearing.formats.sheets.sheet import key
+
+_BY_COLUMN = {
+    "name": "id uid label",
+    "bus": "node bus_id bus_name bus_number gen_bus",
+    "from_bus": "from fbus f_bus bus0 bus_from from_node",
+    "to_bus": "to tbus t_bus bus1 bus_to to_node",
+    "reactance": "x br_x",
+    "rating": "limit rate_a rate rate1 s_nom s_max capacity line_limit flow_limit thermal_limit thermal_rating "
+    "cont_rating normal_rating max_flow f_max p_max",
+    "phase_shift": "shift",
+    "angle_min": "angmin",
+    "angle_max": "angmax",
+    "p_max": "p_nom capacity max_p max max_output max_power limit rating",
+    "p_min": "min_p min min_output min_power",
+    "cost": "marginal_cost price offer offer_price variable_cost",
+    "emission_rate": "co2 co2_rate emissions emission_factor",
+    "demand": "load pd p_set",
+    "capacity": "limit p_max p_nom rating",
+    "limit": "capacity rating",
+    "power": "p_nom p_max",
+    "energy": "e_nom e_max energy_capacity",
+    "charge_efficiency": "efficiency_store",
+    "discharge_efficiency": "efficiency_dispatch",
+}
+_BY_TABLE = {
+    ("buses", "name"): "bus bus_i bus_id bus_name node",
+    ("lines", "name"): "line branch line_id",
+    ("generators", "name"): "generator unit gen gen_uid",
+    ("sites", "load"): "demand",
+}
+UNLIMITED_AT_0 = ("ratea", "rate1", "contrating")
+"""Keys of the names under which their own tools write 0 for no limit."""
+
+_LIMITS = {
+    ("lines", "rating"): "",
+    ("buses", "computing_capacity"): r"(?<!shunt)cap(?!acit[oa])|comput|limit",
+    ("generators", "ramp_down"): r"ramp.*(down|dn)|(down|dn).*ramp",
+    ("generators", "ramp_up"): r"ramp(?!.*(down|dn))",
+    ("generators", "p_min"): r"^(?!q|v|.*(time|up|down|ramp)).*min|stable",
+    ("sites", "max_decrease"): r"decr|down|reduc|less|shed",
+    ("sites", "max_increase"): r"incr|up|more",
+    ("sites", "capacity"): r"max|limit|cap|rat|mw",
+    ("storage", "energy_min"): r"min",
+}
+"""Limits that may be left out, and which names suggest each. Any name suggests a line's rating."""
+
+
+def _spellings(name: str, column: Column) -> set[str]:
+    """A name may end in its unit, as in "limit_mw"."""
+    units = {"MW": ("mw", "mva"), "MWh": ("mwh",), "p.u.": ("pu",), "°": ("deg",)}.get(column.unit, ())
+    return {key(name) + unit for unit in ("", *units)}
+
+
+def other_names(table: Table) -> dict[str, str]:
+    """The column that each other name stands for, by its key."""
+    return {
+        spelling: column.name
+        for column in table.columns
+        for names in (
+            column.name,
+            _BY_COLUMN.get(column.name, ""),
+            _BY_TABLE.get((table.name, column.name), ""),
+        )
+        for name in names.split()
+        for spelling in _spellings(name, column) - {key(own.name) for own in table.columns}
+    }
+
+
+def headers_of(table: Table) -> list[str]:
+    """The names by which a table's header row is found."""
+    return [*(column.name for column in table.columns), *other_names(table)]
+
+
+def likely_limit(table: Table, header: str, absent: list[str]) -> str | None:
+    """The absent limit that an unknown column of numbers may well be."""
+    hints = ((name, _LIMITS.get((table.name, name))) for name in absent)
+    return next(
+        (name for name, hint in hints if hint is not None and re.search(hint, key(header)[:80])), None
+    )

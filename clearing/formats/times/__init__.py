@@ -1,0 +1,1 @@
+"""Tables with a row per period, and the many ways in which they say when a row is."""

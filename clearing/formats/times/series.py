@@ -1,0 +1,204 @@
+"""A sheet with a row per period: its periods, and its values in their order."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from math import nan
+
+import numpy as np
+import pandas as pd
+
+from clearing.cases.clock import aligned_rows
+from clearing.cases.schema import PERIODS, Column
+from clearing.cases.validation import PLACE
+from clearing.cases.zones import all_zones, clock_change
+from clearing.conventions.errors import InputError
+from clearing.formats.sheets.annotations import (
+    check_unit,
+    is_labelled_total,
+    is_remarks,
+    note_unread,
+    says_total,
+    split_units,
+    sums_up,
+    without_summary,
+)
+from clearing.formats.sheets.cells import CellError, is_blank
+from clearing.formats.sheets.opening import recognise
+from clearing.formats.sheets.sheet import Sheet, key
+from clearing.formats.times import cells
+from clearing.formats.times.day_rows import by_period
+from clearing.formats.times.layout import Layout, layout_of
+from clearing.formats.times.timeline import stated_times, timeline_of
+
+FACTOR = "factor"
+_OWN = [column.name for column in PERIODS.columns]
+
+
+def read_series(
+    sheet: Sheet, values: Column, members: Collection[str], *, own: bool = False, even: bool = True
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The periods as rows of the periods table, and a column of `values` per name, both in order of time.
+
+    With `own`, the sheet may have any column of the periods table. Unless `even`, its times may have gaps.
+    """
+    members = set(members)
+    sheet, units = split_units(sheet)
+    if (turned := by_period(sheet, members, FACTOR)) is not sheet:
+        sheet, units = turned, [""] * len(turned.header)
+    layout = layout_of(sheet, members, _OWN if own else ())
+    sheet = _without_totals(sheet, layout)
+    others = [at for at in range(len(sheet.header)) if at not in layout.positions]
+    unknown = [at for at in others if sheet.header[at] not in members and key(sheet.header[at]) != FACTOR]
+    remarks = {at for at in unknown if is_remarks(sheet.columns[at]) or _numbers_rows(sheet, at)}
+    note_unread(sheet, sorted(remarks), "holds no values")
+    named = [at for at in others if at not in remarks]
+    sheet.name_columns = {*layout.positions, *remarks} - set(layout.own.values())
+    for at in named:
+        header = sheet.header[at]
+        check_unit(sheet, "" if header in members else header, units[at], values)
+    sheet = _without_skipped_hour(sheet, layout, named)
+    periods = _periods(sheet, layout, units, even)
+    table = pd.DataFrame({at: sheet.numbers(at) for at in named}, index=range(len(sheet)))
+    return periods, table.set_axis([sheet.header[at] for at in named], axis=1).loc[periods.index]
+
+
+def read_periods(sheet: Sheet) -> pd.DataFrame:
+    """The periods table."""
+    sheet, units = split_units(sheet)
+    layout = layout_of(sheet, (), _OWN)
+    sheet = _without_totals(sheet, layout)
+    others = [at for at in range(len(sheet.header)) if at not in layout.positions]
+    for at in others:
+        if not is_remarks(sheet.columns[at]):
+            recognise(sheet.header[at], _OWN, sheet.header, sheet.label)
+    note_unread(sheet, others, "is not part of periods")
+    return _periods(sheet, layout, units, True)
+
+
+def _numbers_rows(sheet: Sheet, at: int) -> bool:
+    """Whether a column is the index that pandas writes."""
+    return not sheet.header[at] and sheet.texts(at).tolist() == list(map(str, range(len(sheet))))
+
+
+def _without_totals(sheet: Sheet, layout: Layout) -> Sheet:
+    clock = sorted(
+        at for at in layout.positions - set(layout.own.values()) if sheet.columns[at][:1].tolist() != [""]
+    )
+
+    def is_summary(row: int) -> bool:
+        if not clock:
+            return is_labelled_total(sheet, row) and sums_up(sheet, row)
+        cell = sheet.columns[clock[0]][row]
+        return says_total(cell) or (cell == "" and (is_labelled_total(sheet, row) or sums_up(sheet, row)))
+
+    return without_summary(sheet, is_summary)
+
+
+def _without_skipped_hour(sheet: Sheet, layout: Layout, named: list[int]) -> Sheet:
+    """ENTSO-E keeps rows without values for the hour that the clocks skip."""
+    if not (layout.dates and named) or sheet.columns[named[0]].dtype != object:
+        return sheet
+    skipped = np.zeros(len(sheet), bool)
+    blank = [row for row, cell in enumerate(sheet.columns[named[0]]) if is_blank(cell)]
+    for row in blank[:600]:
+        try:
+            time = cells.parse_time(sheet.columns[layout.dates[0].at][row], True, named_zones=False)
+        except CellError:
+            break
+        empty = (
+            time is not pd.NaT and not time.tzinfo and all(is_blank(sheet.columns[at][row]) for at in named)
+        )
+        skipped[row] = empty and any(
+            clock_change(z, time.to_pydatetime()).total_seconds() > 0 for z in all_zones()
+        )
+        if not skipped[row]:
+            break
+    return sheet.rows(~skipped)
+
+
+def _periods(sheet: Sheet, layout: Layout, units: list[str], even: bool) -> pd.DataFrame:
+    """Indexed by the sheet's rows."""
+    periods = pd.DataFrame({PLACE: sheet.places})
+    for name, at in layout.own.items():
+        check_unit(sheet, sheet.header[at], units[at], PERIODS.column(name))
+        periods[name] = sheet.numbers(at, nan)
+    if not len(sheet):
+        return periods
+    timed = "duration" in periods and periods["duration"].notna().any()
+    numbers = _period_numbers(sheet, layout)
+    if numbers is not None:
+        periods = periods.assign(hour=numbers).sort_values("hour", kind="stable")
+        sheet, layout = sheet.rows(periods.index.to_numpy()), replace(layout, hours=[])
+        if (timed or not even) and (times := stated_times(sheet, layout)) is not None:
+            return periods.assign(time=times)
+    timeline = timeline_of(sheet, layout, even and not timed)
+    if timeline is None:
+        return periods if numbers is not None else _by_hour_of_day(sheet, layout, periods, timed)
+    if numbers is not None:
+        sheet.refuse(
+            timeline.order != np.arange(len(sheet)), "hour and time are in different orders. Correct one."
+        )
+    periods = periods.iloc[timeline.order].assign(time=timeline.starts)
+    return (
+        periods
+        if timed or np.isnan(timeline.durations).any()
+        else periods.assign(duration=timeline.durations)
+    )
+
+
+def _period_numbers(sheet: Sheet, layout: Layout) -> np.ndarray | None:
+    """The column `hour`, where it numbers the periods and is not the hour of a date."""
+    plain = [column.at for column in layout.hours if key(sheet.header[column.at]) == "hour"]
+    dated = [
+        sheet.columns[column.at] for column in layout.dates if column.words & {"time", "stamp", "snapshot"}
+    ]
+    if not plain or "year" in layout.parts or len(dated) < len(layout.dates):
+        return None
+    if any(":" in str(cell) or str(cell)[:1].isalpha() for cell in sheet.columns[plain[0]][:1]):
+        return None
+    numbers = sheet.numbers(plain[0], nan)
+    if not dated:
+        return numbers
+    counts = (np.diff(np.sort(numbers)) == 1).all()
+    return numbers if counts and (len(sheet) == 1 or len(set(dated[0])) > 1) else None
+
+
+def _by_hour_of_day(sheet: Sheet, layout: Layout, periods: pd.DataFrame, timed: bool) -> pd.DataFrame:
+    """Without a date: hours give the periods' length, and intervals their order."""
+    if "interval" in layout.parts and not layout.hours:
+        numbers = sheet.numbers(layout.parts["interval"])
+        order = np.argsort(numbers, kind="stable")
+        problem = "the periods must rise by 1, or have a date beside them. Add the missing rows, or the date."
+        sheet.rows(order).refuse(np.diff(numbers[order], prepend=numbers.min() - 1) != 1, problem)
+        return periods.iloc[order]
+    if layout.parts.keys() - {"flag", "zone"}:
+        raise InputError(f"{sheet.label}: its columns do not give whole dates. Add a column `time`.")
+    if not layout.hours or timed:
+        return periods
+    try:
+        hours = sheet.parsed(layout.hours[0].at, cells.parse_hour, float)
+    except InputError as error:
+        raise InputError(f"{error} With its date, write it as 2020-01-31 13:00.") from None
+    steps = (np.diff(hours) * 60).round() % 1440
+    sheet.refuse(
+        np.append(False, (steps != steps[:1]) | (steps == 0)), "the hours are not evenly spaced. Add dates."
+    )
+    return periods.assign(duration=steps[0] / 60) if len(steps) else periods
+
+
+def aligned(clock: pd.DataFrame, values: pd.DataFrame, periods: pd.DataFrame, label: str) -> pd.DataFrame:
+    """A series in the order of the periods. One whose hours or times are not theirs is refused."""
+    if "time" in clock and "time" in periods and periods["time"].notna().all():
+        rows = aligned_rows(clock["time"], periods["time"], label, lambda row: clock[PLACE].iloc[row])
+        clock, values = clock.iloc[rows], values.iloc[rows]
+    if len(clock) != len(periods):
+        raise InputError(
+            f"{label} has {len(clock)} rows for {len(periods)} periods. Give one row per period."
+        )
+    if "hour" in clock and "hour" in periods and periods["hour"].notna().all():
+        for row in np.flatnonzero(clock["hour"].to_numpy() != periods["hour"].to_numpy()):
+            expected = periods["hour"].iloc[row]
+            raise InputError(
+                f"{clock[PLACE].iloc[row]}: the case has hour {expected:g} here. Make them agree."
+            )
+    return values.reset_index(drop=True)
