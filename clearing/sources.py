@@ -1,28 +1,40 @@
-"""Cases from files and by name."""
+"""Cases from files, by name, and from other tools' networks in memory."""
 
-from pathlib import Path
+from os import PathLike
+from typing import Any
 
 from clearing.cases.case import Case
 from clearing.conventions.errors import InputError, require_choice
 from clearing.examples.catalogue import example
-from clearing.formats.matpower.pglib import pglib_path
+from clearing.formats.matpower.libraries import located
 from clearing.formats.matpower.reader import SUSCEPTANCES, read_matpower
-from clearing.formats.pypsa.reader import is_pypsa_folder, read_pypsa
+from clearing.formats.pandapower import nets
+from clearing.formats.pandapower.reader import read_pandapower
+from clearing.formats.psse.reader import read_psse
+from clearing.formats.pypsa import exports
+from clearing.formats.pypsa.reader import read_pypsa
 from clearing.formats.sheets.opening import sheet_openers
 from clearing.formats.tables.reader import read_tables
 
+_WITH_TAPS = {".m": read_matpower, ".mat": read_matpower, ".raw": read_psse}
+"""The formats that give r, x and taps, and so leave a choice of susceptance."""
 
-def read_case(source: str | Path, *, susceptance: str | None = None) -> Case:
-    """Read a MATPOWER .m file, a PyPSA CSV folder, our own tables, "pglib:NAME" or "example:NAME".
 
-    `susceptance` is "matpower" (1/(x·tap), with phase shifts; the default), "reactance" (1/x) or "series"
-    (x/(r² + x²), as PowerModels). It applies to MATPOWER data; other formats state a line's reactance outright.
+def read_case(source: Any, *, susceptance: str | None = None) -> Case:
+    """Read a file or a folder, "matpower:NAME", "pglib:NAME", "example:NAME", or a PyPSA or pandapower network.
+
+    docs/formats.md lists the formats. `susceptance` is "matpower" (1/(x·tap), with phase shifts; the default),
+    "reactance" (1/x) or "series" (x/(r² + x²), as PowerModels). It applies to MATPOWER and PSS/E data; other
+    formats state a line's reactance outright.
     """
     require_choice("susceptance", susceptance or "matpower", SUSCEPTANCES)
+    if not isinstance(source, str | PathLike):
+        refuse_susceptance(susceptance, "a network in memory")
+        return _from_memory(source)
     if str(source).startswith("example:"):
         refuse_susceptance(susceptance, source)
         return example(str(source).removeprefix("example:"))
-    path = pglib_path(str(source)[6:]) if str(source).startswith("pglib:") else Path(source)
+    path = located(source)
     try:
         folder, exists = path.is_dir(), path.exists()
     except OSError as error:
@@ -31,16 +43,43 @@ def read_case(source: str | Path, *, susceptance: str | None = None) -> Case:
         ) from None
     if not exists:
         raise InputError(
-            f"{path}: there is no such file or folder. Give a path, pglib:NAME, example:NAME or rts-gmlc."
+            f"{path}: there is no such file or folder. "
+            "Give a path, matpower:NAME, pglib:NAME, example:NAME or rts-gmlc."
         )
-    if path.suffix.lower() == ".m" and not folder:
-        return read_matpower(path, susceptance or "matpower")
-    if not folder and path.suffix.lower() != ".xlsx":
+    kind = "" if folder else path.suffix.lower()
+    if kind in _WITH_TAPS:
+        return _WITH_TAPS[kind](path, susceptance or "matpower")
+    if not folder and kind not in (".xlsx", ".nc", ".json"):
         raise InputError(
-            f"{path}: this kind of file is not a case. Give a .m or .xlsx file, or a folder of CSV files."
+            f"{path}: this kind of file is not a case. "
+            "Give a .m, .mat, .raw, .json, .nc or .xlsx file, or a folder of CSV files."
         )
     refuse_susceptance(susceptance, source)
-    return read_pypsa(path) if folder and is_pypsa_folder(path) else read_tables(path, sheet_openers(path))
+    name = path.resolve().name if folder else path.stem
+    if kind == ".json":
+        return read_pandapower(nets.from_json(path), name)
+    if kind == ".nc":
+        return read_pypsa(exports.from_netcdf(path), name)
+    sheets = sheet_openers(path)
+    return (
+        read_pypsa(exports.from_sheets(sheets), name)
+        if exports.is_pypsa(sheets)
+        else read_tables(path, sheets)
+    )
+
+
+def _from_memory(network: Any) -> Case:
+    makers = {kind.__module__.split(".")[0] for kind in type(network).__mro__}
+    if "pypsa" in makers and hasattr(network, "snapshot_weightings"):
+        name = network.name or "network"
+        return read_pypsa(exports.from_network(network, name), name)
+    if "pandapower" in makers:
+        name = network.get("name") or "net"
+        return read_pandapower(nets.from_net(network, name), name)
+    raise InputError(
+        f"source: a {type(network).__name__} is not a case. Give a path, a name such as example:three-zone, "
+        "a pypsa.Network or a pandapower net."
+    )
 
 
 def refuse_susceptance(susceptance: str | None, source: object) -> None:

@@ -1,4 +1,4 @@
-"""An RTS-GMLC folder as a case."""
+"""An RTS-GMLC folder, as upstream lays it out or flat as Prescient does, as a case."""
 
 from importlib import resources
 from math import inf, nan
@@ -17,6 +17,7 @@ from rts_gmlc.series import locate, read_pointed
 
 _MARKETS = {"real-time": "REAL_TIME", "day-ahead": "DAY_AHEAD"}
 _RENEWABLE = ("PV", "RTPV", "WIND", "CSP")
+_UNFUELLED = (*_RENEWABLE, "HYDRO", "ROR", "SYNC_COND", "STORAGE")
 _TONNES_PER_POUND = 0.00045359237
 
 
@@ -63,7 +64,7 @@ def read_rts(
         owners = dict(zip(storage.texts("Storage"), storage.texts("GEN UID"), strict=True))
     available, area_loads, notices = read_pointed(source, _MARKETS[market], step, owners)
     generators, offers = _generators(gen, heat_rates == "curves")
-    stored = gen.texts("Unit Type") == "STORAGE"
+    stored = (gen.texts("Unit Type") == "STORAGE") | (gen.texts("Fuel", "") == "Storage")
     buses = {"name": bus.texts("Bus ID"), "reference": bus.texts("Bus Type", "") == "Ref", PLACE: bus.places}
     optional = {"shunt": "MW Shunt G", "x": "lng", "y": "lat"}
     return Case(
@@ -72,12 +73,16 @@ def read_rts(
         buses=buses | {name: bus.numbers(column, nan) for name, column in optional.items()},
         generators=generators[~stored],
         offers=offers[offers["generator"].isin(generators["name"][~stored])],
-        loads=_loads(bus, area_loads.columns),
+        loads=_loads(bus, area_loads.columns, notices),
         lines=_lines(branch, susceptance),
         dc_lines=_dc_lines(sheet("dc_branch", "UID")) if hvdc else None,
         series={"generators.p_max": available, "profiles": area_loads},
         notices=[
-            _left_out(list(generators["name"][stored]), heat_rates == "curves", hvdc),
+            _left_out(
+                list(generators["name"][stored]),
+                heat_rates == "curves",
+                hvdc or not locate(source, "dc_branch.csv").exists(),
+            ),
             *notices,
             *(notice for read in sheets for notice in read.notices),
         ],
@@ -102,8 +107,18 @@ def _left_out(stored: list[str], curves: bool, hvdc: bool) -> str:
 
 
 def _generators(gen: Sheet, curves: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
-    names, rating, fuel = gen.texts("GEN UID"), gen.numbers("PMax MW"), gen.numbers("Fuel Price $/MMBTU")
-    heat = gen.numbers("HR_avg_0") / 1000  # BTU/kWh to MMBTU/MWh
+    names, rating, fuel = gen.texts("GEN UID"), gen.numbers("PMax MW"), gen.numbers("Fuel Price $/MMBTU", nan)
+    heat, first = gen.numbers("HR_avg_0", nan), gen.numbers("HR_incr_1", 0)
+    # At a minimum output of 0, the average heat rate is the first incremental one.
+    heat = (
+        np.where((gen.numbers("Output_pct_0", nan) == 0) & (first > 0), first, heat) / 1000
+    )  # BTU/kWh to MMBTU/MWh
+    fuelled = (
+        ~np.isin(gen.texts("Unit Type"), _UNFUELLED) & (gen.texts("Fuel", "") != "Storage") & (fuel != 0)
+    )
+    problem = "a unit that burns fuel needs its Fuel Price $/MMBTU and HR_avg_0. Give both."
+    gen.refuse(fuelled & np.isnan(fuel + heat), problem)
+    fuel, heat = np.nan_to_num(fuel, posinf=inf), np.nan_to_num(heat, posinf=inf)
     cost, fixed, steps = fuel * heat, np.zeros(len(gen)), []
     if curves:
         count = next(k for k in range(1, len(gen.header)) if gen.find(f"HR_incr_{k}") is None)
@@ -135,22 +150,24 @@ def _generators(gen: Sheet, curves: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
     return pd.DataFrame(table), pd.DataFrame(steps, columns=["generator", "above", "price"])
 
 
-def _loads(bus: Sheet, areas: pd.Index) -> pd.DataFrame:
-    """Each bus's share of its area's load, with that load as its profile."""
+def _loads(bus: Sheet, areas: pd.Index, notices: list[str]) -> pd.DataFrame:
+    """Each bus's share of its area's load, with that load as its profile. An area without one keeps its MW Load."""
     loads = pd.DataFrame(
         {"bus": bus.texts("Bus ID"), "demand": bus.numbers("MW Load"), "profile": bus.texts("Area")}
     )
     loaded = (loads["demand"] != 0).to_numpy()
-    bus.refuse(
-        loaded & ~loads["profile"].isin(areas).to_numpy(),
-        "its area has no load series. Add a pointer to one.",
-    )
+    constant = ~loads["profile"].isin(areas)
+    if fixed := loads["profile"][loaded & constant].unique().tolist():
+        notices.append(
+            f"Area {listing(fixed)} has no load series, so its buses keep their MW Load in every period."
+        )
     totals = loads.groupby("profile")["demand"].sum()
     for area in areas.difference(totals.index[totals > 0]):
         raise InputError(
             f"{bus.label}: area {area} has a load series but no bus with MW Load. Give one some load."
         )
-    return loads.assign(demand=loads["demand"] / loads["profile"].map(totals))[loaded]
+    shares = loads["demand"] / loads["profile"].map(totals).mask(constant, 1)
+    return loads.assign(demand=shares, profile=loads["profile"].mask(constant, ""))[loaded]
 
 
 def _ends(sheet: Sheet) -> dict[str, object]:

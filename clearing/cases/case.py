@@ -212,7 +212,9 @@ class Case(Displayed):
         """SHA-256 of the data, whatever file they came from. Blank default columns do not count."""
         digest = hashlib.sha256()
         for key, frame in (self._tables | self._series).items():
-            defaults = {c.name: c.default for c in TABLES[key].columns} if key in TABLES else {}
+            columns = TABLES[key].columns if key in TABLES else ()
+            frame = frame.drop(columns=[column.name for column in columns if column.label])
+            defaults = {column.name: column.default for column in columns}
             defaults |= {"duration": 1.0} if key == "periods" else {}
             digest.update(repr((key, len(frame), frame.index[:1].tolist())).encode() if len(frame) else b"")
             for name, cells in frame.reset_index(drop=frame.index.name != "name").items():

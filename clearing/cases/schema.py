@@ -31,6 +31,8 @@ class Column:
     """Whether a series may give it a value per period."""
     all_or_none: bool = False
     """Whether it may be blank only if it is blank in every row."""
+    label: bool = False
+    """Whether it only helps to read other files, and so is no part of a case's fingerprint."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,9 @@ BUSES = Table("buses", (
     limit("computing_capacity", "MW", "Most load served here once links have acted", varies=True),
     number("x", "", "Position in figures", nan),
     number("y", "", "Position in figures", nan),
+    Column("area", "text", "What a MATPOWER change table means by its area", default="", label=True),
+    Column("zone", "text", "The same, for a table that names no area of the case", default="", label=True),
+    Column("source_row", "integer", "What such a table means by its row; its place if blank", default=nan, label=True),
 ))  # fmt: skip
 
 GENERATORS = Table("generators", (

@@ -5,7 +5,7 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.edits import link_sites, with_load_profile
-from clearing.formats.matpower.pglib import pglib_path
+from clearing.formats.matpower.libraries import located
 from clearing.formats.matpower.reader import read_matpower
 
 _SEED = 0
@@ -66,7 +66,7 @@ def thirty_bus_links() -> Case:
 
 def _drawn_day() -> Case:
     """PGLib's 30-bus api case over 24 hours, each load bidding 200 $/MWh for 75% to 125% of its level."""
-    case = read_matpower(pglib_path("case30_ieee__api"))
+    case = read_matpower(located("pglib:case30_ieee__api"))
     factors = np.random.default_rng(_SEED).uniform(0.75, 1.25, (24, len(case.loads)))
     case = case.replace(loads=case.loads.assign(bid=200), notices=[_NOTICE])
     return with_load_profile(case, pd.DataFrame(factors, columns=case.loads.index))
@@ -86,7 +86,7 @@ def thirty_bus_storage() -> Case:
 
 def duck_curve() -> Case:
     """Section 4.3 of the flexibility paper: PGLib's 14-bus case, with ramp limits and solar at each load."""
-    case = read_matpower(pglib_path("case14_ieee"))
+    case = read_matpower(located("pglib:case14_ieee"))
     hours = np.arange(24)
     shape = (
         np.interp(

@@ -1,6 +1,7 @@
 """The matrices of a MATPOWER case, with their columns by name and their rows by line of the file."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,25 +9,15 @@ import pandas as pd
 
 from clearing.cases.validation import PLACE, as_name
 from clearing.conventions.errors import InputError, listing
-from clearing.formats.matpower.matlab import Matrix, Unreadable, Value
+from clearing.formats.matlab.mat_files import read_mat
+from clearing.formats.matlab.script import read_variables
+from clearing.formats.matlab.values import Matrix, Unreadable, Value
+from clearing.formats.matpower.constants import INDEX_FUNCTIONS, NUMBERS
+from clearing.formats.text_files import decode, read_bytes
 
-COLUMNS = {
-    "bus": {"BUS_I": 1, "BUS_TYPE": 2, "PD": 3, "GS": 5},
-    "gen": {"GEN_BUS": 1, "GEN_STATUS": 8, "PMAX": 9, "PMIN": 10},
-    "branch": {
-        "F_BUS": 1,
-        "T_BUS": 2,
-        "BR_R": 3,
-        "BR_X": 4,
-        "RATE_A": 6,
-        "TAP": 9,
-        "SHIFT": 10,
-        "BR_STATUS": 11,
-    },
-    "dcline": {"F_BUS": 1, "T_BUS": 2, "BR_STATUS": 3, "PMIN": 10, "PMAX": 11, "LOSS0": 16, "LOSS1": 17},
-    "gencost": {"MODEL": 1, "NCOST": 4},
-    "dclinecost": {"MODEL": 1, "NCOST": 4},
-}
+TABLES = ("bus", "gen", "branch", "dcline", "gencost", "dclinecost")
+_WIDTHS = {"bus": 5, "gen": 10, "branch": 11, "dcline": 17, "gencost": 4, "dclinecost": 4, "chgtab": 7}
+"""The last column that is needed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +27,12 @@ class CaseMatrix:
     values: np.ndarray
     lines: np.ndarray
 
+    @property
+    def _place(self) -> str:
+        return f"{self.label}, {'row' if self.label.lower().endswith('.mat') else 'line'}"
+
     def __getitem__(self, column: str) -> np.ndarray:
-        values = self.values[:, COLUMNS[self.name][column] - 1]
+        values = self.values[:, NUMBERS[f".{column}" if self.name == "dcline" else column] - 1]
         self.refuse(np.isnan(values), f"{column} is NaN. Give a number.")
         return values
 
@@ -48,21 +43,28 @@ class CaseMatrix:
         return CaseMatrix(self.name, self.label, self.values[chosen], self.lines[chosen])
 
     def frame(self, **columns: Any) -> pd.DataFrame:
-        return pd.DataFrame(
-            columns | {PLACE: [f"{self.label}, line {line} ({self.name})" for line in self.lines]}
-        )
+        return pd.DataFrame(columns | {PLACE: [f"{self._place} {line} ({self.name})" for line in self.lines]})
 
     def refuse(self, bad: Any, problem: str) -> None:
-        if np.any(bad):
-            raise InputError(f"{self.label}, line {listing(self.lines[bad], 3)} ({self.name}): {problem}")
+        """`bad` marks rows, or lists their positions."""
+        if self.lines[bad].size:
+            raise InputError(f"{self._place} {listing(self.lines[bad], 3)} ({self.name}): {problem}")
+
+
+def file_variables(path: Path) -> tuple[dict[str, Value], str]:
+    """The variables of a .m or .mat file, and the name of the one that it returns, if it says so."""
+    if path.suffix.lower() == ".mat":
+        return read_mat(path), ""
+    return read_variables(decode(read_bytes(path), path)[0], str(path), INDEX_FUNCTIONS)
 
 
 def case_fields(values: dict[str, Value], result: str) -> dict[str, Value]:
     """The fields of the case's struct or, in version 1, the file's own variables."""
     structs = [name.removesuffix(".bus") for name in values if name.endswith(".bus")]
-    struct = result or next(iter(structs), "" if "bus" in values else "mpc")
+    struct = result or ("mpc" if "mpc" in structs else next(iter(structs), "" if "bus" in values else "mpc"))
     if not struct:
-        return {name: value for name, value in values.items() if name in COLUMNS or name == "baseMVA"}
+        own = {name: value for name, value in values.items() if name in TABLES or name == "baseMVA"}
+        return own | {"version": Matrix(np.ones((1, 1)), np.ones(1, int))}
     if isinstance(whole := values.get(struct), Unreadable):
         raise InputError(whole.message)
     return {
@@ -74,11 +76,11 @@ def case_fields(values: dict[str, Value], result: str) -> dict[str, Value]:
 
 def field_matrix(fields: dict[str, Value], name: str, label: str) -> Matrix:
     value = fields.get(name)
-    if value is None and name.startswith("dcline"):
+    if value is None and name in ("gencost", "dcline", "dclinecost"):
         return Matrix(np.empty((0, 0)), np.empty(0, int))
     if value is None:
         raise InputError(
-            f"{label}: mpc.{name} is missing. A MATPOWER case needs baseMVA, bus, gen, branch and gencost."
+            f"{label}: mpc.{name} is missing. A MATPOWER case needs baseMVA, bus, gen and branch."
         )
     if isinstance(value, Unreadable):
         raise InputError(value.message)
@@ -86,15 +88,23 @@ def field_matrix(fields: dict[str, Value], name: str, label: str) -> Matrix:
 
 
 def case_matrix(fields: dict[str, Value], name: str, label: str) -> CaseMatrix:
-    matrix, width = field_matrix(fields, name, label), max(COLUMNS[name].values())
-    table = CaseMatrix(
-        name, label, matrix.values if matrix.values.size else np.empty((0, width)), matrix.lines
-    )
+    matrix, width = field_matrix(fields, name, label), _WIDTHS[name]
+    if not matrix.values.size:
+        return CaseMatrix(name, label, np.empty((0, width)), np.empty(0, int))
+    table = CaseMatrix(name, label, matrix.values, matrix.lines)
     if table.values.dtype != float or table.values.shape[1] < width:
         raise InputError(
-            f"{label}, line {table.lines[0]}: {name} needs at least {width} columns of numbers. Add them."
+            f"{table._place} {table.lines[0]}: {name} needs at least {width} columns of numbers. Add them."
         )
     return table
+
+
+def is_version_1(fields: dict[str, Value], tables: dict[str, CaseMatrix]) -> bool:
+    """As MATPOWER's loadcase decides it."""
+    version = fields.get("version")
+    if isinstance(version, Matrix) and version.values.size:
+        return as_name(version.values.flat[0]) == "1"
+    return tables["gen"].values.shape[1] < 21
 
 
 def row_labels(fields: dict[str, Value], name: str, count: int) -> list[str]:

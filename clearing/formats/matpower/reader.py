@@ -1,6 +1,7 @@
 """A MATPOWER case file, versions 1 and 2, as a case (MATPOWER User's Manual, appendix B)."""
 
-from math import inf
+from dataclasses import replace
+from math import inf, nan
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +12,18 @@ from clearing.cases.case import Case
 from clearing.cases.schema import BASE_MVA
 from clearing.cases.topology import reference_buses
 from clearing.conventions.errors import InputError, listing, require_choice
+from clearing.formats.matlab.values import Value
 from clearing.formats.matpower.costs import Cost, read_cost
-from clearing.formats.matpower.matlab import Value, read_assignments
 from clearing.formats.matpower.matrices import (
-    COLUMNS,
+    TABLES,
     CaseMatrix,
     case_fields,
     case_matrix,
     field_matrix,
+    file_variables,
+    is_version_1,
     row_labels,
 )
-from clearing.formats.text_files import decode, read_bytes
 
 SUSCEPTANCES = ("matpower", "reactance", "series")
 _DESCRIPTIVE = {
@@ -49,13 +51,18 @@ def line_reactances(r: np.ndarray, x: np.ndarray, tap: np.ndarray, susceptance: 
 
 def read_matpower(path: Path, susceptance: str = "matpower") -> Case:
     label = str(path)
-    fields = case_fields(*read_assignments(decode(read_bytes(path), path)[0], label))
-    tables = {name: case_matrix(fields, name, label) for name in COLUMNS}
+    fields = case_fields(*file_variables(path))
+    tables = {name: case_matrix(fields, name, label) for name in TABLES}
     base = field_matrix(fields, "baseMVA", label).values
     if base.size != 1 or base.dtype != float or not 0 < base.item() < inf:
         raise InputError(f"{label}: baseMVA is not one positive number. Give one, such as 100.")
+    if is_version_1(
+        fields, tables
+    ):  # what follows these columns is a solution, not angle limits or ramp rates
+        for name, width in (("gen", 10), ("branch", 11)):
+            tables[name] = replace(tables[name], values=tables[name].values[:, :width])
     notices = []
-    if extra := sorted({name.split(".")[0] for name in fields} - COLUMNS.keys() - _DESCRIPTIVE):
+    if extra := sorted({name.split(".")[0] for name in fields} - set(TABLES) - _DESCRIPTIVE):
         notices.append(f"{path.name}: these fields are not modelled and are left out: {listing(extra, 12)}.")
 
     bus = tables["bus"]
@@ -63,6 +70,7 @@ def read_matpower(path: Path, susceptance: str = "matpower") -> Case:
         ~np.isin(bus["BUS_TYPE"], (1, 2, 3, 4)), "BUS_TYPE is not 1, 2, 3 or 4. Check the row's columns."
     )
     bus.refuse(pd.Series(bus["BUS_I"]).duplicated().to_numpy(), "the bus number is used twice. Renumber one.")
+    rows = np.flatnonzero(bus["BUS_TYPE"] != _ISOLATED) + 1
     isolated, bus = bus.rows(bus["BUS_TYPE"] == _ISOLATED), bus.rows(bus["BUS_TYPE"] != _ISOLATED)
     if len(isolated.lines):
         notices.append(
@@ -75,7 +83,15 @@ def read_matpower(path: Path, susceptance: str = "matpower") -> Case:
         case = Case(
             name=path.stem,
             buses=bus.frame(
-                name=bus.names("BUS_I"), reference=bus["BUS_TYPE"] == _REFERENCE, shunt=bus["GS"]
+                name=bus.names("BUS_I"),
+                reference=bus["BUS_TYPE"] == _REFERENCE,
+                shunt=bus["GS"],
+                source_row=rows if len(isolated.lines) else nan,
+                **{
+                    name: bus.values[:, at]
+                    for name, at in (("area", 6), ("zone", 10))
+                    if at < bus.values.shape[1]
+                },
             ),
             loads=loaded.frame(bus=loaded.names("BUS_I"), demand=loaded["PD"]),
             lines=_lines(tables["branch"], isolated["BUS_I"], base.item(), susceptance),
@@ -121,7 +137,7 @@ def _generators(
     gen: CaseMatrix, costs: CaseMatrix, isolated: np.ndarray, fields: dict[str, Value], notices: list[str]
 ) -> dict[str, Any]:
     count = len(gen.lines)
-    if len(costs.lines) not in (count, 2 * count):
+    if len(costs.lines) not in (0, count, 2 * count):
         raise InputError(
             f"{gen.label}: gencost has {len(costs.lines)} rows for {count} generators. Give one each."
         )
@@ -132,9 +148,10 @@ def _generators(
         names = [f"G{bus}#{k + 1}" if k else f"G{bus}" for bus, k in zip(buses, repeat, strict=True)]
     fuels = row_labels(fields, "genfuel", count)
     rows = np.flatnonzero(_in_service(gen, "GEN_STATUS", isolated, "GEN_BUS"))
-    terms, gen = [read_cost(costs, row) for row in rows.tolist()], gen.rows(rows)
+    terms = [read_cost(costs, row) if len(costs.lines) else Cost(linear=nan) for row in rows.tolist()]
+    gen = gen.rows(rows)
     gen.refuse(gen["PMIN"] > gen["PMAX"], "PMIN is above PMAX. Lower PMIN or raise PMAX.")
-    if gen.values[:, 16:19].any() or costs.values[rows, 1:3].any():
+    if gen.values[:, 16:19].any() or (len(costs.lines) and costs.values[rows, 1:3].any()):
         notices.append(
             f"{Path(gen.label).name}: ramp rates and start-up costs are left out, as in MATPOWER's own OPF."
         )
@@ -161,19 +178,23 @@ def _dc_lines(lines: CaseMatrix, costs: CaseMatrix, isolated: np.ndarray, notice
     terms = [read_cost(costs, row) if len(costs.lines) else Cost() for row in rows.tolist()]
     for row, term in zip(rows, terms, strict=True):
         if term.quadratic or term.constant or term.steps:
-            costs.refuse(
-                np.arange(len(costs.lines)) == row, "only a cost per MW is modelled. Remove the other terms."
-            )
+            costs.refuse([row], "only a cost per MW is modelled. Remove the other terms.")
     lines = lines.rows(rows)
     if ((lines["PMIN"] < 0) & (lines["LOSS1"] != 0)).any():
         notices.append(
             "A dcline with losses may run backwards, where MATPOWER's loss formula makes them gains."
         )
+    lines.refuse(lines["LOSS1"] >= 1, "LOSS1 loses all of the flow. Give a share below 1.")
+    # A negative limit bounds the flow at the far end, as in the manual and in toggle_dcline.
+    low, high = (
+        np.where(limit < 0, (limit + lines["LOSS0"]) / (1 - lines["LOSS1"]), limit)
+        for limit in (lines["PMIN"], lines["PMAX"])
+    )
     return lines.frame(
         from_bus=lines.names("F_BUS"),
         to_bus=lines.names("T_BUS"),
-        p_min=lines["PMIN"],
-        p_max=lines["PMAX"],
+        p_min=low,
+        p_max=high,
         fixed_loss=lines["LOSS0"],
         loss_rate=lines["LOSS1"],
         cost=[term.linear for term in terms],

@@ -22,7 +22,10 @@ def sheet_openers(path: Path) -> list[tuple[str, Opener]]:
         files = [
             file for file in sorted(path.iterdir()) if file.suffix.lower() == ".csv" and file.name[0] != "."
         ]
-        return [(file.stem, partial(read_sheet, file, numeric=file.stem in SERIES)) for file in files]
+        return [
+            (file.stem, partial(read_sheet, file, numeric=file.stem in SERIES or "-" in file.stem))
+            for file in files
+        ]
     if path.suffix.lower() == ".xlsx":
         sheets = read_workbook(path).items()
         return [

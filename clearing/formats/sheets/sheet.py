@@ -87,7 +87,7 @@ class Sheet:
         """Some of its rows. Their notices go to this sheet."""
         return replace(self, columns=[column[chosen] for column in self.columns], lines=self.lines[chosen])
 
-    def refuse(self, bad: np.ndarray, problem: str) -> None:
+    def refuse(self, bad: Any, problem: str) -> None:
         if bad.any():
             raise InputError(f"{self.place} {listing(self.lines[bad], 3)}: {problem}")
 

@@ -7,6 +7,8 @@ from clearing.cases.edits import with_load_profile
 from clearing.cases.periods import says_nothing
 from clearing.cases.schema import PROFILES, SERIES, TABLES
 from clearing.conventions.errors import InputError, require_choice
+from clearing.formats.matpower.change_tables import with_change_table
+from clearing.formats.matpower.libraries import located
 from clearing.formats.sheets.opening import open_sheet
 from clearing.formats.sheets.sheet import key
 from clearing.formats.sheets.typed_rows import read_rows
@@ -23,7 +25,12 @@ def add_table(case: Case, table: str, path: str | Path) -> Case:
 
 
 def add_load_profile(case: Case, path: str | Path) -> Case:
-    """Apply `with_load_profile` from a file: when each row is, optionally duration and weight, and factors."""
+    """Apply `with_load_profile` from a file: when each row is, optionally duration and weight, and factors.
+
+    A .m or .mat file, or "matpower:NAME", is a MATPOWER change table of loads.
+    """
+    if (path := located(path)).suffix.lower() in (".m", ".mat"):
+        return with_change_table(case, path)
     members, fresh = {*case.loads.index, *case.loads["bus"]}, len(case.hours) == 1
     sheet = open_sheet(path, "profile", [*USUAL_HEADERS, FACTOR])
     undated = case.periods["time"].isna().all()

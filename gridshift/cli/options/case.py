@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 
 _CASES = (
-    "A .m or .xlsx file; a folder of tables, of PyPSA or of RTS-GMLC; rts-gmlc; pglib:NAME; or example:NAME."
+    "A .m, .mat, .raw, .json, .nc or .xlsx file; a folder of tables, of PyPSA, of RTS-GMLC or of Prescient; "
+    "rts-gmlc; matpower:NAME; pglib:NAME; or example:NAME."
 )
 CaseName = Annotated[str, typer.Argument(metavar="CASE", help=_CASES)]
 OptionalCase = Annotated[str | None, typer.Argument(metavar="[CASE]", help=_CASES, show_default=False)]
@@ -28,7 +29,9 @@ class CaseOptions(OptionGroup):
     susceptance: Annotated[
         str | None, option("1/(x·tap) with phase shifts; 1/x; or x/(r²+x²).", "matpower|reactance|series")
     ] = None
-    profile: Annotated[Path | None, option("Multiply demand by a factor per period.", "FILE")] = None
+    profile: Annotated[
+        Path | None, option("Demand by period: a table of factors, or a MATPOWER change table.", "FILE")
+    ] = None
     links: Annotated[Path | None, option("Add the virtual links in this table.", "FILE")] = None
     storage: Annotated[Path | None, option("Add the storage units in this table.", "FILE")] = None
     market: Annotated[

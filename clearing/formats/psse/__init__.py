@@ -1,0 +1,1 @@
+"""PSS/E's power flow data."""

@@ -1,0 +1,161 @@
+"""A network's tables by their titles in a CSV export, from a folder, a workbook, a netCDF file or memory."""
+
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clearing.cases.schema import TABLES
+from clearing.conventions.errors import InputError
+from clearing.conventions.size_limits import MAX_CELLS, MAX_TABLE_ROWS, require_size
+from clearing.formats.pypsa.attributes import COMPONENTS
+from clearing.formats.sheets.arrays import sheet_of
+from clearing.formats.sheets.column_names import headers_of
+from clearing.formats.sheets.opening import Opener
+from clearing.formats.sheets.sheet import key
+from clearing.formats.text_files import read_bytes
+
+Openers = dict[str, Opener]
+
+_SHORT_TITLES = {
+    "storage_units-soc_set": "storage_units-state_of_charge_set",
+    "storage_units-eff_dispatch": "storage_units-efficiency_dispatch",
+}
+"""A worksheet's title has at most 31 letters."""
+
+
+def is_pypsa(sheets: list[tuple[str, Opener]]) -> bool:
+    """Whether a folder or workbook is PyPSA's: by its titles, or else by columns that are all PyPSA's and not ours."""
+    openers = dict(sheets)
+    if openers.keys() & {"network", "snapshots"}:
+        return True
+    if (
+        "buses" not in openers
+        or {key(title).split(".")[0] for title in openers}
+        & ({*map(key, TABLES), "about", "profiles"} - COMPONENTS.keys())
+        or any("." in title for title in openers)
+    ):
+        return False
+    marked = False
+    for name in [name for name in ("generators", "loads", "lines", "links") if name in openers]:
+        theirs = COMPONENTS[name].names
+        with suppress(InputError):
+            header = set(openers[name](theirs).header)
+            if set(map(key, header - set(theirs))) & set(map(key, headers_of(TABLES[name]))):
+                return False
+            marked = marked or bool(header & {"p_nom", "p_set", "bus0"})
+            continue
+        return False
+    return marked
+
+
+def from_sheets(sheets: list[tuple[str, Opener]]) -> Openers:
+    return {_SHORT_TITLES.get(title, title): opener for title, opener in sheets}
+
+
+def _opener(label: str, columns: Iterable[tuple[Any, Any]], names: Any = None) -> Opener:
+    return lambda _: sheet_of(label, columns, names)
+
+
+def _series(place: str, names: Iterable[Any], values: np.ndarray) -> Opener:
+    return _opener(place, [("", np.arange(len(values))), *zip(names, np.transpose(values), strict=False)])
+
+
+def _present(place: str) -> Opener:
+    return _opener(place, [("name", [1])])
+
+
+def from_network(network: Any, label: str) -> Openers:
+    """Not by way of an export, which leaves out a series at the default even where the static value is not."""
+    from pypsa import __version__ as version
+
+    weights = network.snapshot_weightings.reset_index()
+    openers = {
+        "snapshots": _opener(f"{label} snapshots", list(weights.items())),
+        "network": _opener(label, [("pypsa_version", [version])]),
+    }
+    if getattr(network, "has_scenarios", False):
+        return openers | {"scenarios": _present(label)}
+    for components in network.components.values():
+        name, static = components.list_name, components.static
+        if not len(static) or name == "networks":
+            continue
+        openers[name] = _opener(f"{label} {name}", [("name", static.index), *static.items()], static.index)
+        for attribute, frame in components.dynamic.items():
+            if len(frame.columns):
+                values = frame.reindex(network.snapshots).to_numpy()
+                openers[f"{name}-{attribute}"] = _series(
+                    f"{label} {name}_t.{attribute}", frame.columns, values
+                )
+        for attribute, frame in getattr(components, "piecewise", {}).items():
+            if not frame.empty:
+                openers[f"{name}-{attribute}-pw"] = _present(f"{label} {name}.{attribute}")
+    return openers
+
+
+def from_netcdf(path: Path) -> Openers:
+    variables, version = _netcdf_variables(path)
+    if "buses_i" not in variables:
+        raise InputError(f"{path} has no buses. Give a file that PyPSA's export_to_netcdf wrote.")
+    times = [
+        (name.removeprefix("snapshots_"), v) for name, v in variables.items() if name.startswith("snapshots_")
+    ]
+    if "snapshots" in variables and "snapshots_snapshot" not in variables:
+        times.append(("snapshot", variables["snapshots"]))
+    openers = {"network": _opener(str(path), [("pypsa_version", [version])])}
+    if times:
+        openers["snapshots"] = _opener(f"{path} snapshots", times)
+    for variable, title in (("scenario_weight", "scenarios"), ("investment_periods", "investment_periods")):
+        if variable in variables and variables[variable].size:
+            return openers | {title: _present(str(path))}
+    for index in [name for name in variables if name.endswith("_i") and not re.search("_t_|_pw_", name)]:
+        stem = index.removesuffix("_i")
+        own = {
+            name.removeprefix(f"{stem}_"): v for name, v in variables.items() if name.startswith(f"{stem}_")
+        }
+        static = [(name, v) for name, v in own.items() if name != "i" and not name.startswith(("t_", "pw_"))]
+        openers[stem] = _opener(f"{path} {stem}", [("name", own["i"]), *static], own["i"].ravel())
+        for name, values in own.items():
+            if name.startswith("t_") and not name.endswith("_i"):
+                members = own.get(f"{name}_i", np.empty(()))
+                if values.ndim != 2 or members.shape != values.shape[1:]:
+                    raise InputError(
+                        f"{path}: {stem}_{name} is not a table of snapshots by names. Export it again."
+                    )
+                openers[f"{stem}-{name[2:]}"] = _series(f"{path} {stem}_{name}", members, values)
+            elif name.startswith("pw_") and values.dtype.kind == "f":
+                openers[f"{stem}-{name[3:]}-pw"] = _present(f"{path} {stem}_{name}")
+    return openers
+
+
+def _netcdf_variables(path: Path) -> tuple[Mapping[str, np.ndarray], str]:
+    try:
+        from netCDF4 import Dataset, chartostring
+    except ImportError:
+        raise InputError(f"{path} needs the netCDF library. Run: pip install 'gridshift[netcdf]'") from None
+    data, variables = read_bytes(path), {}
+    try:
+        with Dataset("network", memory=data) as file:
+            file.set_auto_mask(False)
+            shapes = [variable.shape for variable in file.variables.values()]
+            rows, cells = (
+                max(map(max, filter(None, shapes)), default=0),
+                sum(np.prod(s, dtype=float) for s in shapes),
+            )
+            require_size(f"{path}: its number of rows", rows, MAX_TABLE_ROWS, "Use a smaller case.")
+            require_size(f"{path}: its number of values", cells, MAX_CELLS, "Use fewer snapshots.")
+            for name, variable in file.variables.items():
+                values = np.asarray(variable[:])
+                unit, _, origin = str(getattr(variable, "units", "")).partition(" since ")
+                if origin:
+                    values = (pd.Timestamp(origin) + pd.to_timedelta(values, unit)).to_numpy()
+                variables[name] = chartostring(values) if values.dtype == "S1" and values.ndim > 1 else values
+            return variables, str(getattr(file, "network_pypsa_version", ""))
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError, TypeError, AttributeError, OverflowError, KeyError) as error:
+        raise InputError(f"{path}: not a readable netCDF file ({error}). Export the network again.") from None
