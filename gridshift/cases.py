@@ -25,8 +25,8 @@ def load_case(
 ) -> Case:
     """Open "rts-gmlc", an RTS-GMLC folder, or anything that `clearing.read_case` takes.
 
-    `profile`, `links` and `storage` are files that add to it; `profile` may also be "matpower:NAME".
-    The last four arguments are for RTS-GMLC.
+    `profile`, `links` and `storage` are files that add to it; `profile` may also be "matpower:NAME". The last
+    four arguments are for RTS-GMLC.
 
     >>> len(load_case("example:three-zone", capacity_scale=2).buses)
     3

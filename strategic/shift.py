@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case
+from clearing.cases.clock import hour_and_time
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import NoAnswer, listing, require_choice
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
@@ -40,6 +41,11 @@ class ShiftResult(Displayed):
     solver: str
     _rows: pd.DataFrame
     _outcomes: Outcomes
+
+    @property
+    def time(self) -> pd.Timestamp:
+        """The start of the hour on the case's own clock; NaT if it has none."""
+        return self.case.periods["time"].iloc[0]
 
     @property
     def policies(self) -> pd.DataFrame:
@@ -132,7 +138,7 @@ class ShiftResult(Displayed):
         verdict = self.reason or ("misaligned" if self.misaligned else "aligned")
         alpha = "" if self.alpha is None else f", α = {self.alpha:g}"
         table = self._rows[["system_cost", "flexible_payment"]].join(self.shifts.add_prefix("shift "))
-        return f"{self.case.name}, hour {self.hour}{alpha}: {verdict}", table
+        return f"{self.case.name}, hour {hour_and_time(self.hour, self.time)}{alpha}: {verdict}", table
 
 
 def solve_shift(

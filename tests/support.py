@@ -19,6 +19,7 @@ from gridshift.cli import app
 
 ROOT = Path(__file__).parent.parent
 CASES = Path(__file__).parent / "cases"
+SAMPLES = Path(__file__).parent / "samples"
 ZONES = {1: 200, 2: 200, 3: 400}
 ZONE_FLAGS = ["--site", "1:200", "--site", "2:200", "--site", "3:400"]
 COMMAND = [sys.executable, "-m", "gridshift"]
@@ -65,6 +66,18 @@ def cleared_or_rejected(case, **options):
 
 def tens(low, high):
     return st.integers(low // 10, high // 10).map(lambda count: 10.0 * count)
+
+
+@st.composite
+def damaged(draw, whole, pieces):
+    """Text or bytes with up to three stretches cut out, doubled, or replaced by some of these pieces."""
+    for _ in range(draw(st.integers(1, 3))):
+        start, length = draw(st.integers(0, len(whole))), draw(st.integers(0, 12))
+        new = whole[:0].join(
+            draw(st.lists(st.sampled_from([*pieces, whole[start : start + length]]), max_size=3))
+        )
+        whole = whole[:start] + new + whole[start + length :]
+    return whole
 
 
 @st.composite

@@ -26,6 +26,11 @@ def shown(time: pd.Timestamp) -> str:
     return time.isoformat(" ", "seconds" if time.second else "minutes")
 
 
+def hour_and_time(hour: int, time: pd.Timestamp) -> str:
+    """A period for people: its number, and its start on the case's own clock if it has one."""
+    return f"{hour}" if pd.isna(time) else f"{hour} ({shown(time)})"
+
+
 def repeats(times: Any) -> np.ndarray:
     """How often each time has stood before it."""
     return pd.Series(0, pd.DatetimeIndex(times)).groupby(level=0).cumcount().to_numpy()

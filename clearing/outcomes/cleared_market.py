@@ -70,6 +70,12 @@ class Clearing(Displayed):
         return -self.objective
 
     @property
+    def times(self) -> pd.DataFrame:
+        """The start of each period on the case's own clock; no rows unless all have one."""
+        times = self.case.periods[["time"]]
+        return times if times["time"].notna().all() else times.iloc[:0]
+
+    @property
     def energy_prices(self) -> pd.DataFrame:
         """The price at the reference bus of each bus's island."""
         return self.prices.iloc[:, reference_buses(self.case)].set_axis(self.prices.columns, axis=1)
@@ -130,7 +136,7 @@ class Clearing(Displayed):
         return self._values("spill")
 
     @property
-    def co2_caps(self) -> pd.DataFrame:
+    def co2_prices(self) -> pd.DataFrame:
         """For each cap, the tonnes `emitted` and the `price` of CO2 in $/t."""
         rows, solution = self._program.rows["co2"], self._solution
         emitted = self._program.activity(solution.values)[rows.index]

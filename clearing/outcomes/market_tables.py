@@ -9,9 +9,9 @@ from clearing.outcomes.volatility import volatility
 _OVER_TIME = (
     "prices", "energy_prices", "congestion_prices", "price_low", "price_high", "computing_prices", "dispatch",
     "served", "shed", "flows", "dc_flows", "link_flows", "charge", "discharge", "net_charge", "state_of_charge",
-    "spill",
+    "spill", "times",
 )  # fmt: skip
-_OTHERS = ("settlement", "storage_transfers", "storage_pay", "simultaneous", "co2_caps")
+_OTHERS = ("settlement", "storage_transfers", "storage_pay", "simultaneous", "co2_prices")
 NAMES = (*_OVER_TIME, *_OTHERS, "volatility", "audit")
 
 

@@ -15,15 +15,32 @@ def _bus_ticks(buses: pd.Index, most: int) -> tuple[range, list[str]]:
     return ticks, [literal(buses[tick], 12) for tick in ticks]
 
 
-def plot_price_map(prices: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """A result's `prices` by bus and period."""
+def _period_ticks(ax: Axes, times: pd.DataFrame | None) -> None:
+    """Periods stay evenly spaced by their numbers. Their `times` label them, across a change of the clocks too."""
+    if times is None or times.empty:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        return
+    starts = times["time"]
+    stride = next(
+        (size for size in (1, 2, 3, 4, 6, 12) if len(starts) <= 6 * size), 24 * -(-len(starts) // 144)
+    )
+    ticks = starts.iloc[::stride]
+    ax.set_xticks(ticks.index, ticks.dt.strftime("%H:%M\n%Y-%m-%d"), fontsize=8)
+    offsets = " or ".join(f"{text[:3]}:{text[3:]}" for text in starts.dt.strftime("%z").unique() if text)
+    ax.set_xlabel(f"Start of the period (UTC{offsets})" if offsets else "Start of the period")
+
+
+def plot_price_map(
+    prices: pd.DataFrame, ax: Axes | None = None, *, times: pd.DataFrame | None = None
+) -> Axes:
+    """A result's `prices` by bus and period, labelled by its `times`."""
     ax = prepared(ax, "Prices over space and time", "Period", "Bus")
     extent = prices.index[0] - 0.5, prices.index[-1] + 0.5, len(prices.columns) - 0.5, -0.5
     image = ax.imshow(
         prices.to_numpy().T.round(6), "cividis", aspect="auto", interpolation="nearest", extent=extent
     )
     ax.set_yticks(*_bus_ticks(prices.columns, 15))
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    _period_ticks(ax, times)
     colour_bar(ax, image, _PRICE)
     return ax
 
@@ -34,8 +51,12 @@ def plot_prices(
     *,
     low: pd.DataFrame | None = None,
     high: pd.DataFrame | None = None,
+    times: pd.DataFrame | None = None,
 ) -> Axes:
-    """A result's `prices` over time, or by bus if there is one period. `low` and `high` are its price ranges."""
+    """A result's `prices` over time, or by bus if there is one period.
+
+    `low` and `high` are its price ranges, and `times` its times.
+    """
     by_bus = len(prices) == 1
     ax = prepared(ax, "Prices", "Bus" if by_bus else "Period", _PRICE)
     x = np.arange(len(prices.columns)) if by_bus else prices.index.to_numpy()
@@ -56,10 +77,10 @@ def plot_prices(
             linewidth=0,
             label="lowest to highest bus",
         )
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        _period_ticks(ax, times)
     if low is not None and high is not None:
         ends = (low.iloc[0], high.iloc[0]) if by_bus else (low.min(axis=1), high.max(axis=1))
-        known = np.concatenate([prices.to_numpy().ravel(), *(end[np.isfinite(end)] for end in ends)])
+        known = np.concatenate([prices.dropna().to_numpy().ravel(), *(end[np.isfinite(end)] for end in ends)])
         room = 0.1 * np.ptp(known) + 1
         limits = known.min() - room, known.max() + room
         ax.vlines(

@@ -101,6 +101,7 @@ def plot_misalignment_map(study: "Study", ax: Axes | None = None, *, alpha: floa
     """The rise in system cost of each misaligned period, by day and time of day."""
     alpha = study.checked_alpha(alpha)
     rows = study.read(["hour", "time", "misaligned"], policy="strategic", alpha=alpha)
+    rows["time"] = rows["time"].dt.tz_localize(None)  # as the case's own clock shows it
     dated = rows["time"].notna().all()
     first = rows["time"].iloc[0].normalize() if dated else None
     elapsed = (rows["time"] - first) / pd.Timedelta(hours=1) if dated else rows["hour"] * study.step

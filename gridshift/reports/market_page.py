@@ -32,9 +32,17 @@ def market_page(path: Path) -> dict[str, Any]:
         f"Prices run from {rounded(spread['min'])} to {rounded(spread['max'])} $/MWh, with a "
         f"mean of {rounded(spread['mean'])} and a standard deviation of {rounded(spread['std'])}."
     )
-    draws = [partial(figures.plot_prices, prices, low=table("price_low"), high=table("price_high"))]
+    draws = [
+        partial(
+            figures.plot_prices,
+            prices,
+            low=table("price_low"),
+            high=table("price_high"),
+            times=table("times"),
+        )
+    ]
     if len(prices) > 1:
-        draws.append(partial(figures.plot_price_map, prices))
+        draws.append(partial(figures.plot_price_map, prices, times=table("times")))
     largest = settlement.iloc[settlement["revenue"].abs().to_numpy().argsort(kind="stable")[::-1][:MOST_ROWS]]
     tables = [
         ("By kind of participant, in $", settlement.groupby("kind", sort=False).sum()),
@@ -43,6 +51,8 @@ def market_page(path: Path) -> dict[str, Any]:
             largest.set_axis([" ".join(key) for key in largest.index]),
         ),
     ]
+    if (caps := table("co2_prices")) is not None:
+        tables.append(("CO2 caps, in t and $/t", caps))
     note = "Revenue is negative for those who pay, and sums to 0. A line's revenue is its congestion rent."
     charts = [panels(partial(figures.plot_settlement, settlement), size=(10, 3.2))] if len(settlement) else []
     sections = [Section("Prices", [text], [panels(*draws)]), Section("Settlement", [note], charts, tables)]

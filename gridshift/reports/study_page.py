@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from clearing.cases.clock import hour_and_time
 from gridshift import figures
 from gridshift.figures.style import panels
 from gridshift.findings.labels import LABELS, alpha_label
@@ -56,8 +57,10 @@ def study_page(path: Path) -> dict[str, Any]:
     rises = pd.concat({alpha: study.changes("system_cost", "strategic", alpha) for alpha in alphas})
     worst = rises[rises > max(study.inputs["tolerance"], 0.005)].nlargest(_WORST_HOURS * len(alphas))
     worst = worst[~worst.index.get_level_values(1).duplicated()].head(_WORST_HOURS)
+    times = study.case.periods["time"]
     stories = [
-        f"Hour {hour}, {alpha_label(alpha)}. {study.describe(hour, alpha)}" for alpha, hour in worst.index
+        f"Hour {hour_and_time(hour, times[hour])}, {alpha_label(alpha)}. {study.describe(hour, alpha)}"
+        for alpha, hour in worst.index
     ]
     sections += [
         Section("When it is misaligned", figures=maps),

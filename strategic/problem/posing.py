@@ -53,8 +53,13 @@ def pose(case: Case, consumer: Consumer, method: Method, hours: int | range | No
         )
     market = with_segments(case, method.segments).select(window)
     market.require_weight()
-    if sites.notices:
-        market = market.replace(notices=market.notices + sites.notices)
+    notices = sites.notices
+    if idle := (market.periods["weight"] == 0).sum():
+        notices += (
+            f"{idle:,} periods have weight 0. They cost nothing, have no prices, and count as aligned.",
+        )
+    if notices:
+        market = market.replace(notices=market.notices + notices)
     return Problem(market, consumer.over(case, window), method.checked(len(sites.buses)), limits)
 
 

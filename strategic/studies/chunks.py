@@ -35,7 +35,8 @@ def solve_study(problem: Problem, run: Run, folder: ResultFolder) -> None:
     if method.diagnose:
         tables["merit_order"] = merit_order(folder.joined(chunks, "merit_order"), case)
     folder.write_tables(tables)
-    folder.finish(notices=list(case.notices), step=float(case.periods["duration"].iloc[0]))
+    step = next(filter(None, case.periods["duration"]), 1)
+    folder.finish(notices=list(case.notices), step=float(step))
 
 
 def _chunks(problem: Problem) -> dict[str, range]:

@@ -71,9 +71,33 @@ def _refuse_unmodelled(sections: Sections) -> None:
     for record in sections["multi-terminal DC line"]:
         if record.number("MDC", 0):
             record.refuse("it is not modelled. Replace it by loads and generators, or block it.")
+    for record in sections["substation"]:
+        _refuse_split_buses(record)
     for record in sections["FACTS device"]:
         if record.number("J", 0) and record.number("MODE", 1):
             record.refuse("one in series is not modelled. Replace it by a branch.")
+
+
+def _refuse_split_buses(substation: Record) -> None:
+    """Nodes and breakers have no effect as long as the equipment of each bus stays joined."""
+    from scipy.cluster.hierarchy import DisjointSet  # slow to import
+
+    closed = [part for part in substation.more if part.kind != "terminal" and part.number("STATUS", 1)]
+    nodes, first = (
+        DisjointSet(part.number("NI") for part in closed if part.kind == "node"),
+        dict[float, float](),
+    )
+    for part in closed:
+        if part.kind == "breaker" and part.number("NI") in nodes and part.number("NJ") in nodes:
+            nodes.merge(part.number("NI"), part.number("NJ"))
+    for part in substation.more:
+        node = part.number("NI")
+        if (
+            part.kind == "terminal"
+            and node in nodes
+            and not nodes.connected(first.setdefault(part.number("I"), node), node)
+        ):
+            part.refuse(f"open breakers split bus {part.text('I')}. Give each part its own bus number.")
 
 
 def _buses(records: Sequence[Record]) -> dict[str, Record]:
@@ -177,9 +201,5 @@ def _notices(name: str, sections: Sections, isolated: list[str], ties: int) -> l
     if ties:
         notices.append(
             f"{name}: {ties} DC lines carry their scheduled power, without losses. The format has no limits for them."
-        )
-    if sections["substation"]:
-        notices.append(
-            f"{name}: the nodes and breakers of substations are left out. The buses count as they are listed."
         )
     return notices

@@ -34,6 +34,9 @@ _POSITIONS: dict[str, dict[str, int | tuple[int, int, int]]] = {
     "converter": {"I": 0, "TYPE": 1, "DCSET": 3},
     "multi-terminal DC line": {"NCONV": 1, "NDCBS": 2, "NDCLN": 3, "MDC": 4},
     "FACTS device": {"J": 2, "MODE": 3},
+    "node": {"NI": 0, "STATUS": 3},
+    "breaker": {"NI": 0, "NJ": 1, "STATUS": 5},
+    "terminal": {"I": 0, "NI": 1},
 }  # fmt: skip
 """Where a field stands; if that depends on the version, up to 33, in 34 and in 35."""
 
@@ -160,8 +163,6 @@ def _records(lines: _Lines, kind: str) -> Iterator[Record]:
             record.refuse("such devices are not modelled. Replace them by loads or generators.")
         record.more = tuple(_further_lines(lines, record))
         yield record
-        if kind == "substation":  # only its presence matters
-            return
 
 
 def _further_lines(lines: _Lines, record: Record) -> Iterator[Record]:
@@ -173,6 +174,9 @@ def _further_lines(lines: _Lines, record: Record) -> Iterator[Record]:
     elif record.kind == "multi-terminal DC line":
         count = sum(record.number(name) for name in ("NCONV", "NDCBS", "NDCLN"))
         yield from (lines.take(record.kind) for _ in range(int(count)))
+    elif record.kind == "substation":
+        for part in ("node", "breaker", "terminal"):
+            yield from _records(lines, part)
     elif record.kind == "impedance correction" and record.version >= 34:
         last = record  # six points a line, until one is all zeros
         while len(last.fields) >= 18 and any(last.number(len(last.fields) - back, 0) for back in (1, 2, 3)):

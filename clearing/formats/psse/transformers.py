@@ -68,12 +68,11 @@ def transformer_branches(
 def _ratio(record: Record, winding: Record, kilovolts: float) -> float:
     """In per unit of the bus's voltage. CW gives it so, in kV, or in per unit of the winding's own voltage."""
     code, nominal = record.number("CW", 1), winding.number("NOMV", 0)
+    given = winding.number("WINDV", 0)  # MATPOWER writes 0 for the nominal ratio
     if code == 1 or (code == 3 and not nominal):
-        ratio = winding.number("WINDV", 1)
+        ratio = given or 1
     elif kilovolts > 0:
-        ratio = (
-            winding.number("WINDV", kilovolts) if code == 2 else winding.number("WINDV", 1) * nominal
-        ) / kilovolts
+        ratio = ((given or kilovolts) if code == 2 else (given or 1) * nominal) / kilovolts
     else:
         winding.refuse("its ratio is in kV, but its bus has no BASKV. Give one.")
     if not 1e-9 < ratio < 1e9:

@@ -32,6 +32,8 @@ class _Stamps:
     ends: bool = False
     zone: str | None = None
     """The zone that the header names."""
+    numbered: bool = True
+    """Whether its ends only number the hours of the day."""
 
     @property
     def absolute(self) -> bool:
@@ -101,7 +103,7 @@ def _parsed(sheet: Sheet, column: TimeColumn, day_first: bool, end: bool = False
             sheet.notices.append(
                 f"{sheet.label}: its days run to 24:00, so each time is taken as a period's end."
             )
-    return _Stamps(times, ends, column.zone)
+    return _Stamps(times, ends, column.zone, not column.ends or bool(column.words & {"hour", "hr", "he"}))
 
 
 def _all_stamps(sheet: Sheet, layout: Layout, day_first: bool) -> list[_Stamps]:
@@ -145,12 +147,13 @@ def _timeline(sheet: Sheet, layout: Layout, stamps: list[_Stamps], even: bool) -
     best = stamps[0]
     end = next((other for other in stamps if other.ends and other.absolute == best.absolute), best)
     lengths = None if end is best else np.asarray((universal(end.times) - universal(best.times)) / HOUR)
+    # An "hour ending" is its start plus one, whatever the clocks do. Other ends are what the clock then shows.
+    first, second = (_by_ends, _by_starts) if best.ends and not best.numbered else (_by_starts, _by_ends)
     try:
-        times, (order, durations) = _run(sheet, layout, best.starts, best.zone, even)
-        starts = times[order]
+        order, starts, durations = first(sheet, layout, best, lengths, even)
     except InputError as error:
         try:
-            order, starts, durations = _by_ends(sheet, layout, best, lengths, even)
+            order, starts, durations = second(sheet, layout, best, lengths, even)
         except InputError:
             raise error from None
     if lengths is not None and even and len(order) == 1 and lengths[0] > 0:
@@ -182,8 +185,17 @@ def _run(
     return times, run_of(times, lambda row: f"{sheet.place} {sheet.lines[row]}", even=even, second=second)
 
 
+def _by_starts(sheet: Sheet, layout: Layout, best: _Stamps, _: np.ndarray | None, even: bool) -> Timeline:
+    times, (order, durations) = _run(sheet, layout, best.starts, best.zone, even)
+    return Timeline(order, times[order], durations)
+
+
 def _by_ends(sheet: Sheet, layout: Layout, best: _Stamps, lengths: np.ndarray | None, even: bool) -> Timeline:
     """Each period starts when the one before ends: as the ends alone say, or with lengths that differ."""
+    if lengths is None and not (even and len(sheet) > 1):
+        raise InputError(
+            f"{sheet.label}: ends alone do not tell when these periods start. Give their starts."
+        )
     if lengths is None:
         times, (order, durations) = _run(sheet, layout, best.times, best.zone, even)
         return Timeline(order, times[order[:-1]].insert(0, times[order[0]] - usual_step(times)), durations)
@@ -191,7 +203,10 @@ def _by_ends(sheet: Sheet, layout: Layout, best: _Stamps, lengths: np.ndarray | 
     steps = np.diff(universal(times)[order]) / HOUR
     lengths = lengths[order]
     changed = np.abs(np.diff(wall_clock(times)[order]) / HOUR - steps) > 0
-    sheet.refuse(np.append(~np.isclose(steps, lengths[:-1]) & ~changed, lengths[-1] <= 0), "a gap.")
+    sheet.refuse(
+        np.append(~np.isclose(steps, lengths[:-1]) & ~changed, lengths[-1] <= 0),
+        "it does not end when the next period starts. Add rows.",
+    )
     return Timeline(order, times[order], np.append(steps, lengths[-1]))
 
 

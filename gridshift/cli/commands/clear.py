@@ -80,7 +80,12 @@ def clear(
         _print_fields(result, tables)
     else:
         _show_market(result, tables)
-    draw(figure, "plot_prices" if len(market.hours) == 1 else "plot_price_map", result.prices)
+    draw(
+        figure,
+        "plot_prices" if len(market.hours) == 1 else "plot_price_map",
+        result.prices,
+        times=tables.get("times"),
+    )
     return finish_folder(out) if out else None
 
 
@@ -101,8 +106,12 @@ def _print_fields(result: "Clearing", tables: dict[str, Any]) -> None:
 
 
 def _show_market(result: "Clearing", tables: dict[str, Any]) -> None:
+    from clearing.cases.clock import shown
+
+    times = result.times["time"]
+    start = f" from {shown(times.iloc[0])}" if len(times) else ""
     say(
-        f"{result.case.name}, {len(result.case.hours):,} period(s): "
+        f"{result.case.name}, {len(result.case.hours):,} period(s){start}: "
         f"objective ${result.objective:,.2f}, surplus ${result.surplus + 0:,.2f}"
     )
     print()
@@ -113,10 +122,12 @@ def _show_market(result: "Clearing", tables: dict[str, Any]) -> None:
         ("computing_prices", "Computing prices ω"),
     ):
         if name in tables:
-            show(f"{title} by bus and period, in $/MWh:", tables[name].T)
+            table = tables[name].set_index(times.dt.strftime("%H:%M"), append=True) if start else tables[name]
+            show(f"{title} by bus and period, in $/MWh:", table.T)
     show("Settlement, in $:", result.settlement.groupby("kind", sort=False).sum())
     for name, title in (
         ("storage_pay", "Storage pay, in $"),
+        ("co2_prices", "CO2 caps, in t and $/t"),
         ("volatility", "Prices, in $/MWh"),
         ("audit", "Audit"),
     ):

@@ -75,9 +75,10 @@ def explain(
 
 
 def _show_explanation(found: Any, regions: Any, in_full: bool) -> None:
+    from clearing.cases.clock import hour_and_time
     from clearing.conventions.errors import listing
 
-    say(f"{found.result.case.name}, hour {found.result.hour}. {found.text}")
+    say(f"{found.result.case.name}, hour {hour_and_time(found.result.hour, found.result.time)}. {found.text}")
     print()
     show("By site, in MW and $/MWh:", found.sites)
     show("Change from the baseline, in $:", found.changes)

@@ -31,6 +31,7 @@ def shift_fields(result: "ShiftResult") -> dict[str, Any]:
         "reason",
         "misaligned",
         "hour",
+        "time",
         "alpha",
         "method",
         "solver",
@@ -59,6 +60,7 @@ def shift(
     Example:
       gridshift shift example:three-zone --site 1:200 --site 2:200 --site 3:400 --alpha 0.4
     """
+    from clearing.cases.clock import hour_and_time
     from strategic.shift import export_hour, shift_hour
 
     if export:  # nothing is solved, so the options of solving go unused
@@ -76,7 +78,7 @@ def shift(
     elif result.policies["system_cost"].notna().any():
         verdict = {True: "misaligned", False: "aligned", None: "no answer"}[result.misaligned]
         show(
-            f"{market.name}, hour {result.hour}, by {result.method}: {verdict}. Sums in $:",
+            f"{market.name}, hour {hour_and_time(result.hour, result.time)}, by {result.method}: {verdict}. Sums in $:",
             result.policies.T.dropna(how="all"),
         )
         show("Shift by bus, in MW:", result.shifts.T)

@@ -23,7 +23,9 @@ def check_figure(path: Path | None) -> None:
         check_figure_path(path)
 
 
-def draw(path: Path | None, plot: str, subject: Any, quantities: Iterable[str | None] = (None,)) -> None:
+def draw(
+    path: Path | None, plot: str, subject: Any, quantities: Iterable[str | None] = (None,), **options: Any
+) -> None:
     """Save one of `gridshift.figures`, with a panel for each quantity."""
     if path is not None:
         from functools import partial
@@ -32,7 +34,7 @@ def draw(path: Path | None, plot: str, subject: Any, quantities: Iterable[str | 
         from gridshift.figures.style import panels
 
         draws = [
-            partial(getattr(figures, plot), subject, **({"quantity": name} if name else {}))
+            partial(getattr(figures, plot), subject, **options, **({"quantity": name} if name else {}))
             for name in quantities
         ]
         figures.save_figure(panels(*draws, size=(2 + 4.8 * len(draws), 5)), path)

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +21,13 @@ def _strict(value: Any) -> Any:
         return [_strict(item) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else None
+    if isinstance(value, datetime):
+        return value.isoformat() if value == value else None
     if isinstance(value, Path):
         return str(value)
     return value if isinstance(value, str | int) else None
 
 
 def print_json(result: Mapping[str, Any]) -> None:
-    """Strict JSON: what is missing or infinite is null, a table is a list of rows, and a series is an object."""
+    """Strict JSON: what is missing or infinite is null, a table a list of rows, a series an object, a time ISO."""
     print(json.dumps(_strict(result), allow_nan=False))

@@ -32,7 +32,7 @@ def show(title: str, table: Any) -> None:
     from clearing.conventions.display import rounded
 
     say(title)
-    text = table.rename_axis(columns=None).to_string(
+    text = table.rename_axis(columns=[None] * table.columns.nlevels).to_string(
         float_format=rounded, na_rep="-", max_rows=_MOST_ROWS, max_cols=12, index_names=False
     )
     print(_printable("\n".join(line.rstrip() for line in text.splitlines())) + "\n")

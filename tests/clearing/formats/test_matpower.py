@@ -8,6 +8,7 @@ from pypower.api import case9, case30, case39, case300, ppoption, rundcopf
 
 from benchmarks.peers import pglib_baseline
 from clearing import InputError, NoAnswer, clear, read_case
+from clearing.formats.matpower.libraries import located
 from tests.support import CASES, close, example
 
 
@@ -188,6 +189,29 @@ def test_pglib_baseline(name):
         assert (error.status, expected) == ("infeasible", None)
     else:
         assert np.isclose(found, expected, rtol=1e-4)
+
+
+LIBRARY = [
+    file for file in sorted(located("matpower:case9").parent.glob("case*.m")) if file.stat().st_size < 2e6
+]
+
+
+def test_matpowers_own_cases():
+    """The largest few are read in benchmarks/. The loads here are those that Octave gives."""
+    cases = {file.stem: read_case(f"matpower:{file.stem}") for file in LIBRARY}
+    assert len(cases) >= 70
+    loads = [cases[name].loads["demand"].sum() for name in ("case33bw", "case141", "case533mt_hi")]
+    close(loads, [3.715, 11.944625, 14.8735423], 1e-6)
+
+
+def test_the_version_decides_what_the_further_columns_are(read):
+    limited = text(branch=[line(angles=(-2, 2))])
+    for source, flow in (
+        (limited.replace("'2'", "'1'"), 60),
+        (limited.replace("mpc.version = '2';", ""), 60),
+        (limited, 34.91),
+    ):
+        close(clear(read(source)).flows.iloc[0], [flow], 0.005)
 
 
 def test_an_oversized_file_is_refused_unread(tmp_path):
