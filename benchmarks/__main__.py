@@ -14,6 +14,8 @@ BENCHMARKS = {
     "sites": "strategy",
     "pypsa": "market",
     "pglib": "market",
+    "matpower": "formats",
+    "readers": "formats",
     "ranking": "flexibility",
     "ranking_workers": "flexibility",
     "large_index": "flexibility",

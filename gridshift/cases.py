@@ -39,9 +39,8 @@ def load_case(
             None if source == "rts-gmlc" else source, susceptance=susceptance or "reactance", **options
         )
     elif options:
-        raise InputError(
-            f"--{next(iter(options)).replace('_', '-')} is for RTS-GMLC, which {source if named else 'this network'} is not. Leave it out."
-        )
+        flag, what = next(iter(options)).replace("_", "-"), source if named else "this network"
+        raise InputError(f"--{flag} is for RTS-GMLC, which {what} is not. Leave it out.")
     else:
         case = read_case(source, susceptance=susceptance)
     if profile is not None:

@@ -1,6 +1,7 @@
 """Files that each format version wrote still open, whole. Never write those in stored/ again."""
 
 import shutil
+from math import inf
 
 import pandas as pd
 import pytest
@@ -41,10 +42,39 @@ def every_table():
     )
 
 
+def every_column_of_version_2():
+    case = every_table()
+    times = pd.date_range("2021-11-07 05:00Z", periods=2, freq="h").tz_convert("America/New_York")
+    ramps = {"ramp_up": 50, "ramp_down": 60, "p_initial": 5}
+    stored = {"standing_loss": 0.1, "inflow": 2, "spill_cost": 1, "holding_cost": 0.5, "form": "separate"}
+    return case.replace(
+        periods=case.periods.assign(time=times, emission_weight=3, ramp_duration=1),
+        buses=case.buses.assign(area=["1", "north"], zone="7", source_row=[1, 3]),
+        generators=case.generators.assign(emission_rate=0.5, **ramps),
+        dc_lines=case.dc_lines.assign(**ramps),
+        co2_caps=[{"name": "cap", "at_most": 900, "at_least": 1}],
+        series=case.series | {"dc_lines.loss_rate": {"1-2": [0, 0.1]}},
+    ).add(
+        storage=[
+            {"bus": 1, "power": 5, "energy": 9} | stored,
+            {"bus": 1, "power": inf, "energy": 9, "form": "signed"},
+        ]
+    )
+
+
+@pytest.mark.parametrize("name", ["case", "case.xlsx"])
+def test_cases_of_version_2(name):
+    case, made = read_case(ROOT / "tests/stored/v2" / name), every_column_of_version_2()
+    assert all(len(getattr(case, table)) for table in TABLES)
+    assert case.fingerprint() == made.fingerprint()
+    assert case.buses.equals(made.buses)
+    assert list(map(str, case.periods["time"])) == ["2021-11-07 01:00:00-04:00", "2021-11-07 01:00:00-05:00"]
+
+
 @pytest.mark.parametrize("name", ["case", "case.xlsx"])
 def test_cases(name):
     case = read_case(V1 / name)
-    assert all(len(getattr(case, table)) for table in TABLES)
+    assert all(len(getattr(case, table)) for table in TABLES.keys() - {"co2_caps"})
     assert (case.name, case.fingerprint()) == ("every table", every_table().fingerprint())
 
 
@@ -99,4 +129,4 @@ def test_an_unfinished_folder_goes_on(kind, job, begun, tmp_path, kernel):
     folder = shutil.copytree(UNFINISHED / kind, tmp_path / kind)
     resumed = job(out=folder, progress=lambda done, _: reports.append(done))
     assert reports[: len(begun)] == begun
-    pd.testing.assert_frame_equal(resumed, job(), atol=1e-6)
+    pd.testing.assert_frame_equal(resumed, job(), atol=1e-6, check_dtype=pd.__version__ >= "3")

@@ -110,7 +110,7 @@ class Case(Displayed):
     def bus_positions(self, names: Iterable[Any], what: str = "bus") -> np.ndarray:
         """The rows of `buses` that bear these names."""
         index = self._tables["buses"].index
-        wanted = names if isinstance(names, pd.Series) else pd.Index(map(as_name, names), dtype=TEXT)
+        wanted = names if isinstance(names, pd.Series) else pd.Index([*map(as_name, names)], dtype=TEXT)
         positions = index.get_indexer(wanted)
         for name in wanted[positions < 0]:
             raise InputError(f"{what}: {self.name} has no bus {name!r}. {suggestion(name, index)}")

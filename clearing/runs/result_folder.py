@@ -73,9 +73,9 @@ class ResultFolder:
             return io.BytesIO(archive.read(f"{table}.parquet"))
 
     def joined(self, keys: Iterable[str], table: str) -> pd.DataFrame:
-        """One table of several chunks, in their order."""
+        """One table of several chunks, in their order. Versions of pandas store text in different types."""
         parts = [pq.ParquetFile(self.chunk_file(key, table)).read(use_threads=False) for key in keys]
-        return pa.concat_tables(parts).to_pandas()
+        return pa.concat_tables(parts, promote_options="permissive").to_pandas()
 
     def write(self, files: Mapping[str, bytes]) -> None:
         for name, data in files.items():

@@ -84,8 +84,8 @@ def _write_hours(folder: ResultFolder, keys: list[str], times: pd.Series) -> Non
     A chunk may hold the same instants on another clock, or in UTC with no zone, so all get the case's.
     """
     with atomic_file(folder.path / HOURS) as file:
-        first = pd.read_parquet(folder.chunk_file(keys[0], "hours"))
-        schema = pa.Schema.from_pandas(first.assign(time=times.iloc[:1].array.repeat(len(first))))
+        schema = pq.read_schema(folder.chunk_file(keys[0], "hours"))
+        schema = schema.set(schema.get_field_index("time"), pa.field("time", pa.array(times.iloc[:1]).type))
         with pq.ParquetWriter(file, schema) as writer:
             for key in keys:
                 rows = pq.ParquetFile(folder.chunk_file(key, "hours")).read(use_threads=False)

@@ -27,12 +27,18 @@ def totals(hours: pd.DataFrame) -> pd.DataFrame:
         | dict(zip(names, own.T, strict=True))
         | {f"{name}_change": values for name, values in zip(names, change.T, strict=True)}
     )
-    return hours[_KEYS].assign(**columns).groupby(_KEYS, sort=False, as_index=False).sum(skipna=False)
+    return _summed(hours[_KEYS].assign(**columns)).reset_index()
+
+
+def _summed(rows: pd.DataFrame) -> pd.DataFrame:
+    """By α and policy. One unknown value makes its sum unknown."""
+    groups = rows.groupby(_KEYS, sort=False)
+    return groups.sum().where(groups.count().eq(groups.size(), axis=0))
 
 
 def summarise(parts: pd.DataFrame) -> pd.DataFrame:
     """The summary, from the totals of all chunks."""
-    table = parts.groupby(_KEYS, sort=False).sum(skipna=False)
+    table = _summed(parts)
     amounts = [name for name in (*SUMS, "co2") if name in table]
     table.loc[table["hours"] == 0, [*amounts, *(f"{name}_change" for name in amounts)]] = np.nan
     for name in amounts:

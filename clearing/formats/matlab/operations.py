@@ -78,7 +78,7 @@ def joined(parts: Sequence[np.ndarray], axis: int, budget: Budget) -> np.ndarray
 
 
 def call(name: str, arguments: Sequence[np.ndarray], budget: Budget) -> np.ndarray:
-    budget.spend(sum(values.size for values in arguments))
+    budget.spend(0 if name in ("size", *_OF_SHAPE) else sum(values.size for values in arguments))
     match name, arguments:
         case "struct", []:
             return np.empty((0, 0))
@@ -147,11 +147,10 @@ def indexed(values: np.ndarray, subscripts: Sequence[Subscript], budget: Budget)
 def assigned(
     values: np.ndarray, subscripts: Sequence[Subscript], new: np.ndarray, budget: Budget
 ) -> np.ndarray:
-    """`values`, changed in place unless it must grow or change its type."""
+    """`values`, changed in place unless it must grow. It keeps its type."""
     _require_subscripts(subscripts)
-    if values.dtype != new.dtype and values.dtype != float or object in (values.dtype, new.dtype):
-        budget.spend(values.size)
-        values, new = numeric(values), numeric(new)
+    if object in (values.dtype, new.dtype):
+        raise Unsupported("a part of a table of text is not interpreted")
     if len(subscripts) == 1:
         positions = _positions(subscripts[0], values.size, budget)
         if new.size not in (1, len(positions)):

@@ -72,11 +72,14 @@ class _Script:
         return not self.blocks or self.blocks[-1][1] == _RUNNING
 
     def run(self, statement: str, line: int) -> None:
-        while keyword := _KEYWORD.match(statement):
-            word, statement = keyword[1], statement[keyword.end() :]
-            self._branch(word, statement, line)
-            if word != "else":
-                return
+        if (keyword := _KEYWORD.match(statement)) and keyword[
+            1
+        ] == "else":  # a statement may follow on its line
+            self._branch("else", "", line)
+            statement = statement[keyword.end() :]
+        if keyword := _KEYWORD.match(statement):
+            self._branch(keyword[1], statement[keyword.end() :], line)
+            return
         if not self.running or not statement or _HARMLESS.fullmatch(statement):
             return
         if (several := _SEVERAL.fullmatch(statement)) and several[2] in self.outputs:

@@ -48,13 +48,15 @@ def with_change_table(case: Case, path: Path) -> Case:
     areas, notices = _areas(case, changes)
     by_area, bus = np.isin(changes["CT_TABLE"], (_AREA_BUS, _AREA_LOAD)), _buses(case, changes)
     each = np.isin(changes["CT_TABLE"], (_BUS, _AREA_BUS)) & (changes["CT_CHGTYPE"] != _SCALE)
-    alone = np.isin(np.arange(len(areas)), bus) | np.isin(areas, changes.rows(each & by_area).names("CT_ROW"))
+    alone = np.isin(np.arange(len(areas)), bus) | pd.Index(areas).isin(
+        changes.rows(each & by_area).names("CT_ROW")
+    )
     alone |= (each & (changes["CT_ROW"] == 0) & ~by_area).any()
     group_of_bus = np.where(alone, "bus " + case.buses.index.to_numpy(object), "area " + areas)
 
     loads = case.loads.assign(demand=case.values("loads", "demand")[0]).reset_index()
     loads["profile"] = group_of_bus[case.bus_positions(loads["bus"])]
-    empty = alone & ~np.isin(group_of_bus, loads["profile"][loads["demand"] != 0])
+    empty = alone & ~pd.Index(group_of_bus).isin(loads["profile"][loads["demand"] != 0])
     added = pd.DataFrame({"bus": case.buses.index[empty], "demand": 1.0, "profile": group_of_bus[empty]})
     loads = pd.concat([loads, added], ignore_index=True) if empty.any() else loads
     units = case.generators
@@ -66,7 +68,7 @@ def with_change_table(case: Case, path: Path) -> Case:
     require_size(
         f"{path}: its rows times its series", len(period) * len(groups.names), 10 * MAX_CELLS, "Use fewer."
     )
-    factors = np.tile(1.0 * ~np.isin(groups.names, added["profile"]), (len(labels), 1))
+    factors = np.tile(1.0 * ~pd.Index(groups.names).isin(added["profile"]), (len(labels), 1))
     _apply(changes, period, bus, groups, factors)
 
     table = pd.DataFrame(factors, columns=groups.names)

@@ -98,9 +98,10 @@ class Components:
         if "name" not in sheet.header:  # PyPSA takes the first column
             sheet.header[0] = "name"
         ports = [name for name in sheet.header if kind == "links" and FURTHER_PORT.fullmatch(name)]
-        unknown = [name for name in sheet.header if name and name not in (*attributes.names, *ports)]
         # PyPSA's names are exact: "X" or "p nom" is a user's own column.
-        known = [at for at, name in enumerate(sheet.header) if name and name not in unknown]
+        own = {*attributes.names, *ports}
+        known = [at for at, name in enumerate(sheet.header) if name in own]
+        unknown = [name for name in sheet.header if name and name not in own]
         sheet.header, sheet.columns = [sheet.header[at] for at in known], [sheet.columns[at] for at in known]
         self.sheet = sheet.rows(sheet.flags("active", 1) > 0)
         self.names = self.sheet.texts("name")

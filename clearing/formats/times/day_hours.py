@@ -72,7 +72,7 @@ def _counted(
     sheet: Sheet, days: pd.DatetimeIndex, numbers: np.ndarray, step: pd.Timedelta
 ) -> pd.DatetimeIndex:
     """The starts of periods that count from 1 each day. A day of 23 or 25 hours may count straight through."""
-    numbers, per_day = numbers.copy(), DAY // step
+    numbers, per_day, last = numbers.copy(), DAY // step, days.max()
     # CAISO numbers the repeated hour 25, and puts it where it falls.
     inserted = (step == HOUR) & (numbers == 25) & (np.roll(numbers, 1) == 2) & (np.roll(numbers, -1) == 3)
     numbers[inserted] = 2
@@ -81,7 +81,7 @@ def _counted(
     )
     for day, rows in pd.Series(numbers).groupby(days).indices.items():
         count = numbers[rows].max()
-        short = count == per_day * 23 / 24 == len(set(numbers[rows])) and day < days.max()
+        short = count == per_day * 23 / 24 == len(set(numbers[rows])) and day < last
         if count > per_day or short:
             day = pd.Timestamp(day)
             midnights = (day.to_pydatetime(), (day + DAY).to_pydatetime())
@@ -93,5 +93,5 @@ def _counted(
                     break
             else:
                 problem = "no change of the clocks gives this day so many periods. Remove the row."
-                sheet.refuse((days == day) & (numbers > per_day), problem)
+                sheet.rows(rows).refuse(numbers[rows] > per_day, problem)
     return pd.DatetimeIndex(starts)

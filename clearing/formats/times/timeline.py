@@ -202,9 +202,9 @@ def _by_ends(sheet: Sheet, layout: Layout, best: _Stamps, lengths: np.ndarray | 
     times, (order, _) = _run(sheet, layout, best.times, best.zone, False)
     steps = np.diff(universal(times)[order]) / HOUR
     lengths = lengths[order]
-    changed = np.abs(np.diff(wall_clock(times)[order]) / HOUR - steps) > 0
-    sheet.refuse(
-        np.append(~np.isclose(steps, lengths[:-1]) & ~changed, lengths[-1] <= 0),
+    on_clock = steps if best.absolute else np.diff(wall_clock(times)[order]) / HOUR
+    sheet.rows(order).refuse(
+        np.append(~np.isclose(steps, lengths[:-1]) & ~np.isclose(on_clock, lengths[:-1]), lengths[-1] <= 0),
         "it does not end when the next period starts. Add rows.",
     )
     return Timeline(order, times[order], np.append(steps, lengths[-1]))

@@ -42,9 +42,12 @@ def by_hand(changes):
 TARGETS = [
     *(("CT_TBUS", row, "PD") for row in (0, 1, 3)),
     ("CT_TAREABUS", 1, "PD"),
-    *((table, row, column) for table, row in (("CT_TLOAD", 0), ("CT_TLOAD", 2), ("CT_TAREALOAD", 1), ("CT_TAREALOAD", 2))
-      for column in ("CT_LOAD_FIX_P", "CT_LOAD_ALL_PQ")),
-]  # fmt: skip
+    *(
+        (table, row, column)
+        for table, row in (("CT_TLOAD", 0), ("CT_TLOAD", 2), ("CT_TAREALOAD", 1), ("CT_TAREALOAD", 2))
+        for column in ("CT_LOAD_FIX_P", "CT_LOAD_ALL_PQ")
+    ),
+]
 SIZES = [("CT_REP", 400), ("CT_REP", 500), ("CT_REL", 0.5), ("CT_ADD", 5)]
 CHANGE = st.tuples(st.sampled_from(TARGETS), st.sampled_from(SIZES)).map(lambda pair: pair[0] + pair[1])
 

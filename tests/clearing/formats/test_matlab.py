@@ -60,8 +60,21 @@ def test_values(script):
 
 @pytest.mark.parametrize(
     "code",
-    ["system('touch x')", "a * a'", "a / v", "sqrt(-1)", "(-8)^(1/3)", "a(3, 1)", "a(0.5)", "a + v'", "1 2", "'s' + 1", "2i", "[a v]"],
-)  # fmt: skip
+    [
+        "system('touch x')",
+        "a * a'",
+        "a / v",
+        "sqrt(-1)",
+        "(-8)^(1/3)",
+        "a(3, 1)",
+        "a(0.5)",
+        "a + v'",
+        "1 2",
+        "'s' + 1",
+        "2i",
+        "[a v]",
+    ],
+)
 def test_what_cannot_be_worked_out_spoils_all_that_uses_it(code):
     value = evaluated(f"y = {code};\nx = a; x(1, 1) = y")["x"]
     assert isinstance(value, Unreadable)

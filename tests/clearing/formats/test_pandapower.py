@@ -70,16 +70,54 @@ def drawn_net(pp, draw):
             "tap_step_degree": 0.5 if kind == "Ideal" else one(0, 30),
         }
         pp.create_transformer_from_parameters(
-            net, buses[high], buses[low], 60, one(220, 231), one(110, 115), 0.3, 12, one(0, 50), one(0, 2),
-            shift_degree=one(0, 1), tap_side=one("hv", "lv"), tap_neutral=0, tap_pos=one(-3, 0, 2), tap_changer_type=kind,
-            parallel=one(1, 2), max_loading_percent=one(50, 100), **steps,
-        )  # fmt: skip
+            net,
+            buses[high],
+            buses[low],
+            60,
+            one(220, 231),
+            one(110, 115),
+            0.3,
+            12,
+            one(0, 50),
+            one(0, 2),
+            shift_degree=one(0, 1),
+            tap_side=one("hv", "lv"),
+            tap_neutral=0,
+            tap_pos=one(-3, 0, 2),
+            tap_changer_type=kind,
+            parallel=one(1, 2),
+            max_loading_percent=one(50, 100),
+            **steps,
+        )
     star = pp.create_transformer3w_from_parameters(
-        net, buses[1], buses[4], buses[5], one(220, 231), one(110, 115), 21, 60, 40, 30, 10, 11, 12, 0.3, 0.3, 0.3, 30,
-        one(0, 1), shift_mv_degree=one(0, 1), tap_side=one("hv", "mv", "lv"), tap_neutral=0, tap_pos=one(0, 4),
-        tap_step_percent=1.2, tap_step_degree=0, tap_changer_type="Ratio", tap_at_star_point=maybe(),
+        net,
+        buses[1],
+        buses[4],
+        buses[5],
+        one(220, 231),
+        one(110, 115),
+        21,
+        60,
+        40,
+        30,
+        10,
+        11,
+        12,
+        0.3,
+        0.3,
+        0.3,
+        30,
+        one(0, 1),
+        shift_mv_degree=one(0, 1),
+        tap_side=one("hv", "mv", "lv"),
+        tap_neutral=0,
+        tap_pos=one(0, 4),
+        tap_step_percent=1.2,
+        tap_step_degree=0,
+        tap_changer_type="Ratio",
+        tap_at_star_point=maybe(),
         max_loading_percent=100,
-    )  # fmt: skip
+    )
     pp.create_switch(net, buses[4], star, "t3", closed=one(True, True, False))
     extras = [
         lambda: pp.create_impedance(net, buses[3], buses[4], 0.01, 0.05, 40),
@@ -89,13 +127,23 @@ def drawn_net(pp, draw):
         lambda: pp.create_motor(net, buses[4], 4, 0.9, efficiency_percent=80, loading_percent=50),
         lambda: pp.create_sgen(net, buses[4], 12, scaling=0.5, controllable=False),
         lambda: pp.create_storage(net, buses[2], 5, 10, controllable=False),
-        lambda: priced("gen", pp.create_gen(net, buses[3], 15, controllable=False, min_p_mw=0, max_p_mw=50), 70),
-        lambda: priced("sgen", pp.create_sgen(net, buses[5], 0, min_p_mw=0, max_p_mw=50, controllable=True), 0, 5),
-        lambda: priced("load", pp.create_load(net, buses[3], 0, min_p_mw=5, max_p_mw=30, controllable=True), -60, -15),
-        lambda: priced("storage", pp.create_storage(net, buses[2], 0, 9, min_p_mw=-5, max_p_mw=9, controllable=True), -30),
-        lambda: priced("dcline", pp.create_dcline(net, buses[0], buses[4], one(5, -5), 5, 1, 1, 1, max_p_mw=20), 0, 1),
+        lambda: priced(
+            "gen", pp.create_gen(net, buses[3], 15, controllable=False, min_p_mw=0, max_p_mw=50), 70
+        ),
+        lambda: priced(
+            "sgen", pp.create_sgen(net, buses[5], 0, min_p_mw=0, max_p_mw=50, controllable=True), 0, 5
+        ),
+        lambda: priced(
+            "load", pp.create_load(net, buses[3], 0, min_p_mw=5, max_p_mw=30, controllable=True), -60, -15
+        ),
+        lambda: priced(
+            "storage", pp.create_storage(net, buses[2], 0, 9, min_p_mw=-5, max_p_mw=9, controllable=True), -30
+        ),
+        lambda: priced(
+            "dcline", pp.create_dcline(net, buses[0], buses[4], one(5, -5), 5, 1, 1, 1, max_p_mw=20), 0, 1
+        ),
         lambda: pp.create_load(net, pp.create_bus(net, 110), 7),
-    ]  # fmt: skip
+    ]
     for add in extras:
         if maybe():
             add()

@@ -10,8 +10,8 @@ from clearing import InputError, read_case
 from clearing.formats.matpower.libraries import located
 from tests.support import close, damaged
 
-SECTIONS = """bus load shunt generator branch switch transformer area dc vsc correction multi sections zone transfer owner
-facts switched gne induction substation"""
+SECTIONS = """bus load shunt generator branch switch transformer area dc vsc correction multi sections zone
+transfer owner facts switched gne induction substation"""
 
 
 def rates(version, first):

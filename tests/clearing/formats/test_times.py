@@ -109,44 +109,106 @@ def caiso_hour(stamp):
 
 LAYOUTS = {
     "PJM": (
-        "America/New_York", True, "datetime_beginning_utc,datetime_beginning_ept,nerc_region,factor,is_verified",
+        "America/New_York",
+        True,
+        "datetime_beginning_utc,datetime_beginning_ept,nerc_region,factor,is_verified",
         lambda t, end: f"{utc(t):%m/%d/%Y %I:%M:%S %p},{t:%m/%d/%Y %I:%M:%S %p},RFC,{{}},True",
     ),
-    "PJM, local only": ("America/New_York", True, "datetime_beginning_ept,factor", lambda t, end: f"{t:%Y-%m-%dT%H:%M},{{}}"),
+    "PJM, local only": (
+        "America/New_York",
+        True,
+        "datetime_beginning_ept,factor",
+        lambda t, end: f"{t:%Y-%m-%dT%H:%M},{{}}",
+    ),
     "ERCOT": (
-        "America/Chicago", False, "OperDay,HourEnding,factor,DSTFlag",
+        "America/Chicago",
+        False,
+        "OperDay,HourEnding,factor,DSTFlag",
         lambda t, end: f"{t:%m/%d/%Y},{hour_ending(t)},{{}},{'Y' if repeated(t) else 'N'}",
     ),
     "ERCOT, native load": (
-        "America/Chicago", False, "Hour Ending,factor",
+        "America/Chicago",
+        False,
+        "Hour Ending,factor",
         lambda t, end: f"{t:%m/%d/%Y} {hour_ending(t)}{' DST' * repeated(t)},{{}}",
     ),
     "ERCOT, intervals": (
-        "America/Chicago", False, "DeliveryDate,DeliveryHour,DeliveryInterval,factor,DSTFlag",
+        "America/Chicago",
+        False,
+        "DeliveryDate,DeliveryHour,DeliveryInterval,factor,DSTFlag",
         lambda t, end: f"{t:%m/%d/%Y},{t.hour + 1},{t.minute // 15 + 1},{{}},{'Y' if repeated(t) else 'N'}",
     ),
     "CAISO": (
-        "America/Los_Angeles", True, "INTERVALSTARTTIME_GMT,INTERVALENDTIME_GMT,OPR_DT,OPR_HR,OPR_INTERVAL,factor",
-        lambda t, end: f"{utc(t):%Y-%m-%dT%H:%M:%S}-00:00,{utc(end):%Y-%m-%dT%H:%M:%S}-00:00,{t:%Y-%m-%d},{caiso_hour(t)},0,{{}}",
+        "America/Los_Angeles",
+        True,
+        "INTERVALSTARTTIME_GMT,INTERVALENDTIME_GMT,OPR_DT,OPR_HR,OPR_INTERVAL,factor",
+        lambda t, end: (
+            f"{utc(t):%Y-%m-%dT%H:%M:%S}-00:00,{utc(end):%Y-%m-%dT%H:%M:%S}-00:00,{t:%Y-%m-%d},{caiso_hour(t)},0,{{}}"
+        ),
     ),
-    "CAISO, local only": ("America/Los_Angeles", False, "OPR_DT,OPR_HR,factor", lambda t, end: f"{t:%Y-%m-%d},{caiso_hour(t)},{{}}"),
-    "MISO": ("Etc/GMT+5", False, "Market Day,Hour,factor", lambda t, end: f"{t:%m/%d/%Y},HE {t.hour + 1},{{}}"),
-    "NYISO": ("America/New_York", True, "Time Stamp,Time Zone,factor", lambda t, end: f"{t:%m/%d/%Y %H:%M:%S},{t:%Z},{{}}"),
+    "CAISO, local only": (
+        "America/Los_Angeles",
+        False,
+        "OPR_DT,OPR_HR,factor",
+        lambda t, end: f"{t:%Y-%m-%d},{caiso_hour(t)},{{}}",
+    ),
+    "MISO": (
+        "Etc/GMT+5",
+        False,
+        "Market Day,Hour,factor",
+        lambda t, end: f"{t:%m/%d/%Y},HE {t.hour + 1},{{}}",
+    ),
+    "NYISO": (
+        "America/New_York",
+        True,
+        "Time Stamp,Time Zone,factor",
+        lambda t, end: f"{t:%m/%d/%Y %H:%M:%S},{t:%Z},{{}}",
+    ),
     "ISO New England": (
-        "America/New_York", False, "Date,Hr_End,factor", lambda t, end: f"{t:%d-%b-%y},{t.hour + 1:02}{'X' * repeated(t)},{{}}"
+        "America/New_York",
+        False,
+        "Date,Hr_End,factor",
+        lambda t, end: f"{t:%d-%b-%y},{t.hour + 1:02}{'X' * repeated(t)},{{}}",
     ),
     "ENTSO-E, intervals": (
-        "Europe/Brussels", True, "MTU (CET/CEST),factor", lambda t, end: f"{t:%d.%m.%Y %H:%M} - {end:%d.%m.%Y %H:%M},{{}}"
+        "Europe/Brussels",
+        True,
+        "MTU (CET/CEST),factor",
+        lambda t, end: f"{t:%d.%m.%Y %H:%M} - {end:%d.%m.%Y %H:%M},{{}}",
     ),
-    "hours counted through": ("America/New_York", False, "date,hour,factor", lambda t, end: f"{t:%Y%m%d},{counted(t)},{{}}"),
-    "ends on the clock": ("Europe/London", False, "factor,Interval End", lambda t, end: f"{{}},{end:%Y/%m/%d %H:%M}"),
-    "date and time, intervals": ("Europe/Brussels", False, "Date,Time,factor", lambda t, end: f"{t:%d.%m.%Y},{t:%H:%M},{{}}"),
-    "year, month, day": ("UTC", False, "Year,Month,Day,Period,factor", lambda t, end: f"{t:%Y,%m,%d},{t.hour + 1},{{}}"),
+    "hours counted through": (
+        "America/New_York",
+        False,
+        "date,hour,factor",
+        lambda t, end: f"{t:%Y%m%d},{counted(t)},{{}}",
+    ),
+    "ends on the clock": (
+        "Europe/London",
+        False,
+        "factor,Interval End",
+        lambda t, end: f"{{}},{end:%Y/%m/%d %H:%M}",
+    ),
+    "date and time, intervals": (
+        "Europe/Brussels",
+        False,
+        "Date,Time,factor",
+        lambda t, end: f"{t:%d.%m.%Y},{t:%H:%M},{{}}",
+    ),
+    "year, month, day": (
+        "UTC",
+        False,
+        "Year,Month,Day,Period,factor",
+        lambda t, end: f"{t:%Y,%m,%d},{t.hour + 1},{{}}",
+    ),
     "Excel's serial numbers": (
-        "Australia/Sydney", False, "time,factor",
-        lambda t, end: f"{(t.tz_localize(None) - pd.Timestamp('1899-12-30')) / pd.Timedelta(days=1):.5f},{{}}",
+        "Australia/Sydney",
+        False,
+        "time,factor",
+        lambda t, end: (
+            f"{(t.tz_localize(None) - pd.Timestamp('1899-12-30')) / pd.Timedelta(days=1):.5f},{{}}"
+        ),
     ),
-}  # fmt: skip
+}
 CHANGES = {"America": ("2021-03-13", "2021-11-06"), "Europe": ("2021-03-27", "2021-10-30")}
 
 
@@ -174,23 +236,45 @@ def test_operators_layouts_across_a_change_of_the_clocks(tmp_path, name, season)
         (
             "Time (CET/CEST),factor\n28.03.2021 01:00 - 28.03.2021 02:00,1\n28.03.2021 02:00 - 28.03.2021 03:00,\n"
             "28.03.2021 03:00 - 28.03.2021 04:00,2\n",
-            [1, 1], "2021-03-28 03:00:00+02:00",
+            [1, 1],
+            "2021-03-28 03:00:00+02:00",
         ),
         (
             "start,end,factor\n2021-06-01 00:00,2021-06-01 01:00,1\n2021-06-01 01:00,2021-06-01 01:15,2\n"
             "2021-06-01 01:15,2021-06-01 01:30,3\n",
-            [1, 0.25, 0.25], "2021-06-01 01:15:00",
+            [1, 0.25, 0.25],
+            "2021-06-01 01:15:00",
         ),
-        ("time,factor\n2021-11-07 02:00,4\n2021-11-07 01:00,3\n2021-11-07 01:00,2\n2021-11-07 00:00,1\n", [1] * 4, "2021-11-07 02:00:00"),
-        ("Date,HE,factor,DSTFlag\n2021-11-07,1,1,N\n2021-11-07,2,3,Y\n2021-11-07,2,2,N\n", [1] * 3, "2021-11-07 01:00:00"),
+        (
+            "time,factor\n2021-11-07 02:00,4\n2021-11-07 01:00,3\n2021-11-07 01:00,2\n2021-11-07 00:00,1\n",
+            [1] * 4,
+            "2021-11-07 02:00:00",
+        ),
+        (
+            "Date,HE,factor,DSTFlag\n2021-11-07,1,1,N\n2021-11-07,2,3,Y\n2021-11-07,2,2,N\n",
+            [1] * 3,
+            "2021-11-07 01:00:00",
+        ),
         ("Date,Node,HE 1,HE 2,HE 3\n2021-06-01,D2,1,2,3\n", [1] * 3, "2021-06-01 02:00:00"),
-        ("time,factor\n2021-06-01 12:00 UTC+2,1\n2021-06-01 13:00 UTC+2,2\n", [1, 1], "2021-06-01 13:00:00+02:00"),
-        ("time,factor\n2021-03-13 00:00-05:00,1\n2021-03-14 00:00-05:00,2\n2021-03-15 00:00-04:00,3\n", [24, 23, 24], "2021-03-15 00:00:00-04:00"),
+        (
+            "time,factor\n2021-06-01 12:00 UTC+2,1\n2021-06-01 13:00 UTC+2,2\n",
+            [1, 1],
+            "2021-06-01 13:00:00+02:00",
+        ),
+        (
+            "time,factor\n2021-03-13 00:00-05:00,1\n2021-03-14 00:00-05:00,2\n2021-03-15 00:00-04:00,3\n",
+            [24, 23, 24],
+            "2021-03-15 00:00:00-04:00",
+        ),
         ("time,factor\n00:00,1\n00:30,2\n", [0.5, 0.5], "NaT"),
-        (",time,note,factor\n,,,p.u.\n0,2021-06-01 00:00,,1\n1,2021-06-01 01:00,max load,2\n,Total,,3\n", [1, 1], "2021-06-01 01:00:00"),
+        (
+            ",time,note,factor\n,,,p.u.\n0,2021-06-01 00:00,,1\n1,2021-06-01 01:00,max load,2\n,Total,,3\n",
+            [1, 1],
+            "2021-06-01 01:00:00",
+        ),
         ("factor,note\n1,\n2,max load\n3,Total\n", [1, 1], "NaT"),
     ],
-)  # fmt: skip
+)
 def test_other_layouts(tmp_path, text, durations, last):
     case = profiled(tmp_path, text)
     close(factors(case), np.arange(len(durations)) + 1)
@@ -252,7 +336,7 @@ SEEDS = [
     "hour,time,duration,factor\n0,2021-06-01 00:00-04:00,1,1\n1,2021-06-01 01:00-04:00,1,1\n",
     "Year,Month,Day,Hour,Minute,Interval,factor\n2021,3,14,1,0,1,1\n2021,3,14,3,0,1,1\n2021,3,14,4,0,1,1\n",
     "Date,HE 1,HE 2\n44348,1,2\n",
-]  # fmt: skip
+]
 
 
 @settings(max_examples=10 * settings().max_examples)
