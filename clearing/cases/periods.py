@@ -11,6 +11,8 @@ from clearing.cases.schema import PERIODS
 from clearing.cases.validation import checked_table, refuse_rows
 from clearing.conventions.errors import InputError
 
+_SHORTEST = 1e-6
+
 
 def _rows_of(label: str) -> Place:
     return lambda row: f"{label} row {row + 1}"
@@ -34,6 +36,9 @@ def checked_periods(raw: Any, series: Mapping[str, pd.DataFrame]) -> pd.DataFram
     periods = _timed(periods, series)
     durations = periods["duration"].fillna(1.0)
     periods = periods.assign(duration=durations, weight=periods["weight"].fillna(durations))
+    for name in ("duration", "weight"):
+        tiny = periods[name].between(0, _SHORTEST, inclusive="neither")
+        refuse_rows("periods", periods, tiny, f"{name} is too small. Give 0, or at least {_SHORTEST:g} h.")
     return periods.drop(columns="hour").set_axis(hours)
 
 

@@ -18,7 +18,7 @@ from clearing.formats.pypsa.attributes import (
     Attributes,
 )
 from clearing.formats.pypsa.exports import Openers
-from clearing.formats.sheets.sheet import Sheet
+from clearing.formats.sheets.sheet import Sheet, key
 
 _DESCRIPTIVE = ("network", "snapshots", "crs", "meta")
 
@@ -95,11 +95,13 @@ class Components:
         self.network, self.kind, attributes = network, kind, COMPONENTS[kind]
         sheet = network.sheet(kind, *attributes.names)
         sheet = sheet or Sheet(f"{kind}, line", ["name"], [np.empty(0, object)], np.empty(0, int))
-        if "name" not in sheet.header:  # PyPSA takes the first column
+        if "name" not in map(key, sheet.header):  # PyPSA takes the first column
             sheet.header[0] = "name"
         ports = [name for name in sheet.header if kind == "links" and FURTHER_PORT.fullmatch(name)]
-        # PyPSA's names are exact: "X" or "p nom" is a user's own column.
+        # "P nom" stands for p_nom, unless that is there too. Then it is the user's own column.
         own = {*attributes.names, *ports}
+        absent = {key(name): name for name in own - set(sheet.header)}
+        sheet.header = [name if name in own else absent.get(key(name), name) for name in sheet.header]
         known = [at for at, name in enumerate(sheet.header) if name in own]
         unknown = [name for name in sheet.header if name and name not in own]
         sheet.header, sheet.columns = [sheet.header[at] for at in known], [sheet.columns[at] for at in known]

@@ -24,6 +24,7 @@ _UNIT = re.compile(
     r"(?i)(?:[$€£]|usd|eur|gbp|[kmg]?(?:wh?|va)²?h?|p\.?u\.?|per unit|%|°|deg(?:rees)?|ohms?|Ω|kv|k?a|km|h|hr|hours|min"
     r"|t|tco2|kg|1(?=/))(?:/[\w²]+){0,2}"
 )
+_TOTAL = re.compile(r"(?i)(?:grand )?(?:totals?|sum|summe):?")
 _SUMMARY = re.compile(
     r"(?i)(?:grand |sub-?)?(?:totals?|sum|summe|average|mean|max(?:imum)?|min(?:imum)?)\b.{0,30}"
 )
@@ -49,7 +50,8 @@ def split_units(sheet: Sheet, texts: Collection[int] = ()) -> tuple[Sheet, list[
     first = [str(column[0]).strip("()[] ") for column in sheet.columns] if len(sheet) > 1 else []
     stated = [at for at, cell in enumerate(first) if at not in texts and _UNIT.fullmatch(cell)]
     has_numbers = any(re.match(r"[-+.]?[0-9](?!/)", cell) for cell in first)
-    if has_numbers or all(is_remarks(sheet.columns[at][1:]) for at in stated):
+    dashes = bool(first) and not "".join(first).strip("-–")
+    if has_numbers or (not dashes and all(is_remarks(sheet.columns[at][1:]) for at in stated)):
         return sheet, [""] * len(sheet.header)
     return sheet.rows(slice(1, None)), [cell.strip("-–") for cell in first]
 
@@ -66,11 +68,11 @@ def check_unit(sheet: Sheet, header: str, below: str, column: Column) -> None:
 
 
 def sums_up(sheet: Sheet, row: int) -> bool:
-    """Whether some number of a row is the sum of two or more above it."""
+    """Whether some number of a row is the sum of those above it."""
     for column in sheet.columns:
         if isinstance(column[row], Uncalculated):
             return True
-        if row > 1 and (total := _number(column[row])):
+        if total := _number(column[row]):
             above = np.nansum([_number(cell) or 0 for cell in column[:row]])
             if np.isfinite(total) and abs(total - above) <= 0.005 * abs(total):
                 return True
@@ -83,6 +85,11 @@ def says_total(cell: Any) -> bool:
 
 def is_labelled_total(sheet: Sheet, row: int) -> bool:
     return any(says_total(column[row]) for column in sheet.columns)
+
+
+def is_plain_total(sheet: Sheet, row: int) -> bool:
+    """Whether a row says just "Total", and is one. Only that tells it from a row of data that is whole."""
+    return any(_TOTAL.fullmatch(str(column[row])) for column in sheet.columns) and sums_up(sheet, row)
 
 
 def note_unread(sheet: Sheet, positions: Collection[int], why: str) -> None:

@@ -16,9 +16,9 @@ from clearing.conventions.notices import announce
 from clearing.formats.sheets.annotations import (
     check_unit,
     is_labelled_total,
+    is_plain_total,
     is_remarks,
     note_unread,
-    says_total,
     split_units,
     sums_up,
     without_summary,
@@ -76,13 +76,12 @@ def _columns(sheet: Sheet, table: Table) -> dict[str, int]:
 
 
 def _is_total(sheet: Sheet, table: Table, found: dict[str, int], row: int) -> bool:
-    """A row that is named "Total" but is whole, and sums up nothing, is a member like any other."""
-    needed = [c.name for c in table.columns if c.kind == "text" and c.default is None and c.name in found]
-    cells = [sheet.columns[found[name]][row] for name in needed]
-    if is_labelled_total(sheet, row):
-        return "" in cells or (any(map(says_total, cells)) and sums_up(sheet, row))
-    texts = [sheet.columns[at][row] for name, at in found.items() if table.column(name).kind == "text"]
-    return bool(cells) and not any(text != "" for text in texts) and sums_up(sheet, row)
+    texts = {name: sheet.columns[at][row] for name, at in found.items() if table.column(name).kind == "text"}
+    if all(text != "" for name, text in texts.items() if table.column(name).default is None):
+        return is_plain_total(sheet, row)
+    return is_labelled_total(sheet, row) or (
+        not any(text != "" for text in texts.values()) and sums_up(sheet, row)
+    )
 
 
 def _refuse_what_may_matter(sheet: Sheet, table: Table, found: dict[str, int], unread: list[int]) -> None:

@@ -15,6 +15,7 @@ from clearing.conventions.errors import InputError
 from clearing.formats.sheets.annotations import (
     check_unit,
     is_labelled_total,
+    is_plain_total,
     is_remarks,
     note_unread,
     says_total,
@@ -87,7 +88,7 @@ def _without_totals(sheet: Sheet, layout: Layout) -> Sheet:
 
     def is_summary(row: int) -> bool:
         if not clock:
-            return is_labelled_total(sheet, row) and sums_up(sheet, row)
+            return is_plain_total(sheet, row)
         cell = sheet.columns[clock[0]][row]
         return says_total(cell) or (cell == "" and (is_labelled_total(sheet, row) or sums_up(sheet, row)))
 
@@ -166,7 +167,7 @@ def _period_numbers(sheet: Sheet, layout: Layout) -> np.ndarray | None:
 def _by_hour_of_day(sheet: Sheet, layout: Layout, periods: pd.DataFrame, timed: bool) -> pd.DataFrame:
     """Without a date: hours give the periods' length, and intervals their order."""
     if "interval" in layout.parts and not layout.hours:
-        numbers = sheet.numbers(layout.parts["interval"])
+        numbers = sheet.numbers(layout.parts["interval"]).clip(-1e15, 1e15)
         order = np.argsort(numbers, kind="stable")
         problem = "the periods must rise by 1, or have a date beside them. Add the missing rows, or the date."
         sheet.rows(order).refuse(np.diff(numbers[order], prepend=numbers.min() - 1) != 1, problem)

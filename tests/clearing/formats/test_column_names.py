@@ -40,7 +40,8 @@ def test_samples(name):
         ({"generators": "name,bus,p_max,cost\n,,[MW],$/MWh\nG1,1,200,10\nG2,2,200,30\nTotal,,400,\n"}, 1800),
         ({"generators": "bus,p_max,cost\n1,200,10\n2,200,30\n,400,\n"}, 1800),
         ({"loads": "Bus,Pd\n2,60\n2,40\nTOTAL,100\n"}, 1800),
-        ({"loads": "name,bus,Load (MW)\na,2,25\nb,2,25\nTotal,2,50\n"}, 1800),
+        ({"loads": "name,bus,Load (MW)\na,2,25\nb,2,15\nTotal,2,60\n"}, 1800),
+        ({"loads": "name,bus,demand\n,-,-\na,2,100\nTotal,2,100\n"}, 1800),
         ({"buses": "Bus\nA\n1\n2\n"}, 1800),
     ],
 )

@@ -1,5 +1,6 @@
 """A small file of each kind, and its right cost and prices: from PyPSA 1.4, PYPOWER, pandapower, Egret or by hand."""
 
+import shutil
 from math import nan
 
 import pytest
@@ -103,3 +104,9 @@ def test_a_case_without_costs_has_an_index_and_says_what_it_lacks():
         result = run(command[0], path, *command[1:])
         assert result.exit_code == 2
         assert "no costs" in result.stderr
+
+
+def test_a_pypsa_folder_whose_headers_were_retyped(tmp_path):
+    units = shutil.copytree(FILES / "pypsa_co2_cap", tmp_path / "grid") / "generators.csv"
+    units.write_text(units.read_text().replace("name,bus,p_nom", "Name,BUS,P Nom"))
+    close(clear(read_case(units.parent)).objective, 2200)

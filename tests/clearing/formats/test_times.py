@@ -332,7 +332,8 @@ def test_results_show_the_users_clock(tmp_path, kernel):
 PIECES = [*"/-:., \n0129TZ+", "24:00", "HE ", "hour", "date", "end", "utc", " - ", "Total", "(CET)", "1e9"]
 SEEDS = [
     "Date,HE,DSTFlag,factor\n11/07/2021,01:00,N,1\n11/07/2021,02:00,N,1\n11/07/2021,02:00,Y,1\n",
-    "time_utc,start,end,factor\n2021-06-01 04:00,01.06.2021 00:00,01.06.2021 01:00,1\n2021-06-01 05:00,01.06.2021 01:00,01.06.2021 02:00,1\n",
+    "time_utc,start,end,factor\n2021-06-01 04:00,01.06.2021 00:00,01.06.2021 01:00,1\n"
+    "2021-06-01 05:00,01.06.2021 01:00,01.06.2021 02:00,1\n",
     "hour,time,duration,factor\n0,2021-06-01 00:00-04:00,1,1\n1,2021-06-01 01:00-04:00,1,1\n",
     "Year,Month,Day,Hour,Minute,Interval,factor\n2021,3,14,1,0,1,1\n2021,3,14,3,0,1,1\n2021,3,14,4,0,1,1\n",
     "Date,HE 1,HE 2\n44348,1,2\n",
