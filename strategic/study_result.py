@@ -124,7 +124,7 @@ class Study(Displayed):
         alphas = tuple(self.summary["alpha"].unique().tolist())
         consumer = Consumer(self.sites, alphas, **Consumer.options_in(self.inputs))
         method = Method("kkt", solver, time_limit).checked(len(self.sites.buses))
-        window = self.case.hours
+        window = self.case.periods.query("weight > 0").index
         sampled = np.random.default_rng(seed).choice(window, min(count, len(window)), replace=False)
         by_kkt = solve_sample(
             self.case, consumer, method, Run(jobs=jobs, progress=progress), sampled.tolist()

@@ -56,7 +56,7 @@ def pose(case: Case, consumer: Consumer, method: Method, hours: int | range | No
     notices = sites.notices
     if idle := (market.periods["weight"] == 0).sum():
         notices += (
-            f"{idle:,} periods have weight 0. They cost nothing, have no prices, and count as aligned.",
+            f"{idle:,} period(s) have weight 0. They cost nothing, have no prices, and count as aligned.",
         )
     if notices:
         market = market.replace(notices=market.notices + notices)

@@ -1,6 +1,6 @@
 """A change table of loads as a profile: each label is an hour, in which its changes act in turn on the case.
 
-The meaning of a change is that of MATPOWER's apply_changes and scale_load (User's Manual, section 9.3).
+The meaning of a change is that of MATPOWER's apply_changes and scale_load.
 """
 
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""What MATPOWER's functions idx_bus, idx_gen and the like return, in their order (User's Manual, appendix B)."""
+"""What MATPOWER's functions idx_bus, idx_gen and the like return, in their order."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,4 @@
-"""A PSS/E raw file as sections of records, with the fields that we use by name (Program Operation Manual)."""
+"""A PSS/E raw file as sections of records, with the fields that we use by name."""
 
 import re
 from collections.abc import Iterator

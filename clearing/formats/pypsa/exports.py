@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -29,27 +28,23 @@ _SHORT_TITLES = {
 
 
 def is_pypsa(sheets: list[tuple[str, Opener]]) -> bool:
-    """Whether a folder or workbook is PyPSA's: by its titles, or else by columns that are all PyPSA's and not ours."""
+    """Whether a folder or workbook is PyPSA's: by its snapshots, or else by columns that are PyPSA's and not ours."""
     openers = dict(sheets)
-    if openers.keys() & {"network", "snapshots"}:
+    if "snapshots" in openers and "about" not in openers:
         return True
-    if (
-        "buses" not in openers
-        or {key(title).split(".")[0] for title in openers}
-        & ({*map(key, TABLES), "about", "profiles"} - COMPONENTS.keys())
-        or any("." in title for title in openers)
-    ):
+    only_ours = {*map(key, TABLES), "about", "profiles"} - COMPONENTS.keys()
+    if "buses" not in openers or any(key(title) in only_ours or "." in title for title in openers):
         return False
-    marked = False
+    marked = "network" in openers
     for name in [name for name in ("generators", "loads", "lines", "links") if name in openers]:
         theirs = COMPONENTS[name].names
-        with suppress(InputError):
+        try:
             header = set(openers[name](theirs).header)
-            if set(map(key, header - set(theirs))) & set(map(key, headers_of(TABLES[name]))):
-                return False
-            marked = marked or bool(header & {"p_nom", "p_set", "bus0"})
-            continue
-        return False
+        except InputError:
+            return False
+        if set(map(key, header - set(theirs))) & set(map(key, headers_of(TABLES[name]))):
+            return False
+        marked = marked or bool(header & {"p_nom", "p_set", "bus0"})
     return marked
 
 

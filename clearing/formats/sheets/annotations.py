@@ -67,12 +67,12 @@ def check_unit(sheet: Sheet, header: str, below: str, column: Column) -> None:
             )
 
 
-def sums_up(sheet: Sheet, row: int) -> bool:
-    """Whether some number of a row is the sum of those above it."""
+def sums_up(sheet: Sheet, row: int, fewest: int = 2) -> bool:
+    """Whether some number of a row is the sum of those above it, if there are not too few to tell."""
     for column in sheet.columns:
         if isinstance(column[row], Uncalculated):
             return True
-        if total := _number(column[row]):
+        if row >= fewest and (total := _number(column[row])):
             above = np.nansum([_number(cell) or 0 for cell in column[:row]])
             if np.isfinite(total) and abs(total - above) <= 0.005 * abs(total):
                 return True
@@ -89,7 +89,7 @@ def is_labelled_total(sheet: Sheet, row: int) -> bool:
 
 def is_plain_total(sheet: Sheet, row: int) -> bool:
     """Whether a row says just "Total", and is one. Only that tells it from a row of data that is whole."""
-    return any(_TOTAL.fullmatch(str(column[row])) for column in sheet.columns) and sums_up(sheet, row)
+    return any(_TOTAL.fullmatch(str(column[row])) for column in sheet.columns) and sums_up(sheet, row, 1)
 
 
 def note_unread(sheet: Sheet, positions: Collection[int], why: str) -> None:

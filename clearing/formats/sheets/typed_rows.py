@@ -31,12 +31,15 @@ _IN_SERVICE = ("status", "inservice", "active", "brstatus", "genstatus")
 _OFF = ("0", "0.0", "false", "no", "n", "off", "out", "open")
 
 
-def typed_rows(sheet: Sheet, table: Table) -> pd.DataFrame:
-    """A sheet's columns that the schema knows, by any of their usual names, parsed. The rest get a notice."""
+def typed_rows(sheet: Sheet, table: Table, exported: bool = False) -> pd.DataFrame:
+    """A sheet's columns that the schema knows, by any of their usual names, parsed. The rest get a notice.
+
+    In a table that we `exported`, a whole row is data, whatever its name.
+    """
     found = _columns(sheet, table)
     texts = [at for name, at in found.items() if table.column(name).kind == "text"]
     sheet, units = split_units(sheet, texts)
-    sheet = without_summary(sheet, partial(_is_total, sheet, table, found))
+    sheet = without_summary(sheet, partial(_is_total, sheet, table, found, exported))
     unread = sorted(set(range(len(sheet.header))) - set(found.values()))
     sheet.name_columns = {*texts, *unread}
     _refuse_what_may_matter(sheet, table, found, unread)
@@ -75,10 +78,10 @@ def _columns(sheet: Sheet, table: Table) -> dict[str, int]:
     return found
 
 
-def _is_total(sheet: Sheet, table: Table, found: dict[str, int], row: int) -> bool:
+def _is_total(sheet: Sheet, table: Table, found: dict[str, int], exported: bool, row: int) -> bool:
     texts = {name: sheet.columns[at][row] for name, at in found.items() if table.column(name).kind == "text"}
     if all(text != "" for name, text in texts.items() if table.column(name).default is None):
-        return is_plain_total(sheet, row)
+        return not exported and is_plain_total(sheet, row)
     return is_labelled_total(sheet, row) or (
         not any(text != "" for text in texts.values()) and sums_up(sheet, row)
     )

@@ -33,14 +33,14 @@ def add_load_profile(case: Case, path: str | Path) -> Case:
         return with_change_table(case, path)
     members, fresh = {*case.loads.index, *case.loads["bus"]}, len(case.hours) == 1
     sheet = open_sheet(path, "profile", [*USUAL_HEADERS, FACTOR])
-    undated = case.periods["time"].isna().all()
-    clock, factors = read_series(sheet, SERIES[PROFILES], members, own=True, even=fresh or undated)
+    untimed = says_nothing(case.periods)
+    clock, factors = read_series(sheet, SERIES[PROFILES], members, own=True, even=fresh or untimed)
     factors = factors.rename(columns=lambda name: FACTOR if key(name) == FACTOR else name)
     if factors.empty or factors.columns.has_duplicates:
         raise InputError(f"{sheet.label}: give at least one row of factors, and each column once.")
     if not fresh:
         factors = aligned(clock, factors, case.periods.reset_index(), sheet.label)
-    if fresh or ("time" in clock and says_nothing(case.periods)):
+    if fresh or ("time" in clock and untimed):
         periods = clock if fresh else clock.assign(hour=case.hours)
         case = with_load_profile(case, factors.reset_index(drop=True), periods)
     else:

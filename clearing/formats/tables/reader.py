@@ -8,9 +8,10 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.cases.schema import FORMAT_VERSION, PROFILES, SERIES, TABLES
 from clearing.conventions.errors import InputError
+from clearing.formats.sheets.annotations import is_remarks
 from clearing.formats.sheets.column_names import headers_of
 from clearing.formats.sheets.opening import Opener, named_sheets
-from clearing.formats.sheets.sheet import key
+from clearing.formats.sheets.sheet import Sheet, key
 from clearing.formats.sheets.typed_rows import typed_rows
 from clearing.formats.times.layout import USUAL_HEADERS
 from clearing.formats.times.series import aligned, read_periods, read_series
@@ -30,14 +31,16 @@ def read_tables(path: Path, openers: list[tuple[str, Opener]]) -> Case:
     about = pd.DataFrame({c: sheets[ABOUT].texts(c) if ABOUT in sheets else [] for c in ("key", "value")})
     name, stored_notices = checked_about(about, path)
     tables = {
-        name: read_periods(sheet) if name == "periods" else typed_rows(sheet, TABLES[name])
+        name: read_periods(sheet) if name == "periods" else typed_rows(sheet, TABLES[name], ABOUT in sheets)
         for name, sheet in sheets.items()
         if name in TABLES
     }
     series = {}
     for title in sorted(sheets.keys() & SERIES.keys()):
         table, column = ("loads", "profile") if title == PROFILES else (title.split(".")[0], "name")
-        members = tables.get(table, {}).get(column, ())
+        members = [*tables.get(table, {}).get(column, ())]
+        if title == PROFILES and ABOUT in sheets and sheets[title].header[0] == "hour":
+            members += _all_profiles(sheets[title])
         periods = tables.get("periods", pd.DataFrame())
         blank = [name for name in ("time", "duration") if name not in periods or periods[name].isna().all()]
         clock, values = read_series(sheets[title], SERIES[title], members, even=len(blank) == 2)
@@ -46,6 +49,11 @@ def read_tables(path: Path, openers: list[tuple[str, Opener]]) -> Case:
         tables["periods"] = periods.assign(**{name: clock[name].array for name in blank if name in clock})
     notices += [notice for sheet in sheets.values() for notice in sheet.notices]
     return Case(name=name, series=series, notices=[*stored_notices, *notices], **tables)
+
+
+def _all_profiles(sheet: Sheet) -> list[str]:
+    """An export also has the profiles that no load uses, and they may bear any name."""
+    return [name for name, cells in zip(sheet.header, sheet.columns, strict=True) if not is_remarks(cells)]
 
 
 def checked_about(about: pd.DataFrame, path: Path) -> tuple[str, list[str]]:

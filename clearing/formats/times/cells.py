@@ -16,7 +16,9 @@ OFFSETS = {
 """Hours ahead of UTC."""
 
 _DAY_AND_MONTH = re.compile(r"([0-9]{1,2})([./-])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})(?![0-9])(.*)")
-_YEAR_AND_MONTH = re.compile(r"[0-9]{4}[./-][0-9]{1,2}[./-][0-9]|(?:19|2[01])[0-9]{6}(?:$|[T ])")
+_YEAR_AND_MONTH = re.compile(
+    r"[0-9]{4}[./-][0-9]{1,2}[./-][0-9]|(?:19|2[01])[0-9]{6}(?:$|[T ]|(?:[0-9]{2}){2,3}$)"
+)
 _MONTH_IN_WORDS = re.compile(r"(?i)(?=.*(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec))(?=.*[0-9]{4})")
 _SHORT_YEAR = re.compile(r"(?i)([0-9]{1,2}[- ][a-z]{3}[- ])([0-9]{2})(?![0-9:])(.*)")
 _SERIAL = re.compile(r"[2-7][0-9]{4}(?:[.,][0-9]*)?")

@@ -42,6 +42,7 @@ def test_samples(name):
         ({"loads": "Bus,Pd\n2,60\n2,40\nTOTAL,100\n"}, 1800),
         ({"loads": "name,bus,Load (MW)\na,2,25\nb,2,15\nTotal,2,60\n"}, 1800),
         ({"loads": "name,bus,demand\n,-,-\na,2,100\nTotal,2,100\n"}, 1800),
+        ({"network": "a sketch\n"}, 1800),
         ({"buses": "Bus\nA\n1\n2\n"}, 1800),
     ],
 )

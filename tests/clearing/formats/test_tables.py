@@ -119,6 +119,17 @@ def test_examples_round_trip(name):
     assert {copy.fingerprint() for copy in round_trips(example(name))} == {example(name).fingerprint()}
 
 
+@pytest.mark.parametrize(
+    "name", ["Total", "MW", "-", "date", "HE 1", "period", "time", "old (2020)", "factor"]
+)
+def test_names_that_look_like_annotations_round_trip(name):
+    series = {"profiles": {name: [1, 2], "HE 2": [3, 4]}, "loads.demand": {name: [45_000, 45_001]}}
+    case = two_buses(loads={"name": ["a", name], "bus": 2, "demand": 50}, series=series).add(
+        buses={"name": [name]}
+    )
+    assert {copy.fingerprint() for copy in round_trips(case)} == {case.fingerprint()}
+
+
 def test_names_never_become_formulas(tmp_path):
     case = Case(buses={"name": ["=1+1"]})
     write_case(case, tmp_path / "book.xlsx")

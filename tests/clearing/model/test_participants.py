@@ -133,7 +133,9 @@ def test_a_period_of_weight_0_is_dispatched_but_has_no_money(kernel):
     result = clear(case, price_ranges=True)
     close(result.dispatch, [[60, 40], [60, 40]])
     close([*result.price_low.loc[0], volatility(result)["mean"]], [np.nan, np.nan, 20])
-    rows = run_study(case, {1: 1, 2: 1}, [1], jobs=1, thresholds=True).read(policy="baseline")
+    study = run_study(case, {1: 1, 2: 1}, [1], jobs=1, thresholds=True)
+    assert study.verify(2, jobs=1)[["hour", "agree"]].to_numpy().tolist() == [[1, True]]
+    rows = study.read(policy="baseline")
     close(rows[["system_cost", "price_2"]], [[0, np.nan], [2 * 1840, 30]])
     for question in (lambda: clear(case.select(0)), lambda: solve_shift(case, {1: 1, 2: 1}, 1, hour=0)):
         with pytest.raises(InputError, match="weight 0"):
