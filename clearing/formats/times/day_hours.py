@@ -1,5 +1,7 @@
 """A date and an hour of the day, in columns of their own, as one time."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -40,7 +42,7 @@ def within_days(sheet: Sheet, layout: Layout, days: pd.DatetimeIndex) -> tuple[p
         sheet.refuse(intervals < 1, "periods of a day count from 1. Renumber them, or give times.")
         return _counted(sheet, days, intervals, DAY / per_day), False
     column = min(layout.hours, key=lambda column: column.ends)
-    hours = sheet.parsed(column.at, parse_hour, float)
+    hours = _hours(sheet, column)
     sheet.refuse(hours > 25, "a day has no such hour. Give hours of the day, or leave out the date.")
     ends = _ends(sheet, column, hours)
     minutes = sheet.numbers(layout.parts["minute"]) if "minute" in layout.parts else 0 * hours
@@ -48,9 +50,21 @@ def within_days(sheet: Sheet, layout: Layout, days: pd.DatetimeIndex) -> tuple[p
     if ends and ((hours % 1).any() or not hours.all()):
         return days + pd.to_timedelta((hours * 60 + minutes).round(), "min"), True
     minutes = minutes + np.maximum(intervals - 1, 0) * 60 / max(intervals.max(), 1)
+    if ends and not minutes.any():
+        return _counted(sheet, days, hours, HOUR) + HOUR, True
     if ends:
         return _counted(sheet, days, hours, HOUR) + pd.to_timedelta(minutes.round(), "min"), False
     return days + pd.to_timedelta((hours * 60 + minutes).round(), "min"), False
+
+
+def _hours(sheet: Sheet, column: TimeColumn) -> np.ndarray:
+    """Excel's serial number for a time of day is a share of the day."""
+    shares = all(
+        re.fullmatch(r"0([.,][0-9]*)?|1([.,]0*)?", str(cell)) for cell in set(sheet.columns[column.at])
+    )
+    if shares and "time" in column.words:
+        return (sheet.numbers(column.at) * 1440).round() / 60
+    return sheet.parsed(column.at, parse_hour, float)
 
 
 def _ends(sheet: Sheet, column: TimeColumn, hours: np.ndarray) -> bool:

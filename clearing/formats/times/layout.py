@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from itertools import product
 
 from clearing.cases.schema import PERIODS
 from clearing.formats.sheets.sheet import Sheet, key
@@ -27,10 +28,30 @@ _QUALIFIERS = {
 _WORD = re.compile("|".join(sorted(_WHEN | _QUALIFIERS, key=len, reverse=True)))
 _OWN = [column.name for column in PERIODS.columns]
 
+_STEMS = (
+    "",
+    "time",
+    "date",
+    "datetime",
+    "timestamp",
+    "hour",
+    "interval",
+    "period",
+    "snapshot",
+    "MTU",
+    "Datum",
+)
+_EDGES = ("", "start", "begin", "beginning", "end", "ending")
 USUAL_HEADERS = (
-    *_OWN, "date", "datetime", "timestamp", "hour ending", "HE", "HE 1", "MTU", "OperDay", "Delivery Date",
-    "Market Day", "OPR_DT", "interval start", "datetime_beginning_utc", "datetime_beginning_ept",
-)  # fmt: skip
+    *_OWN,
+    *("HE", "HE 1", "Year", "OperDay", "Delivery Date", "Market Day", "OPR_DT"),
+    *(
+        name
+        for stem, edge, zone in product(_STEMS, _EDGES, ("", "utc", "gmt", "ept", "local"))
+        for name in (f"{stem} {edge} {zone}", f"{zone} {edge} {stem}", f"{stem} {edge} time {zone}")
+        if name.strip()
+    ),
+)
 """Names by which the header row is found under a title."""
 
 

@@ -3,6 +3,7 @@
 import shutil
 from math import nan
 
+import netCDF4
 import pytest
 
 from clearing import InputError, audit, clear, read_case, write_case
@@ -110,3 +111,11 @@ def test_a_pypsa_folder_whose_headers_were_retyped(tmp_path):
     units = shutil.copytree(FILES / "pypsa_co2_cap", tmp_path / "grid") / "generators.csv"
     units.write_text(units.read_text().replace("name,bus,p_nom", "Name,BUS,P Nom"))
     close(clear(read_case(units.parent)).objective, 2200)
+
+
+def test_a_compressed_netcdf_file_is_sized_before_it_is_read(tmp_path):
+    with netCDF4.Dataset(tmp_path / "big.nc", "w") as file:
+        file.createDimension("snapshots", 10**6)
+        file.createVariable("loads_t_p_set", "f8", ("snapshots", "snapshots"), zlib=True)
+    with pytest.raises(InputError, match="above the limit"):
+        read_case(tmp_path / "big.nc")
