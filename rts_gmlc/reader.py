@@ -110,14 +110,11 @@ def _generators(gen: Sheet, curves: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
     names, rating, fuel = gen.texts("GEN UID"), gen.numbers("PMax MW"), gen.numbers("Fuel Price $/MMBTU", nan)
     heat, first = gen.numbers("HR_avg_0", nan), gen.numbers("HR_incr_1", 0)
     # At a minimum output of 0, the average heat rate is the first incremental one.
-    heat = (
-        np.where((gen.numbers("Output_pct_0", nan) == 0) & (first > 0), first, heat) / 1000
-    )  # BTU/kWh to MMBTU/MWh
-    fuelled = (
-        ~np.isin(gen.texts("Unit Type"), _UNFUELLED) & (gen.texts("Fuel", "") != "Storage") & (fuel != 0)
-    )
+    heat = np.where((gen.numbers("Output_pct_0", nan) == 0) & (first > 0), first, heat)
+    heat /= 1000  # BTU/kWh to MMBTU/MWh
+    unfuelled = np.isin(gen.texts("Unit Type"), _UNFUELLED) | (gen.texts("Fuel", "") == "Storage")
     problem = "a unit that burns fuel needs its Fuel Price $/MMBTU and HR_avg_0. Give both."
-    gen.refuse(fuelled & np.isnan(fuel + heat), problem)
+    gen.refuse(~unfuelled & (fuel != 0) & np.isnan(fuel + heat), problem)
     fuel, heat = np.nan_to_num(fuel, posinf=inf), np.nan_to_num(heat, posinf=inf)
     cost, fixed, steps = fuel * heat, np.zeros(len(gen)), []
     if curves:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,13 @@ class Network:
         self.notices += sheet.notices
         return sheet
 
+    @cached_property
+    def version(self) -> tuple[int, ...]:
+        """That of the PyPSA that made it; ours if it does not say."""
+        about = self.sheet("network")
+        text = "".join(about.texts("pypsa_version", "")[:1]) if about else ""
+        return tuple(map(int, re.findall(r"[0-9]{1,9}", text)[:2])) or VERSION
+
     def refuse_unmodelled(self) -> None:
         for title in self.openers:
             kind = title.split("-")[0]
@@ -79,12 +87,10 @@ class Network:
 
     def unknown(self, what: str, names: list[str]) -> None:
         """A user's own data has no effect in PyPSA, but what a later version added may have."""
-        about = self.sheet("network")
-        version = "".join(about.texts("pypsa_version", "")[:1]) if about else ""
         words = f"{what} {listing(names)} is not part of PyPSA {VERSION[0]}.{VERSION[1]}"
-        if tuple(map(int, re.findall(r"[0-9]{1,9}", version)[:2])) > VERSION:
+        if self.version > VERSION:
             raise InputError(
-                f"{words}, and may change the optimum in version {version}. Remove it if it does not, "
+                f"{words}, and may change the optimum in version {'.'.join(map(str, self.version))}. Remove it if it does not, "
                 "or upgrade gridshift."
             )
         self.notices.append(f"{words}, so not read.")

@@ -47,6 +47,11 @@ def links(members: Components, ramp_time: float) -> pd.DataFrame:
 def _dispatch(members: Components, sign: np.ndarray, ramp_time: float) -> dict[str, Any]:
     """Limits, costs and ramps. A ramp limit is per snapshot, which `ramp_time` hours stand for."""
     rating, fixed = members.numbers("p_nom", 0), members.values("p_set", nan, blanks=True)
+    if members.network.version < (1, 0):
+        problem = (
+            "a static p_set had no effect on the optimum before PyPSA 1.0, and fixes it since. Remove it."
+        )
+        members.sheet.refuse(~np.isnan(fixed.static), problem)
     low, high = (
         derived(share_of, members.values(name, share), rating)
         for name, share in (("p_min_pu", 0), ("p_max_pu", 1))

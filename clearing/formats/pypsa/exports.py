@@ -64,6 +64,10 @@ def _present(place: str) -> Opener:
     return _opener(place, [("name", [1])])
 
 
+def _all_are(cells: pd.Series, default: Any) -> bool:
+    return cells.dtype.kind in "fib" and bool(cells.eq(default).all())
+
+
 def from_network(network: Any, label: str) -> Openers:
     """Not by way of an export, which leaves out a series at the default even where the static value is not."""
     from pypsa import __version__ as version
@@ -79,7 +83,14 @@ def from_network(network: Any, label: str) -> Openers:
         name, static = components.list_name, components.static
         if not len(static) or name == "networks":
             continue
-        openers[name] = _opener(f"{label} {name}", [("name", static.index), *static.items()], static.index)
+        # As in an export, what keeps its default is not given: earlier versions had other defaults.
+        defaults = (
+            components.defaults["default"] if hasattr(components, "defaults") else components.attrs["default"]
+        )
+        given = [
+            (column, cells) for column, cells in static.items() if not _all_are(cells, defaults.get(column))
+        ]
+        openers[name] = _opener(f"{label} {name}", [("name", static.index), *given], static.index)
         for attribute, frame in components.dynamic.items():
             if len(frame.columns):
                 values = frame.reindex(network.snapshots).to_numpy()

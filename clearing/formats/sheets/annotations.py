@@ -26,7 +26,7 @@ _UNIT = re.compile(
 )
 _TOTAL = re.compile(r"(?i)(?:grand )?(?:totals?|sum|summe):?")
 _SUMMARY = re.compile(
-    r"(?i)(?:grand |sub-?)?(?:totals?|sum|summe|average|mean|max(?:imum)?|min(?:imum)?)\b.{0,30}"
+    r"(?i)(?:grand |sub-?)?(?:totals?|sum|summe)\b.{0,30}|(?:average|mean|maximum|minimum|max|min):?"
 )
 
 
@@ -84,7 +84,9 @@ def says_total(cell: Any) -> bool:
 
 
 def is_labelled_total(sheet: Sheet, row: int) -> bool:
-    return any(says_total(column[row]) for column in sheet.columns)
+    """Whether the first word of a row makes it a summary."""
+    texts = (column[row] for column in sheet.columns if _number(column[row]) is None)
+    return says_total(next(texts, ""))
 
 
 def is_plain_total(sheet: Sheet, row: int) -> bool:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from clearing.cases.schema import Table
 from clearing.cases.validation import PLACE
-from clearing.conventions.errors import InputError
+from clearing.conventions.errors import InputError, listing
 from clearing.conventions.notices import announce
 from clearing.formats.sheets.annotations import (
     check_unit,
@@ -46,7 +46,8 @@ def typed_rows(sheet: Sheet, table: Table, exported: bool = False) -> pd.DataFra
     rows = {}
     for name, at in found.items():
         column = table.column(name)
-        check_unit(sheet, sheet.header[at], "" if column.kind == "text" else units[at], column)
+        if column.kind != "text":
+            check_unit(sheet, sheet.header[at], units[at], column)
         parsers: dict[str, Callable] = {"text": sheet.texts, "flag": partial(sheet.flags, default=nan)}
         rows[name] = parsers.get(column.kind, partial(sheet.numbers, default=nan))(at)
         if key(sheet.header[at]).startswith(UNLIMITED_AT_0) and (rows[name] == 0).any():
@@ -54,8 +55,10 @@ def typed_rows(sheet: Sheet, table: Table, exported: bool = False) -> pd.DataFra
             sheet.notices.append(f"{sheet.label}: a {sheet.header[at]} of 0 is no limit, as in MATPOWER.")
     for column in table.columns:
         if column.default is None and column.name not in rows:
+            spare = listing(repr(sheet.header[at]) for at in unread)
             raise InputError(
-                f"{sheet.label}: the column {column.name!r} is missing. Add it ({column.meaning.lower()})."
+                f"{sheet.label}: the column {column.name!r} is missing. Add it ({column.meaning.lower()})"
+                f"{f', or give that name to one of {spare}' if spare else ''}."
             )
     note_unread(sheet, unread, f"is not part of {table.name}")
     return pd.DataFrame(rows | {PLACE: sheet.places})
@@ -103,12 +106,12 @@ def _refuse_what_may_matter(sheet: Sheet, table: Table, found: dict[str, int], u
         if key(header) in (*_IN_SERVICE, *others):
             continue
         numeric = not is_remarks(sheet.columns[at]) or all(re.match(r"[0-9]|$", cell) for cell in cells)
-        recognise(
-            header,
-            [name for name in absent if numeric or table.column(name).kind != "number"],
-            (),
-            sheet.label,
-        )
+        wanted = [
+            c.name
+            for c in table.columns
+            if c.name not in found and not c.label and (numeric or c.kind != "number")
+        ]
+        recognise(header, wanted, (), sheet.label)
         if numeric and any(cells) and (name := likely_limit(table, header, absent)):
             raise InputError(
                 f"{sheet.label}: {header or f'column {at + 1}'!r} is not known, and {name} is not given. If it is "

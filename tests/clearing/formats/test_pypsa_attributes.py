@@ -124,7 +124,16 @@ def test_an_unknown_attribute_is_the_users_own_unless_pypsa_is_newer(tmp_path):
     grid.export_to_csv_folder(tmp_path)
     assert "owner" in read_case(tmp_path).notices[0]
     (tmp_path / "network.csv").write_text("name,pypsa_version\nlater,9.0.0\n")
-    with pytest.raises(InputError, match="owner.*9.0.0"):
+    with pytest.raises(InputError, match="owner.*9.0"):
+        read_case(tmp_path)
+
+
+def test_a_static_set_point_of_an_old_version_is_ambiguous(tmp_path):
+    grid = everything()
+    grid.generators["p_set"] = 5.0
+    grid.export_to_csv_folder(tmp_path)
+    (tmp_path / "network.csv").write_text("name,pypsa_version\nold,0.35.2\n")
+    with pytest.raises(InputError, match="p_set.*before PyPSA 1.0"):
         read_case(tmp_path)
 
 

@@ -1,6 +1,7 @@
 """Every figure, with names that try to be markup."""
 
 import matplotlib.pyplot as plt
+import pandas as pd
 import pytest
 
 from clearing import clear, sweep_capacity
@@ -8,7 +9,7 @@ from flexindex import open_ranking, sweep_cost_bound
 from gridshift import figures
 from strategic import explain, open_study
 from tests.gridshift.support import NAMES, SITES, hostile_case
-from tests.support import example
+from tests.support import example, two_buses
 
 pytestmark = pytest.mark.usefixtures("kernel")
 
@@ -38,3 +39,18 @@ def test_every_figure_is_labelled_and_unclipped(folders, tmp_path):
     for suffix, mark in (("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")):
         figures.save_figure(ax, tmp_path / f"figure.{suffix}")
         assert (tmp_path / f"figure.{suffix}").read_bytes().startswith(mark)
+
+
+def test_prices_are_labelled_on_the_cases_own_clock():
+    times = pd.date_range("2021-11-07", periods=4, freq="h", tz="America/New_York")
+    result = clear(two_buses(periods={"time": times}))
+    for plot in (figures.plot_prices, figures.plot_price_map):
+        ax = plot(result.prices, times=result.times)
+        assert [label.get_text()[:5] for label in ax.get_xticklabels()] == [
+            "00:00",
+            "01:00",
+            "01:00",
+            "02:00",
+        ]
+        assert "UTC-04:00 or -05:00" in ax.get_xlabel()
+        plt.close(ax.figure)
