@@ -90,8 +90,8 @@ class Network:
         words = f"{what} {listing(names)} is not part of PyPSA {VERSION[0]}.{VERSION[1]}"
         if self.version > VERSION:
             raise InputError(
-                f"{words}, and may change the optimum in version {'.'.join(map(str, self.version))}. Remove it if it does not, "
-                "or upgrade gridshift."
+                f"{words}, and may change the optimum in version {'.'.join(map(str, self.version))}. "
+                "Remove it if it does not, or upgrade gridshift."
             )
         self.notices.append(f"{words}, so not read.")
 
