@@ -10,7 +10,7 @@ from clearing.conventions.errors import NoAnswer, listing
 from clearing.conventions.frames import TEXT
 from clearing.conventions.tolerances import AUDIT_TOLERANCE, INTERIOR_POWER_TOLERANCE
 from clearing.outcomes.cleared_market import Clearing
-from clearing.outcomes.settlement import PRICED_ROWS, by_participant, pay_rates
+from clearing.outcomes.settlement import PRICED_ROWS, by_participant, pay_rates, row_prices
 from clearing.solving.solve import solve
 
 _REACH = 1e3
@@ -70,7 +70,8 @@ def _pooled(amounts: pd.Series) -> pd.Series:
 def _margins(result: Clearing) -> np.ndarray:
     """$ that one more unit of each column would earn above its bid."""
     program = result._program
-    earned = sum(pay_rates(program, result._solution, result.prices, result.computing_prices).values())
+    duals = row_prices(program, result._solution, result.prices, result.computing_prices)
+    earned = sum(pay_rates(program, duals).values())
     return earned - program.cost - 2 * program.quadratic * result._solution.values
 
 

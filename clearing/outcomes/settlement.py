@@ -11,7 +11,7 @@ PRICED_ROWS = {"revenue": "balance", "computing": "computing", "co2": "co2"}
 """Each column of the settlement, and the rows at whose prices it is paid."""
 
 
-def _row_prices(
+def row_prices(
     program: Program, solution: Solution, prices: pd.DataFrame, computing_prices: pd.DataFrame
 ) -> np.ndarray:
     """$ per unit of each row. A period of weight 0 has no price per hour, but its dual is still paid."""
@@ -22,11 +22,9 @@ def _row_prices(
     return duals
 
 
-def pay_rates(
-    program: Program, solution: Solution, prices: pd.DataFrame, computing_prices: pd.DataFrame
-) -> dict[str, np.ndarray]:
-    """$ that one unit of each column earns, for each of `PRICED_ROWS`."""
-    duals, rates = _row_prices(program, solution, prices, computing_prices), {}
+def pay_rates(program: Program, duals: np.ndarray) -> dict[str, np.ndarray]:
+    """$ that one unit of each column earns at the `row_prices`, for each of `PRICED_ROWS`."""
+    rates = {}
     for name, block in PRICED_ROWS.items():
         rows, paid = program.rows[block].index, np.zeros(len(duals))
         paid[rows] = duals[rows]
@@ -51,14 +49,14 @@ def by_participant(program: Program, **amounts: np.ndarray) -> pd.DataFrame:
 def settle(
     program: Program, solution: Solution, prices: pd.DataFrame, computing_prices: pd.DataFrame
 ) -> pd.DataFrame:
-    values, rates = solution.values, pay_rates(program, solution, prices, computing_prices)
+    values, duals = solution.values, row_prices(program, solution, prices, computing_prices)
+    rates, rents = pay_rates(program, duals), -duals * program.activity(values)
     if not program.rows["co2"].index.size:
         del rates["co2"]
     earned = {name: rate * values for name, rate in rates.items()}
     parts = [by_participant(program, **earned, cost=program.column_costs(values))]
     for block, owner in (("computing", "computing"), ("co2", "co2_cap")):
         if (rows := program.rows[block]).index.size:
-            rents = -_row_prices(program, solution, prices, computing_prices) * program.activity(values)
             owners = pd.MultiIndex.from_product([[owner], rows.names], names=parts[0].index.names)
             parts.append(pd.DataFrame({block: np.atleast_2d(rents[rows.index]).sum(axis=0)}, owners))
     table = pd.concat([part.reindex(columns=parts[0].columns, fill_value=0.0) for part in parts])

@@ -9,6 +9,7 @@ from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.patches import Patch
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
+from clearing.cases.zones import wall_clock
 from clearing.conventions.errors import InputError, require_choice
 from gridshift.figures.style import BLUE, GREY, LIGHT, POLICY_COLOURS, VERMILION, colour_bar, legend, prepared
 from gridshift.findings.labels import LABELS, alpha_label
@@ -101,7 +102,7 @@ def plot_misalignment_map(study: "Study", ax: Axes | None = None, *, alpha: floa
     """The rise in system cost of each misaligned period, by day and time of day."""
     alpha = study.checked_alpha(alpha)
     rows = study.read(["hour", "time", "misaligned"], policy="strategic", alpha=alpha)
-    rows["time"] = rows["time"].dt.tz_localize(None)  # as the case's own clock shows it
+    rows["time"] = wall_clock(rows["time"])
     dated = rows["time"].notna().all()
     first = rows["time"].iloc[0].normalize() if dated else None
     elapsed = (rows["time"] - first) / pd.Timedelta(hours=1) if dated else rows["hour"] * study.step

@@ -32,17 +32,12 @@ def market_page(path: Path) -> dict[str, Any]:
         f"Prices run from {rounded(spread['min'])} to {rounded(spread['max'])} $/MWh, with a "
         f"mean of {rounded(spread['mean'])} and a standard deviation of {rounded(spread['std'])}."
     )
+    times = table("times")
     draws = [
-        partial(
-            figures.plot_prices,
-            prices,
-            low=table("price_low"),
-            high=table("price_high"),
-            times=table("times"),
-        )
+        partial(figures.plot_prices, prices, low=table("price_low"), high=table("price_high"), times=times)
     ]
     if len(prices) > 1:
-        draws.append(partial(figures.plot_price_map, prices, times=table("times")))
+        draws.append(partial(figures.plot_price_map, prices, times=times))
     largest = settlement.iloc[settlement["revenue"].abs().to_numpy().argsort(kind="stable")[::-1][:MOST_ROWS]]
     tables = [
         ("By kind of participant, in $", settlement.groupby("kind", sort=False).sum()),

@@ -1,20 +1,10 @@
 """A row of gencost or dclinecost as an offer."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from clearing.conventions.errors import listing
-from clearing.conventions.tolerances import SLOPE_ROUNDING
 from clearing.formats.matpower.matrices import CaseMatrix
-
-
-class Cost(NamedTuple):
-    quadratic: float = 0.0
-    linear: float = 0.0
-    constant: float = 0.0
-    steps: tuple[tuple[float, float], ...] = ()
-    """The output at which each further step begins, and its price."""
+from clearing.formats.offers import Cost, rising_prices
 
 
 def read_cost(costs: CaseMatrix, row: int) -> Cost:
@@ -40,8 +30,8 @@ def read_cost(costs: CaseMatrix, row: int) -> Cost:
     if not len(output) or (np.diff(output) <= 0).any():
         costs.refuse([row], "the outputs of a piecewise cost must rise from point to point. Sort them.")
     slopes = np.diff(cost) / np.diff(output) if len(output) > 1 else np.zeros(1)
-    prices = np.maximum.accumulate(slopes)
-    if (prices - slopes > SLOPE_ROUNDING * np.maximum(np.abs(prices), 1)).any():
+    prices, nonconvex = rising_prices(slopes)
+    if nonconvex:
         costs.refuse(
             [row], f"the cost is nonconvex: its slopes are {listing(slopes.round(6))}. They must not fall."
         )

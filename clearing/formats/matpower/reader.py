@@ -13,7 +13,7 @@ from clearing.cases.schema import BASE_MVA
 from clearing.cases.topology import reference_buses
 from clearing.conventions.errors import InputError, listing, require_choice
 from clearing.formats.matlab.values import Value
-from clearing.formats.matpower.costs import Cost, read_cost
+from clearing.formats.matpower.costs import read_cost
 from clearing.formats.matpower.matrices import (
     TABLES,
     CaseMatrix,
@@ -24,6 +24,7 @@ from clearing.formats.matpower.matrices import (
     is_version_1,
     row_labels,
 )
+from clearing.formats.offers import Cost, with_offers
 
 SUSCEPTANCES = ("matpower", "reactance", "series")
 _DESCRIPTIVE = {
@@ -56,9 +57,8 @@ def read_matpower(path: Path, susceptance: str = "matpower") -> Case:
     base = field_matrix(fields, "baseMVA", label).values
     if base.size != 1 or base.dtype != float or not 0 < base.item() < inf:
         raise InputError(f"{label}: baseMVA is not one positive number. Give one, such as 100.")
-    if is_version_1(
-        fields, tables
-    ):  # what follows these columns is a solution, not angle limits or ramp rates
+    if is_version_1(fields, tables):
+        # What follows these columns is a solution, not angle limits or ramp rates.
         for name, width in (("gen", 10), ("branch", 11)):
             tables[name] = replace(tables[name], values=tables[name].values[:, :width])
     notices = []
@@ -161,12 +161,8 @@ def _generators(
         p_max=gen["PMAX"],
         p_min=gen["PMIN"],
         renewable=[fuels[row].lower() in ("wind", "solar") for row in rows],
-        quadratic_cost=[term.quadratic for term in terms],
-        cost=[term.linear for term in terms],
-        fixed_cost=[term.constant for term in terms],
     )
-    steps = [(names[row], *step) for row, term in zip(rows, terms, strict=True) for step in term.steps]
-    return {"generators": table, "offers": pd.DataFrame(steps, columns=["generator", "above", "price"])}
+    return with_offers(table, terms)
 
 
 def _dc_lines(lines: CaseMatrix, costs: CaseMatrix, isolated: np.ndarray, notices: list[str]) -> pd.DataFrame:

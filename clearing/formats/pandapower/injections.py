@@ -3,14 +3,12 @@
 import json
 from collections.abc import Mapping
 from math import inf, nan
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from clearing.conventions.errors import InputError
-from clearing.conventions.tolerances import SLOPE_ROUNDING
-from clearing.formats.matpower.costs import Cost
+from clearing.formats.offers import Cost, rising_prices, with_offers
 from clearing.formats.pandapower.elements import ELEMENT, buses_in, joined, rows, voltages
 from clearing.formats.pandapower.nets import Net, references, required
 
@@ -105,8 +103,8 @@ def _curve(text: str, sign: int, place: str) -> Cost:
         raise InputError(
             f"{place}: points must be [from, to, price] for segments that follow one another. Correct them."
         )
-    rising = np.maximum.accumulate(prices)
-    if (rising - prices > SLOPE_ROUNDING * np.maximum(abs(rising), 1)).any():
+    rising, nonconvex = rising_prices(prices)
+    if nonconvex:
         raise InputError(f"{place}: the cost is nonconvex. Give prices that never fall.")
     if sign > 0:
         return Cost(linear=rising[0], steps=tuple(zip(begins[1:], rising[1:], strict=True)))
@@ -114,16 +112,11 @@ def _curve(text: str, sign: int, place: str) -> Cost:
     return Cost(0, -rising[-1], constant, tuple(zip(-begins[:0:-1], -rising[-2::-1], strict=True)))
 
 
-def priced(units: pd.DataFrame, known: Mapping[str, Cost]) -> dict[str, Any]:
+def priced(units: pd.DataFrame, known: Mapping[str, Cost]) -> dict[str, pd.DataFrame]:
     """The tables of generators and offers. An element without a cost is free, unless none has one."""
+    unstated = Cost() if known else Cost(linear=nan)
     terms = [
-        known.get(key, Cost()) if counts else Cost()
+        known.get(key, unstated) if counts else unstated
         for key, counts in zip(units[ELEMENT], units["priced"], strict=True)
     ]
-    table = units.drop(columns="priced").assign(
-        quadratic_cost=[term.quadratic for term in terms],
-        cost=[term.linear if known else nan for term in terms],
-        fixed_cost=[term.constant for term in terms],
-    )
-    steps = [(name, *step) for name, term in zip(units["name"], terms, strict=True) for step in term.steps]
-    return {"generators": table, "offers": pd.DataFrame(steps, columns=["generator", "above", "price"])}
+    return with_offers(units.drop(columns="priced"), terms)

@@ -5,7 +5,7 @@ pandapower's own reader imports the modules that a file names, so the file is re
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -25,9 +25,15 @@ _INDEX = "(index)"
 class Net:
     label: str
     tables: Mapping[str, pd.DataFrame]
+    _sheets: dict[str, Sheet] = field(default_factory=dict, init=False)
 
     def sheet(self, kind: str) -> Sheet:
         """A table, with its index as its first column."""
+        if kind not in self._sheets:
+            self._sheets[kind] = self._converted(kind)
+        return self._sheets[kind]
+
+    def _converted(self, kind: str) -> Sheet:
         frame = self.tables.get(kind, pd.DataFrame())
         require_size(
             f"{self.label} {kind}: its number of rows", len(frame), MAX_TABLE_ROWS, "Use a smaller case."

@@ -6,7 +6,7 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.cases.topology import first_of_island
 from clearing.conventions.errors import InputError, listing
-from clearing.formats.matpower.costs import Cost
+from clearing.formats.offers import Cost
 from clearing.formats.pandapower.branches import branches, dc_lines
 from clearing.formats.pandapower.elements import ELEMENT, rows
 from clearing.formats.pandapower.injections import costs, priced, shunts, units_and_loads

@@ -63,7 +63,7 @@ def read_psse(path: Path, susceptance: str = "matpower") -> Case:
         generators=_members("G", [(r, bus, _unit(r)) for r, bus in in_service("generator", "STAT", "I")]),
         lines=_lines(branches, base, susceptance),
         dc_lines=ties,
-        notices=_notices(path.name, sections, [name for name in buses if name in isolated], len(ties)),
+        notices=_notices(path.name, [name for name in buses if name in isolated], len(ties)),
     )
 
 
@@ -192,7 +192,7 @@ def _dc_lines(sections: Sections, kilovolts: Mapping[str, float]) -> Iterator[di
         }
 
 
-def _notices(name: str, sections: Sections, isolated: list[str], ties: int) -> list[str]:
+def _notices(name: str, isolated: list[str], ties: int) -> list[str]:
     notices = []
     if isolated:
         notices.append(

@@ -26,7 +26,7 @@ _QUALIFIERS = {
     "cet", "eet", "wet", *ZONES,
 }  # fmt: skip
 _WORD = re.compile("|".join(sorted(_WHEN | _QUALIFIERS, key=len, reverse=True)))
-_OWN = [column.name for column in PERIODS.columns]
+PERIOD_COLUMNS = [column.name for column in PERIODS.columns]
 
 _STEMS = (
     "",
@@ -43,7 +43,7 @@ _STEMS = (
 )
 _EDGES = ("", "start", "begin", "beginning", "end", "ending")
 USUAL_HEADERS = (
-    *_OWN,
+    *PERIOD_COLUMNS,
     *("HE", "HE 1", "Year", "OperDay", "Delivery Date", "Market Day", "OPR_DT"),
     *(
         name

@@ -28,11 +28,10 @@ from clearing.formats.sheets.opening import recognise
 from clearing.formats.sheets.sheet import Sheet, key
 from clearing.formats.times import cells
 from clearing.formats.times.day_rows import by_period
-from clearing.formats.times.layout import Layout, layout_of
+from clearing.formats.times.layout import PERIOD_COLUMNS, Layout, layout_of
 from clearing.formats.times.timeline import stated_times, timeline_of
 
 FACTOR = "factor"
-_OWN = [column.name for column in PERIODS.columns]
 
 
 def read_series(
@@ -46,7 +45,7 @@ def read_series(
     sheet, units = split_units(sheet)
     if (turned := by_period(sheet, members, FACTOR)) is not sheet:
         sheet, units = turned, [""] * len(turned.header)
-    layout = layout_of(sheet, members, _OWN if own else ())
+    layout = layout_of(sheet, members, PERIOD_COLUMNS if own else ())
     sheet = _without_totals(sheet, layout)
     others = [at for at in range(len(sheet.header)) if at not in layout.positions]
     unknown = [at for at in others if sheet.header[at] not in members and key(sheet.header[at]) != FACTOR]
@@ -66,12 +65,12 @@ def read_series(
 def read_periods(sheet: Sheet) -> pd.DataFrame:
     """The periods table."""
     sheet, units = split_units(sheet)
-    layout = layout_of(sheet, (), _OWN)
+    layout = layout_of(sheet, (), PERIOD_COLUMNS)
     sheet = _without_totals(sheet, layout)
     others = [at for at in range(len(sheet.header)) if at not in layout.positions]
     for at in others:
         if not is_remarks(sheet.columns[at]):
-            recognise(sheet.header[at], _OWN, sheet.header, sheet.label)
+            recognise(sheet.header[at], PERIOD_COLUMNS, sheet.header, sheet.label)
     note_unread(sheet, others, "is not part of periods")
     return _periods(sheet, layout, units, True)
 
