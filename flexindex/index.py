@@ -11,10 +11,9 @@ from scipy.special import gammainc
 from clearing.cases.case import Case
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import listing
-from flexindex.bounds.limiting import critical_point, limiting_names
+from clearing.model.limit_names import grouped
 from flexindex.bounds.method import TIME_LIMIT, Method
-from flexindex.bounds.model import Model
-from flexindex.bounds.proof import following_limits, proof_status, prove_with_floors
+from flexindex.bounds.proof import following_limits, proof_status, prove_index, why_open
 from flexindex.systems.extra_rows import COST_BOUNDS
 from flexindex.systems.from_case import SystemOptions, as_system
 from flexindex.systems.system import System
@@ -37,6 +36,11 @@ class Flexibility(Displayed):
     confidence: float | None
     """For an ellipsoid: the probability that normal errors lie in the set of size `lower`."""
     notices: tuple[str, ...]
+    _units: int = 0
+
+    def in_words(self, limits: Iterable[str], most: int = 6) -> str:
+        """Some of its lists of constraints as a phrase, in which many units at the same limit are counted."""
+        return listing(grouped(limits, self._units), most)
 
     @property
     def index(self) -> float:
@@ -44,13 +48,14 @@ class Flexibility(Displayed):
         return nan if self.status == "open" else self.upper
 
     def _display(self) -> tuple[str, pd.DataFrame]:
+        limits = self.in_words(self.limiting) or "its equations"
         headline = {
-            "optimal": f"Flexibility index {self.upper:.7g}, limited by {listing(self.limiting) or 'its equations'}",
+            "optimal": f"Flexibility index {self.upper:.7g}, limited by {limits}",
             "open": f"Flexibility index open, between {self.lower:.7g} and {self.upper:.7g}",
             "unbounded": "Flexibility index unbounded: no size of the set is too large",
         }[self.status]
         return headline, self.following.assign(
-            limiting=self.following["limiting"].map(lambda names: listing(names, 3))
+            limiting=self.following["limiting"].map(lambda names: self.in_words(names, 3))
         )
 
 
@@ -91,29 +96,29 @@ def index_of(
     shape = uncertainty.shape(system.nominal)
     method = method.checked(shape.norm)
     system.require_feasible()
-    bounds, lower, upper = prove_with_floors(Model(system, shape), method, deadline)
-    point, sides = critical_point(bounds, upper)
+    proof, power = prove_index(system, shape, method, deadline), shape.power
+    lower, upper = proof.lower, proof.upper
     status, notices, confidence = proof_status(lower, upper), system.notices, None
     if not len(shape.origin):
         notices += ("Nothing is uncertain here, so the index has no limit.",)
-    elif shape.power == 2:
+    elif power == 2:
         confidence = float(gammainc(len(shape.origin) / 2, lower**2 / 2))
     if status == "open":
-        cause = (
-            "the time limit ended the search. Raise --time-limit"
-            if not deadline.remaining
-            else "no method could close them"
-        )
-        notices += (f"The bounds on the index are open: {cause}.",)
+        notices += (f"The bounds on the index are open: {why_open(proof, deadline)}.",)
+    later = following_limits(proof, following, method, deadline)
     return Flexibility(
         status,
-        lower**shape.power,
-        upper**shape.power,
-        pd.DataFrame({"nominal": system.nominal, "critical": point}).rename_axis("name"),
-        limiting_names(system, sides),
-        following_limits(bounds, upper, following, method, deadline),
+        lower**power,
+        upper**power,
+        pd.DataFrame({"nominal": system.nominal, "critical": proof.edge.point}).rename_axis("name"),
+        proof.edge.names,
+        pd.DataFrame(
+            [(step.edge.names, step.lower**power, step.upper**power) for step in later],
+            columns=["limiting", "lower", "upper"],
+        ),
         confidence,
         notices,
+        system.unit_count,
     )
 
 
@@ -146,8 +151,8 @@ def index_by_cost_bound(
     rows, notices = [], dict[str, None]()
     for kind, epsilon in [*cost_bounds, (None, 0.0)]:
         system = as_system(case, replace(options, cost_bound=kind, epsilon=epsilon))
-        notices.update(dict.fromkeys(system.notices))
         found = index_of(system, SystemOptions(), uncertainty, method)
+        notices.update(dict.fromkeys(found.notices))
         rows.append(
             (kind or "none", epsilon if kind else inf, found.status, found.index, found.lower, found.upper)
         )

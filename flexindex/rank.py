@@ -13,7 +13,6 @@ from clearing.formats.tables.stored import read_stored, stored_files
 from clearing.runs.manifest import open_manifest
 from clearing.runs.run import Progress, Run
 from flexindex.bounds.method import Method
-from flexindex.bounds.model import Model
 from flexindex.ranking.candidate_lists import candidates_of
 from flexindex.ranking.chunks import digest, solve_ranking
 from flexindex.ranking.options import RankingOptions
@@ -27,7 +26,7 @@ class Ranking(Displayed):
     """Candidates, best first. `index` is the upper bound, which a critical point attains.
 
     `status` is "optimal" if the bounds meet, "within_gap", "open" if they are wider than asked, "unbounded",
-    or "screened" if only the upper bound was sought.
+    or "screened" if only the upper bound was sought. `gain_pct` is NaN where the row or the base is open.
     """
 
     path: Path | None
@@ -118,7 +117,7 @@ def ranking_of(
     outputs = [f"{name}.{suffix}" for name in TABLES for suffix in ("csv", "parquet")]
     with run.folder("ranking", inputs, outputs, lambda: {"case": stored_files(case)}) as folder:
         if not folder.complete:
-            solve_ranking(Model(system, shape), links, options, method, run, folder)
+            solve_ranking(system, shape, links, options, method, run, folder)
         ranking = open_ranking(folder.path)
         return replace(ranking, path=None) if run.out is None else ranking
 

@@ -33,9 +33,9 @@ def feasibility(source: Case | System, point: Any = None) -> float:
     """
     system = as_system(source)
     nominal = system.nominal.to_numpy()
-    moved = by_parameter("point", nominal if point is None else point, system.nominal, nominal) - nominal
+    point = by_parameter("point", nominal if point is None else point, system.nominal, nominal)
     matrix, lower, upper = system.constraints
-    shift = np.append(system.uncertain @ moved, np.zeros(len(system.lower)))
+    shift = np.append(system.levels(point) - system.levels(nominal), np.zeros(len(system.lower)))
     slack, count = (lower < upper).astype(float)[:, None], len(lower)
     program = linear_program(
         sparse.block_array([[matrix, -slack], [matrix, slack]]),
@@ -92,14 +92,14 @@ def stochastic_flexibility(
         corner = (
             draw.standard_normal(size) if isinstance(uncertainty, Ellipsoid) else draw.uniform(-1, 1, size)
         )
-        shift = system.uncertain @ shape.deviation(corner)
-        simplex.set_row_bounds(rows, program.row_lower - shift, program.row_upper - shift)
+        point = system.nominal.to_numpy() + shape.deviation(corner)
+        shift = system.levels(point)
+        simplex.set_row_bounds(rows, system.row_lower - shift, system.row_upper - shift)
         status = simplex.solve(deadline).status
         if status == "time_limit":
             raise NoAnswer(
                 status, "The time limit ended the sampling. Raise --time-limit or take fewer samples."
             )
-        point = system.nominal.to_numpy() + shape.deviation(corner)
         feasible += feasibility(system, point) <= 0 if status == "failed" else status == "optimal"
     tail, failed = (1 - level) / 2, samples - feasible
     low = float(betaincinv(feasible, failed + 1, tail)) if feasible else 0.0

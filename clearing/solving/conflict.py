@@ -6,6 +6,7 @@ import numpy as np
 
 from clearing.conventions.errors import NoAnswer, listing
 from clearing.conventions.tolerances import PRICE_TOLERANCE
+from clearing.model.limit_names import grouped
 from clearing.model.program import LinearProgram, Program
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.solve import least_violation
@@ -43,7 +44,7 @@ def infeasible_market(program: Program, what: str, deadline: Deadline = NO_DEADL
     )
     size = "" if np.isnan(violation) else f" by {violation:,.6g} MW"
     kinds: dict[str, list[str]] = {}
-    for limit in limits:
+    for limit in grouped(limits, program.columns["dispatch"].names.nunique()):
         kinds.setdefault(limit.split()[0], []).append(limit)
     named = "; ".join(listing(group, 5) for group in kinds.values()) or "none could be isolated"
     return NoAnswer(

@@ -4,13 +4,12 @@ from math import inf
 
 import numpy as np
 
-from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import INDEX_TOLERANCE, PIVOT_TOLERANCE
 from clearing.solving.deadline import Deadline
 from flexindex.bounds.facets import Facets
 from flexindex.bounds.method import Method
 from flexindex.bounds.milp import solve_milp
-from flexindex.bounds.model import Link, Model, met
+from flexindex.bounds.model import Link, Model, met, require_order
 from flexindex.bounds.rule_search import MOST_ENTRIES, Freedom, RuleProgram
 from flexindex.bounds.rules import Mixture, Rule
 
@@ -73,11 +72,7 @@ class Bounds:
         return reach if reach == inf or self.model.shape.norm == 1 else 0.0
 
     def _ordered(self, lower: float, link: Link) -> tuple[float, float]:
-        upper = self.facets.upper(link)
-        if not met(upper, lower, 1e-4):
-            raise NoAnswer(
-                "failed", "The bounds on the index contradict each other. Check the case for extreme values."
-            )
+        require_order(lower, upper := self.facets.upper(link))
         return (0.0, 0.0) if upper <= INDEX_TOLERANCE / 10 else (min(lower, upper), upper)
 
     def _freedoms(self, link: Link) -> list[Freedom]:

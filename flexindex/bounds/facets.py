@@ -44,10 +44,13 @@ class Facets:
             self.weights = np.vstack([self.weights, weights])
             self._room, self._reach = np.append(self._room, room), np.append(self._reach, reach)
 
-    def bounds(self, link: Link) -> np.ndarray:
-        """Each facet's bound, with a link's help."""
+    def rooms(self, link: Link) -> np.ndarray:
+        """How far each facet is from the nominal point, with a link's help."""
         relief = -(self.weights @ link.column)
-        return np.maximum(self._room + np.maximum(relief * link.lower, relief * link.upper), 0) / self._reach
+        return self._room + np.maximum(relief * link.lower, relief * link.upper)
+
+    def bounds(self, link: Link) -> np.ndarray:
+        return np.maximum(self.rooms(link), 0) / self._reach
 
     def upper(self, link: Link) -> float:
         return float(self.bounds(link).min(initial=inf))

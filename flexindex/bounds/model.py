@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import INDEX_TOLERANCE
 from flexindex.systems.system import System
 from flexindex.uncertainty.shape import Shape
@@ -21,7 +22,7 @@ class Link:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A system with an uncertainty set: its rows move by size · (drift + spread·u)."""
+    """A linear system with an uncertainty set: its rows move by size · (drift + spread·u)."""
 
     system: System
     shape: Shape
@@ -42,3 +43,10 @@ class Model:
 def met(lower: float, upper: float, gap: float = 0.0) -> bool:
     """Whether two bounds are equal, or within a share `gap` of the lower one."""
     return lower >= upper or upper - lower <= max(INDEX_TOLERANCE * max(lower, 1), gap * lower)
+
+
+def require_order(lower: float, upper: float) -> None:
+    if not met(upper, lower, 1e-4):
+        raise NoAnswer(
+            "failed", "The bounds on the index contradict each other. Check the case for extreme values."
+        )

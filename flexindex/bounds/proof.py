@@ -1,15 +1,25 @@
 """Both bounds on the index of one system, by the chosen method."""
 
-from dataclasses import replace
-from math import inf
+from dataclasses import dataclass, replace
+from math import inf, nan
 
-import pandas as pd
+import numpy as np
 
+from clearing.conventions.tolerances import PIVOT_TOLERANCE
 from clearing.solving.deadline import Deadline
+from clearing.solving.solve import solve
 from flexindex.bounds.closing import Bounds
-from flexindex.bounds.limiting import critical_point, limiting_names, load_runs_out
+from flexindex.bounds.facets import Facets
+from flexindex.bounds.kinks import Edge, Straight
 from flexindex.bounds.method import Method
-from flexindex.bounds.model import Model, met
+from flexindex.bounds.model import Model, met, require_order
+from flexindex.systems.linear_forms import frozen, in_parts, parts, with_linear_capacities
+from flexindex.systems.system import System
+from flexindex.uncertainty.sets import Box
+from flexindex.uncertainty.shape import Shape
+
+_FAR = 1000
+"""A box that nothing is known to stop is tried at this many times its proven size."""
 
 
 def proof_status(lower: float, upper: float, gap: float = 0.0) -> str:
@@ -20,7 +30,7 @@ def proof_status(lower: float, upper: float, gap: float = 0.0) -> str:
 
 
 def prove(bounds: Bounds, method: Method, deadline: Deadline) -> tuple[float, float]:
-    """Both bounds on the size, with no link."""
+    """Both bounds on the size for a linear model, with no link."""
     link, lower, upper = bounds.model.no_link, 0.0, inf
     if not bounds.model.spread.shape[1]:
         return inf, inf
@@ -36,37 +46,115 @@ def prove(bounds: Bounds, method: Method, deadline: Deadline) -> tuple[float, fl
     return lower, upper
 
 
-def prove_with_floors(model: Model, method: Method, deadline: Deadline) -> tuple[Bounds, float, float]:
-    """`prove`, mended where a load at a link is itself pushed to 0.
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """Both bounds on the size for a system, and the linear model that came nearest to them, for a ranking."""
 
-    A link cannot move more load than there is. As a linear row, that also forbids a negative load, which
-    the system without the link might survive. Beyond that point the index is only bracketed.
+    lower: float
+    edge: Edge
+    straight: Straight
+    bounds: Bounds
+    straight_lower: float
+    """A lower bound for the model itself."""
+
+    @property
+    def upper(self) -> float:
+        return self.edge.size
+
+    @property
+    def closed(self) -> bool:
+        return met(self.lower, self.upper)
+
+    def improved(self, lower: float, edge: Edge) -> "Proof":
+        edge = edge if edge.size < self.upper else self.edge
+        require_order(lower := max(lower, self.lower), edge.size)
+        return replace(self, lower=min(lower, edge.size), edge=edge)
+
+
+def prove_index(system: System, shape: Shape, method: Method, deadline: Deadline) -> Proof:
+    """`prove`, for a system with clipped rows. Most sets are stopped before a parameter changes its sign."""
+    proof = _prove_straight(Straight.at_nominal(system, shape), method, deadline)
+    if proof.closed or proof.upper <= proof.straight.crossings.min(initial=inf) or not deadline.remaining:
+        return proof
+    if proof.upper > proof.straight.safe_size:
+        found = prove_index(with_linear_capacities(system), shape, method, deadline)
+        return proof.improved(found.lower, found.edge)
+    return _prove_past_kinks(proof, method, deadline)
+
+
+def _prove_straight(straight: Straight, method: Method, deadline: Deadline) -> Proof:
+    bounds = Bounds(straight.model)
+    lower, edge = prove(bounds, method, deadline)[0], straight.edge(bounds.facets)
+    return Proof(min(lower, straight.safe_size, edge.size), edge, straight, bounds, lower)
+
+
+def _prove_past_kinks(proof: Proof, method: Method, deadline: Deadline) -> Proof:
+    """Count on nothing that can fall below 0; and where that is too careful, prove a box part by part.
+
+    Every linear form has the system's rows, so each one's facets are facets of the system.
     """
-    bounds = Bounds(model)
-    lower, upper = prove(bounds, method, deadline)
-    system = model.system
-    if not load_runs_out(bounds, upper):
-        return bounds, lower, upper
-    relaxed = Bounds(Model(system.without_floors(), model.shape))
-    return relaxed, lower, prove(relaxed, method, deadline)[1]
+    start, system, shape = proof.straight, proof.straight.system, proof.straight.shape
+    pool = Facets(start.model)
+
+    def edge_with(found: Bounds) -> Edge:
+        for weights in found.facets.weights:
+            pool.add(weights)
+        return start.edge(pool)
+
+    distant = Bounds(Model(frozen(system), shape))
+    distant.explore(deadline)
+    proof, tried = proof.improved(0, edge_with(distant)), start
+    while not proof.closed and deadline.remaining:
+        careful = start.beyond(proof.upper)
+        if (careful.counted == tried.counted).all() or not solve(careful.model.system.at_nominal).optimal:
+            break
+        found, tried = _prove_straight(careful, method, deadline), careful
+        best, other = (found, proof) if found.lower > proof.lower else (proof, found)
+        proof = best.improved(other.lower, other.edge)
+    separate, size = in_parts(system), nan
+    while shape.norm == inf and not proof.closed and deadline.remaining and not proof.upper >= size:
+        size = proof.upper if proof.upper < inf else _FAR * max(proof.lower, 1)
+        found_bounds = Bounds(Model(separate, _box_of_parts(system, separate, shape, size)))
+        share = prove(found_bounds, method, deadline)[0]
+        proof = proof.improved(0, edge_with(found_bounds))
+        proof = proof.improved(min(size * min(share, 1), proof.upper) if met(share, 1) else 0, proof.edge)
+    return proof
 
 
-def following_limits(
-    bounds: Bounds, upper: float, count: int, method: Method, deadline: Deadline
-) -> pd.DataFrame:
-    """Lift the limiting rows, or if there are none the limiting bounds on x, and find the index again."""
-    rows = []
+def _box_of_parts(system: System, separate: System, shape: Shape, size: float) -> Shape:
+    """At size 1 it holds the parts of every point in the box of this size."""
+    centre, nominal = system.nominal.to_numpy() + size * shape.centre, separate.nominal.to_numpy()
+    ends = np.array([parts(system, centre + sign * size * shape.radii) - nominal for sign in (1, -1)])
+    ends[np.abs(ends) < PIVOT_TOLERANCE] = 0
+    return Box(ends.max(axis=0), -ends.min(axis=0), absolute=True).shape(separate.nominal)
+
+
+def why_open(proof: Proof, deadline: Deadline) -> str:
+    """For a proof that has just ended."""
+    if not deadline.remaining:
+        return "the time limit ended the search. Raise --time-limit"
+    if proof.straight.shape.norm != inf and proof.upper > proof.straight.crossings.min(initial=inf):
+        return (
+            "a load or an availability reaches 0 inside this set, past which only a box is decided. "
+            "Use --set box, or smaller deviations for the smallest of them"
+        )
+    return "no method could close them, though time did not run out"
+
+
+def following_limits(proof: Proof, count: int, method: Method, deadline: Deadline) -> list[Proof]:
+    """Lift the limiting rows, or if there are none the limiting bounds on x, and find the index again.
+
+    An equation is no limit, and stays.
+    """
+    proofs, method = [], replace(method, name="bounds")
     for _ in range(count):
-        system, sides = bounds.model.system, critical_point(bounds, upper)[1]
-        sides &= system.names != ""
+        system, (_, lower, upper) = proof.edge.system, proof.edge.system.constraints
+        sides = proof.edge.sides & (system.names != "") & (lower < upper)[:, None]
         if sides[: len(system.row_lower)].any():
             sides[len(system.row_lower) :] = False
         if not sides.any() or not deadline.remaining:
             break
-        bounds, lower, upper = prove_with_floors(
-            Model(system.lifted(sides), bounds.model.shape), replace(method, name="bounds"), deadline
-        )
-        names, power = limiting_names(system, critical_point(bounds, upper)[1]), bounds.model.shape.power
-        if upper < inf:
-            rows.append((names, lower**power, upper**power))
-    return pd.DataFrame(rows, columns=["limiting", "lower", "upper"])
+        proof = prove_index(system.lifted(sides), proof.straight.shape, method, deadline)
+        if proof.upper < inf:
+            proofs.append(proof)
+    return proofs

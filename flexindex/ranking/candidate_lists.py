@@ -68,11 +68,14 @@ def candidates_of(case: Case, system: System, options: RankingOptions) -> Candid
     each = pd.DataFrame(
         {"bus": np.tile(loads["bus"], len(case.hours)), "hour": np.repeat(case.hours, len(loads))}
     )
-    each = each.assign(parameter=parameter, load=system.nominal.to_numpy()[parameter]).query("load > 0")
-    grouped = each.groupby(["bus", "hour"], sort=False)
-    places = grouped["load"].sum().reset_index()
-    members = sparse.csr_array(
-        (np.ones(len(each)), (grouped.ngroup(), each["parameter"])), (len(places), len(system.nominal))
+    each = each.assign(parameter=parameter, load=system.nominal.to_numpy()[parameter])
+    places = each.query("load > 0").groupby(["bus", "hour"], sort=False)["load"].sum().reset_index()
+    each = each.merge(places[["bus", "hour"]].assign(place=range(len(places))))
+    members, all_loads = (
+        sparse.csr_array(
+            (np.ones(len(rows)), (rows["place"], rows["parameter"])), (len(places), len(system.nominal))
+        )
+        for rows in (each.query("load > 0"), each)
     )
     raw = _all_pairs(places, kind) if given is None else _as_table(given, kind)
     if raw.empty:
@@ -105,6 +108,7 @@ def candidates_of(case: Case, system: System, options: RankingOptions) -> Candid
         ("bus " + places["bus"] + when).to_numpy(object),
         durations,
         share * places["load"].to_numpy(),
+        all_loads,
     )
 
 

@@ -25,6 +25,8 @@ class Candidates:
     durations: np.ndarray
     capacity: np.ndarray
     """MW that may leave each place."""
+    loads: sparse.csr_array
+    """As `members`, with the loads that are not above 0 at the nominal point."""
 
     def select(self, chosen: np.ndarray) -> "Candidates":
         return replace(self, table=self.table.iloc[chosen], ends=self.ends[chosen])
@@ -35,7 +37,9 @@ class Candidates:
 
     def columns(self, system: System) -> np.ndarray:
         """What 1 MWh more at each place does to the rows: (places, rows)."""
-        return system.uncertain[:, self._parameter].toarray().T / self.durations[:, None]
+        columns = system.uncertain[:, self._parameter].toarray().T / self.durations[:, None]
+        columns[:, system.owned] = 0
+        return columns
 
     def link(self, columns: np.ndarray, candidate: int) -> Link:
         """In MWh from the first place to the second."""
@@ -58,14 +62,15 @@ class Candidates:
         link, ends = self.link(self.columns(system), candidate), self.ends[candidate]
         capacity = f"link {self.names[ends[0]]} to {self.names[ends[1]]} capacity"
         # A floor that is already there counts all links at its place, this one too.
-        bare = (self.members[ends] @ system.uncertain[system.floors].T).sum(axis=1) == 0
+        floors = np.setdiff1d(system.floors, system.owned)
+        bare = (self.members[ends] @ system.uncertain[floors].T).sum(axis=1) == 0
         column = np.append(link.column, (np.array([-1, 1]) / self.durations[ends])[bare])[:, None]
         words = np.array([(f"{name} has no load left to move", "") for name in self.names[ends]])[bare]
         height, count = len(system.row_lower), bare.sum()
         recourse = sparse.vstack([system.recourse, sparse.csr_array((count, len(system.lower)))])
         return System(
             sparse.hstack([recourse, column], "csr"),
-            sparse.vstack([system.uncertain, self.members[ends[bare]]], "csr"),
+            sparse.vstack([system.uncertain, self.loads[ends[bare]]], "csr"),
             np.append(system.row_lower, np.zeros(count)),
             np.append(system.row_upper, np.full(count, inf)),
             np.append(system.lower, link.lower),
@@ -74,4 +79,5 @@ class Candidates:
             np.vstack([system.names[:height], words, system.names[height:], [(capacity, capacity)]]),
             np.append(system.floors, height + np.arange(count)),
             system.notices,
+            system.owned,
         )

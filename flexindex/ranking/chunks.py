@@ -9,15 +9,16 @@ import pandas as pd
 
 from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Run
-from flexindex.bounds.limiting import critical_point, limiting_names
 from flexindex.bounds.method import Method
-from flexindex.bounds.model import Model, met
-from flexindex.bounds.proof import prove_with_floors
-from flexindex.ranking.appraisal import Appraiser, Start, appraise_chunk, start_from
+from flexindex.bounds.model import met
+from flexindex.bounds.proof import prove_index, why_open
+from flexindex.ranking.appraisal import Appraisal, Appraiser, Start, appraise_chunk
 from flexindex.ranking.candidates import Candidates
 from flexindex.ranking.greedy import choose_greedily
 from flexindex.ranking.options import RankingOptions
 from flexindex.ranking.tables import as_indices, gains_by_bus
+from flexindex.systems.system import System
+from flexindex.uncertainty.shape import Shape
 
 _CHUNK = 300
 
@@ -29,36 +30,48 @@ def digest(*arrays: Any) -> str:
 
 
 def solve_ranking(
-    model: Model, links: Candidates, options: RankingOptions, method: Method, run: Run, folder: ResultFolder
+    system: System,
+    shape: Shape,
+    links: Candidates,
+    options: RankingOptions,
+    method: Method,
+    run: Run,
+    folder: ResultFolder,
 ) -> None:
     """Solve the chunks that the folder lacks, and finish it."""
-    power = model.shape.power
+    power, deadline = shape.power, method.deadline()
     run.report(0, len(links.table))
-    bounds, lower, upper = prove_with_floors(model, method, method.deadline())
-    limiting = "; ".join(limiting_names(model.system, critical_point(bounds, upper)[1]))
-    base = pd.DataFrame({"lower": [lower], "upper": upper, "limiting": limiting})
-    start = replace(start_from(bounds, lower, method), system=model.system)
-    found = _appraise_all(start, links, options, run, folder)
-    indices = as_indices(found, upper, power, options.size_gap(power))
-    ranking = links.table.join(indices).loc[found.index].reset_index(drop=True)
-    chosen = pd.DataFrame(
-        choose_greedily(start, links, options.greedy), columns=["candidate", "lower", "upper"]
+    proof, notices = prove_index(system, shape, method, deadline), list(system.notices)
+    if not proof.closed:
+        notices.append(f"The bounds on the index with no link are open: {why_open(proof, deadline)}.")
+    base = pd.DataFrame(
+        {"lower": [proof.lower], "upper": proof.upper, "limiting": "; ".join(proof.edge.names)}
     )
-    chosen = as_indices(chosen.set_index("candidate").astype(float), upper, power, 0)
+    start = Start.of(proof, method)
+    found = _appraise_all(start, links, options, run, folder)
+    ranking = links.table.join(as_indices(found, proof, options.size_gap(power))).loc[found.index]
+    picks = choose_greedily(start, links, options.greedy)
+    chosen = pd.DataFrame(picks.values(), list(picks), Appraisal._fields).drop(columns="limiting")
+    chosen = as_indices(chosen.astype(float), proof, 0)
     folder.write_tables(
         {
-            "ranking": ranking,
+            "ranking": ranking.drop(columns="timed_out").reset_index(drop=True),
             "by_bus": gains_by_bus(ranking),
-            "greedy": links.table.loc[chosen.index].join(chosen).reset_index(drop=True),
-            "base": as_indices(base, upper, power, 0),
+            "greedy": links.table.loc[chosen.index]
+            .join(chosen.drop(columns="timed_out"))
+            .reset_index(drop=True),
+            "base": as_indices(base, proof, 0).assign(gain_pct=0.0),
         }
     )
-    notices = list(model.system.notices)
-    if inexact := (ranking["status"].head(options.top) == "within_gap").sum():
-        notices.append(
-            f"{inexact} of the best {options.top} are within the gap but not exact. "
-            "Raise --time-limit to go on."
-        )
+    both, best = pd.concat([ranking, chosen]), ranking.head(options.top)
+    for rows, state in (
+        (both[both["status"] == "open"], "of the links' indices are open"),
+        (best[best["status"] == "within_gap"], f"of the best {options.top} are within the gap but not exact"),
+    ):
+        if late := rows["timed_out"].eq(1).sum():
+            notices.append(f"{len(rows):,} {state}. Time ran out on {late:,}: raise --time-limit to go on.")
+        elif len(rows):
+            notices.append(f"{len(rows):,} {state}. No method could close them, and time did not run out.")
     folder.finish(notices=notices)
 
 
@@ -66,7 +79,7 @@ def _appraise_all(
     start: Start, links: Candidates, options: RankingOptions, run: Run, folder: ResultFolder
 ) -> pd.DataFrame:
     """Bounds on the size by candidate, best first."""
-    top, gap, total = options.top, options.size_gap(start.shape.power), len(links.table)
+    top, gap, total = options.top, options.size_gap(start.straight.shape.power), len(links.table)
     # Candidates of like promise are stopped by the same facets and proven by the same rules.
     order = np.argsort(-Appraiser(start, links).pooled_uppers().round(9), kind="stable")
     first = min(2 * top, total)
@@ -79,7 +92,7 @@ def _appraise_all(
             return start, links.select(chunks[key]), 0.0 if chunks[key][0] in exact else gap
 
         run.solve_chunks(folder, appraise_chunk, {key: len(part) for key, part in chunks.items()}, arguments)
-        return folder.joined(chunks, "bounds").set_index("candidate")
+        return folder.joined(chunks, "bounds").set_index("candidate").reindex(columns=Appraisal._fields)
 
     found = appraise(chunks, run)
     while True:

@@ -4,26 +4,27 @@ import numpy as np
 import pandas as pd
 
 from clearing.conventions.frames import TEXT
-from flexindex.bounds.proof import proof_status
+from flexindex.bounds.proof import Proof, proof_status
 
 TABLES = ("ranking", "by_bus", "greedy", "base")
 
 
-def as_indices(sizes: pd.DataFrame, base: float, power: int, gap: float | None) -> pd.DataFrame:
-    """Bounds on sizes as bounds on indices, with the gain over the base and the status."""
+def as_indices(sizes: pd.DataFrame, base: Proof, gap: float | None) -> pd.DataFrame:
+    """Bounds on sizes as bounds on indices, with the status and, unless either is open, the gain over the base."""
 
     def status(lower: float, upper: float) -> str:
         return "screened" if gap is None else proof_status(lower, upper, gap)
 
-    upper = sizes["upper"] ** power
-    gain = (100 * (upper / base**power - 1)).round(7).clip(lower=0).where(upper != base**power, 0.0) + 0.0
+    power = base.straight.shape.power
+    upper, without = sizes["upper"] ** power, base.upper**power
+    gain = (100 * (upper / without - 1)).round(7).clip(lower=0).where(upper != without, 0.0) + 0.0
     statuses = pd.array([status(*pair) for pair in zip(sizes["lower"], sizes["upper"], strict=True)], TEXT)
     table = pd.DataFrame(
         {
             "index": upper,
             "lower": sizes["lower"] ** power,
             "upper": upper,
-            "gain_pct": gain,
+            "gain_pct": gain.where((statuses != "open") & base.closed),
             "status": statuses,
         }
     )

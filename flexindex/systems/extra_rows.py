@@ -1,7 +1,7 @@
-"""The rows that a system has beyond the market's: renewable availability, and a bound on cost."""
+"""The rows that a system has beyond the market's: renewable availability, split loads, and a bound on cost."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, isfinite
 
 import numpy as np
@@ -52,6 +52,21 @@ def availability_rows(case: Case, program: Program, renewables: bool) -> tuple[p
     names = parameter_names(units.index.tolist(), case.hours)[chosen]
     rows = ExtraRows(matrix, np.zeros(count), [f"generator {name} available output" for name in names])
     return pd.Series(limit[chosen], names, float), rows
+
+
+def with_home_rows(program: Program) -> tuple[Program, ExtraRows]:
+    """Counts what a split load places at its own bus from its demand, so that it is a load at that bus like any
+    other. The rows keep it from placing more than its demand elsewhere."""
+    demand, split, width = program.columns["demand"], program.rows["split"].names, len(program.cost)
+    chosen = np.flatnonzero(split.isin(demand.names))
+    homes = program.columns["placed"].index[:, chosen].ravel()
+    loads = demand.index[:, demand.names.get_indexer(split[chosen])].ravel()
+    columns, lower = sparse.eye_array(width, format="csr"), program.lower.copy()
+    lower[homes] = -inf
+    matrix = program.matrix + program.matrix[:, homes] @ columns[loads]
+    names = [f"load {name} has none left to move" for name in split[chosen]] * len(program.hours)
+    rows = ExtraRows(-columns[homes] - columns[loads], np.zeros(len(homes)), names)
+    return replace(program, matrix=matrix.tocsc(), lower=lower), rows
 
 
 def cost_row(case: Case, program: Program, kind: str | None, epsilon: float) -> ExtraRows:

@@ -16,7 +16,7 @@ from clearing.model.market import build_program
 from clearing.model.program import Program, linear_program
 from clearing.runs.manifest import recorded_options
 from clearing.solving.shift_factors import Reduction
-from flexindex.systems.extra_rows import availability_rows, cost_row, parameter_names
+from flexindex.systems.extra_rows import availability_rows, cost_row, parameter_names, with_home_rows
 from flexindex.systems.system import System
 
 MOST_FACTORS = 40_000_000
@@ -68,8 +68,10 @@ def _reduce(case: Case, options: SystemOptions) -> System:
     )
     costs = cost_row(case, program, options.cost_bound, options.epsilon)
     available, outputs = availability_rows(case, program, options.renewables)
-    width = len(program.cost) + len(available)
-    costs.matrix.resize((len(costs.bounds), width))
+    program, homes = with_home_rows(program)
+    width, extras = len(program.cost) + len(available), (costs, outputs, homes)
+    for extra in extras:
+        extra.matrix.resize((len(extra.bounds), width))
     demand = program.columns["demand"]
     loads = pd.Series(
         program.lower[demand.index].ravel(), parameter_names(demand.names.tolist(), case.hours).ravel()
@@ -81,14 +83,14 @@ def _reduce(case: Case, options: SystemOptions) -> System:
             "Rename one."
         )
     padded = sparse.hstack([program.matrix, sparse.csc_array((len(program.row_lower), len(available)))])
-    bounds = np.append(costs.bounds, outputs.bounds)
+    bounds = np.concatenate([extra.bounds for extra in extras])
     whole = linear_program(
-        sparse.vstack([padded, costs.matrix, outputs.matrix]),
+        sparse.vstack([padded, *(extra.matrix for extra in extras)]),
         0,
         (np.append(program.lower, available), np.append(program.upper, available)),
         (np.append(program.row_lower, np.full(len(bounds), -inf)), np.append(program.row_upper, bounds)),
     )
-    extra_names = [*costs.names, *outputs.names]
+    extra_names = [name for extra in extras for name in extra.names]
 
     def words(is_row: bool, position: int) -> tuple[str, ...]:
         if is_row and position >= len(program.row_lower):
@@ -103,18 +105,26 @@ def _reduce(case: Case, options: SystemOptions) -> System:
     constants = np.where(free, 0, whole.lower[kept])
     constants[parameters] = 0
     origins = [*map(reduction.origin, range(len(lower))), *((False, int(column)) for column in kept[free])]
-    floors = np.concatenate([program.rows[block].index.ravel() for block in ("computing", "source")])
+    computing, sources = (
+        np.flatnonzero(np.isin(reduction.rows, program.rows[block].index))
+        for block in ("computing", "source")
+    )
+    shared_out = np.flatnonzero(reduction.rows >= len(program.row_lower) + len(costs.bounds))
+    uncertain, offset = factors[:, parameters].tocsr(), factors @ constants
+    # The market moves these rows' ranges by the negative loads, which a clipped row does not see.
+    offset[computing] += uncertain[computing] @ nominal.clip(upper=0).to_numpy()
     return System(
         factors[:, free].tocsr(),
-        factors[:, parameters].tocsr(),
-        lower - factors @ constants,
-        upper - factors @ constants,
+        uncertain,
+        lower - offset,
+        upper - offset,
         whole.lower[kept[free]],
         whole.upper[kept[free]],
         nominal,
         np.array([words(*origin) for origin in origins], object).reshape(-1, 2),
-        np.flatnonzero(np.isin(reduction.rows, floors)),
+        np.append(computing, sources),
         (*case.notices, *_notices(program, options.renewables, len(available))),
+        np.append(sources, shared_out),
     )
 
 

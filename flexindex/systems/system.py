@@ -1,6 +1,6 @@
 """A linear system with recourse and uncertain parameters."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
 
@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from clearing.conventions.errors import NoAnswer, listing
+from clearing.model.limit_names import count_units, grouped
 from clearing.model.program import LinearProgram, linear_program
 from clearing.solving.conflict import find_conflict
 from clearing.solving.solve import solve
@@ -17,7 +18,11 @@ from clearing.solving.solve import solve
 @dataclass(frozen=True, eq=False)
 class System:
     """row_lower ≤ recourse·x + uncertain·ξ ≤ row_upper and lower ≤ x ≤ upper. Make one with `linear_system`
-    or `system_of`."""
+    or `system_of`.
+
+    The rows in `floors` and `owned` are *clipped*: they see max(ξ, 0), since no link moves a negative load and
+    no unit has less than nothing available.
+    """
 
     recourse: sparse.csr_array
     uncertain: sparse.csr_array
@@ -32,10 +37,46 @@ class System:
     floors: np.ndarray
     """Rows whose lower bound only says that a link cannot move more load than there is."""
     notices: tuple[str, ...] = ()
+    owned: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    """Rows that share out one parameter: a unit's availability, or a load that has links or places of its own."""
+
+    @cached_property
+    def clipped(self) -> sparse.csr_array:
+        """The part of `uncertain` that multiplies max(ξ, 0)."""
+        chosen = np.isin(np.arange(len(self.row_lower)), [*self.floors, *self.owned])
+        return sparse.diags_array(chosen.astype(float), format="csr") @ self.uncertain
+
+    @cached_property
+    def unclipped(self) -> sparse.csr_array:
+        return self.uncertain - self.clipped
+
+    @cached_property
+    def kinked(self) -> np.ndarray:
+        """Which parameters some clipped row sees."""
+        return abs(self.clipped).sum(axis=0) > 0
+
+    @cached_property
+    def only_clipped(self) -> np.ndarray:
+        """Which parameters stop at 0, since no other row sees them."""
+        return self.kinked & (abs(self.unclipped).sum(axis=0) == 0)
+
+    @property
+    def capacities(self) -> np.ndarray:
+        """The floors that are also a computing capacity."""
+        return self.floors[self.row_upper[self.floors] < inf]
+
+    @cached_property
+    def unit_count(self) -> int:
+        return count_units(self.names.ravel())
+
+    def levels(self, point: np.ndarray) -> np.ndarray:
+        """What the parameters put on each row."""
+        shift = self.uncertain @ point
+        return shift - self.clipped @ np.minimum(point, 0) if (point < 0).any() else shift
 
     @cached_property
     def at_nominal(self) -> LinearProgram:
-        shift = self.uncertain @ self.nominal.to_numpy()
+        shift = self.levels(self.nominal.to_numpy())
         return linear_program(
             self.recourse, 0, (self.lower, self.upper), (self.row_lower - shift, self.row_upper - shift)
         )
@@ -63,7 +104,7 @@ class System:
     def without_floors(self) -> "System":
         sides = np.zeros(self.names.shape, bool)
         sides[self.floors, 0] = True
-        return replace(self.lifted(sides), floors=self.floors[:0])
+        return self.lifted(sides)
 
     def require_feasible(self) -> None:
         """Raise `NoAnswer`, naming the conflict, unless the nominal point can be served."""
@@ -77,4 +118,8 @@ class System:
 
         limits, _ = find_conflict(program, name, laws)
         message = "The nominal point is infeasible, so there is no index. Limits in conflict: "
-        raise NoAnswer("infeasible", f"{message}{listing(limits, 12)}. Relax one of them.", limits)
+        raise NoAnswer(
+            "infeasible",
+            f"{message}{listing(grouped(limits, self.unit_count), 12)}. Relax one of them.",
+            limits,
+        )

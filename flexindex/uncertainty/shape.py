@@ -1,10 +1,14 @@
 """Any uncertainty set as ξ = nominal + size · (centre + axes·u), with u in the unit ball of a norm."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import norm
+
+_DUAL = {inf: 1, 2: 2, 1: inf}
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +25,14 @@ class Shape:
         """The greatest product of each row with a u."""
         if not normals.shape[-1]:
             return np.zeros(normals.shape[:-1])
-        return np.linalg.norm(normals, {inf: 1, 2: 2, 1: inf}[self.norm], axis=-1)
+        return np.linalg.norm(normals, _DUAL[self.norm], axis=-1)
+
+    @cached_property
+    def radii(self) -> np.ndarray:
+        """How far each parameter can lie from the centre, at size 1."""
+        if not self.axes.shape[1]:
+            return np.zeros(len(self.centre))
+        return norm(self.axes, _DUAL[self.norm], axis=1)
 
     def corner(self, normal: np.ndarray) -> np.ndarray:
         """A u with that greatest product."""

@@ -5,6 +5,7 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
+from clearing.model.limit_names import grouped
 from gridshift import figures
 from gridshift.figures.style import panels
 from gridshift.findings.ranking import candidate_table, ranking_findings
@@ -21,12 +22,17 @@ def ranking_page(path: Path) -> dict[str, Any]:
         f"candidate may move {100 * ranking.inputs['share']:g}% of the sender's nominal load, either way."
     )
     charts = panels(partial(figures.plot_gains, ranking), partial(figures.plot_top_candidates, ranking))
-    tables = [("The best candidates, with proven bounds", candidate_table(ranking.table.head(MOST_ROWS)))]
+    tables = [
+        (
+            "The best candidates, with proven bounds",
+            candidate_table(ranking.table.head(MOST_ROWS), ranking.base),
+        )
+    ]
     if len(ranking.greedy):
         tables.append(
             (
                 "Links chosen one after another, with the index of all so far",
-                candidate_table(ranking.greedy),
+                candidate_table(ranking.greedy, ranking.base),
             )
         )
     tables.append(
@@ -35,11 +41,8 @@ def ranking_page(path: Path) -> dict[str, Any]:
             ranking.by_bus.set_index("bus").head(10).rename(columns=_heading),
         )
     )
-    limits = (
-        [f"With no link, the index is limited by: {ranking.base['limiting']}."]
-        if ranking.base["limiting"]
-        else []
-    )
+    limiting = "; ".join(grouped(ranking.base["limiting"].split("; "), len(ranking.case.generators)))
+    limits = [f"With no link, the index is limited by: {limiting}."] if limiting else []
     sections = [
         Section(
             "Findings",

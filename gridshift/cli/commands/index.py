@@ -88,8 +88,6 @@ def _print_index(found: Any, sampled: Any, as_json: bool) -> None:
 
 
 def _show_index(found: Any, sampled: Any) -> None:
-    from clearing.conventions.errors import listing
-
     if found.status == "unbounded":
         return
     headline = (
@@ -101,9 +99,10 @@ def _show_index(found: Any, sampled: Any) -> None:
     if sampled:
         say(f"{sampled}.")
     if found.limiting:
-        say(f"Limited by: {listing(found.limiting, 20)}.")
+        say(f"Limited by: {found.in_words(found.limiting, 20)}.")
     for row in found.following.itertuples():
-        say(f"With those lifted, between {row.lower:.7g} and {row.upper:.7g}: {listing(row.limiting, 6)}.")
+        limits = found.in_words(row.limiting)
+        say(f"With those lifted, between {row.lower:.7g} and {row.upper:.7g}: {limits}.")
     moved = found.critical.assign(change=found.critical["critical"] - found.critical["nominal"]).dropna()
     if len(moved):
         print()
@@ -124,4 +123,4 @@ def _print_sweep(table: Any, figure: Path | None, as_json: bool) -> None:
         show("The index by cost bound and ε:", table.set_index("cost_bound"))
     draw(figure, "plot_cost_sweep", table)
     if unproven:
-        without_answer(f"{unproven} of the indices are open. Raise --time-limit.")
+        without_answer(f"{unproven} of the indices are open; their rows say so.")

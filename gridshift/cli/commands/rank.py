@@ -67,9 +67,9 @@ def rank(
         }
         print_json({"status": status, "folder": out, "notices": ranking.notices} | tables)
     else:
-        show(" ".join(ranking_findings(ranking)), candidate_table(ranking.table.head(10)))
+        show(" ".join(ranking_findings(ranking)), candidate_table(ranking.table.head(10), ranking.base))
         if link_options.greedy:
-            show("Chosen one after another:", candidate_table(ranking.greedy))
+            show("Chosen one after another:", candidate_table(ranking.greedy, ranking.base))
     without_answer(reason)
 
 
@@ -77,7 +77,7 @@ def _verdict(ranking: "Ranking") -> tuple[str, str]:
     """The status of the whole ranking, and the reason if that is no answer."""
     statuses = [ranking.base["status"], *ranking.table["status"], *ranking.greedy["status"]]
     if unproven := statuses.count("open"):
-        return "open", f"{unproven:,} indices are open; their rows say so. Raise --time-limit."
+        return "open", f"{unproven:,} indices are open; their rows say so."
     if ranking.base["status"] == "unbounded":
         return "unbounded", "The index is unbounded without any link."
     return "screened" if ranking.inputs["screen"] else "optimal", ""

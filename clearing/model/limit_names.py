@@ -1,0 +1,29 @@
+"""Long lists of limits, as `Program.limit_name` words them, made short."""
+
+import re
+from collections.abc import Iterable
+
+_UNIT = re.compile(r"generator (.*) (maximum|minimum|available output)( in hour \d+)?", re.DOTALL)
+_FEW = 5
+"""Up to this many units at one limit are named."""
+
+
+def count_units(limits: Iterable[str]) -> int:
+    return len({found[1] for limit in limits if (found := _UNIT.fullmatch(limit))})
+
+
+def grouped(limits: Iterable[str], units: int) -> list[str]:
+    """The limits, with one phrase for many of the `units` at the same limit, where the first of them stood.
+
+    >>> grouped(["line A limit", *(f"generator G{n} maximum" for n in range(30))], 30)
+    ['line A limit', 'all 30 units at their maximum']
+    """
+    groups: dict[tuple[str, ...], list[str]] = {}
+    for limit in limits:
+        found = _UNIT.fullmatch(limit)
+        groups.setdefault((found[2], found[3] or "") if found else (limit,), []).append(limit)
+    phrases = []
+    for key, names in groups.items():
+        count = f"all {units:,}" if len(names) == units else f"{len(names):,}"
+        phrases += names if len(names) <= _FEW else [f"{count} units at their {''.join(key)}"]
+    return phrases
