@@ -17,7 +17,7 @@ from flexindex.ranking.candidate_lists import candidates_of
 from flexindex.ranking.chunks import digest, solve_ranking
 from flexindex.ranking.options import RankingOptions
 from flexindex.ranking.tables import TABLES
-from flexindex.systems.from_case import SystemOptions, as_system
+from flexindex.systems.from_case import SystemOptions, system_for_links
 from flexindex.uncertainty.sets import Box, Uncertainty
 
 
@@ -98,7 +98,7 @@ def ranking_of(
     method: Method,
     run: Run,
 ) -> Ranking:
-    system = as_system(case, system_options)
+    system = system_for_links(case, system_options)
     shape = uncertainty.shape(system.nominal)
     links, method = candidates_of(case, system, options), method.checked(shape.norm)
     system.require_feasible()

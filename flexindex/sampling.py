@@ -15,7 +15,7 @@ from clearing.conventions.errors import InputError, NoAnswer
 from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
 from clearing.solving.highs import Column, Simplex
-from clearing.solving.solve import solve
+from clearing.solving.solve import solve, solve_again
 from flexindex.systems.from_case import as_system
 from flexindex.systems.system import System
 from flexindex.uncertainty.sets import Ball, Ellipsoid, Uncertainty, by_parameter
@@ -95,12 +95,14 @@ def stochastic_flexibility(
         point = system.nominal.to_numpy() + shape.deviation(corner)
         shift = system.levels(point)
         simplex.set_row_bounds(rows, system.row_lower - shift, system.row_upper - shift)
-        status = simplex.solve(deadline).status
+        status = solve_again(simplex, deadline).status
         if status == "time_limit":
             raise NoAnswer(
                 status, "The time limit ended the sampling. Raise --time-limit or take fewer samples."
             )
-        feasible += feasibility(system, point) <= 0 if status == "failed" else status == "optimal"
+        if status == "failed":
+            raise NoAnswer(status, "A sample could not be decided. Check the case for extreme values.")
+        feasible += status == "optimal"
     tail, failed = (1 - level) / 2, samples - feasible
     low = float(betaincinv(feasible, failed + 1, tail)) if feasible else 0.0
     high = float(betaincinv(feasible + 1, failed, 1 - tail)) if failed else 1.0

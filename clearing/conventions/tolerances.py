@@ -12,6 +12,9 @@ PRICE_TOLERANCE = 1e-6
 RESIDUAL_TOLERANCE = 1e-5
 """MW or $/MWh. The largest primal or dual residual of an accepted answer."""
 
+ROUNDING = 1e-13
+"""Share of the size of its terms by which a sum may be off, before its residual counts."""
+
 AUDIT_TOLERANCE = 1e-6
 """Share of a market's turnover below which an audit ignores a loss."""
 

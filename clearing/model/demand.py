@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.model.builder import Builder
@@ -16,7 +15,7 @@ def _spread(rows: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     return spread
 
 
-def add_computing_capacity(builder: Builder, case: Case) -> np.ndarray:
+def add_computing_capacity(builder: Builder, case: Case, linked: Sequence[str]) -> np.ndarray:
     """0 ≤ load served at a bus, after links ≤ its computing capacity. Its dual is −ω.
 
     Returns the row of each period and bus, or -1 where no link or capacity calls for one.
@@ -24,7 +23,7 @@ def add_computing_capacity(builder: Builder, case: Case) -> np.ndarray:
     buses, links, loads = case.buses, case.links, case.loads
     capacity = case.values("buses", "computing_capacity")
     chosen = np.isfinite(capacity).any(axis=0)
-    chosen[case.bus_positions(pd.concat([links["from_bus"], links["to_bus"]]))] = True
+    chosen[case.bus_positions([*links["from_bus"], *links["to_bus"], *linked])] = True
     # Negative loads are injections that no link can move, so they shift the row's range.
     injected = np.zeros_like(capacity)
     if chosen.any():

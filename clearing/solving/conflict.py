@@ -61,6 +61,6 @@ def no_answer(status: str, program: Program, what: str, deadline: Deadline) -> N
     reasons = {
         "unbounded": "has no least cost: some trade of unlimited size is always profitable. Give it a finite limit.",
         "time_limit": "was not cleared within the time limit. Raise --time-limit or clear fewer hours.",
-        "failed": "could not be solved by HiGHS or Clarabel. Check the case for extreme values.",
+        "failed": "has no result from HiGHS or Clarabel that passes our check. Check the case for extreme values.",
     }
     return NoAnswer(status, f"{what} {reasons[status]}")

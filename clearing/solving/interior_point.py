@@ -1,16 +1,30 @@
 """Programs in the form that Clarabel's interior-point method takes."""
 
+import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from clearing.model.program import LinearProgram
+from clearing.solving.certificates import is_optimal, proves_infeasible
 from clearing.solving.deadline import NO_DEADLINE, Deadline
+from clearing.solving.interrupts import interruptibly
+from clearing.solving.polish import polished
 from clearing.solving.solution import Solution
 
-_VERDICTS = {"PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded", "MaxTime": "time_limit"}
+_TRIES: tuple[tuple[float, dict[str, Any]], ...] = (
+    (1e-11, {}),
+    (1e-11, {"equilibrate_enable": False}),
+    (1e-10, {"static_regularization_constant": 1e-11}),
+    (1e-8, {}),
+)
+"""The accuracy to ask for and other settings, tried in turn."""
+
+_HUGE = 1e7
+"""A bound this far from 0 spoils the scaling, and is left out unless that gives no answer."""
 
 
 class _Form:
@@ -47,20 +61,48 @@ class _Form:
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = accuracy
         for name, value in options.items():
             setattr(settings, name, value)
-        return clarabel.DefaultSolver(*self.data, settings).solve()
+        stop = threading.Event()
+
+        def work() -> Any:
+            solver = clarabel.DefaultSolver(*self.data, settings)
+            solver.set_termination_callback(lambda _: stop.is_set())
+            return solver.solve()
+
+        return interruptibly(work, stop.set)
 
 
 def solve_conic(program: LinearProgram, deadline: Deadline = NO_DEADLINE) -> Solution:
-    """Solve by Clarabel, asking for less accuracy after each try without a verdict."""
-    form, (height, width) = _Form(program), program.matrix.shape
-    for accuracy, regularisation in ((1e-11, 1e-8), (1e-10, 1e-11), (1e-8, 1e-8)):
-        found = form.solve(deadline, accuracy, static_regularization_constant=regularisation)
-        if str(found.status) in _VERDICTS:
-            return Solution(_VERDICTS[str(found.status)])
-        if str(found.status) == "Solved":
+    """Solve by Clarabel, with other settings until a result passes its check. It never says "unbounded"."""
+    height, width = program.matrix.shape
+    for given in (*_without_huge_bounds(program), program):
+        form = _Form(given)
+        for accuracy, options in _TRIES:
+            found = form.solve(deadline, accuracy, **options)
+            values = np.clip(found.x, program.lower, program.upper)
             duals = np.bincount(form.order, -form.sign * np.array(found.z), height + width)[:height]
-            return Solution("optimal", np.clip(found.x, program.lower, program.upper), duals)
+            if "PrimalInfeasible" in str(found.status):
+                solution = Solution("infeasible" if proves_infeasible(program, duals) else "failed")
+            elif is_optimal(program, values, duals):
+                solution = Solution("optimal", values, duals)
+            elif "Solved" in str(found.status):
+                solution = polished(program, values, duals, deadline)
+            else:
+                solution = Solution("failed")
+            if solution.status != "failed":
+                return solution
+            if not deadline.remaining:
+                return Solution("time_limit")
     return Solution("failed")
+
+
+def _without_huge_bounds(program: LinearProgram) -> list[LinearProgram]:
+    """The program without them, if it has any."""
+    loosened = {}
+    for name, sign in (("lower", -1), ("upper", 1), ("row_lower", -1), ("row_upper", 1)):
+        bounds = getattr(program, name)
+        if (huge := np.isfinite(bounds) & (sign * bounds >= _HUGE)).any():
+            loosened[name] = np.where(huge, sign * np.inf, bounds)
+    return [replace(program, **loosened)] if loosened else []
 
 
 def last_iterate(

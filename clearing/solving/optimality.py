@@ -12,16 +12,27 @@ from clearing.model.program import LinearProgram
 from clearing.solving.solution import Solution
 
 
-def residuals(program: LinearProgram, values: np.ndarray, duals: np.ndarray) -> np.ndarray:
-    """The worst violation of feasibility or complementary slackness, for each solution given."""
-    worst = np.zeros(values.shape[:-1])
-    for level, lower, upper, multiplier in (
-        (values, program.lower, program.upper, program.reduced_costs(values, duals)),
-        (program.activity(values), program.row_lower, program.row_upper, duals),
+def residuals(
+    program: LinearProgram, values: np.ndarray, duals: np.ndarray, rounding: float = 0
+) -> np.ndarray:
+    """The worst violation of feasibility or complementary slackness, for each solution given.
+
+    Reduced costs and the rows' levels may be off by the share `rounding` of the size of their terms.
+    """
+    reduced, worst = program.reduced_costs(values, duals), np.zeros(values.shape[:-1])
+    play: np.ndarray | float = 0.0
+    if rounding:
+        sizes = replace(program, matrix=-abs(program.matrix), cost=np.abs(program.cost))
+        noise = rounding * sizes.reduced_costs(np.abs(values), np.abs(duals))
+        reduced, play = reduced - np.clip(reduced, -noise, noise), -rounding * sizes.activity(np.abs(values))
+    for level, lower, upper, multiplier, noise in (
+        (values, program.lower, program.upper, reduced, 0.0),
+        (program.activity(values), program.row_lower, program.row_upper, duals, play),
     ):
         above, below = level - lower, upper - level
         slackness = np.maximum(np.minimum(multiplier, above), np.minimum(-multiplier, below))
-        worst = np.maximum(worst, np.maximum(slackness, -np.minimum(above, below)).max(axis=-1, initial=0))
+        violation = np.maximum(slackness, -np.minimum(above, below)) - noise
+        worst = np.maximum(worst, violation.max(axis=-1, initial=0))
     return worst
 
 

@@ -9,6 +9,7 @@ from clearing.solving.deadline import Deadline
 from clearing.solving.highs import Simplex
 from clearing.solving.optimality import tangent_program
 from clearing.solving.solution import Solution
+from clearing.solving.solve import solve_again
 
 _MOVES = 1e-10
 """A dual that a random step along the optimal face moves by less is unique."""
@@ -29,7 +30,7 @@ def dual_ranges(
     for position in np.flatnonzero(_may_move(simplex, tangent)[rows]):
         for side, step in enumerate((-1.0, 1.0)):
             simplex.set_row_bounds(rows[position], step, step)
-            stepped = simplex.solve(deadline)
+            stepped = solve_again(simplex, deadline)
             _require_verdict(stepped, ("optimal", "infeasible"))
             ranges[side, position] = stepped.duals[rows[position]] if stepped.optimal else step * np.inf
         simplex.set_row_bounds(rows[position], 0, 0)

@@ -1,6 +1,7 @@
 """Choosing the solver for a program: HiGHS for a linear one, Clarabel for a quadratic one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -12,28 +13,55 @@ from clearing.conventions.tolerances import (
     RESIDUAL_TOLERANCE,
 )
 from clearing.model.program import LinearProgram, linear_program
+from clearing.solving.certificates import directions, is_optimal, proves_infeasible, proves_unbounded
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.highs import Simplex
 from clearing.solving.interior_point import solve_conic
+from clearing.solving.polish import polished
 from clearing.solving.solution import Solution
+
+_BATCH = 64
+"""Periods that are checked at once."""
 
 
 def solve(program: LinearProgram, deadline: Deadline = NO_DEADLINE) -> Solution:
-    """Solve one program, with Clarabel as a second opinion where HiGHS reaches no verdict."""
-    if not program.quadratic.any():
-        solution = Simplex(program).solve(deadline, retry=False)
-        if solution.status != "failed":
+    """Solve one program. Whatever the status but "failed" and "time_limit", it has passed our own check."""
+    if program.quadratic.any():
+        return _solve_otherwise(program, deadline)
+    return solve_again(Simplex(program), deadline, retry=False)
+
+
+def solve_again(simplex: Simplex, deadline: Deadline = NO_DEADLINE, retry: bool = True) -> Solution:
+    """Solve from the last basis, and in other ways if that gives no checked verdict."""
+    solution = simplex.solve(deadline, retry)
+    return _solve_otherwise(simplex.program, deadline) if solution.status == "failed" else solution
+
+
+def _solve_otherwise(program: LinearProgram, deadline: Deadline) -> Solution:
+    for way in (solve_conic, _without_optimum, _from_vertex):
+        if (solution := way(program, deadline)).status != "failed":
             return solution
-    solution = solve_conic(program, deadline)
-    if solution.status == "failed" and not solve_feasible(program, deadline):
+    return solution if deadline.remaining else Solution("time_limit")
+
+
+def _without_optimum(program: LinearProgram, deadline: Deadline) -> Solution:
+    """Decide by two programs that always have an optimum: the least violation, and the steepest ray."""
+    relaxed, width = least_violation(program, np.arange(program.matrix.shape[0]), deadline), len(program.cost)
+    if not relaxed.optimal:
+        return Solution("failed")
+    if relaxed.values[width:].sum() > RESIDUAL_TOLERANCE or proves_infeasible(program, relaxed.duals):
         return Solution("infeasible")
-    return solution
+    ray = Simplex(directions(program)).solve(deadline)
+    unbounded = ray.optimal and proves_unbounded(program, relaxed.values[:width], ray.values)
+    return Solution("unbounded" if unbounded else "failed")
 
 
-def solve_feasible(program: LinearProgram, deadline: Deadline = NO_DEADLINE) -> bool:
-    """False if the least violation of the program's rows is proven to be above zero."""
-    relaxed = least_violation(program, np.arange(program.matrix.shape[0]), deadline)
-    return not relaxed.optimal or relaxed.values[program.matrix.shape[1] :].sum() <= RESIDUAL_TOLERANCE
+def _from_vertex(program: LinearProgram, deadline: Deadline) -> Solution:
+    """Start from the optimum of the linear costs alone, which the simplex method finds at any scale."""
+    vertex = Simplex(replace(program, quadratic=0 * program.quadratic)).solve(deadline)
+    if not program.quadratic.any():
+        return vertex
+    return polished(program, vertex.values, vertex.duals, deadline) if vertex.optimal else Solution("failed")
 
 
 def _varying(vectors: Sequence[np.ndarray]) -> np.ndarray:
@@ -60,17 +88,26 @@ def solve_stack(stack: LinearProgram, deadline: Deadline = NO_DEADLINE) -> list[
         for setter, varying, vectors in changes:
             if varying.size:
                 setter(varying, *(vector[period, varying] for vector in vectors))
-        solution = simplex.solve(deadline, retry=False)
-        solutions.append(solve(stack.at(period), deadline) if solution.status == "failed" else solution)
+        solution = simplex.unchecked(deadline)
+        solutions.append(solution if solution.optimal else solve_again(simplex, deadline, retry=False))
+    solved = np.flatnonzero([solution.optimal for solution in solutions])
+    for periods in np.split(solved, range(_BATCH, len(solved), _BATCH)) if solved.size else ():
+        values, duals = (
+            np.array([getattr(solutions[at], part) for at in periods]) for part in ("values", "duals")
+        )
+        for period in periods[~is_optimal(stack.at(periods), values, duals)]:
+            solutions[period] = solve(stack.at(period), deadline)
     return solutions
 
 
-def solve_in_turn(program: LinearProgram, costs: Sequence[np.ndarray]) -> Solution:
+def solve_in_turn(
+    program: LinearProgram, costs: Sequence[np.ndarray], deadline: Deadline = NO_DEADLINE
+) -> Solution:
     """Minimise each cost over the optima of those before it. Returns no duals."""
     simplex = Simplex(program, dual_feasibility_tolerance=PIVOT_TOLERANCE)
     for cost in costs:
         simplex.set_costs(np.arange(len(cost)), cost)
-        solution = simplex.solve()
+        solution = solve_again(simplex, deadline)
         if not solution.optimal:
             return solution
         values, reduced = solution.values, cost - program.matrix.T @ solution.duals

@@ -11,6 +11,7 @@ from clearing.model.program import LinearProgram
 from clearing.solving.deadline import Deadline
 from clearing.solving.highs import Column, Simplex
 from clearing.solving.solution import Solution
+from clearing.solving.solve import solve_again
 
 _SMALL = 20_000
 """A matrix with fewer entries is given to HiGHS whole."""
@@ -42,7 +43,7 @@ class LazyProgram:
         new = [column._replace(entries=column.entries[self._rows]) for column in added[self._placed :]]
         self._simplex.replace_columns(width + self._placed, new)
         self._placed, height = len(self._kept), len(program.row_lower)
-        solution = self._simplex.solve(deadline)
+        solution = solve_again(self._simplex, deadline)
         while len(self._rows) < height and solution.status in ("optimal", "unbounded"):
             entries = np.column_stack([column.entries for column in added])
             rows = np.setdiff1d(np.arange(height), self._rows)
@@ -54,7 +55,7 @@ class LazyProgram:
                     break
             whole = sparse.hstack([self._matrix[rows], entries[rows]], "csr")
             self._simplex.add_rows(whole, program.row_lower[rows], program.row_upper[rows])
-            self._rows, solution = np.append(self._rows, rows), self._simplex.solve(deadline)
+            self._rows, solution = np.append(self._rows, rows), solve_again(self._simplex, deadline)
         return (
             replace(solution, duals=np.bincount(self._rows, solution.duals, height))
             if solution.optimal

@@ -17,7 +17,7 @@ from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
 from clearing.solving.highs import Simplex
 from clearing.solving.pyomo_solvers import Outcome, minimise, row_expressions
-from clearing.solving.solve import solve
+from clearing.solving.solve import solve, solve_again
 from flexindex.bounds.method import Method
 from flexindex.bounds.model import Link, Model
 from flexindex.bounds.rules import with_link
@@ -34,8 +34,11 @@ class _Rows:
     """The number of x."""
 
 
-def _rows(model: Model, link: Link) -> _Rows:
-    """One row per finite bound. Inequalities that can never be slack count as equations, or the MILP gives 0."""
+def _rows(model: Model, link: Link, deadline: Deadline) -> _Rows | None:
+    """One row per finite bound. Inequalities that can never be slack count as equations, or the MILP gives 0.
+
+    None if time runs out.
+    """
     matrix, lower, upper = with_link(model, link)
     moving = sparse.csr_array(np.column_stack([model.drift, model.spread]))
     moving.resize((matrix.shape[0], moving.shape[1]))
@@ -54,7 +57,9 @@ def _rows(model: Model, link: Link) -> _Rows:
         ),
         (np.where(equal, 0, -inf), 0),
     )
-    solution = solve(scaled)
+    solution = solve(scaled, deadline)
+    if solution.status == "time_limit":
+        return None
     if not solution.optimal:
         raise NoAnswer(
             "failed", "HiGHS could not find the system's hidden equations. Check it for extreme values."
@@ -77,7 +82,7 @@ def _largest_slacks(rows: _Rows, cap: float, deadline: Deadline) -> np.ndarray:
     for row in np.flatnonzero(~rows.equal):
         normal = rows.matrix[row : row + 1].toarray()[0]
         simplex.set_costs(np.arange(len(normal)), normal)
-        solution = simplex.solve(deadline)
+        solution = solve_again(simplex, deadline)
         if solution.status not in ("optimal", "unbounded"):
             return np.zeros(0)
         slacks[row] = (
@@ -135,7 +140,9 @@ def solve_milp(
 
     `cap` is a size that is known not to be too small.
     """
-    rows, cap = _rows(model, link), 1.001 * cap + INDEX_TOLERANCE
+    rows, cap = _rows(model, link, deadline), 1.001 * cap + INDEX_TOLERANCE
+    if rows is None:
+        return Outcome("time_limit"), np.zeros(0)
     slacks = _largest_slacks(rows, cap, deadline)
     if not (~rows.equal[: len(slacks)] & (slacks < inf)).any():
         return Outcome("failed" if deadline.remaining else "time_limit"), np.zeros(0)

@@ -1,5 +1,6 @@
 """A case as a system: the market program in shift-factor form, with its demand as parameters."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import Any
@@ -57,9 +58,16 @@ def as_system(source: Case | System, options: SystemOptions | None = None) -> Sy
     return source
 
 
-def _reduce(case: Case, options: SystemOptions) -> System:
+def system_for_links(case: Case, options: SystemOptions) -> System:
+    """With a floor wherever the load that a new link could move depends on the recourse."""
+    loads, placements = case.loads, case.placements
+    varying = loads["bid"].notna() | loads.index.isin(placements["load"])
+    return _reduce(case, options, [*loads["bus"][varying], *placements["bus"]])
+
+
+def _reduce(case: Case, options: SystemOptions, linked: Sequence[str] = ()) -> System:
     case = with_segments(case) if options.cost_bound else case
-    program = build_program(case, needs_costs=bool(options.cost_bound))
+    program = build_program(case, needs_costs=bool(options.cost_bound), linked=linked)
     program = program.fixing(program.columns["shed"].index, 0)
     limits = len(case.lines) + 1
     size = len(case.hours) * limits * (len(case.generators) + len(case.loads) + len(case.offers))

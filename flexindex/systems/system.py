@@ -109,8 +109,12 @@ class System:
     def require_feasible(self) -> None:
         """Raise `NoAnswer`, naming the conflict, unless the nominal point can be served."""
         program, height = self.at_nominal, len(self.row_lower)
-        if solve(program).status != "infeasible":
+        if (status := solve(program).status) == "optimal":
             return
+        if status != "infeasible":
+            raise NoAnswer(
+                "failed", "The nominal point could not be decided. Check the case for extreme values."
+            )
         laws = np.flatnonzero(self.row_lower == self.row_upper)
 
         def name(is_row: bool, position: int, upper: bool) -> str:

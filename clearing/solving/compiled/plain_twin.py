@@ -8,8 +8,8 @@ from clearing.model.program import Program
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.highs import Simplex
 from clearing.solving.optimality import tangent_program
-from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES, UNBOUNDED, Solution
-from clearing.solving.solve import least_violation, solve
+from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES, TIME_LIMIT, UNBOUNDED, Solution
+from clearing.solving.solve import least_violation, solve_again
 
 
 class HighsMarket:
@@ -29,9 +29,7 @@ class HighsMarket:
         program = self.program
         program.lower[self.sites] = program.upper[self.sites] = loads
         self._simplex.set_bounds(self.sites, loads, loads)
-        self.solution = self._simplex.solve(self.deadline)
-        if self.solution.status == "failed":
-            self.solution = solve(program, self.deadline)
+        self.solution = solve_again(self._simplex, self.deadline)
         if self.solution.optimal:
             slope[:] = self._site_prices(self.solution)
             return OPTIMAL, float(program.cost @ self.solution.values)
@@ -49,9 +47,15 @@ class HighsMarket:
         simplex = Simplex(tangent, presolve="off")
         if (basis := self._simplex.highs.getBasis()).valid:
             simplex.highs.setBasis(basis)
-        stepped = simplex.solve()
+        stepped = solve_again(simplex, self.deadline)
         if not stepped.optimal:
-            return UNBOUNDED if stepped.status == "infeasible" else FAILED
+            return (
+                UNBOUNDED
+                if stepped.status == "infeasible"
+                else TIME_LIMIT
+                if not self.deadline.remaining
+                else FAILED
+            )
         self.solution = replace(self.solution, duals=stepped.duals)
         prices[:] = self._site_prices(stepped)
         return OPTIMAL

@@ -4,7 +4,13 @@ from math import inf, isfinite
 
 import numpy as np
 
-from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, PIVOT_TOLERANCE, POWER_TOLERANCE
+from clearing.conventions.tolerances import (
+    COST_TOLERANCE,
+    FEASIBILITY_TOLERANCE,
+    PIVOT_TOLERANCE,
+    POWER_TOLERANCE,
+    PRICE_TOLERANCE,
+)
 from clearing.solving.compiled.basis import (
     AGE,
     REFRESH_AGE,
@@ -160,6 +166,27 @@ def _pivot(tableau: Tableau, leaving: int, sign: float, entering: int) -> None:
 
 
 @hot
+def _restore_optimality(tableau: Tableau) -> bool:
+    """Move each nonbasic variable to the bound that its fresh reduced cost asks for. False if that is infinite.
+
+    A dual step of 1e10 turns a sensitivity that counts as 0 into dollars. A pivot on the wrong sign would then
+    give a cost above the least, and a piece of the cost that cuts off true vertices.
+    """
+    steepest = 0.0
+    for row in tableau.active[: tableau.counts[SIZE]]:
+        steepest = max(steepest, abs(tableau.reduced[row]))
+    tolerance = max(PRICE_TOLERANCE, COST_TOLERANCE * steepest)
+    for variable in range(len(tableau.level)):
+        reduced = tableau.reduced[variable]
+        if abs(reduced) > tolerance and (tableau.fall if reduced > 0 else tableau.rise)[variable] > 0:
+            bound = (tableau.lower if reduced > 0 else tableau.upper)[variable]
+            if not isfinite(bound):
+                return False
+            place(tableau, variable, bound)
+    return True
+
+
+@hot
 def clear_at(tableau: Tableau, loads: np.ndarray, slope: np.ndarray) -> tuple[int, float]:
     """Solve at these loads, from the last basis.
 
@@ -173,6 +200,8 @@ def clear_at(tableau: Tableau, loads: np.ndarray, slope: np.ndarray) -> tuple[in
     for _ in range(_PIVOTS_PER_VARIABLE * len(tableau.level)):
         if tableau.counts[AGE] >= REFRESH_AGE:
             refresh(tableau)
+            if not _restore_optimality(tableau):
+                break
         if update_levels(tableau) > _WORN and tableau.counts[AGE]:
             tableau.counts[AGE] = REFRESH_AGE
             continue

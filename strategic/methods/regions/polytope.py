@@ -3,6 +3,10 @@
 A vertex on a cut counts as inside it. That keeps the polytope simple, so each vertex has as many facets
 and neighbours as there are dimensions; a degenerate vertex appears as several at one point. The epigraph
 is closed by a lid at infinite height.
+
+Within such a cluster, rounding decides which vertices a cut removes. No plane need separate them so, and two
+vertices may then have the same facets and be joined more than once. The surface is still closed and still lies
+on its facets, so it holds every true vertex; but an edge is known by the facet that it leaves, not by its ends.
 """
 
 from math import inf
@@ -173,6 +177,18 @@ def _interpolate(polytope: Polytope, vertex: int, inside: int, outside: int) -> 
 
 
 @inline
+def _way_back(polytope: Polytope, vertex: int, slot: int) -> int:
+    """The slot that an edge has at its other end."""
+    other, found = polytope.neighbours[vertex, slot], -1
+    for back in range(polytope.facets.shape[1]):
+        if polytope.facets[other, back] == polytope.facets[vertex, slot]:
+            return back
+        if polytope.neighbours[other, back] == vertex:
+            found = back
+    return found
+
+
+@inline
 def _split_edge(polytope: Polytope, outside: int, slot: int) -> int:
     """Replace the outer end of a crossed edge by a vertex on the cut. It starts with the old neighbours."""
     inside, vertex = polytope.neighbours[outside, slot], _new_vertex(polytope)
@@ -181,7 +197,7 @@ def _split_edge(polytope: Polytope, outside: int, slot: int) -> int:
     polytope.facets[vertex, slot] = polytope.counts[CUTS]
     for other in range(polytope.facets.shape[1]):
         polytope.neighbours[vertex, other] = inside if other == slot else outside
-    polytope.neighbours[inside, position_of(polytope.neighbours[inside], outside)] = vertex
+    polytope.neighbours[inside, _way_back(polytope, outside, slot)] = vertex
     polytope.neighbours[outside, slot] = vertex
     return vertex
 
@@ -190,17 +206,18 @@ def _split_edge(polytope: Polytope, outside: int, slot: int) -> int:
 def _across_face(polytope: Polytope, vertex: int, dropped: int, other: int, steps: int) -> int:
     """Walk over removed vertices, around the two-dimensional face without two facets, back to the cut."""
     for _ in range(steps):
-        following = polytope.neighbours[vertex, position_of(polytope.facets[vertex], dropped)]
+        slot = position_of(polytope.facets[vertex], dropped)
+        following = polytope.neighbours[vertex, slot]
         if polytope.state[following] < CUT_OFF:
             return following
-        gained = polytope.facets[following, position_of(polytope.neighbours[following], vertex)]
+        gained = polytope.facets[following, _way_back(polytope, vertex, slot)]
         vertex, dropped, other = following, other, gained
     return -1
 
 
 @inline
 def _join(polytope: Polytope, vertex: int, steps: int) -> bool:
-    """Find a new vertex's neighbours on the cut. False if rounding has left a face that is no polygon."""
+    """Find a new vertex's neighbours on the cut. False if a face does not close."""
     facets, neighbours = polytope.facets[vertex], polytope.neighbours[vertex]
     own = position_of(facets, polytope.counts[CUTS])
     for slot in range(len(facets)):
@@ -209,9 +226,6 @@ def _join(polytope: Polytope, vertex: int, steps: int) -> bool:
             found = _across_face(polytope, outside, facets[slot], polytope.facets[outside, own], steps)
             if found < 0 or found == vertex:
                 return False
-            for earlier in range(slot):
-                if neighbours[earlier] == found:
-                    return False
             neighbours[slot] = found
     return True
 
