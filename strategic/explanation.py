@@ -24,7 +24,11 @@ from strategic.shift import ShiftResult, shift_result
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Explanation(Displayed):
-    """The diagnosis of one hour. `result` has each policy's shift, prices and sums."""
+    """The diagnosis of one hour. `result` has each policy's shift, prices and sums, and the notices.
+
+    `regions`, `regions_at_optimum` and `landscape` raise `NoAnswer` if the regions cannot be listed within what
+    is left of the time limit. All else stands without them.
+    """
 
     result: ShiftResult
     _hours: HourlySolver

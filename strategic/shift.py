@@ -16,11 +16,12 @@ from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from clearing.formats.model_files import write_model
 from clearing.outcomes.cleared_market import Clearing
 from clearing.solving.conflict import infeasible_market
-from clearing.solving.solution import Solution
+from clearing.solving.solution import STATUSES, Solution
 from strategic.consumer.options import Consumer
 from strategic.diagnosis.accounts import SUMS, Outcomes
-from strategic.diagnosis.hour_rows import hour_rows
+from strategic.diagnosis.hour_rows import UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.recheck import cleared_again
+from strategic.diagnosis.region_shapes import why_no_regions
 from strategic.methods.hourly_solver import HourlySolver
 from strategic.problem.method import Method
 from strategic.problem.policy_answers import GAP
@@ -41,6 +42,7 @@ class ShiftResult(Displayed):
     solver: str
     _rows: pd.DataFrame
     _outcomes: Outcomes
+    _notices: tuple[str, ...] = ()
 
     @property
     def time(self) -> pd.Timestamp:
@@ -94,7 +96,7 @@ class ShiftResult(Displayed):
 
     @property
     def notices(self) -> tuple[str, ...]:
-        return self.case.notices
+        return self.case.notices + self._notices
 
     @property
     def reason(self) -> str:
@@ -105,6 +107,9 @@ class ShiftResult(Displayed):
         if status == "infeasible" and policies[0] == "baseline":
             program = problem.program.fixing(problem.program.columns["site"].index, problem.limits.loads)
             return str(infeasible_market(program, f"{what}, with the sites' load before any shift,"))
+        if policies.tolist() == ["margin"] and status in ("failed", "time_limit"):
+            cause = why_no_regions(STATUSES.index(status))
+            return f"{what} has no answer for margin, which needs all regions: {cause}. The other policies stand."
         shift = listing(f"{bus}: {mw:+,.6g}" for bus, mw in self.shifts.loc[policies[0]].items())
         found = ""
         if self.gap > 0:
@@ -177,14 +182,23 @@ def shift_result(solver: HourlySolver) -> ShiftResult:
     problem, method = solver.problem, solver.method
     (alpha,) = problem.consumer.alphas
     outcomes = cleared_again(Outcomes(problem, solver.solve(alpha)))
+    rows, notices = hour_rows(solver, [outcomes]).set_index("policy"), []
+    if solver.rescued[0]:
+        notices.append(
+            "The region method could not finish this hour, so it went to the KKT form, which does not tell "
+            "one_regime from aligned."
+        )
+    if method.thresholds and np.isnan(solver.thresholds).any():
+        notices.append(f"A threshold of α is not known: {UNKNOWN_THRESHOLD}.")
     return ShiftResult(
         problem.case,
         problem.case.hours.start,
         None if alpha == inf else alpha,
         method.name,
         method.solver_name,
-        hour_rows(solver, [outcomes]).set_index("policy"),
+        rows,
         outcomes,
+        tuple(notices),
     )
 
 

@@ -1,6 +1,8 @@
 """Time limits."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import inf
 
 from clearing.conventions.errors import InputError
@@ -24,3 +26,20 @@ class Deadline:
 
 
 NO_DEADLINE = Deadline()
+
+
+class Allowances:
+    """A time limit for each of several periods, which runs only while that period is being worked on."""
+
+    def __init__(self, periods: int, seconds: float | None) -> None:
+        self.left = [inf if seconds is None else seconds] * periods
+
+    @contextmanager
+    def spending(self, period: int, most: float = inf) -> Iterator[Deadline]:
+        """The deadline for the period's next step, which may take `most` seconds."""
+        start, deadline = time.monotonic(), Deadline()
+        deadline.end = start + min(self.left[period], most)
+        try:
+            yield deadline
+        finally:
+            self.left[period] -= time.monotonic() - start

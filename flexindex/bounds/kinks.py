@@ -135,4 +135,4 @@ def _first_violation(
     size = np.linalg.norm(steps) if shape.norm == 2 else found.values[0]
     scaled = size * shape.origin
     scaled[used] = steps
-    return size, nominal + size * shape.centre + shape.axes @ scaled
+    return float(size), nominal + size * shape.centre + shape.axes @ scaled

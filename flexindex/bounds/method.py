@@ -6,7 +6,7 @@ from typing import Any
 from clearing.conventions.errors import InputError, require_choice
 from clearing.runs.manifest import recorded_options
 from clearing.solving.deadline import Deadline
-from clearing.solving.pyomo_solvers import require_solver
+from clearing.solving.mixed.minimise import require_solver
 
 METHODS = ("auto", "bounds", "milp")
 TIME_LIMIT = 300.0

@@ -16,7 +16,9 @@ from clearing.conventions.tolerances import INDEX_TOLERANCE, POWER_TOLERANCE
 from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
 from clearing.solving.highs import Simplex
-from clearing.solving.pyomo_solvers import Outcome, minimise, row_expressions
+from clearing.solving.mixed.minimise import minimise
+from clearing.solving.mixed.pyomo_models import row_expressions
+from clearing.solving.mixed.solvers import Outcome
 from clearing.solving.solve import solve, solve_again
 from flexindex.bounds.method import Method
 from flexindex.bounds.model import Link, Model

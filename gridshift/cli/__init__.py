@@ -1,6 +1,8 @@
 """The `gridshift` command. Numerical libraries are imported inside the commands, so that help is quick."""
 
+import os
 import sys
+import threading
 from importlib.metadata import version
 from typing import Annotated
 
@@ -8,6 +10,7 @@ import typer
 
 from gridshift.cli.command import as_command
 from gridshift.cli.commands import clear, examples, explain, export, index, rank, report, shift, study
+from gridshift.cli.output.exits import INTERRUPTED
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -45,5 +48,17 @@ for _function in (
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    app(prog_name="gridshift")
+        # Windows gives files and pipes a code page that lacks α.
+        encoding = None if stream.isatty() else "utf-8"
+        stream.reconfigure(encoding=encoding, errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="gridshift")
+    except SystemExit as end:
+        if end.code == INTERRUPTED and any(
+            t.name.startswith("gridshift-solver") for t in threading.enumerate()
+        ):
+            # Python would wait for a solver that is slow to stop.
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(INTERRUPTED)
+        raise

@@ -57,7 +57,8 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
         except MemoryError:
             without_answer("This machine ran out of memory. Use fewer hours or fewer --jobs.")
         except KeyboardInterrupt:
-            note("A study or a ranking goes on from here if you run the same command again.", "Interrupted")
+            resumes = "Run the same command again to go on from here." if "run_options" in groups else ""
+            note(resumes or "There is no result.", "Interrupted")
             raise typer.Exit(INTERRUPTED) from None
 
     parameters = [

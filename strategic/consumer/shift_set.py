@@ -60,12 +60,12 @@ class ShiftSet:
         corners = np.array([[-1.0], [1]]) if len(axes) == 1 else np.array([[-1.0, -1], [3, -1], [-1, 3]])
         return reach * corners @ axes, *self.inequalities(period)
 
-    def lifted(self, period: int) -> Domain:
-        """The domain of (shift, α) for α from 0 to 1."""
+    def lifted(self, period: int, top: float = 1.0) -> Domain:
+        """The domain of (shift, α) for α from 0 to `top`."""
         loads = self.loads[period]
         sites = len(loads)
         corners = np.zeros((sites + 1, sites + 1))
         corners[:-1] = np.column_stack([loads.sum() * np.eye(sites) - loads, np.ones(sites)])
         rows, bounds = self.inequalities(period)
         rows = np.block([[np.eye(sites), -loads[:, None]], [rows, np.zeros((len(rows), 1))]])
-        return corners, rows, np.concatenate([np.zeros(sites), bounds])
+        return top * corners, rows, np.concatenate([np.zeros(sites), bounds])

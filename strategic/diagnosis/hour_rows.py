@@ -14,6 +14,9 @@ from strategic.methods.hourly_solver import HourlySolver
 from strategic.problem.policy_answers import COST_SPREAD, PLANNER, STRATEGIC, WORST_PAYMENT
 
 THRESHOLDS = ("alpha_leaves_regime", "alpha_misaligned")
+UNKNOWN_THRESHOLD = (
+    "a smaller α has no answer, or the regions up to it were too many for the memory or the time limit"
+)
 _FLAGS = ("misaligned", "leaves_regime", "on_boundary")
 
 

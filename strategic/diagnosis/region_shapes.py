@@ -8,7 +8,7 @@ import pandas as pd
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import POWER_TOLERANCE, TIE_TOLERANCE
 from clearing.solving.compiled.plain_twin import HighsMarket
-from clearing.solving.solution import OPTIMAL, STATUSES
+from clearing.solving.solution import OPTIMAL, STATUSES, TIME_LIMIT
 from strategic.consumer.shift_set import Domain
 from strategic.diagnosis.accounts import Outcomes, listed
 from strategic.methods.hourly_solver import HourlySolver
@@ -24,11 +24,18 @@ class Region:
     constant: float
 
 
+def why_no_regions(status: int) -> str:
+    if status == TIME_LIMIT:
+        return "the hour's time ran out. Raise --time-limit"
+    return "they are too many, or too thin for the precision at hand. Use fewer sites or a lower α"
+
+
 def find_regions(solver: HourlySolver, domain: Domain) -> list[Region]:
-    status, model = solver.engine.subdivide(0, solver.problem.limits.loads[0], domain)
+    with solver.time.spending(0) as deadline:
+        status, model = solver.engine.subdivide(0, solver.problem.limits.loads[0], domain, deadline)
     if model is None:
         raise NoAnswer(
-            STATUSES[status], "The regions of this hour could not be listed. Use fewer sites or a lower α."
+            STATUSES[status], f"The regions of this hour could not be listed: {why_no_regions(status)}."
         )
     distinct = np.unique(model.points.round(6), axis=0, return_index=True)[1]
     points, costs, regions = model.points[distinct], model.costs[distinct], dict[bytes, Region]()

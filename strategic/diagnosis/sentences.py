@@ -56,7 +56,7 @@ def _mechanism(row: pd.Series, buses: Sequence[str]) -> str:
 
 def _threshold(value: Any, event: str) -> str:
     if pd.isna(value):
-        return f"where {event} is not known, as a smaller α has no answer"
+        return f"it is not known where {event}"
     return f"there is no α up to 1 at which {event}" if value == inf else f"{event} at α = {value:.4g}"
 
 

@@ -6,17 +6,22 @@ import numpy as np
 from scipy import sparse
 
 from clearing.model.program import LinearProgram, linear_program
+from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.solve import solve_in_turn
 from strategic.consumer.shift_set import ShiftSet
 from strategic.problem.tie_weights import l1_weight
 
 
 def best_shift(
-    program: LinearProgram, sites: np.ndarray, shifts: ShiftSet, costs: Sequence[np.ndarray]
+    program: LinearProgram,
+    sites: np.ndarray,
+    shifts: ShiftSet,
+    costs: Sequence[np.ndarray],
+    deadline: Deadline = NO_DEADLINE,
 ) -> np.ndarray | None:
     """Minimise each cost in turn, and then the total shift, with the columns `sites` as the shifted loads.
 
-    `shifts` has one period. Returns None if no shift is feasible.
+    `shifts` has one period. Returns None if no shift is feasible, or time runs out.
     """
     count, width = len(sites), len(program.cost)
     parts = np.kron(np.eye(count), [1, -1])  # each site's rise and fall
@@ -39,5 +44,7 @@ def best_shift(
         ),
     )
     total = np.append(np.zeros(width), l1_weight(np.arange(2 * count)))
-    solution = solve_in_turn(joined, [*(np.append(cost, np.zeros(2 * count)) for cost in costs), total])
+    solution = solve_in_turn(
+        joined, [*(np.append(cost, np.zeros(2 * count)) for cost in costs), total], deadline
+    )
     return parts @ solution.values[width:] if solution.optimal else None

@@ -8,7 +8,7 @@ from clearing.conventions.errors import InputError, require_choice
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from clearing.runs.manifest import recorded_options
 from clearing.solving.deadline import Deadline
-from clearing.solving.pyomo_solvers import require_solver
+from clearing.solving.mixed.minimise import require_solver
 
 METHODS = ("auto", "regions", "kkt", "bilinear")
 MOST_REGION_SITES = 12

@@ -4,7 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from clearing.solving.solution import FAILED
+from clearing.model.program import Program
+from clearing.solving.certificates import is_optimal
+from clearing.solving.solution import FAILED, OPTIMAL
 
 POLICIES = ("baseline", "strategic", "planner", "price_taker")
 BASELINE, STRATEGIC, PLANNER, PRICE_TAKER, APPROACH, MARGIN = range(6)
@@ -32,6 +34,16 @@ class Answers(NamedTuple):
         for whole, part in zip(self[:-1], answers[:-1], strict=True):
             whole[period, : part.shape[1]] = part
         self.facts[period] = answers.facts
+
+    def fail_unproven(self, stack: Program, loads: np.ndarray) -> None:
+        """Fail each answer that is no optimum of the whole program at its shift."""
+        sites = stack.columns["site"].index[0]
+        program = stack.fixing(sites, loads)
+        for point, status in enumerate(self.status.T):
+            program.lower[:, sites] = program.upper[:, sites] = loads + self.shifts[:, point]
+            status[
+                (status == OPTIMAL) & ~is_optimal(program, self.values[:, point], self.duals[:, point])
+            ] = FAILED
 
 
 def blank_answers(periods: int, sites: int, shape: tuple[int, int], points: int = MARGIN) -> Answers:

@@ -1,5 +1,7 @@
 """A study as chunks of hours, and its folder's tables from them."""
 
+from functools import partial
+
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -8,7 +10,7 @@ from clearing.formats.atomic_files import atomic_file
 from clearing.runs.result_folder import ResultFolder, pack
 from clearing.runs.run import Run
 from strategic.diagnosis.accounts import Outcomes
-from strategic.diagnosis.hour_rows import hour_rows
+from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.merit_order import merit_order, unit_changes
 from strategic.methods.hourly_solver import HourlySolver
 from strategic.methods.regions.engine import warm_up
@@ -28,7 +30,7 @@ def solve_study(problem: Problem, run: Run, folder: ResultFolder) -> None:
         solve_chunk,
         {key: len(hours) for key, hours in chunks.items()},
         lambda key: (problem.select(chunks[key]),),
-        warm_up if method.name == "regions" else lambda: None,
+        partial(warm_up, method.thresholds) if method.name == "regions" else lambda: None,
     )
     _write_hours(folder, list(chunks), case.periods["time"])
     tables = {"summary": summarise(folder.joined(chunks, "totals"))}
@@ -36,7 +38,14 @@ def solve_study(problem: Problem, run: Run, folder: ResultFolder) -> None:
         tables["merit_order"] = merit_order(folder.joined(chunks, "merit_order"), case)
     folder.write_tables(tables)
     step = next(filter(None, case.periods["duration"]), 1)
-    folder.finish(notices=list(case.notices), step=float(step))
+    notices = list(case.notices)
+    if method.thresholds:
+        rows = pd.read_parquet(
+            folder.path / HOURS, columns=["hour", *THRESHOLDS], filters=[("policy", "=", "strategic")]
+        )
+        if unknown := rows["hour"][rows.isna().any(axis=1)].nunique():
+            notices.append(f"In {unknown:,} hour(s) a threshold of α is blank: {UNKNOWN_THRESHOLD}.")
+    folder.finish(notices=notices, step=float(step))
 
 
 def _chunks(problem: Problem) -> dict[str, range]:

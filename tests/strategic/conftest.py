@@ -11,8 +11,8 @@ def regions_stand_alone(monkeypatch):
     """KKT answers the hours that regions fail, so without this a test might compare KKT with itself."""
     answers = strategic.methods.regions.engine.RegionEngine.answers
 
-    def checked(engine, shifts):
-        found = answers(engine, shifts)
+    def checked(*arguments):
+        found = answers(*arguments)
         assert (found.status != FAILED).all()
         return found
 

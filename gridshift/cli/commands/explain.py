@@ -1,5 +1,6 @@
 """The command `explain`."""
 
+from math import isnan
 from typing import Annotated, Any
 
 from gridshift.cli.commands.shift import shift_fields
@@ -36,9 +37,10 @@ def explain(
     Example:
       gridshift explain example:three-zone --site 1:200 --site 2:200 --site 3:400 --alpha 0.4 --figure hour.png
     """
-    from clearing import InputError
+    from clearing import InputError, NoAnswer
     from clearing.runs.manifest import folder_kind
     from strategic import open_study
+    from strategic.diagnosis.hour_rows import THRESHOLDS
     from strategic.explanation import explain_hour
     from strategic.problem.posing import single_hour
 
@@ -55,8 +57,13 @@ def explain(
         stored = open_study(case)
         options = consumer_options.others() | method_options.given()
         found = stored.explain(single_hour(stored.case, hour), consumer_options.alpha, **options)
-    result, table = found.result, found.regions if regions else found.regions_at_optimum
-    notes(result.notices)
+    result, table, unlisted = found.result, None, ""
+    try:
+        table = found.regions if regions else found.regions_at_optimum
+    except NoAnswer as error:
+        unlisted = str(error)
+    notices = [*result.notices, *([unlisted] if unlisted else [])]
+    notes(notices)
     if as_json:
         print_json(
             shift_fields(result) | found.diagnosis.to_dict() | {
@@ -65,13 +72,19 @@ def explain(
                 "active_sets": {policy: found.active_set(policy) for policy in ("baseline", "strategic")},
                 "redispatch": found.redispatch.to_dict("index"),
                 "gains": found.gains.reset_index(),
-                "regions": table.reset_index(),
+                "regions": None if table is None else table.reset_index(),
+                "unknown": [name for name in THRESHOLDS if isnan(found.diagnosis.get(name, 0))]
+                + ["regions"] * (table is None),
+                "notices": notices,
             }
         )  # fmt: skip
     else:
         _show_explanation(found, table, regions)
-    draw(figure, "plot_landscape", found, ("system_cost", "flexible_payment"))
-    without_answer(result.reason)
+    try:
+        draw(figure, "plot_landscape", found, ("system_cost", "flexible_payment"))
+    except NoAnswer as error:
+        without_answer(f"There is no figure. {error}")
+    without_answer(result.reason or (unlisted if regions else ""))
 
 
 def _show_explanation(found: Any, regions: Any, in_full: bool) -> None:
@@ -88,6 +101,8 @@ def _show_explanation(found: Any, regions: Any, in_full: bool) -> None:
     ):
         if len(table):
             show(f"Largest {title}:", table.drop(table.index[4:-4]))
+    if regions is None:
+        return
     say("Regions:" if in_full else "Regions that meet at the strategic shift:")
     for number, region in regions.iterrows():
         prices = ", ".join(f"{round(price, 2) + 0:,.2f}" for price in region.iloc[2:-3])

@@ -44,7 +44,7 @@ def study(
       gridshift study --hours 0:48 --out results/two-days
     """
     from clearing import InputError
-    from clearing.solving.pyomo_solvers import require_solver
+    from clearing.solving.mixed.minimise import require_solver
     from gridshift.findings.study import table_ii, unanswered_text
     from strategic.study import study_hours
 

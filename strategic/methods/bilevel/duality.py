@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from clearing.model.program import Program
-from clearing.solving.pyomo_solvers import row_expressions
+from clearing.solving.mixed.pyomo_models import row_expressions
 from strategic.consumer.shift_set import ShiftSet
 from strategic.problem.tie_weights import l1_weight
 

@@ -1,6 +1,7 @@
 """Each policy's shift by a reformulation. Every point that a solver returns is cleared again by HiGHS."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import inf, isnan, nan
 from typing import Any
 
@@ -11,7 +12,8 @@ from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, REC
 from clearing.model.program import Program
 from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.deadline import Deadline
-from clearing.solving.pyomo_solvers import Outcome, minimise
+from clearing.solving.mixed.minimise import minimise
+from clearing.solving.mixed.solvers import Outcome
 from clearing.solving.solution import FAILED, OPTIMAL, TIME_LIMIT, UNBOUNDED
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.bilevel.bilinear import add_strong_duality
@@ -99,7 +101,7 @@ class Bilevel:
         model.del_component("stage")
         model.stage = pyo.ConstraintList()
         model.stage.add(model.goal >= goal)
-        model.goal.setlb(floor)
+        model.goal.setlb(None if isnan(floor) else floor)
         for name, cap in caps.items():
             if pyo.is_potentially_variable(getattr(model, name) + 0):
                 model.stage.add(getattr(model, name) <= cap + 10 * self.tie)
@@ -141,8 +143,18 @@ class Bilevel:
         )
         return found if ties else start
 
-    def least_cost(self) -> Point:
-        return self._settled(best_shift(self.program, self.market.sites, self.shifts, [self.program.cost]))
+    def _cheapest_by(self, cost: np.ndarray) -> Point:
+        shift = best_shift(self.program, self.market.sites, self.shifts, [cost], self.deadline)
+        return (
+            Point(TIME_LIMIT, 0 * self.loads)
+            if shift is None and not self.deadline.remaining
+            else self._settled(shift)
+        )
+
+    @cached_property
+    def efficient(self) -> Point:
+        """A shift of least system cost."""
+        return self._cheapest_by(self.program.cost)
 
     def strategic(self, method: str = "kkt") -> Point:
         """The least payment by a reformulation, and among ties the least system cost."""
@@ -151,8 +163,8 @@ class Bilevel:
             if method == self.method
             else Bilevel(self.program, self.shifts, self.solver, self.deadline, method)
         )
-        cheapest = first.extreme_payment(self.baseline, {})
-        return self.among_ties(cheapest, self.form.model.cost, self.least_cost().cost, ("payment",))
+        floor, cheapest = self.efficient.cost, first.extreme_payment(self.baseline, {})
+        return self.among_ties(cheapest, self.form.model.cost, floor, ("payment",))
 
     def _least_shift(self, point: Point) -> Point:
         if not point.shift.any():
@@ -169,11 +181,16 @@ class Bilevel:
         if self.baseline.status not in (OPTIMAL, UNBOUNDED):
             answers.status[:] = self.baseline.status
             return whole
+        self._record(answers, BASELINE, self.baseline)
+        bill = np.zeros(len(self.program.cost))
+        bill[self.market.sites] = -(self.program.matrix.T @ answers.duals[BASELINE])[self.market.sites]
+        taken = self._cheapest_by(bill) if self.baseline.status == OPTIMAL else self.baseline
+        self._record(answers, PRICE_TAKER, taken)
         strategic = self._least_shift(self.strategic(method))
         dearest = self.among_ties(
             strategic, -self.form.model.cost, -strategic.cost - 1e3 * self.turnover, ("payment",)
         )
-        efficient = self.least_cost()
+        efficient = self.efficient
         planner = self._least_shift(self.extreme_payment(efficient, {"cost": efficient.cost}))
         worst = self.extreme_payment(self._settled(efficient.shift, True), {"cost": efficient.cost}, True)
         if planner.status == OPTIMAL and worst.status not in (OPTIMAL, UNBOUNDED):
@@ -182,11 +199,6 @@ class Bilevel:
         answers.facts[WORST_PAYMENT] = worst.payment
         answers.facts[ONE_REGIME] = nan
         answers.facts[GAP] = strategic.gap if strategic.status == TIME_LIMIT else nan
-        self._record(answers, BASELINE, self.baseline)
-        bill = np.zeros(len(self.program.cost))
-        bill[self.market.sites] = -(self.program.matrix.T @ answers.duals[BASELINE])[self.market.sites]
-        taken = self._settled(best_shift(self.program, self.market.sites, self.shifts, [bill]))
-        self._record(answers, PRICE_TAKER, taken if self.baseline.status == OPTIMAL else self.baseline)
         self._record(answers, PLANNER, planner)
         self._record(answers, STRATEGIC, replace(strategic, status=dearest.status))
         answers.status[APPROACH] = self.market.settle(self.loads + strategic.shift, -strategic.shift)[0]

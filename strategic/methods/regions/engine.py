@@ -1,20 +1,19 @@
 """The region method: the compiled search on the shift-factor form, checked, with HiGHS behind it."""
 
 from collections.abc import Callable
+from functools import cache
 from math import inf
 from typing import Any, TypeVar
 
 import numpy as np
 
-from clearing.conventions.tolerances import RESIDUAL_TOLERANCE
 from clearing.examples.strategic import three_zone
 from clearing.model.market import build_program
 from clearing.model.program import Program
 from clearing.solving.compiled.basis import Tableau
 from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
-from clearing.solving.deadline import NO_DEADLINE, Deadline
-from clearing.solving.optimality import residuals
+from clearing.solving.deadline import NO_DEADLINE, Allowances, Deadline
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT
 from strategic.consumer.shift_set import Domain, ShiftSet
 from strategic.methods.regions.policies import choose_policies
@@ -44,10 +43,10 @@ Result = TypeVar("Result")
 
 
 class RegionEngine:
-    """Solves the periods of a stacked program, each from a cold start and within `time_limit` seconds."""
+    """Solves the periods of a stacked program, each from a cold start."""
 
-    def __init__(self, stack: Program, time_limit: float | None = None, pool: bool = False) -> None:
-        self.stack, self.time_limit, self.deadline = stack, time_limit, NO_DEADLINE
+    def __init__(self, stack: Program, pool: bool = False) -> None:
+        self.stack, self._deadline = stack, NO_DEADLINE
         self.reduced = reduced = ShiftFactorMarket(stack, pool)
         self._hour = new_hour(len(stack.columns["site"].names))
         self._polytopes: dict[tuple[int, ...], Polytope] = {}
@@ -58,37 +57,42 @@ class RegionEngine:
         self.handed_over = 0
         """How many periods went to HiGHS."""
 
-    def answers(self, shift_set: ShiftSet) -> Answers:
+    def answers(self, shift_set: ShiftSet, time: Allowances | None = None) -> Answers:
         """Every policy in every period, each proven by its residuals in the whole program."""
         count, sites = shift_set.loads.shape
-        domains = shift_set.domains()
+        domains, time = shift_set.domains(), time or Allowances(count, None)
+        shape = self._tableaus.tableau.rows.shape if self.dense else self.stack.matrix.shape
+        answers = blank_answers(count, sites, shape)
+        for period, (loads, domain) in enumerate(zip(shift_set.loads, domains, strict=True)):
+            with time.spending(period) as self._deadline:
+                if self.dense:
+                    self._answer(self._tableaus.at(period), loads, domain, answers.at(period))
+                else:
+                    answers.put([period], self._watched_answer(period, loads, domain))
         if self.dense:
-            found = blank_answers(count, sites, self._tableaus.tableau.rows.shape)
-            for period in range(count):
-                self._answer(self._dense(period), shift_set.loads[period], domains[period], found.at(period))
-            answers = self._expanded(found, self._limits, slice(None))
-        else:
-            answers = blank_answers(count, sites, self.stack.matrix.shape)
-            for period in range(count):
-                answers.put([period], self._watched_answer(period, shift_set.loads[period], domains[period]))
-        doubtful = (
-            (answers.status == FAILED) | (answers.status == INFEASIBLE) | ~self._proven(answers, shift_set)
-        )
-        for period in np.flatnonzero(doubtful.any(axis=1)).tolist():
+            answers = self._expanded(answers, self._limits, slice(None))
+        answers.fail_unproven(self.stack, shift_set.loads)
+        for period in np.flatnonzero(np.isin(answers.status, (FAILED, INFEASIBLE)).any(axis=1)).tolist():
             self.handed_over += 1
-            answers.put([period], self.plain_answer(period, shift_set.loads[period], domains[period]))
-        if doubtful.any():
-            answers.status[~self._proven(answers, shift_set)] = FAILED
+            with time.spending(period) as deadline:
+                answers.put(
+                    [period], self.plain_answer(period, shift_set.loads[period], domains[period], deadline)
+                )
         return answers
 
-    def plain_answer(self, period: int, loads: np.ndarray, domain: Domain) -> Answers:
+    def plain_answer(
+        self, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline = NO_DEADLINE
+    ) -> Answers:
         """One period by the plain twin. It fails if the period has very many regions."""
-        answers = blank_answers(1, len(loads), self.stack.matrix.shape)
-        self._answer(self._plain(period), loads, domain, answers.at(0), _MOST_PLAIN_VERTICES)
+        answers, self._deadline = blank_answers(1, len(loads), self.stack.matrix.shape), deadline
+        self._answer(HighsMarket(self.stack.at(period), deadline), loads, domain, answers.at(0))
+        answers.fail_unproven(self.stack.at([period]), loads[None])
+        if not deadline.remaining:
+            answers.status[answers.status == FAILED] = TIME_LIMIT
         return answers
 
     def subdivide(
-        self, period: int, loads: np.ndarray, domain: Domain, price_edges: bool = False
+        self, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline, price_edges: bool = False
     ) -> tuple[int, Subdivision | None]:
         """The status, and all vertices, edges and pieces of the system cost over a domain."""
 
@@ -97,22 +101,16 @@ class RegionEngine:
             status, polytope = self._search(market, loads, domain, np.empty(width), np.empty(height))
             if status != OPTIMAL:
                 return status, None
-            found = read_subdivision(market, self._hour, polytope, price_edges)
-            return (FAILED, None) if np.isnan(found.edge_offsets).any() else (status, found)
+            found = read_subdivision(market, self._hour, polytope, price_edges, deadline)
+            if np.isnan(found.edge_offsets).any():
+                return FAILED if deadline.remaining else TIME_LIMIT, None
+            return status, found
 
-        status, found = task(self._dense(period)) if self.dense else self._watching(period, loads, task)[0]
-        return task(self._plain(period)) if status == FAILED else (status, found)
-
-    def _start_clock(self) -> None:
-        self.deadline = NO_DEADLINE if self.time_limit is None else Deadline(self.time_limit)
-
-    def _plain(self, period: int) -> HighsMarket:
-        self._start_clock()
-        return HighsMarket(self.stack.at(period), self.deadline)
-
-    def _dense(self, period: int) -> Tableau:
-        self._start_clock()
-        return self._tableaus.at(period)
+        self._deadline = deadline
+        status, found = (
+            task(self._tableaus.at(period)) if self.dense else self._watching(period, loads, task)[0]
+        )
+        return task(HighsMarket(self.stack.at(period), deadline)) if status == FAILED else (status, found)
 
     def _search(
         self,
@@ -121,15 +119,15 @@ class RegionEngine:
         domain: Domain,
         values: np.ndarray,
         duals: np.ndarray,
-        most_vertices: float = inf,
     ) -> tuple[int, Polytope]:
         hour, key = self._hour, domain[0].shape
         hour.loads[:] = loads
         if key not in self._polytopes:
             self._polytopes[key] = new_polytope(2048, key[0], key[1], len(loads))
         polytope, begun = self._polytopes[key], False
-        budget = _BUDGET if isinstance(market, Tableau) else _BUDGET // 100
-        while self.deadline.remaining:
+        compiled = isinstance(market, Tableau)
+        budget, most_vertices = (_BUDGET, inf) if compiled else (_BUDGET // 100, _MOST_PLAIN_VERTICES)
+        while self._deadline.remaining:
             if begun:
                 if polytope.counts[USED] > most_vertices:
                     return FAILED, polytope
@@ -142,11 +140,9 @@ class RegionEngine:
                 return FAILED if status == FULL else status, polytope
         return TIME_LIMIT, polytope
 
-    def _answer(
-        self, market: Any, loads: np.ndarray, domain: Domain, answers: Answers, most_vertices: float = inf
-    ) -> None:
+    def _answer(self, market: Any, loads: np.ndarray, domain: Domain, answers: Answers) -> None:
         status, polytope = self._search(
-            market, loads, domain, answers.values[BASELINE], answers.duals[BASELINE], most_vertices
+            market, loads, domain, answers.values[BASELINE], answers.duals[BASELINE]
         )
         if status == OPTIMAL:
             choose_policies(market, self._hour, polytope, answers)
@@ -176,7 +172,6 @@ class RegionEngine:
         def baseline(tableau: Tableau) -> Any:
             self._search(tableau, loads, origin, np.empty(len(tableau.cost)), np.empty(len(tableau.rest)))
 
-        self._start_clock()
         reduced = self.reduced
         limits = np.flatnonzero(reduced.lower[period] == reduced.upper[period])
         for step in (baseline, task):
@@ -189,20 +184,12 @@ class RegionEngine:
                 limits = np.union1d(limits, reached)
         return result, limits
 
-    def _proven(self, answers: Answers, shift_set: ShiftSet) -> np.ndarray:
-        """Whether each point is optimal in the whole program at its shift, or claims no answer."""
-        sites = self.stack.columns["site"].index[0]
-        program = self.stack.fixing(sites, shift_set.loads)
-        proven = answers.status != OPTIMAL
-        for point in range(proven.shape[1]):
-            program.lower[:, sites] = program.upper[:, sites] = shift_set.loads + answers.shifts[:, point]
-            worst = residuals(program, answers.values[:, point], answers.duals[:, point])
-            proven[:, point] |= worst <= RESIDUAL_TOLERANCE
-        return proven
 
-
-def warm_up() -> None:
-    """Compile the search or load it from the cache, so that workers do not each compile it."""
+@cache
+def warm_up(thresholds: bool = False) -> None:
+    """Compile the search or load it from the cache, so that neither workers nor time limits pay for it."""
     stack = build_program(three_zone(), ["1", "2"]).stacked()
     loads = np.ones((1, 2))
-    RegionEngine(stack).answers(ShiftSet(loads, -loads, loads, np.zeros((0, 2)), np.zeros(0)))
+    engine, shifts = RegionEngine(stack), ShiftSet(loads, -loads, loads, np.zeros((0, 2)), np.zeros(0))
+    engine.answers(shifts)
+    engine.subdivide(0, loads[0], shifts.lifted(0), NO_DEADLINE, price_edges=thresholds)

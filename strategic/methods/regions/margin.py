@@ -6,7 +6,8 @@ import numpy as np
 
 from clearing.conventions.tolerances import MARGIN_CLEARANCE, PRICE_TOLERANCE, TIE_TOLERANCE
 from clearing.model.program import linear_program
-from clearing.solving.solution import INFEASIBLE, OPTIMAL
+from clearing.solving.deadline import Deadline
+from clearing.solving.solution import INFEASIBLE, OPTIMAL, TIME_LIMIT
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.regions.engine import RegionEngine
 from strategic.methods.regions.subdivision import Subdivision
@@ -14,13 +15,17 @@ from strategic.problem.least_shift import best_shift
 from strategic.problem.tie_weights import l1_weight
 
 
-def safe_shift(engine: RegionEngine, shifts: ShiftSet, period: int, margin: float) -> tuple[int, np.ndarray]:
+def safe_shift(
+    engine: RegionEngine, shifts: ShiftSet, period: int, margin: float, deadline: Deadline
+) -> tuple[int, np.ndarray]:
     """The status, and the shift of least payment whose box of ± `margin` MW lies inside one region.
 
     The errors need not balance, so the regions are found around the balance plane, not just on it.
     """
     loads, reach = shifts.loads[period], margin + MARGIN_CLEARANCE
-    status, model = engine.subdivide(period, loads, shifts.widened(period, reach + MARGIN_CLEARANCE))
+    status, model = engine.subdivide(
+        period, loads, shifts.widened(period, reach + MARGIN_CLEARANCE), deadline
+    )
     if model is None:
         return status, 0 * loads
     tie, pieces = TIE_TOLERANCE * model.turnover, np.flatnonzero(model.is_piece).tolist()
@@ -29,6 +34,8 @@ def safe_shift(engine: RegionEngine, shifts: ShiftSet, period: int, margin: floa
     for floor, piece in sorted(zip(floors, pieces, strict=True)):
         if floor > best_rank[0] + tie:
             break
+        if not deadline.remaining:
+            return TIME_LIMIT, 0 * loads
         prices = model.slopes[piece]
         shift = _inside(model, piece, shifts.at([period]), reach)
         if shift is not None:

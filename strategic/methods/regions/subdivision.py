@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from clearing.solving.deadline import Deadline
 from strategic.methods.regions.polytope import CONFIRMED, CUTS, USED, Polytope
 from strategic.methods.regions.search import COST, PAYMENT, TURNOVER, Hour, price_points
+
+_BATCH = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,16 +32,21 @@ class Subdivision:
     turnover: float
 
 
-def read_subdivision(market: Any, hour: Hour, polytope: Polytope, price_edges: bool) -> Subdivision:
+def read_subdivision(
+    market: Any, hour: Hour, polytope: Polytope, price_edges: bool, deadline: Deadline
+) -> Subdivision:
+    """Edges that there was no time to price have an offset of NaN."""
     vertices = np.flatnonzero(polytope.state[: polytope.counts[USED]] == CONFIRMED)
     position = np.full(polytope.counts[USED], -1)
     position[vertices] = np.arange(len(vertices))
     ends = position[polytope.neighbours[vertices]]
     starts, slots = np.nonzero(ends > np.arange(len(vertices))[:, None])
     points, edges = polytope.points[vertices], np.column_stack([starts, ends[starts, slots]])
-    outcomes = np.empty((len(edges) if price_edges else 0, 2))
-    if price_edges:
-        price_points(market, hour, points[edges].mean(axis=1), outcomes)
+    outcomes = np.full((len(edges) if price_edges else 0, 2), np.nan)
+    for start in range(0, len(outcomes), _BATCH):
+        if deadline.remaining:
+            batch = slice(start, start + _BATCH)
+            price_points(market, hour, points[edges[batch]].mean(axis=1), outcomes[batch])
     cuts, baseline = slice(polytope.counts[CUTS]), hour.baseline
     return Subdivision(
         points,

@@ -10,10 +10,13 @@ from math import inf, nan
 import numpy as np
 
 from clearing.conventions.tolerances import POINT_TOLERANCE, TIE_TOLERANCE
+from clearing.solving.deadline import Deadline
+from clearing.solving.solution import FAILED, TIME_LIMIT
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.regions.engine import RegionEngine
 from strategic.methods.regions.subdivision import Subdivision
 
+_TOPS = (1.0, 0.25, 0.0625)
 _STEP = 1e-8
 """Values of α this close are one event."""
 
@@ -36,20 +39,32 @@ class _Paths:
 
 
 def alpha_thresholds(
-    engine: RegionEngine, limits: ShiftSet, period: int, tolerance: float
+    engine: RegionEngine, limits: ShiftSet, period: int, tolerance: float, deadline: Deadline
 ) -> tuple[float, float]:
-    """Both values of α; infinite if none up to 1 has that effect, and NaN if there is no answer before it.
+    """Both values of α; infinite if none up to 1 has that effect, and NaN if that is not known.
 
-    `tolerance` is the rise in cost, in $/h, that counts as misaligned.
+    `tolerance` is the rise in cost, in $/h, that counts as misaligned. Where the regions up to α = 1 are too
+    many, those up to a smaller α may still hold both.
     """
-    _, model = engine.subdivide(period, limits.loads[period], limits.lifted(period), price_edges=True)
-    if model is None or model.baseline_payment == -inf:
-        return nan, nan
+    for top in _TOPS:
+        domain, time = limits.lifted(period, top), deadline if top == _TOPS[-1] else deadline.part(0.5)
+        status, model = engine.subdivide(period, limits.loads[period], domain, time, price_edges=True)
+        if model is not None and model.baseline_payment > -inf:
+            leaves, misaligned = _followed(model, tolerance, top)
+            never = inf if top == 1 else nan
+            return leaves if leaves < inf else never, misaligned if misaligned != inf else never
+        if status not in (FAILED, TIME_LIMIT):
+            break
+    return nan, nan
+
+
+def _followed(model: Subdivision, tolerance: float, top: float) -> tuple[float, float]:
+    """The thresholds up to α = `top`. The second is NaN if a smaller α has no answer."""
     tie = TIE_TOLERANCE * model.turnover
     paths = _paths(model, tie)
     start, stop, slope = paths.start, paths.stop, paths.slope
     alpha, leaves = 0.0, inf
-    while alpha < 1 - _STEP:
+    while alpha < top - _STEP:
         live = np.flatnonzero((start <= alpha + _STEP) & (stop > alpha + _STEP))
         if not live.size:  # only the baseline is allowed
             break

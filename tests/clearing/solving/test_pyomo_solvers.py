@@ -8,7 +8,7 @@ def test_a_long_solver_log_does_not_block_scip():
     script = """
 import random
 import pyomo.environ as pyo
-from clearing.solving.pyomo_solvers import minimise
+from clearing.solving.mixed.minimise import minimise
 from clearing.solving.deadline import Deadline
 
 random.seed(0)

@@ -47,7 +47,7 @@ def test_a_missing_solver_and_the_licence_limit(rts, monkeypatch):
     with pytest.raises(InputError, match="200 variables.*--solver scip"):
         solve_shift(rts, rts_gmlc.SITES, 0.5, hour=0, method="bilinear", solver="gurobi")
     monkeypatch.setattr(
-        "clearing.solving.pyomo_solvers.find_spec",
+        "clearing.solving.mixed.minimise.find_spec",
         lambda name: None if name == "gurobipy" else find_spec(name),
     )
     with pytest.raises(InputError, match=r"gridshift\[gurobi\]"):

@@ -1,0 +1,53 @@
+"""Minimising a Pyomo model on the solver that a user chose."""
+
+from importlib.util import find_spec
+from typing import Any
+
+from clearing.conventions.errors import InputError, require_choice
+from clearing.solving.deadline import Deadline
+from clearing.solving.mixed.pyomo_models import flattened
+from clearing.solving.mixed.solvers import Outcome, by_gurobi, by_highs, by_scip
+
+SOLVERS = ("highs", "scip", "gurobi")
+_PACKAGES = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy"}
+_INTERFACES = {"highs": by_highs, "scip": by_scip, "gurobi": by_gurobi}
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "highs": {"mip_feasibility_tolerance": 1e-9},
+    "scip": {"numerics/feastol": 1e-7},
+    "gurobi": {"Threads": 1, "IntFeasTol": 1e-9, "FeasibilityTol": 1e-8, "DualReductions": 0},
+}
+_SCIP_RETRIES: tuple[dict[str, Any], ...] = (
+    {"numerics/feastol": 1e-6},
+    {"numerics/feastol": 1e-6, "lp/scaling": 2},
+    {"presolving/maxrounds": 0},
+)
+"""Tried in turn when SCIP's LP solver gives up, as it does on some hours with many nearly equal offers."""
+
+
+def require_solver(solver: str) -> None:
+    require_choice("solver", solver, SOLVERS)
+    if find_spec(_PACKAGES[solver]) is None:
+        install = "'gridshift[gurobi]'" if solver == "gurobi" else _PACKAGES[solver]
+        other = "gurobi" if solver == "scip" else "scip"
+        raise InputError(
+            f"solver: {solver} is not installed. Run pip install {install}, or use --solver {other}."
+        )
+
+
+def minimise(model: Any, solver: str, deadline: Deadline, gap: float, **options: Any) -> Outcome:
+    """Solve to an absolute `gap`, and put the solution, if any, into the model. `options` are the solver's own.
+
+    The solution is only a lead, for the caller to follow by a checked LP. Our models always have an optimum,
+    so any other verdict is "failed".
+    """
+    require_solver(solver)
+    if not deadline.remaining:
+        return Outcome("time_limit")
+    flat = flattened(model)
+    for retry in ({}, *(_SCIP_RETRIES if solver == "scip" else ())):
+        outcome = _INTERFACES[solver](flat, deadline, gap, _OPTIONS[solver] | options | retry)
+        if outcome.status != "failed":
+            break
+    for variable, value in zip(flat.variables, outcome.values, strict=False):
+        variable.set_value(value, skip_validation=True)
+    return outcome

@@ -1,0 +1,141 @@
+"""A flat model in each solver's own interface.
+
+Pyomo's interfaces redirect the whole process's output while they solve. Two threads that do so deadlock.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf, nan
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from clearing.conventions.errors import InputError
+from clearing.model.program import linear_program
+from clearing.solving.deadline import Deadline
+from clearing.solving.highs import Simplex, run_highs
+from clearing.solving.interrupts import interruptibly
+from clearing.solving.mixed.pyomo_models import FlatModel
+
+_SCIP_STATUS = {"optimal": "optimal", "gaplimit": "optimal", "timelimit": "time_limit"}
+_GUROBI_STATUS = {2: "optimal", 9: "time_limit"}
+_GUROBI_SIZE_LIMIT = 10010
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a minimisation ended: "optimal", "time_limit" or "failed". `objective` is NaN without a solution."""
+
+    status: str
+    objective: float = nan
+    bound: float = -inf
+    seconds: float = 0.0
+    """The solver's own time."""
+    values: Sequence[float] = ()
+
+
+def by_highs(flat: FlatModel, deadline: Deadline, gap: float, options: dict[str, Any]) -> Outcome:
+    """For a model without products and sets."""
+    entries = [(factor, at, column) for at, row in enumerate(flat.rows) for factor, column in row.linear]
+    factors, rows, columns = zip(*entries, strict=True)
+    width = len(flat.variables)
+    program = linear_program(
+        sparse.csc_array((factors, (rows, columns)), (len(flat.rows), width)),
+        np.eye(1, width, flat.goal)[0],
+        ([lower for lower, _ in flat.bounds], [upper for _, upper in flat.bounds]),
+        ([row.lower for row in flat.rows], [row.upper for row in flat.rows]),
+    )
+    highs = Simplex(program, mip_abs_gap=gap, mip_rel_gap=0.0, **options).highs
+    binary = np.array([x.is_binary() for x in flat.variables], np.uint8)
+    highs.changeColsIntegrality(width, np.arange(width, dtype=np.int32), binary)
+    if (status := run_highs(highs, deadline)) not in ("optimal", "time_limit"):
+        return Outcome("failed")
+    info = highs.getInfo()
+    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        return Outcome(status, nan, info.mip_dual_bound, highs.getRunTime())
+    values = highs.getSolution().col_value
+    return Outcome(status, values[flat.goal], info.mip_dual_bound, highs.getRunTime(), values)
+
+
+def by_scip(flat: FlatModel, deadline: Deadline, gap: float, options: dict[str, Any]) -> Outcome:
+    from pyscipopt import ExprCons, Model, quicksum
+
+    def finite(bound: float) -> float | None:
+        return bound if abs(bound) < inf else None
+
+    model = Model()
+    model.hideOutput()
+    x = [
+        model.addVar(vtype="B" if variable.is_binary() else "C", lb=finite(lower), ub=finite(upper))
+        for variable, (lower, upper) in zip(flat.variables, flat.bounds, strict=True)
+    ]
+    for row in flat.rows:
+        model.addCons(ExprCons(row.level(x, quicksum), finite(row.lower), finite(row.upper)))
+    for members in flat.sos1:
+        model.addConsSOS1([x[i] for i in members], list(range(1, len(members) + 1)))
+    model.setObjective(x[flat.goal])
+    limits = {"limits/time": min(deadline.remaining, 1e20), "limits/absgap": gap, "misc/catchctrlc": False}
+    model.setParams(limits | options)
+    try:
+        interruptibly(model.optimizeNogil, model.interruptSolve)
+    except Exception as error:
+        if str(error).startswith("SCIP: error in LP solver"):
+            return Outcome("failed")
+        raise
+    if (status := _SCIP_STATUS.get(model.getStatus())) is None:
+        return Outcome("failed")
+    bound = -inf if model.isInfinity(-model.getDualbound()) else model.getDualbound()
+    values = [model.getVal(variable) for variable in x] if model.getNSols() else []
+    return Outcome(status, values[flat.goal] if values else nan, bound, model.getSolvingTime(), values)
+
+
+def by_gurobi(flat: FlatModel, deadline: Deadline, gap: float, options: dict[str, Any]) -> Outcome:
+    import gurobipy
+
+    try:
+        model = gurobipy.Model(env=gurobipy.Env(params={"OutputFlag": 0}))
+        x = [
+            model.addVar(lower, upper, vtype="B" if variable.is_binary() else "C")
+            for variable, (lower, upper) in zip(flat.variables, flat.bounds, strict=True)
+        ]
+        for row in flat.rows:
+            level, add = (
+                row.level(x, gurobipy.quicksum),
+                model.addQConstr if row.products else model.addLConstr,
+            )
+            sides = {"=": row.lower} if row.lower == row.upper else {">": row.lower, "<": row.upper}
+            for sense, bound in sides.items():
+                if abs(bound) < inf:
+                    add(level, sense, bound)
+        for members in flat.sos1:
+            model.addSOS(gurobipy.GRB.SOS_TYPE1, [x[i] for i in members])
+        model.setObjective(x[flat.goal])
+        for name, value in {
+            "TimeLimit": deadline.remaining,
+            "MIPGap": 0,
+            "MIPGapAbs": gap,
+            **options,
+        }.items():
+            model.setParam(name, value)
+        interruptibly(model.optimize, model.terminate)
+    except gurobipy.GurobiError as error:
+        raise _licence_error(error) from None
+    if model.Status == gurobipy.GRB.INTERRUPTED:
+        raise KeyboardInterrupt
+    if (status := _GUROBI_STATUS.get(model.Status)) is None:
+        return Outcome("failed")
+    values = model.getAttr("X", x) if model.SolCount else []
+    bound = getattr(model, "ObjBound", -inf)
+    return Outcome(status, values[flat.goal] if values else nan, bound, model.Runtime, values)
+
+
+def _licence_error(error: Any) -> InputError:
+    if error.errno == _GUROBI_SIZE_LIMIT:
+        return InputError(
+            "solver: "
+            "this model is too large for Gurobi's free licence, which takes 2,000 variables and 2,000 "
+            "constraints, or 200 variables once a term is quadratic. Use --solver scip, or a full licence."
+        )
+    return InputError(f"solver: Gurobi refused to run ({error}). Check its licence, or use --solver scip.")
