@@ -92,6 +92,17 @@ def _most_violated(tableau: Tableau) -> int:
 
 
 @inline
+def _any_violated(tableau: Tableau, turn: int) -> int:
+    """A violated variable by lot. Among offers at one price, always taking the worst can go round in a circle."""
+    count = len(tableau.level)
+    for offset in range(count):
+        variable = (turn * 7919 % 65_537 + offset) % count
+        if _violation(tableau, variable) > FEASIBILITY_TOLERANCE:
+            return variable
+    return -1
+
+
+@inline
 def _ratio(gain: float, reduced: float, rise: float, fall: float) -> float:
     """The dual step at which a variable's reduced cost reaches 0; infinite if it cannot help."""
     room, slack = rise if gain > 0 else fall, reduced if gain > 0 else -reduced
@@ -197,7 +208,7 @@ def clear_at(tableau: Tableau, loads: np.ndarray, slope: np.ndarray) -> tuple[in
     for site in range(len(loads)):
         tableau.lower[first + site] = tableau.upper[first + site] = loads[site]
         place(tableau, first + site, loads[site])
-    for _ in range(_PIVOTS_PER_VARIABLE * len(tableau.level)):
+    for turn in range(_PIVOTS_PER_VARIABLE * len(tableau.level)):
         if tableau.counts[AGE] >= REFRESH_AGE:
             refresh(tableau)
             if not _restore_optimality(tableau):
@@ -205,7 +216,7 @@ def clear_at(tableau: Tableau, loads: np.ndarray, slope: np.ndarray) -> tuple[in
         if update_levels(tableau) > _WORN and tableau.counts[AGE]:
             tableau.counts[AGE] = REFRESH_AGE
             continue
-        leaving = _most_violated(tableau)
+        leaving = _most_violated(tableau) if turn < 2 * len(tableau.level) else _any_violated(tableau, turn)
         if leaving < 0:
             copy_into(slope, tableau.reduced[first:])
             cost = dot(tableau.cost, tableau.level)

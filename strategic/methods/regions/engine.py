@@ -134,8 +134,8 @@ class RegionEngine:
                 status = refine(market, hour, polytope, budget)
             elif (status := begin(market, hour, polytope, domain, values, duals)) == OPTIMAL:
                 begun, status = True, PAUSED
-            if status == FULL and sum(part.nbytes for part in polytope) < _MOST_BYTES / 2:
-                polytope = self._polytopes[key] = enlarged(polytope)
+            if status == FULL and (larger := enlarged(polytope, _MOST_BYTES)):
+                polytope = self._polytopes[key] = larger
             elif status != PAUSED:
                 return FAILED if status == FULL else status, polytope
         return TIME_LIMIT, polytope

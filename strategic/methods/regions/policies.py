@@ -75,7 +75,7 @@ def _nearest_in_hull(points: np.ndarray, vertices: np.ndarray, shift: np.ndarray
         matrix[site, count + 2 * site], matrix[site, count + 2 * site + 1] = -1.0, 1.0
     tableau = new_tableau(matrix, matrix.T.copy())
     for column in range(width):
-        tableau.upper[column] = inf
+        tableau.upper[column] = 1e3  # never reached, but a column with the wrong reduced cost needs a bound
         tableau.cost[column] = _l1_weight(column - count) if column >= count else 0.0
     tableau.lower[width + sites] = tableau.upper[width + sites] = 1.0
     simplex.restart(tableau)

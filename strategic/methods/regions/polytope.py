@@ -66,10 +66,14 @@ def new_polytope(slots: int, corners: int, coordinates: int, sites: int) -> Poly
     return Polytope(*vertices, *lists, numbers(coordinates), numbers(), integers(), np.zeros(6, np.int64))
 
 
-def enlarged(polytope: Polytope) -> Polytope:
-    """The same polytope with twice the room."""
-    doubled = [np.concatenate([part, np.zeros_like(part)]) for part in polytope[:-1]]
-    return Polytope._make([*doubled, polytope.counts])
+def enlarged(polytope: Polytope, most_bytes: int) -> Polytope | None:
+    """The same polytope with up to twice the room; None if it has all that it may."""
+    slots = len(polytope.state)
+    more = min(slots, most_bytes * slots // sum(part.nbytes for part in polytope[:-1]) - slots)
+    if more <= 0:
+        return None
+    grown = [np.concatenate([part, np.zeros_like(part[:more])]) for part in polytope[:-1]]
+    return Polytope._make([*grown, polytope.counts])
 
 
 @inline
