@@ -3,6 +3,7 @@
 import numpy as np
 
 from clearing.cases.case import Case
+from clearing.conventions.arguments import expect, public
 from clearing.conventions.errors import listing
 from clearing.model.market import build_program
 from clearing.model.program import Program
@@ -14,6 +15,7 @@ from clearing.solving.solution import Solution
 from clearing.solving.solve import solve, solve_stack
 
 
+@public
 def clear(case: Case, *, price_ranges: bool = False, time_limit: float | None = None) -> Clearing:
     """Clear all periods of a case at least cost.
 
@@ -64,3 +66,6 @@ def _clear_each_period(
     return Solution("optimal", values, duals), np.where(
         program.weights[:, None] > 0, np.stack(ranges, axis=1), np.nan
     )
+
+
+expect(Clearing, "Give what `clear` returns, or `market()` of a strategic result.")

@@ -1,9 +1,13 @@
 """Cases from files, by name, and from other tools' networks in memory."""
 
-from os import PathLike
+from collections.abc import Callable
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
 from typing import Any
 
 from clearing.cases.case import Case
+from clearing.conventions.arguments import described, expect, is_path
 from clearing.conventions.errors import InputError, require_choice
 from clearing.examples.catalogue import example
 from clearing.formats.matpower.libraries import located
@@ -18,19 +22,22 @@ from clearing.formats.tables.reader import read_tables
 
 _WITH_TAPS = {".m": read_matpower, ".mat": read_matpower, ".raw": read_psse}
 """The formats that give r, x and taps, and so leave a choice of susceptance."""
+_REMEDY = "Give a Case, a path, a name such as example:three-zone, a pypsa.Network or a pandapower net."
 
 
 def read_case(source: Any, *, susceptance: str | None = None) -> Case:
-    """Read a file or a folder, "matpower:NAME", "pglib:NAME", "example:NAME", or a PyPSA or pandapower network.
+    """Read a file, a folder, "matpower:NAME", "pglib:NAME", "example:NAME", "rts-gmlc", or a network in memory.
 
     docs/formats.md lists the formats. `susceptance` is "matpower" (1/(x·tap), with phase shifts; the default),
     "reactance" (1/x) or "series" (x/(r² + x²), as PowerModels). It applies to MATPOWER and PSS/E data; other
     formats state a line's reactance outright.
     """
     require_choice("susceptance", susceptance or "matpower", SUSCEPTANCES)
-    if not isinstance(source, str | PathLike):
+    if not is_path(source):
         refuse_susceptance(susceptance, "a network in memory")
-        return _from_memory(source)
+        if (case := _from_memory(source)) is None:
+            raise InputError(f"source: {described(source)} is not a case. {_REMEDY}")
+        return case
     if str(source).startswith("example:"):
         refuse_susceptance(susceptance, source)
         return example(str(source).removeprefix("example:"))
@@ -41,6 +48,10 @@ def read_case(source: Any, *, susceptance: str | None = None) -> Case:
         raise InputError(
             f"{path}: cannot be read ({error.strerror}). Check the path and its rights."
         ) from None
+    if folder or not exists:
+        for reader in _other_readers():
+            if (case := reader(source, susceptance)) is not None:
+                return case
     if not exists:
         raise InputError(
             f"{path}: there is no such file or folder. "
@@ -68,7 +79,15 @@ def read_case(source: Any, *, susceptance: str | None = None) -> Case:
     )
 
 
-def _from_memory(network: Any) -> Case:
+@cache
+def _other_readers() -> list[Callable[[str | Path, str | None], Case | None]]:
+    """Those of packages above this one, which it may not import. Each returns None for what it does not know."""
+    return [entry.load() for entry in entry_points(group="gridshift.readers")]
+
+
+def _from_memory(network: Any) -> Case | None:
+    if isinstance(network, Case):
+        return network
     makers = {kind.__module__.split(".")[0] for kind in type(network).__mro__}
     if "pypsa" in makers and hasattr(network, "snapshot_weightings"):
         name = network.name or "network"
@@ -76,10 +95,7 @@ def _from_memory(network: Any) -> Case:
     if "pandapower" in makers:
         name = network.get("name") or "net"
         return read_pandapower(nets.from_net(network, name), name)
-    raise InputError(
-        f"source: a {type(network).__name__} is not a case. Give a path, a name such as example:three-zone, "
-        "a pypsa.Network or a pandapower net."
-    )
+    return None
 
 
 def refuse_susceptance(susceptance: str | None, source: object) -> None:
@@ -87,3 +103,6 @@ def refuse_susceptance(susceptance: str | None, source: object) -> None:
         raise InputError(
             f"susceptance: {source} states each reactance outright, so there is no choice. Leave it out."
         )
+
+
+expect(Case, _REMEDY, lambda source: read_case(source) if is_path(source) else _from_memory(source))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case
+from clearing.conventions.arguments import public
 from clearing.conventions.errors import InputError, NoAnswer, require_choice
 from clearing.market import clear
 from clearing.outcomes.volatility import volatility
@@ -16,6 +17,7 @@ _CAPACITIES = {
 }
 
 
+@public
 def sweep_capacity(
     case: Case, table: str, scales: Iterable[float], *, time_limit: float | None = None
 ) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import gammainc
 
 from clearing.cases.case import Case
+from clearing.conventions.arguments import public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import listing
 from clearing.model.limit_names import grouped
@@ -59,6 +60,7 @@ class Flexibility(Displayed):
         )
 
 
+@public
 def flexibility_index(
     source: Case | System,
     uncertainty: Uncertainty | None = None,
@@ -122,6 +124,7 @@ def index_of(
     )
 
 
+@public
 def sweep_cost_bound(
     case: Case,
     epsilons: Iterable[float],

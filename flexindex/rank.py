@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from clearing.cases.case import Case
+from clearing.conventions.arguments import expect, is_path, public
 from clearing.conventions.display import Displayed
 from clearing.formats.tables.stored import read_stored, stored_files
 from clearing.runs.manifest import open_manifest
@@ -53,6 +54,7 @@ class Ranking(Displayed):
         return headline, self.table.drop(columns="limiting").head(10)
 
 
+@public
 def rank_links(
     case: Case,
     uncertainty: Uncertainty | None = None,
@@ -122,6 +124,7 @@ def ranking_of(
         return replace(ranking, path=None) if run.out is None else ranking
 
 
+@public
 def open_ranking(path: str | Path) -> Ranking:
     """The ranking in a folder that `rank_links` or `gridshift rank` wrote."""
     path = Path(path)
@@ -129,3 +132,10 @@ def open_ranking(path: str | Path) -> Ranking:
     table, by_bus, greedy, base = (pd.read_parquet(path / f"{name}.parquet") for name in TABLES)
     case = read_stored(path / "inputs/case")
     return Ranking(path, manifest["inputs"], tuple(manifest["notices"]), table, by_bus, greedy, base, case)
+
+
+expect(
+    Ranking,
+    "Give what `rank_links` returns, or its folder.",
+    lambda path: open_ranking(path) if is_path(path) else None,
+)

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.special import betaincinv
 
 from clearing.cases.case import Case
+from clearing.conventions.arguments import public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, NoAnswer
 from clearing.model.program import linear_program
@@ -21,6 +22,7 @@ from flexindex.systems.system import System
 from flexindex.uncertainty.sets import Ball, Ellipsoid, Uncertainty, by_parameter
 
 
+@public
 def feasibility(source: Case | System, point: Any = None) -> float:
     """ψ of (3.6): the least, over the recourse, of the worst violation of an inequality. Feasible if ψ ≤ 0.
 
@@ -68,6 +70,7 @@ class StochasticFlexibility(Displayed):
         return f"Stochastic flexibility {self.probability:.4f} ({interval})", pd.DataFrame()
 
 
+@public
 def stochastic_flexibility(
     source: Case | System,
     uncertainty: Uncertainty,

@@ -2,13 +2,16 @@
 
 from importlib import resources
 from math import inf, nan
+from os.path import expanduser, isdir
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from clearing import Case, InputError
 from clearing.cases.validation import PLACE
+from clearing.conventions.arguments import is_path, public
 from clearing.conventions.errors import listing, require_choice
 from clearing.formats.matpower.reader import line_reactances
 from clearing.formats.sheets.csv_files import read_sheet
@@ -27,6 +30,15 @@ def source_folder(folder: Path) -> Path | None:
     return next((found for found in candidates if locate(found, "timeseries_pointers.csv").is_file()), None)
 
 
+def read_if_rts(source: Any, susceptance: str | None, **options: Any) -> Case | None:
+    """`read_rts`, if `source` is "rts-gmlc" or such a folder. `clearing.read_case` finds it as an entry point."""
+    named = is_path(source) and source == "rts-gmlc"
+    if named or (is_path(source) and isdir(folder := expanduser(source)) and source_folder(Path(folder))):
+        return read_rts(None if named else source, susceptance=susceptance or "reactance", **options)
+    return None
+
+
+@public
 def read_rts(
     folder: str | Path | None = None,
     *,

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case
+from clearing.cases.hour_choice import Hours
+from clearing.conventions.arguments import expect, public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE, POWER_TOLERANCE
@@ -18,7 +20,7 @@ from strategic.diagnosis.region_shapes import Region, describe_regions, find_reg
 from strategic.diagnosis.sentences import tell
 from strategic.methods.hourly_solver import HourlySolver
 from strategic.problem.method import Method
-from strategic.problem.posing import pose, single_hour
+from strategic.problem.posing import pose
 from strategic.shift import ShiftResult, shift_result
 
 
@@ -135,12 +137,13 @@ class Explanation(Displayed):
         return f"{self.result.case.name}, hour {self.result.hour}. {self.text}", self.sites
 
 
+@public
 def explain(
     case: Case,
     sites: Any,
     alpha: float | None = None,
     *,
-    hour: int | None = None,
+    hour: Hours = None,
     margin: float | None = None,
     tolerance: float = MISALIGNMENT_TOLERANCE,
     time_limit: float | None = None,
@@ -156,11 +159,14 @@ def explain(
     return explain_hour(case, Consumer.of(sites, [alpha], margin=margin), method, hour)
 
 
-def explain_hour(case: Case, consumer: Consumer, method: Method, hour: int | None) -> Explanation:
-    solver = HourlySolver(pose(case, consumer, replace(method, name="regions"), single_hour(case, hour)))
+def explain_hour(case: Case, consumer: Consumer, method: Method, hour: Hours) -> Explanation:
+    solver = HourlySolver(pose(case, consumer, replace(method, name="regions"), case.checked_hour(hour)))
     result = shift_result(solver)
     if pd.isna(result._rows.loc["strategic", "hour_class"]):
         raise NoAnswer(
             result.status.replace("optimal", "failed"), result.reason or "The price step could not be found."
         )
     return Explanation(result, solver)
+
+
+expect(Explanation, "Give what `explain` returns.")

@@ -10,6 +10,8 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.clock import hour_and_time
+from clearing.cases.hour_choice import Hours
+from clearing.conventions.arguments import public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import NoAnswer, listing, require_choice
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
@@ -25,7 +27,7 @@ from strategic.diagnosis.region_shapes import why_no_regions
 from strategic.methods.hourly_solver import HourlySolver
 from strategic.problem.method import Method
 from strategic.problem.policy_answers import GAP
-from strategic.problem.posing import pose, single_hour
+from strategic.problem.posing import pose
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,12 +148,13 @@ class ShiftResult(Displayed):
         return f"{self.case.name}, hour {hour_and_time(self.hour, self.time)}{alpha}: {verdict}", table
 
 
+@public
 def solve_shift(
     case: Case,
     sites: Any,
     alpha: float | None = None,
     *,
-    hour: int | None = None,
+    hour: Hours = None,
     method: str = "auto",
     solver: str | None = None,
     time_limit: float | None = None,
@@ -173,8 +176,8 @@ def solve_shift(
     return shift_hour(case, consumer, Method(method, solver, time_limit, segments, tolerance), hour)
 
 
-def shift_hour(case: Case, consumer: Consumer, method: Method, hour: int | None) -> ShiftResult:
-    return shift_result(HourlySolver(pose(case, consumer, method, single_hour(case, hour))))
+def shift_hour(case: Case, consumer: Consumer, method: Method, hour: Hours) -> ShiftResult:
+    return shift_result(HourlySolver(pose(case, consumer, method, case.checked_hour(hour))))
 
 
 def shift_result(solver: HourlySolver) -> ShiftResult:
@@ -202,13 +205,14 @@ def shift_result(solver: HourlySolver) -> ShiftResult:
     )
 
 
+@public
 def export_model(
     path: str | Path,
     case: Case,
     sites: Any,
     alpha: float | None = None,
     *,
-    hour: int | None = None,
+    hour: Hours = None,
     method: str = "kkt",
     segments: int = 10,
 ) -> None:
@@ -216,10 +220,10 @@ def export_model(
     export_hour(path, case, Consumer.of(sites, [alpha]), Method(method, segments=segments), hour)
 
 
-def export_hour(path: str | Path, case: Case, consumer: Consumer, method: Method, hour: int | None) -> None:
+def export_hour(path: str | Path, case: Case, consumer: Consumer, method: Method, hour: Hours) -> None:
     from strategic.methods.bilevel.policies import reformulate  # loads Pyomo
 
     require_choice("method to export", method.name, ("kkt", "bilinear"))
-    problem = pose(case, consumer, method, single_hour(case, hour))
+    problem = pose(case, consumer, method, case.checked_hour(hour))
     (alpha,) = consumer.alphas
     write_model(reformulate(problem.stack.at(0), problem.limits.within(alpha), method.name).model, path)

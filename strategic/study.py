@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from clearing.cases.case import Case
+from clearing.cases.hour_choice import Hours
+from clearing.conventions.arguments import public
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from clearing.formats.tables.stored import stored_files
 from clearing.runs.run import Progress, Run
@@ -16,12 +18,13 @@ from strategic.studies.chunks import OUTPUTS, solve_study
 from strategic.study_result import Study, open_study
 
 
+@public
 def run_study(
     case: Case,
     sites: Any,
     alphas: Iterable[float | None] = (0.25, 0.5),
     *,
-    hours: range | None = None,
+    hours: Hours = None,
     out: str | Path | None = None,
     overwrite: bool = False,
     jobs: int | None = None,
@@ -52,7 +55,7 @@ def run_study(
     )
 
 
-def study_hours(case: Case, consumer: Consumer, method: Method, run: Run, hours: range | None) -> Study:
+def study_hours(case: Case, consumer: Consumer, method: Method, run: Run, hours: Hours) -> Study:
     problem = pose(case, consumer, method, hours)
     inputs = {
         "case": case.name,

@@ -1,18 +1,23 @@
 """A finished study."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from clearing.cases.case import Case
+from clearing.cases.hour_choice import Hours
+from clearing.conventions.arguments import as_number, expect, is_path, is_single, public
 from clearing.conventions.display import Displayed
-from clearing.conventions.errors import InputError
+from clearing.conventions.errors import InputError, listing, require_choice, suggestion
 from clearing.formats.tables.stored import read_stored
 from clearing.runs.manifest import open_manifest
 from clearing.runs.run import Progress, Run
@@ -20,11 +25,15 @@ from clearing.solving.solution import STATUSES
 from strategic.consumer.options import Consumer
 from strategic.consumer.site_files import read_stored_sites
 from strategic.consumer.sites import Sites
+from strategic.diagnosis.hour_classes import HOUR_CLASSES
 from strategic.diagnosis.sentences import tell
 from strategic.explanation import Explanation, explain_hour
 from strategic.problem.method import Method
+from strategic.problem.policy_answers import POLICIES
 from strategic.studies.chunks import HOURS
 from strategic.studies.verification import compare, solve_sample
+
+_CHOICES = {"policy": (*POLICIES, "margin"), "status": STATUSES, "hour_class": HOUR_CLASSES}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,22 +63,50 @@ class Study(Displayed):
         """A row per hour, α and policy."""
         return self.read()
 
-    def read(self, columns: Sequence[str] | None = None, **equal: Any) -> pd.DataFrame:
+    @public
+    def read(self, columns: Iterable[str] | None = None, **equal: Any) -> pd.DataFrame:
         """Part of `hours`, without loading the rest: `study.read(["hour", "misaligned"], policy="strategic")`."""
         source = io.BytesIO(self._hours) if isinstance(self._hours, bytes) else self._hours
-        filters = [(name, "in", np.atleast_1d(values).tolist()) for name, values in equal.items()]
-        return pd.read_parquet(
-            source, columns=columns and list(columns), filters=filters or None, use_threads=False
-        )
+        known = pq.read_schema(source).names
+        for name in (*(columns or ()), *equal):
+            if name not in known:
+                raise InputError(f"column: this study has no {name!r}. {suggestion(str(name), known)}")
+        filters = [(name, "in", self._sought(name, values)) for name, values in equal.items()]
+        try:
+            return pd.read_parquet(source, columns=columns, filters=filters or None, use_threads=False)
+        except (pa.ArrowTypeError, pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
+            raise InputError(f"{listing(equal)}: {error}. Give values of the column's own type.") from None
+
+    def _sought(self, column: str, given: Any) -> list[Any]:
+        """The values that `read` looks for. One that no study could hold is a slip, not an empty table."""
+        values = [given] if is_single(given) else list(given)
+        if column == "hour" and not all(isinstance(value, Integral) for value in values):
+            return [hour for value in values for hour in self.case.checked_hours(value)]
+        if column == "alpha":
+            values = [np.inf if value is None else as_number("alpha", value) for value in values]
+            if values and not self.summary["alpha"].isin(values).any():
+                self.checked_alpha(values[0])
+        for value in values if column in _CHOICES else ():
+            require_choice(column, value, _CHOICES[column])
+        return values
 
     @property
     def unanswered(self) -> pd.DataFrame:
         """The hour, α, policy and status of each row without an answer."""
         return self.read(["hour", "alpha", "policy", "status"], status=STATUSES[1:])
 
+    @public
     def changes(self, quantity: str, policy: str = "strategic", alpha: float | None = None) -> pd.Series:
         """A policy's change from the baseline in one column of `hours`, by hour; NaN without an answer."""
         share = self.checked_alpha(alpha)
+        require_choice("policy", policy, self.summary["policy"].unique())
+        numbers = (
+            self.read(hour=self.inputs["hours"][0]).select_dtypes("number").columns.drop(["hour", "alpha"])
+        )
+        if quantity not in numbers.tolist():
+            raise InputError(
+                f"quantity: {quantity!r} is not a column of numbers. {suggestion(str(quantity), numbers)}"
+            )
         own, baseline = (
             self.read(["hour", "status", quantity], policy=name, alpha=share).set_index("hour")
             for name in (policy, "baseline")
@@ -83,18 +120,18 @@ class Study(Displayed):
             raise InputError(f"alpha: this study has no α = {alpha}. Choose from {alphas}.")
         return max(alphas) if alpha is None else alpha
 
-    def describe(self, hour: int, alpha: float | None = None) -> str:
+    @public
+    def describe(self, hour: Hours, alpha: float | None = None) -> str:
         """One hour in sentences, from the stored rows, at the largest α by default."""
-        rows = self.read(hour=hour, alpha=self.checked_alpha(alpha)).set_index("policy")
-        if rows.empty:
-            raise InputError(
-                f"hour {hour}: not in this study. Choose within {self.inputs['hours']} (end left out)."
-            )
+        rows = self.read(hour=self.case.checked_hour(hour), alpha=self.checked_alpha(alpha)).set_index(
+            "policy"
+        )
         if pd.isna(rows.loc["strategic", "misaligned"]):
             return f"This hour has no answer: the strategic policy is {rows.loc['strategic', 'status']}."
         return " ".join(tell(rows, self.sites.buses))
 
-    def explain(self, hour: int, alpha: float | None = None, **options: Any) -> Explanation:
+    @public
+    def explain(self, hour: Hours, alpha: float | None = None, **options: Any) -> Explanation:
         """Solve one hour again and diagnose it, at the largest α by default. `options` are `explain`'s."""
         share = self.checked_alpha(None) if alpha is None else alpha
         of_consumer = Consumer.options_in(self.inputs | options)
@@ -105,6 +142,7 @@ class Study(Displayed):
         method = Method(name="regions", solver=None, diagnose=True, **of_method)
         return explain_hour(self.case, consumer, method, hour)
 
+    @public
     def verify(
         self,
         count: int,
@@ -144,6 +182,7 @@ class Study(Displayed):
         return headline, table[columns]
 
 
+@public
 def open_study(path: str | Path) -> Study:
     """The study in a folder that `run_study` or `gridshift study` wrote."""
     path = Path(path).resolve()
@@ -164,3 +203,10 @@ def open_study(path: str | Path) -> Study:
         path / HOURS,
         path / "inputs/case",
     )
+
+
+expect(
+    Study,
+    "Give what `run_study` returns, or its folder.",
+    lambda path: open_study(path) if is_path(path) else None,
+)

@@ -9,10 +9,12 @@ import pandas as pd
 
 from clearing.cases.clock import time_index
 from clearing.cases.consistency import check_consistency, extreme
+from clearing.cases.hour_choice import Hours, chosen_hours
 from clearing.cases.periods import checked_periods, in_period_order, says_nothing
 from clearing.cases.schema import PROFILES, TABLES
-from clearing.cases.validation import as_name, checked_series, checked_table
+from clearing.cases.validation import as_frame, as_name, checked_series, checked_table
 from clearing.cases.zones import universal
+from clearing.conventions.arguments import described
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, listing, suggestion
 from clearing.conventions.frames import TEXT, private_copy
@@ -84,6 +86,8 @@ class Case(Displayed):
         raise AttributeError(f"A case is immutable. Use case.replace({name}=...) to get a changed one.")
 
     def table(self, name: str) -> pd.DataFrame:
+        if name not in self._tables:
+            raise InputError(f"A case has no table {name!r}. {suggestion(str(name), TABLES)}")
         return private_copy(self._tables[name])
 
     @property
@@ -128,13 +132,13 @@ class Case(Displayed):
         """A case with these rows appended to its tables: `case.add(links=[...])`."""
         joined = {}
         for key, raw in rows.items():
-            parts = [self._tables.get(key, pd.DataFrame()), pd.DataFrame(raw)]
+            parts = [self._tables.get(key, pd.DataFrame()), as_frame(key, raw)]
             parts = [part.reset_index(drop=part.index.name is None) for part in parts if len(part)]
             joined[key] = pd.concat(parts, ignore_index=True) if parts else None
         return self.replace(**joined)
 
-    def select(self, hours: int | range) -> "Case":
-        """The case over one hour or a range of them. Hours keep their numbers."""
+    def select(self, hours: Hours) -> "Case":
+        """The case over one hour or a run of them, by number or by time. Hours keep their numbers."""
         window = self.checked_hours(hours)
         if window == self.hours:
             return self
@@ -161,14 +165,26 @@ class Case(Displayed):
         vars(part).update(name=self.name, notices=notices, _tables=tables, _series=series)
         return part
 
-    def checked_hours(self, hours: int | range | None) -> range:
+    def checked_hours(self, hours: Hours) -> range:
         """`hours` as a range within the case; all of its hours if None."""
+        return self._within("hours", hours)
+
+    def checked_hour(self, hour: Hours) -> int:
+        """The number of one period. None stands for the only one."""
+        if len(window := self._within("hour", hour)) > 1:
+            asked = self.name if hour is None else described(hour)
+            raise InputError(f"hour: {asked} has {len(window):,} hours. Choose one with --hour H.")
+        return window.start
+
+    def _within(self, what: str, hours: Hours) -> range:
         own = self.hours
         if hours is None:
             return own
-        window = hours if isinstance(hours, range) else range(hours, hours + 1)
-        if not window or window.step != 1 or window.start < own.start or window.stop > own.stop:
-            asked = f"hours {window.start}:{window.stop}" if isinstance(hours, range) else f"hour {hours}"
+        window = chosen_hours(what, hours, self._tables["periods"]["time"])
+        if window.step != 1:
+            raise InputError(f"{what}: {window} skips some. Give hours in a row, or one call for each.")
+        if not window or window.start < own.start or window.stop > own.stop:
+            asked = f"hour {window.start}" if len(window) == 1 else f"hours {window.start}:{window.stop}"
             raise InputError(
                 f"{asked}: out of range or empty. {self.name} has hours {own.start} to {own.stop - 1}; "
                 f"choose within {own.start}:{own.stop} (the end is left out)."
@@ -231,7 +247,7 @@ class Case(Displayed):
 
 
 def _frames(series: Mapping[str, Any] | None) -> dict[str, pd.DataFrame]:
-    return {key: pd.DataFrame(raw) for key, raw in sorted((series or {}).items())}
+    return {key: as_frame(key, raw) for key, raw in sorted((series or {}).items())}
 
 
 def _fill_blanks(tables: dict[str, pd.DataFrame]) -> None:

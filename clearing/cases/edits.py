@@ -1,6 +1,6 @@
 """Common changes to a case. Each returns a new case."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from itertools import permutations, product
 from math import inf, isfinite
 from typing import Any
@@ -12,11 +12,13 @@ from clearing.cases.case import Case
 from clearing.cases.clock import time_index
 from clearing.cases.periods import checked_periods, in_period_order, says_nothing
 from clearing.cases.schema import PROFILES
-from clearing.cases.validation import as_name
+from clearing.cases.validation import as_frame, as_name
+from clearing.conventions.arguments import as_number, described, is_path, is_single, public
 from clearing.conventions.errors import InputError, require_choice
 from clearing.conventions.size_limits import MAX_TABLE_ROWS, require_size
 
 
+@public
 def scale_capacity(case: Case, scale: float) -> Case:
     """Multiply every generator's greatest output, series included. Demand bids stay as they are."""
     if not (scale > 0 and isfinite(scale)):
@@ -35,6 +37,7 @@ def scale_capacity(case: Case, scale: float) -> Case:
     )
 
 
+@public
 def with_voll(case: Case, price: float) -> Case:
     """Let every inflexible load be shed at this price in $/MWh."""
     if not (price >= 0 and isfinite(price)):
@@ -42,24 +45,23 @@ def with_voll(case: Case, price: float) -> Case:
     return case.replace(loads=case.loads.assign(voll=price))
 
 
-def with_computing_capacity(case: Case, capacities: Mapping[Any, float]) -> Case:
+@public
+def with_computing_capacity(case: Case, capacities: Mapping[Any, float | None]) -> Case:
     """Limit the MW of load that each of these buses can serve."""
     limits = case.buses["computing_capacity"].to_numpy(copy=True)
     limits[case.bus_positions(capacities, "computing capacity")] = list(capacities.values())
     return case.replace(buses=case.buses.assign(computing_capacity=limits))
 
 
+@public
 def with_load_profile(case: Case, profile: Any, periods: Any = None) -> Case:
     """Multiply demand by a factor per period, giving a one-period case as many periods as there are factors.
 
-    `profile` is a sequence of factors for all loads, or a table whose columns name loads or buses; its
-    column "factor", if any, covers the rest. If its index is of times, they give the periods and their length,
-    or are matched with the case's own. `periods` replaces the case's periods table.
+    `profile` is one factor or a sequence of them for all loads, or a table whose columns name loads or buses;
+    its column "factor", if any, covers the rest. If its index is of times, they give the periods and their
+    length, or are matched with the case's own. `periods` replaces the case's periods table.
     """
-    if np.ndim(profile) == 2 or isinstance(profile, Mapping):
-        factors = pd.DataFrame(profile).rename(columns=as_name)
-    else:
-        factors = pd.DataFrame({"factor": profile if isinstance(profile, pd.Series) else list(profile)})
+    factors = _factors(profile, len(case.hours))
     count, loads, series, notices = len(factors), case.loads, case.series, case.notices
     if len(case.hours) not in (1, count) and time_index(factors) is None:
         raise InputError(
@@ -88,11 +90,31 @@ def with_load_profile(case: Case, profile: Any, periods: Any = None) -> Case:
     return case.replace(loads=loads.assign(profile=names), series=series, periods=periods, notices=notices)
 
 
+def _factors(profile: Any, periods: int) -> pd.DataFrame:
+    if is_path(profile):
+        raise InputError(
+            f"profile: {described(profile)} is not a factor. Give numbers, or read a file with add_load_profile."
+        )
+    if is_single(profile):
+        profile = [as_number("profile", profile)] * periods
+    elif not isinstance(profile, Mapping | pd.Series | pd.DataFrame | np.ndarray):
+        profile = list(profile)
+    if isinstance(profile, Mapping | pd.DataFrame) or not all(map(is_single, profile)):
+        factors = as_frame("profile", profile).rename(columns=as_name)
+    else:
+        factors = pd.DataFrame({"factor": profile})
+    try:
+        return factors.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"profile: {error}. Give factors alone, with any times as the index.") from None
+
+
+@public
 def link_sites(
     case: Case,
-    buses: Sequence[Any],
-    capacity: float,
-    bid: float = 0.0,
+    buses: Any,
+    capacity: Any,
+    bid: Any = 0.0,
     *,
     kind: str = "spatial",
     max_delay: int | None = None,
@@ -104,6 +126,11 @@ def link_sites(
     the periods by which load is put off.
     """
     require_choice("kind of link", kind, ("spatial", "temporal", "space-time"))
+    if is_single(buses) and kind == "spatial":
+        raise InputError(
+            f"buses: {described(buses)} is one bus, and a link needs two. Give a list, as [1, 2]."
+        )
+    buses = [buses] if is_single(buses) else buses
     names, hours = case.buses.index[case.bus_positions(buses, "link_sites")], case.hours
     rows: list[dict[str, Any]] = []
     if kind != "temporal":
@@ -125,11 +152,15 @@ def link_sites(
             for late in range(early + 1, min(early + reach + 1, hours.stop))
             for a, b in pairs
         ]
+    for name, given in (("capacity", capacity), ("bid", bid)):
+        if not is_single(given) and len(given) != len(rows):
+            raise InputError(f"{name}: {len(given)} values are given for {len(rows)} links. Give one number.")
     return case.add(links=pd.DataFrame(rows).assign(capacity=capacity, bid=bid))
 
 
+@public
 def add_flexible_load(
-    case: Case, name: str, buses: Sequence[Any], demand: float, bid: float | None = None, *, form: str = "hub"
+    case: Case, name: str, buses: Iterable[Any], demand: float, bid: float | None = None, *, form: str = "hub"
 ) -> Case:
     """Add a load that any of `buses` may serve.
 
@@ -137,7 +168,7 @@ def add_flexible_load(
     "disaggregated" form it pays each bus's price for its part there. Both clear alike.
     """
     require_choice("form of a flexible load", form, ("hub", "disaggregated"))
-    if not len(buses):
+    if not buses:
         raise InputError(f"flexible load {name!r}: it has no bus. Give at least one.")
     hub, *others = buses
     load = [{"name": name, "bus": hub, "demand": demand, "bid": bid}]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from clearing.cases.schema import PROFILES, SERIES, Column, Table
 from clearing.cases.zones import in_one_zone
+from clearing.conventions.arguments import described, is_single
 from clearing.conventions.errors import InputError, listing, suggestion
 from clearing.conventions.frames import TEXT
 from clearing.conventions.size_limits import MAX_CELLS, MAX_MAGNITUDE, MAX_TABLE_ROWS, require_size
@@ -45,11 +46,24 @@ def refuse_rows(table: str, frame: pd.DataFrame, bad: Any, problem: str) -> None
         raise InputError(f"{table} {listing(labels)}: {problem}")
 
 
+def as_frame(what: str, raw: Any) -> pd.DataFrame:
+    """A DataFrame, a list of rows, a dict of columns or one row as a dict."""
+    if isinstance(raw, Mapping) and raw and all(map(is_single, raw.values())):
+        raw = [raw]
+    try:
+        return pd.DataFrame(raw)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{what}: {described(raw)} is not a table ({error}). "
+            "Give a DataFrame, a list of rows or a dict of columns."
+        ) from None
+
+
 def checked_table(table: Table, raw: Any, earlier: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """`raw` (anything that makes a DataFrame) with every column typed, filled and within range."""
     if raw is None or (isinstance(raw, pd.DataFrame) and not len(raw)):
         return _empty(table)
-    frame = pd.DataFrame(raw)
+    frame = as_frame(table.name, raw)
     if frame.index.name in ("name", "hour") and frame.index.name not in frame:
         frame = frame.reset_index()
     frame = frame.reset_index(drop=True)

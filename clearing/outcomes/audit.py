@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from clearing.conventions.arguments import public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import NoAnswer, listing
 from clearing.conventions.frames import TEXT
@@ -31,6 +32,7 @@ class Audit(Displayed):
         return f"Audit: {'all properties hold' if self.passed else 'not all properties hold'}", self.checks
 
 
+@public
 def audit(result: Clearing) -> Audit:
     """Test competitive equilibrium, revenue adequacy, cost recovery and the price bounds.
 

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from clearing.conventions.arguments import public
 from clearing.outcomes.cleared_market import Clearing
 
 
+@public
 def volatility(result: Clearing) -> pd.Series:
     """Statistics of all prices, in $/MWh, with each bus and priced period counted once.
 

@@ -18,7 +18,7 @@ def connect(address: str) -> Any:
         raise InputError("scheduler: Dask is not installed. Run pip install 'gridshift[cluster]'.") from None
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, TypeError, ValueError) as error:
         raise InputError(
             f"scheduler: {address} cannot be reached ({error}). "
             "Start `dask scheduler`, and give the address it prints."

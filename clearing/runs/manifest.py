@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import fields
 from importlib.metadata import version
+from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ def file_sha256(path: Path) -> str:
 def folder_kind(path: str | Path) -> str | None:
     """Whether a path holds a "study", a "ranking" or a "market"."""
     with suppress(OSError):
-        return next((kind for kind in KINDS if Path(path, f"{kind}.json").is_file()), None)
+        return next((kind for kind in KINDS if Path(expanduser(path), f"{kind}.json").is_file()), None)
     return None
 
 

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from clearing.cases.case import Case
 from clearing.cases.schema import Column, Table, bus
-from clearing.cases.validation import PLACE, checked_table
+from clearing.cases.validation import PLACE, as_frame, checked_table
+from clearing.conventions.arguments import is_path, is_single, public
 from clearing.conventions.errors import InputError, require_choice
 from clearing.conventions.size_limits import MAX_TABLE_ROWS, require_size
 from clearing.formats.sheets.typed_rows import read_listed
@@ -28,6 +29,7 @@ CANDIDATES = {
 }  # fmt: skip
 
 
+@public
 def read_candidates(path: str | Path, kind: str = "spatial") -> pd.DataFrame:
     """A file with the columns `bus_a` and `bus_b`, or for temporal links `bus`, `hour_a` and `hour_b`."""
     require_choice("kind", kind, CANDIDATES)
@@ -113,6 +115,10 @@ def candidates_of(case: Case, system: System, options: RankingOptions) -> Candid
 
 
 def _as_table(given: Any, kind: str) -> pd.DataFrame:
-    """Rows may be plain tuples."""
-    table, names = pd.DataFrame(given), [column.name for column in CANDIDATES[kind].columns]
+    """A file or rows, which may be plain tuples."""
+    if is_path(given):
+        return read_candidates(given, kind)
+    names = [column.name for column in CANDIDATES[kind].columns]
+    one_row = isinstance(given, tuple | list) and len(given) == len(names) and all(map(is_single, given))
+    table = as_frame("candidates", [given] if one_row else given)
     return table.set_axis(names, axis=1) if list(table.columns) == list(range(len(names))) else table

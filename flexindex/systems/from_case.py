@@ -11,6 +11,7 @@ from scipy import sparse
 
 from clearing.cases.case import Case
 from clearing.cases.chords import with_segments
+from clearing.conventions.arguments import public
 from clearing.conventions.errors import InputError
 from clearing.conventions.size_limits import require_size
 from clearing.model.market import build_program
@@ -36,6 +37,7 @@ class SystemOptions:
         return recorded_options(self, always=["renewables"])
 
 
+@public
 def system_of(
     case: Case, *, renewables: bool = False, cost_bound: str | None = None, epsilon: float = 0.0
 ) -> System:

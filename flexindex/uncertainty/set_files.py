@@ -7,6 +7,7 @@ import pandas as pd
 
 from clearing.cases.schema import Column, Table, number
 from clearing.cases.validation import checked_table
+from clearing.conventions.arguments import public
 from clearing.conventions.notices import announce
 from clearing.formats.sheets.opening import open_sheet
 from clearing.formats.sheets.sheet import key
@@ -20,6 +21,7 @@ DEVIATIONS = Table("deviations", (
 ))  # fmt: skip
 
 
+@public
 def read_covariance(path: str | Path) -> pd.DataFrame:
     """A covariance in MW² from a file: names in a column `name`, and the same names across."""
     sheet = open_sheet(path, "covariance", ["name"])
@@ -35,6 +37,7 @@ def read_covariance(path: str | Path) -> pd.DataFrame:
     return pd.DataFrame(values, sheet.texts(names), [sheet.header[at] for at in columns])
 
 
+@public
 def read_deviations(path: str | Path) -> Box:
     """A box from a file with the columns `name`, `up` and optionally `down`, in MW."""
     table = checked_table(DEVIATIONS, read_listed(path, DEVIATIONS).rename_axis(None), {})

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from clearing.cases.validation import as_name
+from clearing.conventions.arguments import expect
 from clearing.conventions.errors import InputError, listing, suggestion
 from flexindex.uncertainty.shape import Shape
 
@@ -112,6 +113,7 @@ class Ellipsoid:
 
 
 Uncertainty = Box | Ball | Ellipsoid
+expect(Box, "Give one, such as Box(0.2) for 20% of each load.")
 
 
 def _cholesky(covariance: Any, nominal: pd.Series) -> tuple[np.ndarray, np.ndarray]:

@@ -4,6 +4,8 @@ import inspect
 import logging
 from collections.abc import Callable
 from functools import wraps
+from os.path import expanduser
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -39,6 +41,10 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
 
         logger = logging.getLogger("gridshift")
         logger.handlers, logger.propagate = [_Notices()], False
+        # A shell leaves the tilde in --out=~/x alone, and those of Windows leave all of them.
+        arguments |= {
+            name: Path(expanduser(path)) for name, path in arguments.items() if isinstance(path, Path)
+        }
         groups = {
             group.name: group.annotation(
                 **{option.name: arguments.pop(option.name) for option in _options(group)}

@@ -11,6 +11,7 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 
 from clearing.cases.topology import line_ends
+from clearing.conventions.arguments import public
 from gridshift.figures.bus_positions import bus_coordinates
 from gridshift.figures.style import BLUE, GREY, SKY, VERMILION, legend, literal, prepared
 from gridshift.findings.ranking import link_names
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from flexindex import Ranking
 
 
+@public
 def plot_gains(ranking: "Ranking", ax: Axes | None = None) -> Axes:
     """Every candidate's gain, best first; or its index, where the base is 0."""
     table, base = ranking.table, ranking.base["upper"]
@@ -44,6 +46,7 @@ def plot_gains(ranking: "Ranking", ax: Axes | None = None) -> Axes:
     return ax
 
 
+@public
 def plot_top_candidates(ranking: "Ranking", ax: Axes | None = None, *, count: int = 12) -> Axes:
     """The best candidates' indices, with their bounds."""
     ax = prepared(ax, "Best candidates", "Flexibility index", "")
@@ -66,6 +69,7 @@ def plot_top_candidates(ranking: "Ranking", ax: Axes | None = None, *, count: in
     return ax
 
 
+@public
 def plot_network(ranking: "Ranking", ax: Axes | None = None, *, count: int = 3) -> Axes:
     """The grid, with the lines that limit the index and the best links (for temporal links, their buses)."""
     ax = prepared(ax, "The grid and its best links", "", "")
@@ -135,6 +139,7 @@ def plot_network(ranking: "Ranking", ax: Axes | None = None, *, count: int = 3) 
     return ax
 
 
+@public
 def plot_cost_sweep(sweep: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The index against ε, from `flexindex.sweep_cost_bound`. Open bounds show as bars."""
     ax = prepared(

@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
+from clearing.conventions.arguments import public
 from clearing.conventions.errors import require_choice
 from gridshift.figures.style import GREY, LIGHT, POLICY_COLOURS, colour_bar, legend, prepared
 from gridshift.findings.labels import LABELS
@@ -27,6 +28,7 @@ _MARKERS = {
 }
 
 
+@public
 def plot_landscape(
     explanation: "Explanation", ax: Axes | None = None, *, quantity: str = "flexible_payment"
 ) -> Axes:

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from clearing.conventions.arguments import public
 from gridshift.figures.style import BLUE, COLOURS, GREY, SKY, VERMILION, colour_bar, legend, literal, prepared
 
 _PRICE = "Price ($/MWh)"
@@ -30,6 +31,7 @@ def _period_ticks(ax: Axes, times: pd.DataFrame | None) -> None:
     ax.set_xlabel(f"Start of the period (UTC{offsets})" if offsets else "Start of the period")
 
 
+@public
 def plot_price_map(
     prices: pd.DataFrame, ax: Axes | None = None, *, times: pd.DataFrame | None = None
 ) -> Axes:
@@ -45,6 +47,7 @@ def plot_price_map(
     return ax
 
 
+@public
 def plot_prices(
     prices: pd.DataFrame,
     ax: Axes | None = None,
@@ -96,6 +99,7 @@ def plot_prices(
     return ax
 
 
+@public
 def plot_settlement(settlement: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """What each kind of participant in a result's `settlement` receives or pays."""
     ax = prepared(ax, "Settlement", "Revenue at the market's prices ($)", "")
@@ -111,6 +115,7 @@ def plot_settlement(settlement: pd.DataFrame, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@public
 def plot_storage_pay(sweep: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Pay against capacity, from `clearing.sweep_capacity`, for storage or for links."""
     ax = prepared(ax, "Pay against capacity", "Capacity (multiple of the case's)", "Revenue ($)")

@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from clearing.cases.zones import wall_clock
+from clearing.conventions.arguments import public
 from clearing.conventions.errors import InputError, require_choice
 from gridshift.figures.style import BLUE, GREY, LIGHT, POLICY_COLOURS, VERMILION, colour_bar, legend, prepared
 from gridshift.findings.labels import LABELS, alpha_label
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 _MOST_BARS = 32
 
 
+@public
 def plot_hourly_changes(study: "Study", ax: Axes | None = None, *, quantity: str = "system_cost") -> Axes:
     """The spread over hours of each policy's change in one of the five sums (the paper's Figure 3)."""
     require_choice("quantity", quantity, LABELS)
@@ -64,6 +66,7 @@ def plot_hourly_changes(study: "Study", ax: Axes | None = None, *, quantity: str
     return ax
 
 
+@public
 def plot_merit_order(
     study: "Study", ax: Axes | None = None, *, alpha: float | None = None, quantity: str = "hours_marginal"
 ) -> Axes:
@@ -98,6 +101,7 @@ def plot_merit_order(
     return ax
 
 
+@public
 def plot_misalignment_map(study: "Study", ax: Axes | None = None, *, alpha: float | None = None) -> Axes:
     """The rise in system cost of each misaligned period, by day and time of day."""
     alpha = study.checked_alpha(alpha)

@@ -9,6 +9,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from clearing.conventions.arguments import public
 from clearing.conventions.errors import require_choice
 from clearing.formats.atomic_files import write_file
 
@@ -80,6 +81,7 @@ def check_figure_path(path: str | Path) -> None:
     require_choice(f"{path}: the file type", Path(path).suffix.lower(), FORMATS)
 
 
+@public
 def save_figure(drawn: Any, path: str | Path) -> None:
     """Save a figure, or the figure of an axis, as PNG, SVG or PDF by the path's ending."""
     check_figure_path(path)

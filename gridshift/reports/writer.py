@@ -5,6 +5,7 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader
 
+from clearing.conventions.arguments import public
 from clearing.conventions.display import rounded
 from clearing.conventions.errors import InputError
 from clearing.formats.atomic_files import write_file
@@ -14,6 +15,7 @@ from gridshift.reports.ranking_page import ranking_page
 from gridshift.reports.study_page import study_page
 
 
+@public
 def write_report(folder: str | Path) -> Path:
     """Draw report.html in a study, ranking or market folder, without solving anything. Returns its path."""
     path, kind = Path(folder), folder_kind(folder)

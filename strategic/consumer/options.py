@@ -8,8 +8,8 @@ from typing import Any
 from clearing.cases.case import Case
 from clearing.conventions.errors import InputError
 from clearing.runs.manifest import recorded_options
-from strategic.consumer.site_files import sites_fingerprint
-from strategic.consumer.sites import Sites, as_sites, sites_over
+from strategic.consumer.site_files import as_sites, sites_fingerprint
+from strategic.consumer.sites import Sites, sites_over
 
 _DATA = ("sites", "alphas")
 """The fields that are no plain options."""

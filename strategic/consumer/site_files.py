@@ -2,11 +2,13 @@
 
 import hashlib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from clearing.cases.validation import PLACE
+from clearing.conventions.arguments import is_path, public
 from clearing.formats.atomic_files import parquet_bytes
 from clearing.formats.sheets.column_names import headers_of
 from clearing.formats.sheets.csv_files import csv_bytes
@@ -24,6 +26,7 @@ from strategic.consumer.sites import (
 )
 
 
+@public
 def read_sites(path: str | Path) -> Sites:
     """Sites from a CSV file, or from a folder or workbook with `sites`, `transfers`, `limits` and `loads`."""
     headers = {table.name: headers_of(table) for table in (SITES, TRANSFERS)}
@@ -46,6 +49,12 @@ def read_sites(path: str | Path) -> Sites:
         tables["loads"] = loads if index is None else loads.set_axis(pd.Index(index))
     notices += [notice for sheet in sheets.values() for notice in sheet.notices]
     return Sites(tables.pop("sites"), **tables, notices=notices)
+
+
+def as_sites(sites: Any) -> Sites:
+    if is_path(sites):
+        return read_sites(sites)
+    return sites if isinstance(sites, Sites) else Sites(sites)
 
 
 def stored_sites(sites: Sites) -> dict[str, bytes]:

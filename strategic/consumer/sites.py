@@ -10,7 +10,8 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.cases.clock import rows_at, run_of, time_index
 from clearing.cases.schema import Column, Table, limit, number
-from clearing.cases.validation import PLACE, as_name, checked_table
+from clearing.cases.validation import PLACE, as_frame, as_name, checked_table
+from clearing.conventions.arguments import described, is_path, is_single
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, listing, suggestion
 from clearing.conventions.size_limits import MAX_MAGNITUDE, require_size
@@ -35,7 +36,7 @@ _MOST_LINKED_SITES = 14
 
 
 class Sites(Displayed):
-    """A consumer's sites: `{bus: MW}`, or rows with the columns of the sites table (docs/formats.md).
+    """A consumer's sites: `{bus: MW}`, such pairs, a Series, or rows of the sites table (docs/formats.md).
 
     With `transfers`, load moves only along the listed routes, through other sites if need be. Each row of
     `limits` has a coefficient per site and `at_most`. `loads` has a column per site whose load changes, and
@@ -48,9 +49,7 @@ class Sites(Displayed):
     def __init__(
         self, table: Any, *, transfers: Any = None, limits: Any = None, loads: Any = None, notices: Any = ()
     ) -> None:
-        if isinstance(table, Mapping) and all(np.ndim(value) == 0 for value in table.values()):
-            table = [{"bus": bus, "load": load, PLACE: f"site {bus}"} for bus, load in table.items()]
-        if len(table := pd.DataFrame(table)) < 2:
+        if len(table := _site_rows(table)) < 2:
             raise InputError(
                 f"sites: load cannot shift among {len(table)}. Give two or more, as --site BUS:MW."
             )
@@ -60,14 +59,14 @@ class Sites(Displayed):
             raise InputError(
                 f"sites: bus {listing(repeated)} is given twice. Give each bus once, with its whole load."
             )
-        if len(transfers := pd.DataFrame(transfers)):
+        if len(transfers := as_frame("transfers", transfers)):
             require_size("The number of sites with transfers", len(table), _MOST_LINKED_SITES, "Use limits.")
             routes = self._tables["transfers"] = checked_table(TRANSFERS, transfers, {})
             self._require_sites("transfers", [*routes["from_bus"], *routes["to_bus"]])
-        if len(limits := pd.DataFrame(limits).rename(columns=as_name)):
+        if len(limits := as_frame("limits", limits).rename(columns=as_name)):
             self._require_sites("limits", limits.columns.difference([AT_MOST.name, PLACE]))
             self._tables["limits"] = checked_table(_limits_table(self.buses), limits, {})
-        if len(loads := pd.DataFrame(loads).rename(columns=as_name)):
+        if len(loads := as_frame("loads", loads).rename(columns=as_name)):
             self._require_sites("loads", loads.columns)
             self._tables["loads"] = _checked_loads(loads)
 
@@ -91,6 +90,24 @@ class Sites(Displayed):
         return f"Sites, with {others}" if others else "Sites", self.table
 
 
+def _site_rows(given: Any) -> pd.DataFrame:
+    if is_path(given):
+        raise InputError(f"sites: {described(given)} is a path. Read it with read_sites.")
+    if isinstance(given, pd.Series) and given.index.equals(pd.RangeIndex(len(given))):
+        raise InputError(
+            "sites: this Series is indexed 0, 1, 2 and so on, which may not be buses. Give {bus: MW}."
+        )
+    if isinstance(given, pd.Series) or (isinstance(given, Mapping) and all(map(is_single, given.values()))):
+        given = list(given.items())
+    table = pd.DataFrame([given]) if is_single(given) else as_frame("sites", given)
+    if table.columns.tolist() == [0]:
+        raise InputError(f"sites: {described(given)} lacks buses or their loads. Give both, as {{bus: MW}}.")
+    if table.columns.tolist() == [0, 1]:
+        buses, loads = (table[column].tolist() for column in (0, 1))
+        return pd.DataFrame({"bus": buses, "load": loads, PLACE: [f"site {as_name(bus)}" for bus in buses]})
+    return table.reset_index() if table.index.name == "bus" and "bus" not in table else table
+
+
 def _limits_table(buses: list[str]) -> Table:
     return Table("limits", (AT_MOST, *(number(bus, "", "Coefficient", 0.0) for bus in buses)))
 
@@ -108,10 +125,6 @@ def _checked_loads(loads: pd.DataFrame) -> pd.DataFrame:
             "not a load. Give a number of 0 or more."
         )
     return loads if loads.index.name in ("hour", "time") else loads.reset_index(drop=True)
-
-
-def as_sites(sites: Any) -> Sites:
-    return sites if isinstance(sites, Sites) else Sites(sites)
 
 
 def site_tables(sites: Sites) -> dict[str, pd.DataFrame]:

@@ -8,6 +8,8 @@ from clearing.solving.solution import OPTIMAL
 from strategic.diagnosis.accounts import Outcomes, listed
 from strategic.problem.policy_answers import APPROACH, BASELINE, ONE_REGIME, STRATEGIC
 
+HOUR_CLASSES = ("misaligned", "one_regime", "aligned")
+
 
 def diagnosis_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
     """(periods, points) each. The class and the price step are for the strategic policy alone."""
@@ -44,8 +46,8 @@ def _classes(outcomes: Outcomes) -> dict[str, np.ndarray]:
     surprise = np.abs(np.array(changes) - bill).max(axis=0)
     classes = np.select(
         [outcomes.misaligned[:, STRATEGIC] == 1, answers.facts[:, ONE_REGIME] == 1],
-        ["misaligned", "one_regime"],
-        "aligned",
+        HOUR_CLASSES[:2],
+        HOUR_CLASSES[2],
     )
     return {
         "hour_class": classes.astype(object),

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from clearing.cases.case import Case
 from clearing.cases.chords import with_segments
+from clearing.cases.hour_choice import Hours
 from clearing.conventions.errors import InputError
 from clearing.model.market import build_program
 from clearing.model.program import Program
@@ -40,7 +41,7 @@ class Problem:
         return Problem(self.case.select(hours), self.consumer.over(self.case, hours), self.method, limits)
 
 
-def pose(case: Case, consumer: Consumer, method: Method, hours: int | range | None = None) -> Problem:
+def pose(case: Case, consumer: Consumer, method: Method, hours: Hours = None) -> Problem:
     """The problem over some hours of a case, or all. Bad input is refused here, before any long work."""
     case.require_costs()
     sites, window = consumer.sites, case.checked_hours(hours)
@@ -61,9 +62,3 @@ def pose(case: Case, consumer: Consumer, method: Method, hours: int | range | No
     if notices:
         market = market.replace(notices=market.notices + notices)
     return Problem(market, consumer.over(case, window), method.checked(len(sites.buses)), limits)
-
-
-def single_hour(case: Case, hour: int | None) -> int:
-    if hour is None and len(case.hours) > 1:
-        raise InputError(f"hour: {case.name} has {len(case.hours):,} hours. Choose one with --hour H.")
-    return case.hours.start if hour is None else hour

@@ -1,11 +1,14 @@
 """Adding one file to a case: rows of a table, or a load profile."""
 
+from os.path import expanduser
 from pathlib import Path
+from typing import Any
 
 from clearing.cases.case import Case
 from clearing.cases.edits import with_load_profile
 from clearing.cases.periods import says_nothing
 from clearing.cases.schema import PROFILES, SERIES, TABLES
+from clearing.conventions.arguments import is_path, public
 from clearing.conventions.errors import InputError, require_choice
 from clearing.formats.matpower.change_tables import with_change_table
 from clearing.formats.matpower.libraries import located
@@ -16,14 +19,16 @@ from clearing.formats.times.layout import USUAL_HEADERS
 from clearing.formats.times.series import FACTOR, aligned, read_series
 
 
-def add_table(case: Case, table: str, path: str | Path) -> Case:
-    """The case with the rows of a CSV file or workbook added to one of its tables, such as "links"."""
+@public
+def add_table(case: Case, table: str, path: Any) -> Case:
+    """The case with the rows of a CSV file, a workbook or a DataFrame added to a table, such as "links"."""
     require_choice("table", table, TABLES)
-    rows, notices = read_rows(path, TABLES[table])
+    rows, notices = read_rows(Path(expanduser(path)), TABLES[table]) if is_path(path) else (path, [])
     case = case.add(**{table: rows})
     return case.replace(notices=[*case.notices, *notices]) if notices else case
 
 
+@public
 def add_load_profile(case: Case, path: str | Path) -> Case:
     """Apply `with_load_profile` from a file: when each row is, optionally duration and weight, and factors.
 

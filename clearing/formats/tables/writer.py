@@ -6,6 +6,7 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.schema import FORMAT_VERSION, TABLES
+from clearing.conventions.arguments import public
 from clearing.conventions.errors import InputError
 from clearing.formats.atomic_files import write_file
 from clearing.formats.sheets.csv_files import csv_bytes
@@ -26,6 +27,7 @@ def case_sheets(case: Case) -> dict[str, pd.DataFrame]:
     return sheets | case.series
 
 
+@public
 def write_case(case: Case, path: str | Path) -> None:
     """Write a workbook if `path` ends in .xlsx, and otherwise a folder of CSV files. Nothing is overwritten."""
     path = Path(path)

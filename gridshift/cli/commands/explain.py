@@ -42,7 +42,6 @@ def explain(
     from strategic import open_study
     from strategic.diagnosis.hour_rows import THRESHOLDS
     from strategic.explanation import explain_hour
-    from strategic.problem.posing import single_hour
 
     check_figure(figure)
     if folder_kind(case) is None:
@@ -56,7 +55,7 @@ def explain(
     else:
         stored = open_study(case)
         options = consumer_options.others() | method_options.given()
-        found = stored.explain(single_hour(stored.case, hour), consumer_options.alpha, **options)
+        found = stored.explain(hour, consumer_options.alpha, **options)
     result, table, unlisted = found.result, None, ""
     try:
         table = found.regions if regions else found.regions_at_optimum

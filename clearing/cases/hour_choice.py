@@ -1,0 +1,82 @@
+"""Which periods a user means: by their numbers, or by their times."""
+
+from contextlib import suppress
+from datetime import date, datetime
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from clearing.cases.clock import shown
+from clearing.cases.zones import universal, wall_clock
+from clearing.conventions.arguments import as_integer, described, is_single
+from clearing.conventions.errors import InputError
+
+Hours: TypeAlias = Any
+"""An hour's number or time, a day, "A:B", a range, a slice, or a list of hours in a row."""
+
+_REMEDY = "Give a number, A:B such as 0:24 for the first day, or a time such as '2020-07-01 14:00'."
+
+
+def chosen_hours(what: str, hours: Hours, times: pd.Series) -> range:
+    """`hours` as a range, which may be empty or out of bounds. `times` has each period's start, by its number."""
+    if isinstance(hours, str):
+        hours = _parsed(what, hours.strip())
+    if isinstance(hours, range):
+        return hours
+    if isinstance(hours, slice):
+        ends = ((hours.start, times.index[0]), (hours.stop, times.index[-1] + 1), (hours.step, 1))
+        return range(*(as_integer(what, default if end is None else end) for end, default in ends))
+    if isinstance(hours, date | np.datetime64):
+        return _at_time(what, hours, times)
+    if is_single(hours):
+        hour = as_integer(what, hours)
+        return range(hour, hour + 1)
+    if isinstance(hours, tuple) and len(hours) == 2:
+        raise InputError(
+            f"{what}: {described(hours)} may be two hours or the ends of a range. "
+            "Write range(A, B), which leaves out B."
+        )
+    return _in_a_row(what, [hour for item in hours for hour in chosen_hours(what, item, times)])
+
+
+def _parsed(what: str, text: str) -> Any:
+    first, colon, last = text.partition(":")
+    with suppress(ValueError):
+        return slice(int(first) if first else None, int(last) if last else None) if colon else int(text)
+    for kind in (date, datetime):
+        with suppress(ValueError):
+            return kind.fromisoformat(text)
+    raise InputError(f"{what}: {text!r} is not an hour, a range or a time. {_REMEDY}")
+
+
+def _in_a_row(what: str, hours: list[int]) -> range:
+    window = range(min(hours, default=0), max(hours, default=-1) + 1)
+    if sorted(hours) != [*window[: len(hours) + 1]]:
+        raise InputError(
+            f"{what}: {described(hours)} has a gap or a repeat. Give hours in a row, or one call for each."
+        )
+    return window
+
+
+def _at_time(what: str, time: date | np.datetime64, times: pd.Series) -> range:
+    """The period that starts then, or all those of a day. A time without a zone is on the case's own clock."""
+    starts, stamp = pd.DatetimeIndex(times), pd.Timestamp(time)
+    whole_day = isinstance(time, date) and not isinstance(time, datetime)
+    if starts.hasnans:
+        raise InputError(f"{what}: this case has no times, so {time} names no period. Give an hour's number.")
+    if stamp.tz is not None and starts.tz is None:
+        raise InputError(f"{what}: {time} has a zone, and the case's times have none. Leave the zone out.")
+    if stamp.tz is not None:
+        found = universal(starts) == stamp.tz_convert(None)
+    else:
+        found = (wall_clock(starts).normalize() if whole_day else wall_clock(starts)) == stamp
+    hours = times.index[found].tolist()
+    if not hours:
+        raise InputError(
+            f"{what}: no period starts {'on' if whole_day else 'at'} {time}. "
+            f"Give the start of one, from {shown(starts[0])} to {shown(starts[-1])}."
+        )
+    if len(hours) > 1 and not whole_day:
+        raise InputError(f"{what}: {time} comes twice. Give its number, {hours[0]} or {hours[1]}.")
+    return _in_a_row(what, hours)
