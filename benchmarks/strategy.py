@@ -18,7 +18,7 @@ from clearing.model.market import build_program
 from clearing.runs.workers import Workers
 from clearing.solving.deadline import Deadline
 from clearing.solving.highs import Simplex
-from clearing.solving.solution import OPTIMAL, STATUSES
+from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES
 from gridshift import write_report
 from strategic import run_study, solve_shift
 from strategic.consumer.options import Consumer
@@ -27,12 +27,13 @@ from strategic.methods.bilevel.policies import Bilevel
 from strategic.methods.hourly_solver import HourlySolver
 from strategic.methods.regions.engine import warm_up
 from strategic.problem.method import Method
-from strategic.problem.policy_answers import STRATEGIC
+from strategic.problem.policy_answers import BASELINE, STRATEGIC
 from strategic.problem.posing import pose
 from strategic.studies.chunks import solve_chunk
 from strategic.studies.verification import solve_by_kkt
 
 _SAMPLE = 20
+_WEAK_SITINGS = 1500
 _REPEATS = 19
 """Each sample fills a chunk of the usual size. Every period starts cold, so repeats save nothing."""
 
@@ -186,3 +187,25 @@ def sites() -> Iterator[str]:
             f"KKT on SCIP {np.mean([seconds for seconds, _ in kkt]):.2g} s, "
             f"{sum(answer[0] in ('failed', 'time_limit') for _, answer in kkt)} unanswered"
         )
+
+
+def _weak_siting(seed: int) -> tuple[int, int, int]:
+    """The hours that the grid can serve, those of them that go to the plain twin, and those that go on to KKT."""
+    case, draw = rts_gmlc.published_case(), np.random.default_rng(seed)
+    count, load, alpha = draw.integers(3, 7), draw.choice([150, 250, 400]), draw.choice([0.5, 1.0])
+    weak = [bus for bus in case.buses.index if int(bus) % 100 <= 10]  # the 138 kV level
+    sites = dict.fromkeys(draw.choice(weak, count, replace=False), load)
+    case = _with_hours(case, draw.choice(len(case.hours), 100, replace=False))
+    problem = pose(case, Consumer.of(sites, [alpha]), Method("regions"))
+    engine = HourlySolver(problem).engine
+    status = engine.answers(problem.limits.within(alpha)).status
+    unserved = int((status[:, BASELINE] == INFEASIBLE).sum())
+    return len(status) - unserved, engine.handed_over - unserved, int((status == FAILED).any(axis=1).sum())
+
+
+def weak_buses() -> Iterator[str]:
+    """Three to six sites of 150 to 400 MW, at each of many seeded sitings."""
+    found = dict(Workers().run(_weak_siting, range(_WEAK_SITINGS), lambda seed: (seed,), warm_up))
+    hours, plain, kkt = np.sum(list(found.values()), axis=0)
+    yield f"{hours:,} hours that can be served: the compiled search fails on {plain} ({plain / hours:.3%})"
+    yield f"{kkt} of them go on to the KKT form"

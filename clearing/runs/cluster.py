@@ -29,6 +29,7 @@ def connect(address: str) -> Any:
 def dask_executor(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
     with connect(address) as client:
         from distributed import KilledWorker
+        from distributed.comm import CommClosedError
 
         def threads() -> int:
             if client.status != "running":
@@ -43,9 +44,16 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
             yield client.get_executor(pure=False), threads
         except KilledWorker:
             raise unfinished("A chunk keeps killing its workers") from None
-        except (CancelledError, ConnectionError, TimeoutError):
+        except (CancelledError, CommClosedError, ConnectionError, TimeoutError):
             raise unfinished("The scheduler is gone") from None
         except ModuleNotFoundError as error:
             raise InputError(
                 f"scheduler: a worker lacks {error.name}. Install gridshift on all of them."
+            ) from None
+        except RuntimeError as error:
+            if "deserialization of the task graph" not in str(error):
+                raise
+            raise InputError(
+                f"scheduler: {address} cannot read the tasks. Install this version of gridshift where "
+                "`dask scheduler` runs, as on its workers."
             ) from None

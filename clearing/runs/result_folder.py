@@ -12,12 +12,19 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
 
 from clearing.conventions.errors import InputError, listing
 from clearing.conventions.notices import log
-from clearing.formats.atomic_files import PARTIAL, parquet_bytes, unwritable, write_file
+from clearing.formats.atomic_files import (
+    PARTIAL,
+    parquet_bytes,
+    remove_together,
+    unwritable,
+    visible_files,
+    write_file,
+)
 from clearing.formats.sheets.csv_files import csv_bytes
+from clearing.runs.folder_lock import locked
 from clearing.runs.manifest import (
     KINDS,
     damaged_files,
@@ -47,7 +54,7 @@ class ResultFolder:
     def __init__(self, path: Path, kind: str, manifest: dict[str, Any]) -> None:
         self.path, self.kind, self.manifest = path, kind, manifest
         self._chunks: dict[str, Path] = {}
-        for file in sorted(path.glob("chunks/*.zip")):
+        for file in visible_files(path / "chunks", ".zip"):
             key, _, digest = file.stem.rpartition("-")
             if digest and file_sha256(file)[:16] == digest:
                 self._chunks[key] = file
@@ -97,23 +104,25 @@ class ResultFolder:
     def finish(self, **facts: Any) -> None:
         self.manifest.update(facts, complete=True)
         self.write_manifest()
-        _remove(self.path, [])
+        _remove_chunks(self.path)
 
 
-def _remove(path: Path, names: Iterable[str]) -> None:
-    """Delete these files of ours and all chunks, and nothing outside the folder."""
-    files = [path / name for name in names if (path / name).resolve().is_relative_to(path.resolve())]
-    for file in [*files, *path.glob("chunks/*.zip"), *path.glob(f"chunks/*{PARTIAL}")]:
+def _remove_chunks(path: Path) -> None:
+    for file in [*path.glob("chunks/*.zip"), *path.glob(f"chunks/*{PARTIAL}")]:
         file.unlink(missing_ok=True)
     with suppress(OSError):
         (path / "chunks").rmdir()
 
 
 def _clear_out(path: Path) -> None:
+    """Delete our files and chunks, and nothing outside the folder."""
+    names = ["report.html"]
     for kind in KINDS:
         with suppress(InputError):
-            _remove(path, read_manifest(path, kind)["files"])
-    _remove(path, [*(f"{kind}.json" for kind in KINDS), "report.html"])
+            names += read_manifest(path, kind)["files"]
+    files = [path / name for name in (*names, *(f"{kind}.json" for kind in KINDS))]
+    remove_together(file for file in files if file.resolve().is_relative_to(path.resolve()))
+    _remove_chunks(path)
 
 
 def _resumed(path: Path, kind: str, wanted: dict[str, Any], outputs: Iterable[str]) -> dict[str, Any]:
@@ -127,7 +136,7 @@ def _resumed(path: Path, kind: str, wanted: dict[str, Any], outputs: Iterable[st
     if found != kind:
         raise InputError(f"{path} already holds a {found}. {remedy}")
     manifest = read_manifest(path, kind)
-    if not manifest["complete"] and not any(path.glob("chunks/*.zip")):  # nothing to lose
+    if not manifest["complete"] and not visible_files(path / "chunks", ".zip"):  # nothing to lose
         _clear_out(path)
         return wanted
     old, new = manifest["inputs"], wanted["inputs"]
@@ -164,26 +173,16 @@ def result_folder(
     `inputs` are all that the result depends on, as JSON; `stored` gives, by folder, the files to keep in inputs/.
     """
     wanted = new_manifest(inputs)
-    lock = FileLock(path / ".lock")
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"{path} is in use by another run. Wait for it, or choose another --out.") from None
-    except OSError as error:
-        raise unwritable(path, error) from None
-    try:
+    with locked(path):
         try:
             if overwrite:
                 _clear_out(path)
             folder = ResultFolder(path, kind, wanted if overwrite else _resumed(path, kind, wanted, outputs))
         except OSError as error:
-            raise unwritable(path, error) from None
+            raise unwritable(Path(error.filename or path), error) from None
         if not folder.complete:
             folder.write_manifest()
             for part, files in stored().items():
                 folder.write({f"inputs/{part}/{name}": data for name, data in files.items()})
             folder.write_manifest()
         yield folder
-    finally:
-        lock.release()

@@ -9,7 +9,7 @@ import pandas as pd
 
 from clearing.cases.validation import PLACE
 from clearing.conventions.arguments import is_path, public
-from clearing.formats.atomic_files import parquet_bytes
+from clearing.formats.atomic_files import parquet_bytes, parquet_tables
 from clearing.formats.sheets.column_names import headers_of
 from clearing.formats.sheets.csv_files import csv_bytes
 from clearing.formats.sheets.opening import open_sheets
@@ -63,7 +63,7 @@ def stored_sites(sites: Sites) -> dict[str, bytes]:
 
 
 def read_stored_sites(folder: Path) -> Sites:
-    tables = {file.stem: pd.read_parquet(file) for file in folder.glob("*.parquet")}
+    tables = parquet_tables(folder)
     return Sites(tables.pop("sites"), **tables)
 
 

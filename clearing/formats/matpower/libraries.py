@@ -19,7 +19,7 @@ def located(source: str | PathLike) -> Path:
     library, package, folder = _LIBRARIES[prefix]
     if (spec := find_spec(package)) is None or spec.origin is None:
         raise InputError(f"{source} needs the {library} data. Run: pip install 'gridshift[{prefix}]'")
-    paths = (Path(spec.origin).parent / folder).rglob("*.m")
+    paths = (Path(spec.origin).parent / folder).rglob("[!.]*.m")
     files = {file.stem.removeprefix("pglib_opf_"): file for file in paths}
     name = name.removeprefix("pglib_opf_").removesuffix(".m")
     if name not in files:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from clearing.cases.schema import SERIES
 from clearing.conventions.errors import InputError
+from clearing.formats.atomic_files import visible_files
 from clearing.formats.sheets.csv_files import read_sheet
 from clearing.formats.sheets.sheet import Sheet, key, make_sheet
 from clearing.formats.sheets.workbook import read_workbook
@@ -19,9 +20,7 @@ Opener = Callable[[Collection[str]], Sheet]
 def sheet_openers(path: Path) -> list[tuple[str, Opener]]:
     """Each sheet of a workbook, file of a folder, or the file itself, by title."""
     if path.is_dir():
-        files = [
-            file for file in sorted(path.iterdir()) if file.suffix.lower() == ".csv" and file.name[0] != "."
-        ]
+        files = [file for file in visible_files(path) if file.suffix.lower() == ".csv"]
         return [
             (file.stem, partial(read_sheet, file, numeric=file.stem in SERIES or "-" in file.stem))
             for file in files

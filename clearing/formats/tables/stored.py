@@ -2,11 +2,9 @@
 
 from pathlib import Path
 
-import pandas as pd
-
 from clearing.cases.case import Case
 from clearing.cases.schema import SERIES
-from clearing.formats.atomic_files import parquet_bytes
+from clearing.formats.atomic_files import parquet_bytes, parquet_tables
 from clearing.formats.tables.reader import ABOUT, checked_about
 from clearing.formats.tables.writer import case_sheets
 
@@ -18,7 +16,7 @@ def stored_files(case: Case) -> dict[str, bytes]:
 
 
 def read_stored(folder: Path) -> Case:
-    tables = {file.stem: pd.read_parquet(file) for file in folder.glob("*.parquet")}
+    tables = parquet_tables(folder)
     name, notices = checked_about(tables.pop(ABOUT), folder)
     series = {key: tables.pop(key) for key in SERIES if key in tables}
     return Case(name=name, notices=notices, series=series, **tables)

@@ -8,7 +8,7 @@ from clearing.cases.case import Case
 from clearing.cases.schema import FORMAT_VERSION, TABLES
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import InputError
-from clearing.formats.atomic_files import write_file
+from clearing.formats.atomic_files import visible_files, write_file
 from clearing.formats.sheets.csv_files import csv_bytes
 from clearing.formats.sheets.workbook import workbook_bytes
 from clearing.formats.tables.reader import ABOUT
@@ -31,7 +31,7 @@ def case_sheets(case: Case) -> dict[str, pd.DataFrame]:
 def write_case(case: Case, path: str | Path) -> None:
     """Write a workbook if `path` ends in .xlsx, and otherwise a folder of CSV files. Nothing is overwritten."""
     path = Path(path)
-    if path.is_file() or (path.is_dir() and any(path.iterdir())):
+    if path.is_file() or visible_files(path):
         raise InputError(f"{path} exists already. Choose another path, or remove it first.")
     sheets = case_sheets(case)
     for name, series in case.series.items():

@@ -22,6 +22,7 @@ from numba.core.compiler import Compiler
 from numba.core.typing.templates import infer_global
 
 from clearing.conventions.notices import log
+from clearing.solving.compiled.cache import cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -102,10 +103,7 @@ def entry(function: Function) -> Function:
     # numba notices changes to the entry's own file only, so its cache is named after all that it imports.
     code = b"".join(path.read_bytes() for path in sources(function.__module__))
     function.__qualname__ += f"_{hashlib.sha256(code).hexdigest()[:12]}"
-    try:
-        compiled = njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    except RuntimeError:  # no cache folder is writable
-        compiled = njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled = cached(njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
 
     def call(market: Any, *arguments: Any) -> Any:
         return (compiled if isinstance(market, tuple) else function)(market, *arguments)
