@@ -7,7 +7,6 @@ from hypothesis import given
 
 import strategic.methods.regions.engine
 from clearing import clear
-from clearing.solving.solution import FAILED
 from strategic import solve_shift
 from strategic.diagnosis.accounts import Outcomes
 from strategic.methods.hourly_solver import HourlySolver
@@ -78,7 +77,27 @@ def test_nearly_parallel_limits_of_service(rts, hour):
     )
 
 
-def test_kkt_answers_an_hour_that_regions_cannot(monkeypatch):
-    monkeypatch.undo()
-    monkeypatch.setattr(strategic.methods.regions.engine, "refine", lambda *_: FAILED)
-    close(solve_shift(example("three-zone"), ZONES, 0.4).policies.loc["strategic", PAIRS], [38_400, 122_400])
+@pytest.mark.parametrize(
+    "buses, load, alpha, hour",
+    [
+        ([309, 204, 104, 304, 210, 109], 250, 1, 1993),
+        ([309, 204, 104, 304, 210, 109], 250, 1, 2024),
+        ([309, 204, 104, 304, 210, 109], 250, 1, 2131),
+        ([323, 309, 118, 215, 313, 321], 400, 1, 6148),
+        ([323, 309, 118, 215, 313, 321], 400, 1, 6207),
+        ([308, 302, 205, 109, 201, 208], 150, 0.5, 5869),
+        ([308, 302, 205, 109, 201, 208], 150, 0.5, 5941),
+        ([310, 303, 104, 201, 301, 207], 250, 1, 6417),
+    ],
+)
+def test_large_sites_at_weak_buses(rts, buses, load, alpha, hour):
+    """Clusters of vertices at one point, pivots of 1e10, and cycles among offers at one price."""
+    problem = posed(rts, dict.fromkeys(buses, load), alpha, hour)
+    solver = HourlySolver(problem)
+    found = Outcomes(problem, solver.solve(alpha)).sums
+    assert solver.engine.handed_over == 0
+    close(
+        [found[name][0, 1] for name in PAIRS],
+        solve_by_kkt(replace(problem, method=Method("kkt", "gurobi")))[1:],
+        1e-3,
+    )

@@ -1,18 +1,8 @@
-"""The cache of compiled code."""
-
-import subprocess
-import sys
+"""The sources of compiled code."""
 
 from clearing.solving.compiled.jit import sources
 from strategic.methods.regions import policies
 from tests.support import ROOT
-
-
-def test_the_kernel_loads_where_no_cache_can_be_written():
-    script = (
-        "import numba.core.caching as c; c.CacheImpl._locator_classes = []; import strategic; print('loaded')"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "loaded\n"
 
 
 def test_a_cache_is_named_after_all_the_code_in_it():

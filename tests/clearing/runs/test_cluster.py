@@ -1,0 +1,68 @@
+"""Dask clusters on this machine."""
+
+import json
+import sys
+from contextlib import ExitStack, contextmanager
+from functools import partial
+
+import pytest
+
+import rts_gmlc
+from clearing import InputError, NoAnswer, with_load_profile
+from strategic import run_study
+from tests.clearing.runs.support import HOURS, assert_same, small_ranking, small_study, started, wait_for
+from tests.support import ZONES, close, example, run
+
+pytestmark = pytest.mark.usefixtures("kernel")
+
+DASK = [sys.executable, "-m", "dask"]
+QUIET = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@contextmanager
+def cluster(folder, *threads, scheduler_with=DASK):
+    """Its address, its scheduler and its workers, which have these numbers of threads."""
+    file = folder / "scheduler.json"
+    with ExitStack() as stack:
+        scheduler = stack.enter_context(
+            started(*scheduler_with, "scheduler", *QUIET, "--port", 0, "--scheduler-file", file)
+        )
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        worker = [*DASK, "worker", address, *QUIET, "--no-nanny", "--local-directory", folder, "--nthreads"]
+        yield address, scheduler, [stack.enter_context(started(*worker, count)) for count in threads]
+
+
+def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(tmp_path, rts, unbroken):
+    with cluster(tmp_path, 1, 4) as (address, scheduler, workers):
+        study = run_study(
+            rts,
+            rts_gmlc.SITES,
+            [0.25],
+            hours=HOURS,
+            scheduler=address,
+            progress=lambda done, _: done and workers[0].kill(),
+        )
+        assert workers[0].wait(10) != 0
+        assert_same(study, unbroken)
+        assert small_ranking(None, scheduler=address).table.equals(small_ranking(None).table)
+        day = with_load_profile(example("three-zone"), [1] * 24)
+        by_kkt = partial(run_study, day, ZONES, 0.45, method="kkt", out=tmp_path / "day", scheduler=address)
+        with pytest.raises(NoAnswer, match="scheduler is gone. Finished chunks are kept"):
+            by_kkt(progress=lambda done, _: done == 12 and (scheduler.kill(), scheduler.wait()))
+    close(by_kkt(scheduler=None, jobs=1).read(policy="strategic")["flexible_payment"], 38_200, 1e-3)
+    result = run("rank", "example:three-zone", "--scheduler", address, "--out", tmp_path / "ranking")
+    assert result.exit_code == 2 and "cannot be reached" in result.stderr
+
+
+def test_a_scheduler_without_gridshift(tmp_path):
+    bare = [
+        sys.executable,
+        "-c",
+        "import sys; sys.modules['clearing'] = None; from dask.__main__ import main; main()",
+    ]
+    with (
+        cluster(tmp_path, scheduler_with=bare) as (address, *_),
+        pytest.raises(InputError, match="Install this version of gridshift where `dask scheduler` runs"),
+    ):
+        small_study(None, scheduler=address)
