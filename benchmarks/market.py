@@ -1,11 +1,14 @@
 """Clearing, beside PyPSA and PGLib's published optima."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import rts_gmlc
 from benchmarks.measure import best_of_three, timed
 from benchmarks.peers import pglib_baseline, pypsa_objective, to_pypsa
 from clearing import Case, NoAnswer, clear, link_sites, read_case
+from clearing.runs.workers import Workers
+from clearing.solving.optimality import residuals
 
 
 def _rts(hours: int, coupled: bool) -> Case:
@@ -61,3 +64,26 @@ def pglib() -> Iterator[str]:
         if not agrees:
             yield f"{name}: {found}, against {expected}"
     yield f"{agreed} of {len(baseline)} agree, {sum(cost is None for cost in baseline.values())} of them as infeasible"
+
+
+def _checked(name: str) -> tuple[str, float, float]:
+    """The status, the worst residual and the seconds."""
+    case = read_case(f"pglib:{name}")
+    try:
+        seconds, result = timed(clear, case)
+    except NoAnswer as error:
+        return error.status, 0, 0
+    return (
+        "optimal",
+        float(residuals(result._program, result._solution.values, result._solution.duals)),
+        seconds,
+    )
+
+
+def checked() -> Iterator[str]:
+    found = dict(Workers().run(_checked, pglib_baseline(10_000), lambda name: (name,)))
+    statuses, errors, seconds = zip(*found.values(), strict=True)
+    yield f"{len(found)} cases: " + ", ".join(
+        f"{count} {status}" for status, count in Counter(statuses).items()
+    )
+    yield f"the worst residual is {max(errors):.1e}, and the slowest optimum takes {max(seconds):.0f} s"

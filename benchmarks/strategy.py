@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -33,9 +34,10 @@ from strategic.studies.chunks import solve_chunk
 from strategic.studies.verification import solve_by_kkt
 
 _SAMPLE = 20
-_WEAK_SITINGS = 1500
 _REPEATS = 19
 """Each sample fills a chunk of the usual size. Every period starts cold, so repeats save nothing."""
+
+_published = cache(rts_gmlc.published_case)
 
 
 def _with_hours(case: Case, hours: np.ndarray) -> Case:
@@ -189,23 +191,23 @@ def sites() -> Iterator[str]:
         )
 
 
-def _weak_siting(seed: int) -> tuple[int, int, int]:
-    """The hours that the grid can serve, those of them that go to the plain twin, and those that go on to KKT."""
-    case, draw = rts_gmlc.published_case(), np.random.default_rng(seed)
-    count, load, alpha = draw.integers(3, 7), draw.choice([150, 250, 400]), draw.choice([0.5, 1.0])
+def _weak_siting(seed: int, alpha: float, hours: int) -> tuple[int, int, int]:
+    """The hours that the grid can serve, those of them that go to the plain twin, and those that go to KKT."""
+    case, draw = _published(), np.random.default_rng(seed)
     weak = [bus for bus in case.buses.index if int(bus) % 100 <= 10]  # the 138 kV level
-    sites = dict.fromkeys(draw.choice(weak, count, replace=False), load)
-    case = _with_hours(case, draw.choice(len(case.hours), 100, replace=False))
+    sites = dict.fromkeys(draw.choice(weak, draw.integers(3, 7), replace=False), draw.choice([150, 250, 400]))
+    case = _with_hours(case, draw.choice(len(case.hours), hours, replace=False))
     problem = pose(case, Consumer.of(sites, [alpha]), Method("regions"))
     engine = HourlySolver(problem).engine
     status = engine.answers(problem.limits.within(alpha)).status
     unserved = int((status[:, BASELINE] == INFEASIBLE).sum())
-    return len(status) - unserved, engine.handed_over - unserved, int((status == FAILED).any(axis=1).sum())
+    return hours - unserved, engine.handed_over - unserved, int((status == FAILED).any(axis=1).sum())
 
 
 def weak_buses() -> Iterator[str]:
-    """Three to six sites of 150 to 400 MW, at each of many seeded sitings."""
-    found = dict(Workers().run(_weak_siting, range(_WEAK_SITINGS), lambda seed: (seed,), warm_up))
-    hours, plain, kkt = np.sum(list(found.values()), axis=0)
-    yield f"{hours:,} hours that can be served: the compiled search fails on {plain} ({plain / hours:.3%})"
-    yield f"{kkt} of them go on to the KKT form"
+    """Three to six sites of 150 to 400 MW, at many seeded sitings."""
+    for alpha, sitings, hours in ((0.5, 1000, 40), (1.0, 300, 10)):
+        draws = [(seed, alpha, hours) for seed in range(sitings)]
+        found = dict(Workers().run(_weak_siting, draws, tuple, warm_up))
+        served, plain, kkt = np.sum(list(found.values()), axis=0)
+        yield f"α = {alpha}: of {served:,} hours that can be served, {plain} go to the plain twin and {kkt} to KKT"

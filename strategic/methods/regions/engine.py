@@ -56,23 +56,27 @@ class RegionEngine:
             self._tableaus = reduced.tableaus(reduced.all_factors(), self._limits, slice(None))
         self.handed_over = 0
         """How many periods went to HiGHS."""
+        self._full = False
+        """Whether the last search ran out of memory, as the plain twin then would."""
 
     def answers(self, shift_set: ShiftSet, time: Allowances | None = None) -> Answers:
         """Every policy in every period, each proven by its residuals in the whole program."""
         count, sites = shift_set.loads.shape
         domains, time = shift_set.domains(), time or Allowances(count, None)
         shape = self._tableaus.tableau.rows.shape if self.dense else self.stack.matrix.shape
-        answers = blank_answers(count, sites, shape)
+        answers, outgrown = blank_answers(count, sites, shape), np.zeros(count, bool)
         for period, (loads, domain) in enumerate(zip(shift_set.loads, domains, strict=True)):
             with time.spending(period) as self._deadline:
                 if self.dense:
                     self._answer(self._tableaus.at(period), loads, domain, answers.at(period))
                 else:
                     answers.put([period], self._watched_answer(period, loads, domain))
+            outgrown[period] = self._full
         if self.dense:
             answers = self._expanded(answers, self._limits, slice(None))
         answers.fail_unproven(self.stack, shift_set.loads)
-        for period in np.flatnonzero(np.isin(answers.status, (FAILED, INFEASIBLE)).any(axis=1)).tolist():
+        doubtful = np.isin(answers.status, (FAILED, INFEASIBLE)).any(axis=1)
+        for period in np.flatnonzero(doubtful & ~outgrown).tolist():
             self.handed_over += 1
             with time.spending(period) as deadline:
                 answers.put(
@@ -110,7 +114,9 @@ class RegionEngine:
         status, found = (
             task(self._tableaus.at(period)) if self.dense else self._watching(period, loads, task)[0]
         )
-        return task(HighsMarket(self.stack.at(period), deadline)) if status == FAILED else (status, found)
+        if status == FAILED and not self._full:
+            return task(HighsMarket(self.stack.at(period), deadline))
+        return status, found
 
     def _search(
         self,
@@ -124,7 +130,7 @@ class RegionEngine:
         hour.loads[:] = loads
         if key not in self._polytopes:
             self._polytopes[key] = new_polytope(2048, key[0], key[1], len(loads))
-        polytope, begun = self._polytopes[key], False
+        polytope, begun, self._full = self._polytopes[key], False, False
         compiled = isinstance(market, Tableau)
         budget, most_vertices = (_BUDGET, inf) if compiled else (_BUDGET // 100, _MOST_PLAIN_VERTICES)
         while self._deadline.remaining:
@@ -137,7 +143,8 @@ class RegionEngine:
             if status == FULL and (larger := enlarged(polytope, _MOST_BYTES)):
                 polytope = self._polytopes[key] = larger
             elif status != PAUSED:
-                return FAILED if status == FULL else status, polytope
+                self._full = status == FULL
+                return FAILED if self._full else status, polytope
         return TIME_LIMIT, polytope
 
     def _answer(self, market: Any, loads: np.ndarray, domain: Domain, answers: Answers) -> None:

@@ -119,3 +119,11 @@ def test_every_method_runs_on_threads():
     """In a process of its own, which can be ended if it hangs."""
     ended = subprocess.run([sys.executable, "-c", THREADS], capture_output=True, text=True, timeout=300)
     assert (ended.stdout.split(), ended.stderr) == (["38200"] * 16 + ["2"] * 4, "")
+
+
+def test_an_hour_that_outgrows_the_memory_goes_straight_to_kkt(monkeypatch):
+    engine.warm_up(False)
+    monkeypatch.setattr(engine, "refine", lambda *_: engine.FULL)
+    monkeypatch.setattr(engine, "_MOST_BYTES", 2**20)
+    monkeypatch.setattr(engine, "HighsMarket", lambda *_: pytest.fail("The plain twin has no more room"))
+    close(solve_shift(example("three-zone"), ZONES, 0.4).policies.loc["strategic", PAIRS], [38_400, 122_400])
