@@ -14,7 +14,8 @@ class _HourOptions(OptionGroup):
     """Those of all three commands."""
 
     time_limit: Annotated[
-        float | None, option("Seconds for one hour. Default: none, or 300 for bilinear.", "S")
+        float | None,
+        option("Seconds for one hour, fallbacks included. Default: none, or 300 for bilinear.", "S"),
     ] = None
     tolerance: Annotated[
         float | None, option("Rise in system cost, in $, above which an hour is misaligned.", "DOLLARS")

@@ -10,7 +10,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from clearing import Case, read_case
+from clearing import Case, read_case, write_case
 from flexindex import (
     Ball,
     Box,
@@ -190,3 +190,32 @@ def test_following_lifts_no_equation():
 def test_many_units_are_counted_in_words_and_listed_in_json():
     assert "Limited by: all 30 units at their maximum." in run("index", INDEX / "many_units").stdout
     assert len(run_json("index", INDEX / "many_units")["limiting"]) == 30
+
+
+@pytest.mark.parametrize("timed_out", [False, True])
+def test_an_open_ranking_claims_no_gain(tmp_path, timed_out):
+    """A ball that reaches past the solar unit's 0 stays open, however long it may take."""
+    case = Case(
+        buses={"name": ["A", "B"]},
+        generators={
+            "bus": ["A", "B"],
+            "p_min": [-900, 0],
+            "p_max": [900, 1],
+            "cost": 0,
+            "renewable": [False, True],
+        },
+        lines=[{"from_bus": "A", "to_bus": "B", "reactance": 0.1, "rating": 100}],
+        loads={"bus": ["A", "B"], "demand": 50},
+    )
+    write_case(case, tmp_path / "case")
+    command = ["rank", tmp_path / "case", "--set", "l2", "--renewables", "--out", tmp_path / "out"]
+    command += ["--time-limit", 1e-9] * timed_out
+    (row,), shown = run_json(*command, code=3)["ranking"], run(*command)
+    assert (row["status"], row["gain_pct"]) == ("open", None)
+    assert "its gain is open" in shown.stdout and "a gain of" not in shown.stdout
+    assert ("--time-limit" in shown.stdout + shown.stderr) == timed_out
+    assert "a gain of" not in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+def test_a_ranking_with_a_negative_load_closes(tmp_path):
+    assert run_json("rank", INDEX / "negative_load", "--out", tmp_path)["status"] == "optimal"
