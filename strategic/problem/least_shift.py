@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from clearing.model.program import LinearProgram, linear_program
+from clearing.model.program import LinearProgram, Program, linear_program
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.solve import solve_in_turn
 from strategic.consumer.shift_set import ShiftSet
@@ -48,3 +48,12 @@ def best_shift(
         joined, [*(np.append(cost, np.zeros(2 * count)) for cost in costs), total], deadline
     )
     return parts @ solution.values[width:] if solution.optimal else None
+
+
+def price_takers_shift(
+    program: Program, shifts: ShiftSet, duals: np.ndarray, deadline: Deadline
+) -> np.ndarray | None:
+    """`best_shift` for the least payment at the prices of these duals."""
+    sites, bill = program.columns["site"].index[0], np.zeros(len(program.cost))
+    bill[sites] = -(program.matrix.T @ duals)[sites]
+    return best_shift(program, sites, shifts, [bill], deadline)

@@ -19,7 +19,7 @@ from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.bilevel.bilinear import add_strong_duality
 from strategic.methods.bilevel.duality import Reformulation, primal_and_dual
 from strategic.methods.bilevel.kkt import add_complementarity
-from strategic.problem.least_shift import best_shift
+from strategic.problem.least_shift import best_shift, price_takers_shift
 from strategic.problem.policy_answers import (
     APPROACH,
     BASELINE,
@@ -143,18 +143,17 @@ class Bilevel:
         )
         return found if ties else start
 
-    def _cheapest_by(self, cost: np.ndarray) -> Point:
-        shift = best_shift(self.program, self.market.sites, self.shifts, [cost], self.deadline)
-        return (
-            Point(TIME_LIMIT, 0 * self.loads)
-            if shift is None and not self.deadline.remaining
-            else self._settled(shift)
-        )
+    def _found(self, shift: np.ndarray | None) -> Point:
+        if shift is None and not self.deadline.remaining:
+            return Point(TIME_LIMIT, 0 * self.loads)
+        return self._settled(shift)
 
     @cached_property
     def efficient(self) -> Point:
         """A shift of least system cost."""
-        return self._cheapest_by(self.program.cost)
+        return self._found(
+            best_shift(self.program, self.market.sites, self.shifts, [self.program.cost], self.deadline)
+        )
 
     def strategic(self, method: str = "kkt") -> Point:
         """The least payment by a reformulation, and among ties the least system cost."""
@@ -182,9 +181,11 @@ class Bilevel:
             answers.status[:] = self.baseline.status
             return whole
         self._record(answers, BASELINE, self.baseline)
-        bill = np.zeros(len(self.program.cost))
-        bill[self.market.sites] = -(self.program.matrix.T @ answers.duals[BASELINE])[self.market.sites]
-        taken = self._cheapest_by(bill) if self.baseline.status == OPTIMAL else self.baseline
+        taken = self.baseline
+        if taken.status == OPTIMAL:
+            taken = self._found(
+                price_takers_shift(self.program, self.shifts, answers.duals[BASELINE], self.deadline)
+            )
         self._record(answers, PRICE_TAKER, taken)
         strategic = self._least_shift(self.strategic(method))
         dearest = self.among_ties(

@@ -1,7 +1,7 @@
 """The region method: the compiled search on the shift-factor form, checked, with HiGHS behind it."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from math import inf
 from typing import Any, TypeVar
 
@@ -16,6 +16,7 @@ from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.deadline import NO_DEADLINE, Allowances, Deadline
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT
 from strategic.consumer.shift_set import Domain, ShiftSet
+from strategic.methods.regions.ceiling import add_price_taker, cost_ceiling
 from strategic.methods.regions.policies import choose_policies
 from strategic.methods.regions.polytope import (
     FULL,
@@ -25,7 +26,7 @@ from strategic.methods.regions.polytope import (
     enlarged,
     new_polytope,
 )
-from strategic.methods.regions.search import begin, new_hour, refine
+from strategic.methods.regions.search import CEILING, begin, new_hour, refine
 from strategic.methods.regions.subdivision import Subdivision, read_subdivision
 from strategic.problem.policy_answers import BASELINE, Answers, blank_answers
 
@@ -36,10 +37,14 @@ _MOST_BYTES = 400 * 2**20
 _BUDGET = 20_000
 """Vertices that the compiled search checks between two looks at the clock. The plain one checks a hundredth."""
 
+_CEILING_VERTICES = 6000
+"""Beyond this, the ceiling saves more time than its LPs take."""
+
 _MOST_PLAIN_VERTICES = 3000
 """Beyond this, the KKT form settles an hour sooner than the plain twin does."""
 
 Result = TypeVar("Result")
+Ceiling = Callable[[], float] | None
 
 
 class RegionEngine:
@@ -64,16 +69,20 @@ class RegionEngine:
         count, sites = shift_set.loads.shape
         domains, time = shift_set.domains(), time or Allowances(count, None)
         shape = self._tableaus.tableau.rows.shape if self.dense else self.stack.matrix.shape
-        answers, outgrown = blank_answers(count, sites, shape), np.zeros(count, bool)
+        answers, (outgrown, capped) = blank_answers(count, sites, shape), np.zeros((2, count), bool)
         for period, (loads, domain) in enumerate(zip(shift_set.loads, domains, strict=True)):
             with time.spending(period) as self._deadline:
+                ceiling = partial(self._ceiling, shift_set, period)
                 if self.dense:
-                    self._answer(self._tableaus.at(period), loads, domain, answers.at(period))
+                    self._answer(self._tableaus.at(period), loads, domain, answers.at(period), ceiling)
                 else:
-                    answers.put([period], self._watched_answer(period, loads, domain))
-            outgrown[period] = self._full
+                    answers.put([period], self._watched_answer(period, loads, domain, ceiling))
+            outgrown[period], capped[period] = self._full, self._hour.baseline[CEILING] < inf
         if self.dense:
             answers = self._expanded(answers, self._limits, slice(None))
+        for period in np.flatnonzero(capped & (answers.status[:, BASELINE] == OPTIMAL)).tolist():
+            with time.spending(period) as deadline:
+                add_price_taker(self.stack.at(period), shift_set.at([period]), answers.at(period), deadline)
         answers.fail_unproven(self.stack, shift_set.loads)
         doubtful = np.isin(answers.status, (FAILED, INFEASIBLE)).any(axis=1)
         for period in np.flatnonzero(doubtful & ~outgrown).tolist():
@@ -125,19 +134,25 @@ class RegionEngine:
         domain: Domain,
         values: np.ndarray,
         duals: np.ndarray,
+        ceiling: Ceiling = None,
     ) -> tuple[int, Polytope]:
+        """A search that grows large goes on under the `ceiling`, if it is given."""
         hour, key = self._hour, domain[0].shape
         hour.loads[:] = loads
         if key not in self._polytopes:
             self._polytopes[key] = new_polytope(2048, key[0], key[1], len(loads))
         polytope, begun, self._full = self._polytopes[key], False, False
         compiled = isinstance(market, Tableau)
-        budget, most_vertices = (_BUDGET, inf) if compiled else (_BUDGET // 100, _MOST_PLAIN_VERTICES)
+        budget, most = (_BUDGET, inf) if compiled else (_BUDGET // 100, _MOST_PLAIN_VERTICES)
+        if ceiling:
+            most = _CEILING_VERTICES
         while self._deadline.remaining:
             if begun:
-                if polytope.counts[USED] > most_vertices:
-                    return FAILED, polytope
-                status = refine(market, hour, polytope, budget)
+                if polytope.counts[USED] > most:
+                    if not ceiling:
+                        return FAILED, polytope
+                    hour.baseline[CEILING], most = ceiling(), inf
+                status = refine(market, hour, polytope, budget, float(most))
             elif (status := begin(market, hour, polytope, domain, values, duals)) == OPTIMAL:
                 begun, status = True, PAUSED
             if status == FULL and (larger := enlarged(polytope, _MOST_BYTES)):
@@ -147,19 +162,24 @@ class RegionEngine:
                 return FAILED if self._full else status, polytope
         return TIME_LIMIT, polytope
 
-    def _answer(self, market: Any, loads: np.ndarray, domain: Domain, answers: Answers) -> None:
+    def _ceiling(self, shift_set: ShiftSet, period: int) -> float:
+        return cost_ceiling(self.stack.at(period), shift_set.at([period]), self._deadline)
+
+    def _answer(
+        self, market: Any, loads: np.ndarray, domain: Domain, answers: Answers, ceiling: Ceiling = None
+    ) -> None:
         status, polytope = self._search(
-            market, loads, domain, answers.values[BASELINE], answers.duals[BASELINE]
+            market, loads, domain, answers.values[BASELINE], answers.duals[BASELINE], ceiling
         )
         if status == OPTIMAL:
             choose_policies(market, self._hour, polytope, answers)
         else:
             answers.status[:] = status
 
-    def _watched_answer(self, period: int, loads: np.ndarray, domain: Domain) -> Answers:
+    def _watched_answer(self, period: int, loads: np.ndarray, domain: Domain, ceiling: Ceiling) -> Answers:
         def task(tableau: Tableau) -> Answers:
             found = blank_answers(1, len(loads), tableau.rows.shape)
-            self._answer(tableau, loads, domain, found.at(0))
+            self._answer(tableau, loads, domain, found.at(0), ceiling)
             return found
 
         found, limits = self._watching(period, loads, task)

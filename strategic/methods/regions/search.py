@@ -34,10 +34,12 @@ from strategic.methods.regions.polytope import (
     start_prism,
 )
 
-COST, PAYMENT, TURNOVER = range(3)
-"""Positions in `Hour.baseline`."""
+COST, PAYMENT, TURNOVER, CEILING = range(4)
+"""Positions in `Hour.baseline`. Shifts that raise the cost by more than the ceiling may be left out."""
 
 _RETREATS = 8
+_CLEARANCE = 1000.0
+"""$/h. A fence stands this far above the ceiling, clear of ties, and only against a vertex twice as far above."""
 
 
 class Hour(NamedTuple):
@@ -52,7 +54,7 @@ class Hour(NamedTuple):
 
 
 def new_hour(sites: int) -> Hour:
-    return Hour(np.zeros(sites), np.zeros(3), *np.zeros((4, sites)))
+    return Hour(np.zeros(sites), np.zeros(4), *np.zeros((4, sites)))
 
 
 @inline
@@ -162,6 +164,7 @@ def begin(
     turnover = max(abs(cost), abs(dot(hour.prices, hour.loads)), LEAST_TURNOVER)
     status, _, payment = probe(market, hour, unshifted, -1.0, inf)
     hour.baseline[COST], hour.baseline[PAYMENT], hour.baseline[TURNOVER] = cost, payment, turnover
+    hour.baseline[CEILING] = inf
     copy_into(hour.baseline_prices, hour.prices)
     record(market, values, duals)
     return _impose(polytope, rows, bounds) if status == OPTIMAL else status
@@ -170,11 +173,11 @@ def begin(
 @inline
 def _least_on_facets(hour: Hour, polytope: Polytope, vertex: int) -> float:
     """The least payment at the prices of the pieces and limits of service that meet at the vertex last probed."""
-    least = inf
+    least, bounded = inf, hour.baseline[CEILING] < inf  # with a ceiling, every price has a floor
     for cut in polytope.facets[vertex]:
         if cut >= 0 and polytope.is_piece[cut]:
             least = min(least, dot(hour.shifted, polytope.slopes[cut]))
-        elif cut >= polytope.counts[IMPOSED] and _is_blocked(hour, polytope.slopes[cut]):
+        elif cut >= polytope.counts[IMPOSED] and not bounded and _is_blocked(hour, polytope.slopes[cut]):
             return -inf
     return least
 
@@ -183,7 +186,7 @@ def _least_on_facets(hour: Hour, polytope: Polytope, vertex: int) -> float:
 def _update_model(
     hour: Hour, polytope: Polytope, vertex: int, status: int, value: float, payment: float
 ) -> int:
-    """Confirm a probed vertex, or cut it off by the piece or the limit of service found there."""
+    """Confirm a probed vertex, or cut it off by the piece, the limit of service or the ceiling found there."""
     slope, served = hour.prices, status == OPTIMAL
     if not served and status != INFEASIBLE:
         return status
@@ -194,12 +197,17 @@ def _update_model(
         polytope.payments[vertex], polytope.state[vertex] = promised if missed else payment, CONFIRMED
         copy_into(polytope.prices[vertex], slope)
         return OPTIMAL
+    tolerance = POINT_TOLERANCE * sqrt(dot(slope, slope))
+    clearance = max(_CLEARANCE, 10 * RECHECK_TOLERANCE * hour.baseline[TURNOVER])
+    is_piece, noise = served, _noise(hour, value)
     if served:
-        value, tolerance = value - hour.baseline[COST], _noise(hour, value) / 2
-    else:
-        tolerance = POINT_TOLERANCE * sqrt(dot(slope, slope))
-        polytope.counts[FENCES] += 1
-    draft_cut(polytope, slope, value - dot(slope, polytope.points[vertex]), served)
+        value -= hour.baseline[COST]
+        if value - hour.baseline[CEILING] > 2 * (clearance + tolerance):
+            is_piece, value = False, value - hour.baseline[CEILING] - clearance
+        else:
+            tolerance = noise / 2
+    polytope.counts[FENCES] += not is_piece
+    draft_cut(polytope, slope, value - dot(slope, polytope.points[vertex]), is_piece)
     status = apply_cut(polytope, vertex, tolerance)
     if status == FULL:
         enqueue(polytope, vertex)
@@ -207,9 +215,11 @@ def _update_model(
 
 
 @entry
-def refine(market: Any, hour: Hour, polytope: Polytope, budget: int) -> int:
-    """Check up to `budget` vertices. After PAUSED, or FULL and more room, the next call goes on."""
+def refine(market: Any, hour: Hour, polytope: Polytope, budget: int, most: float) -> int:
+    """Check up to `budget` vertices, until there are over `most`. After PAUSED, or FULL and more room, call again."""
     for _ in range(budget):
+        if polytope.counts[USED] > most:
+            break
         vertex = next_open(polytope)
         if vertex < 0:
             return OPTIMAL

@@ -1,15 +1,18 @@
 """The region method, beside KKT and its plain twin, and its fallbacks."""
 
 from dataclasses import replace
+from math import inf
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import strategic.methods.regions.engine
 from clearing import clear
 from strategic import solve_shift
 from strategic.diagnosis.accounts import Outcomes
 from strategic.methods.hourly_solver import HourlySolver
+from strategic.methods.regions.engine import DENSE_ENTRIES
 from strategic.problem.method import Method
 from strategic.studies.verification import solve_by_kkt
 from tests.strategic.support import PAIRS, assert_same_answers, posed
@@ -63,18 +66,22 @@ def test_a_wrong_kernel_answer_goes_to_highs(monkeypatch):
     close(solve_shift(example("three-zone"), ZONES, 0.4).policies.loc["strategic", PAIRS], [38_400, 122_400])
 
 
+def by_the_kernel(problem, alpha):
+    solver = HourlySolver(problem)
+    found = Outcomes(problem, solver.solve(alpha)).sums
+    assert solver.engine.handed_over == 0
+    return [found[name][0, 1] for name in PAIRS]
+
+
+def by_gurobi(problem):
+    return solve_by_kkt(replace(problem, method=Method("kkt", "gurobi")))[1:]
+
+
 @pytest.mark.parametrize("hour", [3320, 3327])
 def test_nearly_parallel_limits_of_service(rts, hour):
     """Prices reach 1e8 $/MWh in slivers at the edge of what these sites can be served."""
     problem = posed(rts, dict.fromkeys([208, 210, 113, 319, 301], 210), 0.5, hour)
-    solver = HourlySolver(problem)
-    found = Outcomes(problem, solver.solve(0.5)).sums
-    assert solver.engine.handed_over == 0
-    close(
-        [found[name][0, 1] for name in PAIRS],
-        solve_by_kkt(replace(problem, method=Method("kkt", "scip")))[1:],
-        1e-3,
-    )
+    close(by_the_kernel(problem, 0.5), solve_by_kkt(replace(problem, method=Method("kkt", "scip")))[1:], 1e-3)
 
 
 @pytest.mark.parametrize(
@@ -90,14 +97,36 @@ def test_nearly_parallel_limits_of_service(rts, hour):
         ([310, 303, 104, 201, 301, 207], 250, 1, 6417),
     ],
 )
-def test_large_sites_at_weak_buses(rts, buses, load, alpha, hour):
+def test_large_sites_at_weak_buses(rts, monkeypatch, buses, load, alpha, hour):
     """Clusters of vertices at one point, pivots of 1e10, and cycles among offers at one price."""
     problem = posed(rts, dict.fromkeys(buses, load), alpha, hour)
-    solver = HourlySolver(problem)
-    found = Outcomes(problem, solver.solve(alpha)).sums
-    assert solver.engine.handed_over == 0
-    close(
-        [found[name][0, 1] for name in PAIRS],
-        solve_by_kkt(replace(problem, method=Method("kkt", "gurobi")))[1:],
-        1e-3,
-    )
+    expected = by_gurobi(problem)
+    close(by_the_kernel(problem, alpha), expected, 1e-3)
+    monkeypatch.setattr(strategic.methods.regions.engine, "_CEILING_VERTICES", inf)
+    close(by_the_kernel(problem, alpha), expected, 1e-3)
+
+
+def test_the_ceiling_keeps_a_million_slivers_out_of_memory(rts, monkeypatch):
+    monkeypatch.setattr(strategic.methods.regions.engine, "_MOST_BYTES", 40 * 2**20)
+    problem = posed(rts, dict.fromkeys([101, 305, 209, 108, 105, 103], 250), 1, 2843)
+    close(by_the_kernel(problem, 1), by_gurobi(problem), 1e-3)
+
+
+@settings(max_examples=settings().max_examples * 2)
+@given(consumers(), st.sampled_from([0, DENSE_ENTRIES]))
+def test_the_ceiling_changes_no_policy(drawn, dense):
+    """Offers are dear, so that costs pass the ceiling by more than its clearance."""
+    case, sites, alpha = drawn
+    case = case.replace(generators=case.generators.assign(cost=100 * case.generators["cost"]))
+    whole = solve_shift(case, sites, alpha)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(strategic.methods.regions.engine, "_CEILING_VERTICES", 0)
+        patch.setattr(strategic.methods.regions.engine, "DENSE_ENTRIES", dense)
+        capped = solve_shift(case, sites, alpha)
+    sums = [*PAIRS, "system_cost_worst", "flexible_payment_worst"]
+    close(capped.policies[sums][:3], whole.policies[sums][:3], 1e-3)
+    close(capped.shifts.abs().sum(axis=1)[:3], whole.shifts.abs().sum(axis=1)[:3], 1e-4)
+    assert capped.policies["status"].equals(whole.policies["status"])
+    assert str(capped._rows["hour_class"]) == str(whole._rows["hour_class"])
+    if dense:  # the same pick among the baseline's prices
+        close(capped.shifts.loc["price_taker"], whole.shifts.loc["price_taker"], 1e-4)
