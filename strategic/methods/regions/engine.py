@@ -37,14 +37,14 @@ _MOST_BYTES = 400 * 2**20
 _BUDGET = 20_000
 """Vertices that the compiled search checks between two looks at the clock. The plain one checks a hundredth."""
 
-_CEILING_VERTICES = 6000
-"""Beyond this, the ceiling saves more time than its LPs take."""
+_CEILINGS = ((6000, 0.0), (30_000, 0.5))
+"""The number of vertices beyond which a ceiling saves more time than it takes, and the share of load that gives it."""
 
 _MOST_PLAIN_VERTICES = 3000
 """Beyond this, the KKT form settles an hour sooner than the plain twin does."""
 
 Result = TypeVar("Result")
-Ceiling = Callable[[], float] | None
+Ceiling = Callable[[float], float] | None
 
 
 class RegionEngine:
@@ -142,16 +142,17 @@ class RegionEngine:
         if key not in self._polytopes:
             self._polytopes[key] = new_polytope(2048, key[0], key[1], len(loads))
         polytope, begun, self._full = self._polytopes[key], False, False
-        compiled = isinstance(market, Tableau)
-        budget, most = (_BUDGET, inf) if compiled else (_BUDGET // 100, _MOST_PLAIN_VERTICES)
-        if ceiling:
-            most = _CEILING_VERTICES
+        budget = _BUDGET if isinstance(market, Tableau) else _BUDGET // 100
+        limit = inf if isinstance(market, Tableau) else _MOST_PLAIN_VERTICES
+        stages = iter(_CEILINGS if ceiling else ())
+        most, share = next(stages, (limit, None))
         while self._deadline.remaining:
             if begun:
                 if polytope.counts[USED] > most:
-                    if not ceiling:
+                    if ceiling is None or share is None:
                         return FAILED, polytope
-                    hour.baseline[CEILING], most = ceiling(), inf
+                    hour.baseline[CEILING] = min(hour.baseline[CEILING], ceiling(share))
+                    most, share = next(stages, (limit, None))
                 status = refine(market, hour, polytope, budget, float(most))
             elif (status := begin(market, hour, polytope, domain, values, duals)) == OPTIMAL:
                 begun, status = True, PAUSED
@@ -162,8 +163,15 @@ class RegionEngine:
                 return FAILED if self._full else status, polytope
         return TIME_LIMIT, polytope
 
-    def _ceiling(self, shift_set: ShiftSet, period: int) -> float:
-        return cost_ceiling(self.stack.at(period), shift_set.at([period]), self._deadline)
+    def _ceiling(self, shift_set: ShiftSet, period: int, share: float) -> float:
+        shifts, rise = shift_set.at([period]), 0.0
+        if share:
+            corners, rows, bounds = shifts.domains()[0]
+            _, model = RegionEngine(self.stack.at([period])).subdivide(
+                0, share * shifts.loads[0], (share * corners, rows, share * bounds), self._deadline
+            )
+            rise = model.costs.max() if model is not None and model.all_served else inf
+        return cost_ceiling(self.stack.at(period), shifts, share, rise, self._deadline)
 
     def _answer(
         self, market: Any, loads: np.ndarray, domain: Domain, answers: Answers, ceiling: Ceiling = None

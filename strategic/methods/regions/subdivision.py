@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from clearing.solving.deadline import Deadline
-from strategic.methods.regions.polytope import CONFIRMED, CUTS, USED, Polytope
+from strategic.methods.regions.polytope import CONFIRMED, CUTS, FENCES, USED, Polytope
 from strategic.methods.regions.search import COST, PAYMENT, TURNOVER, Hour, price_points
 
 _BATCH = 10_000
@@ -30,6 +30,7 @@ class Subdivision:
     baseline_payment: float
     baseline_prices: np.ndarray
     turnover: float
+    all_served: bool
 
 
 def read_subdivision(
@@ -60,4 +61,5 @@ def read_subdivision(
         float(baseline[PAYMENT]),
         hour.baseline_prices.copy(),
         float(baseline[TURNOVER]),
+        not polytope.counts[FENCES],
     )

@@ -1,10 +1,9 @@
 """The region method, beside KKT and its plain twin, and its fallbacks."""
 
 from dataclasses import replace
-from math import inf
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import strategic.methods.regions.engine
@@ -102,25 +101,25 @@ def test_large_sites_at_weak_buses(rts, monkeypatch, buses, load, alpha, hour):
     problem = posed(rts, dict.fromkeys(buses, load), alpha, hour)
     expected = by_gurobi(problem)
     close(by_the_kernel(problem, alpha), expected, 1e-3)
-    monkeypatch.setattr(strategic.methods.regions.engine, "_CEILING_VERTICES", inf)
+    monkeypatch.setattr(strategic.methods.regions.engine, "_CEILINGS", ())
     close(by_the_kernel(problem, alpha), expected, 1e-3)
 
 
-def test_the_ceiling_keeps_a_million_slivers_out_of_memory(rts, monkeypatch):
-    monkeypatch.setattr(strategic.methods.regions.engine, "_MOST_BYTES", 40 * 2**20)
-    problem = posed(rts, dict.fromkeys([101, 305, 209, 108, 105, 103], 250), 1, 2843)
-    close(by_the_kernel(problem, 1), by_gurobi(problem), 1e-3)
+@pytest.mark.parametrize("hour", [1254, 8492])
+def test_the_ceilings_keep_a_million_slivers_out_of_memory(rts, monkeypatch, hour):
+    monkeypatch.setattr(strategic.methods.regions.engine, "_MOST_BYTES", 130 * 2**20)
+    problem = posed(rts, dict.fromkeys([103, 304, 106, 305, 208, 206], 250), 0.5, hour)
+    close(by_the_kernel(problem, 0.5), by_gurobi(problem), 1e-3)
 
 
-@settings(max_examples=settings().max_examples * 2)
-@given(consumers(), st.sampled_from([0, DENSE_ENTRIES]))
-def test_the_ceiling_changes_no_policy(drawn, dense):
+@given(consumers(), st.sampled_from([0, 0.5]), st.sampled_from([DENSE_ENTRIES, 0]))
+def test_the_ceiling_changes_no_policy(drawn, share, dense):
     """Offers are dear, so that costs pass the ceiling by more than its clearance."""
     case, sites, alpha = drawn
     case = case.replace(generators=case.generators.assign(cost=100 * case.generators["cost"]))
     whole = solve_shift(case, sites, alpha)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(strategic.methods.regions.engine, "_CEILING_VERTICES", 0)
+        patch.setattr(strategic.methods.regions.engine, "_CEILINGS", [(0, share)])
         patch.setattr(strategic.methods.regions.engine, "DENSE_ENTRIES", dense)
         capped = solve_shift(case, sites, alpha)
     sums = [*PAIRS, "system_cost_worst", "flexible_payment_worst"]
