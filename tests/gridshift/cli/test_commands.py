@@ -90,7 +90,7 @@ STUDY = ["study", "example:three-zone"]
         ([*STUDY, "--site", "1"], "BUS:MW"),
         (STUDY, "two or more"),
         ([*STUDY, *ZONE_FLAGS, "--hours", "0:5"], "out of range"),
-        ([*STUDY, *ZONE_FLAGS, "--hours", "x"], "not a range"),
+        ([*STUDY, *ZONE_FLAGS, "--hours", "x"], "not an hour, a range or a time"),
         ([*STUDY, *ZONE_FLAGS, "--out", f"{os.devnull}/study"], "cannot be written"),
         ([*STUDY, *ZONE_FLAGS, "--method", "kkt", "--solver", "highs"], "--solver scip"),
         (["shift", "example:five-hour-1", *ZONE_FLAGS], "--hour H"),
