@@ -1,5 +1,6 @@
 """The workers of a Dask scheduler, as an executor."""
 
+import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
@@ -26,8 +27,23 @@ def connect(address: str) -> Any:
 
 
 @contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Dask's client logs one for each try at a lost scheduler, of which our own message tells."""
+
+    def plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(plain)
+    try:
+        yield
+    finally:
+        logger.removeFilter(plain)
+
+
+@contextmanager
 def dask_executor(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
-    with connect(address) as client:
+    with _without_tracebacks(), connect(address) as client:
         from distributed import KilledWorker
         from distributed.comm import CommClosedError
 

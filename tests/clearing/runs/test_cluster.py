@@ -1,6 +1,7 @@
 """Dask clusters on this machine."""
 
 import json
+import logging
 import sys
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -33,7 +34,8 @@ def cluster(folder, *threads, scheduler_with=DASK):
         yield address, scheduler, [stack.enter_context(started(*worker, count)) for count in threads]
 
 
-def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(tmp_path, rts, unbroken):
+def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(tmp_path, rts, unbroken, caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
     with cluster(tmp_path, 1, 4) as (address, scheduler, workers):
         study = run_study(
             rts,
@@ -50,6 +52,7 @@ def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(tmp_path, rts, unb
         by_kkt = partial(run_study, day, ZONES, 0.45, method="kkt", out=tmp_path / "day", scheduler=address)
         with pytest.raises(NoAnswer, match="scheduler is gone. Finished chunks are kept"):
             by_kkt(progress=lambda done, _: done == 12 and (scheduler.kill(), scheduler.wait()))
+    assert "Traceback" not in caplog.text
     close(by_kkt(scheduler=None, jobs=1).read(policy="strategic")["flexible_payment"], 38_200, 1e-3)
     result = run("rank", "example:three-zone", "--scheduler", address, "--out", tmp_path / "ranking")
     assert result.exit_code == 2 and "cannot be reached" in result.stderr
