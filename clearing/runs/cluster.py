@@ -1,9 +1,10 @@
 """The workers of a Dask scheduler, as an executor."""
 
+import asyncio
 import logging
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Executor
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, Executor, Future
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from clearing.conventions.errors import InputError, unfinished
@@ -33,12 +34,29 @@ def _without_tracebacks() -> Iterator[None]:
     def plain(record: logging.LogRecord) -> bool:
         return not record.exc_info
 
-    logger = logging.getLogger("distributed.client")
-    logger.addFilter(plain)
+    loggers = [logging.getLogger(f"distributed.{part}") for part in ("client", "batched")]
+    for logger in loggers:
+        logger.addFilter(plain)
     try:
         yield
     finally:
-        logger.removeFilter(plain)
+        for logger in loggers:
+            logger.removeFilter(plain)
+
+
+class _ClientExecutor(Executor):
+    """Dask's own executor leaves a future waiting for ever if its result is lost on the way here."""
+
+    def __init__(self, client: Any) -> None:
+        self.client = client
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future:
+        remote = self.client.submit(function, *arguments, **keywords, pure=False)
+
+        async def fetched() -> Any:
+            return await remote
+
+        return asyncio.run_coroutine_threadsafe(fetched(), self.client.loop.asyncio_loop)
 
 
 @contextmanager
@@ -48,25 +66,27 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
         from distributed.comm import CommClosedError
 
         def threads() -> int:
-            if client.status != "running":
-                raise CancelledError
-            return sum(client.nthreads().values())
+            # What Dask raises at a lost scheduler depends on how much its client has noticed by then.
+            with suppress(Exception):
+                if client.status == "running":
+                    return sum(client.nthreads().values())
+            raise CancelledError
 
         try:
             if not threads():
                 log.warning(
                     f"The scheduler has no workers yet; waiting. Start some with `dask worker {address}`."
                 )
-            yield client.get_executor(pure=False), threads
+            yield _ClientExecutor(client), threads
         except KilledWorker:
             raise unfinished("A chunk keeps killing its workers") from None
-        except (CancelledError, CommClosedError, ConnectionError, TimeoutError):
-            raise unfinished("The scheduler is gone") from None
         except ModuleNotFoundError as error:
             raise InputError(
                 f"scheduler: a worker lacks {error.name}. Install gridshift on all of them."
             ) from None
-        except RuntimeError as error:
+        except Exception as error:
+            if isinstance(error, CancelledError | CommClosedError) or client.status != "running":
+                raise unfinished("The scheduler is gone") from None
             if "deserialization of the task graph" not in str(error):
                 raise
             raise InputError(

@@ -1,5 +1,6 @@
 """Dask clusters on this machine."""
 
+import asyncio
 import json
 import logging
 import sys
@@ -7,9 +8,12 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 
 import pytest
+from distributed import Client
+from distributed.comm import CommClosedError
 
 import rts_gmlc
 from clearing import InputError, NoAnswer, with_load_profile
+from clearing.runs.cluster import dask_executor
 from strategic import run_study
 from tests.clearing.runs.support import HOURS, assert_same, small_ranking, small_study, started, wait_for
 from tests.support import ZONES, close, example, run
@@ -56,6 +60,42 @@ def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(tmp_path, rts, unb
     close(by_kkt(scheduler=None, jobs=1).read(policy="strategic")["flexible_payment"], 38_200, 1e-3)
     result = run("rank", "example:three-zone", "--scheduler", address, "--out", tmp_path / "ranking")
     assert result.exit_code == 2 and "cannot be reached" in result.stderr
+
+
+def test_a_lost_scheduler_at_each_stage_of_the_clients_knowledge(tmp_path, monkeypatch):
+    """Dask raises one error before its client has noticed, and another once the client has closed."""
+    gone = partial(pytest.raises, NoAnswer, match="scheduler is gone")
+    with cluster(tmp_path) as (address, scheduler, _):
+        with pytest.raises(ConnectionError, match="a chunk's own"), dask_executor(address):
+            raise ConnectionError("a chunk's own")
+        with gone(), dask_executor(address) as (executor, _):
+            executor.client.close()
+            executor.submit(int)
+
+        async def unaware(client):
+            while client.status == "running":
+                await asyncio.sleep(0.05)
+            client.scheduler_comm = None
+
+        monkeypatch.setattr(Client, "_reconnect", unaware)
+        with gone(), dask_executor(address) as (_, threads):
+            scheduler.kill()
+            scheduler.wait()
+            threads()
+
+
+def test_a_result_lost_on_its_way_ends_the_run(tmp_path, monkeypatch, caplog):
+    async def cut_off(*_, **__):
+        raise CommClosedError
+
+    monkeypatch.setattr(Client, "_gather", cut_off)
+    with (
+        cluster(tmp_path, 1) as (address, *_),
+        pytest.raises(NoAnswer, match="Finished chunks are kept"),
+        dask_executor(address) as (executor, _),
+    ):
+        executor.submit(int).result(60)
+    assert "Traceback" not in caplog.text
 
 
 def test_a_scheduler_without_gridshift(tmp_path):
