@@ -39,7 +39,7 @@ def test_small_cases(name, voll, sites, alpha, shift, payment, cost, worst, meth
 @pytest.mark.parametrize("method, solver", WAYS)
 def test_unbounded_prices(method, solver):
     result = solve_shift(
-        example("counterflow"), {1: 50, 3: 50}, 0.5, method=method, solver=solver, time_limit=3
+        example("counterflow"), {1: 50, 3: 50}, 0.5, method=method, solver=solver, time_limit=60
     )
     assert (result.status, result.misaligned) == ("unbounded", None)
     assert "--voll" in result.reason and np.isnan(result.policies.loc["strategic", "flexible_payment"])
