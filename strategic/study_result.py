@@ -66,7 +66,7 @@ class Study(Displayed):
     @public
     def read(self, columns: Iterable[str] | None = None, **equal: Any) -> pd.DataFrame:
         """Part of `hours`, without loading the rest: `study.read(["hour", "misaligned"], policy="strategic")`."""
-        source = io.BytesIO(self._hours) if isinstance(self._hours, bytes) else self._hours
+        source = self._source()
         known = pq.read_schema(source).names
         for name in (*(columns or ()), *equal):
             if name not in known:
@@ -76,6 +76,9 @@ class Study(Displayed):
             return pd.read_parquet(source, columns=columns, filters=filters or None, use_threads=False)
         except (pa.ArrowTypeError, pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
             raise InputError(f"{listing(equal)}: {error}. Give values of the column's own type.") from None
+
+    def _source(self) -> io.BytesIO | Path:
+        return io.BytesIO(self._hours) if isinstance(self._hours, bytes) else self._hours
 
     def _sought(self, column: str, given: Any) -> list[Any]:
         """The values that `read` looks for. One that no study could hold is a slip, not an empty table."""
@@ -100,9 +103,8 @@ class Study(Displayed):
         """A policy's change from the baseline in one column of `hours`, by hour; NaN without an answer."""
         share = self.checked_alpha(alpha)
         require_choice("policy", policy, self.summary["policy"].unique())
-        numbers = (
-            self.read(hour=self.inputs["hours"][0]).select_dtypes("number").columns.drop(["hour", "alpha"])
-        )
+        no_rows = pq.read_schema(self._source()).empty_table().to_pandas()
+        numbers = no_rows.select_dtypes("number").columns.drop(["hour", "alpha"])
         if quantity not in numbers.tolist():
             raise InputError(
                 f"quantity: {quantity!r} is not a column of numbers. {suggestion(str(quantity), numbers)}"
