@@ -5,6 +5,7 @@ from clearing.cases.edits import (
     add_flexible_load,
     link_sites,
     scale_capacity,
+    scale_minimum,
     with_computing_capacity,
     with_load_profile,
     with_voll,
@@ -14,10 +15,12 @@ from clearing.examples.catalogue import EXAMPLES
 from clearing.formats.tables.additions import add_load_profile, add_table
 from clearing.formats.tables.writer import write_case
 from clearing.market import clear
+from clearing.market_run import run_market
 from clearing.outcomes.audit import Audit, audit
 from clearing.outcomes.cleared_market import Clearing
 from clearing.outcomes.volatility import volatility
 from clearing.sources import read_case
+from clearing.stored_market import StoredMarket, open_market
 from clearing.sweeps import sweep_capacity
 
 __all__ = [
@@ -27,14 +30,18 @@ __all__ = [
     "Clearing",
     "InputError",
     "NoAnswer",
+    "StoredMarket",
     "add_flexible_load",
     "add_load_profile",
     "add_table",
     "audit",
     "clear",
     "link_sites",
+    "open_market",
     "read_case",
+    "run_market",
     "scale_capacity",
+    "scale_minimum",
     "sweep_capacity",
     "volatility",
     "with_computing_capacity",

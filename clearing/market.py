@@ -3,16 +3,18 @@
 import numpy as np
 
 from clearing.cases.case import Case
+from clearing.cases.minimum_output import hours_below_minimum, minimum_remedy
 from clearing.conventions.arguments import expect, public
-from clearing.conventions.errors import listing
-from clearing.model.market import build_program
-from clearing.model.program import Program
+from clearing.conventions.errors import NoAnswer, listing
+from clearing.model.market import build_program, build_stack, is_separable
 from clearing.outcomes.cleared_market import Clearing
+from clearing.solving.compiled.periods import clear_periods, warm_up
+from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket, can_pool, repays_compiling
 from clearing.solving.conflict import no_answer
 from clearing.solving.deadline import Deadline
 from clearing.solving.price_ranges import dual_ranges
-from clearing.solving.solution import Solution
-from clearing.solving.solve import solve, solve_stack
+from clearing.solving.solution import OPTIMAL, STATUSES, Solution
+from clearing.solving.solve import solve
 
 
 @public
@@ -23,49 +25,69 @@ def clear(case: Case, *, price_ranges: bool = False, time_limit: float | None = 
     `time_limit` is in seconds. Raises `NoAnswer` if the market is infeasible or unbounded or time runs out.
     """
     case.require_weight()
-    deadline = Deadline(time_limit)
-    program = build_program(case)
-    method = _clear_each_period if program.separable else _clear_together
-    solution, ranges = method(case, program, price_ranges, deadline)
+    Deadline(time_limit)
+    return clear_part(case, price_ranges, time_limit, repays_compiling(case))
+
+
+def clear_part(
+    case: Case, price_ranges: bool, time_limit: float | None, compiled: bool, whole: Case | None = None
+) -> Clearing:
+    """`clear` for a case that may be a part of a `whole`, and so need not have any weight."""
+    if not is_hourly(case):
+        return _clear_together(case, price_ranges, Deadline(time_limit))
+    if compiled:
+        warm_up()
+    return _clear_each_period(case, price_ranges, Deadline(time_limit), compiled, whole or case)
+
+
+def is_hourly(case: Case) -> bool:
+    """Whether its periods clear alone. One hour of a series counts, so that it clears as it does among the others."""
+    return is_separable(case) and (len(case.hours) > 1 or bool(case.series))
+
+
+def _unanswered(
+    case: Case, status: str, what: str, deadline: Deadline, whole: Case | None = None
+) -> NoAnswer:
+    low = status == "infeasible" and not len(case.storage) and hours_below_minimum(case).size
+    remedy = minimum_remedy(hours_below_minimum(whole or case)) if low else ""
+    return no_answer(status, build_program(case), what, deadline, remedy)
+
+
+def _clear_together(case: Case, price_ranges: bool, deadline: Deadline) -> Clearing:
+    program, ranges = build_program(case), None
+    solution = solve(program, deadline)
+    if not solution.optimal:
+        raise _unanswered(case, solution.status, _named(case), deadline)
+    if price_ranges:
+        balance = program.rows["balance"].index
+        ranges = dual_ranges(program, solution, balance.ravel(), deadline).reshape(2, *balance.shape)
+        ranges = program.per_hour(ranges)
     return Clearing.from_solution(case, program, solution, ranges)
 
 
-def _clear_together(
-    case: Case, program: Program, price_ranges: bool, deadline: Deadline
-) -> tuple[Solution, np.ndarray | None]:
-    solution = solve(program, deadline)
-    if not solution.optimal:
-        raise no_answer(solution.status, program, case.name, deadline)
-    if not price_ranges:
-        return solution, None
-    balance = program.rows["balance"].index
-    ranges = dual_ranges(program, solution, balance.ravel(), deadline).reshape(2, *balance.shape)
-    return solution, program.per_hour(ranges)
+def _named(case: Case) -> str:
+    return f"Hour {case.hours[0]} of {case.name}" if len(case.hours) == 1 else case.name
 
 
 def _clear_each_period(
-    case: Case, program: Program, price_ranges: bool, deadline: Deadline
-) -> tuple[Solution, np.ndarray | None]:
-    stack = program.stacked()
-    solutions = solve_stack(stack, deadline)
-    if failed := [period for period, solution in enumerate(solutions) if not solution.optimal]:
-        hours = [case.hours[period] for period in failed]
-        others = f" (the first of {len(hours)} without an answer: {listing(hours)})" if len(hours) > 1 else ""
-        what = f"Hour {hours[0]} of {case.name}{others}"
-        raise no_answer(solutions[failed[0]].status, build_program(case.select(hours[0])), what, deadline)
-    rows, columns = program.period_layout()
-    values, duals = np.empty(columns.size), np.empty(rows.size)
-    values[columns] = [solution.values for solution in solutions]
-    duals[rows] = np.array([solution.duals for solution in solutions]) * program.weights[:, None]
-    if not price_ranges:
-        return Solution("optimal", values, duals), None
-    balance = stack.rows["balance"].index[0]
-    ranges = [
-        dual_ranges(stack.at(period), found, balance, deadline) for period, found in enumerate(solutions)
-    ]
-    return Solution("optimal", values, duals), np.where(
-        program.weights[:, None] > 0, np.stack(ranges, axis=1), np.nan
-    )
+    case: Case, price_ranges: bool, deadline: Deadline, compiled: bool, whole: Case
+) -> Clearing:
+    stack, ranges = build_stack(case), None
+    status, values, duals = clear_periods(ShiftFactorMarket(stack, can_pool(case), compiled), deadline)
+    if (failed := np.flatnonzero(status != OPTIMAL)).size:
+        own, hours = case.hours, (failed + case.hours.start).tolist()
+        first, what = case.select(hours[0]), _named(case.select(hours[0]))
+        if len(hours) > 1:
+            what += f" (the first of {len(hours):,} in {own.start}:{own.stop} without an answer: {listing(hours)})"
+        raise _unanswered(first, STATUSES[status[failed[0]]], what, deadline, whole)
+    if price_ranges:
+        balance = stack.rows["balance"].index[0]
+        each = [
+            dual_ranges(stack.at(period), Solution("optimal", *found), balance, deadline)
+            for period, found in enumerate(zip(values, duals, strict=True))
+        ]
+        ranges = np.where(stack.weights[:, None] > 0, np.stack(each, axis=1), np.nan)
+    return Clearing.from_solution(case, stack, Solution("optimal", values, duals), ranges)
 
 
 expect(Clearing, "Give what `clear` returns, or `market()` of a strategic result.")

@@ -9,6 +9,7 @@ from clearing import (
     add_table,
     read_case,
     scale_capacity,
+    scale_minimum,
     with_load_profile,
     with_voll,
 )
@@ -21,6 +22,7 @@ def load_case(
     source: Any,
     *,
     capacity_scale: float = 1.0,
+    minimum_scale: float = 1.0,
     voll: float | None = None,
     susceptance: str | None = None,
     profile: Any = None,
@@ -51,5 +53,7 @@ def load_case(
     for table, path in (("links", links), ("storage", storage)):
         if path is not None:
             case = add_table(case, table, path)
-    case = scale_capacity(case, capacity_scale)
+    # In this order, no minimum passes its unit's capacity on the way.
+    case = scale_capacity(scale_minimum(case, minimum_scale) if minimum_scale < 1 else case, capacity_scale)
+    case = case if minimum_scale < 1 else scale_minimum(case, minimum_scale)
     return case if voll is None else with_voll(case, voll)

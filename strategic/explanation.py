@@ -147,7 +147,7 @@ def explain(
     margin: float | None = None,
     tolerance: float = MISALIGNMENT_TOLERANCE,
     time_limit: float | None = None,
-    segments: int = 10,
+    segments: int | None = None,
     thresholds: bool = True,
 ) -> Explanation:
     """Diagnose one hour by the region method. Arguments are those of `solve_shift`.

@@ -107,8 +107,9 @@ class ShiftResult(Displayed):
         policies = self._rows.index[self._rows["status"] == status]
         what = f"Hour {self.hour} of {self.case.name}"
         if status == "infeasible" and policies[0] == "baseline":
-            program = problem.program.fixing(problem.program.columns["site"].index, problem.limits.loads)
-            return str(infeasible_market(program, f"{what}, with the sites' load before any shift,"))
+            program = problem.stack.at(0).fixing(problem.stack.columns["site"].index, problem.limits.loads)
+            what += ", with the sites' load before any shift,"
+            return str(infeasible_market(program, what, remedy=problem.minimum_remedy))
         if policies.tolist() == ["margin"] and status in ("failed", "time_limit"):
             cause = why_no_regions(STATUSES.index(status))
             return f"{what} has no answer for margin, which needs all regions: {cause}. The other policies stand."
@@ -130,16 +131,13 @@ class ShiftResult(Displayed):
     def market(self, policy: str = "strategic") -> Clearing:
         """The whole market under a policy: dispatch, flows, all prices and the settlement."""
         require_choice("policy", policy, self._outcomes.points)
-        point, answers, program = (
-            self._outcomes.points[policy],
-            self._outcomes.answers.at(0),
-            self._outcomes.problem.program,
-        )
-        if not self._outcomes.settled[0, point]:
+        outcomes = self._outcomes
+        point, answers, stack = outcomes.points[policy], outcomes.answers, outcomes.problem.stack
+        if not outcomes.settled[0, point]:
             raise NoAnswer(self._rows.loc[policy, "status"], self.reason)
-        sites = program.columns["site"].index[0]
-        solution = Solution("optimal", answers.values[point], answers.duals[point] * program.weights[0])
-        return Clearing.from_solution(self.case, program.fixing(sites, solution.values[sites]), solution)
+        sites = stack.columns["site"].index[0]
+        solution = Solution("optimal", answers.values[:, point], answers.duals[:, point])
+        return Clearing.from_solution(self.case, stack.fixing(sites, solution.values[:, sites]), solution)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         verdict = self.reason or ("misaligned" if self.misaligned else "aligned")
@@ -160,13 +158,14 @@ def solve_shift(
     time_limit: float | None = None,
     tolerance: float = MISALIGNMENT_TOLERANCE,
     margin: float | None = None,
-    segments: int = 10,
+    segments: int | None = None,
 ) -> ShiftResult:
     """Each policy's shift in one hour. Check `status` before using the figures.
 
     `sites` is `{bus: MW}` or a `Sites`; each may change by `alpha` times its load, within any limits of its
     own. `method` is "regions", "kkt", "bilinear" or "auto"; the last three run on `solver`, "scip" or
-    "gurobi". `margin`, in MW, adds the policy "margin". Quadratic costs are cut into `segments`.
+    "gurobi". `margin`, in MW, adds the policy "margin". Quadratic costs are exact unless
+    `segments` asks for that many chords.
 
     >>> from clearing import read_case
     >>> solve_shift(read_case("example:three-zone"), {1: 200, 2: 200, 3: 400}, 0.4).misaligned
@@ -214,7 +213,7 @@ def export_model(
     *,
     hour: Hours = None,
     method: str = "kkt",
-    segments: int = 10,
+    segments: int | None = None,
 ) -> None:
     """Write the "kkt" or "bilinear" model of one hour as an .lp or .mps file. Its objective is in $/h."""
     export_hour(path, case, Consumer.of(sites, [alpha]), Method(method, segments=segments), hour)

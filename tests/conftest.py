@@ -21,11 +21,19 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 @pytest.fixture(scope="session")
 def kernel():
-    """Compiles the region method once, however many test processes need it."""
+    """Compiles once, however many test processes need it."""
+    from strategic.methods.quadratic import engine as quadratic
     from strategic.methods.regions.engine import warm_up
 
     with FileLock(Path(tempfile.gettempdir(), "gridshift-tests-kernel.lock")):
-        warm_up()
+        warm_up(True)
+        quadratic.warm_up()
+
+
+@pytest.fixture
+def compiled(kernel, monkeypatch):
+    """Small cases too run as compiled code."""
+    monkeypatch.setattr("clearing.solving.compiled.shift_factor_market.SMALL_JOB", 0)
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""Quadratic costs as steps, for the methods that need linear offers."""
+"""Quadratic costs as steps, for the index and for those who ask for chords."""
 
 import numpy as np
 import pandas as pd
@@ -6,6 +6,10 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.cases.validation import refuse_rows
 from clearing.conventions.errors import InputError
+
+
+def is_curved(case: Case) -> bool:
+    return bool(case.generators["quadratic_cost"].any())
 
 
 def with_segments(case: Case, segments: int = 10) -> Case:

@@ -23,18 +23,28 @@ def scale_capacity(case: Case, scale: float) -> Case:
     """Multiply every generator's greatest output, series included. Demand bids stay as they are."""
     if not (scale > 0 and isfinite(scale)):
         raise InputError(f"capacity scale: {scale} is not usable. Give a number above 0.")
+    return _scaled_outputs(case, "p_max", scale)
+
+
+@public
+def scale_minimum(case: Case, scale: float) -> Case:
+    """Multiply every positive minimum output, series included. At 0, each unit can go down to nothing."""
+    if not (scale >= 0 and isfinite(scale)):
+        raise InputError(f"minimum scale: {scale} is not usable. Give a number of 0 or more.")
+    return _scaled_outputs(case, "p_min", scale)
+
+
+def _scaled_outputs(case: Case, column: str, scale: float) -> Case:
     if scale == 1:
         return case
 
     def scaled(limit: pd.Series) -> pd.Series:
         return limit.where(limit < 0, limit * scale)
 
-    series = case.series
-    if (limits := series.get("generators.p_max")) is not None:
-        series["generators.p_max"] = pd.DataFrame({name: scaled(limits[name]) for name in limits}, copy=False)
-    return case.replace(
-        generators=case.generators.assign(p_max=scaled(case.generators["p_max"])), series=series
-    )
+    series, units, key = case.series, case.generators, f"generators.{column}"
+    if (limits := series.get(key)) is not None:
+        series[key] = pd.DataFrame({name: scaled(limits[name]) for name in limits}, copy=False)
+    return case.replace(generators=units.assign(**{column: scaled(units[column])}), series=series)
 
 
 @public

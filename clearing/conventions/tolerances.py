@@ -27,6 +27,9 @@ NEGLIGIBLE_FACTOR = 1e-12
 FEASIBILITY_TOLERANCE = 1e-7
 """MW. The violation that the compiled simplex accepts, as HiGHS does."""
 
+ACTIVE_SET_TOLERANCE = 1e-8
+"""MW. The violation that the active-set method accepts."""
+
 PIVOT_TOLERANCE = 1e-9
 """Sensitivities and reduced costs below this are zero to the compiled simplex."""
 

@@ -1,5 +1,6 @@
 """Filling a program, one named block at a time."""
 
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,17 @@ from clearing.model.program import VECTORS, Block, Program
 
 
 class Builder:
-    """Collects blocks and their coefficients. Arguments broadcast against (periods, members)."""
+    """Collects blocks and their coefficients. Arguments broadcast against (periods, members).
 
-    def __init__(self, hours: range, weights: np.ndarray) -> None:
-        self.hours, self.weights = hours, weights
+    For a stack, indices and coefficients are those of the first period alone.
+    """
+
+    def __init__(self, hours: range, weights: np.ndarray, stack: bool = False) -> None:
+        self.hours, self.weights, self._stack = hours, weights, stack
         self.columns: dict[str, Block] = {}
         self.rows: dict[str, Block] = {}
         self._vectors: dict[str, list[np.ndarray]] = {name: [] for name in VECTORS}
-        self._terms: list[list[np.ndarray]] = []
-        self.one_matrix = True
-        """Whether the coefficients of regular blocks are the same in every period."""
+        self._terms = [[np.empty(0, int), np.empty(0, int), np.empty(0)]]
 
     def add_columns(
         self,
@@ -48,20 +50,22 @@ class Builder:
 
     def add_terms(self, rows: np.ndarray, columns: np.ndarray, coefficients: ArrayLike = 1.0) -> None:
         """Add coefficients. A row index of -1 stands for no row."""
-        parts = [part.ravel() for part in np.broadcast_arrays(rows, columns, coefficients)]
+        if not (np.size(rows) and np.size(columns)):
+            return
+        parts = [*np.broadcast_arrays(rows, columns, coefficients)]
+        parts = [(part[:1] if self._stack and part.ndim == 2 else part).ravel() for part in parts]
         kept = (parts[0] >= 0) & (parts[2] != 0)
         self._terms.append([part[kept] for part in parts])
 
     def finish(self, network_rows: np.ndarray, network_columns: np.ndarray) -> Program:
-        vectors = {name: np.concatenate(parts) for name, parts in self._vectors.items()}
+        vectors = {name: np.concatenate(parts, axis=-1) for name, parts in self._vectors.items()}
         rows, columns, values = (np.concatenate(part) for part in zip(*self._terms, strict=True))
-        shape = (len(vectors["row_lower"]), len(vectors["cost"]))
+        shape = (vectors["row_lower"].shape[-1], vectors["cost"].shape[-1])
         matrix = sparse.csc_array(
             (values.astype(float), (rows.astype(np.int32), columns.astype(np.int32))), shape
         )
         matrix.eliminate_zeros()
-        hourly_costs = None if self.weights.all() else (vectors["cost"].copy(), vectors["quadratic"].copy())
-        for block in self.columns.values():
+        for block in () if self._stack else self.columns.values():
             for name in ("cost", "quadratic"):
                 vectors[name][block.index] *= self.weights[block.periods]
         return Program(
@@ -72,8 +76,6 @@ class Builder:
             weights=self.weights,
             network_rows=network_rows,
             network_columns=network_columns,
-            one_matrix=self.one_matrix,
-            hourly_costs=hourly_costs,
             **vectors,
         )
 
@@ -81,18 +83,24 @@ class Builder:
         self, blocks: dict[str, Block], name: str, kind: str, names: Any, details: dict[str, Any]
     ) -> Block:
         start = sum(block.index.size for block in blocks.values())
-        shape = (len(self.hours), len(names)) if details.get("period") is None else (len(names),)
-        require_variables(start + int(np.prod(shape)))
-        index = np.arange(start, start + np.prod(shape)).reshape(shape)
+        periods = 1 if self._stack else len(self.hours)
+        shape = (periods, len(names)) if details.get("period") is None else (len(names),)
+        require_variables((start + prod(shape)) * (len(self.hours) // periods))
+        index = np.arange(start, start + prod(shape)).reshape(shape)
         blocks[name] = Block(kind, pd.Index(names, dtype=TEXT, name="name"), index, **details)
         return blocks[name]
 
     def _extend(self, block: Block, **vectors: ArrayLike) -> None:
         for name, values in vectors.items():
-            self._vectors[name].append(np.broadcast_to(values, block.index.shape).astype(float).ravel())
+            shape = (len(self.hours), block.index.size) if self._stack else block.index.shape
+            part = np.broadcast_to(np.asarray(values, float), shape) if block.index.size else np.empty(shape)
+            self._vectors[name].append(part if self._stack else part.ravel())
 
 
 def require_variables(count: int) -> None:
     require_size(
-        "The number of variables", count, MAX_VARIABLES, "Clear fewer hours at a time (--hours A:B)."
+        "The number of variables",
+        count,
+        MAX_VARIABLES,
+        "Clear fewer hours at a time (--hours A:B). If nothing joins them, --out or `run_market` takes any number.",
     )

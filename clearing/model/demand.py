@@ -93,7 +93,7 @@ def add_links(builder: Builder, case: Case, served_at: np.ndarray, sources: np.n
             ("link", forward),
             ("link_back", forward[forward["both_ways"]].rename(columns=swapped)),
         ):
-            leaves = arrives = np.arange(len(duration))[:, None]
+            leaves = arrives = np.arange(len(balance))[:, None]
             stretch = 1.0
             if dated:
                 leaves, arrives = (

@@ -1,4 +1,4 @@
-"""The market, written down once. Every solver and reformulation starts from `build_program`."""
+"""The market, written down once. Every solver and reformulation starts from `build_program` or `build_stack`."""
 
 from collections.abc import Sequence
 
@@ -19,8 +19,34 @@ def build_program(
     """
     if needs_costs:
         case.require_costs()
-    require_variables(len(case.hours) * sum(map(len, (case.buses, case.lines, case.generators, case.loads))))
-    builder = Builder(case.hours, case.periods["weight"].to_numpy())
+    return _build(case, sites, linked, stack=False)
+
+
+def is_separable(case: Case) -> bool:
+    """Whether all periods share one matrix and nothing joins them."""
+    if len(case.hours) == 1:
+        return True
+    losses = case.values("dc_lines", "loss_rate")
+    return not case.coupling() and case.links["from_hour"].isna().all() and (losses == losses[0]).all()
+
+
+def build_stack(case: Case, sites: Sequence[str] = ()) -> Program:
+    """The same for a separable case, as one period's matrix and blocks, with vectors of (periods, size).
+
+    Costs are per hour, so the duals of balance rows are prices.
+    """
+    case.require_costs()
+    return _build(case, sites, (), stack=True)
+
+
+def period_size(case: Case) -> int:
+    """About how many variables each period has."""
+    return sum(map(len, (case.buses, case.lines, case.generators, case.offers, case.loads)))
+
+
+def _build(case: Case, sites: Sequence[str], linked: Sequence[str], stack: bool) -> Program:
+    require_variables(len(case.hours) * period_size(case))
+    builder = Builder(case.hours, case.periods["weight"].to_numpy(), stack)
     network.add_balance(builder, case)
     determined = network.add_power_flow(builder, case)
     network.add_line_costs(builder, case)

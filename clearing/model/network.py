@@ -108,5 +108,4 @@ def add_dc_lines(builder: Builder, case: Case) -> None:
     builder.add_terms(balance_at(builder, case, lines["from_bus"]), flow, -1)
     delivered = 1 - case.values("dc_lines", "loss_rate")
     builder.add_terms(far_end, flow, delivered)
-    builder.one_matrix &= bool((delivered == delivered[0]).all())
     builder.add_terms(far_end, lost, -1)

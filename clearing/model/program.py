@@ -14,7 +14,7 @@ from scipy import sparse
 class LinearProgram:
     """min cost·x + quadratic·x²  with  row_lower ≤ matrix x ≤ row_upper  and  lower ≤ x ≤ upper.
 
-    The vectors may carry a leading axis of periods that share the matrix (see `Program.stacked`).
+    The vectors may carry a leading axis of periods that share the matrix (see `build_stack`).
     """
 
     matrix: sparse.csc_array
@@ -88,6 +88,12 @@ class Block:
         """The period of each entry, in a shape that broadcasts against `index`."""
         return np.arange(len(self.index))[:, None] if self.period is None else self.period
 
+    def of(self, vector: np.ndarray) -> np.ndarray:
+        """A view of its part of a vector, also of a stack's: (periods, members) if it is regular, and else flat."""
+        start = self.index.flat[0] if self.index.size else 0
+        part = vector[..., start : start + self.index.size]
+        return part if vector.ndim == 2 and self.period is None else part.reshape(self.index.shape)
+
     def locate(self, position: int) -> tuple[str, int]:
         """The member and the period of one of its rows or columns."""
         offset = position - int(self.index.flat[0])
@@ -110,63 +116,14 @@ class Program(LinearProgram):
     network_rows: np.ndarray
     network_columns: np.ndarray
     """Equations, and the flows and angles that they determine: (periods, size) each."""
-    one_matrix: bool = True
-    hourly_costs: tuple[np.ndarray, np.ndarray] | None = None
-    """`cost` and `quadratic` before weighting, if some weight is 0 and so they cannot be worked back."""
 
     def per_hour(self, amounts: Any) -> Any:
         """(periods, size) amounts divided by each period's weight; NaN where that is 0."""
         return amounts / np.where(self.weights > 0, self.weights, np.nan)[:, None]
 
-    @property
-    def separable(self) -> bool:
-        """Whether all periods share one matrix and nothing joins them."""
-        blocks = [*self.columns.values(), *self.rows.values()]
-        regular = all(block.period is None or not block.index.size for block in blocks)
-        return len(self.hours) == 1 or (regular and self.one_matrix)
-
-    def period_layout(self) -> tuple[np.ndarray, np.ndarray]:
-        """The rows and the columns of each period of a separable program: (periods, size) each."""
-        count = len(self.hours)
-        rows, columns = (
-            np.hstack([block.index.reshape(count, block.index.size // count) for block in blocks.values()])
-            for blocks in (self.rows, self.columns)
-        )
-        return rows, columns
-
-    def stacked(self) -> "Program":
-        """A separable program as one period's matrix and blocks, with vectors of (periods, size).
-
-        Costs are per hour, so the duals of balance rows are prices.
-        """
-        rows, columns = self.period_layout()
-        row_at, column_at = np.zeros(self.matrix.shape[0], int), np.zeros(self.matrix.shape[1], int)
-        row_at[rows], column_at[columns] = np.arange(rows.shape[1]), np.arange(columns.shape[1])
-
-        def first_period(blocks: Mapping[str, Block], at: np.ndarray) -> dict[str, Block]:
-            return {
-                name: replace(block, index=at[block.index[:1] if block.period is None else block.index])
-                for name, block in blocks.items()
-            }
-
-        if self.hourly_costs is None:
-            cost, quadratic = self.per_hour(self.cost[columns]), self.per_hour(self.quadratic[columns])
-        else:
-            cost, quadratic = (vector[columns] for vector in self.hourly_costs)
-        return replace(
-            self,
-            matrix=self.matrix[:, columns[0]][rows[0]].tocsc(),
-            cost=cost,
-            quadratic=quadratic,
-            lower=self.lower[columns],
-            upper=self.upper[columns],
-            row_lower=self.row_lower[rows],
-            row_upper=self.row_upper[rows],
-            columns=first_period(self.columns, column_at),
-            rows=first_period(self.rows, row_at),
-            network_rows=row_at[self.network_rows[:1]],
-            network_columns=column_at[self.network_columns[:1]],
-        )
+    def weighted(self, amounts: np.ndarray) -> np.ndarray:
+        """(periods, size) amounts times each period's weight."""
+        return amounts if (self.weights == 1).all() else amounts * self.weights[:, None]
 
     def limit_name(self, is_row: bool, position: int, upper: bool) -> str:
         """One bound in words, such as "line 1-2 forward limit". Empty for a law such as a balance."""

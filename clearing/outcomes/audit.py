@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from clearing.cases.case import Case
 from clearing.conventions.arguments import public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import NoAnswer, listing
@@ -12,7 +13,7 @@ from clearing.conventions.frames import TEXT
 from clearing.conventions.tolerances import AUDIT_TOLERANCE, INTERIOR_POWER_TOLERANCE
 from clearing.outcomes.cleared_market import Clearing
 from clearing.outcomes.settlement import PRICED_ROWS, by_participant, pay_rates, row_prices
-from clearing.solving.solve import solve
+from clearing.solving.solve import solve, solve_stack
 
 _REACH = 1e3
 """MW. How far a best response may stray. By convexity, any gain further out also shows within it."""
@@ -40,25 +41,39 @@ def audit(result: Clearing) -> Audit:
     correctly cleared market. The audit then names who loses.
     """
     accounts = result.settlement
+    return judged(result.case, accounts, audit_amounts(result, accounts))
+
+
+def audit_amounts(result: Clearing, accounts: pd.DataFrame) -> pd.DataFrame:
+    """$ by participant, which add up over chunks of hours."""
+    amounts = {"forgone": _forgone_profit(result), "below_bid": _trades_below_bid(result)}
+    summed = {name: own.groupby(level=[0, 1]).sum() for name, own in amounts.items()}
+    return pd.DataFrame({name: own.reindex(accounts.index, fill_value=0.0) for name, own in summed.items()})
+
+
+def judged(case: Case, accounts: pd.DataFrame, amounts: pd.DataFrame) -> Audit:
     tolerance = AUDIT_TOLERANCE * (1 + accounts[["revenue", "cost"]].abs().to_numpy().sum())
     imbalance = abs(accounts["revenue"].sum())
     # An inflexible load states no value, so it has no cost to recover.
-    inflexible = [("load", name) for name in result._program.columns["demand"].names]
+    inflexible = [
+        ("load", name)
+        for name in case.loads.index[np.isnan(case.select(case.hours[0]).values("loads", "bid")[0])]
+    ]
     bidders = accounts.drop(index=inflexible).drop(index=["shunt", "site"], level="kind", errors="ignore")
     network = _pooled(accounts["revenue"]).filter(like="the AC network")
     breaches = {
-        "competitive_equilibrium": _pooled(_forgone_profit(result)),
+        "competitive_equilibrium": _pooled(amounts["forgone"]),
         "revenue_adequacy": pd.concat([pd.Series({"the operator": imbalance}), -network]),
         "cost_recovery": -_pooled(bidders["profit"]),
-        "price_bounds": _pooled(_trades_below_bid(result)),
+        "price_bounds": _pooled(amounts["below_bid"]),
     }
     checks = {
         name: {
-            "holds": bool((amounts <= tolerance).all()),
-            "worst": float(amounts.to_numpy(float).max(initial=0)),
-            "offenders": listing(amounts[amounts > tolerance].sort_values(ascending=False).index),
+            "holds": bool((own <= tolerance).all()),
+            "worst": float(own.to_numpy(float).max(initial=0)),
+            "offenders": listing(own[own > tolerance].sort_values(ascending=False).index),
         }
-        for name, amounts in breaches.items()
+        for name, own in breaches.items()
     }
     return Audit(pd.DataFrame.from_dict(checks, orient="index").rename_axis("property"))
 
@@ -82,7 +97,7 @@ def _forgone_profit(result: Clearing) -> pd.Series:
     program, values, margins = result._program, result._solution.values, _margins(result)
     row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
     for block in PRICED_ROWS.values():
-        row_lower[program.rows[block].index], row_upper[program.rows[block].index] = -np.inf, np.inf
+        program.rows[block].of(row_lower)[...], program.rows[block].of(row_upper)[...] = -np.inf, np.inf
     reach = np.where(program.quadratic > 0, 1.0, _REACH)
     alone = replace(
         program,
@@ -93,15 +108,18 @@ def _forgone_profit(result: Clearing) -> pd.Series:
         row_lower=row_lower,
         row_upper=row_upper,
     )
-    best = solve(alone)
-    if not best.optimal:
+    best = solve_stack(alone) if values.ndim == 2 else [solve(alone)]
+    if not all(solution.optimal for solution in best):
         raise NoAnswer(
             "failed", "The participants' best responses could not be found. Check the prices given."
         )
-    gains = by_participant(program, gain=margins * (best.values - values))["gain"]
+    chosen = np.reshape([solution.values for solution in best], values.shape)
+    gains = by_participant(program, gain=margins * (chosen - values))["gain"]
     # A link that moves one load acts together with that load.
     owner = {("link", link): ("load", load) for link, load in result.case.links["load"].items() if load}
-    return gains.set_axis(pd.Index([owner.get(key, key) for key in gains.index], tupleize_cols=False))
+    return gains.set_axis(
+        pd.MultiIndex.from_tuples([owner.get(key, key) for key in gains.index], names=gains.index.names)
+    )
 
 
 def _trades_below_bid(result: Clearing) -> pd.Series:
@@ -113,10 +131,10 @@ def _trades_below_bid(result: Clearing) -> pd.Series:
     tied = np.zeros(program.matrix.shape[0])
     for block in ("ramp", "split", "source"):
         tied[program.rows[block].index] = 1
-    covered = np.zeros(len(values), bool)
+    covered = np.zeros(program.matrix.shape[1], bool)
     for name, columns in program.columns.items():
         covered[columns.index] = name in ("dispatch", "served") or columns.kind == "link"
     above = values - program.lower
-    covered &= (abs(program.matrix).T @ tied == 0) & (above > INTERIOR_POWER_TOLERANCE)
+    covered = covered & (abs(program.matrix).T @ tied == 0) & (above > INTERIOR_POWER_TOLERANCE)
     losses = np.where(covered, np.maximum(-_margins(result), 0) * np.minimum(above, _REACH), 0)
     return by_participant(program, loss=losses)["loss"]

@@ -1,6 +1,6 @@
 """The outcome of a market, as tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -18,11 +18,30 @@ from clearing.solving.solution import Solution
 
 def by_name(block: Block, values: np.ndarray, hours: range) -> pd.DataFrame:
     """A block's values with a row per hour and a column per member, summed over a member's entries."""
-    member, names = pd.factorize(block.names)
-    cells = np.bincount(
-        (block.periods * len(names) + member).ravel(), values[block.index].ravel(), len(hours) * len(names)
-    )
-    return pd.DataFrame(cells.reshape(len(hours), len(names)) + 0.0, pd.Index(hours, name="hour"), names)
+    cells, names = block.of(values), block.names
+    if block.period is not None or not names.is_unique:
+        member, names = pd.factorize(names)
+        periods = np.arange(len(hours))[:, None] if block.period is None else block.period
+        cells = np.bincount((periods * len(names) + member).ravel(), cells.ravel(), len(hours) * len(names))
+    cells = cells.reshape(len(hours), len(names)) + 0.0
+    return pd.DataFrame(cells, pd.Index(hours, name="hour"), names.rename(None), copy=False)
+
+
+def result_notices(case: Case, shed: float, simultaneous: pd.DataFrame) -> tuple[str, ...]:
+    """`shed` is in MWh."""
+    notices, weights = case.notices, case.periods["weight"]
+    if shed > INTERIOR_POWER_TOLERANCE:
+        notices += (f"{shed:,.6g} MWh of load is shed.",)
+    if idle := weights.index[weights == 0].tolist():
+        notices += (f"Hour {listing(idle)} has weight 0, so it counts for no money and has no prices.",)
+    if len(simultaneous):
+        first = simultaneous.iloc[0]
+        notices += (
+            f"Storage charges and discharges at once in {len(simultaneous)} unit-hours, first {first['storage']} in hour "
+            f"{first['hour']} at {first['price']:.2f} $/MWh (it can pay at {first['threshold']:.2f} or below). "
+            "The robust form with bids above 0 rules this out.",
+        )
+    return notices
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,21 +67,27 @@ class Clearing(Displayed):
     def from_solution(
         cls, case: Case, program: Program, solution: Solution, ranges: np.ndarray | None = None
     ) -> "Clearing":
+        if program.cost.ndim == 2:  # a stack, whose costs and duals are per hour
+            costs: dict = {name: program.weighted(getattr(program, name)) for name in ("cost", "quadratic")}
+            program, solution = (
+                replace(program, **costs),
+                replace(solution, duals=program.weighted(solution.duals)),
+            )
         prices, computing = (
-            program.per_hour(by_name(program.rows[block], sign * solution.duals, case.hours))
-            for block, sign in (("balance", 1), ("computing", -1))
+            program.per_hour(by_name(program.rows[block], solution.duals, case.hours))
+            for block in ("balance", "computing")
         )
         low = high = None
         if ranges is not None:
             low, high = (pd.DataFrame(end, prices.index, prices.columns) for end in ranges)
         objective = float(program.column_costs(solution.values).sum())
-        return cls(case, objective, prices, computing, low, high, program, solution)
+        return cls(case, objective, prices, 0.0 - computing, low, high, program, solution)
 
     def _values(self, *blocks: str) -> pd.DataFrame:
         tables = [
             by_name(self._program.columns[block], self._solution.values, self.case.hours) for block in blocks
         ]
-        return pd.concat(tables, axis=1)
+        return pd.concat(tables, axis=1) if len(tables) > 1 else tables[0]
 
     @property
     def surplus(self) -> float:
@@ -96,7 +121,8 @@ class Clearing(Displayed):
     def served(self) -> pd.DataFrame:
         """Each load as cleared, before links move it."""
         asked = self._values("demand", "served")[self.case.loads.index]
-        return asked - self.shed.reindex(columns=asked.columns, fill_value=0.0)
+        shed = self.shed
+        return asked - shed.reindex(columns=asked.columns, fill_value=0.0) if shed.size else asked
 
     @property
     def bus_loads(self) -> pd.DataFrame:
@@ -104,7 +130,7 @@ class Clearing(Displayed):
         program, values = self._program, np.zeros_like(self._solution.values)
         for block in program.columns.values():
             if block.kind in ("load", "site", "link"):
-                values[block.index] = self._solution.values[block.index]
+                block.of(values)[...] = block.of(self._solution.values)
         return by_name(program.rows["balance"], -program.activity(values), self.case.hours)
 
     @property
@@ -139,8 +165,8 @@ class Clearing(Displayed):
     def co2_prices(self) -> pd.DataFrame:
         """For each cap, the tonnes `emitted` and the `price` of CO2 in $/t."""
         rows, solution = self._program.rows["co2"], self._solution
-        emitted = self._program.activity(solution.values)[rows.index]
-        return pd.DataFrame({"emitted": emitted, "price": 0.0 - solution.duals[rows.index]}, rows.names)
+        emitted = rows.of(self._program.activity(solution.values)) if rows.index.size else np.empty(0)
+        return pd.DataFrame({"emitted": emitted, "price": 0.0 - rows.of(solution.duals)}, rows.names)
 
     @property
     def net_charge(self) -> pd.DataFrame:
@@ -160,7 +186,7 @@ class Clearing(Displayed):
     @property
     def storage_transfers(self) -> pd.DataFrame:
         """The storage links in use: unit, hours, MW charged and $ earned."""
-        moved = self._solution.values[self._program.columns["transfer"].index]
+        moved = self._program.columns["transfer"].of(self._solution.values)
         return storage_transfers(self.case, self.prices, moved)
 
     @property
@@ -199,22 +225,10 @@ class Clearing(Displayed):
     @property
     def notices(self) -> tuple[str, ...]:
         """The case's notices, and what a reader of this result must know."""
-        notices = self.case.notices
-        shed = self.shed.mul(self.case.periods["duration"], axis=0).to_numpy().sum()
-        if shed > INTERIOR_POWER_TOLERANCE:
-            notices += (f"{shed:,.6g} MWh of load is shed.",)
-        if idle := self.prices.index[self._program.weights == 0].tolist():
-            notices += (f"Hour {listing(idle)} has weight 0, so it counts for no money and has no prices.",)
-        if len(both := self.simultaneous):
-            first = both.iloc[0]
-            notices += (
-                f"Storage charges and discharges at once in {len(both)} unit-hours, "
-                f"first {first['storage']} in hour "
-                f"{first['hour']} at {first['price']:.2f} $/MWh (it can pay at "
-                f"{first['threshold']:.2f} or below). "
-                "The robust form with bids above 0 rules this out.",
-            )
-        return notices
+        return result_notices(self.case, self._shed_energy(), self.simultaneous)
+
+    def _shed_energy(self) -> float:
+        return float(self.shed.mul(self.case.periods["duration"], axis=0).to_numpy().sum())
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         headline = (

@@ -18,7 +18,7 @@ def row_prices(
     duals, counted = solution.duals.copy(), program.weights > 0
     for block, paid in (("balance", prices), ("computing", -computing_prices)):
         rows = program.rows[block]
-        duals[rows.index[counted]] = (paid[rows.names].to_numpy() * program.weights[:, None])[counted]
+        rows.of(duals)[counted] = (paid[rows.names].to_numpy() * program.weights[:, None])[counted]
     return duals
 
 
@@ -26,9 +26,8 @@ def pay_rates(program: Program, duals: np.ndarray) -> dict[str, np.ndarray]:
     """$ that one unit of each column earns at the `row_prices`, for each of `PRICED_ROWS`."""
     rates = {}
     for name, block in PRICED_ROWS.items():
-        rows, paid = program.rows[block].index, np.zeros(len(duals))
-        paid[rows] = duals[rows]
-        rates[name] = program.matrix.T @ paid
+        rows = program.rows[block].index.ravel()
+        rates[name] = duals[..., rows] @ program.matrix[rows]
     return rates
 
 
@@ -40,7 +39,7 @@ def by_participant(program: Program, **amounts: np.ndarray) -> pd.DataFrame:
         "name": [name for block in blocks for name in block.names.tolist()],
     }
     sums = {
-        key: np.concatenate([np.atleast_2d(values[block.index]).sum(axis=0) for block in blocks])
+        key: np.concatenate([np.atleast_2d(block.of(values)).sum(axis=0) for block in blocks])
         for key, values in amounts.items()
     }
     return pd.DataFrame(columns | sums).groupby(["kind", "name"], sort=False).sum()
@@ -58,6 +57,6 @@ def settle(
     for block, owner in (("computing", "computing"), ("co2", "co2_cap")):
         if (rows := program.rows[block]).index.size:
             owners = pd.MultiIndex.from_product([[owner], rows.names], names=parts[0].index.names)
-            parts.append(pd.DataFrame({block: np.atleast_2d(rents[rows.index]).sum(axis=0)}, owners))
+            parts.append(pd.DataFrame({block: np.atleast_2d(rows.of(rents)).sum(axis=0)}, owners))
     table = pd.concat([part.reindex(columns=parts[0].columns, fill_value=0.0) for part in parts])
     return table.assign(profit=sum(table[name] for name in rates) - table["cost"]) + 0.0

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -39,12 +40,16 @@ _RESERVED = ("report.html", "chunks", "inputs")
 Tables = Mapping[str, pd.DataFrame]
 
 
-def pack(tables: Tables) -> bytes:
-    """A chunk's tables as a zip of Parquet files."""
+def pack(tables: Mapping[str, pd.DataFrame | np.ndarray]) -> bytes:
+    """A chunk's tables as a zip of Parquet files, and its arrays as numpy's."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, table in tables.items():
-            archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), parquet_bytes(table))
+            if isinstance(table, np.ndarray):
+                with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as file:
+                    np.save(file, table)
+            else:
+                archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), parquet_bytes(table))
     return buffer.getvalue()
 
 
@@ -78,6 +83,10 @@ class ResultFolder:
         """One of a chunk's tables, as a Parquet file."""
         with zipfile.ZipFile(self._chunks[key]) as archive:
             return io.BytesIO(archive.read(f"{table}.parquet"))
+
+    def chunk_array(self, key: str, name: str) -> np.ndarray:
+        with zipfile.ZipFile(self._chunks[key]) as archive, archive.open(f"{name}.npy") as file:
+            return np.lib.format.read_array(file)
 
     def joined(self, keys: Iterable[str], table: str) -> pd.DataFrame:
         """One table of several chunks, in their order. Versions of pandas store text in different types."""

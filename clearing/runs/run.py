@@ -8,11 +8,18 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from clearing.conventions.errors import InputError
+from clearing.runs.manifest import folder_kind, read_manifest
 from clearing.runs.result_folder import ResultFolder, result_folder
 from clearing.runs.workers import Workers
 
 Progress = Callable[[int, int], None]
 """Called with the work done and the work in all."""
+
+
+def hour_chunks(hours: range, size: int) -> dict[str, range]:
+    """Runs of `size` hours, or of one, by their keys."""
+    parts = (hours[start : start + max(size, 1)] for start in range(0, len(hours), max(size, 1)))
+    return {f"{part.start:07d}_{part.stop:07d}": part for part in parts}
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,12 @@ class Run:
     def report(self, done: int, total: int) -> None:
         if self.progress is not None:
             self.progress(done, total)
+
+    def earlier_inputs(self, kind: str) -> dict[str, Any]:
+        """Those of the run that this one would go on with; empty if there is none."""
+        if self.out is None or self.overwrite or folder_kind(self.out) != kind:
+            return {}
+        return read_manifest(Path(self.out), kind)["inputs"]
 
     @contextmanager
     def folder(

@@ -26,6 +26,12 @@ class Workers:
     jobs: int | None = None
     scheduler: str | None = None
 
+    @property
+    def local_count(self) -> int:
+        from loky import cpu_count
+
+        return self.jobs or cpu_count()
+
     def check(self) -> None:
         """Fail now if the scheduler cannot be reached."""
         if self.scheduler:
@@ -42,10 +48,8 @@ class Workers:
 
         `warm_up` runs here while local workers start, to fill caches that they share.
         """
-        from loky import cpu_count
-
         waiting = deque(keys)
-        count = min(self.jobs or cpu_count(), len(waiting))
+        count = min(self.local_count, len(waiting))
         if self.scheduler and waiting:
             with dask_executor(self.scheduler) as (executor, threads):
                 yield from _drain(executor, threads, function, waiting, arguments)

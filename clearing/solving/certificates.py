@@ -18,10 +18,12 @@ _REACH = 1e6
 """How large a value without a limit is taken to be, where rounding leaves it a weight in a certificate."""
 
 
-def is_optimal(program: LinearProgram, values: np.ndarray, duals: np.ndarray) -> np.ndarray:
+def is_optimal(
+    program: LinearProgram, values: np.ndarray, duals: np.ndarray, tolerance: float = RESIDUAL_TOLERANCE
+) -> np.ndarray:
     """Whether each solution given has primal and dual residuals within the tolerance, rounding aside."""
-    passed = residuals(program, values, duals) <= RESIDUAL_TOLERANCE
-    return passed if passed.all() else residuals(program, values, duals, ROUNDING) <= RESIDUAL_TOLERANCE
+    passed = residuals(program, values, duals) <= tolerance
+    return passed if passed.all() else residuals(program, values, duals, ROUNDING) <= tolerance
 
 
 def proves_infeasible(program: LinearProgram, weights: np.ndarray) -> bool:

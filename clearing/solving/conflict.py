@@ -37,8 +37,10 @@ def find_conflict(
     return [text for text in dict.fromkeys(names) if text], violation
 
 
-def infeasible_market(program: Program, what: str, deadline: Deadline = NO_DEADLINE) -> NoAnswer:
-    """The error for a market that cannot clear."""
+def infeasible_market(
+    program: Program, what: str, deadline: Deadline = NO_DEADLINE, remedy: str = ""
+) -> NoAnswer:
+    """The error for a market that cannot clear. A `remedy` takes the place of the general one."""
     limits, violation = find_conflict(
         program, program.limit_name, program.rows["balance"].index.ravel(), deadline
     )
@@ -50,14 +52,17 @@ def infeasible_market(program: Program, what: str, deadline: Deadline = NO_DEADL
     return NoAnswer(
         "infeasible",
         f"{what} is infeasible{size}. Limits in conflict: {named}. "
-        "Relax one of them or, if load cannot be served, let it be shed at a price with --voll PRICE.",
+        + (
+            remedy
+            or "Relax one of them or, if load cannot be served, let it be shed at a price with --voll PRICE."
+        ),
         limits,
     )
 
 
-def no_answer(status: str, program: Program, what: str, deadline: Deadline) -> NoAnswer:
+def no_answer(status: str, program: Program, what: str, deadline: Deadline, remedy: str = "") -> NoAnswer:
     if status == "infeasible":
-        return infeasible_market(program, what, deadline)
+        return infeasible_market(program, what, deadline, remedy)
     reasons = {
         "unbounded": "has no least cost: some trade of unlimited size is always profitable. Give it a finite limit.",
         "time_limit": "was not cleared within the time limit. Raise --time-limit or clear fewer hours.",

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from clearing.conventions.tolerances import RESIDUAL_TOLERANCE
 from clearing.model.program import LinearProgram
 from clearing.solving.certificates import is_optimal
 from clearing.solving.deadline import Deadline
@@ -14,7 +15,13 @@ _DAMPING = 1e-8
 """Keeps the equations solvable where the optimum is not unique. Refinement takes its error out again."""
 
 
-def polished(program: LinearProgram, values: np.ndarray, duals: np.ndarray, deadline: Deadline) -> Solution:
+def polished(
+    program: LinearProgram,
+    values: np.ndarray,
+    duals: np.ndarray,
+    deadline: Deadline,
+    tolerance: float = RESIDUAL_TOLERANCE,
+) -> Solution:
     """Newton's method on the conditions of an optimum. It fails unless it ends at one that passes the check."""
     for _ in range(_ROUNDS):
         if not (deadline.remaining and np.isfinite(values).all() and np.isfinite(duals).all()):
@@ -32,7 +39,7 @@ def polished(program: LinearProgram, values: np.ndarray, duals: np.ndarray, dead
             step = factor.solve(np.concatenate(errors))
             values[free] -= step[: free.sum()]
             duals[rows] -= step[free.sum() :]
-        if is_optimal(program, inside := np.clip(values, program.lower, program.upper), duals):
+        if is_optimal(program, inside := np.clip(values, program.lower, program.upper), duals, tolerance):
             return Solution("optimal", inside, duals)
     return Solution("failed")
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from clearing.conventions.tolerances import (
+    FEASIBILITY_TOLERANCE,
     PIVOT_TOLERANCE,
     PRICE_TOLERANCE,
     RESIDUAL_TOLERANCE,
@@ -29,6 +30,15 @@ def solve(program: LinearProgram, deadline: Deadline = NO_DEADLINE) -> Solution:
     if program.quadratic.any():
         return _solve_otherwise(program, deadline)
     return solve_again(Simplex(program), deadline, retry=False)
+
+
+def solve_exactly(program: LinearProgram, deadline: Deadline = NO_DEADLINE) -> Solution:
+    """`solve`, with an interior point moved onto the limits that bind where that passes the check too."""
+    solution = solve(program, deadline)
+    if not (solution.optimal and program.quadratic.any()):
+        return solution
+    exact = polished(program, solution.values, solution.duals, deadline, FEASIBILITY_TOLERANCE / 10)
+    return exact if exact.optimal else solution
 
 
 def solve_again(simplex: Simplex, deadline: Deadline = NO_DEADLINE, retry: bool = True) -> Solution:

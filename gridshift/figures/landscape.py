@@ -43,13 +43,14 @@ def plot_landscape(
     places = view.policies.to_numpy()
     handles: list[Artist] = []
     if len(view.labels) == 1:
-        for outline, levels in zip(view.outlines, values, strict=True):
-            ax.plot(outline[:, 0], levels, color=GREY)
+        for points, levels in zip(view.samples, values, strict=True):
+            order = np.argsort(points[:, 0])
+            ax.plot(points[order, 0], levels[order], color=GREY)
         sums = explanation.result.policies[quantity]
         places = np.column_stack([places, (sums - sums["baseline"])[view.policies.index]])
         handles.append(Line2D([], [], color=GREY, label="one region"))
     else:
-        _shade(ax, view.outlines, values, change)
+        _shade(ax, view.outlines, view.samples, values, change)
         handles += [
             Line2D([], [], color="black", linewidth=0.7, label="region boundary"),
             Patch(color=LIGHT, label="not allowed or served"),
@@ -76,19 +77,25 @@ def plot_landscape(
     return ax
 
 
-def _shade(ax: Axes, outlines: list[np.ndarray], values: list[np.ndarray], label: str) -> None:
-    """Each region as a fan of triangles of its own, so that values can jump between regions."""
-    starts = np.cumsum([0, *map(len, outlines)])
-    triangles = [
-        (a, corner, corner + 1)
-        for a, b in zip(starts, starts[1:], strict=False)
-        for corner in range(a + 1, b - 1)
-    ]
+def _triangles(outline: np.ndarray, points: np.ndarray) -> np.ndarray:
+    if len(points) > len(outline) > 2:
+        return Triangulation(*points.T).triangles
+    return np.array([(0, corner, corner + 1) for corner in range(1, len(outline) - 1)], int).reshape(-1, 3)
+
+
+def _shade(
+    ax: Axes, outlines: list[np.ndarray], samples: list[np.ndarray], values: list[np.ndarray], label: str
+) -> None:
+    """Each region has triangles of its own, so that values can jump between regions."""
+    starts = np.cumsum([0, *map(len, samples)])
+    triangles = np.vstack(
+        [start + _triangles(*own) for start, *own in zip(starts, outlines, samples, strict=False)]
+    )
     ax.set_facecolor(LIGHT)
     levels = np.concatenate(values)
     reach = max(np.abs(levels).max(), 0.01)
-    if triangles:
-        x, y = np.vstack(outlines).T
+    if len(triangles):
+        x, y = np.vstack(samples).T
         mesh = Triangulation(x, y, triangles)
         steps = np.linspace(-reach, reach, 42) * 1.001
         bar = colour_bar(

@@ -4,20 +4,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from clearing.conventions.display import rounded
-from clearing.runs.manifest import open_manifest
+from clearing.outcomes.market_tables import OVER_TIME
+from clearing.stored_market import open_market
 from gridshift import figures
 from gridshift.figures.style import panels
 from gridshift.reports.section import MOST_ROWS, Section
 
 
 def market_page(path: Path) -> dict[str, Any]:
-    manifest = open_manifest(path, "market")
+    market = open_market(path)
+    drawn = market._drawn_hours()
 
     def table(name: str) -> Any:
-        return pd.read_parquet(path / f"{name}.parquet") if f"{name}.parquet" in manifest["files"] else None
+        return market.table(name, drawn if name in OVER_TIME else None) if name in market.tables else None
 
     prices, settlement, spread, checks = (
         table("prices"),
@@ -26,12 +26,14 @@ def market_page(path: Path) -> dict[str, Any]:
         table("audit"),
     )
     text = (
-        f"The market clears {len(prices):,} period(s) at an objective of ${manifest['objective']:,.2f}: "
+        f"The market clears {len(market.hours):,} period(s) at an objective of ${market.objective:,.2f}: "
         "all costs, less "
         "the value of served bids. "
         f"Prices run from {rounded(spread['min'])} to {rounded(spread['max'])} $/MWh, with a "
         f"mean of {rounded(spread['mean'])} and a standard deviation of {rounded(spread['std'])}."
     )
+    if drawn.step > 1:
+        text += f" The charts show one period in {drawn.step:,}."
     times = table("times")
     draws = [
         partial(figures.plot_prices, prices, low=table("price_low"), high=table("price_high"), times=times)
@@ -56,7 +58,7 @@ def market_page(path: Path) -> dict[str, Any]:
             Section("Audit", tables=[("Economic properties, with the worst breach in $", checks)])
         )
     return {
-        "title": f"The market in {manifest['inputs']['case']}",
+        "title": f"The market in {market.name}",
         "sections": sections,
-        "notices": manifest["notices"],
+        "notices": market.notices,
     }

@@ -75,7 +75,7 @@ class Outcomes:
         )
         earned, costs = (
             self._times(owners, self._rates * values),
-            self._times(owners, stack.cost[:, None] * values),
+            self._times(owners, (stack.cost[:, None] + stack.quadratic[:, None] * values) * values),
         )
         amounts = {
             "system_cost": costs.sum(axis=2),
@@ -118,12 +118,13 @@ class Outcomes:
         """Columns with room between their bounds whose reduced cost is 0, or is not."""
         stack = self.problem.stack
         reduced = stack.cost[:, None, columns] - self._times(stack.matrix[:, columns].T, self.answers.duals)
+        reduced += 2 * stack.quadratic[:, None, columns] * self.answers.values[..., columns]
         has_room = (stack.lower < stack.upper)[:, None, columns]
         return ((np.abs(reduced) <= PRICE_TOLERANCE) == at_par) & has_room
 
     @cached_property
     def marginal(self) -> np.ndarray:
-        """By unit: it is available, and a step of its offer equals its price."""
+        """By unit: it is available, and a step of its offer, or its marginal cost, equals its price."""
         return self._by_unit(self._priced(self.problem.stack.columns["dispatch"].index[0], True))
 
     @cached_property

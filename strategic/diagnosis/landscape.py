@@ -18,11 +18,13 @@ class Landscape:
     outlines: list[np.ndarray]
     """Each region's corners, in order around it."""
     system_costs: list[np.ndarray]
-    """$ above the baseline's at each corner."""
+    """$ above the baseline's at each of the `samples`."""
     payments: list[np.ndarray]
-    """$ above the baseline's at each corner, at that region's prices."""
+    """$ above the baseline's at each of them, at that region's prices."""
     policies: pd.DataFrame
     """The coordinates of those policies whose shifts lie in the plane."""
+    samples: list[np.ndarray]
+    """Each region's corners and, after them under quadratic costs, points along its sides and inside it."""
 
 
 def _plane(buses: list[str], shifts: pd.DataFrame) -> tuple[np.ndarray, tuple[str, ...]]:
@@ -42,6 +44,17 @@ def _plane(buses: list[str], shifts: pd.DataFrame) -> tuple[np.ndarray, tuple[st
     return axes, tuple(labels)
 
 
+def _filled(corners: np.ndarray) -> np.ndarray:
+    """The corners, and then points enough to draw a parabola over the segment or polygon that they span."""
+    if len(corners) <= 2:
+        return np.vstack([corners, np.linspace(corners[0], corners[-1], 17)[1:-1]])
+    rim, centre = (
+        np.vstack([*np.linspace(corners, np.roll(corners, -1, axis=0), 4, endpoint=False)]),
+        corners.mean(axis=0),
+    )
+    return np.vstack([*(centre + share * (rim - centre) for share in (1, 0.75, 0.5, 0.25)), centre])
+
+
 def landscape(solver: HourlySolver, alpha: float, shifts: pd.DataFrame, baseline_payment: float) -> Landscape:
     """All shifts for up to three sites; for more, the plane through the baseline, the optimum and the planner."""
     problem, weight = solver.problem, solver.problem.stack.weights[0]
@@ -50,15 +63,18 @@ def landscape(solver: HourlySolver, alpha: float, shifts: pd.DataFrame, baseline
         find_regions(solver, problem.limits.within(alpha).sliced(0, axes)),
         np.linalg.pinv(axes),
     )
-    outlines, costs, payments = [], [], []
+    outlines, samples, costs, payments = [], [], [], []
     for region, prices in zip(
         regions, describe_regions(solver, regions).iloc[:, : len(problem.buses)].to_numpy(), strict=True
     ):
         around = (region.vertices - region.vertices.mean(axis=0)) @ project
         corners = region.vertices[np.argsort(np.arctan2(around[:, -1], around[:, 0]))]
         outlines.append(corners @ project)
-        costs.append(weight * (region.constant + corners @ region.slope))
-        payments.append(weight * (problem.limits.loads[0] + corners) @ prices - baseline_payment)
+        points = corners if region.hessian is None else _filled(corners)
+        samples.append(points @ project)
+        costs.append(weight * region.costs(points))
+        bills = (problem.limits.loads[0] + points) * (prices + region.price_changes(points))
+        payments.append(weight * bills.sum(axis=1) - baseline_payment)
     placed = shifts @ project
     inside = ((placed.to_numpy() @ axes - shifts).abs() < 1e-4).all(axis=1)
-    return Landscape(axes, labels, outlines, costs, payments, placed[inside])
+    return Landscape(axes, labels, outlines, costs, payments, placed[inside], samples)

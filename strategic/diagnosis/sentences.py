@@ -54,6 +54,31 @@ def _mechanism(row: pd.Series, buses: Sequence[str]) -> str:
     return f"It stops on a price step, where it {cause}. There the price in $/MWh {prices}."
 
 
+def _slide(rows: pd.DataFrame, buses: Sequence[str]) -> str:
+    """For an optimum on no price step, at other prices than the baseline's."""
+    before, after = (
+        rows.loc[policy, [f"price_{bus}" for bus in buses]].astype(float)
+        for policy in ("baseline", "strategic")
+    )
+    moves = sorted(zip(after - before, buses, before, after, strict=True), key=lambda move: -abs(move[0]))
+    prices = listing(
+        (
+            f"at bus {bus} {'falls' if change < 0 else 'rises'} from "
+            f"{round(old, 3) + 0:,.3f} to {round(new, 3) + 0:,.3f}"
+            for change, bus, old, new in moves
+            if abs(change) >= 0.0005
+        ),
+        4,
+    )
+    text = f"It stops on no price step, but on the way the price in $/MWh {prices}." if prices else ""
+    if rows.loc["strategic", "misaligned"]:
+        text += (
+            " Prices slide with the load. The consumer gains from a lower price on all its load at a site, while the "
+            "system gains or loses only on the load that moves."
+        )
+    return text.strip()
+
+
 def _threshold(value: Any, event: str) -> str:
     if pd.isna(value):
         return f"it is not known where {event}"
@@ -76,6 +101,8 @@ def tell(rows: pd.DataFrame, buses: Sequence[str]) -> list[str]:
     ]
     if row.get("on_boundary"):
         sentences.append(_mechanism(row, buses))
+    elif row.get("leaves_regime") and (slide := _slide(rows, buses)):
+        sentences.append(slide)
     if change.loc["strategic"].abs().max() >= 0.005:
         redispatch = (
             f"{row['redispatch']:,.1f} MWh of generation is redispatched. " if "redispatch" in row else ""

@@ -1,20 +1,36 @@
 """Solving each hour by the chosen method, with the KKT form behind the regions."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from math import inf
+from typing import Any
 
 import numpy as np
 
 from clearing.solving.compiled.plain_twin import HighsMarket
-from clearing.solving.deadline import Allowances
+from clearing.solving.compiled.shift_factor_market import can_pool
+from clearing.solving.deadline import Allowances, Deadline
 from clearing.solving.solution import FAILED, OPTIMAL, TIME_LIMIT
 from strategic.consumer.shift_set import ShiftSet
+from strategic.methods.quadratic import engine as quadratic
+from strategic.methods.quadratic.engine import QuadraticEngine
+from strategic.methods.quadratic.margin import safe_shift as curved_safe_shift
+from strategic.methods.quadratic.thresholds import thresholds_up_to as curved_thresholds_up_to
 from strategic.methods.regions.engine import RegionEngine, warm_up
 from strategic.methods.regions.margin import safe_shift
-from strategic.methods.regions.thresholds import alpha_thresholds
+from strategic.methods.regions.thresholds import thresholds_up_to
 from strategic.problem.method import DEFAULT_TIME_LIMIT, Method
 from strategic.problem.policy_answers import MARGIN, Answers, blank_answers
 from strategic.problem.posing import Problem
+
+_TOPS = (1.0, 0.25, 0.0625)
+
+
+def preparation(problem: Problem) -> Callable[[], None]:
+    """What compiles all the code that a problem needs, and no other."""
+    if not problem.compiled or problem.method.name != "regions":
+        return lambda: None
+    return quadratic.warm_up if problem.curved else partial(warm_up, problem.method.thresholds)
 
 
 class HourlySolver:
@@ -28,9 +44,12 @@ class HourlySolver:
         """The periods that the KKT form answered at the last α, because regions could not."""
 
     @cached_property
-    def engine(self) -> RegionEngine:
-        warm_up(self.method.thresholds)
-        return RegionEngine(self.problem.stack, "generators.cost" not in self.problem.case.series)
+    def engine(self) -> RegionEngine | QuadraticEngine:
+        problem, pool = self.problem, can_pool(self.problem.case)
+        preparation(problem)()
+        if problem.curved:
+            return QuadraticEngine(problem.stack, problem.limits.loads, pool, problem.compiled)
+        return RegionEngine(problem.stack, pool, problem.compiled)
 
     def solve(self, alpha: float) -> Answers:
         shifts, method = self.problem.limits.within(alpha), self.method
@@ -63,14 +82,13 @@ class HourlySolver:
 
     def _with_margin(self, found: Answers, shifts: ShiftSet, margin: float) -> Answers:
         stack, engine = self.problem.stack, self.engine
+        find: Any = curved_safe_shift if self.problem.curved else safe_shift
         answers = blank_answers(len(shifts.loads), shifts.loads.shape[1], stack.matrix.shape, MARGIN + 1)
         answers.put(slice(None), found)
         for period, loads in enumerate(shifts.loads):
             hour = answers.at(period)
             with self.time.spending(period) as deadline:
-                hour.status[MARGIN], hour.shifts[MARGIN] = safe_shift(
-                    engine, shifts, period, margin, deadline
-                )
+                hour.status[MARGIN], hour.shifts[MARGIN] = find(engine, shifts, period, margin, deadline)
             if hour.status[MARGIN] == OPTIMAL:
                 market = HighsMarket(stack.at(period))
                 hour.status[MARGIN] = market.settle(loads + hour.shifts[MARGIN])[0]
@@ -81,9 +99,20 @@ class HourlySolver:
     @cached_property
     def thresholds(self) -> np.ndarray:
         """The α at which the regime is left, and at which misalignment begins: (periods, 2)."""
-        problem, engine, found = self.problem, self.engine, []
-        for period, weight in enumerate(problem.stack.weights):
+        found = []
+        for period, weight in enumerate(self.problem.stack.weights):
             with self.time.spending(period) as deadline:
-                hourly = self.method.tolerance / weight if weight else inf
-                found.append(alpha_thresholds(engine, problem.limits, period, hourly, deadline))
+                found.append(
+                    self._thresholds(period, self.method.tolerance / weight if weight else inf, deadline)
+                )
         return np.array(found)
+
+    def _thresholds(self, period: int, tolerance: float, deadline: Deadline) -> np.ndarray:
+        """Infinite if no α up to 1 has that effect. Where those regions are too many, fewer may still hold both."""
+        up_to: Any = curved_thresholds_up_to if self.problem.curved else thresholds_up_to
+        for top in _TOPS:
+            time = deadline if top == _TOPS[-1] else deadline.part(0.5)
+            status, *alphas = up_to(self.engine, self.problem.limits, period, tolerance, top, time)
+            if status not in (FAILED, TIME_LIMIT):
+                break
+        return np.where(np.isinf(alphas) & (top < 1), np.nan, alphas)

@@ -24,8 +24,8 @@ class Method:
     solver: str | None = None
     time_limit: float | None = None
     """Seconds for one hour at one α."""
-    segments: int = 10
-    """The chords into which a quadratic cost is cut."""
+    segments: int | None = None
+    """The chords into which a quadratic cost is cut; None to take it exactly."""
     tolerance: float = MISALIGNMENT_TOLERANCE
     diagnose: bool = True
     thresholds: bool = False
@@ -59,6 +59,6 @@ class Method:
         return self.solver or "scip"
 
     def inputs(self) -> dict[str, Any]:
-        """As a study's manifest records it. The chords are part of the case's hash."""
+        """As a study's manifest records it. Chords are recorded only for a case with quadratic costs."""
         always = ("solver", "time_limit", "tolerance", "diagnose", "thresholds")
         return {"method": self.name} | recorded_options(self, always, never=("name", "segments"))

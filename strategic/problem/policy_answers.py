@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from clearing.model.program import Program
-from clearing.solving.certificates import is_optimal
+from clearing.solving.compiled.network import are_optimal
+from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.solution import FAILED, OPTIMAL
 
 POLICIES = ("baseline", "strategic", "planner", "price_taker")
@@ -35,15 +36,25 @@ class Answers(NamedTuple):
             whole[period, : part.shape[1]] = part
         self.facts[period] = answers.facts
 
-    def fail_unproven(self, stack: Program, loads: np.ndarray) -> None:
+    def expanded(
+        self, market: ShiftFactorMarket, duals: dict[int, tuple[np.ndarray, np.ndarray]]
+    ) -> "Answers":
+        """Answers on the shift-factor form as those of the whole program. Periods have `duals` of their own limits."""
+        limits = np.unique(np.concatenate([market.limits[:0], *(own for own, _ in duals.values())]))
+        joined = np.zeros((*self.status.shape, len(limits)))
+        for period, (own, found) in duals.items():
+            joined[period][:, np.searchsorted(limits, own)] = found
+        values, joined = market.expanded(self.values, joined, limits, slice(None))
+        return self._replace(values=values, duals=joined)
+
+    def fail_unproven(self, stack: Program, loads: np.ndarray, compiled: bool = False) -> None:
         """Fail each answer that is no optimum of the whole program at its shift."""
         sites = stack.columns["site"].index[0]
         program = stack.fixing(sites, loads)
         for point, status in enumerate(self.status.T):
             program.lower[:, sites] = program.upper[:, sites] = loads + self.shifts[:, point]
-            status[
-                (status == OPTIMAL) & ~is_optimal(program, self.values[:, point], self.duals[:, point])
-            ] = FAILED
+            passed = are_optimal(program, self.values[:, point], self.duals[:, point], compiled)
+            status[(status == OPTIMAL) & ~passed] = FAILED
 
 
 def blank_answers(periods: int, sites: int, shape: tuple[int, int], points: int = MARGIN) -> Answers:

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from clearing.cases.case import Case
-from clearing.cases.chords import with_segments
+from clearing.cases.chords import is_curved, with_segments
 from clearing.cases.hour_choice import Hours
+from clearing.cases.minimum_output import hours_below_minimum, minimum_remedy
 from clearing.conventions.errors import InputError
-from clearing.model.market import build_program
+from clearing.model.market import build_stack
 from clearing.model.program import Program
+from clearing.solving.compiled.shift_factor_market import repays_compiling
 from strategic.consumer.options import Consumer
 from strategic.consumer.shift_set import ShiftSet
 from strategic.consumer.site_limits import shift_set_of
@@ -22,23 +24,33 @@ class Problem:
     method: Method
     limits: ShiftSet
     """Before α is applied."""
+    compiled: bool
+    """Whether the whole job, of which this may be a chunk, repays compiling."""
+
+    @cached_property
+    def curved(self) -> bool:
+        return is_curved(self.case)
 
     @cached_property
     def buses(self) -> list[str]:
         return self.consumer.sites.buses
 
     @cached_property
-    def program(self) -> Program:
-        return build_program(self.case, self.buses)
-
-    @cached_property
     def stack(self) -> Program:
-        return self.program.stacked()
+        return build_stack(self.case, self.buses)
+
+    @property
+    def minimum_remedy(self) -> str:
+        """Empty unless the load of some hour, with the sites', is below the units' minimum output."""
+        hours = hours_below_minimum(self.case, self.limits.loads.sum(axis=1))
+        return minimum_remedy(hours) if hours.size and not len(self.case.storage) else ""
 
     def select(self, hours: range) -> "Problem":
         first = hours.start - self.case.hours.start
         limits = self.limits.at(slice(first, first + len(hours)))
-        return Problem(self.case.select(hours), self.consumer.over(self.case, hours), self.method, limits)
+        return Problem(
+            self.case.select(hours), self.consumer.over(self.case, hours), self.method, limits, self.compiled
+        )
 
 
 def pose(case: Case, consumer: Consumer, method: Method, hours: Hours = None) -> Problem:
@@ -52,7 +64,7 @@ def pose(case: Case, consumer: Consumer, method: Method, hours: Hours = None) ->
             f"{' and '.join(coupling)} tie its hours together, but the strategic problem takes each "
             "hour alone. Remove them from the case (`gridshift export` writes its tables)."
         )
-    market = with_segments(case, method.segments).select(window)
+    market = (case if method.segments is None else with_segments(case, method.segments)).select(window)
     market.require_weight()
     notices = sites.notices
     if idle := (market.periods["weight"] == 0).sum():
@@ -61,4 +73,5 @@ def pose(case: Case, consumer: Consumer, method: Method, hours: Hours = None) ->
         )
     if notices:
         market = market.replace(notices=market.notices + notices)
-    return Problem(market, consumer.over(case, window), method.checked(len(sites.buses)), limits)
+    compiled = repays_compiling(market, len(consumer.alphas) * 4 ** len(sites.buses))
+    return Problem(market, consumer.over(case, window), method.checked(len(sites.buses)), limits, compiled)

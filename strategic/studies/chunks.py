@@ -1,19 +1,17 @@
 """A study as chunks of hours, and its folder's tables from them."""
 
-from functools import partial
-
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from clearing.formats.atomic_files import atomic_file
+from clearing.model.market import is_separable, period_size
 from clearing.runs.result_folder import ResultFolder, pack
-from clearing.runs.run import Run
+from clearing.runs.run import Run, hour_chunks
 from strategic.diagnosis.accounts import Outcomes
 from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.merit_order import merit_order, unit_changes
-from strategic.methods.hourly_solver import HourlySolver
-from strategic.methods.regions.engine import warm_up
+from strategic.methods.hourly_solver import HourlySolver, preparation
 from strategic.problem.posing import Problem
 from strategic.studies.summary import summarise, totals
 
@@ -24,13 +22,13 @@ OUTPUTS = (HOURS, "summary.csv", "summary.parquet", "merit_order.csv", "merit_or
 def solve_study(problem: Problem, run: Run, folder: ResultFolder) -> None:
     """Solve the chunks that the folder lacks, and finish it."""
     case, method = problem.case, problem.method
-    chunks = _chunks(problem)
+    chunks = hour_chunks(case.hours, _chunk_size(problem))
     run.solve_chunks(
         folder,
         solve_chunk,
         {key: len(hours) for key, hours in chunks.items()},
         lambda key: (problem.select(chunks[key]),),
-        partial(warm_up, method.thresholds) if method.name == "regions" else lambda: None,
+        preparation(problem),
     )
     _write_hours(folder, list(chunks), case.periods["time"])
     tables = {"summary": summarise(folder.joined(chunks, "totals"))}
@@ -39,6 +37,8 @@ def solve_study(problem: Problem, run: Run, folder: ResultFolder) -> None:
     folder.write_tables(tables)
     step = next(filter(None, case.periods["duration"]), 1)
     notices = list(case.notices)
+    if tables["summary"]["unanswered"].any() and (remedy := problem.minimum_remedy):
+        notices.append(remedy)
     if method.thresholds:
         rows = pd.read_parquet(
             folder.path / HOURS, columns=["hour", *THRESHOLDS], filters=[("policy", "=", "strategic")]
@@ -48,28 +48,21 @@ def solve_study(problem: Problem, run: Run, folder: ResultFolder) -> None:
     folder.finish(notices=notices, step=float(step))
 
 
-def _chunks(problem: Problem) -> dict[str, range]:
-    """Chunks depend on the inputs alone, so a resumed run adds up exactly as an unbroken one."""
-    hours, size = problem.case.hours, _chunk_size(problem)
-    parts = (hours[start : start + size] for start in range(0, len(hours), size))
-    return {f"{part.start:07d}_{part.stop:07d}": part for part in parts}
-
-
 def _chunk_size(problem: Problem) -> int:
+    """It depends on the inputs alone, so a resumed run adds up exactly as an unbroken one."""
     if problem.method.name != "regions":
         return 1
-    case = problem.case
-    width = len(case.buses) + len(case.lines) + len(case.generators) + len(case.offers) + 100
-    size = min(160_000 // width, 384)
+    width = period_size(problem.case) - len(problem.case.loads) + 100
+    size = min(400_000 // width, 128) if problem.curved else min(160_000 // width, 384)
     if problem.consumer.margin is not None or problem.method.thresholds or len(problem.buses) > 5:
         size //= 16  # such hours are slow
-    return max(size, 1)
+    return size
 
 
 def solve_chunk(problem: Problem) -> bytes:
     """The packed tables of some hours. It needs no file, so it can run on any worker."""
     alphas, parts = problem.consumer.alphas, [problem]
-    if not problem.program.separable:
+    if not is_separable(problem.case):
         parts = [problem.select(range(hour, hour + 1)) for hour in problem.case.hours]
     rows, units = [], []
     for part in parts:

@@ -2,18 +2,22 @@
 
 import pytest
 
-import strategic.methods.regions.engine
 from clearing.solving.solution import FAILED
+from strategic.methods.quadratic.engine import QuadraticEngine
+from strategic.methods.regions.engine import RegionEngine
 
 
 @pytest.fixture
 def regions_stand_alone(monkeypatch):
     """KKT answers the hours that regions fail, so without this a test might compare KKT with itself."""
-    answers = strategic.methods.regions.engine.RegionEngine.answers
 
-    def checked(*arguments):
-        found = answers(*arguments)
-        assert (found.status != FAILED).all()
-        return found
+    def checked(answers):
+        def call(*arguments):
+            found = answers(*arguments)
+            assert (found.status != FAILED).all()
+            return found
 
-    monkeypatch.setattr(strategic.methods.regions.engine.RegionEngine, "answers", checked)
+        return call
+
+    for engine in (RegionEngine, QuadraticEngine):
+        monkeypatch.setattr(engine, "answers", checked(engine.answers))

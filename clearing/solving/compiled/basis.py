@@ -10,6 +10,7 @@ import numpy as np
 
 from clearing.conventions.tolerances import POINT_TOLERANCE
 from clearing.solving.compiled.jit import allocating, hot, inline
+from clearing.solving.compiled.vectors import add_multiple, copy_into, dot, position_of
 
 SIZE, AGE = range(2)
 """Positions in `counts`: the number of active rows, and the wear on the inverse since it was rebuilt."""
@@ -58,26 +59,16 @@ def new_tableau(rows: np.ndarray, columns: np.ndarray) -> Tableau:
     )  # fmt: skip
 
 
-@inline
-def add_multiple(target: np.ndarray, factor: float, source: np.ndarray) -> None:
-    for position in range(len(source)):
-        target[position] += factor * source[position]
+class Tableaus:
+    """One tableau, and its costs and bounds in each of some periods, as `ShiftFactorMarket.posed` gives them."""
 
+    def __init__(self, factors: np.ndarray, vectors: np.ndarray) -> None:
+        self._tableau, self._vectors = new_tableau(factors, factors.T.copy()), vectors
 
-@inline
-def dot(left: np.ndarray, right: np.ndarray) -> float:
-    """Over the length of `left`."""
-    total = 0.0
-    for position in range(len(left)):
-        total += left[position] * right[position]
-    return total
-
-
-@inline
-def copy_into(target: np.ndarray, source: np.ndarray) -> None:
-    """Over the length of `target`."""
-    for position in range(len(target)):
-        target[position] = source[position]
+    def at(self, period: int) -> Tableau:
+        tableau, (cost, _, lower, upper) = self._tableau, self._vectors[:, period]
+        tableau.cost[:], tableau.lower[:], tableau.upper[:] = cost[: len(tableau.cost)], lower, upper
+        return tableau
 
 
 @inline
@@ -100,14 +91,6 @@ def release(tableau: Tableau, variable: int) -> None:
         add_multiple(tableau.rest, -tableau.level[variable], tableau.columns[variable])
     tableau.rise[variable] = tableau.fall[variable] = tableau.reduced[variable] = 0.0
     tableau.is_basic[variable] = 1
-
-
-@inline
-def position_of(variables: np.ndarray, variable: int) -> int:
-    position = 0
-    while variables[position] != variable:
-        position += 1
-    return position
 
 
 @inline

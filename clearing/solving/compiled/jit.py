@@ -1,7 +1,8 @@
-"""Compiling with numba, and caching the result.
+"""Marking functions for numba, which is loaded only when a job is large enough to need it.
 
-Every function marked here also runs as plain Python. An entry then clears the market with HiGHS in place of
-the dense simplex, which makes it its own plain twin.
+Every function marked here also runs as plain Python. A job that is too small to repay compiling runs so, and so does
+an entry whose market is HiGHS in place of the dense simplex, which makes it its own plain twin. The choice rests on
+the job alone, never on what is cached, so a result is the same to the last digit in every run.
 
 numba optimises a function's callees again with it, so each layer above the simplex adds seconds to the
 first run. Let as few functions as possible touch the market.
@@ -11,66 +12,45 @@ import ast
 import hashlib
 import inspect
 import sys
+import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Generic, TypeVar
 
-import numba
-from numba import types
-from numba.core.compiler import Compiler
-from numba.core.typing.templates import infer_global
-
-from clearing.conventions.notices import log
-from clearing.solving.compiled.cache import cached
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
-
-@cache
-def _announce() -> None:
-    log.warning("Compiling the region method. This takes about a minute, once after installing.")
-
-
-class _Announcing(Compiler):
-    """Runs only when the cache cannot serve."""
-
-    def define_pipelines(self) -> Any:
-        _announce()
-        return super().define_pipelines()
-
-
-njit: Any = numba.njit  # its type stubs leave out the options used here
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _Announcing, **_OPTIONS}
+_waiting: list[tuple[Any, Any]] = []
+"""Functions that numba has yet to be told of, each with its options or with the function that stands for it."""
+_lock = threading.Lock()
 
-_COMPILED: dict[Any, Any] = {}
 
-
-def _called_as(plain: Function, compiled: Any) -> Function:
-    """Compiled code that names the plain function calls the compiled one, which is built only once."""
-    infer_global(plain, types.Dispatcher(compiled))
-    _COMPILED[plain] = compiled
-    return plain
+def _marked(function: Function, how: Any) -> Function:
+    _waiting.append((function, how))
+    return function
 
 
 def hot(function: Function) -> Function:
     """Compile without reference counts, which cost more than a pivot. The function may not allocate."""
-    return _called_as(function, njit(_nrt=False, **_INTERNAL)(function))
+    return _marked(function, _OPTIONS | {"_nrt": False})
 
 
 def inline(function: Function) -> Function:
     """`hot`, and always inlined: a call would copy the whole tableau's descriptor."""
-    return _called_as(function, njit(_nrt=False, forceinline=True, **_INTERNAL)(function))
+    return _marked(function, _OPTIONS | {"_nrt": False, "forceinline": True})
 
 
 def allocating(function: Function) -> Function:
-    return _called_as(function, njit(_nrt=True, **_INTERNAL)(function))
+    return _marked(function, _OPTIONS | {"_nrt": True})
 
 
 def twin_of(kernel: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Compiled code calls a `hot` function in place of this one."""
-    return lambda plain: _called_as(plain, _COMPILED[kernel])
+    """Compiled code calls a marked function in place of this one."""
+    return lambda plain: _marked(plain, kernel)
 
 
 def sources(module: str) -> list[Path]:
@@ -98,14 +78,32 @@ def _imported(path: Path) -> list[str]:
     return names
 
 
-def entry(function: Function) -> Function:
-    """A function that Python calls: compiled if its market is a tableau, and plain otherwise."""
-    # numba notices changes to the entry's own file only, so its cache is named after all that it imports.
-    code = b"".join(path.read_bytes() for path in sources(function.__module__))
-    function.__qualname__ += f"_{hashlib.sha256(code).hexdigest()[:12]}"
-    compiled = cached(njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+class Entry(Generic[Result]):
+    """A function that Python calls, as `function[compiled](...)`."""
 
-    def call(market: Any, *arguments: Any) -> Any:
-        return (compiled if isinstance(market, tuple) else function)(market, *arguments)
+    def __init__(self, function: Callable[..., Result], purpose: str) -> None:
+        self._function, self._purpose = function, purpose
+        self._compiled: Callable[..., Result] | None = None
 
-    return cast(Function, call)
+    def __getitem__(self, compiled: bool) -> Callable[..., Result]:
+        if not compiled:
+            return np.errstate(all="ignore")(self._function)
+        if self._compiled is None:
+            with _lock:
+                self._compiled = self._compiled or self._loaded()
+        return self._compiled
+
+    def _loaded(self) -> Callable[..., Result]:
+        from clearing.solving.compiled.compiler import compiled_entry, declare
+
+        while _waiting:
+            declare(*_waiting.pop(0))
+        # numba notices changes to the entry's own file only, so its cache is named after all that it imports.
+        code = b"".join(path.read_bytes() for path in sources(self._function.__module__))
+        self._function.__qualname__ += f"_{hashlib.sha256(code).hexdigest()[:12]}"
+        return compiled_entry(self._function, self._purpose, _OPTIONS)
+
+
+def entry(purpose: str) -> Callable[[Callable[..., Result]], Entry[Result]]:
+    """`purpose` is what the user is told while it compiles."""
+    return lambda function: Entry(function, purpose)

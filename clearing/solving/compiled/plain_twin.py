@@ -1,4 +1,4 @@
-"""One period of the whole market program in HiGHS, with the sites' loads as parameters."""
+"""One period of the whole market program in HiGHS or Clarabel, with the sites' loads as parameters."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.highs import Simplex
 from clearing.solving.optimality import tangent_program
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES, TIME_LIMIT, UNBOUNDED, Solution
-from clearing.solving.solve import least_violation, solve_again
+from clearing.solving.solve import least_violation, solve_again, solve_exactly
 
 
 class HighsMarket:
@@ -29,10 +29,13 @@ class HighsMarket:
         program = self.program
         program.lower[self.sites] = program.upper[self.sites] = loads
         self._simplex.set_bounds(self.sites, loads, loads)
-        self.solution = solve_again(self._simplex, self.deadline)
+        curved = program.quadratic.any()
+        self.solution = (
+            solve_exactly(program, self.deadline) if curved else solve_again(self._simplex, self.deadline)
+        )
         if self.solution.optimal:
             slope[:] = self._site_prices(self.solution)
-            return OPTIMAL, float(program.cost @ self.solution.values)
+            return OPTIMAL, float(program.column_costs(self.solution.values).sum())
         if self.solution.status != "infeasible":
             return STATUSES.index(self.solution.status), 0.0
         relaxed = least_violation(program, np.arange(program.matrix.shape[0]), self.deadline)

@@ -1,121 +1,164 @@
-"""A stacked program as the compiled simplex takes it: shift factors, with like units pooled."""
+"""A stacked program as the compiled methods take it: shift factors, with like units pooled."""
 
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from clearing.conventions.tolerances import POWER_TOLERANCE
+from clearing.cases.case import Case
+from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, POWER_TOLERANCE
+from clearing.model.market import period_size
 from clearing.model.program import Program
-from clearing.solving.compiled.basis import Tableau, new_tableau
-from clearing.solving.shift_factors import Reduction
+from clearing.solving.compiled.network import reduction_of
+
+DENSE_ENTRIES = 250_000
+"""A market with more shift factors than this watches only the limits that may bind."""
+
+_WORST_SHARE = 0.2
+"""Limits whose violation is below this share of the worst wait for a later round. Most are gone by then."""
 
 _BATCH = 64
+_MOST_KEPT_ENTRIES = 20_000_000
+"""Of the columns' effects on all limits, which are kept from one period to the next."""
+
+SMALL_JOB = 3000
+"""Variables in all periods. Up to here, plain Python is done about as soon as compiled code could be loaded."""
 
 
-class Tableaus:
-    """One tableau, and its costs and bounds in each of some periods."""
+def repays_compiling(case: Case, clearings: int = 1) -> bool:
+    """For a job that clears each period of a case about so many times."""
+    return len(case.hours) * period_size(case) * clearings > SMALL_JOB
 
-    def __init__(
-        self, factors: sparse.csr_array, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray
-    ) -> None:
-        self.tableau = new_tableau(factors.toarray(order="C"), factors.T.toarray(order="C"))
-        self._cost, self._lower, self._upper = cost, lower, upper
 
-    def at(self, period: int) -> Tableau:
-        tableau = self.tableau
-        tableau.cost[:], tableau.lower[:], tableau.upper[:] = (
-            self._cost[period],
-            self._lower[period],
-            self._upper[period],
-        )
-        return tableau
+def is_dense(stack: Program) -> bool:
+    """Whether a market has so few shift factors that it watches all its limits."""
+    (height, width), eliminated = stack.matrix.shape, stack.network_columns[0]
+    bounded = (np.isfinite(stack.lower[0, eliminated]) | np.isfinite(stack.upper[0, eliminated])).sum()
+    return (height - len(eliminated) + bounded) * (width - len(eliminated)) <= DENSE_ENTRIES
+
+
+def can_pool(case: Case) -> bool:
+    """Whether offers that are alike in one period are so in all."""
+    return "generators.cost" not in case.series
 
 
 class ShiftFactorMarket:
     """Its columns are pools of offers with one bus and price, the other decisions, and last the sites' loads.
 
-    A pool's output is shared in proportion to its members' ranges. `pool` must be False if offers vary.
+    A pool's output is shared in proportion to its members' ranges. `pool` is `can_pool`, and `compiled` is
+    `repays_compiling` for the whole job.
     """
 
-    def __init__(self, stack: Program, pool: bool) -> None:
-        self.stack = stack
-        self.reduction = reduction = Reduction(stack, stack.network_rows, stack.network_columns)
+    def __init__(self, stack: Program, pool: bool, compiled: bool = True) -> None:
+        self.stack, self.compiled = stack, compiled
+        self.dense = is_dense(stack)
+        self.reduction = reduction = reduction_of(stack, compiled and not self.dense)
         given = np.concatenate([block.index.ravel() for block in stack.columns.values() if block.given])
         members = np.append(np.setdiff1d(reduction.kept, given), stack.columns["site"].index[0])
         self._members, self._kept = members, np.searchsorted(reduction.kept, members)
-        self._pool, self._leaders = self._pools(members, pool)
-        self._sum = sparse.csr_array((np.ones(len(members)), (self._pool, np.arange(len(members)))))
-        self._constants = stack.lower[:, reduction.kept]
-        self._constants[:, self._kept] = 0
-        self._ranges = [(self._sum @ bounds[:, members].T).T for bounds in (stack.lower, stack.upper)]
+        self._pool, leaders = self._pools(members, pool)
+        self._columns, self.width = self._kept[leaders], len(leaders)
+        self._constants = stack.lower.T[reduction.kept]
+        self._constants[self._kept] = 0
+        summed = sparse.csr_array(
+            (np.ones(len(members)), (self._pool, np.arange(len(members)))), (self.width, len(members))
+        )
+        costs = stack.cost[:, members[leaders]], 2 * stack.quadratic[:, members[leaders]]
+        self._vectors = np.array(
+            [*costs, *((summed @ end.T[members]).T for end in (stack.lower, stack.upper))]
+        )
         self.lower, self.upper = reduction.bounds(stack)
         """Of each limit: (periods, limits)."""
-        self._factors: dict[int, sparse.csr_array] = {}
+        self.limits = np.arange(self.lower.shape[1])
+        self._rows: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._effects: dict[int, np.ndarray] = {}
 
     def _pools(self, members: np.ndarray, pool: bool) -> tuple[np.ndarray, np.ndarray]:
         """Each member's pool, and the first member of each."""
         stack, matrix = self.stack, self.stack.matrix
         offers = np.isin(members, stack.columns["dispatch"].index) & (np.diff(matrix.indptr)[members] == 1)
         offers &= pool & np.isfinite(stack.upper[:, members] - stack.lower[:, members]).all(axis=0)
+        offers &= stack.quadratic[0, members] == 0
         seen: dict[Any, int] = {}
         keys = (
             (matrix.indices[matrix.indptr[column]], stack.cost[0, column]) if offer else column
             for column, offer in zip(members.tolist(), offers, strict=True)
         )
-        pools = np.array([seen.setdefault(key, len(seen)) for key in keys])
+        pools = np.array([seen.setdefault(key, len(seen)) for key in keys], int)
         return pools, np.unique(pools, return_index=True)[1]
 
-    def all_factors(self) -> sparse.csr_array:
-        return self.reduction.factors(np.arange(self.lower.shape[1]))
+    def first_watched(self, periods: Any) -> np.ndarray:
+        """The limits that each period starts with, as flags: all of them on a small grid, and else the equations."""
+        return (self.lower[periods] == self.upper[periods]) | self.dense
 
-    def some_factors(self, limits: np.ndarray) -> sparse.csr_array:
-        """Rows of shift factors, each computed once."""
-        new = np.array([limit for limit in limits if limit not in self._factors], int)
-        factors = self.reduction.factors(new)
-        self._factors.update({limit: factors[row : row + 1] for row, limit in enumerate(new)})
-        return sparse.vstack([factors[:0], *(self._factors[limit] for limit in limits)], format="csr")
-
-    def tableaus(self, factors: sparse.csr_array, limits: np.ndarray, periods: Any) -> Tableaus:
-        given = (factors @ self._constants[periods].T).T
-        lower, upper = (
-            np.hstack([own[periods], of_limits[periods][:, limits] - given])
-            for own, of_limits in zip(self._ranges, (self.lower, self.upper), strict=True)
+    def posed(self, limits: np.ndarray, periods: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Some limits' shift factors, and the cost, curvature and both bounds: (4, periods, columns + limits)."""
+        if new := [limit for limit in limits.tolist() if limit not in self._rows]:
+            factors = self.reduction.factors(np.array(new))
+            rows = zip(factors[:, self._columns].toarray(), factors @ self._constants, strict=True)
+            self._rows.update(zip(new, rows, strict=True))
+        factors, given = (
+            np.array([self._rows[limit][part] for limit in limits.tolist()]).reshape(len(limits), size)
+            for part, size in enumerate((self.width, len(self.lower)))
         )
-        cost = self.stack.cost[periods][:, self._members[self._leaders]]
-        return Tableaus(factors[:, self._kept[self._leaders]], cost, lower, upper)
+        own = self._vectors[:, periods]
+        vectors = np.zeros((*own.shape[:2], self.width + len(limits)))
+        vectors[..., : self.width] = own
+        for vector, bounds in zip(vectors[2:], (self.lower, self.upper), strict=True):
+            vector[:, self.width :] = bounds[np.arange(len(bounds))[periods, None], limits] - given.T[periods]
+        return factors, vectors
 
-    def reachable(self, period: int, tableau: Tableau) -> np.ndarray:
-        """Limits that may bind while each column stays within the range that it has taken."""
-        if not (tableau.least <= tableau.most).all():
+    def levels(self, values: np.ndarray, periods: Any) -> np.ndarray:
+        """Every limit's level at (periods, columns) values: (periods, limits)."""
+        kept = np.empty((len(self._constants), len(values)))
+        kept[:], kept[self._columns] = self._constants[:, periods], values.T
+        return self.reduction.levels(kept).T
+
+    def violated(self, values: np.ndarray, periods: Any, watched: np.ndarray) -> np.ndarray:
+        """The limits that each solution should watch next, as flags like those that it has `watched`."""
+        levels = np.ascontiguousarray(self.levels(values, periods))
+        excess = np.maximum(self.lower[periods] - levels, levels - self.upper[periods], out=levels)
+        np.copyto(excess, 0, where=watched)
+        return (
+            excess > np.maximum(_WORST_SHARE * excess.max(axis=1, initial=0), FEASIBILITY_TOLERANCE)[:, None]
+        )
+
+    def reachable(self, period: int, least: np.ndarray, most: np.ndarray) -> np.ndarray:
+        """Limits that may bind while each column stays within a range."""
+        if not (least <= most).all():
             return np.empty(0, int)
-        columns, radius = self._kept[self._leaders], (tableau.most - tableau.least) / 2
-        centre = self._constants[period].copy()
-        centre[columns] = tableau.least + radius
-        level, moving = self.reduction.levels(centre[:, None])[:, 0], np.flatnonzero(radius > 0)
+        radius = (most - least) / 2
+        level, moving = self.levels((least + radius)[None], [period])[0], np.flatnonzero(radius > 0)
         reach = np.full(len(level), POWER_TOLERANCE)
         for start in range(0, len(moving), _BATCH):
             batch = moving[start : start + _BATCH]
-            steps = sparse.csc_array(
-                (radius[batch], (columns[batch], range(len(batch)))), (len(centre), len(batch))
-            )
-            reach += np.abs(self.reduction.levels(steps)).sum(axis=1)
+            reach += radius[batch] @ np.abs(self._effects_of(batch))
         return np.flatnonzero((level - reach <= self.lower[period]) | (level + reach >= self.upper[period]))
+
+    def _effects_of(self, columns: np.ndarray) -> np.ndarray:
+        """What 1 MW of each adds to every limit's level: (columns, limits)."""
+        if len(self._effects) * len(self.limits) > _MOST_KEPT_ENTRIES:
+            self._effects.clear()
+        if new := [column for column in columns.tolist() if column not in self._effects]:
+            steps = np.zeros((len(self._constants), len(new)))
+            steps[self._columns[new], range(len(new))] = 1
+            self._effects.update(zip(new, self.reduction.levels(steps).T.copy(), strict=True))
+        return np.array([self._effects[column] for column in columns.tolist()])
 
     def expanded(
         self, values: np.ndarray, duals: np.ndarray, limits: np.ndarray, periods: Any
     ) -> tuple[np.ndarray, np.ndarray]:
-        """A tableau's values and duals as those of the whole program: (periods, points, size) each."""
+        """Values of the columns and duals of some limits as those of the whole program: (periods, points, size) each."""
         count, points = values.shape[:2]
         shared = np.flatnonzero(np.bincount(self._pool)[self._pool] > 1)
         lower, upper = (
-            bounds[periods][:, self._members[shared]] for bounds in (self.stack.lower, self.stack.upper)
+            bounds[:, self._members[shared]][periods] for bounds in (self.stack.lower, self.stack.upper)
         )
-        floor, ceiling = (bounds[periods][:, self._pool[shared]] for bounds in self._ranges)
+        floor, ceiling = self._vectors[2:, periods][..., self._pool[shared]]
         share = np.divide(upper - lower, ceiling - floor, out=np.zeros_like(lower), where=ceiling > floor)
         own = values[..., self._pool]
         own[..., shared] = lower[:, None] + share[:, None] * (own[..., shared] - floor[:, None])
-        kept = np.repeat(self._constants[periods], points, axis=0)
-        kept[:, self._kept] = own.reshape(count * points, -1)
-        values, duals = self.reduction.expand(kept, limits, duals.reshape(count * points, -1))
+        kept = np.repeat(self._constants[:, periods], points, axis=1)
+        kept[self._kept] = own.reshape(count * points, len(self._kept)).T
+        values, duals = self.reduction.expand(kept.T, limits, duals.reshape(count * points, len(limits)))
         return values.reshape(count, points, -1), duals.reshape(count, points, -1)

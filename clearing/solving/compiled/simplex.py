@@ -16,9 +16,6 @@ from clearing.solving.compiled.basis import (
     REFRESH_AGE,
     SIZE,
     Tableau,
-    add_multiple,
-    copy_into,
-    dot,
     place,
     refresh,
     release,
@@ -27,6 +24,7 @@ from clearing.solving.compiled.basis import (
     update_sensitivity,
 )
 from clearing.solving.compiled.jit import hot, inline
+from clearing.solving.compiled.vectors import add_multiple, copy_into, dot
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
 
 _POSITION = 2**20 - 1

@@ -136,6 +136,7 @@ def _licence_error(error: Any) -> InputError:
         return InputError(
             "solver: "
             "this model is too large for Gurobi's free licence, which takes 2,000 variables and 2,000 "
-            "constraints, or 200 variables once a term is quadratic. Use --solver scip, or a full licence."
+            "constraints, or 200 variables once a term is quadratic. Use --solver scip or a full licence, "
+            "or cut quadratic costs into chords with --segments N."
         )
     return InputError(f"solver: Gurobi refused to run ({error}). Check its licence, or use --solver scip.")

@@ -1,23 +1,30 @@
 """The command `clear`."""
 
-from contextlib import nullcontext
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated, Any
 
 from gridshift.cli.options.case import CaseName, CaseOptions
 from gridshift.cli.options.common import Figure, Json
 from gridshift.cli.options.group import option
 from gridshift.cli.options.hours import Hours, parse_hours
-from gridshift.cli.options.run import Overwrite
+from gridshift.cli.options.run import RunOptions
 from gridshift.cli.output.exits import without_answer
 from gridshift.cli.output.pictures import check_figure, draw, finish_folder
+from gridshift.cli.output.progress import progress_bar
 from gridshift.cli.output.strict_json import print_json
-from gridshift.cli.output.text import notes, say, show
+from gridshift.cli.output.text import note, notes, say, show
 
 if TYPE_CHECKING:
-    from clearing import Case, Clearing
+    from clearing import Case, StoredMarket
 
 _SCALES = (0, 0.5, 1, 2, 5, 10)
+_PRICES = {
+    "prices": "Prices",
+    "price_low": "Lowest valid prices",
+    "price_high": "Highest valid prices",
+    "computing_prices": "Computing prices ω",
+}
 
 
 def clear(
@@ -33,7 +40,7 @@ def clear(
         list[float] | None, option("A scale of the sweep. Default: 0, 0.5, 1, 2, 5, 10.", "X")
     ] = None,
     out: Annotated[Path | None, option("Folder for the tables and the report.", "DIR")] = None,
-    overwrite: Overwrite = False,
+    run_options: RunOptions,
     figure: Figure = None,
     solver: Annotated[str, option("HiGHS, with Clarabel for quadratic offers.", "highs")] = "highs",
     time_limit: Annotated[float | None, option("Seconds.", "S")] = None,
@@ -48,83 +55,107 @@ def clear(
     """
     import clearing
     from clearing.conventions.errors import require_choice
-    from clearing.outcomes.market_tables import NAMES, market_tables
-    from clearing.runs.run import Run
+    from clearing.market_run import market_chunks, market_job
+    from clearing.outcomes.market_tables import market_tables
 
     require_choice("--solver for clearing", solver, ["highs"])
     check_figure(figure)
-    if (sweep and (out or price_ranges or audit)) or (scale and not sweep):
+    if (sweep and (out or price_ranges or audit or run_options.jobs or run_options.scheduler)) or (
+        scale and not sweep
+    ):
         raise clearing.InputError(
-            "--scale needs --sweep, which takes no --out, --audit or --price-ranges. Run them apart."
+            "--scale needs --sweep, which takes no --out, --audit, --price-ranges, --jobs or --scheduler. "
+            "Run them apart."
         )
     whole = case_options.load(case)
     market = whole.select(parse_hours(hours, whole))
     notes(market.notices)
     if sweep:
         return _sweep(market, sweep, scale or _SCALES, time_limit, figure, as_json)
-    inputs = {
-        "case": market.name,
-        "case_sha256": out and market.fingerprint(),
-        "price_ranges": price_ranges,
-        "audit": audit,
-    }
-    outputs = [f"{name}.{suffix}" for name in NAMES for suffix in ("csv", "parquet")]
-    with Run(out, overwrite).folder("market", inputs, outputs) if out else nullcontext() as folder:
-        result = clearing.clear(market, price_ranges=price_ranges, time_limit=time_limit)
-        tables = market_tables(result, audit)
-        if folder and not folder.complete:
-            folder.write_tables(tables)
-            folder.finish(objective=result.objective, notices=list(result.notices))
-    notes(result.notices[len(market.notices) :])
+    long = len(market_chunks(market, price_ranges or audit)) > 1
+    run = run_options.run(out, None)
+    if not (out or long or run.scheduler):
+        cleared = clearing.clear(market, price_ranges=price_ranges, time_limit=time_limit)
+        tables = market_tables(cleared, audit)
+        _print_market(market, cleared.objective, cleared.notices, tables, as_json)
+        return _draw_prices(figure, tables)
+    with TemporaryDirectory() as scratch:
+        with progress_bar("hours") as progress:
+            run = run_options.run(out or Path(scratch), progress if long else None)
+            stored = market_job(market, run, price_ranges, audit, time_limit)
+        tables = _printed_tables(market, stored, as_json)
+        _print_market(market, stored.objective, stored.notices, tables, as_json)
+        if figure:
+            if (drawn := stored._drawn_hours()).step > 1:
+                note(f"The figure shows one period in {drawn.step:,}.")
+            _draw_prices(
+                figure,
+                {name: stored.table(name, drawn) for name in ("prices", "times") if name in stored.tables},
+            )
+    if out:
+        return finish_folder(out)
+    return note("Without --out DIR, no file is kept.") if stored._parquet_only else None
+
+
+def _draw_prices(figure: Path | None, tables: dict[str, Any]) -> None:
+    prices = tables["prices"]
+    draw(figure, "plot_prices" if len(prices) == 1 else "plot_price_map", prices, times=tables.get("times"))
+
+
+def _printed_tables(case: "Case", stored: "StoredMarket", as_json: bool) -> dict[str, Any]:
+    """For JSON, all that are kept as text too. Otherwise only the first and the last hours of prices are shown."""
+    import pandas as pd
+
+    from clearing.outcomes.market_tables import OVER_TIME
+
     if as_json:
-        _print_fields(result, tables)
-    else:
-        _show_market(result, tables)
-    draw(
-        figure,
-        "plot_prices" if len(market.hours) == 1 else "plot_price_map",
-        result.prices,
-        times=tables.get("times"),
-    )
-    return finish_folder(out) if out else None
+        return {name: stored.table(name) for name in stored.tables if name not in stored._parquet_only}
+    hours = case.hours
+    ends = [hours] if len(hours) <= 14 else [hours[:7], hours[-7:]]
+    return {
+        name: pd.concat([stored.table(name, end) for end in ends])
+        if name in OVER_TIME
+        else stored.table(name)
+        for name in stored.tables
+        if name in (*_PRICES, "times") or name not in OVER_TIME
+    }
 
 
-def _print_fields(result: "Clearing", tables: dict[str, Any]) -> None:
+def _print_market(
+    case: "Case", objective: float, notices: tuple[str, ...], tables: dict[str, Any], as_json: bool
+) -> None:
+    notes(text for text in notices if text not in case.notices)
+    if not as_json:
+        return _show_market(case, objective, tables)
     fields = {
         name: table.to_dict("list")
         if table.index.name == "hour"
         else table.reset_index(drop=not any(table.index.names))
         for name, table in tables.items()
     }
-    head = {
-        "status": "optimal",
-        "objective": result.objective,
-        "surplus": result.surplus,
-        "hours": list(result.case.hours),
-    }
-    print_json(head | fields | {"volatility": tables["volatility"]["value"], "notices": result.notices})
+    head = {"status": "optimal", "objective": objective, "surplus": -objective, "hours": list(case.hours)}
+    return print_json(head | fields | {"volatility": tables["volatility"]["value"], "notices": notices})
 
 
-def _show_market(result: "Clearing", tables: dict[str, Any]) -> None:
+def _show_market(case: "Case", objective: float, tables: dict[str, Any]) -> None:
     from clearing.cases.clock import shown
 
-    times = result.times["time"]
-    start = f" from {shown(times.iloc[0])}" if len(times) else ""
+    times = tables["times"]["time"] if "times" in tables else None
+    start = "" if times is None else f" from {shown(times.iloc[0])}"
     say(
-        f"{result.case.name}, {len(result.case.hours):,} period(s){start}: "
-        f"objective ${result.objective:,.2f}, surplus ${result.surplus + 0:,.2f}"
+        f"{case.name}, {len(case.hours):,} period(s){start}: objective ${objective:,.2f}, surplus ${0 - objective:,.2f}"
     )
     print()
-    for name, title in (
-        ("prices", "Prices"),
-        ("price_low", "Lowest valid prices"),
-        ("price_high", "Highest valid prices"),
-        ("computing_prices", "Computing prices ω"),
-    ):
+    for name, title in _PRICES.items():
         if name in tables:
-            table = tables[name].set_index(times.dt.strftime("%H:%M"), append=True) if start else tables[name]
+            table = (
+                tables[name]
+                if times is None
+                else tables[name].set_index(times.dt.strftime("%H:%M"), append=True)
+            )
             show(f"{title} by bus and period, in $/MWh:", table.T)
-    show("Settlement, in $:", result.settlement.groupby("kind", sort=False).sum())
+    if "settlement" in tables:
+        show("Settlement, in $:", tables["settlement"].groupby("kind", sort=False).sum())
     for name, title in (
         ("storage_pay", "Storage pay, in $"),
         ("co2_prices", "CO2 caps, in t and $/t"),

@@ -23,6 +23,9 @@ OptionalCase = Annotated[str | None, typer.Argument(metavar="[CASE]", help=_CASE
 @dataclass(frozen=True)
 class CaseOptions(OptionGroup):
     capacity_scale: Annotated[float | None, option("Multiply every unit's capacity. Default: 1.", "X")] = None
+    minimum_scale: Annotated[
+        float | None, option("Multiply every positive minimum output. Default: 1.", "X")
+    ] = None
     voll: Annotated[float | None, option("Let inflexible load be shed at this price in $/MWh.", "PRICE")] = (
         None
     )

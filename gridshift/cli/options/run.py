@@ -19,7 +19,7 @@ class RunOptions(OptionGroup):
     jobs: Annotated[int | None, option("Local processes. Default: all cores.", "N")] = None
     scheduler: Annotated[str | None, option("Run on the workers of this Dask scheduler.", "ADDRESS")] = None
 
-    def run(self, out: Path, progress: "Progress") -> "Run":
+    def run(self, out: Path | None, progress: "Progress | None") -> "Run":
         from clearing.runs.run import Run
 
         return Run(out, progress=progress, **self.values())

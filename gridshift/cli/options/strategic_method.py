@@ -20,7 +20,9 @@ class _HourOptions(OptionGroup):
     tolerance: Annotated[
         float | None, option("Rise in system cost, in $, above which an hour is misaligned.", "DOLLARS")
     ] = 0.01
-    segments: Annotated[int, option("Pieces into which a quadratic cost is cut.", "N")] = 10
+    segments: Annotated[
+        int | None, option("Cut quadratic costs into this many chords. Default: exact.", "N")
+    ] = None
 
     def method(self) -> "Method":
         from strategic.problem.method import Method

@@ -13,4 +13,8 @@ def add_strong_duality(form: Reformulation) -> None:
     model.payment_is = pyo.Constraint(
         expr=model.payment == sum(model.price[i] * form.loads[i] for i in sites)
     )
-    model.strong_duality = pyo.Constraint(expr=model.cost == form.dual_rest + model.payment)
+    # Weak duality gives the other side, which for quadratic costs would not be convex.
+    gap = model.cost + form.squares - form.dual_rest - model.payment
+    model.strong_duality = pyo.Constraint(
+        expr=gap <= 0 if pyo.is_potentially_variable(form.squares) else gap == 0
+    )

@@ -32,7 +32,9 @@ class Reformulation:
     loads: list[Any]
     prices: list[Any] = field(default_factory=list)
     dual_rest: Any = 0
-    """The dual objective without the sites' term."""
+    """The dual objective without the sites' term and without −`squares`."""
+    squares: Any = 0
+    """The quadratic part of the cost."""
     inequalities: list[Inequality] = field(default_factory=list)
 
 
@@ -69,12 +71,17 @@ def primal_and_dual(program: Program, shifts: ShiftSet) -> Reformulation:
         earned += _add_bound_duals(
             form, False, int(column), level, program.lower[column], program.upper[column], 0
         )
+        if quadratic := float(program.quadratic[column]):
+            earned -= 2 * quadratic * level
+            form.squares += quadratic * level**2
         if pyo.is_potentially_variable(earned):
             model.stationarity.add(earned == float(program.cost[column]))
 
-    base = float(program.cost @ fixed)
+    base = float(program.column_costs(fixed).sum())
     form.prices, form.dual_rest = row_expressions(-program.matrix[:, sites].T, duals), form.dual_rest + base
-    model.cost = pyo.Expression(expr=row_expressions(program.cost[free][None], columns)[0] + base)
+    model.cost = pyo.Expression(
+        expr=row_expressions(program.cost[free][None], columns)[0] + form.squares + base
+    )
     return form
 
 

@@ -8,7 +8,8 @@ from strategic.methods.bilevel.duality import Reformulation
 def add_complementarity(form: Reformulation) -> None:
     """Each slack and its dual form an SOS1 set, so no big-M is needed.
 
-    Strong duality then makes the payment linear: the cost less the dual objective's other terms.
+    Strong duality then gives the payment as the cost less the dual objective's other terms, which is as convex
+    as the cost.
     """
     model = form.model
     model.slack, model.slack_is = pyo.VarList(domain=pyo.NonNegativeReals), pyo.ConstraintList()
@@ -20,4 +21,4 @@ def add_complementarity(form: Reformulation) -> None:
             model.slack_is.add(slack == inequality.slack)
         pairs.append([slack, inequality.dual])
     model.complementarity = pyo.SOSConstraint(range(len(pairs)), rule=lambda _, pair: pairs[pair], sos=1)
-    model.payment = pyo.Expression(expr=model.cost - form.dual_rest)
+    model.payment = pyo.Expression(expr=model.cost + form.squares - form.dual_rest)

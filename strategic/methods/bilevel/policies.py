@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, RECHECK_TOLERANCE, TIE_TOLERANCE
-from clearing.model.program import Program
+from clearing.conventions.tolerances import LEAST_TURNOVER, RECHECK_TOLERANCE, TIE_TOLERANCE
+from clearing.model.program import LinearProgram, Program
 from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.deadline import Deadline
 from clearing.solving.mixed.minimise import minimise
@@ -18,8 +18,9 @@ from clearing.solving.solution import FAILED, OPTIMAL, TIME_LIMIT, UNBOUNDED
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.bilevel.bilinear import add_strong_duality
 from strategic.methods.bilevel.duality import Reformulation, primal_and_dual
+from strategic.methods.bilevel.faces import face_of, least_payment_on
 from strategic.methods.bilevel.kkt import add_complementarity
-from strategic.problem.least_shift import best_shift, price_takers_shift
+from strategic.problem.least_shift import best_shift, pinned, price_takers_shift
 from strategic.problem.policy_answers import (
     APPROACH,
     BASELINE,
@@ -85,15 +86,22 @@ class Bilevel:
         status, cost, payment = self.market.settle(loads, loads if worst else -loads)
         return Point(status, shift, cost, payment)
 
-    def _polished(self) -> np.ndarray | None:
-        """The solver's active set as an LP, whose answer lies exactly on the price step."""
-        face = self.program.fixing(self.market.sites, 0)
-        face = replace(face, row_lower=face.row_lower.copy(), row_upper=face.row_upper.copy())
-        for limit in self.form.inequalities:
-            if (limit.dual.value or 0) > max(pyo.value(limit.slack, exception=False) or 0, PRICE_TOLERANCE):
-                for bounds in (face.row_lower, face.row_upper) if limit.is_row else (face.lower, face.upper):
-                    bounds[limit.position] = limit.bound
+    def _polished(self, caps: dict[str, float]) -> np.ndarray | None:
+        """The optimum on the solver's active set, which lies exactly on the price step."""
+        face: LinearProgram | None
+        if self._is_planning(caps):
+            face = face_of(self.form, self._planned)
+        else:
+            face = own = face_of(self.form, self.program)
+            if self.program.quadratic.any():
+                # Without a least payment, any point at the edge of service shows that a price has no floor.
+                face = least_payment_on(own, self.program, self.shifts) or own
         return best_shift(face, self.market.sites, self.shifts, [face.cost])
+
+    def _is_planning(self, caps: dict[str, float]) -> bool:
+        """Whether the cost is held at its least, which fixes the quadratic columns."""
+        curved = bool(self.program.quadratic.any())
+        return curved and "cost" in caps and caps["cost"] <= self.efficient.cost + self.tie
 
     def _solve(self, goal: Any, floor: float, caps: dict[str, float]) -> Outcome:
         """Minimise max(goal, floor), with caps on the cost or the payment. The floor cuts nothing off."""
@@ -105,6 +113,9 @@ class Bilevel:
         for name, cap in caps.items():
             if pyo.is_potentially_variable(getattr(model, name) + 0):
                 model.stage.add(getattr(model, name) <= cap + 10 * self.tie)
+        for column in np.flatnonzero(self.program.quadratic).tolist() if self._is_planning(caps) else ():
+            if column in model.x:
+                model.stage.add(model.x[column] == float(self._planned.lower[column]))
         outcome = minimise(model, self.solver, self.deadline, self.tie)
         self.seconds.append(outcome.seconds)
         return outcome
@@ -116,7 +127,7 @@ class Bilevel:
             floor = sign * best.payment - max(abs(best.payment), self.turnover / 10)
             outcome = self._solve(sign * self.form.model.payment, floor, caps)
             if not isnan(outcome.objective):
-                found = self._settled(self._polished(), worst)
+                found = self._settled(self._polished(caps), worst)
                 if (
                     sign * (found.payment - best.payment) < -self.tie
                     and found.cost <= caps.get("cost", inf) + self.tie
@@ -134,10 +145,11 @@ class Bilevel:
         """Minimise another goal while some of the start's values are held."""
         if start.status != OPTIMAL:
             return start
-        outcome = self._solve(goal, floor, {name: getattr(start, name) for name in held})
+        caps = {name: getattr(start, name) for name in held}
+        outcome = self._solve(goal, floor, caps)
         if outcome.status != "optimal":
             return replace(start, status=TIME_LIMIT if outcome.status == "time_limit" else FAILED)
-        found = self._settled(self._polished())
+        found = self._settled(self._polished(caps))
         ties = found.status == OPTIMAL and all(
             getattr(found, name) <= getattr(start, name) + self.tie for name in held
         )
@@ -151,9 +163,15 @@ class Bilevel:
     @cached_property
     def efficient(self) -> Point:
         """A shift of least system cost."""
+        sites, program = self.market.sites, self._planned
+        unknown = program is self.program and program.quadratic.any()
         return self._found(
-            best_shift(self.program, self.market.sites, self.shifts, [self.program.cost], self.deadline)
+            None if unknown else best_shift(program, sites, self.shifts, [program.cost], self.deadline)
         )
+
+    @cached_property
+    def _planned(self) -> Program:
+        return pinned(self.program, self.market.sites, self.shifts, self.deadline) or self.program
 
     def strategic(self, method: str = "kkt") -> Point:
         """The least payment by a reformulation, and among ties the least system cost."""

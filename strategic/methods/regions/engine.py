@@ -8,9 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from clearing.examples.strategic import three_zone
-from clearing.model.market import build_program
+from clearing.model.market import build_stack
 from clearing.model.program import Program
-from clearing.solving.compiled.basis import Tableau
+from clearing.solving.compiled import network
+from clearing.solving.compiled.basis import Tableau, Tableaus
 from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.deadline import NO_DEADLINE, Allowances, Deadline
@@ -30,9 +31,6 @@ from strategic.methods.regions.search import CEILING, begin, new_hour, refine
 from strategic.methods.regions.subdivision import Subdivision, read_subdivision
 from strategic.problem.policy_answers import BASELINE, Answers, blank_answers
 
-DENSE_ENTRIES = 250_000
-"""A market with more shift factors than this watches only the limits that may bind."""
-
 _MOST_BYTES = 400 * 2**20
 _BUDGET = 20_000
 """Vertices that the compiled search checks between two looks at the clock. The plain one checks a hundredth."""
@@ -50,15 +48,13 @@ Ceiling = Callable[[float], float] | None
 class RegionEngine:
     """Solves the periods of a stacked program, each from a cold start."""
 
-    def __init__(self, stack: Program, pool: bool = False) -> None:
+    def __init__(self, stack: Program, pool: bool = False, compiled: bool = True) -> None:
         self.stack, self._deadline = stack, NO_DEADLINE
-        self.reduced = reduced = ShiftFactorMarket(stack, pool)
+        self.reduced = reduced = ShiftFactorMarket(stack, pool, compiled)
         self._hour = new_hour(len(stack.columns["site"].names))
         self._polytopes: dict[tuple[int, ...], Polytope] = {}
-        self._limits = np.arange(reduced.lower.shape[1])
-        self.dense = len(self._limits) * len(reduced.reduction.kept) <= DENSE_ENTRIES
-        if self.dense:
-            self._tableaus = reduced.tableaus(reduced.all_factors(), self._limits, slice(None))
+        if reduced.dense:
+            self._tableaus = Tableaus(*reduced.posed(reduced.limits, slice(None)))
         self.handed_over = 0
         """How many periods went to HiGHS."""
         self._full = False
@@ -68,22 +64,18 @@ class RegionEngine:
         """Every policy in every period, each proven by its residuals in the whole program."""
         count, sites = shift_set.loads.shape
         domains, time = shift_set.domains(), time or Allowances(count, None)
-        shape = self._tableaus.tableau.rows.shape if self.dense else self.stack.matrix.shape
-        answers, (outgrown, capped) = blank_answers(count, sites, shape), np.zeros((2, count), bool)
+        answers, duals = blank_answers(count, sites, (0, self.reduced.width)), {}
+        outgrown, capped = np.zeros((2, count), bool)
         for period, (loads, domain) in enumerate(zip(shift_set.loads, domains, strict=True)):
             with time.spending(period) as self._deadline:
-                ceiling = partial(self._ceiling, shift_set, period)
-                if self.dense:
-                    self._answer(self._tableaus.at(period), loads, domain, answers.at(period), ceiling)
-                else:
-                    answers.put([period], self._watched_answer(period, loads, domain, ceiling))
+                task = partial(self._reduced_answer, shift_set, period, domain, answers.at(period))
+                duals[period] = self._watching(period, loads, task)
             outgrown[period], capped[period] = self._full, self._hour.baseline[CEILING] < inf
-        if self.dense:
-            answers = self._expanded(answers, self._limits, slice(None))
+        answers = answers.expanded(self.reduced, duals)
         for period in np.flatnonzero(capped & (answers.status[:, BASELINE] == OPTIMAL)).tolist():
             with time.spending(period) as deadline:
                 add_price_taker(self.stack.at(period), shift_set.at([period]), answers.at(period), deadline)
-        answers.fail_unproven(self.stack, shift_set.loads)
+        answers.fail_unproven(self.stack, shift_set.loads, self.reduced.compiled)
         doubtful = np.isin(answers.status, (FAILED, INFEASIBLE)).any(axis=1)
         for period in np.flatnonzero(doubtful & ~outgrown).tolist():
             self.handed_over += 1
@@ -114,18 +106,21 @@ class RegionEngine:
             status, polytope = self._search(market, loads, domain, np.empty(width), np.empty(height))
             if status != OPTIMAL:
                 return status, None
-            found = read_subdivision(market, self._hour, polytope, price_edges, deadline)
+            found = read_subdivision(
+                market, self._hour, polytope, price_edges, deadline, self._compiled(market)
+            )
             if np.isnan(found.edge_offsets).any():
                 return FAILED if deadline.remaining else TIME_LIMIT, None
             return status, found
 
         self._deadline = deadline
-        status, found = (
-            task(self._tableaus.at(period)) if self.dense else self._watching(period, loads, task)[0]
-        )
+        status, found = self._watching(period, loads, task)[1]
         if status == FAILED and not self._full:
             return task(HighsMarket(self.stack.at(period), deadline))
         return status, found
+
+    def _compiled(self, market: Any) -> bool:
+        return self.reduced.compiled and isinstance(market, Tableau)
 
     def _search(
         self,
@@ -142,7 +137,7 @@ class RegionEngine:
         if key not in self._polytopes:
             self._polytopes[key] = new_polytope(2048, key[0], key[1], len(loads))
         polytope, begun, self._full = self._polytopes[key], False, False
-        budget = _BUDGET if isinstance(market, Tableau) else _BUDGET // 100
+        budget = _BUDGET if self._compiled(market) else _BUDGET // 100
         limit = inf if isinstance(market, Tableau) else _MOST_PLAIN_VERTICES
         stages = iter(_CEILINGS if ceiling else ())
         most, share = next(stages, (limit, None))
@@ -153,8 +148,10 @@ class RegionEngine:
                         return FAILED, polytope
                     hour.baseline[CEILING] = min(hour.baseline[CEILING], ceiling(share))
                     most, share = next(stages, (limit, None))
-                status = refine(market, hour, polytope, budget, float(most))
-            elif (status := begin(market, hour, polytope, domain, values, duals)) == OPTIMAL:
+                status = refine[self._compiled(market)](market, hour, polytope, budget, float(most))
+            elif (
+                status := begin[self._compiled(market)](market, hour, polytope, domain, values, duals)
+            ) == OPTIMAL:
                 begun, status = True, PAUSED
             if status == FULL and (larger := enlarged(polytope, _MOST_BYTES)):
                 polytope = self._polytopes[key] = larger
@@ -167,7 +164,7 @@ class RegionEngine:
         shifts, rise = shift_set.at([period]), 0.0
         if share:
             corners, rows, bounds = shifts.domains()[0]
-            _, model = RegionEngine(self.stack.at([period])).subdivide(
+            _, model = RegionEngine(self.stack.at([period]), False, self.reduced.compiled).subdivide(
                 0, share * shifts.loads[0], (share * corners, rows, share * bounds), self._deadline
             )
             rise = model.costs.max() if model is not None and model.all_served else inf
@@ -180,50 +177,50 @@ class RegionEngine:
             market, loads, domain, answers.values[BASELINE], answers.duals[BASELINE], ceiling
         )
         if status == OPTIMAL:
-            choose_policies(market, self._hour, polytope, answers)
+            choose_policies[self._compiled(market)](market, self._hour, polytope, answers)
         else:
             answers.status[:] = status
 
-    def _watched_answer(self, period: int, loads: np.ndarray, domain: Domain, ceiling: Ceiling) -> Answers:
-        def task(tableau: Tableau) -> Answers:
-            found = blank_answers(1, len(loads), tableau.rows.shape)
-            self._answer(tableau, loads, domain, found.at(0), ceiling)
-            return found
-
-        found, limits = self._watching(period, loads, task)
-        return self._expanded(found, limits, [period])
-
-    def _expanded(self, found: Answers, limits: np.ndarray, periods: Any) -> Answers:
-        """Answers in a tableau's terms as answers of the whole program."""
-        values, duals = self.reduced.expanded(found.values, found.duals, limits, periods)
-        return found._replace(values=values, duals=duals)
+    def _reduced_answer(
+        self, shift_set: ShiftSet, period: int, domain: Domain, answers: Answers, tableau: Tableau
+    ) -> np.ndarray:
+        """Fill in the answers but for the duals of the tableau's rows, which it returns."""
+        answers = answers._replace(duals=np.zeros((len(answers.status), len(tableau.rest))))
+        answers.shifts[:] = 0
+        self._answer(
+            tableau, shift_set.loads[period], domain, answers, partial(self._ceiling, shift_set, period)
+        )
+        return answers.duals
 
     def _watching(
         self, period: int, loads: np.ndarray, task: Callable[[Tableau], Result]
-    ) -> tuple[Result, np.ndarray]:
+    ) -> tuple[np.ndarray, Result]:
         """Run a task on ever more limits, until no other can be reached at any point that it priced."""
+        reduced = self.reduced
+        if reduced.dense:
+            return reduced.limits, task(self._tableaus.at(period))
         origin = np.zeros((len(loads), len(loads))), np.zeros((0, len(loads))), np.zeros(0)
 
         def baseline(tableau: Tableau) -> Any:
             self._search(tableau, loads, origin, np.empty(len(tableau.cost)), np.empty(len(tableau.rest)))
 
-        reduced = self.reduced
-        limits = np.flatnonzero(reduced.lower[period] == reduced.upper[period])
+        limits = np.flatnonzero(reduced.first_watched(period))
         for step in (baseline, task):
             while True:
-                tableau = reduced.tableaus(reduced.some_factors(limits), limits, [period]).at(0)
+                tableau = Tableaus(*reduced.posed(limits, [period])).at(0)
                 result = step(tableau)
-                reached = np.setdiff1d(reduced.reachable(period, tableau), limits)
+                reached = np.setdiff1d(reduced.reachable(period, tableau.least, tableau.most), limits)
                 if not reached.size:
                     break
                 limits = np.union1d(limits, reached)
-        return result, limits
+        return limits, result
 
 
 @cache
 def warm_up(thresholds: bool = False) -> None:
     """Compile the search or load it from the cache, so that neither workers nor time limits pay for it."""
-    stack = build_program(three_zone(), ["1", "2"]).stacked()
+    network.warm_up()
+    stack = build_stack(three_zone(), ["1", "2"])
     loads = np.ones((1, 2))
     engine, shifts = RegionEngine(stack), ShiftSet(loads, -loads, loads, np.zeros((0, 2)), np.zeros(0))
     engine.answers(shifts)

@@ -7,9 +7,10 @@ import numpy as np
 
 from clearing.conventions.tolerances import POINT_TOLERANCE, PRICE_TOLERANCE, RECHECK_TOLERANCE, TIE_TOLERANCE
 from clearing.solving.compiled import simplex
-from clearing.solving.compiled.basis import add_multiple, copy_into, dot, new_tableau
+from clearing.solving.compiled.basis import new_tableau
 from clearing.solving.compiled.jit import allocating, entry, hot
 from clearing.solving.compiled.oracle import record, steer_prices
+from clearing.solving.compiled.vectors import add_multiple, copy_into, dot
 from clearing.solving.solution import FAILED, OPTIMAL, UNBOUNDED
 from strategic.methods.regions.polytope import CONFIRMED, FENCES, USED, Polytope
 from strategic.methods.regions.search import COST, PAYMENT, TURNOVER, Hour, aim, probe
@@ -159,7 +160,7 @@ def _ties(polytope: Polytope, vertex: int, rise: float, payment: float, toleranc
     return same_payment and abs(rise - polytope.heights[vertex]) <= tolerance
 
 
-@entry
+@entry("the choice of policies, part 3 of 3")
 def choose_policies(market: Any, hour: Hour, polytope: Polytope, answers: Answers) -> None:
     """Fill in one hour's blank answers from its confirmed polytope. `begin` has recorded the baseline."""
     heights, payments, baseline = polytope.heights, polytope.payments, hour.baseline

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from clearing.conventions.tolerances import POINT_TOLERANCE
-from clearing.solving.compiled.basis import copy_into, dot, position_of
 from clearing.solving.compiled.jit import hot, inline
+from clearing.solving.compiled.vectors import copy_into, dot, position_of
 from clearing.solving.solution import FAILED, OPTIMAL
 
 PAUSED, FULL = -1, -2

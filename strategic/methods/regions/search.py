@@ -12,9 +12,9 @@ from clearing.conventions.tolerances import (
     POINT_TOLERANCE,
     RECHECK_TOLERANCE,
 )
-from clearing.solving.compiled.basis import add_multiple, copy_into, dot
 from clearing.solving.compiled.jit import entry, hot, inline
 from clearing.solving.compiled.oracle import clear_at, record, restart, steer_prices
+from clearing.solving.compiled.vectors import add_multiple, copy_into, dot
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
 from strategic.methods.regions.polytope import (
     CONFIRMED,
@@ -140,7 +140,7 @@ def _impose(polytope: Polytope, rows: np.ndarray, bounds: np.ndarray) -> int:
     return OPTIMAL
 
 
-@entry
+@entry("the simplex method, part 1 of 3")
 def begin(
     market: Any,
     hour: Hour,
@@ -214,7 +214,7 @@ def _update_model(
     return status
 
 
-@entry
+@entry("the search for regions, part 2 of 3")
 def refine(market: Any, hour: Hour, polytope: Polytope, budget: int, most: float) -> int:
     """Check up to `budget` vertices, until there are over `most`. After PAUSED, or FULL and more room, call again."""
     for _ in range(budget):
@@ -231,7 +231,7 @@ def refine(market: Any, hour: Hour, polytope: Polytope, budget: int, most: float
     return PAUSED
 
 
-@entry
+@entry("the thresholds of α")
 def price_points(market: Any, hour: Hour, shifts: np.ndarray, outcomes: np.ndarray) -> None:
     """The rise in system cost and the least payment at each shift, into the rows of `outcomes`."""
     for point in range(len(shifts)):

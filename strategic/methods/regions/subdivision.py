@@ -34,7 +34,7 @@ class Subdivision:
 
 
 def read_subdivision(
-    market: Any, hour: Hour, polytope: Polytope, price_edges: bool, deadline: Deadline
+    market: Any, hour: Hour, polytope: Polytope, price_edges: bool, deadline: Deadline, compiled: bool
 ) -> Subdivision:
     """Edges that there was no time to price have an offset of NaN."""
     vertices = np.flatnonzero(polytope.state[: polytope.counts[USED]] == CONFIRMED)
@@ -47,7 +47,7 @@ def read_subdivision(
     for start in range(0, len(outcomes), _BATCH):
         if deadline.remaining:
             batch = slice(start, start + _BATCH)
-            price_points(market, hour, points[edges[batch]].mean(axis=1), outcomes[batch])
+            price_points[compiled](market, hour, points[edges[batch]].mean(axis=1), outcomes[batch])
     cuts, baseline = slice(polytope.counts[CUTS]), hour.baseline
     return Subdivision(
         points,

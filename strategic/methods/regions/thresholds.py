@@ -11,12 +11,11 @@ import numpy as np
 
 from clearing.conventions.tolerances import POINT_TOLERANCE, TIE_TOLERANCE
 from clearing.solving.deadline import Deadline
-from clearing.solving.solution import FAILED, TIME_LIMIT
+from clearing.solving.solution import UNBOUNDED
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.regions.engine import RegionEngine
 from strategic.methods.regions.subdivision import Subdivision
 
-_TOPS = (1.0, 0.25, 0.0625)
 _STEP = 1e-8
 """Values of α this close are one event."""
 
@@ -38,24 +37,18 @@ class _Paths:
     """Whether it lies outside the baseline regime."""
 
 
-def alpha_thresholds(
-    engine: RegionEngine, limits: ShiftSet, period: int, tolerance: float, deadline: Deadline
-) -> tuple[float, float]:
-    """Both values of α; infinite if none up to 1 has that effect, and NaN if that is not known.
+def thresholds_up_to(
+    engine: RegionEngine, limits: ShiftSet, period: int, tolerance: float, top: float, deadline: Deadline
+) -> tuple[int, float, float]:
+    """The status and both values of α: infinite if none up to `top` has that effect, NaN if it is not known.
 
-    `tolerance` is the rise in cost, in $/h, that counts as misaligned. Where the regions up to α = 1 are too
-    many, those up to a smaller α may still hold both.
+    `tolerance` is the rise in cost, in $/h, that counts as misaligned.
     """
-    for top in _TOPS:
-        domain, time = limits.lifted(period, top), deadline if top == _TOPS[-1] else deadline.part(0.5)
-        status, model = engine.subdivide(period, limits.loads[period], domain, time, price_edges=True)
-        if model is not None and model.baseline_payment > -inf:
-            leaves, misaligned = _followed(model, tolerance, top)
-            never = inf if top == 1 else nan
-            return leaves if leaves < inf else never, misaligned if misaligned != inf else never
-        if status not in (FAILED, TIME_LIMIT):
-            break
-    return nan, nan
+    domain = limits.lifted(period, top)
+    status, model = engine.subdivide(period, limits.loads[period], domain, deadline, price_edges=True)
+    if model is None or model.baseline_payment == -inf:
+        return status if model is None else UNBOUNDED, nan, nan
+    return status, *_followed(model, tolerance, top)
 
 
 def _followed(model: Subdivision, tolerance: float, top: float) -> tuple[float, float]:

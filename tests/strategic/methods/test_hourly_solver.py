@@ -23,8 +23,7 @@ HOUR = ["example:three-zone", *ZONE_FLAGS, "--alpha", 0.4]
 
 @pytest.fixture
 def no_regions(monkeypatch):
-    engine.warm_up(), engine.warm_up(False), engine.warm_up(True)
-    monkeypatch.setattr(engine, "refine", lambda *_: FAILED)
+    monkeypatch.setattr(engine, "refine", [lambda *_: FAILED] * 2)
 
 
 def test_kkt_answers_and_says_so(no_regions):
@@ -68,7 +67,6 @@ def test_thresholds_below_the_alpha_at_which_regions_are_too_many(monkeypatch, s
     case = case.add(
         loads=[{"name": f"less {bus}", "bus": bus, "demand": ZONES[bus] - sites[bus]} for bus in sites]
     )
-    engine.warm_up(True)
     failures = [(FAILED, None)]
     monkeypatch.setattr(
         engine.RegionEngine,
@@ -92,7 +90,7 @@ def test_all_fallbacks_share_one_deadline(no_regions, monkeypatch, seconds, left
         return answers(self, *arguments)
 
     monkeypatch.setattr(deadline, "time", SimpleNamespace(monotonic=lambda: clock[0]))
-    monkeypatch.setattr(engine, "refine", slow_failure)
+    monkeypatch.setattr(engine, "refine", [slow_failure] * 2)
     monkeypatch.setattr(Bilevel, "answers", noting)
     result = solve_shift(example("three-zone"), ZONES, 0.4, time_limit=10)
     assert given == left and result.status == ("optimal" if left else "time_limit")
@@ -122,8 +120,7 @@ def test_every_method_runs_on_threads():
 
 
 def test_an_hour_that_outgrows_the_memory_goes_straight_to_kkt(monkeypatch):
-    engine.warm_up(False)
-    monkeypatch.setattr(engine, "refine", lambda *_: engine.FULL)
+    monkeypatch.setattr(engine, "refine", [lambda *_: engine.FULL] * 2)
     monkeypatch.setattr(engine, "_MOST_BYTES", 2**20)
     monkeypatch.setattr(engine, "HighsMarket", lambda *_: pytest.fail("The plain twin has no more room"))
     close(solve_shift(example("three-zone"), ZONES, 0.4).policies.loc["strategic", PAIRS], [38_400, 122_400])

@@ -8,16 +8,17 @@ from hypothesis import strategies as st
 
 import strategic.methods.regions.engine
 from clearing import clear
+from clearing.solving.compiled import shift_factor_market
+from clearing.solving.compiled.shift_factor_market import DENSE_ENTRIES
 from strategic import solve_shift
 from strategic.diagnosis.accounts import Outcomes
 from strategic.methods.hourly_solver import HourlySolver
-from strategic.methods.regions.engine import DENSE_ENTRIES
 from strategic.problem.method import Method
 from strategic.studies.verification import solve_by_kkt
 from tests.strategic.support import PAIRS, assert_same_answers, posed
 from tests.support import ZONES, close, consumers, example, with_sites
 
-pytestmark = pytest.mark.usefixtures("kernel", "regions_stand_alone")
+pytestmark = pytest.mark.usefixtures("compiled", "regions_stand_alone")
 
 
 @given(consumers())
@@ -50,7 +51,7 @@ def test_the_kernel_equals_its_plain_twin(drawn):
 def test_watching_few_limits_changes_nothing(drawn):
     whole = solve_shift(*drawn).policies
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(strategic.methods.regions.engine, "DENSE_ENTRIES", 0)
+        patch.setattr(shift_factor_market, "DENSE_ENTRIES", 0)
         close(solve_shift(*drawn).policies[PAIRS][:3], whole[PAIRS][:3], 1e-5)
 
 
@@ -58,10 +59,10 @@ def test_a_wrong_kernel_answer_goes_to_highs(monkeypatch):
     choose = strategic.methods.regions.engine.choose_policies
 
     def spoil(market, hour, polytope, answers):
-        choose(market, hour, polytope, answers)
+        choose[isinstance(market, tuple)](market, hour, polytope, answers)
         answers.values[1, 0] += isinstance(market, tuple)
 
-    monkeypatch.setattr(strategic.methods.regions.engine, "choose_policies", spoil)
+    monkeypatch.setattr(strategic.methods.regions.engine, "choose_policies", [spoil] * 2)
     close(solve_shift(example("three-zone"), ZONES, 0.4).policies.loc["strategic", PAIRS], [38_400, 122_400])
 
 
@@ -120,7 +121,7 @@ def test_the_ceiling_changes_no_policy(drawn, share, dense):
     whole = solve_shift(case, sites, alpha)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(strategic.methods.regions.engine, "_CEILINGS", [(0, share)])
-        patch.setattr(strategic.methods.regions.engine, "DENSE_ENTRIES", dense)
+        patch.setattr(shift_factor_market, "DENSE_ENTRIES", dense)
         capped = solve_shift(case, sites, alpha)
     sums = [*PAIRS, "system_cost_worst", "flexible_payment_worst"]
     close(capped.policies[sums][:3], whole.policies[sums][:3], 1e-3)

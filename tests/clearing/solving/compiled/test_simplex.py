@@ -3,8 +3,9 @@
 import numpy as np
 from hypothesis import given
 
-from clearing.model.market import build_program
+from clearing.model.market import build_stack
 from clearing.solving.compiled import simplex
+from clearing.solving.compiled.basis import Tableaus
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.optimality import residuals
 from clearing.solving.solution import STATUSES
@@ -14,10 +15,10 @@ from tests.support import close, grids
 
 @given(grids(periods=2))
 def test_the_simplex_on_shift_factors_equals_highs(case):
-    stack = build_program(case).stacked()
+    stack = build_stack(case)
     market = ShiftFactorMarket(stack, pool=True)
     limits, no_sites = np.arange(market.lower.shape[1]), np.zeros(0)
-    tableaus = market.tableaus(market.all_factors(), limits, slice(None))
+    tableaus = Tableaus(*market.posed(limits, slice(None)))
     for period in range(2):
         tableau, program = tableaus.at(period), stack.at(period)
         simplex.restart(tableau)

@@ -1,0 +1,184 @@
+"""Clearing a market as a long job: chunks of hours, joined into a folder's tables."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from clearing.cases.case import Case
+from clearing.cases.minimum_output import hours_below_minimum
+from clearing.cases.topology import reference_buses
+from clearing.conventions.arguments import public
+from clearing.conventions.errors import NoAnswer, listing
+from clearing.conventions.size_limits import MAX_VARIABLES
+from clearing.market import clear_part, is_hourly
+from clearing.model.market import period_size
+from clearing.outcomes.audit import audit_amounts, judged
+from clearing.outcomes.cleared_market import result_notices
+from clearing.outcomes.market_tables import NAMES, OVER_TIME, WHOLE, volatility_table
+from clearing.outcomes.volatility import price_statistics
+from clearing.runs.result_folder import ResultFolder, pack
+from clearing.runs.run import Progress, Run, hour_chunks
+from clearing.runs.wide_tables import write_wide
+from clearing.solving.compiled.periods import warm_up
+from clearing.solving.compiled.shift_factor_market import repays_compiling
+from clearing.solving.deadline import Deadline
+from clearing.stored_market import StoredMarket, open_market
+
+_CHUNK_VARIABLES = 1_500_000
+_CSV_CELLS = 1_000_000
+_DERIVED = ("energy_prices", "congestion_prices", "times")
+"""Tables that no chunk holds."""
+
+
+@public
+def run_market(
+    case: Case,
+    out: str | Path,
+    *,
+    price_ranges: bool = False,
+    audit: bool = False,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> StoredMarket:
+    """`clear` into a folder. Hours that nothing joins are cleared in chunks, so there may be any number of them.
+
+    The same call goes on after an interruption. `jobs` is the number of local processes (all cores by default);
+    `scheduler` is the address of a Dask scheduler. `time_limit` is in seconds, for this call.
+    """
+    return market_job(case, Run(out, overwrite, jobs, scheduler, progress), price_ranges, audit, time_limit)
+
+
+def market_job(
+    case: Case, run: Run, price_ranges: bool, audit: bool, time_limit: float | None
+) -> StoredMarket:
+    """`run.out` must be given."""
+    case.require_costs()
+    case.require_weight()
+    Deadline(time_limit)
+    inputs = {
+        "case": case.name,
+        "case_sha256": case.fingerprint(),
+        "price_ranges": price_ranges,
+        "audit": audit,
+    }
+    outputs = [f"{name}.{suffix}" for name in NAMES for suffix in ("csv", "parquet")]
+    with run.folder("market", inputs, outputs) as folder:
+        if not folder.complete:
+            chunks = market_chunks(case, price_ranges or audit)
+            _solve(case, run, folder, chunks, (price_ranges, audit), time_limit)
+            _join(case, folder, list(chunks), audit, run.workers.local_count)
+        return open_market(folder.path)
+
+
+def market_chunks(case: Case, slow: bool) -> dict[str, range]:
+    """They depend on the inputs alone. Price ranges and audits are `slow`."""
+    if case.coupling() or case.links["from_hour"].notna().any():
+        return hour_chunks(case.hours, len(case.hours))
+    return hour_chunks(case.hours, _CHUNK_VARIABLES // (period_size(case) + 100) // (8 if slow else 1))
+
+
+def too_large_for_text(case: Case, cells: int) -> bool:
+    """Whether a table is kept as Parquet alone. A case that fits one program has all of them as text too."""
+    return cells > _CSV_CELLS and len(case.hours) * period_size(case) > MAX_VARIABLES
+
+
+def _solve(
+    case: Case,
+    run: Run,
+    folder: ResultFolder,
+    chunks: dict[str, range],
+    options: tuple[bool, bool],
+    time_limit: float | None,
+) -> None:
+    compiled, deadline = repays_compiling(case), None
+    if len(chunks) > 1 and (low := hours_below_minimum(case)).size:
+        # Such an hour is all but sure to be infeasible, which the user should hear before any long work.
+        clear_part(case.select(int(low[0])), False, time_limit, False, whole=case)
+
+    def arguments(key: str) -> tuple:
+        nonlocal deadline
+        deadline = deadline or Deadline(time_limit)  # once all is compiled
+        if not deadline.remaining:
+            raise NoAnswer(
+                "time_limit",
+                f"{case.name} was not cleared within the time limit. "
+                "Raise --time-limit, or run the same command again to go on.",
+            )
+        return case.select(chunks[key]), *options, deadline.remaining or 1e-9, compiled
+
+    sizes = {key: len(hours) for key, hours in chunks.items()}
+    hourly = compiled and is_hourly(case)
+    run.solve_chunks(folder, clear_chunk, sizes, arguments, warm_up if hourly else lambda: None)
+
+
+def clear_chunk(case: Case, price_ranges: bool, audit: bool, time_limit: float, compiled: bool) -> bytes:
+    """The packed tables of some hours. Those over time are plain arrays, whose columns `names` lists."""
+    result = clear_part(case, price_ranges, time_limit, compiled)
+    wide = {name: getattr(result, name) for name in OVER_TIME if name not in _DERIVED}
+    wide = {name: table for name, table in wide.items() if table is not None and table.size}
+    names = [pd.DataFrame({"table": name, "name": table.columns}) for name, table in wide.items()]
+    tables = {name: getattr(result, name) for name in WHOLE} | {"names": pd.concat(names, ignore_index=True)}
+    tables["sums"] = pd.DataFrame({"objective": [result.objective], "shed": result._shed_energy()})
+    if audit:
+        tables["audit"] = audit_amounts(result, tables["settlement"])
+    return pack(tables | {name: table.to_numpy() for name, table in wide.items()})
+
+
+def _join(case: Case, folder: ResultFolder, keys: list[str], audit: bool, threads: int) -> None:
+    """Write the tables and finish the folder."""
+    tables = {name: folder.joined(keys[:1], name) for name in WHOLE} | {
+        "settlement": _summed(folder, keys, "settlement")
+    }
+    tables["times"] = case.periods[["time"]] if case.periods["time"].notna().all() else pd.DataFrame()
+    if audit:
+        tables["audit"] = judged(case, tables["settlement"], _summed(folder, keys, "audit")).checks
+    columns = {
+        name: pd.Index(rows["name"]).rename(None)
+        for name, rows in folder.joined(keys[:1], "names").groupby("table")
+    }
+    columns |= dict.fromkeys(_DERIVED[:2], columns["prices"])
+    large = [
+        name
+        for name in OVER_TIME
+        if name in columns and too_large_for_text(case, len(case.hours) * len(columns[name]))
+    ]
+
+    def write(name: str) -> None:
+        parts = _parts(case, folder, keys, name)
+        for file in write_wide(folder.path / name, columns[name], case.hours.start, parts, name not in large):
+            folder.register(file)
+
+    with ThreadPoolExecutor(min(threads, 2)) as pool:  # more would take more memory
+        statistics = pool.submit(price_statistics, partial(_parts, case, folder, keys, "prices"))
+        list(pool.map(write, columns))
+    tables["volatility"] = volatility_table(statistics.result())
+    folder.write_tables({name: table for name, table in tables.items() if table.size})
+    objective, shed = folder.joined(keys, "sums").sum()
+    notices = result_notices(case, shed, tables["simultaneous"])
+    if large:
+        notices += (f"{listing(large, len(large))}: too large for CSV and JSON, and kept as Parquet alone.",)
+    folder.finish(objective=objective, notices=list(notices))
+
+
+def _summed(folder: ResultFolder, keys: list[str], table: str) -> pd.DataFrame:
+    """Every chunk has the same rows."""
+    total = folder.joined(keys[:1], table)
+    for key in keys[1:]:
+        total += folder.joined([key], table).to_numpy()
+    return total
+
+
+def _parts(case: Case, folder: ResultFolder, keys: list[str], name: str) -> Iterator[np.ndarray]:
+    reference = reference_buses(case) if name in _DERIVED else None
+    for key in keys:
+        part = folder.chunk_array(key, name if reference is None else "prices")
+        if reference is not None:
+            part = part[:, reference] if name == "energy_prices" else part - part[:, reference]
+        yield part

@@ -1,0 +1,64 @@
+"""Tables with a row per hour and a column per name, written and read some rows at a time."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from clearing.formats.atomic_files import atomic_file
+from clearing.formats.sheets.csv_files import csv_bytes, csv_rows
+
+_GROUP_CELLS = 4_000_000
+"""Each group of rows describes every column anew, so groups are as large as memory comfortably allows."""
+
+
+def _grouped(parts: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """(names, hours) each."""
+    waiting: list[np.ndarray] = []
+    for part in parts:
+        waiting.append(part.T)
+        if sum(own.size for own in waiting) >= _GROUP_CELLS:
+            yield np.ascontiguousarray(np.hstack(waiting))
+            waiting.clear()
+    if waiting:
+        yield np.ascontiguousarray(np.hstack(waiting))
+
+
+def write_wide(
+    stem: Path, names: pd.Index, first_hour: int, parts: Iterable[np.ndarray], csv: bool
+) -> list[str]:
+    """Write (hours, names) parts as one Parquet file, and as CSV too if asked. Returns the files' names."""
+    empty = pd.DataFrame(np.empty((0, len(names))), pd.Index([], int, name="hour"), names)
+    schema = pa.Schema.from_pandas(empty, preserve_index=True)
+    paths = [stem.with_suffix(suffix) for suffix in (".parquet", ".csv")[: 1 + csv]]
+    with ExitStack() as stack:
+        file, *texts = (stack.enter_context(atomic_file(path)) for path in paths)
+        writer = stack.enter_context(
+            pq.ParquetWriter(file, schema, use_dictionary=False, write_statistics=False)
+        )
+        for text in texts:
+            text.write(csv_bytes(empty))
+        for group in _grouped(parts):
+            hours, first_hour = first_hour + np.arange(group.shape[1]), first_hour + group.shape[1]
+            cells = pa.array(group.ravel(), from_pandas=True)
+            columns = [cells.slice(start, len(hours)) for start in range(0, group.size, len(hours))]
+            writer.write_table(pa.Table.from_arrays([*columns, pa.array(hours)], schema=schema))
+            for text in texts:
+                text.writelines(csv_rows(hours, group.T))
+    return [path.name for path in paths]
+
+
+def read_rows(path: Path, rows: np.ndarray) -> pd.DataFrame:
+    """The rows at some positions, which must rise."""
+    with pq.ParquetFile(path) as file:
+        parts, start = [], 0
+        for group in range(file.num_row_groups):
+            stop = start + file.metadata.row_group(group).num_rows
+            if (own := rows[(rows >= start) & (rows < stop)] - start).size:
+                parts.append(file.read_row_group(group, use_threads=False).take(own))
+            start = stop
+        return pa.concat_tables(parts).to_pandas(use_threads=False)

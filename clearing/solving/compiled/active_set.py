@@ -1,0 +1,204 @@
+"""A dual active-set method for linear and quadratic costs. With linear costs alone it is the dual simplex method.
+
+The duals stay feasible throughout. Each turn meets the held rows by a Newton step, or holds the variable that is
+furthest outside its bounds. A cold start depends on nothing but the program, and so settles every tie by one rule.
+"""
+
+from math import inf, isfinite
+
+import numpy as np
+
+from clearing.conventions.tolerances import ACTIVE_SET_TOLERANCE, PIVOT_TOLERANCE
+from clearing.solving.compiled.jit import entry, hot, inline
+from clearing.solving.compiled.line_search import climb, curvature_along
+from clearing.solving.compiled.vectors import add_multiple, copy_into, dot, fill
+from clearing.solving.compiled.working_set import (
+    CURVED,
+    HELD_ROWS,
+    LINEAR,
+    WorkingSet,
+    factor,
+    new_working_set,
+    solve_step,
+)
+from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL
+
+_TURNS_PER_VARIABLE = 10
+"""A solve that needs more is cycling, and fails."""
+
+_REFINEMENTS = 5
+_CHANGED = -1
+
+_CLEARLY_BENT = 1e-3
+"""MW per $/MWh. A smaller response of the free columns may be rounding, which the equations square."""
+
+
+@hot
+def start_cold(state: WorkingSet) -> bool:
+    """Put each column where it is at prices of 0. False if that is infinitely far."""
+    width = len(state.cost)
+    for column in range(width):
+        cost, curvature = state.cost[column], state.curvature[column]
+        wanted = -cost / curvature if cost else 0.0
+        value = min(max(wanted, state.lower[column]), state.upper[column])
+        if not isfinite(value):
+            return False
+        state.level[column] = value
+        state.is_free[column] = curvature > 0 and state.lower[column] < wanted < state.upper[column]
+        state.reduced[column] = 0.0 if state.is_free[column] else cost + curvature * value
+    for row in range(width, len(state.level)):
+        state.is_free[row], state.reduced[row] = 1, 0.0
+    return True
+
+
+@hot
+def _meet_held_rows(state: WorkingSet) -> int:
+    """Take Newton steps, each of which refines the last, until the rows are met or the working set changes."""
+    held, width = state.counts[HELD_ROWS], len(state.cost)
+    for attempt in range(_REFINEMENTS + 1):
+        worst = 0.0
+        fill(state.step[: held + state.counts[LINEAR]], 0.0)
+        for i in range(held):
+            row = state.held_rows[i]
+            state.step[i] = state.level[row] - dot(state.rows[row - width], state.level)
+            worst = max(worst, abs(state.step[i]))
+        if worst <= (ACTIVE_SET_TOLERANCE if attempt > 1 else ACTIVE_SET_TOLERANCE / 100):
+            return OPTIMAL
+        fill(state.rate, 0.0)
+        largest = solve_step(state)
+        bend = curvature_along(state, 0.0)
+        if bend and climb(state, bend, bend, PIVOT_TOLERANCE * (largest + 0.01), 0.0)[2]:
+            return _CHANGED
+        for i in range(state.counts[LINEAR]):
+            state.level[state.linear[i]] += state.step[held + i]
+    return FAILED
+
+
+@inline
+def _violation(state: WorkingSet, variable: int) -> float:
+    return max(state.lower[variable] - state.level[variable], state.level[variable] - state.upper[variable])
+
+
+@hot
+def _violated(state: WorkingSet, lot: int) -> int:
+    """The free variable furthest outside its bounds, or with a `lot`, one drawn by it; -1 if there is none."""
+    width, count = len(state.cost), len(state.level)
+    worst, largest = -1, 0.0
+    for variable in range(count):
+        if state.is_free[variable]:
+            if variable >= width:
+                state.level[variable] = dot(state.rows[variable - width], state.level)
+            violation = _violation(state, variable)
+            if violation > ACTIVE_SET_TOLERANCE:
+                size = 1.0 + (variable + 1) * lot * 7919 % 65_537 if lot else violation
+                # Rounding does not choose between equals.
+                if size > largest * (1 + 1e-9):
+                    worst, largest = variable, size
+    return worst
+
+
+@hot
+def _spare_held_rows(state: WorkingSet) -> tuple[float, float]:
+    """Add to `rate` the duals with which the free columns keep the held rows where they are.
+
+    Returns the free columns' response, and the rate that is no more than rounding.
+    """
+    width, held, rate, largest = len(state.cost), state.counts[HELD_ROWS], state.rate, 0.0
+    for _ in range(_REFINEMENTS):
+        for i in range(held):
+            row, total = state.rows[state.held_rows[i] - width], 0.0
+            for column in state.curved[: state.counts[CURVED]]:
+                total += row[column] * rate[column] / state.curvature[column]
+            state.step[i] = total
+        for i in range(state.counts[LINEAR]):
+            state.step[held + i] = rate[state.linear[i]]
+        change = solve_step(state)
+        largest = max(largest, change)
+        noise = PIVOT_TOLERANCE * (1 + largest / 100)
+        bend = (
+            curvature_along(state, 100 * noise) if state.counts[LINEAR] + state.counts[CURVED] > held else 0.0
+        )
+        if not state.counts[CURVED] or bend > _CLEARLY_BENT * (1 + largest) or change < noise:
+            break
+    return bend, noise
+
+
+@hot
+def _hold(state: WorkingSet, variable: int) -> float:
+    """Bring a violated variable to its bound. Returns what is left of the violation if nothing can."""
+    width, rate = len(state.cost), state.rate
+    sign = 1.0 if state.level[variable] < state.lower[variable] else -1.0
+    fill(rate, 0.0)
+    if variable < width:
+        rate[variable] = -sign
+    else:
+        add_multiple(rate, -sign, state.rows[variable - width])
+    bend, noise = _spare_held_rows(state)
+    distance, left, _ = climb(state, _violation(state, variable), bend, noise, ACTIVE_SET_TOLERANCE)
+    if distance == inf:
+        rate[variable] += sign
+        return max(left, ACTIVE_SET_TOLERANCE)
+    bound = state.lower[variable] if sign > 0 else state.upper[variable]
+    state.reduced[variable] = sign * distance
+    if variable < width:
+        state.reduced[variable] += state.curvature[variable] * (bound - state.level[variable])
+    state.is_free[variable], state.level[variable] = 0, bound
+    return 0.0
+
+
+@hot
+def optimise(state: WorkingSet) -> tuple[int, float]:
+    """Solve from the working set at hand, after any change to the levels of held variables.
+
+    If there is no solution, also returns a violation that is at most 0 wherever there is one. `rate` then holds its
+    derivative by each fixed column, and the rows' weights in a proof of it.
+    """
+    count = len(state.level)
+    for turn in range(_TURNS_PER_VARIABLE * count + 50):
+        status = _meet_held_rows(state) if factor(state) else FAILED
+        if status == FAILED:
+            break
+        if status == OPTIMAL:
+            variable = _violated(state, turn if turn > 3 * count else 0)
+            if variable < 0:
+                return OPTIMAL, 0.0
+            left = _hold(state, variable)
+            if left:
+                return INFEASIBLE, left
+    return FAILED, 0.0
+
+
+@entry("the active-set method")
+def solve_periods(
+    factors: np.ndarray, watched: np.ndarray, vectors: np.ndarray, status: np.ndarray, found: np.ndarray
+) -> None:
+    """Solve each period cold, under the rows of `factors` that it has `watched`.
+
+    `vectors` are the cost, the curvature and both bounds: (4, periods, columns + rows). `found` gets the columns'
+    values and the rows' duals, or their weights in a proof that there is no solution.
+    """
+    width = factors.shape[1]
+    own, matrix = np.empty(len(factors), np.int64), np.empty(factors.shape)
+    for period in range(len(status)):
+        height = 0
+        for row in range(len(factors)):
+            if watched[period, row]:
+                own[height] = width + row
+                copy_into(matrix[height], factors[row])
+                height += 1
+        state = new_working_set(matrix[:height])
+        copy_into(state.cost, vectors[0, period])
+        copy_into(state.curvature, vectors[1, period])
+        for variable in range(width + height):
+            given = variable if variable < width else own[variable - width]
+            state.lower[variable], state.upper[variable] = (
+                vectors[2, period, given],
+                vectors[3, period, given],
+            )
+        status[period] = optimise(state)[0] if start_cold(state) else FAILED
+        fill(found[period], 0.0)
+        if status[period] != FAILED:
+            copy_into(found[period][:width], state.level)
+            duals = state.reduced if status[period] == OPTIMAL else state.rate
+            for row in range(height):
+                found[period, own[row]] = duals[width + row]

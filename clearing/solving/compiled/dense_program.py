@@ -1,0 +1,82 @@
+"""One small dense program for the active-set method, whose last columns are parameters such as the sites' loads."""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from clearing.conventions.tolerances import POWER_TOLERANCE
+from clearing.solving.compiled.active_set import solve_periods
+from clearing.solving.solution import INFEASIBLE, OPTIMAL, UNBOUNDED
+
+
+@dataclass(frozen=True, eq=False)
+class DenseProgram:
+    """A solution is the columns' values followed by the rows' duals."""
+
+    factors: np.ndarray
+    vectors: np.ndarray
+    """The cost, the curvature and both bounds: (4, columns + rows)."""
+    compiled: bool
+
+    @property
+    def width(self) -> int:
+        return self.factors.shape[1]
+
+    def _solved(
+        self, factors: np.ndarray, watched: np.ndarray, vectors: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        status, found = np.empty(len(watched), int), np.empty(vectors.shape[1:])
+        solve_periods[self.compiled](*map(np.ascontiguousarray, (factors, watched, vectors)), status, found)
+        return status, found
+
+    def _fixed_at(self, parameters: np.ndarray) -> np.ndarray:
+        vectors = np.repeat(self.vectors[:, None], len(parameters), axis=1)
+        vectors[2:, :, self.width - parameters.shape[1] : self.width] = parameters
+        return vectors
+
+    def solve_at(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The status and the solution at each row of parameters."""
+        watched = np.ones((len(parameters), len(self.factors)), bool)
+        return self._solved(self.factors, watched, self._fixed_at(parameters))
+
+    def costs(self, found: np.ndarray) -> np.ndarray:
+        values, (cost, curvature) = found[:, : self.width], self.vectors[:2, : self.width]
+        return ((cost + curvature * values / 2) * values).sum(axis=1)
+
+    def prices(self, found: np.ndarray, parameters: int) -> np.ndarray:
+        """The cost's derivative by each parameter, in each solution."""
+        return 0.0 - found[:, self.width :] @ self.factors[:, self.width - parameters :]
+
+    def shortfall(self, proof: np.ndarray, parameters: np.ndarray) -> float:
+        """For a program without a solution: by how much. `prices` gives that amount's derivative by each parameter."""
+        weights, (_, _, lower, upper) = proof[self.width :], self._fixed_at(parameters[None])[:, 0]
+        factors = np.append(-(weights @ self.factors), weights)
+        bounds = np.where(factors > 0, lower, upper)
+        return float(factors @ np.where(np.isfinite(bounds), bounds, 0))
+
+    def steered(self, found: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The status, and each solution with the duals that hold after a small step of the parameters.
+
+        They have the greatest product with its direction, which is unbounded if the step cannot be served. The steps
+        from an optimum make a linear program in the reduced costs, with one more column for each row's level.
+        """
+        width, (values, duals) = self.width, np.split(found, [self.width], axis=1)
+        cost, curvature, lower, upper = self.vectors
+        level = np.hstack([values, values @ self.factors.T])
+        at_lower, at_upper = level - lower <= POWER_TOLERANCE, upper - level <= POWER_TOLERANCE
+        reduced = np.hstack([cost[:width] + curvature[:width] * values - duals @ self.factors, duals])
+        tight = (at_lower | at_upper)[:, width:]
+        rows = np.flatnonzero(tight.any(axis=0))
+        kept = np.append(np.arange(width), width + rows)
+        steps = np.zeros((4, len(found), len(kept) + len(rows)))
+        steps[0, :, : len(kept)] = np.where(np.where(reduced > 0, at_lower, at_upper), reduced, 0)[:, kept]
+        steps[2:, :, : len(kept)] = np.where(at_lower[:, kept], 0, -inf), np.where(at_upper[:, kept], 0, inf)
+        size = np.abs(directions).max(axis=1, keepdims=True, initial=0)
+        steps[2:, :, width - directions.shape[1] : width] = directions / np.where(size > 0, size, 1)
+        status, moved = self._solved(
+            np.hstack([self.factors[rows], -np.eye(len(rows))]), tight[:, rows], steps
+        )
+        found = found.copy()
+        found[:, width + rows] += np.where(status[:, None] == OPTIMAL, moved[:, len(kept) :], 0)
+        return np.where(status == INFEASIBLE, UNBOUNDED, status), found

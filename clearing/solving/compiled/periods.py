@@ -1,0 +1,95 @@
+"""Clearing many periods on their shift factors, each with only the limits that it comes up against."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from clearing.solving.certificates import proves_infeasible
+from clearing.solving.compiled import network
+from clearing.solving.compiled.active_set import solve_periods
+from clearing.solving.compiled.network import are_optimal
+from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
+from clearing.solving.deadline import NO_DEADLINE, Deadline
+from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES, TIME_LIMIT, Solution
+from clearing.solving.solve import solve
+
+_BATCH_ENTRIES = 300_000
+"""Values of the whole program that are checked at once, few enough to stay in the processor's cache."""
+
+
+class Reduced(NamedTuple):
+    """Some periods' solutions on the shift-factor form, which no check has seen yet."""
+
+    status: np.ndarray
+    values: np.ndarray
+    duals: np.ndarray
+    """(periods, limits), as `watched` is."""
+    watched: np.ndarray
+
+
+def solve_reduced(
+    market: ShiftFactorMarket, periods: np.ndarray, deadline: Deadline = NO_DEADLINE
+) -> Reduced:
+    """Each round starts cold, and adds to a period only its own violated limits. So no period affects another."""
+    watched, width = market.first_watched(periods), market.width
+    status, values, duals = (
+        np.full(len(periods), FAILED),
+        np.zeros((len(periods), width)),
+        np.zeros(watched.shape),
+    )
+    left = np.arange(len(periods))
+    while left.size and deadline.remaining:
+        limits = np.flatnonzero(watched[left].any(axis=0))
+        factors, vectors = market.posed(limits, periods[left])
+        found, ended = np.empty(vectors.shape[1:]), np.empty(len(left), int)
+        flags = np.ascontiguousarray(watched[:, limits][left])
+        solve_periods[market.compiled](factors, flags, vectors, ended, found)
+        status[left], values[left], duals[left[:, None], limits] = ended, found[:, :width], found[:, width:]
+        left = left[(ended == OPTIMAL) & (not market.dense)]
+        if left.size:
+            violated = market.violated(values[left], periods[left], watched[left])
+            watched[left] |= violated
+            left = left[violated.any(axis=1)]
+    status[left] = TIME_LIMIT
+    return Reduced(status, values, duals, watched)
+
+
+def checked(
+    market: ShiftFactorMarket, periods: Any, found: Reduced
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The status, values and duals in the whole program. An optimum or an infeasibility that is not proven fails."""
+    stack, limits = market.stack.at(periods), np.flatnonzero(found.duals.any(axis=0))
+    whole = market.expanded(found.values[:, None], found.duals[:, None, limits], limits, periods)
+    values, duals = (part[:, 0] for part in whole)
+    status = np.where(
+        (found.status == OPTIMAL) & are_optimal(stack, values, duals, market.compiled), OPTIMAL, FAILED
+    )
+    for period in np.flatnonzero(found.status == INFEASIBLE):
+        if proves_infeasible(stack.at(period), duals[period]):
+            status[period] = INFEASIBLE
+    return status, values, duals
+
+
+def clear_periods(market: ShiftFactorMarket, deadline: Deadline) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The same for all periods. One that fails goes to HiGHS or Clarabel."""
+    stack = market.stack
+    count, (height, width) = len(stack.cost), stack.matrix.shape
+    status, values, duals = np.empty(count, int), np.empty((count, width)), np.empty((count, height))
+    size = max(_BATCH_ENTRIES // width, 8)
+    for start in range(0, count, size):
+        batch = slice(start, start + size)
+        found = solve_reduced(market, np.arange(count)[batch], deadline)
+        status[batch], values[batch], duals[batch] = checked(market, batch, found)
+    for period in np.flatnonzero(status == FAILED):
+        solution = solve(stack.at(period), deadline) if deadline.remaining else Solution("time_limit")
+        status[period] = STATUSES.index(solution.status)
+        if solution.optimal:
+            values[period], duals[period] = solution.values, solution.duals
+    return status, values, duals
+
+
+def warm_up() -> None:
+    """Compile the method or load it from the cache, so that neither workers nor time limits pay for it."""
+    empty = np.zeros((0, 0))
+    solve_periods[True](empty, empty > 0, np.zeros((4, 0, 0)), np.zeros(0, int), empty)
+    network.warm_up()

@@ -1,0 +1,62 @@
+"""Loops over vectors that allocate nothing. As plain Python, each is one call of numpy."""
+
+import numpy as np
+
+from clearing.solving.compiled.jit import inline, twin_of
+
+
+@inline
+def _add_multiple(target: np.ndarray, factor: float, source: np.ndarray) -> None:
+    for position in range(len(source)):
+        target[position] += factor * source[position]
+
+
+@twin_of(_add_multiple)
+def add_multiple(target: np.ndarray, factor: float, source: np.ndarray) -> None:
+    """Over the length of `source`."""
+    target[: len(source)] += factor * source
+
+
+@inline
+def _dot(left: np.ndarray, right: np.ndarray) -> float:
+    total = 0.0
+    for position in range(len(left)):
+        total += left[position] * right[position]
+    return total
+
+
+@twin_of(_dot)
+def dot(left: np.ndarray, right: np.ndarray) -> float:
+    """Over the length of `left`."""
+    return left @ right[: len(left)]
+
+
+@inline
+def _copy_into(target: np.ndarray, source: np.ndarray) -> None:
+    for position in range(len(target)):
+        target[position] = source[position]
+
+
+@twin_of(_copy_into)
+def copy_into(target: np.ndarray, source: np.ndarray) -> None:
+    """Over the length of `target`."""
+    target[:] = source[: len(target)]
+
+
+@inline
+def _fill(target: np.ndarray, value: float) -> None:
+    for position in range(len(target)):
+        target[position] = value
+
+
+@twin_of(_fill)
+def fill(target: np.ndarray, value: float) -> None:
+    target[:] = value
+
+
+@inline
+def position_of(variables: np.ndarray, variable: int) -> int:
+    position = 0
+    while variables[position] != variable:
+        position += 1
+    return position

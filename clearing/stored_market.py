@@ -1,0 +1,76 @@
+"""A cleared market in its folder."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import gcd
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+
+from clearing.conventions.arguments import public
+from clearing.conventions.display import Displayed
+from clearing.conventions.errors import InputError, require_choice
+from clearing.outcomes.market_tables import NAMES, OVER_TIME
+from clearing.runs.manifest import open_manifest
+from clearing.runs.wide_tables import read_rows
+
+_DRAWN_PRICES = 2_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StoredMarket(Displayed):
+    """Its tables are those of a `Clearing`, with `volatility` and any `audit`. Each is read when it is asked for."""
+
+    path: Path
+    name: str
+    objective: float
+    """$: all costs, constant terms included, minus the value of served bids."""
+    notices: tuple[str, ...]
+    tables: tuple[str, ...]
+    """The names of those that are not empty."""
+    _parquet_only: tuple[str, ...]
+
+    @cached_property
+    def hours(self) -> range:
+        index = pd.read_parquet(self.path / "prices.parquet", columns=[]).index
+        return range(index[0], index[-1] + 1)
+
+    @public
+    def table(self, name: str, hours: range | None = None) -> pd.DataFrame:
+        """One table. Of one with a row per hour, `hours` reads only those, which may have a step."""
+        require_choice("table", name, self.tables)
+        file, own = self.path / f"{name}.parquet", self.hours
+        if hours is None:
+            return pd.read_parquet(file, use_threads=False)
+        if name not in OVER_TIME:
+            raise InputError(f"hours: the table {name} has no row for each hour. Leave them out.")
+        if not (hours and hours.step > 0 and hours[0] in own and hours[-1] in own):
+            raise InputError(
+                f"hours: {hours} is empty, falls or is out of range. Choose rising hours within {own}."
+            )
+        return read_rows(file, np.array(hours) - own.start)
+
+    def _drawn_hours(self) -> range:
+        """All, or if they are too many to draw, evenly spaced ones that take every time of day in turn."""
+        step = -(-len(self.hours) * len(pq.read_schema(self.path / "prices.parquet")) // _DRAWN_PRICES)
+        while gcd(step, 24) > 1:
+            step += 1
+        return self.hours[::step]
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        headline = f"{self.name} cleared over {len(self.hours):,} period(s): objective ${self.objective:,.2f}"
+        return headline, self.table("settlement").groupby("kind", sort=False).sum()
+
+
+@public
+def open_market(path: str | Path) -> StoredMarket:
+    """The market in a folder that `run_market` or `gridshift clear --out` wrote."""
+    path = Path(path).resolve()
+    manifest = open_manifest(path, "market")
+    tables = tuple(name for name in NAMES if f"{name}.parquet" in manifest["files"])
+    large = tuple(name for name in tables if f"{name}.csv" not in manifest["files"])
+    return StoredMarket(
+        path, manifest["inputs"]["case"], manifest["objective"], tuple(manifest["notices"]), tables, large
+    )

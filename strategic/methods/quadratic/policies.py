@@ -1,0 +1,184 @@
+"""Each policy's shift, from the cells of one hour."""
+
+from dataclasses import dataclass
+from functools import partial
+from math import inf
+
+import numpy as np
+
+from clearing.conventions.tolerances import (
+    COST_TOLERANCE,
+    LEAST_TURNOVER,
+    POINT_TOLERANCE,
+    RECHECK_TOLERANCE,
+    TIE_TOLERANCE,
+)
+from clearing.solving.compiled.dense_program import DenseProgram
+from clearing.solving.compiled.watching import Watch
+from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
+from strategic.methods.quadratic.cells import Cells, Laws, Unfinished, clipped
+from strategic.methods.quadratic.clipping import Vertices
+from strategic.methods.quadratic.minima import minima, nearest_in_hull, tied_points, total_shift
+from strategic.problem.policy_answers import (
+    APPROACH,
+    COST_SPREAD,
+    ONE_REGIME,
+    PLANNER,
+    PRICE_TAKER,
+    STRATEGIC,
+    WORST_PAYMENT,
+    Answers,
+)
+
+_MOST_FENCES = 500
+_RETREATS = (POINT_TOLERANCE, 1e-8, 1e-7, 1e-6)
+"""MW by which to step back from the edge of what can be served, which rounding may have put a point beyond."""
+
+
+@dataclass(frozen=True, eq=False)
+class Settled:
+    """The market at some shifts, in $/h."""
+
+    status: np.ndarray
+    shifts: np.ndarray
+    found: np.ndarray
+    costs: np.ndarray
+    prices: np.ndarray
+    payments: np.ndarray
+
+    @property
+    def turnover(self) -> float:
+        """Of the first shift."""
+        return max(abs(self.costs[0]), abs(np.nan_to_num(self.payments[0], neginf=0)), LEAST_TURNOVER)
+
+    @property
+    def tie(self) -> float:
+        """Tighter than for linear costs: near the bottom of a bowl, shifts far apart have nearly the same value."""
+        return COST_TOLERANCE * self.turnover
+
+
+def settled(program: DenseProgram, loads: np.ndarray, shifts: np.ndarray, directions: np.ndarray) -> Settled:
+    """Clear afresh at each shift, with prices steered in its direction."""
+    distinct, position = np.unique(shifts, axis=0, return_inverse=True)
+    status, found = program.solve_at(loads + distinct)
+    for retreat in _RETREATS:
+        if (beyond := np.isin(status, (INFEASIBLE, FAILED))).any():
+            distinct[beyond] *= 1 - retreat / (1 + np.linalg.norm(distinct[beyond], axis=1, keepdims=True))
+            status[beyond], found[beyond] = program.solve_at(loads + distinct[beyond])
+    position = position.ravel()
+    return _priced(program, loads, distinct[position], status[position], found[position], directions)
+
+
+def _priced(
+    program: DenseProgram,
+    loads: np.ndarray,
+    shifts: np.ndarray,
+    status: np.ndarray,
+    found: np.ndarray,
+    directions: np.ndarray,
+) -> Settled:
+    if (status != OPTIMAL).any():
+        raise Unfinished
+    status, found = program.steered(found, directions)
+    prices, unlimited = program.prices(found, len(loads)), np.copysign(inf, directions @ loads)
+    payments = np.where(status == UNBOUNDED, unlimited, (prices * (loads + shifts)).sum(axis=1))
+    return Settled(status, shifts, found, program.costs(found), prices, payments)
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    shift: np.ndarray
+    first: float
+    second: float
+    spread: float
+    """Of the second goal, over the shifts that tie in the first."""
+    ties: np.ndarray
+    """The extreme points among those shifts."""
+
+
+def choose(cells: Cells, first: Laws, second: Laws, tie: float) -> Choice:
+    """The least of one goal, then of another, and then the least total shift."""
+    found = minima(cells, first, tie)
+    ties = [tied_points(cells, first, minimum, tie) for minimum in found]
+    others = np.array([second.at(minimum.cell, minimum.point)[0] for minimum in found])
+    best = np.flatnonzero(others <= others.min() + TIE_TOLERANCE / COST_TOLERANCE * tie)
+    shift = min((nearest_in_hull(ties[own], cells.compiled) for own in best), key=total_shift)
+    return Choice(shift.round(12), found[best[0]].value, others.min(), np.ptp(others), np.vstack(ties))
+
+
+def _taken(watch: Watch, polytope: Vertices, baseline: Settled, loads: np.ndarray) -> np.ndarray:
+    """The shift of least payment if the baseline's prices held. Each one that cannot be served is cut off."""
+    compiled, tie = watch.market.compiled, TIE_TOLERANCE * baseline.turnover
+    for _ in range(_MOST_FENCES):
+        bills = polytope.points @ baseline.prices[0]
+        if bills.min(initial=0) >= -tie:
+            return 0 * loads
+        shift = nearest_in_hull(polytope.points[bills <= bills.min() + tie], compiled)
+        (status,), found = watch.until_within(partial(DenseProgram.solve_at, parameters=loads + shift[None]))
+        if status == OPTIMAL:
+            return shift
+        if status == FAILED:
+            break
+        normal, excess = (
+            watch.program.prices(found, len(loads)),
+            watch.program.shortfall(found[0], loads + shift),
+        )
+        excess += POINT_TOLERANCE * np.linalg.norm(normal)
+        polytope = clipped(polytope, normal, normal @ shift - excess, compiled, 0.0)
+    raise Unfinished
+
+
+def _one_regime(watch: Watch, cells: Cells, corners: np.ndarray, baseline: Settled) -> bool:
+    """The cost is convex, so the shift set's corners decide it. The cells are quicker to show that it is not."""
+    tie, loads = TIE_TOLERANCE * baseline.turnover, cells.loads
+
+    def as_promised(shifts: np.ndarray, amounts: np.ndarray, before: np.ndarray) -> bool:
+        return bool((np.abs(amounts - before[0] - shifts @ baseline.prices[0]) <= tie).all())
+
+    points = cells.vertices.points
+    if not as_promised(points, cells.cost.at(cells.owners, points)[0], baseline.costs):
+        return False
+    status, found = watch.until_within(partial(DenseProgram.solve_at, parameters=loads + corners))
+    if (status == INFEASIBLE).any():
+        return False
+    at = _priced(watch.program, loads, corners, status, found, -(loads + corners))
+    return as_promised(corners, at.costs, baseline.costs) and as_promised(
+        corners, at.payments, baseline.payments
+    )
+
+
+def choose_policies(watch: Watch, cells: Cells, polytope: Vertices, baseline: Settled) -> Answers:
+    """One hour's answers under the watch's limits. Clearing afresh must give what each shift's cell promised."""
+    loads, floorless = cells.loads, cells.without_floor()
+    strategic = choose(cells, cells.payment, cells.cost, baseline.tie)
+    planner = choose(cells, cells.cost, cells.payment, baseline.tie)
+    shifts, facts = np.zeros((APPROACH + 1, len(loads))), np.zeros(4)
+    shifts[[STRATEGIC, APPROACH]] = floorless[0][0] if floorless else strategic.shift
+    shifts[PLANNER] = planner.shift
+    if baseline.status[0] == OPTIMAL:
+        shifts[PRICE_TAKER] = _taken(watch, polytope, baseline, loads)
+        facts[ONE_REGIME] = _one_regime(watch, cells, polytope.points, baseline)
+    points = np.vstack([shifts, planner.ties, *([planner.ties] if floorless else [])])
+    directions = -(loads + points)
+    directions[APPROACH], worst = -shifts[APPROACH], slice(len(shifts), len(shifts) + len(planner.ties))
+    directions[worst] *= -1
+    at = settled(watch.program, loads, points, directions)
+
+    kept = np.arange(len(shifts))
+    if (unbounded := np.flatnonzero(at.status[worst.stop :] == UNBOUNDED)).size:
+        kept[PLANNER] = worst.stop + unbounded[0]
+    status, slack = at.status[kept], RECHECK_TOLERANCE * baseline.turnover
+    promises = {STRATEGIC: (strategic.second, strategic.first), PLANNER: (planner.first, planner.second)}
+    for policy, promised in promises.items():
+        errors = np.subtract((at.costs[policy], at.payments[policy]), promised)
+        if status[policy] == OPTIMAL and np.abs(errors).max() > slack:
+            status[policy] = FAILED
+    if status[STRATEGIC] == OPTIMAL and (
+        floorless or at.payments[:APPROACH].min() < at.payments[STRATEGIC] - slack
+    ):
+        status[STRATEGIC] = FAILED
+    if (at.status[worst] == FAILED).any():
+        status[PLANNER] = FAILED
+    facts[COST_SPREAD], facts[WORST_PAYMENT] = strategic.spread, at.payments[worst].max()
+    values, duals = np.split(at.found[kept], [watch.market.width], axis=1)
+    return Answers(status, at.shifts[kept], values, duals, facts)
