@@ -37,7 +37,8 @@ def result_notices(case: Case, shed: float, simultaneous: pd.DataFrame) -> tuple
     if len(simultaneous):
         first = simultaneous.iloc[0]
         notices += (
-            f"Storage charges and discharges at once in {len(simultaneous)} unit-hours, first {first['storage']} in hour "
+            f"Storage charges and discharges at once in {len(simultaneous)} unit-hours, "
+            f"first {first['storage']} in hour "
             f"{first['hour']} at {first['price']:.2f} $/MWh (it can pay at {first['threshold']:.2f} or below). "
             "The robust form with bids above 0 rules this out.",
         )

@@ -14,11 +14,43 @@ from clearing.solving.compiled.cache import cached
 njit: Any = numba.njit  # its type stubs leave out the options used here
 _declared: dict[Any, Any] = {}
 
+_KNOWN = (0, 61) <= numba.version_info.short <= (0, 68)
+"""The versions whose inner workings `_LinkedOnly` rests on. Others compile in the usual way."""
+
+
+class _LinkedOnly(Compiler):
+    """For a function that only compiled code calls, which gets a copy and optimises that.
+
+    numba would also optimise it alone, with all its callees, and make machine code that is never run. That is half of
+    all its time.
+    """
+
+    def define_pipelines(self) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(
+            self.state.func_id.func_qualname
+        )
+
+        def set_aside() -> None:
+            library._finalized = True
+            library._get_module_for_linking()
+            library._finalized = False
+            for function in library._final_module.functions:
+                if not function.is_declaration:
+                    function.linkage = "available_externally"
+
+        library._optimize_final_module = set_aside
+        return super().define_pipelines()
+
 
 def declare(plain: Any, how: Any) -> None:
     """Compiled code that names the plain function will call a compiled one, which is built only once."""
     if isinstance(how, dict):
-        _declared[plain] = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **how)(plain)
+        _declared[plain] = njit(
+            no_cpython_wrapper=True,
+            no_cfunc_wrapper=True,
+            pipeline_class=_LinkedOnly if _KNOWN else Compiler,
+            **how,
+        )(plain)
     else:
         _declared[plain] = _declared[how]
     infer_global(plain, types.Dispatcher(_declared[plain]))

@@ -44,12 +44,12 @@ def _fill_heap(state: WorkingSet, noise: float, horizon: float) -> int:
     for variable in range(len(state.level)):
         rate = state.rate[variable]
         slack = max(state.reduced[variable] if rate < 0 else -state.reduced[variable], 0.0)
-        if abs(rate) > noise and slack < horizon * abs(rate) and not state.is_free[variable]:
-            if abs(_far_bound(state, variable) - state.level[variable]) > POINT_TOLERANCE:
-                # The constant favours large pivots among ties.
-                lag = 0.0 if _bend(state, variable) else PIVOT_TOLERANCE / 1000
-                state.times[size], state.events[size] = (slack + lag) / abs(rate), variable
-                size += 1
+        near = abs(rate) > noise and slack < horizon * abs(rate) and not state.is_free[variable]
+        if near and abs(_far_bound(state, variable) - state.level[variable]) > POINT_TOLERANCE:
+            # The constant favours large pivots among ties.
+            lag = 0.0 if _bend(state, variable) else PIVOT_TOLERANCE / 1000
+            state.times[size], state.events[size] = (slack + lag) / abs(rate), variable
+            size += 1
     for position in range(size // 2 - 1, -1, -1):
         _sift(state.times, state.events, position, size)
     return size

@@ -148,7 +148,7 @@ class ShiftFactorMarket:
     def expanded(
         self, values: np.ndarray, duals: np.ndarray, limits: np.ndarray, periods: Any
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Values of the columns and duals of some limits as those of the whole program: (periods, points, size) each."""
+        """The columns' values and some limits' duals as those of the whole program: (periods, points, size) each."""
         count, points = values.shape[:2]
         shared = np.flatnonzero(np.bincount(self._pool)[self._pool] > 1)
         lower, upper = (
