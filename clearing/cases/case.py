@@ -102,6 +102,8 @@ class Case(Displayed):
     def values(self, table: str, column: str, names: pd.Index | None = None) -> np.ndarray:
         """A numeric column in every period, series and profiles applied: (periods, rows), or only those named."""
         frame = self._tables[table] if names is None else self._tables[table].loc[names]
+        if not len(frame):
+            return np.empty((len(self.hours), 0))
         values = np.repeat(frame[column].to_numpy(float)[None], len(self.hours), axis=0)
         if (series := self._series.get(f"{table}.{column}")) is not None:
             series = series if names is None else series.loc[:, series.columns.isin(names)]
@@ -115,8 +117,8 @@ class Case(Displayed):
         """The rows of `buses` that bear these names."""
         index = self._tables["buses"].index
         wanted = names if isinstance(names, pd.Series) else pd.Index([*map(as_name, names)], dtype=TEXT)
-        positions = index.get_indexer(wanted)
-        for name in wanted[positions < 0]:
+        positions = index.get_indexer(wanted) if len(wanted) else np.empty(0, int)
+        for name in wanted[positions < 0] if (positions < 0).any() else ():
             raise InputError(f"{what}: {self.name} has no bus {name!r}. {suggestion(name, index)}")
         return positions
 

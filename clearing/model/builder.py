@@ -12,6 +12,8 @@ from clearing.conventions.frames import TEXT
 from clearing.conventions.size_limits import MAX_VARIABLES, require_size
 from clearing.model.program import VECTORS, Block, Program
 
+_NO_NAMES = pd.Index([], dtype=TEXT, name="name")
+
 
 class Builder:
     """Collects blocks and their coefficients. Arguments broadcast against (periods, members).
@@ -47,6 +49,11 @@ class Builder:
         added = self._add(self.rows, block, kind, names, details)
         self._extend(added, row_lower=bounds[0], row_upper=bounds[1])
         return added.index
+
+    def add_no_columns(self, kind: str, *blocks: str) -> None:
+        """Empty blocks, for those who read them. Filling them in the usual way takes longer than many clearings."""
+        index = np.empty((1 if self._stack else len(self.hours), 0), int)
+        self.columns.update(dict.fromkeys(blocks, Block(kind, _NO_NAMES, index)))
 
     def add_terms(self, rows: np.ndarray, columns: np.ndarray, coefficients: ArrayLike = 1.0) -> None:
         """Add coefficients. A row index of -1 stands for no row."""
@@ -87,7 +94,9 @@ class Builder:
         shape = (periods, len(names)) if details.get("period") is None else (len(names),)
         require_variables((start + prod(shape)) * (len(self.hours) // periods))
         index = np.arange(start, start + prod(shape)).reshape(shape)
-        blocks[name] = Block(kind, pd.Index(names, dtype=TEXT, name="name"), index, **details)
+        blocks[name] = Block(
+            kind, pd.Index(names, dtype=TEXT, name="name") if len(names) else _NO_NAMES, index, **details
+        )
         return blocks[name]
 
     def _extend(self, block: Block, **vectors: ArrayLike) -> None:

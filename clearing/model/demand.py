@@ -85,6 +85,9 @@ def add_loads(builder: Builder, case: Case, served_at: np.ndarray) -> np.ndarray
 def add_links(builder: Builder, case: Case, served_at: np.ndarray, sources: np.ndarray) -> None:
     """A link takes load from one bus and period and adds the same energy at another."""
     links, balance = case.links, builder.rows["balance"].index
+    if links.empty:
+        builder.add_no_columns("link", "link", "link_back", "dated_link", "dated_link_back")
+        return
     duration = case.periods["duration"].to_numpy()
     for prefix, dated in (("", False), ("dated_", True)):
         forward = links[links["from_hour"].notna() == dated]

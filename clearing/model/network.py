@@ -100,6 +100,9 @@ def add_line_costs(builder: Builder, case: Case) -> None:
 def add_dc_lines(builder: Builder, case: Case) -> None:
     """The far end receives (1 − loss_rate) · flow − fixed_loss."""
     lines = case.dc_lines
+    if lines.empty:
+        builder.add_no_columns("dc_line", "dc_flow")
+        return
     bounds = case.values("dc_lines", "p_min"), case.values("dc_lines", "p_max")
     cost, loss = case.values("dc_lines", "cost"), lines["fixed_loss"].to_numpy()
     flow = builder.add_columns("dc_flow", "dc_line", lines.index, bounds, cost, limits=_FLOW_LIMITS)

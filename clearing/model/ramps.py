@@ -12,6 +12,9 @@ def add_ramps(builder: Builder, case: Case) -> None:
     time = periods["ramp_duration"].fillna(periods["duration"]).to_numpy()[:, None]
     for block, table, columns in (("ramp", "generators", "dispatch"), ("dc_ramp", "dc_lines", "dc_flow")):
         members, levels = case.table(table)[case.ramping(table)], builder.columns[columns]
+        if members.empty:
+            builder.add_rows(block, levels.kind, [], (0, 0), period=np.empty(0, int))
+            continue
         down, up = (case.values(table, f"ramp_{way}", members.index) for way in ("down", "up"))
         down, up = (np.where(np.isfinite(rate), time, 1) * rate for rate in (down, up))
         before = np.zeros(up.shape)

@@ -15,6 +15,10 @@ def add_storage(builder: Builder, case: Case) -> None:
     The signed form charges by a negative discharge, so that no two unlimited flows can cancel.
     """
     units = case.storage
+    if units.empty:
+        blocks = "charge", "discharge", "level", "spill", "net_charge", "net_discharge", "transfer"
+        builder.add_no_columns("storage", *blocks)
+        return
     linked, signed = ((units["form"] == form).to_numpy() for form in ("links", "signed"))
     shared = ~signed & (units["form"] != "separate").to_numpy()
     balance = balance_at(builder, case, units["bus"])

@@ -187,7 +187,7 @@ class Clearing(Displayed):
     @property
     def storage_transfers(self) -> pd.DataFrame:
         """The storage links in use: unit, hours, MW charged and $ earned."""
-        moved = self._program.columns["transfer"].of(self._solution.values)
+        moved = self._program.columns["transfer"].of(self._solution.values).ravel()
         return storage_transfers(self.case, self.prices, moved)
 
     @property

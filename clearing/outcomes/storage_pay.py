@@ -10,7 +10,8 @@ from clearing.model.storage import transfer_layout
 
 def _storage_prices(case: Case, prices: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     """The units in the links form, and $ per MW at their buses: (periods, units)."""
-    units = case.storage.query("form == 'links'")
+    units = case.storage
+    units = units[units["form"] == "links"]
     return units, prices[units["bus"]].to_numpy() * case.periods[["weight"]].to_numpy()
 
 

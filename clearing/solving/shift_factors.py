@@ -10,6 +10,8 @@ from clearing.model.program import LinearProgram
 _BATCH = 128
 """Right-hand sides solved at once, which bounds the memory in use."""
 
+_MOST_EFFECTS = 20_000_000
+
 
 class Reduction:
     """A program in its `kept` columns alone.
@@ -38,6 +40,7 @@ class Reduction:
         self._direct, self._through = limits[:, self.kept], limits[:, self.eliminated]
         self._coupling = matrix[self.equations][:, self.kept]
         self._constants = np.atleast_2d(program.row_lower)[0, self.equations]
+        self._effects: dict[int, np.ndarray] = {}
         self._offset = self._through @ self._solve(self._constants)
 
     def bounds(self, program: LinearProgram) -> tuple[np.ndarray, np.ndarray]:
@@ -68,6 +71,19 @@ class Reduction:
             for part in (self._direct @ values, self._coupling @ values)
         )
         return direct - self._through @ self._solve(injected)
+
+    def effects(self, columns: np.ndarray) -> np.ndarray:
+        """What one unit of some kept columns adds to every limit's level: (columns, limits). Recent ones are kept."""
+        if len(self._effects) * len(self._offset) > _MOST_EFFECTS:
+            self._effects = {}
+        known = self._effects  # another thread may replace it
+        if new := [column for column in columns.tolist() if column not in known]:
+            steps = np.zeros((len(self.kept), len(new)))
+            steps[new, range(len(new))] = 1
+            known.update(zip(new, self.levels(steps).T.copy(), strict=True))
+        return np.array([known[column] for column in columns.tolist()]).reshape(
+            len(columns), len(self._offset)
+        )
 
     def expand(
         self, values: np.ndarray, limits: np.ndarray, duals: np.ndarray

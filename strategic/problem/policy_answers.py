@@ -1,5 +1,6 @@
 """What every method returns: each policy's shift, with the market's primal and dual solution there."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,17 +37,6 @@ class Answers(NamedTuple):
             whole[period, : part.shape[1]] = part
         self.facts[period] = answers.facts
 
-    def expanded(
-        self, market: ShiftFactorMarket, duals: dict[int, tuple[np.ndarray, np.ndarray]]
-    ) -> "Answers":
-        """Answers on the shift-factor form as those of the whole program. Periods have `duals` of their own limits."""
-        limits = np.unique(np.concatenate([market.limits[:0], *(own for own, _ in duals.values())]))
-        joined = np.zeros((*self.status.shape, len(limits)))
-        for period, (own, found) in duals.items():
-            joined[period][:, np.searchsorted(limits, own)] = found
-        values, joined = market.expanded(self.values, joined, limits, slice(None))
-        return self._replace(values=values, duals=joined)
-
     def fail_unproven(self, stack: Program, loads: np.ndarray, compiled: bool = False) -> None:
         """Fail each answer that is no optimum of the whole program at its shift."""
         sites = stack.columns["site"].index[0]
@@ -61,3 +51,21 @@ def blank_answers(periods: int, sites: int, shape: tuple[int, int], points: int 
     """Room for the answers of a program of this shape. Each has failed until a method says otherwise."""
     shifts, values, duals = (np.zeros((periods, points, size)) for size in (sites, shape[1], shape[0]))
     return Answers(np.full((periods, points), FAILED), shifts, values, duals, np.zeros((periods, 4)))
+
+
+def whole_answers(
+    market: ShiftFactorMarket, found: Sequence[Answers], limits: Sequence[np.ndarray]
+) -> Answers:
+    """Each period's answers on the shift-factor form, with duals of its own `limits`, as those of the whole program."""
+    status, shifts, values, facts = (np.array([own[part] for own in found]) for part in (0, 1, 2, 4))
+    if all(own is limits[0] for own in limits):
+        joined, duals = limits[0], np.array([own.duals for own in found])
+    else:
+        joined = np.unique(np.concatenate(limits))
+        duals = np.zeros((*status.shape, len(joined)))
+        for period, (own, rows) in enumerate(zip(found, limits, strict=True)):
+            duals[period][:, np.searchsorted(joined, rows)] = own.duals
+    priced = duals.any(axis=(0, 1))
+    return Answers(
+        status, shifts, *market.expanded(values, duals[..., priced], joined[priced], slice(None)), facts
+    )

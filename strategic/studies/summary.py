@@ -27,7 +27,9 @@ def totals(hours: pd.DataFrame) -> pd.DataFrame:
         | dict(zip(names, own.T, strict=True))
         | {f"{name}_change": values for name, values in zip(names, change.T, strict=True)}
     )
-    return _summed(hours[_KEYS].assign(**columns)).reset_index()
+    each = len(hours) // hours["hour"].nunique()  # every hour has the same rows, in the same order
+    sums = {name: values.reshape(-1, each).sum(axis=0) for name, values in columns.items()}
+    return pd.DataFrame({key: hours[key].array[:each] for key in _KEYS} | sums)
 
 
 def _summed(rows: pd.DataFrame) -> pd.DataFrame:

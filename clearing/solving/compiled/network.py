@@ -35,7 +35,7 @@ class CompiledReduction(Reduction):
         if not right.size or right.ndim == 1:
             return super()._solve(right, transposed)
         lu = self._factor
-        if "_triangles" not in vars(self):
+        if not hasattr(self, "_triangles"):
             self._diagonal = lu.U.diagonal()[:, None]
             lower, upper = (
                 sparse.tril(lu.L, -1),

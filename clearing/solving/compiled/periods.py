@@ -31,7 +31,7 @@ def solve_reduced(
     market: ShiftFactorMarket, periods: np.ndarray, deadline: Deadline = NO_DEADLINE
 ) -> Reduced:
     """Each round starts cold, and adds to a period only its own violated limits. So no period affects another."""
-    watched, width = market.first_watched(periods), market.width
+    watched, width = market.equations(periods) | market.dense, market.width
     status, values, duals = (
         np.full(len(periods), FAILED),
         np.zeros((len(periods), width)),
@@ -47,7 +47,9 @@ def solve_reduced(
         status[left], values[left], duals[left[:, None], limits] = ended, found[:, :width], found[:, width:]
         left = left[(ended == OPTIMAL) & (not market.dense)]
         if left.size:
-            violated = market.violated(values[left], periods[left], watched[left])
+            violated = market.violated(
+                market.levels(values[left], periods[left]), periods[left], watched[left]
+            )
             watched[left] |= violated
             left = left[violated.any(axis=1)]
     status[left] = TIME_LIMIT

@@ -1,5 +1,6 @@
 """A stacked program as the compiled methods take it: shift factors, with like units pooled."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,10 @@ DENSE_ENTRIES = 250_000
 _WORST_SHARE = 0.2
 """Limits whose violation is below this share of the worst wait for a later round. Most are gone by then."""
 
+_LONG_STACK, _FEW_STEPS = 12, 400
+"""Steps at each bus, on average, and in all."""
+
 _BATCH = 64
-_MOST_KEPT_ENTRIES = 20_000_000
-"""Of the columns' effects on all limits, which are kept from one period to the next."""
 
 SMALL_JOB = 3000
 """Variables in all periods. Up to here, plain Python is done about as soon as compiled code could be loaded."""
@@ -58,6 +60,7 @@ class ShiftFactorMarket:
         self._members, self._kept = members, np.searchsorted(reduction.kept, members)
         self._pool, leaders = self._pools(members, pool)
         self._columns, self.width = self._kept[leaders], len(leaders)
+        self._leaders = members[leaders]
         self._constants = stack.lower.T[reduction.kept]
         self._constants[self._kept] = 0
         summed = sparse.csr_array(
@@ -71,14 +74,23 @@ class ShiftFactorMarket:
         """Of each limit: (periods, limits)."""
         self.limits = np.arange(self.lower.shape[1])
         self._rows: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-        self._effects: dict[int, np.ndarray] = {}
+        self._origins: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+    def _are_steps(self, columns: np.ndarray) -> np.ndarray:
+        """Whether each is a linear offer of a finite size that enters no row but its bus's balance."""
+        stack = self.stack
+        steps = np.isin(columns, stack.columns["dispatch"].index) & (
+            np.diff(stack.matrix.indptr)[columns] == 1
+        )
+        return (
+            steps
+            & (stack.quadratic[0, columns] == 0)
+            & np.isfinite(stack.upper[:, columns] - stack.lower[:, columns]).all(axis=0)
+        )
 
     def _pools(self, members: np.ndarray, pool: bool) -> tuple[np.ndarray, np.ndarray]:
         """Each member's pool, and the first member of each."""
-        stack, matrix = self.stack, self.stack.matrix
-        offers = np.isin(members, stack.columns["dispatch"].index) & (np.diff(matrix.indptr)[members] == 1)
-        offers &= pool & np.isfinite(stack.upper[:, members] - stack.lower[:, members]).all(axis=0)
-        offers &= stack.quadratic[0, members] == 0
+        stack, matrix, offers = self.stack, self.stack.matrix, self._are_steps(members) & pool
         seen: dict[Any, int] = {}
         keys = (
             (matrix.indices[matrix.indptr[column]], stack.cost[0, column]) if offer else column
@@ -87,9 +99,22 @@ class ShiftFactorMarket:
         pools = np.array([seen.setdefault(key, len(seen)) for key in keys], int)
         return pools, np.unique(pools, return_index=True)[1]
 
-    def first_watched(self, periods: Any) -> np.ndarray:
-        """The limits that each period starts with, as flags: all of them on a small grid, and else the equations."""
-        return (self.lower[periods] == self.upper[periods]) | self.dense
+    @cached_property
+    def buses(self) -> np.ndarray:
+        """The balance row of each column that is a step of an offer, and -1 for the others."""
+        matrix, steps, buses = self.stack.matrix, self._are_steps(self._leaders), np.full(self.width, -1)
+        buses[steps] = matrix.indices[matrix.indptr[self._leaders[steps]]]
+        return buses
+
+    @cached_property
+    def long_stacks(self) -> bool:
+        """Whether it pays to leave out the steps that do not move."""
+        steps = self.buses[self.buses >= 0]
+        return len(steps) > max(_LONG_STACK * len(np.unique(steps)), _FEW_STEPS)
+
+    def equations(self, periods: Any) -> np.ndarray:
+        """Flags for the limits that always bind."""
+        return self.lower[periods] == self.upper[periods]
 
     def posed(self, limits: np.ndarray, periods: Any) -> tuple[np.ndarray, np.ndarray]:
         """Some limits' shift factors, and the cost, curvature and both bounds: (4, periods, columns + limits)."""
@@ -114,36 +139,42 @@ class ShiftFactorMarket:
         kept[:], kept[self._columns] = self._constants[:, periods], values.T
         return self.reduction.levels(kept).T
 
-    def violated(self, values: np.ndarray, periods: Any, watched: np.ndarray) -> np.ndarray:
-        """The limits that each solution should watch next, as flags like those that it has `watched`."""
-        levels = np.ascontiguousarray(self.levels(values, periods))
+    def violated(self, levels: np.ndarray, periods: Any, watched: np.ndarray) -> np.ndarray:
+        """The limits that each row of `levels` should watch next, as flags like those that it has `watched`."""
+        levels = np.ascontiguousarray(levels)
         excess = np.maximum(self.lower[periods] - levels, levels - self.upper[periods], out=levels)
         np.copyto(excess, 0, where=watched)
         return (
             excess > np.maximum(_WORST_SHARE * excess.max(axis=1, initial=0), FEASIBILITY_TOLERANCE)[:, None]
         )
 
+    def set_origins(self, values: np.ndarray, periods: np.ndarray) -> None:
+        """Points near which `levels_near` is asked, which then needs only the few columns that have moved."""
+        levels = np.ascontiguousarray(self.levels(values, periods))
+        self._origins = dict(zip(periods.tolist(), zip(values, levels, strict=True), strict=True))
+
+    def levels_near(self, values: np.ndarray, period: int) -> np.ndarray:
+        """`levels` for several points of one period."""
+        if period in self._origins:
+            steps = values - self._origins[period][0]
+            if len(moved := np.flatnonzero(steps.any(axis=0))) <= 2 * _BATCH:
+                return self._origins[period][1] + steps[:, moved] @ self.reduction.effects(
+                    self._columns[moved]
+                )
+        return self.levels(values, [period])
+
     def reachable(self, period: int, least: np.ndarray, most: np.ndarray) -> np.ndarray:
         """Limits that may bind while each column stays within a range."""
         if not (least <= most).all():
             return np.empty(0, int)
         radius = (most - least) / 2
-        level, moving = self.levels((least + radius)[None], [period])[0], np.flatnonzero(radius > 0)
+        level, moving = self.levels_near((least + radius)[None], period)[0], np.flatnonzero(radius > 0)
         reach = np.full(len(level), POWER_TOLERANCE)
         for start in range(0, len(moving), _BATCH):
             batch = moving[start : start + _BATCH]
-            reach += radius[batch] @ np.abs(self._effects_of(batch))
+            effects = self.reduction.effects(self._columns[batch])
+            reach += radius[batch] @ np.abs(effects, out=effects)
         return np.flatnonzero((level - reach <= self.lower[period]) | (level + reach >= self.upper[period]))
-
-    def _effects_of(self, columns: np.ndarray) -> np.ndarray:
-        """What 1 MW of each adds to every limit's level: (columns, limits)."""
-        if len(self._effects) * len(self.limits) > _MOST_KEPT_ENTRIES:
-            self._effects.clear()
-        if new := [column for column in columns.tolist() if column not in self._effects]:
-            steps = np.zeros((len(self._constants), len(new)))
-            steps[self._columns[new], range(len(new))] = 1
-            self._effects.update(zip(new, self.reduction.levels(steps).T.copy(), strict=True))
-        return np.array([self._effects[column] for column in columns.tolist()])
 
     def expanded(
         self, values: np.ndarray, duals: np.ndarray, limits: np.ndarray, periods: Any

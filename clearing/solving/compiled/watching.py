@@ -41,6 +41,8 @@ class Watch:
             values = found[status == OPTIMAL, : market.width]
             if market.dense or not len(values):
                 return status, found
-            violated = market.violated(values, [self.period], np.isin(market.limits, self.limits)[None])
+            watched = np.zeros(len(market.limits), bool)
+            watched[self.limits] = True
+            violated = market.violated(market.levels_near(values, self.period), self.period, watched)
             if not self._add(np.flatnonzero(violated.any(axis=0))):
                 return status, found

@@ -20,7 +20,7 @@ from strategic.methods.quadratic.ceilings import cost_ceilings
 from strategic.methods.quadratic.cells import Cells, Unfinished, find_cells, polytope_of, with_depth
 from strategic.methods.quadratic.clipping import Vertices
 from strategic.methods.quadratic.policies import Settled, choose_policies, settled
-from strategic.problem.policy_answers import Answers, blank_answers
+from strategic.problem.policy_answers import Answers, blank_answers, whole_answers
 
 _TURNS_WITHOUT_CEILINGS = 120
 """Beyond this many clearings, ceilings save more time than they take."""
@@ -34,6 +34,7 @@ class QuadraticEngine:
         self.reduced = ShiftFactorMarket(stack.fixing(stack.columns["site"].index[0], loads), pool, compiled)
         unshifted = solve_reduced(self.reduced, np.arange(len(loads)))
         self._status, self._watched = unshifted.status, unshifted.watched
+        self.reduced.set_origins(unshifted.values, np.arange(len(loads)))
         if (doubted := np.flatnonzero(self._status != OPTIMAL)).size:
             proofs = Reduced._make(part[doubted] for part in unshifted)
             self._status[doubted] = checked(self.reduced, doubted, proofs)[0]
@@ -42,20 +43,18 @@ class QuadraticEngine:
         """Every policy in every period, each proven by its residuals in the whole program."""
         (count, sites), market = shift_set.loads.shape, self.reduced
         time = time or Allowances(count, None)
-        found, duals = blank_answers(count, sites, (0, market.width)), {}
+        found, limits = [], []
         for period, domain in enumerate(shift_set.domains()):
             with time.spending(period) as deadline:
                 try:
                     watch = self._watch(period, deadline)
-                    own = self._answer(watch, domain, deadline)
+                    found.append(self._answer(watch, domain, deadline))
+                    limits.append(watch.limits)
                 except Unfinished as error:
-                    found.status[period] = error.status
-                else:
-                    duals[period] = watch.limits, own.duals
-                    found.put(
-                        [period], Answers._make(part[None] for part in own._replace(duals=own.duals[:, :0]))
-                    )
-        answers = found.expanded(market, duals)
+                    found.append(blank_answers(1, sites, (0, market.width)).at(0))
+                    found[-1].status[:] = error.status
+                    limits.append(market.limits[:0])
+        answers = whole_answers(market, found, limits)
         answers.fail_unproven(self.stack, shift_set.loads, market.compiled)
         return answers
 
@@ -89,8 +88,9 @@ class QuadraticEngine:
         watch.until_within(lambda program: program.solve_at(loads + shifts))
         at = settled(watch.program, loads, shifts, -(loads + shifts))
         values, duals = np.split(at.found, [self.reduced.width], axis=1)
-        found = Answers(at.status[None], at.shifts[None], values[None], duals[None], np.zeros((1, 4)))
-        answers = found.expanded(self.reduced, {0: (watch.limits, duals)})
+        answers = whole_answers(
+            self.reduced, [Answers(at.status, at.shifts, values, duals, np.zeros(4))], [watch.limits]
+        )
         answers.fail_unproven(self.stack.at([0]), loads[None])
         return answers
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import cache, partial
 from math import inf
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -18,18 +18,20 @@ from clearing.solving.deadline import NO_DEADLINE, Allowances, Deadline
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT
 from strategic.consumer.shift_set import Domain, ShiftSet
 from strategic.methods.regions.ceiling import add_price_taker, cost_ceiling
+from strategic.methods.regions.narrowing import Narrowed, Result, narrowed
 from strategic.methods.regions.policies import choose_policies
 from strategic.methods.regions.polytope import (
     FULL,
+    OPEN,
     PAUSED,
     USED,
     Polytope,
     enlarged,
     new_polytope,
 )
-from strategic.methods.regions.search import CEILING, begin, new_hour, refine
+from strategic.methods.regions.search import CEILING, begin, new_hour, price_points, refine
 from strategic.methods.regions.subdivision import Subdivision, read_subdivision
-from strategic.problem.policy_answers import BASELINE, Answers, blank_answers
+from strategic.problem.policy_answers import BASELINE, Answers, blank_answers, whole_answers
 
 _MOST_BYTES = 400 * 2**20
 _BUDGET = 20_000
@@ -41,7 +43,6 @@ _CEILINGS = ((6000, 0.0), (30_000, 0.5))
 _MOST_PLAIN_VERTICES = 3000
 """Beyond this, the KKT form settles an hour sooner than the plain twin does."""
 
-Result = TypeVar("Result")
 Ceiling = Callable[[float], float] | None
 
 
@@ -53,8 +54,10 @@ class RegionEngine:
         self.reduced = reduced = ShiftFactorMarket(stack, pool, compiled)
         self._hour = new_hour(len(stack.columns["site"].names))
         self._polytopes: dict[tuple[int, ...], Polytope] = {}
-        if reduced.dense:
-            self._tableaus = Tableaus(*reduced.posed(reduced.limits, slice(None)))
+        small = reduced.dense and not reduced.long_stacks
+        self._whole = Tableaus(*reduced.posed(reduced.limits, slice(None))) if small else None
+        if compiled and reduced.long_stacks:
+            warm_up(True)
         self.handed_over = 0
         """How many periods went to HiGHS."""
         self._full = False
@@ -62,16 +65,18 @@ class RegionEngine:
 
     def answers(self, shift_set: ShiftSet, time: Allowances | None = None) -> Answers:
         """Every policy in every period, each proven by its residuals in the whole program."""
-        count, sites = shift_set.loads.shape
+        count = len(shift_set.loads)
         domains, time = shift_set.domains(), time or Allowances(count, None)
-        answers, duals = blank_answers(count, sites, (0, self.reduced.width)), {}
+        found, limits = [], []
         outgrown, capped = np.zeros((2, count), bool)
         for period, (loads, domain) in enumerate(zip(shift_set.loads, domains, strict=True)):
             with time.spending(period) as self._deadline:
-                task = partial(self._reduced_answer, shift_set, period, domain, answers.at(period))
-                duals[period] = self._watching(period, loads, task)
+                task = partial(self._reduced_answer, loads, domain, partial(self._ceiling, shift_set, period))
+                own, watched, widened = self._on_tableau(period, loads, domain, task)
+            found.append(own._replace(values=widened(own.values)))
+            limits.append(watched)
             outgrown[period], capped[period] = self._full, self._hour.baseline[CEILING] < inf
-        answers = answers.expanded(self.reduced, duals)
+        answers = whole_answers(self.reduced, found, limits)
         for period in np.flatnonzero(capped & (answers.status[:, BASELINE] == OPTIMAL)).tolist():
             with time.spending(period) as deadline:
                 add_price_taker(self.stack.at(period), shift_set.at([period]), answers.at(period), deadline)
@@ -114,7 +119,7 @@ class RegionEngine:
             return status, found
 
         self._deadline = deadline
-        status, found = self._watching(period, loads, task)[1]
+        status, found = self._on_tableau(period, loads, domain, task).result
         if status == FAILED and not self._full:
             return task(HighsMarket(self.stack.at(period), deadline))
         return status, found
@@ -134,12 +139,12 @@ class RegionEngine:
         """A search that grows large goes on under the `ceiling`, if it is given."""
         hour, key = self._hour, domain[0].shape
         hour.loads[:] = loads
-        if key not in self._polytopes:
-            self._polytopes[key] = new_polytope(2048, key[0], key[1], len(loads))
-        polytope, begun, self._full = self._polytopes[key], False, False
+        polytope, begun, self._full = self._polytope(domain), False, False
         budget = _BUDGET if self._compiled(market) else _BUDGET // 100
         limit = inf if isinstance(market, Tableau) else _MOST_PLAIN_VERTICES
-        stages = iter(_CEILINGS if ceiling else ())
+        # A ceiling clears the whole market, so on a narrowed tableau it pays later.
+        later = max(self.reduced.width // len(market.cost), 1) if isinstance(market, Tableau) else 1
+        stages = ((later * most, share) for most, share in (_CEILINGS if ceiling else ()))
         most, share = next(stages, (limit, None))
         while self._deadline.remaining:
             if begun:
@@ -182,38 +187,32 @@ class RegionEngine:
             answers.status[:] = status
 
     def _reduced_answer(
-        self, shift_set: ShiftSet, period: int, domain: Domain, answers: Answers, tableau: Tableau
-    ) -> np.ndarray:
-        """Fill in the answers but for the duals of the tableau's rows, which it returns."""
-        answers = answers._replace(duals=np.zeros((len(answers.status), len(tableau.rest))))
-        answers.shifts[:] = 0
-        self._answer(
-            tableau, shift_set.loads[period], domain, answers, partial(self._ceiling, shift_set, period)
-        )
-        return answers.duals
+        self, loads: np.ndarray, domain: Domain, ceiling: Ceiling, tableau: Tableau
+    ) -> Answers:
+        answers = blank_answers(1, len(loads), tableau.rows.shape).at(0)
+        self._answer(tableau, loads, domain, answers, ceiling)
+        return answers
 
-    def _watching(
-        self, period: int, loads: np.ndarray, task: Callable[[Tableau], Result]
-    ) -> tuple[np.ndarray, Result]:
-        """Run a task on ever more limits, until no other can be reached at any point that it priced."""
-        reduced = self.reduced
-        if reduced.dense:
-            return reduced.limits, task(self._tableaus.at(period))
-        origin = np.zeros((len(loads), len(loads))), np.zeros((0, len(loads))), np.zeros(0)
+    def _on_tableau(
+        self, period: int, loads: np.ndarray, domain: Domain, task: Callable[[Tableau], Result]
+    ) -> Narrowed[Result]:
+        if self._whole is not None:
+            return Narrowed(task(self._whole.at(period)), self.reduced.limits, np.asarray)
+        return narrowed(self.reduced, period, partial(self._pilot, loads, domain), task)
 
-        def baseline(tableau: Tableau) -> Any:
-            self._search(tableau, loads, origin, np.empty(len(tableau.cost)), np.empty(len(tableau.rest)))
+    def _pilot(self, loads: np.ndarray, domain: Domain, tableau: Tableau) -> None:
+        """Price the baseline and, if that may spare many steps of offers, the domain's vertices."""
+        blank = np.empty(len(tableau.cost)), np.empty(len(tableau.rest))
+        hour, compiled, polytope = self._hour, self.reduced.compiled, self._polytope(domain)
+        hour.loads[:] = loads
+        if begin[compiled](tableau, hour, polytope, domain, *blank) == OPTIMAL and self.reduced.long_stacks:
+            points = polytope.points[np.flatnonzero(polytope.state[: polytope.counts[USED]] == OPEN)]
+            price_points[compiled](tableau, hour, points, np.empty((len(points), 2)))
 
-        limits = np.flatnonzero(reduced.first_watched(period))
-        for step in (baseline, task):
-            while True:
-                tableau = Tableaus(*reduced.posed(limits, [period])).at(0)
-                result = step(tableau)
-                reached = np.setdiff1d(reduced.reachable(period, tableau.least, tableau.most), limits)
-                if not reached.size:
-                    break
-                limits = np.union1d(limits, reached)
-        return limits, result
+    def _polytope(self, domain: Domain) -> Polytope:
+        if (key := domain[0].shape) not in self._polytopes:
+            self._polytopes[key] = new_polytope(2048, key[0], key[1], len(self._hour.loads))
+        return self._polytopes[key]
 
 
 @cache

@@ -1,0 +1,52 @@
+"""Searching a large market on a small tableau: only the limits that may bind, and the offer steps that may move."""
+
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from clearing.solving.compiled.basis import Tableau, Tableaus
+from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
+from clearing.solving.compiled.step_window import StepWindow
+
+Result = TypeVar("Result")
+
+
+class Narrowed(NamedTuple, Generic[Result]):
+    result: Result
+    limits: np.ndarray
+    """Those of the tableau's rows."""
+    widened: Callable[[np.ndarray], np.ndarray]
+    """Turns values of its columns into those of the market's."""
+
+
+def narrowed(
+    market: ShiftFactorMarket,
+    period: int,
+    pilot: Callable[[Tableau], None],
+    task: Callable[[Tableau], Result],
+) -> Narrowed[Result]:
+    """Run a task on ever larger tableaus, until nothing that is left out matters at any point that it priced.
+
+    The `pilot` prices a few points first, so that the task is seldom run twice.
+    """
+    limits = np.flatnonzero(market.equations(period))
+    while True:
+        factors, vectors = market.posed(limits, [period])
+        pilot(tableau := Tableaus(factors, vectors).at(0))
+        if len(reached := np.union1d(limits, market.reachable(period, tableau.least, tableau.most))) == len(
+            limits
+        ):
+            break
+        limits = reached
+    priced = bool((tableau.least <= tableau.most).all())
+    buses = market.buses if market.long_stacks and priced else np.full(market.width, -1)
+    window = StepWindow(buses, vectors[:, 0], tableau.least, tableau.most)
+    while True:
+        result = task(tableau := Tableaus(*window.narrowed(*market.posed(limits, [period]))).at(0))
+        reached = np.union1d(
+            limits, market.reachable(period, *window.widened(np.array([tableau.least, tableau.most])))
+        )
+        if not window.grow(tableau.least, tableau.most) and len(reached) == len(limits):
+            return Narrowed(result, limits, window.widened)
+        limits = reached
