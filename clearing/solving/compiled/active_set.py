@@ -10,7 +10,7 @@ import numpy as np
 
 from clearing.conventions.tolerances import ACTIVE_SET_TOLERANCE, PIVOT_TOLERANCE
 from clearing.solving.compiled.jit import entry, hot, inline
-from clearing.solving.compiled.line_search import climb, curvature_along
+from clearing.solving.compiled.line_search import climb, curvature_along, shortfall
 from clearing.solving.compiled.vectors import add_multiple, copy_into, dot, fill
 from clearing.solving.compiled.working_set import (
     CURVED,
@@ -19,22 +19,32 @@ from clearing.solving.compiled.working_set import (
     WorkingSet,
     factor,
     new_working_set,
+    reprice,
     solve_step,
 )
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL
 
-_TURNS_PER_VARIABLE = 10
+_TURNS_PER_VARIABLE = 6
 """A solve that needs more is cycling, and fails."""
+
+_DRIFT = 1e-10
+"""$/MWh. Rounding in the reduced costs that calls for a cold start."""
+
+_ATTEMPTS = 5
+"""A path through nearly singular equations can fail. Later attempts choose theirs by lot."""
 
 _REFINEMENTS = 5
 _CHANGED = -1
+
+_STEEP = 100.0
+"""$/MWh."""
 
 _CLEARLY_BENT = 1e-3
 """MW per $/MWh. A smaller response of the free columns may be rounding, which the equations square."""
 
 
 @hot
-def start_cold(state: WorkingSet) -> bool:
+def _start_cold(state: WorkingSet) -> bool:
     """Put each column where it is at prices of 0. False if that is infinitely far."""
     width = len(state.cost)
     for column in range(width):
@@ -134,9 +144,18 @@ def _hold(state: WorkingSet, variable: int) -> float:
     else:
         add_multiple(rate, -sign, state.rows[variable - width])
     bend, noise = _spare_held_rows(state)
-    distance, left, _ = climb(state, _violation(state, variable), bend, noise, ACTIVE_SET_TOLERANCE)
+    violation, own = _violation(state, variable), rate[variable]
+    if (
+        0 < bend * _STEEP < violation
+    ):  # a feeble response may end at a bound, long before the prices that it asks for
+        rate[variable] = own + sign
+        left = shortfall(state, noise)
+        if left > ACTIVE_SET_TOLERANCE:
+            return left
+        rate[variable] = own
+    distance, left, _ = climb(state, violation, bend, noise, ACTIVE_SET_TOLERANCE)
     if distance == inf:
-        rate[variable] += sign
+        rate[variable] = own + sign
         return max(left, ACTIVE_SET_TOLERANCE)
     bound = state.lower[variable] if sign > 0 else state.upper[variable]
     state.reduced[variable] = sign * distance
@@ -147,19 +166,44 @@ def _hold(state: WorkingSet, variable: int) -> float:
 
 
 @hot
-def optimise(state: WorkingSet) -> tuple[int, float]:
-    """Solve from the working set at hand, after any change to the levels of held variables.
+def _hold_together(state: WorkingSet) -> bool:
+    """Hold all curved columns that are out of bounds, unless they are few or the others could hardly stand in."""
+    count, size = 0, state.counts[HELD_ROWS] + state.counts[LINEAR]
+    for column in state.curved[: state.counts[CURVED]]:
+        if _violation(state, column) > ACTIVE_SET_TOLERANCE:
+            state.passed[count], count = column, count + 1
+    if count < 3 or state.counts[CURVED] - count + state.counts[LINEAR] < state.counts[HELD_ROWS]:
+        return False
+    share = 1.0  # of the equations' determinant, which is kept
+    for i in range(size):
+        state.step[i] = state.system[i, i]
+    for column in state.passed[:count]:
+        state.is_free[column] = 0
+    regular = factor(state)
+    for i in range(size):
+        share *= state.system[i, i] / state.step[i]
+    holds = regular and abs(share) > 1e-5
+    for column in state.passed[:count]:
+        bound = min(max(state.level[column], state.lower[column]), state.upper[column])
+        if holds:
+            state.reduced[column] = state.curvature[column] * (bound - state.level[column])
+            state.level[column] = bound
+        else:
+            state.is_free[column] = 1
+    if not holds:
+        factor(state)
+    return holds
 
-    If there is no solution, also returns a violation that is at most 0 wherever there is one. `rate` then holds its
-    derivative by each fixed column, and the rows' weights in a proof of it.
-    """
+
+@hot
+def _optimise(state: WorkingSet, lot: int) -> tuple[int, float]:
     count = len(state.level)
     for turn in range(_TURNS_PER_VARIABLE * count + 50):
         status = _meet_held_rows(state) if factor(state) else FAILED
         if status == FAILED:
             break
-        if status == OPTIMAL:
-            variable = _violated(state, turn if turn > 3 * count else 0)
+        if status == OPTIMAL and not _hold_together(state):
+            variable = _violated(state, turn + lot if lot or turn > 3 * count else 0)
             if variable < 0:
                 return OPTIMAL, 0.0
             left = _hold(state, variable)
@@ -168,25 +212,53 @@ def optimise(state: WorkingSet) -> tuple[int, float]:
     return FAILED, 0.0
 
 
+@hot
+def optimise(state: WorkingSet, warm: bool) -> tuple[int, float]:
+    """Solve cold or, if `warm`, from the last optimum after a change to the values of fixed columns.
+
+    If there is no solution, also returns a violation that is at most 0 wherever there is one. `rate` then holds its
+    derivative by each fixed column, and the rows' weights in a proof of it.
+    """
+    for column in range(len(state.cost) if warm else 0):
+        if state.lower[column] == state.upper[column]:
+            state.level[column] = state.lower[column]
+    for attempt in range(0 if warm else 1, _ATTEMPTS):
+        if attempt and not _start_cold(state):
+            break
+        status, left = _optimise(state, max(attempt - 1, 0))
+        if status != FAILED and (reprice(state) <= _DRIFT or attempt):
+            return status, left
+    return FAILED, 0.0
+
+
 @entry("the active-set method")
 def solve_periods(
-    factors: np.ndarray, watched: np.ndarray, vectors: np.ndarray, status: np.ndarray, found: np.ndarray
+    factors: np.ndarray,
+    watched: np.ndarray,
+    vectors: np.ndarray,
+    status: np.ndarray,
+    found: np.ndarray,
+    alike: bool,
 ) -> None:
     """Solve each period cold, under the rows of `factors` that it has `watched`.
 
     `vectors` are the cost, the curvature and both bounds: (4, periods, columns + rows). `found` gets the columns'
     values and the rows' duals, or their weights in a proof that there is no solution.
+    Programs that are `alike` but for their fixed columns each start from the last.
     """
     width = factors.shape[1]
     own, matrix = np.empty(len(factors), np.int64), np.empty(factors.shape)
+    state, height = new_working_set(matrix[:0]), 0
     for period in range(len(status)):
-        height = 0
-        for row in range(len(factors)):
-            if watched[period, row]:
-                own[height] = width + row
-                copy_into(matrix[height], factors[row])
-                height += 1
-        state = new_working_set(matrix[:height])
+        warm = alike and period > 0 and status[period - 1] == OPTIMAL
+        if not warm:
+            height = 0
+            for row in range(len(factors)):
+                if watched[period, row]:
+                    own[height] = width + row
+                    copy_into(matrix[height], factors[row])
+                    height += 1
+            state = new_working_set(matrix[:height])
         copy_into(state.cost, vectors[0, period])
         copy_into(state.curvature, vectors[1, period])
         for variable in range(width + height):
@@ -195,7 +267,7 @@ def solve_periods(
                 vectors[2, period, given],
                 vectors[3, period, given],
             )
-        status[period] = optimise(state)[0] if start_cold(state) else FAILED
+        status[period] = optimise(state, warm)[0]
         fill(found[period], 0.0)
         if status[period] != FAILED:
             copy_into(found[period][:width], state.level)

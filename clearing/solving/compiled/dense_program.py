@@ -9,6 +9,8 @@ from clearing.conventions.tolerances import POWER_TOLERANCE
 from clearing.solving.compiled.active_set import solve_periods
 from clearing.solving.solution import INFEASIBLE, OPTIMAL, UNBOUNDED
 
+_INDEPENDENT = 1e-8
+
 
 @dataclass(frozen=True, eq=False)
 class DenseProgram:
@@ -24,10 +26,12 @@ class DenseProgram:
         return self.factors.shape[1]
 
     def _solved(
-        self, factors: np.ndarray, watched: np.ndarray, vectors: np.ndarray
+        self, factors: np.ndarray, watched: np.ndarray, vectors: np.ndarray, alike: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
         status, found = np.empty(len(watched), int), np.empty(vectors.shape[1:])
-        solve_periods[self.compiled](*map(np.ascontiguousarray, (factors, watched, vectors)), status, found)
+        solve_periods[self.compiled](
+            *map(np.ascontiguousarray, (factors, watched, vectors)), status, found, alike
+        )
         return status, found
 
     def _fixed_at(self, parameters: np.ndarray) -> np.ndarray:
@@ -38,7 +42,7 @@ class DenseProgram:
     def solve_at(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The status and the solution at each row of parameters."""
         watched = np.ones((len(parameters), len(self.factors)), bool)
-        return self._solved(self.factors, watched, self._fixed_at(parameters))
+        return self._solved(self.factors, watched, self._fixed_at(parameters), alike=True)
 
     def costs(self, found: np.ndarray) -> np.ndarray:
         values, (cost, curvature) = found[:, : self.width], self.vectors[:2, : self.width]
@@ -48,12 +52,12 @@ class DenseProgram:
         """The cost's derivative by each parameter, in each solution."""
         return 0.0 - found[:, self.width :] @ self.factors[:, self.width - parameters :]
 
-    def shortfall(self, proof: np.ndarray, parameters: np.ndarray) -> float:
-        """For a program without a solution: by how much. `prices` gives that amount's derivative by each parameter."""
-        weights, (_, _, lower, upper) = proof[self.width :], self._fixed_at(parameters[None])[:, 0]
-        factors = np.append(-(weights @ self.factors), weights)
-        bounds = np.where(factors > 0, lower, upper)
-        return float(factors @ np.where(np.isfinite(bounds), bounds, 0))
+    def _pinned(self, tight: np.ndarray, inside: np.ndarray) -> bool:
+        """Whether in each solution the columns `inside` their bounds leave no choice of the `tight` rows' duals."""
+        rows, columns = tight.any(axis=0), inside.any(axis=0)
+        factors = self.factors[rows][:, columns] * tight[:, rows, None] * inside[:, None, columns]
+        gram = factors @ factors.transpose(0, 2, 1) + ~tight[:, rows, None] * np.eye(rows.sum())
+        return bool((np.linalg.eigvalsh(gram) > _INDEPENDENT).all())
 
     def steered(self, found: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The status, and each solution with the duals that hold after a small step of the parameters.
@@ -67,6 +71,8 @@ class DenseProgram:
         at_lower, at_upper = level - lower <= POWER_TOLERANCE, upper - level <= POWER_TOLERANCE
         reduced = np.hstack([cost[:width] + curvature[:width] * values - duals @ self.factors, duals])
         tight = (at_lower | at_upper)[:, width:]
+        if self._pinned(tight, ~(at_lower | at_upper)[:, :width]):
+            return np.full(len(found), OPTIMAL), found
         rows = np.flatnonzero(tight.any(axis=0))
         kept = np.append(np.arange(width), width + rows)
         steps = np.zeros((4, len(found), len(kept) + len(rows)))

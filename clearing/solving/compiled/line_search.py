@@ -66,6 +66,16 @@ def curvature_along(state: WorkingSet, noise: float) -> float:
 
 
 @hot
+def shortfall(state: WorkingSet, noise: float) -> float:
+    """The slope that is left once every variable has gone as far as `rate` drives it. Above 0, there is no solution."""
+    total = 0.0
+    for variable in range(len(state.level)):
+        if abs(state.rate[variable]) > noise:
+            total += state.rate[variable] * (_far_bound(state, variable) - state.level[variable])
+    return total
+
+
+@hot
 def _find_top(state: WorkingSet, slope: float, bend: float, noise: float, enough: float) -> tuple:
     """Where the slope reaches 0, the slope left if it never does, the variable that stops it, and the events passed.
 

@@ -43,7 +43,7 @@ def solve_reduced(
         factors, vectors = market.posed(limits, periods[left])
         found, ended = np.empty(vectors.shape[1:]), np.empty(len(left), int)
         flags = np.ascontiguousarray(watched[:, limits][left])
-        solve_periods[market.compiled](factors, flags, vectors, ended, found)
+        solve_periods[market.compiled](factors, flags, vectors, ended, found, False)
         status[left], values[left], duals[left[:, None], limits] = ended, found[:, :width], found[:, width:]
         left = left[(ended == OPTIMAL) & (not market.dense)]
         if left.size:
@@ -93,5 +93,5 @@ def clear_periods(market: ShiftFactorMarket, deadline: Deadline) -> tuple[np.nda
 def warm_up() -> None:
     """Compile the method or load it from the cache, so that neither workers nor time limits pay for it."""
     empty = np.zeros((0, 0))
-    solve_periods[True](empty, empty > 0, np.zeros((4, 0, 0)), np.zeros(0, int), empty)
+    solve_periods[True](empty, empty > 0, np.zeros((4, 0, 0)), np.zeros(0, int), empty, False)
     network.warm_up()

@@ -5,37 +5,24 @@ V(t·x) is at most any affine function that lies above it at the domain's vertic
 is affine too. Behind lines that bind, nearly all regions lie above one: prices are high there, and move fast.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.compiled.watching import Watch
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.shift_set import Domain
+from strategic.methods.quadratic.free_sites import with_free_sites
 
-_SHARES = np.array([0.0, 0.4, 0.65, 0.85])
+_SHARES = np.array([0.0, 0.35, 0.6, 0.8])
 _CLEARANCE = 0.05
 """$/h by which a ceiling stands clear of ties."""
-
-
-def _with_free_sites(program: DenseProgram, loads: np.ndarray, domain: Domain) -> DenseProgram:
-    corners, rows, bounds = domain
-    sites, rows = slice(program.width - len(loads), program.width), np.vstack([rows, np.ones(len(loads))])
-    factors, vectors = np.zeros((len(rows), program.width)), np.zeros((4, len(rows)))
-    factors[:, sites] = rows
-    vectors[2], vectors[3] = -np.inf, rows @ loads + np.append(bounds, 0)
-    vectors[2, -1] = vectors[3, -1]
-    vectors = np.hstack([program.vectors, vectors])
-    vectors[2:, sites] = loads + corners.min(axis=0), loads + corners.max(axis=0)
-    return replace(program, factors=np.vstack([program.factors, factors]), vectors=vectors)
 
 
 def _planners_payment(watch: Watch, loads: np.ndarray, domain: Domain) -> float:
     """At prices that hold at every shift of least cost, so that none of those lies above a ceiling."""
 
     def solve(program: DenseProgram) -> tuple[np.ndarray, np.ndarray]:
-        status, found = _with_free_sites(program, loads, domain).solve_at(np.empty((1, 0)))
+        status, found = with_free_sites(program, loads, domain).solve_at(np.empty((1, 0)))
         return status, found[:, : program.vectors.shape[1]]
 
     (status,), found = watch.until_within(solve)
@@ -47,13 +34,9 @@ def _planners_payment(watch: Watch, loads: np.ndarray, domain: Domain) -> float:
 def cost_ceilings(watch: Watch, loads: np.ndarray, domain: Domain, vertices: np.ndarray) -> np.ndarray:
     """Rows [slope, constant]: no best shift costs more than constant + slope·shift. The watch gains limits."""
     payment, vertices = _planners_payment(watch, loads, domain), np.unique(vertices.round(9), axis=0)
-    scaled, position = np.unique(
-        (_SHARES[:, None, None] * (loads + vertices)).reshape(-1, len(loads)), axis=0, return_inverse=True
-    )
+    scaled = (_SHARES[:, None, None] * (loads + vertices)).reshape(-1, len(loads))
     status, found = watch.until_within(lambda program: program.solve_at(scaled))
-    costs = np.where(status == OPTIMAL, watch.program.costs(found), np.nan)[position.ravel()].reshape(
-        len(_SHARES), -1
-    )
+    costs = np.where(status == OPTIMAL, watch.program.costs(found), np.nan).reshape(len(_SHARES), -1)
     known = ~np.isnan(costs + payment).any(axis=1)
     costs, centred = costs[known], vertices - vertices.mean(axis=0)
     slopes = (costs - costs.mean(axis=1, keepdims=True)) @ np.linalg.pinv(centred, 1e-8).T

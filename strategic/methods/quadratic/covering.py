@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, PIVOT_TOLERANCE, POINT_TOLERANCE
-from clearing.solving.compiled.active_set import optimise, start_cold
+from clearing.solving.compiled.active_set import optimise
 from clearing.solving.compiled.jit import entry, hot
 from clearing.solving.compiled.vectors import add_multiple, copy_into, dot, fill
 from clearing.solving.compiled.working_set import (
@@ -20,7 +20,6 @@ from clearing.solving.compiled.working_set import (
     LINEAR,
     WorkingSet,
     new_working_set,
-    reprice,
     solve_step,
 )
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL
@@ -32,9 +31,6 @@ PIECES, CELLS, FENCES, STORED, TURN = range(5)
 
 _ABOVE = 0.5
 """$/h by which a piece may reach above a ceiling uncut."""
-
-_DRIFT = 1e-10
-"""$/MWh. Rounding in the reduced costs that calls for a cold start."""
 
 
 class Search(NamedTuple):
@@ -83,14 +79,8 @@ def _clear(state: WorkingSet, search: Search, point: np.ndarray, warm: bool) -> 
     first = len(state.cost) - len(point)
     for site in range(len(point)):
         load = search.loads[site] + point[site]
-        state.lower[first + site] = state.upper[first + site] = state.level[first + site] = load
-    for attempt in range(0 if warm else 1, 2):
-        if attempt and not start_cold(state):
-            break
-        status, left = optimise(state)
-        if status != FAILED and (reprice(state) <= _DRIFT or attempt):
-            return status, left
-    return FAILED, 0.0
+        state.lower[first + site] = state.upper[first + site] = load
+    return optimise(state, warm)
 
 
 @hot

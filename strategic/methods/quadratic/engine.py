@@ -22,7 +22,7 @@ from strategic.methods.quadratic.clipping import Vertices
 from strategic.methods.quadratic.policies import Settled, choose_policies, settled
 from strategic.problem.policy_answers import Answers, blank_answers, whole_answers
 
-_TURNS_WITHOUT_CEILINGS = 120
+_TURNS_WITHOUT_CEILINGS = 80
 """Beyond this many clearings, ceilings save more time than they take."""
 
 
@@ -70,13 +70,13 @@ class QuadraticEngine:
     def _answer(self, watch: Watch, domain: Domain, deadline: Deadline) -> Answers:
         loads, compiled = self.loads[watch.period], self.reduced.compiled
         deep = polytope_of(with_depth(domain, loads), compiled)
-        plane = Vertices(*(part[deep.points.sum(axis=1) >= -FEASIBILITY_TOLERANCE] for part in deep))
+        corners = deep.points[deep.points.sum(axis=1) >= -FEASIBILITY_TOLERANCE]
         try:
             cells = covered(watch, loads, deep, deadline, balanced=True, most_turns=_TURNS_WITHOUT_CEILINGS)
         except Unfinished:
-            ceilings = cost_ceilings(watch, loads, domain, plane.points)
+            ceilings = cost_ceilings(watch, loads, domain, corners)
             cells = covered(watch, loads, deep, deadline, balanced=True, ceilings=ceilings)
-        return choose_policies(watch, cells, plane, self.baseline(watch))
+        return choose_policies(watch, cells, domain, corners, self.baseline(watch))
 
     def baseline(self, watch: Watch) -> Settled:
         loads = self.loads[watch.period]

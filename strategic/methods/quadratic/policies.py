@@ -16,8 +16,9 @@ from clearing.conventions.tolerances import (
 from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.compiled.watching import Watch
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
-from strategic.methods.quadratic.cells import Cells, Laws, Unfinished, clipped
-from strategic.methods.quadratic.clipping import Vertices
+from strategic.consumer.shift_set import Domain
+from strategic.methods.quadratic.cells import Cells, Laws, Unfinished
+from strategic.methods.quadratic.free_sites import cheapest_served
 from strategic.methods.quadratic.minima import minima, nearest_in_hull, tied_points, total_shift
 from strategic.problem.policy_answers import (
     APPROACH,
@@ -30,8 +31,7 @@ from strategic.problem.policy_answers import (
     Answers,
 )
 
-_MOST_FENCES = 500
-_RETREATS = (POINT_TOLERANCE, 1e-8, 1e-7, 1e-6)
+_RETREATS = (POINT_TOLERANCE, 1e-8, 1e-7, 1e-6, 1e-5)
 """MW by which to step back from the edge of what can be served, which rounding may have put a point beyond."""
 
 
@@ -63,7 +63,7 @@ def settled(program: DenseProgram, loads: np.ndarray, shifts: np.ndarray, direct
     status, found = program.solve_at(loads + distinct)
     for retreat in _RETREATS:
         if (beyond := np.isin(status, (INFEASIBLE, FAILED))).any():
-            distinct[beyond] *= 1 - retreat / (1 + np.linalg.norm(distinct[beyond], axis=1, keepdims=True))
+            distinct[beyond] = _retreated(distinct[beyond], retreat)
             status[beyond], found[beyond] = program.solve_at(loads + distinct[beyond])
     position = position.ravel()
     return _priced(program, loads, distinct[position], status[position], found[position], directions)
@@ -106,26 +106,29 @@ def choose(cells: Cells, first: Laws, second: Laws, tie: float) -> Choice:
     return Choice(shift.round(12), found[best[0]].value, others.min(), np.ptp(others), np.vstack(ties))
 
 
-def _taken(watch: Watch, polytope: Vertices, baseline: Settled, loads: np.ndarray) -> np.ndarray:
-    """The shift of least payment if the baseline's prices held. Each one that cannot be served is cut off."""
-    compiled, tie = watch.market.compiled, TIE_TOLERANCE * baseline.turnover
-    for _ in range(_MOST_FENCES):
-        bills = polytope.points @ baseline.prices[0]
-        if bills.min(initial=0) >= -tie:
-            return 0 * loads
-        shift = nearest_in_hull(polytope.points[bills <= bills.min() + tie], compiled)
-        (status,), found = watch.until_within(partial(DenseProgram.solve_at, parameters=loads + shift[None]))
-        if status == OPTIMAL:
-            return shift
-        if status == FAILED:
-            break
-        normal, excess = (
-            watch.program.prices(found, len(loads)),
-            watch.program.shortfall(found[0], loads + shift),
-        )
-        excess += POINT_TOLERANCE * np.linalg.norm(normal)
-        polytope = clipped(polytope, normal, normal @ shift - excess, compiled, 0.0)
+def _taken(
+    watch: Watch, domain: Domain, corners: np.ndarray, baseline: Settled, loads: np.ndarray
+) -> np.ndarray:
+    """The shift of least payment if the baseline's prices held. Mostly it is a corner of the shift set."""
+    bills, tie = corners @ baseline.prices[0], TIE_TOLERANCE * baseline.turnover
+    if bills.min() >= -tie:
+        return 0 * loads
+    shift = nearest_in_hull(corners[bills <= bills.min() + tie], watch.market.compiled)
+    if _is_served(watch, loads + shift):
+        return shift
+    shift = cheapest_served(watch, loads, domain, baseline.prices[0], tie)
+    for retreat in (0, *_RETREATS):
+        if _is_served(watch, loads + (nearer := _retreated(shift, retreat))):
+            return nearer
     raise Unfinished
+
+
+def _is_served(watch: Watch, loads: np.ndarray) -> bool:
+    return watch.until_within(partial(DenseProgram.solve_at, parameters=loads[None]))[0][0] == OPTIMAL
+
+
+def _retreated(shifts: np.ndarray, distance: float) -> np.ndarray:
+    return shifts * (1 - distance / (1 + np.linalg.norm(shifts, axis=-1, keepdims=True)))
 
 
 def _one_regime(watch: Watch, cells: Cells, corners: np.ndarray, baseline: Settled) -> bool:
@@ -147,7 +150,9 @@ def _one_regime(watch: Watch, cells: Cells, corners: np.ndarray, baseline: Settl
     )
 
 
-def choose_policies(watch: Watch, cells: Cells, polytope: Vertices, baseline: Settled) -> Answers:
+def choose_policies(
+    watch: Watch, cells: Cells, domain: Domain, corners: np.ndarray, baseline: Settled
+) -> Answers:
     """One hour's answers under the watch's limits. Clearing afresh must give what each shift's cell promised."""
     loads, floorless = cells.loads, cells.without_floor()
     strategic = choose(cells, cells.payment, cells.cost, baseline.tie)
@@ -156,8 +161,8 @@ def choose_policies(watch: Watch, cells: Cells, polytope: Vertices, baseline: Se
     shifts[[STRATEGIC, APPROACH]] = floorless[0][0] if floorless else strategic.shift
     shifts[PLANNER] = planner.shift
     if baseline.status[0] == OPTIMAL:
-        shifts[PRICE_TAKER] = _taken(watch, polytope, baseline, loads)
-        facts[ONE_REGIME] = _one_regime(watch, cells, polytope.points, baseline)
+        shifts[PRICE_TAKER] = _taken(watch, domain, corners, baseline, loads)
+        facts[ONE_REGIME] = _one_regime(watch, cells, corners, baseline)
     points = np.vstack([shifts, planner.ties, *([planner.ties] if floorless else [])])
     directions = -(loads + points)
     directions[APPROACH], worst = -shifts[APPROACH], slice(len(shifts), len(shifts) + len(planner.ties))
