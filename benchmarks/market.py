@@ -30,14 +30,14 @@ def _rts(hours: int, coupled: bool) -> Case:
 
 
 def _clear(tool: str, hours: int, coupled: bool) -> tuple[float, float]:
-    """Seconds from a case in memory to its objective. A first small run leaves imports out of it."""
+    """Seconds from a case in memory to its objective. A first small run leaves loading code out of it."""
     case = _rts(hours, coupled)
     solve = (
         (lambda market: pypsa_objective(to_pypsa(market)))
         if tool == "pypsa"
         else lambda market: clear(market).objective
     )
-    solve(case.select(range(2)))
+    solve(case.select(range(24)))
     return timed(solve, case)
 
 

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 import rts_gmlc
-from benchmarks.measure import apart, best_of_three, timed
-from clearing import Case, read_case, scale_capacity
+from benchmarks.measure import apart, best_of_three, timed, with_hours
+from clearing import Case, read_case, scale_capacity, with_load_profile
 from clearing.model.market import build_program
 from clearing.runs.workers import Workers
 from clearing.solving.deadline import Deadline
@@ -38,11 +38,6 @@ _REPEATS = 19
 """Each sample fills a chunk of the usual size. Every period starts cold, so repeats save nothing."""
 
 _published = cache(rts_gmlc.published_case)
-
-
-def _with_hours(case: Case, hours: np.ndarray) -> Case:
-    series = {key: table.iloc[hours] for key, table in case.series.items()}
-    return case.replace(series=series, periods={"hour": range(len(hours))})
 
 
 def _beside_gurobi(case: Case, sites: Mapping[str, float], alpha: float) -> dict[str, float]:
@@ -83,7 +78,7 @@ def regions() -> Iterator[str]:
     ]
     samples = [
         (
-            _with_hours(case, np.tile(draw.choice(len(case.hours), _SAMPLE, replace=False), _REPEATS)),
+            with_hours(case, np.tile(draw.choice(len(case.hours), _SAMPLE, replace=False), _REPEATS)),
             sites,
             rts_gmlc.ALPHAS[turn % 2],
         )
@@ -102,17 +97,38 @@ def regions() -> Iterator[str]:
 
 
 def compilation() -> Iterator[str]:
-    command = [sys.executable, "-c", "from strategic.methods.regions.engine import warm_up; warm_up()"]
-    with tempfile.TemporaryDirectory() as cache:
-        first, later = (
-            timed(subprocess.run, command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)[0]
-            for _ in range(2)
-        )
-    yield f"first start {first:.0f} s; later starts {later:.1f} s"
+    zones = "example:three-zone --site 1:200 --site 2:200 --site 3:400 --alpha 0.4"
+    for arguments in (
+        f"explain {zones}",
+        "clear rts-gmlc --hours 0:48",
+        "study --hours 0:48",
+        "study matpower:case30 --site 22:20 --site 27:20 --site 13:20 --site 2:20",
+    ):
+        command = [
+            sys.executable,
+            "-m",
+            "gridshift",
+            *arguments.split(),
+            *["--overwrite"] * ("study" in arguments),
+        ]
+        with tempfile.TemporaryDirectory() as empty:
+            options = {"env": os.environ | {"NUMBA_CACHE_DIR": empty}, "cwd": empty, "capture_output": True}
+            first, later = (timed(subprocess.run, command, check=True, **options)[0] for _ in range(2))
+        yield f"{' '.join(arguments.split()[:2])}: {first:.1f} s on a new install, and then {later:.1f} s"
+
+
+def offer_steps() -> Iterator[str]:
+    warm_up(True)
+    case = with_load_profile(read_case("pglib:case73_ieee_rts__api"), np.linspace(0.8, 1, 10))
+    consumer = Consumer.of(dict.fromkeys([103, 207, 318, 122], 60), [0.5])
+    for segments in (20, 60, 100, 200, None):
+        problem = pose(case, consumer, Method(segments=segments))
+        seconds = min(timed(solve_chunk, problem.select(case.hours))[0] for _ in range(3))
+        yield f"ten hours with {f'{segments} chords a unit' if segments else 'exact costs'}: {seconds:.2f} s"
 
 
 def _study(step: int, jobs: int, diagnose: bool) -> tuple[float, float, int]:
-    """Seconds from reading the data to the report, seconds an hour once under way, and rows without an answer."""
+    """Seconds from reading the data to the report, seconds of solving once under way, and rows without an answer."""
     start, marks = time.perf_counter(), list[tuple[float, int]]()
     with tempfile.TemporaryDirectory() as out:
         result = run_study(
@@ -121,7 +137,7 @@ def _study(step: int, jobs: int, diagnose: bool) -> tuple[float, float, int]:
         )  # fmt: skip
         write_report(out)
     seconds, done = np.subtract(marks[-1], marks[2])
-    return time.perf_counter() - start, seconds / done, int(result.summary["unanswered"].sum())
+    return time.perf_counter() - start, seconds / done * marks[-1][1], int(result.summary["unanswered"].sum())
 
 
 def study() -> Iterator[str]:
@@ -129,6 +145,7 @@ def study() -> Iterator[str]:
     (one, _), (two, memory), (plain, _) = best_of_three(_study, (60, 1, True), (60, 2, True), (60, 2, False))
     yield f"the year: {two[0]:.0f} s and {memory:.0f} MB on two workers; {one[0]:.0f} s on one"
     yield f"two workers: {one[0] / two[0]:.2f} times as fast in all, {one[1] / two[1]:.2f} times once under way"
+    yield f"solving takes {one[1] / one[0]:.0%} of the time on one worker, and {two[1] / two[0]:.0%} on two"
     yield f"with diagnosis: {two[0] / plain[0]:.2f} times the time without"
 
 
@@ -196,7 +213,7 @@ def _weak_siting(seed: int, alpha: float, hours: int) -> tuple[int, int, int]:
     case, draw = _published(), np.random.default_rng(seed)
     weak = [bus for bus in case.buses.index if int(bus) % 100 <= 10]  # the 138 kV level
     sites = dict.fromkeys(draw.choice(weak, draw.integers(3, 7), replace=False), draw.choice([150, 250, 400]))
-    case = _with_hours(case, draw.choice(len(case.hours), hours, replace=False))
+    case = with_hours(case, draw.choice(len(case.hours), hours, replace=False))
     problem = pose(case, Consumer.of(sites, [alpha]), Method("regions"))
     engine = HourlySolver(problem).engine
     status = engine.answers(problem.limits.within(alpha)).status

@@ -23,7 +23,7 @@ from clearing.outcomes.volatility import price_statistics
 from clearing.runs.result_folder import ResultFolder, pack
 from clearing.runs.run import Progress, Run, hour_chunks
 from clearing.runs.wide_tables import write_wide
-from clearing.solving.compiled.periods import warm_up
+from clearing.solving.compiled.periods import fill_cache
 from clearing.solving.compiled.shift_factor_market import repays_compiling
 from clearing.solving.deadline import Deadline
 from clearing.stored_market import StoredMarket, open_market
@@ -115,7 +115,7 @@ def _solve(
 
     sizes = {key: len(hours) for key, hours in chunks.items()}
     hourly = compiled and is_hourly(case)
-    run.solve_chunks(folder, clear_chunk, sizes, arguments, warm_up if hourly else lambda: None)
+    run.solve_chunks(folder, clear_chunk, sizes, arguments, fill_cache if hourly else lambda: None)
 
 
 def clear_chunk(case: Case, price_ranges: bool, audit: bool, time_limit: float, compiled: bool) -> bytes:

@@ -77,6 +77,15 @@ class Study(Displayed):
         except (pa.ArrowTypeError, pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
             raise InputError(f"{listing(equal)}: {error}. Give values of the column's own type.") from None
 
+    @cached_property
+    def _keys(self) -> pd.DataFrame:
+        keys = ["hour", "alpha", "policy", "status"]
+        return (
+            pq.read_table(self._source(), columns=keys, read_dictionary=keys[2:], use_threads=False)
+            .to_pandas()
+            .set_index("hour")
+        )
+
     def _source(self) -> io.BytesIO | Path:
         return io.BytesIO(self._hours) if isinstance(self._hours, bytes) else self._hours
 
@@ -109,8 +118,10 @@ class Study(Displayed):
             raise InputError(
                 f"quantity: {quantity!r} is not a column of numbers. {suggestion(str(quantity), numbers)}"
             )
+        keys = self._keys
+        rows = keys[["status"]].assign(**{quantity: self.read([quantity])[quantity].to_numpy()})
         own, baseline = (
-            self.read(["hour", "status", quantity], policy=name, alpha=share).set_index("hour")
+            rows[((keys["policy"] == name) & (keys["alpha"] == share)).to_numpy()]
             for name in (policy, "baseline")
         )
         return (own[quantity] - baseline[quantity]).where(own["status"] == "optimal")
@@ -125,9 +136,10 @@ class Study(Displayed):
     @public
     def describe(self, hour: Hours, alpha: float | None = None) -> str:
         """One hour in sentences, from the stored rows, at the largest α by default."""
-        rows = self.read(hour=self.case.checked_hour(hour), alpha=self.checked_alpha(alpha)).set_index(
-            "policy"
-        )
+        known = type(hour) is int and hour in range(*self.inputs["hours"])  # then the case need not be read
+        rows = self.read(
+            hour=hour if known else self.case.checked_hour(hour), alpha=self.checked_alpha(alpha)
+        ).set_index("policy")
         if pd.isna(rows.loc["strategic", "misaligned"]):
             return f"This hour has no answer: the strategic policy is {rows.loc['strategic', 'status']}."
         return " ".join(tell(rows, self.sites.buses))

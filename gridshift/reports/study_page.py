@@ -57,9 +57,13 @@ def study_page(path: Path) -> dict[str, Any]:
     rises = pd.concat({alpha: study.changes("system_cost", "strategic", alpha) for alpha in alphas})
     worst = rises[rises > max(study.inputs["tolerance"], 0.005)].nlargest(_WORST_HOURS * len(alphas))
     worst = worst[~worst.index.get_level_values(1).duplicated()].head(_WORST_HOURS)
-    times = study.case.periods["time"]
+    times = (
+        study.read(["hour", "time"], hour=worst.index.get_level_values(1).tolist())
+        .groupby("hour")["time"]
+        .first()
+    )
     stories = [
-        f"Hour {hour_and_time(hour, times[hour])}, {alpha_label(alpha)}. {study.describe(hour, alpha)}"
+        f"Hour {hour_and_time(hour, times[hour])}, {alpha_label(alpha)}. {study.describe(int(hour), alpha)}"
         for alpha, hour in worst.index
     ]
     sections += [

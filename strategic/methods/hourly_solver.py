@@ -1,7 +1,6 @@
 """Solving each hour by the chosen method, with the KKT form behind the regions."""
 
-from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from math import inf
 from typing import Any
 
@@ -13,11 +12,14 @@ from clearing.solving.deadline import Allowances, Deadline
 from clearing.solving.solution import FAILED, OPTIMAL, TIME_LIMIT
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.quadratic import engine as quadratic
+from strategic.methods.quadratic.covering import cover
 from strategic.methods.quadratic.engine import QuadraticEngine
 from strategic.methods.quadratic.margin import safe_shift as curved_safe_shift
 from strategic.methods.quadratic.thresholds import thresholds_up_to as curved_thresholds_up_to
 from strategic.methods.regions.engine import RegionEngine, warm_up
 from strategic.methods.regions.margin import safe_shift
+from strategic.methods.regions.policies import choose_policies
+from strategic.methods.regions.search import price_points
 from strategic.methods.regions.thresholds import thresholds_up_to
 from strategic.problem.method import DEFAULT_TIME_LIMIT, Method
 from strategic.problem.policy_answers import MARGIN, Answers, blank_answers
@@ -26,11 +28,19 @@ from strategic.problem.posing import Problem
 _TOPS = (1.0, 0.25, 0.0625)
 
 
-def preparation(problem: Problem) -> Callable[[], None]:
-    """What compiles all the code that a problem needs, and no other."""
-    if not problem.compiled or problem.method.name != "regions":
-        return lambda: None
-    return quadratic.warm_up if problem.curved else partial(warm_up, problem.method.thresholds)
+def prepare(problem: Problem) -> None:
+    """Compile or load all the code that a problem needs, and no other."""
+    if problem.compiled and problem.curved:
+        quadratic.warm_up()
+    elif problem.compiled:
+        warm_up(problem.method.thresholds)
+
+
+def fill_cache(problem: Problem) -> None:
+    """Compile once for all workers, unless that has been done."""
+    last = cover if problem.curved else price_points if problem.method.thresholds else choose_policies
+    if problem.method.name == "regions" and not last.seems_cached:
+        prepare(problem)
 
 
 class HourlySolver:
@@ -46,7 +56,7 @@ class HourlySolver:
     @cached_property
     def engine(self) -> RegionEngine | QuadraticEngine:
         problem, pool = self.problem, can_pool(self.problem.case)
-        preparation(problem)()
+        prepare(problem)
         if problem.curved:
             return QuadraticEngine(problem.stack, problem.limits.loads, pool, problem.compiled)
         return RegionEngine(problem.stack, pool, problem.compiled)

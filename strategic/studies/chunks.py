@@ -1,5 +1,7 @@
 """A study as chunks of hours, and its folder's tables from them."""
 
+from functools import partial
+
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -11,7 +13,7 @@ from clearing.runs.run import Run, hour_chunks
 from strategic.diagnosis.accounts import Outcomes
 from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.merit_order import merit_order, unit_changes
-from strategic.methods.hourly_solver import HourlySolver, preparation
+from strategic.methods.hourly_solver import HourlySolver, fill_cache
 from strategic.problem.posing import Problem
 from strategic.studies.summary import summarise, totals
 
@@ -22,13 +24,13 @@ OUTPUTS = (HOURS, "summary.csv", "summary.parquet", "merit_order.csv", "merit_or
 def solve_study(problem: Problem, run: Run, folder: ResultFolder) -> None:
     """Solve the chunks that the folder lacks, and finish it."""
     case, method = problem.case, problem.method
-    chunks = hour_chunks(case.hours, _chunk_size(problem))
+    chunks = hour_chunks(case.hours, chunk_size(problem))
     run.solve_chunks(
         folder,
         solve_chunk,
         {key: len(hours) for key, hours in chunks.items()},
         lambda key: (problem.select(chunks[key]),),
-        preparation(problem),
+        partial(fill_cache, problem),
     )
     _write_hours(folder, list(chunks), case.periods["time"])
     tables = {"summary": summarise(folder.joined(chunks, "totals"))}
@@ -48,7 +50,7 @@ def solve_study(problem: Problem, run: Run, folder: ResultFolder) -> None:
     folder.finish(notices=notices, step=float(step))
 
 
-def _chunk_size(problem: Problem) -> int:
+def chunk_size(problem: Problem) -> int:
     """It depends on the inputs alone, so a resumed run adds up exactly as an unbroken one."""
     if problem.method.name != "regions":
         return 1

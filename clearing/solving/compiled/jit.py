@@ -8,13 +8,14 @@ numba optimises a function's callees again with it, so each layer above the simp
 first run. Let as few functions as possible touch the market.
 """
 
-import ast
 import hashlib
 import inspect
+import os
+import re
 import sys
 import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -69,12 +70,9 @@ def sources(module: str) -> list[Path]:
 @cache
 def _imported(path: Path) -> list[str]:
     """The names that a file's opening imports mention, any of which may be a module."""
-    names = []
-    for node in ast.parse(path.read_bytes()).body:
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+    names = re.findall(r"^import ([\w.]+)", text := path.read_text("utf-8"), re.MULTILINE)
+    for module, members in re.findall(r"^from ([\w.]+) import (\([^)]*|.*)", text, re.MULTILINE):
+        names += [module, *(f"{module}.{name}" for name in re.findall(r"\w+", members))]
     return names
 
 
@@ -98,10 +96,20 @@ class Entry(Generic[Result]):
 
         while _waiting:
             declare(*_waiting.pop(0))
-        # numba notices changes to the entry's own file only, so its cache is named after all that it imports.
-        code = b"".join(path.read_bytes() for path in sources(self._function.__module__))
-        self._function.__qualname__ += f"_{hashlib.sha256(code).hexdigest()[:12]}"
+        self._function.__qualname__ = self._name
         return compiled_entry(self._function, self._purpose, _OPTIONS)
+
+    @cached_property
+    def _name(self) -> str:
+        """numba notices changes to the entry's own file only, so its cache is named after all that it imports."""
+        code = b"".join(path.read_bytes() for path in sources(self._function.__module__))
+        return f"{self._function.__name__}_{hashlib.sha256(code).hexdigest()[:12]}"
+
+    @property
+    def seems_cached(self) -> bool:
+        """A guess that spares loading numba. If it is wrong, several processes compile where one would do."""
+        folder = Path(inspect.getfile(self._function)).parent / "__pycache__"
+        return "NUMBA_CACHE_DIR" not in os.environ and any(folder.glob(f"*.{self._name}-*.nbc"))
 
 
 def entry(purpose: str) -> Callable[[Callable[..., Result]], Entry[Result]]:

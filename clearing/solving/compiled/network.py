@@ -129,7 +129,8 @@ def are_optimal(stack: LinearProgram, values: np.ndarray, duals: np.ndarray, com
     return passed
 
 
-def warm_up() -> None:
+def warm_up(flows: bool = True) -> None:
     none, empty = np.zeros(0, np.uint32), np.zeros((0, 0))
     _screen[True]((none, none, np.zeros(0)), (empty,) * 6, empty, empty, np.zeros(0, bool), np.zeros(0))
-    _substitute[True](none, none, np.zeros(0), none, empty)
+    if flows:
+        _substitute[True](none, none, np.zeros(0), none, empty)

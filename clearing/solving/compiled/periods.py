@@ -90,6 +90,11 @@ def clear_periods(market: ShiftFactorMarket, deadline: Deadline) -> tuple[np.nda
     return status, values, duals
 
 
+def fill_cache() -> None:
+    if not solve_periods.seems_cached:
+        warm_up()
+
+
 def warm_up() -> None:
     """Compile the method or load it from the cache, so that neither workers nor time limits pay for it."""
     empty = np.zeros((0, 0))

@@ -56,8 +56,9 @@ class RegionEngine:
         self._polytopes: dict[tuple[int, ...], Polytope] = {}
         small = reduced.dense and not reduced.long_stacks
         self._whole = Tableaus(*reduced.posed(reduced.limits, slice(None))) if small else None
-        if compiled and reduced.long_stacks:
-            warm_up(True)
+        if compiled and not small:
+            network.warm_up(flows=not reduced.dense)
+            warm_up(reduced.long_stacks)
         self.handed_over = 0
         """How many periods went to HiGHS."""
         self._full = False
@@ -218,7 +219,7 @@ class RegionEngine:
 @cache
 def warm_up(thresholds: bool = False) -> None:
     """Compile the search or load it from the cache, so that neither workers nor time limits pay for it."""
-    network.warm_up()
+    network.warm_up(flows=False)
     stack = build_stack(three_zone(), ["1", "2"])
     loads = np.ones((1, 2))
     engine, shifts = RegionEngine(stack), ShiftSet(loads, -loads, loads, np.zeros((0, 2)), np.zeros(0))

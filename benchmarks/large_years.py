@@ -1,0 +1,127 @@
+"""Years on Texas A&M's synthetic grids, with quadratic costs, beside Clarabel."""
+
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from benchmarks.measure import apart, timed, with_hours
+from clearing import Case, clear, run_market, with_load_profile
+from clearing.market_run import clear_chunk, market_chunks
+from clearing.model.market import build_stack
+from clearing.solving.deadline import NO_DEADLINE
+from clearing.solving.interior_point import _Form
+from gridshift import load_case, write_report
+from strategic import run_study, solve_shift
+from strategic.consumer.options import Consumer
+from strategic.methods.quadratic.engine import warm_up
+from strategic.problem.method import Method
+from strategic.problem.posing import pose
+from strategic.studies.chunks import chunk_size, solve_chunk
+
+SITINGS = {
+    "where few lines separate them": (7095, 7058, 7229, 5018),
+    "behind lines that bind": (7051, 4101, 7093, 4067),
+}
+_ROUNDS = 5
+
+
+@cache
+def _texas() -> Case:
+    return load_case("matpower:case_ACTIVSg2000", profile="matpower:scenarios_ACTIVSg2000", minimum_scale=0)
+
+
+@cache
+def _western() -> Case:
+    """It has no year of its own, so all its loads follow the Texas total, as a share of the peak."""
+    total = _texas().values("loads", "demand").sum(axis=1)
+    return with_load_profile(load_case("matpower:case_ACTIVSg10k", minimum_scale=0), total / total.max())
+
+
+def _clarabel(case: Case) -> tuple[float, float]:
+    """Its own mean solve time at its default accuracy, and the largest share by which our cost differs."""
+    stack = build_stack(case)
+    solves = [_Form(stack.at(period)).solve(NO_DEADLINE, 1e-8) for period in range(len(case.hours))]
+    ours = [clear(case.select(hour)).objective for hour in case.hours]
+    differences = [abs(cost / found.obj_val - 1) for cost, found in zip(ours, solves, strict=True)]
+    return float(np.mean([found.solve_time for found in solves])), max(differences)
+
+
+def _per_hour(case: Case, sitings: dict[str, tuple]) -> Iterator[str]:
+    """Rounds of one chunk of each job, each at hours drawn from the whole year."""
+    warm_up()
+    draw, size = np.random.default_rng(0), len(next(iter(market_chunks(case, False).values())))
+    names = ["clearing, with all prices", "the same with all tables", *(f"study {name}" for name in sitings)]
+    cold, seconds = [], []
+    for _ in range(_ROUNDS + 1):
+        sample = with_hours(case, draw.choice(len(case.hours), size, replace=False))
+        cold.append(_clarabel(sample.select(range(4))))
+        own = [timed(clear, sample)[0] / size, timed(clear_chunk, sample, False, False, 1e9, True)[0] / size]
+        for buses in sitings.values():
+            problem = pose(sample, Consumer.of(dict.fromkeys(buses, 250), [0.5]), Method())
+            hours = sample.hours[: chunk_size(problem)]
+            own.append(timed(solve_chunk, problem.select(hours))[0] / len(hours))
+        seconds.append(own)
+    clarabel = np.mean(cold[1:], axis=0)[0]  # the first round loads code
+    yield f"Clarabel {1e3 * clarabel:.0f} ms an hour; costs differ by at most {np.max(cold, axis=0)[1]:.0e}"
+    for name, mean in zip(names, np.mean(seconds[1:], axis=0), strict=True):
+        yield f"{name}: {1e3 * mean:.2f} ms an hour, {clarabel / mean:.0f} times as fast"
+
+
+def texas() -> Iterator[str]:
+    yield from _per_hour(_texas(), SITINGS)
+
+
+def western() -> Iterator[str]:
+    """ACTIVSg10k, with sites at its four largest loads."""
+    case = _western()
+    yield from _per_hour(case, {"at the largest loads": tuple(case.loads.nlargest(4, "demand")["bus"])})
+    (seconds, _, _), memory = apart(_year, "western", (), 2)
+    yield f"the year's clearing, with its report, on two workers: {seconds:.0f} s and {memory:.0f} MB"
+
+
+def _year(grid: str, buses: tuple, jobs: int) -> tuple[float, float, int]:
+    """Seconds from reading the data to the report, seconds of solving, and rows without an answer."""
+    start, marks, unanswered = time.perf_counter(), list[float](), 0
+    case = _texas() if grid == "texas" else _western()
+    with tempfile.TemporaryDirectory() as out:
+        options = {"out": out, "jobs": jobs, "progress": lambda *_: marks.append(time.perf_counter())}
+        if buses:
+            unanswered = (
+                run_study(case, dict.fromkeys(buses, 250), 0.5, **options).summary["unanswered"].sum()
+            )
+        else:
+            run_market(case, **options)
+        write_report(out)
+    return time.perf_counter() - start, marks[-1] - marks[0], int(unanswered)
+
+
+def texas_year() -> Iterator[str]:
+    warm_up()
+    first, second = SITINGS.items()
+    for name, buses in (("clearing", ()), (f"study {first[0]}", first[1])):
+        (one, _), (two, memory) = (apart(_year, "texas", buses, jobs) for jobs in (1, 2))
+        yield (
+            f"{name}: {one[0]:.0f} s on one worker; {two[0]:.0f} s and {memory:.0f} MB on two, {one[0] / two[0]:.2f} "
+            f"times as fast in all and {one[1] / two[1]:.2f} while solving; {two[2]} rows unanswered"
+        )
+    two, memory = apart(_year, "texas", second[1], 2)
+    yield f"study {second[0]}: {two[0]:.0f} s and {memory:.0f} MB on two workers; {two[2]} rows unanswered"
+
+
+def texas_scan() -> Iterator[str]:
+    """Plain clearing at 1,001 shifts between two sites, beside the strategic optimum."""
+    worst, count = -np.inf, 0
+    for buses in ((7095, 7058), (7051, 4101), (7093, 4067), (7427, 4126)):
+        for hour in (0, 2000, 4500, 5000, 5200):
+            sites, shifts = [str(bus) for bus in buses], np.linspace(-125, 125, 1001)
+            loads = dict(zip(sites, (250 + shifts, 250 - shifts), strict=True))
+            case = with_hours(_texas(), np.full(len(shifts), hour))
+            case = case.add(loads=[{"name": bus, "bus": bus, "demand": 0} for bus in sites])
+            prices = clear(case.replace(series=case.series | {"loads.demand": loads})).prices
+            best = solve_shift(_texas(), dict.fromkeys(sites, 250), 0.5, hour=hour)
+            scanned = sum(prices[bus] * loads[bus] for bus in sites).min()
+            worst, count = max(worst, best.policies.loc["strategic", "flexible_payment"] - scanned), count + 1
+    yield f"in {count} hours and sitings, the strategic payment is at most ${worst:.1e} above the scan's least"

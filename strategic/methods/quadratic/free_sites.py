@@ -1,0 +1,68 @@
+"""The market with the sites' loads as decisions within the shift set."""
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from clearing.solving.compiled.dense_program import DenseProgram
+from clearing.solving.compiled.watching import Watch
+from clearing.solving.solution import OPTIMAL
+from strategic.consumer.shift_set import Domain
+from strategic.methods.quadratic.cells import Unfinished
+from strategic.problem.tie_weights import l1_weight
+
+
+def _with_rows(program: DenseProgram, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> DenseProgram:
+    """The rows' factors are for its last columns."""
+    factors, vectors = np.zeros((len(rows), program.width)), np.zeros((4, len(rows)))
+    factors[:, -rows.shape[1] :], vectors[2], vectors[3] = rows, lower, upper
+    return replace(
+        program, factors=np.vstack([program.factors, factors]), vectors=np.hstack([program.vectors, vectors])
+    )
+
+
+def with_free_sites(program: DenseProgram, loads: np.ndarray, domain: Domain) -> DenseProgram:
+    corners, rows, bounds = domain
+    rows = np.vstack([rows, np.ones(len(loads))])
+    upper = rows @ loads + np.append(bounds, 0)
+    free = _with_rows(program, rows, np.append(np.full(len(bounds), -inf), upper[-1]), upper)
+    free.vectors[2:, program.width - len(loads) : program.width] = (
+        loads + corners.min(axis=0),
+        loads + corners.max(axis=0),
+    )
+    return free
+
+
+def _with_parts(program: DenseProgram, loads: np.ndarray) -> DenseProgram:
+    """With each site's rise and fall as further columns, which alone have a cost."""
+    sites, width = len(loads), program.width
+    vectors = np.insert(program.vectors, [width] * 2 * sites, [[0], [0], [0], [inf]], axis=1)
+    vectors[0, :width], vectors[0, width : width + 2 * sites] = 0, l1_weight(np.arange(2 * sites))
+    wider = replace(program, factors=np.pad(program.factors, ((0, 0), (0, 2 * sites))), vectors=vectors)
+    return _with_rows(wider, np.hstack([np.eye(sites), np.kron(np.eye(sites), [-1, 1])]), loads, loads)
+
+
+def cheapest_served(
+    watch: Watch, loads: np.ndarray, domain: Domain, prices: np.ndarray, tie: float
+) -> np.ndarray:
+    """Of the shifts that can be served, the one of least payment at fixed prices, and then of least total shift."""
+    sites, spread = slice(watch.market.width - len(loads), watch.market.width), prices - prices.mean()
+    scale = np.abs(spread).max()
+
+    def solve(program: DenseProgram) -> tuple[np.ndarray, np.ndarray]:
+        free = with_free_sites(program, loads, domain)
+        free.vectors[:2], free.vectors[0, sites] = 0, spread / scale
+        status, found = free.solve_at(np.empty((1, 0)))
+        if status[0] != OPTIMAL:
+            return status, found
+        capped = _with_rows(free, spread[None] / scale, np.array(-inf), free.costs(found) + tie / 100 / scale)
+        nearest = _with_parts(capped, loads).solve_at(np.empty((1, 0)))
+        return (
+            nearest if nearest[0][0] == OPTIMAL else (status, found)
+        )  # to rounding, the optimum is one point
+
+    status, found = watch.until_within(solve)
+    if status[0] != OPTIMAL:
+        raise Unfinished
+    return found[0, sites] - loads
