@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache
+from itertools import starmap
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,7 @@ def _beside_gurobi(case: Case, sites: Mapping[str, float], alpha: float) -> dict
     """Seconds an hour for Gurobi, the engine and a whole chunk; the largest difference; the hours compared."""
     warm_up()
     problem = pose(case, Consumer.of(sites, [alpha]), Method("regions"))
+    solve_chunk(problem.select(case.hours[:2]))  # leaves loading code out
     whole = timed(solve_chunk, problem.select(case.hours))[0]
     solver, shifts = HourlySolver(problem), problem.limits.within(alpha)
     engine = timed(solver.engine.answers, shifts)[0]
@@ -84,8 +86,13 @@ def regions() -> Iterator[str]:
         )
         for turn, sites in enumerate([dict(rts_gmlc.SITES)] * 6 + others)
     ]
-    found = dict(Workers().run(_beside_gurobi, range(len(samples)), samples.__getitem__, warm_up))
-    table = pd.DataFrame([found[turn] for turn in range(len(samples))])
+    # The timed samples run alone, since a second worker slows the two sides unequally.
+    table = pd.DataFrame(
+        [
+            *starmap(_beside_gurobi, samples[:6]),
+            *dict(Workers().run(_beside_gurobi, range(6, 10), samples.__getitem__)).values(),
+        ]
+    )
     gurobi, engine, whole = table[["gurobi", "engine", "whole"]].head(6).mean()
     yield f"{6 * _SAMPLE} hours of the published study: Gurobi's solve time {gurobi:.2f} s an hour"
     yield f"all policies with their checks: {1e3 * engine:.2f} ms an hour, {gurobi / engine:.0f} times as fast"

@@ -81,17 +81,27 @@ def damaged(draw, whole, pieces):
 
 
 @st.composite
-def grids(draw, most_buses=5, periods=1, bids=False):
-    """Small meshed grids in round numbers, so that ties and degenerate optima are common."""
+def grids(draw, most_buses=5, periods=1, bids=False, curved=False):
+    """Small meshed grids in round numbers, so that ties and degenerate optima are common.
+
+    If `curved`, linear and quadratic units are mixed.
+    """
     count = draw(st.integers(2, most_buses))
     bus = st.integers(0, count - 1)
     ends = [(draw(st.integers(0, to - 1)), to) for to in range(1, count)]
     ends += draw(st.lists(st.tuples(bus, bus).filter(lambda pair: pair[0] != pair[1]), max_size=3))
     units = draw(st.lists(st.tuples(bus, tens(20, 150), tens(0, 50)), min_size=2, max_size=5))
+    bends = [
+        0.1 * curved,
+        *(draw(st.sampled_from([0, 0, 0.05, 0.1, 0.25])) if curved else 0 for _ in units[1:]),
+    ]
     demand = {f"D{at}": [draw(tens(0, 40)) for _ in range(periods)] for at in range(count)}
     return Case(
         buses={"name": range(count)},
-        generators=[{"bus": at, "p_max": p_max, "cost": cost} for at, p_max, cost in units],
+        generators=[
+            {"bus": at, "p_max": p_max, "cost": cost, "quadratic_cost": bend}
+            for (at, p_max, cost), bend in zip(units, bends, strict=True)
+        ],
         loads=[{"bus": at, "demand": 0, "bid": draw(tens(20, 80)) if bids else None} for at in range(count)],
         lines=[
             {
@@ -107,9 +117,9 @@ def grids(draw, most_buses=5, periods=1, bids=False):
 
 
 @st.composite
-def consumers(draw, most_sites=4):
+def consumers(draw, most_sites=4, curved=False):
     """A grid that can serve its sites, the sites, and α."""
-    case = draw(grids())
+    case = draw(grids(curved=curved))
     buses = draw(
         st.lists(st.sampled_from(case.buses.index.tolist()), min_size=2, max_size=most_sites, unique=True)
     )

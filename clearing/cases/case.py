@@ -195,6 +195,10 @@ class Case(Displayed):
 
     def ramping(self, table: str) -> np.ndarray:
         """Which "generators" or "dc_lines" have a ramp limit in some period."""
+        if not {f"{table}.ramp_up", f"{table}.ramp_down"} & self._series.keys():
+            return np.isfinite(
+                np.minimum(*(self._tables[table][f"ramp_{way}"].to_numpy() for way in ("up", "down")))
+            )
         limits = [extreme(self._tables | self._series, table, f"ramp_{way}", "min") for way in ("up", "down")]
         return np.isfinite(np.minimum(*limits).to_numpy())
 

@@ -65,7 +65,7 @@ class Builder:
         self._terms.append([part[kept] for part in parts])
 
     def finish(self, network_rows: np.ndarray, network_columns: np.ndarray) -> Program:
-        vectors = {name: np.concatenate(parts, axis=-1) for name, parts in self._vectors.items()}
+        vectors = {name: _joined(parts) for name, parts in self._vectors.items()}
         rows, columns, values = (np.concatenate(part) for part in zip(*self._terms, strict=True))
         shape = (vectors["row_lower"].shape[-1], vectors["cost"].shape[-1])
         matrix = sparse.csc_array(
@@ -104,6 +104,14 @@ class Builder:
             shape = (len(self.hours), block.index.size) if self._stack else block.index.shape
             part = np.broadcast_to(np.asarray(values, float), shape) if block.index.size else np.empty(shape)
             self._vectors[name].append(part if self._stack else part.ravel())
+
+
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
+    """Parts of a stack that are the same in every period stay a read-only view of one period."""
+    if parts[0].ndim == 2 and len(parts[0]) > 1 and not any(part.size and part.strides[0] for part in parts):
+        first = np.concatenate([part[0] for part in parts])
+        return np.broadcast_to(first, (len(parts[0]), len(first)))
+    return np.concatenate(parts, axis=-1)
 
 
 def require_variables(count: int) -> None:

@@ -41,7 +41,7 @@ def build_stack(case: Case, sites: Sequence[str] = ()) -> Program:
 
 def period_size(case: Case) -> int:
     """About how many variables each period has."""
-    return sum(map(len, (case.buses, case.lines, case.generators, case.offers, case.loads)))
+    return sum(len(case._tables[name]) for name in ("buses", "lines", "generators", "offers", "loads"))
 
 
 def _build(case: Case, sites: Sequence[str], linked: Sequence[str], stack: bool) -> Program:

@@ -42,7 +42,10 @@ def add_power_flow(builder: Builder, case: Case) -> tuple[np.ndarray, np.ndarray
     closed = np.isfinite(reactance)
     ordinary = closed & (reactance != 0)
 
-    rating = np.where(closed, case.values("lines", "rating"), 0)
+    varies = "lines.rating" in case.series
+    rating = np.where(
+        closed, case.values("lines", "rating") if varies else lines["rating"].to_numpy()[None], 0
+    )
     by_angle = np.sort((np.array([least, most]) - shift) / np.where(ordinary, reactance, 1), axis=0)
     lower = np.maximum(-rating, np.where(ordinary, by_angle[0], -np.inf))
     upper = np.minimum(rating, np.where(ordinary, by_angle[1], np.inf))

@@ -42,7 +42,7 @@ class LinearProgram:
         return self.cost + 2 * self.quadratic * values - (self.matrix.T @ duals.T).T
 
     def column_costs(self, values: np.ndarray) -> np.ndarray:
-        return (self.cost + self.quadratic * values) * values
+        return (self.cost + self.quadratic * values if self.quadratic.any() else self.cost) * values
 
 
 VECTORS = ("cost", "lower", "upper", "row_lower", "row_upper", "quadratic")
@@ -119,6 +119,8 @@ class Program(LinearProgram):
 
     def per_hour(self, amounts: Any) -> Any:
         """(periods, size) amounts divided by each period's weight; NaN where that is 0."""
+        if (self.weights == 1).all():
+            return amounts
         return amounts / np.where(self.weights > 0, self.weights, np.nan)[:, None]
 
     def weighted(self, amounts: np.ndarray) -> np.ndarray:

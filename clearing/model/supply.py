@@ -38,11 +38,12 @@ def offer_steps(case: Case) -> OfferSteps:
 def add_generators(builder: Builder, case: Case) -> None:
     """p_min ≤ output ≤ p_max. There is a column per step of each offer, and a unit's output is their sum."""
     units, steps = case.generators, offer_steps(case)
-    origin = np.where(np.isfinite(steps.begins), steps.begins, 0)
-    lower, upper = (
-        np.clip(case.values("generators", column)[:, steps.unit], steps.begins, steps.ends) - origin
-        for column in ("p_min", "p_max")
-    )
+    lower, upper = (case.values("generators", column) for column in ("p_min", "p_max"))
+    if len(steps.unit) > len(units):
+        origin = np.where(np.isfinite(steps.begins), steps.begins, 0)
+        lower, upper = (
+            np.clip(end[:, steps.unit], steps.begins, steps.ends) - origin for end in (lower, upper)
+        )
     quadratic = units["quadratic_cost"].to_numpy()[steps.unit]
     dispatch = builder.add_columns(
         "dispatch",

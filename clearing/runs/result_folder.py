@@ -40,6 +40,13 @@ _RESERVED = ("report.html", "chunks", "inputs")
 Tables = Mapping[str, pd.DataFrame]
 
 
+def _quick_parquet(table: pd.DataFrame) -> bytes:
+    """A chunk is read once and deleted, so neither its size nor its statistics matter."""
+    buffer, columns = pa.BufferOutputStream(), pa.Table.from_pandas(table, None, any(table.index.names), 1)
+    pq.write_table(columns, buffer, use_dictionary=False, compression="none", write_statistics=False)
+    return buffer.getvalue().to_pybytes()
+
+
 def pack(tables: Mapping[str, pd.DataFrame | np.ndarray]) -> bytes:
     """A chunk's tables as a zip of Parquet files, and its arrays as numpy's."""
     buffer = io.BytesIO()
@@ -49,7 +56,7 @@ def pack(tables: Mapping[str, pd.DataFrame | np.ndarray]) -> bytes:
                 with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as file:
                     np.save(file, table)
             else:
-                archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), parquet_bytes(table))
+                archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), _quick_parquet(table))
     return buffer.getvalue()
 
 

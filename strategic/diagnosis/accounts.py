@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, TIE_TOLERANCE
 from clearing.solving.solution import OPTIMAL
@@ -70,13 +69,10 @@ class Outcomes:
         account = np.empty(values.shape[2], int)
         for block in stack.columns.values():
             account[block.index] = _ACCOUNTS.get(block.kind, _LOADS)
-        owners = sparse.csr_array(
-            (np.ones(len(account)), (account, np.arange(len(account)))), (4, len(account))
-        )
-        earned, costs = (
-            self._times(owners, self._rates * values),
-            self._times(owners, (stack.cost[:, None] + stack.quadratic[:, None] * values) * values),
-        )
+        owners = (account[:, None] == np.arange(4)).astype(float)
+        earned, costs = (self._rates * values) @ owners, (stack.cost[:, None] * values) @ owners
+        if self.problem.curved:
+            costs += (stack.quadratic[:, None] * values**2) @ owners
         amounts = {
             "system_cost": costs.sum(axis=2),
             "flexible_payment": -earned[..., _SITES],
@@ -118,7 +114,8 @@ class Outcomes:
         """Columns with room between their bounds whose reduced cost is 0, or is not."""
         stack = self.problem.stack
         reduced = stack.cost[:, None, columns] - self._times(stack.matrix[:, columns].T, self.answers.duals)
-        reduced += 2 * stack.quadratic[:, None, columns] * self.answers.values[..., columns]
+        if self.problem.curved:
+            reduced += 2 * stack.quadratic[:, None, columns] * self.answers.values[..., columns]
         has_room = (stack.lower < stack.upper)[:, None, columns]
         return ((np.abs(reduced) <= PRICE_TOLERANCE) == at_par) & has_room
 

@@ -37,6 +37,12 @@ class Answers(NamedTuple):
             whole[period, : part.shape[1]] = part
         self.facts[period] = answers.facts
 
+    def expanded(self, market: ShiftFactorMarket, limits: np.ndarray) -> "Answers":
+        """Answers on the shift-factor form, with duals of some `limits`, as those of the whole program."""
+        priced = self.duals.any(axis=(0, 1))
+        values, duals = market.expanded(self.values, self.duals[..., priced], limits[priced], slice(None))
+        return self._replace(values=values, duals=duals)
+
     def fail_unproven(self, stack: Program, loads: np.ndarray, compiled: bool = False) -> None:
         """Fail each answer that is no optimum of the whole program at its shift."""
         sites = stack.columns["site"].index[0]
@@ -56,16 +62,10 @@ def blank_answers(periods: int, sites: int, shape: tuple[int, int], points: int 
 def whole_answers(
     market: ShiftFactorMarket, found: Sequence[Answers], limits: Sequence[np.ndarray]
 ) -> Answers:
-    """Each period's answers on the shift-factor form, with duals of its own `limits`, as those of the whole program."""
+    """`Answers.expanded` for periods that each have their own `limits`."""
     status, shifts, values, facts = (np.array([own[part] for own in found]) for part in (0, 1, 2, 4))
-    if all(own is limits[0] for own in limits):
-        joined, duals = limits[0], np.array([own.duals for own in found])
-    else:
-        joined = np.unique(np.concatenate(limits))
-        duals = np.zeros((*status.shape, len(joined)))
-        for period, (own, rows) in enumerate(zip(found, limits, strict=True)):
-            duals[period][:, np.searchsorted(joined, rows)] = own.duals
-    priced = duals.any(axis=(0, 1))
-    return Answers(
-        status, shifts, *market.expanded(values, duals[..., priced], joined[priced], slice(None)), facts
-    )
+    joined = np.unique(np.concatenate(limits))
+    duals = np.zeros((*status.shape, len(joined)))
+    for period, (own, rows) in enumerate(zip(found, limits, strict=True)):
+        duals[period][:, np.searchsorted(joined, rows)] = own.duals
+    return Answers(status, shifts, values, duals, facts).expanded(market, joined)

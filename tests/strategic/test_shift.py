@@ -93,7 +93,8 @@ def test_every_kind_of_participant():
         generators=[{"bus": 2, "p_max": 100, "p_min": 5, "cost": 50, "quadratic_cost": 0.1, "fixed_cost": 7}],
         storage=[{"bus": 1, "power": 5, "energy": 10, "energy_initial": 5, "end": "free"}],
     )
-    assert "segments" in assert_same_answers(case, ZONES, 0.5).notices[0]
+    assert not assert_same_answers(case, ZONES, 0.5).notices
+    assert "10 segments" in assert_same_answers(case, ZONES, 0.5, segments=10).notices[0]
 
 
 def test_rts_with_full_curves_and_hvdc():

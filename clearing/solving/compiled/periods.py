@@ -13,8 +13,8 @@ from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES, TIME_LIMIT, Solution
 from clearing.solving.solve import solve
 
-_BATCH_ENTRIES = 300_000
-"""Values of the whole program that are checked at once, few enough to stay in the processor's cache."""
+_BATCH_ENTRIES, _MOST_PERIODS = 300_000, 180
+"""Values of the whole program, and periods, that are checked at once: few enough to stay in the processor's cache."""
 
 
 class Reduced(NamedTuple):
@@ -77,7 +77,7 @@ def clear_periods(market: ShiftFactorMarket, deadline: Deadline) -> tuple[np.nda
     stack = market.stack
     count, (height, width) = len(stack.cost), stack.matrix.shape
     status, values, duals = np.empty(count, int), np.empty((count, width)), np.empty((count, height))
-    size = max(_BATCH_ENTRIES // width, 8)
+    size = min(max(_BATCH_ENTRIES // width, 8), _MOST_PERIODS)
     for start in range(0, count, size):
         batch = slice(start, start + size)
         found = solve_reduced(market, np.arange(count)[batch], deadline)

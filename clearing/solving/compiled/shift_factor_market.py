@@ -63,6 +63,7 @@ class ShiftFactorMarket:
         self._leaders = members[leaders]
         self._constants = stack.lower.T[reduction.kept]
         self._constants[self._kept] = 0
+        self._given = np.setdiff1d(np.arange(len(reduction.kept)), self._kept)
         summed = sparse.csr_array(
             (np.ones(len(members)), (self._pool, np.arange(len(members)))), (self.width, len(members))
         )
@@ -120,17 +121,21 @@ class ShiftFactorMarket:
         """Some limits' shift factors, and the cost, curvature and both bounds: (4, periods, columns + limits)."""
         if new := [limit for limit in limits.tolist() if limit not in self._rows]:
             factors = self.reduction.factors(np.array(new))
-            rows = zip(factors[:, self._columns].toarray(), factors @ self._constants, strict=True)
+            rows = zip(
+                factors[:, self._columns].toarray(),
+                factors[:, self._given] @ self._constants[self._given],
+                strict=True,
+            )
             self._rows.update(zip(new, rows, strict=True))
-        factors, given = (
-            np.array([self._rows[limit][part] for limit in limits.tolist()]).reshape(len(limits), size)
-            for part, size in enumerate((self.width, len(self.lower)))
-        )
-        own = self._vectors[:, periods]
-        vectors = np.zeros((*own.shape[:2], self.width + len(limits)))
-        vectors[..., : self.width] = own
+        rows, periods = [self._rows[limit] for limit in limits.tolist()], np.arange(len(self.lower))[periods]
+        factors = np.array([row for row, _ in rows]).reshape(len(rows), self.width)
+        given = np.array([amounts[periods] for _, amounts in rows]).reshape(len(rows), len(periods)).T
+        vectors = np.zeros((4, len(periods), self.width + len(rows)))
+        vectors[..., : self.width] = self._vectors[:, periods]
         for vector, bounds in zip(vectors[2:], (self.lower, self.upper), strict=True):
-            vector[:, self.width :] = bounds[np.arange(len(bounds))[periods, None], limits] - given.T[periods]
+            vector[:, self.width :] = (
+                bounds[periods] if len(rows) == len(self.limits) else bounds[periods[:, None], limits]
+            ) - given
         return factors, vectors
 
     def levels(self, values: np.ndarray, periods: Any) -> np.ndarray:

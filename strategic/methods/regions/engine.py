@@ -66,18 +66,31 @@ class RegionEngine:
 
     def answers(self, shift_set: ShiftSet, time: Allowances | None = None) -> Answers:
         """Every policy in every period, each proven by its residuals in the whole program."""
-        count = len(shift_set.loads)
+        count, sites = shift_set.loads.shape
         domains, time = shift_set.domains(), time or Allowances(count, None)
         found, limits = [], []
         outgrown, capped = np.zeros((2, count), bool)
+        blanks = (
+            blank_answers(count, sites, (len(self.reduced.limits), self.reduced.width))
+            if self._whole
+            else None
+        )
         for period, (loads, domain) in enumerate(zip(shift_set.loads, domains, strict=True)):
+            ceiling = partial(self._ceiling, shift_set, period)
             with time.spending(period) as self._deadline:
-                task = partial(self._reduced_answer, loads, domain, partial(self._ceiling, shift_set, period))
-                own, watched, widened = self._on_tableau(period, loads, domain, task)
-            found.append(own._replace(values=widened(own.values)))
-            limits.append(watched)
+                if self._whole and blanks:
+                    self._answer(self._whole.at(period), loads, domain, blanks.at(period), ceiling)
+                else:
+                    task = partial(self._reduced_answer, loads, domain, ceiling)
+                    own, watched, widened = self._on_tableau(period, loads, domain, task)
+                    found.append(own._replace(values=widened(own.values)))
+                    limits.append(watched)
             outgrown[period], capped[period] = self._full, self._hour.baseline[CEILING] < inf
-        answers = whole_answers(self.reduced, found, limits)
+        answers = (
+            blanks.expanded(self.reduced, self.reduced.limits)
+            if blanks
+            else whole_answers(self.reduced, found, limits)
+        )
         for period in np.flatnonzero(capped & (answers.status[:, BASELINE] == OPTIMAL)).tolist():
             with time.spending(period) as deadline:
                 add_price_taker(self.stack.at(period), shift_set.at([period]), answers.at(period), deadline)

@@ -12,7 +12,7 @@ from distributed import Client
 from distributed.comm import CommClosedError
 
 import rts_gmlc
-from clearing import InputError, NoAnswer, with_load_profile
+from clearing import InputError, NoAnswer, clear, run_market, with_load_profile
 from clearing.runs.cluster import dask_executor
 from strategic import run_study
 from tests.clearing.runs.support import HOURS, assert_same, small_ranking, small_study, started, wait_for
@@ -53,6 +53,7 @@ def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(tmp_path, rts, unb
         assert_same(study, unbroken)
         assert small_ranking(None, scheduler=address).table.equals(small_ranking(None).table)
         day = with_load_profile(example("three-zone"), [1] * 24)
+        close(run_market(day, tmp_path / "market", scheduler=address).objective, clear(day).objective)
         by_kkt = partial(run_study, day, ZONES, 0.45, method="kkt", out=tmp_path / "day", scheduler=address)
         with pytest.raises(NoAnswer, match="scheduler is gone. Finished chunks are kept"):
             by_kkt(progress=lambda done, _: done == 12 and (scheduler.kill(), scheduler.wait()))

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import strategic.methods.regions.engine
-from clearing import clear
-from clearing.solving.compiled import shift_factor_market
+from clearing import clear, read_case
+from clearing.solving.compiled import shift_factor_market, step_window
 from clearing.solving.compiled.shift_factor_market import DENSE_ENTRIES
 from strategic import solve_shift
 from strategic.diagnosis.accounts import Outcomes
@@ -53,6 +53,23 @@ def test_watching_few_limits_changes_nothing(drawn):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(shift_factor_market, "DENSE_ENTRIES", 0)
         close(solve_shift(*drawn).policies[PAIRS][:3], whole[PAIRS][:3], 1e-5)
+
+
+@given(consumers(curved=True), st.sampled_from([0, 1]))
+def test_leaving_out_steps_changes_nothing(drawn, spare):
+    whole = solve_shift(*drawn, segments=12).policies
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(shift_factor_market.ShiftFactorMarket, "long_stacks", True)
+        patch.setattr(step_window, "_SPARE_STEPS", 1 + spare)
+        narrowed = solve_shift(*drawn, segments=12).policies
+    sums = [*PAIRS, "system_cost_worst", "flexible_payment_worst"]
+    close(narrowed[sums][:3], whole[sums][:3], 1e-5)
+
+
+def test_a_hundred_steps_a_unit_come_near_the_exact_answer():
+    case, sites = read_case("pglib:case73_ieee_rts__api"), dict.fromkeys([103, 207, 318, 122], 60)
+    exact, stepped = (solve_shift(case, sites, 0.5, segments=count).policies for count in (None, 100))
+    close(stepped[PAIRS][:3] / exact[PAIRS][:3], 1, 2e-3)
 
 
 def test_a_wrong_kernel_answer_goes_to_highs(monkeypatch):
