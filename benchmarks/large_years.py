@@ -2,7 +2,7 @@
 
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 
 import numpy as np
@@ -11,8 +11,11 @@ from benchmarks.measure import apart, timed, with_hours
 from clearing import Case, clear, run_market, with_load_profile
 from clearing.market_run import clear_chunk, market_chunks
 from clearing.model.market import build_stack
+from clearing.solving.compiled.periods import clear_periods
+from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.deadline import NO_DEADLINE
 from clearing.solving.interior_point import _Form
+from clearing.solving.solution import OPTIMAL
 from gridshift import load_case, write_report
 from strategic import run_study, solve_shift
 from strategic.consumer.options import Consumer
@@ -111,17 +114,19 @@ def texas_year() -> Iterator[str]:
     yield f"study {second[0]}: {two[0]:.0f} s and {memory:.0f} MB on two workers; {two[2]} rows unanswered"
 
 
+def scanned_payment(case: Case, buses: Sequence[str], points: int) -> float:
+    """The least payment by plain clearing at evenly spaced shifts of one hour's two sites: 250 MW each, α = 0.5."""
+    stack, shifts = build_stack(case, buses).at(np.zeros(points, int)), np.linspace(-125, 125, points)
+    loads = 250 + np.column_stack([shifts, -shifts])
+    market = ShiftFactorMarket(stack.fixing(stack.columns["site"].index[0], loads), True)
+    status, _, duals = clear_periods(market, NO_DEADLINE)
+    return float((loads * duals[:, case.bus_positions(buses)]).sum(axis=1)[status == OPTIMAL].min())
+
+
 def texas_scan() -> Iterator[str]:
-    """Plain clearing at 1,001 shifts between two sites, beside the strategic optimum."""
-    worst, count = -np.inf, 0
-    for buses in ((7095, 7058), (7051, 4101), (7093, 4067), (7427, 4126)):
+    excess = []
+    for buses in (("7095", "7058"), ("7051", "4101"), ("7093", "4067"), ("7427", "4126")):
         for hour in (0, 2000, 4500, 5000, 5200):
-            sites, shifts = [str(bus) for bus in buses], np.linspace(-125, 125, 1001)
-            loads = dict(zip(sites, (250 + shifts, 250 - shifts), strict=True))
-            case = with_hours(_texas(), np.full(len(shifts), hour))
-            case = case.add(loads=[{"name": bus, "bus": bus, "demand": 0} for bus in sites])
-            prices = clear(case.replace(series=case.series | {"loads.demand": loads})).prices
-            best = solve_shift(_texas(), dict.fromkeys(sites, 250), 0.5, hour=hour)
-            scanned = sum(prices[bus] * loads[bus] for bus in sites).min()
-            worst, count = max(worst, best.policies.loc["strategic", "flexible_payment"] - scanned), count + 1
-    yield f"in {count} hours and sitings, the strategic payment is at most ${worst:.1e} above the scan's least"
+            best = solve_shift(_texas(), dict.fromkeys(buses, 250), 0.5, hour=hour).policies.loc["strategic"]
+            excess.append(best["flexible_payment"] - scanned_payment(_texas().select(hour), buses, 1001))
+    yield f"in {len(excess)} scans, the payment less the scan's is ${min(excess):.1e} to ${np.max(excess):.1e}"

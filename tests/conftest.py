@@ -1,5 +1,6 @@
 import os
 import tempfile
+from functools import partial
 from pathlib import Path
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -22,13 +23,14 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 @pytest.fixture(scope="session")
 def kernel():
-    """Compiles once, however many test processes need it."""
+    """Compiles once, however many test processes need it. Two of them each take a part."""
     from strategic.methods.quadratic import engine as quadratic
     from strategic.methods.regions.engine import warm_up
 
-    with FileLock(Path(tempfile.gettempdir(), "gridshift-tests-kernel.lock")):
-        warm_up(True)
-        quadratic.warm_up()
+    parts = [("linear", partial(warm_up, True)), ("quadratic", quadratic.warm_up)]
+    for name, compile_part in parts[:: -1 if os.environ.get("PYTEST_XDIST_WORKER") == "gw1" else 1]:
+        with FileLock(Path(tempfile.gettempdir(), f"gridshift-tests-{name}.lock")):
+            compile_part()
 
 
 @pytest.fixture

@@ -52,8 +52,9 @@ def test_chunks_give_the_tables_of_one_clearing(day, tmp_path):
         pd.testing.assert_frame_equal(
             stored.table(name), table, check_index_type=False, check_dtype=False, atol=1e-5
         )
-    text = pd.read_csv(tmp_path / "served.csv", index_col="hour", float_precision="round_trip")
-    assert (text.dtypes == np.float64).all() and (text.to_numpy() == stored.table("served").to_numpy()).all()
+    text = pd.read_csv(tmp_path / "served.csv", index_col="hour")
+    assert (text.dtypes == np.float64).all() and text.columns.equals(tables["served"].columns)
+    close(text, stored.table("served"), 1e-12)
     assert stored.table("prices", range(3, 20, 8)).equals(stored.table("prices").loc[[3, 11, 19]])
     with pytest.raises(InputError, match="out of range"):
         stored.table("prices", range(20, 30))

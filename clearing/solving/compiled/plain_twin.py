@@ -47,8 +47,9 @@ class HighsMarket:
     def steer_prices(self, direction: np.ndarray, prices: np.ndarray) -> int:
         tangent = tangent_program(self.program, self.solution)
         tangent.lower[self.sites] = tangent.upper[self.sites] = direction
-        simplex = Simplex(tangent, presolve="off")
-        if (basis := self._simplex.highs.getBasis()).valid:
+        basis = self._simplex.highs.getBasis()
+        simplex = Simplex(tangent, presolve="off" if basis.valid else "on")
+        if basis.valid:
             simplex.highs.setBasis(basis)
         stepped = solve_again(simplex, self.deadline)
         if not stepped.optimal:

@@ -17,7 +17,7 @@ from strategic.methods.quadratic.cells import Cells, Unfinished, find_cells
 from strategic.methods.quadratic.clipping import Vertices
 from strategic.methods.quadratic.engine import QuadraticEngine
 from strategic.methods.quadratic.minima import bounds_by_cell, least_program, mixed, mixture_program
-from strategic.methods.quadratic.policies import Settled
+from strategic.methods.quadratic.policies import Settled, choose
 
 _STEP = 1e-8
 """Values of α this close are one event."""
@@ -36,6 +36,7 @@ def thresholds_up_to(
             return baseline.status[0], nan, nan
         each = [_paths(cells, baseline, cell, top, deadline) for cell in _contenders(cells, baseline)]
         edges = [_walk(cells, points, _no_goal(points), top, deadline)[0] for points in cells.without_floor()]
+        last = choose(cells, cells.payment, cells.cost, baseline.tie)
     except Unfinished as error:
         return error.status, nan, nan
     resting = np.zeros((1, 4, 3))
@@ -47,6 +48,10 @@ def thresholds_up_to(
         _first_win(paths, moves, baseline.tie),
         _first_win(*_split(paths, max(tolerance, tie)), baseline.tie),
     )
+    if last.second - baseline.costs[0] > max(
+        tolerance, tie
+    ):  # a step that only the top itself reaches has no path
+        leaves, misaligned = min(leaves, top), min(misaligned, top)
     return OPTIMAL, min(leaves, edge), misaligned if misaligned <= edge else nan
 
 
@@ -165,4 +170,4 @@ def _first_win(paths: np.ndarray, marked: np.ndarray, tie: float) -> float:
         )
         wins = events[:-1][~rivalled.any(axis=1) & (np.diff(events) > _STEP)]
         first = min(first, start + wins.min(initial=inf))
-    return first
+    return round(first, 10)

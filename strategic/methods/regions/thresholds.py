@@ -79,6 +79,9 @@ def _followed(model: Subdivision, tolerance: float, top: float) -> tuple[float, 
         if costs[here] + slope[path] * (following - alpha) > tolerance:
             return leaves, alpha + (tolerance - costs[here]) / slope[path]
         alpha = max(float(following), alpha + _STEP)
+    best = model.payments <= model.payments.min() + tie  # a step that only the top itself reaches has no path
+    if model.payments.min() > -inf and model.costs[best].min() > max(tolerance, tie):
+        return min(leaves, top), top
     return leaves, inf
 
 

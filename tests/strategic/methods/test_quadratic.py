@@ -4,16 +4,19 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.large_years import scanned_payment
 from clearing import Case, InputError, clear, read_case, with_load_profile
 from clearing.solving.compiled import shift_factor_market
 from gridshift.figures import plot_landscape
 from gridshift.figures.style import panels
 from strategic import explain, open_study, run_study, solve_shift
+from strategic.diagnosis.accounts import Outcomes
+from strategic.methods.hourly_solver import HourlySolver
 from strategic.methods.quadratic import engine
-from tests.strategic.support import PAIRS, assert_same_answers
+from tests.strategic.support import PAIRS, assert_same_answers, posed
 from tests.support import close, consumers, with_sites
 
 pytestmark = pytest.mark.usefixtures("compiled", "regions_stand_alone")
@@ -29,7 +32,6 @@ def case30():
 
 @given(consumers(curved=True))
 def test_regions_equal_kkt(drawn):
-    assume("failed" not in solve_shift(*drawn, method="kkt", solver="gurobi").policies["status"].tolist())
     assert_same_answers(*drawn)
 
 
@@ -96,16 +98,10 @@ def test_where_no_limit_separates_the_sites_no_shift_matters(case30):
 
 @pytest.mark.parametrize("buses", [("7095", "7058"), ("7051", "4101")])
 def test_a_scan_of_texas_finds_nothing_cheaper(texas, buses):
-    result, shifts = (
-        solve_shift(texas, dict.fromkeys(buses, 250), 0.5, hour=5000),
-        np.linspace(-125, 125, 126),
-    )
-    loads = dict(zip(buses, (250 + shifts, 250 - shifts), strict=True))
-    case = with_load_profile(texas.select(5000), np.ones(len(shifts)))
-    case = case.add(loads=[{"name": bus, "bus": bus, "demand": 0} for bus in buses])
-    prices = clear(case.replace(series=case.series | {"loads.demand": loads})).prices
-    scanned = sum(prices[bus] * loads[bus] for bus in buses)
-    assert -1e-6 <= scanned.min() - result.policies.loc["strategic", "flexible_payment"] < 5
+    case = texas.select(5000)
+    problem = posed(case, dict.fromkeys(buses, 250), 0.5, None)
+    payment = Outcomes(problem, HourlySolver(problem).solve(0.5)).sums["flexible_payment"][0, 1]
+    assert -1e-6 <= scanned_payment(case, buses, 251) - payment < 1
 
 
 def test_texas_behind_lines_that_bind(texas, monkeypatch):

@@ -38,6 +38,14 @@ def test_thresholds_under_quadratic_costs(drawn):
     assert_threshold(*drawn[:2], step=1e-4)
 
 
+@pytest.mark.parametrize("bend", [0, 0.01])
+def test_a_step_that_only_the_whole_load_reaches(bend):
+    units = {"bus": [1, 1, 2], "p_max": [90, 99, 99], "cost": [0, 30, 40], "quadratic_cost": [0, bend, 0]}
+    case, sites = Case(buses={"name": [1, 2]}, generators=units), {1: 100, 2: 10}
+    assert solve_shift(case, sites, 1).misaligned and not solve_shift(case, sites, 0.99).misaligned
+    close(explain(case, sites, 0).diagnosis["alpha_misaligned"], 1)
+
+
 def test_thresholds_where_prices_slide():
     """Two islands, each with a price of its load. The consumer evens out 2·load + other load, and a planner the sum."""
     case = Case(
