@@ -125,7 +125,7 @@ class ShiftResult(Displayed):
             "Use --voll PRICE or a lower --alpha.",
             "time_limit": f"{what} reached the time limit for {listing(policies)}.{found} Raise --time-limit.",
             "failed": f"{what} could not be proven for {listing(policies)}, for lack of precision or memory. "
-            "Try another --method or --solver.",
+            f"Try another --method or --solver{', or --segments N' if problem.curved else ''}.",
         }[status]
 
     def market(self, policy: str = "strategic") -> Clearing:

@@ -119,7 +119,7 @@ def are_optimal(stack: LinearProgram, values: np.ndarray, duals: np.ndarray, com
         vectors = stack.cost, stack.quadratic, stack.lower, stack.upper, stack.row_lower, stack.row_upper
         _screen[True](
             (matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data),
-            tuple(np.require(vector, requirements="CW") for vector in vectors),
+            tuple(np.require(vector, requirements=["C", "W"]) for vector in vectors),
             *map(np.ascontiguousarray, (values, duals)),
             passed,
             np.empty(matrix.shape[0]),

@@ -121,12 +121,12 @@ class ShiftFactorMarket:
         """Some limits' shift factors, and the cost, curvature and both bounds: (4, periods, columns + limits)."""
         if new := [limit for limit in limits.tolist() if limit not in self._rows]:
             factors = self.reduction.factors(np.array(new))
-            rows = zip(
+            parts = zip(
                 factors[:, self._columns].toarray(),
                 factors[:, self._given] @ self._constants[self._given],
                 strict=True,
             )
-            self._rows.update(zip(new, rows, strict=True))
+            self._rows.update(zip(new, parts, strict=True))
         rows, periods = [self._rows[limit] for limit in limits.tolist()], np.arange(len(self.lower))[periods]
         factors = np.array([row for row, _ in rows]).reshape(len(rows), self.width)
         given = np.array([amounts[periods] for _, amounts in rows]).reshape(len(rows), len(periods)).T

@@ -19,7 +19,7 @@ _DEPTH = 0.01
 
 _TURNS_AT_ONCE = 1000
 _MOST_BYTES = 300 * 2**20
-_MOST_TURNS = 1_000_000
+_MOST_TURNS = 300_000
 
 
 class Unfinished(Exception):

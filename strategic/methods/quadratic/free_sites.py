@@ -37,7 +37,7 @@ def with_free_sites(program: DenseProgram, loads: np.ndarray, domain: Domain) ->
 def _with_parts(program: DenseProgram, loads: np.ndarray) -> DenseProgram:
     """With each site's rise and fall as further columns, which alone have a cost."""
     sites, width = len(loads), program.width
-    vectors = np.insert(program.vectors, [width] * 2 * sites, [[0], [0], [0], [inf]], axis=1)
+    vectors = np.insert(program.vectors, [width] * 2 * sites, np.array([[0], [0], [0], [inf]]), axis=1)
     vectors[0, :width], vectors[0, width : width + 2 * sites] = 0, l1_weight(np.arange(2 * sites))
     wider = replace(program, factors=np.pad(program.factors, ((0, 0), (0, 2 * sites))), vectors=vectors)
     return _with_rows(wider, np.hstack([np.eye(sites), np.kron(np.eye(sites), [-1, 1])]), loads, loads)

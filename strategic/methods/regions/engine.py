@@ -66,31 +66,8 @@ class RegionEngine:
 
     def answers(self, shift_set: ShiftSet, time: Allowances | None = None) -> Answers:
         """Every policy in every period, each proven by its residuals in the whole program."""
-        count, sites = shift_set.loads.shape
-        domains, time = shift_set.domains(), time or Allowances(count, None)
-        found, limits = [], []
-        outgrown, capped = np.zeros((2, count), bool)
-        blanks = (
-            blank_answers(count, sites, (len(self.reduced.limits), self.reduced.width))
-            if self._whole
-            else None
-        )
-        for period, (loads, domain) in enumerate(zip(shift_set.loads, domains, strict=True)):
-            ceiling = partial(self._ceiling, shift_set, period)
-            with time.spending(period) as self._deadline:
-                if self._whole and blanks:
-                    self._answer(self._whole.at(period), loads, domain, blanks.at(period), ceiling)
-                else:
-                    task = partial(self._reduced_answer, loads, domain, ceiling)
-                    own, watched, widened = self._on_tableau(period, loads, domain, task)
-                    found.append(own._replace(values=widened(own.values)))
-                    limits.append(watched)
-            outgrown[period], capped[period] = self._full, self._hour.baseline[CEILING] < inf
-        answers = (
-            blanks.expanded(self.reduced, self.reduced.limits)
-            if blanks
-            else whole_answers(self.reduced, found, limits)
-        )
+        domains, time = shift_set.domains(), time or Allowances(len(shift_set.loads), None)
+        answers, outgrown, capped = self._searched(shift_set, domains, time)
         for period in np.flatnonzero(capped & (answers.status[:, BASELINE] == OPTIMAL)).tolist():
             with time.spending(period) as deadline:
                 add_price_taker(self.stack.at(period), shift_set.at([period]), answers.at(period), deadline)
@@ -103,6 +80,30 @@ class RegionEngine:
                     [period], self.plain_answer(period, shift_set.loads[period], domains[period], deadline)
                 )
         return answers
+
+    def _searched(
+        self, shift_set: ShiftSet, domains: list[Domain], time: Allowances
+    ) -> tuple[Answers, np.ndarray, np.ndarray]:
+        """The unchecked answers, and which periods outgrew the memory, and which went under a ceiling."""
+        (count, sites), market, whole = shift_set.loads.shape, self.reduced, self._whole
+        filled = blank_answers(count if whole else 0, sites, (len(market.limits), market.width))
+        found, limits, (outgrown, capped) = [], [], np.zeros((2, count), bool)
+        for period, (loads, domain) in enumerate(zip(shift_set.loads, domains, strict=True)):
+            ceiling = partial(self._ceiling, shift_set, period)
+            with time.spending(period) as self._deadline:
+                if whole:
+                    self._answer(whole.at(period), loads, domain, filled.at(period), ceiling)
+                else:
+                    task = partial(self._reduced_answer, loads, domain, ceiling)
+                    own, watched, widened = self._on_tableau(period, loads, domain, task)
+                    found.append(own._replace(values=widened(own.values)))
+                    limits.append(watched)
+            outgrown[period], capped[period] = self._full, self._hour.baseline[CEILING] < inf
+        return (
+            filled.expanded(market, market.limits) if whole else whole_answers(market, found, limits),
+            outgrown,
+            capped,
+        )
 
     def plain_answer(
         self, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline = NO_DEADLINE
