@@ -58,7 +58,8 @@ class HourlySolver:
         problem, pool = self.problem, can_pool(self.problem.case)
         prepare(problem)
         if problem.curved:
-            return QuadraticEngine(problem.stack, problem.limits.loads, pool, problem.compiled)
+            deadline = Deadline(self.method.time_limit and self.method.time_limit * len(problem.case.hours))
+            return QuadraticEngine(problem.stack, problem.limits.loads, pool, problem.compiled, deadline)
         return RegionEngine(problem.stack, pool, problem.compiled)
 
     def solve(self, alpha: float) -> Answers:

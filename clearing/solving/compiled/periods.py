@@ -1,5 +1,6 @@
 """Clearing many periods on their shift factors, each with only the limits that it comes up against."""
 
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,9 @@ from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES, TIME_LIMIT, Solution
 from clearing.solving.solve import solve
+
+_MOST_WATCHED = 150
+"""Under more limits, a sparse solver clears a period sooner."""
 
 _BATCH_ENTRIES, _MOST_PERIODS = 300_000, 180
 """Values of the whole program, and periods, that are checked at once: few enough to stay in the processor's cache."""
@@ -28,9 +32,15 @@ class Reduced(NamedTuple):
 
 
 def solve_reduced(
-    market: ShiftFactorMarket, periods: np.ndarray, deadline: Deadline = NO_DEADLINE
+    market: ShiftFactorMarket,
+    periods: np.ndarray,
+    deadline: Deadline = NO_DEADLINE,
+    most_watched: float = inf,
 ) -> Reduced:
-    """Each round starts cold, and adds to a period only its own violated limits. So no period affects another."""
+    """Each round starts cold, and adds to a period only its own violated limits. So no period affects another.
+
+    One that comes to watch more than `most_watched` fails.
+    """
     watched, width = market.equations(periods) | market.dense, market.width
     status, values, duals = (
         np.full(len(periods), FAILED),
@@ -52,6 +62,8 @@ def solve_reduced(
             )
             watched[left] |= violated
             left = left[violated.any(axis=1)]
+            status[left] = FAILED
+            left = left[watched[left].sum(axis=1) <= most_watched]
     status[left] = TIME_LIMIT
     return Reduced(status, values, duals, watched)
 
@@ -80,7 +92,7 @@ def clear_periods(market: ShiftFactorMarket, deadline: Deadline) -> tuple[np.nda
     size = min(max(_BATCH_ENTRIES // width, 8), _MOST_PERIODS)
     for start in range(0, count, size):
         batch = slice(start, start + size)
-        found = solve_reduced(market, np.arange(count)[batch], deadline)
+        found = solve_reduced(market, np.arange(count)[batch], deadline, _MOST_WATCHED)
         status[batch], values[batch], duals[batch] = checked(market, batch, found)
     for period in np.flatnonzero(status == FAILED):
         solution = solve(stack.at(period), deadline) if deadline.remaining else Solution("time_limit")

@@ -13,7 +13,7 @@ from clearing.solving.compiled.periods import Reduced, checked, solve_reduced
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.compiled.watching import Watch
 from clearing.solving.deadline import NO_DEADLINE, Allowances, Deadline
-from clearing.solving.solution import FAILED, OPTIMAL, STATUSES
+from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES
 from clearing.solving.solve import solve
 from strategic.consumer.shift_set import Domain, ShiftSet
 from strategic.methods.quadratic.ceilings import cost_ceilings
@@ -29,13 +29,16 @@ _TURNS_WITHOUT_CEILINGS = 80
 class QuadraticEngine:
     """Solves the periods of a stacked program, each from a cold start."""
 
-    def __init__(self, stack: Program, loads: np.ndarray, pool: bool, compiled: bool) -> None:
+    def __init__(
+        self, stack: Program, loads: np.ndarray, pool: bool, compiled: bool, deadline: Deadline
+    ) -> None:
+        """Clears the baselines, all of them by the `deadline`."""
         self.stack, self.loads = stack, loads
         self.reduced = ShiftFactorMarket(stack.fixing(stack.columns["site"].index[0], loads), pool, compiled)
-        unshifted = solve_reduced(self.reduced, np.arange(len(loads)))
+        unshifted = solve_reduced(self.reduced, np.arange(len(loads)), deadline)
         self._status, self._watched = unshifted.status, unshifted.watched
         self.reduced.set_origins(unshifted.values, np.arange(len(loads)))
-        if (doubted := np.flatnonzero(self._status != OPTIMAL)).size:
+        if (doubted := np.flatnonzero(self._status == INFEASIBLE)).size:
             proofs = Reduced._make(part[doubted] for part in unshifted)
             self._status[doubted] = checked(self.reduced, doubted, proofs)[0]
 

@@ -92,6 +92,15 @@ def test_a_wrong_answer_goes_to_highs(monkeypatch):
     close(clear(with_load_profile(two_buses(), [1, 0.5])).prices["2"], [30, 10])
 
 
+def test_a_period_under_many_limits_goes_to_highs(monkeypatch):
+    handed, solve_period = [], periods.solve
+    monkeypatch.setattr(shift_factor_market, "DENSE_ENTRIES", 0)
+    monkeypatch.setattr(periods, "_MOST_WATCHED", 1)
+    monkeypatch.setattr(periods, "solve", lambda *given: handed.append(1) or solve_period(*given))
+    close(clear(with_load_profile(two_buses(), [1, 0.5])).prices["2"], [30, 10])
+    assert handed == [1]
+
+
 def test_ties_do_not_depend_on_the_other_hours(rts):
     whole = clear(rts.select(range(2000, 2400)))
     for hours in (range(2011, 2012), range(2150, 2222)):
