@@ -81,14 +81,12 @@ def western() -> Iterator[str]:
     """ACTIVSg10k, with sites at its four largest loads."""
     case = _western()
     yield from _per_hour(case, {"at the largest loads": tuple(case.loads.nlargest(4, "demand")["bus"])})
-    (seconds, _, _), memory = apart(_year, "western", (), 2)
-    yield f"the year's clearing, with its report, on two workers: {seconds:.0f} s and {memory:.0f} MB"
 
 
-def _year(grid: str, buses: tuple, jobs: int) -> tuple[float, float, int]:
+def _year(buses: tuple, jobs: int) -> tuple[float, float, int]:
     """Seconds from reading the data to the report, seconds of solving, and rows without an answer."""
     start, marks, unanswered = time.perf_counter(), list[float](), 0
-    case = _texas() if grid == "texas" else _western()
+    case = _texas()
     with tempfile.TemporaryDirectory() as out:
         options = {"out": out, "jobs": jobs, "progress": lambda *_: marks.append(time.perf_counter())}
         if buses:
@@ -105,12 +103,12 @@ def texas_year() -> Iterator[str]:
     warm_up()
     first, second = SITINGS.items()
     for name, buses in (("clearing", ()), (f"study {first[0]}", first[1])):
-        (one, _), (two, memory) = (apart(_year, "texas", buses, jobs) for jobs in (1, 2))
+        (one, _), (two, memory) = (apart(_year, buses, jobs) for jobs in (1, 2))
         yield (
             f"{name}: {one[0]:.0f} s on one worker; {two[0]:.0f} s and {memory:.0f} MB on two, {one[0] / two[0]:.2f} "
             f"times as fast in all and {one[1] / two[1]:.2f} while solving; {two[2]} rows unanswered"
         )
-    two, memory = apart(_year, "texas", second[1], 2)
+    two, memory = apart(_year, second[1], 2)
     yield f"study {second[0]}: {two[0]:.0f} s and {memory:.0f} MB on two workers; {two[2]} rows unanswered"
 
 

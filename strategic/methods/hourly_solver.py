@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from clearing.model.market import period_size
 from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.compiled.shift_factor_market import can_pool
 from clearing.solving.deadline import Allowances, Deadline
@@ -26,6 +27,8 @@ from strategic.problem.policy_answers import MARGIN, Answers, blank_answers
 from strategic.problem.posing import Problem
 
 _TOPS = (1.0, 0.25, 0.0625)
+_MOST_RESCUED_VARIABLES = 1500
+"""Under quadratic costs, the KKT form of a larger hour would not finish."""
 
 
 def prepare(problem: Problem) -> None:
@@ -68,7 +71,8 @@ class HourlySolver:
         self.time = Allowances(count, method.time_limit)
         if method.name == "regions":
             answers = self.engine.answers(shifts, self.time)
-            self.rescued = (answers.status == FAILED).any(axis=1)
+            hopeless = self.problem.curved and period_size(self.problem.case) > _MOST_RESCUED_VARIABLES
+            self.rescued = (answers.status == FAILED).any(axis=1) & (not hopeless)
             rescue = Method("kkt", "scip", method.time_limit or DEFAULT_TIME_LIMIT)
             self._reformulate(answers, self.rescued, shifts, rescue)
         else:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE
 from clearing.solving.compiled.jit import entry, hot
 from clearing.solving.compiled.vectors import copy_into, dot
 
@@ -24,6 +25,19 @@ class Vertices(NamedTuple):
 def move(source: Vertices, vertex: int, target: Vertices, position: int) -> None:
     copy_into(target.points[position], source.points[vertex])
     target.facets[position] = source.facets[vertex]
+
+
+@hot
+def _is_new(vertices: Vertices, start: int, last: int) -> bool:
+    """Whether no vertex from `start` on has the last one's facets and place. Such twins would multiply at each cut."""
+    for other in range(start, last):
+        if vertices.facets[other] == vertices.facets[last]:
+            distance = 0.0
+            for axis in range(vertices.points.shape[1]):
+                distance = max(distance, abs(vertices.points[other, axis] - vertices.points[last, axis]))
+            if distance <= FEASIBILITY_TOLERANCE:
+                return False
+    return True
 
 
 @hot
@@ -61,7 +75,7 @@ def split(
                     near = own.points[inside, axis]
                     rest.points[end, axis] = near + share * (own.points[outside, axis] - near)
                 rest.facets[end] = own.facets[outside] & own.facets[inside] | bit
-                end += 1 if lost else 0
+                end += 1 if lost and _is_new(rest, outer, end) else 0
     kept = 0
     for vertex in range(count):
         if not excess[vertex] > tolerance:

@@ -10,12 +10,14 @@ from hypothesis import strategies as st
 from benchmarks.large_years import scanned_payment
 from clearing import Case, InputError, clear, read_case, with_load_profile
 from clearing.solving.compiled import shift_factor_market
+from clearing.solving.solution import FAILED, OPTIMAL
 from gridshift.figures import plot_landscape
 from gridshift.figures.style import panels
 from strategic import explain, open_study, run_study, solve_shift
 from strategic.diagnosis.accounts import Outcomes
+from strategic.methods import hourly_solver
 from strategic.methods.hourly_solver import HourlySolver
-from strategic.methods.quadratic import engine
+from strategic.methods.quadratic import cells, engine
 from tests.strategic.support import PAIRS, assert_same_answers, posed
 from tests.support import close, consumers, with_sites
 
@@ -113,6 +115,19 @@ def test_texas_behind_lines_that_bind(texas, monkeypatch):
     monkeypatch.setattr(engine, "_TURNS_WITHOUT_CEILINGS", 0)
     close(run_study(texas, sites, 0.1, hours=hours, jobs=1).hours[PAIRS], whole[PAIRS], 1e-3)
     assert (capped["status"] == "optimal").all()
+
+
+def test_twin_vertices_do_not_multiply(texas):
+    problem = posed(texas, dict.fromkeys([7051, 4101, 7093, 4067], 250), 0.5, 2175)
+    assert (HourlySolver(problem).solve(0.5).status == OPTIMAL).all()
+
+
+def test_a_large_hour_that_fails_does_not_go_to_kkt(case30, monkeypatch):
+    monkeypatch.undo()
+    monkeypatch.setattr(cells, "cover", [lambda *_: FAILED] * 2)
+    monkeypatch.setattr(engine, "warm_up", lambda: None)
+    monkeypatch.setattr(hourly_solver, "_MOST_RESCUED_VARIABLES", 50)
+    assert "--segments" in solve_shift(case30, {21: 30, 2: 30}, 0.5).reason
 
 
 def test_a_study_is_verified_by_kkt(case30):
