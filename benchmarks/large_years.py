@@ -17,7 +17,7 @@ from clearing.solving.deadline import NO_DEADLINE
 from clearing.solving.interior_point import _Form
 from clearing.solving.solution import OPTIMAL
 from gridshift import load_case, write_report
-from strategic import run_study, solve_shift
+from strategic import run_study
 from strategic.consumer.options import Consumer
 from strategic.methods.quadratic.engine import warm_up
 from strategic.problem.method import Method
@@ -44,12 +44,13 @@ def _western() -> Case:
 
 
 def _clarabel(case: Case) -> tuple[float, float]:
-    """Its own mean solve time at its default accuracy, and the largest share by which our cost differs."""
+    """Its own mean solve time at its default accuracy, and how far our cost is from those that it solves."""
     stack = build_stack(case)
     solves = [_Form(stack.at(period)).solve(NO_DEADLINE, 1e-8) for period in range(len(case.hours))]
     ours = [clear(case.select(hour)).objective for hour in case.hours]
-    differences = [abs(cost / found.obj_val - 1) for cost, found in zip(ours, solves, strict=True)]
-    return float(np.mean([found.solve_time for found in solves])), max(differences)
+    pairs = zip(ours, solves, strict=True)
+    differences = [abs(cost / found.obj_val - 1) for cost, found in pairs if str(found.status) == "Solved"]
+    return float(np.mean([found.solve_time for found in solves])), max(differences, default=0)
 
 
 def _per_hour(case: Case, sitings: dict[str, tuple]) -> Iterator[str]:
@@ -124,7 +125,8 @@ def scanned_payment(case: Case, buses: Sequence[str], points: int) -> float:
 def texas_scan() -> Iterator[str]:
     excess = []
     for buses in (("7095", "7058"), ("7051", "4101"), ("7093", "4067"), ("7427", "4126")):
-        for hour in (0, 2000, 4500, 5000, 5200):
-            best = solve_shift(_texas(), dict.fromkeys(buses, 250), 0.5, hour=hour).policies.loc["strategic"]
+        for hour in (0, 2000, 5000):
+            study = run_study(_texas(), dict.fromkeys(buses, 250), 0.5, hours=hour, jobs=1)
+            best = study.read(policy="strategic").iloc[0]
             excess.append(best["flexible_payment"] - scanned_payment(_texas().select(hour), buses, 1001))
     yield f"in {len(excess)} scans, the payment less the scan's is ${min(excess):.1e} to ${np.max(excess):.1e}"

@@ -20,6 +20,8 @@ _DEPTH = 0.01
 _TURNS_AT_ONCE = 1000
 _MOST_BYTES = 300 * 2**20
 _MOST_TURNS = 300_000
+_RETRIES = 3
+"""Cuts that nearly coincide can fill a piece with needless points. Clearing at other points gives other cuts."""
 
 
 class Unfinished(Exception):
@@ -146,6 +148,7 @@ def find_cells(
     balanced: bool = False,
     ceilings: np.ndarray | None = None,
     most_turns: int = _MOST_TURNS,
+    attempt: int = 0,
 ) -> Cells:
     """All cells of a polytope, or if `balanced`, their parts in the balance plane. Raises `Unfinished`."""
     search, parts, size = (
@@ -156,6 +159,7 @@ def find_cells(
     if ceilings is not None:
         search = search._replace(ceilings=ceilings)
     counts, status, cells = search.counts, PAUSED, 0
+    counts[TURN] = attempt
     while status == PAUSED:
         if not deadline.remaining or size > _MOST_BYTES or counts[TURN] >= most_turns:
             raise Unfinished(FAILED if deadline.remaining else TIME_LIMIT)
@@ -168,7 +172,9 @@ def find_cells(
         size, cells = size + sum(part.nbytes for part in parts[-1]), cells + counts[CELLS]
         counts[[CELLS, FENCES, STORED]] = 0
     if status != OPTIMAL:
-        raise Unfinished
+        if attempt == _RETRIES:
+            raise Unfinished
+        return find_cells(program, loads, polytope, deadline, balanced, ceilings, most_turns, attempt + 1)
     points, facets, owners, laws, fences = map(np.concatenate, zip(*parts, strict=True))
     hessians = (laws[:, 2:-2] + laws[:, 2:-2].transpose(0, 2, 1)) / 2
     cost = Laws(laws[:, 0], laws[:, -2, 0], laws[:, 1], hessians)

@@ -117,8 +117,9 @@ def test_texas_behind_lines_that_bind(texas, monkeypatch):
     assert (capped["status"] == "optimal").all()
 
 
-def test_twin_vertices_do_not_multiply(texas):
-    problem = posed(texas, dict.fromkeys([7051, 4101, 7093, 4067], 250), 0.5, 2175)
+@pytest.mark.parametrize("hour", [2175, 6317])
+def test_cuts_that_nearly_coincide(texas, hour):
+    problem = posed(texas, dict.fromkeys([7051, 4101, 7093, 4067], 250), 0.5, hour)
     assert (HourlySolver(problem).solve(0.5).status == OPTIMAL).all()
 
 
