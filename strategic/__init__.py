@@ -1,5 +1,6 @@
 """The price-anticipating consumer: its best shift, the diagnosis of an hour, and studies of many hours."""
 
+from strategic.consumer.batteries import Battery
 from strategic.consumer.site_files import read_sites
 from strategic.consumer.sites import Sites
 from strategic.explanation import Explanation, explain
@@ -7,14 +8,18 @@ from strategic.scan import Scan, open_scan, scan_sites
 from strategic.shift import ShiftResult, export_model, solve_shift
 from strategic.study import run_study
 from strategic.study_result import Study, open_study
+from strategic.window_explanation import WindowExplanation, explain_window
 
 __all__ = [
+    "Battery",
     "Explanation",
     "Scan",
     "ShiftResult",
     "Sites",
     "Study",
+    "WindowExplanation",
     "explain",
+    "explain_window",
     "export_model",
     "open_scan",
     "open_study",

@@ -14,7 +14,7 @@ from clearing.conventions.display import Displayed
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE, POWER_TOLERANCE
 from strategic.consumer.options import Consumer
-from strategic.diagnosis.accounts import SUMS
+from strategic.diagnosis.accounts import OBJECTIVE, SUMS
 from strategic.diagnosis.landscape import Landscape, landscape
 from strategic.diagnosis.region_shapes import Region, describe_regions, find_regions, regions_at
 from strategic.diagnosis.sentences import tell
@@ -37,7 +37,7 @@ class Explanation(Displayed):
 
     @property
     def diagnosis(self) -> pd.Series:
-        """The hour's class, the units and lines that change at the price step, and the thresholds of α."""
+        """The hour's class, the units and lines that change at the price step, and the thresholds."""
         row = self.result._rows.loc["strategic"]
         return row.loc["hour_class":].drop([f"step_{bus}" for bus in self._hours.problem.buses])
 
@@ -56,7 +56,7 @@ class Explanation(Displayed):
         problem, result = self._hours.problem, self.result
         step = result._rows.loc["strategic", [f"step_{bus}" for bus in problem.buses]].to_numpy(float)
         baseline, strategic = result.prices.loc["baseline"], result.prices.loc["strategic"]
-        moved = {"load": problem.limits.loads[0], "shift": result.shifts.loc["strategic"]}
+        moved = {"load": problem.limits.nominal[0], "shift": result.shifts.loc["strategic"]}
         prices = {"baseline_price": baseline, "price_before_step": strategic - step, "price": strategic}
         return pd.DataFrame(moved | prices | {"step": step})
 
@@ -78,8 +78,8 @@ class Explanation(Displayed):
 
     @property
     def changes(self) -> pd.DataFrame:
-        """Each policy's five sums, less the baseline's."""
-        sums = self.result.policies[list(SUMS)]
+        """Each policy's five sums and, under a hedge, the consumer's objective, less the baseline's."""
+        sums = self.result.policies[[*SUMS, OBJECTIVE] if self._hours.problem.consumer.hedge else list(SUMS)]
         return (sums - sums.loc["baseline"]).drop("baseline")
 
     def active_set(self, policy: str = "strategic") -> dict[str, list[str]]:
@@ -130,7 +130,7 @@ class Explanation(Displayed):
     @cached_property
     def landscape(self) -> Landscape:
         """What `gridshift.figures.plot_landscape` draws."""
-        payment = self.result.policies.loc["baseline", "flexible_payment"]
+        payment = self.result.policies.loc["baseline", OBJECTIVE]
         return landscape(self._hours, self._alpha, self.result.shifts, payment)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
@@ -149,6 +149,7 @@ def explain(
     time_limit: float | None = None,
     segments: int | None = None,
     thresholds: bool = True,
+    hedge: float = 0.0,
 ) -> Explanation:
     """Diagnose one hour by the region method. Arguments are those of `solve_shift`.
 
@@ -156,7 +157,7 @@ def explain(
     Raises `NoAnswer` if the baseline or the strategic policy has none.
     """
     method = Method(time_limit=time_limit, segments=segments, tolerance=tolerance, thresholds=thresholds)
-    return explain_hour(case, Consumer.of(sites, [alpha], margin=margin), method, hour)
+    return explain_hour(case, Consumer.of(sites, [alpha], margin=margin, hedge=hedge), method, hour)
 
 
 def explain_hour(case: Case, consumer: Consumer, method: Method, hour: Hours) -> Explanation:

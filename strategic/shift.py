@@ -19,8 +19,8 @@ from clearing.formats.model_files import write_model
 from clearing.outcomes.cleared_market import Clearing
 from clearing.solving.solution import STATUSES, Solution
 from strategic.consumer.options import Consumer
-from strategic.diagnosis.accounts import SUMS, Outcomes, outcomes_at
-from strategic.diagnosis.hour_rows import UNKNOWN_THRESHOLD, hour_rows
+from strategic.diagnosis.accounts import OBJECTIVE, SUMS, Outcomes, outcomes_at
+from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.recheck import cleared_again
 from strategic.diagnosis.region_shapes import why_no_regions
 from strategic.methods.hourly_solver import HourlySolver
@@ -53,8 +53,8 @@ class ShiftResult(Displayed):
 
     @property
     def policies(self) -> pd.DataFrame:
-        """The status, the five sums in $, `system_cost_worst` and `flexible_payment_worst`."""
-        return self._rows[["status", *SUMS, "system_cost_worst", "flexible_payment_worst"]]
+        """The status, the five sums in $, `system_cost_worst`, `flexible_payment_worst` and `consumer_objective`."""
+        return self._rows[["status", *SUMS, "system_cost_worst", "flexible_payment_worst", OBJECTIVE]]
 
     def _by_site(self, prefix: str) -> pd.DataFrame:
         buses = self._outcomes.problem.buses
@@ -93,7 +93,7 @@ class ShiftResult(Displayed):
     @property
     def margin_cost(self) -> float | None:
         """$ more that the consumer pays under the policy "margin" than under "strategic"."""
-        payments = self._rows["flexible_payment"]
+        payments = self._rows[OBJECTIVE]
         return float(payments["margin"] - payments["strategic"]) if "margin" in payments else None
 
     @property
@@ -157,19 +157,20 @@ def solve_shift(
     tolerance: float = MISALIGNMENT_TOLERANCE,
     margin: float | None = None,
     segments: int | None = None,
+    hedge: float = 0.0,
 ) -> ShiftResult:
     """Each policy's shift in one hour. Check `status` before using the figures.
 
     `sites` is `{bus: MW}` or a `Sites`; each may change by `alpha` times its load, within any limits of its
     own. `method` is "regions", "kkt", "bilinear" or "auto"; the last three run on `solver`, "scip" or
     "gurobi". `margin`, in MW, adds the policy "margin". Quadratic costs are exact unless
-    `segments` asks for that many chords.
+    `segments` asks for that many chords. `hedge` is the share of each site's load that has a fixed price.
 
     >>> from clearing import read_case
     >>> solve_shift(read_case("example:three-zone"), {1: 200, 2: 200, 3: 400}, 0.4).misaligned
     True
     """
-    consumer = Consumer.of(sites, [alpha], margin=margin)
+    consumer = Consumer.of(sites, [alpha], margin=margin, hedge=hedge)
     return shift_hour(case, consumer, Method(method, solver, time_limit, segments, tolerance), hour)
 
 
@@ -188,8 +189,8 @@ def shift_result(solver: HourlySolver) -> ShiftResult:
             "The region method could not finish this hour, so it went to the KKT form, which does not tell "
             "one_regime from aligned."
         )
-    if method.thresholds and np.isnan(solver.thresholds).any():
-        notices.append(f"A threshold of α is not known: {UNKNOWN_THRESHOLD}.")
+    if method.thresholds and rows.loc["strategic", list(THRESHOLDS)].isna().any():
+        notices.append(f"A threshold of α or of the hedge is not known: {UNKNOWN_THRESHOLD}.")
     return ShiftResult(
         problem.case,
         problem.case.hours.start,
@@ -212,9 +213,10 @@ def export_model(
     hour: Hours = None,
     method: str = "kkt",
     segments: int | None = None,
+    hedge: float = 0.0,
 ) -> None:
     """Write the "kkt" or "bilinear" model of one hour as an .lp or .mps file. Its objective is in $/h."""
-    export_hour(path, case, Consumer.of(sites, [alpha]), Method(method, segments=segments), hour)
+    export_hour(path, case, Consumer.of(sites, [alpha], hedge=hedge), Method(method, segments=segments), hour)
 
 
 def export_hour(path: str | Path, case: Case, consumer: Consumer, method: Method, hour: Hours) -> None:

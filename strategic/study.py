@@ -41,17 +41,35 @@ def run_study(
     diagnose: bool = True,
     thresholds: bool = False,
     progress: Progress | None = None,
+    defer: float = 0.0,
+    battery: Any = (),
+    window: float | None = None,
+    hedge: float = 0.0,
+    carbon: bool = False,
 ) -> Study:
     """Every policy in every hour, at each α. See `solve_shift` for the arguments that they share.
 
     With `out`, results go to that folder, and the same call goes on after an interruption. `jobs` is the
     number of local processes (all cores by default); `scheduler` is the address of a Dask scheduler.
-    `time_limit` is for one hour at one α. `diagnose` adds classes, active sets, CO2 and the merit order;
-    `thresholds` adds the thresholds of α, at several times the cost.
+    `time_limit` is for one hour or window at one α. `diagnose` adds classes, active sets, CO2 and the merit order;
+    `thresholds` adds the thresholds of α and of the hedge, at several times the cost.
+
+    `defer` is the hours of flexible load that may be put off. `battery` is a `Battery`, its fields as a tuple,
+    "BUS:MW:MWH[:EFFICIENCY]", or a list of these. With either, or where the market joins its hours, every policy
+    plans `window` hours at once (24 by default). `carbon` adds "carbon_taker" and "carbon_planner".
     """
     return study_hours(
         case,
-        Consumer.of(sites, alphas, margin=margin),
+        Consumer.of(
+            sites,
+            alphas,
+            margin=margin,
+            hedge=hedge,
+            defer=defer,
+            battery=battery,
+            window=window,
+            carbon=carbon,
+        ),
         Method(method, solver, time_limit, segments, tolerance, diagnose, thresholds),
         Run(out, overwrite, jobs, scheduler, progress),
         hours,
@@ -62,9 +80,10 @@ def _posed(
     case: Case, consumer: Consumer, method: Method, hours: Hours, earlier: dict[str, Any]
 ) -> tuple[Problem, dict[str, int | None]]:
     """The problem, and what its manifest says of chords. One that says nothing had 10 by default."""
+    windows = bool(case.coupling())
     if not is_curved(case):
-        return pose(case, consumer, method, hours), {}
-    if earlier and "segments" not in earlier:
+        return pose(case, consumer, method, hours, windows), {}
+    if earlier and "segments" not in earlier and not windows:
         problem = pose(
             case, consumer, replace(method, segments=10) if method.segments is None else method, hours
         )
@@ -75,7 +94,7 @@ def _posed(
                     "For exact costs, use --overwrite or another --out."
                 )
             return problem, {}
-    return pose(case, consumer, method, hours), {"segments": method.segments}
+    return pose(case, consumer, method, hours, windows), {"segments": method.segments}
 
 
 def study_hours(case: Case, consumer: Consumer, method: Method, run: Run, hours: Hours) -> Study:

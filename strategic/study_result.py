@@ -27,13 +27,14 @@ from strategic.consumer.site_files import read_stored_sites
 from strategic.consumer.sites import Sites
 from strategic.diagnosis.hour_classes import HOUR_CLASSES
 from strategic.diagnosis.sentences import tell
-from strategic.explanation import Explanation, explain_hour
+from strategic.explanation import explain_hour
 from strategic.problem.method import Method
-from strategic.problem.policy_answers import POLICIES
+from strategic.problem.policy_answers import CARBON_POLICIES, POLICIES
 from strategic.studies.chunks import HOURS
 from strategic.studies.verification import compare, solve_sample
+from strategic.window_explanation import WindowExplanation, chosen_window, explain_hours, from_rows
 
-_CHOICES = {"policy": (*POLICIES, "margin"), "status": STATUSES, "hour_class": HOUR_CLASSES}
+_CHOICES = {"policy": (*POLICIES, "margin", *CARBON_POLICIES), "status": STATUSES, "hour_class": HOUR_CLASSES}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,6 +104,40 @@ class Study(Displayed):
         return values
 
     @property
+    def plans_windows(self) -> bool:
+        return "windows" in self.summary
+
+    @cached_property
+    def spans(self) -> list[range]:
+        """The hours of each window, or each hour alone."""
+        start, stop = self.inputs["hours"]
+        starts = list(range(start, stop))
+        if self.plans_windows:
+            rows = self.read(["hour", "window"], policy="baseline")
+            starts = rows.groupby("window")["hour"].min().tolist()
+        return [range(*ends) for ends in zip(starts, [*starts[1:], stop], strict=True)]
+
+    def _span_at(self, hour: Hours) -> range:
+        """The window that holds an hour, or all of some hours."""
+        chosen = self.case.checked_hours(hour)
+        span = next(span for span in self.spans if chosen.start in span)
+        if chosen[-1] not in span:
+            raise InputError(
+                f"hour: {chosen.start}:{chosen.stop} holds more than one of this study's windows. "
+                "Choose one by any of its hours, with --hour H."
+            )
+        return span
+
+    def _consumer(self, alphas: Iterable[float], **options: Any) -> Consumer:
+        shares = [None if alpha == np.inf else alpha for alpha in alphas]
+        return Consumer.of(self.sites, shares, **Consumer.options_in(self.inputs | options))
+
+    def _stored_window(self, hour: Hours, alpha: float | None) -> WindowExplanation:
+        span, share = self._span_at(hour), self.checked_alpha(alpha)
+        rows = self.read(hour=list(span), alpha=share)
+        return from_rows(self.case.select(span), self._consumer([share]), rows)
+
+    @property
     def unanswered(self) -> pd.DataFrame:
         """The hour, α, policy and status of each row without an answer."""
         return self.read(["hour", "alpha", "policy", "status"], status=STATUSES[1:])
@@ -135,7 +170,9 @@ class Study(Displayed):
 
     @public
     def describe(self, hour: Hours, alpha: float | None = None) -> str:
-        """One hour in sentences, from the stored rows, at the largest α by default."""
+        """One hour, or its window, in sentences, from the stored rows, at the largest α by default."""
+        if self.plans_windows:
+            return self._stored_window(hour, alpha).text
         known = type(hour) is int and hour in range(*self.inputs["hours"])  # then the case need not be read
         rows = self.read(
             hour=hour if known else self.case.checked_hour(hour), alpha=self.checked_alpha(alpha)
@@ -145,16 +182,34 @@ class Study(Displayed):
         return " ".join(tell(rows, self.sites.buses))
 
     @public
-    def explain(self, hour: Hours, alpha: float | None = None, **options: Any) -> Explanation:
-        """Solve one hour again and diagnose it, at the largest α by default. `options` are `explain`'s."""
+    def explain(self, hour: Hours, alpha: float | None = None, **options: Any) -> Any:
+        """Solve one hour again and diagnose it, at the largest α by default. `options` are `explain`'s.
+
+        A study of windows gives the `WindowExplanation` of the one that holds the hour, and takes the options of
+        `explain_window`. Without any, that comes from the stored rows if they have all of it.
+        """
         share = self.checked_alpha(None) if alpha is None else alpha
-        of_consumer = Consumer.options_in(self.inputs | options)
-        consumer = Consumer.of(self.sites, [None if share == np.inf else share], **of_consumer)
-        of_method = {"tolerance": self.inputs["tolerance"], "thresholds": True}
-        of_method |= {name: value for name, value in options.items() if name not in of_consumer}
-        # These three are named so that `options` cannot set them: `explain` has no such choice.
-        method = Method(name="regions", solver=None, diagnose=True, **of_method)
-        return explain_hour(self.case, consumer, method, hour)
+        consumer = self._consumer([share], **options)
+        of_method = {"tolerance": self.inputs["tolerance"], "thresholds": not self.plans_windows}
+        of_method |= {
+            name: value for name, value in options.items() if name not in Consumer.options_in(options)
+        }
+        if not self.plans_windows and not consumer.looks_ahead:
+            # These three are named so that `options` cannot set them: `explain` has no such choice.
+            method = Method(name="regions", solver=None, diagnose=True, **of_method)
+            return explain_hour(self.case, replace(consumer, carbon=False, window=None), method, hour)
+        if (
+            self.plans_windows
+            and not options
+            and self.inputs["diagnose"]
+            and share in self.summary["alpha"].array
+        ):
+            if (stored := self._stored_window(hour, share)).has_plan:
+                return stored
+        own = self.plans_windows and "window" not in options
+        span = self._span_at(hour) if own else chosen_window(self.case, consumer, hour)
+        method = Method(name="auto", solver=None, diagnose=True, **of_method | {"thresholds": False})
+        return explain_hours(self.case, consumer, method, span)
 
     @public
     def verify(
@@ -167,22 +222,24 @@ class Study(Displayed):
         jobs: int | None = None,
         progress: Progress | None = None,
     ) -> pd.DataFrame:
-        """Solve `count` sampled hours again by KKT, taking the values of α in turn.
+        """Solve `count` sampled hours or windows again by KKT, taking the values of α in turn.
 
-        A row each: both statuses, the KKT payment and cost less the study's, and whether they `agree`.
+        A row each, by its first hour: both statuses, the KKT payment (under a hedge, the objective) and cost less the
+        study's, and whether they `agree`.
         """
         if count < 1:
             raise InputError(f"verify: {count} is too few. Give 1 or more hours.")
-        alphas = tuple(self.summary["alpha"].unique().tolist())
-        consumer = Consumer(self.sites, alphas, **Consumer.options_in(self.inputs))
+        consumer = self._consumer(self.summary["alpha"].unique().tolist(), carbon=False)
         method = Method("kkt", solver, time_limit).checked(len(self.sites.buses))
-        window = self.case.periods.query("weight > 0").index
-        sampled = np.random.default_rng(seed).choice(window, min(count, len(window)), replace=False)
-        by_kkt = solve_sample(
-            self.case, consumer, method, Run(jobs=jobs, progress=progress), sampled.tolist()
+        counted = set(self.case.periods.query("weight > 0").index)
+        spans = [span for span in self.spans if not counted.isdisjoint(span)]
+        drawn = np.random.default_rng(seed).choice(len(spans), min(count, len(spans)), replace=False)
+        spans, run = [spans[at] for at in drawn], Run(jobs=jobs, progress=progress)
+        by_kkt = solve_sample(self.case, consumer, method, run, spans, self.plans_windows)
+        hours = [hour for span in spans for hour in span]
+        return compare(
+            self.read(["hour", "alpha", *by_kkt.columns], policy="strategic", hour=hours), spans, by_kkt
         )
-        ours = self.read(["hour", "alpha", *by_kkt.columns], policy="strategic", hour=sampled)
-        return compare(ours.set_index(["hour", "alpha"]), by_kkt)
 
     def _in_memory(self) -> "Study":
         assert isinstance(self._hours, Path)

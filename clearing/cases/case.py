@@ -245,11 +245,11 @@ class Case(Displayed):
         }
         return [name for name, present in found.items() if present and len(self.hours) > 1]
 
-    def require_hours_apart(self, asker: str) -> None:
+    def require_hours_apart(self, asker: str, remedy: str = "Remove") -> None:
         if coupling := self.coupling():
             raise InputError(
                 f"{self.name}: {' and '.join(coupling)} tie its hours together, but {asker} takes each hour alone. "
-                "Remove them from the case (`gridshift export` writes its tables)."
+                f"{remedy} them from the case (`gridshift export` writes its tables)."
             )
 
     def fingerprint(self) -> str:

@@ -36,6 +36,12 @@ PIVOT_TOLERANCE = 1e-9
 POINT_TOLERANCE = 1e-9
 """MW. Shifts this close are one point."""
 
+STATE_TOLERANCE = 5e-9
+"""MWh. Levels of a backlog or a battery this close are one."""
+
+CO2_TOLERANCE = 1e-4
+"""t. The rise above which a policy counts as raising CO2."""
+
 COST_TOLERANCE = 1e-12
 """Share of an hour's turnover, taken as at least `LEAST_TURNOVER`, within which a cost confirms a model."""
 

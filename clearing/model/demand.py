@@ -1,11 +1,14 @@
 """Loads, and the virtual links and placements that move them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from clearing.cases.case import Case
 from clearing.model.builder import Builder
+from clearing.model.program import Program
 
 
 def _spread(rows: np.ndarray, chosen: np.ndarray) -> np.ndarray:
@@ -119,6 +122,21 @@ def add_links(builder: Builder, case: Case, served_at: np.ndarray, sources: np.n
             owner = case.loads.index.get_indexer(chosen["load"])
             if (owner >= 0).any():
                 builder.add_terms(np.where(owner >= 0, sources[leaves, owner], -1), moved, -1)
+
+
+def with_hedged(program: Program, loads: np.ndarray | None) -> Program:
+    """With more fixed load at its sites, (periods, sites) MW in the block "hedged", apart from the block "site"."""
+    if loads is None:
+        return program
+    sites, width = program.columns["site"], program.matrix.shape[1]
+    loads = loads if program.cost.ndim == 2 else loads.ravel()
+    added = {"lower": loads, "upper": loads, "cost": 0 * loads, "quadratic": 0 * loads}
+    return replace(
+        program,
+        matrix=sparse.hstack([program.matrix, program.matrix[:, sites.index.ravel()]], "csc"),
+        columns={**program.columns, "hedged": replace(sites, index=sites.index - sites.index.min() + width)},
+        **{name: np.concatenate([getattr(program, name), part], axis=-1) for name, part in added.items()},
+    )
 
 
 def add_sites(builder: Builder, case: Case, sites: Sequence[str]) -> None:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from clearing.cases.case import Case
+from clearing.conventions.errors import InputError, listing
 from clearing.model.builder import Builder
 from clearing.model.network import balance_at
-from clearing.model.program import ALL_PERIODS
+from clearing.model.program import ALL_PERIODS, Program
 
 
 class OfferSteps(NamedTuple):
@@ -65,6 +66,29 @@ def emission_weights(case: Case) -> np.ndarray:
     """The hours that each period's CO2 counts for."""
     periods = case.periods
     return periods["emission_weight"].fillna(periods["weight"]).to_numpy()
+
+
+def require_emission_rates(case: Case, asker: str) -> None:
+    units, rates = case.generators.index, case.values("generators", "emission_rate")
+    if (unknown := np.isnan(rates).any(axis=0)).any():
+        which = "its generators" if unknown.all() else f"generator {listing(units[unknown])}"
+        raise InputError(
+            f"{case.name} gives {which} no emission rate, and {asker} needs one for each. Run `gridshift export CASE "
+            "DIR`, and fill in the column `emission_rate` of DIR/generators.csv, in t/MWh; 0 if a unit emits nothing."
+        )
+    if (absorbs := ((rates != 0) & (case.values("generators", "p_min") < 0)).any(axis=0)).any():
+        raise InputError(
+            f"{case.name}: generator {listing(units[absorbs])} can run below 0 MW, where {asker} would count "
+            "negative CO2. Give it an `emission_rate` of 0, or model what it takes as a load."
+        )
+
+
+def emission_rates(case: Case, program: Program, weights: np.ndarray | None = None) -> np.ndarray:
+    """The CO2 of one unit of each column, in the shape of the costs: in t/MWh, or times each period's weight."""
+    dispatch, rates = program.columns["dispatch"], np.zeros(program.cost.shape)
+    own = case.values("generators", "emission_rate")[:, case.generators.index.get_indexer(dispatch.names)]
+    dispatch.of(rates)[:] = own if weights is None else own * weights[:, None]
+    return rates
 
 
 def add_co2_caps(builder: Builder, case: Case) -> None:

@@ -86,6 +86,9 @@ class ResultFolder:
         write_file(file, packed)
         self._chunks[key] = file
 
+    def drop_chunk(self, key: str) -> None:
+        self._chunks.pop(key).unlink()
+
     def chunk_file(self, key: str, table: str) -> io.BytesIO:
         """One of a chunk's tables, as a Parquet file."""
         with zipfile.ZipFile(self._chunks[key]) as archive:

@@ -1,8 +1,9 @@
 """Time limits."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from copy import copy
 from math import inf
 
 from clearing.conventions.errors import InputError
@@ -31,15 +32,24 @@ NO_DEADLINE = Deadline()
 class Allowances:
     """A time limit for each of several periods, which runs only while that period is being worked on."""
 
-    def __init__(self, periods: int, seconds: float | None) -> None:
-        self.left = [inf if seconds is None else seconds] * periods
+    def __init__(self, periods: int, seconds: float | None, spans: Iterable[slice] = ()) -> None:
+        """The periods of each of the `spans` share one limit."""
+        self.left, self._owners = [inf if seconds is None else seconds] * periods, list(range(periods))
+        for span in spans:
+            self._owners[span] = [span.start] * (span.stop - span.start)
+
+    def of(self, periods: Iterable[int]) -> "Allowances":
+        """Those of some periods, which draw on the same time."""
+        part = copy(self)
+        part._owners = [self._owners[period] for period in periods]
+        return part
 
     @contextmanager
     def spending(self, period: int, most: float = inf) -> Iterator[Deadline]:
         """The deadline for the period's next step, which may take `most` seconds."""
-        start, deadline = time.monotonic(), Deadline()
-        deadline.end = start + min(self.left[period], most)
+        start, deadline, owner = time.monotonic(), Deadline(), self._owners[period]
+        deadline.end = start + min(self.left[owner], most)
         try:
             yield deadline
         finally:
-            self.left[period] -= time.monotonic() - start
+            self.left[owner] -= time.monotonic() - start

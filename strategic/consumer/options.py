@@ -9,8 +9,9 @@ from clearing.cases.case import Case
 from clearing.conventions.arguments import require_alpha
 from clearing.conventions.errors import InputError
 from clearing.runs.manifest import recorded_options
+from strategic.consumer.batteries import Battery, as_batteries
 from strategic.consumer.site_files import as_sites, sites_fingerprint
-from strategic.consumer.sites import Sites, sites_over
+from strategic.consumer.sites import Sites, site_tables, sites_over
 
 _DATA = ("sites", "alphas")
 """The fields that are no plain options."""
@@ -23,18 +24,51 @@ class Consumer:
     """The shares of each site's load that may shift, each solved alone; infinity for the sites' own limits."""
     margin: float | None = None
     """MW of error at each site that the policy "margin" survives."""
+    hedge: float = 0.0
+    """The share of each site's nominal load that has a fixed price."""
+    defer: float = 0.0
+    """Hours of flexible load that may be put off."""
+    battery: tuple[Battery, ...] = ()
+    window: float | None = None
+    """Hours that are planned at once, where anything joins them; None for the default."""
+    carbon: bool = False
+    """Whether it also has the policies that chase low CO2."""
 
     def __post_init__(self) -> None:
         if not self.alphas or len(set(self.alphas)) < len(self.alphas):
             raise InputError(f"alpha: {list(self.alphas)} is empty or has a repeat. Give each value once.")
         if self.margin is not None and not (self.margin >= 0 and isfinite(self.margin)):
             raise InputError(f"margin: {self.margin} is not usable. Give a number of 0 or more, in MW.")
+        if not 0 <= self.hedge <= 1:
+            raise InputError(
+                f"hedge: {self.hedge} is outside 0 to 1. Give the share of the load that has a fixed price."
+            )
+        if not (self.defer >= 0 and isfinite(self.defer)):
+            raise InputError(f"defer: {self.defer} is not usable. Give a number of hours, 0 or more.")
+        if self.window is not None and not (self.window > 0 and isfinite(self.window)):
+            raise InputError(f"window: {self.window} is not usable. Give a number of hours above 0.")
+        if len(self.sites.buses) < 2 and not self.looks_ahead:
+            raise InputError(
+                "sites: load cannot shift among 1. Give two or more, as --site BUS:MW. "
+                "One will do with --defer above 0, or a --battery whose size is not 0."
+            )
+        if self.defer and "transfers" in site_tables(self.sites):
+            raise InputError(
+                "defer: the backlog belongs to no one site, so the routes of `transfers` cannot limit it. "
+                "Leave out --defer or that table; `limits` works with deferral."
+            )
+
+    @property
+    def looks_ahead(self) -> bool:
+        return bool(self.defer or self.battery)
 
     @classmethod
     def of(cls, sites: Any, alphas: Iterable[float | None], **options: Any) -> "Consumer":
         """From sites and values of α as users give them."""
         shares = tuple(_checked_alpha(alpha) for alpha in alphas)
-        return cls(as_sites(sites), shares, **options)
+        sites = as_sites(sites)
+        batteries = as_batteries(options.pop("battery", None), sites.buses)
+        return cls(sites, shares, battery=batteries, **options)
 
     def over(self, case: Case, hours: range) -> "Consumer":
         """In some hours of a case, so that a chunk carries no more loads than it needs."""

@@ -1,9 +1,14 @@
 """The shifts open to the consumer, set (2) of the strategic paper, as arrays."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from math import inf
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
+
+from clearing.model.program import LinearProgram, linear_program
+from strategic.consumer.tie_weights import l1_weight
 
 Domain = tuple[np.ndarray, np.ndarray, np.ndarray]
 """The corners of a simplex, and the rows and bounds that cut it down: rows·point ≤ bounds."""
@@ -14,28 +19,104 @@ def retreated(shifts: np.ndarray, distance: float) -> np.ndarray:
     return shifts * (1 - distance / (1 + np.linalg.norm(shifts, axis=-1, keepdims=True)))
 
 
+class Plans(NamedTuple):
+    """All that the consumer may do in some periods. A move is one site's shift, or one battery's charging, in one."""
+
+    program: LinearProgram
+    """Its first columns are each move's rise and fall, in turn. Its cost is the total shift."""
+    change: sparse.csr_array
+    """From its columns to the change in each period's withdrawal at each site."""
+    moves: int
+    exclusive: np.ndarray
+    """Columns that may not be above 0 together with the next one."""
+
+    def moved(self, values: np.ndarray) -> np.ndarray:
+        return values[: 2 * self.moves : 2] - values[1 : 2 * self.moves : 2]
+
+
+class State(NamedTuple):
+    """One amount that starts at 0, and grows by `sign` times a period's total change in withdrawal, times a gain."""
+
+    sign: float
+    gains: np.ndarray
+    """(periods, 2): for a fall, and for a rise."""
+    most: np.ndarray
+    """After each period."""
+
+
 @dataclass(frozen=True, eq=False)
 class ShiftSet:
     """lower ≤ shift ≤ upper, rows·shift ≤ bounds, and the shifts sum to 0. It always holds the shift 0.
 
-    `loads`, `lower` and `upper` are (periods, sites) in MW; `lower` is finite.
+    `loads`, `lower`, `upper` and `hedged` are (periods, sites) in MW; `lower` is finite.
     """
 
     loads: np.ndarray
+    """The part of each site's load that pays the market's price."""
     lower: np.ndarray
     upper: np.ndarray
     rows: np.ndarray
     bounds: np.ndarray
+    hedged: np.ndarray | None = None
+    """The rest. To every method it is one more fixed load of the market."""
 
-    def at(self, periods: Any) -> "ShiftSet":
-        return replace(self, loads=self.loads[periods], lower=self.lower[periods], upper=self.upper[periods])
+    @property
+    def nominal(self) -> np.ndarray:
+        return self.loads if self.hedged is None else self.loads + self.hedged
 
-    def within(self, alpha: float) -> "ShiftSet":
+    def hedging(self, shares: np.ndarray | float) -> Self:
+        """With a share of the nominal load at a fixed price, or one for each period."""
+        hedged = np.reshape(shares, (-1, 1)) * self.nominal
+        return replace(self, loads=self.nominal - hedged, hedged=hedged)
+
+    def at(self, periods: Any) -> Self:
+        names = ("loads", "lower", "upper", *(() if self.hedged is None else ("hedged",)))
+        return replace(self, **{name: getattr(self, name)[periods] for name in names})
+
+    def within(self, alpha: float) -> Self:
         """The part where no site changes by more than `alpha` times its load; all of it for infinity."""
         if alpha == np.inf:
             return self
-        reach = alpha * self.loads
+        reach = alpha * self.nominal
         return replace(self, lower=np.maximum(self.lower, -reach), upper=np.minimum(self.upper, reach))
+
+    def spans(self) -> list[slice]:
+        """The runs of periods that are planned at once."""
+        return [slice(period, period + 1) for period in range(len(self.loads))]
+
+    @property
+    def states(self) -> int:
+        """The number of amounts that pass from one period to the next."""
+        return 0
+
+    def state(self) -> State:
+        """For a set with at most one."""
+        return State(1.0, np.ones((len(self.loads), 2)), np.zeros(len(self.loads)))
+
+    @property
+    def spread(self) -> np.ndarray:
+        """From one period's moves to the change in its withdrawals: (moves, sites)."""
+        return np.eye(self.loads.shape[1])
+
+    def _ranges(self, served: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """Of the moves: (periods, moves) each. A site gains at most what leaves the others, and what is `served` late."""
+        return self.lower, np.minimum(
+            self.upper, served + (self.lower - self.lower.sum(axis=1, keepdims=True))
+        )
+
+    def plans(self) -> Plans:
+        """The first rows balance each period, and the others are the sites' own."""
+        (lower, upper), (periods, sites) = self._ranges(), self.loads.shape
+        parts, each = np.kron(np.eye(lower.shape[1]), [1, -1]), sparse.eye_array(periods)
+        rows = [np.ones((1, sites)) @ parts[:sites], self.rows @ parts[:sites]]
+        bounds = np.append(np.zeros(periods), np.tile(self.bounds, periods))
+        program = linear_program(
+            sparse.vstack([sparse.kron(each, part, "csr") for part in rows]),
+            l1_weight(np.arange(2 * lower.size)),
+            (0, np.stack([upper, -lower], axis=2).ravel()),
+            (np.where(np.arange(len(bounds)) < periods, 0, -inf), bounds),
+        )
+        return Plans(program, sparse.kron(each, self.spread.T @ parts, "csr"), lower.size, np.empty(0, int))
 
     def inequalities(self, period: int) -> tuple[np.ndarray, np.ndarray]:
         """All finite limits of one period as rows·shift ≤ bounds."""
@@ -67,7 +148,7 @@ class ShiftSet:
 
     def lifted(self, period: int, top: float = 1.0) -> Domain:
         """The domain of (shift, α) for α from 0 to `top`."""
-        loads = self.loads[period]
+        loads = self.nominal[period]
         sites = len(loads)
         corners = np.zeros((sites + 1, sites + 1))
         corners[:-1] = np.column_stack([loads.sum() * np.eye(sites) - loads, np.ones(sites)])

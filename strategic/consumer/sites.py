@@ -49,10 +49,8 @@ class Sites(Displayed):
     def __init__(
         self, table: Any, *, transfers: Any = None, limits: Any = None, loads: Any = None, notices: Any = ()
     ) -> None:
-        if len(table := _site_rows(table)) < 2:
-            raise InputError(
-                f"sites: load cannot shift among {len(table)}. Give two or more, as --site BUS:MW."
-            )
+        if not len(table := _site_rows(table)):
+            raise InputError("sites: load cannot shift among 0. Give two or more, as --site BUS:MW.")
         self._tables = {"sites": checked_table(SITES, table, {})}
         self.notices: tuple[str, ...] = tuple(notices)
         if repeated := self.table.index[self.table.index.duplicated()].tolist():

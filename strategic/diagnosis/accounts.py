@@ -7,10 +7,15 @@ from typing import Any
 import numpy as np
 
 from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, TIE_TOLERANCE
+from clearing.model.program import Block
+from clearing.model.supply import emission_weights
 from clearing.solving.solution import OPTIMAL
-from strategic.methods.hourly_solver import HourlySolver
+from strategic.methods.solvers import Solver
 from strategic.problem.policy_answers import (
     BASELINE,
+    CARBON_PLANNER,
+    CARBON_POLICIES,
+    CARBON_TAKER,
     GAP,
     MARGIN,
     POLICIES,
@@ -20,6 +25,7 @@ from strategic.problem.policy_answers import (
 from strategic.problem.posing import Problem
 
 SUMS = ("system_cost", "flexible_payment", "inflexible_payment", "generator_profit", "congestion_rent")
+OBJECTIVE = "consumer_objective"
 SEPARATOR = "; "
 _SITES, _LOADS, _GENERATORS, _LINES = range(4)
 _ACCOUNTS = {"site": _SITES, "generator": _GENERATORS, "line": _LINES, "dc_line": _LINES}
@@ -32,12 +38,18 @@ class Outcomes:
 
     problem: Problem
     answers: Answers
+    charging: np.ndarray | None = None
+    """MW into each battery."""
 
     @cached_property
     def points(self) -> dict[str, int]:
         """The position of each policy."""
-        extra = {"margin": MARGIN} if self.answers.status.shape[1] > MARGIN else {}
-        return {name: point for point, name in enumerate(POLICIES)} | extra
+        consumer, points = self.problem.consumer, {name: point for point, name in enumerate(POLICIES)}
+        if consumer.margin is not None:
+            points["margin"] = MARGIN
+        if consumer.carbon:
+            points |= dict(zip(CARBON_POLICIES, (CARBON_TAKER, CARBON_PLANNER), strict=True))
+        return points
 
     @cached_property
     def settled(self) -> np.ndarray:
@@ -49,107 +61,163 @@ class Outcomes:
     @cached_property
     def weights(self) -> np.ndarray:
         """Hours that each point counts for; NaN where it has no figures."""
-        return np.where(self.settled, self.problem.stack.weights[:, None], np.nan)
+        return np.where(self.settled, self.problem.program.weights[:, None], np.nan)
 
     def _times(self, matrix: Any, vectors: np.ndarray) -> np.ndarray:
         return (matrix @ vectors.reshape(-1, vectors.shape[2]).T).T.reshape(*vectors.shape[:2], -1)
 
+    def _by_period(self, amounts: np.ndarray) -> np.ndarray:
+        """Amounts of a regular block's entries, of which a joined program has one row for all periods."""
+        if not self.problem.is_joined:
+            return amounts
+        return (
+            amounts[0]
+            .reshape(amounts.shape[1], len(self.weights), amounts.shape[2] // len(self.weights))
+            .swapaxes(0, 1)
+        )
+
+    def _of(self, block: Block, amounts: np.ndarray) -> np.ndarray:
+        return self._by_period(amounts[..., block.index.ravel()])
+
+    def _hourly(self, money: np.ndarray) -> np.ndarray:
+        """A joined program's money is for whole periods, and a stack's for an hour."""
+        weights = self.problem.program.weights[:, None, None]
+        return money / np.where(weights > 0, weights, np.inf) if self.problem.is_joined else money
+
+    def _vector(self, name: str) -> np.ndarray:
+        return np.atleast_2d(getattr(self.problem.program, name))[:, None]
+
     @cached_property
     def _rates(self) -> np.ndarray:
-        """$/h that one unit of each column earns at the prices."""
-        balance = self.problem.stack.rows["balance"].index[0]
-        return self._times(self.problem.stack.matrix[balance].T, self.answers.duals[..., balance])
+        """What one unit of each column earns at the prices."""
+        balance = self.problem.program.rows["balance"].index.ravel()
+        return self._times(self.problem.program.matrix[balance].T, self.answers.duals[..., balance])
 
     @cached_property
     def prices(self) -> np.ndarray:
-        return 0.0 - self._rates[..., self.problem.stack.columns["site"].index[0]]
+        return 0.0 - self._hourly(self._of(self.problem.program.columns["site"], self._rates))
+
+    def _by_account(self, amounts: np.ndarray) -> np.ndarray:
+        """The columns' money, summed for each account. A temporal link's counts in the period that it leaves."""
+        program = self.problem.program
+        account, period = np.empty((2, amounts.shape[2]), int)
+        for block in program.columns.values():
+            account[block.index], period[block.index] = _ACCOUNTS.get(block.kind, _LOADS), block.periods
+        if not self.problem.is_joined:
+            return amounts @ (account[:, None] == np.arange(4)).astype(float)
+        cells = 4 * len(program.weights)
+        return self._by_period(
+            np.array([[np.bincount(4 * period + account, own, cells) for own in amounts[0]]])
+        )
 
     @cached_property
     def sums(self) -> dict[str, np.ndarray]:
-        stack, values = self.problem.stack, self.answers.values
-        account = np.empty(values.shape[2], int)
-        for block in stack.columns.values():
-            account[block.index] = _ACCOUNTS.get(block.kind, _LOADS)
-        owners = (account[:, None] == np.arange(4)).astype(float)
-        earned, costs = (self._rates * values) @ owners, (stack.cost[:, None] * values) @ owners
+        """The five `SUMS`, and the consumer's objective."""
+        program, values = self.problem.program, self.answers.values
+        costs, earned = self._vector("cost") * values, self._rates * values
         if self.problem.curved:
-            costs += (stack.quadratic[:, None] * values**2) @ owners
-        if "overload" in stack.columns:
-            overloads = np.append(stack.columns["overload"].index, stack.columns["reverse_overload"].index)
-            earned[..., _LINES] -= (stack.cost[:, None, overloads] * values[..., overloads]).sum(axis=2)
+            costs += self._vector("quadratic") * values**2
+        for name in ("overload", "reverse_overload") if "overload" in program.columns else ():
+            earned[..., program.columns[name].index] -= costs[..., program.columns[name].index]
+        hedged = self._of(program.columns["hedged"], earned).sum(axis=2) if "hedged" in program.columns else 0
+        earned, costs = self._by_account(earned), self._by_account(costs)
         amounts = {
             "system_cost": costs.sum(axis=2),
             "flexible_payment": -earned[..., _SITES],
             "inflexible_payment": -earned[..., _LOADS],
             "generator_profit": earned[..., _GENERATORS] - costs[..., _GENERATORS],
             "congestion_rent": earned[..., _LINES],
+            OBJECTIVE: hedged - earned[..., _SITES],
         }
-        return {name: amount * self.weights + 0.0 for name, amount in amounts.items()}
+        weights = np.where(self.settled, 1, np.nan) if self.problem.is_joined else self.weights
+        return {name: amount * weights + 0.0 for name, amount in amounts.items()}
 
     @cached_property
     def noise(self) -> np.ndarray:
         """$ below which two sums of a period do not differ."""
         turnover = np.fmax(
-            np.abs(self.sums["system_cost"][:, :1]), LEAST_TURNOVER * self.problem.stack.weights[:, None]
+            np.abs(self.sums["system_cost"][:, :1]), LEAST_TURNOVER * self.problem.program.weights[:, None]
         )
         return TIE_TOLERANCE * turnover
 
     def change(self, name: str) -> np.ndarray:
         return self.sums[name] - self.sums[name][:, [BASELINE]]
 
+    def over_windows(self, amounts: np.ndarray) -> np.ndarray:
+        """Each period gets the sum over its window."""
+        if not self.problem.plans_windows:
+            return amounts
+        starts = [span.start for span in self.problem.limits.spans()]
+        return np.add.reduceat(amounts, starts).repeat(np.diff(starts, append=len(amounts)), axis=0)
+
+    def rises(self, amounts: np.ndarray, tolerance: np.ndarray | float) -> np.ndarray:
+        """Whether a window's sum exceeds the baseline's: 1 or 0, and NaN without an answer."""
+        rise = self.over_windows(
+            np.where(self.answers.status == OPTIMAL, amounts - amounts[:, [BASELINE]], np.nan)
+        )
+        return np.where(np.isnan(rise), np.nan, rise > tolerance)
+
     @cached_property
     def misaligned(self) -> np.ndarray:
-        """1 or 0, and NaN without an answer."""
-        rise = np.where(self.answers.status == OPTIMAL, self.change("system_cost"), np.nan)
-        return np.where(np.isnan(rise), np.nan, rise > np.maximum(self.problem.method.tolerance, self.noise))
+        tolerance = np.maximum(self.problem.method.tolerance, self.over_windows(self.noise))
+        return self.rises(self.sums["system_cost"], tolerance)
 
     def _by_unit(self, steps: np.ndarray) -> np.ndarray:
         units = self.problem.case.generators.index
-        unit = units.get_indexer(self.problem.stack.columns["dispatch"].names)
+        unit = units.get_indexer(self.problem.program.columns["dispatch"].names)
         if len(unit) == len(units):
             return steps
         return np.add.reduceat(steps, np.searchsorted(unit, np.arange(len(units))), axis=2, dtype=steps.dtype)
 
     @cached_property
     def dispatch(self) -> np.ndarray:
-        return self._by_unit(self.answers.values[..., self.problem.stack.columns["dispatch"].index[0]])
+        return self._by_unit(self._of(self.problem.program.columns["dispatch"], self.answers.values))
 
-    def _priced(self, columns: np.ndarray, at_par: bool) -> np.ndarray:
-        """Columns with room between their bounds whose reduced cost is 0, or is not."""
-        stack = self.problem.stack
-        reduced = stack.cost[:, None, columns] - self._times(stack.matrix[:, columns].T, self.answers.duals)
+    @cached_property
+    def co2(self) -> np.ndarray:
+        """Tonnes; NaN if no unit has a rate."""
+        case = self.problem.case
+        rates = case.values("generators", "emission_rate")
+        co2 = np.einsum("tpu,tu->tp", np.maximum(self.dispatch, 0), np.nan_to_num(rates))
+        co2 *= np.where(self.settled, emission_weights(case)[:, None], np.nan)
+        return co2 if np.isfinite(rates).any() else np.nan * co2
+
+    def _priced(self, block: str, at_par: bool) -> np.ndarray:
+        """A block's columns with room between their bounds whose reduced cost is 0, or is not."""
+        program = self.problem.program
+        columns = program.columns[block].index.ravel()
+        reduced = self._vector("cost")[..., columns] - self._times(
+            program.matrix[:, columns].T, self.answers.duals
+        )
         if self.problem.curved:
-            reduced += 2 * stack.quadratic[:, None, columns] * self.answers.values[..., columns]
-        has_room = (stack.lower < stack.upper)[:, None, columns]
-        return ((np.abs(reduced) <= PRICE_TOLERANCE) == at_par) & has_room
+            reduced += 2 * self._vector("quadratic")[..., columns] * self.answers.values[..., columns]
+        has_room = (self._vector("lower") < self._vector("upper"))[..., columns]
+        return self._by_period(((np.abs(reduced) <= PRICE_TOLERANCE) == at_par) & has_room)
 
     @cached_property
     def marginal(self) -> np.ndarray:
         """By unit: it is available, and a step of its offer, or its marginal cost, equals its price."""
-        return self._by_unit(self._priced(self.problem.stack.columns["dispatch"].index[0], True))
+        return self._by_unit(self._priced("dispatch", True))
 
     @cached_property
     def line_names(self) -> list[str]:
         """AC lines, HVDC lines, and then the limits of security."""
-        case, rows = self.problem.case, self.problem.stack.rows.get("security")
+        case, rows = self.problem.case, self.problem.program.rows.get("security")
         names = [] if rows is None else [rows.names[at] + rows.after(at) for at in range(len(rows.names))]
         return [*case.lines.index, *case.dc_lines.index, *names]
 
     @cached_property
     def congested(self) -> np.ndarray:
         """By `line_names`: its limit has a price."""
-        columns, rows = self.problem.stack.columns, self.problem.stack.rows.get("security")
-        flags = self._priced(np.append(columns["flow"].index[0], columns["dc_flow"].index[0]), False)
-        if rows is None:
-            return flags
-        return np.concatenate(
-            [flags, np.abs(self.answers.duals[..., rows.index[0]]) > PRICE_TOLERANCE], axis=2
-        )
+        flags, rows = [self._priced("flow", False), self._priced("dc_flow", False)], self.problem.program.rows
+        if "security" in rows:
+            flags.append(np.abs(self._of(rows["security"], self.answers.duals)) > PRICE_TOLERANCE)
+        return np.concatenate(flags, axis=2)
 
 
-def outcomes_at(solver: HourlySolver, alpha: float) -> Outcomes:
+def outcomes_at(solver: Solver, alpha: float) -> Outcomes:
     answers = solver.solve(alpha)  # first, since it may add limits to the problem
-    return Outcomes(solver.problem, answers)
+    return Outcomes(solver.problem, answers, solver.charging)
 
 
 def listed(flags: np.ndarray, names: list[str], known: np.ndarray) -> np.ndarray:

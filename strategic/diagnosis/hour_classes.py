@@ -3,9 +3,8 @@
 import numpy as np
 
 from clearing.conventions.tolerances import PRICE_TOLERANCE
-from clearing.model.supply import emission_weights
 from clearing.solving.solution import OPTIMAL
-from strategic.diagnosis.accounts import Outcomes, listed
+from strategic.diagnosis.accounts import OBJECTIVE, Outcomes, listed
 from strategic.problem.policy_answers import APPROACH, BASELINE, ONE_REGIME, STRATEGIC
 
 HOUR_CLASSES = ("misaligned", "one_regime", "aligned")
@@ -24,13 +23,10 @@ def diagnosis_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
 
 def _dispatch_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
     """CO2, redispatch and the active set."""
-    case, hours, dispatch = outcomes.problem.case, outcomes.weights, outcomes.dispatch
-    units, rates = case.generators, case.values("generators", "emission_rate")
-    co2 = np.einsum("tpu,tu->tp", np.maximum(dispatch, 0), np.nan_to_num(rates))
-    co2 *= np.where(outcomes.settled, emission_weights(case)[:, None], np.nan)
+    units, hours, dispatch = outcomes.problem.case.generators, outcomes.weights, outcomes.dispatch
     moved = np.abs(dispatch - dispatch[:, [BASELINE]]).sum(axis=2) / 2
     return {
-        "co2": co2 if np.isfinite(rates).any() else np.nan * co2,
+        "co2": outcomes.co2,
         "redispatch": np.where(outcomes.settled[:, [BASELINE]], moved * hours, np.nan).round(9),
         "marginal_units": listed(outcomes.marginal, units.index.tolist(), outcomes.settled),
         "congested_lines": listed(outcomes.congested, outcomes.line_names, outcomes.settled),
@@ -42,7 +38,7 @@ def _classes(outcomes: Outcomes) -> dict[str, np.ndarray]:
     answers = outcomes.answers
     bill = (outcomes.prices[:, BASELINE] * answers.shifts[:, STRATEGIC]).sum(axis=1)
     bill *= outcomes.weights[:, STRATEGIC]
-    changes = [outcomes.change(name)[:, STRATEGIC] for name in ("system_cost", "flexible_payment")]
+    changes = [outcomes.change(name)[:, STRATEGIC] for name in ("system_cost", OBJECTIVE)]
     surprise = np.abs(np.array(changes) - bill).max(axis=0)
     classes = np.select(
         [outcomes.misaligned[:, STRATEGIC] == 1, answers.facts[:, ONE_REGIME] == 1],

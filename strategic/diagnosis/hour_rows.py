@@ -7,24 +7,28 @@ import numpy as np
 import pandas as pd
 
 from clearing.conventions.frames import TEXT
-from clearing.solving.solution import STATUSES, UNBOUNDED
+from clearing.conventions.tolerances import CO2_TOLERANCE
+from clearing.solving.solution import OPTIMAL, STATUSES, UNBOUNDED
+from strategic.consumer.window_set import WindowSet
 from strategic.diagnosis.accounts import Outcomes
 from strategic.diagnosis.hour_classes import diagnosis_columns
+from strategic.methods.hedge_threshold import aligning_hedges
 from strategic.methods.hourly_solver import HourlySolver
-from strategic.problem.policy_answers import COST_SPREAD, PLANNER, STRATEGIC, WORST_PAYMENT
+from strategic.methods.solvers import Solver
+from strategic.problem.policy_answers import COST_SPREAD, GAP, PLANNER, STRATEGIC, WORST_PAYMENT
 
-THRESHOLDS = ("alpha_leaves_regime", "alpha_misaligned")
+THRESHOLDS = ("alpha_leaves_regime", "alpha_misaligned", "hedge_aligned")
 UNKNOWN_THRESHOLD = (
     "a smaller α has no answer, or the regions up to it were too many for the memory or the time limit"
 )
-_FLAGS = ("misaligned", "leaves_regime", "on_boundary")
+_FLAGS = ("misaligned", "leaves_regime", "on_boundary", "raises_co2")
 
 
-def hour_rows(solver: HourlySolver, solved: Sequence[Outcomes]) -> pd.DataFrame:
+def hour_rows(solver: Solver, solved: Sequence[Outcomes]) -> pd.DataFrame:
     """`solved` has the outcomes at each of the consumer's values of α."""
     periods, alphas = solver.problem.case.periods, solver.problem.consumer.alphas
     points = solved[0].points
-    parts = [_columns(solver, outcomes) for outcomes in solved]
+    parts = [_columns(solver, outcomes, alpha) for outcomes, alpha in zip(solved, alphas, strict=True)]
     each = len(alphas) * len(points)
     columns = {
         "hour": periods.index.to_numpy().repeat(each),
@@ -43,21 +47,46 @@ def _typed(name: str, values: np.ndarray) -> Any:
     return pd.array(values, TEXT) if values.dtype == object else values
 
 
-def _columns(solver: HourlySolver, outcomes: Outcomes) -> dict[str, np.ndarray]:
+def _columns(solver: Solver, outcomes: Outcomes, alpha: float) -> dict[str, np.ndarray]:
     """(periods, points) each."""
-    columns = _policy_columns(outcomes)
-    if solver.method.diagnose:
+    problem, columns = outcomes.problem, _policy_columns(outcomes)
+    if isinstance(problem.limits, WindowSet):
+        columns |= _window_columns(outcomes, problem.limits)
+    if problem.consumer.carbon:
+        columns |= {"co2": outcomes.co2, "raises_co2": outcomes.rises(outcomes.co2, CO2_TOLERANCE)}
+    if problem.method.diagnose:
         columns |= diagnosis_columns(outcomes)
-    if solver.method.thresholds:
-        for name, values in zip(THRESHOLDS, solver.thresholds.T, strict=True):
+    if problem.method.thresholds:
+        assert isinstance(solver, HourlySolver)
+        found = *solver.thresholds.T, aligning_hedges(problem, alpha, solver.time)
+        for name, values in zip(THRESHOLDS, found, strict=True):
             columns[name] = np.full(outcomes.answers.status.shape, np.nan)
             columns[name][:, STRATEGIC] = values
     return columns
 
 
+def _window_columns(outcomes: Outcomes, limits: WindowSet) -> dict[str, np.ndarray]:
+    """The states after each period. Batteries at one bus are taken together."""
+    answers, charging, buses = outcomes.answers, outcomes.charging, outcomes.problem.buses
+    assert charging is not None
+    backlog, stored = limits.levels(answers.shifts, charging)
+    amounts = {"backlog": backlog, "stored": stored.sum(axis=2), "battery": charging.sum(axis=2)}
+    for site in np.flatnonzero(limits.places.any(axis=0)):
+        for name, each in (("stored", stored), ("battery", charging)):
+            amounts[f"{name}_{buses[site]}"] = each @ limits.places[:, site]
+    gap = np.full(answers.status.shape, np.nan)
+    open_gap = np.where(answers.facts[:, GAP] > 0, answers.facts[:, GAP], np.nan)
+    gap[:, STRATEGIC] = np.where(answers.status[:, STRATEGIC] == OPTIMAL, 0, open_gap)
+    return {
+        "window": np.broadcast_to(limits.windows[:, None], gap.shape),
+        **{name: np.where(outcomes.settled, own.round(7) + 0.0, np.nan) for name, own in amounts.items()},
+        "gap": gap,
+    }
+
+
 def _policy_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
     """What every table of hours has."""
-    answers, sums, weights = outcomes.answers, outcomes.sums, outcomes.problem.stack.weights
+    answers, sums, weights = outcomes.answers, outcomes.sums, outcomes.problem.program.weights
     located = outcomes.settled | (answers.status == UNBOUNDED)
     shifts = np.where(located[..., None], answers.shifts.round(9) + 0.0, np.nan)
     prices = np.where(outcomes.weights[..., None] > 0, outcomes.prices, np.nan)
@@ -66,6 +95,8 @@ def _policy_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
     payment_worst[:, PLANNER] = np.maximum(
         weights * answers.facts[:, WORST_PAYMENT], sums["flexible_payment"][:, PLANNER]
     )
+    if outcomes.problem.consumer.hedge:  # the search is for the worst objective
+        payment_worst[:] = np.nan
     buses = list(enumerate(outcomes.problem.buses))
     return (
         {"status": np.array(STATUSES, object)[answers.status], **sums, "misaligned": outcomes.misaligned}

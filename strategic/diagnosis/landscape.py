@@ -20,7 +20,7 @@ class Landscape:
     system_costs: list[np.ndarray]
     """$ above the baseline's at each of the `samples`."""
     payments: list[np.ndarray]
-    """$ above the baseline's at each of them, at that region's prices."""
+    """$ above the baseline's at each of them, at that region's prices and net of any hedge."""
     policies: pd.DataFrame
     """The coordinates of those policies whose shifts lie in the plane."""
     samples: list[np.ndarray]

@@ -10,7 +10,7 @@ from strategic.problem.policy_answers import BASELINE, STRATEGIC
 
 def unit_changes(outcomes: Outcomes) -> pd.DataFrame:
     """Each unit's change in hours marginal and in MWh, by alignment."""
-    units, weights = outcomes.problem.case.generators.index, outcomes.problem.stack.weights[:, None]
+    units, weights = outcomes.problem.case.generators.index, outcomes.problem.program.weights[:, None]
     marginal = outcomes.marginal[:, STRATEGIC].astype(float) - outcomes.marginal[:, BASELINE]
     energy = outcomes.dispatch[:, STRATEGIC] - outcomes.dispatch[:, BASELINE]
     chosen = [outcomes.misaligned[:, STRATEGIC] == flag for flag in (0, 1)]

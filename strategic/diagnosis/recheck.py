@@ -7,7 +7,7 @@ import numpy as np
 from clearing.conventions.tolerances import LEAST_TURNOVER, RECHECK_TOLERANCE
 from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.solution import FAILED, OPTIMAL
-from strategic.diagnosis.accounts import SUMS, Outcomes
+from strategic.diagnosis.accounts import OBJECTIVE, Outcomes
 
 
 def cleared_again(outcomes: Outcomes) -> Outcomes:
@@ -17,7 +17,9 @@ def cleared_again(outcomes: Outcomes) -> Outcomes:
     for point in outcomes.points.values():
         if answers.status[point] == OPTIMAL:
             found = np.array(market.settle(problem.limits.loads[0] + answers.shifts[point])[1:])
-            claimed = np.array([outcomes.sums[name][0, point] / weight for name in SUMS[:2]])
+            claimed = np.array(
+                [outcomes.sums[name][0, point] / weight for name in ("system_cost", OBJECTIVE)]
+            )
             if not np.abs(found - claimed).max() <= RECHECK_TOLERANCE * max(LEAST_TURNOVER, *np.abs(claimed)):
                 answers.status[point] = FAILED
     return replace(outcomes)

@@ -7,14 +7,14 @@ from typing import Any
 import pandas as pd
 
 from clearing.conventions.errors import listing
-from strategic.diagnosis.accounts import SEPARATOR, SUMS
+from strategic.diagnosis.accounts import OBJECTIVE, SEPARATOR, SUMS
 
 
 def _dollars(amount: float) -> str:
     return f"${abs(amount):,.2f}"
 
 
-def _moves(amount: float) -> str:
+def moves(amount: float) -> str:
     if abs(amount) < 0.005:
         return "stays the same"
     return f"{'rises' if amount > 0 else 'falls'} by {_dollars(amount)}"
@@ -60,12 +60,12 @@ def _slide(rows: pd.DataFrame, buses: Sequence[str]) -> str:
         rows.loc[policy, [f"price_{bus}" for bus in buses]].astype(float)
         for policy in ("baseline", "strategic")
     )
-    moves = sorted(zip(after - before, buses, before, after, strict=True), key=lambda move: -abs(move[0]))
+    slides = sorted(zip(after - before, buses, before, after, strict=True), key=lambda move: -abs(move[0]))
     prices = listing(
         (
             f"at bus {bus} {'falls' if change < 0 else 'rises'} from "
             f"{round(old, 3) + 0:,.3f} to {round(new, 3) + 0:,.3f}"
-            for change, bus, old, new in moves
+            for change, bus, old, new in slides
             if abs(change) >= 0.0005
         ),
         4,
@@ -85,44 +85,61 @@ def _threshold(value: Any, event: str) -> str:
     return f"there is no α up to 1 at which {event}" if value == inf else f"{event} at α = {value:.4g}"
 
 
+def consequences(sums: pd.DataFrame, deed: str) -> list[str]:
+    """What the strategic `deed` does to the hedge, to the others, and against a planner's. `sums` are by policy."""
+    names, sentences = [name for name in (*SUMS, OBJECTIVE) if name in sums], []
+    changes = sums[names] - sums.loc["baseline", names].astype(float)
+    cost, payment, others, profit, rent = (change := changes.loc["strategic"])[list(SUMS)]
+    if abs(change.get(OBJECTIVE, payment) - payment) >= 0.005:
+        sentences.append(f"Net of its hedge, what it pays {moves(change[OBJECTIVE])}.")
+    if change.abs().max() >= 0.005:
+        redispatch = sums.loc["strategic"].get("redispatch")
+        sentences.append(
+            ("" if redispatch is None else f"{redispatch:,.1f} MWh of generation is redispatched. ")
+            + f"The other loads' payment {moves(others)}, generator profit {moves(profit)} and congestion rent "
+            f"{moves(rent)}."
+        )
+    if (forgone := cost - changes.loc["planner", "system_cost"]) >= 0.005:
+        sentences.append(f"A planner's {deed} would cost the system {_dollars(forgone)} less.")
+    return sentences
+
+
+def _aligning_hedge(hedge: float) -> str:
+    if pd.isna(hedge):
+        return "It is not known from which hedge on the hour is aligned."
+    return f"It is aligned at every hedge{f' from {hedge:.4g} on' if hedge else ''}."
+
+
 def tell(rows: pd.DataFrame, buses: Sequence[str]) -> list[str]:
     """`rows` are those of one hour and α, by policy, with answers for the baseline and the strategic policy."""
     row = rows.loc["strategic"]
-    change = rows[list(SUMS)] - rows.loc["baseline", list(SUMS)].astype(float)
-    cost, payment, others, profit, rent = change.loc["strategic"]
+    cost, payment = (row[name] - rows.loc["baseline", name] for name in SUMS[:2])
     verdict = {
         "one_regime": "The baseline's prices hold at every shift, so the consumer's saving is the system's.",
         "aligned": "The hour is aligned, though the shift "
         + ("changes the regime." if row.get("leaves_regime") else "could have changed the regime."),
     }.get(row.get("hour_class"), f"The hour is {'misaligned' if row['misaligned'] else 'aligned'}.")
     sentences = [
-        f"The consumer {_shift(row, buses)}. Its payment {_moves(payment)} and the system "
-        f"cost {_moves(cost)}. {verdict}"
+        f"The consumer {_shift(row, buses)}. Its payment {moves(payment)} and the system "
+        f"cost {moves(cost)}. {verdict}"
     ]
     if row.get("on_boundary"):
         sentences.append(_mechanism(row, buses))
     elif row.get("leaves_regime") and (slide := _slide(rows, buses)):
         sentences.append(slide)
-    if change.loc["strategic"].abs().max() >= 0.005:
-        redispatch = (
-            f"{row['redispatch']:,.1f} MWh of generation is redispatched. " if "redispatch" in row else ""
-        )
-        sentences.append(
-            f"{redispatch}The other loads' payment {_moves(others)}, generator profit "
-            f"{_moves(profit)} and congestion rent {_moves(rent)}."
-        )
-    if (forgone := cost - change.loc["planner", "system_cost"]) >= 0.005:
-        sentences.append(f"A planner's shift would cost the system {_dollars(forgone)} less.")
+    sentences += consequences(rows, "shift")
     if "alpha_misaligned" in row:
         leaves = _threshold(row["alpha_leaves_regime"], "the consumer first leaves the baseline regime")
         sentences.append(
             f"As α grows, {leaves}; {_threshold(row['alpha_misaligned'], 'misalignment first appears')}."
         )
+    if "hedge_aligned" in row:
+        sentences.append(_aligning_hedge(row["hedge_aligned"]))
     if "margin" in rows.index:
-        safe = rows.loc["margin"]
+        safe, paid = rows.loc["margin"], OBJECTIVE if OBJECTIVE in row else "flexible_payment"
         sentences.append(
             f"To keep its prices within the margin, it {_shift(safe, buses)}, which costs it "
-            f"{_dollars(safe['flexible_payment'] - row['flexible_payment'])} more."
+            f"{_dollars(safe[paid] - row[paid])} more."
             if safe["status"] == "optimal"
             else f"No shift is known to keep its prices within the margin ({safe['status']})."
         )

@@ -36,6 +36,8 @@ class HourlySolver:
         """What is left of each period's time limit at the last α, for all that is still asked about it."""
         self.rescued = np.zeros(len(problem.case.hours), bool)
         """The periods that the KKT form answered at the last α, because regions could not."""
+        self.charging: np.ndarray | None = None
+        """MW into each battery at the last α: (periods, points, batteries)."""
 
     @cached_property
     def engine(self) -> Engine:
@@ -44,18 +46,23 @@ class HourlySolver:
     def solve(self, alpha: float) -> Answers:
         """They are those of `problem.stack` as it then stands, which has the limits of security that this α needs."""
         shifts, margin = self.problem.limits.within(alpha), self.problem.consumer.margin
-        self.time = Allowances(len(shifts.loads), self.method.time_limit)
+        self.time = Allowances(len(shifts.loads), self.method.time_limit, shifts.spans())
         problem: Problem | None
         problem, reached = within_reach(self.problem, shifts, self.time, margin, self._lists_regions)
+        for span in shifts.spans():
+            reached[span] = reached[span].max()
         while problem is not None:
             if problem is not self.problem:
                 self.problem = problem
                 vars(self).pop("engine", None)
-            answers = self._solve(shifts, reached == OPTIMAL)
-            answers = answers if margin is None else self._with_margin(answers, shifts, margin)
+            answers = self._answers(shifts, reached == OPTIMAL)
             answers.status[reached != OPTIMAL] = reached[reached != OPTIMAL, None]
             problem = secured_further(problem, answers)
         return answers
+
+    def _answers(self, shifts: ShiftSet, wanted: np.ndarray) -> Answers:
+        answers, margin = self._solve(shifts, wanted), self.problem.consumer.margin
+        return answers if margin is None else self._with_margin(answers, shifts, margin)
 
     def _solve(self, shifts: ShiftSet, wanted: np.ndarray) -> Answers:
         method, (count, sites) = self.method, shifts.loads.shape

@@ -12,7 +12,6 @@ from math import inf
 import numpy as np
 
 from clearing.conventions.tolerances import MARGIN_CLEARANCE
-from clearing.model.market import build_stack
 from clearing.model.security import Security, Watched
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.compiled.watching import Watch
@@ -42,7 +41,7 @@ def within_reach(
         return problem, status
     security, watched, left = Security(problem.case), Watched.always(len(status)), np.arange(len(status))
     for turn in count():
-        stack = build_stack(problem.case, problem.buses, watched).at(left)
+        stack = replace(problem, watched=watched).stack.at(left)
         engine, before = engine_for(problem, stack, shifts.loads[left]), watched.flags.sum(axis=1)
         own_shifts, periods, flows = shifts.at(left), list[int](), list[np.ndarray]()
         for own, period in enumerate(left.tolist()):
@@ -59,12 +58,11 @@ def within_reach(
     return replace(problem, watched=watched), status
 
 
-def proven_within_reach(problem: Problem, alpha: float) -> Problem:
-    """The same for one hour. If the search fails, the problem keeps all its limits."""
-    narrowed, status = within_reach(
-        problem, problem.limits.within(alpha), Allowances(1, problem.method.time_limit)
-    )
-    return narrowed if status[0] == OPTIMAL else problem
+def proven_within_reach(problem: Problem, alpha: float, whole: bool = False) -> Problem:
+    """The same for one hour or one window. If the search fails, the problem keeps all its limits."""
+    time = Allowances(len(problem.case.hours), problem.method.time_limit, problem.limits.spans())
+    narrowed, status = within_reach(problem, problem.limits.within(alpha), time, whole=whole)
+    return narrowed if (status == OPTIMAL).all() else problem
 
 
 def _flows(
@@ -83,7 +81,7 @@ def _flows(
         status, points = engine.deciding_vertices(shifts, period, deadline)
     if status != OPTIMAL:
         return OPTIMAL if status == INFEASIBLE else status, none
-    points, flows = np.unique(points, axis=0), [none]
+    points, flows = np.unique(points[:, : len(loads)], axis=0), [none]
     for start in range(0, len(points), _POINTS_AT_ONCE):
         if not deadline.remaining:
             return TIME_LIMIT, none

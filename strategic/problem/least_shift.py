@@ -1,4 +1,4 @@
-"""Linear programs over the shift set whose ties go to the least total shift."""
+"""Linear programs over the consumer's plans whose ties go to the least total shift."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,33 +9,25 @@ from scipy import sparse
 
 from clearing.model.program import LinearProgram, Program, linear_program
 from clearing.solving.deadline import NO_DEADLINE, Deadline
-from clearing.solving.solve import solve_exactly, solve_in_turn
-from strategic.consumer.shift_set import ShiftSet
-from strategic.problem.tie_weights import l1_weight
+from clearing.solving.mixed.choices import NO_COLUMNS, choose_in_turn
+from clearing.solving.solve import solve_exactly
+from strategic.consumer.shift_set import Plans, ShiftSet
 
 Curved = TypeVar("Curved", bound=LinearProgram)
 
 
-def _joined(program: LinearProgram, sites: np.ndarray, shifts: ShiftSet) -> LinearProgram:
-    """The program without costs, with the columns `sites` as the shifted loads, and each one's rise and fall last."""
-    count, width = len(sites), len(program.cost)
-    parts = np.kron(np.eye(count), [1, -1])
-    rows, bounds = shifts.inequalities(0)
-    lower, upper = program.lower.copy(), program.upper.copy()
+def _joined(program: LinearProgram, sites: np.ndarray, loads: np.ndarray, plans: Plans) -> LinearProgram:
+    """The program without costs, with the columns `sites` as the shifted loads, and those of the plans last."""
+    own, lower, upper = plans.program, program.lower.copy(), program.upper.copy()
     lower[sites], upper[sites] = -np.inf, np.inf
+    chosen = sparse.eye_array(len(lower), format="csr")[sites]
     return linear_program(
-        sparse.block_array(
-            [
-                [program.matrix, None],
-                [sparse.eye_array(width, format="csr")[sites], sparse.csr_array(-parts)],
-                [None, sparse.csr_array(np.vstack([np.ones(count), rows]) @ parts)],
-            ]
-        ),
+        sparse.block_array([[program.matrix, None], [chosen, -plans.change], [None, own.matrix]]),
         0,
-        (np.append(lower, np.zeros(2 * count)), np.append(upper, np.full(2 * count, np.inf))),
+        (np.append(lower, own.lower), np.append(upper, own.upper)),
         (
-            np.concatenate([program.row_lower, shifts.loads[0], [0], np.full(len(rows), -np.inf)]),
-            np.concatenate([program.row_upper, shifts.loads[0], [0], bounds]),
+            np.concatenate([program.row_lower, loads.ravel(), own.row_lower]),
+            np.concatenate([program.row_upper, loads.ravel(), own.row_upper]),
         ),
     )
 
@@ -44,10 +36,37 @@ def pinned(program: Curved, sites: np.ndarray, shifts: ShiftSet, deadline: Deadl
     """With its quadratic columns fixed at the values that they have at every shift of least cost."""
     if not (curved := np.flatnonzero(program.quadratic)).size:
         return program
-    extra = np.zeros(2 * len(sites))
-    costs = {name: np.append(getattr(program, name), extra) for name in ("cost", "quadratic")}
-    solution = solve_exactly(replace(_joined(program, sites, shifts), **costs), deadline)
+    plans = shifts.plans()
+    costs = {
+        name: np.append(getattr(program, name), 0 * plans.program.cost) for name in ("cost", "quadratic")
+    }
+    solution = solve_exactly(replace(_joined(program, sites, shifts.loads, plans), **costs), deadline)
     return program.fixing(curved, solution.values[curved]) if solution.optimal else None
+
+
+def best_plan(
+    program: LinearProgram,
+    sites: np.ndarray,
+    shifts: ShiftSet,
+    costs: Sequence[np.ndarray],
+    deadline: Deadline = NO_DEADLINE,
+    binary: np.ndarray = NO_COLUMNS,
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Minimise each linear cost in turn, and then the total shift, with the columns `sites` as the shifted loads.
+
+    `shifts` has one period or one window. Returns the moves, period by period, and the program's own values; or
+    None if no plan is feasible, or time runs out.
+    """
+    width, plans = len(program.cost), shifts.plans()
+    total = plans.program.cost
+    solution = choose_in_turn(
+        _joined(program, sites, shifts.loads, plans),
+        [*(np.append(cost, 0 * total) for cost in costs), np.append(np.zeros(width), total)],
+        binary,
+        width + plans.exclusive,
+        deadline,
+    )
+    return (plans.moved(solution.values[width:]), solution.values[:width]) if solution.optimal else None
 
 
 def best_shift(
@@ -57,22 +76,23 @@ def best_shift(
     costs: Sequence[np.ndarray],
     deadline: Deadline = NO_DEADLINE,
 ) -> np.ndarray | None:
-    """Minimise each linear cost in turn, and then the total shift, with the columns `sites` as the shifted loads.
+    """The moves of `best_plan`."""
+    found = best_plan(program, sites, shifts, costs, deadline)
+    return None if found is None else found[0]
 
-    `shifts` has one period. Returns None if no shift is feasible, or time runs out.
-    """
-    count, width, joined = len(sites), len(program.cost), _joined(program, sites, shifts)
-    total = np.append(np.zeros(width), l1_weight(np.arange(2 * count)))
-    solution = solve_in_turn(
-        joined, [*(np.append(cost, np.zeros(2 * count)) for cost in costs), total], deadline
-    )
-    return solution.values[width::2] - solution.values[width + 1 :: 2] if solution.optimal else None
+
+def takers_shift(
+    program: Program, shifts: ShiftSet, rates: np.ndarray, deadline: Deadline
+) -> np.ndarray | None:
+    """`best_shift` for the least sum of the sites' loads times these rates."""
+    sites, bill = program.columns["site"].index.ravel(), np.zeros(len(program.cost))
+    bill[sites] = rates
+    return best_shift(program, sites, shifts, [bill], deadline)
 
 
 def price_takers_shift(
     program: Program, shifts: ShiftSet, duals: np.ndarray, deadline: Deadline
 ) -> np.ndarray | None:
-    """`best_shift` for the least payment at the prices of these duals."""
-    sites, bill = program.columns["site"].index[0], np.zeros(len(program.cost))
-    bill[sites] = -(program.matrix.T @ duals)[sites]
-    return best_shift(program, sites, shifts, [bill], deadline)
+    """The same at the prices of these duals."""
+    prices = -(program.matrix.T @ duals)[program.columns["site"].index.ravel()]
+    return takers_shift(program, shifts, prices, deadline)

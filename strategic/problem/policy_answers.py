@@ -11,7 +11,8 @@ from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.solution import FAILED, OPTIMAL
 
 POLICIES = ("baseline", "strategic", "planner", "price_taker")
-BASELINE, STRATEGIC, PLANNER, PRICE_TAKER, APPROACH, MARGIN = range(6)
+CARBON_POLICIES = ("carbon_taker", "carbon_planner")
+BASELINE, STRATEGIC, PLANNER, PRICE_TAKER, APPROACH, MARGIN, CARBON_TAKER, CARBON_PLANNER = range(8)
 """The points of an hour. APPROACH is the strategic shift, at the prices met on the way from the baseline."""
 
 COST_SPREAD, WORST_PAYMENT, ONE_REGIME, GAP = range(4)
@@ -37,10 +38,10 @@ class Answers(NamedTuple):
             whole[period, : part.shape[1]] = part
         self.facts[period] = answers.facts
 
-    def expanded(self, market: ShiftFactorMarket, limits: np.ndarray) -> "Answers":
+    def expanded(self, market: ShiftFactorMarket, limits: np.ndarray, periods: Any) -> "Answers":
         """Answers on the shift-factor form, with duals of some `limits`, as those of the whole program."""
         priced = self.duals.any(axis=(0, 1))
-        values, duals = market.expanded(self.values, self.duals[..., priced], limits[priced], slice(None))
+        values, duals = market.expanded(self.values, self.duals[..., priced], limits[priced], periods)
         return self._replace(values=values, duals=duals)
 
     def fail_unproven(self, stack: Program, loads: np.ndarray, compiled: bool = False) -> None:
@@ -60,7 +61,10 @@ def blank_answers(periods: int, sites: int, shape: tuple[int, int], points: int 
 
 
 def whole_answers(
-    market: ShiftFactorMarket, found: Sequence[Answers], limits: Sequence[np.ndarray]
+    market: ShiftFactorMarket,
+    found: Sequence[Answers],
+    limits: Sequence[np.ndarray],
+    periods: Any = slice(None),
 ) -> Answers:
     """`Answers.expanded` for periods that each have their own `limits`."""
     status, shifts, values, facts = (np.array([own[part] for own in found]) for part in (0, 1, 2, 4))
@@ -68,4 +72,4 @@ def whole_answers(
     duals = np.zeros((*status.shape, len(joined)))
     for period, (own, rows) in enumerate(zip(found, limits, strict=True)):
         duals[period][:, np.searchsorted(joined, rows)] = own.duals
-    return Answers(status, shifts, values, duals, facts).expanded(market, joined)
+    return Answers(status, shifts, values, duals, facts).expanded(market, joined, periods)

@@ -1,4 +1,4 @@
-"""A checked strategic problem: a market whose periods clear alone, a consumer in it, and a method."""
+"""A checked strategic problem: a market, a consumer in it, and a method."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,15 +7,19 @@ from clearing.cases.case import Case
 from clearing.cases.chords import is_curved, with_segments
 from clearing.cases.hour_choice import Hours
 from clearing.cases.minimum_output import hours_below_minimum, minimum_remedy
-from clearing.model.market import build_stack
+from clearing.model.demand import with_hedged
+from clearing.model.market import build_program, build_stack, is_separable
 from clearing.model.program import Program
 from clearing.model.security import Watched, has_many_limits
+from clearing.model.supply import require_emission_rates
 from clearing.solving.compiled.shift_factor_market import repays_compiling
 from clearing.solving.conflict import infeasible_market
 from clearing.solving.deadline import NO_DEADLINE
 from strategic.consumer.options import Consumer
 from strategic.consumer.shift_set import ShiftSet
 from strategic.consumer.site_limits import shift_set_of
+from strategic.consumer.window_set import WindowSet, window_numbers
+from strategic.problem.horizon import chords_for, window_method, window_notices, windows_of
 from strategic.problem.method import MOST_REGION_SITES, Method
 
 _REFORMULATED = 0.05
@@ -44,27 +48,56 @@ class Problem:
 
     @cached_property
     def stack(self) -> Program:
-        return build_stack(self.case, self.buses, self.watched)
+        return with_hedged(build_stack(self.case, self.buses, self.watched), self.limits.hedged)
+
+    @property
+    def plans_windows(self) -> bool:
+        return isinstance(self.limits, WindowSet)
+
+    @property
+    def is_joined(self) -> bool:
+        """Whether a reformulation takes each window as one program."""
+        return self.plans_windows and self.method.name != "regions"
+
+    @property
+    def is_charted(self) -> bool:
+        """Whether some policy is planned from all the regions of its hours."""
+        return (self.plans_windows or self.consumer.carbon) and not self.is_joined
+
+    @cached_property
+    def program(self) -> Program:
+        """What its answers solve: the stack or, if it `is_joined`, the one program of its one window."""
+        if not self.is_joined:
+            return self.stack
+        return with_hedged(build_program(self.case, self.buses, watched=self.watched), self.limits.hedged)
+
+    def spans(self) -> list[range]:
+        """The hours of each window, or each hour alone."""
+        return [self.case.hours[span] for span in self.limits.spans()]
 
     @cached_property
     def has_many_limits(self) -> bool:
         """Whether it pays to find first which limits of security the consumer can reach. That takes regions."""
         if self.method.name == "regions":
             return has_many_limits(self.case)
+        if self.plans_windows and not is_separable(self.case):
+            return False
         return len(self.buses) <= MOST_REGION_SITES and has_many_limits(self.case, _REFORMULATED)
 
     @property
     def minimum_remedy(self) -> str:
         """Empty unless the load of some hour, with the sites', is below the units' minimum output."""
-        hours = hours_below_minimum(self.case, self.limits.loads.sum(axis=1))
+        hours = hours_below_minimum(self.case, self.limits.nominal.sum(axis=1))
         return minimum_remedy(hours) if hours.size and not len(self.case.storage) else ""
 
     def why_unserved(self) -> str:
-        """For a problem of one hour whose baseline is infeasible: the limits in conflict, and the remedy."""
-        what = f"Hour {self.case.hours[0]} of {self.case.name}, with the sites' load before any shift,"
+        """For a problem of one hour or window whose baseline is infeasible: the limits in conflict, and the remedy."""
+        hours = self.case.hours
+        when = f"Hour {hours[0]}" if len(hours) == 1 else f"The window {hours.start}:{hours.stop}"
+        what = f"{when} of {self.case.name}, with the sites' load before any shift,"
         return str(
             infeasible_market(
-                self.case, what, NO_DEADLINE, self.minimum_remedy, self.buses, self.limits.loads
+                self.case, what, NO_DEADLINE, self.minimum_remedy, self.buses, self.limits.nominal
             )
         )
 
@@ -76,20 +109,42 @@ class Problem:
         )
 
 
-def pose(case: Case, consumer: Consumer, method: Method, hours: Hours = None) -> Problem:
-    """The problem over some hours of a case, or all. Bad input is refused here, before any long work."""
+def pose(
+    case: Case, consumer: Consumer, method: Method, hours: Hours = None, windows: bool = False
+) -> Problem:
+    """The problem over some hours of a case, or all. Bad input is refused here, before any long work.
+
+    With `windows`, it plans windows even if nothing joins their hours. Otherwise only if the consumer does.
+    """
     case.require_costs()
-    sites, window = consumer.sites, case.checked_hours(hours)
-    limits = shift_set_of(sites, case, window, max(consumer.alphas))
-    case.require_hours_apart("the strategic problem")
-    market = (case if method.segments is None else with_segments(case, method.segments)).select(window)
+    sites, chosen = consumer.sites, case.checked_hours(hours)
+    limits = shift_set_of(sites, case, chosen, max(consumer.alphas))
+    if not (windows := windows or consumer.looks_ahead):
+        case.require_hours_apart(
+            "the shift of an hour", "Use `gridshift study` or `explain`, which plan windows, or remove"
+        )
+    if consumer.carbon:
+        require_emission_rates(case, "--carbon")
+    segments, notices = chords_for(case, consumer, method, windows)
+    market = (case if segments is None else with_segments(case, segments)).select(chosen)
     market.require_weight()
-    notices = sites.notices
+    notices += sites.notices
     if idle := (market.periods["weight"] == 0).sum():
         notices += (
             f"{idle:,} period(s) have weight 0. They cost nothing, have no prices, and count as aligned.",
         )
+    if consumer.hedge:
+        limits = limits.hedging(consumer.hedge)
+    if windows:
+        limits = windows_of(limits, market, consumer)
+        method = window_method(market, consumer, method)
+        notices += window_notices(market, limits)
+    elif consumer.window is not None:
+        window_numbers(market, consumer.window)
+        notices += ("Nothing joins the hours, so --window has no effect. Add --defer or --battery.",)
     if notices:
         market = market.replace(notices=market.notices + notices)
-    compiled = repays_compiling(market, len(consumer.alphas) * 4 ** len(sites.buses))
-    return Problem(market, consumer.over(case, window), method.checked(len(sites.buses)), limits, compiled)
+    compiled = repays_compiling(
+        market, len(consumer.alphas) * 4 ** (len(sites.buses) + len(consumer.battery))
+    )
+    return Problem(market, consumer.over(case, chosen), method.checked(len(sites.buses)), limits, compiled)

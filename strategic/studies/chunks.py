@@ -4,17 +4,18 @@ from functools import partial
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from clearing.formats.atomic_files import atomic_file
-from clearing.model.market import is_separable, period_size
+from clearing.model.market import period_size
 from clearing.runs.result_folder import ResultFolder, pack
 from clearing.runs.run import Run, hour_chunks
-from strategic.diagnosis.accounts import outcomes_at
+from strategic.diagnosis.accounts import OBJECTIVE, outcomes_at
 from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.merit_order import merit_order, unit_changes
 from strategic.methods.engines import fill_cache
-from strategic.methods.hourly_solver import HourlySolver
+from strategic.methods.solvers import solvers_for
 from strategic.problem.posing import Problem
 from strategic.studies.summary import summarise, totals
 
@@ -24,8 +25,11 @@ OUTPUTS = (HOURS, "summary.csv", "summary.parquet", "merit_order.csv", "merit_or
 
 def solve_study(problem: Problem, run: Run, folder: ResultFolder) -> None:
     """Solve the chunks that the folder lacks, and finish it."""
-    case, method = problem.case, problem.method
-    chunks = hour_chunks(case.hours, chunk_size(problem))
+    case, method, chunks = problem.case, problem.method, study_chunks(problem)
+    if method.thresholds:
+        for key in chunks.keys() - set(folder.missing(chunks)):
+            if THRESHOLDS[-1] not in pq.read_schema(folder.chunk_file(key, "hours")).names:
+                folder.drop_chunk(key)  # of a release without that threshold
     run.solve_chunks(
         folder,
         solve_chunk,
@@ -42,26 +46,41 @@ def solve_study(problem: Problem, run: Run, folder: ResultFolder) -> None:
     notices = list(case.notices)
     if tables["summary"]["unanswered"].any() and (remedy := problem.minimum_remedy):
         notices.append(remedy)
-    elif tables["summary"]["unanswered"].any() and len(case.outages):
+    elif tables["summary"]["unanswered"].any() and (len(case.outages) or problem.plans_windows):
         unserved = [("policy", "=", "baseline"), ("status", "=", "infeasible")]
         for hour in pd.read_parquet(folder.path / HOURS, columns=["hour"], filters=unserved)["hour"][:1]:
-            notices.append(problem.select(range(hour, hour + 1)).why_unserved())
+            notices.append(problem.select(next(own for own in problem.spans() if hour in own)).why_unserved())
     if method.thresholds:
         rows = pd.read_parquet(
             folder.path / HOURS, columns=["hour", *THRESHOLDS], filters=[("policy", "=", "strategic")]
         )
         if unknown := rows["hour"][rows.isna().any(axis=1)].nunique():
-            notices.append(f"In {unknown:,} hour(s) a threshold of α is blank: {UNKNOWN_THRESHOLD}.")
+            notices.append(
+                f"In {unknown:,} hour(s) a threshold of α or of the hedge is blank: {UNKNOWN_THRESHOLD}."
+            )
     folder.finish(notices=notices, step=float(step))
+
+
+def study_chunks(problem: Problem) -> dict[str, range]:
+    """Runs of hours, or of whole windows, by their keys."""
+    if not problem.plans_windows:
+        return hour_chunks(problem.case.hours, chunk_size(problem))
+    spans, chunks = problem.spans(), {}
+    count = max(chunk_size(problem) // len(spans[0]), 1)
+    for first in range(0, len(spans), count):
+        hours = range(spans[first].start, spans[first : first + count][-1].stop)
+        chunks |= hour_chunks(hours, len(hours))
+    return chunks
 
 
 def chunk_size(problem: Problem) -> int:
     """It depends on the inputs alone, so a resumed run adds up exactly as an unbroken one."""
-    if problem.method.name != "regions":
+    consumer = problem.consumer
+    if problem.method.name != "regions" or bool(consumer.defer) + len(consumer.battery) > 1:
         return 1
     width = period_size(problem.case) - len(problem.case.loads) + 100
     size = min(400_000 // width, 128) if problem.curved else min(160_000 // width, 384)
-    if problem.consumer.margin is not None or problem.method.thresholds or len(problem.buses) > 5:
+    if consumer.margin is not None or consumer.carbon or problem.method.thresholds or len(problem.buses) > 5:
         size //= 16  # such hours are slow
     elif problem.has_many_limits:
         size //= 8  # each hour's limits widen the others' tableau
@@ -79,12 +98,8 @@ def solve_chunk(problem: Problem) -> bytes:
 
 def solved_rows(problem: Problem) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
     """The rows of its hours and, with a diagnosis, the units' changes."""
-    alphas, parts = problem.consumer.alphas, [problem]
-    if not is_separable(problem.case):
-        parts = [problem.select(range(hour, hour + 1)) for hour in problem.case.hours]
-    rows, units = [], []
-    for part in parts:
-        solver = HourlySolver(part)
+    alphas, rows, units = problem.consumer.alphas, [], []
+    for solver in solvers_for(problem):
         solved = [outcomes_at(solver, alpha) for alpha in alphas]
         rows.append(hour_rows(solver, solved))
         if problem.method.diagnose:
@@ -94,16 +109,31 @@ def solved_rows(problem: Problem) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
     return pd.concat(rows, ignore_index=True), units
 
 
+def _completed(rows: pa.Table, first_hour: int) -> pa.Table:
+    """With the columns that every study has last. Where each hour stands alone, it is its own window."""
+    none = pc.multiply(pc.abs(rows["system_cost"]), 0)
+    defaults = {OBJECTIVE: rows["flexible_payment"], "window": pc.subtract(rows["hour"], first_hour)}
+    for name, default in (defaults | dict.fromkeys(("backlog", "stored", "battery"), none)).items():
+        own = name in rows.column_names
+        rows = (rows.drop_columns(name) if own else rows).append_column(name, rows[name] if own else default)
+    return rows
+
+
 def _write_hours(folder: ResultFolder, keys: list[str], times: pd.Series) -> None:
     """Chunk by chunk, so that memory does not grow with the hours.
 
     A chunk may hold the same instants on another clock, or in UTC with no zone, so all get the case's.
     """
+
+    def rows(key: str) -> pa.Table:
+        return _completed(
+            pq.ParquetFile(folder.chunk_file(key, "hours")).read(use_threads=False), times.index[0]
+        )
+
     with atomic_file(folder.path / HOURS) as file:
-        schema = pq.read_schema(folder.chunk_file(keys[0], "hours"))
+        schema = rows(keys[0]).schema
         schema = schema.set(schema.get_field_index("time"), pa.field("time", pa.array(times.iloc[:1]).type))
         with pq.ParquetWriter(file, schema) as writer:
             for key in keys:
-                rows = pq.ParquetFile(folder.chunk_file(key, "hours")).read(use_threads=False)
-                writer.write_table(rows.cast(schema))
+                writer.write_table(rows(key).cast(schema))
     folder.register(HOURS)

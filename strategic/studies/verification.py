@@ -1,4 +1,4 @@
-"""Checking some hours of a study by the KKT form."""
+"""Checking some hours or windows of a study by the KKT form."""
 
 from dataclasses import replace
 from itertools import cycle
@@ -12,48 +12,56 @@ from clearing.runs.run import Run
 from clearing.solving.deadline import Deadline
 from clearing.solving.solution import STATUSES
 from strategic.consumer.options import Consumer
+from strategic.diagnosis.accounts import OBJECTIVE
 from strategic.methods.reach import proven_within_reach
 from strategic.problem.method import Method
 from strategic.problem.posing import Problem, pose
 
-_AMOUNTS = ["flexible_payment", "system_cost"]
-
 
 def solve_by_kkt(problem: Problem) -> tuple[str, float, float]:
-    """The strategic status, payment and cost of a problem of one hour and one α."""
+    """The strategic status, objective and system cost of a problem of one hour or window, and one α."""
     from strategic.methods.bilevel.policies import Bilevel  # loads Pyomo
 
     (alpha,) = problem.consumer.alphas
-    problem = proven_within_reach(problem, alpha)
-    method, weight = problem.method, problem.stack.weights[0]
-    form = Bilevel(
-        problem.stack.at(0), problem.limits.within(alpha), method.solver_name, Deadline(method.time_limit)
-    )
-    point = form.strategic()
+    problem = proven_within_reach(problem, alpha, whole=problem.is_joined)
+    method, program = problem.method, problem.program
+    program, weight = (program, 1.0) if problem.is_joined else (program.at(0), program.weights[0])
+    point = Bilevel(
+        program, problem.limits.within(alpha), method.solver_name, Deadline(method.time_limit)
+    ).strategic()
     return STATUSES[point.status], weight * point.payment, weight * point.cost
 
 
-def solve_sample(case: Case, consumer: Consumer, method: Method, run: Run, hours: list[int]) -> pd.DataFrame:
-    """`solve_by_kkt` by hour and α, taking the consumer's values of α in turn."""
-    keys = list(zip(hours, cycle(consumer.alphas)))
+def compared_amounts(consumer: Consumer) -> list[str]:
+    """Under a hedge, the payment is not the same at all of the consumer's best prices."""
+    return [OBJECTIVE if consumer.hedge else "flexible_payment", "system_cost"]
 
-    def arguments(key: tuple[int, float]) -> tuple[Problem]:
-        hour, alpha = key
-        return (pose(case, replace(consumer, alphas=(alpha,)), method, hour),)
+
+def solve_sample(
+    case: Case, consumer: Consumer, method: Method, run: Run, spans: list[range], windows: bool
+) -> pd.DataFrame:
+    """`solve_by_kkt` by each hour or window's first hour and α, taking the consumer's values of α in turn."""
+    keys = list(zip(spans, cycle(consumer.alphas)))
+
+    def arguments(key: tuple[range, float]) -> tuple[Problem]:
+        hours, alpha = key
+        return (pose(case, replace(consumer, alphas=(alpha,)), method, hours, windows),)
 
     found = {}
-    for key, answer in run.workers.run(solve_by_kkt, keys, arguments):
-        found[key] = answer
+    for (hours, alpha), answer in run.workers.run(solve_by_kkt, keys, arguments):
+        found[hours.start, alpha] = answer
         run.report(len(found), len(keys))
-    index = pd.MultiIndex.from_tuples(sorted(keys), names=["hour", "alpha"])
-    return pd.DataFrame([found[key] for key in index], index, ["status", *_AMOUNTS])
+    index = pd.MultiIndex.from_tuples(sorted(found), names=["hour", "alpha"])
+    return pd.DataFrame([found[key] for key in index], index, ["status", *compared_amounts(consumer)])
 
 
-def compare(rows: pd.DataFrame, by_kkt: pd.DataFrame) -> pd.DataFrame:
-    """The table of `Study.verify`, from a study's strategic rows by hour and α."""
-    ours = rows.loc[by_kkt.index]
-    differences = (by_kkt[_AMOUNTS] - ours[_AMOUNTS]).where(by_kkt["status"] == "optimal", axis=0)
-    slack = RECHECK_TOLERANCE * np.fmax(ours[_AMOUNTS].abs().max(axis=1), LEAST_TURNOVER)
+def compare(rows: pd.DataFrame, spans: list[range], by_kkt: pd.DataFrame) -> pd.DataFrame:
+    """The table of `Study.verify`, from a study's strategic rows in the sampled `spans`."""
+    amounts, first = by_kkt.columns[1:], {hour: span.start for span in spans for hour in span}
+    groups = rows.groupby([rows["hour"].map(first), "alpha"])
+    ours = groups[amounts].sum(min_count=1).assign(status=groups["status"].first()).loc[by_kkt.index]
+    differences = (by_kkt[amounts] - ours[amounts]).where(by_kkt["status"] == "optimal", axis=0)
+    slack = RECHECK_TOLERANCE * np.fmax(ours[amounts].abs().max(axis=1), LEAST_TURNOVER)
     agree = (ours["status"] == by_kkt["status"]) & ~(differences.abs().max(axis=1) > slack)
     agree &= ~ours["status"].isin(["failed", "time_limit"])
     table = differences.add_suffix("_difference").assign(status=ours["status"], kkt_status=by_kkt["status"])

@@ -79,7 +79,9 @@ class DenseProgram:
         steps[0, :, : len(kept)] = np.where(np.where(reduced > 0, at_lower, at_upper), reduced, 0)[:, kept]
         steps[2:, :, : len(kept)] = np.where(at_lower[:, kept], 0, -inf), np.where(at_upper[:, kept], 0, inf)
         size = np.abs(directions).max(axis=1, keepdims=True, initial=0)
-        steps[2:, :, width - directions.shape[1] : width] = directions / np.where(size > 0, size, 1)
+        steps[2:, :, width - directions.shape[1] : width] = directions / np.where(
+            size > POWER_TOLERANCE, size, inf
+        )
         status, moved = self._solved(
             np.hstack([self.factors[rows], -np.eye(len(rows))]), tight[:, rows], steps
         )

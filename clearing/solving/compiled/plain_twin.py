@@ -1,9 +1,10 @@
-"""One period of the whole market program in HiGHS or Clarabel, with the sites' loads as parameters."""
+"""One period or one window of the whole market program in HiGHS or Clarabel, with the sites' loads as parameters."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from clearing.conventions.tolerances import POWER_TOLERANCE
 from clearing.model.program import Program
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.highs import Simplex
@@ -16,9 +17,9 @@ class HighsMarket:
     """The plain twin of the compiled `simplex`, whose functions say what each method returns."""
 
     def __init__(self, program: Program, deadline: Deadline = NO_DEADLINE) -> None:
-        self.sites, self.deadline = program.columns["site"].index[0], deadline
+        self.sites, self.deadline = program.columns["site"].index.ravel(), deadline
         self.program = program.fixing(self.sites, 0)
-        self._balances = program.matrix[:, self.sites].indices
+        self._withdrawals = program.matrix[:, self.sites].T
         self.restart()
 
     def restart(self) -> int:
@@ -74,9 +75,10 @@ class HighsMarket:
         status, cost = self.clear_at(loads, prices)
         if status != OPTIMAL:
             return status, np.nan, np.nan
-        status = self.steer_prices(direction / (np.abs(direction).max() or 1), prices)
+        size = np.abs(direction).max()
+        status = self.steer_prices(direction / size if size > POWER_TOLERANCE else 0 * direction, prices)
         unlimited = np.copysign(np.inf, direction @ loads) if status == UNBOUNDED else np.nan
         return status, cost, float(prices @ loads) if status == OPTIMAL else unlimited
 
     def _site_prices(self, solution: Solution) -> np.ndarray:
-        return solution.duals[self._balances]
+        return -(self._withdrawals @ solution.duals)

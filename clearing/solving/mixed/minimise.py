@@ -12,7 +12,7 @@ SOLVERS = ("highs", "scip", "gurobi")
 _PACKAGES = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy"}
 _INTERFACES = {"highs": by_highs, "scip": by_scip, "gurobi": by_gurobi}
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "highs": {"mip_feasibility_tolerance": 1e-9},
+    "highs": {},
     "scip": {"numerics/feastol": 1e-7, "nlp/disable": True},  # its NLP solver crashes on large models
     "gurobi": {"Threads": 1, "IntFeasTol": 1e-9, "FeasibilityTol": 1e-8, "DualReductions": 0},
 }

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from clearing.conventions.errors import InputError
-from clearing.model.program import linear_program
+from clearing.model.program import LinearProgram, linear_program
 from clearing.solving.deadline import Deadline
 from clearing.solving.highs import Simplex, run_highs
 from clearing.solving.interrupts import interruptibly
@@ -47,16 +47,24 @@ def by_highs(flat: FlatModel, deadline: Deadline, gap: float, options: dict[str,
         ([lower for lower, _ in flat.bounds], [upper for _, upper in flat.bounds]),
         ([row.lower for row in flat.rows], [row.upper for row in flat.rows]),
     )
-    highs = Simplex(program, mip_abs_gap=gap, mip_rel_gap=0.0, **options).highs
-    binary = np.array([x.is_binary() for x in flat.variables], np.uint8)
-    highs.changeColsIntegrality(width, np.arange(width, dtype=np.int32), binary)
+    return with_binaries(program, np.array([x.is_binary() for x in flat.variables]), deadline, gap, options)
+
+
+def with_binaries(
+    program: LinearProgram, binary: np.ndarray, deadline: Deadline, gap: float, options: dict[str, Any]
+) -> Outcome:
+    """A linear program in HiGHS, whose columns flagged as `binary` take whole values."""
+    highs = Simplex(
+        program, mip_abs_gap=gap, mip_rel_gap=0.0, mip_feasibility_tolerance=1e-9, **options
+    ).highs
+    highs.changeColsIntegrality(len(binary), np.arange(len(binary), dtype=np.int32), binary.astype(np.uint8))
     if (status := run_highs(highs, deadline)) not in ("optimal", "time_limit"):
         return Outcome("failed")
     info = highs.getInfo()
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
         return Outcome(status, nan, info.mip_dual_bound, highs.getRunTime())
     values = highs.getSolution().col_value
-    return Outcome(status, values[flat.goal], info.mip_dual_bound, highs.getRunTime(), values)
+    return Outcome(status, float(program.cost @ values), info.mip_dual_bound, highs.getRunTime(), values)
 
 
 def by_scip(flat: FlatModel, deadline: Deadline, gap: float, options: dict[str, Any]) -> Outcome:

@@ -1,4 +1,4 @@
-"""What both reformulations share: the shift set, and the market's primal and dual feasibility."""
+"""What both reformulations share: the consumer's plans, and the market's primal and dual feasibility."""
 
 from dataclasses import dataclass, field
 from math import isfinite
@@ -10,7 +10,6 @@ import pyomo.environ as pyo
 from clearing.model.program import Program
 from clearing.solving.mixed.pyomo_models import row_expressions
 from strategic.consumer.shift_set import ShiftSet
-from strategic.problem.tie_weights import l1_weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +38,10 @@ class Reformulation:
 
 
 def primal_and_dual(program: Program, shifts: ShiftSet) -> Reformulation:
-    """For one period's program and shift set."""
+    """For the program and the shift set of one period, or of one window."""
     model = pyo.ConcreteModel("strategic")
-    form = Reformulation(model, _add_shift_set(model, shifts))
-    sites = program.columns["site"].index[0]
+    form = Reformulation(model, _add_plans(model, shifts))
+    sites = program.columns["site"].index.ravel()
     free = np.flatnonzero(program.lower < program.upper)
     fixed = np.where(program.lower < program.upper, 0, program.lower)
     matrix, constant = program.matrix[:, free], program.matrix @ fixed
@@ -85,28 +84,28 @@ def primal_and_dual(program: Program, shifts: ShiftSet) -> Reformulation:
     return form
 
 
-def _add_shift_set(model: Any, shifts: ShiftSet) -> list[Any]:
-    """Returns the loads after the shift."""
-    sites = range(shifts.loads.shape[1])
-    loads, lower, upper = (part[0].tolist() for part in (shifts.loads, shifts.lower, shifts.upper))
-    model.load_at = pyo.Var(
-        sites, bounds=lambda _, i: (loads[i] + lower[i], min(loads[i] + upper[i], sum(loads)))
-    )
-    model.rise, model.fall = (pyo.Var(sites, bounds=(0, sum(loads))) for _ in range(2))
-    model.shift = pyo.Constraint(sites, rule=lambda m, i: m.load_at[i] == loads[i] + m.rise[i] - m.fall[i])
+def _add_plans(model: Any, shifts: ShiftSet) -> list[Any]:
+    """Returns the loads after the shift, period by period."""
+    plans, loads = shifts.plans(), shifts.loads.ravel().tolist()
+    own, moves = plans.program, range(plans.moves)
+    most = own.upper.tolist()
+    model.rise = pyo.Var(moves, bounds=lambda _, move: (0, most[2 * move]))
+    model.fall = pyo.Var(moves, bounds=lambda _, move: (0, most[2 * move + 1]))
+    model.level = pyo.Var(range(2 * plans.moves, len(most)), bounds=lambda _, column: (0, most[column]))
+    columns = [*(part[move] for move in moves for part in (model.rise, model.fall)), *model.level.values()]
+    ups, downs = (plans.change.maximum(0) @ most).tolist(), (plans.change.minimum(0) @ most).tolist()
+    model.load_at = pyo.Var(range(len(loads)), bounds=lambda _, i: (loads[i] + downs[i], loads[i] + ups[i]))
+    changes = row_expressions(plans.change, columns)
+    model.shift = pyo.Constraint(range(len(loads)), rule=lambda m, i: m.load_at[i] == loads[i] + changes[i])
     model.shift_set = pyo.ConstraintList()
-    model.shift_set.add(sum(model.load_at.values()) == sum(loads))
-    for level, bound in zip(
-        row_expressions(shifts.rows, list(model.load_at.values())),
-        shifts.bounds + shifts.rows @ loads,
-        strict=True,
+    for level, lower, upper in zip(
+        row_expressions(own.matrix, columns), own.row_lower, own.row_upper.tolist(), strict=True
     ):
         if pyo.is_potentially_variable(level):
-            model.shift_set.add(level <= float(bound))
-    weights = l1_weight(np.arange(2 * len(sites))).tolist()
-    model.total_shift = pyo.Expression(
-        expr=sum(weights[2 * i] * model.rise[i] + weights[2 * i + 1] * model.fall[i] for i in sites)
-    )
+            model.shift_set.add(level == upper if lower == upper else level <= upper)
+    pairs = [columns[first : first + 2] for first in plans.exclusive]
+    model.one_way = pyo.SOSConstraint(range(len(pairs)), rule=lambda _, pair: pairs[pair], sos=1)
+    model.total_shift = pyo.Expression(expr=row_expressions(own.cost[None], columns)[0])
     return list(model.load_at.values())
 
 

@@ -16,7 +16,7 @@ from strategic.methods.bilevel.duality import Reformulation
 
 def face_of(form: Reformulation, program: Program) -> Program:
     """The program with each limit fixed whose dual exceeds its slack in the model's solution."""
-    face = program.fixing(program.columns["site"].index[0], 0)
+    face = program.fixing(program.columns["site"].index.ravel(), 0)
     face = replace(face, row_lower=face.row_lower.copy(), row_upper=face.row_upper.copy())
     for limit in form.inequalities:
         if (limit.dual.value or 0) > max(pyo.value(limit.slack, exception=False) or 0, PRICE_TOLERANCE):

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from clearing.conventions.tolerances import LEAST_TURNOVER, RECHECK_TOLERANCE, TIE_TOLERANCE
+from clearing.conventions.tolerances import CO2_TOLERANCE, LEAST_TURNOVER, RECHECK_TOLERANCE, TIE_TOLERANCE
 from clearing.model.program import LinearProgram, Program
 from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.deadline import Deadline
 from clearing.solving.mixed.minimise import minimise
+from clearing.solving.mixed.pyomo_models import row_expressions
 from clearing.solving.mixed.solvers import Outcome
 from clearing.solving.solution import FAILED, OPTIMAL, TIME_LIMIT, UNBOUNDED
 from strategic.consumer.shift_set import ShiftSet
@@ -20,7 +21,7 @@ from strategic.methods.bilevel.bilinear import add_strong_duality
 from strategic.methods.bilevel.duality import Reformulation, primal_and_dual
 from strategic.methods.bilevel.faces import face_of, least_payment_on
 from strategic.methods.bilevel.kkt import add_complementarity
-from strategic.problem.least_shift import best_shift, pinned, price_takers_shift
+from strategic.problem.least_shift import best_plan, best_shift, pinned, price_takers_shift
 from strategic.problem.policy_answers import (
     APPROACH,
     BASELINE,
@@ -39,7 +40,7 @@ _FORMS = {"kkt": add_complementarity, "bilinear": add_strong_duality}
 
 
 def reformulate(program: Program, shifts: ShiftSet, method: str) -> Reformulation:
-    """The consumer's problem in one period, as a model that minimises its payment in $/h."""
+    """The consumer's problem in one period or window, as a model that minimises its payment, in $/h or in $."""
     form = primal_and_dual(program, shifts)
     _FORMS[method](form)
     form.model.objective = pyo.Objective(expr=form.model.payment)
@@ -48,7 +49,7 @@ def reformulate(program: Program, shifts: ShiftSet, method: str) -> Reformulatio
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A shift as HiGHS settles it, and how the search for it ended."""
+    """A shift, or a window's moves, as HiGHS settles it, and how the search for it ended."""
 
     status: int
     shift: np.ndarray
@@ -58,15 +59,16 @@ class Point:
 
 
 class Bilevel:
-    """One period, solved by one reformulation on one solver."""
+    """One period or one window, solved by one reformulation on one solver."""
 
     def __init__(
         self, program: Program, shifts: ShiftSet, solver: str, deadline: Deadline, method: str = "kkt"
     ) -> None:
         self.method = method
         self.program, self.shifts, self.solver, self.deadline = program, shifts, solver, deadline
-        self.market, self.loads = HighsMarket(program), shifts.loads[0]
-        self.baseline = self._settled(0 * self.loads)
+        self.market, self.loads = HighsMarket(program), shifts.loads.ravel()
+        self.resting = np.zeros(len(shifts.loads) * len(shifts.spread))
+        self.baseline = self._settled(self.resting)
         self.turnover = max(
             abs(value)
             for value in (LEAST_TURNOVER, self.baseline.cost, self.baseline.payment)
@@ -79,10 +81,13 @@ class Bilevel:
         self.seconds: list[float] = []
         """The solver's own time in each solve."""
 
+    def _change(self, moves: np.ndarray) -> np.ndarray:
+        return (moves.reshape(len(self.shifts.loads), -1) @ self.shifts.spread).ravel()
+
     def _settled(self, shift: np.ndarray | None, worst: bool = False) -> Point:
         if shift is None:
-            return Point(FAILED, 0 * self.loads)
-        loads = self.loads + shift
+            return Point(FAILED, self.resting)
+        loads = self.loads + self._change(shift)
         status, cost, payment = self.market.settle(loads, loads if worst else -loads)
         return Point(status, shift, cost, payment)
 
@@ -155,9 +160,9 @@ class Bilevel:
         )
         return found if ties else start
 
-    def _found(self, shift: np.ndarray | None) -> Point:
+    def found(self, shift: np.ndarray | None) -> Point:
         if shift is None and not self.deadline.remaining:
-            return Point(TIME_LIMIT, 0 * self.loads)
+            return Point(TIME_LIMIT, self.resting)
         return self._settled(shift)
 
     @cached_property
@@ -165,7 +170,7 @@ class Bilevel:
         """A shift of least system cost."""
         sites, program = self.market.sites, self._planned
         unknown = program is self.program and program.quadratic.any()
-        return self._found(
+        return self.found(
             None if unknown else best_shift(program, sites, self.shifts, [program.cost], self.deadline)
         )
 
@@ -188,44 +193,77 @@ class Bilevel:
             return point
         return self.among_ties(point, self.form.model.total_shift, 0, ("payment", "cost"))
 
-    def answers(self, method: str) -> Answers:
+    def cleanest(self, rates: np.ndarray) -> Point:
+        """The least CO2, and among ties the least system cost. `rates` are the columns' CO2."""
+        model, fixed = self.form.model, self.program.lower == self.program.upper
+        model.co2 = pyo.Expression(
+            expr=row_expressions(rates[~fixed][None], list(model.x.values()))[0]
+            + float(rates[fixed] @ self.program.lower[fixed])
+        )
+        caps: dict[str, float] = {}
+        best = None
+        for goal in (model.co2, model.cost):
+            outcome = self._solve(goal, nan, caps)
+            if outcome.status != "optimal":
+                return Point(TIME_LIMIT if outcome.status == "time_limit" else FAILED, self.resting)
+            face = face_of(self.form, self.program)
+            found = best_plan(face, self.market.sites, self.shifts, [rates, face.cost])
+            most = caps.get("co2", outcome.bound + CO2_TOLERANCE + self.tie)
+            if found is not None and rates @ found[1] <= most + CO2_TOLERANCE / 100:
+                best, caps = found[0], {"co2": float(rates @ found[1])}
+            elif best is None:
+                break
+        return self._settled(best)
+
+    def convexity_gap(self, point: Point) -> float:
+        """By how much a payment can exceed the least one, which is at least V(x) − V(0) for the system cost V."""
+        status, unloaded = self.market.clear_at(0 * self.loads, 0 * self.loads)
+        known = status == OPTIMAL and not isnan(self.efficient.cost)
+        return point.payment - (self.efficient.cost - unloaded) if known else inf
+
+    def answers(self, method: str, spreads: bool = True) -> Answers:
         """All policies, with the least payment by `method`. Proposition 1's condition is not decided here.
 
-        Ties are broken on the KKT form: spatial branching cannot bound prices that have no ceiling.
+        Ties are broken on the KKT form: spatial branching cannot bound prices that have no ceiling. Without `spreads`,
+        the worst cost and payment among the ties are not sought.
         """
-        whole = blank_answers(1, len(self.loads), self.program.matrix.shape)
+        whole = blank_answers(1, len(self.resting), self.program.matrix.shape)
         answers = whole.at(0)
         if self.baseline.status not in (OPTIMAL, UNBOUNDED):
             answers.status[:] = self.baseline.status
             return whole
-        self._record(answers, BASELINE, self.baseline)
+        self.record(answers, BASELINE, self.baseline)
         taken = self.baseline
         if taken.status == OPTIMAL:
-            taken = self._found(
+            taken = self.found(
                 price_takers_shift(self.program, self.shifts, answers.duals[BASELINE], self.deadline)
             )
-        self._record(answers, PRICE_TAKER, taken)
+        self.record(answers, PRICE_TAKER, taken)
         strategic = self._least_shift(self.strategic(method))
-        dearest = self.among_ties(
-            strategic, -self.form.model.cost, -strategic.cost - 1e3 * self.turnover, ("payment",)
-        )
-        efficient = self.efficient
+        dearest, efficient = strategic, self.efficient
+        if spreads:
+            floor = -strategic.cost - 1e3 * self.turnover
+            dearest = self.among_ties(strategic, -self.form.model.cost, floor, ("payment",))
         planner = self._least_shift(self.extreme_payment(efficient, {"cost": efficient.cost}))
-        worst = self.extreme_payment(self._settled(efficient.shift, True), {"cost": efficient.cost}, True)
+        worst = planner
+        if spreads:
+            worst = self.extreme_payment(self._settled(efficient.shift, True), {"cost": efficient.cost}, True)
         if planner.status == OPTIMAL and worst.status not in (OPTIMAL, UNBOUNDED):
             planner = replace(planner, status=worst.status)
-        answers.facts[COST_SPREAD] = dearest.cost - strategic.cost
-        answers.facts[WORST_PAYMENT] = worst.payment
+        answers.facts[COST_SPREAD] = dearest.cost - strategic.cost if spreads else nan
+        answers.facts[WORST_PAYMENT] = worst.payment if spreads else nan
         answers.facts[ONE_REGIME] = nan
-        answers.facts[GAP] = strategic.gap if strategic.status == TIME_LIMIT else nan
-        self._record(answers, PLANNER, planner)
-        self._record(answers, STRATEGIC, replace(strategic, status=dearest.status))
-        answers.status[APPROACH] = self.market.settle(self.loads + strategic.shift, -strategic.shift)[0]
+        stopped = strategic.status == TIME_LIMIT
+        answers.facts[GAP] = min(strategic.gap, self.convexity_gap(strategic)) if stopped else nan
+        self.record(answers, PLANNER, planner)
+        self.record(answers, STRATEGIC, replace(strategic, status=dearest.status))
+        change = self._change(strategic.shift)
+        answers.status[APPROACH] = self.market.settle(self.loads + change, -change)[0]
         self.market.record(answers.values[APPROACH], answers.duals[APPROACH])
         answers.shifts[APPROACH] = strategic.shift
         return whole
 
-    def _record(self, answers: Answers, policy: int, point: Point) -> None:
+    def record(self, answers: Answers, policy: int, point: Point) -> None:
         self._settled(point.shift)
         self.market.record(answers.values[policy], answers.duals[policy])
         answers.status[policy], answers.shifts[policy] = point.status, point.shift

@@ -62,6 +62,12 @@ class Cells:
     """Limits of service, as rows [normal, constant]."""
     ranges: np.ndarray
     compiled: bool
+    hedged: np.ndarray | float = 0.0
+
+    @property
+    def nominal(self) -> np.ndarray:
+        """The loads of which α is a share."""
+        return self.loads + self.hedged
 
     @cached_property
     def payment(self) -> Laws:
@@ -136,7 +142,8 @@ def with_depth(domain: Domain, loads: np.ndarray) -> Domain:
     The consumer's best prices are those of slightly smaller loads. Their region may meet the plane in a point alone.
     """
     corners, rows, bounds = domain
-    tilted = rows - ((bounds + rows @ loads) / (loads.sum() or 1))[:, None]
+    loads = loads if loads.any() else np.ones(len(loads))  # under a full hedge, any depth will do
+    tilted = rows - ((bounds + rows @ loads) / loads.sum())[:, None]
     return np.vstack([corners, -loads]), np.vstack([-np.ones(len(loads)), tilted]), np.append(_DEPTH, bounds)
 
 

@@ -80,7 +80,8 @@ def _priced(
     if (status != OPTIMAL).any():
         raise Unfinished
     status, found = program.steered(found, directions)
-    prices, unlimited = program.prices(found, len(loads)), np.copysign(inf, directions @ loads)
+    prices = program.prices(found, len(loads))
+    unlimited = np.copysign(inf, (directions * (loads + shifts)).sum(axis=1))
     payments = np.where(status == UNBOUNDED, unlimited, (prices * (loads + shifts)).sum(axis=1))
     return Settled(status, shifts, found, program.costs(found), prices, payments)
 

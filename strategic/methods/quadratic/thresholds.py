@@ -4,6 +4,7 @@ In one cell, the least payment within α is itself a program with a parameter, a
 payment and cost are parabolas in α, and the optimum follows their lower envelope.
 """
 
+from dataclasses import replace
 from math import inf, nan
 
 import numpy as np
@@ -32,6 +33,7 @@ def thresholds_up_to(
     """The status and both values of α: infinite if none up to `top` has that effect, NaN if it is not known."""
     try:
         cells, baseline = engine.cells(period, limits.at([period]).within(top).domains()[0], deadline)
+        cells = replace(cells, hedged=limits.nominal[period] - cells.loads)
         if baseline.status[0] != OPTIMAL:
             return baseline.status[0], nan, nan
         each = [_paths(cells, baseline, cell, top, deadline) for cell in _contenders(cells, baseline)]
@@ -57,7 +59,7 @@ def thresholds_up_to(
 
 def _needed(cells: Cells, points: np.ndarray) -> np.ndarray:
     """By site, the α that each shift needs, with its sign."""
-    return points / np.where(cells.loads > 0, cells.loads, inf)
+    return points / np.where(cells.nominal > 0, cells.nominal, inf)
 
 
 def _contenders(cells: Cells, baseline: Settled) -> list[int]:
@@ -79,7 +81,7 @@ def _no_goal(points: np.ndarray) -> tuple[np.ndarray, ...]:
 
 def _within_alpha(cells: Cells, points: np.ndarray, goal: tuple[np.ndarray, ...]) -> DenseProgram:
     """A goal of `least_program`, with |shift| ≤ α·load. The parameter is α times the total load."""
-    (costs, coordinates, extra, vectors), loads = goal, cells.loads
+    (costs, coordinates, extra, vectors), loads = goal, cells.nominal
     bent, sites = len(extra), len(loads)
     factors, whole = np.zeros((bent + 2 * sites, bent + 1)), np.zeros((4, 2 * bent + 1 + 2 * sites))
     factors[:bent, :bent], factors[bent:, bent] = extra, -np.tile(loads, 2) / (loads.sum() or 1)
@@ -93,7 +95,7 @@ def _walk(
     cells: Cells, points: np.ndarray, goal: tuple[np.ndarray, ...], top: float, deadline: Deadline
 ) -> tuple[np.ndarray, np.ndarray]:
     """The spans of α on which the best mixture of some points moves evenly, and its shift at each one's `_PLACES`."""
-    program, total = _within_alpha(cells, points, goal), cells.loads.sum() or 1
+    program, total = _within_alpha(cells, points, goal), cells.nominal.sum() or 1
     line = find_cells(
         program, np.zeros(1), Vertices(np.array([[0], [top * total]]), np.array([1, 2])), deadline
     )

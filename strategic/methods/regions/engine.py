@@ -1,6 +1,7 @@
 """The region method: the compiled search on the shift-factor form, checked, with HiGHS behind it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache, partial
 from math import inf
 from typing import Any
@@ -31,9 +32,9 @@ from strategic.methods.regions.polytope import (
     enlarged,
     new_polytope,
 )
-from strategic.methods.regions.search import CEILING, begin, new_hour, price_points, refine
+from strategic.methods.regions.search import CEILING, STATUS, begin, new_hour, priced, refine
 from strategic.methods.regions.subdivision import Subdivision, read_subdivision
-from strategic.problem.policy_answers import BASELINE, Answers, blank_answers, whole_answers
+from strategic.problem.policy_answers import APPROACH, BASELINE, Answers, blank_answers, whole_answers
 
 _MOST_BYTES = 400 * 2**20
 _BUDGET = 20_000
@@ -97,25 +98,83 @@ class RegionEngine:
         self, shift_set: ShiftSet, domains: list[Domain], time: Allowances
     ) -> tuple[Answers, np.ndarray, np.ndarray]:
         """The unchecked answers, and which periods outgrew the memory, and which went under a ceiling."""
-        (count, sites), market, whole = shift_set.loads.shape, self.reduced, self._whole
-        filled = blank_answers(count if whole else 0, sites, (len(market.limits), market.width))
-        found, limits, (outgrown, capped) = [], [], np.zeros((2, count), bool)
-        for period, (loads, domain) in enumerate(zip(shift_set.loads, domains, strict=True)):
+        outgrown, capped = np.zeros((2, len(domains)), bool)
+
+        def answer(period: int, tableau: Tableau, answers: Answers) -> None:
             ceiling = partial(self._ceiling, shift_set, period)
-            with time.spending(period) as self._deadline:
+            self._answer(tableau, shift_set.loads[period], domains[period], answers, ceiling)
+            outgrown[period], capped[period] = self._full, self._hour.baseline[CEILING] < inf
+
+        periods = range(len(domains))
+        found = self._filled(periods, shift_set.loads, domains, APPROACH + 1, time.spending, answer)
+        return found, outgrown, capped
+
+    def _filled(
+        self,
+        periods: Sequence[int],
+        loads: np.ndarray,
+        domains: Sequence[Domain],
+        points: int,
+        spending: Callable[[int], AbstractContextManager[Deadline]],
+        fill: Callable[[int, Tableau, Answers], None],
+    ) -> Answers:
+        """Answers in the whole program, which `fill` gives on a tableau for each position among the `periods`."""
+        market, whole, found, limits = self.reduced, self._whole, [], []
+        filled = blank_answers(
+            len(periods) if whole else 0, loads.shape[1], (len(market.limits), market.width), points
+        )
+
+        def task(position: int, tableau: Tableau) -> Answers:
+            answers = blank_answers(1, loads.shape[1], tableau.rows.shape, points).at(0)
+            fill(position, tableau, answers)
+            return answers
+
+        for position, period in enumerate(periods):
+            with spending(period) as self._deadline:
                 if whole:
-                    self._answer(whole.at(period), loads, domain, filled.at(period), ceiling)
+                    fill(position, whole.at(period), filled.at(position))
                 else:
-                    task = partial(self._reduced_answer, loads, domain, ceiling)
-                    own, watched, widened = self._on_tableau(period, loads, domain, task)
+                    own, watched, widened = self._on_tableau(
+                        period, loads[position], domains[position], partial(task, position)
+                    )
                     found.append(own._replace(values=widened(own.values)))
                     limits.append(watched)
-            outgrown[period], capped[period] = self._full, self._hour.baseline[CEILING] < inf
-        return (
-            filled.expanded(market, market.limits) if whole else whole_answers(market, found, limits),
-            outgrown,
-            capped,
+        if whole:
+            return filled.expanded(market, market.limits, list(periods))
+        return whole_answers(market, found, limits, list(periods))
+
+    def settled(
+        self,
+        periods: Sequence[int],
+        loads: np.ndarray,
+        domains: Sequence[Domain],
+        shifts: np.ndarray,
+        deadline: Deadline,
+        approach: int = -1,
+    ) -> Answers:
+        """The market at (periods, points, sites) shifts, at the consumer's best prices, and proven as `answers` are.
+
+        The point `approach` has the prices met on the way from the baseline instead.
+        """
+
+        def settle(position: int, tableau: Tableau, answers: Answers) -> None:
+            self._hour.loads[:], answers.shifts[:] = loads[position], shifts[position]
+            recorded = answers.values, answers.duals
+            found = priced(
+                tableau, self._hour, answers.shifts, self.reduced.compiled, *recorded, approach=approach
+            )
+            answers.status[:] = found[:, STATUS]
+
+        found = self._filled(
+            periods, loads, domains, shifts.shape[1], lambda _: nullcontext(deadline), settle
         )
+        found.fail_unproven(self.stack.at(list(periods)), loads, self.reduced.compiled)
+        for position, point in np.argwhere(np.isin(found.status, (FAILED, INFEASIBLE))).tolist():
+            market, shift = HighsMarket(self.stack.at(periods[position]), deadline), shifts[position, point]
+            direction = -shift if point == approach else None
+            found.status[position, point] = market.settle(loads[position] + shift, direction)[0]
+            market.record(found.values[position, point], found.duals[position, point])
+        return found
 
     def plain_answer(
         self, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline = NO_DEADLINE
@@ -134,10 +193,13 @@ class RegionEngine:
         loads: np.ndarray,
         domain: Domain,
         deadline: Deadline,
-        price_edges: bool = False,
+        dimensions: int = 0,
         ceiling: Ceiling = None,
     ) -> tuple[int, Subdivision | None]:
-        """The status, and all vertices, edges and pieces of the system cost over a domain."""
+        """The status, and all vertices, edges and pieces of the system cost over a domain.
+
+        Faces of up to so many `dimensions` get their prices too.
+        """
 
         def task(market: Any) -> tuple[int, Subdivision | None]:
             height, width = market.rows.shape if isinstance(market, Tableau) else self.stack.matrix.shape
@@ -145,9 +207,9 @@ class RegionEngine:
             if status != OPTIMAL:
                 return status, None
             found = read_subdivision(
-                market, self._hour, polytope, price_edges, deadline, self._compiled(market)
+                market, self._hour, polytope, dimensions, deadline, self._compiled(market)
             )
-            if np.isnan(found.edge_offsets).any():
+            if np.isnan(found.face_offsets).any():
                 return FAILED if deadline.remaining else TIME_LIMIT, None
             return status, found
 
@@ -243,13 +305,6 @@ class RegionEngine:
         else:
             answers.status[:] = status
 
-    def _reduced_answer(
-        self, loads: np.ndarray, domain: Domain, ceiling: Ceiling, tableau: Tableau
-    ) -> Answers:
-        answers = blank_answers(1, len(loads), tableau.rows.shape).at(0)
-        self._answer(tableau, loads, domain, answers, ceiling)
-        return answers
-
     def _on_tableau(
         self, period: int, loads: np.ndarray, domain: Domain, task: Callable[[Tableau], Result]
     ) -> Narrowed[Result]:
@@ -264,7 +319,7 @@ class RegionEngine:
         hour.loads[:] = loads
         if begin[compiled](tableau, hour, polytope, domain, *blank) == OPTIMAL and self.reduced.long_stacks:
             points = polytope.points[np.flatnonzero(polytope.state[: polytope.counts[USED]] == OPEN)]
-            price_points[compiled](tableau, hour, points, np.empty((len(points), 2)))
+            priced(tableau, hour, points, compiled)
 
     def _polytope(self, domain: Domain) -> Polytope:
         if (key := domain[0].shape) not in self._polytopes:
@@ -273,11 +328,11 @@ class RegionEngine:
 
 
 @cache
-def warm_up(thresholds: bool = False) -> None:
+def warm_up(faces: bool = False) -> None:
     """Compile the search or load it from the cache, so that neither workers nor time limits pay for it."""
     network.warm_up(flows=False)
     stack = build_stack(three_zone(), ["1", "2"])
     loads = np.ones((1, 2))
     engine, shifts = RegionEngine(stack), ShiftSet(loads, -loads, loads, np.zeros((0, 2)), np.zeros(0))
     engine.answers(shifts)
-    engine.subdivide(0, loads[0], shifts.lifted(0), NO_DEADLINE, price_edges=thresholds)
+    engine.subdivide(0, loads[0], shifts.lifted(0), NO_DEADLINE, dimensions=int(faces))

@@ -12,7 +12,7 @@ from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.regions.engine import RegionEngine
 from strategic.methods.regions.subdivision import Subdivision
 from strategic.problem.least_shift import best_shift
-from strategic.problem.tie_weights import l1_weight
+from strategic.consumer.tie_weights import l1_weight
 
 
 def safe_shift(

@@ -25,7 +25,7 @@ from strategic.problem.policy_answers import (
     WORST_PAYMENT,
     Answers,
 )
-from strategic.problem.tie_weights import l1_weight
+from strategic.consumer.tie_weights import l1_weight
 
 _l1_weight = hot(l1_weight)
 

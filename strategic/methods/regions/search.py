@@ -10,6 +10,7 @@ from clearing.conventions.tolerances import (
     FEASIBILITY_TOLERANCE,
     LEAST_TURNOVER,
     POINT_TOLERANCE,
+    POWER_TOLERANCE,
     RECHECK_TOLERANCE,
 )
 from clearing.solving.compiled.jit import entry, hot, inline
@@ -59,12 +60,12 @@ def new_hour(sites: int) -> Hour:
 
 @inline
 def aim(hour: Hour, sign: float, vector: np.ndarray) -> None:
-    """Set the direction to ± a vector, scaled to a largest entry of 1."""
+    """Set the direction to ± a vector, scaled to a largest entry of 1. Rounding noise has no direction."""
     largest = 0.0
     for site in range(len(hour.loads)):
         largest = max(largest, abs(vector[site]))
     for site in range(len(hour.loads)):
-        hour.direction[site] = sign * vector[site] / largest if largest else 0.0
+        hour.direction[site] = sign * vector[site] / largest if largest > POWER_TOLERANCE else 0.0
 
 
 @inline
@@ -231,9 +232,47 @@ def refine(market: Any, hour: Hour, polytope: Polytope, budget: int, most: float
     return PAUSED
 
 
-@entry("the thresholds of α")
-def price_points(market: Any, hour: Hour, shifts: np.ndarray, outcomes: np.ndarray) -> None:
-    """The rise in system cost and the least payment at each shift, into the rows of `outcomes`."""
+STATUS, PRICES = 2, 3
+"""Columns of the outcomes at a point, after COST and PAYMENT."""
+
+
+@entry("the prices at chosen shifts")
+def price_points(
+    market: Any,
+    hour: Hour,
+    shifts: np.ndarray,
+    outcomes: np.ndarray,
+    values: np.ndarray,
+    duals: np.ndarray,
+    approach: int,
+) -> None:
+    """The rise in system cost, the least payment, the status and the prices at each shift, into `outcomes`.
+
+    If there are rows for `values` and `duals`, it starts cold and records them, at the point `approach` with the
+    prices met on the way from the baseline.
+    """
+    if len(values) and restart(market) != OPTIMAL:
+        return
     for point in range(len(shifts)):
-        _, cost, outcomes[point, PAYMENT] = probe(market, hour, shifts[point], -1.0, inf)
-        outcomes[point, COST] = cost - hour.baseline[COST]
+        status, cost, payment = probe(market, hour, shifts[point], -1.0, inf)
+        if point == approach and status == OPTIMAL:
+            aim(hour, -1.0, shifts[point])
+            status = steer_prices(market, hour.direction, hour.prices)
+        elif payment == -inf:
+            status = UNBOUNDED
+        outcomes[point, COST], outcomes[point, PAYMENT] = cost - hour.baseline[COST], payment
+        outcomes[point, STATUS] = status
+        copy_into(outcomes[point, PRICES:], hour.prices)
+        if len(values):
+            record(market, values[point], duals[point])
+
+
+def priced(
+    market: Any, hour: Hour, shifts: np.ndarray, compiled: bool, *recorded: np.ndarray, approach: int = -1
+) -> np.ndarray:
+    """What `price_points` gives. `recorded` are its values and duals."""
+    outcomes = np.full((len(shifts), PRICES + len(hour.loads)), nan)
+    outcomes[:, STATUS] = FAILED
+    values, duals = recorded or np.empty((2, 0, 0))
+    price_points[compiled](market, hour, np.ascontiguousarray(shifts), outcomes, values, duals, approach)
+    return outcomes

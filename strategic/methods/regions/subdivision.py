@@ -1,15 +1,29 @@
-"""A finished search as plain arrays: the vertices, edges and pieces of the system cost."""
+"""A finished search as plain arrays: the vertices, faces and pieces of the system cost."""
 
 from dataclasses import dataclass
-from typing import Any
+from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from clearing.solving.deadline import Deadline
-from strategic.methods.regions.polytope import CONFIRMED, CUTS, FENCES, USED, Polytope
-from strategic.methods.regions.search import COST, PAYMENT, TURNOVER, Hour, price_points
+from strategic.methods.regions.polytope import CONFIRMED, CUTS, FENCES, IMPOSED, USED, Polytope
+from strategic.methods.regions.search import COST, PAYMENT, PRICES, TURNOVER, Hour, priced
 
 _BATCH = 10_000
+
+
+class Faces(NamedTuple):
+    """The vertices of each face in turn, and where each face's begin and the last one's end."""
+
+    members: np.ndarray
+    starts: np.ndarray
+
+    def vertices(self, face: int) -> np.ndarray:
+        return self.members[self.starts[face] : self.starts[face + 1]]
+
+    def centres(self, points: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(points[self.members], self.starts[:-1]) / np.diff(self.starts)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,45 +33,78 @@ class Subdivision:
     points: np.ndarray
     costs: np.ndarray
     payments: np.ndarray
+    prices: np.ndarray
     edges: np.ndarray
     """Pairs of positions in `points`."""
-    edge_offsets: np.ndarray
-    """Payment less cost, which is constant inside an edge. Empty unless asked for."""
+    faces: Faces
+    """The edges and then those of more dimensions, as far as they were asked for."""
+    face_offsets: np.ndarray
+    """Payment less cost, which is constant inside a face."""
+    face_prices: np.ndarray
     slopes: np.ndarray
     """A row per cut: constant + slope·point is at most the cost (a piece) or at most 0 (a limit)."""
     constants: np.ndarray
     is_piece: np.ndarray
+    imposed: int
+    """The number of first cuts, which make the domain."""
+    baseline_cost: float
     baseline_payment: float
     baseline_prices: np.ndarray
     turnover: float
     all_served: bool
 
+    @property
+    def fences(self) -> np.ndarray:
+        """The limits of service, as rows [normal, constant] in MW of shift."""
+        own = self.imposed + np.flatnonzero(~self.is_piece[self.imposed :])
+        rows = np.column_stack([self.slopes[own, : self.prices.shape[1]], self.constants[own]])
+        return rows / np.linalg.norm(rows[:, :-1], axis=1, keepdims=True)
+
+
+def _faces(edges: np.ndarray, facets: np.ndarray, dimensions: int) -> Faces:
+    """The polytope is simple, so a face of k dimensions holds the vertices that share all but k of their facets."""
+    members, sizes = [edges.ravel()], [np.full(len(edges), 2)]
+    for dimension in range(2, min(dimensions, facets.shape[1] - 1) + 1):
+        kept = list(combinations(range(facets.shape[1]), facets.shape[1] - dimension))
+        shared = np.sort(facets, axis=1)[:, kept].reshape(len(facets) * len(kept), -1)
+        order = np.lexsort(shared.T)
+        starts = np.flatnonzero(np.append(True, np.diff(shared[order], axis=0).any(axis=1)))
+        members.append(order // len(kept))
+        sizes.append(np.diff(starts, append=len(order)))
+    return Faces(np.concatenate(members), np.append(0, np.cumsum(np.concatenate(sizes))))
+
 
 def read_subdivision(
-    market: Any, hour: Hour, polytope: Polytope, price_edges: bool, deadline: Deadline, compiled: bool
+    market: Any, hour: Hour, polytope: Polytope, dimensions: int, deadline: Deadline, compiled: bool
 ) -> Subdivision:
-    """Edges that there was no time to price have an offset of NaN."""
+    """It prices the faces of up to so many `dimensions`. Those that there was no time for have an offset of NaN."""
     vertices = np.flatnonzero(polytope.state[: polytope.counts[USED]] == CONFIRMED)
     position = np.full(polytope.counts[USED], -1)
     position[vertices] = np.arange(len(vertices))
     ends = position[polytope.neighbours[vertices]]
     starts, slots = np.nonzero(ends > np.arange(len(vertices))[:, None])
     points, edges = polytope.points[vertices], np.column_stack([starts, ends[starts, slots]])
-    outcomes = np.full((len(edges) if price_edges else 0, 2), np.nan)
+    faces = _faces(edges if dimensions else edges[:0], polytope.facets[vertices], dimensions)
+    centres = faces.centres(points)
+    outcomes = np.full((len(centres), PRICES + len(hour.loads)), np.nan)
     for start in range(0, len(outcomes), _BATCH):
         if deadline.remaining:
-            batch = slice(start, start + _BATCH)
-            price_points[compiled](market, hour, points[edges[batch]].mean(axis=1), outcomes[batch])
+            outcomes[start : start + _BATCH] = priced(market, hour, centres[start : start + _BATCH], compiled)
     cuts, baseline = slice(polytope.counts[CUTS]), hour.baseline
     return Subdivision(
         points,
         polytope.heights[vertices],
         polytope.payments[vertices],
+        polytope.prices[vertices],
         edges,
+        faces,
         outcomes[:, PAYMENT] - outcomes[:, COST],
+        outcomes[:, PRICES:],
         polytope.slopes[cuts].copy(),
         polytope.constants[cuts].copy(),
         polytope.is_piece[cuts] == 1,
+        int(polytope.counts[IMPOSED]),
+        float(baseline[COST]),
         float(baseline[PAYMENT]),
         hour.baseline_prices.copy(),
         float(baseline[TURNOVER]),

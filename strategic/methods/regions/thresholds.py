@@ -45,7 +45,7 @@ def thresholds_up_to(
     `tolerance` is the rise in cost, in $/h, that counts as misaligned.
     """
     domain = limits.lifted(period, top)
-    status, model = engine.subdivide(period, limits.loads[period], domain, deadline, price_edges=True)
+    status, model = engine.subdivide(period, limits.loads[period], domain, deadline, dimensions=1)
     if model is None or model.baseline_payment == -inf:
         return status if model is None else UNBOUNDED, nan, nan
     return status, *_followed(model, tolerance, top)
@@ -90,11 +90,11 @@ def _paths(model: Subdivision, tie: float) -> _Paths:
     ends = np.where((np.diff(alphas[model.edges]) < 0), model.edges[:, ::-1], model.edges)
     (start, stop), costs = alphas[ends].T, model.costs[ends]
     kept = (stop - start > POINT_TOLERANCE) & (
-        costs.min(axis=1) + model.edge_offsets <= model.baseline_payment + tie
+        costs.min(axis=1) + model.face_offsets <= model.baseline_payment + tie
     )
     bills = model.points[:, :-1] @ model.baseline_prices
     departs = (np.abs(model.costs - bills)[ends].max(axis=1) > tie) | (
-        np.abs(model.edge_offsets - model.baseline_payment) > tie
+        np.abs(model.face_offsets - model.baseline_payment) > tie
     )
     slope = np.diff(costs[kept])[:, 0] / (stop - start)[kept]
-    return _Paths(start[kept], stop[kept], costs[kept, 0], slope, model.edge_offsets[kept], departs[kept])
+    return _Paths(start[kept], stop[kept], costs[kept, 0], slope, model.face_offsets[kept], departs[kept])

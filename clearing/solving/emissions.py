@@ -1,0 +1,144 @@
+"""CO2 in a solved market: the cleanest of its cheapest dispatches, and what one more MW emits.
+
+`rates` are the CO2 of one unit of each column, in the shape of the program's costs.
+"""
+
+from dataclasses import replace
+from math import inf
+from typing import TypeVar
+
+import numpy as np
+
+from clearing.conventions.errors import NoAnswer
+from clearing.conventions.tolerances import INTERIOR_POWER_TOLERANCE, PIVOT_TOLERANCE, PRICE_TOLERANCE
+from clearing.model.program import LinearProgram, Program
+from clearing.solving.compiled.periods import clear_periods
+from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
+from clearing.solving.deadline import Deadline
+from clearing.solving.optimality import tangent_program
+from clearing.solving.price_ranges import dual_ranges
+from clearing.solving.solution import OPTIMAL, STATUSES, Solution
+from clearing.solving.solve import solve, solve_exactly
+
+Solved = TypeVar("Solved", bound=LinearProgram)
+
+
+def cleanest_program(program: Solved, values: np.ndarray, duals: np.ndarray, rates: np.ndarray) -> Solved:
+    """The least CO2 over all optima: what has a price stays on its limit, and a quadratic column where it is."""
+
+    def held(level: np.ndarray, lower: np.ndarray, upper: np.ndarray, price: np.ndarray) -> np.ndarray:
+        on_limit = np.minimum(level - lower, upper - level) <= INTERIOR_POWER_TOLERANCE
+        return on_limit & (np.abs(price) > PRICE_TOLERANCE) & (lower < upper)
+
+    levels, reduced = program.activity(values), program.reduced_costs(values, duals)
+    columns = held(values, program.lower, program.upper, reduced) | (program.quadratic > 0)
+    rows = held(levels, program.row_lower, program.row_upper, duals)
+    return replace(
+        program,
+        cost=rates,
+        quadratic=np.zeros(rates.shape),
+        lower=np.where(columns, values, program.lower),
+        upper=np.where(columns, values, program.upper),
+        row_lower=np.where(rows, levels, program.row_lower),
+        row_upper=np.where(rows, levels, program.row_upper),
+    )
+
+
+def can_pool_by(stack: Program) -> bool:
+    """`can_pool` for a stack whose costs are rates of CO2."""
+    return bool((stack.cost == stack.cost[0]).all())
+
+
+def cleanest(
+    program: Program,
+    values: np.ndarray,
+    duals: np.ndarray,
+    rates: np.ndarray,
+    compiled: bool,
+    deadline: Deadline,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The status and values of a flat program, or of each period of a stack. Values that are cleanest stay."""
+    face = cleanest_program(program, values, duals, rates)
+    if rates.ndim == 2:
+        status, found, _ = clear_periods(ShiftFactorMarket(face, can_pool_by(face), compiled), deadline)
+    else:
+        solution = solve(face, deadline)
+        status, found = (
+            np.array(STATUSES.index(solution.status)),
+            solution.values if solution.optimal else values,
+        )
+    found = np.where((status == OPTIMAL)[..., None], found, values)
+    cleaner = (rates * (values - found)).sum(axis=-1, keepdims=True) > PRICE_TOLERANCE / 10
+    return status, np.where(cleaner, found, values)
+
+
+def marginal_emissions(
+    program: LinearProgram, solution: Solution, rates: np.ndarray, rows: np.ndarray, deadline: Deadline
+) -> np.ndarray:
+    """The rise in CO2 from a cleanest optimum, per unit more in each of some equations; infinite if none fits.
+
+    Mostly what is on a limit stays there. CO2 is then linear in the rows, and one adjoint program has all its slopes
+    as duals. The other rows each get a step of their own.
+    """
+    steps = replace(tangent_program(program, solution), quadratic=program.quadratic)
+    staying, slopes = _with_limits_held(steps), np.full((2, len(rows)), inf)
+    if not (program.quadratic.any() and _may_leave_limits(steps, staying, solution.duals, deadline)):
+        adjoint = _answered(solve_exactly(replace(staying, cost=rates), deadline))
+        linear = replace(staying, cost=rates + 2 * staying.quadratic * adjoint.values, quadratic=0 * rates)
+        slopes = dual_ranges(linear, replace(adjoint, values=0 * rates), rows, deadline)
+    for position in np.flatnonzero(np.isinf(slopes).any(axis=0)):
+        slopes[1, position] = _one_step(steps, rates, rows[position], deadline)
+    return np.where(np.abs(slopes[1]) > PIVOT_TOLERANCE, slopes[1], 0.0)
+
+
+def _answered(solution: Solution) -> Solution:
+    if solution.status == "time_limit":
+        raise NoAnswer(
+            "time_limit", "The time limit ended the search for marginal emissions. Raise --time-limit."
+        )
+    if not solution.optimal:
+        raise NoAnswer(
+            "failed", "The marginal emissions could not be settled. Check the case for extreme values."
+        )
+    return solution
+
+
+def _with_limits_held(steps: LinearProgram) -> LinearProgram:
+    columns, rows = (
+        np.where((lower == 0) | (upper == 0), 0, inf)
+        for lower, upper in ((steps.lower, steps.upper), (steps.row_lower, steps.row_upper))
+    )
+    return replace(steps, lower=-columns, upper=columns, row_lower=-rows, row_upper=rows)
+
+
+def _may_leave_limits(
+    steps: LinearProgram, staying: LinearProgram, duals: np.ndarray, deadline: Deadline
+) -> bool:
+    """Whether a limit with no price keeps the quadratic units from their best step, in a direction drawn by lot."""
+    zero = np.zeros(len(steps.cost))
+    priced = cleanest_program(replace(steps, quadratic=zero), zero, duals, zero)
+    columns, rows = (
+        np.where(lower == upper, 0, inf)
+        for lower, upper in ((priced.lower, priced.upper), (priced.row_lower, priced.row_upper))
+    )
+    if (columns == staying.upper).all() and (rows == staying.row_upper).all():
+        return False
+    pull = np.sqrt(steps.quadratic) * np.random.default_rng(0).uniform(-1, 1, len(zero))
+    loose = replace(staying, lower=-columns, upper=columns, row_lower=-rows, row_upper=rows)
+    held, free = (
+        pull @ _answered(solve_exactly(replace(own, cost=pull), deadline)).values for own in (staying, loose)
+    )
+    return bool(held - free > PRICE_TOLERANCE / 10)
+
+
+def _one_step(steps: LinearProgram, rates: np.ndarray, row: int, deadline: Deadline) -> float:
+    """The step of least cost, first to first order and then to second, and among those of least CO2."""
+    more, zero = np.eye(1, len(steps.row_lower), row)[0], 0 * rates
+    step = replace(steps, row_lower=steps.row_lower + more, row_upper=steps.row_upper + more, quadratic=zero)
+    if (cheapest := solve(step, deadline)).status == "infeasible":
+        return inf
+    step = cleanest_program(step, _answered(cheapest).values, cheapest.duals, rates)
+    if (curved := np.flatnonzero(steps.quadratic)).size:
+        spread = _answered(solve_exactly(replace(step, cost=zero, quadratic=steps.quadratic), deadline))
+        step = step.fixing(curved, spread.values[curved])
+    return float(rates @ _answered(solve(step, deadline)).values)

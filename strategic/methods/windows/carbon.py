@@ -1,0 +1,69 @@
+"""An hour's CO2 as a chart.
+
+Within a region of the system cost, the cheapest dispatches are one face of the market. The least CO2 on that face is
+again the optimum of a linear program in the sites' loads, so the same search cuts the region into pieces on which CO2
+is affine.
+"""
+
+import numpy as np
+
+from clearing.conventions.tolerances import TIE_TOLERANCE
+from clearing.solving.deadline import Deadline
+from clearing.solving.emissions import can_pool_by, cleanest_program
+from clearing.solving.solution import OPTIMAL, UNBOUNDED
+from strategic.consumer.shift_set import Domain
+from strategic.methods.regions.engine import RegionEngine
+from strategic.methods.regions.subdivision import Subdivision
+from strategic.methods.windows.charts import Chart
+
+
+def _centres(model: Subdivision) -> np.ndarray:
+    """A point inside each region."""
+    laws = model.constants[model.is_piece, None] + model.slopes[model.is_piece] @ model.points.T
+    members = model.costs - laws <= TIE_TOLERANCE * model.turnover / 100
+    members = np.array(list({own.tobytes(): own for own in members if own.any()}.values()))
+    return members @ model.points / members.sum(axis=1, keepdims=True)
+
+
+def carbon_chart(
+    engine: RegionEngine,
+    period: int,
+    loads: np.ndarray,
+    domain: Domain,
+    model: Subdivision,
+    rates: np.ndarray,
+    resting: float,
+    deadline: Deadline,
+) -> Chart | None:
+    """The CO2 in t/h, and then the rise in system cost. None stands for a failure or the time limit.
+
+    `rates` are the columns' CO2, and `resting` is the baseline's.
+    """
+    centres, sites, (corners, rows, bounds) = _centres(model), len(loads), domain
+    at = engine.settled([period], loads[None], [domain], centres[None, :, :sites], deadline).at(0)
+    if not np.isin(at.status, (OPTIMAL, UNBOUNDED)).all():
+        return None
+    stack = engine.stack.at(np.full(len(centres), period))
+    faces = cleanest_program(stack, at.values, at.duals, np.tile(rates, (len(centres), 1)))
+    finer, parts = RegionEngine(faces, can_pool_by(faces), engine.reduced.compiled), []
+    for region, centre in enumerate(centres):
+        around = corners - centre, rows, bounds - rows @ centre
+        if (part := finer.subdivide(region, loads + centre[:sites], around, deadline)[1]) is None:
+            return None
+        parts.append(part)
+    starts = np.cumsum([0, *(len(part.points) for part in parts)])
+    owners = np.repeat(np.arange(len(parts)), np.diff(starts))
+    points = np.vstack([part.points for part in parts]) + centres[owners]
+    edges = np.vstack([part.edges + start for part, start in zip(parts, starts, strict=False)])
+    co2 = np.concatenate([part.baseline_cost + part.costs for part in parts])
+    costs = (points @ model.slopes[model.is_piece].T + model.constants[model.is_piece]).max(axis=1)
+    owners = np.append(owners, owners[edges[:, 0]])
+    return Chart(
+        points[:, :sites],
+        edges,
+        np.column_stack([co2, costs]),
+        np.zeros((len(owners), 2)),
+        np.array([resting, 0.0]),
+        owners[:, None],
+        lambda face: np.arange(*starts[owners[face] : owners[face] + 2]),
+    )

@@ -1,0 +1,73 @@
+"""One hour as a policy sees it: two goals, linear on each region of the withdrawals that can be served."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import inf
+
+import numpy as np
+
+from clearing.conventions.tolerances import TIE_TOLERANCE
+from strategic.methods.regions.subdivision import Subdivision
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """Its faces are the vertices, the edges, and any of more dimensions, in that order.
+
+    On the region of a face, the goals are at most the mixture of its vertices' `values` plus that face's offsets, and
+    on the face itself they are just that.
+    """
+
+    points: np.ndarray
+    """The change in each site's withdrawal at each vertex."""
+    edges: np.ndarray
+    values: np.ndarray
+    """(vertices, 2)."""
+    offsets: np.ndarray
+    """(faces, 2)."""
+    resting: np.ndarray
+    """The goals at the baseline."""
+    keys: np.ndarray
+    """A row for each face, which is the same for faces of one region."""
+    region: Callable[[int], np.ndarray]
+    """The vertices of a face's region."""
+
+    def distinct_faces(self) -> np.ndarray:
+        """One for each region."""
+        return np.sort(np.unique(self.keys, axis=0, return_index=True)[1])
+
+    def weighted(self, weights: np.ndarray) -> "Chart":
+        """With each goal times its weight. An offset of minus infinity stays so, unless that is 0."""
+        offsets = np.where(weights > 0, self.offsets, 0) * weights
+        resting = np.where(weights > 0, self.resting, 0) * weights
+        return replace(self, values=self.values * weights, offsets=offsets, resting=resting)
+
+    def reversed(self) -> "Chart":
+        return replace(
+            self, values=self.values[:, ::-1], offsets=self.offsets[:, ::-1], resting=self.resting[::-1]
+        )
+
+
+def payment_chart(model: Subdivision) -> Chart:
+    """The consumer's objective, and then the rise in system cost. They differ by a constant wherever prices hold."""
+    count, sites = model.prices.shape
+    points, prices = model.points[:, :sites], np.vstack([model.prices, model.face_prices])
+    offsets = np.append(model.payments - model.costs, model.face_offsets)
+
+    def region(face: int) -> np.ndarray:
+        own = np.array([face]) if face < count else model.faces.vertices(face - count)
+        if offsets[face] == -inf:
+            return own
+        gaps = model.costs - points @ prices[face]
+        return np.union1d(own, np.flatnonzero(gaps <= gaps[own].max() + TIE_TOLERANCE * model.turnover / 100))
+
+    alone = np.where(offsets == -inf, np.arange(len(offsets)), -1)
+    return Chart(
+        points,
+        model.edges,
+        np.column_stack([model.costs, model.costs]),
+        np.column_stack([offsets, np.zeros(len(offsets))]),
+        np.array([model.baseline_payment, 0.0]),
+        np.column_stack([prices.round(8) + 0.0, alone]),
+        region,
+    )

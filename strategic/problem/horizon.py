@@ -1,0 +1,93 @@
+"""What planning windows asks of a case and a method, and what the user is told of it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from clearing.cases.case import Case
+from clearing.cases.chords import is_curved
+from clearing.conventions.errors import InputError
+from clearing.model.market import is_separable
+from strategic.consumer.options import Consumer
+from strategic.consumer.shift_set import ShiftSet
+from strategic.consumer.window_set import DEFAULT_WINDOW, WindowSet, window_numbers
+from strategic.problem.method import DEFAULT_TIME_LIMIT, Method
+
+_DEFAULT_SEGMENTS = 10
+
+
+def chords_for(
+    case: Case, consumer: Consumer, method: Method, windows: bool
+) -> tuple[int | None, tuple[str, ...]]:
+    """The number of chords for each quadratic cost, if any, and a notice if the user asked for none."""
+    if method.segments is not None or not ((windows or consumer.carbon) and is_curved(case)):
+        return method.segments, ()
+    return _DEFAULT_SEGMENTS, (
+        f"{'A window' if windows else '--carbon'} needs stepped offers. Their price steps are not the market's own, "
+        "and overstate what the consumer can save: compare with a higher --segments N.",
+    )
+
+
+def windows_of(limits: ShiftSet, case: Case, consumer: Consumer) -> WindowSet:
+    numbers = window_numbers(case, consumer.window or DEFAULT_WINDOW)
+    if numbers[-1] and len(case.co2_caps):
+        raise InputError(
+            f"{case.name}: a CO2 cap holds for all its hours together, so they cannot be cut into windows. "
+            f"Give --window {case.periods['duration'].sum():g}, or put a price on CO2 into the units' costs."
+        )
+    places = [[bus == battery.bus for bus in consumer.sites.buses] for battery in consumer.battery]
+    return WindowSet(
+        **vars(limits),
+        windows=numbers,
+        durations=case.periods["duration"].to_numpy(),
+        defer=consumer.defer,
+        batteries=consumer.battery,
+        places=np.array(places, float).reshape(-1, limits.loads.shape[1]),
+        backlog=np.zeros((len(numbers), 2)),
+    )
+
+
+def _joined_by(case: Case) -> str:
+    """What keeps its periods from being cleared one by one on one matrix; empty if nothing does."""
+    return "" if is_separable(case) else " and ".join(case.coupling()) or "dated links or changing losses"
+
+
+def window_method(case: Case, consumer: Consumer, method: Method) -> Method:
+    """Where the market joins the hours only a reformulation applies, and that gets a time limit."""
+    for flag, given in (("--margin", consumer.margin is not None), ("--thresholds", method.thresholds)):
+        if given:
+            raise InputError(
+                f"{flag} takes each hour alone, so it does not go with --defer, --battery or a market that joins "
+                "its hours. Leave it out."
+            )
+    if cause := _joined_by(case):
+        if method.name == "regions" or method.solver == "highs":
+            raise InputError(
+                f"method: {case.name} has {cause}, so a window needs the KKT form, which regions and HiGHS cannot "
+                "take. Leave out --method and --solver, or use --method kkt."
+            )
+        method = replace(method, name=method.name.replace("auto", "kkt"))
+    method = method.checked(len(consumer.sites.buses))
+    unlimited = method.name != "regions" and method.time_limit is None
+    return replace(method, time_limit=DEFAULT_TIME_LIMIT) if unlimited else method
+
+
+def window_notices(case: Case, limits: WindowSet) -> tuple[str, ...]:
+    if not (cause := _joined_by(case)):
+        return ()
+    notices = [
+        f"{case.name} has {cause}, so each window goes to a reformulation of all its hours, which can be slow."
+    ]
+    if limits.windows[-1] and case.coupling():
+        notices.append(
+            "Each window's market is cleared alone: its storage starts and ends as the case says, and no ramp limit "
+            "ties it to the window before."
+        )
+    for table, ends in (
+        ("links", ["from_hour", "to_hour"]),
+        ("storage_links", ["charge_hour", "discharge_hour"]),
+    ):
+        hours = case.table(table)[ends].dropna().to_numpy(int) - case.hours.start
+        if cut := np.count_nonzero(np.diff(limits.windows[hours])):
+            notices.append(f"{cut} {table} reach from one window into another, and are left out.")
+    return tuple(notices)

@@ -1,0 +1,214 @@
+"""What the consumer plans over one window, and who pays for it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import inf
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clearing.cases.case import Case
+from clearing.cases.hour_choice import Hours
+from clearing.conventions.arguments import expect, public
+from clearing.conventions.display import Displayed
+from clearing.conventions.errors import InputError, NoAnswer, listing
+from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
+from strategic.consumer.options import Consumer
+from strategic.consumer.sites import loads_by_period
+from strategic.consumer.window_set import DEFAULT_WINDOW, window_numbers
+from strategic.diagnosis.accounts import outcomes_at
+from strategic.diagnosis.hour_rows import hour_rows
+from strategic.diagnosis.window_sentences import energy_moved, price_steps, tell_window, window_sums
+from strategic.methods.solvers import solvers_for
+from strategic.problem.method import Method
+from strategic.problem.posing import pose
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WindowExplanation(Displayed):
+    """Every policy's plan for one window. Tables are blank where a policy has no answer.
+
+    After a time limit on the KKT form, the strategic rows hold the best plan found, and `status` says so.
+    """
+
+    case: Case
+    """Over the window's hours."""
+    alpha: float | None
+    periods: pd.DataFrame
+    """A row per policy and hour, with the columns of a study's hours."""
+    _consumer: Consumer
+
+    @property
+    def hours(self) -> range:
+        return self.case.hours
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return self.case.notices
+
+    @cached_property
+    def loads(self) -> pd.DataFrame:
+        """MW at each site before any shift."""
+        sites = self._consumer.sites
+        loads = loads_by_period(sites, self.case, self.hours)
+        return pd.DataFrame(loads, pd.Index(self.hours, name="hour"), pd.Index(sites.buses, name="bus"))
+
+    def _by_site(self, prefix: str, policy: str) -> pd.DataFrame:
+        columns = [f"{prefix}_{bus}" for bus in self.loads]
+        return self.periods.loc[policy, columns].set_axis(self.loads.columns, axis=1)
+
+    @property
+    def policies(self) -> pd.DataFrame:
+        """The status, and the window's sums: money in $, CO2 in t and redispatch in MWh."""
+        status = self.periods["status"].groupby("policy", sort=False).first()
+        return status.to_frame().join(window_sums(self.periods))
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        """Each policy's sums, less the baseline's."""
+        sums = window_sums(self.periods)
+        return (sums - sums.loc["baseline"]).drop("baseline")
+
+    @property
+    def energy(self) -> pd.DataFrame:
+        """By policy, the MWh `deferred`, `charged`, `discharged`, and `moved` between sites."""
+        buses, durations = self.loads.columns.tolist(), self.case.periods["duration"].to_numpy()
+        policies = self.periods.index.unique("policy").drop("baseline")
+        return pd.DataFrame(
+            [energy_moved(self.periods.loc[own], buses, durations) for own in policies], policies
+        )
+
+    @property
+    def steps(self) -> pd.DataFrame | None:
+        """The price steps on which the strategic plan stops, by hour, each with its `gain` in $ for the consumer.
+
+        None for a study without a diagnosis.
+        """
+        if "on_boundary" not in self.periods:
+            return None
+        exposed = (1 - self._consumer.hedge) * self.loads + self._by_site("shift", "strategic")
+        energy = exposed.mul(self.case.periods["weight"], axis=0)
+        return price_steps(self.periods.loc["strategic"], self.loads.columns.tolist(), energy)
+
+    @property
+    def status(self) -> str:
+        """ "optimal" if every policy has an answer, and else the first other status."""
+        return next((status for status in self.periods["status"] if status != "optimal"), "optimal")
+
+    @property
+    def misaligned(self) -> bool | None:
+        flag = self.periods.loc["strategic", "misaligned"].iloc[0]
+        return None if pd.isna(flag) else bool(flag)
+
+    @property
+    def gap(self) -> float:
+        """$ by which the strategic objective may exceed the least one: 0 if proven, NaN without a plan."""
+        return float(self.periods.loc["strategic", "gap"].iloc[0])
+
+    @property
+    def has_plan(self) -> bool:
+        """Whether the baseline and the strategic policy have figures."""
+        return bool(self.periods.loc[["baseline", "strategic"], "system_cost"].notna().all())
+
+    @property
+    def reason(self) -> str:
+        """Why some policy has no answer, with the remedy; empty if all have one."""
+        status, what = self.status, f"The window {self.hours.start}:{self.hours.stop} of {self.case.name}"
+        policies = listing(self.policies.index[self.policies["status"] == status])
+        found = (
+            f" The best strategic plan found is within ${self.gap:,.2f} of the optimum."
+            if self.gap > 0
+            else ""
+        )
+        return {
+            "optimal": "",
+            "infeasible": f"{what} cannot be served. Use --voll PRICE or smaller sites.",
+            "unbounded": f"{what} has no answer for {policies}: it reaches the edge of what the grid can serve, "
+            "where a price has no floor. Use --voll PRICE, a lower --alpha or a smaller --battery.",
+            "time_limit": f"{what} reached the time limit for {policies}.{found} "
+            "Raise --time-limit, or use a shorter --window.",
+            "failed": f"{what} could not be proven for {policies}, for lack of precision or memory. "
+            "Use a shorter --window, or in a study another --method or --solver.",
+        }[status]
+
+    @property
+    def text(self) -> str:
+        if not self.has_plan:
+            return self.reason
+        return " ".join(tell_window(self.periods, self.energy.loc["strategic"], self.steps))
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        table = self.energy.join(self.changes[["flexible_payment", "system_cost"]])
+        return f"{self.case.name}, hours {self.hours.start}:{self.hours.stop}. {self.text}", table
+
+
+def from_rows(case: Case, consumer: Consumer, rows: pd.DataFrame) -> WindowExplanation:
+    """From a study's rows of one window and one α."""
+    (alpha,), policies = rows["alpha"].unique(), rows["policy"].unique()
+    order = np.argsort(pd.Index(policies).get_indexer(rows["policy"]), kind="stable")
+    periods = rows.iloc[order].drop(columns="alpha").set_index(["policy", "hour"])
+    return WindowExplanation(case, None if alpha == inf else float(alpha), periods, consumer)
+
+
+@public
+def explain_window(
+    case: Case,
+    sites: Any,
+    alpha: float | None = None,
+    *,
+    hours: Hours = None,
+    defer: float = 0.0,
+    battery: Any = (),
+    window: float | None = None,
+    hedge: float = 0.0,
+    carbon: bool = False,
+    tolerance: float = MISALIGNMENT_TOLERANCE,
+    time_limit: float | None = None,
+    segments: int | None = None,
+) -> WindowExplanation:
+    """Plan one window under every policy. Arguments are those of `run_study`.
+
+    The window is all of `hours`. Given one hour or none, it is the `window` that begins there, or at the first.
+    Raises `NoAnswer` if the baseline or the strategic policy has no plan.
+
+    >>> from clearing import read_case, with_load_profile
+    >>> case = with_load_profile(read_case("example:three-zone"), [1, 0.5])
+    >>> found = explain_window(case, {1: 200, 2: 200, 3: 400}, 0.25, defer=1)
+    >>> found.hours, found.status
+    (range(0, 2), 'optimal')
+    """
+    consumer = Consumer.of(
+        sites, [alpha], defer=defer, battery=battery, window=window, hedge=hedge, carbon=carbon
+    )
+    method = Method(time_limit=time_limit, segments=segments, tolerance=tolerance)
+    return explain_hours(case, consumer, method, chosen_window(case, consumer, hours))
+
+
+def chosen_window(case: Case, consumer: Consumer, hours: Hours) -> range:
+    """The hours that `explain_window` plans."""
+    chosen = case.checked_hours(hours)
+    if hours is not None and len(chosen) > 1:
+        if consumer.window is not None and window_numbers(case.select(chosen), consumer.window)[-1]:
+            raise InputError(
+                f"hours {chosen.start}:{chosen.stop} are more than one window of {consumer.window:g} h. "
+                "Give only the window's first hour, or leave out --window."
+            )
+        return chosen
+    rest = case.hours[chosen.start - case.hours.start :]
+    return rest[: np.count_nonzero(window_numbers(case.select(rest), consumer.window or DEFAULT_WINDOW) == 0)]
+
+
+def explain_hours(case: Case, consumer: Consumer, method: Method, hours: range) -> WindowExplanation:
+    """These hours as one window, for the consumer's one α."""
+    length = float(case.periods["duration"].loc[hours].sum())
+    whole = replace(consumer, window=length)
+    (solver,) = solvers_for(problem := pose(case, whole, method, hours, windows=True))
+    rows = hour_rows(solver, [outcomes_at(solver, consumer.alphas[0])])
+    found = from_rows(problem.case, problem.consumer, rows)
+    if not found.has_plan:
+        raise NoAnswer(found.status, problem.why_unserved() if found.status == "infeasible" else found.reason)
+    return found
+
+
+expect(WindowExplanation, "Give what `explain_window` returns.")
