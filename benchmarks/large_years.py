@@ -9,6 +9,7 @@ import numpy as np
 
 from benchmarks.measure import apart, timed, with_hours
 from clearing import Case, clear, run_market, with_load_profile
+from clearing.market import Extras
 from clearing.market_run import clear_chunk, market_chunks
 from clearing.model.market import build_stack
 from clearing.solving.compiled.periods import clear_periods
@@ -56,13 +57,13 @@ def _clarabel(case: Case) -> tuple[float, float]:
 def _per_hour(case: Case, sitings: dict[str, tuple]) -> Iterator[str]:
     """Rounds of one chunk of each job, each at hours drawn from the whole year."""
     warm_up()
-    draw, size = np.random.default_rng(0), len(next(iter(market_chunks(case, False).values())))
+    draw, size = np.random.default_rng(0), len(next(iter(market_chunks(case, Extras()).values())))
     names = ["clearing, with all prices", "the same with all tables", *(f"study {name}" for name in sitings)]
     cold, seconds = [], []
     for _ in range(_ROUNDS + 1):
         sample = with_hours(case, draw.choice(len(case.hours), size, replace=False))
         cold.append(_clarabel(sample.select(range(4))))
-        own = [timed(clear, sample)[0] / size, timed(clear_chunk, sample, False, False, 1e9, True)[0] / size]
+        own = [timed(clear, sample)[0] / size, timed(clear_chunk, sample, Extras(), 1e9, True)[0] / size]
         for buses in sitings.values():
             problem = pose(sample, Consumer.of(dict.fromkeys(buses, 250), [0.5]), Method())
             hours = sample.hours[: chunk_size(problem)]

@@ -1,8 +1,10 @@
 """Clearing a market."""
 
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.minimum_output import hours_below_minimum, minimum_remedy
@@ -10,38 +12,63 @@ from clearing.conventions.arguments import expect, public
 from clearing.conventions.errors import NoAnswer, listing
 from clearing.model.market import build_program, build_stack, is_separable
 from clearing.model.program import Program
+from clearing.model.supply import emission_rates, emission_weights, require_emission_rates
 from clearing.outcomes.cleared_market import Clearing
 from clearing.solving.compiled.periods import clear_periods, warm_up
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket, can_pool, repays_compiling
 from clearing.solving.conflict import no_answer
 from clearing.solving.deadline import Deadline
+from clearing.solving.emissions import cleanest, marginal_emissions
 from clearing.solving.price_ranges import dual_ranges
-from clearing.solving.securing import as_one, solve_securely
+from clearing.solving.securing import Solve, as_one, solve_securely
 from clearing.solving.solution import OPTIMAL, STATUSES, Solution
-from clearing.solving.solve import solve
+from clearing.solving.solve import solve, solve_exactly
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What is asked for beside the prices, each of which takes a program or more for each period."""
+
+    price_ranges: bool = False
+    audit: bool = False
+    emissions: bool = False
+
+    @property
+    def at_limits(self) -> bool:
+        """Whether it depends on limits that are reached but have no price."""
+        return self.price_ranges or self.emissions
+
+    def require_data(self, case: Case) -> None:
+        case.require_costs()
+        case.require_weight()
+        if self.emissions:
+            require_emission_rates(case, "--emissions")
 
 
 @public
-def clear(case: Case, *, price_ranges: bool = False, time_limit: float | None = None) -> Clearing:
+def clear(
+    case: Case, *, price_ranges: bool = False, time_limit: float | None = None, emissions: bool = False
+) -> Clearing:
     """Clear all periods of a case at least cost.
 
-    With `price_ranges`, also find the lowest and highest valid price at each bus and period.
+    With `price_ranges`, also find the lowest and highest valid price at each bus and period. With `emissions`, take
+    the cleanest of the cheapest dispatches, and find the marginal and average emissions.
     `time_limit` is in seconds. Raises `NoAnswer` if the market is infeasible or unbounded or time runs out.
     """
-    case.require_weight()
+    (extras := Extras(price_ranges, emissions=emissions)).require_data(case)
     Deadline(time_limit)
-    return clear_part(case, price_ranges, time_limit, repays_compiling(case))
+    return clear_part(case, extras, time_limit, repays_compiling(case))
 
 
 def clear_part(
-    case: Case, price_ranges: bool, time_limit: float | None, compiled: bool, whole: Case | None = None
+    case: Case, extras: Extras, time_limit: float | None, compiled: bool, whole: Case | None = None
 ) -> Clearing:
     """`clear` for a case that may be a part of a `whole`, and so need not have any weight."""
     if not is_hourly(case):
-        return _clear_together(case, price_ranges, Deadline(time_limit))
+        return _clear_together(case, extras, Deadline(time_limit))
     if compiled:
         warm_up()
-    return _clear_each_period(case, price_ranges, Deadline(time_limit), compiled, whole or case)
+    return _clear_each_period(case, extras, Deadline(time_limit), compiled, whole or case)
 
 
 def is_hourly(case: Case) -> bool:
@@ -57,17 +84,50 @@ def _unanswered(
     return no_answer(status, case, what, deadline, remedy)
 
 
-def _clear_together(case: Case, price_ranges: bool, deadline: Deadline) -> Clearing:
-    whole, ranges = as_one(partial(solve, deadline=deadline)), None
-    solved = solve_securely(case, lambda watched: build_program(case, watched=watched), whole, price_ranges)
+def _cleanest(solve: Solve, case: Case, compiled: bool, deadline: Deadline) -> Solve:
+    """The same, with the cleanest of the optima."""
+
+    def solve_cleanly(program: Program, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        status, values, duals = solve(program, periods)
+        if program.cost.ndim == 1 and status == OPTIMAL:
+            status, values = cleanest(
+                program, values, duals, emission_rates(case, program), compiled, deadline
+            )
+        elif (own := np.flatnonzero(status == OPTIMAL)).size:
+            rates = emission_rates(case, program)[periods[own]]
+            status[own], values[own] = cleanest(
+                program.at(own), values[own], duals[own], rates, compiled, deadline
+            )
+        return status, values, duals
+
+    return solve_cleanly
+
+
+def _with_marginal(result: Clearing, marginal: np.ndarray) -> Clearing:
+    table = pd.DataFrame(marginal, result.prices.index, result.prices.columns)
+    return replace(result, marginal_emissions=table)
+
+
+def _clear_together(case: Case, extras: Extras, deadline: Deadline) -> Clearing:
+    whole, ranges = as_one(partial(solve_exactly if extras.emissions else solve, deadline=deadline)), None
+    if extras.emissions:
+        whole = _cleanest(whole, case, False, deadline)
+    solved = solve_securely(
+        case, lambda watched: build_program(case, watched=watched), whole, extras.at_limits
+    )
     program, solution = solved.program, Solution(STATUSES[solved.status], solved.values, solved.duals)
     if not solution.optimal:
         raise _unanswered(case, solution.status, _named(case), deadline)
-    if price_ranges:
-        balance = program.rows["balance"].index
+    balance = program.rows["balance"].index
+    if extras.price_ranges:
         ranges = dual_ranges(program, solution, balance.ravel(), deadline).reshape(2, *balance.shape)
         ranges = program.per_hour(ranges)
-    return Clearing.from_solution(case, program, solution, ranges)
+    result = Clearing.from_solution(case, program, solution, ranges)
+    if not extras.emissions:
+        return result
+    tonnes = marginal_emissions(program, solution, emission_rates(case, program), balance.ravel(), deadline)
+    hours = emission_weights(case)[:, None]
+    return _with_marginal(result, tonnes.reshape(balance.shape) / np.where(hours > 0, hours, np.nan))
 
 
 def _named(case: Case) -> str:
@@ -75,14 +135,17 @@ def _named(case: Case) -> str:
 
 
 def _clear_each_period(
-    case: Case, price_ranges: bool, deadline: Deadline, compiled: bool, whole: Case
+    case: Case, extras: Extras, deadline: Deadline, compiled: bool, whole: Case
 ) -> Clearing:
-    def solve_periods(stack: Program) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def solve_periods(stack: Program, _: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return clear_periods(ShiftFactorMarket(stack, can_pool(case), compiled), deadline)
 
     ranges = None
     stack, status, values, duals = solve_securely(
-        case, partial(build_stack, case, ()), solve_periods, price_ranges
+        case,
+        partial(build_stack, case, ()),
+        _cleanest(solve_periods, case, compiled, deadline) if extras.emissions else solve_periods,
+        extras.at_limits,
     )
     if (failed := np.flatnonzero(status != OPTIMAL)).size:
         own, hours = case.hours, (failed + case.hours.start).tolist()
@@ -90,14 +153,21 @@ def _clear_each_period(
         if len(hours) > 1:
             what += f" (the first of {len(hours):,} in {own.start}:{own.stop} without an answer: {listing(hours)})"
         raise _unanswered(first, STATUSES[status[failed[0]]], what, deadline, whole)
-    if price_ranges:
-        balance = stack.rows["balance"].index[0]
-        each = [
-            dual_ranges(stack.at(period), Solution("optimal", *found), balance, deadline)
-            for period, found in enumerate(zip(values, duals, strict=True))
-        ]
+    balance, solutions = (
+        stack.rows["balance"].index[0],
+        [Solution("optimal", *own) for own in zip(values, duals, strict=True)] if extras.at_limits else [],
+    )
+    if extras.price_ranges:
+        each = [dual_ranges(stack.at(period), own, balance, deadline) for period, own in enumerate(solutions)]
         ranges = np.where(stack.weights[:, None] > 0, np.stack(each, axis=1), np.nan)
-    return Clearing.from_solution(case, stack, Solution("optimal", values, duals), ranges)
+    result = Clearing.from_solution(case, stack, Solution("optimal", values, duals), ranges)
+    if not extras.emissions:
+        return result
+    each = [
+        marginal_emissions(stack.at(period), solutions[period], rates, balance, deadline)
+        for period, rates in enumerate(emission_rates(case, stack))
+    ]
+    return _with_marginal(result, np.array(each))
 
 
 expect(Clearing, "Give what `clear` returns, or `market()` of a strategic result.")

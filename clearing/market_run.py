@@ -14,7 +14,7 @@ from clearing.cases.topology import reference_buses
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import NoAnswer, listing
 from clearing.conventions.size_limits import MAX_VARIABLES
-from clearing.market import clear_part, is_hourly
+from clearing.market import Extras, clear_part, is_hourly
 from clearing.model.market import period_size
 from clearing.model.security import has_security
 from clearing.outcomes.audit import audit_amounts, judged
@@ -29,6 +29,7 @@ from clearing.outcomes.market_tables import (
     volatility_table,
 )
 from clearing.outcomes.volatility import price_statistics
+from clearing.runs.manifest import recorded_options
 from clearing.runs.result_folder import ResultFolder, pack
 from clearing.runs.run import Progress, Run, hour_chunks
 from clearing.runs.wide_tables import write_wide
@@ -55,42 +56,42 @@ def run_market(
     scheduler: str | None = None,
     time_limit: float | None = None,
     progress: Progress | None = None,
+    emissions: bool = False,
 ) -> StoredMarket:
     """`clear` into a folder. Hours that nothing joins are cleared in chunks, so there may be any number of them.
 
     The same call goes on after an interruption. `jobs` is the number of local processes (all cores by default);
     `scheduler` is the address of a Dask scheduler. `time_limit` is in seconds, for this call.
     """
-    return market_job(case, Run(out, overwrite, jobs, scheduler, progress), price_ranges, audit, time_limit)
+    run = Run(out, overwrite, jobs, scheduler, progress)
+    return market_job(case, run, Extras(price_ranges, audit, emissions), time_limit)
 
 
-def market_job(
-    case: Case, run: Run, price_ranges: bool, audit: bool, time_limit: float | None
-) -> StoredMarket:
+def market_job(case: Case, run: Run, extras: Extras, time_limit: float | None) -> StoredMarket:
     """`run.out` must be given."""
-    case.require_costs()
-    case.require_weight()
+    extras.require_data(case)
     Deadline(time_limit)
     inputs = {
         "case": case.name,
         "case_sha256": case.fingerprint(),
-        "price_ranges": price_ranges,
-        "audit": audit,
+        **recorded_options(extras, always=("price_ranges", "audit")),
     }
     outputs = [f"{name}.{suffix}" for name in NAMES for suffix in ("csv", "parquet")]
     with run.folder("market", inputs, outputs) as folder:
         if not folder.complete:
-            chunks = market_chunks(case, price_ranges or audit)
-            _solve(case, run, folder, chunks, (price_ranges, audit), time_limit)
-            _join(case, folder, list(chunks), audit, run.workers.local_count)
+            chunks = market_chunks(case, extras)
+            _solve(case, run, folder, chunks, extras, time_limit)
+            _join(case, folder, list(chunks), extras.audit, run.workers.local_count)
         return open_market(folder.path)
 
 
-def market_chunks(case: Case, slow: bool) -> dict[str, range]:
-    """They depend on the inputs alone. Price ranges and audits are `slow`."""
+def market_chunks(case: Case, extras: Extras) -> dict[str, range]:
+    """They depend on the inputs alone."""
     if case.coupling() or case.links["from_hour"].notna().any():
         return hour_chunks(case.hours, len(case.hours))
-    return hour_chunks(case.hours, _CHUNK_VARIABLES // (period_size(case) + 100) // (8 if slow else 1))
+    return hour_chunks(
+        case.hours, _CHUNK_VARIABLES // (period_size(case) + 100) // (1 if extras == Extras() else 8)
+    )
 
 
 def too_large_for_text(case: Case, cells: int) -> bool:
@@ -103,13 +104,13 @@ def _solve(
     run: Run,
     folder: ResultFolder,
     chunks: dict[str, range],
-    options: tuple[bool, bool],
+    extras: Extras,
     time_limit: float | None,
 ) -> None:
     compiled, deadline = repays_compiling(case), None
     if len(chunks) > 1 and (low := hours_below_minimum(case)).size:
         # Such an hour is all but sure to be infeasible, which the user should hear before any long work.
-        clear_part(case.select(int(low[0])), False, time_limit, False, whole=case)
+        clear_part(case.select(int(low[0])), Extras(), time_limit, False, whole=case)
 
     def arguments(key: str) -> tuple:
         nonlocal deadline
@@ -120,23 +121,23 @@ def _solve(
                 f"{case.name} was not cleared within the time limit. "
                 "Raise --time-limit, or run the same command again to go on.",
             )
-        return case.select(chunks[key]), *options, deadline.remaining or 1e-9, compiled
+        return case.select(chunks[key]), extras, deadline.remaining or 1e-9, compiled
 
     sizes = {key: len(hours) for key, hours in chunks.items()}
     hourly = compiled and is_hourly(case)
     run.solve_chunks(folder, clear_chunk, sizes, arguments, fill_cache if hourly else lambda: None)
 
 
-def clear_chunk(case: Case, price_ranges: bool, audit: bool, time_limit: float, compiled: bool) -> bytes:
+def clear_chunk(case: Case, extras: Extras, time_limit: float, compiled: bool) -> bytes:
     """The packed tables of some hours. Those over time are plain arrays, whose columns `names` lists."""
-    result = clear_part(case, price_ranges, time_limit, compiled)
+    result = clear_part(case, extras, time_limit, compiled)
     tables = tables_of(result, [name for name in OF_CLEARING if name not in _DERIVED])
     wide = {name: tables.pop(name) for name in OVER_TIME if name in tables}
     wide = {name: table for name, table in wide.items() if table.size}
     names = [pd.DataFrame({"table": name, "name": table.columns}) for name, table in wide.items()]
     tables["names"] = pd.concat(names, ignore_index=True)
     tables["sums"] = pd.DataFrame({"objective": [result.objective], "shed": result._shed_energy()})
-    if audit:
+    if extras.audit:
         tables["audit"] = audit_amounts(result, tables["settlement"])
     return pack(tables | {name: table.to_numpy() for name, table in wide.items()})
 

@@ -64,11 +64,15 @@ class Study(Displayed):
         """A row per hour, α and policy."""
         return self.read()
 
+    @cached_property
+    def columns(self) -> list[str]:
+        """Those of `hours`."""
+        return list(pq.read_schema(self._source()).names)
+
     @public
     def read(self, columns: Iterable[str] | None = None, **equal: Any) -> pd.DataFrame:
         """Part of `hours`, without loading the rest: `study.read(["hour", "misaligned"], policy="strategic")`."""
-        source = self._source()
-        known = pq.read_schema(source).names
+        source, known = self._source(), self.columns
         for name in (*(columns or ()), *equal):
             if name not in known:
                 raise InputError(f"column: this study has no {name!r}. {suggestion(str(name), known)}")
@@ -194,18 +198,13 @@ class Study(Displayed):
         of_method |= {
             name: value for name, value in options.items() if name not in Consumer.options_in(options)
         }
-        if not self.plans_windows and not consumer.looks_ahead:
+        if not (self.plans_windows or options.keys() & {"defer", "battery", "window"}):
             # These three are named so that `options` cannot set them: `explain` has no such choice.
             method = Method(name="regions", solver=None, diagnose=True, **of_method)
             return explain_hour(self.case, replace(consumer, carbon=False, window=None), method, hour)
-        if (
-            self.plans_windows
-            and not options
-            and self.inputs["diagnose"]
-            and share in self.summary["alpha"].array
-        ):
-            if (stored := self._stored_window(hour, share)).has_plan:
-                return stored
+        is_stored = not options and self.inputs["diagnose"] and share in self.summary["alpha"].array
+        if is_stored and (stored := self._stored_window(hour, share)).has_plan:
+            return stored
         own = self.plans_windows and "window" not in options
         span = self._span_at(hour) if own else chosen_window(self.case, consumer, hour)
         method = Method(name="auto", solver=None, diagnose=True, **of_method | {"thresholds": False})

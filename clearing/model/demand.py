@@ -130,12 +130,13 @@ def with_hedged(program: Program, loads: np.ndarray | None) -> Program:
         return program
     sites, width = program.columns["site"], program.matrix.shape[1]
     loads = loads if program.cost.ndim == 2 else loads.ravel()
-    added = {"lower": loads, "upper": loads, "cost": 0 * loads, "quadratic": 0 * loads}
+    added: dict = {"lower": loads, "upper": loads, "cost": 0 * loads, "quadratic": 0 * loads}
+    added = {name: np.concatenate([getattr(program, name), part], axis=-1) for name, part in added.items()}
     return replace(
         program,
         matrix=sparse.hstack([program.matrix, program.matrix[:, sites.index.ravel()]], "csc"),
         columns={**program.columns, "hedged": replace(sites, index=sites.index - sites.index.min() + width)},
-        **{name: np.concatenate([getattr(program, name), part], axis=-1) for name, part in added.items()},
+        **added,
     )
 
 

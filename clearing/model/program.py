@@ -63,6 +63,25 @@ def linear_program(
     return LinearProgram(matrix, *vectors)
 
 
+Term = tuple[ArrayLike, ArrayLike, ArrayLike]
+"""Rows, columns and coefficients, which broadcast against each other."""
+
+
+def matrix_of(shape: tuple[int, int], *terms: Term) -> sparse.csc_array:
+    rows, columns, factors = np.hstack([np.reshape(np.broadcast_arrays(*term), (3, -1)) for term in terms])
+    kept = factors != 0
+    return sparse.csc_array(
+        (factors[kept], (rows[kept].astype(np.int32), columns[kept].astype(np.int32))), shape
+    )
+
+
+def diagonal_term(blocks: np.ndarray, first_row: int = 0) -> Term:
+    """(count, rows, columns) blocks, each below and to the right of the one before."""
+    count, height, width = blocks.shape
+    rows = first_row + np.arange(count * height).reshape(count, height, 1)
+    return rows, np.arange(count * width).reshape(count, 1, width), blocks
+
+
 ALL_PERIODS = -1
 """The period of a row that spans the horizon."""
 

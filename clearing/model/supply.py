@@ -8,7 +8,7 @@ from clearing.cases.case import Case
 from clearing.conventions.errors import InputError, listing
 from clearing.model.builder import Builder
 from clearing.model.network import balance_at
-from clearing.model.program import ALL_PERIODS, Program
+from clearing.model.program import ALL_PERIODS, Block, Program
 
 
 class OfferSteps(NamedTuple):
@@ -83,11 +83,15 @@ def require_emission_rates(case: Case, asker: str) -> None:
         )
 
 
-def emission_rates(case: Case, program: Program, weights: np.ndarray | None = None) -> np.ndarray:
-    """The CO2 of one unit of each column, in the shape of the costs: in t/MWh, or times each period's weight."""
-    dispatch, rates = program.columns["dispatch"], np.zeros(program.cost.shape)
-    own = case.values("generators", "emission_rate")[:, case.generators.index.get_indexer(dispatch.names)]
-    dispatch.of(rates)[:] = own if weights is None else own * weights[:, None]
+def _step_rates(case: Case, dispatch: Block) -> np.ndarray:
+    return case.values("generators", "emission_rate")[:, case.generators.index.get_indexer(dispatch.names)]
+
+
+def emission_rates(case: Case, program: Program) -> np.ndarray:
+    """The CO2 of one unit of each column: in t for a flat program; for a stack in t/h, in all the case's periods."""
+    dispatch, stacked = program.columns["dispatch"], program.cost.ndim == 2
+    rates = np.zeros((len(case.hours), program.cost.shape[1]) if stacked else program.cost.shape)
+    dispatch.of(rates)[:] = _step_rates(case, dispatch) * (1 if stacked else emission_weights(case)[:, None])
     return rates
 
 
@@ -99,7 +103,4 @@ def add_co2_caps(builder: Builder, case: Case) -> None:
     for row in builder.add_rows(
         "co2", "co2_cap", caps.index, bounds, period=period, limits=("floor", "limit")
     ):
-        rates = case.values("generators", "emission_rate")[
-            :, case.generators.index.get_indexer(dispatch.names)
-        ]
-        builder.add_terms(row, dispatch.index, emission_weights(case)[:, None] * rates)
+        builder.add_terms(row, dispatch.index, emission_weights(case)[:, None] * _step_rates(case, dispatch))

@@ -73,6 +73,8 @@ class Clearing(Displayed):
     price_high: pd.DataFrame | None
     _program: Program
     _solution: Solution
+    marginal_emissions: pd.DataFrame | None = None
+    """t/MWh for one more MW at a bus, if they were asked for; infinite where no more can be served."""
 
     @classmethod
     def from_solution(
@@ -152,6 +154,16 @@ class Clearing(Displayed):
     @property
     def dispatch(self) -> pd.DataFrame:
         return self._values("dispatch")
+
+    @property
+    def average_emissions(self) -> pd.DataFrame | None:
+        """With `marginal_emissions`: each period's t of CO2 per MWh generated, in one column."""
+        if self.marginal_emissions is None:
+            return None
+        output = self.dispatch[self.case.generators.index].clip(lower=0)
+        total = output.sum(axis=1)
+        co2 = (output * self.case.values("generators", "emission_rate")).sum(axis=1)
+        return (co2 / total.where(total > INTERIOR_POWER_TOLERANCE)).to_frame("average_emissions")
 
     @property
     def shed(self) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from clearing.outcomes.volatility import volatility
 OVER_TIME = (
     "prices", "energy_prices", "congestion_prices", "outage_congestion_prices", "price_low", "price_high",
     "computing_prices", "dispatch", "served", "shed", "flows", "dc_flows", "link_flows", "charge", "discharge",
-    "net_charge", "state_of_charge", "spill", "times",
+    "net_charge", "state_of_charge", "spill", "times", "marginal_emissions", "average_emissions",
 )  # fmt: skip
 WHOLE = ("settlement", "storage_transfers", "storage_pay", "simultaneous", "co2_prices")
 EVENTS = ("binding_outages", "overloads")

@@ -96,17 +96,17 @@ class Solved(NamedTuple):
 
 
 Build = Callable[[Watched], Program]
-Solve = Callable[[Program], tuple[np.ndarray, np.ndarray, np.ndarray]]
+Solve = Callable[[Program, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 
 
 def solve_securely(case: Case, build: Build, solve: Solve, reached_too: bool = False) -> Solved:
-    """`solve` gets a flat program, or the periods of a stack that are left.
+    """`solve` gets a flat program, or the periods of a stack that are left, and those periods' positions.
 
     With `reached_too`, the result also has the limits that its flows only reach.
     """
     watched, every = Watched.always(len(case.hours)), np.arange(len(case.hours))
     program = build(watched)
-    found = Solved(program, *solve(program))
+    found = Solved(program, *solve(program, every))
     if not has_security(case):
         return found
     security, left = Security(case), every
@@ -125,17 +125,17 @@ def solve_securely(case: Case, build: Build, solve: Solve, reached_too: bool = F
             break
         watched, program = more, build(more)
         if program.cost.ndim == 1:
-            found, left = Solved(program, *solve(program)), every
+            found, left = Solved(program, *solve(program, every)), every
         else:
             found = found.within(program)
-            found.status[left], found.values[left], found.duals[left] = solve(program.at(left))
+            found.status[left], found.values[left], found.duals[left] = solve(program.at(left), left)
     return found.within(build(grown(every, inf, TOUCHING))) if reached_too else found
 
 
 def as_one(solve: Callable[[Program], Solution]) -> Solve:
     """For flat programs. Values beyond the program's own are dropped."""
 
-    def as_arrays(program: Program) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def as_arrays(program: Program, _: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         solution, (height, width) = solve(program), program.matrix.shape
         if not solution.optimal:
             return np.array(STATUSES.index(solution.status)), np.zeros(width), np.zeros(height)

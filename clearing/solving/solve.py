@@ -24,6 +24,9 @@ from clearing.solving.solution import Solution
 _BATCH = 64
 """Periods that are checked at once."""
 
+_PRESOLVED_ROWS = 1000
+"""With fewer, presolve takes longer than it saves."""
+
 
 def solve(program: LinearProgram, deadline: Deadline = NO_DEADLINE) -> Solution:
     """Solve one program. Whatever the status but "failed" and "time_limit", it has passed our own check."""
@@ -114,7 +117,10 @@ def solve_in_turn(
     program: LinearProgram, costs: Sequence[np.ndarray], deadline: Deadline = NO_DEADLINE
 ) -> Solution:
     """Minimise each cost over the optima of those before it. Returns no duals."""
-    simplex = Simplex(program, dual_feasibility_tolerance=PIVOT_TOLERANCE)
+    small = len(program.row_lower) < _PRESOLVED_ROWS
+    simplex = Simplex(
+        program, dual_feasibility_tolerance=PIVOT_TOLERANCE, presolve="off" if small else "choose"
+    )
     for cost in costs:
         simplex.set_costs(np.arange(len(cost)), cost)
         solution = solve_again(simplex, deadline)

@@ -10,8 +10,9 @@ from gridshift.figures.siting import (
     plot_scan,
     plot_scan_map,
 )
-from gridshift.figures.study import plot_hourly_changes, plot_merit_order, plot_misalignment_map
+from gridshift.figures.study import plot_hedges, plot_hourly_changes, plot_merit_order, plot_misalignment_map
 from gridshift.figures.style import save_figure
+from gridshift.figures.window import plot_window
 
 __all__ = [
     "plot_cost_sweep",
@@ -19,6 +20,7 @@ __all__ = [
     "plot_gains",
     "plot_headroom_curves",
     "plot_headroom_map",
+    "plot_hedges",
     "plot_hourly_changes",
     "plot_landscape",
     "plot_merit_order",
@@ -31,5 +33,6 @@ __all__ = [
     "plot_settlement",
     "plot_storage_pay",
     "plot_top_candidates",
+    "plot_window",
     "save_figure",
 ]

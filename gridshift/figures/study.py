@@ -1,5 +1,6 @@
 """Figures of a study."""
 
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,8 +12,19 @@ from matplotlib.ticker import FixedLocator
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import InputError, require_choice
 from gridshift.figures.days import Calendar
-from gridshift.figures.style import BLUE, GREY, LIGHT, POLICY_COLOURS, VERMILION, colour_bar, legend, prepared
+from gridshift.figures.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    LIGHT,
+    POLICY_COLOURS,
+    VERMILION,
+    colour_bar,
+    legend,
+    prepared,
+)
 from gridshift.findings.labels import LABELS, alpha_label
+from gridshift.findings.study import window_changes
 
 if TYPE_CHECKING:
     from strategic import Study
@@ -101,8 +113,26 @@ def plot_merit_order(
 
 
 @public
+def plot_hedges(study: "Study", ax: Axes | None = None) -> Axes:
+    """At each hedge, the share of periods that it or some larger one leaves misaligned."""
+    if "hedge_aligned" not in study.columns:
+        raise InputError("This study has no thresholds of the hedge. Run it again with --thresholds.")
+    ax = prepared(ax, "Periods that need a larger hedge to stay aligned", "Hedge", "Share of periods (%)")
+    rows = study.read(["alpha", "hedge_aligned"], policy="strategic").dropna()
+    for (alpha, own), colour in zip(rows.groupby("alpha", sort=False), cycle(COLOURS)):
+        least = np.sort(own["hedge_aligned"])
+        hedges = np.union1d(least, [0, 1])
+        shares = 100 * (1 - np.searchsorted(least, hedges, "right") / len(least))
+        ax.plot(hedges, shares, drawstyle="steps-post", color=colour, label=alpha_label(alpha))
+    ax.set(xlim=(0, 1), ylim=(0, None))
+    if len(rows):
+        legend(ax)
+    return ax
+
+
+@public
 def plot_misalignment_map(study: "Study", ax: Axes | None = None, *, alpha: float | None = None) -> Axes:
-    """The rise in system cost of each misaligned period, by day and time of day."""
+    """The rise in system cost of each misaligned period, by day and time of day. A window is one."""
     alpha = study.checked_alpha(alpha)
     rows = study.read(["hour", "time", "misaligned"], policy="strategic", alpha=alpha)
     days = Calendar.of(rows["hour"], rows["time"], study.step)
@@ -113,7 +143,7 @@ def plot_misalignment_map(study: "Study", ax: Axes | None = None, *, alpha: floa
     )
     days.show(ax, 1.0 * unanswered, ListedColormap([LIGHT, VERMILION]), vmin=0, vmax=1)
     if flagged.any():
-        rise = np.where(flagged, study.changes("system_cost", "strategic", alpha), np.nan)
+        rise = np.where(flagged, window_changes(study, "system_cost", alpha), np.nan)
         least = np.nanmin(rise)
         image = days.show(ax, rise, "viridis_r", norm=LogNorm(least, max(np.nanmax(rise), 10 * least)))
         colour_bar(ax, image, "Rise in system cost ($)")

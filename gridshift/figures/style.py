@@ -23,6 +23,8 @@ POLICY_COLOURS = {
     "planner": BLUE,
     "price_taker": GREEN,
     "margin": PURPLE,
+    "carbon_taker": ORANGE,
+    "carbon_planner": SKY,
 }
 FORMATS = (".png", ".svg", ".pdf")
 
@@ -61,10 +63,10 @@ def colour_bar(ax: Axes, mapped: Any, label: str, **style: Any) -> Any:
     return ax.figure.colorbar(mapped, ax=ax, label=literal(label), pad=0.02, **style)
 
 
-def panels(*draws: Callable[[Axes], Any], size: tuple[float, float] = (10, 4.4)) -> Figure:
-    """A figure with one axis per function, side by side, made without a window."""
+def panels(*draws: Callable[[Axes], Any], size: tuple[float, float] = (10, 4.4), rows: int = 1) -> Figure:
+    """A figure with one axis per function, side by side in some rows, made without a window."""
     figure = Figure(figsize=size, layout="constrained")
-    for draw, ax in zip(draws, figure.subplots(1, len(draws), squeeze=False)[0], strict=True):
+    for draw, ax in zip(draws, figure.subplots(rows, len(draws) // rows, squeeze=False).flat, strict=True):
         draw(ax)
     return figure
 

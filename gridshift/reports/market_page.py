@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +58,8 @@ def market_page(path: Path) -> dict[str, Any]:
     note = "Revenue is negative for those who pay, and sums to 0. A line's revenue is its congestion rent."
     charts = [panels(partial(figures.plot_settlement, settlement), size=(10, 3.2))] if len(settlement) else []
     sections = [Section("Prices", [text], [panels(*draws)]), Section("Settlement", [note], charts, tables)]
+    if (marginal := table("marginal_emissions")) is not None:
+        sections.append(_emissions(marginal, table("average_emissions")))
     if limits := list(_security_tables(table("binding_outages"), table("overloads"))):
         sections.append(Section("Outages and overloads", tables=limits))
     if checks is not None:
@@ -68,6 +71,16 @@ def market_page(path: Path) -> dict[str, Any]:
         "sections": sections,
         "notices": market.notices,
     }
+
+
+def _emissions(marginal: pd.DataFrame, average: pd.DataFrame) -> Section:
+    by_bus = (
+        marginal.where(marginal.abs() < inf).agg(["mean", "min", "max"]).T.sort_values("mean", kind="stable")
+    )
+    ends = by_bus.drop(by_bus.index[MOST_ROWS // 2 : -MOST_ROWS // 2])
+    text = f"Over the periods shown, generation emits a mean of {average.iloc[:, 0].mean():.3f} t of CO2 per MWh."
+    caption = "Marginal emissions of the cleanest and the dirtiest buses, in t/MWh"
+    return Section("Emissions", [text], tables=[(caption, ends)])
 
 
 def _security_tables(

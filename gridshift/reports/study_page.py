@@ -2,18 +2,30 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from clearing.cases.clock import hour_and_time
 from gridshift import figures
 from gridshift.figures.style import panels
+from gridshift.figures.window import drawn_quantities
 from gridshift.findings.labels import LABELS, alpha_label
-from gridshift.findings.study import study_findings, table_ii, unanswered_text
+from gridshift.findings.study import consumer_text, study_findings, table_ii, unanswered_text, window_changes
 from gridshift.reports.section import Section
 
+if TYPE_CHECKING:
+    from strategic import Study
+
 _WORST_HOURS = 5
+_USE = {
+    "Mean backlog (MWh)": ("backlog", "mean"),
+    "Most backlog (MWh)": ("backlog", "max"),
+    "Mean stored (MWh)": ("stored", "mean"),
+    "Most stored (MWh)": ("stored", "max"),
+    "Most charging (MW)": ("battery", "max"),
+    "Most discharging (MW)": ("out", "max"),
+}
 
 
 def study_page(path: Path) -> dict[str, Any]:
@@ -21,9 +33,8 @@ def study_page(path: Path) -> dict[str, Any]:
 
     study = open_study(path)
     alphas = study.summary["alpha"].unique().tolist()
-    sites = ", ".join(f"{load:g} MW at bus {bus}" for bus, load in study.inputs["sites"].items())
     about = (
-        f"The consumer has {sites}, and may shift a share α of each site's load. "
+        f"{consumer_text(study)} "
         "A strategic consumer minimises "
         "its own payment, knowing how it moves prices; a planner minimises system cost; "
         "a price taker trusts the "
@@ -54,22 +65,11 @@ def study_page(path: Path) -> dict[str, Any]:
         panels(partial(figures.plot_misalignment_map, study, alpha=alpha), size=(10, 3.6))
         for alpha in alphas[-3:]
     ]
-    rises = pd.concat({alpha: study.changes("system_cost", "strategic", alpha) for alpha in alphas})
-    worst = rises[rises > max(study.inputs["tolerance"], 0.005)].nlargest(_WORST_HOURS * len(alphas))
-    worst = worst[~worst.index.get_level_values(1).duplicated()].head(_WORST_HOURS)
-    times = (
-        study.read(["hour", "time"], hour=worst.index.get_level_values(1).tolist())
-        .groupby("hour")["time"]
-        .first()
-    )
-    stories = [
-        f"Hour {hour_and_time(hour, times[hour])}, {alpha_label(alpha)}. {study.describe(int(hour), alpha)}"
-        for alpha, hour in worst.index
-    ]
-    sections += [
-        Section("When it is misaligned", figures=maps),
-        Section("The worst hours", stories or ["No hour is misaligned."]),
-    ]
+    sections.append(Section("When it is misaligned", figures=maps))
+    if "hedge_aligned" in study.columns:
+        sections.append(Section("What a hedge aligns", figures=[panels(partial(figures.plot_hedges, study))]))
+    worst = _worst(study, alphas)
+    sections += _window_sections(study, worst) if study.plans_windows else [_worst_hours(study, worst)]
     title = f"Strategic load shifting in {study.inputs['case']}"
     return {
         "title": title,
@@ -77,3 +77,51 @@ def study_page(path: Path) -> dict[str, Any]:
         "sections": sections,
         "notices": study.notices,
     }
+
+
+def _worst(study: "Study", alphas: list[float]) -> list[tuple[float, int]]:
+    """The α and first hour of the hours or windows in which the system cost rises most."""
+    rises = pd.concat({alpha: window_changes(study, "system_cost", alpha) for alpha in alphas})
+    if study.plans_windows:
+        rises = rises[rises.index.isin([span.start for span in study.spans], level=1)]
+    worst = rises[rises > max(study.inputs["tolerance"], 0.005)].nlargest(_WORST_HOURS * len(alphas))
+    return worst[~worst.index.get_level_values(1).duplicated()].head(_WORST_HOURS).index.tolist()
+
+
+def _stories(study: "Study", worst: list[tuple[float, int]], label: str) -> list[str]:
+    times = study.read(["hour", "time"], hour=[hour for _, hour in worst]).groupby("hour")["time"].first()
+    return [
+        f"{label} {hour_and_time(hour, times[hour])}, {alpha_label(alpha)}. {study.describe(int(hour), alpha)}"
+        for alpha, hour in worst
+    ]
+
+
+def _worst_hours(study: "Study", worst: list[tuple[float, int]]) -> Section:
+    return Section("The worst hours", _stories(study, worst, "Hour") or ["No hour is misaligned."])
+
+
+def _window_sections(study: "Study", worst: list[tuple[float, int]]) -> list[Section]:
+    """The use of the backlog and the batteries, the plans of the worst or else the first window, and the stories."""
+    label, sections = "The window from hour", []
+    rows = study.read(["hour", "alpha", "policy", "backlog", "stored", "battery"], status="optimal")
+    if len(rows := rows[rows["policy"] != "baseline"]) and (
+        study.inputs.get("defer") or study.inputs.get("battery")
+    ):
+        names = rows["policy"] + ", " + rows["alpha"].map(alpha_label)
+        use = rows.assign(out=-rows["battery"]).groupby(names.rename(None), sort=False).agg(**_USE)
+        sections.append(
+            Section("Backlog and batteries", tables=[("Over all periods", use.loc[:, use.any()] + 0.0)])
+        )
+    for alpha, hour in worst[:1] or rows.query("policy == 'strategic'")[["alpha", "hour"]].head(1).to_numpy(
+        object
+    ):
+        if (window := study._stored_window(hour, alpha)).has_plan:
+            draws = [partial(figures.plot_window, window, quantity=name) for name in drawn_quantities(window)]
+            drawn = [panels(*draws[first : first + 2]) for first in range(0, len(draws), 2)]
+            sections.append(
+                Section("The plans of one window", _stories(study, [(alpha, hour)], label), drawn)
+            )
+    return [
+        *sections,
+        Section("The worst windows", _stories(study, worst, label) or ["No window is misaligned."]),
+    ]

@@ -1,13 +1,14 @@
 """The shifts open to the consumer, set (2) of the strategic paper, as arrays."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import inf
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from clearing.model.program import LinearProgram, linear_program
+from clearing.model.program import LinearProgram, diagonal_term, linear_program, matrix_of
 from strategic.consumer.tie_weights import l1_weight
 
 Domain = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -23,8 +24,8 @@ class Plans(NamedTuple):
     """All that the consumer may do in some periods. A move is one site's shift, or one battery's charging, in one."""
 
     program: LinearProgram
-    """Its first columns are each move's rise and fall, in turn. Its cost is the total shift."""
-    change: sparse.csr_array
+    """Its first columns are each move's rise and fall, in turn; the rest are levels. Its cost is the total shift."""
+    change: sparse.csc_array
     """From its columns to the change in each period's withdrawal at each site."""
     moves: int
     exclusive: np.ndarray
@@ -93,30 +94,57 @@ class ShiftSet:
         """For a set with at most one."""
         return State(1.0, np.ones((len(self.loads), 2)), np.zeros(len(self.loads)))
 
+    def heading(self, steps: np.ndarray) -> Self:
+        """With a battery that is its one state held to the direction of these steps in it, which spares a choice."""
+        return self
+
     @property
     def spread(self) -> np.ndarray:
         """From one period's moves to the change in its withdrawals: (moves, sites)."""
         return np.eye(self.loads.shape[1])
 
     def _ranges(self, served: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-        """Of the moves: (periods, moves) each. A site gains at most what leaves the others, and what is `served` late."""
+        """Of the moves: (periods, moves) each. A site gains at most what leaves the others or is `served` late."""
         return self.lower, np.minimum(
             self.upper, served + (self.lower - self.lower.sum(axis=1, keepdims=True))
         )
 
+    def _balances(self) -> tuple[np.ndarray, np.ndarray]:
+        """What each rise and fall adds to each balance, (periods, balances, 2·moves), and the most each may hold."""
+        periods, sites = self.loads.shape
+        return np.tile([-1.0, 1.0], (periods, 1, sites)), np.zeros((periods, 1))
+
+    def _efforts(self) -> np.ndarray:
+        """How much each period's shifts count in the total."""
+        return np.ones(len(self.loads))
+
+    def _lossy(self) -> np.ndarray:
+        """Flags for one period's moves that may not rise and fall at once."""
+        return np.zeros(len(self.spread), bool)
+
+    @cached_property
     def plans(self) -> Plans:
-        """The first rows balance each period, and the others are the sites' own."""
-        (lower, upper), (periods, sites) = self._ranges(), self.loads.shape
-        parts, each = np.kron(np.eye(lower.shape[1]), [1, -1]), sparse.eye_array(periods)
-        rows = [np.ones((1, sites)) @ parts[:sites], self.rows @ parts[:sites]]
-        bounds = np.append(np.zeros(periods), np.tile(self.bounds, periods))
-        program = linear_program(
-            sparse.vstack([sparse.kron(each, part, "csr") for part in rows]),
-            l1_weight(np.arange(2 * lower.size)),
-            (0, np.stack([upper, -lower], axis=2).ravel()),
-            (np.where(np.arange(len(bounds)) < periods, 0, -inf), bounds),
+        """level(t) = level(t − 1) + gains · moves, for each balance. Shifts that sum to 0 keep a level of 0."""
+        (lower, upper), (periods, sites), (gains, most) = self._ranges(), self.loads.shape, self._balances()
+        parts, levels = np.repeat(np.eye(lower.shape[1]), 2, axis=1), np.arange(most.size)
+        parts[:, 1::2] *= -1
+        first, limits = 2 * lower.size, np.tile(self.bounds, periods)
+        matrix = matrix_of(
+            (most.size + len(limits), first + most.size),
+            diagonal_term(gains),
+            (levels, first + levels, -1.0),
+            (levels[most.shape[1] :], first + levels[: -most.shape[1]], 1.0),
+            diagonal_term(np.tile(self.rows @ parts[:sites], (periods, 1, 1)), most.size),
         )
-        return Plans(program, sparse.kron(each, self.spread.T @ parts, "csr"), lower.size, np.empty(0, int))
+        program = linear_program(
+            matrix,
+            np.append(l1_weight(np.arange(first)) * self._efforts().repeat(parts.shape[1]), 0 * levels),
+            (0, np.append(np.stack([upper, -lower], axis=2), most)),
+            (np.append(0 * levels, np.full(len(limits), -inf)), np.append(0 * levels, limits)),
+        )
+        change = diagonal_term(np.tile(self.spread.T @ parts, (periods, 1, 1)))
+        exclusive = 2 * np.flatnonzero(np.tile(self._lossy(), periods))
+        return Plans(program, matrix_of((periods * sites, matrix.shape[1]), change), lower.size, exclusive)
 
     def inequalities(self, period: int) -> tuple[np.ndarray, np.ndarray]:
         """All finite limits of one period as rows·shift ≤ bounds."""

@@ -5,13 +5,11 @@ from math import inf
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from clearing.cases.case import Case
 from clearing.conventions.errors import InputError
-from clearing.model.program import linear_program
 from strategic.consumer.batteries import Battery
-from strategic.consumer.shift_set import Domain, Plans, ShiftSet, State
+from strategic.consumer.shift_set import Domain, ShiftSet, State
 
 DEFAULT_WINDOW = 24.0
 _INSTANT = 1e-9
@@ -49,6 +47,8 @@ class WindowSet(ShiftSet):
     """(batteries, sites): 1 at each battery's site."""
     backlog: np.ndarray
     """The most MWh before and after each period: (periods, 2)."""
+    discharging: np.ndarray | None = None
+    """The periods in which its batteries may only discharge, and in the others only charge; None if they choose."""
 
     def at(self, periods: Any) -> "WindowSet":
         own = {name: getattr(self, name)[periods] for name in ("windows", "durations", "backlog")}
@@ -86,6 +86,9 @@ class WindowSet(ShiftSet):
             1.0, np.outer(self.durations, [1 / efficiency, efficiency]), np.full(len(self.loads), energy)
         )
 
+    def heading(self, steps: np.ndarray) -> "WindowSet":
+        return replace(self, discharging=steps < 0) if self._lossy().any() else self
+
     @property
     def spread(self) -> np.ndarray:
         return np.vstack([super().spread, self.places])
@@ -97,61 +100,44 @@ class WindowSet(ShiftSet):
     def _ranges(self, served: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         lower, upper = super()._ranges(self.backlog[:, :1] / self.durations[:, None])
         power = np.tile(self._sizes()[0], (len(self.loads), 1))
-        return np.hstack([lower, -power]), np.hstack([upper, power])
+        out, into = (
+            (1, 1) if self.discharging is None else (self.discharging[:, None], ~self.discharging[:, None])
+        )
+        return np.hstack([lower, -power * out]), np.hstack([upper, power * into])
 
     def domains(self) -> list[Domain]:
-        return [self._domain(period, *ends) for period, ends in enumerate(zip(*self._ranges(), strict=True))]
-
-    def _domain(self, period: int, lower: np.ndarray, upper: np.ndarray) -> Domain:
         """A simplex of the moves that are free, cut down by all their limits."""
-        sites, unit = self.loads.shape[1], np.eye(len(lower))
-        total = unit[:sites].sum(axis=0)
-        served, deferred = self.backlog[period] / self.durations[period]
-        free = np.flatnonzero(upper > lower)
-        origin, axes = lower, unit[free]
-        reach = (upper - lower)[sites:].sum() + min(upper[:sites].sum(), served) - lower[:sites].sum()
-        if not (served or deferred) and (free < sites).any():  # one site takes up what the others leave
-            origin = lower - (lower @ total) * unit[free[0]]
-            axes = axes[1:] - np.outer(axes[1:] @ total, unit[free[0]])
-        limits = np.pad(self.rows, ((0, 0), (0, len(self.batteries))))
-        rows = np.vstack([unit[free], -unit[free], limits, total, -total])
-        bounds = np.concatenate([upper[free], -lower[free], self.bounds, [served, deferred]])
-        to_points = np.hstack([self.spread, unit[:, sites:]])
-        return (
-            np.vstack([origin, origin + reach * axes]) @ to_points,
-            rows @ np.linalg.inv(to_points).T,
-            bounds,
-        )
+        sites, unit, domains = self.loads.shape[1], np.eye(len(self.spread)), []
+        total, to_points = unit[:sites].sum(axis=0), np.hstack([self.spread, unit[:, sites:]])
+        rows = np.vstack([unit, -unit, self.rows @ unit[:sites], total, -total]) @ np.linalg.inv(to_points).T
+        for lower, upper, (served, deferred) in zip(
+            *self._ranges(), self.backlog / self.durations[:, None], strict=True
+        ):
+            free = np.flatnonzero(upper > lower)
+            origin, axes = lower, unit[free]
+            reach = (upper - lower) @ (1 - total) + min(upper @ total, served) - lower @ total
+            if not (served or deferred) and (free < sites).any():  # one site takes up what the others leave
+                origin = lower - (lower @ total) * unit[free[0]]
+                axes = axes[1:] - np.outer(axes[1:] @ total, unit[free[0]])
+            corners = np.vstack([origin, origin + reach * axes]) @ to_points
+            domains.append((corners, rows, np.concatenate([upper, -lower, self.bounds, [served, deferred]])))
+        return domains
 
-    def plans(self) -> Plans:
-        """For one window. Its last columns are the backlog and each battery's energy, after each period.
-
-        backlog(t) = backlog(t − 1) − duration · Σ shift, and
-        stored(t) = stored(t − 1) + duration · (efficiency · charge − discharge / efficiency).
-        """
-        (periods, sites), count = self.loads.shape, len(self.batteries)
-        alone, (_, energy, efficiency) = super().plans(), self._sizes()
-        gains = np.zeros((1 + count, sites + count, 2))
+    def _balances(self) -> tuple[np.ndarray, np.ndarray]:
+        """In an hour the backlog gains −Σ shift, and a battery efficiency · charge − discharge / efficiency."""
+        (periods, sites), own = self.loads.shape, np.arange(len(self.batteries))
+        _, energy, efficiency = self._sizes()
+        gains = np.zeros((1 + len(own), sites + len(own), 2))
         gains[0, :sites] = -1, 1
-        gains[1 + np.arange(count), sites + np.arange(count)] = np.column_stack([efficiency, -1 / efficiency])
-        flows = sparse.kron(sparse.diags_array(self.durations), gains.reshape(1 + count, -1), "csr")
-        size, limits = flows.shape[0], slice(periods, None)  # the first rows would balance each period
-        steps = (
-            sparse.eye_array(size, k=-1 - count) - sparse.eye_array(size) if periods > 1 else -np.eye(size)
-        )
-        most, own = np.column_stack([self.backlog[:, 1], np.tile(energy, (periods, 1))]), alone.program
-        program = linear_program(
-            sparse.block_array([[own.matrix.tocsr()[limits], None], [flows, sparse.coo_array(steps)]]),
-            np.append(own.cost * self.durations.repeat(2 * (sites + count)), np.zeros(size)),
-            (0, np.append(own.upper, most)),
-            (
-                np.append(own.row_lower[limits], np.zeros(size)),
-                np.append(own.row_upper[limits], np.zeros(size)),
-            ),
-        )
-        lossy = np.flatnonzero(np.tile(np.append(np.zeros(sites, bool), efficiency < 1), periods))
-        change = sparse.hstack([alone.change, sparse.coo_array((periods * sites, size))], "csr")
-        return Plans(program, change, alone.moves, 2 * lossy)
+        gains[1 + own, sites + own] = np.column_stack([efficiency, -1 / efficiency])
+        most = np.column_stack([self.backlog[:, 1], np.tile(energy, (periods, 1))])
+        return self.durations[:, None, None] * gains.reshape(len(gains), -1), most
+
+    def _efforts(self) -> np.ndarray:
+        return self.durations
+
+    def _lossy(self) -> np.ndarray:
+        return np.append(np.zeros(self.loads.shape[1], bool), self._sizes()[2] < 1)
 
     def levels(self, shifts: np.ndarray, charging: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The backlog and the batteries' energy after each period, in MWh, from (periods, points, ...) MW."""

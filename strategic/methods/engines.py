@@ -12,7 +12,6 @@ from strategic.methods.quadratic.engine import QuadraticEngine
 from strategic.methods.regions.engine import RegionEngine, warm_up
 from strategic.methods.regions.policies import choose_policies
 from strategic.methods.regions.search import price_points
-from strategic.methods.windows import one_state
 from strategic.problem.posing import Problem
 
 Engine = RegionEngine | QuadraticEngine
@@ -33,24 +32,15 @@ def prepare(problem: Problem) -> None:
         quadratic.warm_up()
     elif problem.compiled:
         warm_up(problem.method.thresholds or problem.is_charted)
-        if problem.is_charted:
-            one_state.warm_up()
         if problem.has_many_limits or problem.consumer.carbon:
             periods.warm_up()
 
 
 def fill_cache(problem: Problem) -> None:
     """Compile once for all workers, unless that has been done."""
-    last = (
-        cover
-        if problem.curved
-        else price_points
-        if problem.method.thresholds or problem.is_charted
-        else choose_policies
-    )
-    if problem.method.name == "regions" and not (
-        last.seems_cached and (one_state.walk.seems_cached or not problem.is_charted)
-    ):
+    faces = problem.method.thresholds or problem.is_charted
+    last = cover if problem.curved else price_points if faces else choose_policies
+    if problem.method.name == "regions" and not last.seems_cached:
         prepare(problem)
     if problem.compiled and (problem.has_many_limits or problem.consumer.carbon):
         periods.fill_cache()

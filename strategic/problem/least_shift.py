@@ -5,12 +5,11 @@ from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
-from scipy import sparse
 
-from clearing.model.program import LinearProgram, Program, linear_program
+from clearing.model.program import LinearProgram, Program, linear_program, matrix_of
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.mixed.choices import NO_COLUMNS, choose_in_turn
-from clearing.solving.solve import solve_exactly
+from clearing.solving.solve import solve, solve_exactly
 from strategic.consumer.shift_set import Plans, ShiftSet
 
 Curved = TypeVar("Curved", bound=LinearProgram)
@@ -20,9 +19,18 @@ def _joined(program: LinearProgram, sites: np.ndarray, loads: np.ndarray, plans:
     """The program without costs, with the columns `sites` as the shifted loads, and those of the plans last."""
     own, lower, upper = plans.program, program.lower.copy(), program.upper.copy()
     lower[sites], upper[sites] = -np.inf, np.inf
-    chosen = sparse.eye_array(len(lower), format="csr")[sites]
+    (height, width), links = program.matrix.shape, np.arange(len(sites))
+    blocks = [
+        (block.row + row, block.col + column, block.data)
+        for block, row, column in (
+            (program.matrix.tocoo(), 0, 0),
+            (-plans.change.tocoo(), height, width),
+            (own.matrix.tocoo(), height + len(links), width),
+        )
+    ]
+    shape = height + len(links) + len(own.row_lower), width + len(own.cost)
     return linear_program(
-        sparse.block_array([[program.matrix, None], [chosen, -plans.change], [None, own.matrix]]),
+        matrix_of(shape, *blocks, (height + links, sites, 1.0)),
         0,
         (np.append(lower, own.lower), np.append(upper, own.upper)),
         (
@@ -36,12 +44,24 @@ def pinned(program: Curved, sites: np.ndarray, shifts: ShiftSet, deadline: Deadl
     """With its quadratic columns fixed at the values that they have at every shift of least cost."""
     if not (curved := np.flatnonzero(program.quadratic)).size:
         return program
-    plans = shifts.plans()
+    plans = shifts.plans
     costs = {
         name: np.append(getattr(program, name), 0 * plans.program.cost) for name in ("cost", "quadratic")
     }
     solution = solve_exactly(replace(_joined(program, sites, shifts.loads, plans), **costs), deadline)
     return program.fixing(curved, solution.values[curved]) if solution.optimal else None
+
+
+def relaxed_plan(
+    program: LinearProgram, sites: np.ndarray, shifts: ShiftSet, deadline: Deadline
+) -> tuple[float, np.ndarray] | None:
+    """The program's least cost if a battery could charge and discharge at once, and its columns' reduced costs."""
+    joined = _joined(program, sites, shifts.loads, shifts.plans)
+    joined.cost[: len(program.cost)] = program.cost
+    if not (solution := solve(joined, deadline)).optimal:
+        return None
+    reduced = joined.reduced_costs(solution.values, solution.duals)
+    return float(joined.cost @ solution.values), reduced[: len(program.cost)]
 
 
 def best_plan(
@@ -57,7 +77,7 @@ def best_plan(
     `shifts` has one period or one window. Returns the moves, period by period, and the program's own values; or
     None if no plan is feasible, or time runs out.
     """
-    width, plans = len(program.cost), shifts.plans()
+    width, plans = len(program.cost), shifts.plans
     total = plans.program.cost
     solution = choose_in_turn(
         _joined(program, sites, shifts.loads, plans),

@@ -14,8 +14,7 @@ from clearing.runs.run import Run, hour_chunks
 from strategic.diagnosis.accounts import OBJECTIVE, outcomes_at
 from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.merit_order import merit_order, unit_changes
-from strategic.methods.engines import fill_cache
-from strategic.methods.solvers import solvers_for
+from strategic.methods.solvers import fill_cache, solvers_for
 from strategic.problem.posing import Problem
 from strategic.studies.summary import summarise, totals
 
@@ -65,7 +64,7 @@ def study_chunks(problem: Problem) -> dict[str, range]:
     """Runs of hours, or of whole windows, by their keys."""
     if not problem.plans_windows:
         return hour_chunks(problem.case.hours, chunk_size(problem))
-    spans, chunks = problem.spans(), {}
+    spans, chunks = problem.spans(), dict[str, range]()
     count = max(chunk_size(problem) // len(spans[0]), 1)
     for first in range(0, len(spans), count):
         hours = range(spans[first].start, spans[first : first + count][-1].stop)

@@ -16,6 +16,11 @@ from clearing.solving.solve import solve_in_turn
 
 NO_COLUMNS = np.empty(0, int)
 
+_SEARCH_ALONE = {"presolve": "off", "mip_allow_restart": False, "mip_heuristic_effort": 0.0} | {
+    f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+}
+"""These programs have tight relaxations, on which all this takes HiGHS longer than the search."""
+
 
 def choose_in_turn(
     program: LinearProgram,
@@ -41,7 +46,7 @@ def choose_in_turn(
     for cost in costs[:-1]:
         size = np.abs(cost).max() or 1.0
         outcome = with_binaries(
-            replace(capped, cost=cost), flags, deadline, TIE_TOLERANCE * LEAST_TURNOVER, {}
+            replace(capped, cost=cost), flags, deadline, TIE_TOLERANCE * LEAST_TURNOVER, _SEARCH_ALONE
         )
         if outcome.status != "optimal":
             return Solution(outcome.status)

@@ -16,12 +16,17 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "scip": {"numerics/feastol": 1e-7, "nlp/disable": True},  # its NLP solver crashes on large models
     "gurobi": {"Threads": 1, "IntFeasTol": 1e-9, "FeasibilityTol": 1e-8, "DualReductions": 0},
 }
-_SCIP_RETRIES: tuple[dict[str, Any], ...] = (
-    {"numerics/feastol": 1e-6},
-    {"numerics/feastol": 1e-6, "lp/scaling": 2},
-    {"presolving/maxrounds": 0},
-)
-"""Tried in turn when SCIP's LP solver gives up, as it does on some hours with many nearly equal offers."""
+_RETRIES: dict[str, tuple[dict[str, Any], ...]] = {
+    "highs": (),
+    "scip": (
+        {"numerics/feastol": 1e-6},
+        {"numerics/feastol": 1e-6, "lp/scaling": 2},
+        {"presolving/maxrounds": 0},
+    ),
+    "gurobi": ({"NumericFocus": 3},),
+}
+"""Tried in turn after a failure. SCIP's LP solver gives up on some hours with many nearly equal offers, and Gurobi
+calls some small windows infeasible."""
 
 
 def require_solver(solver: str) -> None:
@@ -44,7 +49,7 @@ def minimise(model: Any, solver: str, deadline: Deadline, gap: float, **options:
     if not deadline.remaining:
         return Outcome("time_limit")
     flat = flattened(model)
-    for retry in ({}, *(_SCIP_RETRIES if solver == "scip" else ())):
+    for retry in ({}, *_RETRIES[solver]):
         outcome = _INTERFACES[solver](flat, deadline, gap, _OPTIONS[solver] | options | retry)
         if outcome.status != "failed":
             break

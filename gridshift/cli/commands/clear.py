@@ -25,6 +25,7 @@ _PRICES = {
     "price_high": "Highest valid prices",
     "computing_prices": "Computing prices ω",
 }
+_EMISSIONS = {"marginal_emissions": "Marginal emissions by bus and period", "average_emissions": "By period"}
 
 
 def clear(
@@ -35,6 +36,9 @@ def clear(
         bool, option("Find the lowest and highest valid prices.", None, "--price-ranges")
     ] = False,
     audit: Annotated[bool, option("Test the result's economic properties.", None, "--audit")] = False,
+    emissions: Annotated[
+        bool, option("Take the cleanest dispatch, and find marginal and average CO2.", None, "--emissions")
+    ] = False,
     sweep: Annotated[str | None, option("Clear again with this capacity scaled.", "links|storage")] = None,
     scale: Annotated[
         list[float] | None, option("A scale of the sweep. Default: 0, 0.5, 1, 2, 5, 10.", "X")
@@ -55,34 +59,38 @@ def clear(
     """
     import clearing
     from clearing.conventions.errors import require_choice
+    from clearing.market import Extras
     from clearing.market_run import market_chunks, market_job
     from clearing.outcomes.market_tables import market_tables
 
     require_choice("--solver for clearing", solver, ["highs"])
     check_figure(figure)
-    if (sweep and (out or price_ranges or audit or run_options.jobs or run_options.scheduler)) or (
+    extras = Extras(price_ranges, audit, emissions)
+    if (sweep and (out or extras != Extras() or run_options.jobs or run_options.scheduler)) or (
         scale and not sweep
     ):
         raise clearing.InputError(
-            "--scale needs --sweep, which takes no --out, --audit, --price-ranges, --jobs or --scheduler. "
-            "Run them apart."
+            "--scale needs --sweep, which takes no --out, --audit, --price-ranges, --emissions, --jobs or "
+            "--scheduler. Run them apart."
         )
     whole = case_options.load(case)
     market = whole.select(parse_hours(hours, whole))
     notes(market.notices)
     if sweep:
         return _sweep(market, sweep, scale or _SCALES, time_limit, figure, as_json)
-    long = len(market_chunks(market, price_ranges or audit)) > 1
+    long = len(market_chunks(market, extras)) > 1
     run = run_options.run(out, None)
     if not (out or long or run.scheduler):
-        cleared = clearing.clear(market, price_ranges=price_ranges, time_limit=time_limit)
+        cleared = clearing.clear(
+            market, price_ranges=price_ranges, time_limit=time_limit, emissions=emissions
+        )
         tables = market_tables(cleared, audit)
         _print_market(market, cleared.objective, cleared.notices, tables, as_json)
         return _draw_prices(figure, tables)
     with TemporaryDirectory() as scratch:
         with progress_bar("hours") as progress:
             run = run_options.run(out or Path(scratch), progress if long else None)
-            stored = market_job(market, run, price_ranges, audit, time_limit)
+            stored = market_job(market, run, extras, time_limit)
         tables = _printed_tables(market, stored, as_json)
         _print_market(market, stored.objective, stored.notices, tables, as_json)
         if figure:
@@ -117,7 +125,7 @@ def _printed_tables(case: "Case", stored: "StoredMarket", as_json: bool) -> dict
         if name in OVER_TIME
         else stored.table(name)
         for name in stored.tables
-        if name in (*_PRICES, "times") or name not in OVER_TIME
+        if name in (*_PRICES, *_EMISSIONS, "times") or name not in OVER_TIME
     }
 
 
@@ -134,6 +142,7 @@ def _print_market(
         for name, table in tables.items()
     }
     head = {"status": "optimal", "objective": objective, "surplus": -objective, "hours": list(case.hours)}
+    fields |= fields.get("average_emissions", {})
     fields = {"binding_outages": [], "overloads": []} | fields
     return print_json(head | fields | {"volatility": tables["volatility"]["value"], "notices": notices})
 
@@ -147,14 +156,15 @@ def _show_market(case: "Case", objective: float, tables: dict[str, Any]) -> None
         f"{case.name}, {len(case.hours):,} period(s){start}: objective ${objective:,.2f}, surplus ${0 - objective:,.2f}"
     )
     print()
-    for name, title in _PRICES.items():
+    titles = {name: f"{title} by bus and period, in $/MWh:" for name, title in _PRICES.items()}
+    for name, title in (titles | {name: f"{title}, in t/MWh:" for name, title in _EMISSIONS.items()}).items():
         if name in tables:
             table = (
                 tables[name]
                 if times is None
                 else tables[name].set_index(times.dt.strftime("%H:%M"), append=True)
             )
-            show(f"{title} by bus and period, in $/MWh:", table.T)
+            show(title, table.T)
     if "settlement" in tables:
         show("Settlement, in $:", tables["settlement"].groupby("kind", sort=False).sum())
     for name, title in (

@@ -1,12 +1,15 @@
 """The command `explain`."""
 
+from dataclasses import replace
 from math import isnan
-from typing import Annotated, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
+from gridshift.cli.commands.explain_window import present_window
 from gridshift.cli.commands.shift import shift_fields
 from gridshift.cli.options.case import CaseName, CaseOptions
 from gridshift.cli.options.common import Figure, Json
-from gridshift.cli.options.consumer import ConsumerOptions
+from gridshift.cli.options.consumer import WindowConsumerOptions
 from gridshift.cli.options.group import option
 from gridshift.cli.options.hours import Hour
 from gridshift.cli.options.strategic_method import ExplainMethodOptions
@@ -15,12 +18,18 @@ from gridshift.cli.output.pictures import check_figure, draw
 from gridshift.cli.output.strict_json import print_json
 from gridshift.cli.output.text import notes, say, show
 
+if TYPE_CHECKING:
+    from strategic import Explanation
+
 
 def explain(
     case: CaseName,
     *,
-    consumer_options: ConsumerOptions,
+    consumer_options: WindowConsumerOptions,
     hour: Hour = None,
+    hours: Annotated[
+        str | None, option("A window: hours from A up to B, or a day, as 2020-07-01.", "A:B")
+    ] = None,
     method_options: ExplainMethodOptions,
     regions: Annotated[
         bool, option("List every region, with its prices and vertices.", None, "--regions")
@@ -29,33 +38,77 @@ def explain(
     as_json: Json = False,
     case_options: CaseOptions,
 ) -> None:
-    """Say what the consumer does in one hour, which price it moves and who pays.
+    """Say what the consumer does in one hour or one window, which prices it moves and who pays.
 
+    With --defer or --battery, or where the market joins its hours, it takes the window that begins at --hour.
     CASE may be a study's folder, which gives the case, the sites and, by default, its largest α.
 
     \b
     Example:
       gridshift explain example:three-zone --site 1:200 --site 2:200 --site 3:400 --alpha 0.4 --figure hour.png
     """
-    from clearing import InputError, NoAnswer
-    from clearing.runs.manifest import folder_kind
-    from strategic import open_study
-    from strategic.diagnosis.hour_rows import THRESHOLDS
-    from strategic.explanation import explain_hour
+    from strategic import WindowExplanation
 
     check_figure(figure)
-    if folder_kind(case) is None:
-        found = explain_hour(
-            case_options.load(case), consumer_options.consumer(), method_options.method(), hour
-        )
-    elif consumer_options.site or consumer_options.sites or case_options.given():
-        raise InputError(
-            f"{case} is a study, which has its own case and sites. Leave out the options that change them."
-        )
-    else:
+    found = _explained(case, consumer_options, method_options, case_options, hour, hours, regions)
+    if isinstance(found, WindowExplanation):
+        return present_window(found, figure, as_json)
+    return _present_hour(found, regions, figure, as_json)
+
+
+def _explained(
+    case: str,
+    consumer_options: WindowConsumerOptions,
+    method_options: ExplainMethodOptions,
+    case_options: CaseOptions,
+    hour: str | None,
+    hours: str | None,
+    regions: bool,
+) -> Any:
+    """An hour, or a window if anything joins the hours or several are asked for."""
+    from clearing import InputError
+    from clearing.runs.manifest import folder_kind
+    from strategic import open_study
+    from strategic.explanation import explain_hour
+    from strategic.window_explanation import chosen_window, explain_hours
+
+    def refuse_if(window: bool) -> None:
+        if window and regions:
+            raise InputError("--regions lists those of one hour, and this is a window. Leave it out.")
+        if not window and consumer_options.carbon:
+            raise InputError(
+                "--carbon does not go with one hour's diagnosis. Use `gridshift study --hours H --carbon`."
+            )
+
+    if hour is not None and hours is not None:
+        raise InputError("--hour and --hours say the same thing. Give one of them.")
+    when, asked = (
+        hours if hour is None else hour,
+        consumer_options.values().keys() & {"defer", "battery", "window"},
+    )
+    if folder_kind(case) is not None:
+        if consumer_options.site or consumer_options.sites or case_options.given():
+            raise InputError(
+                f"{case} is a study, which has its own case and sites. Leave out the options that change them."
+            )
         stored = open_study(case)
-        options = consumer_options.others() | method_options.given()
-        found = stored.explain(hour, consumer_options.alpha, **options)
+        refuse_if(stored.plans_windows or bool(asked))
+        return stored.explain(
+            when, consumer_options.alpha, **consumer_options.others() | method_options.given()
+        )
+    market, consumer, method = case_options.load(case), consumer_options.consumer(), method_options.method()
+    several = hours is not None and len(market.checked_hours(hours)) > 1
+    refuse_if(window := bool(asked or several or market.coupling()))
+    if not window:
+        return explain_hour(market, consumer, method, when)
+    span = chosen_window(market, consumer, hours if hour is None else market.checked_hour(hour))
+    return explain_hours(market, consumer, replace(method, thresholds=False), span)
+
+
+def _present_hour(found: "Explanation", regions: bool, figure: Path | None, as_json: bool) -> None:
+    from clearing import NoAnswer
+    from strategic.diagnosis.hour_rows import THRESHOLDS
+
     result, table, unlisted = found.result, None, ""
     try:
         table = found.regions if regions else found.regions_at_optimum

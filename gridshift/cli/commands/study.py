@@ -31,12 +31,13 @@ def study(
     out: Out = Path("results/study"),
     run_options: RunOptions,
     method_options: StudyMethodOptions,
-    verify: Annotated[int, option("Solve this many sampled hours again by KKT.", "N")] = 0,
+    verify: Annotated[int, option("Solve this many sampled hours or windows again by KKT.", "N")] = 0,
     as_json: Json = False,
     case_options: CaseOptions,
 ) -> None:
     """Solve every policy in every hour. Without a CASE, this is the published RTS-GMLC study.
 
+    With --defer or --battery, or where the market joins its hours, every policy plans a window at once.
     An interrupted study goes on when the same command is run again.
 
     \b
@@ -45,7 +46,8 @@ def study(
     """
     from clearing import InputError
     from clearing.solving.mixed.minimise import require_solver
-    from gridshift.findings.study import table_ii, unanswered_text
+    from gridshift.findings.labels import alpha_label
+    from gridshift.findings.study import hedge_text, table_ii, unanswered_text
     from strategic.study import study_hours
 
     method = method_options.method()
@@ -70,8 +72,12 @@ def study(
     reason, checks, doubt = unanswered_text(result), None, ""
     if not as_json:
         show(*table_ii(result))
+        for alpha in result.summary["alpha"].unique():
+            if text := hedge_text(result, alpha):
+                say(f"With {alpha_label(alpha)},{text}")
     if verify:
-        with progress_bar("hours by KKT") as progress:
+        unit = "window" if result.plans_windows else "hour"
+        with progress_bar(f"{unit}s by KKT") as progress:
             checks = result.verify(
                 verify,
                 solver=method.solver_name,
@@ -79,9 +85,9 @@ def study(
                 jobs=run_options.jobs,
                 progress=progress,
             )
-        doubt = _doubt(checks)
+        doubt = _doubt(checks, unit)
         if not as_json:
-            _show_checks(checks, method.solver_name)
+            _show_checks(checks, method.solver_name, unit)
     if as_json:
         print_json(
             {
@@ -114,6 +120,8 @@ def _command_line(case: CaseOptions, consumer: StudyConsumerOptions, hours: str 
         *(("alpha", share) for share in consumer.alphas()),
         *case.given().items(),
         ("sites", consumer.sites),
+        *(("battery", text) for text in consumer.battery or ()),
+        *consumer.values("site", "sites", "alpha", "battery").items(),
         ("hours", hours),
         ("out", out),
     ]
@@ -133,16 +141,21 @@ def _status(study: "Study", doubt: str) -> str:
     return "failed" if doubt else "optimal"
 
 
-def _doubt(checks: Any) -> str:
-    """Empty if KKT confirms every sampled hour."""
+def _doubt(checks: Any, unit: str) -> str:
+    """Empty if KKT confirms every sampled hour or window."""
     from clearing.conventions.errors import listing
 
     doubted = [f"{row.hour} (KKT: {row.kkt_status})" for row in checks[~checks["agree"]].itertuples()]
-    return f"KKT does not confirm hour {listing(doubted)}." if doubted else ""
+    text = f"KKT does not confirm {'hour' if unit == 'hour' else 'the window from hour'} {listing(doubted)}."
+    if unit == "window" and (checks["kkt_status"] == "time_limit").any():
+        text += (
+            " On a real grid it finishes only windows of a few hours: check a study with a shorter --window."
+        )
+    return text if doubted else ""
 
 
-def _show_checks(checks: Any, solver: str) -> None:
-    text = f"KKT on {solver} confirms {checks['agree'].sum()} of {len(checks)} sampled hours."
+def _show_checks(checks: Any, solver: str, unit: str) -> None:
+    text = f"KKT on {solver} confirms {checks['agree'].sum()} of {len(checks)} sampled {unit}s."
     payment, cost = checks.filter(like="_difference").abs().max()
     if not isnan(payment):
         text += f" The largest difference is ${payment:.6f} in payment and ${cost:.6f} in system cost."

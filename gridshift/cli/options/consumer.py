@@ -26,6 +26,9 @@ class ConsumerOptions(OptionGroup):
     margin: Annotated[
         float | None, option("Also find the best shift whose prices survive this error at each site.", "MW")
     ] = None
+    hedge: Annotated[
+        float | None, option("Share of each site's load that has a fixed price, from 0 to 1.", "SHARE")
+    ] = None
 
     def consumer(self) -> "Consumer":
         from strategic.consumer.options import Consumer
@@ -54,7 +57,19 @@ class ConsumerOptions(OptionGroup):
 
 
 @dataclass(frozen=True)
-class StudyConsumerOptions(ConsumerOptions):
+class WindowConsumerOptions(ConsumerOptions):
+    """With all that `shift` does not take."""
+
+    defer: Annotated[float | None, option("Hours of flexible load that may be put off.", "HOURS")] = None
+    battery: Annotated[
+        list[str] | None, option("A battery at a site. Repeat for each.", "BUS:MW:MWH[:EFFICIENCY]")
+    ] = None
+    window: Annotated[float | None, option("Hours that are planned at once. Default: 24.", "HOURS")] = None
+    carbon: Annotated[bool | None, option("Add the policies that chase low CO2.", None, "--carbon")] = None
+
+
+@dataclass(frozen=True)
+class StudyConsumerOptions(WindowConsumerOptions):
     alpha: Annotated[
         list[float] | None, option("Share of each site's load that may shift. Default: 0.25 and 0.5.", "A")
     ] = None  # type: ignore[assignment]

@@ -15,7 +15,7 @@ class _HourOptions(OptionGroup):
 
     time_limit: Annotated[
         float | None,
-        option("Seconds for one hour, fallbacks included. Default: none, or 300 for bilinear.", "S"),
+        option("Seconds for one hour or window. Default: none, or 300 for bilinear and a window's KKT.", "S"),
     ] = None
     tolerance: Annotated[
         float | None, option("Rise in system cost, in $, above which an hour is misaligned.", "DOLLARS")
@@ -36,7 +36,9 @@ class ExplainMethodOptions(_HourOptions):
     tolerance: Annotated[
         float | None, option("Rise in $ above which an hour is misaligned. Default: 0.01.", "DOLLARS")
     ] = None
-    thresholds: Annotated[bool, option("The α at which the regime changes and misalignment begins.")] = True
+    thresholds: Annotated[bool, option("The α at which misalignment begins, and the hedge that ends it.")] = (
+        True
+    )
 
 
 @dataclass(frozen=True)
@@ -55,4 +57,6 @@ class StudyMethodOptions(ShiftMethodOptions):
     diagnose: Annotated[
         bool, option("Classes, active sets, CO2 and the merit order.", None, "--diagnosis/--no-diagnosis")
     ] = True
-    thresholds: Annotated[bool, option("Add the thresholds of α. Much slower.", None, "--thresholds")] = False
+    thresholds: Annotated[
+        bool, option("Add the thresholds of α and of the hedge. Much slower.", None, "--thresholds")
+    ] = False

@@ -37,4 +37,5 @@ def draw(
             partial(getattr(figures, plot), subject, **options, **({"quantity": name} if name else {}))
             for name in quantities
         ]
-        figures.save_figure(panels(*draws, size=(2 + 4.8 * len(draws), 5)), path)
+        rows = 2 if len(draws) == 4 else 1
+        figures.save_figure(panels(*draws, size=(2 + 4.8 * len(draws) / rows, 1 + 4 * rows), rows=rows), path)

@@ -86,7 +86,7 @@ def primal_and_dual(program: Program, shifts: ShiftSet) -> Reformulation:
 
 def _add_plans(model: Any, shifts: ShiftSet) -> list[Any]:
     """Returns the loads after the shift, period by period."""
-    plans, loads = shifts.plans(), shifts.loads.ravel().tolist()
+    plans, loads = shifts.plans, shifts.loads.ravel().tolist()
     own, moves = plans.program, range(plans.moves)
     most = own.upper.tolist()
     model.rise = pyo.Var(moves, bounds=lambda _, move: (0, most[2 * move]))
@@ -103,8 +103,11 @@ def _add_plans(model: Any, shifts: ShiftSet) -> list[Any]:
     ):
         if pyo.is_potentially_variable(level):
             model.shift_set.add(level == upper if lower == upper else level <= upper)
-    pairs = [columns[first : first + 2] for first in plans.exclusive]
-    model.one_way = pyo.SOSConstraint(range(len(pairs)), rule=lambda _, pair: pairs[pair], sos=1)
+    model.charges = pyo.VarList(domain=pyo.Binary)
+    for first in plans.exclusive.tolist():
+        charges = model.charges.add()
+        model.shift_set.add(columns[first] <= most[first] * charges)
+        model.shift_set.add(columns[first + 1] <= most[first + 1] * (1 - charges))
     model.total_shift = pyo.Expression(expr=row_expressions(own.cost[None], columns)[0])
     return list(model.load_at.values())
 

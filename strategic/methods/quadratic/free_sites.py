@@ -9,8 +9,8 @@ from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.compiled.watching import Watch
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.shift_set import Domain
-from strategic.methods.quadratic.cells import Unfinished
 from strategic.consumer.tie_weights import l1_weight
+from strategic.methods.quadratic.cells import Unfinished
 
 
 def _with_rows(program: DenseProgram, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> DenseProgram:

@@ -8,9 +8,9 @@ import numpy as np
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, POINT_TOLERANCE
 from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.solution import OPTIMAL
+from strategic.consumer.tie_weights import l1_weight
 from strategic.methods.quadratic.cells import Cells, Laws, Unfinished, clipped
 from strategic.methods.quadratic.clipping import Vertices
-from strategic.consumer.tie_weights import l1_weight
 
 _MASS = 1000.0
 """The sum of the weights of a mixture of points. This large, an error in a weight is no larger one in MW."""

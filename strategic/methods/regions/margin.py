@@ -9,10 +9,10 @@ from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
 from clearing.solving.solution import INFEASIBLE, OPTIMAL, TIME_LIMIT
 from strategic.consumer.shift_set import ShiftSet
+from strategic.consumer.tie_weights import l1_weight
 from strategic.methods.regions.engine import RegionEngine
 from strategic.methods.regions.subdivision import Subdivision
 from strategic.problem.least_shift import best_shift
-from strategic.consumer.tie_weights import l1_weight
 
 
 def safe_shift(

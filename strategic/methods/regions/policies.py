@@ -12,6 +12,7 @@ from clearing.solving.compiled.jit import allocating, entry, hot
 from clearing.solving.compiled.oracle import record, steer_prices
 from clearing.solving.compiled.vectors import add_multiple, copy_into, dot
 from clearing.solving.solution import FAILED, OPTIMAL, UNBOUNDED
+from strategic.consumer.tie_weights import l1_weight
 from strategic.methods.regions.polytope import CONFIRMED, FENCES, USED, Polytope
 from strategic.methods.regions.search import COST, PAYMENT, TURNOVER, Hour, aim, probe
 from strategic.problem.policy_answers import (
@@ -25,7 +26,6 @@ from strategic.problem.policy_answers import (
     WORST_PAYMENT,
     Answers,
 )
-from strategic.consumer.tie_weights import l1_weight
 
 _l1_weight = hot(l1_weight)
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from clearing.conventions.tolerances import COST_TOLERANCE
 from clearing.solving.deadline import Deadline
 from strategic.methods.regions.polytope import CONFIRMED, CUTS, FENCES, IMPOSED, USED, Polytope
 from strategic.methods.regions.search import COST, PAYMENT, PRICES, TURNOVER, Hour, priced
@@ -21,6 +22,11 @@ class Faces(NamedTuple):
 
     def vertices(self, face: int) -> np.ndarray:
         return self.members[self.starts[face] : self.starts[face + 1]]
+
+    def highest(self, values: np.ndarray) -> np.ndarray:
+        """Each face's vertex of the greatest value."""
+        order = np.argsort(values)
+        return order[np.maximum.reduceat(np.argsort(order)[self.members], self.starts[:-1])]
 
     def centres(self, points: np.ndarray) -> np.ndarray:
         return np.add.reduceat(points[self.members], self.starts[:-1]) / np.diff(self.starts)[:, None]
@@ -85,21 +91,33 @@ def read_subdivision(
     starts, slots = np.nonzero(ends > np.arange(len(vertices))[:, None])
     points, edges = polytope.points[vertices], np.column_stack([starts, ends[starts, slots]])
     faces = _faces(edges if dimensions else edges[:0], polytope.facets[vertices], dimensions)
-    centres = faces.centres(points)
-    outcomes = np.full((len(centres), PRICES + len(hour.loads)), np.nan)
-    for start in range(0, len(outcomes), _BATCH):
+    costs, payments, prices = (
+        part[vertices] for part in (polytope.heights, polytope.payments, polytope.prices)
+    )
+    centres, noise = faces.centres(np.column_stack([costs, points])), COST_TOLERANCE * hour.baseline[TURNOVER]
+    # A face's prices hold at its vertices too. So where the best ones of a vertex hold on the face, they are its best.
+    heir = faces.highest(payments - costs)
+    offsets, face_prices = (payments - costs)[heir], prices[heir]
+    promised = costs[heir] + ((centres[:, 1:] - points[heir])[:, : prices.shape[1]] * face_prices).sum(axis=1)
+    left = np.flatnonzero((promised < centres[:, 0] - noise) | (offsets == -np.inf))
+    offsets[left] = np.nan
+    for batch in np.split(left, range(_BATCH, len(left), _BATCH)) if left.size else ():
         if deadline.remaining:
-            outcomes[start : start + _BATCH] = priced(market, hour, centres[start : start + _BATCH], compiled)
+            outcomes = priced(market, hour, centres[batch, 1:], compiled)
+            offsets[batch], face_prices[batch] = (
+                outcomes[:, PAYMENT] - outcomes[:, COST],
+                outcomes[:, PRICES:],
+            )
     cuts, baseline = slice(polytope.counts[CUTS]), hour.baseline
     return Subdivision(
         points,
-        polytope.heights[vertices],
-        polytope.payments[vertices],
-        polytope.prices[vertices],
+        costs,
+        payments,
+        prices,
         edges,
         faces,
-        outcomes[:, PAYMENT] - outcomes[:, COST],
-        outcomes[:, PRICES:],
+        offsets,
+        face_prices,
         polytope.slopes[cuts].copy(),
         polytope.constants[cuts].copy(),
         polytope.is_piece[cuts] == 1,

@@ -60,6 +60,7 @@ def carbon_chart(
     owners = np.append(owners, owners[edges[:, 0]])
     return Chart(
         points[:, :sites],
+        points[:, sites:],
         edges,
         np.column_stack([co2, costs]),
         np.zeros((len(owners), 2)),

@@ -3,11 +3,23 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from clearing.conventions.tolerances import TIE_TOLERANCE
+from strategic.methods.quadratic.laws import span
 from strategic.methods.regions.subdivision import Subdivision
+
+_STEEP, _ROOF = 10.0, 1e4
+"""$/MWh and MW, which give a hull a height like its width, and then a peak far above it."""
+
+
+class Region(NamedTuple):
+    vertices: np.ndarray
+    """Their positions in the chart."""
+    points: np.ndarray
+    goals: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +32,8 @@ class Chart:
 
     points: np.ndarray
     """The change in each site's withdrawal at each vertex."""
+    charging: np.ndarray
+    """MW into each battery there."""
     edges: np.ndarray
     values: np.ndarray
     """(vertices, 2)."""
@@ -29,12 +43,33 @@ class Chart:
     """The goals at the baseline."""
     keys: np.ndarray
     """A row for each face, which is the same for faces of one region."""
-    region: Callable[[int], np.ndarray]
+    members: Callable[[int], np.ndarray]
     """The vertices of a face's region."""
 
-    def distinct_faces(self) -> np.ndarray:
-        """One for each region."""
-        return np.sort(np.unique(self.keys, axis=0, return_index=True)[1])
+    def region(self, face: int) -> Region:
+        vertices = self.members(face)
+        return Region(vertices, self.points[vertices], self.values[vertices] + self.offsets[face])
+
+    def regions(self) -> list[Region]:
+        return [
+            self.region(face) for face in np.sort(np.unique(self.keys, axis=0, return_index=True)[1]).tolist()
+        ]
+
+    def thinned(self, region: Region) -> Region:
+        """Only the vertices that some least mixture needs, whatever its total and its charging are to be."""
+        from scipy.spatial import ConvexHull, QhullError  # slow to import, in every worker
+
+        goal = region.goals[:, 0]
+        flows = np.column_stack([region.points.sum(axis=1), self.charging[region.vertices]])
+        lifted = np.column_stack([flows, goal / _STEEP])
+        lifted = np.vstack(
+            [lifted, np.append(flows.mean(axis=0), goal.max() / _STEEP + _ROOF)]
+        )  # hides the top
+        try:
+            kept = np.sort(ConvexHull(lifted @ span(lifted).T).vertices)[:-1]
+        except (QhullError, ValueError):
+            return region
+        return Region(*(part[kept] for part in region))
 
     def weighted(self, weights: np.ndarray) -> "Chart":
         """With each goal times its weight. An offset of minus infinity stays so, unless that is 0."""
@@ -54,7 +89,7 @@ def payment_chart(model: Subdivision) -> Chart:
     points, prices = model.points[:, :sites], np.vstack([model.prices, model.face_prices])
     offsets = np.append(model.payments - model.costs, model.face_offsets)
 
-    def region(face: int) -> np.ndarray:
+    def members(face: int) -> np.ndarray:
         own = np.array([face]) if face < count else model.faces.vertices(face - count)
         if offsets[face] == -inf:
             return own
@@ -64,10 +99,11 @@ def payment_chart(model: Subdivision) -> Chart:
     alone = np.where(offsets == -inf, np.arange(len(offsets)), -1)
     return Chart(
         points,
+        model.points[:, sites:],
         model.edges,
         np.column_stack([model.costs, model.costs]),
         np.column_stack([offsets, np.zeros(len(offsets))]),
         np.array([model.baseline_payment, 0.0]),
         np.column_stack([prices.round(8) + 0.0, alone]),
-        region,
+        members,
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from clearing.conventions.errors import NoAnswer
 from clearing.model.program import Program
-from clearing.model.supply import emission_rates, emission_weights
+from clearing.model.supply import emission_rates
 from clearing.solving.certificates import is_optimal
 from clearing.solving.deadline import Deadline
 from clearing.solving.emissions import cleanest, marginal_emissions
@@ -56,7 +56,7 @@ def _with_carbon(form: Bilevel, found: Answers, problem: Problem) -> Answers:
     program, shifts, deadline = form.program, form.shifts, form.deadline
     whole = blank_answers(1, found.shifts.shape[2], program.matrix.shape, CARBON_PLANNER + 1)
     whole.put(slice(None), found)
-    at, rates = whole.at(0), emission_rates(problem.case, program, emission_weights(problem.case))
+    at, rates = whole.at(0), emission_rates(problem.case, program)
 
     def clean(points: np.ndarray) -> None:
         for point in points[at.status[points] == OPTIMAL]:

@@ -7,6 +7,7 @@ the state is again such an envelope, so nothing is put on a grid.
 from collections.abc import Sequence
 from functools import cache
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,27 +30,61 @@ from strategic.methods.windows.envelopes import (
 )
 
 
-def best_faces(
-    charts: Sequence[Chart], state: State, tie: float, compiled: bool
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """The vertex or edge of each chart on which the best plan lies, and both goals' sums. None on failure."""
-    pieces = [_pieces(chart, state.sign) for chart in charts]
-    starts, faces, best = np.cumsum([0, *map(len, pieces)]), np.empty(len(charts), int), np.empty(2)
-    found = walk[compiled](np.vstack(pieces), starts, state.gains.copy(), state.most.copy(), tie, faces, best)
-    return (faces, best) if found else None
+class Graphs(NamedTuple):
+    """The vertices and edges of each hour's chart in turn."""
+
+    totals: np.ndarray
+    values: np.ndarray
+    edges: np.ndarray
+    offsets: np.ndarray
+    starts: np.ndarray
+    """Where each hour's vertices and edges begin, and where the last end."""
 
 
-def _pieces(chart: Chart, sign: float) -> np.ndarray:
+class Path(NamedTuple):
+    faces: np.ndarray
+    """The vertex or edge of each chart on which the plan lies."""
+    steps: np.ndarray
+    """The change in the state."""
+    goals: np.ndarray
+
+
+def best_path(charts: Sequence[Chart], state: State, tie: float, compiled: bool) -> Path | None:
+    """None on failure."""
+    starts = np.cumsum([(0, 0), *((len(chart.points), len(chart.edges)) for chart in charts)], axis=0)
+    graphs = Graphs(
+        state.sign * np.vstack([chart.points for chart in charts]).sum(axis=1),
+        np.ascontiguousarray(np.vstack([chart.values for chart in charts])),
+        np.ascontiguousarray(np.vstack([chart.edges for chart in charts])),
+        np.ascontiguousarray(np.vstack([own.offsets[: len(own.points) + len(own.edges)] for own in charts])),
+        starts,
+    )
+    path = Path(np.empty(len(charts), int), np.empty(len(charts)), np.empty(2))
+    return path if walk[compiled](graphs, state.gains.copy(), state.most.copy(), tie, path) else None
+
+
+@allocating
+def _pieces(graphs: Graphs, hour: int) -> np.ndarray:
     """Its vertices and then its edges, over the total. An edge along which that does not change is its first end."""
-    totals, count = sign * chart.points.sum(axis=1), len(chart.points)
-    ends = np.vstack([np.arange(count).repeat(2).reshape(-1, 2), chart.edges])
-    first, last = np.where((totals[ends[:, 0]] > totals[ends[:, 1]])[:, None], ends[:, ::-1], ends).T
-    last = np.where(totals[last] - totals[first] > STATE_TOLERANCE, last, first)
-    pieces = np.empty((len(ends), WIDTH))
-    pieces[:, START], pieces[:, STOP] = totals[first], totals[last]
-    pieces[:, VALUE:SLOPE] = chart.values[first] + chart.offsets[: len(ends)]
-    lengths = np.maximum(pieces[:, STOP] - pieces[:, START], STATE_TOLERANCE)
-    pieces[:, SLOPE:] = (chart.values[last] - chart.values[first]) / lengths[:, None]
+    totals, values, starts = graphs.totals, graphs.values, graphs.starts
+    vertex, edge, count = starts[hour, 0], starts[hour, 1], starts[hour + 1, 0] - starts[hour, 0]
+    pieces = np.empty((count + starts[hour + 1, 1] - edge, WIDTH))
+    for face, piece in enumerate(pieces):
+        first = last = vertex + face
+        if face >= count:
+            first, last = (
+                vertex + graphs.edges[edge + face - count, 0],
+                vertex + graphs.edges[edge + face - count, 1],
+            )
+        if abs(totals[last] - totals[first]) <= STATE_TOLERANCE:
+            last = first
+        elif totals[last] < totals[first]:
+            first, last = last, first
+        piece[START], piece[STOP] = totals[first], totals[last]
+        for goal in range(2):
+            piece[VALUE + goal] = values[first, goal] + graphs.offsets[vertex + edge + face, goal]
+            rise = values[last, goal] - values[first, goal]
+            piece[SLOPE + goal] = rise / max(piece[STOP] - piece[START], STATE_TOLERANCE)
     return pieces
 
 
@@ -98,19 +133,12 @@ def _came_from(reached: np.ndarray, steps: np.ndarray, level: float, tie: float)
 
 
 @entry("planning a window")
-def walk(
-    pieces: np.ndarray,
-    starts: np.ndarray,
-    gains: np.ndarray,
-    most: np.ndarray,
-    tie: float,
-    faces: np.ndarray,
-    best: np.ndarray,
-) -> bool:
-    """Fill in each hour's row of its own `pieces`, which begin at `starts`, and both goals' least sums."""
+def walk(graphs: Graphs, gains: np.ndarray, most: np.ndarray, tie: float, path: Path) -> bool:
+    """Fill in the path: forward for the least value of each level, and then back along the best."""
+    faces, best = path.faces, path.goals
     reached, steps = [np.zeros((1, WIDTH))], [np.zeros((0, WIDTH))]
     for hour in range(len(faces)):
-        steps.append(_steps(pieces[starts[hour] : starts[hour + 1]], gains[hour], tie))
+        steps.append(_steps(_pieces(graphs, hour), gains[hour], tie))
         reached.append(lowest(sums(reached[hour], steps[-1]), 0.0, most[hour], tie))
     last = _best_at(reached[-1], np.nan, tie)
     if last < 0:
@@ -118,8 +146,8 @@ def walk(
     level, best[0], best[1] = reached[-1][last, START], reached[-1][last, VALUE], reached[-1][last, VALUE + 1]
     for hour in range(len(faces) - 1, -1, -1):
         level, step = _came_from(reached[hour], steps[hour + 1], level, tie)
-        total = step / gains[hour, 1 if step > 0 else 0]
-        faces[hour] = _best_at(pieces[starts[hour] : starts[hour + 1]], total, tie)
+        path.steps[hour], total = step, step / gains[hour, 1 if step > 0 else 0]
+        faces[hour] = _best_at(_pieces(graphs, hour), total, tie)
         if np.isnan(step) or faces[hour] < 0:
             return False
     return True
@@ -128,5 +156,6 @@ def walk(
 @cache
 def warm_up() -> None:
     """Compile it or load it from the cache, so that neither workers nor time limits pay for it."""
-    none = np.zeros(0, int)
-    walk[True](np.zeros((0, WIDTH)), none, np.zeros((0, 2)), np.zeros(0), 0.0, none, np.empty(2))
+    pairs, ends = np.zeros((0, 2)), np.zeros((0, 2), int)
+    path = Path(np.zeros(0, int), np.zeros(0), np.empty(2))
+    walk[True](Graphs(np.zeros(0), pairs, ends, pairs, ends), pairs, np.zeros(0), 0.0, path)

@@ -15,6 +15,7 @@ from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.hourly_solver import HourlySolver
 from strategic.methods.regions.engine import RegionEngine
 from strategic.methods.regions.subdivision import Subdivision
+from strategic.methods.windows import one_state
 from strategic.methods.windows.carbon import carbon_chart
 from strategic.methods.windows.charts import Chart, payment_chart
 from strategic.methods.windows.plans import least_plan, takers_plan
@@ -39,9 +40,12 @@ class PlanningSolver(HourlySolver):
     """Each policy's plan comes from the hours' regions, and the market is then cleared afresh at it."""
 
     engine: RegionEngine
+    charging: np.ndarray
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem, lists_regions=True)
+        if problem.compiled:
+            one_state.warm_up()
 
     def _answers(self, shifts: ShiftSet, wanted: np.ndarray) -> Answers:
         problem, (count, sites) = self.problem, shifts.loads.shape

@@ -1,0 +1,107 @@
+"""A window in which each hour is a mixture of the vertices of one region: a linear program, or with a choice a MILP."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from clearing.model.program import LinearProgram, linear_program, matrix_of
+from clearing.solving.deadline import Deadline
+from clearing.solving.mixed.choices import NO_COLUMNS
+from strategic.consumer.shift_set import ShiftSet
+from strategic.methods.windows.charts import Chart, Region
+from strategic.problem.least_shift import best_plan, relaxed_plan
+
+
+class Found(NamedTuple):
+    moves: np.ndarray
+    goals: np.ndarray
+    switches: np.ndarray
+    """Flags for the regions that are chosen."""
+
+
+_FIRST_CHOICES = 3
+"""Regions an hour, among which a first plan is sought."""
+
+
+def _program(choices: Sequence[Sequence[Region]], loads: np.ndarray) -> tuple[LinearProgram, np.ndarray]:
+    """load = Σ weight · vertex; each region's weights sum to its switch, and each hour's switches to 1.
+
+    That is the convex hull of an hour's choices, so it needs no big-M. The columns are the loads, the weights and the
+    switches. Returns each one's goals too.
+    """
+    regions, (periods, sites) = [region for own in choices for region in own], loads.shape
+    hours = np.repeat(np.arange(periods), [len(own) for own in choices])
+    owner = np.repeat(np.arange(len(regions)), [len(region.points) for region in regions])
+    links, weights, each = np.arange(loads.size), loads.size + np.arange(len(owner)), np.arange(len(regions))
+    switches = weights[-1] + 1 + each
+    levels = np.concatenate([loads.ravel(), 0 * each, np.ones(periods)])
+    matrix = matrix_of(
+        (len(levels), switches[-1] + 1),
+        (links, links, 1.0),
+        (
+            sites * hours[owner, None] + np.arange(sites),
+            weights[:, None],
+            -np.vstack([own.points for own in regions]),
+        ),
+        (loads.size + owner, weights, 1.0),
+        (loads.size + each, switches, -1.0),
+        (loads.size + len(regions) + hours, switches, 1.0),
+    )
+    # What a region's vertices share goes to its switch, which keeps the weights' costs small.
+    shared = np.array([region.goals.min(axis=0) for region in regions])
+    goals = np.vstack(
+        [np.zeros((loads.size, 2)), np.vstack([own.goals for own in regions]) - shared[owner], shared]
+    )
+    return linear_program(matrix, goals[:, 0], (0, 1), (levels, levels)), goals
+
+
+def best_mixture(choices: Sequence[Sequence[Region]], shifts: ShiftSet, deadline: Deadline) -> Found | None:
+    """The least of one goal and then of the other, with each hour in one of its `choices`."""
+    (program, goals), count = _program(choices, shifts.loads), sum(map(len, choices))
+    switches = np.arange(len(goals))[-count:] if count > len(choices) else NO_COLUMNS
+    found = best_plan(program, np.arange(shifts.loads.size), shifts, list(goals.T), deadline, switches)
+    return None if found is None else Found(found[0], found[1] @ goals, found[1][-count:] > 0.5)
+
+
+def best_of_all(charts: Sequence[Chart], shifts: ShiftSet, tie: float, deadline: Deadline) -> Found | None:
+    """The same among all regions.
+
+    Mixing vertices across regions gives a bound, and reduced costs that say how much above it any plan through a
+    region must be. A first plan among the nearest regions then rules out most of the others.
+    """
+    regions, wholes = [chart.regions() for chart in charts], []
+    for chart in charts:
+        count = len(chart.points)
+        wholes.append([Region(np.arange(count), chart.points, chart.values + chart.offsets[:count])])
+    program = _program(wholes, shifts.loads)[0]
+    unbounded = replace(program, upper=program.upper * inf)  # so that no reduced cost is negative
+    if (relaxed := relaxed_plan(unbounded, np.arange(shifts.loads.size), shifts, deadline)) is None:
+        return None
+    bound, reduced, excesses = relaxed[0], relaxed[1][shifts.loads.size :], []
+    for own, (whole,) in zip(regions, wholes, strict=True):
+        rest, reduced = reduced[: len(whole.points)] - whole.goals[:, 0], reduced[len(whole.points) :]
+        excesses.append(np.array([(rest[region.vertices] + region.goals[:, 0]).min() for region in own]))
+
+    def among(most: Sequence[float]) -> Found | None:
+        choices = [
+            list(compress(own, over <= limit + tie))
+            for own, over, limit in zip(regions, excesses, most, strict=True)
+        ]
+        thin = [list(map(chart.thinned, own)) for chart, own in zip(charts, choices, strict=True)]
+        if (found := best_mixture(thin, shifts, deadline)) is None:
+            return None
+        chosen = compress((region for own in choices for region in own), found.switches)
+        return best_mixture([[region] for region in chosen], shifts, deadline)
+
+    first = [np.sort(over)[:_FIRST_CHOICES][-1] for over in excesses]
+    gap = inf if (found := among(first)) is None else found.goals[0] - bound
+    if any(
+        ((over > limit + tie) & (over <= gap + tie)).any()
+        for over, limit in zip(excesses, first, strict=True)
+    ):
+        return among([gap] * len(charts))
+    return found

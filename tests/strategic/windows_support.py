@@ -1,0 +1,74 @@
+"""Drawn consumers over time, and their problems written down apart from the package's own."""
+
+import numpy as np
+from hypothesis import strategies as st
+
+from clearing import clear
+from strategic import run_study
+from tests.support import cleared_or_rejected, grids, tens, with_sites
+
+AMOUNTS = ["consumer_objective", "system_cost"]
+
+
+@st.composite
+def days(draw, periods=3, states=None, carbon=False, grid=None):
+    """A grid that can serve its sites in every period, the sites, α, and the consumer's other options."""
+    case = draw(grid or grids(4, periods=periods))
+    durations = draw(st.sampled_from([[1.0], [1.0], [0.5], [2.0, 1.0]])) * len(case.hours)
+    units = case.generators
+    if carbon:
+        units["emission_rate"] = [draw(st.sampled_from([0, 0.5, 1.0])) for _ in units.index]
+    units["cost"] -= draw(st.sampled_from([0, 0, 20]))
+    case = case.replace(periods={"duration": durations[: len(case.hours)]}, generators=units)
+    buses = draw(st.lists(st.sampled_from(case.buses.index.tolist()), min_size=1, max_size=3, unique=True))
+    sites = {bus: draw(tens(0, 40)) for bus in buses}
+    cleared_or_rejected(with_sites(case, sites))
+    defers, batteries = draw(st.sampled_from(states or [(1, 0), (0, 1), (1, 1), (0, 2)]))
+    battery = st.tuples(st.sampled_from(buses), tens(10, 30), tens(10, 40), st.sampled_from([1, 0.5, 0.8]))
+    options = {
+        "defer": defers * draw(st.sampled_from([1, 1.5, 2])),
+        "battery": [draw(battery) for _ in range(batteries)],
+        "hedge": draw(st.sampled_from([0, 0, 0.5, 1])),
+    }
+    return case, sites, draw(st.sampled_from([0, 0.25, 0.5, 1.0])), options
+
+
+def studied(case, sites, alpha, **options):
+    return run_study(case, sites, [alpha], jobs=1, **options)
+
+
+def sums(study):
+    """By policy; blank where it has no answer."""
+    rows = study.hours.groupby("policy", sort=False)
+    table = rows[[*AMOUNTS, "co2"]].sum(min_count=1)
+    return table.assign(status=rows["status"].first())
+
+
+def assert_feasible(study, sites, alpha, defer=0, battery=(), **_):
+    """Every plan keeps the definitions' limits, and costs what a plain clearing of its loads does."""
+    case, loads = study.case, np.array(list(sites.values()), float)
+    durations = case.periods["duration"].to_numpy()
+    ends = np.cumsum(durations)
+    for _, rows in study.hours.query("status == 'optimal'").groupby("policy"):
+        withdrawn = rows[[f"shift_{bus}" for bus in sites]].to_numpy()
+        charging = rows.reindex(columns=[f"battery_{bus}" for bus in sites], fill_value=0).to_numpy()
+        shifts = withdrawn - charging
+        assert (np.abs(shifts) <= alpha * loads + 1e-6).all()
+        backlog = -np.cumsum(shifts.sum(axis=1) * durations)
+        np.testing.assert_allclose(rows["backlog"], backlog, atol=1e-5)
+        assert (backlog >= -1e-5).all() and abs(backlog[-1]) < 1e-5
+        assert (backlog <= alpha * loads.sum() * np.minimum(ends, defer) + 1e-5).all()
+        if len(battery) == 1:
+            (_, power, energy, efficiency), net = battery[0], rows["battery"].to_numpy()
+            stored = np.cumsum(durations * np.where(net > 0, net * efficiency, net / efficiency))
+            np.testing.assert_allclose(rows["stored"], stored, atol=1e-5)
+            assert (
+                (np.abs(net) <= power + 1e-6).all()
+                and (stored >= -1e-5).all()
+                and (stored <= energy + 1e-5).all()
+            )
+        demand = case.series["loads.demand"].assign(
+            **{f"site {bus}": own for bus, own in zip(sites, (loads + withdrawn).T, strict=True)}
+        )
+        plain = with_sites(case, sites).replace(series=case.series | {"loads.demand": demand})
+        np.testing.assert_allclose(clear(plain).objective, rows["system_cost"].sum(), atol=1e-3)
