@@ -26,8 +26,13 @@ def kernel():
     """Compiles once, however many test processes need it. Two of them each take a part."""
     from strategic.methods.quadratic import engine as quadratic
     from strategic.methods.regions.engine import warm_up
+    from strategic.methods.windows import one_state
 
-    parts = [("linear", partial(warm_up, True)), ("quadratic", quadratic.warm_up)]
+    parts = [
+        ("linear", partial(warm_up, True)),
+        ("windows", one_state.warm_up),
+        ("quadratic", quadratic.warm_up),
+    ]
     for name, compile_part in parts[:: -1 if os.environ.get("PYTEST_XDIST_WORKER") == "gw1" else 1]:
         with FileLock(Path(tempfile.gettempdir(), f"gridshift-tests-{name}.lock")):
             compile_part()

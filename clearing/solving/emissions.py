@@ -17,7 +17,7 @@ from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.deadline import Deadline
 from clearing.solving.optimality import tangent_program
 from clearing.solving.price_ranges import dual_ranges
-from clearing.solving.solution import OPTIMAL, STATUSES, Solution
+from clearing.solving.solution import FAILED, OPTIMAL, TIME_LIMIT, Solution
 from clearing.solving.solve import solve, solve_exactly
 
 Solved = TypeVar("Solved", bound=LinearProgram)
@@ -33,14 +33,15 @@ def cleanest_program(program: Solved, values: np.ndarray, duals: np.ndarray, rat
     levels, reduced = program.activity(values), program.reduced_costs(values, duals)
     columns = held(values, program.lower, program.upper, reduced) | (program.quadratic > 0)
     rows = held(levels, program.row_lower, program.row_upper, duals)
-    return replace(
+    levels = np.where(program.row_lower < program.row_upper, levels, program.row_lower)
+    return replace(  # limits that rounding has passed give way, so that the optimum given is one of them
         program,
         cost=rates,
         quadratic=np.zeros(rates.shape),
-        lower=np.where(columns, values, program.lower),
-        upper=np.where(columns, values, program.upper),
-        row_lower=np.where(rows, levels, program.row_lower),
-        row_upper=np.where(rows, levels, program.row_upper),
+        lower=np.where(columns, values, np.minimum(program.lower, values)),
+        upper=np.where(columns, values, np.maximum(program.upper, values)),
+        row_lower=np.where(rows, levels, np.minimum(program.row_lower, levels)),
+        row_upper=np.where(rows, levels, np.maximum(program.row_upper, levels)),
     )
 
 
@@ -59,15 +60,17 @@ def cleanest(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The status and values of a flat program, or of each period of a stack. Values that are cleanest stay."""
     face = cleanest_program(program, values, duals, rates)
+    status, found = np.full(rates.shape[:-1], FAILED), values.copy()
     if rates.ndim == 2:
         status, found, _ = clear_periods(ShiftFactorMarket(face, can_pool_by(face), compiled), deadline)
-    else:
-        solution = solve(face, deadline)
-        status, found = (
-            np.array(STATUSES.index(solution.status)),
-            solution.values if solution.optimal else values,
+    for period in map(tuple, np.argwhere(status != OPTIMAL)):
+        own = face.at(period)  # an optimum on a price step may miss its equations by a millionth of a MW
+        missed = np.where(own.row_lower == own.row_upper, own.activity(values[period]) - own.row_lower, 0)
+        solution = solve(
+            replace(own, row_lower=own.row_lower + missed, row_upper=own.row_upper + missed), deadline
         )
-    found = np.where((status == OPTIMAL)[..., None], found, values)
+        status[period] = OPTIMAL if solution.optimal else FAILED if deadline.remaining else TIME_LIMIT
+        found[period] = solution.values if solution.optimal else values[period]
     cleaner = (rates * (values - found)).sum(axis=-1, keepdims=True) > PRICE_TOLERANCE / 10
     return status, np.where(cleaner, found, values)
 

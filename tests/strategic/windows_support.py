@@ -1,9 +1,11 @@
 """Drawn consumers over time, and their problems written down apart from the package's own."""
 
+import highspy
 import numpy as np
 from hypothesis import strategies as st
 
 from clearing import clear
+from clearing.model.market import build_program
 from strategic import run_study
 from tests.support import cleared_or_rejected, grids, tens, with_sites
 
@@ -13,7 +15,7 @@ AMOUNTS = ["consumer_objective", "system_cost"]
 @st.composite
 def days(draw, periods=3, states=None, carbon=False, grid=None):
     """A grid that can serve its sites in every period, the sites, α, and the consumer's other options."""
-    case = draw(grid or grids(4, periods=periods))
+    case = draw(grids(4, periods=periods) if grid is None else grid)
     durations = draw(st.sampled_from([[1.0], [1.0], [0.5], [2.0, 1.0]])) * len(case.hours)
     units = case.generators
     if carbon:
@@ -67,8 +69,37 @@ def assert_feasible(study, sites, alpha, defer=0, battery=(), **_):
                 and (stored >= -1e-5).all()
                 and (stored <= energy + 1e-5).all()
             )
-        demand = case.series["loads.demand"].assign(
+        demand = case.series.get("loads.demand", case.periods[[]]).assign(
             **{f"site {bus}": own for bus, own in zip(sites, (loads + withdrawn).T, strict=True)}
         )
         plain = with_sites(case, sites).replace(series=case.series | {"loads.demand": demand})
         np.testing.assert_allclose(clear(plain).objective, rows["system_cost"].sum(), atol=1e-3)
+
+
+def planners_lp(case, sites, alpha, defer=0, battery=(), **_):
+    """The least cost of one window as one linear program, and whether a battery charges and discharges at once."""
+    market, loads = build_program(case, list(sites)), np.array(list(sites.values()), float)
+    durations, model = case.periods["duration"].to_numpy(), highspy.Highs()
+    model.silent()
+    own = market.columns["site"].index
+    lower, upper = market.lower.copy(), market.upper.copy()
+    lower[own], upper[own] = -np.inf, np.inf
+    x = np.array([model.addVariable(*ends) for ends in zip(lower, upper, market.cost, strict=True)])
+    for row, low, high in zip(market.matrix.toarray(), market.row_lower, market.row_upper, strict=True):
+        model.addRow(low, high, np.count_nonzero(row), np.flatnonzero(row), row[row != 0])
+    backlog, stored, pairs = 0, [0] * len(battery), []
+    for period, (duration, end) in enumerate(zip(durations, np.cumsum(durations), strict=True)):
+        shifts = {bus: model.addVariable(-alpha * load, alpha * load) for bus, load in sites.items()}
+        backlog = backlog - duration * sum(shifts.values())
+        most = alpha * loads.sum() * min(end, defer) * (period < len(durations) - 1)
+        model.addConstrs(backlog >= 0, backlog <= most)
+        for unit, (bus, power, energy, efficiency) in enumerate(battery):
+            charge, discharge = model.addVariable(0, power), model.addVariable(0, power)
+            stored[unit] = stored[unit] + duration * (efficiency * charge - discharge * (1 / efficiency))
+            model.addConstrs(stored[unit] >= 0, stored[unit] <= energy)
+            shifts[bus] = shifts[bus] + charge - discharge
+            pairs += [(charge, discharge)] * (efficiency < 1)
+        for column, load, shift in zip(own[period], loads, shifts.values(), strict=True):
+            model.addConstr(x[column] - shift == load)
+    model.run()
+    return model.getObjectiveValue(), any(min(map(model.val, pair)) > 1e-7 for pair in pairs)

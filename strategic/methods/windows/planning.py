@@ -216,7 +216,7 @@ class _Window:
         periods, own = np.nonzero(at.status[:, points] == OPTIMAL)
         if periods.size:
             chosen = periods, points[own]
-            stack = self.stack.at(periods).fixing(self.sites, self.shifts.loads[periods] + at.shifts[chosen])
+            stack = self.stack.at(periods).fixing(self.sites, at.values[chosen][:, self.sites])
             at.status[chosen], at.values[chosen] = cleanest(
                 stack,
                 at.values[chosen],

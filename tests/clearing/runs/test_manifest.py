@@ -14,7 +14,7 @@ from tests.support import ZONES, example
 
 @dataclass(frozen=True, eq=False)
 class LaterConsumer(Consumer):
-    window: int = 24
+    cooling: int = 24
 
 
 def test_a_later_option_resumes_old_folders_and_keeps_other_values_apart(tmp_path, kernel):
@@ -23,5 +23,5 @@ def test_a_later_option_resumes_old_folders_and_keeps_other_values_apart(tmp_pat
 
     inputs = study(Consumer.of(ZONES, [0.4])).inputs
     assert study(LaterConsumer.of(ZONES, [0.4])).inputs == inputs
-    with pytest.raises(InputError, match=r"other inputs \(window\)"):
-        study(LaterConsumer.of(ZONES, [0.4], window=12))
+    with pytest.raises(InputError, match=r"other inputs \(cooling\)"):
+        study(LaterConsumer.of(ZONES, [0.4], cooling=12))

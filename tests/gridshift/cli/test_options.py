@@ -9,7 +9,7 @@ from flexindex.bounds.method import Method as IndexMethod
 from flexindex.ranking.options import RankingOptions
 from gridshift import load_case
 from gridshift.cli.options.case import CaseOptions
-from gridshift.cli.options.consumer import ConsumerOptions
+from gridshift.cli.options.consumer import WindowConsumerOptions
 from gridshift.cli.options.index_method import IndexMethodOptions
 from gridshift.cli.options.links import LinkOptions
 from gridshift.cli.options.run import RunOptions
@@ -22,7 +22,7 @@ from strategic.problem.method import Method
     "group, owner, apart",
     [
         (CaseOptions, load_case, {"source"}),
-        (ConsumerOptions, Consumer, {"site", "alpha", "alphas"}),
+        (WindowConsumerOptions, Consumer, {"site", "alpha", "alphas"}),
         (StudyMethodOptions, Method, set()),
         (IndexMethodOptions, IndexMethod, set()),
         (LinkOptions, RankingOptions, set()),
