@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import rts_gmlc
-from benchmarks.measure import apart, best_of_three, timed
+from benchmarks.measure import apart, best_of_three, timed, with_hours
 from clearing import Case
 from clearing.model.builder import Builder
 from clearing.model.program import Program
@@ -25,9 +25,12 @@ from strategic.studies.chunks import solve_chunk, solved_rows
 _ALPHA = 0.25
 _DEFER: dict[str, Any] = {"defer": 4}
 _BATTERY: dict[str, Any] = {"battery": "322:100:400:0.9"}
-_DAYS = 8
-_LIMITS = 80
-"""The most line limits with which three hours fit Gurobi's free licence."""
+_DAYS = 24
+_REPEATS = 14
+"""Each day fills a chunk of the usual size. Every window starts cold, so repeats save nothing."""
+
+_LIMITS = 60
+"""Of 120 line limits. With many more, three hours do not fit Gurobi's free licence."""
 
 _GUROBI_SECONDS = 60
 
@@ -55,31 +58,36 @@ def _compact(problem: Problem) -> Program:
     return builder.finish(np.empty(0), np.empty(0))
 
 
-def _beside_gurobi(case: Case, options: dict[str, Any], day: int, first: int) -> tuple[float, float, float]:
-    """Seconds for the day and for Gurobi on three of its hours, and by how much their optima differ there."""
+def _beside_gurobi(case: Case, options: dict[str, Any], day: int, first: int) -> tuple[float, ...]:
+    """Seconds for the day in a chunk, for it alone, and for Gurobi on three hours; and the optima's difference."""
     hours = range(24 * day, 24 * day + 24)
-    ours = min(timed(solve_chunk, _posed(case, options, hours))[0] for _ in range(3))
-    short = _posed(case, options, hours[first : first + 3])
+    alone = min(timed(solve_chunk, _posed(case, options, hours))[0] for _ in range(2))
+    chunk = _posed(with_hours(case, np.tile(hours, _REPEATS)), options, range(24 * _REPEATS))
+    ours, short = timed(solve_chunk, chunk)[0] / _REPEATS, _posed(case, options, hours[first : first + 3])
     form = Bilevel(_compact(short), short.limits.within(_ALPHA), "gurobi", Deadline(_GUROBI_SECONDS))
     point, rows = form.extreme_payment(form.baseline, {}), solved_rows(short)[0]
     least = rows.loc[rows["policy"] == "strategic", OBJECTIVE].sum()
-    return ours, sum(form.seconds), abs(point.payment - least) if point.status == OPTIMAL else np.nan
+    return ours, alone, sum(form.seconds), abs(point.payment - least) if point.status == OPTIMAL else np.nan
 
 
 def window_day() -> Iterator[str]:
     case, draw = rts_gmlc.published_case(), np.random.default_rng(0)
+    sample = list(zip(draw.choice(366, _DAYS, replace=False), draw.integers(0, 22, _DAYS), strict=True))
     for options in (_DEFER, _BATTERY):
-        sample = zip(draw.choice(366, _DAYS, replace=False), draw.integers(0, 22, _DAYS), strict=True)
-        ours, gurobi, differences = np.transpose([_beside_gurobi(case, options, *own) for own in sample])
-        yield (
-            f"{options}, {_DAYS} days: {1e3 * ours.mean():.0f} ms a day for all policies and tables; Gurobi "
-            f"{gurobi.mean():.1f} s for the least payment of three hours ({gurobi.min():.1f} to {gurobi.max():.1f}): "
-            f"{gurobi.mean() / ours.mean():.0f} times as fast, and {np.median(gurobi / ours):.0f} at the median"
+        ours, alone, gurobi, differences = np.transpose(
+            [_beside_gurobi(case, options, *own) for own in sample]
         )
         yield (
-            f"Gurobi finishes {np.isfinite(differences).sum()} within {_GUROBI_SECONDS} s, "
-            f"and differs by at most ${np.nanmax(differences):.1e}"
+            f"{options}, {_DAYS} days: Gurobi {gurobi.mean():.1f} s for the least payment of three hours "
+            f"(median {np.median(gurobi):.1f}, from {gurobi.min():.1f}); it finishes {np.isfinite(differences).sum()} "
+            f"within {_GUROBI_SECONDS} s, and differs by at most ${np.nanmax(differences):.1e}"
         )
+        for way, seconds in (("in a study", ours), ("alone", alone)):
+            yield (
+                f"a day {way}, with all policies and tables: {1e3 * seconds.mean():.0f} ms, "
+                f"{gurobi.mean() / seconds.mean():.0f} times as fast, "
+                f"and {np.median(gurobi / seconds):.0f} at the median"
+            )
 
 
 def _year(options: dict[str, Any], alphas: tuple[float, ...] = (_ALPHA,)) -> tuple[float, Any]:
@@ -94,7 +102,8 @@ def window_year() -> Iterator[str]:
     consumers: list[dict[str, Any]] = [{}, _DEFER, _BATTERY]
     runs = best_of_three(_year, *((options, rts_gmlc.ALPHAS) for options in consumers))
     for options, ((seconds, _), peak) in zip(consumers, runs, strict=True):
-        yield f"{options or 'hourly'}: {seconds:.1f} s, {seconds / runs[0][0][0]:.1f} times the hourly study, {peak:.0f} MB"
+        ratio = seconds / runs[0][0][0]
+        yield f"{options or 'hourly'}: {seconds:.1f} s, {ratio:.1f} times the hourly study, {peak:.0f} MB"
 
 
 def window_findings() -> Iterator[str]:
@@ -111,5 +120,6 @@ def window_findings() -> Iterator[str]:
                 yield (
                     f"{options} {policy}: saving {-row[f'{OBJECTIVE}_change'] / 1e6:.2f} $M, system cost "
                     f"{row['system_cost_change'] / 1e6:+.2f} $M, misaligned {row['misaligned_pct']:.1f}%, CO2 "
-                    f"{row['co2_change'] / 1e3:+.1f} kt, raised in {row.get('raises_co2_pct', np.nan):.1f}% ({seconds:.0f} s)"
+                    f"{row['co2_change'] / 1e3:+.1f} kt, raised in {row.get('raises_co2_pct', np.nan):.1f}% "
+                    f"({seconds:.0f} s)"
                 )

@@ -76,7 +76,12 @@ class Study(Displayed):
         for name in (*(columns or ()), *equal):
             if name not in known:
                 raise InputError(f"column: this study has no {name!r}. {suggestion(str(name), known)}")
-        filters = [(name, "in", self._sought(name, values)) for name, values in equal.items()]
+        sought = {name: self._sought(name, values) for name, values in equal.items()}
+        # Parquet gives a column of zeros the least value −0, which a filter does not take for 0.
+        filters = [
+            (name, "in", [*values, -0.0] if 0 in values and self._is_float(name) else values)
+            for name, values in sought.items()
+        ]
         try:
             return pd.read_parquet(source, columns=columns, filters=filters or None, use_threads=False)
         except (pa.ArrowTypeError, pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
@@ -90,6 +95,9 @@ class Study(Displayed):
             .to_pandas()
             .set_index("hour")
         )
+
+    def _is_float(self, column: str) -> bool:
+        return bool(pa.types.is_floating(pq.read_schema(self._source()).field(column).type))
 
     def _source(self) -> io.BytesIO | Path:
         return io.BytesIO(self._hours) if isinstance(self._hours, bytes) else self._hours

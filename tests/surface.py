@@ -39,6 +39,9 @@ COMMANDS = (
     "clear pglib:case14_ieee --secure --overload-price 1000 --out secure",
     "headroom example:three-zone --site 1:1 --site 2:1 --jobs 1 --out fleet",
     "scan example:three-zone --site 1:200 --add 400 --alpha 0.4 --jobs 1 --out scan",
+    "study --hours 0:2 --alpha 0.25 --defer 1 --battery 322:10:10 --hedge 0.5 --carbon --jobs 1 --out windows",
+    f"explain {_ZONES} --profile profile.csv --defer 1",
+    "clear rts-gmlc --hours 0:1 --emissions --out emissions",
 )
 
 

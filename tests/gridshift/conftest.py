@@ -6,6 +6,8 @@ from clearing import with_load_profile, write_case
 from tests.gridshift.support import NAMES, SITES, hostile_case
 from tests.support import run
 
+OVER_TIME = ["--defer", 1, "--battery", f"{NAMES[2]}:20:20:0.9", "--window", 2, "--hedge", 0.01]
+
 
 @pytest.fixture(scope="session")
 def folders(tmp_path_factory, kernel):
@@ -13,6 +15,19 @@ def folders(tmp_path_factory, kernel):
     write_case(with_load_profile(hostile_case(), [1, 0.98, 1.02] * 16), root / "day")
     for name, arguments in {
         "study": ["study", root / "day", *sites, "--alpha", 0.4],
+        "windows": ["study", root / "day", *sites, "--alpha", 0.4, "--hours", "0:4", *OVER_TIME, "--jobs", 1],
+        "hedges": [
+            "study",
+            root / "day",
+            *sites,
+            "--alpha",
+            0.4,
+            "--hours",
+            "0:2",
+            "--thresholds",
+            "--jobs",
+            1,
+        ],
         "ranking": ["rank", root / "day", "--hour", 0, "--deviation-down", 0.1, "--greedy", 2],
         "market": ["clear", root / "day", "--price-ranges", "--audit"],
         "headroom": ["headroom", root / "day", "--jobs", 1],

@@ -6,10 +6,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from clearing import Case, InputError, NoAnswer, with_load_profile, with_security
+from clearing import InputError, NoAnswer, with_load_profile, with_security
 from strategic import Battery, Sites, explain_window, run_study
 from tests.outage_copies import secure_grids
-from tests.strategic.windows_support import AMOUNTS, assert_feasible, days, planners_lp, studied, sums
+from tests.strategic.windows_support import (
+    AMOUNTS,
+    assert_feasible,
+    days,
+    one_bus,
+    planners_lp,
+    studied,
+    sums,
+)
 from tests.support import ZONES, close, example, two_buses
 
 SITES = dict.fromkeys([103, 107, 204, 322], 250)
@@ -83,17 +91,6 @@ def test_a_secure_rts_gmlc_window(rts, kernel):
     assert_feasible(study, sites, 0.25, defer=2)
     hourly = sums(studied(secure, sites, 0.25))
     assert sums(study)["consumer_objective"]["strategic"] < hourly["consumer_objective"]["strategic"]
-
-
-def one_bus(demand=(50, 150), **changes):
-    """100 MW at 10 $/MWh, and more at 30."""
-    tables = {
-        "buses": {"name": ["a"]},
-        "generators": {"bus": "a", "p_max": [100, 200], "cost": [10, 30]},
-        "loads": [{"bus": "a", "demand": 0}],
-        "series": {"loads.demand": {"Da": list(demand)}},
-    }
-    return Case(**tables | changes)
 
 
 @pytest.mark.parametrize("duration", [1, 0.25])

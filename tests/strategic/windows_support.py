@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 from hypothesis import strategies as st
 
-from clearing import clear
+from clearing import Case, clear
 from clearing.model.market import build_program
 from strategic import run_study
 from tests.support import cleared_or_rejected, grids, tens, with_sites
@@ -33,6 +33,17 @@ def days(draw, periods=3, states=None, carbon=False, grid=None):
         "hedge": draw(st.sampled_from([0, 0, 0.5, 1])),
     }
     return case, sites, draw(st.sampled_from([0, 0.25, 0.5, 1.0])), options
+
+
+def one_bus(demand=(50, 150), **changes):
+    """100 MW at 10 $/MWh, and more at 30."""
+    tables = {
+        "buses": {"name": ["a"]},
+        "generators": {"bus": "a", "p_max": [100, 200], "cost": [10, 30]},
+        "loads": [{"bus": "a", "demand": 0}],
+        "series": {"loads.demand": {"Da": list(demand)}},
+    }
+    return Case(**tables | changes)
 
 
 def studied(case, sites, alpha, **options):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearing.conventions.tolerances import TIE_TOLERANCE
+from clearing.conventions.tolerances import STATE_TOLERANCE, TIE_TOLERANCE
 from strategic.methods.quadratic.laws import span
 from strategic.methods.regions.subdivision import Subdivision
 
@@ -20,6 +20,14 @@ class Region(NamedTuple):
     """Their positions in the chart."""
     points: np.ndarray
     goals: np.ndarray
+
+    def on_lower_hull(self, tie: float) -> "Region":
+        """Only the vertices that a mixture of least first goal for its total can hold."""
+        totals, goal = self.points.sum(axis=1), self.goals[:, 0]
+        runs, rises = totals[:, None] - totals, goal[:, None] - tie - goal
+        slopes = rises / np.maximum(np.abs(runs), STATE_TOLERANCE)  # down from each vertex to each other
+        left, right = (np.where(side, slopes, -inf).max(axis=1) for side in (runs >= 0, runs <= 0))
+        return Region(*(part[left + right <= 0] for part in self))
 
 
 @dataclass(frozen=True, eq=False)

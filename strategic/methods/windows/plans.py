@@ -39,7 +39,10 @@ def least_plan(
     elif (path := best_path(charts, shifts.state(), tie, compiled)) is None:
         return None
     else:
-        regions = [[chart.region(face)] for chart, face in zip(charts, path.faces.tolist(), strict=True)]
+        regions = [
+            [chart.region(face).on_lower_hull(tie)]
+            for chart, face in zip(charts, path.faces.tolist(), strict=True)
+        ]
         found, best = best_mixture(regions, shifts.heading(path.steps), deadline), path.goals
     if found is None:
         return None

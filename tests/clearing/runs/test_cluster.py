@@ -54,6 +54,8 @@ def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(tmp_path, rts, unb
         assert small_ranking(None, scheduler=address).table.equals(small_ranking(None).table)
         day = with_load_profile(example("three-zone"), [1] * 24)
         close(run_market(day, tmp_path / "market", scheduler=address).objective, clear(day).objective)
+        planned = partial(run_study, rts, rts_gmlc.SITES, [0.25], hours="0:6", defer=1, window=3, carbon=True)
+        assert_same(planned(scheduler=address), planned(jobs=1))
         by_kkt = partial(run_study, day, ZONES, 0.45, method="kkt", out=tmp_path / "day", scheduler=address)
         with pytest.raises(NoAnswer, match="scheduler is gone. Finished chunks are kept"):
             by_kkt(progress=lambda done, _: done == 12 and (scheduler.kill(), scheduler.wait()))

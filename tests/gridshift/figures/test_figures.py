@@ -24,6 +24,7 @@ def test_every_figure_is_labelled_and_unclipped(folders, tmp_path):
         "plot_settlement": [market.settlement], "plot_cost_sweep": [sweep_cost_bound(case, [0, 0.1])],
         "plot_storage_pay": [sweep_capacity(example("storage-1"), "storage", [0, 1, 2])],
         **{f"plot_{name}": [folders / "headroom"] for name in ("headroom_map", "headroom_curves", "curtailment")},
+        "plot_hedges": [folders / "hedges"], "plot_window": [open_study(folders / "windows").explain(3)],
         "plot_scan": [folders / "scan"], "plot_scan_map": [folders / "scan"],
         "plot_landscape": [
             explain(case, SITES, 0.4), explain(case, SITES, 0), explain(case, dict.fromkeys(NAMES[1:], 300), 0.5),

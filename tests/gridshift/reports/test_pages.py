@@ -35,7 +35,15 @@ def test_reports_in_a_browser(folders):
         )
         page.on("dialog", events.append)
         page.on("console", events.append)
-        for name, images in (("study", 4), ("ranking", 2), ("market", 2), ("headroom", 3), ("scan", 2)):
+        for name, images in (
+            ("study", 4),
+            ("windows", 6),
+            ("hedges", 5),
+            ("ranking", 2),
+            ("market", 2),
+            ("headroom", 3),
+            ("scan", 2),
+        ):
             page.goto((folders / name / "report.html").as_uri())
             assert (
                 page.evaluate("[...document.images].map(image => image.naturalWidth > 500)")
