@@ -85,7 +85,7 @@ def unanswered_text(study: "Study") -> str:
         f"{status} in {place} {listing(hours.unique())}" for status, hours in rows.groupby("status")["hour"]
     )
     return (
-        f"{rows['hour'].nunique():,} {_judged(study)} have no answer for some policy, "
+        f"{rows['hour'].nunique():,} {'window(s)' if study.plans_windows else _period(study)} have no answer for some policy, "
         f"and are left out of that policy's sums: {groups}. {remedy}"
     )
 

@@ -31,7 +31,8 @@ def energy_moved(rows: pd.DataFrame, buses: Sequence[str], durations: np.ndarray
         "discharged": np.maximum(-charging, 0).sum(axis=1),
         "moved": np.minimum(rises, falls),
     }
-    return pd.Series({name: round(durations @ power, 6) for name, power in powers.items()})
+    known = np.nan if np.isnan(shifts).any() else 1
+    return pd.Series({name: known * round(durations @ power, 6) for name, power in powers.items()})
 
 
 def price_steps(rows: pd.DataFrame, buses: Sequence[str], withdrawals: pd.DataFrame) -> pd.DataFrame:

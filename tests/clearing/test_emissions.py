@@ -9,7 +9,7 @@ from clearing import InputError, NoAnswer, clear, open_market, with_load_profile
 from tests.outage_copies import secure_grids
 from tests.support import cleared_or_rejected, close, grids, run, run_json, two_buses, with_sites
 
-STEP = 0.01
+STEP = 0.002
 
 
 def tonnes(result):

@@ -18,7 +18,7 @@ AMOUNTS = ["consumer_objective", "system_cost"]
 def test_regions_agree_with_kkt(curved, data, hedge, regions_stand_alone):
     case, sites, alpha = data.draw(consumers(3, curved))
     regions, kkt = (
-        solve_shift(case, sites, alpha, hedge=hedge, method=method, solver="gurobi")
+        solve_shift(case, sites, alpha, hedge=hedge, method=method)
         for method in ("regions", "kkt")
     )
     compared = ["baseline", "strategic", "planner"]

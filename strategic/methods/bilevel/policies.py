@@ -215,11 +215,14 @@ class Bilevel:
                 break
         return self._settled(best)
 
-    def convexity_gap(self, point: Point) -> float:
-        """By how much a payment can exceed the least one, which is at least V(x) − V(0) for the system cost V."""
+    def _best_in_time(self, stopped: Point, taken: Point) -> Point:
+        """The planner's or the price taker's shift may pay less. No payment is below V(x) − V(0), for the cost V."""
+        others = [point for point in (self.efficient, taken) if point.status == OPTIMAL]
+        best, bound = min([stopped, *others], key=lambda point: point.payment), stopped.payment - stopped.gap
         status, unloaded = self.market.clear_at(0 * self.loads, 0 * self.loads)
-        known = status == OPTIMAL and not isnan(self.efficient.cost)
-        return point.payment - (self.efficient.cost - unloaded) if known else inf
+        if status == OPTIMAL and self.efficient.status == OPTIMAL:
+            bound = max(bound, self.efficient.cost - unloaded)
+        return replace(best, status=TIME_LIMIT, gap=max(best.payment - bound, self.tie))
 
     def answers(self, method: str, spreads: bool = True) -> Answers:
         """All policies, with the least payment by `method`. Proposition 1's condition is not decided here.
@@ -240,6 +243,8 @@ class Bilevel:
             )
         self.record(answers, PRICE_TAKER, taken)
         strategic = self._least_shift(self.strategic(method))
+        if strategic.status == TIME_LIMIT:
+            strategic = self._best_in_time(strategic, taken)
         dearest, efficient = strategic, self.efficient
         if spreads:
             floor = -strategic.cost - 1e3 * self.turnover
@@ -253,8 +258,7 @@ class Bilevel:
         answers.facts[COST_SPREAD] = dearest.cost - strategic.cost if spreads else nan
         answers.facts[WORST_PAYMENT] = worst.payment if spreads else nan
         answers.facts[ONE_REGIME] = nan
-        stopped = strategic.status == TIME_LIMIT
-        answers.facts[GAP] = min(strategic.gap, self.convexity_gap(strategic)) if stopped else nan
+        answers.facts[GAP] = strategic.gap if strategic.status == TIME_LIMIT else nan
         self.record(answers, PLANNER, planner)
         self.record(answers, STRATEGIC, replace(strategic, status=dearest.status))
         change = self._change(strategic.shift)
