@@ -95,7 +95,10 @@ def _year(options: dict[str, Any], alphas: tuple[float, ...] = (_ALPHA,)) -> tup
     run_study(case, sites, alphas, hours=range(24), jobs=1, **options)  # leaves loading code out
     seconds, study = timed(run_study, case, sites, alphas, jobs=1, **options)
     assert not study.summary["unanswered"].any()
-    return seconds, study.summary.set_index("policy").to_dict("index") if len(alphas) == 1 else None
+    summary = study.summary.query(f"alpha == {alphas[0]}").set_index("policy")
+    rises = {name: study.changes("system_cost", name, alphas[0]).to_numpy() for name in summary.index}
+    days = [100 * (rise.reshape(-1, 24).sum(axis=1) > 0.01).mean() for rise in rises.values()]
+    return seconds, summary.assign(days=days).to_dict("index")
 
 
 def window_year() -> Iterator[str]:
@@ -119,7 +122,8 @@ def window_findings() -> Iterator[str]:
             if row := summary.get(policy):
                 yield (
                     f"{options} {policy}: saving {-row[f'{OBJECTIVE}_change'] / 1e6:.2f} $M, system cost "
-                    f"{row['system_cost_change'] / 1e6:+.2f} $M, misaligned {row['misaligned_pct']:.1f}%, CO2 "
+                    f"{row['system_cost_change'] / 1e6:+.2f} $M, misaligned {row['misaligned_pct']:.1f}% "
+                    f"and {row['days']:.1f}% of days, CO2 "
                     f"{row['co2_change'] / 1e3:+.1f} kt, raised in {row.get('raises_co2_pct', np.nan):.1f}% "
                     f"({seconds:.0f} s)"
                 )

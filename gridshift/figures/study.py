@@ -73,7 +73,7 @@ def plot_hourly_changes(study: "Study", ax: Axes | None = None, *, quantity: str
     ax.yaxis.set_major_formatter("{x:,.0f}")
     ax.set_xticks(range(len(alphas)), map(alpha_label, alphas))
     ax.set_xlim(-0.5, len(alphas) - 0.5)
-    legend(ax, 4, handles=[Patch(color=POLICY_COLOURS[policy], label=policy) for policy in policies])
+    legend(ax, 3, handles=[Patch(color=POLICY_COLOURS[policy], label=policy) for policy in policies])
     return ax
 
 

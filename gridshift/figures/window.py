@@ -71,5 +71,5 @@ def plot_window(
             ax.plot(times, np.append(0, values), **style)
     ax.set_xlim(0, times[-1])
     ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 3, 6, 10]))
-    legend(ax, 4)
+    legend(ax, 4 if len(ax.lines) <= 4 else 3)
     return ax

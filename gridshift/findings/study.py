@@ -81,11 +81,12 @@ def unanswered_text(study: "Study") -> str:
         remedy = "`gridshift explain DIR --hour H` gives the reason and the remedy for one window."
         if (gap := study.read(["gap"])["gap"].max()) > 0:
             remedy = f"The best strategic plans found are within ${gap:,.2f} of the optimum (column `gap`). {remedy}"
+    counted = "window(s)" if study.plans_windows else _period(study)
     groups = "; ".join(
         f"{status} in {place} {listing(hours.unique())}" for status, hours in rows.groupby("status")["hour"]
     )
     return (
-        f"{rows['hour'].nunique():,} {'window(s)' if study.plans_windows else _period(study)} have no answer for some policy, "
+        f"{rows['hour'].nunique():,} {counted} have no answer for some policy, "
         f"and are left out of that policy's sums: {groups}. {remedy}"
     )
 

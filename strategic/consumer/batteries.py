@@ -1,6 +1,7 @@
 """The consumer's batteries, as users give them."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 from clearing.cases.validation import as_name
@@ -28,8 +29,8 @@ def as_batteries(given: Any, buses: Sequence[str]) -> tuple[Battery, ...]:
     if given is None:
         return ()
     listed = [given] if is_single(given) or isinstance(given, Mapping) else list(given)
-    if len(listed) > 1 and is_single(listed[-1]) and ":" not in str(listed[-1]):
-        listed = [listed] if ":" not in str(listed[0]) else listed
+    if listed and isinstance(listed[-1], Real):  # the fields of one
+        listed = [given]
     batteries = [_checked(_fields(item, buses), buses, f"battery {described(item)}") for item in listed]
     return tuple(battery for battery in batteries if battery.power and battery.energy)
 

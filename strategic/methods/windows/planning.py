@@ -79,11 +79,13 @@ class _Window:
         status = self._survey()
         if status != OPTIMAL:
             self._give_up(status)
-            return
-        if self.problem.plans_windows:
+        elif self.problem.plans_windows:
             self._plan_money()
         if self.problem.consumer.carbon:
-            self._plan_carbon()
+            rates = emission_rates(self.problem.case, self.problem.stack)[self.span]
+            self._clean(np.arange(CARBON_TAKER), rates)
+            if status == OPTIMAL:
+                self._plan_carbon(rates)
 
     def _survey(self) -> int:
         dimensions = max(self.shifts.states, 1) if self.problem.plans_windows else 0
@@ -138,10 +140,8 @@ class _Window:
         if self.answers.status[0, BASELINE] == UNBOUNDED:
             self.answers.status[:, PRICE_TAKER] = UNBOUNDED
 
-    def _plan_carbon(self) -> None:
-        status, rates = self.answers.status, emission_rates(self.problem.case, self.problem.stack)[self.span]
-        weights = emission_weights(self.problem.case)[self.span]
-        self._clean(np.arange(CARBON_TAKER), rates)
+    def _plan_carbon(self, rates: np.ndarray) -> None:
+        status, weights = self.answers.status, emission_weights(self.problem.case)[self.span]
         if status[0, BASELINE] != OPTIMAL:
             status[:, CARBON_TAKER:] = status[0, BASELINE]
             return
