@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from clearing.conventions.tolerances import COST_TOLERANCE
+from clearing.conventions.tolerances import COST_TOLERANCE, RECHECK_TOLERANCE
 from clearing.solving.deadline import Deadline
 from strategic.methods.regions.polytope import CONFIRMED, CUTS, FENCES, IMPOSED, USED, Polytope
 from strategic.methods.regions.search import COST, PAYMENT, PRICES, TURNOVER, Hour, priced
@@ -80,6 +80,18 @@ def _faces(edges: np.ndarray, facets: np.ndarray, dimensions: int) -> Faces:
     return Faces(np.concatenate(members), np.append(0, np.cumsum(np.concatenate(sizes))))
 
 
+def _best_prices(hour: Hour, polytope: Polytope, vertices: np.ndarray) -> np.ndarray:
+    """Those of each vertex's payment. Where rounding left it short of a price step, they are a piece's."""
+    prices, sites = polytope.prices[vertices], len(hour.loads)
+    loads = hour.loads + polytope.points[vertices, :sites]
+    missed = (prices * loads).sum(axis=1) - polytope.payments[vertices]
+    for own in np.flatnonzero(np.isfinite(missed) & (missed > RECHECK_TOLERANCE * hour.baseline[TURNOVER])):
+        cuts = [cut for cut in polytope.facets[vertices[own]] if cut >= 0 and polytope.is_piece[cut]]
+        slopes = polytope.slopes[cuts, :sites]
+        prices[own] = slopes[np.argmin(slopes @ loads[own])]
+    return prices
+
+
 def read_subdivision(
     market: Any, hour: Hour, polytope: Polytope, dimensions: int, deadline: Deadline, compiled: bool
 ) -> Subdivision:
@@ -91,9 +103,8 @@ def read_subdivision(
     starts, slots = np.nonzero(ends > np.arange(len(vertices))[:, None])
     points, edges = polytope.points[vertices], np.column_stack([starts, ends[starts, slots]])
     faces = _faces(edges if dimensions else edges[:0], polytope.facets[vertices], dimensions)
-    costs, payments, prices = (
-        part[vertices] for part in (polytope.heights, polytope.payments, polytope.prices)
-    )
+    costs, payments = polytope.heights[vertices], polytope.payments[vertices]
+    prices = _best_prices(hour, polytope, vertices)
     centres, noise = faces.centres(np.column_stack([costs, points])), COST_TOLERANCE * hour.baseline[TURNOVER]
     # A face's prices hold at its vertices too. So where the best ones of a vertex hold on the face, they are its best.
     heir = faces.highest(payments - costs)

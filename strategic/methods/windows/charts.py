@@ -21,6 +21,11 @@ class Region(NamedTuple):
     points: np.ndarray
     goals: np.ndarray
 
+    def shrunk(self, share: float) -> "Region":
+        """With each vertex that share of the way to the centre."""
+        points, goals = (part + share * (part.mean(axis=0) - part) for part in self[1:])
+        return Region(self.vertices, points, goals)
+
     def on_lower_hull(self, tie: float) -> "Region":
         """Only the vertices that a mixture of least first goal for its total can hold."""
         totals, goal = self.points.sum(axis=1), self.goals[:, 0]

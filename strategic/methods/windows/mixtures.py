@@ -18,9 +18,11 @@ from strategic.problem.least_shift import best_plan, relaxed_plan
 
 class Found(NamedTuple):
     moves: np.ndarray
+    """(periods, moves)."""
     goals: np.ndarray
-    switches: np.ndarray
-    """Flags for the regions that are chosen."""
+    """(periods, 2)."""
+    choices: list[int]
+    """Each period's region, among those that it had."""
 
 
 _FIRST_CHOICES = 3
@@ -61,14 +63,24 @@ def _program(choices: Sequence[Sequence[Region]], loads: np.ndarray) -> tuple[Li
 
 def best_mixture(choices: Sequence[Sequence[Region]], shifts: ShiftSet, deadline: Deadline) -> Found | None:
     """The least of one goal and then of the other, with each hour in one of its `choices`."""
-    (program, goals), count = _program(choices, shifts.loads), sum(map(len, choices))
-    switches = np.arange(len(goals))[-count:] if count > len(choices) else NO_COLUMNS
-    found = best_plan(program, np.arange(shifts.loads.size), shifts, list(goals.T), deadline, switches)
-    return None if found is None else Found(found[0], found[1] @ goals, found[1][-count:] > 0.5)
+    (program, goals), counts = _program(choices, shifts.loads), [len(own) for own in choices]
+    switches = np.arange(len(goals))[-sum(counts) :]
+    binary = switches if max(counts) > 1 else NO_COLUMNS
+    found = best_plan(program, np.arange(shifts.loads.size), shifts, list(goals.T), deadline, binary)
+    if found is None:
+        return None
+    moves, values = found
+    amounts, starts = values[:, None] * goals, np.cumsum([0, *counts[:-1]])
+    weights = np.cumsum([0, *(sum(len(region.points) for region in own) for own in choices[:-1])])
+    by_hour = np.add.reduceat(amounts[shifts.loads.size : switches[0]], weights)
+    chosen = [int(own.argmax()) for own in np.split(values[switches], starts[1:])]
+    return Found(moves.reshape(len(counts), -1), by_hour + np.add.reduceat(amounts[switches], starts), chosen)
 
 
-def best_of_all(charts: Sequence[Chart], shifts: ShiftSet, tie: float, deadline: Deadline) -> Found | None:
-    """The same among all regions.
+def best_of_all(
+    charts: Sequence[Chart], shifts: ShiftSet, tie: float, deadline: Deadline
+) -> tuple[list[Region] | None, float]:
+    """Each hour's region in the best plan of all, or None, and that plan's first goal.
 
     Mixing vertices across regions gives a bound, and reduced costs that say how much above it any plan through a
     region must be. A first plan among the nearest regions then rules out most of the others.
@@ -80,28 +92,28 @@ def best_of_all(charts: Sequence[Chart], shifts: ShiftSet, tie: float, deadline:
     program = _program(wholes, shifts.loads)[0]
     unbounded = replace(program, upper=program.upper * inf)  # so that no reduced cost is negative
     if (relaxed := relaxed_plan(unbounded, np.arange(shifts.loads.size), shifts, deadline)) is None:
-        return None
+        return None, inf
     bound, reduced, excesses = relaxed[0], relaxed[1][shifts.loads.size :], []
     for own, (whole,) in zip(regions, wholes, strict=True):
         rest, reduced = reduced[: len(whole.points)] - whole.goals[:, 0], reduced[len(whole.points) :]
         excesses.append(np.array([(rest[region.vertices] + region.goals[:, 0]).min() for region in own]))
 
-    def among(most: Sequence[float]) -> Found | None:
+    def among(most: Sequence[float]) -> tuple[list[Region] | None, float]:
         choices = [
             list(compress(own, over <= limit + tie))
             for own, over, limit in zip(regions, excesses, most, strict=True)
         ]
         thin = [list(map(chart.thinned, own)) for chart, own in zip(charts, choices, strict=True)]
         if (found := best_mixture(thin, shifts, deadline)) is None:
-            return None
-        chosen = compress((region for own in choices for region in own), found.switches)
-        return best_mixture([[region] for region in chosen], shifts, deadline)
+            return None, inf
+        return [own[at] for own, at in zip(choices, found.choices, strict=True)], found.goals[:, 0].sum()
 
     first = [np.sort(over)[:_FIRST_CHOICES][-1] for over in excesses]
-    gap = inf if (found := among(first)) is None else found.goals[0] - bound
+    chosen, least = among(first)
+    gap = least - bound
     if any(
         ((over > limit + tie) & (over <= gap + tie)).any()
         for over, limit in zip(excesses, first, strict=True)
     ):
         return among([gap] * len(charts))
-    return found
+    return chosen, least

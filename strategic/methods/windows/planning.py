@@ -6,7 +6,7 @@ from math import nan
 import numpy as np
 
 from clearing.conventions.errors import NoAnswer
-from clearing.conventions.tolerances import LEAST_TURNOVER, RECHECK_TOLERANCE
+from clearing.conventions.tolerances import RECHECK_TOLERANCE
 from clearing.model.supply import emission_rates, emission_weights
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.emissions import cleanest, marginal_emissions
@@ -18,7 +18,7 @@ from strategic.methods.regions.subdivision import Subdivision
 from strategic.methods.windows import one_state
 from strategic.methods.windows.carbon import carbon_chart
 from strategic.methods.windows.charts import Chart, payment_chart
-from strategic.methods.windows.plans import least_plan, takers_plan
+from strategic.methods.windows.plans import Plan, least_plan, takers_plan
 from strategic.problem.policy_answers import (
     APPROACH,
     BASELINE,
@@ -34,6 +34,13 @@ from strategic.problem.posing import Problem
 
 _CO2_WEIGHT = 100.0
 """Charts count CO2 in this many parts of a tonne, so that the tolerances of money suit it."""
+
+_CLEARANCES = (1e-7, 1e-6, 1e-5, 1e-5)
+"""Shares of a region's width, tried in turn."""
+
+
+def _moves(plan: Plan | None) -> np.ndarray | None:
+    return None if plan is None else plan.moves
 
 
 class PlanningSolver(HourlySolver):
@@ -118,27 +125,40 @@ class _Window:
             payment_chart(model).weighted(np.full(2, weight))
             for model, weight in zip(self.models, self.weights, strict=True)
         ]
-        strategic, payment = self._least(charts)
-        planner, rise = self._least([chart.reversed() for chart in charts])
+        strategic, planner = self._least(charts), self._least([chart.reversed() for chart in charts])
         prices = self.weights[:, None] * [model.baseline_prices for model in self.models]
         taker = takers_plan(self.models, self.shifts, prices, self.deadline)
-        self._settle(
-            {
-                BASELINE: self._resting,
-                STRATEGIC: strategic,
-                PLANNER: planner,
-                PRICE_TAKER: taker,
-                APPROACH: strategic,
-            },
-            self.deadline,
-        )
-        values, duals = self.answers.values, self.answers.duals[:, STRATEGIC]
-        bills = -(duals @ self.stack.matrix[:, self.sites]) * values[:, STRATEGIC, self.sites]
-        self._require(STRATEGIC, self.weights @ bills.sum(axis=1) - payment)
-        costs = self.stack.cost * (values[:, PLANNER] - values[:, BASELINE])
-        self._require(PLANNER, self.weights @ costs.sum(axis=1) - rise)
+        moves = {
+            BASELINE: self._resting,
+            STRATEGIC: _moves(strategic),
+            PLANNER: _moves(planner),
+            PRICE_TAKER: taker,
+        }
+        self._settle(moves, self.deadline)
+        for point, plan, goals in ((STRATEGIC, strategic, [0, 1]), (PLANNER, planner, [1, 0])):
+            if plan is not None:
+                self._reach_prices(point, plan, goals[0])
+                self._require(point, (self._money(point) - plan.goals[:, goals]).sum(axis=0))
         if self.answers.status[0, BASELINE] == UNBOUNDED:
             self.answers.status[:, PRICE_TAKER] = UNBOUNDED
+
+    def _money(self, point: int) -> np.ndarray:
+        """The consumer's objective and the rise in system cost, in $: (periods, 2)."""
+        values, duals = self.answers.values, self.answers.duals[:, point]
+        bills = -(duals @ self.stack.matrix[:, self.sites]) * values[:, point, self.sites]
+        rises = self.stack.cost * (values[:, point] - values[:, BASELINE])
+        return self.weights[:, None] * np.column_stack([bills.sum(axis=1), rises.sum(axis=1)])
+
+    def _reach_prices(self, point: int, plan: Plan, goal: int) -> None:
+        """Where rounding has left a plan short of a price step, go a little further. `goal` is the objective."""
+        shares, tried = np.zeros(len(self.periods)), plan
+        for share in _CLEARANCES:
+            missed = self._money(point)[:, 0] - tried.goals[:, goal] > RECHECK_TOLERANCE * self._turnover
+            if self.answers.status[0, point] != OPTIMAL or not missed.any():
+                return
+            shares[missed] = share
+            tried = plan.inside(shares, self.deadline) or tried
+            self._settle({point: tried.moves}, self.deadline)
 
     def _plan_carbon(self, rates: np.ndarray) -> None:
         status, weights = self.answers.status, emission_weights(self.problem.case)[self.span]
@@ -148,11 +168,12 @@ class _Window:
         signal, marginal = self._marginal(rates)
         taker = takers_plan(self.models, self.shifts, weights[:, None] * marginal, self.deadline)
         charts = self._carbon_charts(rates, weights)
-        planner, promised = self._least(charts) if charts else (None, nan)
-        self._settle({CARBON_TAKER: taker, CARBON_PLANNER: planner}, self.deadline)
+        planner = self._least(charts) if charts else None
+        self._settle({CARBON_TAKER: taker, CARBON_PLANNER: _moves(planner)}, self.deadline)
         self._clean(np.array([CARBON_TAKER, CARBON_PLANNER]), rates)
         co2 = weights @ (rates * self.answers.values[:, CARBON_PLANNER]).sum(axis=1)
-        self._require(CARBON_PLANNER, _CO2_WEIGHT * co2 - promised)
+        if planner is not None:
+            self._require(CARBON_PLANNER, _CO2_WEIGHT * co2 - planner.goals[:, 0].sum())
         if signal != OPTIMAL:
             status[:, CARBON_TAKER] = signal
 
@@ -178,14 +199,12 @@ class _Window:
             charts.append(chart.weighted(np.array([_CO2_WEIGHT * weights[own], self.weights[own]])))
         return charts
 
-    def _least(self, charts: Sequence[Chart]) -> tuple[np.ndarray | None, float]:
-        return least_plan(charts, self.shifts, self._turnover, self.problem.compiled, self.deadline) or (
-            None,
-            nan,
-        )
+    def _least(self, charts: Sequence[Chart]) -> Plan | None:
+        return least_plan(charts, self.shifts, self._turnover, self.problem.compiled, self.deadline)
 
     def _settle(self, plans: dict[int, np.ndarray | None], deadline: Deadline) -> None:
         """Clear the market at some points' moves, of which None are those that were not found."""
+        plans = plans | ({APPROACH: plans[STRATEGIC]} if STRATEGIC in plans else {})
         points, at, sites = list(plans), self.answers, len(self.sites)
         moves = np.stack([self._resting if own is None else own for own in plans.values()], axis=1)
         approach = points.index(APPROACH) if APPROACH in points else -1
@@ -204,10 +223,10 @@ class _Window:
         status = self.answers.status
         status[:] = status[(status != OPTIMAL).argmax(axis=0), np.arange(status.shape[1])]
 
-    def _require(self, point: int, error: float) -> None:
+    def _require(self, point: int, errors: np.ndarray) -> None:
         """Fail a plan at which the market does not give what the charts promised."""
-        slack = RECHECK_TOLERANCE * max(self._turnover, LEAST_TURNOVER) * np.sqrt(len(self.periods))
-        if self.answers.status[0, point] == OPTIMAL and not abs(error) <= slack:
+        slack = RECHECK_TOLERANCE * self._turnover * np.sqrt(len(self.periods))
+        if self.answers.status[0, point] == OPTIMAL and not np.abs(errors).max() <= slack:
             self.answers.status[:, point] = FAILED
 
     def _clean(self, points: np.ndarray, rates: np.ndarray) -> None:

@@ -13,7 +13,7 @@ from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.regions.subdivision import Subdivision
-from strategic.methods.windows.charts import Chart
+from strategic.methods.windows.charts import Chart, Region
 from strategic.methods.windows.mixtures import best_mixture, best_of_all
 from strategic.methods.windows.one_state import best_path
 from strategic.problem.least_shift import best_shift
@@ -22,8 +22,16 @@ from strategic.problem.least_shift import best_shift
 class Plan(NamedTuple):
     moves: np.ndarray
     """(periods, moves)."""
-    promised: float
-    """The sum of the first goal, which clearing the market again must give."""
+    goals: np.ndarray
+    """(periods, 2): what clearing the market again must give."""
+    regions: list[Region]
+    shifts: ShiftSet
+
+    def inside(self, shares: np.ndarray, deadline: Deadline) -> "Plan | None":
+        """The best plan that keeps a share of each region's width from its border, where prices may be lost."""
+        regions = [[region.shrunk(share)] for region, share in zip(self.regions, shares, strict=True)]
+        found = best_mixture(regions, self.shifts, deadline)
+        return found and self._replace(moves=found.moves, goals=found.goals)
 
 
 def least_plan(
@@ -34,24 +42,23 @@ def least_plan(
     `turnover` is that of the largest period, in the goals' unit. None stands for a failure or the time limit.
     """
     charts, tie, count = _with_floor(charts), TIE_TOLERANCE * turnover, len(charts)
+    regions, least = None, inf
     if shifts.states > 1:
-        found, best = best_of_all(charts, shifts, count * tie, deadline), None
-    elif (path := best_path(charts, shifts.state(), tie, compiled)) is None:
+        regions, least = best_of_all(charts, shifts, count * tie, deadline)
+    elif (path := best_path(charts, shifts.state(), tie, compiled)) is not None:
+        regions = [chart.region(face) for chart, face in zip(charts, path.faces.tolist(), strict=True)]
+        least, shifts = path.goals[0], shifts.heading(path.steps)
+    if regions is None:
         return None
-    else:
-        regions = [
-            [chart.region(face).on_lower_hull(tie)]
-            for chart, face in zip(charts, path.faces.tolist(), strict=True)
-        ]
-        found, best = best_mixture(regions, shifts.heading(path.steps), deadline), path.goals
-    if found is None:
+    found = best_mixture(
+        [[own if shifts.states > 1 else own.on_lower_hull(tie)] for own in regions], shifts, deadline
+    )
+    if found is None or abs(found.goals[:, 0].sum() - least) > RECHECK_TOLERANCE * turnover * count:
         return None
-    moves, goals, _ = found
-    if best is not None and abs(goals[0] - best[0]) > RECHECK_TOLERANCE * turnover * count:
-        return None
-    resting = np.sum([chart.resting for chart in charts], axis=0)
-    stays = (np.abs(goals - resting) <= count * tie).all()
-    return Plan(moves.reshape(count, -1) * (not stays), goals[0])
+    resting = np.array([chart.resting for chart in charts])
+    if (np.abs((found.goals - resting).sum(axis=0)) <= count * tie).all():
+        return Plan(0 * found.moves, resting, regions, shifts)
+    return Plan(found.moves, found.goals, regions, shifts)
 
 
 def _with_floor(charts: Sequence[Chart]) -> Sequence[Chart]:
