@@ -153,10 +153,8 @@ def _clear_each_period(
         if len(hours) > 1:
             what += f" (the first of {len(hours):,} in {own.start}:{own.stop} without an answer: {listing(hours)})"
         raise _unanswered(first, STATUSES[status[failed[0]]], what, deadline, whole)
-    balance, solutions = (
-        stack.rows["balance"].index[0],
-        [Solution("optimal", *own) for own in zip(values, duals, strict=True)] if extras.at_limits else [],
-    )
+    balance = stack.rows["balance"].index[0]
+    solutions = [Solution("optimal", *own) for own in zip(values, duals, strict=True)]
     if extras.price_ranges:
         each = [dual_ranges(stack.at(period), own, balance, deadline) for period, own in enumerate(solutions)]
         ranges = np.where(stack.weights[:, None] > 0, np.stack(each, axis=1), np.nan)

@@ -10,7 +10,7 @@ from clearing.conventions.tolerances import RECHECK_TOLERANCE
 from clearing.model.supply import emission_rates, emission_weights
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.emissions import cleanest, marginal_emissions
-from clearing.solving.solution import FAILED, OPTIMAL, STATUSES, TIME_LIMIT, UNBOUNDED, Solution
+from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES, TIME_LIMIT, UNBOUNDED, Solution
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.hourly_solver import HourlySolver
 from strategic.methods.regions.engine import RegionEngine
@@ -35,7 +35,7 @@ from strategic.problem.posing import Problem
 _CO2_WEIGHT = 100.0
 """Charts count CO2 in this many parts of a tonne, so that the tolerances of money suit it."""
 
-_CLEARANCES = (1e-7, 1e-6, 1e-5, 1e-5)
+_CLEARANCES = (1e-7, 1e-6, 1e-5)
 """Shares of a region's width, tried in turn."""
 
 
@@ -211,6 +211,8 @@ class _Window:
         found = self.engine.settled(
             self.periods, self.shifts.loads, self.domains, moves @ self.shifts.spread, deadline, approach
         )
+        # A plan lies among what can be served, so only the baseline can truly be infeasible.
+        found.status[(found.status == INFEASIBLE) & (np.array(points) != BASELINE)] = FAILED
         for whole, part in zip(at[:-1], found[:-1], strict=True):
             whole[:, points] = part
         self.charging[:, points] = moves[..., sites:]
