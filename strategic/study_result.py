@@ -125,8 +125,7 @@ class Study(Displayed):
         start, stop = self.inputs["hours"]
         starts = list(range(start, stop))
         if self.plans_windows:
-            rows = self.read(["hour", "window"], policy="baseline")
-            starts = rows.groupby("window")["hour"].min().tolist()
+            starts = self.read(["window"], policy="baseline")["window"].unique().tolist()
         return [range(*ends) for ends in zip(starts, [*starts[1:], stop], strict=True)]
 
     def _span_at(self, hour: Hours) -> range:

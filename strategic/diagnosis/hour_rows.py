@@ -77,8 +77,9 @@ def _window_columns(outcomes: Outcomes, limits: WindowSet) -> dict[str, np.ndarr
     gap = np.full(answers.status.shape, np.nan)
     open_gap = np.where(answers.facts[:, GAP] > 0, answers.facts[:, GAP], np.nan)
     gap[:, STRATEGIC] = np.where(answers.status[:, STRATEGIC] == OPTIMAL, 0, open_gap)
+    starts = outcomes.problem.case.hours.start + np.searchsorted(limits.windows, limits.windows)
     return {
-        "window": np.broadcast_to(limits.windows[:, None], gap.shape),
+        "window": np.broadcast_to(starts[:, None], gap.shape),
         **{name: np.where(outcomes.settled, own.round(7) + 0.0, np.nan) for name, own in amounts.items()},
         "gap": gap,
     }

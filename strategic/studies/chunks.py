@@ -108,10 +108,10 @@ def solved_rows(problem: Problem) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
     return pd.concat(rows, ignore_index=True), units
 
 
-def _completed(rows: pa.Table, first_hour: int) -> pa.Table:
+def _completed(rows: pa.Table) -> pa.Table:
     """With the columns that every study has last. Where each hour stands alone, it is its own window."""
     none = pc.multiply(pc.abs(rows["system_cost"]), 0)
-    defaults = {OBJECTIVE: rows["flexible_payment"], "window": pc.subtract(rows["hour"], first_hour)}
+    defaults = {OBJECTIVE: rows["flexible_payment"], "window": rows["hour"]}
     for name, default in (defaults | dict.fromkeys(("backlog", "stored", "battery"), none)).items():
         own = name in rows.column_names
         rows = (rows.drop_columns(name) if own else rows).append_column(name, rows[name] if own else default)
@@ -125,9 +125,7 @@ def _write_hours(folder: ResultFolder, keys: list[str], times: pd.Series) -> Non
     """
 
     def rows(key: str) -> pa.Table:
-        return _completed(
-            pq.ParquetFile(folder.chunk_file(key, "hours")).read(use_threads=False), times.index[0]
-        )
+        return _completed(pq.ParquetFile(folder.chunk_file(key, "hours")).read(use_threads=False))
 
     with atomic_file(folder.path / HOURS) as file:
         schema = rows(keys[0]).schema

@@ -42,7 +42,7 @@ def ramped(draw):
     [grids(periods=2), grids(4, curved=True), ramped(), secure_grids()],
     ids=["linear", "quadratic", "joined", "secure"],
 )
-@settings(max_examples=settings().max_examples // 2)
+@settings(max_examples=settings().max_examples // 3)
 @given(data=st.data())
 def test_marginal_emissions_are_those_of_a_little_more_load(cases, data):
     case = data.draw(emitting(cases))

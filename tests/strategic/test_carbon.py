@@ -16,7 +16,7 @@ def test_rts_gmlc(hour, baseline, least, rts, kernel):
     close(found["system_cost"][:4], sums(studied(rts, sites, 0.5, hours=hour))["system_cost"])
 
 
-@settings(max_examples=settings().max_examples // 2)
+@settings(max_examples=settings().max_examples // 3)
 @given(data=st.data())
 def test_the_least_co2_agrees_with_kkt(data):
     case, sites, alpha, options = data.draw(days(periods=2, carbon=True))

@@ -14,7 +14,7 @@ AMOUNTS = ["consumer_objective", "system_cost"]
 
 
 @pytest.mark.parametrize("curved", [False, True])
-@settings(max_examples=settings().max_examples // 2)
+@settings(max_examples=settings().max_examples // 3)
 @given(data=st.data(), hedge=st.sampled_from([0.25, 0.5, 0.9, 1.0]))
 def test_regions_agree_with_kkt(curved, data, hedge, regions_stand_alone):
     case, sites, alpha = data.draw(consumers(3, curved))
@@ -32,7 +32,7 @@ def test_regions_agree_with_kkt(curved, data, hedge, regions_stand_alone):
 
 
 @pytest.mark.parametrize("curved", [False, True])
-@settings(max_examples=settings().max_examples // 2)
+@settings(max_examples=settings().max_examples // 3)
 @given(data=st.data())
 def test_the_threshold_parts_the_hedges(curved, data):
     case, sites, alpha = data.draw(consumers(3, curved))

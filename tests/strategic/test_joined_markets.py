@@ -67,7 +67,8 @@ def test_a_time_limit_gives_the_best_plan_and_its_gap(monkeypatch):
     study = studied(case, SITES, 0.5, defer=1)
     found = study.explain(0)
     assert found.status == "time_limit" and found.misaligned is None and "not proven" in found.text
-    assert 0 < found.policies["consumer_objective"]["strategic"] - best <= found.gap < np.inf
+    paid = found.policies["consumer_objective"]
+    assert 0 <= paid["strategic"] - best < found.gap < np.inf and paid["strategic"] < paid["baseline"]
     assert f"within ${found.gap:,.2f}" in found.reason
     assert study.summary.set_index("policy")["hours"]["strategic"] == 0
 

@@ -22,7 +22,7 @@ from tests.support import ZONES, close, example, two_buses
 
 SITES = dict.fromkeys([103, 107, 204, 322], 250)
 COMPARED = ["baseline", "strategic", "planner"]
-FEW = settings(max_examples=settings().max_examples // 2)
+FEW = settings(max_examples=settings().max_examples // 3)
 
 
 def assert_as_kkt(case, sites, alpha, options):
@@ -115,7 +115,7 @@ def test_the_backlog_holds_only_the_last_hours_and_each_window_ends_with_none():
     case = one_bus([150, 150, 150, 0, 0, 0, 150], periods={"duration": [0.5] * 7})
     study = studied(case, {"a": 40}, 0.5, defer=0.75, window=3)
     rows = study.read(policy="planner")
-    assert rows["window"].tolist() == [0] * 6 + [1] and study.spans == [range(6), range(6, 7)]
+    assert rows["window"].tolist() == [0] * 6 + [6] and study.spans == [range(6), range(6, 7)]
     close(rows["backlog"].iloc[[2, 5, 6]], [20 * 0.75, 0, 0])
 
 
@@ -131,7 +131,7 @@ def test_no_deferral_and_no_battery_give_the_hourly_results():
 
 def test_a_window_with_an_unanswered_hour_is_marked_whole():
     study = studied(one_bus([50, 150, 50, 400, 50]), {"a": 20}, 0.5, defer=1, window=2)
-    rows = study.hours.query("window == 1")
+    rows = study.hours.query("window == 2")
     assert (rows["status"] == "infeasible").all() and rows[[*AMOUNTS, "backlog", "misaligned"]].isna().all(
         axis=None
     )

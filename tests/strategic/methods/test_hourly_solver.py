@@ -40,7 +40,7 @@ def test_explain_gives_all_but_the_regions(no_regions, tmp_path):
     shown = run_json("explain", *HOUR)
     close(shown["sites"]["3"]["step"], -40)
     assert shown["regions"] is shown["alpha_misaligned"] is None
-    assert shown["unknown"] == ["alpha_leaves_regime", "alpha_misaligned", "regions"]
+    assert shown["unknown"] == ["alpha_leaves_regime", "alpha_misaligned", "hedge_aligned", "regions"]
     for asked in (["--regions"], ["--figure", tmp_path / "hour.png"]):
         result = run("explain", *HOUR, *asked)
         assert result.exit_code == 3 and "misaligned" in result.stdout and "not be listed" in result.stderr

@@ -18,7 +18,8 @@ def test_a_cache_is_named_after_all_the_code_in_it():
             for name in ("jit", "basis", "simplex", "oracle", "vectors")
         ),
         *(f"strategic/methods/regions/{name}.py" for name in ("polytope", "search", "policies")),
-        *(f"strategic/problem/{name}.py" for name in ("policy_answers", "tie_weights")),
+        "strategic/problem/policy_answers.py",
+        "strategic/consumer/tie_weights.py",
     }
     assert "strategic/methods/regions/engine.py" not in names
 
