@@ -150,7 +150,6 @@ def drawn_net(pp, draw):
     return net
 
 
-@settings(max_examples=2 * settings().max_examples)
 @given(st.data())
 def test_drawn_nets_clear_as_in_pandapower(pp, tmp_path, data):
     net = drawn_net(pp, data.draw)

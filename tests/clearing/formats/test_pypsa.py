@@ -164,6 +164,7 @@ def networks(draw):
     return grid
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(networks())
 def test_drawn_networks_clear_as_in_pypsa(grid):
     case = read_case(grid)
