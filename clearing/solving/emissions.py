@@ -84,7 +84,8 @@ def marginal_emissions(
     as duals. The other rows each get a step of their own.
     """
     steps = replace(tangent_program(program, solution), quadratic=program.quadratic)
-    staying, slopes = _with_limits_held(steps), np.full((2, len(rows)), inf)
+    on_limit = (steps.lower == 0) | (steps.upper == 0), (steps.row_lower == 0) | (steps.row_upper == 0)
+    staying, slopes = _holding(steps, *on_limit), np.full((2, len(rows)), inf)
     if not (program.quadratic.any() and _may_leave_limits(steps, staying, solution.duals, deadline)):
         adjoint = _answered(solve_exactly(replace(staying, cost=rates), deadline))
         linear = replace(staying, cost=rates + 2 * staying.quadratic * adjoint.values, quadratic=0 * rates)
@@ -106,11 +107,9 @@ def _answered(solution: Solution) -> Solution:
     return solution
 
 
-def _with_limits_held(steps: LinearProgram) -> LinearProgram:
-    columns, rows = (
-        np.where((lower == 0) | (upper == 0), 0, inf)
-        for lower, upper in ((steps.lower, steps.upper), (steps.row_lower, steps.row_upper))
-    )
+def _holding(steps: LinearProgram, columns: np.ndarray, rows: np.ndarray) -> LinearProgram:
+    """The steps that leave the flagged columns and rows where they are, and may move all others either way."""
+    columns, rows = np.where(columns, 0, inf), np.where(rows, 0, inf)
     return replace(steps, lower=-columns, upper=columns, row_lower=-rows, row_upper=rows)
 
 
@@ -120,14 +119,10 @@ def _may_leave_limits(
     """Whether a limit with no price keeps the quadratic units from their best step, in a direction drawn by lot."""
     zero = np.zeros(len(steps.cost))
     priced = cleanest_program(replace(steps, quadratic=zero), zero, duals, zero)
-    columns, rows = (
-        np.where(lower == upper, 0, inf)
-        for lower, upper in ((priced.lower, priced.upper), (priced.row_lower, priced.row_upper))
-    )
-    if (columns == staying.upper).all() and (rows == staying.row_upper).all():
+    loose = _holding(steps, priced.lower == priced.upper, priced.row_lower == priced.row_upper)
+    if (loose.upper == staying.upper).all() and (loose.row_upper == staying.row_upper).all():
         return False
     pull = np.sqrt(steps.quadratic) * np.random.default_rng(0).uniform(-1, 1, len(zero))
-    loose = replace(staying, lower=-columns, upper=columns, row_lower=-rows, row_upper=rows)
     held, free = (
         pull @ _answered(solve_exactly(replace(own, cost=pull), deadline)).values for own in (staying, loose)
     )

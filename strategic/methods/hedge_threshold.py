@@ -6,7 +6,6 @@ aligned hour misaligned, so bisection could miss the threshold.
 """
 
 from collections.abc import Generator
-from dataclasses import replace
 from math import inf, isnan, nan
 from typing import NamedTuple
 
@@ -52,8 +51,6 @@ def _search(tolerance: float, curved: bool) -> Generator[float, _Optimum, float]
             upper = waiting.pop()
             continue
         if upper is None:
-            if lower.hedge == 1:
-                return nan
             upper = yield 1.0
         aligned, width = lower.rise <= allowed, upper.hedge - lower.hedge
         ends, settled = upper.hedge, width <= (_CURVED_STRIDE if curved and aligned else _RESOLUTION)
@@ -91,7 +88,7 @@ def aligning_hedges(problem: Problem, alpha: float, time: Allowances) -> np.ndar
     while periods := list(hedges):
         own = shifts.at(periods).hedging(np.array([hedges[period] for period in periods]))
         market = with_hedged(stack.at(periods), own.hedged)
-        answers = engine_for(replace(problem, limits=own), market, own.loads).answers(own, time.of(periods))
+        answers = engine_for(problem, market, own.loads).answers(own, time.of(periods))
         costs = [market.column_costs(answers.values[:, point]).sum(axis=1) for point in (BASELINE, STRATEGIC)]
         prices = -(answers.duals[:, STRATEGIC] @ market.matrix[:, sites])
         bills = [(prices * mw).sum(axis=1) for mw in (answers.shifts[:, STRATEGIC], -own.nominal)]

@@ -10,13 +10,14 @@ from clearing.model.program import LinearProgram, Program, linear_program, matri
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.mixed.choices import NO_COLUMNS, choose_in_turn
 from clearing.solving.solve import solve, solve_exactly
-from strategic.consumer.shift_set import Plans, ShiftSet
+from strategic.consumer.shift_set import ShiftSet
 
 Curved = TypeVar("Curved", bound=LinearProgram)
 
 
-def _joined(program: LinearProgram, sites: np.ndarray, loads: np.ndarray, plans: Plans) -> LinearProgram:
+def _joined(program: LinearProgram, sites: np.ndarray, shifts: ShiftSet) -> LinearProgram:
     """The program without costs, with the columns `sites` as the shifted loads, and those of the plans last."""
+    plans, loads = shifts.plans, shifts.loads
     own, lower, upper = plans.program, program.lower.copy(), program.upper.copy()
     lower[sites], upper[sites] = -np.inf, np.inf
     (height, width), links = program.matrix.shape, np.arange(len(sites))
@@ -48,7 +49,7 @@ def pinned(program: Curved, sites: np.ndarray, shifts: ShiftSet, deadline: Deadl
     costs = {
         name: np.append(getattr(program, name), 0 * plans.program.cost) for name in ("cost", "quadratic")
     }
-    solution = solve_exactly(replace(_joined(program, sites, shifts.loads, plans), **costs), deadline)
+    solution = solve_exactly(replace(_joined(program, sites, shifts), **costs), deadline)
     return program.fixing(curved, solution.values[curved]) if solution.optimal else None
 
 
@@ -56,7 +57,7 @@ def relaxed_plan(
     program: LinearProgram, sites: np.ndarray, shifts: ShiftSet, deadline: Deadline
 ) -> tuple[float, np.ndarray] | None:
     """The program's least cost if a battery could charge and discharge at once, and its columns' reduced costs."""
-    joined = _joined(program, sites, shifts.loads, shifts.plans)
+    joined = _joined(program, sites, shifts)
     joined.cost[: len(program.cost)] = program.cost
     if not (solution := solve(joined, deadline)).optimal:
         return None
@@ -80,7 +81,7 @@ def best_plan(
     width, plans = len(program.cost), shifts.plans
     total = plans.program.cost
     solution = choose_in_turn(
-        _joined(program, sites, shifts.loads, plans),
+        _joined(program, sites, shifts),
         [*(np.append(cost, 0 * total) for cost in costs), np.append(np.zeros(width), total)],
         binary,
         width + plans.exclusive,

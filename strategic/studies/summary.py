@@ -56,10 +56,8 @@ def _summed(rows: pd.DataFrame) -> pd.DataFrame:
 
 def summarise(parts: pd.DataFrame) -> pd.DataFrame:
     """The summary, from the totals of all chunks."""
-    for ending in (
-        "",
-        "_change",
-    ):  # chunks from before there were hedges have no objective, and it comes last
+    # Chunks from before there were hedges have no objective. It comes last, whichever chunk has it first.
+    for ending in ("", "_change"):
         paid = parts[f"flexible_payment{ending}"]
         parts[OBJECTIVE + ending] = (
             parts.pop(OBJECTIVE + ending).fillna(paid) if OBJECTIVE + ending in parts else paid

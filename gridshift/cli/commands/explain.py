@@ -11,7 +11,7 @@ from gridshift.cli.options.case import CaseName, CaseOptions
 from gridshift.cli.options.common import Figure, Json
 from gridshift.cli.options.consumer import WindowConsumerOptions
 from gridshift.cli.options.group import option
-from gridshift.cli.options.hours import Hour
+from gridshift.cli.options.hours import Hour, one_of
 from gridshift.cli.options.strategic_method import ExplainMethodOptions
 from gridshift.cli.output.exits import without_answer
 from gridshift.cli.output.pictures import check_figure, draw
@@ -80,12 +80,7 @@ def _explained(
                 "--carbon does not go with one hour's diagnosis. Use `gridshift study --hours H --carbon`."
             )
 
-    if hour is not None and hours is not None:
-        raise InputError("--hour and --hours say the same thing. Give one of them.")
-    when, asked = (
-        hours if hour is None else hour,
-        consumer_options.values().keys() & {"defer", "battery", "window"},
-    )
+    when, asked = one_of(hour, hours), consumer_options.values().keys() & {"defer", "battery", "window"}
     if folder_kind(case) is not None:
         if consumer_options.site or consumer_options.sites or case_options.given():
             raise InputError(

@@ -13,9 +13,14 @@ Hours = Annotated[
 Hour = Annotated[str | None, option("The hour, if the case has several: its number or its time.", "H")]
 
 
-def parse_hours(hours: str | None, case: "Case", hour: str | None = None) -> range:
+def one_of(hour: str | None, hours: str | None) -> str | None:
     from clearing import InputError
 
     if hours is not None and hour is not None:
         raise InputError("--hour and --hours say the same thing. Give one of them.")
-    return case.checked_hours(hours if hour is None else case.checked_hour(hour))
+    return hours if hour is None else hour
+
+
+def parse_hours(hours: str | None, case: "Case", hour: str | None = None) -> range:
+    when = one_of(hour, hours)
+    return case.checked_hours(when if hour is None else case.checked_hour(when))

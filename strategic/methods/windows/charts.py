@@ -14,6 +14,9 @@ from strategic.methods.regions.subdivision import Subdivision
 _STEEP, _ROOF = 10.0, 1e4
 """$/MWh and MW, which give a hull a height like its width, and then a peak far above it."""
 
+_MOST_PAIRED = 1000
+"""Vertices. Comparing each pair of more takes more time and memory than it saves."""
+
 
 class Region(NamedTuple):
     vertices: np.ndarray
@@ -28,6 +31,8 @@ class Region(NamedTuple):
 
     def on_lower_hull(self, tie: float) -> "Region":
         """Only the vertices that a mixture of least first goal for its total can hold."""
+        if len(self.points) > _MOST_PAIRED:
+            return self
         totals, goal = self.points.sum(axis=1), self.goals[:, 0]
         runs, rises = totals[:, None] - totals, goal[:, None] - tie - goal
         slopes = rises / np.maximum(np.abs(runs), STATE_TOLERANCE)  # down from each vertex to each other

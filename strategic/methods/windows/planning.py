@@ -62,10 +62,13 @@ class PlanningSolver(HourlySolver):
         self.charging = np.zeros((count, points, len(problem.consumer.battery)))
         if not problem.plans_windows:
             answers.put(slice(None), super()._answers(shifts, wanted))
+        rates = emission_rates(problem.case, problem.stack) if problem.consumer.carbon else None
         for span in shifts.spans():
             if wanted[span].all():
                 with self.time.spending(span.start) as deadline:
-                    _Window(self, shifts, span, answers.at(span), deadline).plan()
+                    _Window(self, shifts, span, answers.at(span), deadline).plan(
+                        None if rates is None else rates[span]
+                    )
         return answers
 
 
@@ -82,14 +85,14 @@ class _Window:
         self.sites = self.stack.columns["site"].index[0]
         self.models: list[Subdivision] = []
 
-    def plan(self) -> None:
+    def plan(self, rates: np.ndarray | None) -> None:
+        """With the columns' `rates` of CO2, the policies that chase it too."""
         status = self._survey()
         if status != OPTIMAL:
             self._give_up(status)
         elif self.problem.plans_windows:
             self._plan_money()
-        if self.problem.consumer.carbon:
-            rates = emission_rates(self.problem.case, self.problem.stack)[self.span]
+        if rates is not None:
             self._clean(np.arange(CARBON_TAKER), rates)
             if status == OPTIMAL:
                 self._plan_carbon(rates)
