@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate
 from math import inf
 
 import numpy as np
@@ -15,6 +16,9 @@ from clearing.solving.solution import Solution
 from clearing.solving.solve import solve_in_turn
 
 NO_COLUMNS = np.empty(0, int)
+
+_STEERING = 10.0
+"""A cost that is held at its least is a constant. So many times it, added to the next, guide the search to the ties."""
 
 _SEARCH_ALONE = {"presolve": "off", "mip_allow_restart": False, "mip_heuristic_effort": 0.0} | {
     f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
@@ -42,11 +46,11 @@ def choose_in_turn(
     flags = np.arange(len(switched.cost)) >= width
     flags[binary] = True
     costs, bounds = [np.append(cost, np.zeros(len(exclusive))) for cost in costs], []
-    capped = switched
-    for cost in costs[:-1]:
+    capped, goals = switched, list(accumulate(costs[:-1], lambda held, cost: _STEERING * held + cost))
+    for cost, goal in zip(costs, goals, strict=False):
         size = np.abs(cost).max() or 1.0
         outcome = with_binaries(
-            replace(capped, cost=cost), flags, deadline, TIE_TOLERANCE * LEAST_TURNOVER, _SEARCH_ALONE
+            replace(capped, cost=goal), flags, deadline, TIE_TOLERANCE * LEAST_TURNOVER, _SEARCH_ALONE
         )
         if outcome.status != "optimal":
             return Solution(outcome.status)
@@ -59,7 +63,7 @@ def choose_in_turn(
         turnover = max(np.abs(cost) @ np.abs(found.values), LEAST_TURNOVER)
         if any(
             own @ found.values > bound + RECHECK_TOLERANCE * turnover
-            for own, bound in zip(costs, bounds, strict=False)
+            for own, bound in zip(goals, bounds, strict=False)
         ):
             return Solution("failed")
         capped = _with_row(capped, cost / size, (cost @ found.values + TIE_TOLERANCE * turnover) / size)

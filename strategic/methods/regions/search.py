@@ -121,8 +121,11 @@ def probe(
 
 @inline
 def _noise(hour: Hour, cost: float) -> float:
-    """The rounding error to expect in the cost last found."""
-    bill = sqrt(dot(hour.prices, hour.prices) * dot(hour.loads, hour.loads))
+    """The rounding error to expect in the cost last found. A merchant battery, or a full hedge, has a shift alone."""
+    moved = 0.0
+    for site in range(len(hour.loads)):
+        moved += (hour.shifted[site] - hour.loads[site]) ** 2
+    bill = sqrt(dot(hour.prices, hour.prices) * max(dot(hour.loads, hour.loads), moved))
     return COST_TOLERANCE * max(hour.baseline[TURNOVER], abs(cost), bill)
 
 

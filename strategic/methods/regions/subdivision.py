@@ -87,8 +87,9 @@ def _best_prices(hour: Hour, polytope: Polytope, vertices: np.ndarray) -> np.nda
     missed = (prices * loads).sum(axis=1) - polytope.payments[vertices]
     for own in np.flatnonzero(np.isfinite(missed) & (missed > RECHECK_TOLERANCE * hour.baseline[TURNOVER])):
         cuts = [cut for cut in polytope.facets[vertices[own]] if cut >= 0 and polytope.is_piece[cut]]
-        slopes = polytope.slopes[cuts, :sites]
-        prices[own] = slopes[np.argmin(slopes @ loads[own])]
+        if cuts:  # one of several vertices at a point may lie on limits alone
+            slopes = polytope.slopes[cuts, :sites]
+            prices[own] = slopes[np.argmin(slopes @ loads[own])]
     return prices
 
 

@@ -61,12 +61,15 @@ def _program(choices: Sequence[Sequence[Region]], loads: np.ndarray) -> tuple[Li
     return linear_program(matrix, goals[:, 0], (0, 1), (levels, levels)), goals
 
 
-def best_mixture(choices: Sequence[Sequence[Region]], shifts: ShiftSet, deadline: Deadline) -> Found | None:
-    """The least of one goal and then of the other, with each hour in one of its `choices`."""
+def best_mixture(
+    choices: Sequence[Sequence[Region]], shifts: ShiftSet, deadline: Deadline, break_ties: bool = True
+) -> Found | None:
+    """The least of one goal and, to `break_ties`, then of the other, with each hour in one of its `choices`."""
     (program, goals), counts = _program(choices, shifts.loads), [len(own) for own in choices]
     switches = np.arange(len(goals))[-sum(counts) :]
     binary = switches if max(counts) > 1 else NO_COLUMNS
-    found = best_plan(program, np.arange(shifts.loads.size), shifts, list(goals.T), deadline, binary)
+    costs = list(goals.T) if break_ties else [goals[:, 0]]
+    found = best_plan(program, np.arange(shifts.loads.size), shifts, costs, deadline, binary)
     if found is None:
         return None
     moves, values = found
@@ -98,22 +101,17 @@ def best_of_all(
         rest, reduced = reduced[: len(whole.points)] - whole.goals[:, 0], reduced[len(whole.points) :]
         excesses.append(np.array([(rest[region.vertices] + region.goals[:, 0]).min() for region in own]))
 
-    def among(most: Sequence[float]) -> tuple[list[Region] | None, float]:
+    def among(most: Sequence[float], break_ties: bool) -> tuple[list[Region] | None, float]:
         choices = [
             list(compress(own, over <= limit + tie))
             for own, over, limit in zip(regions, excesses, most, strict=True)
         ]
         thin = [list(map(chart.thinned, own)) for chart, own in zip(charts, choices, strict=True)]
-        if (found := best_mixture(thin, shifts, deadline)) is None:
+        if (found := best_mixture(thin, shifts, deadline, break_ties)) is None:
             return None, inf
         return [own[at] for own, at in zip(choices, found.choices, strict=True)], found.goals[:, 0].sum()
 
-    first = [np.sort(over)[:_FIRST_CHOICES][-1] for over in excesses]
-    chosen, least = among(first)
-    gap = least - bound
-    if any(
-        ((over > limit + tie) & (over <= gap + tie)).any()
-        for over, limit in zip(excesses, first, strict=True)
-    ):
-        return among([gap] * len(charts))
-    return chosen, least
+    _, first = among([np.sort(over)[:_FIRST_CHOICES][-1] for over in excesses], break_ties=False)
+    if not deadline.remaining:
+        return None, inf
+    return among([max(first - bound, 0)] * len(charts), break_ties=True)
