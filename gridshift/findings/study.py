@@ -19,8 +19,16 @@ def _amount(row: pd.Series, name: str, scale: float) -> str:
     """The baseline's sum, or another policy's change from it."""
     if row["policy"] == "baseline":
         return f"{row[name] / scale:,.2f}"
-    change, share = round(row[f"{name}_change"] / scale, 2) + 0, round(row[f"{name}_change_pct"], 1) + 0
-    return f"{change:+,.2f}" if pd.isna(share) else f"{change:+,.2f} ({share:+.1f}%)"
+    change, share = row[f"{name}_change"], row[f"{name}_change_pct"]
+    sign, amount = "-" if change <= -0.005 else "+", f"{abs(change) / scale:,.2f}"
+    return f"{sign}{amount}" if pd.isna(share) else f"{sign}{amount} ({sign}{abs(share):.1f}%)"
+
+
+def _unit(summary: pd.DataFrame) -> tuple[float, str]:
+    """Millions, unless they would round the consumer's saving away."""
+    saving = summary.loc[summary["policy"] == "strategic", "flexible_payment_change"].abs().max()
+    large = summary["system_cost"].abs().max() >= 2e7 and not 0.005 <= saving < 1e5
+    return (1e6, "$M") if large else (1, "$")
 
 
 def _judged(study: "Study") -> str:
@@ -37,7 +45,7 @@ def _count(row: pd.Series, name: str) -> str:
 def table_ii(study: "Study") -> tuple[str, pd.DataFrame]:
     """The caption and the paper's Table II: the baseline's sums, and each policy's change from it."""
     summary, inputs = study.summary, study.inputs
-    scale, unit = (1e6, "$M") if summary["system_cost"].abs().max() >= 2e7 else (1, "$")
+    scale, unit = _unit(summary)
     amounts = {name: (label, scale) for name, label in list(LABELS.items())[:4]}
     if inputs.get("hedge"):
         amounts = {"consumer_objective": ("Net of the hedge", scale)} | amounts

@@ -93,6 +93,26 @@ def test_a_secure_rts_gmlc_window(rts, kernel):
     assert sums(study)["consumer_objective"]["strategic"] < hourly["consumer_objective"]["strategic"]
 
 
+@pytest.mark.parametrize(
+    "sites, alpha, hour, battery, hedge",
+    [
+        ({"105": 0, "101": 0}, 0, 4739, [(bus, 400, 400, 1) for bus in ("105", "101")], 0),
+        ({"208": 0, "206": 0, "105": 0}, 0, 5677, [(bus, 400, 400, 1) for bus in ("208", "206", "105")], 0),
+        ({"305": 100, "215": 100, "308": 250}, 1, 4223, [("215", 200, 100, 0.9)], 1),
+    ],
+)
+def test_the_edge_of_service_with_no_load_at_the_markets_price(
+    sites, alpha, hour, battery, hedge, rts, kernel
+):
+    """Prices there reach millions, and magnify the rounding of the shift."""
+    study = studied(rts, sites, alpha, hours=range(hour, hour + 2), battery=battery, hedge=hedge)
+    found = sums(study)
+    assert (found["status"] == "optimal").all()
+    least, _ = planners_lp(study.case, sites, alpha, battery=battery)
+    close(found["system_cost"]["planner"], least, 1e-3)
+    assert found["consumer_objective"]["strategic"] <= found["consumer_objective"].min() + 1e-3
+
+
 @pytest.mark.parametrize("duration", [1, 0.25])
 def test_a_merchant_battery_stops_at_the_price_steps(duration):
     """It buys 50 MW at 10, and sells 0.64 of that at 30. A price taker would buy 60 MW, and so at 30."""

@@ -25,8 +25,8 @@ class Found(NamedTuple):
     """Each period's region, among those that it had."""
 
 
-_FIRST_CHOICES = 3
-"""Regions an hour, among which a first plan is sought."""
+_FIRST_CHOICES = (3, 12, 48)
+"""Regions an hour, among which a first plan is sought until there is one."""
 
 
 def _program(choices: Sequence[Sequence[Region]], loads: np.ndarray) -> tuple[LinearProgram, np.ndarray]:
@@ -111,7 +111,10 @@ def best_of_all(
             return None, inf
         return [own[at] for own, at in zip(choices, found.choices, strict=True)], found.goals[:, 0].sum()
 
-    _, first = among([np.sort(over)[:_FIRST_CHOICES][-1] for over in excesses], break_ties=False)
-    if not deadline.remaining:
-        return None, inf
+    for most in _FIRST_CHOICES:
+        _, first = among([np.sort(over)[:most][-1] for over in excesses], break_ties=False)
+        if not deadline.remaining:
+            return None, inf
+        if first < inf:
+            break
     return among([max(first - bound, 0)] * len(charts), break_ties=True)

@@ -43,6 +43,13 @@ def test_a_study_counts_its_windows_and_explains_one(case, tmp_path):
     assert run("explain", tmp_path / "out").exit_code == 2
 
 
+def test_a_small_saving_in_a_large_market_keeps_its_figure_and_sign(tmp_path):
+    units = {"bus": "a", "p_max": [2e6, 2e6], "cost": [10, 30]}
+    write_case(one_bus([2e6 - 50, 2e6 + 50], generators=units), tmp_path / "case")
+    shown = run("study", tmp_path / "case", *MERCHANT, "--jobs", 1, "--out", tmp_path / "out").stdout
+    assert "in $:" in shown and "-460.00 (-0.0%)" in shown
+
+
 @pytest.mark.parametrize(
     "command, flags, words",
     [
