@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate
 from math import inf
 
 import numpy as np
@@ -46,11 +45,12 @@ def choose_in_turn(
     flags = np.arange(len(switched.cost)) >= width
     flags[binary] = True
     costs, bounds = [np.append(cost, np.zeros(len(exclusive))) for cost in costs], []
-    capped, goals = switched, list(accumulate(costs[:-1], lambda held, cost: _STEERING * held + cost))
-    for cost, goal in zip(costs, goals, strict=False):
+    capped, goals = switched, list[np.ndarray]()
+    for cost in costs[:-1]:
         size = np.abs(cost).max() or 1.0
+        goals.append(cost + _STEERING * goals[-1] if goals else cost)
         outcome = with_binaries(
-            replace(capped, cost=goal), flags, deadline, TIE_TOLERANCE * LEAST_TURNOVER, _SEARCH_ALONE
+            replace(capped, cost=goals[-1]), flags, deadline, TIE_TOLERANCE * LEAST_TURNOVER, _SEARCH_ALONE
         )
         if outcome.status != "optimal":
             return Solution(outcome.status)
@@ -63,7 +63,7 @@ def choose_in_turn(
         turnover = max(np.abs(cost) @ np.abs(found.values), LEAST_TURNOVER)
         if any(
             own @ found.values > bound + RECHECK_TOLERANCE * turnover
-            for own, bound in zip(goals, bounds, strict=False)
+            for own, bound in zip(goals, bounds, strict=True)
         ):
             return Solution("failed")
         capped = _with_row(capped, cost / size, (cost @ found.values + TIE_TOLERANCE * turnover) / size)
