@@ -154,15 +154,18 @@ def _clear_each_period(
             what += f" (the first of {len(hours):,} in {own.start}:{own.stop} without an answer: {listing(hours)})"
         raise _unanswered(first, STATUSES[status[failed[0]]], what, deadline, whole)
     balance = stack.rows["balance"].index[0]
-    solutions = [Solution("optimal", *own) for own in zip(values, duals, strict=True)]
+
+    def solved(period: int) -> tuple[Program, Solution]:
+        return stack.at(period), Solution("optimal", values[period], duals[period])
+
     if extras.price_ranges:
-        each = [dual_ranges(stack.at(period), own, balance, deadline) for period, own in enumerate(solutions)]
+        each = [dual_ranges(*solved(period), balance, deadline) for period in range(len(values))]
         ranges = np.where(stack.weights[:, None] > 0, np.stack(each, axis=1), np.nan)
     result = Clearing.from_solution(case, stack, Solution("optimal", values, duals), ranges)
     if not extras.emissions:
         return result
     each = [
-        marginal_emissions(stack.at(period), solutions[period], rates, balance, deadline)
+        marginal_emissions(*solved(period), rates, balance, deadline)
         for period, rates in enumerate(emission_rates(case, stack))
     ]
     return _with_marginal(result, np.array(each))

@@ -22,7 +22,7 @@ from clearing.formats.tables.stored import read_stored
 from clearing.runs.manifest import open_manifest
 from clearing.runs.run import Progress, Run
 from clearing.solving.solution import STATUSES
-from strategic.consumer.options import Consumer
+from strategic.consumer.options import Consumer, asks_for_window
 from strategic.consumer.site_files import read_stored_sites
 from strategic.consumer.sites import Sites
 from strategic.diagnosis.hour_classes import HOUR_CLASSES
@@ -65,9 +65,13 @@ class Study(Displayed):
         return self.read()
 
     @cached_property
+    def _schema(self) -> pa.Schema:
+        return pq.read_schema(self._source())
+
+    @cached_property
     def columns(self) -> list[str]:
         """Those of `hours`."""
-        return list(pq.read_schema(self._source()).names)
+        return list(self._schema.names)
 
     @public
     def read(self, columns: Iterable[str] | None = None, **equal: Any) -> pd.DataFrame:
@@ -97,7 +101,7 @@ class Study(Displayed):
         )
 
     def _is_float(self, column: str) -> bool:
-        return bool(pa.types.is_floating(pq.read_schema(self._source()).field(column).type))
+        return bool(pa.types.is_floating(self._schema.field(column).type))
 
     def _source(self) -> io.BytesIO | Path:
         return io.BytesIO(self._hours) if isinstance(self._hours, bytes) else self._hours
@@ -158,7 +162,7 @@ class Study(Displayed):
         """A policy's change from the baseline in one column of `hours`, by hour; NaN without an answer."""
         share = self.checked_alpha(alpha)
         require_choice("policy", policy, self.summary["policy"].unique())
-        no_rows = pq.read_schema(self._source()).empty_table().to_pandas()
+        no_rows = self._schema.empty_table().to_pandas()
         numbers = no_rows.select_dtypes("number").columns.drop(["hour", "alpha"])
         if quantity not in numbers.tolist():
             raise InputError(
@@ -205,7 +209,7 @@ class Study(Displayed):
         of_method |= {
             name: value for name, value in options.items() if name not in Consumer.options_in(options)
         }
-        if not (self.plans_windows or options.keys() & {"defer", "battery", "window"}):
+        if not (self.plans_windows or asks_for_window(options)):
             # These three are named so that `options` cannot set them: `explain` has no such choice.
             method = Method(name="regions", solver=None, diagnose=True, **of_method)
             return explain_hour(self.case, replace(consumer, carbon=False, window=None), method, hour)

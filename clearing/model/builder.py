@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from clearing.conventions.frames import TEXT
 from clearing.conventions.size_limits import MAX_VARIABLES, require_size
-from clearing.model.program import VECTORS, Block, Program
+from clearing.model.program import VECTORS, Block, Program, Term, matrix_of
 
 _NO_NAMES = pd.Index([], dtype=TEXT, name="name")
 
@@ -26,7 +25,7 @@ class Builder:
         self.columns: dict[str, Block] = {}
         self.rows: dict[str, Block] = {}
         self._vectors: dict[str, list[np.ndarray]] = {name: [] for name in VECTORS}
-        self._terms = [[np.empty(0, int), np.empty(0, int), np.empty(0)]]
+        self._terms: list[Term] = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
 
     def add_columns(
         self,
@@ -62,21 +61,16 @@ class Builder:
         parts = [*np.broadcast_arrays(rows, columns, coefficients)]
         parts = [(part[:1] if self._stack and part.ndim == 2 else part).ravel() for part in parts]
         kept = (parts[0] >= 0) & (parts[2] != 0)
-        self._terms.append([part[kept] for part in parts])
+        self._terms.append((parts[0][kept], parts[1][kept], parts[2][kept]))
 
     def finish(self, network_rows: np.ndarray, network_columns: np.ndarray) -> Program:
         vectors = {name: _joined(parts) for name, parts in self._vectors.items()}
-        rows, columns, values = (np.concatenate(part) for part in zip(*self._terms, strict=True))
         shape = (vectors["row_lower"].shape[-1], vectors["cost"].shape[-1])
-        matrix = sparse.csc_array(
-            (values.astype(float), (rows.astype(np.int32), columns.astype(np.int32))), shape
-        )
-        matrix.eliminate_zeros()
         for block in () if self._stack else self.columns.values():
             for name in ("cost", "quadratic"):
                 vectors[name][block.index] *= self.weights[block.periods]
         return Program(
-            matrix=matrix,
+            matrix=matrix_of(shape, *self._terms),
             columns=self.columns,
             rows=self.rows,
             hours=self.hours,

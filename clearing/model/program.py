@@ -68,11 +68,14 @@ Term = tuple[ArrayLike, ArrayLike, ArrayLike]
 
 
 def matrix_of(shape: tuple[int, int], *terms: Term) -> sparse.csc_array:
-    rows, columns, factors = np.hstack([np.reshape(np.broadcast_arrays(*term), (3, -1)) for term in terms])
-    kept = factors != 0
-    return sparse.csc_array(
-        (factors[kept], (rows[kept].astype(np.int32), columns[kept].astype(np.int32))), shape
+    """The sum of the terms, with no stored zeros."""
+    entries = [[part.ravel() for part in np.broadcast_arrays(*term)] for term in terms]
+    rows, columns, factors = (np.concatenate(part) for part in zip(*entries, strict=True))
+    matrix = sparse.csc_array(
+        (factors.astype(float), (rows.astype(np.int32), columns.astype(np.int32))), shape
     )
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def diagonal_term(blocks: np.ndarray, first_row: int = 0) -> Term:

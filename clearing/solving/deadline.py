@@ -7,6 +7,7 @@ from copy import copy
 from math import inf
 
 from clearing.conventions.errors import InputError
+from clearing.solving.solution import FAILED, TIME_LIMIT
 
 
 class Deadline:
@@ -24,6 +25,11 @@ class Deadline:
     @property
     def remaining(self) -> float:
         return max(self.end - time.monotonic(), 0.0)
+
+    @property
+    def failure(self) -> int:
+        """The status of work that has just ended without an answer."""
+        return FAILED if self.remaining else TIME_LIMIT
 
 
 NO_DEADLINE = Deadline()

@@ -17,7 +17,7 @@ from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.deadline import Deadline
 from clearing.solving.optimality import tangent_program
 from clearing.solving.price_ranges import dual_ranges
-from clearing.solving.solution import FAILED, OPTIMAL, TIME_LIMIT, Solution
+from clearing.solving.solution import FAILED, OPTIMAL, Solution
 from clearing.solving.solve import solve, solve_exactly
 
 Solved = TypeVar("Solved", bound=LinearProgram)
@@ -69,7 +69,7 @@ def cleanest(
         solution = solve(
             replace(own, row_lower=own.row_lower + missed, row_upper=own.row_upper + missed), deadline
         )
-        status[period] = OPTIMAL if solution.optimal else FAILED if deadline.remaining else TIME_LIMIT
+        status[period] = OPTIMAL if solution.optimal else deadline.failure
         found[period] = solution.values if solution.optimal else values[period]
     cleaner = (rates * (values - found)).sum(axis=-1, keepdims=True) > PRICE_TOLERANCE / 10
     return status, np.where(cleaner, found, values)

@@ -1,5 +1,6 @@
 """The report of a study."""
 
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -100,28 +101,20 @@ def _worst_hours(study: "Study", worst: list[tuple[float, int]]) -> Section:
     return Section("The worst hours", _stories(study, worst, "Hour") or ["No hour is misaligned."])
 
 
-def _window_sections(study: "Study", worst: list[tuple[float, int]]) -> list[Section]:
+def _window_sections(study: "Study", worst: list[tuple[float, int]]) -> Iterator[Section]:
     """The use of the backlog and the batteries, the plans of the worst or else the first window, and the stories."""
-    label, sections = "The window from hour", []
+    label = "The window from hour"
     rows = study.read(["hour", "alpha", "policy", "backlog", "stored", "battery"], status="optimal")
-    if len(rows := rows[rows["policy"] != "baseline"]) and (
-        study.inputs.get("defer") or study.inputs.get("battery")
-    ):
+    rows = rows[rows["policy"] != "baseline"]
+    if len(rows) and (study.inputs.get("defer") or study.inputs.get("battery")):
         names = rows["policy"] + ", " + rows["alpha"].map(alpha_label)
         use = rows.assign(out=-rows["battery"]).groupby(names.rename(None), sort=False).agg(**_USE)
-        sections.append(
-            Section("Backlog and batteries", tables=[("Over all periods", use.loc[:, use.any()] + 0.0)])
-        )
-    for alpha, hour in worst[:1] or rows.query("policy == 'strategic'")[["alpha", "hour"]].head(1).to_numpy(
-        object
-    ):
+        yield Section("Backlog and batteries", tables=[("Over all periods", use.loc[:, use.any()] + 0.0)])
+    first = rows.loc[rows["policy"] == "strategic", ["alpha", "hour"]].head(1)
+    if shown := worst[:1] or list(first.itertuples(index=False, name=None)):
+        ((alpha, hour),) = shown
         if (window := study._stored_window(hour, alpha)).has_plan:
             draws = [partial(figures.plot_window, window, quantity=name) for name in drawn_quantities(window)]
-            drawn = [panels(*draws[first : first + 2]) for first in range(0, len(draws), 2)]
-            sections.append(
-                Section("The plans of one window", _stories(study, [(alpha, hour)], label), drawn)
-            )
-    return [
-        *sections,
-        Section("The worst windows", _stories(study, worst, label) or ["No window is misaligned."]),
-    ]
+            drawn = [panels(*draws[start : start + 2]) for start in range(0, len(draws), 2)]
+            yield Section("The plans of one window", _stories(study, shown, label), drawn)
+    yield Section("The worst windows", _stories(study, worst, label) or ["No window is misaligned."])

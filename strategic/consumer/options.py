@@ -89,6 +89,11 @@ class Consumer:
         return {name: inputs[name] for name in names if name in inputs}
 
 
+def asks_for_window(options: Mapping[str, Any]) -> bool:
+    """Whether any option of a window is among those given, even as 0."""
+    return not options.keys().isdisjoint(("defer", "battery", "window"))
+
+
 def _checked_alpha(alpha: float | None) -> float:
     require_alpha(alpha)
     return inf if alpha is None else float(alpha)

@@ -69,6 +69,7 @@ def _explained(
     from clearing import InputError
     from clearing.runs.manifest import folder_kind
     from strategic import open_study
+    from strategic.consumer.options import asks_for_window
     from strategic.explanation import explain_hour
     from strategic.window_explanation import chosen_window, explain_hours
 
@@ -80,14 +81,14 @@ def _explained(
                 "--carbon does not go with one hour's diagnosis. Use `gridshift study --hours H --carbon`."
             )
 
-    when, asked = one_of(hour, hours), consumer_options.values().keys() & {"defer", "battery", "window"}
+    when, asked = one_of(hour, hours), asks_for_window(consumer_options.values())
     if folder_kind(case) is not None:
         if consumer_options.site or consumer_options.sites or case_options.given():
             raise InputError(
                 f"{case} is a study, which has its own case and sites. Leave out the options that change them."
             )
         stored = open_study(case)
-        refuse_if(stored.plans_windows or bool(asked))
+        refuse_if(stored.plans_windows or asked)
         return stored.explain(
             when, consumer_options.alpha, **consumer_options.others() | method_options.given()
         )

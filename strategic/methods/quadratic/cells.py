@@ -9,7 +9,7 @@ import numpy as np
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, POINT_TOLERANCE, POWER_TOLERANCE
 from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.deadline import Deadline
-from clearing.solving.solution import FAILED, OPTIMAL, TIME_LIMIT
+from clearing.solving.solution import FAILED, OPTIMAL
 from strategic.consumer.shift_set import Domain
 from strategic.methods.quadratic.clipping import Vertices, clip
 from strategic.methods.quadratic.covering import CELLS, FENCES, PAUSED, PIECES, STORED, TURN, Search, cover
@@ -169,7 +169,7 @@ def find_cells(
     counts[TURN] = attempt
     while status == PAUSED:
         if not deadline.remaining or size > _MOST_BYTES or counts[TURN] >= most_turns:
-            raise Unfinished(FAILED if deadline.remaining else TIME_LIMIT)
+            raise Unfinished(deadline.failure)
         status = cover[program.compiled](program.factors, np.ascontiguousarray(program.vectors), search)
         stored = slice(counts[STORED])
         found = *(part[stored] for part in search.found), search.owners[stored] + cells

@@ -11,7 +11,7 @@ from clearing.conventions.tolerances import POINT_TOLERANCE
 from clearing.model.program import Program
 from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.deadline import Deadline
-from clearing.solving.solution import FAILED, OPTIMAL, TIME_LIMIT
+from clearing.solving.solution import OPTIMAL
 from strategic.consumer.shift_set import ShiftSet, retreated
 from strategic.problem.least_shift import best_shift, price_takers_shift
 from strategic.problem.policy_answers import BASELINE, PRICE_TAKER, Answers
@@ -40,7 +40,7 @@ def add_price_taker(program: Program, shifts: ShiftSet, answers: Answers, deadli
     market = HighsMarket(program, deadline)
     shift = price_takers_shift(program, shifts, answers.duals[BASELINE], deadline)
     if shift is None:
-        answers.status[PRICE_TAKER] = FAILED if deadline.remaining else TIME_LIMIT
+        answers.status[PRICE_TAKER] = deadline.failure
         return
     for retreat in _RETREATS:
         answers.shifts[PRICE_TAKER] = retreated(shift, retreat)

@@ -210,7 +210,7 @@ class RegionEngine:
                 market, self._hour, polytope, dimensions, deadline, self._compiled(market)
             )
             if np.isnan(found.face_offsets).any():
-                return FAILED if deadline.remaining else TIME_LIMIT, None
+                return deadline.failure, None
             return status, found
 
         self._deadline = deadline

@@ -220,7 +220,7 @@ class _Window:
             whole[:, points] = part
         self.charging[:, points] = moves[..., sites:]
         lost = [point for point, own in plans.items() if own is None]
-        at.status[:, lost] = FAILED if deadline.remaining else TIME_LIMIT
+        at.status[:, lost] = deadline.failure
         self._as_one()
 
     def _as_one(self) -> None:
