@@ -30,7 +30,7 @@ def ranking() -> Iterator[str]:
     case = read_case(_CASE)
     system = system_of(case)
     links, model = (
-        candidates_of(case, system, RankingOptions()),
+        candidates_of(case, system.nominal, RankingOptions()),
         Model(system, Box().shape(system.nominal)),
     )
     times, indexed = [], table.set_index(["bus_a", "bus_b"])

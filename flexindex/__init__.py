@@ -1,8 +1,9 @@
 """How much uncertainty and new load a grid can absorb, and which virtual link adds most."""
 
+from flexindex.hourly_index import HourlyIndex, index_by_hour, open_hourly_index
 from flexindex.index import Flexibility, flexibility_index, sweep_cost_bound
 from flexindex.new_load import Headroom, headroom, open_headroom
-from flexindex.rank import Ranking, open_ranking, rank_links
+from flexindex.rank import BestLinks, Ranking, open_ranking, rank_links
 from flexindex.ranking.candidate_lists import read_candidates
 from flexindex.sampling import StochasticFlexibility, feasibility, stochastic_flexibility
 from flexindex.systems.from_case import system_of
@@ -13,18 +14,22 @@ from flexindex.uncertainty.sets import Ball, Box, Ellipsoid
 
 __all__ = [
     "Ball",
+    "BestLinks",
     "Box",
     "Ellipsoid",
     "Flexibility",
     "Headroom",
+    "HourlyIndex",
     "Ranking",
     "StochasticFlexibility",
     "System",
     "feasibility",
     "flexibility_index",
     "headroom",
+    "index_by_hour",
     "linear_system",
     "open_headroom",
+    "open_hourly_index",
     "open_ranking",
     "rank_links",
     "read_candidates",

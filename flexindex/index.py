@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from math import inf, nan
 
+import numpy as np
 import pandas as pd
 from scipy.special import gammainc
 
@@ -14,9 +15,12 @@ from clearing.conventions.display import Displayed
 from clearing.conventions.errors import listing
 from clearing.model.limit_names import grouped
 from flexindex.bounds.method import TIME_LIMIT, Method
-from flexindex.bounds.proof import following_limits, proof_status, prove_index, why_open
+from flexindex.bounds.proof import proof_status, prove_steps
+from flexindex.hours.hour_models import shapes_of
+from flexindex.hours.together import least_over_hours
 from flexindex.systems.extra_rows import COST_BOUNDS
-from flexindex.systems.from_case import SystemOptions, as_system
+from flexindex.systems.from_case import SystemOptions, as_system, notices_of
+from flexindex.systems.parameters import Parameters
 from flexindex.systems.system import System
 from flexindex.uncertainty.sets import Box, Uncertainty
 
@@ -78,6 +82,7 @@ def flexibility_index(
     "bounds" uses facets and affine rules, "milp" the paper's (3.9) on `solver`, and "auto" the MILP only if
     the bounds stay apart. `following` is how many further sets of limiting constraints to find. The last
     three arguments are those of `system_of`. Raises `NoAnswer` if the nominal point is infeasible.
+    Hours of a case that nothing couples are solved apart, and the least of their indices is given.
 
     >>> from clearing import read_case
     >>> round(flexibility_index(read_case("example:load-pocket")).index, 6)
@@ -94,34 +99,49 @@ def index_of(
     method: Method,
     following: int = 0,
 ) -> Flexibility:
-    deadline, system = method.deadline(), as_system(source, options)
-    shape = uncertainty.shape(system.nominal)
-    method = method.checked(shape.norm)
-    system.require_feasible()
-    proof, power = prove_index(system, shape, method, deadline), shape.power
-    lower, upper = proof.lower, proof.upper
-    status, notices, confidence = proof_status(lower, upper), system.notices, None
-    if not len(shape.origin):
-        notices += ("Nothing is uncertain here, so the index has no limit.",)
+    deadline, notices, confidence = method.deadline(), list[str](), None
+    if isinstance(source, Case) and _hours_are_apart(source, options):
+        parameters = Parameters.of(source, options.renewables)
+        shapes, nominal = shapes_of(parameters, uncertainty), parameters.joined
+        steps = least_over_hours(source, options, shapes, method.checked(shapes.norm), deadline, following)
+        critical = nominal + steps[0].point[parameters.cells]
+        power, dimension = shapes.power, np.count_nonzero(shapes.radii)
+        units = np.less(*(source.values("generators", end) for end in ("p_min", "p_max"))).any(axis=0).sum()
+        notices += notices_of(source, parameters, options)
+    else:
+        system = as_system(source, options)
+        shape, nominal = uncertainty.shape(system.nominal), system.nominal
+        method = method.checked(shape.norm)
+        system.require_feasible()
+        steps = prove_steps(system, shape, method, deadline, following)
+        critical, power, dimension, units = steps[0].point, shape.power, len(shape.origin), system.unit_count
+        notices += system.notices
+    first, status = steps[0], proof_status(steps[0].lower, steps[0].upper)
+    if not dimension:
+        notices.append("Nothing is uncertain here, so the index has no limit.")
     elif power == 2:
-        confidence = float(gammainc(len(shape.origin) / 2, lower**2 / 2))
+        confidence = float(gammainc(dimension / 2, first.lower**2 / 2))
     if status == "open":
-        notices += (f"The bounds on the index are open: {why_open(proof, deadline)}.",)
-    later = following_limits(proof, following, method, deadline)
+        notices.append(f"The bounds on the index are open: {first.why_open}.")
     return Flexibility(
         status,
-        lower**power,
-        upper**power,
-        pd.DataFrame({"nominal": system.nominal, "critical": proof.edge.point}).rename_axis("name"),
-        proof.edge.names,
+        float(first.lower**power),
+        float(first.upper**power),
+        pd.DataFrame({"nominal": nominal, "critical": critical}).rename_axis("name"),
+        first.limiting,
         pd.DataFrame(
-            [(step.edge.names, step.lower**power, step.upper**power) for step in later],
+            [(step.limiting, step.lower**power, step.upper**power) for step in steps[1:]],
             columns=["limiting", "lower", "upper"],
         ),
         confidence,
-        notices,
-        system.unit_count,
+        tuple(notices),
+        int(units),
     )
+
+
+def _hours_are_apart(case: Case, options: SystemOptions) -> bool:
+    """A bound on the cost of all hours couples them too."""
+    return len(case.hours) > 1 and not case.coupling() and options == SystemOptions(options.renewables)
 
 
 @public
@@ -153,8 +173,7 @@ def index_by_cost_bound(
     """Each cost bound is a kind and an ε."""
     rows, notices = [], dict[str, None]()
     for kind, epsilon in [*cost_bounds, (None, 0.0)]:
-        system = as_system(case, replace(options, cost_bound=kind, epsilon=epsilon))
-        found = index_of(system, SystemOptions(), uncertainty, method)
+        found = index_of(case, replace(options, cost_bound=kind, epsilon=epsilon), uncertainty, method)
         notices.update(dict.fromkeys(found.notices))
         rows.append(
             (kind or "none", epsilon if kind else inf, found.status, found.index, found.lower, found.upper)

@@ -11,15 +11,43 @@ from clearing.cases.case import Case
 from clearing.conventions.arguments import expect, is_path, public
 from clearing.conventions.display import Displayed
 from clearing.formats.tables.stored import read_stored, stored_files
-from clearing.runs.manifest import open_manifest
+from clearing.runs.manifest import digest, open_manifest
 from clearing.runs.run import Progress, Run
 from flexindex.bounds.method import Method
-from flexindex.ranking.candidate_lists import candidates_of
-from flexindex.ranking.chunks import digest, solve_ranking
+from flexindex.choosing.job import TABLES as BEST_TABLES
+from flexindex.choosing.job import solve_choices
+from flexindex.hourly_index import HourlyIndex
+from flexindex.hours.job import TABLES as HOUR_TABLES
+from flexindex.ranking.chunks import solve_ranking
 from flexindex.ranking.options import RankingOptions
+from flexindex.ranking.starts import EachHour, OneSystem
 from flexindex.ranking.tables import TABLES
-from flexindex.systems.from_case import SystemOptions, system_for_links
+from flexindex.systems.from_case import SystemOptions
 from flexindex.uncertainty.sets import Box, Uncertainty
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BestLinks(Displayed):
+    """The best set or split that was found. `lower` and `upper` are proven for the best of all choices.
+
+    `status` is "optimal" if they meet, "within_gap", "open" if they are wider than asked, or "unbounded".
+    """
+
+    status: str
+    index: float
+    """That of these links themselves; NaN if it is not proven."""
+    lower: float
+    upper: float
+    gain_pct: float
+    limiting: str
+    links: pd.DataFrame
+    """For a budget, with each one's `capacity` in MW."""
+    curve: pd.DataFrame
+    """The same figures by `count` of links or by `budget`, up to the one that was asked for."""
+
+    def _display(self) -> tuple[str, pd.DataFrame]:
+        bounds = f"the best of all choices is between {self.lower:.7g} and {self.upper:.7g} ({self.status})"
+        return f"{len(self.links):,} links with index {self.index:.7g}; {bounds}", self.links
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +68,10 @@ class Ranking(Displayed):
     """Links chosen one after another, each with the index of all so far."""
     _base: pd.DataFrame
     case: Case
+    best: BestLinks | None = None
+    """If `best` or `budget` was given."""
+    hourly: HourlyIndex | None = None
+    """With `each_hour`: each hour's index with no link. Every other index is then their worst or their mean."""
 
     @cached_property
     def base(self) -> pd.Series:
@@ -66,6 +98,10 @@ def rank_links(
     top: int = 20,
     screen: bool = False,
     greedy: int = 0,
+    best: int | None = None,
+    budget: float | None = None,
+    each_hour: bool = False,
+    by: str = "worst",
     renewables: bool = False,
     solver: str | None = None,
     time_limit: float | None = 120.0,
@@ -79,14 +115,16 @@ def rank_links(
 
     "spatial" candidates are all pairs of loaded buses; "temporal" ones are a bus and two hours; or give
     `candidates` as rows. Bounds are closed to within the share `gap`, and exactly for the `top` ones.
-    `screen` finds upper bounds only. `greedy` chooses that many links together. `time_limit` is for one
-    candidate. `out`, `jobs` and `scheduler` work as in `strategic.run_study`.
+    `screen` finds upper bounds only. `best` finds the best set of that many links, and `budget` the best split of
+    that many MW, within `gap`; `greedy` adds links one after another. With `each_hour`, links count `by` their
+    "worst" or "mean" index over the case's hours. `time_limit` is for one candidate or one best choice, in one
+    hour. `out`, `jobs` and `scheduler` work as in `strategic.run_study`.
     """
     return ranking_of(
         case,
         SystemOptions(renewables),
         uncertainty or Box(),
-        RankingOptions(kind, share, candidates, gap, top, screen, greedy),
+        RankingOptions(kind, share, candidates, gap, top, screen, greedy, best, budget, each_hour, by),
         Method(solver=solver, time_limit=time_limit),
         Run(out, overwrite, jobs, scheduler, progress),
     )
@@ -100,28 +138,31 @@ def ranking_of(
     method: Method,
     run: Run,
 ) -> Ranking:
-    system = system_for_links(case, system_options)
-    shape = uncertainty.shape(system.nominal)
-    links, method = candidates_of(case, system, options), method.checked(shape.norm)
-    system.require_feasible()
+    subject = (EachHour if options.each_hour else OneSystem)(case, system_options, uncertainty, options)
+    links, method = subject.links, method.checked(subject.norm)
     inputs = {
         "case": case.name,
         "case_sha256": case.fingerprint(),
         "set": type(uncertainty).__name__.lower(),
-        "set_sha256": digest(
-            shape.centre, shape.axes.data, shape.axes.indices, shape.axes.indptr, [shape.norm]
-        ),
+        "set_sha256": subject.digest,
         "candidates_sha256": digest(links.ends),
         **options.inputs(),
         **system_options.inputs(),
         **method.inputs(),
     }
-    outputs = [f"{name}.{suffix}" for name in TABLES for suffix in ("csv", "parquet")]
+    tables = [*TABLES, *HOUR_TABLES * options.each_hour, *BEST_TABLES * options.chooses]
+    outputs = [f"{name}.{suffix}" for name in tables for suffix in ("csv", "parquet")]
     with run.folder("ranking", inputs, outputs, lambda: {"case": stored_files(case)}) as folder:
         if not folder.complete:
-            solve_ranking(system, shape, links, options, method, run, folder)
+            begun = subject.begin(method, run, folder)
+            notices = solve_ranking(begun.for_ranking, links, options, begun.base, subject.power, run, folder)
+            if options.chooses and begun.for_choosing:
+                notices += solve_choices(begun.for_choosing, links, options, begun.base, run, folder)
+            folder.finish(notices=[*begun.notices, *notices])
         ranking = open_ranking(folder.path)
-        return replace(ranking, path=None) if run.out is None else ranking
+        if run.out is None:
+            return replace(ranking, path=None, hourly=ranking.hourly and replace(ranking.hourly, path=None))
+        return ranking
 
 
 @public
@@ -129,9 +170,24 @@ def open_ranking(path: str | Path) -> Ranking:
     """The ranking in a folder that `rank_links` or `gridshift rank` wrote."""
     path = Path(path)
     manifest = open_manifest(path, "ranking")
-    table, by_bus, greedy, base = (pd.read_parquet(path / f"{name}.parquet") for name in TABLES)
-    case = read_stored(path / "inputs/case")
-    return Ranking(path, manifest["inputs"], tuple(manifest["notices"]), table, by_bus, greedy, base, case)
+    inputs, notices, case = manifest["inputs"], tuple(manifest["notices"]), read_stored(path / "inputs/case")
+
+    def read(names: tuple[str, ...]) -> list[pd.DataFrame]:
+        return [pd.read_parquet(path / f"{name}.parquet") for name in names]
+
+    best = _best(*read(BEST_TABLES)) if inputs.keys() & {"best", "budget"} else None
+    hourly = None
+    if inputs.get("each_hour"):
+        hours, limits = read(HOUR_TABLES)
+        hourly = HourlyIndex(path, inputs, notices, hours, limits, case)
+    table, by_bus, greedy, base = read(TABLES)
+    return Ranking(path, inputs, notices, table, by_bus, greedy, base, case, best, hourly)
+
+
+def _best(curve: pd.DataFrame, links: pd.DataFrame) -> BestLinks:
+    (total, *_), last = curve.columns, curve.iloc[-1]
+    own = links[links[total] == last[total]].drop(columns=total).reset_index(drop=True)
+    return BestLinks(**last.drop(total).to_dict(), links=own, curve=curve)
 
 
 expect(

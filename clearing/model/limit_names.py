@@ -35,3 +35,15 @@ def grouped(limits: Iterable[str], units: int) -> list[str]:
         count = f"all {units:,}" if len(names) == units else f"{len(names):,}"
         phrases += names if len(names) <= _FEW else [f"{count} units at their {''.join(key)}"]
     return phrases
+
+
+def without_units(limits: Iterable[str]) -> tuple[str, ...]:
+    """The limits that are not a unit's. If all are, then one phrase for their kinds.
+
+    >>> without_units(["generator G1 minimum", "generator G2 minimum"])
+    ('units at their minimum',)
+    """
+    found = {limit: _UNIT.fullmatch(limit) for limit in limits}
+    kinds = " or ".join(sorted({unit[2] for unit in found.values() if unit}))
+    others = tuple(limit for limit, unit in found.items() if not unit)
+    return others if others or not kinds else (f"units at their {kinds}",)

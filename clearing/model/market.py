@@ -38,7 +38,12 @@ def is_separable(case: Case) -> bool:
 
 
 def build_stack(
-    case: Case, sites: Sequence[str] = (), watched: Watched | None = None, *, needs_costs: bool = True
+    case: Case,
+    sites: Sequence[str] = (),
+    watched: Watched | None = None,
+    *,
+    needs_costs: bool = True,
+    linked: Sequence[str] = (),
 ) -> Program:
     """The same for a separable case, as one period's matrix and blocks, with vectors of (periods, size).
 
@@ -46,7 +51,7 @@ def build_stack(
     """
     if needs_costs:
         case.require_costs()
-    return _build(case, sites, (), watched, stack=True)
+    return _build(case, sites, linked, watched, stack=True)
 
 
 def period_size(case: Case) -> int:

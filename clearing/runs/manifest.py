@@ -10,10 +10,12 @@ from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from clearing.conventions.errors import InputError, listing
 
 FORMAT_VERSION = 1
-KINDS = ("study", "ranking", "market", "headroom", "scan")
+KINDS = ("study", "ranking", "market", "headroom", "scan", "timeline")
 _PACKAGES = ("gridshift", "numpy", "scipy", "pandas", "highspy", "numba", "clarabel", "pyomo", "pyscipopt")
 
 
@@ -23,6 +25,13 @@ def file_sha256(path: Path) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError:
         return ""
+
+
+def digest(*arrays: Any) -> str:
+    """Of some numbers, to nine decimals."""
+    return hashlib.sha256(
+        b"".join(np.asarray(array, float).round(9).tobytes() for array in arrays)
+    ).hexdigest()
 
 
 def folder_kind(path: str | Path) -> str | None:
@@ -80,7 +89,7 @@ def _is_whole(manifest: Mapping[str, Any]) -> bool:
 
 
 def damaged_files(path: Path, manifest: Mapping[str, Any]) -> list[str]:
-    return [name for name, digest in manifest["files"].items() if file_sha256(path / name) != digest]
+    return [name for name, known in manifest["files"].items() if file_sha256(path / name) != known]
 
 
 def open_manifest(path: Path, kind: str) -> dict[str, Any]:

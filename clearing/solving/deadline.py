@@ -22,6 +22,13 @@ class Deadline:
         """An earlier deadline, after a share of the time that remains."""
         return Deadline(max(share * self.remaining, 1e-9))
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """For work that has a time limit of its own."""
+        start = time.monotonic()
+        yield
+        self.end += time.monotonic() - start
+
     @property
     def remaining(self) -> float:
         return max(self.end - time.monotonic(), 0.0)

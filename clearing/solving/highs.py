@@ -130,14 +130,17 @@ class Simplex:
         solution = self.highs.getSolution()
         return Solution(status, np.array(solution.col_value), np.array(solution.row_dual))
 
+    def dual_ray(self) -> np.ndarray:
+        """Unchecked weights on the rows of an infeasible program, negative on upper bounds. Empty if there are none."""
+        # Asked for a ray that it does not have, HiGHS would solve again.
+        return np.asarray(self.highs.getDualRay()[2] if self.highs.getDualRayExist()[1] else (), float)
+
     def _checked(self, solution: Solution) -> Solution:
         highs, program, passed = self.highs, self.program, True
         if solution.optimal:
             passed = bool(is_optimal(program, solution.values, solution.duals))
         elif solution.status == "infeasible":
-            # Asked for a ray that it does not have, HiGHS would solve again.
-            ray = highs.getDualRay()[2] if highs.getDualRayExist()[1] else np.zeros(0)
-            passed = proves_infeasible(program, np.asarray(ray))
+            passed = proves_infeasible(program, self.dual_ray())
         elif solution.status == "unbounded":
             point = np.array(highs.getSolution().col_value)
             ray = highs.getPrimalRay()[2] if highs.getPrimalRayExist()[1] else np.zeros(0)

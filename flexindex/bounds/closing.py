@@ -8,12 +8,16 @@ import pandas as pd
 from clearing.conventions.tolerances import INDEX_TOLERANCE, PIVOT_TOLERANCE
 from clearing.model.limit_names import AFTER_OUTAGE
 from clearing.solving.deadline import Deadline
+from flexindex.bounds.box_rules import BoxRules
+from flexindex.bounds.faces import served_size
 from flexindex.bounds.facets import Facets
 from flexindex.bounds.method import Method
 from flexindex.bounds.milp import solve_milp
 from flexindex.bounds.model import Link, Model, met, require_order
 from flexindex.bounds.rule_search import MOST_ENTRIES, Freedom, RuleProgram
 from flexindex.bounds.rules import Mixture, Rule
+from flexindex.systems.stack import Links, Stack
+from flexindex.uncertainty.shapes import Shapes
 
 _ROUNDS = 25
 _NEW_ROWS = 40
@@ -29,6 +33,7 @@ class Bounds:
     ) -> None:
         self.model, self.facets, self.mixture = model, Facets(model, weights), Mixture(model, reserves)
         self.needs_full_rules, self._link_responded, self.milp_seconds = False, False, 0.0
+        self._watched: list[int] = []
 
     def explore(self, deadline: Deadline) -> None:
         """Fill the pool of facets, with no link."""
@@ -50,6 +55,20 @@ class Bounds:
                 if not met(lower, facets.upper(link), gap):
                     lower = self._new_rules(RuleProgram(self.model, link, freedom), lower, gap, deadline)
                     self._link_responded = freedom.link_responds and not self.needs_full_rules
+        return self._ordered(lower, link)
+
+    def by_faces(self, link: Link, lower: float, deadline: Deadline) -> tuple[float, float]:
+        """Bounds by rules for the faces of a box. Other sets keep the bounds that they have."""
+        facets, shape = self.facets, self.model.shape
+        if shape.norm == inf:
+            links = Links(link.column[:, None], np.array([[link.lower]]), np.array([[link.upper]]), [""])
+            shapes = Shapes(shape.centre[None], shape.radii[None], shape.norm, shape.power)
+            rules = BoxRules(Stack.of(self.model.system).with_links(links), shapes, self._watched)
+
+            def climb(normal: np.ndarray) -> None:
+                facets.climb(shape.corner(normal @ shape.axes), link, deadline)
+
+            lower = max(lower, served_size(rules, 0, lambda: facets.upper(link), climb, deadline))
         return self._ordered(lower, link)
 
     def by_milp(self, link: Link, lower: float, method: Method, deadline: Deadline) -> tuple[float, float]:

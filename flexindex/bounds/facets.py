@@ -61,6 +61,10 @@ class Facets:
     def corner(self, weights: np.ndarray) -> np.ndarray:
         return self.model.shape.corner(weights @ self.model.spread)
 
+    def serves_nominal(self, deadline: Deadline) -> bool:
+        """Whether the nominal point is known to be feasible, as a search from it needs."""
+        return self._rays.solve([Column(self.model.no_link.column, 0.0, 0.0, 0.0)] * 2, deadline).optimal
+
     def shoot(
         self, corner: np.ndarray, link: Link, deadline: Deadline = NO_DEADLINE
     ) -> tuple[float, np.ndarray]:

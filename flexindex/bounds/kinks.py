@@ -26,6 +26,8 @@ class Edge:
     point: np.ndarray
     sides: np.ndarray
     """Those constraints, as a (rows + x, 2) mask of the system's bounds."""
+    weights: np.ndarray
+    """The facet that they make."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -83,6 +85,7 @@ class Straight:
             float(size) if size > INDEX_TOLERANCE / 10 else 0.0,
             np.where(only_clipped, np.maximum(point, 0), point),
             np.column_stack([multipliers < 0, multipliers > 0]),
+            weights,
         )
 
     def _touch(self, facets: Facets, facet: int, link: Link, size: float) -> tuple[float, np.ndarray]:

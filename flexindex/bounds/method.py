@@ -19,6 +19,8 @@ class Method:
     """For the MILP."""
     time_limit: float | None = TIME_LIMIT
     """Seconds for one index."""
+    pools_rules: bool = False
+    """Whether to begin with the rules that links can share, as a ranking needs."""
 
     def __post_init__(self) -> None:
         require_choice("method", self.name, METHODS)
@@ -40,4 +42,4 @@ class Method:
 
     def inputs(self) -> dict[str, Any]:
         """As a result folder's manifest records it."""
-        return recorded_options(self, always=["solver", "time_limit"])
+        return recorded_options(self, always=["solver", "time_limit"], never=["pools_rules"])

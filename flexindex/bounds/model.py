@@ -45,6 +45,11 @@ def met(lower: float, upper: float, gap: float = 0.0) -> bool:
     return lower >= upper or upper - lower <= max(INDEX_TOLERANCE * max(lower, 1), gap * lower)
 
 
+def all_met(lowers: np.ndarray, uppers: np.ndarray) -> np.ndarray:
+    """`met`, for many pairs."""
+    return uppers <= lowers + INDEX_TOLERANCE * np.maximum(lowers, 1)
+
+
 def require_order(lower: float, upper: float) -> None:
     if not met(upper, lower, 1e-4):
         raise NoAnswer(

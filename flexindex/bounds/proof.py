@@ -1,6 +1,8 @@
 """Both bounds on the index of one system, by the chosen method."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf, nan
 
 import numpy as np
@@ -17,6 +19,10 @@ from flexindex.systems.linear_forms import frozen, in_parts, parts, with_linear_
 from flexindex.systems.system import System
 from flexindex.uncertainty.sets import Box
 from flexindex.uncertainty.shape import Shape
+
+OUT_OF_TIME = "the time limit ended the search. Raise --time-limit"
+_SMALL_BOX = 20_000
+"""Up to this many pairs of an x and a parameter, the LP for the faces of a box is the quicker start."""
 
 _FAR = 1000
 """A box that nothing is known to stop is tried at this many times its proven size."""
@@ -40,7 +46,11 @@ def prove(bounds: Bounds, method: Method, deadline: Deadline) -> tuple[float, fl
     # The MILP also stops where a one-sided box merely lies along the boundary, so rules may have to finish.
     if not met(lower, upper) and deadline.remaining:
         bounds.explore(deadline)
-        lower, upper = bounds.close(link, lower, 0, deadline)
+        ways: list[Callable[..., tuple[float, float]]] = [partial(bounds.close, gap=0), bounds.by_faces]
+        small = bounds.model.spread.shape[1] * len(bounds.model.system.lower) <= _SMALL_BOX
+        for way in reversed(ways) if small and not method.pools_rules else ways:
+            if not met(lower, upper):
+                lower, upper = way(link, lower, deadline=deadline)
     if method.name == "auto" and not met(lower, upper) and deadline.remaining:
         lower, upper = bounds.by_milp(link, lower, method, deadline)
     return lower, upper
@@ -71,9 +81,14 @@ class Proof:
         return replace(self, lower=min(lower, edge.size), edge=edge)
 
 
-def prove_index(system: System, shape: Shape, method: Method, deadline: Deadline) -> Proof:
-    """`prove`, for a system with clipped rows. Most sets are stopped before a parameter changes its sign."""
-    proof = _prove_straight(Straight.at_nominal(system, shape), method, deadline)
+def prove_index(
+    system: System, shape: Shape, method: Method, deadline: Deadline, weights: np.ndarray | None = None
+) -> Proof:
+    """`prove`, for a system with clipped rows, from any known facets.
+
+    Most sets are stopped before a parameter changes its sign.
+    """
+    proof = _prove_straight(Straight.at_nominal(system, shape), method, deadline, weights)
     if proof.closed or proof.upper <= proof.straight.crossings.min(initial=inf) or not deadline.remaining:
         return proof
     if proof.upper > proof.straight.safe_size:
@@ -82,8 +97,10 @@ def prove_index(system: System, shape: Shape, method: Method, deadline: Deadline
     return _prove_past_kinks(proof, method, deadline)
 
 
-def _prove_straight(straight: Straight, method: Method, deadline: Deadline) -> Proof:
-    bounds = Bounds(straight.model)
+def _prove_straight(
+    straight: Straight, method: Method, deadline: Deadline, weights: np.ndarray | None = None
+) -> Proof:
+    bounds = Bounds(straight.model, weights)
     lower, edge = prove(bounds, method, deadline)[0], straight.edge(bounds.facets)
     return Proof(min(lower, straight.safe_size, edge.size), edge, straight, bounds, lower)
 
@@ -132,7 +149,7 @@ def _box_of_parts(system: System, separate: System, shape: Shape, size: float) -
 def why_open(proof: Proof, deadline: Deadline) -> str:
     """For a proof that has just ended."""
     if not deadline.remaining:
-        return "the time limit ended the search. Raise --time-limit"
+        return OUT_OF_TIME
     if proof.straight.shape.norm != inf and proof.upper > proof.straight.crossings.min(initial=inf):
         return (
             "a load or an availability reaches 0 inside this set, past which only a box is decided. "
@@ -141,20 +158,34 @@ def why_open(proof: Proof, deadline: Deadline) -> str:
     return "no method could close them, though time did not run out"
 
 
-def following_limits(proof: Proof, count: int, method: Method, deadline: Deadline) -> list[Proof]:
-    """Lift the limiting rows, or if there are none the limiting bounds on x, and find the index again.
+@dataclass(frozen=True, eq=False)
+class Step:
+    """Bounds on a size, with the point and the constraints that stop the set at the upper one."""
+
+    lower: float
+    upper: float
+    point: np.ndarray
+    limiting: tuple[str, ...]
+    why_open: str
+
+
+def prove_steps(
+    system: System, shape: Shape, method: Method, deadline: Deadline, following: int
+) -> list[Step]:
+    """The index, and some that follow it: each lifts the limiting rows, or if there are none the limiting bounds on x.
 
     An equation is no limit, and stays.
     """
-    proofs, method = [], replace(method, name="bounds")
-    for _ in range(count):
-        system, (_, lower, upper) = proof.edge.system, proof.edge.system.constraints
-        sides = proof.edge.sides & (system.names != "") & (lower < upper)[:, None]
+    steps = list[Step]()
+    while True:
+        proof = prove_index(system, shape, method, deadline)
+        edge, why = proof.edge, "" if proof.closed else why_open(proof, deadline)
+        if not steps or proof.upper < inf:
+            steps.append(Step(proof.lower, proof.upper, edge.point, edge.names, why))
+        system, (_, lower, upper) = edge.system, edge.system.constraints
+        sides = edge.sides & (system.names != "") & (lower < upper)[:, None]
         if sides[: len(system.row_lower)].any():
             sides[len(system.row_lower) :] = False
-        if not sides.any() or not deadline.remaining:
-            break
-        proof = prove_index(system.lifted(sides), proof.straight.shape, method, deadline)
-        if proof.upper < inf:
-            proofs.append(proof)
-    return proofs
+        if len(steps) > following or not sides.any() or not deadline.remaining:
+            return steps
+        system, method = system.lifted(sides), replace(method, name="bounds")

@@ -5,11 +5,9 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from clearing.conventions.errors import listing
 from clearing.model.limit_names import grouped
-from clearing.runs.result_folder import pack
 from flexindex.bounds.closing import Bounds
 from flexindex.bounds.kinks import Straight
 from flexindex.bounds.method import Method
@@ -36,6 +34,9 @@ class Start:
         bounds, bare = proof.bounds, replace(proof.straight)  # without its cached matrices, for the workers
         known = bounds.facets.weights, bounds.mixture.reserves, bounds.needs_full_rules
         return cls(bare, *known, proof.lower, proof.straight_lower, method)
+
+    def appraiser(self, candidates: Candidates) -> "Appraiser":
+        return Appraiser(self, candidates)
 
 
 class Appraisal(NamedTuple):
@@ -71,6 +72,8 @@ class Appraiser:
         if gap is not None:
             low, high = bounds.close(link, low, gap, deadline)
             if not met(low, high, gap) and deadline.remaining:
+                low, high = bounds.by_faces(link, low, deadline)
+            if not met(low, high, gap) and deadline.remaining:
                 low, high = bounds.by_milp(link, low, start.method, deadline)
         elif not met(low, bounds.facets.upper(link)):
             bounds.facets.tighten(link, deadline)
@@ -85,10 +88,3 @@ class Appraiser:
             lower, edge = proof.lower, proof.edge
         limiting = listing(grouped(edge.names, self.straight.system.unit_count), 4)
         return Appraisal(min(lower, edge.size), edge.size, limiting, not deadline.remaining)
-
-
-def appraise_chunk(start: Start, candidates: Candidates, gap: float | None) -> bytes:
-    """A packed table with a row per candidate."""
-    appraiser = Appraiser(start, candidates)
-    found = pd.DataFrame([appraiser.appraise(candidate, gap) for candidate in range(len(candidates.table))])
-    return pack({"bounds": found.assign(candidate=candidates.table.index)})

@@ -16,8 +16,7 @@ from clearing.conventions.size_limits import MAX_TABLE_ROWS, require_size
 from clearing.formats.sheets.typed_rows import read_listed
 from flexindex.ranking.candidates import Candidates
 from flexindex.ranking.options import RankingOptions
-from flexindex.systems.extra_rows import parameter_names
-from flexindex.systems.system import System
+from flexindex.systems.parameters import parameter_names
 
 CANDIDATES = {
     "spatial": Table("candidates", (bus("bus_a", "One end"), bus("bus_b", "The other end"))),
@@ -53,29 +52,32 @@ def _all_pairs(places: pd.DataFrame, kind: str) -> pd.DataFrame:
     )
 
 
-def candidates_of(case: Case, system: System, options: RankingOptions) -> Candidates:
+def candidates_of(case: Case, nominal: pd.Series, options: RankingOptions) -> Candidates:
+    """For the parameters of the case's system, at these values."""
     kind, share, given = options.kind, options.share, options.candidates
     require_choice("kind", kind, CANDIDATES)
     if not 0 <= share <= 1:
         raise InputError(f"share: {share} is outside 0 to 1. Give the share of a load that a link may move.")
     if (kind == "spatial") != (len(case.hours) == 1):
         remedy = (
-            "Choose one with --hour H" if kind == "spatial" else "Add a --profile FILE, or rank spatial links"
+            "Choose one with --hour H, or add --each-hour"
+            if kind == "spatial"
+            else "Add a --profile FILE, or rank spatial links"
         )
         raise InputError(
             f"{case.name} has {len(case.hours):,} period(s), which does not suit {kind} links. {remedy}."
         )
     loads = case.loads[case.loads["bid"].isna()]
-    parameter = system.nominal.index.get_indexer(parameter_names(loads.index.tolist(), case.hours).ravel())
+    parameter = nominal.index.get_indexer(parameter_names(loads.index.tolist(), case.hours).ravel())
     each = pd.DataFrame(
         {"bus": np.tile(loads["bus"], len(case.hours)), "hour": np.repeat(case.hours, len(loads))}
     )
-    each = each.assign(parameter=parameter, load=system.nominal.to_numpy()[parameter])
+    each = each.assign(parameter=parameter, load=nominal.to_numpy()[parameter])
     places = each.query("load > 0").groupby(["bus", "hour"], sort=False)["load"].sum().reset_index()
     each = each.merge(places[["bus", "hour"]].assign(place=range(len(places))))
     members, all_loads = (
         sparse.csr_array(
-            (np.ones(len(rows)), (rows["place"], rows["parameter"])), (len(places), len(system.nominal))
+            (np.ones(len(rows)), (rows["place"], rows["parameter"])), (len(places), len(nominal))
         )
         for rows in (each.query("load > 0"), each)
     )
@@ -101,8 +103,13 @@ def candidates_of(case: Case, system: System, options: RankingOptions) -> Candid
             raise InputError(
                 f"{raw[PLACE].iloc[row] if PLACE in raw else f'candidates row {row + 1}'}: {problem}"
             )
+    if (options.best or 0) > len(table):
+        raise InputError(
+            f"best: {options.best} is more than the {len(table):,} candidates. Give 1 to {len(table)}."
+        )
     when = " in hour " + places["hour"].astype(str) if kind == "temporal" else ""
     durations = case.periods["duration"].loc[places["hour"]].to_numpy()
+    durations = durations if kind == "temporal" else np.ones(len(places))  # in one period, MW are enough
     return Candidates(
         table,
         ends,
@@ -110,6 +117,7 @@ def candidates_of(case: Case, system: System, options: RankingOptions) -> Candid
         ("bus " + places["bus"] + when).to_numpy(object),
         durations,
         share * places["load"].to_numpy(),
+        share,
         all_loads,
     )
 

@@ -25,11 +25,17 @@ class Candidates:
     durations: np.ndarray
     capacity: np.ndarray
     """MW that may leave each place."""
+    share: float
+    """Of its load, which that is."""
     loads: sparse.csr_array
     """As `members`, with the loads that are not above 0 at the nominal point."""
 
     def select(self, chosen: np.ndarray) -> "Candidates":
         return replace(self, table=self.table.iloc[chosen], ends=self.ends[chosen])
+
+    @property
+    def buses(self) -> list[str]:
+        return pd.unique(self.table.filter(like="bus").to_numpy().ravel()).tolist()
 
     @cached_property
     def _parameter(self) -> np.ndarray:
@@ -50,6 +56,9 @@ class Candidates:
             self.capacity[a] * self.durations[a],
         )
 
+    def limit_name(self, candidate: int) -> str:
+        return "link {} to {} capacity".format(*self.names[self.ends[candidate]])
+
     def safe_sizes(self, model: Model) -> np.ndarray:
         """By candidate: the size of the set up to which both loads stay above what the link may take."""
         shape, loads = model.shape, self.members @ model.system.nominal.to_numpy()
@@ -60,7 +69,7 @@ class Candidates:
     def added(self, system: System, candidate: int) -> System:
         """The system with a candidate built, and a floor of 0 under the load left at each end."""
         link, ends = self.link(self.columns(system), candidate), self.ends[candidate]
-        capacity = f"link {self.names[ends[0]]} to {self.names[ends[1]]} capacity"
+        capacity = self.limit_name(candidate)
         # A floor that is already there counts all links at its place, this one too.
         floors = np.setdiff1d(system.floors, system.owned)
         bare = (self.members[ends] @ system.uncertain[floors].T).sum(axis=1) == 0

@@ -1,58 +1,48 @@
 """A ranking as chunks of candidates, and its folder's tables from them."""
 
-import hashlib
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from clearing.runs.result_folder import ResultFolder
+from clearing.runs.manifest import digest
+from clearing.runs.result_folder import ResultFolder, pack
 from clearing.runs.run import Run
-from flexindex.bounds.method import Method
 from flexindex.bounds.model import met
-from flexindex.bounds.proof import prove_index, why_open
-from flexindex.ranking.appraisal import Appraisal, Appraiser, Start, appraise_chunk
+from flexindex.ranking.appraisal import Appraisal, Start
 from flexindex.ranking.candidates import Candidates
 from flexindex.ranking.greedy import choose_greedily
 from flexindex.ranking.options import RankingOptions
+from flexindex.ranking.over_hours import HoursStart
 from flexindex.ranking.tables import as_indices, gains_by_bus
-from flexindex.systems.system import System
-from flexindex.uncertainty.shape import Shape
 
-_CHUNK = 300
+_CHUNK, _HOURS_CHUNK = 300, 100
 
 
-def digest(*arrays: Any) -> str:
-    return hashlib.sha256(
-        b"".join(np.asarray(array, float).round(9).tobytes() for array in arrays)
-    ).hexdigest()
+def appraise_chunk(start: Start | HoursStart, candidates: Candidates, gap: float | None) -> bytes:
+    """A packed table with a row per candidate."""
+    appraiser = start.appraiser(candidates)
+    found = pd.DataFrame([appraiser.appraise(candidate, gap) for candidate in range(len(candidates.table))])
+    return pack({"bounds": found.assign(candidate=candidates.table.index)})
 
 
 def solve_ranking(
-    system: System,
-    shape: Shape,
+    start: Start | HoursStart,
     links: Candidates,
     options: RankingOptions,
-    method: Method,
+    base: Appraisal,
+    power: int,
     run: Run,
     folder: ResultFolder,
-) -> None:
-    """Solve the chunks that the folder lacks, and finish it."""
-    power, deadline = shape.power, method.deadline()
-    run.report(0, len(links.table))
-    proof, notices = prove_index(system, shape, method, deadline), list(system.notices)
-    if not proof.closed:
-        notices.append(f"The bounds on the index with no link are open: {why_open(proof, deadline)}.")
-    base = pd.DataFrame(
-        {"lower": [proof.lower], "upper": proof.upper, "limiting": "; ".join(proof.edge.names)}
-    )
-    start = Start.of(proof, method)
-    found = _appraise_all(start, links, options, run, folder)
-    ranking = links.table.join(as_indices(found, proof, options.size_gap(power))).loc[found.index]
-    picks = choose_greedily(start, links, options.greedy)
+) -> list[str]:
+    """Solve the chunks that the folder lacks, and write a ranking's tables. Returns the notices."""
+    gap, notices = None if options.screen else options.size_gap(power), []
+    found = _appraise_all(start, links, options.top, gap, run, folder)
+    ranking = links.table.join(as_indices(found, base, power, gap)).loc[found.index]
+    picks = choose_greedily(start, links, options.greedy) if isinstance(start, Start) else {}
     chosen = pd.DataFrame(picks.values(), list(picks), Appraisal._fields).drop(columns="limiting")
-    chosen = as_indices(chosen.astype(float), proof, 0)
+    chosen = as_indices(chosen.astype(float), base, power, 0)
+    alone = pd.DataFrame([base]).drop(columns="timed_out")
     folder.write_tables(
         {
             "ranking": ranking.drop(columns="timed_out").reset_index(drop=True),
@@ -60,7 +50,7 @@ def solve_ranking(
             "greedy": links.table.loc[chosen.index]
             .join(chosen.drop(columns="timed_out"))
             .reset_index(drop=True),
-            "base": as_indices(base, proof, 0).assign(gain_pct=0.0),
+            "base": as_indices(alone, base, power, 0).assign(gain_pct=0.0),
         }
     )
     both, best = pd.concat([ranking, chosen]), ranking.head(options.top)
@@ -72,18 +62,18 @@ def solve_ranking(
             notices.append(f"{len(rows):,} {state}. Time ran out on {late:,}: raise --time-limit to go on.")
         elif len(rows):
             notices.append(f"{len(rows):,} {state}. No method could close them, and time did not run out.")
-    folder.finish(notices=notices)
+    return notices
 
 
 def _appraise_all(
-    start: Start, links: Candidates, options: RankingOptions, run: Run, folder: ResultFolder
+    start: Start | HoursStart, links: Candidates, top: int, gap: float | None, run: Run, folder: ResultFolder
 ) -> pd.DataFrame:
     """Bounds on the size by candidate, best first."""
-    top, gap, total = options.top, options.size_gap(start.straight.shape.power), len(links.table)
+    total, size = len(links.table), _CHUNK if isinstance(start, Start) else _HOURS_CHUNK
     # Candidates of like promise are stopped by the same facets and proven by the same rules.
-    order = np.argsort(-Appraiser(start, links).pooled_uppers().round(9), kind="stable")
+    order = np.argsort(-start.appraiser(links).pooled_uppers().round(9), kind="stable")
     first = min(2 * top, total)
-    parts = [part for part in np.split(order, range(first, total, _CHUNK)) if len(part)]
+    parts = [part for part in np.split(order, range(first, total, size)) if len(part)]
     chunks = {f"{number:05d}_{digest(part)[:8]}": part for number, part in enumerate(parts)}
     exact = set(order[:first].tolist()) if gap is not None else set()
 

@@ -4,18 +4,19 @@ import numpy as np
 import pandas as pd
 
 from clearing.conventions.frames import TEXT
-from flexindex.bounds.proof import Proof, proof_status
+from flexindex.bounds.model import met
+from flexindex.bounds.proof import proof_status
+from flexindex.ranking.appraisal import Appraisal
 
 TABLES = ("ranking", "by_bus", "greedy", "base")
 
 
-def as_indices(sizes: pd.DataFrame, base: Proof, gap: float | None) -> pd.DataFrame:
+def as_indices(sizes: pd.DataFrame, base: Appraisal, power: int, gap: float | None) -> pd.DataFrame:
     """Bounds on sizes as bounds on indices, with the status and, unless either is open, the gain over the base."""
 
     def status(lower: float, upper: float) -> str:
         return "screened" if gap is None else proof_status(lower, upper, gap)
 
-    power = base.straight.shape.power
     upper, without = sizes["upper"] ** power, base.upper**power
     gain = (100 * (upper / without - 1)).round(7).clip(lower=0).where(upper != without, 0.0) + 0.0
     statuses = pd.array([status(*pair) for pair in zip(sizes["lower"], sizes["upper"], strict=True)], TEXT)
@@ -24,7 +25,7 @@ def as_indices(sizes: pd.DataFrame, base: Proof, gap: float | None) -> pd.DataFr
             "index": upper,
             "lower": sizes["lower"] ** power,
             "upper": upper,
-            "gain_pct": gain.where((statuses != "open") & base.closed),
+            "gain_pct": gain.where((statuses != "open") & met(base.lower, base.upper)),
             "status": statuses,
         }
     )

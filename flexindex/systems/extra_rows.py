@@ -16,6 +16,7 @@ from clearing.model.program import Program
 from clearing.solving.conflict import no_answer
 from clearing.solving.deadline import NO_DEADLINE
 from clearing.solving.solve import solve
+from flexindex.systems.parameters import parameter_names
 
 COST_BOUNDS = ("total", "per-unit")
 
@@ -26,44 +27,41 @@ class ExtraRows:
 
     matrix: sparse.csr_array
     bounds: np.ndarray
+    """Those of a stack may differ by period."""
     names: Sequence[str]
 
 
-def parameter_names(names: Sequence[str], hours: range) -> np.ndarray:
-    """The name of each parameter: (periods, members). With several periods it is "NAME@HOUR"."""
-    suffixes = [f"@{hour}" for hour in hours] if len(hours) > 1 else [""]
-    return np.array([[name + suffix for name in names] for suffix in suffixes], object).reshape(
-        len(hours), -1
-    )
+def availability_rows(program: Program, available: pd.DataFrame) -> ExtraRows:
+    """output ≤ what is available. Lifts those units' own maximum in the program.
 
-
-def availability_rows(case: Case, program: Program, renewables: bool) -> tuple[pd.Series, ExtraRows]:
-    """output ≤ what is available. Lifts those units' own maximum in the program."""
-    units, dispatch = case.generators, program.columns["dispatch"]
-    limit = case.values("generators", "p_max")
-    chosen = renewables & units["renewable"].to_numpy() & (limit > 0) & np.isfinite(limit)
-    unit, count = units.index.get_indexer(dispatch.names), int(chosen.sum())
-    row = np.where(chosen, np.cumsum(chosen).reshape(chosen.shape) - 1, -1)[:, unit]
-    last_step = np.diff(unit, append=-1) != 0
-    program.upper[dispatch.index[(row >= 0) & last_step]] = inf
-    entries = np.ones((row >= 0).sum()), (row[row >= 0], dispatch.index[row >= 0])
+    A stack has the row of every renewable unit in all periods. Where that unit has nothing, its maximum stays.
+    """
+    dispatch, present = program.columns["dispatch"], available.notna().to_numpy(bool)
+    stacked, unit = program.cost.ndim == 2, available.columns.get_indexer(dispatch.names)
+    chosen = np.ones_like(present[:1]) if stacked else present
+    count, steps = int(chosen.sum()), np.flatnonzero(unit >= 0)
+    row = np.where(chosen, np.cumsum(chosen).reshape(chosen.shape) - 1, -1)[:, unit[steps]]
+    last = steps[np.diff(unit, append=-1)[steps] != 0]
+    maxima = dispatch.of(program.upper)
+    bounds = np.where(np.isinf(maxima[:, last]), inf, 0) if stacked else np.zeros(count)
+    maxima[:, last] = np.where(present[:, unit[last]], inf, maxima[:, last])
+    entries = np.ones((row >= 0).sum()), (row[row >= 0], dispatch.index[:, steps][row >= 0])
     matrix = sparse.hstack(
-        [sparse.csr_array(entries, (count, len(program.cost))), -sparse.eye_array(count)], "csr"
+        [sparse.csr_array(entries, (count, program.matrix.shape[1])), -sparse.eye_array(count)], "csr"
     )
-    names = parameter_names(units.index.tolist(), case.hours)[chosen]
-    rows = ExtraRows(matrix, np.zeros(count), [f"generator {name} available output" for name in names])
-    return pd.Series(limit[chosen], names, float), rows
+    names = parameter_names(available.columns.tolist(), program.hours)[chosen]
+    return ExtraRows(matrix, bounds, [f"generator {name} available output" for name in names])
 
 
 def with_home_rows(program: Program) -> tuple[Program, ExtraRows]:
     """Counts what a split load places at its own bus from its demand, so that it is a load at that bus like any
     other. The rows keep it from placing more than its demand elsewhere."""
-    demand, split, width = program.columns["demand"], program.rows["split"].names, len(program.cost)
+    demand, split, width = program.columns["demand"], program.rows["split"].names, program.matrix.shape[1]
     chosen = np.flatnonzero(split.isin(demand.names))
     homes = program.columns["placed"].index[:, chosen].ravel()
     loads = demand.index[:, demand.names.get_indexer(split[chosen])].ravel()
     columns, lower = sparse.eye_array(width, format="csr"), program.lower.copy()
-    lower[homes] = -inf
+    lower[..., homes] = -inf
     matrix = program.matrix + program.matrix[:, homes] @ columns[loads]
     names = [f"load {name} has none left to move" for name in split[chosen]] * len(program.hours)
     rows = ExtraRows(-columns[homes] - columns[loads], np.zeros(len(homes)), names)
@@ -77,7 +75,7 @@ def cost_row(case: Case, program: Program, kind: str | None, epsilon: float) -> 
             raise InputError(
                 "epsilon: it belongs to a cost bound. Choose one with --cost-bound total or per-unit."
             )
-        return ExtraRows(sparse.csr_array((0, len(program.cost))), np.zeros(0), [])
+        return ExtraRows(sparse.csr_array((0, program.matrix.shape[1])), np.zeros(0), [])
     require_choice("cost bound", kind, COST_BOUNDS)
     if not (epsilon >= 0 and isfinite(epsilon)):
         raise InputError(f"epsilon: {epsilon} is not usable. Give a share of 0 or more, such as 0.05.")

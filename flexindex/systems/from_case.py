@@ -1,13 +1,10 @@
 """A case as a system: the market program in shift-factor form, with its demand as parameters."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from math import inf
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy import sparse
 
 from clearing.cases.case import Case
 from clearing.cases.chords import with_segments
@@ -15,12 +12,14 @@ from clearing.cases.edits import with_firm_ratings
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import InputError
 from clearing.conventions.size_limits import require_size
-from clearing.model.market import build_program
-from clearing.model.program import Program, linear_program
+from clearing.model.market import build_program, build_stack
+from clearing.model.program import Program
 from clearing.model.security import Security, Watched
 from clearing.runs.manifest import recorded_options
-from clearing.solving.shift_factors import Reduction
-from flexindex.systems.extra_rows import availability_rows, cost_row, parameter_names, with_home_rows
+from flexindex.systems.extra_rows import availability_rows, cost_row, with_home_rows
+from flexindex.systems.parameters import Parameters
+from flexindex.systems.reduced import reduced
+from flexindex.systems.stack import Stack, compact
 from flexindex.systems.system import System
 
 MOST_FACTORS = 40_000_000
@@ -54,7 +53,7 @@ def system_of(
 def as_system(source: Case | System, options: SystemOptions | None = None) -> System:
     options = options or SystemOptions()
     if isinstance(source, Case):
-        return _reduce(source, options, Security.every)  # once a rating is lifted, it implies no other limit
+        return stack_of(source, options, secure_limits=Security.every, apart=False).at(0)
     if any(vars(options).values()):
         raise InputError(
             "renewables, cost_bound and epsilon belong to a case. Give the case, or pass them to system_of."
@@ -66,94 +65,68 @@ def system_for_links(case: Case, options: SystemOptions) -> System:
     """With a floor wherever the load that a new link could move depends on the recourse."""
     loads, placements = case.loads, case.placements
     varying = loads["bid"].notna() | loads.index.isin(placements["load"])
-    return _reduce(case, options, Security.within_reach, [*loads["bus"][varying], *placements["bus"]])
+    return stack_of(case, options, [*loads["bus"][varying], *placements["bus"]], apart=False).at(0)
 
 
-def _reduce(
+def _secure_stack(case: Case, linked: Sequence[str], secured: np.ndarray) -> Program:
+    """With the limits after outages for one period alone, unless any limit varies. It names no hours."""
+    stack = build_stack(case, watched=Watched.always(1), needs_costs=False, linked=linked)
+    if len(secured):
+        limits = stack.row_lower, stack.row_upper, Security(case).ratings(secured)
+        part = case if any(len(compact(vectors)) > 1 for vectors in limits) else case.select(case.hours[0])
+        secure = build_stack(part, watched=Watched.always(1, secured), needs_costs=False, linked=linked)
+        stack = replace(secure, lower=stack.lower, upper=stack.upper)
+    return replace(stack, hours=case.hours[:1])
+
+
+def stack_of(
     case: Case,
     options: SystemOptions,
-    secure_limits: Callable[[Security], np.ndarray],
     linked: Sequence[str] = (),
-) -> System:
+    *,
+    secure_limits: Callable[[Security], np.ndarray] = Security.within_reach,
+    apart: bool = True,
+) -> Stack:
+    """The system of each hour of a separable case; or, unless `apart`, the one system of all hours of any case.
+
+    It has a floor at each bus that is to be `linked`. Where a rating may be lifted, it implies no other limit, so
+    `secure_limits` must be all of them.
+    """
     case = with_firm_ratings(with_segments(case) if options.cost_bound else case, "The index")
-    secured = secure_limits(Security(case)) if len(case.outages) else ()
-    limits = len(case.lines) + 1 + len(secured)
-    size = len(case.hours) * limits * (len(case.generators) + len(case.loads) + len(case.offers))
-    remedy = f"Use fewer hours (--hours A:B){', or list fewer --outages' if len(case.outages) else ''}."
-    require_size(f"The number of shift factors of {case.name}", size, MOST_FACTORS, remedy)
-    program = build_program(
-        case, needs_costs=bool(options.cost_bound), linked=linked, watched=Watched.always(1, secured)
+    secured = secure_limits(Security(case)) if len(case.outages) else np.zeros(0, int)
+    limits, periods = len(case.lines) + 1 + len(secured), 1 if apart else len(case.hours)
+    size = periods * limits * (len(case.generators) + len(case.loads) + len(case.offers))
+    remedies = ["use fewer hours (--hours A:B)"] * (periods > 1) + ["list fewer --outages"] * bool(
+        len(secured)
     )
+    remedy = ", or ".join(remedies) or "use a smaller case"
+    require_size(
+        f"The number of shift factors of {case.name}", size, MOST_FACTORS, f"{remedy[0].upper()}{remedy[1:]}."
+    )
+    if apart:
+        program = _secure_stack(case, linked, secured)
+    else:
+        watched = Watched.always(1, secured)
+        program = build_program(case, needs_costs=bool(options.cost_bound), linked=linked, watched=watched)
     program = program.fixing(program.columns["shed"].index, 0)
     costs = cost_row(case, program, options.cost_bound, options.epsilon)
-    available, outputs = availability_rows(case, program, options.renewables)
+    parameters = Parameters.of(case, options.renewables)
+    outputs = availability_rows(program, parameters.available)
     program, homes = with_home_rows(program)
-    width, extras = len(program.cost) + len(available), (costs, outputs, homes)
-    for extra in extras:
-        extra.matrix.resize((len(extra.bounds), width))
-    demand = program.columns["demand"]
-    loads = pd.Series(
-        program.lower[demand.index].ravel(), parameter_names(demand.names.tolist(), case.hours).ravel()
-    )
-    nominal = pd.concat([loads, available])
-    if nominal.index.has_duplicates:
-        raise InputError(
-            f"{case.name}: {nominal.index[nominal.index.duplicated()][0]!r} names a load and a unit. "
-            "Rename one."
-        )
-    padded = sparse.hstack([program.matrix, sparse.csc_array((len(program.row_lower), len(available)))])
-    bounds = np.concatenate([extra.bounds for extra in extras])
-    whole = linear_program(
-        sparse.vstack([padded, *(extra.matrix for extra in extras)]),
-        0,
-        (np.append(program.lower, available), np.append(program.upper, available)),
-        (np.append(program.row_lower, np.full(len(bounds), -inf)), np.append(program.row_upper, bounds)),
-    )
-    extra_names = [name for extra in extras for name in extra.names]
-
-    def words(is_row: bool, position: int) -> tuple[str, ...]:
-        if is_row and position >= len(program.row_lower):
-            return "", extra_names[position - len(program.row_lower)]
-        return tuple(program.limit_name(is_row, position, upper) for upper in (False, True))
-
-    reduction = Reduction(whole, program.network_rows, program.network_columns)
-    lower, upper = reduction.bounds(whole)
-    factors, kept = reduction.factors(np.arange(len(lower))).tocsc(), reduction.kept
-    parameters = np.searchsorted(kept, np.append(demand.index.ravel(), np.arange(len(program.cost), width)))
-    free = whole.lower[kept] < whole.upper[kept]
-    constants = np.where(free, 0, whole.lower[kept])
-    constants[parameters] = 0
-    origins = [*map(reduction.origin, range(len(lower))), *((False, int(column)) for column in kept[free])]
-    computing, sources = (
-        np.flatnonzero(np.isin(reduction.rows, program.rows[block].index))
-        for block in ("computing", "source")
-    )
-    shared_out = np.flatnonzero(reduction.rows >= len(program.row_lower) + len(costs.bounds))
-    uncertain, offset = factors[:, parameters].tocsr(), factors @ constants
-    # The market moves these rows' ranges by the negative loads, which a clipped row does not see.
-    offset[computing] += uncertain[computing] @ nominal.clip(upper=0).to_numpy()
-    return System(
-        factors[:, free].tocsr(),
-        uncertain,
-        lower - offset,
-        upper - offset,
-        whole.lower[kept[free]],
-        whole.upper[kept[free]],
-        nominal,
-        np.array([words(*origin) for origin in origins], object).reshape(-1, 2),
-        np.append(computing, sources),
-        (*case.notices, *_notices(program, options.renewables, len(available))),
-        np.append(sources, shared_out),
-    )
+    nominal = parameters.table.fillna(0) if apart else parameters.joined.to_frame().T
+    for name in nominal.columns[nominal.columns.duplicated()]:
+        raise InputError(f"{case.name}: {name!r} names a load and a unit. Rename one.")
+    stack = reduced(program, nominal, costs, outputs, homes)
+    return replace(stack, common=replace(stack.common, notices=notices_of(case, parameters, options)))
 
 
-def _notices(program: Program, renewables: bool, uncertain_units: int) -> list[str]:
-    bids, sheds = (len(program.columns[block].names) for block in ("served", "shed"))
-    notices = []
-    if bids:
+def notices_of(case: Case, parameters: Parameters, options: SystemOptions) -> tuple[str, ...]:
+    """The case's own, and what the index reads differently from the market."""
+    notices = list(with_firm_ratings(case, "The index").notices)
+    if bids := len(case.loads) - parameters.loads:
         notices.append(f"{bids} loads have a bid and may go unserved, so they are not uncertain.")
-    if sheds:
+    if case.loads["voll"][parameters.table.columns[: parameters.loads]].notna().any():
         notices.append("The index asks that all inflexible load be served, so none is shed at its voll.")
-    if renewables and not uncertain_units:
+    if options.renewables and not parameters.available.notna().any(axis=None):
         notices.append("No unit with output is marked renewable, so only loads are uncertain.")
-    return notices
+    return tuple(notices)

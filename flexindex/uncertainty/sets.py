@@ -45,8 +45,11 @@ def _widths(what: str, given: Any, nominal: pd.Series, absolute: bool) -> np.nda
     return values if absolute else values * nominal.abs().to_numpy()
 
 
-def _diagonal(widths: np.ndarray) -> sparse.csr_array:
-    return sparse.diags_array(widths, format="csc")[:, widths > 0].tocsr()
+def diagonal_shape(centre: np.ndarray, radii: np.ndarray, norm: float, power: int = 1) -> Shape:
+    """With an axis for each parameter that moves."""
+    moves = radii > 0
+    axes = sparse.diags_array(radii, format="csc")[:, moves].tocsr()
+    return Shape(centre, axes, norm, -centre[moves] / radii[moves] + 0.0, power)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +67,7 @@ class Box:
     def shape(self, nominal: pd.Series) -> Shape:
         up = _widths("deviation", self.up, nominal, self.absolute)
         down = up if self.down is None else _widths("deviation down", self.down, nominal, self.absolute)
-        centre, half = (up - down) / 2, (up + down) / 2
-        return Shape(centre, _diagonal(half), inf, -centre[half > 0] / half[half > 0] + 0.0)
+        return diagonal_shape((up - down) / 2, (up + down) / 2, inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +90,7 @@ class Ball:
             if unscaled
             else _widths("deviation", self.deviation, nominal, self.absolute)
         )
-        return Shape(0 * widths, _diagonal(widths), self.norm, np.zeros(np.count_nonzero(widths)))
+        return diagonal_shape(0 * widths, widths, self.norm)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,10 +107,10 @@ class Ellipsoid:
 
     def shape(self, nominal: pd.Series) -> Shape:
         if self.covariance is None:
-            axes = _diagonal(_widths("deviation", self.deviation, nominal, self.absolute))
-        else:
-            positions, root = _cholesky(self.covariance, nominal)
-            axes = sparse.eye_array(len(nominal), format="csc")[:, positions].tocsr() @ sparse.csr_array(root)
+            widths = _widths("deviation", self.deviation, nominal, self.absolute)
+            return diagonal_shape(0 * widths, widths, 2, power=2)
+        positions, root = _cholesky(self.covariance, nominal)
+        axes = sparse.eye_array(len(nominal), format="csc")[:, positions].tocsr() @ sparse.csr_array(root)
         return Shape(np.zeros(len(nominal)), axes, 2, np.zeros(axes.shape[1]), power=2)
 
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.optimize import linprog
 
+from clearing.solving.deadline import NO_DEADLINE
 from flexindex import (
     Ball,
     Box,
@@ -19,6 +20,8 @@ from flexindex import (
     flexibility_index,
     linear_system,
 )
+from flexindex.bounds.closing import Bounds
+from flexindex.bounds.model import Model
 from tests.flexindex.support import TIGHT
 from tests.support import close, two_buses
 
@@ -89,12 +92,13 @@ def beyond_affine_rules():
 
 
 @pytest.mark.parametrize("solver", ["highs", "scip", "gurobi"])
-def test_the_milp_closes_what_affine_rules_cannot(solver):
-    box = Box(1, absolute=True)
-    fast = flexibility_index(beyond_affine_rules(), box, method="bounds")
-    assert fast.status == "open" and np.isnan(fast.index)
-    close([fast.lower, fast.upper], [0.5, 1])
-    close(flexibility_index(beyond_affine_rules(), box, solver=solver).index, 1)
+def test_faces_and_the_milp_close_what_one_affine_rule_cannot(solver):
+    box, system = Box(1, absolute=True), beyond_affine_rules()
+    bounds = Bounds(Model(system, box.shape(system.nominal)))
+    bounds.explore(NO_DEADLINE)
+    close(bounds.close(bounds.model.no_link, 0, 0, NO_DEADLINE), [0.5, 1])
+    for method in ("bounds", "milp"):
+        close(flexibility_index(system, box, method=method, solver=solver).index, 1)
 
 
 @given(systems(), st.sampled_from(["auto", "milp"]))

@@ -24,7 +24,7 @@ from strategic.problem.method import Method
         (CaseOptions, load_case, {"source"}),
         (WindowConsumerOptions, Consumer, {"site", "alpha", "alphas"}),
         (StudyMethodOptions, Method, set()),
-        (IndexMethodOptions, IndexMethod, set()),
+        (IndexMethodOptions, IndexMethod, {"pools_rules"}),
         (LinkOptions, RankingOptions, set()),
         (RunOptions, Run, {"out", "progress"}),
     ],

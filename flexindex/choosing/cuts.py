@@ -1,0 +1,131 @@
+"""Upper bounds for every choice of links at once: a facet's bound is linear in their capacities."""
+
+from math import inf
+
+import numpy as np
+from scipy import sparse
+
+from clearing.conventions.errors import NoAnswer
+from clearing.conventions.tolerances import INDEX_TOLERANCE
+from clearing.model.program import linear_program
+from clearing.solving.solve import solve
+from flexindex.hours.shared_facets import ratios
+from flexindex.ranking.over_hours import HoursAppraiser
+from flexindex.systems.stack import Links
+
+
+class Cuts:
+    """size ≤ constants + slopes·amounts, for all amounts that sum to at most `total`.
+
+    An amount is a link's MW if `in_mw`, and otherwise 1 for a link that is built with its share of the load.
+    """
+
+    def __init__(self, appraiser: HoursAppraiser, total: float, in_mw: bool) -> None:
+        self.appraiser, self.total, self.in_mw, stack = appraiser, total, in_mw, appraiser.models.stack
+        self.constants, self.slopes = np.zeros(0), np.zeros((0, len(appraiser.candidates.ends)))
+        durations = appraiser.candidates.durations
+        self._energy = np.broadcast_to(
+            durations * (1 if in_mw else appraiser.sendable), (len(stack), len(durations))
+        )
+        # All balances together limit the size whatever is built, and so keep most cuts clear of the kinks.
+        balances = (stack.row_lower == stack.row_upper).all(axis=0) * np.sign(
+            stack.common.uncertain.sum(axis=1)
+        )
+        for sign in (1, -1):
+            appraiser.facets.add(sign * balances)
+        facets = appraiser.facets
+        most = (
+            np.ptp(facets.weights @ appraiser.columns.T, axis=1)[:, None] * total * self._energy.max(axis=1)
+        )
+        sizes = ratios(facets.rooms + most, facets.reaches)
+        self._caps = sizes[~facets.clipped].min(axis=0, initial=inf)
+        """By period: a size that no choice passes, or need pass."""
+
+    def links(self, amounts: np.ndarray) -> Links:
+        chosen = np.flatnonzero(amounts)
+        return self.appraiser.links(chosen.tolist(), amounts[chosen] if self.in_mw else None)
+
+    def value(self, amounts: np.ndarray) -> float:
+        return float((self.constants + self.slopes @ amounts).min(initial=inf))
+
+    def tighten(self, amounts: np.ndarray) -> bool:
+        """Add the best cut for these amounts that the known facets give. False if that is no better."""
+        facets, shares = self.appraiser.facets, self.appraiser.start.shares
+        if not len(facets):
+            return False
+        rooms, reaches = facets.rooms_with(self.links(amounts)), facets.reaches.copy()
+        sizes, periods = ratios(rooms, reaches), np.arange(rooms.shape[1])
+        unchecked = facets.clipped[:, None] & (self._caps > self.appraiser.models.crossings * (1 + 1e-12))
+        while True:
+            if shares is None:
+                at = np.unravel_index([sizes.argmin()], sizes.shape)
+            else:
+                at = sizes.argmin(axis=0)[shares > 0], periods[shares > 0]
+            if not unchecked[at].any():
+                break
+            for facet, period in np.transpose(at)[unchecked[at]]:
+                reaches[facet, period], unchecked[facet, period] = self._chord(facet, period), False
+            sizes[at] = ratios(rooms[at], reaches[at])
+        parts = np.ones(1) if shares is None else shares[at[1]]
+        value = parts @ sizes[at]
+        if not value < self.value(amounts) - INDEX_TOLERANCE / 100 * max(value, 1):
+            return False
+        self._add(at[0], at[1], parts / reaches[at])
+        return True
+
+    def _add(self, facets: np.ndarray, periods: np.ndarray, factors: np.ndarray) -> None:
+        pool, (first, second) = self.appraiser.facets, self.appraiser.candidates.ends.T
+        slopes = np.zeros(len(first))
+        for facet in np.unique(facets):
+            energy = factors[facets == facet] @ self._energy[periods[facets == facet]]
+            prices = self.appraiser.columns @ pool.weights[facet]
+            relief = prices[first] - prices[second]
+            slopes += np.maximum(relief * energy[first], -relief * energy[second])
+        self.constants = np.append(self.constants, factors @ pool.rooms[facets, periods])
+        self.slopes = np.vstack([self.slopes, slopes])
+
+    def _chord(self, facet: int, period: int) -> float:
+        """A reach that holds up to the period's cap, for a facet that a parameter stops approaching at 0."""
+        models, weights = self.appraiser.models, self.appraiser.facets.weights[facet]
+        system, shape, nominal = models.stack.common, models.shapes.at(period), models.stack.nominal[period]
+        plain, clipped, cap = weights @ system.unclipped, weights @ system.clipped, self._caps[period]
+        if not shape.origin.size:
+            return 0.0
+        reaches = []
+        for normal in (plain + clipped * (nominal >= 0), plain):
+            direction = shape.deviation(shape.corner(normal @ shape.axes))
+            chord = np.maximum(direction + nominal / cap, 0) - nominal.clip(0) / cap
+            reaches.append(
+                plain @ direction + clipped @ np.where(clipped < 0, chord, direction * (nominal >= 0))
+            )
+        return max(reaches)
+
+    def best_amounts(self) -> tuple[float, np.ndarray]:
+        """The greatest size that the cuts allow if any part of a link may be built, and amounts that reach it."""
+        count, width = self.slopes.shape
+        if not count:
+            return inf, np.zeros(width)
+        matrix = sparse.csr_array(np.block([[-self.slopes, np.ones((count, 1))], [np.ones(width), 0]]))
+        bounds = (
+            np.append(np.zeros(width), -inf),
+            np.append(np.full(width, self.total if self.in_mw else 1), inf),
+        )
+        solution = solve(
+            linear_program(
+                matrix, -np.eye(1, width + 1, width)[0], bounds, (-inf, np.append(self.constants, self.total))
+            )
+        )
+        if not solution.optimal:
+            raise NoAnswer(
+                "failed", "HiGHS could not choose among the links. Check the case for extreme values."
+            )
+        # Any weights on the cuts that sum to 1 give a bound, so this one does not rest on the solver's accuracy.
+        weights = np.abs(solution.duals[:-1]) / np.abs(solution.duals[:-1]).sum()
+        gains = np.sort(weights @ self.slopes)[::-1]
+        bound = weights @ self.constants + (
+            self.total * gains[0] if self.in_mw else gains[: int(self.total)].sum()
+        )
+        if self.appraiser.start.shares is None:
+            self._caps = np.minimum(self._caps, max(bound, INDEX_TOLERANCE))
+        amounts = np.where(solution.values[:-1] > 1e-9 * self.total, solution.values[:-1], 0)
+        return float(bound), amounts * min(self.total / (amounts.sum() or 1), 1)

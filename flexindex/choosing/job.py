@@ -1,0 +1,82 @@
+"""The best choices for a few numbers of links or budgets, each as a chunk, and a folder's tables from them."""
+
+import numpy as np
+import pandas as pd
+
+from clearing.runs.result_folder import ResultFolder, pack
+from clearing.runs.run import Run
+from flexindex.choosing.budgets import BudgetSearch
+from flexindex.choosing.sets import SetSearch
+from flexindex.ranking.appraisal import Appraisal
+from flexindex.ranking.candidates import Candidates
+from flexindex.ranking.options import RankingOptions
+from flexindex.ranking.over_hours import HoursStart
+from flexindex.ranking.tables import as_indices
+
+TABLES = ("best", "best_links")
+_LEVELS = 5
+
+
+def choose(start: HoursStart, candidates: Candidates, total: float, in_mw: bool, gap: float) -> bytes:
+    search = (BudgetSearch if in_mw else SetSearch)(start.appraiser(candidates), total, in_mw, gap)
+    search.run()
+    found, chosen = search.found, np.flatnonzero(search.best)
+    bounds = {"lower": [found.lower], "upper": search.upper, "own": found.upper, "limiting": found.limiting}
+    return pack(
+        {
+            "bounds": pd.DataFrame(bounds).assign(late=search.late),
+            "links": pd.DataFrame({"total": total, "candidate": chosen, "capacity": search.best[chosen]}),
+        }
+    )
+
+
+def solve_choices(
+    start: HoursStart,
+    links: Candidates,
+    options: RankingOptions,
+    base: Appraisal,
+    run: Run,
+    folder: ResultFolder,
+) -> list[str]:
+    """Write the `TABLES`, each with rows for smaller numbers or budgets first. Returns the notices."""
+    in_mw, power = options.budget is not None, start.models.shapes.power
+    gap = options.size_gap(power)
+    if options.budget is None:
+        totals = np.unique(np.linspace(1, options.best or 1, _LEVELS).round()).astype(int)
+    else:
+        totals = np.unique(options.budget * np.linspace(0, 1, _LEVELS + 1)[1:])
+    chunks = {f"best_{number}": total.item() for number, total in enumerate(totals)}
+    run.solve_chunks(
+        folder,
+        choose,
+        dict.fromkeys(reversed(chunks), 1),
+        lambda key: (start, links, chunks[key], in_mw, gap),
+    )
+    bounds, chosen, name = (
+        folder.joined(chunks, "bounds"),
+        folder.joined(chunks, "links"),
+        "budget" if in_mw else "count",
+    )
+    best = as_indices(bounds[["lower", "upper", "limiting"]], base, power, gap)
+    own = as_indices(bounds[["lower"]].assign(upper=bounds["own"]), base, power, 0)
+    best = best.assign(index=own["index"].where(own["status"] != "open"), gain_pct=own["gain_pct"])
+    best.insert(0, name, totals)
+    built = links.table.iloc[chosen["candidate"]].reset_index(drop=True)
+    built.insert(0, name, chosen["total"])
+    if in_mw:
+        built = built.assign(capacity=chosen["capacity"]).sort_values(
+            [name, "capacity"], ascending=[True, False]
+        )
+    folder.write_tables({"best": best, "best_links": built.reset_index(drop=True)})
+    notices = []
+    for total, late in zip(
+        totals[best["status"] == "open"], bounds["late"][best["status"] == "open"], strict=True
+    ):
+        why = (
+            "time ran out. Raise --time-limit"
+            if late
+            else "no method could close them, though time did not run out"
+        )
+        which = f"split of {total:g} MW" if in_mw else f"set of {total}"
+        notices.append(f"The bounds on the best {which} are open: {why}.")
+    return notices

@@ -1,0 +1,69 @@
+"""What the searches for a set and for a split share: the best choice so far, the cuts, and the time."""
+
+from abc import ABC, abstractmethod
+from contextlib import nullcontext
+from math import inf
+
+import numpy as np
+
+from clearing.conventions.tolerances import INDEX_TOLERANCE
+from clearing.solving.deadline import Allowances
+from flexindex.bounds.model import met
+from flexindex.choosing.cuts import Cuts
+from flexindex.ranking.appraisal import Appraisal
+from flexindex.ranking.over_hours import HoursAppraiser
+
+_EXTRA_WORK = 40
+"""Once the gap is met, a search goes on toward the very best for about as long as this many proofs take."""
+
+
+class Search(ABC):
+    """`best` are the amounts whose size is proven highest, and `found` are its bounds. No choice passes `upper`.
+
+    The time limit is for the whole search in one hour. Of several, each has it for its proofs, and so has the rest.
+    """
+
+    def __init__(self, appraiser: HoursAppraiser, total: float, in_mw: bool, gap: float) -> None:
+        self.appraiser, self.cuts, self.gap = appraiser, Cuts(appraiser, total, in_mw), gap
+        self.best, self.found = np.zeros(len(appraiser.candidates.ends)), Appraisal(-inf, inf, "", False)
+        self.upper, self.late, self.steps, self._most_work = inf, False, 0.0, inf
+        self._time = Allowances(len(appraiser.models), appraiser.start.method.time_limit)
+        self._deadline = appraiser.start.method.deadline()
+
+    @property
+    def target(self) -> float:
+        """What a choice must pass to be of interest."""
+        lower = self.found.lower
+        return (
+            lower
+            if lower in (-inf, inf)
+            else lower + max(self.gap * lower, INDEX_TOLERANCE / 2 * max(lower, 1))
+        )
+
+    @property
+    def goes_on(self) -> bool:
+        """Until there is a choice, nothing stops it."""
+        self.late |= not self._deadline.remaining
+        spent = self.late or self.appraiser.proofs + self.steps > self._most_work
+        return self.found.lower == -inf or not spent
+
+    def consider(self, amounts: np.ndarray) -> float:
+        """Bound one choice, keep it if it is the best so far, and cut it off. Returns its upper bound."""
+        with self._deadline.paused() if len(self.appraiser.models) > 1 else nullcontext():
+            found = self.appraiser.bounds(self.cuts.links(amounts), 0, self._time, self.target)
+        self.late |= found.timed_out
+        if found.lower > self.found.lower and (found.upper > self.target or met(found.lower, found.upper)):
+            self.best, self.found = amounts, found
+        self.cuts.tighten(amounts)
+        return found.upper
+
+    @abstractmethod
+    def explore(self) -> None:
+        """Lower `upper` to the `target`, if the search goes on for so long."""
+
+    def run(self) -> None:
+        self.explore()
+        if self.gap and self.upper <= self.target:
+            self.gap, self._most_work = 0, self.appraiser.proofs + self.steps + _EXTRA_WORK
+            self.explore()
+        self.upper = max(self.upper, self.found.lower)

@@ -1,0 +1,1 @@
+"""Many hours that nothing couples, which share their facets and rules."""

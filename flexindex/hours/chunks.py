@@ -1,0 +1,71 @@
+"""The index of each of some hours, as a chunk of the long job."""
+
+from collections.abc import Callable, Iterator
+from math import inf, nan
+from typing import NamedTuple
+
+import pandas as pd
+
+from clearing.cases.case import Case
+from clearing.conventions.errors import NoAnswer
+from clearing.conventions.frames import TEXT
+from clearing.model.limit_names import count_units, grouped, without_units
+from clearing.model.market import period_size
+from clearing.runs.result_folder import pack
+from clearing.solving.deadline import Deadline
+from flexindex.bounds.method import Method
+from flexindex.bounds.proof import proof_status
+from flexindex.hours.hour_models import HourModels
+from flexindex.hours.prover import Prover
+from flexindex.hours.shared_facets import SharedFacets
+
+SEPARATOR = "; "
+
+
+class Hour(NamedTuple):
+    """Bounds on the size. `reason` says why there is no index, and `causes` are the limits that are counted."""
+
+    lower: float
+    upper: float
+    status: str
+    limiting: str = ""
+    reason: str = ""
+    causes: tuple[str, ...] = ()
+
+
+def chunk_hours(case: Case, norm: float, method: Method) -> int:
+    """Hours of a box go on from each other's rules, so they are quick, and gain from a long chunk."""
+    return min(400_000 // period_size(case), 732) if norm == inf and method.name != "milp" else 12
+
+
+def prover_of(models: HourModels, method: Method) -> Prover:
+    return Prover(SharedFacets(models), [], models.stack.no_links(), method)
+
+
+def each_hour(prover: Prover, deadline: Callable[[], Deadline]) -> Iterator[Hour]:
+    stack, units = prover.models.stack, dict[bytes, int]()
+    for period in range(len(stack)):
+        try:
+            found = prover.prove(period, deadline())
+        except NoAnswer as error:
+            yield Hour(nan, nan, error.status, reason=str(error))
+            continue
+        if (free := stack.free(period).tobytes()) not in units:
+            units[free] = count_units(stack.names(period)[stack.row_lower.shape[1] :].ravel())
+        status = proof_status(found.lower, found.upper)
+        limiting = SEPARATOR.join(grouped(found.limiting, units[free]))
+        yield Hour(found.lower, found.upper, status, limiting, found.why_open, without_units(found.limiting))
+
+
+def solve_chunk(parts: list[HourModels], method: Method) -> bytes:
+    """`hours` has a row for each, and `causes` one for each limit of each. The last part's facets come with them."""
+    provers = [prover_of(models, method) for models in parts]
+    hours = [hour for prover in provers for hour in each_hour(prover, method.deadline)]
+    counts, causes = [len(hour.causes) for hour in hours], [name for hour in hours for name in hour.causes]
+    return pack(
+        {
+            "hours": pd.DataFrame(hours).drop(columns="causes").assign(causes=counts),
+            "causes": pd.DataFrame({"limit": pd.array(causes, TEXT)}),
+            "weights": provers[-1].facets.weights,
+        }
+    )

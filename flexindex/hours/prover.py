@@ -1,0 +1,123 @@
+"""Both bounds on the size in any of many hours, with some links built."""
+
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from math import inf
+
+import numpy as np
+
+from clearing.conventions.tolerances import PIVOT_TOLERANCE
+from clearing.solving.deadline import Deadline
+from flexindex.bounds.box_rules import BoxRules
+from flexindex.bounds.faces import served_size
+from flexindex.bounds.facets import Facets
+from flexindex.bounds.kinks import Straight
+from flexindex.bounds.method import Method
+from flexindex.bounds.model import met, require_order
+from flexindex.bounds.proof import OUT_OF_TIME, prove_index, why_open
+from flexindex.hours.hour_models import HourModels
+from flexindex.hours.shared_facets import SharedFacets
+from flexindex.systems.stack import Links
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    lower: float
+    upper: float
+    limiting: tuple[str, ...]
+    why_open: str = ""
+
+
+class Prover:
+    """What it learns joins `facets` and `watched`, which provers for other links may share."""
+
+    def __init__(self, facets: SharedFacets, watched: list[int], links: Links, method: Method) -> None:
+        self.facets, self.watched, self.links, self.method = facets, watched, links, method
+
+    @cached_property
+    def models(self) -> HourModels:
+        return replace(self.facets.models, stack=self.facets.models.stack.with_links(self.links))
+
+    @cached_property
+    def _rules(self) -> BoxRules:
+        return BoxRules(self.models.stack, self.models.shapes, self.watched)
+
+    def upper(self, period: int) -> float:
+        return float(self.facets.sizes(self.links, period).min(initial=inf))
+
+    def prove(
+        self, period: int, deadline: Deadline, lower: float = 0.0, wanted: tuple[float, float] = (-inf, inf)
+    ) -> Found:
+        """From a known `lower` bound, until the bounds meet or show that the size is not within `wanted`.
+
+        Raises `NoAnswer` if the nominal point cannot be served.
+        """
+        (too_low, enough), upper = wanted, self.upper(period)
+
+        def settled() -> bool:
+            return upper <= too_low or (lower > 0 and met(lower, min(upper, enough)))
+
+        if not settled() and self.method.name != "milp" and self.facets.models.shapes.norm == inf:
+            lower, upper = max(lower, self._by_faces(period, wanted, deadline)), self.upper(period)
+        if settled():
+            return self._found(period, lower, upper)
+        if not deadline.remaining and not met(0, upper):
+            return replace(self._found(period, lower, upper), why_open=OUT_OF_TIME)
+        return self._on_its_own(period, lower, deadline)
+
+    def _straight(self, period: int) -> Straight:
+        return Straight.at_nominal(self.models.stack.at(period), self.models.shapes.at(period))
+
+    def _by_faces(self, period: int, wanted: tuple[float, float], deadline: Deadline) -> float:
+        stack = self.models.stack
+        # Past a kink a rule still serves the true system, unless that has a computing capacity.
+        has_capacity = np.isfinite(stack.row_upper[:, stack.common.floors]).any()
+        safe = self.models.crossings[period] if has_capacity else inf
+
+        @cache
+        def own_facets() -> Facets | None:
+            facets = Facets(self._straight(period).model)
+            return facets if facets.model.spread.size and facets.serves_nominal(deadline) else None
+
+        def size() -> float:
+            upper = self.upper(period)
+            return min(upper, wanted[1]) if wanted[0] < upper and min(upper, wanted[1]) <= safe else 0.0
+
+        def climb(normal: np.ndarray) -> None:
+            if facets := own_facets():
+                link, shape = facets.model.no_link, facets.model.shape
+                facets.climb(shape.corner(normal @ shape.axes), link, deadline)
+                if (least := facets.upper(link)) < self.upper(period):
+                    for weights in facets.weights[facets.bounds(link) <= least * (1 + 1e-9)]:
+                        self.facets.add(weights)
+
+        for sign in (1.0, -1.0) if self.upper(period) == inf else ():
+            climb(np.full(stack.nominal.shape[1], sign))
+        return served_size(self._rules, period, size, climb, deadline)
+
+    def _on_its_own(self, period: int, lower: float, deadline: Deadline) -> Found:
+        """As a single index is proven, but from the facets that stop this hour soonest."""
+        straight, sizes = self._straight(period), self.facets.sizes(self.links, period)
+        straight.system.require_feasible()
+        known = self.facets.weights[np.argsort(sizes, kind="stable")[:20]]
+        proof = prove_index(straight.system, straight.shape, self.method, deadline, known)
+        if len(proof.edge.weights) == known.shape[1]:
+            self.facets.add(proof.edge.weights)
+        require_order(lower, proof.upper)
+        lower = min(max(lower, proof.lower), proof.upper)
+        return Found(
+            lower, proof.upper, proof.edge.names, "" if met(lower, proof.upper) else why_open(proof, deadline)
+        )
+
+    def limiting(self, period: int) -> tuple[str, ...]:
+        """The constraints of the known facet that stops the set soonest."""
+        if (sizes := self.facets.sizes(self.links, period)).min(initial=inf) == inf:
+            return ()
+        stack, weights = self.models.stack, self.facets.weights[sizes.argmin()]
+        multipliers = np.append(weights, -(weights @ stack.common.recourse))
+        sides = np.column_stack([multipliers < -PIVOT_TOLERANCE, multipliers > PIVOT_TOLERANCE])
+        return tuple(name for name in dict.fromkeys(stack.names(period)[sides].tolist()) if name)
+
+    def _found(self, period: int, lower: float, upper: float) -> Found:
+        require_order(lower, upper)
+        return Found(min(lower, upper), upper, self.limiting(period))

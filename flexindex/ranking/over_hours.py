@@ -1,0 +1,117 @@
+"""Bounds on the worst or the mean index of some hours, with any links built. One hour is a case of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from clearing.conventions.errors import listing
+from clearing.model.limit_names import grouped
+from clearing.solving.deadline import Allowances
+from flexindex.bounds.method import Method
+from flexindex.bounds.model import all_met, met
+from flexindex.hours.hour_models import HourModels
+from flexindex.hours.prover import Prover
+from flexindex.hours.shared_facets import SharedFacets
+from flexindex.ranking.appraisal import Appraisal
+from flexindex.ranking.candidates import Candidates
+from flexindex.systems.stack import Links
+
+
+@dataclass(frozen=True, eq=False)
+class HoursStart:
+    """What every chunk begins with: hours that can be served, with a floor under each place, and what is known."""
+
+    models: HourModels
+    hours: np.ndarray
+    """Their numbers, if limits are to name them."""
+    shares: np.ndarray | None
+    """Of each in the mean. None where the worst counts."""
+    lowers: np.ndarray
+    """Of each one's size with no link."""
+    weights: np.ndarray
+    method: Method
+    """Its time limit is for one hour of one candidate."""
+
+    def size(self, sizes: np.ndarray) -> float:
+        """The size whose index is the worst or the mean of those of these sizes."""
+        if self.shares is None:
+            return float(sizes.min())
+        power, counted = self.models.shapes.power, self.shares > 0
+        return float(self.shares[counted] @ sizes[counted] ** power) ** (1 / power)
+
+    def appraiser(self, candidates: Candidates) -> "HoursAppraiser":
+        return HoursAppraiser(self, candidates)
+
+
+class HoursAppraiser:
+    """A link never lowers an index. So only those hours are proven anew in which it may matter."""
+
+    def __init__(self, start: HoursStart, candidates: Candidates) -> None:
+        self.start, self.candidates, self.models = start, candidates, start.models.select(slice(None))
+        self.facets, self._watched = SharedFacets(self.models, start.weights), list[int]()
+        self.columns, self.proofs = candidates.columns(self.models.stack.common), 0
+
+    @cached_property
+    def sendable(self) -> np.ndarray:
+        """The MW that a link may take from each place: (periods, places)."""
+        return self.candidates.share * (self.models.stack.nominal.clip(0) @ self.candidates.members.T)
+
+    def links(self, chosen: list[int], capacities: np.ndarray | None = None) -> Links:
+        """Each may move its share of the sender's load, or these MW."""
+        ends = self.candidates.ends[chosen]
+        sent = self.sendable[:, ends] if capacities is None else capacities[None, :, None]
+        energy = sent * self.candidates.durations[ends]
+        columns = (self.columns[ends[:, 1]] - self.columns[ends[:, 0]]).T
+        return Links(columns, -energy[..., 1], energy[..., 0], [*map(self.candidates.limit_name, chosen)])
+
+    def pooled(self, links: Links) -> np.ndarray:
+        """Each hour's upper bound by the facets found so far."""
+        return self.facets.sizes(links).min(axis=0, initial=inf)
+
+    def pooled_uppers(self) -> np.ndarray:
+        return np.array(
+            [self.start.size(self.pooled(self.links([at]))) for at in range(len(self.candidates.ends))]
+        )
+
+    def appraise(self, candidate: int, gap: float | None) -> Appraisal:
+        """With no gap, the bounds are those that are known already."""
+        time = Allowances(len(self.models), self.start.method.time_limit)
+        return self.bounds(self.links([candidate]), gap, time)
+
+    def bounds(self, links: Links, gap: float | None, time: Allowances, too_low: float = -inf) -> Appraisal:
+        """Within `gap` if possible, unless the upper one falls to `too_low`."""
+        start, prover = self.start, Prover(self.facets, self._watched, links, self.start.method)
+        lowers, worst, late = start.lowers.copy(), start.shares is None, False
+        uppers, limits = np.maximum(self.pooled(links), lowers), dict[int, tuple[str, ...]]()
+        for period in () if gap is None else self._order(lowers, uppers):
+            upper = start.size(uppers)
+            if upper <= too_low or met(start.size(lowers), upper, gap or 0):
+                break
+            if worst and met(lowers[period], upper, gap or 0):
+                continue
+            with time.spending(period) as deadline:
+                found = prover.prove(
+                    period, deadline, lowers[period], (too_low, upper) if worst else (-inf, inf)
+                )
+                late |= not deadline.remaining
+            self.proofs += 1
+            lowers[period], uppers[period], limits[period] = found.lower, found.upper, found.limiting
+        period, upper = int(uppers.round(9).argmin()), start.size(uppers)
+        names = limits[period] if period in limits else prover.limiting(period)
+        names = (
+            tuple(f"{name} in hour {start.hours[period]}" for name in names) if len(start.hours) else names
+        )
+        limiting = listing(grouped(names, self.models.stack.common.unit_count), 4)
+        return Appraisal(min(start.size(lowers), upper), upper, limiting, late)
+
+    def _order(self, lowers: np.ndarray, uppers: np.ndarray) -> list[int]:
+        """The hours whose bounds are apart, first those that matter most."""
+        apart, shares = np.flatnonzero(~all_met(lowers, uppers)), self.start.shares
+        if shares is None:
+            apart = apart[lowers[apart] < uppers.min()]
+            return apart[np.argsort(uppers[apart], kind="stable")].tolist()
+        apart, power = apart[shares[apart] > 0], self.models.shapes.power
+        doubts = shares[apart] * (uppers[apart] ** power - lowers[apart] ** power)
+        return apart[np.argsort(-doubts, kind="stable")].tolist()

@@ -1,0 +1,130 @@
+"""What a ranking is of, and the index with no link, from which its candidates start."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from clearing.cases.case import Case
+from clearing.conventions.errors import InputError, NoAnswer
+from clearing.model.market import is_separable
+from clearing.runs.manifest import digest
+from clearing.runs.result_folder import ResultFolder
+from clearing.runs.run import Run
+from flexindex.bounds.method import Method
+from flexindex.bounds.proof import prove_index, why_open
+from flexindex.hours.chunks import SEPARATOR, prover_of
+from flexindex.hours.hour_models import HourModels, shapes_of
+from flexindex.hours.job import solve_hours
+from flexindex.hours.shared_facets import SharedFacets
+from flexindex.ranking.appraisal import Appraisal, Start
+from flexindex.ranking.candidate_lists import candidates_of
+from flexindex.ranking.options import RankingOptions
+from flexindex.ranking.over_hours import HoursStart
+from flexindex.systems.from_case import SystemOptions, stack_of, system_for_links
+from flexindex.systems.parameters import Parameters
+from flexindex.uncertainty.sets import Uncertainty
+
+
+@dataclass(frozen=True, eq=False)
+class Begun:
+    base: Appraisal
+    for_ranking: Start | HoursStart
+    for_choosing: HoursStart | None
+    notices: list[str]
+
+
+class OneSystem:
+    """One hour, or for temporal links all hours together."""
+
+    def __init__(
+        self, case: Case, system_options: SystemOptions, uncertainty: Uncertainty, options: RankingOptions
+    ) -> None:
+        self._case, self._system_options, self._uncertainty = case, system_options, uncertainty
+        self._system, self._chooses = system_for_links(case, system_options), options.chooses
+        self._shape = shape = uncertainty.shape(self._system.nominal)
+        self.links, self.norm, self.power = (
+            candidates_of(case, self._system.nominal, options),
+            shape.norm,
+            shape.power,
+        )
+        self.digest = digest(
+            shape.centre, shape.axes.data, shape.axes.indices, shape.axes.indptr, [shape.norm]
+        )
+        self._system.require_feasible()
+
+    def begin(self, method: Method, run: Run, folder: ResultFolder) -> Begun:
+        deadline, pooling = method.deadline(), replace(method, pools_rules=True)
+        run.report(0, len(self.links.table))
+        proof, notices = prove_index(self._system, self._shape, pooling, deadline), list(self._system.notices)
+        if not proof.closed:
+            notices.append(f"The bounds on the index with no link are open: {why_open(proof, deadline)}.")
+        base = Appraisal(proof.lower, proof.upper, SEPARATOR.join(proof.edge.names), not deadline.remaining)
+        return Begun(base, Start.of(proof, method), self._for_choosing(proof.lower, method), notices)
+
+    def _for_choosing(self, lower: float, method: Method) -> HoursStart | None:
+        if not self._chooses:
+            return None
+        nominal = self._system.nominal
+        shapes = shapes_of(Parameters(range(1), nominal.to_frame().T, len(nominal)), self._uncertainty)
+        models = HourModels(stack_of(self._case, self._system_options, self.links.buses, apart=False), shapes)
+        prover = prover_of(models, method)
+        prover.prove(0, method.deadline(), lower)
+        return HoursStart(models, np.zeros(0), None, np.array([lower]), prover.facets.weights, method)
+
+
+class EachHour:
+    """Hours that nothing couples, with the same spatial links in all."""
+
+    def __init__(
+        self, case: Case, system_options: SystemOptions, uncertainty: Uncertainty, options: RankingOptions
+    ) -> None:
+        case.require_hours_apart("--each-hour", "Rank one --hour H, or remove")
+        if not is_separable(case):
+            raise InputError(
+                f"{case.name} has links in single hours or losses that vary, so its hours share no facets, as a ranking "
+                "with --each-hour needs. Rank one --hour H, or remove them (`gridshift export` writes the tables)."
+            )
+        parameters = Parameters.of(case, system_options.renewables)
+        shapes, self._case, self._by = shapes_of(parameters, uncertainty), case, options.by
+        if options.by == "mean" and options.chooses and shapes.power != 1:
+            raise InputError(
+                "--best and --budget cannot take the mean of an ellipsoid's index, which is a square. "
+                "Use --by worst, or --set l2 with --deviation, whose index is the radius."
+            )
+        self.links = candidates_of(case.select(case.hours[0]), parameters.table.max().fillna(0), options)
+        self._models = HourModels(stack_of(case, system_options, self.links.buses), shapes)
+        self.norm, self.power, self.digest = shapes.norm, shapes.power, shapes.digest()
+
+    def begin(self, method: Method, run: Run, folder: ResultFolder) -> Begun:
+        case, models = self._case, self._models
+        solved = solve_hours(
+            case, lambda periods: [models.select(periods)], models.shapes, method, run, folder
+        )
+        for failed in solved.sizes.query("status == 'failed'").itertuples():
+            raise NoAnswer("failed", f"Hour {failed.hour}: {failed.reason}")
+        sizes, notices = solved.sizes.dropna(subset="upper"), [*models.stack.common.notices, *solved.notices]
+        weights = case.periods["weight"].to_numpy()[sizes.index]
+        if sizes.empty:
+            raise NoAnswer("infeasible", solved.notices[0])
+        if self._by == "mean" and not weights.any():
+            raise InputError(f"{case.name} has weight 0 in all hours that can be served. Use --by worst.")
+        if len(sizes) < len(solved.sizes):
+            notices.append(f"The ranking is over the other {len(sizes):,} hour(s).")
+        served = models.select(sizes.index.to_numpy())
+        facets = SharedFacets(
+            served, (row for key in solved.keys for row in folder.chunk_array(key, "weights"))
+        )
+        start = HoursStart(
+            served,
+            sizes["hour"].to_numpy(),
+            weights / weights.sum() if self._by == "mean" else None,
+            sizes["lower"].to_numpy(),
+            facets.weights.copy(),
+            method,
+        )
+        worst = sizes.loc[sizes["upper"].round(9).idxmin()]
+        limiting = SEPARATOR.join(
+            f"{name} in hour {worst['hour']}" for name in worst["limiting"].split(SEPARATOR) if name
+        )
+        base = Appraisal(start.size(start.lowers), start.size(sizes["upper"].to_numpy()), limiting, False)
+        return Begun(base, start, start, notices)

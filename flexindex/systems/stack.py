@@ -1,0 +1,124 @@
+"""The systems of many hours, which share their matrices."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import inf
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from flexindex.systems.system import System
+
+_BOUNDS = ("row_lower", "row_upper", "lower", "upper")
+
+
+def compact(vectors: np.ndarray) -> np.ndarray:
+    """(periods, size) as (1, size) if no period differs."""
+    return vectors if (vectors != vectors[0]).any() else vectors[:1].copy()
+
+
+def in_period(vectors: np.ndarray, period: int) -> np.ndarray:
+    return vectors[period if len(vectors) > 1 else 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Each bound is (periods, size), or (1, size) if it does not vary."""
+
+    common: System
+    """The matrices and the names. Its own vectors are those of any one period."""
+    nominal: np.ndarray
+    """(periods, parameters)."""
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+    @classmethod
+    def of(cls, system: System) -> "Stack":
+        return cls(
+            system, system.nominal.to_numpy()[None], *(getattr(system, name)[None] for name in _BOUNDS)
+        )
+
+    def __len__(self) -> int:
+        return len(self.nominal)
+
+    def select(self, periods: slice | np.ndarray) -> "Stack":
+        varying = {name: vectors for name in _BOUNDS if len(vectors := getattr(self, name)) > 1}
+        parts = {name: vectors[periods] for name, vectors in varying.items()}
+        return replace(self, common=replace(self.common), nominal=self.nominal[periods], **parts)
+
+    def bounds(self, period: int) -> tuple[np.ndarray, ...]:
+        """The lower and upper bounds of the rows, and then those of x."""
+        return tuple(in_period(getattr(self, name), period) for name in _BOUNDS)
+
+    def free(self, period: int) -> np.ndarray:
+        return in_period(self.lower, period) < in_period(self.upper, period)
+
+    @cached_property
+    def _owned(self) -> sparse.csr_array:
+        return abs(self.common.recourse[self.common.owned])
+
+    def names(self, period: int) -> np.ndarray:
+        """As `System.names`, with none for a unit that has nothing available."""
+        names, free = self.common.names.copy(), self.free(period)
+        names[self.common.owned[self._owned @ free == 0]] = ""
+        names[self.row_lower.shape[1] + np.flatnonzero(~free)] = ""
+        return names
+
+    def at(self, period: int) -> System:
+        """One period's system, without the x that are fixed in it."""
+        common, free = self.common, self.free(period)
+        row_lower, row_upper, lower, upper = self.bounds(period)
+        offset = common.recourse @ np.where(free, 0, lower)
+        return replace(
+            common,
+            recourse=common.recourse if free.all() else common.recourse[:, free],
+            row_lower=row_lower - offset,
+            row_upper=row_upper - offset,
+            lower=lower[free],
+            upper=upper[free],
+            nominal=pd.Series(self.nominal[period], common.nominal.index),
+            names=self.names(period)[np.append(np.ones(len(offset), bool), free)],
+        )
+
+    def with_links(self, links: "Links") -> "Stack":
+        """With more x. A floor on which no x acts holds whatever ξ is, so it is lifted."""
+        common = self.common
+        recourse = sparse.hstack([common.recourse, sparse.csr_array(links.columns)], "csr")
+        idle = common.floors[np.diff(recourse.indptr)[common.floors] == 0]
+        idle, row_lower = idle[np.isinf(self.row_upper[:, idle]).all(axis=0)], self.row_lower.copy()
+        row_lower[:, idle] = -inf
+        names = np.vstack([common.names, np.array([links.names] * 2, object).T])
+        names[idle] = ""
+        lower, upper = beside(self.lower, links.lower), beside(self.upper, links.upper)
+        linked = replace(
+            common,
+            recourse=recourse,
+            row_lower=row_lower[0],
+            lower=lower[0],
+            upper=upper[0],
+            names=names,
+            floors=np.setdiff1d(common.floors, idle),
+        )
+        return Stack(linked, self.nominal, row_lower, self.row_upper, lower, upper)
+
+    def no_links(self) -> "Links":
+        return Links(np.zeros((self.row_lower.shape[1], 0)), np.zeros((1, 0)), np.zeros((1, 0)), [])
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """More recourse for a stack. Each range holds 0, and is (periods or 1, links)."""
+
+    columns: np.ndarray
+    """(rows, links)."""
+    lower: np.ndarray
+    upper: np.ndarray
+    names: list[str]
+
+
+def beside(*parts: np.ndarray) -> np.ndarray:
+    periods = max(map(len, parts))
+    return np.hstack([np.broadcast_to(part, (periods, part.shape[1])) for part in parts])
