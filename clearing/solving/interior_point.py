@@ -105,12 +105,13 @@ def _without_huge_bounds(program: LinearProgram) -> list[LinearProgram]:
     return [replace(program, **loosened)] if loosened else []
 
 
-def last_iterate(
+def last_iterates(
     program: LinearProgram, cones: Sequence[sparse.csr_array], deadline: Deadline, accuracy: float
-) -> np.ndarray:
-    """Clarabel's last point, optimal or not, for a caller that checks it.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Clarabel's last point and duals, optimal or not, for a caller that checks them. The cones' duals come last.
 
     Each cone is a matrix whose first row, times the point, must be at least the 2-norm of the others.
     """
     options = {"direct_solve_method": "qdldl", "iterative_refinement_enable": accuracy < 1e-6}
-    return np.array(_Form(program, cones).solve(deadline, accuracy, **options).x)
+    found = _Form(program, cones).solve(deadline, accuracy, **options)
+    return np.array(found.x), np.array(found.z)

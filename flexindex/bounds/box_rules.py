@@ -23,11 +23,13 @@ from flexindex.uncertainty.shapes import Shapes
 _MOST_ENTRIES = 6_000_000
 _NEW_ROWS = 3
 _STARTS = 4
-_RETRIES: tuple[dict[str, float], ...] = (
-    {},
-    {"simplex_scale_strategy": 0},
-    {"primal_feasibility_tolerance": 1e-8},
-)
+_MOST_PIVOTS = 10
+"""For each row."""
+
+_OPTIONS = {"simplex_scale_strategy": 0, "primal_feasibility_tolerance": PIVOT_TOLERANCE}
+"""Shift factors need no scaling, and the tiny ones among them mislead it."""
+
+_RETRIES: tuple[dict[str, float], ...] = ({}, {"simplex_strategy": 4}, {"simplex_scale_strategy": 1})
 """Options for a fresh start, where rounding leaves no verdict."""
 
 
@@ -93,7 +95,8 @@ class BoxRules:
         cost = np.concatenate([np.zeros(width), self._costs, self._costs, np.zeros(2 * swings)])
         lower = np.where(np.arange(len(cost)) < width, -inf, 0)
         program = linear_program(sparse.block_array(blocks), cost, (lower, inf), (0, 0))
-        return Simplex(program, presolve="off", **{"primal_feasibility_tolerance": PIVOT_TOLERANCE} | options)
+        most = {"simplex_iteration_limit": _MOST_PIVOTS * len(program.row_lower) + 1000}
+        return Simplex(program, presolve="off", **_OPTIONS | most | options)
 
     def _ranges(self, period: int, point: np.ndarray) -> tuple[np.ndarray, ...] | None:
         """At a point: those of the rows, and those of the merged x. None if an x is left with none."""

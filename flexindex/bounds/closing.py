@@ -1,5 +1,6 @@
 """Closing the gap between facets and rules, cheapest step first."""
 
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -9,6 +10,7 @@ from clearing.conventions.tolerances import INDEX_TOLERANCE, PIVOT_TOLERANCE
 from clearing.model.limit_names import AFTER_OUTAGE
 from clearing.solving.deadline import Deadline
 from flexindex.bounds.box_rules import BoxRules
+from flexindex.bounds.caps import served_radius
 from flexindex.bounds.faces import served_size
 from flexindex.bounds.facets import Facets
 from flexindex.bounds.method import Method
@@ -57,19 +59,20 @@ class Bounds:
                     self._link_responded = freedom.link_responds and not self.needs_full_rules
         return self._ordered(lower, link)
 
-    def by_faces(self, link: Link, lower: float, deadline: Deadline) -> tuple[float, float]:
-        """Bounds by rules for the faces of a box. Other sets keep the bounds that they have."""
+    def in_pieces(self, link: Link, lower: float, gap: float, deadline: Deadline) -> tuple[float, float]:
+        """Bounds by a rule for each of some faces of a box, or caps of a round set."""
         facets, shape = self.facets, self.model.shape
+        upper, climb = partial(facets.upper, link), partial(facets.climb, link=link, deadline=deadline)
         if shape.norm == inf:
             links = Links(link.column[:, None], np.array([[link.lower]]), np.array([[link.upper]]), [""])
             shapes = Shapes(shape.centre[None], shape.radii[None], shape.norm, shape.power)
             rules = BoxRules(Stack.of(self.model.system).with_links(links), shapes, self._watched)
-
-            def climb(normal: np.ndarray) -> None:
-                facets.climb(shape.corner(normal @ shape.axes), link, deadline)
-
-            lower = max(lower, served_size(rules, 0, lambda: facets.upper(link), climb, deadline))
-        return self._ordered(lower, link)
+            size = served_size(
+                rules, 0, upper, lambda normal: climb(shape.corner(normal @ shape.axes)), deadline
+            )
+        else:
+            size = served_radius(self.model, link, gap, upper, climb, deadline) if shape.norm == 2 else 0
+        return self._ordered(max(lower, size), link)
 
     def by_milp(self, link: Link, lower: float, method: Method, deadline: Deadline) -> tuple[float, float]:
         """Bounds by the MILP. Its critical point is followed by an LP, so the upper bound is a facet's."""

@@ -1,8 +1,6 @@
 """Both bounds on the index of one system, by the chosen method."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from math import inf, nan
 
 import numpy as np
@@ -46,11 +44,11 @@ def prove(bounds: Bounds, method: Method, deadline: Deadline) -> tuple[float, fl
     # The MILP also stops where a one-sided box merely lies along the boundary, so rules may have to finish.
     if not met(lower, upper) and deadline.remaining:
         bounds.explore(deadline)
-        ways: list[Callable[..., tuple[float, float]]] = [partial(bounds.close, gap=0), bounds.by_faces]
-        small = bounds.model.spread.shape[1] * len(bounds.model.system.lower) <= _SMALL_BOX
-        for way in reversed(ways) if small and not method.pools_rules else ways:
+        model, ways = bounds.model, [bounds.close, bounds.in_pieces]
+        small_box = model.shape.norm == inf and model.spread.shape[1] * len(model.system.lower) <= _SMALL_BOX
+        for way in reversed(ways) if small_box and not method.pools_rules else ways:
             if not met(lower, upper):
-                lower, upper = way(link, lower, deadline=deadline)
+                lower, upper = way(link, lower, 0, deadline)
     if method.name == "auto" and not met(lower, upper) and deadline.remaining:
         lower, upper = bounds.by_milp(link, lower, method, deadline)
     return lower, upper

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
-from clearing.solving.interior_point import last_iterate
+from clearing.solving.interior_point import last_iterates
 from flexindex.bounds.model import Link, Model
 from flexindex.bounds.rules import Rule, with_link
 
@@ -155,7 +155,7 @@ class RuleProgram:
         program = linear_program(
             sparse.vstack([block[0] for block in blocks]), cost, (-inf, inf), (ranges[0], ranges[1])
         )
-        return last_iterate(program, cones, deadline, accuracy)[:width]
+        return last_iterates(program, cones, deadline, accuracy)[0][:width]
 
     def _balanced(self, response: np.ndarray) -> Rule:
         """The nearest rule that keeps the equations exactly, and moves no fixed variable."""

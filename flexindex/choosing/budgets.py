@@ -11,11 +11,16 @@ class BudgetSearch(Search):
             self.consider(np.zeros(len(self.best)))
         while True:
             bound, amounts = self.cuts.best_amounts()
-            self.upper, known = min(self.upper, bound), (len(self.cuts.constants), self.found.lower)
+            self.upper, known = min(self.upper, bound), self._known()
             if self.upper <= self.target or not self.goes_on:
                 return
             self.steps += 1 / 10
             if not self.cuts.tighten(amounts):
+                self.consider(amounts, bound / (1 + max(self.gap, 1e-3) / 2))
+            if known == self._known():
                 self.consider(amounts)
-            if known == (len(self.cuts.constants), self.found.lower):
+            if known == self._known():
                 return
+
+    def _known(self) -> tuple[int, float]:
+        return len(self.cuts.constants), self.found.lower

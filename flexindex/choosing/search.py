@@ -29,6 +29,7 @@ class Search(ABC):
         self.upper, self.late, self.steps, self._most_work = inf, False, 0.0, inf
         self._time = Allowances(len(appraiser.models), appraiser.start.method.time_limit)
         self._deadline = appraiser.start.method.deadline()
+        self._seconds = self._deadline.remaining
 
     @property
     def target(self) -> float:
@@ -47,12 +48,16 @@ class Search(ABC):
         spent = self.late or self.appraiser.proofs + self.steps > self._most_work
         return self.found.lower == -inf or not spent
 
-    def consider(self, amounts: np.ndarray) -> float:
-        """Bound one choice, keep it if it is the best so far, and cut it off. Returns its upper bound."""
+    def consider(self, amounts: np.ndarray, hoped: float = -inf) -> float:
+        """Bound one choice, keep it if it is the best so far, and cut it off. Returns its upper bound.
+
+        In the first half of the time, no proof is spent on a choice that falls short of the size `hoped` for.
+        """
+        too_low = max(self.target, hoped if 2 * self._deadline.remaining >= self._seconds else -inf)
         with self._deadline.paused() if len(self.appraiser.models) > 1 else nullcontext():
-            found = self.appraiser.bounds(self.cuts.links(amounts), 0, self._time, self.target)
+            found = self.appraiser.bounds(self.cuts.links(amounts), 0, self._time, too_low)
         self.late |= found.timed_out
-        if found.lower > self.found.lower and (found.upper > self.target or met(found.lower, found.upper)):
+        if found.lower > self.found.lower and (found.upper > too_low or met(found.lower, found.upper)):
             self.best, self.found = amounts, found
         self.cuts.tighten(amounts)
         return found.upper

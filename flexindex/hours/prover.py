@@ -93,7 +93,12 @@ class Prover:
 
         for sign in (1.0, -1.0) if self.upper(period) == inf else ():
             climb(np.full(stack.nominal.shape[1], sign))
-        return served_size(self._rules, period, size, climb, deadline)
+        if "_rules" not in vars(self) and self.links.names and self.upper(period) < inf:
+            # The first LP for these links is costly, and they have most likely led to another facet.
+            climb(
+                self.facets.weights[self.facets.sizes(self.links, period).argmin()] @ stack.common.uncertain
+            )
+        return size() and served_size(self._rules, period, size, climb, deadline)
 
     def _on_its_own(self, period: int, lower: float, deadline: Deadline) -> Found:
         """As a single index is proven, but from the facets that stop this hour soonest."""

@@ -72,7 +72,7 @@ class Appraiser:
         if gap is not None:
             low, high = bounds.close(link, low, gap, deadline)
             if not met(low, high, gap) and deadline.remaining:
-                low, high = bounds.by_faces(link, low, deadline)
+                low, high = bounds.in_pieces(link, low, gap, deadline)
             if not met(low, high, gap) and deadline.remaining:
                 low, high = bounds.by_milp(link, low, start.method, deadline)
         elif not met(low, bounds.facets.upper(link)):
