@@ -105,7 +105,7 @@ def index_of(
         shapes, nominal = shapes_of(parameters, uncertainty), parameters.joined
         steps = least_over_hours(source, options, shapes, method.checked(shapes.norm), deadline, following)
         critical = nominal + steps[0].point[parameters.cells]
-        power, dimension = shapes.power, np.count_nonzero(shapes.radii)
+        power, dimension = shapes.power, int(np.count_nonzero(shapes.radii))
         units = np.less(*(source.values("generators", end) for end in ("p_min", "p_max"))).any(axis=0).sum()
         notices += notices_of(source, parameters, options)
     else:

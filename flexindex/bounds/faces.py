@@ -1,4 +1,4 @@
-"""A box is served if two opposite faces are. So where no one affine rule serves it, its faces get rules of their own."""
+"""A box is served if two opposite faces are. So where one affine rule falls short, each face gets its own."""
 
 from collections.abc import Callable
 

@@ -11,7 +11,7 @@ from flexindex.systems.stack import Links, in_period
 
 
 class SharedFacets:
-    """A growing pool. `rooms` and `reaches` are (facets, periods), as in `Facets`, for clipped rows that stay linear."""
+    """A growing pool. `rooms` and `reaches` are (facets, periods), as in `Facets`, up to the first kink."""
 
     def __init__(self, models: HourModels, weights: Iterable[np.ndarray] = ()) -> None:
         self.models, self._seen, self._count = models, set[bytes](), 0

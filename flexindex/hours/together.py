@@ -14,7 +14,7 @@ from clearing.solving.deadline import Deadline
 from flexindex.bounds.method import Method
 from flexindex.bounds.model import met
 from flexindex.bounds.proof import Step, prove_steps
-from flexindex.hours.chunks import chunk_hours, each_hour, prover_of
+from flexindex.hours.chunks import Hour, chunk_hours, each_hour, prover_of
 from flexindex.hours.hour_models import models_of
 from flexindex.systems.from_case import SystemOptions, stack_of
 from flexindex.uncertainty.shapes import Shapes
@@ -50,7 +50,7 @@ def least_over_hours(
 def _each(
     case: Case, options: SystemOptions, shapes: Shapes, method: Method, deadline: Deadline
 ) -> pd.DataFrame:
-    rows = []
+    rows = list[Hour]()
     for part in hour_chunks(range(len(case.hours)), chunk_hours(case, inf, Method())).values():
         periods = slice(part.start, part.stop)
         for models in models_of(case.select(case.hours[periods]), options, shapes.select(periods)):

@@ -81,8 +81,8 @@ class EachHour:
         case.require_hours_apart("--each-hour", "Rank one --hour H, or remove")
         if not is_separable(case):
             raise InputError(
-                f"{case.name} has links in single hours or losses that vary, so its hours share no facets, as a ranking "
-                "with --each-hour needs. Rank one --hour H, or remove them (`gridshift export` writes the tables)."
+                f"{case.name} has links in single hours or losses that vary, and a ranking with --each-hour needs "
+                "one grid in all hours. Rank one --hour H, or remove them (`gridshift export` writes the tables)."
             )
         parameters = Parameters.of(case, system_options.renewables)
         shapes, self._case, self._by = shapes_of(parameters, uncertainty), case, options.by

@@ -60,21 +60,21 @@ def reduced(
     injected = compact(nominal.clip(upper=0).to_numpy() @ uncertain[computing].T)
     offset = np.tile(factors @ constants, (len(injected), 1))
     offset[:, computing] += injected
-    ranges = [
-        lower - offset,
-        upper - offset,
-        *(compact(end[:, kept[free]]) for end in (whole.lower, whole.upper)),
-    ]
+    row_lower, row_upper = lower - offset, upper - offset
+    lower, upper = (compact(end[:, kept[free]]) for end in (whole.lower, whole.upper))
     common = System(
         factors[:, free].tocsr(),
         uncertain,
-        *(vectors[0] for vectors in ranges),
-        nominal=pd.Series(nominal.to_numpy()[0], nominal.columns),
-        names=np.array([words(*origin) for origin in origins], object).reshape(-1, 2),
-        floors=np.append(computing, sources),
+        row_lower[0],
+        row_upper[0],
+        lower[0],
+        upper[0],
+        pd.Series(nominal.to_numpy()[0], nominal.columns),
+        np.array([words(*origin) for origin in origins], object).reshape(-1, 2),
+        np.append(computing, sources),
         owned=np.append(sources, shared_out),
     )
-    return Stack(common, nominal.to_numpy(), *ranges)
+    return Stack(common, nominal.to_numpy(), row_lower, row_upper, lower, upper)
 
 
 def _joined(*vectors: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from gridshift.cli.command import as_command
+from gridshift.cli.command import as_command, option_titles
 from gridshift.cli.commands import (
     clear,
     examples,
@@ -22,6 +22,7 @@ from gridshift.cli.commands import (
     shift,
     study,
 )
+from gridshift.cli.help import grouped_help
 from gridshift.cli.output.exits import INTERRUPTED
 
 app = typer.Typer(
@@ -51,11 +52,20 @@ def _root(
     """
 
 
-for _function in (
-    study.study, shift.shift, explain.explain, clear.clear, index.index, rank.rank,
-    headroom.headroom, scan.scan, report.report, export.export, examples.examples,
-):  # fmt: skip
-    app.command()(as_command(_function))
+for _function, _question in (
+    (clear.clear, "What does the market pay for flexibility?"),
+    (study.study, "In which hours does a strategic load raise system cost?"),
+    (explain.explain, "What does it do in one hour or window, and who pays?"),
+    (shift.shift, "What is each policy's shift in one hour?"),
+    (scan.scan, "Where does a new flexible site pay least?"),
+    (index.index, "How much uncertainty can the grid absorb?"),
+    (rank.rank, "Which virtual links add most, alone and together?"),
+    (headroom.headroom, "How much new load can each bus take?"),
+    (report.report, "Draw a folder's report again."),
+    (export.export, "Write any case as tables to edit."),
+    (examples.examples, "List the cases that come with gridshift."),
+):
+    app.command(cls=grouped_help(option_titles(_function)), short_help=_question)(as_command(_function))
 
 
 def main() -> None:

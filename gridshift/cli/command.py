@@ -32,6 +32,12 @@ def _options(parameter: inspect.Parameter) -> list[inspect.Parameter]:
     return [parameter]
 
 
+def option_titles(function: Callable[..., None]) -> dict[str, str]:
+    """The heading of each option that a group gives a command."""
+    groups = filter(_is_group, inspect.signature(function).parameters.values())
+    return {option.name: group.annotation.TITLE for group in groups for option in _options(group)}
+
+
 def as_command(function: Callable[..., None]) -> Callable[..., None]:
     signature = inspect.signature(function)
 
@@ -63,8 +69,11 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
         except MemoryError:
             without_answer("This machine ran out of memory. Use fewer hours or fewer --jobs.")
         except KeyboardInterrupt:
-            resumes = "Run the same command again to go on from here." if "run_options" in groups else ""
-            note(resumes or "There is no result.", "Interrupted")
+            resumes = arguments.get("out") or arguments.get("each_hour")
+            note(
+                "Run the same command again to go on from here." if resumes else "There is no result.",
+                "Interrupted",
+            )
             raise typer.Exit(INTERRUPTED) from None
 
     parameters = [

@@ -1,6 +1,13 @@
 """Figures. Each function draws on the axis `ax`, or on a new one, and returns it."""
 
-from gridshift.figures.flexibility import plot_cost_sweep, plot_gains, plot_network, plot_top_candidates
+from gridshift.figures.flexibility import (
+    plot_best,
+    plot_cost_sweep,
+    plot_gains,
+    plot_network,
+    plot_top_candidates,
+)
+from gridshift.figures.hourly_index import plot_index_limits, plot_index_map, plot_index_spread
 from gridshift.figures.landscape import plot_landscape
 from gridshift.figures.market import plot_price_map, plot_prices, plot_settlement, plot_storage_pay
 from gridshift.figures.siting import (
@@ -11,10 +18,12 @@ from gridshift.figures.siting import (
     plot_scan_map,
 )
 from gridshift.figures.study import plot_hedges, plot_hourly_changes, plot_merit_order, plot_misalignment_map
+from gridshift.figures.study_grid import plot_study_grid
 from gridshift.figures.style import save_figure
 from gridshift.figures.window import plot_window
 
 __all__ = [
+    "plot_best",
     "plot_cost_sweep",
     "plot_curtailment",
     "plot_gains",
@@ -22,6 +31,9 @@ __all__ = [
     "plot_headroom_map",
     "plot_hedges",
     "plot_hourly_changes",
+    "plot_index_limits",
+    "plot_index_map",
+    "plot_index_spread",
     "plot_landscape",
     "plot_merit_order",
     "plot_misalignment_map",
@@ -32,6 +44,7 @@ __all__ = [
     "plot_scan_map",
     "plot_settlement",
     "plot_storage_pay",
+    "plot_study_grid",
     "plot_top_candidates",
     "plot_window",
     "save_figure",

@@ -32,23 +32,43 @@ class Calendar:
         day, slot = np.divmod(np.floor(elapsed * slots / 24 + 1e-6).astype(int), slots)
         return cls(first, day, slot, slots)
 
-    def cells(self, values: np.ndarray) -> np.ndarray:
-        """The greatest value in each: (slots, days), and NaN where there is none."""
+    def _start(self) -> pd.Timestamp | None:
+        """`first`; or for a whole year that has no times, a 1 January."""
+        days = self.day.max() + 1 if self.day.min() == 0 else 0
+        if self.first is None and days in (365, 366):
+            return pd.Timestamp(2000 if days == 366 else 2001, 1, 1)
+        return self.first
+
+    def dates(self) -> pd.DatetimeIndex | None:
+        start = self._start()
+        return None if start is None else start + pd.to_timedelta(self.day, "D")
+
+    def cells(self, values: np.ndarray, pick: np.ufunc = np.fmax) -> np.ndarray:
+        """The greatest value in each, or what `pick` keeps: (slots, days), and NaN where there is none."""
         cells = np.full((self.slots, np.ptp(self.day) + 1), np.nan)
-        np.fmax.at(cells, (self.slot, self.day - self.day.min()), values)
+        pick.at(cells, (self.slot, self.day - self.day.min()), values)
         return cells
 
-    def show(self, ax: Axes, values: np.ndarray, colours: Any, **scale: Any) -> Any:
-        """With dates along the axis if there are any, and else the days' numbers."""
-        start = self.day.min() + (0 if self.first is None else date2num(self.first))
-        extent = (start, start + np.ptp(self.day) + 1, 0, 24)
-        frame: dict = {"origin": "lower", "aspect": "auto", "interpolation": "nearest", "extent": extent}
-        image = ax.imshow(self.cells(values), colours, **frame, **scale)
+    def show(self, ax: Axes, values: np.ndarray, colours: Any, pick: np.ufunc = np.fmax, **scale: Any) -> Any:
+        """With months or dates along the axis if they are known, and else the days' numbers."""
+        first, days = self._start(), np.ptp(self.day) + 1
+        start = self.day.min() + (0 if first is None else date2num(first))
+        frame: dict = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+        image = ax.imshow(
+            self.cells(values, pick), colours, extent=(start, start + days, 0, 24), **frame, **scale
+        )
         ax.set_yticks(range(0, 25, 6))
-        if self.first is None:
+        if first is None:
             ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+            ax.set_xlabel("Day")
+        elif 90 <= days <= 366:
+            months = pd.date_range(first, periods=days, freq="D")
+            months = months[months.day == 1]
+            ax.set_xticks(date2num(months), months.strftime("%b"), ha="left")
+            years = " to ".join(map(str, months.year.unique()))
+            ax.set_xlabel("Month, if the first period is on 1 January" if self.first is None else years)
         else:
-            days = DayLocator() if np.ptp(self.day) < 6 else AutoDateLocator(maxticks=13)
-            ax.xaxis.set_major_locator(days)
-            ax.xaxis.set_major_formatter(ConciseDateFormatter(days))
+            locator = DayLocator() if days <= 6 else AutoDateLocator(maxticks=13)
+            ax.xaxis.set_major_locator(locator)
+            ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
         return image

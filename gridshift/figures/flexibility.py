@@ -10,10 +10,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 
-from clearing.cases.topology import line_ends
 from clearing.conventions.arguments import public
+from clearing.conventions.errors import InputError
 from clearing.model.limit_names import AFTER_OUTAGE
-from gridshift.figures.bus_positions import bus_coordinates
+from gridshift.figures.grid import draw_grid, name_point
 from gridshift.figures.style import BLUE, GREY, SKY, VERMILION, legend, literal, prepared
 from gridshift.findings.ranking import link_names
 
@@ -72,11 +72,14 @@ def plot_top_candidates(ranking: "Ranking", ax: Axes | None = None, *, count: in
 
 @public
 def plot_network(ranking: "Ranking", ax: Axes | None = None, *, count: int = 3) -> Axes:
-    """The grid, with the lines that limit the index and the best links (for temporal links, their buses)."""
+    """The grid, with the lines that limit the index, and the best choice or else the best links.
+
+    Temporal links show as their buses.
+    """
     ax = prepared(ax, "The grid and its best links", "", "")
     case, limits = ranking.case, set(ranking.base["limiting"].split("; "))
-    points, best = bus_coordinates(case), ranking.table[ranking.table["gain_pct"] > 0].head(count)
-    segments = points[np.column_stack(line_ends(case))]
+    (points, segments), chosen = draw_grid(ax, case), ranking.best is not None
+    best = ranking.best.links if ranking.best else ranking.table[ranking.table["gain_pct"] > 0].head(count)
     named = {limit.rpartition(" in hour ")[0] for limit in limits} | limits
     named |= {limit.partition(AFTER_OUTAGE)[0] for limit in limits}
     limiting = np.array(
@@ -86,12 +89,10 @@ def plot_network(ranking: "Ranking", ax: Axes | None = None, *, count: int = 3) 
         ],
         bool,
     )
-    ax.add_collection(LineCollection(segments, colors="#BBBBBB", linewidths=0.8, label="line"))
     if limiting.any():
         ax.add_collection(
             LineCollection(segments[limiting], colors=VERMILION, linewidths=2.6, label="limiting line")
         )
-    ax.scatter(points[:, 0], points[:, 1], min(30, 1500 / len(points)), GREY, zorder=2, label="bus")
     handles = ax.get_legend_handles_labels()[0]
     ends = case.bus_positions(best.filter(like="bus").to_numpy().ravel()).reshape(
         len(best), 2 if "bus_a" in best else 1
@@ -109,7 +110,15 @@ def plot_network(ranking: "Ranking", ax: Axes | None = None, *, count: int = 3) 
                     linewidth=1.6,
                 )
             )
-        handles.append(Line2D([], [], color=BLUE, linestyle="--", label=f"best {len(best)} links"))
+        handles.append(
+            Line2D(
+                [],
+                [],
+                color=BLUE,
+                linestyle="--",
+                label="links of the best choice" if chosen else f"best {len(best)} links",
+            )
+        )
     if ends.size:
         buses = np.unique(ends)
         handles.append(
@@ -123,21 +132,43 @@ def plot_network(ranking: "Ranking", ax: Axes | None = None, *, count: int = 3) 
                 default=away + 1,
             )
             offset = 15 * closest / (np.linalg.norm(closest) or 1)
-            box = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.85}
-            ax.annotate(
-                literal(case.buses.index[bus], 14),
-                points[bus],
-                offset,
-                textcoords="offset points",
-                ha="center",
-                va="center",
-                bbox=box,
-            )
-    ax.margins(0.08)
-    ax.set_axis_off()
+            name_point(ax, case.buses.index[bus], points[bus], offset, ha="center", va="center")
     ax.legend(
         handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, frameon=False, fontsize=9
     )
+    return ax
+
+
+@public
+def plot_best(ranking: "Ranking", ax: Axes | None = None) -> Axes:
+    """The best gain against the number of links or the budget; or the index, where the base is 0."""
+    if ranking.best is None:
+        raise InputError("This ranking has no best set. Run it again with --best K or --budget MW.")
+    curve, base = ranking.best.curve, ranking.base
+    relative, by_count = 0 < base["upper"] < np.inf and base["status"] != "open", "count" in curve
+    ax = prepared(
+        ax,
+        "The best set of links" if by_count else "The best split of a budget",
+        "Links" if by_count else "Budget (MW)",
+        "Gain in the index (%)" if relative else "Flexibility index",
+    )
+    for bound, label, colour, width in (
+        ("upper", "no choice is above", SKY, 3.5),
+        ("lower", "proven", BLUE, 1),
+    ):
+        values = np.append(base[bound], curve[bound])
+        values = (100 * (values / base["upper"] - 1)).round(4) if relative else values
+        ax.plot(
+            [0, *curve.iloc[:, 0]],
+            values,
+            "o-",
+            color=colour,
+            linewidth=width,
+            markersize=2 * width + 1,
+            label=label,
+        )
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=by_count))
+    legend(ax)
     return ax
 
 

@@ -25,8 +25,10 @@ def _period_ticks(ax: Axes, times: pd.DataFrame | None) -> None:
     stride = next(
         (size for size in (1, 2, 3, 4, 6, 12) if len(starts) <= 6 * size), 24 * -(-len(starts) // 144)
     )
-    ticks = starts.iloc[::stride]
-    ax.set_xticks(ticks.index, ticks.dt.strftime("%H:%M\n%Y-%m-%d"), fontsize=8)
+    ticks, form = starts.iloc[::stride], "%H:%M\n%Y-%m-%d"
+    if len(months := starts[starts.dt.month.diff() != 0]) > 3:
+        ticks, form = months.iloc[:: -(-len(months) // 6)], "%b\n%Y"
+    ax.set_xticks(ticks.index, ticks.dt.strftime(form), fontsize=8)
     offsets = " or ".join(f"{text[:3]}:{text[3:]}" for text in starts.dt.strftime("%z").unique() if text)
     ax.set_xlabel(f"Start of the period (UTC{offsets})" if offsets else "Start of the period")
 

@@ -6,17 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from clearing import Case
-from clearing.cases.topology import line_ends
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import require_choice
-from gridshift.figures.bus_positions import bus_coordinates
 from gridshift.figures.days import Calendar
+from gridshift.figures.grid import draw_grid, name_point
 from gridshift.figures.style import (
     BLUE,
     COLOURS,
@@ -39,11 +37,7 @@ _NAMED = 5
 
 def _grid(ax: Axes, case: Case, values: pd.Series, label: str, colours: str, blank: str) -> None:
     """The buses of `values` in colour, and the first few by name."""
-    points, size = bus_coordinates(case), float(np.clip(7000 / len(case.buses), 5, 110))
-    ax.add_collection(
-        LineCollection(points[np.column_stack(line_ends(case))], colors="#BBBBBB", linewidths=0.8)
-    )
-    ax.scatter(points[:, 0], points[:, 1], s=size / 8, c=GREY, zorder=2)
+    points, size = draw_grid(ax, case)[0], float(np.clip(7000 / len(case.buses), 5, 110))
     own, known = points[case.bus_positions(values.index)], np.isfinite(values.to_numpy())
     if known.any():
         first, third = np.quantile(values[known], [0.25, 0.75])
@@ -55,13 +49,10 @@ def _grid(ax: Axes, case: Case, values: pd.Series, label: str, colours: str, bla
             ax, dots, label, format="{x:,.0f}", extend="max" if top < values[known].max() else "neither"
         )
     if not known.all():
-        ax.scatter(own[~known, 0], own[~known, 1], s=size / 2, c=VERMILION, marker="x", zorder=3, label=blank)
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, fontsize=9)
+        marks = ax.scatter(own[~known, 0], own[~known, 1], s=size / 2, c=VERMILION, marker="x", zorder=3)
+        ax.legend([marks], [blank], loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, fontsize=9)
     for bus, point in zip(values.index[:_NAMED], own, strict=False):
-        box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5, "alpha": 0.8}
-        ax.annotate(literal(bus, 14), point, (6, 6), textcoords="offset points", fontsize=9, bbox=box)
-    ax.margins(0.08)
-    ax.set_axis_off()
+        name_point(ax, bus, point, (6, 6))
 
 
 @public
@@ -107,7 +98,7 @@ def plot_curtailment(
     share = min(shares, key=lambda own: abs(own - 0.005)) if curtail is None else curtail
     load, periods = headroom.at([share], bus).iloc[0], headroom.case.periods
     title = f"When {load:,.0f} MW at {place(headroom, bus)} must yield, for {percent(share)} of its energy"
-    ax, short = prepared(ax, title, "Day", "Hour of the day"), headroom.curtailed(load, bus).to_numpy()
+    ax, short = prepared(ax, title, "", "Hour of the day"), headroom.curtailed(load, bus).to_numpy()
     days = Calendar.of(periods.index, periods["time"], next(filter(None, periods["duration"])))
     unserved = periods.index.isin(headroom.unserved_hours)
     days.show(ax, 1.0 * unserved, ListedColormap([LIGHT, VERMILION]), vmin=0, vmax=1)

@@ -136,7 +136,7 @@ def plot_misalignment_map(study: "Study", ax: Axes | None = None, *, alpha: floa
     alpha = study.checked_alpha(alpha)
     rows = study.read(["hour", "time", "misaligned"], policy="strategic", alpha=alpha)
     days = Calendar.of(rows["hour"], rows["time"], study.step)
-    ax = prepared(ax, f"Misaligned periods, {alpha_label(alpha)}", "Day", "Hour of the day")
+    ax = prepared(ax, f"Misaligned periods, {alpha_label(alpha)}", "", "Hour of the day")
     flagged, unanswered = (
         rows["misaligned"].fillna(False).to_numpy(bool),
         rows["misaligned"].isna().to_numpy(),

@@ -1,9 +1,11 @@
 """A ranking in sentences, and its candidates as a table to read."""
 
-from math import inf
+from math import inf, isnan
 from typing import TYPE_CHECKING
 
 import pandas as pd
+
+from clearing.conventions.errors import listing
 
 if TYPE_CHECKING:
     from flexindex import Ranking
@@ -29,6 +31,12 @@ def _gain(row: pd.Series, base: pd.Series) -> str:
     return f"{'at most ' if row['status'] == 'screened' else ''}{row['gain_pct']:.1f}%"
 
 
+def _measure(ranking: "Ranking") -> str:
+    if ranking.hourly is None:
+        return "index"
+    return f"{ranking.inputs.get('by', 'worst')} index of {ranking.hourly.hours['upper'].count():,} period(s)"
+
+
 def ranking_findings(ranking: "Ranking") -> list[str]:
     table, base, best = ranking.table, ranking.base, ranking.table.iloc[0]
     value, without = f"{base['upper']:.7g}", base["upper"]
@@ -42,7 +50,7 @@ def ranking_findings(ranking: "Ranking") -> list[str]:
     if "open" in (best["status"], base["status"]):
         gain = f"and its gain is open, from {_gain(best, base)}"
     findings = [
-        f"With no link the index is {value}.",
+        f"With no link the {_measure(ranking)} is {value}.",
         f"{lead} of {len(table):,} candidates is {link_names(table.head(1))[0]}: "
         f"index {at_most}{best['index']:.7g}, {gain}. By upper bounds the candidates gain: {shares}."
         if most.iloc[0] > 0
@@ -69,3 +77,35 @@ def candidate_table(table: pd.DataFrame, base: pd.Series) -> pd.DataFrame:
     gains = [_gain(row, base) for _, row in table.iterrows()]
     shown = pd.DataFrame(columns | {"gain": gains, "status": table["status"]})
     return shown.set_axis(link_names(table))
+
+
+def best_finding(ranking: "Ranking") -> str:
+    """For a ranking that has a best choice."""
+    best, inputs = ranking.best, ranking.inputs
+    assert best is not None
+    choice = f"set of {inputs['best']}" if "best" in inputs else f"split of {inputs['budget']:g} MW"
+    links = listing(link_names(best.links), 10) or "no link"
+    own = f"at least {best.lower:.7g}" if isnan(best.index) else f"{best.index:.7g}"
+    gain = "" if isnan(best.gain_pct) else f", a gain of {best.gain_pct:.1f}%"
+    proof = "None is better" if best.status in ("optimal", "unbounded") else f"None is above {best.upper:.7g}"
+    lead = f"The best {choice} is open. The best so far" if best.status == "open" else f"The best {choice}"
+    return f"{lead} is {links}: index {own}{gain}. {proof}."
+
+
+def best_tables(ranking: "Ranking") -> list[tuple[str, pd.DataFrame]]:
+    """The best choice by its number of links or its budget, and a budget's links."""
+    assert ranking.best is not None
+    curve, links = ranking.best.curve, ranking.best.links
+    shown = {
+        name: curve[name].map("{:.7g}".format).where(curve[name].notna(), "open")
+        for name in ("index", "upper")
+    }
+    gains = curve["gain_pct"].map("{:.1f}%".format).where(curve["gain_pct"].notna(), "")
+    table = pd.DataFrame(
+        {"index": shown["index"], "gain": gains, "none is above": shown["upper"], "status": curve["status"]}
+    )
+    if "count" in curve:
+        return [("By the number of links", table.set_axis(curve["count"].map("best {}".format)))]
+    tables = [("By budget", table.set_axis(curve["budget"].map("{:g} MW".format)))]
+    capacities = pd.DataFrame({"MW": links["capacity"].to_numpy()}, link_names(links))
+    return tables + [("Each link's capacity, either way", capacities)] * bool(len(links))

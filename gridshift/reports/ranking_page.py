@@ -8,7 +8,9 @@ from typing import Any
 from clearing.model.limit_names import grouped
 from gridshift import figures
 from gridshift.figures.style import panels
-from gridshift.findings.ranking import candidate_table, ranking_findings
+from gridshift.findings.hourly_index import hourly_verdict
+from gridshift.findings.ranking import best_finding, best_tables, candidate_table, ranking_findings
+from gridshift.reports.hourly_index_page import ABOUT, hour_sections
 from gridshift.reports.section import MOST_ROWS, Section
 
 
@@ -16,11 +18,7 @@ def ranking_page(path: Path) -> dict[str, Any]:
     from flexindex import open_ranking
 
     ranking = open_ranking(path)
-    about = (
-        "The index is the largest size of the uncertainty set in which every pattern of load can be served. "
-        "Each "
-        f"candidate may move {100 * ranking.inputs['share']:g}% of the sender's nominal load, either way."
-    )
+    share = f"Each candidate may move {100 * ranking.inputs['share']:g}% of the sender's nominal load, either way."
     charts = panels(partial(figures.plot_gains, ranking), partial(figures.plot_top_candidates, ranking))
     tables = [
         (
@@ -46,18 +44,24 @@ def ranking_page(path: Path) -> dict[str, Any]:
     sections = [
         Section(
             "Findings",
-            [*ranking_findings(ranking), about],
+            [*ranking_findings(ranking), f"{ABOUT} {share}"],
             [charts] if ranking.base["upper"] < inf else [],
         ),
         Section("The network", limits, [panels(partial(figures.plot_network, ranking), size=(10, 6))]),
         Section("Top candidates", tables=tables),
     ]
-    warning = ""
+    warnings = [hourly_verdict(ranking.hourly)[1]] if ranking.hourly else []
     if unproven := ranking.table["status"].isin(["screened", "open"]).sum():
-        warning = f"{unproven:,} candidates are screened or open: their index is only an upper bound."
+        warnings.append(f"{unproven:,} candidates are screened or open: their index is only an upper bound.")
+    if ranking.best:
+        drawn = [panels(partial(figures.plot_best, ranking))] if ranking.base["upper"] < inf else []
+        sections.insert(1, Section("The best choice", [best_finding(ranking)], drawn, best_tables(ranking)))
+        warnings += ["The bounds on the best choice are open."] * (ranking.best.status == "open")
+    if ranking.hourly:
+        sections += hour_sections(ranking.hourly, "Each hour with no link")
     return {
         "title": f"Virtual links ranked in {ranking.inputs['case']}",
-        "warning": warning,
+        "warning": " ".join(warnings).strip(),
         "sections": sections,
         "notices": ranking.notices,
     }

@@ -13,6 +13,7 @@ from gridshift.figures.style import panels
 from gridshift.figures.window import drawn_quantities
 from gridshift.findings.labels import LABELS, alpha_label
 from gridshift.findings.study import consumer_text, study_findings, table_ii, unanswered_text, window_changes
+from gridshift.findings.study_places import misaligning_lines
 from gridshift.reports.section import Section
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ def study_page(path: Path) -> dict[str, Any]:
             for pair in (quantities[0:4:3], quantities[1:3])
         ]
         sections.append(Section("The spread of hourly outcomes", figures=spreads))
+        sections.append(_on_the_grid(study, alphas[-1]))
     if not study.merit_order.empty:
         draw = partial(figures.plot_merit_order, study)
         merit = [
@@ -78,6 +80,15 @@ def study_page(path: Path) -> dict[str, Any]:
         "sections": sections,
         "notices": study.notices,
     }
+
+
+def _on_the_grid(study: "Study", alpha: float) -> Section:
+    text = "Each site shows its mean shift, and the arrows the largest net moves between sites."
+    if len(lines := misaligning_lines(study, alpha).head(10)):
+        text += " A shift that relieves or congests a line changes the prices behind it."
+    caption = "Misaligned periods in which the shift relieves or congests each line"
+    drawn = panels(partial(figures.plot_study_grid, study, alpha=alpha), size=(10, 6.4))
+    return Section("On the grid", [text], [drawn], [(caption, lines)] if len(lines) else [])
 
 
 def _worst(study: "Study", alphas: list[float]) -> list[tuple[float, int]]:

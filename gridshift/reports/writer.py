@@ -10,6 +10,7 @@ from clearing.conventions.display import rounded
 from clearing.conventions.errors import InputError
 from clearing.formats.atomic_files import write_file
 from clearing.runs.manifest import folder_kind
+from gridshift.reports.hourly_index_page import hourly_index_page
 from gridshift.reports.market_page import market_page
 from gridshift.reports.ranking_page import ranking_page
 from gridshift.reports.siting_pages import headroom_page, scan_page
@@ -21,6 +22,7 @@ _PAGES = {
     "market": market_page,
     "headroom": headroom_page,
     "scan": scan_page,
+    "timeline": hourly_index_page,
 }
 
 
@@ -30,7 +32,7 @@ def write_report(folder: str | Path) -> Path:
     path, kind = Path(folder), folder_kind(folder)
     if kind is None:
         raise InputError(
-            f"{path} holds no study, ranking, market, headroom or scan. Give a folder that --out named."
+            f"{path} holds no study, ranking, market, headroom, scan or timeline. Give a folder that --out named."
         )
     page = _PAGES[kind](path)
     environment = Environment(

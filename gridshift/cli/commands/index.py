@@ -5,11 +5,13 @@ from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
+from gridshift.cli.commands.index_by_hour import index_each_hour
 from gridshift.cli.options.case import CaseName, CaseOptions
 from gridshift.cli.options.common import Figure, Json
 from gridshift.cli.options.group import option
-from gridshift.cli.options.hours import Hour, Hours, parse_hours
+from gridshift.cli.options.hours import EachHour, Hour, Hours, parse_hours
 from gridshift.cli.options.index_method import IndexMethodOptions
+from gridshift.cli.options.run import RunOptions
 from gridshift.cli.options.uncertainty import ParameterOptions, SetOptions
 from gridshift.cli.output.exits import without_answer
 from gridshift.cli.output.pictures import check_figure, draw
@@ -24,8 +26,14 @@ def index(
     parameter_options: ParameterOptions,
     hour: Hour = None,
     hours: Hours = None,
+    each_hour: EachHour = False,
+    out: Annotated[
+        Path | None, option("With --each-hour: the folder. Default: results/index.", "DIR")
+    ] = None,
     method_options: IndexMethodOptions,
-    following: Annotated[int, option("How many further sets of limiting constraints to find.", "N")] = 1,
+    following: Annotated[
+        int | None, option("How many further sets of limiting constraints to find. Default: 1.", "N")
+    ] = None,
     cost_bound: Annotated[
         str | None, option("Keep the cost within 1 + ε of the optimum.", "total|per-unit")
     ] = None,
@@ -34,9 +42,12 @@ def index(
     seed: Annotated[int, option("Seed of the samples.", "N")] = 0,
     figure: Figure = None,
     as_json: Json = False,
+    run_options: RunOptions,
     case_options: CaseOptions,
 ) -> None:
     """Find how much uncertainty the grid can absorb, with proven bounds.
+
+    Of several hours it gives the least index, or with --each-hour that of each.
 
     \b
     Example:
@@ -46,13 +57,27 @@ def index(
     from flexindex import stochastic_flexibility
     from flexindex.index import index_by_cost_bound, index_of
     from flexindex.systems.extra_rows import COST_BOUNDS
-    from flexindex.systems.from_case import SystemOptions, as_system
+    from flexindex.systems.from_case import as_system
 
     check_figure(figure)
     uncertainty, whole = set_options.uncertainty(), case_options.load(case)
     market, epsilons = whole.select(parse_hours(hours, whole, hour)), epsilon or [0.0]
+    single = {"following": following, "cost_bound": cost_bound, "epsilon": epsilon, "samples": samples}
+    for name, value in (single if each_hour else {"out": out, **run_options.given()}).items():
+        if value:
+            problem = (
+                "is for one index. Leave it out, or --each-hour"
+                if each_hour
+                else "belongs to --each-hour. Add that, or leave it out"
+            )
+            raise InputError(f"--{name.replace('_', '-')} {problem}.")
+    if each_hour:
+        given = market, parameter_options.system_options(), uncertainty, method_options.method()
+        return index_each_hour(*given, out or Path("results/index"), run_options, figure, as_json)
     if (figure and len(epsilons) == 1) or (samples and len(epsilons) > 1):
-        raise InputError("--figure draws a sweep, and --samples takes none. Repeat --epsilon for a sweep.")
+        raise InputError(
+            "--figure draws a sweep or --each-hour, and --samples takes no sweep. Repeat --epsilon for a sweep."
+        )
     method = method_options.method()
     if len(epsilons) > 1:
         cost_bounds = product([cost_bound] if cost_bound else COST_BOUNDS, epsilons)
@@ -60,13 +85,13 @@ def index(
             market, parameter_options.system_options(), cost_bounds, uncertainty, method
         )
         return _print_sweep(table, figure, as_json)
-    system = as_system(market, parameter_options.system_options(cost_bound=cost_bound, epsilon=epsilons[0]))
-    sampled = None
+    options, sampled = parameter_options.system_options(cost_bound=cost_bound, epsilon=epsilons[0]), None
     if samples:
         sampled = stochastic_flexibility(
-            system, uncertainty, samples=samples, seed=seed, time_limit=method.time_limit
+            as_system(market, options), uncertainty, samples=samples, seed=seed, time_limit=method.time_limit
         )
-    return _print_index(index_of(system, SystemOptions(), uncertainty, method, following), sampled, as_json)
+    found = index_of(market, options, uncertainty, method, 1 if following is None else following)
+    return _print_index(found, sampled, as_json)
 
 
 def _print_index(found: Any, sampled: Any, as_json: bool) -> None:

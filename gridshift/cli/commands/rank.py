@@ -4,17 +4,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gridshift.cli.options.case import CaseName, CaseOptions
-from gridshift.cli.options.common import Json
+from gridshift.cli.options.common import Figure, Json
 from gridshift.cli.options.hours import Hour, Hours, parse_hours
 from gridshift.cli.options.index_method import RankMethodOptions
 from gridshift.cli.options.links import LinkOptions
 from gridshift.cli.options.run import Out, RunOptions
 from gridshift.cli.options.uncertainty import ParameterOptions, SetOptions
 from gridshift.cli.output.exits import without_answer
-from gridshift.cli.output.pictures import finish_folder
+from gridshift.cli.output.pictures import check_figure, draw, finish_folder
 from gridshift.cli.output.progress import progress_bar
-from gridshift.cli.output.strict_json import print_json
-from gridshift.cli.output.text import notes, show
+from gridshift.cli.output.strict_json import print_json, with_listed_limits
+from gridshift.cli.output.text import notes, say, show
 
 if TYPE_CHECKING:
     from flexindex import Ranking
@@ -30,28 +30,32 @@ def rank(
     hours: Hours = None,
     out: Out = Path("results/ranking"),
     run_options: RunOptions,
+    figure: Figure = None,
     method_options: RankMethodOptions,
     as_json: Json = False,
     case_options: CaseOptions,
 ) -> None:
-    """Rank candidate virtual links by the flexibility index that each gives.
+    """Rank candidate virtual links by the flexibility index that each gives, and find the best set.
 
     An interrupted ranking goes on when the same command is run again.
 
     \b
     Example:
-      gridshift rank example:three-zone --greedy 2 --out results/links
+      gridshift rank example:three-zone --best 2 --out results/links
     """
     from flexindex.rank import ranking_of
-    from gridshift.findings.ranking import candidate_table, ranking_findings
+    from gridshift.findings.ranking import best_finding, best_tables, candidate_table, ranking_findings
 
+    check_figure(figure)
     uncertainty, whole = set_options.uncertainty(), case_options.load(case)
-    with progress_bar("candidates") as progress:
+    options = link_options.ranking_options()
+    stages = ["hours"] * options.each_hour + ["candidates"] + ["best choices"] * options.chooses
+    with progress_bar(", then ".join(stages)) as progress:
         ranking = ranking_of(
             whole.select(parse_hours(hours, whole, hour)),
             parameter_options.system_options(),
             uncertainty,
-            link_options.ranking_options(),
+            options,
             method_options.method(),
             run_options.run(out, progress),
         )
@@ -64,18 +68,34 @@ def rank(
             "ranking": ranking.table,
             "by_bus": ranking.by_bus,
             "greedy": ranking.greedy,
+            "best": ranking.best and vars(ranking.best),
+            "hours": ranking.hourly and with_listed_limits(ranking.hourly.hours),
+            "unserved_hours": ranking.hourly and ranking.hourly.unserved_hours,
         }
         print_json({"status": status, "folder": out, "notices": ranking.notices} | tables)
     else:
         show(" ".join(ranking_findings(ranking)), candidate_table(ranking.table.head(10), ranking.base))
         if link_options.greedy:
             show("Chosen one after another:", candidate_table(ranking.greedy, ranking.base))
+        if ranking.best:
+            say(best_finding(ranking))
+            for caption, table in best_tables(ranking):
+                show(f"{caption}:", table)
+    draw(figure, "plot_best" if ranking.best else "plot_gains", ranking)
     without_answer(reason)
 
 
 def _verdict(ranking: "Ranking") -> tuple[str, str]:
     """The status of the whole ranking, and the reason if that is no answer."""
+    from clearing.conventions.errors import listing
+
     statuses = [ranking.base["status"], *ranking.table["status"], *ranking.greedy["status"]]
+    statuses += [*ranking.best.curve["status"]] if ranking.best else []
+    if ranking.hourly and (unserved := ranking.hourly.unserved_hours):
+        return (
+            "infeasible",
+            f"The ranking leaves out {len(unserved):,} hour(s) that cannot be served: {listing(unserved)}.",
+        )
     if unproven := statuses.count("open"):
         return "open", f"{unproven:,} indices are open; their rows say so."
     if ranking.base["status"] == "unbounded":

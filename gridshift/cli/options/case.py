@@ -22,6 +22,8 @@ OptionalCase = Annotated[str | None, typer.Argument(metavar="[CASE]", help=_CASE
 
 @dataclass(frozen=True)
 class CaseOptions(OptionGroup):
+    TITLE = "The case"
+
     capacity_scale: Annotated[float | None, option("Multiply every unit's capacity. Default: 1.", "X")] = None
     minimum_scale: Annotated[
         float | None, option("Multiply every positive minimum output. Default: 1.", "X")

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class ConsumerOptions(OptionGroup):
+    TITLE = "The consumer"
+
     site: Annotated[
         list[str] | None, option("A site and its load, on top of the case's. Repeat for each.", "BUS:MW")
     ] = None

@@ -1,7 +1,7 @@
 """A list of options that commands share."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import typer
 
@@ -16,6 +16,9 @@ class OptionGroup:
 
     Fields are named after those of the object that they build, so a new one reaches it with no other change.
     """
+
+    TITLE: ClassVar[str]
+    """Their heading in --help."""
 
     def values(self, *left_out: str) -> dict[str, Any]:
         """The options that have a value."""

@@ -11,6 +11,7 @@ Hours = Annotated[
     str | None, option("Hours from A up to, but without, B, counted from 0; or a day, as 2020-07-01.", "A:B")
 ]
 Hour = Annotated[str | None, option("The hour, if the case has several: its number or its time.", "H")]
+EachHour = Annotated[bool, option("Take each hour on its own, as a long job.", None, "--each-hour")]
 
 
 def one_of(hour: str | None, hours: str | None) -> str | None:

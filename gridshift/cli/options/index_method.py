@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 class _ProofOptions(OptionGroup):
     """Those of both commands."""
 
+    TITLE = "The method"
+
     solver: Annotated[
         str | None, option("For the MILP. Default: highs, or scip for round sets.", "highs|scip|gurobi")
     ] = None
@@ -28,9 +30,11 @@ class IndexMethodOptions(_ProofOptions):
     name: Annotated[
         str, option("auto uses the MILP only if the bounds stay apart.", "auto|bounds|milp", "--method")
     ] = "auto"
-    time_limit: Annotated[float, option("Seconds, after which the bounds so far are given.", "S")] = 300
+    time_limit: Annotated[
+        float, option("Seconds for one index, after which the bounds so far are given.", "S")
+    ] = 300
 
 
 @dataclass(frozen=True)
 class RankMethodOptions(_ProofOptions):
-    time_limit: Annotated[float, option("Seconds for one candidate.", "S")] = 120
+    time_limit: Annotated[float, option("Seconds for one candidate or best choice, in one hour.", "S")] = 120

@@ -15,6 +15,8 @@ Out = Annotated[Path, option("Folder for the results.", "DIR")]
 
 @dataclass(frozen=True)
 class RunOptions(OptionGroup):
+    TITLE = "Long runs"
+
     overwrite: Overwrite = False
     jobs: Annotated[int | None, option("Local processes. Default: all cores.", "N")] = None
     scheduler: Annotated[str | None, option("Run on the workers of this Dask scheduler.", "ADDRESS")] = None

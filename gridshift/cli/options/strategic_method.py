@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 class _HourOptions(OptionGroup):
     """Those of all three commands."""
 
+    TITLE = "The method"
+
     time_limit: Annotated[
         float | None,
         option("Seconds for one hour or window. Default: none, or 300 for bilinear and a window's KKT.", "S"),

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class SetOptions(OptionGroup):
+    TITLE = "The uncertainty"
+
     set_name: Annotated[str, option("Shape of the uncertainty set.", "box|ellipsoid|l1|l2", "--set")] = "box"
     deviation: Annotated[
         float | None, option("Share of each load at index 1. Default: 0.5; l1 and l2 are then in MW.", "X")
@@ -54,6 +56,8 @@ class SetOptions(OptionGroup):
 
 @dataclass(frozen=True)
 class ParameterOptions(OptionGroup):
+    TITLE = "The uncertainty"
+
     renewables: Annotated[bool, option("Renewable output is uncertain too.", None, "--renewables")] = False
 
     def system_options(self, **cost_bound: Any) -> "SystemOptions":

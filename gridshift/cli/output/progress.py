@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar that appears with the first report of progress."""
+    """A bar that appears with the first report of progress, and begins anew with each stage of a job."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
@@ -17,6 +17,8 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
         if not bar.task_ids:
             bar.add_task(unit, total=total, completed=done)
             bar.start()
+        elif bar.tasks[0].total != total:
+            bar.reset(bar.task_ids[0], total=total)
         bar.update(bar.task_ids[0], completed=done)
 
     try:

@@ -31,3 +31,8 @@ def _strict(value: Any) -> Any:
 def print_json(result: Mapping[str, Any]) -> None:
     """Strict JSON: what is missing or infinite is null, a table a list of rows, a series an object, a time ISO."""
     print(json.dumps(_strict(result), allow_nan=False))
+
+
+def with_listed_limits(table: Any) -> Any:
+    """A table whose column `limiting` has lists, where the stored one has names joined by "; "."""
+    return table.assign(limiting=[text.split("; ") if text else [] for text in table["limiting"]])

@@ -1,14 +1,44 @@
-"""Where to draw each bus."""
+"""The grid as the ground of a figure, and where each bus goes."""
+
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
 from clearing import Case
 from clearing.cases.topology import line_ends
+from gridshift.figures.style import GREY, literal
 
 _PIVOTS = 60
 _MOST_REFINED = 500
+
+
+def draw_grid(ax: Axes, case: Case) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the point of each bus, and the two of each line."""
+    points = bus_coordinates(case)
+    segments = points[np.column_stack(line_ends(case))]
+    ax.add_collection(LineCollection(segments, colors="#BBBBBB", linewidths=0.8, label="line"))
+    ax.scatter(points[:, 0], points[:, 1], np.clip(1000 / len(points), 0.6, 20), GREY, zorder=2, label="bus")
+    ax.margins(0.08)
+    ax.set_axis_off()
+    return points, segments
+
+
+def name_point(ax: Axes, name: str, point: np.ndarray, offset: Any, **style: Any) -> None:
+    box = {"facecolor": "white", "edgecolor": "none", "pad": 0.8, "alpha": 0.85}
+    ax.annotate(
+        literal(name, 28),
+        tuple(point),
+        offset,
+        textcoords="offset points",
+        fontsize=9,
+        bbox=box,
+        zorder=5,
+        **style,
+    )
 
 
 def bus_coordinates(case: Case) -> np.ndarray:

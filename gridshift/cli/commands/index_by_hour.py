@@ -1,0 +1,56 @@
+"""The command `index` with --each-hour."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gridshift.cli.options.run import RunOptions
+from gridshift.cli.output.exits import without_answer
+from gridshift.cli.output.pictures import draw, finish_folder
+from gridshift.cli.output.progress import progress_bar
+from gridshift.cli.output.strict_json import print_json, with_listed_limits
+from gridshift.cli.output.text import notes, say, show
+
+if TYPE_CHECKING:
+    from clearing import Case
+    from flexindex.bounds.method import Method
+    from flexindex.systems.from_case import SystemOptions
+    from flexindex.uncertainty.sets import Uncertainty
+
+
+def index_each_hour(
+    case: "Case",
+    options: "SystemOptions",
+    uncertainty: "Uncertainty",
+    method: "Method",
+    out: Path,
+    run_options: RunOptions,
+    figure: Path | None,
+    as_json: bool,
+) -> None:
+    from flexindex.hourly_index import hourly_index_of
+    from gridshift.findings.hourly_index import hourly_findings, hourly_verdict, limit_table, lowest_hours
+
+    with progress_bar("hours") as progress:
+        found = hourly_index_of(case, options, uncertainty, method, run_options.run(out, progress))
+    notes(found.notices)
+    finish_folder(out)
+    status, reason = hourly_verdict(found)
+    if as_json:
+        tables = {"hours": with_listed_limits(found.hours), "limits": found.limits}
+        print_json(
+            {
+                "status": status,
+                "folder": out,
+                "unserved_hours": found.unserved_hours,
+                "notices": found.notices,
+            }
+            | tables
+        )
+    else:
+        say(" ".join(hourly_findings(found)))
+        if len(lowest := lowest_hours(found, 5)):
+            show("The hours with the lowest index:", lowest.drop(columns="limiting"))
+        if len(found.limits):
+            show("What limits it, and how often:", limit_table(found, 8))
+    draw(figure, "plot_index_map", found)
+    without_answer(reason)
