@@ -45,7 +45,7 @@ def met(lower: float, upper: float, gap: float = 0.0) -> bool:
     return lower >= upper or upper - lower <= max(INDEX_TOLERANCE * max(lower, 1), gap * lower)
 
 
-def all_met(lowers: np.ndarray, uppers: np.ndarray) -> np.ndarray:
+def all_met(lowers: np.ndarray, uppers: np.ndarray | float) -> np.ndarray:
     """`met`, for many pairs."""
     return uppers <= lowers + INDEX_TOLERANCE * np.maximum(lowers, 1)
 

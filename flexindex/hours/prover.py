@@ -42,8 +42,11 @@ class Prover:
     def _rules(self) -> BoxRules:
         return BoxRules(self.models.stack, self.models.shapes, self.watched)
 
+    def _sizes(self, period: int) -> np.ndarray:
+        return self.facets.sizes(self.links, slice(period, period + 1))[:, 0]
+
     def upper(self, period: int) -> float:
-        return float(self.facets.sizes(self.links, period).min(initial=inf))
+        return float(self._sizes(period).min(initial=inf))
 
     def prove(
         self, period: int, deadline: Deadline, lower: float = 0.0, wanted: tuple[float, float] = (-inf, inf)
@@ -95,14 +98,12 @@ class Prover:
             climb(np.full(stack.nominal.shape[1], sign))
         if "_rules" not in vars(self) and self.links.names and self.upper(period) < inf:
             # The first LP for these links is costly, and they have most likely led to another facet.
-            climb(
-                self.facets.weights[self.facets.sizes(self.links, period).argmin()] @ stack.common.uncertain
-            )
+            climb(self.facets.weights[self._sizes(period).argmin()] @ stack.common.uncertain)
         return size() and served_size(self._rules, period, size, climb, deadline)
 
     def _on_its_own(self, period: int, lower: float, deadline: Deadline) -> Found:
         """As a single index is proven, but from the facets that stop this hour soonest."""
-        straight, sizes = self._straight(period), self.facets.sizes(self.links, period)
+        straight, sizes = self._straight(period), self._sizes(period)
         straight.system.require_feasible()
         known = self.facets.weights[np.argsort(sizes, kind="stable")[:20]]
         proof = prove_index(straight.system, straight.shape, self.method, deadline, known)
@@ -116,7 +117,7 @@ class Prover:
 
     def limiting(self, period: int) -> tuple[str, ...]:
         """The constraints of the known facet that stops the set soonest."""
-        if (sizes := self.facets.sizes(self.links, period)).min(initial=inf) == inf:
+        if (sizes := self._sizes(period)).min(initial=inf) == inf:
             return ()
         stack, weights = self.models.stack, self.facets.weights[sizes.argmin()]
         multipliers = np.append(weights, -(weights @ stack.common.recourse))

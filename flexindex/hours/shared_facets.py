@@ -7,7 +7,7 @@ import numpy as np
 
 from clearing.conventions.tolerances import PIVOT_TOLERANCE
 from flexindex.hours.hour_models import HourModels
-from flexindex.systems.stack import Links, in_period
+from flexindex.systems.stack import Links
 
 
 class SharedFacets:
@@ -61,19 +61,17 @@ class SharedFacets:
         self._store[len(self)] = np.concatenate([weights, room, reach, clipped])
         self._count += 1
 
-    def rooms_with(self, links: Links, period: int | None = None) -> np.ndarray:
-        """`rooms` with the help of some links; as one column, if only one period is asked for."""
-        relief, ranges = -(self.weights @ links.columns), (links.lower, links.upper)
-        lower, upper = ranges if period is None else (in_period(end, period)[None] for end in ranges)
-        rooms = self.rooms if period is None else self.rooms[:, period, None]
-        return rooms + np.minimum(relief, 0) @ lower.T + np.maximum(relief, 0) @ upper.T
+    def rooms_with(self, links: Links, periods: slice | np.ndarray = slice(None)) -> np.ndarray:
+        """`rooms` in some periods, with the help of some links."""
+        relief = -(self.weights @ links.columns)
+        lower, upper = (end[periods] if len(end) > 1 else end for end in (links.lower, links.upper))
+        return self.rooms[:, periods] + np.minimum(relief, 0) @ lower.T + np.maximum(relief, 0) @ upper.T
 
-    def sizes(self, links: Links, period: int | None = None) -> np.ndarray:
-        """Each facet's bound with these links: (facets, periods), or for one period. It is infinite past a kink."""
-        at = slice(None) if period is None else slice(period, period + 1)
-        sizes = ratios(np.maximum(self.rooms_with(links, period), 0), self.reaches[:, at])
-        sizes[self.clipped[:, None] & (sizes > self.models.crossings[at] * (1 - 1e-9))] = inf
-        return sizes if period is None else sizes[:, 0]
+    def sizes(self, links: Links, periods: slice | np.ndarray = slice(None)) -> np.ndarray:
+        """Each facet's bound with these links: (facets, periods). From the first kink on, a clipped facet has none."""
+        sizes = ratios(np.maximum(self.rooms_with(links, periods), 0), self.reaches[:, periods])
+        sizes[self.clipped[:, None] & (sizes >= self.models.crossings[periods] * (1 - 1e-9) - 1e-9)] = inf
+        return sizes
 
 
 def ratios(rooms: np.ndarray, reaches: np.ndarray) -> np.ndarray:

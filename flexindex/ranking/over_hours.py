@@ -7,10 +7,11 @@ from math import inf
 import numpy as np
 
 from clearing.conventions.errors import listing
+from clearing.conventions.tolerances import INDEX_TOLERANCE
 from clearing.model.limit_names import grouped
 from clearing.solving.deadline import Allowances
 from flexindex.bounds.method import Method
-from flexindex.bounds.model import all_met, met
+from flexindex.bounds.model import all_met, met, require_order
 from flexindex.hours.hour_models import HourModels
 from flexindex.hours.prover import Prover
 from flexindex.hours.shared_facets import SharedFacets
@@ -66,9 +67,21 @@ class HoursAppraiser:
         columns = (self.columns[ends[:, 1]] - self.columns[ends[:, 0]]).T
         return Links(columns, -energy[..., 1], energy[..., 0], [*map(self.candidates.limit_name, chosen)])
 
+    @cached_property
+    def _ceilings(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each hour's bound by the facets that no link moves, and the hours in which that leaves links any say."""
+        firm = np.ptp(self.facets.weights @ self.columns.T, axis=1) < 1e-12
+        ceilings = self.facets.sizes(self.models.stack.no_links())[firm].min(axis=0, initial=inf)
+        reach = ceilings.min() if self.start.shares is None else ceilings
+        return ceilings, np.flatnonzero(~all_met(self.start.lowers, reach))
+
     def pooled(self, links: Links) -> np.ndarray:
         """Each hour's upper bound by the facets found so far."""
-        return self.facets.sizes(links).min(axis=0, initial=inf)
+        uppers, periods = self._ceilings[0].copy(), self._ceilings[1]
+        uppers[periods] = self.facets.sizes(links, periods).min(axis=0, initial=inf)
+        doubtful = np.argmax(self.start.lowers > uppers * (1 + 1e-4) + INDEX_TOLERANCE)
+        require_order(self.start.lowers[doubtful], uppers[doubtful])
+        return np.maximum(uppers, self.start.lowers)
 
     def pooled_uppers(self) -> np.ndarray:
         return np.array(
@@ -84,7 +97,7 @@ class HoursAppraiser:
         """Within `gap` if possible, unless the upper one falls to `too_low`."""
         start, prover = self.start, Prover(self.facets, self._watched, links, self.start.method)
         lowers, worst, late = start.lowers.copy(), start.shares is None, False
-        uppers, limits = np.maximum(self.pooled(links), lowers), dict[int, tuple[str, ...]]()
+        uppers, limits = self.pooled(links), dict[int, tuple[str, ...]]()
         for period in () if gap is None else self._order(lowers, uppers):
             upper = start.size(uppers)
             if upper <= too_low or met(start.size(lowers), upper, gap or 0):

@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 
 from clearing.conventions.arguments import public
 from gridshift.figures.grid import draw_grid, name_point
-from gridshift.figures.style import BLUE, GREEN, PURPLE, colour_bar, prepared
+from gridshift.figures.style import BLUE, GREEN, ORANGE, PURPLE, VERMILION, colour_bar, prepared
 from gridshift.findings.labels import alpha_label
 from gridshift.findings.study_places import mean_moves, misaligning_lines
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from strategic import Study
 
 _NAMED, _ARROWS = 4, 6
+_HEAT = LinearSegmentedColormap.from_list("heat", [ORANGE, VERMILION, "#5A1000"])
 
 
 @public
@@ -33,9 +34,9 @@ def plot_study_grid(study: "Study", ax: Axes | None = None, *, alpha: float | No
     if len(counts := counts[counts.index.isin(case.lines.index)]):
         own, shares = segments[case.lines.index.get_indexer(counts.index)], counts.to_numpy() / counts.max()
         scale = Normalize(0, counts.max())
-        lines = LineCollection(own, array=counts, cmap="autumn_r", norm=scale, linewidths=2 + 4 * shares)
+        lines = LineCollection(own, array=counts, cmap=_HEAT, norm=scale, linewidths=2 + 4 * shares)
         ax.add_collection(lines)
-        label = "Misaligned periods in which the shift relieves or congests the line"
+        label = "Misaligned periods with a price step at the line"
         colour_bar(ax, lines, label, ticks=MaxNLocator(integer=True))
         for name, segment in zip(counts.index[:_NAMED], own, strict=False):
             name_point(ax, f"line {name}", segment.mean(axis=0), (6, -14))

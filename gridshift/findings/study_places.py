@@ -29,7 +29,7 @@ def mean_moves(study: "Study", alpha: float) -> tuple[pd.Series, np.ndarray]:
 
 
 def misaligning_lines(study: "Study", alpha: float) -> pd.DataFrame:
-    """By line, most first: the `misaligned` periods in which the shift changes whether it binds, and each way."""
+    """By line, most first: the `misaligned` periods whose price step changes whether it binds, and each way."""
     columns, counts = [name for name in _CHANGES if name in study.columns], {}
     rows = study.read(["misaligned", *columns], policy="strategic", alpha=alpha)
     rows = rows[rows["misaligned"].fillna(False).astype(bool)]

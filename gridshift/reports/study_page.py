@@ -85,8 +85,8 @@ def study_page(path: Path) -> dict[str, Any]:
 def _on_the_grid(study: "Study", alpha: float) -> Section:
     text = "Each site shows its mean shift, and the arrows the largest net moves between sites."
     if len(lines := misaligning_lines(study, alpha).head(10)):
-        text += " A shift that relieves or congests a line changes the prices behind it."
-    caption = "Misaligned periods in which the shift relieves or congests each line"
+        text += " In a misaligned period the consumer stops at a price step, where these lines begin or cease to bind."
+    caption = "Misaligned periods whose price step relieves or congests each line"
     drawn = panels(partial(figures.plot_study_grid, study, alpha=alpha), size=(10, 6.4))
     return Section("On the grid", [text], [drawn], [(caption, lines)] if len(lines) else [])
 
