@@ -33,6 +33,10 @@ BENCHMARKS = {
     "ranking": "flexibility",
     "ranking_workers": "flexibility",
     "large_index": "flexibility",
+    "ellipsoid": "flexibility",
+    "index_year": "flexibility",
+    "best_links": "flexibility",
+    "best_links_year": "flexibility",
 }
 
 

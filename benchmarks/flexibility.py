@@ -1,6 +1,7 @@
-"""The ranking, beside the paper's MILP on Gurobi."""
+"""The ranking beside the paper's MILP on Gurobi, a year's indices beside single ones, and the best links."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,15 +9,18 @@ import pandas as pd
 from benchmarks.measure import apart, timed
 from clearing import read_case
 from clearing.solving.deadline import Deadline
-from flexindex import Box, flexibility_index, rank_links, system_of
+from flexindex import Box, Ellipsoid, flexibility_index, index_by_hour, rank_links, system_of
 from flexindex.bounds.closing import Bounds
 from flexindex.bounds.method import Method
 from flexindex.bounds.model import Model
+from flexindex.index import index_of
 from flexindex.ranking.candidate_lists import candidates_of
 from flexindex.ranking.options import RankingOptions
+from flexindex.systems.from_case import SystemOptions
+from gridshift import load_case
 
 _CASE = "pglib:case118_ieee__api"
-_SAMPLE = 4
+_SAMPLE, _HOURS = 4, 40
 
 
 def _rank(jobs: int, screen: bool) -> tuple[float, pd.DataFrame]:
@@ -74,3 +78,54 @@ def _large_index() -> str:
 
 def large_index() -> Iterator[str]:
     yield "{}; {:.0f} MB".format(*apart(_large_index))
+
+
+def _year(secure: bool, renewables: bool) -> tuple[float, pd.DataFrame]:
+    seconds, found = timed(index_by_hour, load_case("rts-gmlc", secure=secure), renewables=renewables, jobs=1)
+    return seconds, found.hours
+
+
+def index_year() -> Iterator[str]:
+    (seconds, hours), memory = apart(_year, False, False)
+    yield f"{len(hours):,} hours: {seconds:.0f} s and {memory:.0f} MB; {hours['status'].value_counts().to_dict()}"
+    case, sample = load_case("rts-gmlc"), np.random.default_rng(0).choice(len(hours), _HOURS, replace=False)
+    for name, method in (("interior-point rules", Method(pools_rules=True)), ("`index --hour`", Method())):
+        runs = [timed(index_of, case.select(int(hour)), SystemOptions(), Box(), method) for hour in sample]
+        each = np.mean([took for took, _ in runs])
+        difference = np.abs([found.index for _, found in runs] - hours["index"][sample]).max()
+        yield (
+            f"one hour at a time, by {name}: {each:.2f} s an hour; {each * len(hours) / seconds:.0f} times as long; "
+            f"largest difference {difference:.0e}"
+        )
+    for secure, renewables in ((False, True), (True, False), (True, True)):
+        (seconds, hours), memory = apart(_year, secure, renewables)
+        statuses = hours["status"].value_counts().to_dict()
+        yield f"secure {secure}, renewables {renewables}: {seconds:.0f} s and {memory:.0f} MB; {statuses}"
+
+
+def _best(case: str, options: dict[str, Any]) -> tuple[float, str]:
+    seconds, found = timed(rank_links, load_case(case), jobs=1, **options)
+    text = f"ranking {found.table['status'].value_counts().to_dict()}, from {found.base['upper']:.7f}"
+    if best := found.best:
+        links = ", ".join(best.links["bus_a"] + "-" + best.links["bus_b"])
+        text += f"; {best.status}, {best.lower:.7f} to {best.upper:.7f}, by {links}"
+    return seconds, text
+
+
+def best_links() -> Iterator[str]:
+    plain = 0.0
+    for options in ({}, {"best": 2}, {"best": 3}, {"best": 4}, {"budget": 200}):
+        (seconds, text), memory = apart(_best, _CASE, options)
+        plain = plain or seconds
+        yield f"{options or 'plain'}: {seconds:.0f} s, {seconds / plain:.2f} times the plain; {memory:.0f} MB; {text}"
+
+
+def best_links_year() -> Iterator[str]:
+    for by in ("worst", "mean"):
+        (seconds, text), memory = apart(_best, "rts-gmlc", {"each_hour": True, "by": by, "best": 2})
+        yield f"by {by}: {seconds:.0f} s and {memory:.0f} MB; {text}"
+
+
+def ellipsoid() -> Iterator[str]:
+    seconds, found = timed(flexibility_index, read_case(_CASE), Ellipsoid(deviation=0.05))
+    yield f"{found.status}, {found.lower:.8f} to {found.upper:.8f}, in {seconds:.1f} s"

@@ -42,6 +42,10 @@ COMMANDS = (
     "study --hours 0:2 --alpha 0.25 --defer 1 --battery 322:10:10 --hedge 0.5 --carbon --jobs 1 --out windows",
     f"explain {_ZONES} --profile profile.csv --defer 1",
     "clear rts-gmlc --hours 0:1 --emissions --out emissions",
+    "index example:three-zone --each-hour --profile profile.csv --jobs 1 --out timeline",
+    "rank example:three-zone --best 2 --jobs 1 --out best",
+    "rank example:three-zone --each-hour --by mean --budget 10 --deviation-down 0 "
+    "--profile profile.csv --jobs 1 --out split",
 )
 
 

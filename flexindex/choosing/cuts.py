@@ -68,7 +68,7 @@ class Cuts:
             sizes[at] = ratios(rooms[at], reaches[at])
         parts = np.ones(1) if shares is None else shares[at[1]]
         value = parts @ sizes[at]
-        if not value < self.value(amounts) - INDEX_TOLERANCE / 100 * max(value, 1):
+        if value + INDEX_TOLERANCE / 100 * max(value, 1) >= self.value(amounts):
             return False
         self._add(at[0], at[1], parts / reaches[at])
         return True

@@ -84,6 +84,8 @@ def best_finding(ranking: "Ranking") -> str:
     best, inputs = ranking.best, ranking.inputs
     assert best is not None
     choice = f"set of {inputs['best']}" if "best" in inputs else f"split of {inputs['budget']:g} MW"
+    if best.status == "optimal" and best.gain_pct == 0:
+        return f"No {choice} raises the index."
     links = listing(link_names(best.links), 10) or "no link"
     own = f"at least {best.lower:.7g}" if isnan(best.index) else f"{best.index:.7g}"
     gain = "" if isnan(best.gain_pct) else f", a gain of {best.gain_pct:.1f}%"

@@ -29,10 +29,25 @@ def folders(tmp_path_factory, kernel):
             1,
         ],
         "ranking": ["rank", root / "day", "--hour", 0, "--deviation-down", 0.1, "--greedy", 2],
+        "best": [
+            "rank",
+            root / "day",
+            "--hours",
+            "0:3",
+            "--each-hour",
+            "--deviation-down",
+            0.1,
+            "--budget",
+            9,
+            "--jobs",
+            1,
+        ],
+        "timeline": ["index", root / "day", "--each-hour", "--deviation-down", 0.1],
         "market": ["clear", root / "day", "--price-ranges", "--audit"],
         "headroom": ["headroom", root / "day", "--jobs", 1],
         "scan": ["scan", root / "day", sites[0], "--add", 200, "--alpha", 0.4, "--jobs", 1],
     }.items():
         result = run(*arguments, "--out", root / name)
-        assert result.exit_code == 0 and (NAMES[0] in result.stdout or "[bold]<b>$x$" in result.stdout)
+        named = NAMES[0] in result.stdout or "[bold]<b>$x$" in result.stdout
+        assert result.exit_code == 0 and (named or name == "timeline")
     return root

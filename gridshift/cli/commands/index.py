@@ -31,9 +31,7 @@ def index(
         Path | None, option("With --each-hour: the folder. Default: results/index.", "DIR")
     ] = None,
     method_options: IndexMethodOptions,
-    following: Annotated[
-        int | None, option("How many further sets of limiting constraints to find. Default: 1.", "N")
-    ] = None,
+    following: Annotated[int, option("How many further sets of limiting constraints to find.", "N")] = 1,
     cost_bound: Annotated[
         str | None, option("Keep the cost within 1 + ε of the optimum.", "total|per-unit")
     ] = None,
@@ -62,7 +60,7 @@ def index(
     check_figure(figure)
     uncertainty, whole = set_options.uncertainty(), case_options.load(case)
     market, epsilons = whole.select(parse_hours(hours, whole, hour)), epsilon or [0.0]
-    single = {"following": following, "cost_bound": cost_bound, "epsilon": epsilon, "samples": samples}
+    single = {"following": following > 1, "cost_bound": cost_bound, "epsilon": epsilon, "samples": samples}
     for name, value in (single if each_hour else {"out": out, **run_options.given()}).items():
         if value:
             problem = (
@@ -90,7 +88,7 @@ def index(
         sampled = stochastic_flexibility(
             as_system(market, options), uncertainty, samples=samples, seed=seed, time_limit=method.time_limit
         )
-    found = index_of(market, options, uncertainty, method, 1 if following is None else following)
+    found = index_of(market, options, uncertainty, method, following)
     return _print_index(found, sampled, as_json)
 
 

@@ -14,6 +14,7 @@ from distributed.comm import CommClosedError
 import rts_gmlc
 from clearing import InputError, NoAnswer, clear, run_market, with_load_profile
 from clearing.runs.cluster import dask_executor
+from flexindex import Box, rank_links
 from strategic import run_study
 from tests.clearing.runs.support import HOURS, assert_same, small_ranking, small_study, started, wait_for
 from tests.support import ZONES, close, example, run
@@ -54,6 +55,8 @@ def test_a_cluster_that_loses_a_worker_and_then_its_scheduler(tmp_path, rts, unb
         assert small_ranking(None, scheduler=address).table.equals(small_ranking(None).table)
         day = with_load_profile(example("three-zone"), [1] * 24)
         close(run_market(day, tmp_path / "market", scheduler=address).objective, clear(day).objective)
+        chosen = partial(rank_links, day, Box(0.5, 0.1), each_hour=True, by="mean", budget=10)
+        assert chosen(scheduler=address).best.curve.equals(chosen(jobs=1).best.curve)
         planned = partial(run_study, rts, rts_gmlc.SITES, [0.25], hours="0:6", defer=1, window=3, carbon=True)
         assert_same(planned(scheduler=address), planned(jobs=1))
         by_kkt = partial(run_study, day, ZONES, 0.45, method="kkt", out=tmp_path / "day", scheduler=address)

@@ -16,6 +16,7 @@ from gridshift.cli.options.run import RunOptions
 from gridshift.cli.options.strategic_method import StudyMethodOptions
 from strategic.consumer.options import Consumer
 from strategic.problem.method import Method
+from tests.support import run
 
 
 @pytest.mark.parametrize(
@@ -33,3 +34,13 @@ def test_a_group_has_its_owners_options_and_defaults(group, owner, apart):
     listed, owned = (inspect.signature(each).parameters for each in (group, owner))
     assert listed.keys() ^ owned.keys() == apart
     assert [name for name, value in group().values().items() if value != owned[name].default] == []
+
+
+@pytest.mark.parametrize("command", ["study", "index", "rank"])
+def test_help_has_the_common_options_first(command):
+    text = run(command, "--help").stdout
+    places = [
+        text.index(f"\n{line}")
+        for line in ("Options:", "  --hours", "  --json", "The case:", "  --susceptance")
+    ]
+    assert places == sorted(places) and text.index("\n  --solver") > places[2]

@@ -1,15 +1,23 @@
 """Every figure, with names that try to be markup."""
 
+import calendar
+
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 from clearing import clear, sweep_capacity
 from flexindex import open_ranking, sweep_cost_bound
 from gridshift import figures
-from strategic import explain, open_study
+from gridshift.figures.days import Calendar
+from gridshift.findings.study_places import mean_moves, misaligning_lines
+from rts_gmlc import SITES as SITES_RTS
+from rts_gmlc import published_case
+from strategic import explain, open_study, run_study
 from tests.gridshift.support import NAMES, SITES, hostile_case
-from tests.support import example, two_buses
+from tests.support import close, example, two_buses
 
 pytestmark = pytest.mark.usefixtures("kernel")
 
@@ -25,6 +33,8 @@ def test_every_figure_is_labelled_and_unclipped(folders, tmp_path):
         "plot_storage_pay": [sweep_capacity(example("storage-1"), "storage", [0, 1, 2])],
         **{f"plot_{name}": [folders / "headroom"] for name in ("headroom_map", "headroom_curves", "curtailment")},
         "plot_hedges": [folders / "hedges"], "plot_window": [open_study(folders / "windows").explain(3)],
+        "plot_best": [folders / "best"], "plot_study_grid": [study, folders / "windows"],
+        **{f"plot_index_{name}": [folders / "timeline"] for name in ("map", "spread", "limits")},
         "plot_scan": [folders / "scan"], "plot_scan_map": [folders / "scan"],
         "plot_landscape": [
             explain(case, SITES, 0.4), explain(case, SITES, 0), explain(case, dict.fromkeys(NAMES[1:], 300), 0.5),
@@ -37,7 +47,7 @@ def test_every_figure_is_labelled_and_unclipped(folders, tmp_path):
         ax.figure.draw_without_rendering()
         drawn, page = ax.figure.get_tightbbox(), ax.figure.bbox_inches.padded(0.02)
         assert page.contains(drawn.x0, drawn.y0) and page.contains(drawn.x1, drawn.y1), name
-        assert ax.has_data() and (ax.get_legend() or len(ax.figure.axes) > 1), name
+        assert ax.has_data() and (ax.get_legend() or len(ax.figure.axes) > 1 or ax.texts), name
         plt.close(ax.figure)
     for suffix, mark in (("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")):
         figures.save_figure(ax, tmp_path / f"figure.{suffix}")
@@ -57,3 +67,20 @@ def test_prices_are_labelled_on_the_cases_own_clock():
         ]
         assert "UTC-04:00 or -05:00" in ax.get_xlabel()
         plt.close(ax.figure)
+
+
+@pytest.mark.parametrize("times", [pd.date_range("2021-01-01", periods=8760, freq="h"), [pd.NaT] * 8760])
+def test_a_years_axis_shows_months(times):
+    ax = Figure().subplots()
+    Calendar.of(range(8760), pd.Series(times), 1).show(ax, np.ones(8760), "viridis")
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == list(calendar.month_abbr[1:])
+
+
+def test_a_study_on_the_grid_has_the_moves_and_the_lines_of_its_hours(kernel):
+    """Bus 3 sends 70 MW to bus 1 and 80 to bus 2."""
+    shifts, moves = mean_moves(run_study(example("three-zone"), {1: 200, 2: 200, 3: 400}, 0.4, jobs=1), 0.4)
+    close([shifts, moves[2], -moves[:, 2]], [[70, 80, -150], [70, 80, 0], [70, 80, 0]])
+    study = run_study(published_case(), SITES_RTS, 0.5, hours=range(6, 7), jobs=1)
+    assert misaligning_lines(study, 0.5).to_dict("index") == {
+        "A11": {"misaligned": 1, "relieved": 1, "congested": 0}
+    }

@@ -36,9 +36,11 @@ def test_reports_in_a_browser(folders):
         page.on("dialog", events.append)
         page.on("console", events.append)
         for name, images in (
-            ("study", 4),
-            ("windows", 6),
-            ("hedges", 5),
+            ("study", 5),
+            ("windows", 7),
+            ("hedges", 6),
+            ("best", 6),
+            ("timeline", 3),
             ("ranking", 2),
             ("market", 2),
             ("headroom", 3),
@@ -59,7 +61,7 @@ def test_reports_in_a_browser(folders):
 def test_a_report_is_drawn_again_without_solving(folders, monkeypatch):
     monkeypatch.setattr("highspy.Highs", None)
     monkeypatch.setattr("strategic.methods.engines.RegionEngine", None)
-    for name in ("study", "ranking", "market", "headroom", "scan"):
+    for name in ("study", "ranking", "best", "timeline", "market", "headroom", "scan"):
         before = (folders / name / "report.html").read_bytes()
         assert run("report", folders / name).exit_code == 0
         assert (folders / name / "report.html").read_bytes() == before
