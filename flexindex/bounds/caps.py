@@ -17,6 +17,7 @@ from clearing.solving.interior_point import last_iterates
 from flexindex.bounds.model import Link, Model, met
 from flexindex.bounds.rule_search import MOST_ENTRIES
 from flexindex.bounds.rules import with_link
+from flexindex.systems.linear_forms import merged
 
 _MOST_CAPS = 300
 _NEW_ROWS = 8
@@ -43,7 +44,7 @@ class _CapRules:
     """Each finite side of a constraint is a row: matrix·x + size·(drift + spread·u) ≤ limit."""
 
     def __init__(self, model: Model, link: Link) -> None:
-        matrix, lower, upper = with_link(model, link)
+        matrix, lower, upper = with_link(Model(merged(model.system), model.shape), link)
         moving = np.zeros((len(lower), 1 + model.spread.shape[1]))
         moving[: len(model.drift)] = np.column_stack([model.drift, model.spread])
         above, below = np.flatnonzero(upper < inf), np.flatnonzero((-inf < lower) & (lower < upper))

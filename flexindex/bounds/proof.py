@@ -19,8 +19,8 @@ from flexindex.uncertainty.sets import Box
 from flexindex.uncertainty.shape import Shape
 
 OUT_OF_TIME = "the time limit ended the search. Raise --time-limit"
-_SMALL_BOX = 20_000
-"""Up to this many pairs of an x and a parameter, the LP for the faces of a box is the quicker start."""
+_SMALL = 20_000
+"""Up to this many pairs of an x and a parameter, rules for pieces of the set are the quicker start."""
 
 _FAR = 1000
 """A box that nothing is known to stop is tried at this many times its proven size."""
@@ -45,10 +45,11 @@ def prove(bounds: Bounds, method: Method, deadline: Deadline) -> tuple[float, fl
     if not met(lower, upper) and deadline.remaining:
         bounds.explore(deadline)
         model, ways = bounds.model, [bounds.close, bounds.in_pieces]
-        small_box = model.shape.norm == inf and model.spread.shape[1] * len(model.system.lower) <= _SMALL_BOX
-        for way in reversed(ways) if small_box and not method.pools_rules else ways:
-            if not met(lower, upper):
-                lower, upper = way(link, lower, 0, deadline)
+        small = model.shape.norm != 1 and model.spread.shape[1] * len(model.system.lower) <= _SMALL
+        first, second = reversed(ways) if small and not method.pools_rules else ways
+        lower, upper = first(link, lower, 0, deadline.part(0.8))
+        if not met(lower, upper):
+            lower, upper = second(link, lower, 0, deadline)
     if method.name == "auto" and not met(lower, upper) and deadline.remaining:
         lower, upper = bounds.by_milp(link, lower, method, deadline)
     return lower, upper

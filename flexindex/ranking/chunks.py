@@ -16,7 +16,9 @@ from flexindex.ranking.options import RankingOptions
 from flexindex.ranking.over_hours import HoursStart
 from flexindex.ranking.tables import as_indices, gains_by_bus
 
-_CHUNK, _HOURS_CHUNK = 300, 100
+_CHUNK = 300
+_FEW = 4
+"""Candidates in a chunk that is to be proven exactly in many hours."""
 
 
 def appraise_chunk(start: Start | HoursStart, candidates: Candidates, gap: float | None) -> bytes:
@@ -69,11 +71,14 @@ def _appraise_all(
     start: Start | HoursStart, links: Candidates, top: int, gap: float | None, run: Run, folder: ResultFolder
 ) -> pd.DataFrame:
     """Bounds on the size by candidate, best first."""
-    total, size = len(links.table), _CHUNK if isinstance(start, Start) else _HOURS_CHUNK
+    total, one_hour = len(links.table), isinstance(start, Start)
     # Candidates of like promise are stopped by the same facets and proven by the same rules.
     order = np.argsort(-start.appraiser(links).pooled_uppers().round(9), kind="stable")
-    first = min(2 * top, total)
-    parts = [part for part in np.split(order, range(first, total, size)) if len(part)]
+    first = min(2 * top if one_hour else top, total)
+    starts = (
+        range(first, total, _CHUNK) if one_hour else [*range(0, first, _FEW), *range(first, total, 10 * _FEW)]
+    )
+    parts = [part for part in np.split(order, starts) if len(part)]
     chunks = {f"{number:05d}_{digest(part)[:8]}": part for number, part in enumerate(parts)}
     exact = set(order[:first].tolist()) if gap is not None else set()
 

@@ -19,6 +19,8 @@ from flexindex.ranking.appraisal import Appraisal
 from flexindex.ranking.candidates import Candidates
 from flexindex.systems.stack import Links
 
+_IN_ORDER = 100
+
 
 @dataclass(frozen=True, eq=False)
 class HoursStart:
@@ -127,4 +129,6 @@ class HoursAppraiser:
             return apart[np.argsort(uppers[apart], kind="stable")].tolist()
         apart, power = apart[shares[apart] > 0], self.models.shapes.power
         doubts = shares[apart] * (uppers[apart] ** power - lowers[apart] ** power)
-        return apart[np.argsort(-doubts, kind="stable")].tolist()
+        # A rule is found soonest from that of the hour before.
+        places = np.argsort(np.argsort(-doubts, kind="stable"))
+        return apart[np.argsort(np.log2(1 + places // _IN_ORDER).astype(int), kind="stable")].tolist()

@@ -72,3 +72,11 @@ def with_linear_capacities(system: System) -> System:
         upper=np.append(system.upper, np.full(count, inf)),
         names=np.vstack([system.names[:height], system.names[rows], unnamed, system.names[height:], unnamed]),
     )
+
+
+def merged(system: System) -> System:
+    """With one x for all whose columns are equal, as those of the units at one bus are."""
+    _, firsts, groups = np.unique(system.recourse.toarray(), True, True, axis=1)
+    lower, upper = (np.bincount(groups.ravel(), end, len(firsts)) for end in (system.lower, system.upper))
+    names = system.names[np.append(np.arange(len(system.row_lower)), len(system.row_lower) + firsts)]
+    return replace(system, recourse=system.recourse[:, firsts], lower=lower, upper=upper, names=names)
