@@ -151,7 +151,7 @@ def served_radius(
     """
     rules, numbers, caps = _CapRules(model, link), count(), list[tuple]()
     size, new = 0.0, [_Cap(np.zeros((0, model.spread.shape[1])), np.zeros(0))]
-    while upper() < inf and len(caps) < _MOST_CAPS:
+    while not met(size, upper(), gap) and upper() < inf and len(caps) < _MOST_CAPS:
         for cap in new:
             own, corners, weights = rules.best(cap, 1.02 * upper(), deadline)
             heapq.heappush(caps, (max(own, size), next(numbers), cap, corners, weights))

@@ -51,7 +51,8 @@ def test_reports_in_a_browser(folders):
                 page.evaluate("[...document.images].map(image => image.naturalWidth > 500)")
                 == [True] * images
             )
-            assert NAMES[0] in page.inner_text("body") and not page.locator("script, b").count()
+            shown = "[bold]<b>$x$" if name == "timeline" else NAMES[0]
+            assert shown in page.inner_text("body") and not page.locator("script, b").count()
             for width in (1200, 400):
                 page.set_viewport_size({"width": width, "height": 800})
                 assert page.evaluate("document.documentElement.scrollWidth") <= width
