@@ -104,7 +104,12 @@ def best_tables(ranking: "Ranking") -> list[tuple[str, pd.DataFrame]]:
     }
     gains = curve["gain_pct"].map("{:.1f}%".format).where(curve["gain_pct"].notna(), "")
     table = pd.DataFrame(
-        {"index": shown["index"], "gain": gains, "none is above": shown["upper"], "status": curve["status"]}
+        {
+            "index": shown["index"],
+            "gain": gains,
+            "none is above": shown["upper"].where(curve["status"] != "optimal", shown["index"]),
+            "status": curve["status"],
+        }
     )
     if "count" in curve:
         return [("By the number of links", table.set_axis(curve["count"].map("best {}".format)))]
