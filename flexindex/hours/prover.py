@@ -33,14 +33,11 @@ class Prover:
 
     def __init__(self, facets: SharedFacets, watched: list[int], links: Links, method: Method) -> None:
         self.facets, self.watched, self.links, self.method = facets, watched, links, method
+        self._rules: BoxRules | None = None
 
     @cached_property
     def models(self) -> HourModels:
         return replace(self.facets.models, stack=self.facets.models.stack.with_links(self.links))
-
-    @cached_property
-    def _rules(self) -> BoxRules:
-        return BoxRules(self.models.stack, self.models.shapes, self.watched)
 
     def _sizes(self, period: int) -> np.ndarray:
         return self.facets.sizes(self.links, slice(period, period + 1))[:, 0]
@@ -96,10 +93,13 @@ class Prover:
 
         for sign in (1.0, -1.0) if self.upper(period) == inf else ():
             climb(np.full(stack.nominal.shape[1], sign))
-        if "_rules" not in vars(self) and self.links.names and self.upper(period) < inf:
+        if self._rules is None and self.links.names and self.upper(period) < inf:
             # The first LP for these links is costly, and they have most likely led to another facet.
             climb(self.facets.weights[self._sizes(period).argmin()] @ stack.common.uncertain)
-        return size() and served_size(self._rules, period, size, climb, deadline)
+        if not size():
+            return 0.0
+        self._rules = self._rules or BoxRules(stack, self.models.shapes, self.watched)
+        return served_size(self._rules, period, size, climb, deadline)
 
     def _on_its_own(self, period: int, lower: float, deadline: Deadline) -> Found:
         """As a single index is proven, but from the facets that stop this hour soonest."""
