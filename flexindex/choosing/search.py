@@ -33,13 +33,10 @@ class Search(ABC):
 
     @property
     def target(self) -> float:
-        """What a choice must pass to be of interest."""
-        lower = self.found.lower
-        return (
-            lower
-            if lower in (-inf, inf)
-            else lower + max(self.gap * lower, INDEX_TOLERANCE / 2 * max(lower, 1))
-        )
+        """What a choice must pass to be of interest: a little inside the gap, so that no rounding leaves it open."""
+        if (lower := self.found.lower) in (-inf, inf):
+            return lower
+        return lower + max(0.9999 * self.gap * lower, INDEX_TOLERANCE / 2 * max(lower, 1))
 
     @property
     def goes_on(self) -> bool:

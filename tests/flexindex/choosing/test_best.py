@@ -172,6 +172,13 @@ def test_the_mean_counts_each_period_by_its_weight():
     close(base["index"], (3 * 1.6616974 + 0.1970185) / 4)
 
 
+def test_a_search_that_ends_at_the_gap_is_within_it(monkeypatch):
+    monkeypatch.setattr("flexindex.choosing.search._EXTRA_WORK", -1)
+    best = rank_links(read_case("pglib:case30_ieee__api"), best=3, gap=0.03, screen=True, jobs=1).best
+    assert best.curve["status"].tolist()[1:] == ["within_gap"] * 2
+    assert 1.0299 < best.upper / best.lower <= 1.03
+
+
 @pytest.mark.parametrize("choice", [{"best": 2}, {"budget": 30}])
 def test_time_running_out_gives_a_choice_with_open_bounds(choice):
     case = read_case("pglib:case14_ieee__api")
