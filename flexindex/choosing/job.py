@@ -10,7 +10,7 @@ from flexindex.choosing.sets import SetSearch
 from flexindex.ranking.appraisal import Appraisal
 from flexindex.ranking.candidates import Candidates
 from flexindex.ranking.options import RankingOptions
-from flexindex.ranking.over_hours import HoursStart
+from flexindex.ranking.over_hours import HoursAppraiser, HoursStart
 from flexindex.ranking.tables import as_indices
 
 TABLES = ("best", "best_links")
@@ -18,7 +18,7 @@ _LEVELS = 5
 
 
 def choose(start: HoursStart, candidates: Candidates, total: float, in_mw: bool, gap: float) -> bytes:
-    search = (BudgetSearch if in_mw else SetSearch)(start.appraiser(candidates), total, in_mw, gap)
+    search = (BudgetSearch if in_mw else SetSearch)(HoursAppraiser(start, candidates), total, in_mw, gap)
     search.run()
     found, chosen = search.found, np.flatnonzero(search.best)
     bounds = {"lower": [found.lower], "upper": search.upper, "own": found.upper, "limiting": found.limiting}

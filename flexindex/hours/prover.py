@@ -46,16 +46,21 @@ class Prover:
         return float(self._sizes(period).min(initial=inf))
 
     def prove(
-        self, period: int, deadline: Deadline, lower: float = 0.0, wanted: tuple[float, float] = (-inf, inf)
+        self,
+        period: int,
+        deadline: Deadline,
+        lower: float = 0.0,
+        wanted: tuple[float, float] = (-inf, inf),
+        gap: float = 0.0,
     ) -> Found:
-        """From a known `lower` bound, until the bounds meet or show that the size is not within `wanted`.
+        """From a known `lower` bound, until the bounds are within `gap` or show that the size is not within `wanted`.
 
         Raises `NoAnswer` if the nominal point cannot be served.
         """
         (too_low, enough), upper = wanted, self.upper(period)
 
         def settled() -> bool:
-            return upper <= too_low or (lower > 0 and met(lower, min(upper, enough)))
+            return upper <= too_low or (lower > 0 and met(lower, min(upper, enough), gap))
 
         if not settled() and self.method.name != "milp" and self.facets.models.shapes.norm == inf:
             lower, upper = max(lower, self._by_faces(period, wanted, deadline)), self.upper(period)

@@ -75,9 +75,8 @@ def _appraise_all(
     # Candidates of like promise are stopped by the same facets and proven by the same rules.
     order = np.argsort(-start.appraiser(links).pooled_uppers().round(9), kind="stable")
     first = min(2 * top if one_hour else top, total)
-    starts = (
-        range(first, total, _CHUNK) if one_hour else [*range(0, first, _FEW), *range(first, total, 10 * _FEW)]
-    )
+    size = _CHUNK if isinstance(start, Start) or start.few_matter else 10 * _FEW
+    starts = [*(() if one_hour else range(0, first, _FEW)), *range(first, total, size)]
     parts = [part for part in np.split(order, starts) if len(part)]
     chunks = {f"{number:05d}_{digest(part)[:8]}": part for number, part in enumerate(parts)}
     exact = set(order[:first].tolist()) if gap is not None else set()

@@ -17,6 +17,7 @@ from flexindex.hours.prover import Prover
 from flexindex.hours.shared_facets import SharedFacets
 from flexindex.ranking.appraisal import Appraisal
 from flexindex.ranking.candidates import Candidates
+from flexindex.ranking.hour_pools import MOST_POOLS, HourPools
 from flexindex.systems.stack import Links
 
 _IN_ORDER = 100
@@ -37,6 +38,11 @@ class HoursStart:
     method: Method
     """Its time limit is for one hour of one candidate."""
 
+    @property
+    def few_matter(self) -> bool:
+        """Whether one candidate after another must prove the same few hours."""
+        return self.shares is None or len(self.shares) <= MOST_POOLS
+
     def size(self, sizes: np.ndarray) -> float:
         """The size whose index is the worst or the mean of those of these sizes."""
         if self.shares is None:
@@ -45,16 +51,18 @@ class HoursStart:
         return float(self.shares[counted] @ sizes[counted] ** power) ** (1 / power)
 
     def appraiser(self, candidates: Candidates) -> "HoursAppraiser":
-        return HoursAppraiser(self, candidates)
+        return HoursAppraiser(self, candidates, pools=self.few_matter and self.method.name != "milp")
 
 
 class HoursAppraiser:
     """A link never lowers an index. So only those hours are proven anew in which it may matter."""
 
-    def __init__(self, start: HoursStart, candidates: Candidates) -> None:
+    def __init__(self, start: HoursStart, candidates: Candidates, pools: bool = False) -> None:
+        """With `pools`, single links share their rules, and no others can be bounded."""
         self.start, self.candidates, self.models = start, candidates, start.models.select(slice(None))
         self.facets, self._watched = SharedFacets(self.models, start.weights), list[int]()
         self.columns, self.proofs = candidates.columns(self.models.stack.common), 0
+        self._pools = HourPools(self.facets) if pools else None
 
     @cached_property
     def sendable(self) -> np.ndarray:
@@ -100,16 +108,19 @@ class HoursAppraiser:
         start, prover = self.start, Prover(self.facets, self._watched, links, self.start.method)
         lowers, worst, late = start.lowers.copy(), start.shares is None, False
         uppers, limits = self.pooled(links), dict[int, tuple[str, ...]]()
-        for period in () if gap is None else self._order(lowers, uppers):
+        order, gap = (() if gap is None else self._order(lowers, uppers)), gap or 0
+        for period in order:
             upper = start.size(uppers)
-            if upper <= too_low or met(start.size(lowers), upper, gap or 0):
+            if upper <= too_low or met(start.size(lowers), upper, gap):
                 break
-            if worst and met(lowers[period], upper, gap or 0):
+            if worst and met(lowers[period], upper, gap):
                 continue
+            wanted = (too_low, upper) if worst else (-inf, inf)
             with time.spending(period) as deadline:
-                found = prover.prove(
-                    period, deadline, lowers[period], (too_low, upper) if worst else (-inf, inf)
-                )
+                if self._pools:
+                    served = self._pools.lower(period, links, wanted[1], gap, deadline.part(0.5))
+                    lowers[period] = max(lowers[period], served)
+                found = prover.prove(period, deadline, lowers[period], wanted, gap if self._pools else 0)
                 late |= not deadline.remaining
             self.proofs += 1
             lowers[period], uppers[period], limits[period] = found.lower, found.upper, found.limiting

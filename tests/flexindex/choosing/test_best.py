@@ -2,6 +2,7 @@
 
 from itertools import combinations
 from math import inf
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -41,7 +42,7 @@ def bounds_with(hours, by, pairs, capacities=None, **options):
 
 def ranked(case, uncertainty, **options):
     try:
-        return rank_links(case, uncertainty, jobs=1, gap=0, **options)
+        return rank_links(case, uncertainty, jobs=1, **{"gap": 0} | options)
     except (NoAnswer, InputError) as error:
         assume(getattr(error, "status", "") != "infeasible" and "candidate" not in str(error))
         raise
@@ -122,6 +123,33 @@ def test_choices_past_kinks(drawn, by, as_set):
     hours = served_hours(ranking, lambda hour: drawn.at(hour)[::2])
     check = require_enumeration if as_set else require_no_better_split
     check(ranking, hours, by, 1 if as_set else 20, renewables=True)
+
+
+@fewer
+@given(kinked_hours(), st.sampled_from([*BY]), st.sampled_from([0, 0.05]))
+def test_rules_that_candidates_share_bound_each_one(drawn, by, gap):
+    case, box = drawn
+    with patch("flexindex.ranking.hour_pools._FIRST_PROOFS", 0):
+        ranking = ranked(case, box, each_hour=True, by=by, renewables=True, top=0, gap=gap)
+    hours = served_hours(ranking, lambda hour: drawn.at(hour)[::2])
+    for row in ranking.table.itertuples():
+        theirs = bounds_with(hours, by, [(row.bus_a, row.bus_b)], renewables=True)
+        require_overlap((row.lower, row.upper), theirs)
+        assert row.status != "open" or theirs[0] < theirs[1] - 1e-6
+
+
+@pytest.mark.parametrize("uncertainty", [Box(), Ellipsoid(deviation=0.05)])
+def test_the_worst_hour_ranks_as_it_does_alone(uncertainty):
+    case = with_load_profile(read_case("pglib:case14_ieee__api"), [0.98, 1, 0.6])
+    ours, alone = (
+        rank_links(hours, uncertainty, candidates=PAIRS, top=0, jobs=1, **options).table.set_index(
+            ["bus_a", "bus_b"]
+        )
+        for hours, options in ((case, {"each_hour": True}), (case.select(1), {"gap": 0}))
+    )
+    truth = alone["index"][ours.index]
+    assert (ours["lower"] <= truth * (1 + 1e-6)).all() and (truth <= ours["upper"] * (1 + 1e-6)).all()
+    assert (ours["upper"] <= 1.01 * ours["lower"]).all()
 
 
 def test_the_reference_pair():
