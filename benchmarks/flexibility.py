@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import apart, timed
-from clearing import read_case
+from clearing import read_case, with_load_profile
 from clearing.solving.deadline import Deadline
 from flexindex import Box, Ellipsoid, flexibility_index, index_by_hour, rank_links, system_of
 from flexindex.bounds.closing import Bounds
@@ -104,7 +104,11 @@ def index_year() -> Iterator[str]:
 
 
 def _best(case: str, options: dict[str, Any]) -> tuple[float, str]:
-    seconds, found = timed(rank_links, load_case(case), jobs=1, **options)
+    """With `each_hour`, a case of one hour becomes a day."""
+    grid = load_case(case)
+    if options.get("each_hour") and len(grid.hours) == 1:
+        grid = with_load_profile(grid, 0.8 + 0.2 * np.sin(np.pi * np.arange(24) / 24) ** 2)
+    seconds, found = timed(rank_links, grid, jobs=1, **options)
     text = f"ranking {found.table['status'].value_counts().to_dict()}, from {found.base['upper']:.7f}"
     if best := found.best:
         links = ", ".join(best.links["bus_a"] + "-" + best.links["bus_b"])
@@ -114,7 +118,14 @@ def _best(case: str, options: dict[str, Any]) -> tuple[float, str]:
 
 def best_links() -> Iterator[str]:
     plain = 0.0
-    for options in ({}, {"best": 2}, {"best": 3}, {"best": 4}, {"budget": 200}):
+    for options in (
+        {},
+        {"best": 2},
+        {"best": 3},
+        {"best": 4},
+        {"budget": 200},
+        {"best": 2, "each_hour": True},
+    ):
         (seconds, text), memory = apart(_best, _CASE, options)
         plain = plain or seconds
         yield f"{options or 'plain'}: {seconds:.0f} s, {seconds / plain:.2f} times the plain; {memory:.0f} MB; {text}"

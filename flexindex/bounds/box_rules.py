@@ -26,6 +26,9 @@ _STARTS = 4
 _MOST_PIVOTS = 10
 """For each row."""
 
+_EXCESS_COST = 1e4
+"""The watched rows may be exceeded, at this cost. HiGHS stalls on proofs that a rule narrowly falls short."""
+
 _OPTIONS = {"simplex_scale_strategy": 0, "primal_feasibility_tolerance": PIVOT_TOLERANCE}
 """Shift factors need no scaling, and the tiny ones among them mislead it."""
 
@@ -75,7 +78,7 @@ class BoxRules:
         return np.minimum(*apart).ravel() / (np.max(apart, initial=0) or 1) + 1e-3
 
     def _build(self, **options: float) -> Simplex:
-        """Variables: x at the centre; its rise and its fall with each parameter; and those of the watched rows."""
+        """Variables: x at the centre; its rise and fall with each parameter; the watched rows' own; their excess."""
         (equations, watched), width, count = self._held(), self._recourse.shape[1], len(self._moving)
         rows = sparse.csr_array(self._recourse[np.append(equations, watched)])
         swing, swings = sparse.kron(rows, sparse.eye_array(count), "csr"), len(watched) * count
@@ -84,15 +87,18 @@ class BoxRules:
         x_sum, row_sum = (
             sparse.kron(sparse.eye_array(size), np.ones((1, count)), "csr") for size in (width, len(watched))
         )
+        excess = sparse.csr_array(np.ones((len(watched), 1)))
         blocks = [
-            [None, swing, -swing, -own, own],
-            [x, x_sum, x_sum, None, None],
-            [x, -x_sum, -x_sum, None, None],
-            [rows[: len(equations)], None, None, None, None],
-            [levels, None, None, row_sum, row_sum],
-            [levels, None, None, -row_sum, -row_sum],
+            [None, swing, -swing, -own, own, None],
+            [x, x_sum, x_sum, None, None, None],
+            [x, -x_sum, -x_sum, None, None, None],
+            [rows[: len(equations)], None, None, None, None, None],
+            [levels, None, None, row_sum, row_sum, -excess],
+            [levels, None, None, -row_sum, -row_sum, excess],
         ]
-        cost = np.concatenate([np.zeros(width), self._costs, self._costs, np.zeros(2 * swings)])
+        cost = np.concatenate(
+            [np.zeros(width), self._costs, self._costs, np.zeros(2 * swings), [_EXCESS_COST]]
+        )
         lower = np.where(np.arange(len(cost)) < width, -inf, 0)
         program = linear_program(sparse.block_array(blocks), cost, (lower, inf), (0, 0))
         most = {"simplex_iteration_limit": _MOST_PIVOTS * len(program.row_lower) + 1000}
@@ -123,6 +129,8 @@ class BoxRules:
             solution, (equations, watched) = self._solve(simplex, ranges, spread, deadline), self._held()
             if solution.status == "infeasible" and (ray := simplex.dual_ray()).size:
                 return self._refuted(-ray, spread, face)
+            if solution.optimal and solution.values[-1] > PIVOT_TOLERANCE:
+                return self._refuted(-solution.duals / _EXCESS_COST, spread, face)
             new = np.zeros(0, int)
             if solution.optimal:
                 if (beyond := self._violations(solution.values, ranges, spread)).max() <= tolerance:
