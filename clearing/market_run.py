@@ -30,7 +30,7 @@ from clearing.outcomes.market_tables import (
 )
 from clearing.outcomes.volatility import price_statistics
 from clearing.runs.manifest import recorded_options
-from clearing.runs.result_folder import ResultFolder, pack
+from clearing.runs.result_folder import ResultFolder, pack, table_files
 from clearing.runs.run import Progress, Run, hour_chunks
 from clearing.runs.wide_tables import write_wide
 from clearing.solving.compiled.periods import fill_cache
@@ -76,7 +76,7 @@ def market_job(case: Case, run: Run, extras: Extras, time_limit: float | None) -
         "case_sha256": case.fingerprint(),
         **recorded_options(extras, always=("price_ranges", "audit")),
     }
-    outputs = [f"{name}.{suffix}" for name in NAMES for suffix in ("csv", "parquet")]
+    outputs = table_files(NAMES)
     with run.folder("market", inputs, outputs) as folder:
         if not folder.complete:
             chunks = market_chunks(case, extras)

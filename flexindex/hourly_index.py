@@ -12,6 +12,7 @@ from clearing.conventions.arguments import expect, is_path, public
 from clearing.conventions.display import Displayed
 from clearing.formats.tables.stored import read_stored, stored_files
 from clearing.runs.manifest import open_manifest
+from clearing.runs.result_folder import table_files, written_tables
 from clearing.runs.run import Progress, Run
 from flexindex.bounds.method import TIME_LIMIT, Method
 from flexindex.hours.hour_models import HourModels, models_of, shapes_of
@@ -98,8 +99,7 @@ def hourly_index_of(
     def models(periods: slice) -> list[HourModels]:
         return models_of(case.select(case.hours[periods]), options, shapes.select(periods))
 
-    outputs = [f"{name}.{suffix}" for name in TABLES for suffix in ("csv", "parquet")]
-    with run.folder("timeline", inputs, outputs, lambda: {"case": stored_files(case)}) as folder:
+    with run.folder("timeline", inputs, table_files(TABLES), lambda: {"case": stored_files(case)}) as folder:
         if not folder.complete:
             solved = solve_hours(case, models, shapes, method, run, folder)
             folder.finish(notices=[*notices_of(case, parameters, options), *solved.notices])
@@ -114,7 +114,7 @@ def open_hourly_index(path: str | Path) -> HourlyIndex:
 
 def _opened(path: Path, case: Case | None) -> HourlyIndex:
     manifest = open_manifest(path, "timeline")
-    hours, limits = (pd.read_parquet(path / f"{name}.parquet") for name in TABLES)
+    hours, limits = written_tables(path, TABLES)
     case = read_stored(path / "inputs" / "case") if case is None else case
     return HourlyIndex(path, manifest["inputs"], tuple(manifest["notices"]), hours, limits, case)
 

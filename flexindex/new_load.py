@@ -18,9 +18,10 @@ from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, suggestion
 from clearing.formats.tables.stored import read_stored, stored_files
 from clearing.runs.manifest import open_manifest
+from clearing.runs.result_folder import table_files, written_tables
 from clearing.runs.run import Progress, Run
 from flexindex.rooms.curtailment import headroom_at, shortfall
-from flexindex.rooms.job import OUTPUTS, solve_headroom
+from flexindex.rooms.job import TABLES, solve_headroom
 from flexindex.rooms.siting import Siting
 
 SHARES = (0.0, 0.0025, 0.005, 0.01, 0.05)
@@ -130,7 +131,7 @@ def headroom_of(case: Case, siting: Siting, shares: list[float], run: Run) -> He
         "curtail": shares,
         "hours": [case.hours.start, case.hours.stop],
     }
-    with run.folder("headroom", inputs, OUTPUTS, lambda: {"case": stored_files(case)}) as folder:
+    with run.folder("headroom", inputs, table_files(TABLES), lambda: {"case": stored_files(case)}) as folder:
         if not folder.complete:
             solve_headroom(case, siting, shares, run, folder)
         return replace(_opened(folder.path, case), path=None if run.out is None else folder.path)
@@ -144,9 +145,7 @@ def open_headroom(path: str | Path) -> Headroom:
 
 def _opened(path: Path, case: Case | None) -> Headroom:
     manifest = open_manifest(path, "headroom")
-    table, rooms = (
-        pd.read_parquet(path / f"{name}.parquet", use_threads=False) for name in ("headroom", "rooms")
-    )
+    table, rooms = written_tables(path, TABLES)
     notices, unserved = tuple(manifest["notices"]), tuple(manifest["unserved_hours"])
     case = read_stored(path / "inputs" / "case") if case is None else case
     return Headroom(path, manifest["inputs"], notices, table, rooms, unserved, case)

@@ -12,6 +12,7 @@ from clearing.conventions.arguments import expect, is_path, public
 from clearing.conventions.display import Displayed
 from clearing.formats.tables.stored import read_stored, stored_files
 from clearing.runs.manifest import digest, open_manifest
+from clearing.runs.result_folder import table_files, written_tables
 from clearing.runs.run import Progress, Run
 from flexindex.bounds.method import Method
 from flexindex.choosing.job import TABLES as BEST_TABLES
@@ -151,8 +152,7 @@ def ranking_of(
         **method.inputs(),
     }
     tables = [*TABLES, *HOUR_TABLES * options.each_hour, *BEST_TABLES * options.chooses]
-    outputs = [f"{name}.{suffix}" for name in tables for suffix in ("csv", "parquet")]
-    with run.folder("ranking", inputs, outputs, lambda: {"case": stored_files(case)}) as folder:
+    with run.folder("ranking", inputs, table_files(tables), lambda: {"case": stored_files(case)}) as folder:
         if not folder.complete:
             begun = subject.begin(method, run, folder)
             notices = solve_ranking(begun.for_ranking, links, options, begun.base, subject.power, run, folder)
@@ -171,16 +171,12 @@ def open_ranking(path: str | Path) -> Ranking:
     path = Path(path)
     manifest = open_manifest(path, "ranking")
     inputs, notices, case = manifest["inputs"], tuple(manifest["notices"]), read_stored(path / "inputs/case")
-
-    def read(names: tuple[str, ...]) -> list[pd.DataFrame]:
-        return [pd.read_parquet(path / f"{name}.parquet") for name in names]
-
-    best = _best(*read(BEST_TABLES)) if inputs.keys() & {"best", "budget"} else None
+    best = _best(*written_tables(path, BEST_TABLES)) if inputs.keys() & {"best", "budget"} else None
     hourly = None
     if inputs.get("each_hour"):
-        hours, limits = read(HOUR_TABLES)
+        hours, limits = written_tables(path, HOUR_TABLES)
         hourly = HourlyIndex(path, inputs, notices, hours, limits, case)
-    table, by_bus, greedy, base = read(TABLES)
+    table, by_bus, greedy, base = written_tables(path, TABLES)
     return Ranking(path, inputs, notices, table, by_bus, greedy, base, case, best, hourly)
 
 

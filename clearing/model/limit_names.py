@@ -9,6 +9,13 @@ _FEW = 5
 
 
 AFTER_OUTAGE = " after outage "
+SEPARATOR = "; "
+"""Between the limits in one cell of a table."""
+
+
+def in_hour(limits: Iterable[str], hour: int) -> tuple[str, ...]:
+    """The limits of one hour's own program, as a program of several hours words them."""
+    return tuple(f"{limit} in hour {hour}" for limit in limits if limit)
 
 
 def after_outage(outage: str) -> str:

@@ -40,6 +40,16 @@ _RESERVED = ("report.html", "chunks", "inputs")
 Tables = Mapping[str, pd.DataFrame]
 
 
+def table_files(names: Iterable[str]) -> list[str]:
+    """Those that `ResultFolder.write_tables` makes for tables of these names."""
+    return [f"{name}.{suffix}" for name in names for suffix in ("csv", "parquet")]
+
+
+def written_tables(path: Path, names: Iterable[str]) -> list[pd.DataFrame]:
+    """As `ResultFolder.write_tables` left them in a folder."""
+    return [pd.read_parquet(path / f"{name}.parquet", use_threads=False) for name in names]
+
+
 def _quick_parquet(table: pd.DataFrame) -> bytes:
     """A chunk is read once and deleted, so neither its size nor its statistics matter."""
     buffer, columns = pa.BufferOutputStream(), pa.Table.from_pandas(table, None, any(table.index.names), 1)

@@ -19,6 +19,7 @@ from flexindex.uncertainty.sets import Box
 from flexindex.uncertainty.shape import Shape
 
 OUT_OF_TIME = "the time limit ended the search. Raise --time-limit"
+OUT_OF_METHODS = "no method could close them, though time did not run out"
 _SMALL = 20_000
 """Up to this many pairs of an x and a parameter, rules for pieces of the set are the quicker start."""
 
@@ -154,7 +155,7 @@ def why_open(proof: Proof, deadline: Deadline) -> str:
             "a load or an availability reaches 0 inside this set, past which only a box is decided. "
             "Use --set box, or smaller deviations for the smallest of them"
         )
-    return "no method could close them, though time did not run out"
+    return OUT_OF_METHODS
 
 
 @dataclass(frozen=True, eq=False)

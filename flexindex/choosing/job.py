@@ -5,6 +5,7 @@ import pandas as pd
 
 from clearing.runs.result_folder import ResultFolder, pack
 from clearing.runs.run import Run
+from flexindex.bounds.proof import OUT_OF_METHODS
 from flexindex.choosing.budgets import BudgetSearch
 from flexindex.choosing.sets import SetSearch
 from flexindex.ranking.appraisal import Appraisal
@@ -72,11 +73,7 @@ def solve_choices(
     for total, late in zip(
         totals[best["status"] == "open"], bounds["late"][best["status"] == "open"], strict=True
     ):
-        why = (
-            "time ran out. Raise --time-limit"
-            if late
-            else "no method could close them, though time did not run out"
-        )
+        why = "time ran out. Raise --time-limit" if late else OUT_OF_METHODS
         which = f"split of {total:g} MW" if in_mw else f"set of {total}"
         notices.append(f"The bounds on the best {which} are open: {why}.")
     return notices

@@ -9,7 +9,7 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.frames import TEXT
-from clearing.model.limit_names import count_units, grouped, without_units
+from clearing.model.limit_names import SEPARATOR, count_units, grouped, without_units
 from clearing.model.market import period_size
 from clearing.runs.result_folder import pack
 from clearing.solving.deadline import Deadline
@@ -18,8 +18,6 @@ from flexindex.bounds.proof import proof_status
 from flexindex.hours.hour_models import HourModels
 from flexindex.hours.prover import Prover
 from flexindex.hours.shared_facets import SharedFacets
-
-SEPARATOR = "; "
 
 
 class Hour(NamedTuple):

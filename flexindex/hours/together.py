@@ -8,6 +8,7 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.conventions.errors import NoAnswer, listing
+from clearing.model.limit_names import in_hour
 from clearing.model.security import Security
 from clearing.runs.run import hour_chunks
 from clearing.solving.deadline import Deadline
@@ -39,8 +40,7 @@ def least_over_hours(
         own[0] = replace(own[0], lower=lower)
         for step in own:
             deviations = shapes.going_with(period, step.point - system.nominal.to_numpy())
-            named = tuple(f"{name} in hour {hour}" for name in step.limiting)
-            steps.append(replace(step, point=deviations, limiting=named))
+            steps.append(replace(step, point=deviations, limiting=in_hour(step.limiting, hour)))
         steps.sort(key=lambda step: round(step.upper, 9))
     lowest = hours.loc[hours["lower"].idxmin()]
     steps[0] = replace(steps[0], lower=lowest["lower"], why_open=lowest["reason"] or steps[0].why_open)
@@ -65,6 +65,5 @@ def _each(
             message = (
                 f"{len(which):,} hour(s) have no index: {listing(which)}. Hour {case.hours[period]}: {error}"
             )
-            conflict = tuple(f"{name} in hour {case.hours[period]}" for name in error.conflict)
-            raise NoAnswer(error.status, message, conflict) from None
+            raise NoAnswer(error.status, message, in_hour(error.conflict, case.hours[period])) from None
     return hours

@@ -8,7 +8,7 @@ import numpy as np
 
 from clearing.conventions.errors import listing
 from clearing.conventions.tolerances import INDEX_TOLERANCE
-from clearing.model.limit_names import grouped
+from clearing.model.limit_names import grouped, in_hour
 from clearing.solving.deadline import Allowances
 from flexindex.bounds.method import Method
 from flexindex.bounds.model import all_met, met, require_order
@@ -51,7 +51,7 @@ class HoursStart:
         return float(self.shares[counted] @ sizes[counted] ** power) ** (1 / power)
 
     def appraiser(self, candidates: Candidates) -> "HoursAppraiser":
-        return HoursAppraiser(self, candidates, pools=self.few_matter and self.method.name != "milp")
+        return HoursAppraiser(self, candidates, pools=self.few_matter)
 
 
 class HoursAppraiser:
@@ -126,9 +126,7 @@ class HoursAppraiser:
             lowers[period], uppers[period], limits[period] = found.lower, found.upper, found.limiting
         period, upper = int(uppers.round(9).argmin()), start.size(uppers)
         names = limits[period] if period in limits else prover.limiting(period)
-        names = (
-            tuple(f"{name} in hour {start.hours[period]}" for name in names) if len(start.hours) else names
-        )
+        names = in_hour(names, start.hours[period]) if len(start.hours) else names
         limiting = listing(grouped(names, self.models.stack.common.unit_count), 4)
         return Appraisal(min(start.size(lowers), upper), upper, limiting, late)
 

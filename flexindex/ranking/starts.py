@@ -6,13 +6,14 @@ import numpy as np
 
 from clearing.cases.case import Case
 from clearing.conventions.errors import InputError, NoAnswer
+from clearing.model.limit_names import SEPARATOR, in_hour
 from clearing.model.market import is_separable
 from clearing.runs.manifest import digest
 from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Run
 from flexindex.bounds.method import Method
 from flexindex.bounds.proof import prove_index, why_open
-from flexindex.hours.chunks import SEPARATOR, prover_of
+from flexindex.hours.chunks import prover_of
 from flexindex.hours.hour_models import HourModels, shapes_of
 from flexindex.hours.job import solve_hours
 from flexindex.hours.shared_facets import SharedFacets
@@ -123,8 +124,6 @@ class EachHour:
             method,
         )
         worst = sizes.loc[sizes["upper"].round(9).idxmin()]
-        limiting = SEPARATOR.join(
-            f"{name} in hour {worst['hour']}" for name in worst["limiting"].split(SEPARATOR) if name
-        )
+        limiting = SEPARATOR.join(in_hour(worst["limiting"].split(SEPARATOR), worst["hour"]))
         base = Appraisal(start.size(start.lowers), start.size(sizes["upper"].to_numpy()), limiting, False)
         return Begun(base, start, start, notices)

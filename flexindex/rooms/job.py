@@ -10,6 +10,7 @@ from clearing.cases.case import Case
 from clearing.cases.edits import without_shedding
 from clearing.conventions.errors import listing
 from clearing.conventions.frames import TEXT
+from clearing.model.limit_names import SEPARATOR
 from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Run, hour_chunks
 from clearing.runs.wide_tables import write_wide
@@ -19,8 +20,7 @@ from flexindex.rooms.chunks import MOST_BUSES, UNSERVED, chunk_hours, fill_cache
 from flexindex.rooms.curtailment import headroom_at, yielding
 from flexindex.rooms.siting import Siting
 
-OUTPUTS = tuple(f"{name}.{suffix}" for name in ("headroom", "rooms") for suffix in ("csv", "parquet"))
-SEPARATOR = "; "
+TABLES = ("headroom", "rooms")
 _CSV_CELLS = 2_000_000
 
 

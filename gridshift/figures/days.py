@@ -32,6 +32,11 @@ class Calendar:
         day, slot = np.divmod(np.floor(elapsed * slots / 24 + 1e-6).astype(int), slots)
         return cls(first, day, slot, slots)
 
+    @classmethod
+    def of_periods(cls, periods: pd.DataFrame) -> "Calendar":
+        """For a case's table of them."""
+        return cls.of(periods.index, periods["time"], next(filter(None, periods["duration"]), 1))
+
     def _start(self) -> pd.Timestamp | None:
         """`first`; or for a whole year that has no times, a 1 January."""
         days = self.day.max() + 1 if self.day.min() == 0 else 0

@@ -20,17 +20,11 @@ if TYPE_CHECKING:
 _WITHOUT_INDEX = {"unbounded": LIGHT, "open": GREY, "failed": "black", "infeasible": VERMILION}
 
 
-def calendar_of(found: "HourlyIndex") -> Calendar:
-    return Calendar.of(
-        found.hours["hour"], found.hours["time"], next(filter(None, found.case.periods["duration"]), 1)
-    )
-
-
 @public
 def plot_index_map(found: "HourlyIndex", ax: Axes | None = None) -> Axes:
     """The index by day and time of day. Where a cell has several periods, it shows the least."""
     ax = prepared(ax, "The index through the days", "", "Hour of the day")
-    days, hours, handles = calendar_of(found), found.hours, []
+    days, hours, handles = Calendar.of_periods(found.case.periods), found.hours, []
     if (known := np.isfinite(hours["index"])).any():
         image = days.show(ax, hours["index"].where(known).to_numpy().round(6), "viridis", np.fmin)
         colour_bar(ax, image, "Flexibility index")
@@ -49,8 +43,9 @@ def plot_index_map(found: "HourlyIndex", ax: Axes | None = None) -> Axes:
 def plot_index_spread(found: "HourlyIndex", ax: Axes | None = None, *, quantity: str = "hour") -> Axes:
     """The least, the mean and the range of the proven indices, by "hour" of the day or by "month"."""
     require_choice("quantity", quantity, ("hour", "month"))
-    days, monthly = calendar_of(found), quantity == "month"
-    dates, by_day = days.dates(), monthly and days.dates() is None
+    days, monthly = Calendar.of_periods(found.case.periods), quantity == "month"
+    dates = days.dates()
+    by_day = monthly and dates is None
     label = "Day" if by_day else "" if monthly else "Hour of the day"
     ax = prepared(ax, f"By {'day' if by_day else quantity}", label, "Flexibility index")
     if monthly:

@@ -6,9 +6,11 @@ import pandas as pd
 from hypothesis import strategies as st
 
 from clearing import Case
-from flexindex import Box
+from flexindex import Ball, Box, Ellipsoid
 from tests.flexindex.bounds.test_kinks import kinked_cases
 from tests.support import tens
+
+SETS = st.sampled_from([Box(), Box(0.5, 0.1), Box(5, absolute=True), Ball(1), Ellipsoid(deviation=0.2)])
 
 TIGHT = {"bus": [1, 2], "p_max": [200, 50], "cost": [10, 30]}
 

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 from clearing import InputError, NoAnswer, read_case, with_load_profile, write_case
 from flexindex import (
-    Ball,
     Box,
     Ellipsoid,
     feasibility,
@@ -21,11 +20,9 @@ from flexindex import (
 )
 from gridshift import load_case
 from tests.flexindex.bounds.test_kinks import require_truth, served
-from tests.flexindex.support import kinked_hours
+from tests.flexindex.support import SETS, kinked_hours
 from tests.outage_copies import secure_grids
 from tests.support import close, example, grids, run, run_json, two_buses
-
-SETS = st.sampled_from([Box(), Box(0.5, 0.1), Box(5, absolute=True), Ball(1), Ellipsoid(deviation=0.2)])
 
 
 def api_14(*factors):

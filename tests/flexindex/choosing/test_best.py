@@ -11,8 +11,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from clearing import InputError, NoAnswer, read_case, with_load_profile, write_case
-from flexindex import Ball, Box, Ellipsoid, flexibility_index, open_ranking, rank_links
-from tests.flexindex.support import kinked_hours
+from flexindex import Box, Ellipsoid, flexibility_index, open_ranking, rank_links
+from tests.flexindex.support import SETS, kinked_hours
 from tests.outage_copies import secure_grids
 from tests.support import SAMPLES, close, example, grids, run, run_json, two_buses
 
@@ -80,9 +80,6 @@ def require_no_better_split(ranking, hours, by, budget, **options):
     drawn = np.random.default_rng(0).dirichlet(np.full(len(pairs), 0.4), 2)
     for shares in (*drawn, *np.eye(len(pairs))[:3]):
         assert bounds_with(hours, by, pairs, budget * shares, **options)[0] <= best.upper * (1 + 1e-6) + 2e-6
-
-
-SETS = st.sampled_from([Box(), Box(0.5, 0.1), Box(5, absolute=True), Ball(1), Ellipsoid(deviation=0.2)])
 
 
 @fewer

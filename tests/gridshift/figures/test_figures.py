@@ -47,7 +47,8 @@ def test_every_figure_is_labelled_and_unclipped(folders, tmp_path):
         ax.figure.draw_without_rendering()
         drawn, page = ax.figure.get_tightbbox(), ax.figure.bbox_inches.padded(0.02)
         assert page.contains(drawn.x0, drawn.y0) and page.contains(drawn.x1, drawn.y1), name
-        assert ax.has_data() and (ax.get_legend() or len(ax.figure.axes) > 1 or ax.texts), name
+        key = ax.texts if name == "plot_index_limits" else ax.get_legend() or len(ax.figure.axes) > 1
+        assert ax.has_data() and key, name
         plt.close(ax.figure)
     for suffix, mark in (("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")):
         figures.save_figure(ax, tmp_path / f"figure.{suffix}")
