@@ -130,6 +130,11 @@ class Simplex:
         solution = self.highs.getSolution()
         return Solution(status, np.array(solution.col_value), np.array(solution.row_dual))
 
+    @property
+    def work(self) -> int:
+        """The last run's pivots times the columns: like its time, but the same on every run."""
+        return max(self.highs.getInfo().simplex_iteration_count, 0) * len(self.program.cost)
+
     def dual_ray(self) -> np.ndarray:
         """Unchecked weights on the rows of an infeasible program, negative on upper bounds. Empty if there are none."""
         # Asked for a ray that it does not have, HiGHS would solve again.

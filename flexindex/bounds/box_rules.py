@@ -4,6 +4,7 @@ At a given size, another hour or face changes only the LP's bounds. The rule is 
 solver says.
 """
 
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
@@ -66,6 +67,8 @@ class BoxRules:
         self._equal = (stack.row_lower == stack.row_upper).all(axis=0)[self._rows]
         self._responses = recourse.shape[1] * len(self._moving)
         self._simplex: Simplex | None = None
+        self.work = Counter[int]()
+        """Of the simplex method, by period."""
 
     def _held(self) -> tuple[np.ndarray, np.ndarray]:
         """The equations and the watched rows, by their place among `_rows`."""
@@ -127,6 +130,7 @@ class BoxRules:
         while self._recourse.size and 2 * self._responses * (len(self._watched) + 3) <= _MOST_ENTRIES:
             self._simplex = simplex = self._simplex or self._build()
             solution, (equations, watched) = self._solve(simplex, ranges, spread, deadline), self._held()
+            self.work[period] += simplex.work
             if solution.status == "infeasible" and (ray := simplex.dual_ray()).size:
                 return self._refuted(-ray, spread, face)
             if solution.optimal and solution.values[-1] > PIVOT_TOLERANCE:

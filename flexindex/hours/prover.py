@@ -34,6 +34,7 @@ class Prover:
     def __init__(self, facets: SharedFacets, watched: list[int], links: Links, method: Method) -> None:
         self.facets, self.watched, self.links, self.method = facets, watched, links, method
         self._rules: BoxRules | None = None
+        self._alone = set[int]()
 
     @cached_property
     def models(self) -> HourModels:
@@ -44,6 +45,10 @@ class Prover:
 
     def upper(self, period: int) -> float:
         return float(self._sizes(period).min(initial=inf))
+
+    def work(self, period: int) -> float:
+        """The simplex work on a period's rules. Infinite if it had to be proven on its own."""
+        return inf if period in self._alone else self._rules.work[period] if self._rules else 0
 
     def prove(
         self,
@@ -108,6 +113,7 @@ class Prover:
 
     def _on_its_own(self, period: int, lower: float, deadline: Deadline) -> Found:
         """As a single index is proven, but from the facets that stop this hour soonest."""
+        self._alone.add(period)
         straight, sizes = self._straight(period), self._sizes(period)
         straight.system.require_feasible()
         known = self.facets.weights[np.argsort(sizes, kind="stable")[:20]]

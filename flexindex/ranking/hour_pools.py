@@ -1,6 +1,6 @@
 """Rules that candidates share, in those hours that one candidate after another must prove."""
 
-from collections import Counter
+from collections import defaultdict
 
 from clearing.solving.deadline import Deadline
 from flexindex.bounds.closing import Bounds
@@ -13,29 +13,47 @@ MOST_POOLS = 24
 _FIRST_PROOFS = 4
 """A pool costs several proofs to fill, so an hour gets one only after this many."""
 
+_COSTLY = 1000
+"""And only if a proof takes this much work for each coefficient of a pool's rule. Cheaper ones are faster alone.
+
+A proof takes at most some 400 on RTS-GMLC, and thousands on the 118-bus case.
+"""
+
 
 class HourPools:
     """The facets that they find join `facets`."""
 
     def __init__(self, facets: SharedFacets) -> None:
-        self.facets, self._asked = facets, Counter[int]()
-        self._pools: dict[int, tuple[Bounds, float]] = {}
+        self.facets, self._work, system = (
+            facets,
+            defaultdict[int, list[float]](list),
+            facets.models.stack.common,
+        )
+        self._costly = _COSTLY * system.recourse.shape[1] * system.uncertain.shape[1]
+        self._pools: dict[int, tuple[Bounds, float] | None] = {}
 
-    def _fill(self, period: int, deadline: Deadline) -> None:
+    def count_proof(self, period: int, work: float) -> None:
+        self._work[period].append(work)
+
+    def _pays(self, period: int) -> bool:
+        proofs = self._work[period]
+        return len(proofs) >= _FIRST_PROOFS and sum(proofs) >= len(proofs) * self._costly
+
+    def _fill(self, period: int, deadline: Deadline) -> tuple[Bounds, float] | None:
         models = self.facets.models
         straight = Straight.at_nominal(models.stack.at(period), models.shapes.at(period))
         bounds = Bounds(straight.model, self.facets.weights)
         if straight.model.spread.size and bounds.facets.serves_nominal(deadline):
-            self._pools[period] = bounds, straight.safe_size
+            return bounds, straight.safe_size
+        return None
 
     def lower(self, period: int, links: Links, enough: float, gap: float, deadline: Deadline) -> float:
         """A size that is served with one link: within `gap` of its own or of `enough`, if the rules reach so far."""
-        self._asked[period] += 1
-        if self._asked[period] == _FIRST_PROOFS + 1 and len(self._pools) < MOST_POOLS:
-            self._fill(period, deadline)
-        if period not in self._pools:
+        if period not in self._pools and len(self._pools) < MOST_POOLS and self._pays(period):
+            self._pools[period] = self._fill(period, deadline)
+        if not (pool := self._pools.get(period)):
             return 0.0
-        (bounds, safe), size = self._pools[period], 0.0
+        (bounds, safe), size = pool, 0.0
         link = Link(links.columns[:, 0], *(in_period(end, period)[0] for end in (links.lower, links.upper)))
         if enough < bounds.facets.upper(link):
             size = bounds.mixture.lower(link, deadline)

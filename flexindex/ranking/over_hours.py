@@ -123,6 +123,8 @@ class HoursAppraiser:
                 found = prover.prove(period, deadline, lowers[period], wanted, gap if self._pools else 0)
                 late |= not deadline.remaining
             self.proofs += 1
+            if self._pools:
+                self._pools.count_proof(period, prover.work(period))
             lowers[period], uppers[period], limits[period] = found.lower, found.upper, found.limiting
         period, upper = int(uppers.round(9).argmin()), start.size(uppers)
         names = limits[period] if period in limits else prover.limiting(period)

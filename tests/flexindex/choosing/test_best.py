@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from clearing import InputError, NoAnswer, read_case, with_load_profile, write_case
 from flexindex import Box, Ellipsoid, flexibility_index, open_ranking, rank_links
+from flexindex.ranking.hour_pools import HourPools
 from tests.flexindex.support import SETS, kinked_hours
 from tests.outage_copies import secure_grids
 from tests.support import SAMPLES, close, example, grids, run, run_json, two_buses
@@ -133,6 +134,18 @@ def test_rules_that_candidates_share_bound_each_one(drawn, by, gap):
         theirs = bounds_with(hours, by, [(row.bus_a, row.bus_b)], renewables=True)
         require_overlap((row.lower, row.upper), theirs)
         assert row.status != "open" or theirs[0] < theirs[1] - 1e-6
+
+
+@pytest.mark.parametrize(("uncertainty", "shared"), [(Box(), False), (Ellipsoid(deviation=0.05), True)])
+def test_only_costly_proofs_share_their_rules(uncertainty, shared):
+    case = with_load_profile(read_case("pglib:case14_ieee__api"), [0.98, 1])
+    with (
+        patch.object(HourPools, "_fill", return_value=None) as fill,
+        patch.object(HourPools, "count_proof", autospec=True, side_effect=HourPools.count_proof) as proof,
+    ):
+        rank_links(case, uncertainty, each_hour=True, top=0, gap=0, jobs=1)
+    assert proof.call_count > 10
+    assert fill.called == shared
 
 
 @pytest.mark.parametrize("uncertainty", [Box(), Ellipsoid(deviation=0.05)])
