@@ -10,7 +10,7 @@ _FEW = 5
 
 AFTER_OUTAGE = " after outage "
 SEPARATOR = "; "
-"""Between the limits in one cell of a table."""
+"""Between the names in one cell of a table."""
 
 
 def in_hour(limits: Iterable[str], hour: int) -> tuple[str, ...]:

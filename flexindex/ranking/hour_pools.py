@@ -24,11 +24,8 @@ class HourPools:
     """The facets that they find join `facets`."""
 
     def __init__(self, facets: SharedFacets) -> None:
-        self.facets, self._work, system = (
-            facets,
-            defaultdict[int, list[float]](list),
-            facets.models.stack.common,
-        )
+        self.facets, system = facets, facets.models.stack.common
+        self._work: dict[int, list[float]] = defaultdict(list)
         self._costly = _COSTLY * system.recourse.shape[1] * system.uncertain.shape[1]
         self._pools: dict[int, tuple[Bounds, float] | None] = {}
 

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import InputError
-from clearing.model.limit_names import AFTER_OUTAGE
+from clearing.model.limit_names import AFTER_OUTAGE, SEPARATOR
 from gridshift.figures.grid import draw_grid, name_point
 from gridshift.figures.style import BLUE, GREY, SKY, VERMILION, legend, literal, prepared
 from gridshift.findings.ranking import link_names
@@ -77,7 +77,7 @@ def plot_network(ranking: "Ranking", ax: Axes | None = None, *, count: int = 3) 
     Temporal links show as their buses.
     """
     ax = prepared(ax, "The grid and its best links", "", "")
-    case, limits = ranking.case, set(ranking.base["limiting"].split("; "))
+    case, limits = ranking.case, set(ranking.base["limiting"].split(SEPARATOR))
     (points, segments), chosen = draw_grid(ax, case), ranking.best is not None
     best = ranking.best.links if ranking.best else ranking.table[ranking.table["gain_pct"] > 0].head(count)
     named = {limit.rpartition(" in hour ")[0] for limit in limits} | limits

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.conventions.errors import listing
+from clearing.model.limit_names import SEPARATOR
 from gridshift.findings.labels import dollars
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def featured(headroom: "Headroom", count: int) -> list[str]:
 def headroom_table(headroom: "Headroom") -> pd.DataFrame:
     """By bus, with what limits it most at the least share; for one bus or a fleet, by share."""
     rows, shares = headroom.table, headroom.inputs["curtail"]
-    first = rows["limiting"].str.split("; ").str[0].fillna("")
+    first = rows["limiting"].str.split(SEPARATOR).str[0].fillna("")
     if len(rows) == len(shares):
         table = rows.drop(columns=["bus", "curtail"]).assign(limiting=first)
         return table.set_axis([*map(percent, shares)]).rename(columns=lambda name: name.replace("_", " "))

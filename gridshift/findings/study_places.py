@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from clearing.model.limit_names import AFTER_OUTAGE
+from clearing.model.limit_names import AFTER_OUTAGE, SEPARATOR
 
 if TYPE_CHECKING:
     from strategic import Study
@@ -36,7 +36,8 @@ def misaligning_lines(study: "Study", alpha: float) -> pd.DataFrame:
     for label, chosen in (("misaligned", columns), *((_CHANGES[name], [name]) for name in columns)):
         cells = rows[chosen].fillna("").itertuples(index=False)
         periods = (
-            {name.partition(AFTER_OUTAGE)[0] for cell in row for name in cell.split("; ")} for row in cells
+            {name.partition(AFTER_OUTAGE)[0] for cell in row for name in cell.split(SEPARATOR)}
+            for row in cells
         )
         counts[label] = pd.Series(
             [name for names in periods for name in sorted(names) if name], dtype=object

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, TIE_TOLERANCE
+from clearing.model.limit_names import SEPARATOR
 from clearing.model.program import Block
 from clearing.model.supply import emission_weights
 from clearing.solving.solution import OPTIMAL
@@ -26,7 +27,6 @@ from strategic.problem.posing import Problem
 
 SUMS = ("system_cost", "flexible_payment", "inflexible_payment", "generator_profit", "congestion_rent")
 OBJECTIVE = "consumer_objective"
-SEPARATOR = "; "
 _SITES, _LOADS, _GENERATORS, _LINES = range(4)
 _ACCOUNTS = {"site": _SITES, "generator": _GENERATORS, "line": _LINES, "dc_line": _LINES}
 """The account of each kind of participant. All others are inflexible load."""

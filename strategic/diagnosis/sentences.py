@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from clearing.conventions.errors import listing
-from strategic.diagnosis.accounts import OBJECTIVE, SEPARATOR, SUMS
+from clearing.model.limit_names import SEPARATOR
+from strategic.diagnosis.accounts import OBJECTIVE, SUMS
 
 
 def _dollars(amount: float) -> str:

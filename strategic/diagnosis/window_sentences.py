@@ -7,7 +7,8 @@ import pandas as pd
 
 from clearing.conventions.errors import listing
 from clearing.conventions.tolerances import POWER_TOLERANCE
-from strategic.diagnosis.accounts import OBJECTIVE, SEPARATOR, SUMS
+from clearing.model.limit_names import SEPARATOR
+from strategic.diagnosis.accounts import OBJECTIVE, SUMS
 from strategic.diagnosis.sentences import consequences, moves
 
 _STEP_CAUSES = ["units_off_margin", "units_onto_margin", "lines_relieved", "lines_congested"]
