@@ -13,7 +13,9 @@ from clearing.cases.edits import (
 )
 from clearing.conventions.errors import InputError, NoAnswer
 from clearing.examples.catalogue import EXAMPLES
-from clearing.formats.tables.additions import add_load_profile, add_table, with_security
+from clearing.formats.outages.security import with_security
+from clearing.formats.tables.additions import add_table
+from clearing.formats.tables.load_profiles import add_load_profile
 from clearing.formats.tables.writer import write_case
 from clearing.market import clear
 from clearing.market_run import run_market

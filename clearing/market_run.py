@@ -29,8 +29,9 @@ from clearing.outcomes.market_tables import (
     volatility_table,
 )
 from clearing.outcomes.volatility import price_statistics
+from clearing.runs.chunk_files import pack
 from clearing.runs.manifest import recorded_options
-from clearing.runs.result_folder import ResultFolder, pack, table_files
+from clearing.runs.result_folder import ResultFolder, table_files
 from clearing.runs.run import Progress, Run, hour_chunks
 from clearing.runs.wide_tables import write_wide
 from clearing.solving.compiled.periods import fill_cache
@@ -74,7 +75,7 @@ def market_job(case: Case, run: Run, extras: Extras, time_limit: float | None) -
     inputs = {
         "case": case.name,
         "case_sha256": case.fingerprint(),
-        **recorded_options(extras, always=("price_ranges", "audit")),
+        **recorded_options(extras),
     }
     outputs = table_files(NAMES)
     with run.folder("market", inputs, outputs) as folder:
@@ -166,8 +167,7 @@ def _join(case: Case, folder: ResultFolder, keys: list[str], audit: bool, thread
 
     def write(name: str) -> None:
         parts = _parts(case, folder, keys, name)
-        for file in write_wide(folder.path / name, columns[name], case.hours.start, parts, name not in large):
-            folder.register(file)
+        write_wide(folder.draft / name, columns[name], case.hours.start, parts, name not in large)
 
     with ThreadPoolExecutor(min(threads, 2)) as pool:  # more would take more memory
         statistics = pool.submit(price_statistics, partial(_parts, case, folder, keys, "prices"))
@@ -178,7 +178,7 @@ def _join(case: Case, folder: ResultFolder, keys: list[str], audit: bool, thread
     notices = result_notices(case, shed, tables["simultaneous"], tables["overloads"])
     if large:
         notices += (f"{listing(large, len(large))}: too large for CSV and JSON, and kept as Parquet alone.",)
-    folder.finish(objective=objective, notices=list(notices))
+    folder.finish(notices, objective=objective)
 
 
 def _summed(folder: ResultFolder, keys: list[str], table: str) -> pd.DataFrame:

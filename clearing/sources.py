@@ -1,8 +1,9 @@
 """Cases from files, by name, and from other tools' networks in memory."""
 
-from collections.abc import Callable
-from functools import cache
 from importlib.metadata import entry_points
+from importlib.util import find_spec
+from os import PathLike
+from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from clearing.formats.pandapower.reader import read_pandapower
 from clearing.formats.psse.reader import read_psse
 from clearing.formats.pypsa import exports
 from clearing.formats.pypsa.reader import read_pypsa
+from clearing.formats.rts_folders import source_folder
 from clearing.formats.sheets.opening import sheet_openers
 from clearing.formats.tables.reader import read_tables
 
@@ -48,10 +50,8 @@ def read_case(source: Any, *, susceptance: str | None = None) -> Case:
         raise InputError(
             f"{path}: cannot be read ({error.strerror}). Check the path and its rights."
         ) from None
-    if folder or not exists:
-        for reader in _other_readers():
-            if (case := reader(source, susceptance)) is not None:
-                return case
+    if is_rts(source):
+        return read_as_rts(source, susceptance)
     if not exists:
         raise InputError(
             f"{path}: there is no such file or folder. "
@@ -72,17 +72,31 @@ def read_case(source: Any, *, susceptance: str | None = None) -> Case:
     if kind == ".nc":
         return read_pypsa(exports.from_netcdf(path), name)
     sheets = sheet_openers(path)
-    return (
-        read_pypsa(exports.from_sheets(sheets), name)
-        if exports.is_pypsa(sheets)
-        else read_tables(path, sheets)
+    if nets.is_pandapower(dict(sheets)):
+        return read_pandapower(nets.from_sheets(str(path), sheet_openers(path, exact=True)), name)
+    if exports.is_pypsa(sheets):
+        return read_pypsa(exports.from_sheets(sheet_openers(path, exact=True)), name)
+    return read_tables(path, sheets)
+
+
+def is_rts(source: Any) -> bool:
+    """Whether this is the name of RTS-GMLC, or a folder in its layout."""
+    return is_path(source) and (source == "rts-gmlc" or source_folder(Path(expanduser(source))) is not None)
+
+
+def read_as_rts(source: str | PathLike, susceptance: str | None, **options: Any) -> Case:
+    """Read it by the package `rts_gmlc`, which lies above this one and is reached through an entry point."""
+    if (
+        (spec := find_spec("rts_gmlc"))
+        and spec.origin
+        and not Path(spec.origin).with_name("published.py").exists()
+    ):
+        raise InputError(f"{spec.origin} hides gridshift's own package rts_gmlc. Give it another name.")
+    folder, (reader,) = (
+        None if source == "rts-gmlc" else source,
+        entry_points(group="gridshift.readers", name="rts-gmlc"),
     )
-
-
-@cache
-def _other_readers() -> list[Callable[[str | Path, str | None], Case | None]]:
-    """Those of packages above this one, which it may not import. Each returns None for what it does not know."""
-    return [entry.load() for entry in entry_points(group="gridshift.readers")]
+    return reader.load()(folder, susceptance=susceptance or "reactance", **options)
 
 
 def _from_memory(network: Any) -> Case | None:

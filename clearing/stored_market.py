@@ -12,8 +12,9 @@ import pyarrow.parquet as pq
 from clearing.conventions.arguments import public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, require_choice
+from clearing.formats.atomic_files import read_parquet
 from clearing.outcomes.market_tables import NAMES, OVER_TIME
-from clearing.runs.manifest import open_manifest
+from clearing.runs.stored_result import StoredResult, open_result
 from clearing.runs.wide_tables import read_rows
 
 _DRAWN_PRICES = 2_000_000
@@ -31,19 +32,20 @@ class StoredMarket(Displayed):
     tables: tuple[str, ...]
     """The names of those that are not empty."""
     _parquet_only: tuple[str, ...]
+    _stored: StoredResult
 
     @cached_property
     def hours(self) -> range:
-        index = pd.read_parquet(self.path / "prices.parquet", columns=[]).index
+        index = read_parquet(self._stored.file("prices"), columns=[]).index
         return range(index[0], index[-1] + 1)
 
     @public
     def table(self, name: str, hours: range | None = None) -> pd.DataFrame:
         """One table. Of one with a row per hour, `hours` reads only those, which may have a step."""
         require_choice("table", name, self.tables)
-        file, own = self.path / f"{name}.parquet", self.hours
+        file, own = self._stored.file(name), self.hours
         if hours is None:
-            return pd.read_parquet(file, use_threads=False)
+            return self._stored.table(name)
         if name not in OVER_TIME:
             raise InputError(f"hours: the table {name} has no row for each hour. Leave them out.")
         if not (hours and hours.step > 0 and hours[0] in own and hours[-1] in own):
@@ -54,7 +56,7 @@ class StoredMarket(Displayed):
 
     def _drawn_hours(self) -> range:
         """All, or if they are too many to draw, evenly spaced ones that take every time of day in turn."""
-        step = -(-len(self.hours) * len(pq.read_schema(self.path / "prices.parquet")) // _DRAWN_PRICES)
+        step = -(-len(self.hours) * len(pq.read_schema(self._stored.file("prices"))) // _DRAWN_PRICES)
         while gcd(step, 24) > 1:
             step += 1
         return self.hours[::step]
@@ -67,10 +69,9 @@ class StoredMarket(Displayed):
 @public
 def open_market(path: str | Path) -> StoredMarket:
     """The market in a folder that `run_market` or `gridshift clear --out` wrote."""
-    path = Path(path).resolve()
-    manifest = open_manifest(path, "market")
-    tables = tuple(name for name in NAMES if f"{name}.parquet" in manifest["files"])
-    large = tuple(name for name in tables if f"{name}.csv" not in manifest["files"])
-    return StoredMarket(
-        path, manifest["inputs"]["case"], manifest["objective"], tuple(manifest["notices"]), tables, large
-    )
+    stored = open_result(path, "market")
+    manifest = stored.manifest
+    tables = tuple(name for name in NAMES if f"{name}.parquet" in manifest.files)
+    large = tuple(name for name in tables if f"{name}.csv" not in manifest.files)
+    name, objective = manifest.inputs["case"], manifest.content["objective"]
+    return StoredMarket(manifest.folder, name, objective, stored.notices, tables, large, stored)

@@ -10,10 +10,10 @@ from clearing.cases.case import Case
 from clearing.cases.hour_choice import Hours
 from clearing.conventions.arguments import expect, is_path, public
 from clearing.conventions.display import Displayed
-from clearing.formats.tables.stored import read_stored, stored_files
-from clearing.runs.manifest import open_manifest
-from clearing.runs.result_folder import table_files, written_tables
+from clearing.formats.tables.stored import stored_files
+from clearing.runs.result_folder import table_files
 from clearing.runs.run import Progress, Run
+from clearing.runs.stored_result import open_result
 from flexindex.bounds.method import TIME_LIMIT, Method
 from flexindex.hours.hour_models import HourModels, models_of, shapes_of
 from flexindex.hours.job import TABLES, solve_hours
@@ -102,7 +102,9 @@ def hourly_index_of(
     with run.folder("timeline", inputs, table_files(TABLES), lambda: {"case": stored_files(case)}) as folder:
         if not folder.complete:
             solved = solve_hours(case, models, shapes, method, run, folder)
-            folder.finish(notices=[*notices_of(case, parameters, options), *solved.notices])
+            statuses = solved.sizes["status"]
+            no_answer = statuses.iloc[0] if statuses.isin(["infeasible", "failed"]).all() else None
+            folder.finish([*notices_of(case, parameters, options), *solved.notices], no_answer=no_answer)
         return replace(_opened(folder.path, case), path=None if run.out is None else folder.path)
 
 
@@ -113,10 +115,9 @@ def open_hourly_index(path: str | Path) -> HourlyIndex:
 
 
 def _opened(path: Path, case: Case | None) -> HourlyIndex:
-    manifest = open_manifest(path, "timeline")
-    hours, limits = written_tables(path, TABLES)
-    case = read_stored(path / "inputs" / "case") if case is None else case
-    return HourlyIndex(path, manifest["inputs"], tuple(manifest["notices"]), hours, limits, case)
+    stored = open_result(path, "timeline")
+    hours, limits = map(stored.table, TABLES)
+    return HourlyIndex(path, stored.manifest.inputs, stored.notices, hours, limits, case or stored.case())
 
 
 expect(

@@ -15,11 +15,12 @@ from clearing.cases.hour_choice import Hours
 from clearing.cases.validation import as_name
 from clearing.conventions.arguments import expect, is_path, public
 from clearing.conventions.display import Displayed
-from clearing.conventions.errors import InputError, suggestion
-from clearing.formats.tables.stored import read_stored, stored_files
-from clearing.runs.manifest import open_manifest
-from clearing.runs.result_folder import table_files, written_tables
+from clearing.conventions.errors import InputError, listing, suggestion
+from clearing.conventions.name_lists import names_in
+from clearing.formats.tables.stored import stored_files
+from clearing.runs.result_folder import table_files
 from clearing.runs.run import Progress, Run
+from clearing.runs.stored_result import open_result
 from flexindex.rooms.curtailment import headroom_at, shortfall
 from flexindex.rooms.job import TABLES, solve_headroom
 from flexindex.rooms.siting import Siting
@@ -51,6 +52,12 @@ class Headroom(Displayed):
         table = pd.DataFrame(loads, self.rooms.columns.rename("bus"), pd.Index(shares, name="curtail"))
         return table.sort_values(shares, ascending=False, kind="stable")
 
+    @cached_property
+    def islanded_by(self) -> dict[str, list[str]]:
+        """The outages that cut off each column of `rooms` that has any. Load there is not secure against those."""
+        cells = self.table["islanded_by"].iloc[:: len(self.inputs["curtail"])]
+        return {name: names_in(cell) for name, cell in zip(self.rooms, cells, strict=True) if names_in(cell)}
+
     def _rooms_of(self, bus: Any) -> np.ndarray:
         names = self.rooms.columns
         name = names[0] if bus is None and len(names) == 1 else as_name(bus)
@@ -73,9 +80,13 @@ class Headroom(Displayed):
         return pd.Series(shortfall(load, self._rooms_of(bus)), self.rooms.index, name="curtailed")
 
     def _display(self) -> tuple[str, pd.DataFrame]:
-        secure = ", secure" if len(self.case.outages) else ""
-        headline = f"Headroom in {self.case.name}{secure}, over {len(self.rooms):,} period(s), in MW by share curtailed"
-        return headline, self.by_share
+        outages = ", with outages" if len(self.case.outages) else ""
+        headline = f"Headroom in {self.case.name}{outages}, over {len(self.rooms):,} period(s): MW by share curtailed"
+        cut_off = {name: listing(names, 3) for name, names in self.islanded_by.items()}
+        table = self.by_share
+        return headline, table.assign(
+            islanded_by=[cut_off.get(name, "") for name in table.index]
+        ) if cut_off else table
 
 
 def checked_shares(curtail: Iterable[float]) -> list[float]:
@@ -119,10 +130,21 @@ def headroom(
     return headroom_of(case.select(hours), Siting.of(case, buses, sites, alpha), checked_shares(curtail), run)
 
 
+def _is_unlimited(case: Case) -> bool:
+    limits = case.generators["p_max"], case.lines["rating"], case.dc_lines["p_max"]
+    varying = case._series.keys() & {"generators.p_max", "lines.rating", "dc_lines.p_max"}
+    return len(limits[0]) > 0 and all(np.isinf(limit).all() for limit in limits) and not varying
+
+
 def headroom_of(case: Case, siting: Siting, shares: list[float], run: Run) -> Headroom:
     case.require_hours_apart("headroom")
     if not case.periods["duration"].any():
         raise InputError(f"{case.name} has no duration in the chosen hours. Choose others, or give them one.")
+    if _is_unlimited(case):
+        raise InputError(
+            f"{case.name} has no limits to ask about: no unit has a greatest output, and no line a rating. "
+            "Run `gridshift export CASE DIR`, and fill in `p_max` and `rating`."
+        )
     case = with_firm_ratings(case, "Headroom")
     inputs = {
         "case": case.name,
@@ -144,11 +166,11 @@ def open_headroom(path: str | Path) -> Headroom:
 
 
 def _opened(path: Path, case: Case | None) -> Headroom:
-    manifest = open_manifest(path, "headroom")
-    table, rooms = written_tables(path, TABLES)
-    notices, unserved = tuple(manifest["notices"]), tuple(manifest["unserved_hours"])
-    case = read_stored(path / "inputs" / "case") if case is None else case
-    return Headroom(path, manifest["inputs"], notices, table, rooms, unserved, case)
+    stored = open_result(path, "headroom")
+    (table, rooms), unserved = map(stored.table, TABLES), tuple(stored.manifest.content["unserved_hours"])
+    return Headroom(
+        path, stored.manifest.inputs, stored.notices, table, rooms, unserved, case or stored.case()
+    )
 
 
 expect(

@@ -10,10 +10,11 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.conventions.arguments import expect, is_path, public
 from clearing.conventions.display import Displayed
-from clearing.formats.tables.stored import read_stored, stored_files
-from clearing.runs.manifest import digest, open_manifest
-from clearing.runs.result_folder import table_files, written_tables
+from clearing.formats.tables.stored import stored_files
+from clearing.runs.manifest import digest
+from clearing.runs.result_folder import table_files
 from clearing.runs.run import Progress, Run
+from clearing.runs.stored_result import open_result
 from flexindex.bounds.method import Method
 from flexindex.choosing.job import TABLES as BEST_TABLES
 from flexindex.choosing.job import solve_choices
@@ -158,7 +159,7 @@ def ranking_of(
             notices = solve_ranking(begun.for_ranking, links, options, begun.base, subject.power, run, folder)
             if options.chooses and begun.for_choosing:
                 notices += solve_choices(begun.for_choosing, links, options, begun.base, run, folder)
-            folder.finish(notices=[*begun.notices, *notices])
+            folder.finish([*begun.notices, *notices])
         ranking = open_ranking(folder.path)
         if run.out is None:
             return replace(ranking, path=None, hourly=ranking.hourly and replace(ranking.hourly, path=None))
@@ -168,15 +169,15 @@ def ranking_of(
 @public
 def open_ranking(path: str | Path) -> Ranking:
     """The ranking in a folder that `rank_links` or `gridshift rank` wrote."""
-    path = Path(path)
-    manifest = open_manifest(path, "ranking")
-    inputs, notices, case = manifest["inputs"], tuple(manifest["notices"]), read_stored(path / "inputs/case")
-    best = _best(*written_tables(path, BEST_TABLES)) if inputs.keys() & {"best", "budget"} else None
-    hourly = None
-    if inputs.get("each_hour"):
-        hours, limits = written_tables(path, HOUR_TABLES)
+    path, stored = Path(path), open_result(path, "ranking")
+    inputs, notices, case = stored.manifest.inputs, stored.notices, stored.case()
+    best = hourly = None
+    if inputs["best"] is not None or inputs["budget"] is not None:
+        best = _best(*map(stored.table, BEST_TABLES))
+    if inputs["each_hour"]:
+        hours, limits = map(stored.table, HOUR_TABLES)
         hourly = HourlyIndex(path, inputs, notices, hours, limits, case)
-    table, by_bus, greedy, base = written_tables(path, TABLES)
+    table, by_bus, greedy, base = map(stored.table, TABLES)
     return Ranking(path, inputs, notices, table, by_bus, greedy, base, case, best, hourly)
 
 

@@ -16,7 +16,7 @@ from clearing import (
     with_voll,
 )
 from clearing.conventions.arguments import is_path, public
-from rts_gmlc.reader import read_if_rts
+from clearing.sources import is_rts, read_as_rts
 
 
 @public
@@ -49,11 +49,15 @@ def load_case(
     """
     chosen = {"market": market, "step": step, "heat_rates": heat_rates, "hvdc": hvdc or None}
     options: dict = {name: value for name, value in chosen.items() if value is not None}
-    if (case := read_if_rts(source, susceptance, **options)) is None:
-        if options:
-            flag, what = next(iter(options)).replace("_", "-"), source if is_path(source) else "this network"
-            raise InputError(f"--{flag} is for RTS-GMLC, which {what} is not. Leave it out.")
-        case = read_case(source, susceptance=susceptance)
+    if options and not is_rts(source):
+        flag, what = next(iter(options)).replace("_", "-"), source if is_path(source) else "this network"
+        raise InputError(f"--{flag} is for RTS-GMLC, which {what} is not. Leave it out.")
+    case = (
+        read_as_rts(source, susceptance, **options) if options else read_case(source, susceptance=susceptance)
+    )
+    if minimum_scale != 1 and not (case.values("generators", "p_min") > 0).any():
+        notice = f"No unit of {case.name} has a minimum output, so --minimum-scale has no effect."
+        case = case.replace(notices=[*case.notices, notice])
     if profile is not None:
         case = add_load_profile(case, profile) if is_path(profile) else with_load_profile(case, profile)
     for table, path in (("links", links), ("storage", storage)):

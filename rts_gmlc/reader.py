@@ -2,41 +2,27 @@
 
 from importlib import resources
 from math import inf, nan
-from os.path import expanduser, isdir
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from clearing import Case, InputError
+from clearing.cases.case import NO_STORAGE
 from clearing.cases.validation import PLACE
-from clearing.conventions.arguments import is_path, public
+from clearing.conventions.arguments import public
 from clearing.conventions.errors import listing, require_choice
 from clearing.formats.matpower.reader import line_reactances
 from clearing.formats.ratings import rating_columns
+from clearing.formats.rts_folders import locate, source_folder
 from clearing.formats.sheets.csv_files import read_sheet
 from clearing.formats.sheets.sheet import Sheet
-from rts_gmlc.series import locate, read_pointed
+from rts_gmlc.series import read_pointed
 
 _MARKETS = {"real-time": "REAL_TIME", "day-ahead": "DAY_AHEAD"}
 _RENEWABLE = ("PV", "RTPV", "WIND", "CSP")
 _UNFUELLED = (*_RENEWABLE, "HYDRO", "ROR", "SYNC_COND", "STORAGE")
 _TONNES_PER_POUND = 0.00045359237
-
-
-def source_folder(folder: Path) -> Path | None:
-    """The folder with bus.csv and the pointers, given it, its parent or the root of upstream's repository."""
-    candidates = (locate(folder, inner) for inner in (".", "SourceData", "RTS_Data/SourceData"))
-    return next((found for found in candidates if locate(found, "timeseries_pointers.csv").is_file()), None)
-
-
-def read_if_rts(source: Any, susceptance: str | None, **options: Any) -> Case | None:
-    """`read_rts`, if `source` is "rts-gmlc" or such a folder. `clearing.read_case` finds it as an entry point."""
-    named = is_path(source) and source == "rts-gmlc"
-    if named or (is_path(source) and isdir(folder := expanduser(source)) and source_folder(Path(folder))):
-        return read_rts(None if named else source, susceptance=susceptance or "reactance", **options)
-    return None
 
 
 @public
@@ -67,7 +53,7 @@ def read_rts(
     sheets: list[Sheet] = []
 
     def sheet(name: str, *expected: str) -> Sheet:
-        sheets.append(read_sheet(locate(source, f"{name}.csv"), expected))
+        sheets.append(read_sheet(locate(source, f"{name}.csv"), expected, exact=True))
         return sheets[-1]
 
     bus, branch, gen = sheet("bus", "Bus ID"), sheet("branch", "UID"), sheet("gen", "GEN UID")
@@ -75,8 +61,10 @@ def read_rts(
     if locate(source, "storage.csv").exists():
         storage = sheet("storage", "GEN UID")
         owners = dict(zip(storage.texts("Storage"), storage.texts("GEN UID"), strict=True))
-    available, area_loads, notices = read_pointed(source, _MARKETS[market], step, owners)
-    generators, offers = _generators(gen, heat_rates == "curves")
+    available, area_loads, notices = read_pointed(
+        source, _MARKETS[market], step, owners, set(gen.texts("GEN UID"))
+    )
+    generators, offers = _generators(gen, available, heat_rates == "curves")
     stored = (gen.texts("Unit Type") == "STORAGE") | (gen.texts("Fuel", "") == "Storage")
     buses = {"name": bus.texts("Bus ID"), "reference": bus.texts("Bus Type", "") == "Ref", PLACE: bus.places}
     optional = {"shunt": "MW Shunt G", "x": "lng", "y": "lat"}
@@ -86,28 +74,23 @@ def read_rts(
         buses=buses | {name: bus.numbers(column, nan) for name, column in optional.items()},
         generators=generators[~stored],
         offers=offers[offers["generator"].isin(generators["name"][~stored])],
-        loads=_loads(bus, area_loads.columns, notices),
+        loads=_loads(bus, area_loads, notices),
         lines=_lines(branch, susceptance),
         dc_lines=_dc_lines(sheet("dc_branch", "UID")) if hvdc else None,
         series={"generators.p_max": available, "profiles": area_loads},
         notices=[
-            _left_out(
-                list(generators["name"][stored]),
-                heat_rates == "curves",
-                hvdc or not locate(source, "dc_branch.csv").exists(),
-            ),
+            _left_out(heat_rates == "curves", hvdc or not locate(source, "dc_branch.csv").exists()),
+            *[f"{NO_STORAGE} It leaves out {listing(generators['name'][stored])}."] * bool(stored.any()),
             *notices,
             *(notice for read in sheets for notice in read.notices),
         ],
     )
 
 
-def _left_out(stored: list[str], curves: bool, hvdc: bool) -> str:
+def _left_out(curves: bool, hvdc: bool) -> str:
     parts = [
         "unit commitment, minimum outputs, ramp limits, reserves, variable O&M costs, the CSP unit's store"
     ]
-    if stored:
-        parts.append(f"storage ({listing(stored)})")
     if not hvdc:
         parts.append("the HVDC line")
     offers = (
@@ -119,8 +102,14 @@ def _left_out(stored: list[str], curves: bool, hvdc: bool) -> str:
     return f"RTS-GMLC leaves out {', '.join(parts)}. {offers}"
 
 
-def _generators(gen: Sheet, curves: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
-    names, rating, fuel = gen.texts("GEN UID"), gen.numbers("PMax MW"), gen.numbers("Fuel Price $/MMBTU", nan)
+def _generators(gen: Sheet, available: pd.DataFrame, curves: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    names, rating, fuel = (
+        gen.texts("GEN UID"),
+        gen.numbers("PMax MW", nan),
+        gen.numbers("Fuel Price $/MMBTU", nan),
+    )
+    rating = np.where(np.isnan(rating), available.max().reindex(names), rating)
+    gen.refuse(np.isnan(rating), "PMax MW is blank, and the unit has no series of it. Give a number.")
     heat, first = gen.numbers("HR_avg_0", nan), gen.numbers("HR_incr_1", 0)
     # At a minimum output of 0, the average heat rate is the first incremental one.
     heat = np.where((gen.numbers("Output_pct_0", nan) == 0) & (first > 0), first, heat)
@@ -160,19 +149,19 @@ def _generators(gen: Sheet, curves: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
     return pd.DataFrame(table), pd.DataFrame(steps, columns=["generator", "above", "price"])
 
 
-def _loads(bus: Sheet, areas: pd.Index, notices: list[str]) -> pd.DataFrame:
+def _loads(bus: Sheet, area_loads: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
     """Each bus's share of its area's load, with that load as its profile. An area without one keeps its MW Load."""
     loads = pd.DataFrame(
         {"bus": bus.texts("Bus ID"), "demand": bus.numbers("MW Load"), "profile": bus.texts("Area")}
     )
     loaded = (loads["demand"] != 0).to_numpy()
-    constant = ~loads["profile"].isin(areas)
+    constant = ~loads["profile"].isin(area_loads.columns)
     if fixed := loads["profile"][loaded & constant].unique().tolist():
         notices.append(
             f"Area {listing(fixed)} has no load series, so its buses keep their MW Load in every period."
         )
     totals = loads.groupby("profile")["demand"].sum()
-    for area in areas.difference(totals.index[totals > 0]):
+    for area in area_loads.columns[area_loads.any()].difference(totals.index[totals > 0]):
         raise InputError(
             f"{bus.label}: area {area} has a load series but no bus with MW Load. Give one some load."
         )

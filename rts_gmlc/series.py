@@ -1,12 +1,14 @@
 """The time series of an RTS-GMLC folder, found through its pointers."""
 
+from collections.abc import Collection
 from dataclasses import replace
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from clearing.conventions.errors import InputError
+from clearing.conventions.errors import InputError, listing
+from clearing.formats.rts_folders import locate
 from clearing.formats.sheets.csv_files import read_sheet
 from clearing.formats.sheets.sheet import Sheet
 
@@ -15,36 +17,33 @@ _MINUTES_A_DAY = 1440
 _OTHER_LOADS = ("zone", "bus", "load")
 
 
-def locate(folder: Path, relative: str) -> Path:
-    """A path below a folder, whatever its letter case: upstream's pointers and file names differ in it."""
-    for part in PureWindowsPath(relative).parts:
-        if not (folder / part).exists() and folder.is_dir():
-            part = next(
-                (entry.name for entry in folder.iterdir() if entry.name.casefold() == part.casefold()), part
-            )
-        folder = folder / part
-    return folder
-
-
 def read_pointed(
-    source: Path, market: str, step: int, owners: dict[str, str]
+    source: Path, market: str, step: int, owners: dict[str, str], units: Collection[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     """MW available by unit and MW of load by area, indexed by time, and the notices that reading gave.
 
     `owners` gives the unit that each storage belongs to. The pointers' scaling factor is not a multiplier.
+    As in Egret, a pointer to a unit that is not among the `units` is passed over.
     """
-    pointers = read_sheet(locate(source, "timeseries_pointers.csv"), ("Simulation", "Object", "Data File"))
+    pointers = read_sheet(
+        locate(source, "timeseries_pointers.csv"), ("Simulation", "Object", "Data File"), exact=True
+    )
     if pointers.find("Category") is not None:
         stray = np.isin([text.casefold() for text in pointers.texts("Category")], _OTHER_LOADS)
         pointers.refuse(
             stray & (pointers.texts("Parameter") == "MW Load"), "load is read by area only. Sum it by area."
         )
     resolution = _resolution(source, market)
-    wanted: dict[str, list[tuple[bool, str]]] = {}
+    wanted, retired = dict[str, list[tuple[bool, str]]](), list[str]()
     columns = (pointers.texts(name) for name in ("Simulation", "Parameter", "Object", "Data File"))
     for simulation, parameter, name, file in zip(*columns, strict=True):
         if simulation.upper() == market and parameter.casefold() in ("pmax mw", "natural_inflow", "mw load"):
-            wanted.setdefault(file, []).append((parameter.casefold() == "mw load", name))
+            if (is_load := parameter.casefold() == "mw load") or owners.get(name, name) in units:
+                wanted.setdefault(file, []).append((is_load, name))
+            else:
+                retired.append(name)
+    if retired:
+        pointers.note(f"gen.csv has no unit {listing(retired)}, so its series is not read.")
     if not wanted:
         raise InputError(
             f"{pointers.label} has no {market} series. Add their pointers, or choose the other market."
@@ -52,7 +51,7 @@ def read_pointed(
     tables: tuple[dict[str, np.ndarray], ...] = ({}, {})
     times, notices = None, pointers.notices
     for file, members in wanted.items():
-        sheet = read_sheet(locate(source, file), _CLOCK, numeric=True)
+        sheet = read_sheet(locate(source, file), _CLOCK, numeric=True, exact=True)
         if by_day := sheet.find("Period") is None and sheet.find("1") is not None:
             sheet = _by_period(sheet)
         own_times, group = _times(sheet, step, resolution)
@@ -75,7 +74,7 @@ def _resolution(source: Path, market: str) -> float:
     """The minutes of a period, as simulation_objects.csv gives them; 0 if it does not."""
     if not (file := locate(source, "simulation_objects.csv")).is_file():
         return 0
-    sheet = read_sheet(file, ("Simulation_Parameters", market))
+    sheet = read_sheet(file, ("Simulation_Parameters", market), exact=True)
     return float(sheet.rows(sheet.texts(0) == "Period_Resolution").numbers(market, 0).max(initial=0) / 60)
 
 

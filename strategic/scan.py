@@ -14,9 +14,9 @@ from clearing.conventions.arguments import expect, is_path, public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
-from clearing.formats.tables.stored import read_stored, stored_files
-from clearing.runs.manifest import open_manifest
+from clearing.formats.tables.stored import stored_files
 from clearing.runs.run import Progress, Run
+from clearing.runs.stored_result import open_result
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
 from strategic.studies.scanning import OUTPUTS, Addition, solve_scan
@@ -104,7 +104,6 @@ def scan_of(case: Case, addition: Addition, method: Method, run: Run) -> Scan:
         **addition.inputs(),
         "hours": [case.hours.start, case.hours.stop],
         **problem.method.inputs(),
-        "segments": method.segments,
     }
     with run.folder("scan", inputs, OUTPUTS, lambda: {"case": stored_files(case)}) as folder:
         if not folder.complete:
@@ -115,12 +114,10 @@ def scan_of(case: Case, addition: Addition, method: Method, run: Run) -> Scan:
 @public
 def open_scan(path: str | Path) -> Scan:
     """The result in a folder that `scan_sites` or `gridshift scan` wrote."""
-    path = Path(path)
-    manifest = open_manifest(path, "scan")
-    table, case = pd.read_parquet(path / "scan.parquet"), read_stored(path / "inputs/case")
-    return Scan(
-        path, manifest["inputs"], tuple(manifest["notices"]), table, tuple(manifest["unserved_hours"]), case
-    )
+    stored = open_result(path, "scan")
+    manifest, table = stored.manifest, stored.table("scan")
+    unserved = tuple(manifest.content["unserved_hours"])
+    return Scan(Path(path), manifest.inputs, stored.notices, table, unserved, stored.case())
 
 
 expect(

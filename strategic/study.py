@@ -1,22 +1,19 @@
 """Running the strategic problem over many hours."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from clearing.cases.case import Case
-from clearing.cases.chords import is_curved
 from clearing.cases.hour_choice import Hours
 from clearing.conventions.arguments import public
-from clearing.conventions.notices import log
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from clearing.formats.tables.stored import stored_files
 from clearing.runs.run import Progress, Run
 from strategic.consumer.options import Consumer
 from strategic.consumer.site_files import stored_sites
 from strategic.problem.method import Method
-from strategic.problem.posing import Problem, pose
+from strategic.problem.posing import pose
 from strategic.studies.chunks import OUTPUTS, solve_study
 from strategic.study_result import Study, open_study
 
@@ -76,36 +73,14 @@ def run_study(
     )
 
 
-def _posed(
-    case: Case, consumer: Consumer, method: Method, hours: Hours, earlier: dict[str, Any]
-) -> tuple[Problem, dict[str, int | None]]:
-    """The problem, and what its manifest says of chords. One that says nothing had 10 by default."""
-    windows = bool(case.coupling())
-    if not is_curved(case):
-        return pose(case, consumer, method, hours, windows), {}
-    if earlier and "segments" not in earlier and not windows:
-        problem = pose(
-            case, consumer, replace(method, segments=10) if method.segments is None else method, hours
-        )
-        if problem.case.fingerprint() == earlier.get("case_sha256"):
-            if method.segments is None:
-                log.warning(
-                    "This folder's study has 10 chords for each quadratic cost, and keeps them. "
-                    "For exact costs, use --overwrite or another --out."
-                )
-            return problem, {}
-    return pose(case, consumer, method, hours, windows), {"segments": method.segments}
-
-
 def study_hours(case: Case, consumer: Consumer, method: Method, run: Run, hours: Hours) -> Study:
-    problem, chords = _posed(case, consumer, method, hours, run.earlier_inputs("study"))
+    problem = pose(case, consumer, method, hours, windows=bool(case.coupling()))
     inputs = {
         "case": case.name,
         "case_sha256": problem.case.fingerprint(),
-        **consumer.inputs(),
+        **consumer.within(case).inputs(),
         "hours": [problem.case.hours.start, problem.case.hours.stop],
         **problem.method.inputs(),
-        **chords,
     }
 
     def stored() -> dict[str, dict[str, bytes]]:

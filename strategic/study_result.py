@@ -18,19 +18,18 @@ from clearing.cases.hour_choice import Hours
 from clearing.conventions.arguments import as_number, expect, is_path, is_single, public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, listing, require_choice, suggestion
-from clearing.formats.tables.stored import read_stored
-from clearing.runs.manifest import open_manifest
+from clearing.formats.atomic_files import parquet_bytes, read_parquet
 from clearing.runs.run import Progress, Run
+from clearing.runs.stored_result import StoredResult, open_result
 from clearing.solving.solution import STATUSES
 from strategic.consumer.options import Consumer, asks_for_window
-from strategic.consumer.site_files import read_stored_sites
+from strategic.consumer.site_files import sites_from_stored
 from strategic.consumer.sites import Sites
 from strategic.diagnosis.hour_classes import HOUR_CLASSES
 from strategic.diagnosis.sentences import tell
 from strategic.explanation import explain_hour
 from strategic.problem.method import Method
 from strategic.problem.policy_answers import CARBON_POLICIES, POLICIES
-from strategic.studies.chunks import HOURS
 from strategic.studies.verification import compare, solve_sample
 from strategic.window_explanation import WindowExplanation, chosen_window, explain_hours, from_rows
 
@@ -51,13 +50,13 @@ class Study(Displayed):
     merit_order: pd.DataFrame
     """A row per α, alignment and unit: the data of the paper's Figure 2."""
     sites: Sites
-    _hours: Path | bytes
-    _case: Path | Case
+    _hours: StoredResult | bytes
+    _case: StoredResult | Case
 
     @cached_property
     def case(self) -> Case:
         """The case as it was solved."""
-        return self._case if isinstance(self._case, Case) else read_stored(self._case)
+        return self._case if isinstance(self._case, Case) else self._case.case()
 
     @cached_property
     def hours(self) -> pd.DataFrame:
@@ -87,7 +86,7 @@ class Study(Displayed):
             for name, values in sought.items()
         ]
         try:
-            return pd.read_parquet(source, columns=columns, filters=filters or None, use_threads=False)
+            return read_parquet(source, columns=columns, filters=filters or None)
         except (pa.ArrowTypeError, pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
             raise InputError(f"{listing(equal)}: {error}. Give values of the column's own type.") from None
 
@@ -95,7 +94,9 @@ class Study(Displayed):
     def _keys(self) -> pd.DataFrame:
         keys = ["hour", "alpha", "policy", "status"]
         return (
-            pq.read_table(self._source(), columns=keys, read_dictionary=keys[2:], use_threads=False)
+            pq.read_table(
+                self._source(), columns=keys, read_dictionary=keys[2:], use_threads=False, partitioning=None
+            )
             .to_pandas()
             .set_index("hour")
         )
@@ -104,7 +105,7 @@ class Study(Displayed):
         return bool(pa.types.is_floating(self._schema.field(column).type))
 
     def _source(self) -> io.BytesIO | Path:
-        return io.BytesIO(self._hours) if isinstance(self._hours, bytes) else self._hours
+        return io.BytesIO(self._hours) if isinstance(self._hours, bytes) else self._hours.file("hours")
 
     def _sought(self, column: str, given: Any) -> list[Any]:
         """The values that `read` looks for. One that no study could hold is a slip, not an empty table."""
@@ -252,8 +253,8 @@ class Study(Displayed):
         )
 
     def _in_memory(self) -> "Study":
-        assert isinstance(self._hours, Path)
-        return replace(self, path=None, _hours=self._hours.read_bytes(), _case=self.case)
+        assert isinstance(self._hours, StoredResult)
+        return replace(self, path=None, _hours=self._hours.file("hours").read_bytes(), _case=self.case)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         start, stop = self.inputs["hours"]
@@ -266,23 +267,18 @@ class Study(Displayed):
 @public
 def open_study(path: str | Path) -> Study:
     """The study in a folder that `run_study` or `gridshift study` wrote."""
-    path = Path(path).resolve()
-    manifest = open_manifest(path, "study")
-    merit = (
-        pd.read_parquet(path / "merit_order.parquet") if manifest["inputs"]["diagnose"] else pd.DataFrame()
-    )
-    summary, sites = pd.read_parquet(path / "summary.parquet"), read_stored_sites(path / "inputs/sites")
-    notices = tuple(manifest["notices"])
+    stored = open_result(path, "study")
+    manifest = stored.manifest
     return Study(
-        path,
-        manifest["inputs"],
-        notices,
-        manifest["step"],
-        summary,
-        merit,
-        sites,
-        path / HOURS,
-        path / "inputs/case",
+        manifest.folder,
+        manifest.inputs,
+        stored.notices,
+        manifest.content["step"],
+        stored.table("summary"),
+        stored.table("merit_order") if manifest.inputs["diagnose"] else pd.DataFrame(),
+        sites_from_stored(stored.input_tables("sites")),
+        parquet_bytes(stored.table("hours")) if manifest.is_outdated else stored,
+        stored,
     )
 
 

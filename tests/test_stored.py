@@ -6,16 +6,24 @@ from math import inf
 import pandas as pd
 import pytest
 
-from clearing import link_sites, read_case, with_load_profile
+from clearing import (
+    InputError,
+    link_sites,
+    open_market,
+    read_case,
+    run_market,
+    with_load_profile,
+    with_security,
+)
 from clearing.cases.schema import TABLES
-from flexindex import Box, open_ranking, rank_links
+from clearing.runs.manifest import folder_kind
+from flexindex import Box, headroom, index_by_hour, open_headroom, open_hourly_index, open_ranking, rank_links
 from gridshift import write_report
-from strategic import Sites, open_study, run_study
+from strategic import Sites, open_scan, open_study, run_study, scan_sites
 from tests.support import ROOT, ZONES, close, example, run, two_buses
 
-V1 = ROOT / "tests/stored/v1"
-UNFINISHED = ROOT / "tests/stored/v1-unfinished"
-"""Runs that version 1 left after their first chunk."""
+STORED = ROOT / "tests/stored"
+V1 = STORED / "v1"
 
 SITES = Sites(
     ZONES,
@@ -94,39 +102,88 @@ def test_ranking():
     )
 
 
-@pytest.mark.parametrize("kind", ["study", "ranking", "market"])
-def test_reports_are_drawn_again(kind, tmp_path, kernel):
-    assert "<img" in write_report(shutil.copytree(V1 / kind, tmp_path / kind)).read_text(encoding="utf-8")
+def zones_over(days):
+    return with_load_profile(example("three-zone"), [1, 0.95] * days)
 
 
-@pytest.mark.parametrize(
-    "kind, job",
-    [
-        ("study", lambda out: run_study(zones(), SITES, [0.25, 0.4], out=out)),
-        ("ranking", lambda out: rank_links(example("three-zone"), greedy=1, out=out)),
-        ("market", lambda out: run("clear", "example:storage-1", "--price-ranges", "--out", out)),
-    ],
-)
-def test_the_same_run_keeps_a_finished_folder(kind, job, tmp_path):
-    folder = shutil.copytree(V1 / kind, tmp_path / kind)
-    written = {file: file.stat().st_mtime_ns for file in folder.rglob("*.*")}
-    assert getattr(job(folder), "exit_code", 0) == 0
-    assert {file: file.stat().st_mtime_ns for file in written} == written
+def _job(function, *arguments, **options):
+    return lambda out: function(*arguments, **options, out=out, jobs=1)
 
 
-def long_study(**options):
-    case = with_load_profile(example("three-zone"), [1, 0.95] * 13)
-    return run_study(case, ZONES, [0.4], margin=2, segments=5, jobs=1, **options).hours
+def _margin_study(days, **options):
+    return _job(run_study, zones_over(days), ZONES, [0.4], margin=2, **options)
 
 
-def long_ranking(**options):
-    return rank_links(example("three-zone"), Box(0.5, 0.1), top=1, jobs=1, **options).table
+_OF_0_1_0 = {
+    "ranking": _job(rank_links, zones(), Box(0.5, 0.1), top=1, best=2, each_hour=True),
+    "market": _job(run_market, zones(), price_ranges=True, audit=True),
+    "headroom": _job(headroom, with_security(zones(), ["1-2"]), [1, 3], [0, 0.05]),
+    "scan": _job(scan_sites, zones(), {1: 200, 2: 200}, 400, 0.4, buses=[2, 3]),
+    "timeline": _job(index_by_hour, zones(), Box(0.5, 0.1)),
+}
+JOBS = {
+    "v1/study": _job(run_study, zones(), SITES, [0.25, 0.4]),
+    "v1/ranking": _job(rank_links, example("three-zone"), greedy=1),
+    "v1/market": _job(run_market, example("storage-1"), price_ranges=True),
+    "v1-unfinished/study": _margin_study(13, segments=5),
+    "v1-unfinished/ranking": _job(rank_links, example("three-zone"), Box(0.5, 0.1), top=1),
+    "0.1.0/finished/study": _margin_study(1, hedge=0.2),
+    "0.1.0/unfinished/study": _margin_study(13, hedge=0.2),
+    "0.1.0/finished/windows": _job(run_study, zones(), ZONES, [0.25], defer=1, battery="1:50:50", window=2),
+    **{
+        f"0.1.0/{state}/{kind}": job
+        for kind, job in _OF_0_1_0.items()
+        for state in ("finished", "unfinished")
+    },
+}
+"""The call that made each stored folder."""
+
+TABLE_OF = {
+    "study": lambda path: open_study(path).hours,
+    "ranking": lambda path: open_ranking(path).table,
+    "market": lambda path: open_market(path).table("prices"),
+    "headroom": lambda path: open_headroom(path).table,
+    "scan": lambda path: open_scan(path).table,
+    "timeline": lambda path: open_hourly_index(path).hours,
+}
 
 
-@pytest.mark.parametrize("kind, job, begun", [("study", long_study, [24]), ("ranking", long_ranking, [0, 2])])
-def test_an_unfinished_folder_goes_on(kind, job, begun, tmp_path, kernel):
-    reports = []
-    folder = shutil.copytree(UNFINISHED / kind, tmp_path / kind)
-    resumed = job(out=folder, progress=lambda done, _: reports.append(done))
-    assert reports[: len(begun)] == begun
-    pd.testing.assert_frame_equal(resumed, job(), atol=1e-6, check_dtype=pd.__version__ >= "3")
+def files_of(folder):
+    return {file.relative_to(folder): file.read_bytes() for file in folder.rglob("[!.]*") if file.is_file()}
+
+
+@pytest.mark.parametrize("name", [name for name in JOBS if "unfinished" not in name])
+def test_reports_are_drawn_again(name, tmp_path, kernel):
+    folder = shutil.copytree(STORED / name, tmp_path / "old")
+    (folder / "report.html").write_text("an old report, with my notes")
+    page = write_report(folder).read_text(encoding="utf-8")
+    assert "<img" in page and "gridshift 0.1.0 computed this" in page and ">nan" not in page
+    assert (folder / "previous-1/report.html").read_text() == "an old report, with my notes"
+    if folder_kind(folder) == "study":
+        assert run("explain", folder, "--hour", 0).exit_code == 0
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_the_same_call_computes_an_earlier_revision_again(name, tmp_path, kernel, caplog):
+    folder, kind = shutil.copytree(STORED / name, tmp_path / "old"), folder_kind(STORED / name)
+    JOBS[name](folder)
+    assert "computed again" in caplog.text and "previous-1" in caplog.text
+    assert files_of(folder / "previous-1") == files_of(STORED / name)
+    JOBS[name](tmp_path / "new")
+    new = TABLE_OF[kind](folder)
+    pd.testing.assert_frame_equal(new, TABLE_OF[kind](tmp_path / "new"))
+    if "unfinished" not in name:
+        assert set(TABLE_OF[kind](folder / "previous-1")) == set(new)
+
+
+def test_a_column_that_came_later_is_blank():
+    study = open_study(V1 / "study")
+    assert study.hours[["consumer_objective", "shed"]].isna().all(axis=None)
+    assert study.summary["misaligned_cost"].isna().all() and study.inputs["hedge"] == 0
+
+
+def test_another_job_leaves_an_earlier_revision_alone(tmp_path):
+    folder = shutil.copytree(V1 / "study", tmp_path / "old")
+    with pytest.raises(InputError, match=r"other inputs \(alphas\)"):
+        run_study(zones(), SITES, [0.3], out=folder)
+    assert files_of(folder) == files_of(V1 / "study")

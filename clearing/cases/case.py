@@ -1,7 +1,7 @@
 """The case: immutable, validated market data under the user's own names."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,20 @@ import pandas as pd
 from clearing.cases.clock import time_index
 from clearing.cases.consistency import check_consistency, extreme
 from clearing.cases.hour_choice import Hours, chosen_hours
-from clearing.cases.outages import with_split_notice
-from clearing.cases.periods import checked_periods, in_period_order, says_nothing
+from clearing.cases.outages import as_equipment, with_split_notice
+from clearing.cases.periods import caps_for, checked_periods, in_period_order, says_nothing
+from clearing.cases.ramp_reach import can_bind
+from clearing.cases.rounding import undo_rounding
 from clearing.cases.schema import PROFILES, TABLES
-from clearing.cases.validation import as_frame, as_name, checked_series, checked_table
+from clearing.cases.validation import as_frame, as_name, checked_series, checked_table, without_point
 from clearing.cases.zones import universal
 from clearing.conventions.arguments import described, is_single
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, listing, suggestion
 from clearing.conventions.frames import TEXT, private_copy
+
+NO_STORAGE = "The case has no storage."
+"""How a reader's notice begins that holds only until storage is added."""
 
 
 class _TableOfCase:
@@ -54,6 +59,7 @@ class Case(Displayed):
     storage_links = _TableOfCase()
     co2_caps = _TableOfCase()
     outages = _TableOfCase()
+    open_lines = _TableOfCase()
     name: str
     notices: tuple[str, ...]
     """What was left out or approximated in making this case."""
@@ -81,8 +87,11 @@ class Case(Displayed):
             for key, frame in frames.items()
         }
         varying = {key: frame for key, frame in varying.items() if frame.size}
+        undo_rounding(checked, varying)
         check_consistency(checked | varying)
-        notices = tuple(dict.fromkeys(with_split_notice(notices, checked)))
+        if len(checked["storage"]):
+            notices = [notice for notice in notices if not str(notice).startswith(NO_STORAGE)]
+        notices = tuple(dict.fromkeys(with_split_notice([*notices, *_loop_notices(checked)], checked)))
         vars(self).update(name=name, notices=notices, _tables=checked, _series=varying)
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -121,6 +130,8 @@ class Case(Displayed):
         index = self._tables["buses"].index
         wanted = names if isinstance(names, pd.Series) else pd.Index([*map(as_name, names)], dtype=TEXT)
         positions = index.get_indexer(wanted) if len(wanted) else np.empty(0, int)
+        if (positions < 0).any():
+            positions = np.where(positions < 0, index.get_indexer([*map(without_point, wanted)]), positions)
         for name in wanted[positions < 0] if (positions < 0).any() else ():
             raise InputError(f"{what}: {self.name} has no bus {name!r}. {suggestion(name, index)}")
         return positions
@@ -143,7 +154,23 @@ class Case(Displayed):
         timed = [frame for frame in _frames(changes.get("series")).values() if time_index(frame) is not None]
         if timed and says_nothing(self._tables["periods"]):
             current["periods"] = {"hour": self.hours} if len(timed[0]) == len(self.hours) else None
-        return Case(**(current | changes))
+        case = Case(**(current | changes))
+        if "series" not in changes:
+            self._require_effect(case, changes)
+        return case
+
+    def _require_effect(self, changed: "Case", tables: Iterable[str]) -> None:
+        """Refuse a change to cells that a series overrides."""
+        for key, series in self._series.items():
+            table, _, column = key.partition(".")
+            if table in tables:
+                before, after = (case._tables[table].loc[series.columns, column] for case in (self, changed))
+                if len(names := series.columns[before.ne(after) & (before.notna() | after.notna())]):
+                    raise InputError(
+                        f"{table}: {column} of {listing(map(repr, names))} is changed, but the series {key!r} "
+                        "overrides it in every period. Change that too, or leave those names out of it, with "
+                        "case.replace(series=...)."
+                    )
 
     def add(self, **rows: Any) -> "Case":
         """A case with these rows appended to its tables: `case.add(links=[...])`."""
@@ -176,7 +203,10 @@ class Case(Displayed):
                 tables[key] = tables[key].assign(p_initial=np.nan)
                 notices += (f"p_initial of the {key} is for hour {self.hours.start}, so it does not apply.",)
         if len(tables["co2_caps"]):
-            notices += (f"The whole CO2 cap of {len(self.hours):,} periods applies to the chosen hours.",)
+            tables["co2_caps"], notice = caps_for(
+                tables["co2_caps"], self._tables["periods"], tables["periods"]
+            )
+            notices += (notice,)
         series = {key: frame.iloc[rows] for key, frame in self._series.items()}
         part = object.__new__(Case)  # a part of a valid case needs no new checks
         vars(part).update(name=self.name, notices=notices, _tables=tables, _series=series)
@@ -209,13 +239,14 @@ class Case(Displayed):
         return window
 
     def ramping(self, table: str) -> np.ndarray:
-        """Which "generators" or "dc_lines" have a ramp limit in some period."""
-        if not {f"{table}.ramp_up", f"{table}.ramp_down"} & self._series.keys():
-            return np.isfinite(
-                np.minimum(*(self._tables[table][f"ramp_{way}"].to_numpy() for way in ("up", "down")))
-            )
-        limits = [extreme(self._tables | self._series, table, f"ramp_{way}", "min") for way in ("up", "down")]
-        return np.isfinite(np.minimum(*limits).to_numpy())
+        """Which "generators" or "dc_lines" have a ramp limit that can bind in some period."""
+        rows = self._tables[table]
+        limited = np.isfinite(np.minimum(rows["ramp_up"].to_numpy(), rows["ramp_down"].to_numpy()))
+        for key in {f"{table}.ramp_up", f"{table}.ramp_down"} & self._series.keys():
+            limited |= rows.index.isin(self._series[key].columns)
+        if limited.any():
+            limited[limited] = can_bind(self, table, rows.index[limited])
+        return limited
 
     def require_costs(self) -> None:
         """Refuse a case that came without costs."""
@@ -260,7 +291,7 @@ class Case(Displayed):
             frame = frame.drop(columns=[c.name for c in columns if c.label or (c.for_outages and not secure)])
             defaults = {column.name: column.default for column in columns}
             defaults |= {"duration": 1.0} if key == "periods" else {}
-            digest.update(repr((key, len(frame), frame.index[:1].tolist())).encode() if len(frame) else b"")
+            digest.update(repr((key, len(frame), frame.index[:1].tolist())).encode() if frame.size else b"")
             for name, cells in frame.reset_index(drop=frame.index.name != "name").items():
                 if not (cells.isna() | cells.eq(defaults.get(name))).all():
                     digest.update(name.encode())
@@ -287,5 +318,11 @@ def _fill_blanks(tables: dict[str, pd.DataFrame]) -> None:
     ):
         if len(rows := tables[table]):
             rows[column] = rows[column].fillna(rows[source])
-    if len(rows := tables["outages"]):
-        rows["outage"] = rows["outage"].where(rows["outage"] != "", rows["line"])
+    if len(tables["outages"]):
+        tables["outages"] = as_equipment(tables["outages"], tables["lines"])
+
+
+def _loop_notices(tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+    for rows in filter(len, (tables["lines"], tables["dc_lines"])):
+        if len(loops := rows.index[rows["from_bus"] == rows["to_bus"]]):
+            yield f"Line {listing(loops)} ends at the bus where it begins, so it joins nothing."

@@ -1,11 +1,11 @@
 """Checks that span several columns or tables of a case."""
 
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from clearing.cases.rounding import RANGES
 from clearing.cases.schema import PROFILES, ROBUST_FORMS
 from clearing.cases.validation import refuse_rows
 from clearing.conventions.errors import InputError
@@ -17,14 +17,11 @@ Data = Mapping[str, pd.DataFrame]
 def check_consistency(data: Data) -> None:
     if data["buses"].empty:
         raise InputError("buses: the case has no bus. Give at least one.")
+    for table, low, high in RANGES:
+        if len(data[table]):
+            _check_range(data, table, low, high)
     for table, check in (
-        ("generators", partial(_check_range, table="generators", low="p_min", high="p_max")),
-        ("dc_lines", partial(_check_range, table="dc_lines", low="p_min", high="p_max")),
-        ("storage", partial(_check_range, table="storage", low="energy_min", high="energy")),
-        ("co2_caps", partial(_check_range, table="co2_caps", low="at_least", high="at_most")),
         ("co2_caps", _check_caps),
-        ("dc_lines", partial(_check_ends, table="dc_lines")),
-        ("lines", partial(_check_ends, table="lines")),
         ("lines", _check_angles),
         ("offers", _check_offers),
         ("loads", _check_loads),
@@ -59,6 +56,8 @@ def _check_caps(data: Data) -> None:
     unknown = extreme(data, "generators", "emission_rate", "max").isna()
     problem = "a CO2 cap needs its emission_rate. Give one; 0 if it emits nothing."
     refuse_rows("generators", data["generators"], unknown, problem)
+    problem = "a CO2 cap counts generators alone. Model this fuel as one."
+    refuse_rows("storage", data["storage"], data["storage"]["emission_rate"] != 0, problem)
 
 
 def _check_offers(data: Data) -> None:
@@ -92,11 +91,6 @@ def _check_placements(data: Data) -> None:
     loads, places = data["loads"], data["placements"]
     repeated = places.duplicated() | (places["load"].map(loads["bus"]) == places["bus"])
     refuse_rows("placements", places, repeated, "the load can be served at this bus already. Remove the row.")
-
-
-def _check_ends(data: Data, table: str) -> None:
-    frame = data[table]
-    refuse_rows(table, frame, frame["from_bus"] == frame["to_bus"], "both ends are one bus. Remove it.")
 
 
 def _check_angles(data: Data) -> None:

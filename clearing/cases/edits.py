@@ -10,11 +10,12 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.clock import time_index
-from clearing.cases.periods import checked_periods, in_period_order, says_nothing
+from clearing.cases.outages import effective_losses, islanding_outages
+from clearing.cases.periods import caps_for, checked_periods, in_period_order, says_nothing
 from clearing.cases.schema import PROFILES
 from clearing.cases.validation import as_frame, as_name
 from clearing.conventions.arguments import as_number, described, is_path, is_single, public
-from clearing.conventions.errors import InputError, require_choice
+from clearing.conventions.errors import InputError, listing, require_choice
 from clearing.conventions.size_limits import MAX_TABLE_ROWS, require_size
 
 
@@ -75,6 +76,16 @@ def with_firm_ratings(case: Case, asker: str) -> Case:
     return case.replace(lines=case.lines.assign(overload_price=np.nan), notices=[*case.notices, notice])
 
 
+def with_load_at(case: Case, buses: Iterable[str]) -> Case:
+    """The case for a question about new load at these buses: an outage that cuts one off splits the grid."""
+    cutting = {name for names in islanding_outages(case._tables, buses).values() for name in names}
+    if not cutting or not (split := sorted(cutting.intersection(effective_losses(case._tables)[0].names))):
+        return case
+    notice = f"These outages would cut off the new load, and are left out: {listing(split)}."
+    outages = case.outages[~case.outages["outage"].isin(split)]
+    return case.replace(outages=outages, notices=[*case.notices, notice])
+
+
 @public
 def with_computing_capacity(case: Case, capacities: Mapping[Any, float | None]) -> Case:
     """Limit the MW of load that each of these buses can serve."""
@@ -92,7 +103,7 @@ def with_load_profile(case: Case, profile: Any, periods: Any = None) -> Case:
     length, or are matched with the case's own. `periods` replaces the case's periods table.
     """
     factors = _factors(profile, len(case.hours))
-    count, loads, series, notices = len(factors), case.loads, case.series, case.notices
+    count, loads = len(factors), case.loads
     if len(case.hours) not in (1, count) and time_index(factors) is None:
         raise InputError(
             f"The load profile has {count} rows for {len(case.hours)} periods. Give one per period."
@@ -101,23 +112,40 @@ def with_load_profile(case: Case, profile: Any, periods: Any = None) -> Case:
         raise InputError(
             f"load profile: {name!r} is not a load or a bus with load. Name one, or use 'factor'."
         )
+    chosen = [
+        next((name for name in (load, bus, "factor") if name in factors), "")
+        for load, bus in zip(loads.index, loads["bus"], strict=True)
+    ]
+    return with_factors(case, factors, chosen, periods)
+
+
+def with_factors(case: Case, factors: pd.DataFrame, chosen: list[str], periods: Any) -> Case:
+    """`with_load_profile`, where `chosen` names each load's column of `factors`, or is blank."""
+    count, loads, series, notices = len(factors), case.loads, case.series, case.notices
     if len(case.hours) == 1 < count:
         series = {key: frame.iloc[[0] * count] for key, frame in series.items()}
-        if len(case.co2_caps):
-            notices += (f"The CO2 cap of one period now covers all {count:,} of the profile.",)
+        if len(fixed := case.generators.index[case.generators["renewable"]]):
+            notices += (
+                f"Only the load varies. No unit has a series, so all {len(fixed):,} renewable units are available "
+                "at their ratings in every period. Give them a table generators.p_max (`gridshift export`).",
+            )
     elif periods is None:
         periods = {"hour": case.hours} if says_nothing(case.periods) else case.periods
     periods = checked_periods(periods, {"load profile": factors})
-    factors = in_period_order(factors, periods, "load profile")
+    factors, caps = in_period_order(factors, periods, "load profile"), case.co2_caps
+    if len(case.hours) == 1 < count and len(caps):
+        caps, notice = caps_for(caps, case.periods, periods)
+        notices += (notice,)
     columns, names = {}, []
-    for load, bus, old in zip(loads.index, loads["bus"], loads["profile"], strict=True):
-        new = next((name for name in (load, bus, "factor") if name in factors), "")
+    for new, old in zip(chosen, loads["profile"], strict=True):
         names.append(" × ".join(filter(None, (old, new))))
         if names[-1] and names[-1] not in columns:
             before = series[PROFILES][old].to_numpy() if old else 1.0
             columns[names[-1]] = before * (factors[new].to_numpy() if new else 1.0)
     series[PROFILES] = pd.DataFrame(columns, index=range(count))
-    return case.replace(loads=loads.assign(profile=names), series=series, periods=periods, notices=notices)
+    return case.replace(
+        loads=loads.assign(profile=names), series=series, periods=periods, co2_caps=caps, notices=notices
+    )
 
 
 def _factors(profile: Any, periods: int) -> pd.DataFrame:

@@ -78,3 +78,19 @@ def says_nothing(periods: pd.DataFrame) -> bool:
     """Whether periods are plain numbered hours, whose length a series' times may therefore set."""
     blank = periods.drop(columns=["duration", "weight"]).isna().all(axis=None)
     return bool(blank and (periods[["duration", "weight"]] == 1).all(axis=None))
+
+
+def emission_hours(periods: pd.DataFrame) -> np.ndarray:
+    """The hours that each period's CO2 counts for."""
+    return periods["emission_weight"].fillna(periods["weight"]).to_numpy()
+
+
+def caps_for(caps: pd.DataFrame, old: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """CO2 caps over the `old` periods as caps over the `new` ones, in proportion to their weight, and a notice."""
+    before, after = emission_hours(old).sum(), emission_hours(new).sum()
+    share = after / before if before else len(new) / len(old)
+    scaled = {
+        name: caps[name].mask(np.isfinite(caps[name]), caps[name] * share) for name in ("at_most", "at_least")
+    }
+    notice = f"The CO2 cap is for {before:,.6g} h, so these {after:,.6g} h get {share:.6g} times as much."
+    return caps.assign(**scaled), notice

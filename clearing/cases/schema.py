@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from math import inf, nan
 from typing import Any, Literal
 
-FORMAT_VERSION = 2
-"""Version 2 only adds columns and the tables `co2_caps` and `outages`, so version 1 reads as it is."""
+FORMAT_VERSION = 3
+"""Each version only adds columns and tables, so the earlier ones read as they are."""
 BASE_MVA = 100.0
 """The base of every reactance in a case."""
 
@@ -68,6 +68,11 @@ _RAMPS = (
     limit("ramp_down", "MW/h", "Fastest fall between periods", varies=True),
 )
 _INITIAL = number("p_initial", "MW", "Level before the first period, from which ramps start", nan)
+_IN_OUTAGE_LISTS = (
+    Column("circuit", "text", "Its identifier among the lines between its buses; its place among them if blank",
+           default="", label=True),
+    Column("source_row", "integer", "Its row in a MATPOWER branch table; its place if blank", default=nan, label=True),
+)  # fmt: skip
 ROBUST_FORMS = ("robust", "links")
 
 PERIODS = Table("periods", (
@@ -139,11 +144,20 @@ LINES = Table("lines", (
     number("overload_price", "$/MWh", "Price at which either rating may be passed; never if blank", nan, low=0),
     Column("circuits", "integer", "Like circuits in it, of which an outage takes one; 0 for a switch", default=1, low=0,
            for_outages=True),
-    Column("source_row", "integer", "Its row in a MATPOWER branch table; its place if blank", default=nan, label=True),
+    Column("equipment", "text", "Lines of one name here are lost together, as a three-winding transformer's are",
+           default="", for_outages=True),
+    *_IN_OUTAGE_LISTS,
+))  # fmt: skip
+
+OPEN_LINES = Table("open_lines", (
+    Column("line", "text", "A line out of service, which a list of outages may name", default="", label=True),
+    Column("from_bus", "text", "One end", default="", label=True),
+    Column("to_bus", "text", "The other end", default="", label=True),
+    *_IN_OUTAGE_LISTS,
 ))  # fmt: skip
 
 OUTAGES = Table("outages", (
-    Column("outage", "text", "Rows of one name are lost together; the line's name if blank", default=""),
+    Column("outage", "text", "Rows of one name are lost together; the equipment's name if blank", default=""),
     Column("line", "text", "A line or transformer that is lost", refers_to="lines"),
 ))  # fmt: skip
 
@@ -156,6 +170,7 @@ DC_LINES = Table("dc_lines", (
     number("fixed_loss", "MW", "Constant loss", 0.0),
     number("loss_rate", "", "Loss as a share of the signed flow", 0.0, high=1, varies=True),
     number("cost", "$/MWh", "Bid on the signed flow", 0.0, varies=True),
+    number("fixed_cost", "$/h", "Constant term of the cost", 0.0),
     *_RAMPS,
     _INITIAL,
 ))  # fmt: skip
@@ -192,6 +207,7 @@ STORAGE = Table("storage", (
     number("inflow", "MW", "Added to the state of charge, unless it is spilled", 0.0, varies=True),
     number("spill_cost", "$/MWh", "Cost of spilling the inflow", 0.0, varies=True),
     number("holding_cost", "$/MWh/h", "Cost of holding 1 MWh for an hour", 0.0, varies=True),
+    number("emission_rate", "t/MWh", "CO2 of a fuel that it holds; a case with any has no figures of CO2", 0.0),
 ))  # fmt: skip
 
 STORAGE_LINKS = Table("storage_links", (
@@ -211,7 +227,7 @@ TABLES = {
     table.name: table
     for table in (
         PERIODS, BUSES, GENERATORS, OFFERS, LOADS, PLACEMENTS, LINES, DC_LINES, LINKS, STORAGE, STORAGE_LINKS,
-        CO2_CAPS, OUTAGES,
+        CO2_CAPS, OUTAGES, OPEN_LINES,
     )
 }  # fmt: skip
 """Each table refers only to earlier ones."""

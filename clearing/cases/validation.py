@@ -36,6 +36,11 @@ def as_name(value: Any) -> str:
     return str(value)
 
 
+def without_point(name: str) -> str:
+    """Programs write a column of whole numbers as 7.0 once it has a blank or a fraction beside it."""
+    return _WHOLE.sub(r"\1", name)
+
+
 def refuse_rows(table: str, frame: pd.DataFrame, bad: Any, problem: str) -> None:
     """Raise an error that lists the rows where `bad` holds, if there are any."""
     rows = np.flatnonzero(np.asarray(bad))
@@ -171,8 +176,7 @@ def _checked_text(
     if column.refers_to and texts:
         names = earlier[column.refers_to].index.tolist()
         known = {"", *names}
-        # Programs write a column of whole numbers as 7.0 once it has a blank.
-        texts = [text if text in known else _WHOLE.sub(r"\1", text) for text in texts]
+        texts = [text if text in known else without_point(text) for text in texts]
         for first in (text for text in texts if text not in known):
             problem = f"{column.name} {first!r} is not in {column.refers_to}. {suggestion(first, names)}"
             refuse([text == first for text in texts], problem)

@@ -5,7 +5,7 @@ import os
 import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from functools import wraps
+from functools import partial, wraps
 from math import inf
 from pathlib import Path
 from types import NoneType, UnionType
@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.conventions.errors import InputError
+from clearing.conventions.origin import originating, without_place
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -57,9 +58,28 @@ def public(function: Function) -> Function:
                 given[name] = parameter.default
             else:
                 given[name] = _converted(name, given[name], kind)
-        return function(*bound.args, **bound.kwargs)
+        with originating(partial(_call_text, function.__name__, given)):
+            return function(*bound.args, **bound.kwargs)
 
     return cast(Function, call)
+
+
+def _call_text(name: str, arguments: Mapping[str, Any]) -> str:
+    """A call as its user might have typed it. An argument that is no plain value stands as its type, with its name."""
+
+    def shown(value: Any) -> str:
+        if is_path(value):
+            return repr(without_place(os.fspath(value)))
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{shown(key)}: {shown(item)}" for key, item in value.items()) + "}"
+        if isinstance(value, list | tuple):
+            return f"[{', '.join(map(shown, value))}]"
+        if value is None or isinstance(value, int | float | range | slice):
+            return repr(value)
+        name = vars(value).get("name") if hasattr(value, "__dict__") else None
+        return f"<{type(value).__name__}{f' {name}' if isinstance(name, str) else ''}>"
+
+    return f"{name}({', '.join(f'{key}={shown(value)}' for key, value in arguments.items())})"
 
 
 def described(value: Any) -> str:

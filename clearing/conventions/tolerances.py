@@ -24,6 +24,12 @@ SLOPE_ROUNDING = 1e-4
 NEGLIGIBLE_FACTOR = 1e-12
 """Shift factors below this are rounding noise."""
 
+NEGLIGIBLE_REACTANCE = 1e-9
+"""Per unit. A reactance up to this is 0 to the solvers, and so to everything else."""
+
+LIMIT_ROUNDING = 1e-9
+"""Share of a limit, or of 1 MW, by which its lower limit may pass it through rounding alone."""
+
 FEASIBILITY_TOLERANCE = 1e-7
 """MW. The violation that the compiled simplex accepts, as HiGHS does."""
 

@@ -1,22 +1,21 @@
-"""Writing and deleting files whole or not at all, and finding them again."""
+"""Writing files whole or not at all, and finding them again."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
+from uuid import uuid4
 
 import pandas as pd
 
 from clearing.conventions.errors import InputError
 
-PARTIAL = ".partial"
-
 
 @contextmanager
 def atomic_file(path: Path) -> Iterator[BinaryIO]:
     """A file that appears at `path` only once it is complete and on the disk."""
-    partial = path.with_name(path.name + PARTIAL)
+    partial = path.with_name(f".{uuid4().hex}.partial")  # a name that no file of the user's has
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file:
@@ -41,20 +40,6 @@ def unwritable(path: Path, error: OSError) -> InputError:
     return InputError(f"{path}: cannot be written ({error.strerror or error}). {remedy}")
 
 
-def remove_together(files: Iterable[Path]) -> None:
-    """Delete all of these files or none. Windows refuses to rename a file that is open, as it does to delete it."""
-    moved: dict[Path, Path] = {}
-    try:
-        for file in filter(Path.is_file, files):
-            moved[file] = file.replace(file.with_name(file.name + PARTIAL))
-    except BaseException:
-        for file, aside in moved.items():
-            aside.replace(file)
-        raise
-    for aside in moved.values():
-        aside.unlink()
-
-
 def visible_files(folder: Path, suffix: str = "") -> list[Path]:
     """Those without a leading dot. On some disks, macOS puts a `._NAME` beside each file."""
     return sorted(folder.glob(f"[!.]*{suffix}"))
@@ -70,5 +55,6 @@ def parquet_bytes(table: pd.DataFrame) -> bytes:
     return table.to_parquet(index=any(table.index.names))
 
 
-def parquet_tables(folder: Path) -> dict[str, pd.DataFrame]:
-    return {file.stem: pd.read_parquet(file) for file in visible_files(folder, ".parquet")}
+def read_parquet(source: Path | BinaryIO, **options: Any) -> pd.DataFrame:
+    """One file. A folder above it that is named like "alpha=0.25" adds no column."""
+    return pd.read_parquet(source, partitioning=None, use_threads=False, **options)

@@ -32,3 +32,17 @@ def with_offers(units: pd.DataFrame, costs: Sequence[Cost]) -> dict[str, pd.Data
     )
     steps = [(name, *step) for name, cost in zip(units["name"], costs, strict=True) for step in cost.steps]
     return {"generators": generators, "offers": pd.DataFrame(steps, columns=["generator", "above", "price"])}
+
+
+def priced_dc_lines(lines: pd.DataFrame, costs: Sequence[Cost]) -> pd.DataFrame:
+    """The table of DC lines with their costs. Each further step of a cost is one more line beside the first."""
+    rows = []
+    for line, cost in zip(lines.to_dict("records"), costs, strict=True):
+        steps = [(-np.inf, cost.linear), *cost.steps]
+        ends = [*(above for above, _ in cost.steps), np.inf]
+        for (begins, price), end in zip(steps, ends, strict=True):
+            first = begins == -np.inf
+            low, high = np.clip([line["p_min"], line["p_max"]], begins, end) - (0 if first else begins)
+            own = {"fixed_cost": cost.constant} if first else {"fixed_loss": 0.0, "name": ""}
+            rows.append(line | {"p_min": low, "p_max": high, "cost": price} | own)
+    return pd.DataFrame(rows)

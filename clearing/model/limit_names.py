@@ -9,8 +9,21 @@ _FEW = 5
 
 
 AFTER_OUTAGE = " after outage "
-SEPARATOR = "; "
-"""Between the names in one cell of a table."""
+
+
+def line_limited_by(
+    limits: Iterable[str], lines: Iterable[str], words: Iterable[str] = ("",)
+) -> dict[str, str]:
+    """The line that each of these limits belongs to, among those whose name is one of `lines`.
+
+    Each of `words` is a way to word a limit around `{}`, the line's name. A limit of anything else is left out.
+    """
+    known, found = {form.format(line) if form else line: line for line in lines for form in words}, {}
+    for limit in limits:
+        ends = [len(limit), *(at for at in reversed(range(len(limit))) if limit.startswith(AFTER_OUTAGE, at))]
+        if (line := next((known[limit[:end]] for end in ends if limit[:end] in known), None)) is not None:
+            found[limit] = line
+    return found
 
 
 def in_hour(limits: Iterable[str], hour: int) -> tuple[str, ...]:

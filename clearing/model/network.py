@@ -5,10 +5,11 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.schema import BASE_MVA
-from clearing.cases.topology import line_ends, reference_buses
+from clearing.cases.topology import line_ends, phase_shifts, reference_buses
 from clearing.model.builder import Builder
 
 FLOW_LIMITS = ("reverse limit", "forward limit")
+ANGLE_LIMIT = "angle limit"
 
 
 def balance_at(builder: Builder, case: Case, buses: pd.Series) -> np.ndarray:
@@ -41,7 +42,8 @@ def add_power_flow(builder: Builder, case: Case) -> tuple[np.ndarray, np.ndarray
     start, end = line_ends(case)
     reactance = lines["reactance"].to_numpy()
     shift, least, most = (
-        np.radians(lines[c].to_numpy()) * BASE_MVA for c in ("phase_shift", "angle_min", "angle_max")
+        np.radians(degrees) * BASE_MVA
+        for degrees in (phase_shifts(case), lines["angle_min"].to_numpy(), lines["angle_max"].to_numpy())
     )
     reference = reference_buses(case)
     free = reference != np.arange(len(reference))
@@ -55,7 +57,10 @@ def add_power_flow(builder: Builder, case: Case) -> tuple[np.ndarray, np.ndarray
     # An angle limit that contradicts the rating becomes a row, so that a conflict can name both.
     folded = ordinary & (lower <= upper).all(axis=0)
     bounds = np.where(folded, lower, -rating), np.where(folded, upper, rating)
-    flow = builder.add_columns("flow", "line", lines.index, bounds, limits=FLOW_LIMITS)
+    by_angles = np.array([bounds[0] > -rating, bounds[1] < rating])
+    flow = builder.add_columns(
+        "flow", "line", lines.index, bounds, limits=FLOW_LIMITS, other_limit=(ANGLE_LIMIT, by_angles)
+    )
     span = np.where(free, np.inf, 0)
     angle = builder.add_columns("angle", "bus", case.buses.index, (-span, span))
     builder.add_terms(balance[:, start], flow, -1)
@@ -74,7 +79,7 @@ def add_power_flow(builder: Builder, case: Case) -> tuple[np.ndarray, np.ndarray
     kirchhoff = add_differences("kirchhoff", closed, shift, shift, "")
     builder.add_terms(kirchhoff, flow[:, closed], -reactance[closed])
     limited = ~folded & (np.isfinite(least) | np.isfinite(most)) & (reference[start] == reference[end])
-    add_differences("angle_limit", limited, least, most, "angle limit")
+    add_differences("angle_limit", limited, least, most, ANGLE_LIMIT)
 
     determined = closed & ~closes_a_short_loop(start, end, reactance)
     rows = np.hstack([balance[:, free], kirchhoff[:, determined[closed]]])
@@ -113,6 +118,8 @@ def add_dc_lines(builder: Builder, case: Case) -> None:
     cost, loss = case.values("dc_lines", "cost"), lines["fixed_loss"].to_numpy()
     flow = builder.add_columns("dc_flow", "dc_line", lines.index, bounds, cost, limits=FLOW_LIMITS)
     lost = builder.add_columns("dc_loss", "dc_line", lines.index, (loss, loss), given=True)
+    fixed = lines["fixed_cost"].to_numpy()
+    builder.add_columns("dc_fixed", "dc_line", lines.index[fixed != 0], (1, 1), fixed[fixed != 0], given=True)
     far_end = balance_at(builder, case, lines["to_bus"])
     builder.add_terms(balance_at(builder, case, lines["from_bus"]), flow, -1)
     delivered = 1 - case.values("dc_lines", "loss_rate")

@@ -9,9 +9,10 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from clearing.cases.case import Case
-from clearing.cases.outages import Losses, bridges, losses, splitting
+from clearing.cases.graphs import bridges
+from clearing.cases.outages import active_buses, effective_losses
 from clearing.cases.topology import line_ends, reference_buses
-from clearing.conventions.errors import InputError, listing
+from clearing.conventions.errors import InputError, NoAnswer, listing
 from clearing.conventions.size_limits import MAX_CELLS, require_size
 from clearing.conventions.tolerances import NEGLIGIBLE_FACTOR
 from clearing.model.network import closes_a_short_loop
@@ -21,9 +22,15 @@ _BATCH = 128
 _NEARLY_SPLIT = 1e-4
 """If less of a transfer than this goes round the lost lines, the grid without them is factored afresh."""
 
+_SHORT = 1e-5
+"""Per unit. The flow on a line with less reactance would be lost in the rounding of its two angles."""
+
+_RESIDUAL = 1e-8
+"""MW, or MW times per unit, by which the change after 1 MW is lost may miss one of Kirchhoff's laws."""
+
 
 class Grid:
-    """The flows that injections cause. The unknowns are the angles, and the flows of lines without reactance."""
+    """The flows that injections cause. The unknowns are the angles, and the flows of lines with little reactance."""
 
     def __init__(
         self, start: np.ndarray, end: np.ndarray, reactance: np.ndarray, reference: np.ndarray
@@ -32,17 +39,25 @@ class Grid:
         ends = sparse.eye_array(buses, format="csr")
         self._free = reference != np.arange(buses)
         self._ends = (ends[start] - ends[end])[:, self._free]
-        short = (reactance == 0) & ~closes_a_short_loop(start, end, reactance)
-        by_angle = sparse.diags_array(1 / np.where(reactance == 0, inf, reactance)) @ self._ends
+        short = (np.abs(reactance) < _SHORT) & ~closes_a_short_loop(start, end, reactance)
+        by_angle = sparse.diags_array(1 / np.where(np.abs(reactance) < _SHORT, inf, reactance)) @ self._ends
         self._flows = sparse.hstack([by_angle, sparse.eye_array(lines, format="csc")[:, short]], "csr")
-        tied = sparse.hstack([self._ends[short], sparse.csr_array((short.sum(), short.sum()))])
+        tied = sparse.hstack([self._ends[short], sparse.diags_array(-reactance[short])])
         self._factor = splu(sparse.vstack([self._ends.T @ self._flows, tied], "csc"))
 
     def transfers(self, lines: np.ndarray) -> np.ndarray:
-        """The flows when 1 MW is sent from each of these lines' starts to its end: (those lines, all lines)."""
+        """What 1 MW from each of these lines' starts to its end causes: (those lines, 2, all lines).
+
+        The second axis has each line's flow, and then the angle difference across it.
+        """
         sent = np.zeros((len(lines), self._flows.shape[1]))
         sent[:, : self._ends.shape[1]] = self._ends[lines].toarray()
-        return (self._flows @ self._factor.solve(sent.T)).T
+        solved = self._factor.solve(sent.T)
+        return np.stack([(self._flows @ solved).T, (self._ends @ solved[: self._ends.shape[1]]).T], axis=1)
+
+    def imbalance(self, flows: np.ndarray) -> np.ndarray:
+        """The most MW by which each row of (points, lines) flows does not add up to 0 at some bus."""
+        return np.abs(self._ends.T @ flows.T).max(axis=0, initial=0)
 
     def by_bus(self, weights: np.ndarray) -> np.ndarray:
         """What 1 MW from each bus to its reference adds to (points, lines) weighted flows: (points, buses)."""
@@ -59,15 +74,7 @@ class OutageFactors:
     """
 
     def __init__(self, case: Case) -> None:
-        every, splits = losses(case._tables), splitting(case._tables)
-        kept = ~splits[every.outage]
-        self.islanding = every.names[splits]
-        self.lost = Losses(
-            every.names[~splits],
-            (np.cumsum(~splits) - 1)[every.outage[kept]],
-            every.line[kept],
-            every.share[kept],
-        )
+        self.lost, self.islanding = effective_losses(case._tables)
         self.starts = np.searchsorted(self.lost.outage, np.arange(len(self.lost.names) + 1))
         """Where each outage's entries begin."""
         self._ends, self._reference = line_ends(case), reference_buses(case)
@@ -97,28 +104,58 @@ class OutageFactors:
 
     def _fill(self) -> None:
         for outages, entries in self.batches():
-            self.factors[entries] = self.grid.transfers(self.lost.line[entries])
+            changes = self.grid.transfers(self.lost.line[entries])
+            left = np.ones((len(changes), len(self._reactance)))
             for outage in outages:
-                self._distribute(outage)
-            own = self.factors[entries]
-            own[np.abs(own) < 100 * NEGLIGIBLE_FACTOR] = 0
+                own = slice(*self.starts[outage : outage + 2] - entries.start)
+                lost = slice(*self.starts[outage : outage + 2])
+                self._distribute(outage, changes[own])
+                left[own, self.lost.line[lost]] = 1 - self.lost.share[lost]
+            self._require_power_flows(entries, changes, left)
+            factors = changes[:, 0]
+            self.factors[entries] = np.where(np.abs(factors) < 100 * NEGLIGIBLE_FACTOR, 0, factors)
 
-    def _distribute(self, outage: int) -> None:
-        """An outage is the transfer z = share · (flow + transfers · z), which the lost circuits carry all alone."""
+    def _distribute(self, outage: int, rows: np.ndarray) -> None:
+        """Turn the `transfers` along an outage's lines into the changes that their loss causes, per MW lost.
+
+        An outage is the transfer z = share · (flow + transfers · z), which the lost circuits carry all alone.
+        """
         entries = slice(*self.starts[outage : outage + 2])
-        lines, share, rows = self.lost.line[entries], self.lost.share[entries], self.factors[entries]
-        around = np.eye(len(lines)) - rows[:, lines] * share
+        lines, share = self.lost.line[entries], self.lost.share[entries]
+        around = np.eye(len(lines)) - rows[:, 0, lines] * share
         if len(lines) == 1 and abs(around[0, 0]) > _NEARLY_SPLIT and self._reactance[lines[0]]:
             rows *= share[0] / around[0, 0]
         elif self._reactance[lines].all() and np.linalg.svd(around, compute_uv=False)[-1] > _NEARLY_SPLIT:
-            rows[:] = share[:, None] * np.linalg.solve(around, rows)
+            rows[:] = np.tensordot(share[:, None] * np.linalg.inv(around), rows, 1)
         else:
             left, reactance = np.ones(len(self._reactance)), self._reactance.copy()
             left[lines] = np.where(share < 1, 1 - share, 1)
             reactance[lines[share == 1]] = inf
             grid = self._grid(reactance / left, f"the grid after outage {self.lost.names[outage]}")
-            rows[:] = share[:, None] * grid.transfers(lines) / left
-        rows[:, lines[share == 1]] = -np.eye(len(lines))[:, share == 1]
+            rows[:] = share[:, None, None] * grid.transfers(lines)
+            rows[:, 0] /= left
+        rows[:, 0, lines[share == 1]] = -np.eye(len(lines))[:, share == 1]
+
+    def _require_power_flows(self, entries: slice, changes: np.ndarray, left: np.ndarray) -> None:
+        """Check the changes by Kirchhoff's laws in the grid that each outage leaves, whatever gave them.
+
+        `left` is the share of each line's circuits that stays. The laws are linear, so this holds for every dispatch.
+        """
+        flows, angles, closed = changes[:, 0], changes[:, 1], np.isfinite(self._reactance)
+        carried = flows * left
+        carried[np.arange(len(flows)), self.lost.line[entries]] -= self.lost.share[entries]
+        drops = np.abs(angles - flows * np.where(closed, self._reactance, 0))
+        errors = np.maximum(
+            self.grid.imbalance(carried), drops.max(axis=1, where=closed & (left > 0), initial=0)
+        )
+        for outage in self.lost.outage[entries][
+            ~(errors <= _RESIDUAL * np.abs(flows).max(axis=1, initial=1))
+        ]:
+            raise NoAnswer(
+                "failed",
+                f"{self._name}: the flows after outage {self.lost.names[outage]} do not pass our check. Look for "
+                "reactances near it that are extreme or nearly cancel, or leave that outage out with --outages FILE.",
+            )
 
 
 _last: dict[bytes, OutageFactors] = {}
@@ -127,7 +164,8 @@ _last: dict[bytes, OutageFactors] = {}
 def outage_factors(case: Case) -> OutageFactors:
     """The last ones are kept, since the chunks of a job share their network."""
     lines, outages, digest = case._tables["lines"], case._tables["outages"], hashlib.sha256()
-    for part in (*line_ends(case), reference_buses(case), lines["reactance"], lines["circuits"]):
+    buses = reference_buses(case), active_buses(case._tables)
+    for part in (*line_ends(case), *buses, lines["reactance"], lines["circuits"]):
         digest.update(np.asarray(part).tobytes())
     digest.update("\0".join([*lines.index.tolist(), *outages.to_numpy().ravel()]).encode())
     if (found := _last.get(digest.digest())) is None:

@@ -104,6 +104,8 @@ class Block:
     period: np.ndarray | None = None
     limits: tuple[str, str] = ("", "")
     """Words for the lower and the upper bound."""
+    other_limit: tuple[str, np.ndarray] | None = None
+    """Other words, and flags for the bounds that have them: (lower and upper, periods or 1, members)."""
     given: bool = False
     """Its columns are data, fixed by their bounds."""
     outages: pd.Index | None = None
@@ -132,6 +134,13 @@ class Block:
     def after(self, member: int) -> str:
         """The words for a member's outage, if it has one."""
         return "" if self.outages is None else after_outage(self.outages[member])
+
+    def bound_words(self, member: int, period: int, upper: bool) -> str:
+        if self.other_limit is not None:
+            words, flags = self.other_limit
+            if flags[int(upper), min(period, flags.shape[1] - 1), member]:
+                return words
+        return self.limits[upper]
 
     def holds(self, position: int) -> bool:
         return bool(self.index.size and self.index.flat[0] <= position <= self.index.flat[-1])
@@ -164,8 +173,5 @@ class Program(LinearProgram):
         block = next(b for b in (self.rows if is_row else self.columns).values() if b.holds(position))
         member, period = block.locate(position)
         when = f" in hour {self.hours[period]}" if len(self.hours) > 1 and period != ALL_PERIODS else ""
-        return (
-            f"{block.kind} {block.names[member]} {block.limits[upper]}{block.after(member)}{when}"
-            if block.limits[upper]
-            else ""
-        )
+        words = block.bound_words(member, period, upper)
+        return f"{block.kind} {block.names[member]} {words}{block.after(member)}{when}" if words else ""

@@ -3,20 +3,18 @@
 import numpy as np
 
 from clearing.cases.case import Case
+from clearing.cases.ramp_reach import ramp_steps
 from clearing.model.builder import Builder
 
 
 def add_ramps(builder: Builder, case: Case) -> None:
     """−ramp_down · time ≤ level(t) − level(t − 1) ≤ ramp_up · time. Before the first period it is p_initial."""
-    periods = case.periods
-    time = periods["ramp_duration"].fillna(periods["duration"]).to_numpy()[:, None]
     for block, table, columns in (("ramp", "generators", "dispatch"), ("dc_ramp", "dc_lines", "dc_flow")):
         members, levels = case.table(table)[case.ramping(table)], builder.columns[columns]
         if members.empty:
             builder.add_rows(block, levels.kind, [], (0, 0), period=np.empty(0, int))
             continue
-        down, up = (case.values(table, f"ramp_{way}", members.index) for way in ("down", "up"))
-        down, up = (np.where(np.isfinite(rate), time, 1) * rate for rate in (down, up))
+        down, up = ramp_steps(case, table, members.index)
         before = np.zeros(up.shape)
         before[0] = members["p_initial"]
         limited = ~np.isnan(before)

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from clearing.cases.case import Case
+from clearing.conventions.errors import listing
 from clearing.conventions.size_limits import MAX_MAGNITUDE, require_size
 from clearing.model.builder import Builder
 from clearing.model.network import FLOW_LIMITS, line_ratings
@@ -74,6 +75,18 @@ class Security:
     def outage_names(self, limits: np.ndarray) -> pd.Index:
         """Blank for the intact grid."""
         return self.outages.lost.names.insert(0, "")[self.parts(limits)[0]]
+
+    def outage_words(self, limits: np.ndarray) -> pd.Index:
+        """The same, with the lost lines after a name that is a bare number, which could be taken for a bus."""
+        outages, places = np.unique(self.parts(limits)[0], return_inverse=True)
+        lost, starts, words = self.outages.lost, self.outages.starts, []
+        for outage in outages.tolist():
+            name = lost.names[outage - 1] if outage else ""
+            lines = self.lines[lost.line[starts[outage - 1] : starts[outage]]] if name.isdecimal() else []
+            words.append(
+                f"{name} (loss of {listing(lines, 3)})" if len(lines) and name not in lines else name
+            )
+        return pd.Index(words, dtype=object)[places]
 
     def ratings(self, limits: np.ndarray, periods: Any = slice(None)) -> np.ndarray:
         """(periods, limits), or (1, limits) if no rating varies."""
@@ -165,7 +178,7 @@ def add_security(builder: Builder, case: Case, watched: Watched | None) -> None:
         security.lines[line],
         (-ratings, ratings),
         limits=FLOW_LIMITS,
-        outages=security.outage_names(limits),
+        outages=security.outage_words(limits),
         numbers=limits,
     )
     builder.add_terms(rows[:, factors.row], builder.columns["flow"].index[:, factors.col], factors.data)

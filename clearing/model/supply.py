@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearing.cases.case import Case
+from clearing.cases.periods import emission_hours
 from clearing.conventions.errors import InputError, listing
 from clearing.model.builder import Builder
 from clearing.model.network import balance_at
@@ -64,23 +65,34 @@ def add_generators(builder: Builder, case: Case) -> None:
 
 def emission_weights(case: Case) -> np.ndarray:
     """The hours that each period's CO2 counts for."""
-    periods = case.periods
-    return periods["emission_weight"].fillna(periods["weight"]).to_numpy()
+    return emission_hours(case.periods)
 
 
-def require_emission_rates(case: Case, asker: str) -> None:
+def why_co2_unknown(case: Case, asker: str) -> str:
+    """The cause and the remedy if the case does not tell the CO2 of every dispatch, and otherwise nothing."""
     units, rates = case.generators.index, case.values("generators", "emission_rate")
     if (unknown := np.isnan(rates).any(axis=0)).any():
         which = "its generators" if unknown.all() else f"generator {listing(units[unknown])}"
-        raise InputError(
+        return (
             f"{case.name} gives {which} no emission rate, and {asker} needs one for each. Run `gridshift export CASE "
             "DIR`, and fill in the column `emission_rate` of DIR/generators.csv, in t/MWh; 0 if a unit emits nothing."
         )
     if (absorbs := ((rates != 0) & (case.values("generators", "p_min") < 0)).any(axis=0)).any():
-        raise InputError(
+        return (
             f"{case.name}: generator {listing(units[absorbs])} can run below 0 MW, where {asker} would count "
             "negative CO2. Give it an `emission_rate` of 0, or model what it takes as a load."
         )
+    if len(fuels := case.storage.index[case.storage["emission_rate"] != 0]):
+        return (
+            f"{case.name}: the store {listing(fuels)} holds a fuel that emits CO2, but {asker} counts generators "
+            "alone. Supply that fuel by a generator at its bus."
+        )
+    return ""
+
+
+def require_emission_rates(case: Case, asker: str) -> None:
+    if reason := why_co2_unknown(case, asker):
+        raise InputError(reason)
 
 
 def _step_rates(case: Case, dispatch: Block) -> np.ndarray:

@@ -1,108 +1,149 @@
-"""A result folder's manifest: its kind, its inputs, and the hash of each file that it holds."""
+"""A result folder's manifest: which job made it, from which inputs, and the hash of each file that the job wrote."""
 
 import hashlib
 import json
 from collections.abc import Collection, Mapping
-from contextlib import suppress
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from importlib.metadata import version
-from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from clearing.conventions.errors import InputError, listing
+from clearing.conventions.errors import InputError
+from clearing.conventions.origin import current_origin
+from clearing.formats.atomic_files import write_file
+from clearing.formats.text_files import read_bytes
+from clearing.runs.migrations import migrated_manifest
 
-FORMAT_VERSION = 1
-KINDS = ("study", "ranking", "market", "headroom", "scan", "timeline")
+FORMAT_VERSION = 2
+REVISIONS = {"study": 2, "ranking": 2, "market": 2, "headroom": 2, "scan": 2, "timeline": 2}
+"""By kind of job. A release that changes a job's results raises its revision, so that old ones are computed again."""
+
+REPORT = "report.html"
 _PACKAGES = ("gridshift", "numpy", "scipy", "pandas", "highspy", "numba", "clarabel", "pyomo", "pyscipopt")
+_FIELDS = {"complete": bool, "revision": int, "run": str, "inputs": dict, "files": dict}
 
 
-def file_sha256(path: Path) -> str:
+def file_sha256(path: Path) -> str | None:
+    """The hash of a file; None if there is none that can be read."""
     try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        if path.is_file():
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError:
-        return ""
+        pass
+    return None
 
 
 def digest(*arrays: Any) -> str:
-    """Of some numbers, to nine decimals."""
+    """The hash of some numbers, to nine decimals."""
     return hashlib.sha256(
         b"".join(np.asarray(array, float).round(9).tobytes() for array in arrays)
     ).hexdigest()
 
 
-def folder_kind(path: str | Path) -> str | None:
-    """Which of the `KINDS` a path holds."""
-    with suppress(OSError):
-        return next((kind for kind in KINDS if Path(expanduser(path), f"{kind}.json").is_file()), None)
-    return None
+def recorded_options(options: Any, never: Collection[str] = ()) -> dict[str, Any]:
+    """The fields of a dataclass of options, as a manifest's inputs."""
+    return {field.name: getattr(options, field.name) for field in fields(options) if field.name not in never}
 
 
-def recorded_options(
-    options: Any, always: Collection[str] = (), never: Collection[str] = ()
-) -> dict[str, Any]:
-    """The fields of a dataclass of options, as a manifest's inputs.
+@dataclass(frozen=True, eq=False)
+class Manifest:
+    """`content` is the JSON of docs/formats.md, in the current format whichever release wrote the `file`."""
 
-    Those not named count only where they differ from their default. So a new option keeps runs with other values
-    of it apart, and folders from before it existed still resume.
-    """
-    return {
-        field.name: getattr(options, field.name)
-        for field in fields(options)
-        if field.name not in never and (field.name in always or getattr(options, field.name) != field.default)
-    }
+    file: Path
+    kind: str
+    content: dict[str, Any]
+
+    @property
+    def folder(self) -> Path:
+        return self.file.parent
+
+    @property
+    def complete(self) -> bool:
+        return self.content["complete"]
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        return self.content["inputs"]
+
+    @property
+    def files(self) -> dict[str, str]:
+        """The hash of each file that the job wrote, by its path within the folder."""
+        return self.content["files"]
+
+    @property
+    def run(self) -> str:
+        """A hash of the job, its inputs and the release. It tells this run's chunks from all other files."""
+        return self.content["run"]
+
+    @property
+    def version(self) -> str:
+        return self.content["versions"]["gridshift"]
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether this release would give the same job other results."""
+        return self.content["revision"] < REVISIONS[self.kind]
+
+    def is_intact(self, name: str) -> bool:
+        """Whether a file is listed, and is as the job wrote it."""
+        return name in self.files and file_sha256(self.folder / name) == self.files[name]
+
+    def damaged_files(self) -> list[str]:
+        """The tables that are missing or changed. The report does not count, since it can be drawn again."""
+        return [name for name in self.files if name != REPORT and not self.is_intact(name)]
+
+    def write(self) -> None:
+        write_file(self.file, (json.dumps(self.content, indent=1, allow_nan=False) + "\n").encode())
 
 
-def new_manifest(inputs: Mapping[str, Any]) -> dict[str, Any]:
-    return {
+def manifest_files(folder: Path, kind: str) -> tuple[Path, Path]:
+    """Where a manifest stands, and where that of an unfinished run does while a finished one has the first place."""
+    return folder / f"{kind}.json", folder / f"{kind}.next.json"
+
+
+def new_manifest(folder: Path, kind: str, inputs: Mapping[str, Any]) -> Manifest:
+    """The manifest of a run that is about to begin."""
+    versions = {package: version(package) for package in _PACKAGES}
+    text = json.dumps(inputs, allow_nan=False)
+    run = f"{kind} {REVISIONS[kind]} {versions['gridshift']} {text}"
+    content = {
         "format_version": FORMAT_VERSION,
+        "revision": REVISIONS[kind],
         "complete": False,
-        "inputs": json.loads(json.dumps(inputs, allow_nan=False)),
-        "versions": {package: version(package) for package in _PACKAGES},
+        "command": current_origin(),
+        "run": hashlib.sha256(run.encode()).hexdigest()[:16],
+        "inputs": json.loads(text),
+        "versions": versions,
         "files": {},
     }
+    return Manifest(manifest_files(folder, kind)[0], kind, content)
 
 
-def read_manifest(path: Path, kind: str) -> dict[str, Any]:
-    file = path / f"{kind}.json"
+def read_manifest(file: Path, kind: str) -> Manifest | None:
+    """None if the file is absent, damaged or someone else's. A later release's manifest is refused."""
     try:
-        manifest = json.loads(file.read_bytes())
-        newer = manifest["format_version"] > FORMAT_VERSION
-        readable = newer or _is_whole(manifest)
-    except (OSError, ValueError, KeyError, TypeError):
-        readable = False
-    if not readable:
-        raise InputError(f"{file} is damaged or unreadable. Restore it, or start afresh with --overwrite.")
-    if newer:
-        raise InputError(
-            f"{file} has format version {manifest['format_version']}. Upgrade gridshift to read it."
-        )
-    return manifest
+        stored = json.loads(read_bytes(file))
+        release, later = stored["versions"]["gridshift"], stored["format_version"] > FORMAT_VERSION
+        content = stored if later else migrated_manifest(stored, kind)
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return None
+    if later:
+        raise InputError(f"{file} was written by gridshift {release}. Upgrade gridshift to use this folder.")
+    typed = all(isinstance(content.get(name), expected) for name, expected in _FIELDS.items())
+    if not typed or any(Path(name).anchor or ".." in Path(name).parts for name in content["files"]):
+        return None
+    return Manifest(file, kind, content)
 
 
-def _is_whole(manifest: Mapping[str, Any]) -> bool:
-    mappings = all(isinstance(manifest[part], dict) for part in ("inputs", "files", "versions"))
-    return mappings and "complete" in manifest and "gridshift" in manifest["versions"]
+def manifests_in(folder: Path) -> list[Manifest]:
+    """The valid manifests of a folder, finished ones first."""
+    found = (read_manifest(file, kind) for kind in REVISIONS for file in manifest_files(folder, kind))
+    return sorted(filter(None, found), key=lambda manifest: not manifest.complete)
 
 
-def damaged_files(path: Path, manifest: Mapping[str, Any]) -> list[str]:
-    return [name for name, known in manifest["files"].items() if file_sha256(path / name) != known]
-
-
-def open_manifest(path: Path, kind: str) -> dict[str, Any]:
-    """The manifest of a finished folder whose Parquet files are intact. CSV files are copies for people."""
-    if folder_kind(path) != kind:
-        raise InputError(
-            f"{path} has no {kind}.json, so it is not a {kind} folder. Give the folder that --out named."
-        )
-    manifest = read_manifest(path, kind)
-    if not manifest["complete"]:
-        raise InputError(f"{path}: this {kind} is not finished. Run the same command again to go on with it.")
-    if damaged := [name for name in damaged_files(path, manifest) if name.endswith(".parquet")]:
-        raise InputError(
-            f"{path}: {listing(damaged)} is missing or damaged. Run the same command again to redo it."
-        )
-    return manifest
+def folder_kind(path: str | Path) -> str | None:
+    """The kind of job whose folder this is, if it is one."""
+    return next((manifest.kind for manifest in manifests_in(Path(path).expanduser())), None)

@@ -1,11 +1,11 @@
-"""A result folder that survives faults: one writer, checked chunks, and no mixing of two runs."""
+"""A run in its result folder: whether it may begin there, its chunks, and its tables."""
 
-import hashlib
 import io
-import json
+import os
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,90 +14,48 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from clearing.conventions.errors import InputError, listing
+from clearing.conventions.errors import InputError, NoAnswer, listing
 from clearing.conventions.notices import log
-from clearing.formats.atomic_files import (
-    PARTIAL,
-    parquet_bytes,
-    remove_together,
-    unwritable,
-    visible_files,
-    write_file,
-)
+from clearing.formats.atomic_files import parquet_bytes, unwritable, write_file
 from clearing.formats.sheets.csv_files import csv_bytes
+from clearing.runs import replacing
+from clearing.runs.chunk_files import CHUNKS, chunk_name, chunks_of
 from clearing.runs.folder_lock import locked
-from clearing.runs.manifest import (
-    KINDS,
-    damaged_files,
-    file_sha256,
-    folder_kind,
-    new_manifest,
-    read_manifest,
-)
-
-_RESERVED = ("report.html", "chunks", "inputs")
+from clearing.runs.manifest import REPORT, Manifest, file_sha256, manifest_files, manifests_in, new_manifest
+from clearing.runs.migrations import comparable_inputs
 
 Tables = Mapping[str, pd.DataFrame]
+StoredInputs = Callable[[], Mapping[str, Mapping[str, bytes]]]
+"""Gives the files to keep in inputs/, by subfolder and name."""
 
 
 def table_files(names: Iterable[str]) -> list[str]:
-    """Those that `ResultFolder.write_tables` makes for tables of these names."""
+    """The files that `ResultFolder.write_tables` makes for tables of these names."""
     return [f"{name}.{suffix}" for name in names for suffix in ("csv", "parquet")]
 
 
-def written_tables(path: Path, names: Iterable[str]) -> list[pd.DataFrame]:
-    """As `ResultFolder.write_tables` left them in a folder."""
-    return [pd.read_parquet(path / f"{name}.parquet", use_threads=False) for name in names]
-
-
-def _quick_parquet(table: pd.DataFrame) -> bytes:
-    """A chunk is read once and deleted, so neither its size nor its statistics matter."""
-    buffer, columns = pa.BufferOutputStream(), pa.Table.from_pandas(table, None, any(table.index.names), 1)
-    pq.write_table(columns, buffer, use_dictionary=False, compression="none", write_statistics=False)
-    return buffer.getvalue().to_pybytes()
-
-
-def pack(tables: Mapping[str, pd.DataFrame | np.ndarray]) -> bytes:
-    """A chunk's tables as a zip of Parquet files, and its arrays as numpy's."""
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for name, table in tables.items():
-            if isinstance(table, np.ndarray):
-                with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as file:
-                    np.save(file, table)
-            else:
-                archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), _quick_parquet(table))
-    return buffer.getvalue()
-
-
 class ResultFolder:
-    """Made by `result_folder`. If `complete`, the folder already holds the result of these inputs."""
+    """Made by `result_folder`. If `complete`, the folder already holds the result of these inputs.
 
-    def __init__(self, path: Path, kind: str, manifest: dict[str, Any]) -> None:
-        self.path, self.kind, self.manifest = path, kind, manifest
-        self._chunks: dict[str, Path] = {}
-        for file in visible_files(path / "chunks", ".zip"):
-            key, _, digest = file.stem.rpartition("-")
-            if digest and file_sha256(file)[:16] == digest:
-                self._chunks[key] = file
-            else:
-                log.warning(f"{file} is damaged, and is being done again.")
-                file.unlink()
+    A job writes its files into `draft`. They reach the folder itself, all together, with `finish`.
+    """
 
-    @property
-    def complete(self) -> bool:
-        return bool(self.manifest["complete"])
+    def __init__(self, manifest: Manifest, stored: StoredInputs) -> None:
+        self.path, self.draft = manifest.folder, replacing.new_files(manifest.folder)
+        self.complete, self._manifest, self._stored = manifest.complete, manifest, stored
+        self._chunks = {} if self.complete else chunks_of(self.path, manifest.run)
 
     def missing(self, keys: Iterable[str]) -> list[str]:
         return [key for key in keys if key not in self._chunks]
 
     def save_chunk(self, key: str, packed: bytes) -> None:
-        file = self.path / "chunks" / f"{key}-{hashlib.sha256(packed).hexdigest()[:16]}.zip"
-        write_file(file, packed)
-        self._chunks[key] = file
-
-    def drop_chunk(self, key: str) -> None:
-        self._chunks.pop(key).unlink()
+        name = f"{CHUNKS}/{chunk_name(self._manifest.run, key, packed)}"
+        write_file(written := self.draft / "chunk.zip", packed)
+        with _writing(self.path):
+            if os.path.lexists(self.path / name):  # it was damaged
+                replacing.set_aside(self.path, name)
+            (self.path / CHUNKS).mkdir(exist_ok=True)
+            self._chunks[key] = written.replace(self.path / name)
 
     def chunk_file(self, key: str, table: str) -> io.BytesIO:
         """One of a chunk's tables, as a Parquet file."""
@@ -113,78 +71,106 @@ class ResultFolder:
         parts = [pq.ParquetFile(self.chunk_file(key, table)).read(use_threads=False) for key in keys]
         return pa.concat_tables(parts, promote_options="permissive").to_pandas()
 
-    def write(self, files: Mapping[str, bytes]) -> None:
-        for name, data in files.items():
-            write_file(self.path / name, data)
-            self.register(name)
-
     def write_tables(self, tables: Tables) -> None:
-        """Each as Parquet, which is read back, and as CSV for people."""
+        """Write each table as Parquet, which is read back, and as CSV for people."""
         for name, table in tables.items():
-            self.write({f"{name}.parquet": parquet_bytes(table), f"{name}.csv": csv_bytes(table)})
+            write_file(self.draft / f"{name}.parquet", parquet_bytes(table))
+            write_file(self.draft / f"{name}.csv", csv_bytes(table))
 
-    def register(self, name: str) -> None:
-        self.manifest["files"][name] = file_sha256(self.path / name)
+    def finish(self, notices: Iterable[str], *, no_answer: str | None = None, **facts: Any) -> None:
+        """Make the files in `draft` the folder's results. `facts` go into the manifest.
 
-    def write_manifest(self) -> None:
-        text = json.dumps(self.manifest, indent=1, allow_nan=False) + "\n"
-        write_file(self.path / f"{self.kind}.json", text.encode())
+        `no_answer` is the status of a result that answers nothing. Such a result replaces no finished one.
+        """
+        kind, notices = self._manifest.kind, list(notices)
+        with _writing(self.path):
+            if no_answer and any(old.complete and not old.is_outdated for old in manifests_in(self.path)):
+                replacing.discard(self._manifest)
+                raise NoAnswer(
+                    no_answer,
+                    f"The new {kind} has no answer ({no_answer}), so {self.path} keeps the results that it had. "
+                    "Choose another --out to see its rows and reasons.",
+                )
+            for part, stored in self._stored().items():
+                for name, data in stored.items():
+                    write_file(self.draft / "inputs" / part / name, data)
+            written = sorted(filter(Path.is_file, self.draft.rglob("[!.]*")))
+            files = {file.relative_to(self.draft).as_posix(): file_sha256(file) for file in written}
+            content = self._manifest.content | facts | {"complete": True, "files": files, "notices": notices}
+            new = Manifest(manifest_files(self.draft, kind)[0], kind, content)
+            replacing.require_free(self.path, files, manifests_in(self.path))
+            new.write()
+            replacing.install(self.path, new)
+        self.complete = True
 
-    def finish(self, **facts: Any) -> None:
-        self.manifest.update(facts, complete=True)
-        self.write_manifest()
-        _remove_chunks(self.path)
+    def _leave(self) -> None:
+        """A run that got nowhere leaves no trace."""
+        replacing.tidy(self.path)
+        if not (self.complete or chunks_of(self.path, self._manifest.run)):
+            for run in manifests_in(self.path):
+                if not run.complete and run.run == self._manifest.run:
+                    run.file.unlink()
 
 
-def _remove_chunks(path: Path) -> None:
-    for file in [*path.glob("chunks/*.zip"), *path.glob(f"chunks/*{PARTIAL}")]:
-        file.unlink(missing_ok=True)
-    with suppress(OSError):
-        (path / "chunks").rmdir()
+@contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise unwritable(Path(error.filename or folder), error) from None
 
 
-def _clear_out(path: Path) -> None:
-    """Delete our files and chunks, and nothing outside the folder."""
-    names = ["report.html"]
-    for kind in KINDS:
-        with suppress(InputError):
-            names += read_manifest(path, kind)["files"]
-    files = [path / name for name in (*names, *(f"{kind}.json" for kind in KINDS))]
-    remove_together(file for file in files if file.resolve().is_relative_to(path.resolve()))
-    _remove_chunks(path)
+def _difference(old: Manifest, wanted: Manifest) -> str:
+    """What a folder holds, in words, if that is not the job that is wanted."""
+    if old.kind != wanted.kind:
+        return f"a {old.kind}"
+    if not old.is_outdated and old.content["revision"] != wanted.content["revision"]:
+        return f"a {old.kind} of the later gridshift {old.version}"
+    before, now = (comparable_inputs(own.inputs) if old.is_outdated else own.inputs for own in (old, wanted))
+    changed = [name for name in now | before if before.get(name) != now.get(name)]
+    return f"a {old.kind} with other inputs ({listing(changed)})" if changed else ""
 
 
-def _resumed(path: Path, kind: str, wanted: dict[str, Any], outputs: Iterable[str]) -> dict[str, Any]:
-    """The manifest to go on with. Refuses a folder that holds anything else."""
-    remedy = "Choose another --out, or replace it with --overwrite."
-    found = folder_kind(path)
-    if found is None:
-        if taken := [name for name in (*outputs, *_RESERVED) if (path / name).exists()]:
-            raise InputError(f"{path} already holds {listing(taken)}. {remedy}")
-        return wanted
-    if found != kind:
-        raise InputError(f"{path} already holds a {found}. {remedy}")
-    manifest = read_manifest(path, kind)
-    if not manifest["complete"] and not visible_files(path / "chunks", ".zip"):  # nothing to lose
-        _clear_out(path)
-        return wanted
-    old, new = manifest["inputs"], wanted["inputs"]
-    if changed := [key for key in new | old if old.get(key) != new.get(key)]:
-        raise InputError(f"{path} already holds a {kind} with other inputs ({listing(changed)}). {remedy}")
-    if manifest["complete"]:
-        if not (damaged := damaged_files(path, manifest)):
-            log.warning(f"{path} already holds this {kind}, so nothing is solved again.")
-            return manifest
-        log.warning(
-            f"{path}: {listing(damaged)} is missing or changed, and is being done again; see *.damaged."
-        )
-        for name in damaged:
-            with suppress(FileNotFoundError):
-                (path / name).rename(path / f"{name}.damaged")
-    elif (began := manifest["versions"]["gridshift"]) != wanted["versions"]["gridshift"]:
-        raise InputError(
-            f"{path} was begun by gridshift {began}. Finish it with that version. Or else: {remedy}"
-        )
+def _finished(present: list[Manifest], wanted: Manifest) -> Manifest | None:
+    """The folder's manifest, if it holds the wanted results. Without --overwrite, any other job is refused."""
+    path = wanted.folder
+    for old in present:
+        if held := _difference(old, wanted):
+            if old.complete or chunks_of(path, old.run):
+                raise InputError(
+                    f"{path} already holds {held}. Choose another --out, or replace it with --overwrite."
+                )
+        elif old.is_outdated:
+            log.warning(
+                f"{path} holds this {old.kind} as gridshift {old.version} computed it. This release gives other "
+                "results, so it is computed again. CHANGELOG.md says what has changed."
+            )
+        elif old.complete and (damaged := old.damaged_files()):
+            log.warning(f"{path}: {listing(damaged)} is missing or changed, and is being done again.")
+        elif old.complete:
+            log.warning(f"{path} already holds this {old.kind}, so nothing is solved again.")
+            return old
+    return None
+
+
+def _begun(wanted: Manifest, outputs: Iterable[str], overwrite: bool) -> Manifest:
+    """The manifest to go on with: that of the finished results, of an unfinished run, or of a new one."""
+    path = wanted.folder
+    replacing.tidy(path)
+    present = manifests_in(path)
+    if not overwrite and (finished := _finished(present, wanted)):
+        return finished
+    places = manifest_files(path, wanted.kind)
+    in_the_way = [name for name in (CHUNKS, "inputs") if (path / name).is_file()]
+    replacing.require_free(path, [*outputs, REPORT, places[0].name, *in_the_way], present)
+    for run in (manifest for manifest in present if not manifest.complete):
+        if run.run == wanted.run:
+            return run
+        replacing.discard(run)
+    if places[0].exists():
+        wanted = replace(wanted, file=places[1])
+        replacing.require_free(path, [places[1].name], ())
+    wanted.write()
     return wanted
 
 
@@ -193,25 +179,39 @@ def result_folder(
     path: Path,
     kind: str,
     inputs: Mapping[str, Any],
-    stored: Callable[[], Mapping[str, Mapping[str, bytes]]],
+    stored: StoredInputs,
     outputs: Iterable[str],
     overwrite: bool,
 ) -> Iterator[ResultFolder]:
     """Lock a folder and begin or resume a run in it.
 
-    `inputs` are all that the result depends on, as JSON; `stored` gives, by folder, the files to keep in inputs/.
+    `inputs` are all that the result depends on, as JSON. `outputs` are the names of the files that it may write.
     """
-    wanted = new_manifest(inputs)
     with locked(path):
+        with _writing(path):
+            folder = ResultFolder(_begun(new_manifest(path, kind, inputs), outputs, overwrite), stored)
         try:
-            if overwrite:
-                _clear_out(path)
-            folder = ResultFolder(path, kind, wanted if overwrite else _resumed(path, kind, wanted, outputs))
-        except OSError as error:
-            raise unwritable(Path(error.filename or path), error) from None
-        if not folder.complete:
-            folder.write_manifest()
-            for part, files in stored().items():
-                folder.write({f"inputs/{part}/{name}": data for name, data in files.items()})
-            folder.write_manifest()
-        yield folder
+            yield folder
+        finally:
+            with suppress(OSError, InputError):  # the next run tries again
+                folder._leave()
+
+
+def add_report(manifest: Manifest, page: bytes) -> Path:
+    """Write the report of a finished folder, and list it in the manifest."""
+    path = manifest.folder
+    with locked(path), _writing(path):
+        replacing.tidy(path)
+        current = next(iter(manifests_in(path)), None)
+        if current is None or current.run != manifest.run:
+            raise InputError(f"{path} got other results while its report was drawn. Draw it again.")
+        replacing.require_free(path, [REPORT], [current])
+        if os.path.lexists(path / REPORT) and not current.is_intact(REPORT):
+            replacing.set_aside(path, REPORT)
+        write_file(written := replacing.new_files(path) / REPORT, page)
+        replace(
+            current, content=current.content | {"files": current.files | {REPORT: file_sha256(written)}}
+        ).write()
+        written.replace(path / REPORT)
+        replacing.tidy(path)
+    return path / REPORT

@@ -8,8 +8,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from clearing.conventions.errors import InputError
-from clearing.runs.manifest import folder_kind, read_manifest
-from clearing.runs.result_folder import ResultFolder, result_folder
+from clearing.runs.result_folder import ResultFolder, StoredInputs, result_folder
 from clearing.runs.workers import Workers
 
 Progress = Callable[[int, int], None]
@@ -45,19 +44,13 @@ class Run:
         if self.progress is not None:
             self.progress(done, total)
 
-    def earlier_inputs(self, kind: str) -> dict[str, Any]:
-        """Those of the run that this one would go on with; empty if there is none."""
-        if self.out is None or self.overwrite or folder_kind(self.out) != kind:
-            return {}
-        return read_manifest(Path(self.out), kind)["inputs"]
-
     @contextmanager
     def folder(
         self,
         kind: str,
         inputs: Mapping[str, Any],
         outputs: Iterable[str],
-        stored: Callable[[], Mapping[str, Mapping[str, bytes]]] = dict,
+        stored: StoredInputs = dict,
     ) -> Iterator[ResultFolder]:
         """The run's `result_folder`, once its workers are known to be within reach."""
         self.workers.check()

@@ -28,10 +28,8 @@ def _grouped(parts: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         yield np.ascontiguousarray(np.hstack(waiting))
 
 
-def write_wide(
-    stem: Path, names: pd.Index, first_hour: int, parts: Iterable[np.ndarray], csv: bool
-) -> list[str]:
-    """Write (hours, names) parts as one Parquet file, and as CSV too if asked. Returns the files' names."""
+def write_wide(stem: Path, names: pd.Index, first_hour: int, parts: Iterable[np.ndarray], csv: bool) -> None:
+    """Write (hours, names) parts as one Parquet file, and as CSV too if asked."""
     empty = pd.DataFrame(np.empty((0, len(names))), pd.Index([], int, name="hour"), names)
     schema = pa.Schema.from_pandas(empty, preserve_index=True)
     paths = [stem.with_suffix(suffix) for suffix in (".parquet", ".csv")[: 1 + csv]]
@@ -49,7 +47,6 @@ def write_wide(
             writer.write_table(pa.Table.from_arrays([*columns, pa.array(hours)], schema=schema))
             for text in texts:
                 text.writelines(csv_rows(hours, group.T))
-    return [path.name for path in paths]
 
 
 def read_rows(path: Path, rows: np.ndarray) -> pd.DataFrame:

@@ -42,4 +42,4 @@ class Method:
 
     def inputs(self) -> dict[str, Any]:
         """As a result folder's manifest records it."""
-        return recorded_options(self, always=["solver", "time_limit"], never=["pools_rules"])
+        return recorded_options(self, never=["pools_rules"])

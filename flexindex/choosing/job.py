@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from clearing.runs.result_folder import ResultFolder, pack
+from clearing.runs.chunk_files import pack
+from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Run
 from flexindex.bounds.proof import OUT_OF_METHODS
 from flexindex.choosing.budgets import BudgetSearch

@@ -9,9 +9,10 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.frames import TEXT
-from clearing.model.limit_names import SEPARATOR, count_units, grouped, without_units
+from clearing.conventions.name_lists import as_cell
+from clearing.model.limit_names import count_units, grouped, without_units
 from clearing.model.market import period_size
-from clearing.runs.result_folder import pack
+from clearing.runs.chunk_files import pack
 from clearing.solving.deadline import Deadline
 from flexindex.bounds.method import Method
 from flexindex.bounds.proof import proof_status
@@ -51,7 +52,7 @@ def each_hour(prover: Prover, deadline: Callable[[], Deadline]) -> Iterator[Hour
         if (free := stack.free(period).tobytes()) not in units:
             units[free] = count_units(stack.names(period)[stack.row_lower.shape[1] :].ravel())
         status = proof_status(found.lower, found.upper)
-        limiting = SEPARATOR.join(grouped(found.limiting, units[free]))
+        limiting = as_cell(grouped(found.limiting, units[free]))
         yield Hour(found.lower, found.upper, status, limiting, found.why_open, without_units(found.limiting))
 
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from clearing.runs.chunk_files import pack
 from clearing.runs.manifest import digest
-from clearing.runs.result_folder import ResultFolder, pack
+from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Run
 from flexindex.bounds.model import met
 from flexindex.ranking.appraisal import Appraisal, Start

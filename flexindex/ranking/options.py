@@ -60,5 +60,4 @@ class RankingOptions:
 
     def inputs(self) -> dict[str, Any]:
         """As a ranking's manifest records them. The candidates have a hash of their own."""
-        always = ("kind", "share", "gap", "top", "screen", "greedy")
-        return recorded_options(self, always, never=["candidates"])
+        return recorded_options(self, never=["candidates"])

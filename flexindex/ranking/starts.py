@@ -6,7 +6,8 @@ import numpy as np
 
 from clearing.cases.case import Case
 from clearing.conventions.errors import InputError, NoAnswer
-from clearing.model.limit_names import SEPARATOR, in_hour
+from clearing.conventions.name_lists import as_cell, names_in
+from clearing.model.limit_names import in_hour
 from clearing.model.market import is_separable
 from clearing.runs.manifest import digest
 from clearing.runs.result_folder import ResultFolder
@@ -59,7 +60,7 @@ class OneSystem:
         proof, notices = prove_index(self._system, self._shape, pooling, deadline), list(self._system.notices)
         if not proof.closed:
             notices.append(f"The bounds on the index with no link are open: {why_open(proof, deadline)}.")
-        base = Appraisal(proof.lower, proof.upper, SEPARATOR.join(proof.edge.names), not deadline.remaining)
+        base = Appraisal(proof.lower, proof.upper, as_cell(proof.edge.names), not deadline.remaining)
         return Begun(base, Start.of(proof, method), self._for_choosing(proof.lower, method), notices)
 
     def _for_choosing(self, lower: float, method: Method) -> HoursStart | None:
@@ -124,6 +125,6 @@ class EachHour:
             method,
         )
         worst = sizes.loc[sizes["upper"].round(9).idxmin()]
-        limiting = SEPARATOR.join(in_hour(worst["limiting"].split(SEPARATOR), worst["hour"]))
+        limiting = as_cell(in_hour(names_in(worst["limiting"]), worst["hour"]))
         base = Appraisal(start.size(start.lowers), start.size(sizes["upper"].to_numpy()), limiting, False)
         return Begun(base, start, start, notices)

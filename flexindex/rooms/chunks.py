@@ -10,7 +10,7 @@ from clearing.cases.case import Case
 from clearing.conventions.errors import NoAnswer
 from clearing.model.market import build_stack, is_separable, period_size
 from clearing.model.security import Security, Watched, has_many_limits
-from clearing.runs.result_folder import pack
+from clearing.runs.chunk_files import pack
 from clearing.solving.compiled import moving_bounds
 from clearing.solving.securing import quota, with_passed
 from clearing.solving.solution import INFEASIBLE, OPTIMAL, UNBOUNDED

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain, groupby
 
 import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case
-from clearing.cases.edits import without_shedding
+from clearing.cases.edits import with_load_at, without_shedding
+from clearing.cases.outages import effective_losses, islanding_outages
 from clearing.conventions.errors import listing
 from clearing.conventions.frames import TEXT
-from clearing.model.limit_names import SEPARATOR
+from clearing.conventions.name_lists import as_cell
 from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Run, hour_chunks
 from clearing.runs.wide_tables import write_wide
@@ -29,41 +31,56 @@ def solve_headroom(
 ) -> None:
     """Solve the chunks that the folder lacks, and finish it."""
     hours, compiled = hour_chunks(case.hours, chunk_hours(case)), repays_compiling(case, len(siting.names))
-    starts = range(0, len(siting.names), MOST_BUSES)
-    groups = (
-        [siting]
-        if siting.shares
-        else [replace(siting, buses=siting.buses[at : at + MOST_BUSES]) for at in starts]
-    )
+    cutting = islanding_outages(case._tables, siting.buses)
+    groups = _groups(case, siting, cutting)
     chunks = {f"{key}_{at}": (own, group) for key, own in hours.items() for at, group in enumerate(groups)}
+
+    def arguments(key: str) -> tuple:
+        own, group = chunks[key]
+        return with_load_at(case.select(own), group.buses), group, compiled
+
     run.solve_chunks(
         folder,
         solve_chunk,
         {key: len(own) * len(group.names) for key, (own, group) in chunks.items()},
-        lambda key: (case.select(chunks[key][0]), chunks[key][1], compiled),
+        arguments,
         fill_cache if compiled else lambda: None,
     )
     durations, rows = case.periods["duration"].to_numpy(), list[dict]()
+    is_unserved = np.zeros(len(case.hours), bool)
     for at, group in enumerate(groups):
         rooms, limits, names = _joined(folder, [f"{key}_{at}" for key in hours])
         rows += _rows(group, np.array(shares), durations, rooms, limits, names)
-    folder.write_tables({"headroom": pd.DataFrame(rows).astype({"bus": TEXT})})
+        is_unserved |= names[limits[0]] == UNSERVED
+    table, of_fleet = pd.DataFrame(rows).astype({"bus": TEXT}), dict.fromkeys(chain(*cutting.values()))
+    islanded_by = [as_cell(of_fleet if siting.shares else cutting[bus]) for bus in table["bus"]]
+    folder.write_tables({"headroom": table.assign(islanded_by=pd.array(islanded_by, TEXT))})
     parts = (
         np.hstack([folder.chunk_array(f"{key}_{at}", "rooms") for at in range(len(groups))]) for key in hours
     )
     as_text, notices = len(case.hours) * len(siting.names) <= _CSV_CELLS, [*case.notices, *_notices(case)]
-    for file in write_wide(
-        folder.path / "rooms", pd.Index(siting.names, TEXT), case.hours.start, parts, as_text
-    ):
-        folder.register(file)
+    write_wide(folder.draft / "rooms", pd.Index(siting.names, TEXT), case.hours.start, parts, as_text)
     if not as_text:
         notices.append("rooms: too large for CSV, and kept as Parquet alone.")
-    if unserved := (case.hours.start + np.flatnonzero(names[limits[0]] == UNSERVED)).tolist():
+    if unserved := (case.hours.start + np.flatnonzero(is_unserved)).tolist():
         notices.append(
             f"{len(unserved):,} of {len(case.hours):,} hour(s) cannot be served even without new load, and have a room "
             f"of 0: {listing(unserved)}. {_conflict(case.select(unserved[0]))}"
         )
-    folder.finish(notices=notices, unserved_hours=unserved)
+    folder.finish(notices, unserved_hours=unserved)
+
+
+def _groups(case: Case, siting: Siting, cutting: dict[str, list[str]]) -> list[Siting]:
+    """Runs of buses that are solved together. They share the outages that new load there turns into a split."""
+    if siting.shares:
+        return [siting]
+    held = set(effective_losses(case._tables)[0].names)
+    runs = (tuple(run) for _, run in groupby(siting.buses, lambda bus: held.intersection(cutting[bus])))
+    return [
+        replace(siting, buses=run[at : at + MOST_BUSES])
+        for run in runs
+        for at in range(0, len(run), MOST_BUSES)
+    ]
 
 
 def _joined(folder: ResultFolder, keys: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -88,7 +105,7 @@ def _rows(
         for share, load in zip(shares, headroom_at(own, durations, shares), strict=True):
             row = {"bus": None if siting.shares else bus, "curtail": share, "headroom": load}
             row |= yielding(load, own, durations, own_limits)
-            yield row | {"limiting": SEPARATOR.join(names[row["limiting"]])}
+            yield row | {"limiting": as_cell(names[row["limiting"]])}
 
 
 def _conflict(hour: Case) -> str:

@@ -35,7 +35,7 @@ class SystemOptions:
 
     def inputs(self) -> dict[str, Any]:
         """As a result folder's manifest records them."""
-        return recorded_options(self, always=["renewables"])
+        return recorded_options(self)
 
 
 @public

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from typer.core import TyperCommand
+from gridshift.cli.parsing import StrictCommand
 
 _COMMON = {
     "site", "alpha", "add", "buses", "curtail", "deviation", "renewables", "each_hour", "best", "budget",
@@ -11,10 +11,10 @@ _COMMON = {
 }  # fmt: skip
 
 
-def grouped_help(titles: Mapping[str, str]) -> type[TyperCommand]:
+def grouped_help(titles: Mapping[str, str]) -> type[StrictCommand]:
     """A kind of command whose options, by their names, have these headings."""
 
-    class Command(TyperCommand):
+    class Command(StrictCommand):
         def format_options(self, ctx: Any, formatter: Any) -> None:
             sections: dict[str, list] = {"Arguments": [], "Options": []}
             for parameter in self.get_params(ctx):

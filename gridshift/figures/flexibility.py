@@ -12,7 +12,9 @@ from matplotlib.ticker import MaxNLocator
 
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import InputError
-from clearing.model.limit_names import AFTER_OUTAGE, SEPARATOR
+from clearing.conventions.name_lists import names_in
+from clearing.model.limit_names import line_limited_by
+from clearing.model.network import ANGLE_LIMIT, FLOW_LIMITS
 from gridshift.figures.grid import draw_grid, name_point
 from gridshift.figures.style import BLUE, GREY, SKY, VERMILION, legend, literal, prepared
 from gridshift.findings.ranking import link_names
@@ -77,18 +79,12 @@ def plot_network(ranking: "Ranking", ax: Axes | None = None, *, count: int = 3) 
     Temporal links show as their buses.
     """
     ax = prepared(ax, "The grid and its best links", "", "")
-    case, limits = ranking.case, set(ranking.base["limiting"].split(SEPARATOR))
+    case, limits = ranking.case, set(names_in(ranking.base["limiting"]))
     (points, segments), chosen = draw_grid(ax, case), ranking.best is not None
     best = ranking.best.links if ranking.best else ranking.table[ranking.table["gain_pct"] > 0].head(count)
     named = {limit.rpartition(" in hour ")[0] for limit in limits} | limits
-    named |= {limit.partition(AFTER_OUTAGE)[0] for limit in limits}
-    limiting = np.array(
-        [
-            any(f"line {line} {way} limit" in named for way in ("forward", "reverse", "angle"))
-            for line in case.lines.index
-        ],
-        bool,
-    )
+    forms = [f"line {{}} {words}" for words in (*FLOW_LIMITS, ANGLE_LIMIT)]
+    limiting = case.lines.index.isin(line_limited_by(named, case.lines.index, forms).values())
     if limiting.any():
         ax.add_collection(
             LineCollection(segments[limiting], colors=VERMILION, linewidths=2.6, label="limiting line")

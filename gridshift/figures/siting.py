@@ -35,8 +35,8 @@ if TYPE_CHECKING:
 _NAMED = 5
 
 
-def _grid(ax: Axes, case: Case, values: pd.Series, label: str, colours: str, blank: str) -> None:
-    """The buses of `values` in colour, and the first few by name."""
+def _grid(ax: Axes, case: Case, values: pd.Series, label: str, colours: str, blank: str) -> np.ndarray:
+    """The buses of `values` in colour, and the first few by name. Returns the position of every bus."""
     points, size = draw_grid(ax, case)[0], float(np.clip(7000 / len(case.buses), 5, 110))
     own, known = points[case.bus_positions(values.index)], np.isfinite(values.to_numpy())
     if known.any():
@@ -50,9 +50,11 @@ def _grid(ax: Axes, case: Case, values: pd.Series, label: str, colours: str, bla
         )
     if not known.all():
         marks = ax.scatter(own[~known, 0], own[~known, 1], s=size / 2, c=VERMILION, marker="x", zorder=3)
-        ax.legend([marks], [blank], loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, fontsize=9)
+        marks.set_label(blank)
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, fontsize=9)
     for bus, point in zip(values.index[:_NAMED], own, strict=False):
         name_point(ax, bus, point, (6, 6))
+    return points
 
 
 @public
@@ -63,7 +65,16 @@ def plot_headroom_map(headroom: "Headroom", ax: Axes | None = None, *, curtail: 
     if "sites" in headroom.inputs:
         loads = pd.Series(headroom.inputs["sites"]) * loads.iloc[0]
     ax = prepared(ax, f"Headroom with {percent(share)} of the energy curtailed", "", "")
-    _grid(ax, headroom.case, loads.sort_values(ascending=False), "New load (MW)", "viridis", "no limit")
+    points = _grid(
+        ax, headroom.case, loads.sort_values(ascending=False), "New load (MW)", "viridis", "no limit"
+    )
+    if headroom.islanded_by and "sites" not in headroom.inputs:
+        points = points[headroom.case.bus_positions(headroom.islanded_by)]
+        rings = ax.scatter(
+            points[:, 0], points[:, 1], s=220, facecolors="none", edgecolors=VERMILION, zorder=4
+        )
+        rings.set_label("cut off by one outage")
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False, fontsize=9)
     return ax
 
 

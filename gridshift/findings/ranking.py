@@ -34,7 +34,7 @@ def _gain(row: pd.Series, base: pd.Series) -> str:
 def _measure(ranking: "Ranking") -> str:
     if ranking.hourly is None:
         return "index"
-    return f"{ranking.inputs.get('by', 'worst')} index of {ranking.hourly.hours['upper'].count():,} period(s)"
+    return f"{ranking.inputs['by']} index of {ranking.hourly.hours['upper'].count():,} period(s)"
 
 
 def ranking_findings(ranking: "Ranking") -> list[str]:

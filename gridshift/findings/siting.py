@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.conventions.errors import listing
-from clearing.model.limit_names import SEPARATOR
+from clearing.conventions.name_lists import names_in
 from gridshift.findings.labels import dollars
 
 if TYPE_CHECKING:
@@ -43,26 +43,45 @@ def featured(headroom: "Headroom", count: int) -> list[str]:
     return names[np.unique(np.linspace(0, len(names) - 1, count).round().astype(int))].tolist()
 
 
+def _limits_by_share(rows: pd.DataFrame) -> str:
+    """The foremost limit of one bus, or if it differs by share, each with its shares."""
+    shares = rows.groupby("first", sort=False)["curtail"].agg(lambda own: ", ".join(map(percent, own)))
+    return (
+        shares.index[0]
+        if len(shares) == 1
+        else "; ".join(f"{own}: {limit or 'none'}" for limit, own in shares.items())
+    )
+
+
 def headroom_table(headroom: "Headroom") -> pd.DataFrame:
-    """By bus, with what limits it most at the least share; for one bus or a fleet, by share."""
-    rows, shares = headroom.table, headroom.inputs["curtail"]
-    first = rows["limiting"].str.split(SEPARATOR).str[0].fillna("")
+    """By bus, with what limits it most at each share; for one bus or a fleet, by share."""
+    shares = headroom.inputs["curtail"]
+    rows = headroom.table.assign(
+        first=[next(iter(names_in(cell)), "") for cell in headroom.table["limiting"]]
+    )
     if len(rows) == len(shares):
-        table = rows.drop(columns=["bus", "curtail"]).assign(limiting=first)
-        return table.set_axis([*map(percent, shares)]).rename(columns=lambda name: name.replace("_", " "))
-    table = headroom.by_share.rename(columns=percent)
-    return table.assign(limiting=first[:: len(shares)].set_axis(headroom.rooms.columns))
+        table = rows[["headroom", "hours_curtailed", "longest_hours"]].assign(limiting=rows["first"])
+        table = table.set_axis([*map(percent, shares)]).rename(columns=lambda name: name.replace("_", " "))
+        names = [headroom.rooms.columns[0]] * len(table)
+    else:
+        limiting = {bus: _limits_by_share(own) for bus, own in rows.groupby("bus", sort=False)}
+        table = headroom.by_share.rename(columns=percent).assign(limiting=pd.Series(limiting))
+        names = table.index
+    if headroom.islanded_by:
+        table["not secure: cut off by"] = [listing(headroom.islanded_by.get(name, ()), 3) for name in names]
+    return table
 
 
 def headroom_findings(headroom: "Headroom") -> list[str]:
-    table, (least, *others) = headroom.by_share, headroom.inputs["curtail"]
-    name, secure = (
-        table.index[0],
-        "secure against its outages" if len(headroom.case.outages) else "with no outage",
-    )
+    table, (least, *others), cut_off = headroom.by_share, headroom.inputs["curtail"], headroom.islanded_by
+    state = "secure against its outages" if len(headroom.case.outages) else "with no outage"
+    if len(cut_off) == len(table):
+        state = "under the outages that leave it connected"
+    else:
+        table = table.drop(list(cut_off))
     text = (
-        f"In {len(headroom.rooms):,} period(s) of {headroom.case.name}, {secure}, {place(headroom, name)} can take "
-        f"{_megawatts(table.iloc[0, 0])} with {percent(least)} of its energy curtailed"
+        f"In {len(headroom.rooms):,} period(s) of {headroom.case.name}, {state}, {place(headroom, table.index[0])} "
+        f"can take {_megawatts(table.iloc[0, 0])} with {percent(least)} of its energy curtailed"
     )
     text += f", and {_megawatts(table.iloc[0, -1])} with {percent(others[-1])}." if others else "."
     if len(table) > 1:
@@ -71,6 +90,11 @@ def headroom_findings(headroom: "Headroom") -> list[str]:
             f"{_megawatts(table[least].median())}, and the least {_megawatts(table.iloc[-1, 0])} "
             f"at bus {table.index[-1]}."
         )
+    if cut_off:
+        places = listing(
+            f"{place(headroom, name)} (by outage {listing(own, 2)})" for name, own in cut_off.items()
+        )
+        text += f" One outage cuts off all load at {places}."
     return [text]
 
 

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from clearing.model.limit_names import AFTER_OUTAGE, SEPARATOR
+from clearing.conventions.name_lists import names_in
+from clearing.model.limit_names import line_limited_by
 
 if TYPE_CHECKING:
     from strategic import Study
@@ -33,10 +34,11 @@ def misaligning_lines(study: "Study", alpha: float) -> pd.DataFrame:
     columns, counts = [name for name in _CHANGES if name in study.columns], {}
     rows = study.read(["misaligned", *columns], policy="strategic", alpha=alpha)
     rows = rows[rows["misaligned"].fillna(False).astype(bool)]
+    lines = [*study.case.lines.index, *study.case.dc_lines.index]
     for label, chosen in (("misaligned", columns), *((_CHANGES[name], [name]) for name in columns)):
         cells = rows[chosen].fillna("").itertuples(index=False)
         periods = (
-            {name.partition(AFTER_OUTAGE)[0] for cell in row for name in cell.split(SEPARATOR)}
+            set(line_limited_by((name for cell in row for name in names_in(cell)), lines).values())
             for row in cells
         )
         counts[label] = pd.Series(

@@ -5,7 +5,8 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from clearing.model.limit_names import SEPARATOR, grouped
+from clearing.conventions.name_lists import names_in
+from clearing.model.limit_names import grouped
 from gridshift import figures
 from gridshift.figures.style import panels
 from gridshift.findings.hourly_index import hourly_verdict
@@ -39,7 +40,7 @@ def ranking_page(path: Path) -> dict[str, Any]:
             ranking.by_bus.set_index("bus").head(10).rename(columns=_heading),
         )
     )
-    limiting = "; ".join(grouped(ranking.base["limiting"].split(SEPARATOR), len(ranking.case.generators)))
+    limiting = "; ".join(grouped(names_in(ranking.base["limiting"]), len(ranking.case.generators)))
     limits = [f"With no link, the index is limited by: {limiting}."] if limiting else []
     sections = [
         Section(

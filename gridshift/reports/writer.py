@@ -8,8 +8,9 @@ from jinja2 import Environment, PackageLoader
 from clearing.conventions.arguments import public
 from clearing.conventions.display import rounded
 from clearing.conventions.errors import InputError
-from clearing.formats.atomic_files import write_file
 from clearing.runs.manifest import folder_kind
+from clearing.runs.result_folder import add_report
+from clearing.runs.stored_result import open_result
 from gridshift.reports.hourly_index_page import hourly_index_page
 from gridshift.reports.market_page import market_page
 from gridshift.reports.ranking_page import ranking_page
@@ -34,11 +35,10 @@ def write_report(folder: str | Path) -> Path:
         raise InputError(
             f"{path} holds no study, ranking, market, headroom, scan or timeline. Give a folder that --out named."
         )
-    page = _PAGES[kind](path)
+    manifest, page = open_result(path, kind).manifest, _PAGES[kind](path)
     environment = Environment(
         loader=PackageLoader("gridshift", "reports/templates"), autoescape=True, trim_blocks=True
     )
     environment.filters["shown"] = lambda cell: rounded(cell) if isinstance(cell, float) else cell
     html = environment.get_template("report.html").render(kind=kind, version=version("gridshift"), **page)
-    write_file(path / "report.html", html.encode())
-    return path / "report.html"
+    return path / add_report(manifest, html.encode()).name

@@ -11,7 +11,7 @@ from clearing.conventions.errors import InputError
 from clearing.runs.manifest import recorded_options
 from strategic.consumer.batteries import Battery, as_batteries
 from strategic.consumer.site_files import as_sites, sites_fingerprint
-from strategic.consumer.sites import Sites, site_tables, sites_over
+from strategic.consumer.sites import Sites, site_tables, sites_in, sites_over
 
 _DATA = ("sites", "alphas")
 """The fields that are no plain options."""
@@ -70,6 +70,13 @@ class Consumer:
         batteries = as_batteries(options.pop("battery", None), sites.buses)
         return cls(sites, shares, battery=batteries, **options)
 
+    def within(self, case: Case) -> "Consumer":
+        """With its buses as a case names them."""
+        sites = sites_in(self.sites, case)
+        own = dict(zip(self.sites.buses, sites.buses, strict=True))
+        batteries = tuple(battery._replace(bus=own[battery.bus]) for battery in self.battery)
+        return replace(self, sites=sites, battery=batteries)
+
     def over(self, case: Case, hours: range) -> "Consumer":
         """In some hours of a case, so that a chunk carries no more loads than it needs."""
         return replace(self, sites=sites_over(self.sites, case, hours))
@@ -80,7 +87,7 @@ class Consumer:
             "sites": self.sites.table["load"].to_dict(),
             "sites_sha256": sites_fingerprint(self.sites),
             "alphas": [None if alpha == inf else alpha for alpha in self.alphas],
-        } | recorded_options(self, always=["margin"], never=_DATA)
+        } | recorded_options(self, never=_DATA)
 
     @classmethod
     def options_in(cls, inputs: Mapping[str, Any]) -> dict[str, Any]:

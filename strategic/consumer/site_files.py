@@ -9,7 +9,7 @@ import pandas as pd
 
 from clearing.cases.validation import PLACE
 from clearing.conventions.arguments import is_path, public
-from clearing.formats.atomic_files import parquet_bytes, parquet_tables
+from clearing.formats.atomic_files import parquet_bytes
 from clearing.formats.sheets.column_names import headers_of
 from clearing.formats.sheets.csv_files import csv_bytes
 from clearing.formats.sheets.opening import open_sheets
@@ -62,8 +62,8 @@ def stored_sites(sites: Sites) -> dict[str, bytes]:
     return {f"{name}.parquet": parquet_bytes(table) for name, table in site_tables(sites).items()}
 
 
-def read_stored_sites(folder: Path) -> Sites:
-    tables = parquet_tables(folder)
+def sites_from_stored(tables: dict[str, pd.DataFrame]) -> Sites:
+    """The sites that `stored_sites` gave, from the tables of those files."""
     return Sites(tables.pop("sites"), **tables)
 
 

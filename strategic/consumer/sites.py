@@ -130,6 +130,19 @@ def site_tables(sites: Sites) -> dict[str, pd.DataFrame]:
     return dict(sites._tables)
 
 
+def sites_in(sites: Sites, case: Case) -> Sites:
+    """The sites under the case's own names of their buses, which a table may have written as 7.0."""
+    own = dict(zip(sites.buses, case.chosen_buses(sites.buses, "site"), strict=True))
+    if list(own.values()) == sites.buses:
+        return sites
+    tables = {name: table.rename(columns=own) for name, table in sites._tables.items()}
+    tables = {
+        name: table.replace(dict.fromkeys(("bus", "from_bus", "to_bus"), own))
+        for name, table in tables.items()
+    }
+    return Sites(tables.pop("sites"), **tables, notices=sites.notices)
+
+
 def sites_over(sites: Sites, case: Case, hours: range) -> Sites:
     """The sites in some hours of a case. Loads that change are then listed by hour."""
     if "loads" not in sites._tables:

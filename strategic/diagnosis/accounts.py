@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from clearing.conventions.name_lists import quoted
 from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, TIE_TOLERANCE
-from clearing.model.limit_names import SEPARATOR
 from clearing.model.program import Block
 from clearing.model.supply import emission_weights
 from clearing.solving.solution import OPTIMAL
@@ -221,9 +221,9 @@ def outcomes_at(solver: Solver, alpha: float) -> Outcomes:
 
 
 def listed(flags: np.ndarray, names: list[str], known: np.ndarray) -> np.ndarray:
-    """For each row of flags, the names that it marks as one text; None where it is not known."""
+    """For each row of flags, the names that it marks as one cell (`as_cell`); None where it is not known."""
     rows, texts = flags[known], np.full(known.shape, None, object)
-    marked = np.nonzero(rows)
+    marked, names = np.nonzero(rows), [*map(quoted, names)]
     words, ends = [names[member] for member in marked[1].tolist()], np.cumsum(rows.sum(axis=1)).tolist()
-    texts[known] = [SEPARATOR.join(words[start:end]) for start, end in zip([0, *ends], ends, strict=False)]
+    texts[known] = ["; ".join(words[start:end]) for start, end in zip([0, *ends], ends, strict=False)]
     return texts

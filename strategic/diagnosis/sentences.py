@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from clearing.conventions.errors import listing
-from clearing.model.limit_names import SEPARATOR
+from clearing.conventions.name_lists import names_in
 from strategic.diagnosis.accounts import OBJECTIVE, SUMS
 
 
@@ -32,7 +32,7 @@ def _shift(row: pd.Series, buses: Sequence[str]) -> str:
 
 def _mechanism(row: pd.Series, buses: Sequence[str]) -> str:
     changes = [
-        f"{words[0]} {listing(row[column].split(SEPARATOR), 4)} {words[1]}"
+        f"{words[0]} {listing(names_in(row[column]), 4)} {words[1]}"
         for column, words in {
             "units_off_margin": ("pushes", "off the margin"),
             "units_onto_margin": ("makes", "marginal"),

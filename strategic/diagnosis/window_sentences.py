@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from clearing.conventions.errors import listing
+from clearing.conventions.name_lists import names_in
 from clearing.conventions.tolerances import POWER_TOLERANCE
-from clearing.model.limit_names import SEPARATOR
 from strategic.diagnosis.accounts import OBJECTIVE, SUMS
 from strategic.diagnosis.sentences import consequences, moves
 
@@ -71,8 +71,8 @@ def _plan(rows: pd.DataFrame, energy: pd.Series) -> str:
 def _largest_step(steps: pd.DataFrame) -> str:
     hour = steps["gain"].idxmax()
     step = steps.loc[hour]
-    units = step["units_off_margin"] and listing(step["units_off_margin"].split(SEPARATOR), 3)
-    lines = step["lines_relieved"] and listing(step["lines_relieved"].split(SEPARATOR), 3)
+    units = step["units_off_margin"] and listing(names_in(step["units_off_margin"]), 3)
+    lines = step["lines_relieved"] and listing(names_in(step["lines_relieved"]), 3)
     cause = f" by relieving line {lines}" if lines else f" by pushing {units} off the margin" if units else ""
     return (
         f"It stops on a price step in {len(steps)} of these periods. The one in hour {hour} is worth most: it takes "

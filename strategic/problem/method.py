@@ -59,6 +59,5 @@ class Method:
         return self.solver or "scip"
 
     def inputs(self) -> dict[str, Any]:
-        """As a study's manifest records it. Chords are recorded only for a case with quadratic costs."""
-        always = ("solver", "time_limit", "tolerance", "diagnose", "thresholds")
-        return {"method": self.name} | recorded_options(self, always, never=("name", "segments"))
+        """As a study's manifest records it."""
+        return {"method": self.name} | recorded_options(self, never=["name"])

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from clearing.cases.case import Case
 from clearing.cases.chords import is_curved, with_segments
+from clearing.cases.edits import with_load_at
 from clearing.cases.hour_choice import Hours
 from clearing.cases.minimum_output import hours_below_minimum, minimum_remedy
 from clearing.model.demand import with_hedged
@@ -117,6 +118,8 @@ def pose(
     With `windows`, it plans windows even if nothing joins their hours. Otherwise only if the consumer does.
     """
     case.require_costs()
+    consumer = consumer.within(case)
+    case = with_load_at(case, consumer.sites.buses)
     sites, chosen = consumer.sites, case.checked_hours(hours)
     limits = shift_set_of(sites, case, chosen, max(consumer.alphas))
     if not (windows := windows or consumer.looks_ahead):

@@ -7,9 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from clearing.formats.atomic_files import atomic_file
+from clearing.formats.atomic_files import atomic_file, read_parquet
 from clearing.model.market import period_size
-from clearing.runs.result_folder import ResultFolder, pack
+from clearing.runs.chunk_files import pack
+from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Run, hour_chunks
 from strategic.diagnosis.accounts import OBJECTIVE, outcomes_at
 from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
@@ -25,10 +26,6 @@ OUTPUTS = (HOURS, "summary.csv", "summary.parquet", "merit_order.csv", "merit_or
 def solve_study(problem: Problem, run: Run, folder: ResultFolder) -> None:
     """Solve the chunks that the folder lacks, and finish it."""
     case, method, chunks = problem.case, problem.method, study_chunks(problem)
-    if method.thresholds:
-        for key in chunks.keys() - set(folder.missing(chunks)):
-            if THRESHOLDS[-1] not in pq.read_schema(folder.chunk_file(key, "hours")).names:
-                folder.drop_chunk(key)  # of a release without that threshold
     run.solve_chunks(
         folder,
         solve_chunk,
@@ -47,17 +44,20 @@ def solve_study(problem: Problem, run: Run, folder: ResultFolder) -> None:
         notices.append(remedy)
     elif tables["summary"]["unanswered"].any() and (len(case.outages) or problem.plans_windows):
         unserved = [("policy", "=", "baseline"), ("status", "=", "infeasible")]
-        for hour in pd.read_parquet(folder.path / HOURS, columns=["hour"], filters=unserved)["hour"][:1]:
+        for hour in read_parquet(folder.draft / HOURS, columns=["hour"], filters=unserved)["hour"][:1]:
             notices.append(problem.select(next(own for own in problem.spans() if hour in own)).why_unserved())
     if method.thresholds:
-        rows = pd.read_parquet(
-            folder.path / HOURS, columns=["hour", *THRESHOLDS], filters=[("policy", "=", "strategic")]
+        rows = read_parquet(
+            folder.draft / HOURS, columns=["hour", *THRESHOLDS], filters=[("policy", "=", "strategic")]
         )
         if unknown := rows["hour"][rows.isna().any(axis=1)].nunique():
             notices.append(
                 f"In {unknown:,} hour(s) a threshold of α or of the hedge is blank: {UNKNOWN_THRESHOLD}."
             )
-    folder.finish(notices=notices, step=float(step))
+    no_answer = None
+    if not tables["summary"]["hours"].any():
+        no_answer = read_parquet(folder.draft / HOURS, columns=["status"])["status"].iloc[0]
+    folder.finish(notices, no_answer=no_answer, step=float(step))
 
 
 def study_chunks(problem: Problem) -> dict[str, range]:
@@ -111,7 +111,7 @@ def solved_rows(problem: Problem) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
 def _completed(rows: pa.Table) -> pa.Table:
     """With the columns that every study has last. Where each hour stands alone, it is its own window."""
     none = pc.multiply(pc.abs(rows["system_cost"]), 0)
-    defaults = {OBJECTIVE: rows["flexible_payment"], "window": rows["hour"]}
+    defaults = {OBJECTIVE: rows[OBJECTIVE], "window": rows["hour"]}
     for name, default in (defaults | dict.fromkeys(("backlog", "stored", "battery"), none)).items():
         own = name in rows.column_names
         rows = (rows.drop_columns(name) if own else rows).append_column(name, rows[name] if own else default)
@@ -127,10 +127,9 @@ def _write_hours(folder: ResultFolder, keys: list[str], times: pd.Series) -> Non
     def rows(key: str) -> pa.Table:
         return _completed(pq.ParquetFile(folder.chunk_file(key, "hours")).read(use_threads=False))
 
-    with atomic_file(folder.path / HOURS) as file:
+    with atomic_file(folder.draft / HOURS) as file:
         schema = rows(keys[0]).schema
         schema = schema.set(schema.get_field_index("time"), pa.field("time", pa.array(times.iloc[:1]).type))
         with pq.ParquetWriter(file, schema) as writer:
             for key in keys:
                 writer.write_table(rows(key).cast(schema))
-    folder.register(HOURS)

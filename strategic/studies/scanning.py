@@ -11,7 +11,8 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.conventions.errors import listing
 from clearing.conventions.frames import TEXT
-from clearing.runs.result_folder import ResultFolder, pack
+from clearing.runs.chunk_files import pack
+from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Run, hour_chunks
 from clearing.solving.compiled.shift_factor_market import repays_compiling
 from strategic.consumer.options import Consumer
@@ -88,7 +89,16 @@ def solve_scan(case: Case, addition: Addition, method: Method, run: Run, folder:
     folder.write_tables({"scan": table})
     unserved = without["hour"][without["infeasible"]].tolist()
     notices = [*posed(0).case.notices, *_notices(addition, table, unserved), *reasons]
-    folder.finish(notices=notices, unserved_hours=unserved)
+    no_answer = None
+    if table["unanswered"].all():
+        no_answer = (
+            "failed"
+            if table["unproven"].any()
+            else "infeasible"
+            if table["infeasible"].any()
+            else "unbounded"
+        )
+    folder.finish(notices, no_answer=no_answer, unserved_hours=unserved)
 
 
 def scan_chunk(problem: Problem) -> bytes:

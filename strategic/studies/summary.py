@@ -56,12 +56,6 @@ def _summed(rows: pd.DataFrame) -> pd.DataFrame:
 
 def summarise(parts: pd.DataFrame) -> pd.DataFrame:
     """The summary, from the totals of all chunks."""
-    # Chunks from before there were hedges have no objective. It comes last, whichever chunk has it first.
-    for ending in ("", "_change"):
-        paid = parts[f"flexible_payment{ending}"]
-        parts[OBJECTIVE + ending] = (
-            parts.pop(OBJECTIVE + ending).fillna(paid) if OBJECTIVE + ending in parts else paid
-        )
     table = _summed(parts)
     amounts = [name for name in _AMOUNTS if name in table]
     table.loc[table["hours"] == 0, [*amounts, *(f"{name}_change" for name in amounts)]] = np.nan

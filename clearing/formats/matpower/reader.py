@@ -10,8 +10,9 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.schema import BASE_MVA
-from clearing.cases.topology import reference_buses
+from clearing.cases.topology import places_among_parallel, reference_buses
 from clearing.conventions.errors import InputError, listing, require_choice
+from clearing.conventions.tolerances import LIMIT_ROUNDING
 from clearing.formats.matlab.values import Value
 from clearing.formats.matpower.costs import read_cost
 from clearing.formats.matpower.matrices import (
@@ -24,7 +25,7 @@ from clearing.formats.matpower.matrices import (
     is_version_1,
     row_labels,
 )
-from clearing.formats.offers import Cost, with_offers
+from clearing.formats.offers import Cost, priced_dc_lines, with_offers
 from clearing.formats.ratings import rating_columns
 
 SUSCEPTANCES = ("matpower", "reactance", "series")
@@ -95,7 +96,7 @@ def read_matpower(path: Path, susceptance: str = "matpower") -> Case:
                 },
             ),
             loads=loaded.frame(bus=loaded.names("BUS_I"), demand=loaded["PD"]),
-            lines=_lines(tables["branch"], isolated["BUS_I"], base.item(), susceptance),
+            **_lines(tables["branch"], isolated["BUS_I"], base.item(), susceptance),
             dc_lines=_dc_lines(tables["dcline"], tables["dclinecost"], isolated["BUS_I"], notices),
             **_generators(tables["gen"], tables["gencost"], isolated["BUS_I"], fields, notices),
             notices=notices,
@@ -114,8 +115,15 @@ def _in_service(table: CaseMatrix, status: str, isolated: np.ndarray, *ends: str
     return (table[status] > 0) & ~np.any([np.isin(table[end], isolated) for end in ends], axis=0)
 
 
-def _lines(branch: CaseMatrix, isolated: np.ndarray, base: float, susceptance: str) -> pd.DataFrame:
+def _lines(
+    branch: CaseMatrix, isolated: np.ndarray, base: float, susceptance: str
+) -> dict[str, pd.DataFrame]:
+    """The tables of the lines in service and of the others. Parallel lines count as circuits in the file's order."""
     used = _in_service(branch, "BR_STATUS", isolated, "F_BUS", "T_BUS")
+    ends = {"from_bus": branch.names("F_BUS"), "to_bus": branch.names("T_BUS")}
+    every = pd.DataFrame(ends | {"source_row": np.arange(len(used)) + 1})
+    every["circuit"] = places_among_parallel(every)
+    every["line"] = every["from_bus"] + "-" + every["to_bus"] if len(every) else ""
     branch = branch.rows(used)
     least, most = (
         branch.values[:, 11:13].T if branch.values.shape[1] > 12 else np.zeros((2, len(branch.lines)))
@@ -124,16 +132,17 @@ def _lines(branch: CaseMatrix, isolated: np.ndarray, base: float, susceptance: s
     unlimited = (least == 0) & (most == 0)
     reactance = line_reactances(branch["BR_R"], branch["BR_X"], branch["TAP"], susceptance)
     branch.refuse(np.isnan(reactance), "the impedance is not finite. Give a number.")
-    return branch.frame(
+    lines = branch.frame(
         from_bus=branch.names("F_BUS"),
         to_bus=branch.names("T_BUS"),
         reactance=reactance * (BASE_MVA / base),
         **rating_columns(branch["RATE_A"], *branch.values[:, 6:8].T),
-        source_row=nan if used.all() else np.flatnonzero(used) + 1,
+        **({} if used.all() else {name: every[name][used].to_numpy() for name in ("source_row", "circuit")}),
         phase_shift=np.where(susceptance == "matpower", branch["SHIFT"], 0.0),
         angle_min=np.where(unlimited | (least <= -360), -inf, least),
         angle_max=np.where(unlimited | (most >= 360), inf, most),
     )
+    return {"lines": lines, "open_lines": every[~used]}
 
 
 def _generators(
@@ -153,7 +162,10 @@ def _generators(
     rows = np.flatnonzero(_in_service(gen, "GEN_STATUS", isolated, "GEN_BUS"))
     terms = [read_cost(costs, row) if len(costs.lines) else Cost(linear=nan) for row in rows.tolist()]
     gen = gen.rows(rows)
-    gen.refuse(gen["PMIN"] > gen["PMAX"], "PMIN is above PMAX. Lower PMIN or raise PMAX.")
+    gen.refuse(
+        gen["PMIN"] > gen["PMAX"] + LIMIT_ROUNDING * np.maximum(abs(gen["PMAX"]), 1),
+        "PMIN is above PMAX. Lower PMIN or raise PMAX.",
+    )
     if gen.values[:, 16:19].any() or (len(costs.lines) and costs.values[rows, 1:3].any()):
         notices.append(
             f"{Path(gen.label).name}: ramp rates and start-up costs are left out, as in MATPOWER's own OPF."
@@ -176,8 +188,8 @@ def _dc_lines(lines: CaseMatrix, costs: CaseMatrix, isolated: np.ndarray, notice
     rows = np.flatnonzero(_in_service(lines, "BR_STATUS", isolated, "F_BUS", "T_BUS"))
     terms = [read_cost(costs, row) if len(costs.lines) else Cost() for row in rows.tolist()]
     for row, term in zip(rows, terms, strict=True):
-        if term.quadratic or term.constant or term.steps:
-            costs.refuse([row], "only a cost per MW is modelled. Remove the other terms.")
+        if term.quadratic:
+            costs.refuse([row], "a DC line's quadratic cost is not modelled. Give a piecewise-linear one.")
     lines = lines.rows(rows)
     if ((lines["PMIN"] < 0) & (lines["LOSS1"] != 0)).any():
         notices.append(
@@ -189,12 +201,12 @@ def _dc_lines(lines: CaseMatrix, costs: CaseMatrix, isolated: np.ndarray, notice
         np.where(limit < 0, (limit + lines["LOSS0"]) / (1 - lines["LOSS1"]), limit)
         for limit in (lines["PMIN"], lines["PMAX"])
     )
-    return lines.frame(
+    table = lines.frame(
         from_bus=lines.names("F_BUS"),
         to_bus=lines.names("T_BUS"),
         p_min=low,
         p_max=high,
         fixed_loss=lines["LOSS0"],
         loss_rate=lines["LOSS1"],
-        cost=[term.linear for term in terms],
     )
+    return priced_dc_lines(table, terms)

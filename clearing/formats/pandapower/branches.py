@@ -104,9 +104,12 @@ def _stars(
     for side, (reactance, shift) in three_windings(sheet, volts).items():
         ratings, bus = _ratings(sheet, required(sheet, f"sn_{side}_mva")), references(sheet, f"{side}_bus")
         table = rows(sheet, "trafo3w", reactance=reactance, **ratings, phase_shift=shift)
-        star = table[ELEMENT]
+        star, own = table[ELEMENT], table["name"]
         table = table.assign(
-            from_bus=star if side != "hv" else bus, to_bus=star if side == "hv" else bus, name=""
+            equipment=own.where((own != "") & ~own.duplicated(keep=False), star),
+            from_bus=star if side != "hv" else bus,
+            to_bus=star if side == "hv" else bus,
+            name="",
         )
         table[ELEMENT] = [f"{name} {side}" for name in star]
         yield table[np.array([pair not in opened for pair in zip(sheet.texts(0), bus, strict=True)], bool)]

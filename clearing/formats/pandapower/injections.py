@@ -83,9 +83,9 @@ def costs(net: Net) -> dict[str, Cost]:
             cost = Cost(entry[0], sign * entry[1], entry[2]) if sheet is poly else _curve(entry, sign, place)
             if cost.quadratic < 0:
                 raise InputError(f"{place}: the cost is nonconvex. Give a cp2_eur_per_mw2 of 0 or more.")
-            if kind == "dcline" and cost != Cost(linear=cost.linear):
+            if kind == "dcline" and cost.quadratic:
                 raise InputError(
-                    f"{place}: only a cost per MW is modelled for a dcline. Remove the other terms."
+                    f"{place}: a dcline's quadratic cost is not modelled. Give a piecewise-linear one."
                 )
             if found.setdefault(f"{kind} {element}", cost) is not cost:
                 raise InputError(f"{place}: {kind} {element} has a cost already. Remove one.")

@@ -1,10 +1,10 @@
-"""A net's tables, from its JSON file or from memory.
+"""A net's tables, from its JSON file, its workbook or memory.
 
 pandapower's own reader imports the modules that a file names, so the file is read here as plain data.
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ import pandas as pd
 from clearing.conventions.errors import InputError
 from clearing.conventions.size_limits import MAX_TABLE_ROWS, require_size
 from clearing.formats.sheets.arrays import sheet_of
+from clearing.formats.sheets.opening import Opener
 from clearing.formats.sheets.sheet import Sheet
 from clearing.formats.text_files import decode, read_bytes
 
@@ -58,6 +59,21 @@ def references(sheet: Sheet, column: str) -> np.ndarray:
 
 def from_net(net: Mapping[str, Any], label: str) -> Net:
     return Net(label, {kind: table for kind, table in net.items() if isinstance(table, pd.DataFrame)})
+
+
+def is_pandapower(sheets: Collection[str]) -> bool:
+    """Whether sheets of these titles are those that pandapower's to_excel writes."""
+    return "bus" in sheets and "buses" not in sheets and ("parameters" in sheets or "dtypes" in sheets)
+
+
+def from_sheets(label: str, sheets: list[tuple[str, Opener]]) -> Net:
+    """Each sheet is a table, with its index in the first column."""
+    opened = {title: opener(()) for title, opener in sheets if not title.startswith(("res_", "_"))}
+    tables = {
+        title: pd.DataFrame(dict(zip(sheet.header[1:], sheet.columns[1:], strict=True)), sheet.texts(0))
+        for title, sheet in opened.items()
+    }
+    return Net(label, tables)
 
 
 def from_json(path: Path) -> Net:

@@ -6,9 +6,9 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.cases.topology import first_of_island
 from clearing.conventions.errors import InputError, listing
-from clearing.formats.offers import Cost
+from clearing.formats.offers import Cost, priced_dc_lines
 from clearing.formats.pandapower.branches import branches, dc_lines
-from clearing.formats.pandapower.elements import ELEMENT, rows
+from clearing.formats.pandapower.elements import ELEMENT, joined, rows
 from clearing.formats.pandapower.injections import costs, priced, shunts, units_and_loads
 from clearing.formats.pandapower.nets import Net, references, required
 from clearing.formats.sheets.sheet import Sheet
@@ -39,8 +39,9 @@ def read_pandapower(net: Net, name: str) -> Case:
         notices.append("The net's controllers do not act, as in pandapower's own OPF.")
     units, loads, lines, ties = (_named(table, buses["name"]) for table in (units, loads, lines, ties))
     known = costs(net)
-    ties["cost"] = [known.get(key, Cost()).linear for key in ties[ELEMENT]]
+    ties = priced_dc_lines(ties, [known.get(key, Cost()) for key in ties[ELEMENT]])
     tables = {"buses": buses, "loads": loads, "lines": lines, "dc_lines": ties, **priced(units, known)}
+    tables["open_lines"] = _open_lines(net, lines, buses["name"])
     tables = {kind: table.drop(columns=ELEMENT, errors="ignore") for kind, table in tables.items()}
     return Case(name=name, notices=notices, **tables)
 
@@ -91,3 +92,15 @@ def _named(table: pd.DataFrame, buses: pd.Series) -> pd.DataFrame:
     return table.assign(
         name=names.where(usable, keys), **{end: table[end].map(buses) for end in _ENDS if end in table}
     )
+
+
+def _open_lines(net: Net, lines: pd.DataFrame, buses: pd.Series) -> pd.DataFrame:
+    """The lines and transformers that are no part of the case, under the names that they would have."""
+    parts = [
+        rows(sheet := net.sheet(kind), kind, from_bus=references(sheet, start), to_bus=references(sheet, end))
+        for kind, start, end in (("line", "from_bus", "to_bus"), ("trafo", "hv_bus", "lv_bus"))
+    ]
+    table = joined(parts)
+    table = table[~table[ELEMENT].isin(lines[ELEMENT])]
+    ends = {end: table[end].map(buses).fillna(table[end]) for end in _ENDS[1:]}
+    return pd.DataFrame({"line": table["name"].where(table["name"] != "", table[ELEMENT]), **ends})

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,11 @@ from clearing.formats.psse.transformers import Branch, bus_of, ratings_of, trans
 from clearing.formats.ratings import rating_columns
 
 Sections = Mapping[str, Sequence[Record]]
-_ISOLATED, _REFERENCE = 4, 3
+_LOAD_BUS, _REFERENCE, _ISOLATED = 1, 3, 4
+_UNLIMITED = 9999
+"""MW. What PSS/E writes for a unit's limit that was never given."""
+_SWITCHING = ("@", "*")
+"""How the identifier of a breaker or a switch begins, up to version 33, where they are branches."""
 
 
 def read_psse(path: Path, susceptance: str = "matpower") -> Case:
@@ -44,9 +50,13 @@ def read_psse(path: Path, susceptance: str = "matpower") -> Case:
     for record, start, end in in_service("switching device", "STAT", "I", "J"):
         branches.append(_plain(record, start, end, complex(0, record.number("X", 1e-4))))
     tables = {record.number(0): record for record in sections["impedance correction"]}
+    seen = Counter[str]()
     for record in sections["transformer"]:
-        found = transformer_branches(record, base, kilovolts, tables)
+        found = transformer_branches(record, base, kilovolts, tables, seen)
         branches += [branch for branch in found if isolated.isdisjoint(branch[:2])]
+    units = in_service("generator", "STAT", "I")
+    idle = list(dict.fromkeys(bus for _, bus in units if buses[bus].number("IDE", 1) == _LOAD_BUS))
+    units = [(record, bus) for record, bus in units if buses[bus].number("IDE", 1) != _LOAD_BUS]
     stars = {branch.to_bus: branch.place for branch in branches if branch.to_bus not in buses}
     ties = [
         tie for tie in _dc_lines(sections, kilovolts) if isolated.isdisjoint((tie["from_bus"], tie["to_bus"]))
@@ -60,10 +70,11 @@ def read_psse(path: Path, susceptance: str = "matpower") -> Case:
         loads=_members(
             "D", [(r, bus, {"demand": _demand(r)}) for r, bus in in_service("load", "STATUS", "I")]
         ),
-        generators=_members("G", [(r, bus, _unit(r)) for r, bus in in_service("generator", "STAT", "I")]),
+        generators=_members("G", [(r, bus, _unit(r)) for r, bus in units]),
         lines=_lines(branches, base, susceptance),
-        dc_lines=ties,
-        notices=_notices(path.name, [name for name in buses if name in isolated], len(ties)),
+        open_lines=list(_open_lines(sections, isolated)),
+        dc_lines=pd.DataFrame(ties).assign(name=_distinct([tie["name"] for tie in ties])),
+        notices=_notices(path.name, [name for name in buses if name in isolated], idle, len(ties)),
     )
 
 
@@ -131,15 +142,29 @@ def _demand(record: Record) -> float:
 
 def _unit(record: Record) -> dict[str, Any]:
     renewable = record.number("WMOD", 0) in (1, 2, 3)
-    return {"p_max": record.number("PT", 9999), "p_min": record.number("PB", -9999), "renewable": renewable}
+    most, least = record.number("PT", _UNLIMITED), record.number("PB", -_UNLIMITED)
+    return {
+        "p_max": inf if most == _UNLIMITED else most,
+        "p_min": -inf if least == -_UNLIMITED else least,
+        "renewable": renewable,
+    }
 
 
 def _names(stems: Sequence[str], identifiers: Sequence[str]) -> list[str]:
     """The identifier is added only where it is needed."""
     counts = Counter(stems)
-    return [
-        f"{stem}#{own}" if counts[stem] > 1 else stem for stem, own in zip(stems, identifiers, strict=True)
-    ]
+    return _distinct(
+        [f"{stem}#{own}" if counts[stem] > 1 else stem for stem, own in zip(stems, identifiers, strict=True)]
+    )
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    """A name that comes again gets "#2", and so on. Public files repeat identifiers."""
+    seen, distinct = Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        distinct.append(f"{name}#{seen[name]}" if name and seen[name] > 1 else name)
+    return distinct
 
 
 def _members(prefix: str, rows: Sequence[tuple[Record, str, dict[str, Any]]]) -> list[dict[str, Any]]:
@@ -151,7 +176,8 @@ def _members(prefix: str, rows: Sequence[tuple[Record, str, dict[str, Any]]]) ->
 
 
 def _plain(record: Record, start: str, end: str, impedance: complex) -> Branch:
-    circuit, circuits = record.text("CKT") or "1", int(record.kind == "branch")
+    circuit = record.text("CKT") or "1"
+    circuits = int(record.kind == "branch" and not circuit.startswith(_SWITCHING))
     return Branch(start, end, circuit, impedance, ratings_of(record), record.place, circuits=circuits)
 
 
@@ -159,13 +185,28 @@ def _lines(branches: Sequence[Branch], base: float, susceptance: str) -> pd.Data
     table = pd.DataFrame(branches, columns=Branch._fields)
     impedance, ratings = table["impedance"].to_numpy(complex), np.reshape(table["ratings"].tolist(), (-1, 3))
     reactance = line_reactances(impedance.real, impedance.imag, table["tap"].to_numpy(float), susceptance)
-    return table[["from_bus", "to_bus", "circuits"]].assign(
+    return table[["from_bus", "to_bus", "circuits", "circuit", "equipment"]].assign(
         name=_names([f"{branch.from_bus}-{branch.to_bus}" for branch in branches], table["circuit"].tolist()),
         reactance=reactance * (BASE_MVA / base),
         **rating_columns(*ratings.T),
         phase_shift=table["shift"] * (susceptance == "matpower"),
         **{PLACE: table["place"]},
     )
+
+
+def _open_lines(sections: Sections, isolated: set[str]) -> Iterator[dict[str, str]]:
+    """The branches and transformers that are out of service. Three windings give a row for each pair."""
+    for record in (*sections["branch"], *sections["switching device"], *sections["transformer"]):
+        fields = "IJK" if record.kind == "transformer" and record.number("K", 0) else "IJ"
+        ends, circuit = [f"{abs(record.number(field)):.0f}" for field in fields], record.text("CKT") or "1"
+        if not record.number("STAT", 1) or (len(ends) == 2 and isolated.intersection(ends)):
+            for start, end in combinations(ends, 2):
+                yield {
+                    "line": f"{'-'.join(ends)}#{circuit}",
+                    "from_bus": start,
+                    "to_bus": end,
+                    "circuit": circuit,
+                }
 
 
 def _dc_lines(sections: Sections, kilovolts: Mapping[str, float]) -> Iterator[dict[str, Any]]:
@@ -193,8 +234,10 @@ def _dc_lines(sections: Sections, kilovolts: Mapping[str, float]) -> Iterator[di
         }
 
 
-def _notices(name: str, isolated: list[str], ties: int) -> list[str]:
+def _notices(name: str, isolated: list[str], idle: list[str], ties: int) -> list[str]:
     notices = []
+    if idle:
+        notices.append(f"{name}: as in PSS/E, the units at buses of type 1 do not run: {listing(idle)}.")
     if isolated:
         notices.append(
             f"{name}: isolated buses (type 4) are left out with all that connects to them: {listing(isolated)}."

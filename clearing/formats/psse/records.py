@@ -12,7 +12,8 @@ from clearing.conventions.size_limits import MAX_TABLE_ROWS, require_size
 from clearing.formats.text_files import decode, read_bytes
 
 VERSIONS = (32, 33, 34, 35)
-_FIELD = re.compile(r"""\s*+(?:'([^']*+)'|"([^"]*+)"|([^\s,/'"]++)|(?=,))\s*+,?""")
+_FIELD = re.compile(r"""\s*+(?:'((?:[^']|''|'(?![\s,/]|$))*+)'|"([^"]*+)"|([^\s,/'"]++)|(?=,))\s*+,?""")
+"""An apostrophe within a name may be doubled, or stand alone."""
 
 _POSITIONS: dict[str, dict[str, int | tuple[int, int, int]]] = {
     "case": {"IC": 0, "SBASE": 1, "REV": 2},
@@ -128,10 +129,6 @@ def read_sections(path: Path) -> tuple[Record, dict[str, list[Record]]]:
         case.refuse(
             f"REV is {case.text('REV') or 'blank'}, but versions 32 to 35 are read. Save it as one of them."
         )
-    if case.number("IC", 0):
-        case.refuse(
-            "IC says that this only changes another case. Apply it in PSS/E, and save the whole case."
-        )
     lines.version = int(case.number("REV"))
     del lines.left[-2:]  # the title
     if lines.version >= 34 and not re.match(r"[1-9]", lines.next_word()):
@@ -143,6 +140,11 @@ def read_sections(path: Path) -> tuple[Record, dict[str, list[Record]]]:
             break
         if kind != "switching device" or _has_switching_devices(lines):
             sections[kind] += _records(lines, kind)
+    is_whole = sections["generator"] and any(bus.number("IDE", 1) == 3 for bus in sections["bus"])
+    if case.number("IC", 0) and not is_whole:  # some programs write IC = 1 before a whole case
+        case.refuse(
+            "IC says that this only changes another case. Apply it in PSS/E, and save the whole case."
+        )
     return case, sections
 
 

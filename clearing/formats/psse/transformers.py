@@ -4,6 +4,7 @@ The impedance lies between the windings' ideal ratios, so that only its MVA base
 only to convert a ratio.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from math import sqrt
 from typing import NamedTuple
@@ -27,6 +28,8 @@ class Branch(NamedTuple):
     tap: float = 1.0
     shift: float = 0.0
     circuits: int = 1
+    equipment: str = ""
+    """For a leg of a star, its transformer."""
 
 
 def ratings_of(record: Record) -> tuple[float, ...]:
@@ -43,8 +46,13 @@ def bus_of(record: Record, field: str, kilovolts: Mapping[str, float]) -> str:
 
 
 def transformer_branches(
-    record: Record, base: float, kilovolts: Mapping[str, float], tables: Mapping[float, Record]
+    record: Record,
+    base: float,
+    kilovolts: Mapping[str, float],
+    tables: Mapping[float, Record],
+    seen: Counter[str],
 ) -> Iterator[Branch]:
+    """`seen` counts the names of the stars so far, since two may have the same buses and identifier."""
     impedances, *windings = record.more
     status, circuit = record.number("STAT", 1), record.text("CKT") or "1"
     if not status:
@@ -66,9 +74,11 @@ def transformer_branches(
         yield branch(0, buses[1], _impedance(record, "1-2", base), ratios[1])
         return
     pairs = [_impedance(record, pair, base) for pair in ("1-2", "2-3", "3-1")]
+    seen[name := f"{'-'.join(buses)}#{circuit}"] += 1
+    name += f"#{seen[name]}" if seen[name] > 1 else ""
     for at in range(3):
         if at != _OPEN_WINDING.get(int(status)):
-            yield branch(at, f"star {'-'.join(buses)}#{circuit}", sum(pairs) / 2 - pairs[(at + 1) % 3])
+            yield branch(at, f"star {name}", sum(pairs) / 2 - pairs[(at + 1) % 3])._replace(equipment=name)
 
 
 def _ratio(record: Record, winding: Record, kilovolts: float) -> float:

@@ -40,6 +40,14 @@ def branches(network: Network, buses: Components) -> pd.DataFrame:
     )
 
 
+def open_lines(network: Network) -> pd.DataFrame:
+    sheets = (Components(network, kind).inactive for kind in ("lines", "transformers"))
+    columns = {"line": "name", "from_bus": "bus0", "to_bus": "bus1"}
+    return pd.concat(
+        pd.DataFrame({ours: own.texts(name, "") for ours, name in columns.items()}) for own in sheets
+    )
+
+
 def _rows(
     members: Components,
     figures: Mapping[str, np.ndarray],
@@ -82,19 +90,20 @@ def _types(
     )
     values = np.array([known[name] for name in names], float).reshape(len(names), len(columns))
     typed = names != ""
-    members.sheet.refuse(
-        typed & ~(members.numbers("num_parallel", 1) > 0), "num_parallel is not above 0. Correct it."
-    )
+    parallel = members.numbers("num_parallel", 1)
+    planned = (parallel == 0) & (members.numbers("s_nom", 0) == 0) & (members.kind == "lines")
+    members.sheet.refuse(typed & ~(parallel > 0) & ~planned, "num_parallel is not above 0. Correct it.")
     return typed, dict(zip(columns, values.T, strict=True))
 
 
 def _line_figures(network: Network, lines: Components) -> dict[str, np.ndarray]:
-    """A type always overrides the line's own r and x."""
+    """A type always overrides the line's own r and x. A planned line, with no circuit, carries nothing."""
     typed, types = _types(network, lines, standard_types.LINE_COLUMNS, standard_types.LINE_TYPES)
-    length = lines.numbers("length", 0) / np.where(typed, lines.numbers("num_parallel", 1), 1)
-    figures = {
-        name: np.where(typed, types[f"{name}_per_length"] * length, lines.numbers(name, 0)) for name in "rx"
+    length, parallel = lines.numbers("length", 0), lines.numbers("num_parallel", 1)
+    of_type = {
+        name: np.where(parallel > 0, types[f"{name}_per_length"] * length / parallel, inf) for name in "rx"
     }
+    figures = {name: np.where(typed, of_type[name], lines.numbers(name, 0)) for name in "rx"}
     return figures | {"s_nom": lines.numbers("s_nom", 0)}
 
 

@@ -19,7 +19,7 @@ from clearing.formats.pypsa.attributes import (
     Attributes,
 )
 from clearing.formats.pypsa.exports import Openers
-from clearing.formats.sheets.sheet import Sheet, key
+from clearing.formats.sheets.sheet import Sheet, without_folders
 
 _DESCRIPTIVE = ("network", "snapshots", "crs", "meta")
 
@@ -101,17 +101,15 @@ class Components:
         self.network, self.kind, attributes = network, kind, COMPONENTS[kind]
         sheet = network.sheet(kind, *attributes.names)
         sheet = sheet or Sheet(f"{kind}, line", ["name"], [np.empty(0, object)], np.empty(0, int))
-        if "name" not in map(key, sheet.header):  # PyPSA takes the first column
-            sheet.header[0] = "name"
+        sheet.header[0] = "name"  # PyPSA takes the first column, whatever it is called
+        sheet.header[1:] = ["" if name == "name" else name for name in sheet.header[1:]]
         ports = [name for name in sheet.header if kind == "links" and FURTHER_PORT.fullmatch(name)]
-        # "P nom" stands for p_nom, unless that is there too. Then it is the user's own column.
         own = {*attributes.names, *ports}
-        absent = {key(name): name for name in own - set(sheet.header)}
-        sheet.header = [name if name in own else absent.get(key(name), name) for name in sheet.header]
         known = [at for at, name in enumerate(sheet.header) if name in own]
         unknown = [name for name in sheet.header if name and name not in own]
         sheet.header, sheet.columns = [sheet.header[at] for at in known], [sheet.columns[at] for at in known]
-        self.sheet = sheet.rows(sheet.flags("active", 1) > 0)
+        active = sheet.flags("active", 1) > 0
+        self.sheet, self.inactive = sheet.rows(active), sheet.rows(~active)
         self.names = self.sheet.texts("name")
         self._constants: dict[str, dict[int, float]] = {}
         for port in (name for name in ports if name.startswith("bus")):
@@ -120,7 +118,7 @@ class Components:
         self._refuse_static(attributes)
         unknown += self._refuse_series(attributes)
         if unknown:
-            network.unknown(f"{self.sheet.label}: the attribute", unknown)
+            network.unknown(f"{without_folders(self.sheet.label)}: the attribute", unknown)
 
     def _refuse_static(self, attributes: Attributes) -> None:
         for name, (default, why) in attributes.refused.items():
@@ -180,6 +178,11 @@ class Components:
                 labels != np.array(network.labels), "the snapshots have another order. Sort the rows."
             )
         rows = {member: row for row, member in enumerate(self.names)}
+        if strays := sorted({*sheet.header[1:]} - {*rows, *self.inactive.texts("name")}):
+            raise InputError(
+                f"{sheet.label}: {listing(map(repr, strays))} is not in {self.kind}, so its series would be lost. "
+                "Correct the name, or remove the column."
+            )
         columns = [(rows[member], at) for at, member in enumerate(sheet.header) if at and member in rows]
         return Values(static, {row: sheet.numbers(at, np.nan if blanks else None) for row, at in columns})
 

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from clearing.formats.pypsa.attributes import COMPONENTS
 from clearing.formats.sheets.arrays import sheet_of
 from clearing.formats.sheets.column_names import headers_of
 from clearing.formats.sheets.opening import Opener
-from clearing.formats.sheets.sheet import key
+from clearing.formats.sheets.sheet import HEADER_SEARCH, key
 from clearing.formats.text_files import read_bytes
 
 Openers = dict[str, Opener]
@@ -39,7 +41,7 @@ def is_pypsa(sheets: list[tuple[str, Opener]]) -> bool:
     for name in [name for name in ("generators", "loads", "lines", "links") if name in openers]:
         theirs = COMPONENTS[name].names
         try:
-            header = set(openers[name](theirs).header)
+            header = set(openers[name](theirs, HEADER_SEARCH + 1).header)
         except InputError:
             return False
         if set(map(key, header - set(theirs))) & set(map(key, headers_of(TABLES[name]))):
@@ -53,7 +55,7 @@ def from_sheets(sheets: list[tuple[str, Opener]]) -> Openers:
 
 
 def _opener(label: str, columns: Iterable[tuple[Any, Any]], names: Any = None) -> Opener:
-    return lambda _: sheet_of(label, columns, names)
+    return lambda *_: replace(sheet_of(label, columns, names), exact=True)
 
 
 def _series(place: str, names: Iterable[Any], values: np.ndarray) -> Opener:
@@ -80,13 +82,16 @@ def from_network(network: Any, label: str) -> Openers:
     if getattr(network, "has_scenarios", False):
         return openers | {"scenarios": _present(label)}
     for components in network.components.values():
+        # Before PyPSA 0.33, a kind of component is a mapping that describes it, and the network has its tables.
+        if isinstance(components, Mapping):
+            name = components["list_name"]
+            tables = {"static": getattr(network, name, ()), "dynamic": getattr(network, f"{name}_t", {})}
+            components = SimpleNamespace(**components, **tables)
         name, static = components.list_name, components.static
         if not len(static) or name == "networks":
             continue
         # As in an export, what keeps its default is not given: earlier versions had other defaults.
-        defaults = (
-            components.defaults["default"] if hasattr(components, "defaults") else components.attrs["default"]
-        )
+        defaults = (components.defaults if hasattr(components, "defaults") else components.attrs)["default"]
         given = [
             (column, cells) for column, cells in static.items() if not _all_are(cells, defaults.get(column))
         ]

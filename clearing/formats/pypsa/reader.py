@@ -10,7 +10,7 @@ from clearing.cases.case import Case
 from clearing.cases.validation import PLACE
 from clearing.conventions.errors import InputError
 from clearing.formats.pypsa.attributes import REFUSED_COMPONENTS
-from clearing.formats.pypsa.branches import branches
+from clearing.formats.pypsa.branches import branches, open_lines
 from clearing.formats.pypsa.components import Components, Network, derived
 from clearing.formats.pypsa.dispatched import generators, links
 from clearing.formats.pypsa.exports import Openers
@@ -39,6 +39,7 @@ def read_pypsa(openers: Openers, name: str) -> Case:
         for fuel, rate in zip(carriers.names, carriers.numbers("co2_emissions", 0), strict=True)
         if rate
     }
+    held = {members: _fuel_rates(members, fuels, buses) for members in (reservoirs, stores)}
     positions = {axis: values if (values := buses.numbers(axis, nan)).any() else nan for axis in "xy"}
     demand = derived(np.multiply, loads.values("p_set", 0), -loads.numbers("sign", -1))
     with np.errstate(all="ignore"):  # what is not finite is refused when the case is checked
@@ -48,8 +49,9 @@ def read_pypsa(openers: Openers, name: str) -> Case:
             "generators": generators(units, fuels, ramp_time),
             "lines": branches(network, buses),
             "dc_lines": links(ties, ramp_time),
-            "storage": storage(reservoirs, stores),
-            "co2_caps": _co2_caps(network, fuels, buses, units, (reservoirs, stores)),
+            "storage": storage(reservoirs, stores).assign(emission_rate=np.concatenate([*held.values()])),
+            "co2_caps": _co2_caps(network, fuels, units, held),
+            "open_lines": open_lines(network),
         }
     ramps = any(
         np.isfinite(tables[name][["ramp_up", "ramp_down"]]).any(axis=None)
@@ -89,12 +91,19 @@ def _periods(network: Network) -> pd.DataFrame:
     )
 
 
+def _fuel_rates(members: Components, fuels: dict[str, float], buses: Components) -> np.ndarray:
+    """The CO2 that PyPSA counts for each MWh by which storage units or stores run down."""
+    carriers = members.texts("carrier", "")
+    if members.kind == "stores":
+        at_bus = dict(zip(buses.names, buses.texts("carrier", "AC"), strict=True))
+        carriers = np.where(carriers == "", [at_bus.get(bus, "") for bus in members.texts("bus")], carriers)
+    return np.where(
+        members.sheet.flags(CYCLIC[members.kind], 0) == 0, [fuels.get(name, 0) for name in carriers], 0.0
+    )
+
+
 def _co2_caps(
-    network: Network,
-    fuels: dict[str, float],
-    buses: Components,
-    units: Components,
-    stocks: tuple[Components, ...],
+    network: Network, fuels: dict[str, float], units: Components, held: dict[Components, np.ndarray]
 ) -> pd.DataFrame | None:
     caps = Components(network, "global_constraints")
     kind, sense = caps.texts("type", "primary_energy"), caps.texts("sense", "==")
@@ -111,18 +120,11 @@ def _co2_caps(
     caps.sheet.refuse(~np.isin(sense, ("<=", ">=", "==", "=")), "sense is not <=, >= or ==. Correct it.")
     if not binding.any():
         return None
-    at_bus = dict(zip(buses.names, buses.texts("carrier", "AC"), strict=True))
-    for members in stocks:
-        carriers = members.texts("carrier", "")
-        if members.kind == "stores":
-            carriers = np.where(
-                carriers == "", [at_bus.get(bus, "") for bus in members.texts("bus")], carriers
-            )
-        counted = np.isin(carriers, list(fuels)) & (members.sheet.flags(CYCLIC[members.kind], 0) == 0)
+    for members, rates in held.items():
         problem = (
             "its carrier has co2_emissions, but the CO2 cap is modelled for generators only. Make it one."
         )
-        members.sheet.refuse(counted, problem)
+        members.sheet.refuse(rates != 0, problem)
     if not np.isin(units.texts("carrier", ""), list(fuels)).any():
         network.notices.append(
             "No generator's carrier has co2_emissions, so the CO2 cap has no effect, as in PyPSA."

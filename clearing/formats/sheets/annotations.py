@@ -20,6 +20,11 @@ _SPELLINGS = {
     "$/MWh": ("USD/MWh",),
     "t/MWh": ("tCO2/MWh",),
 }
+_CONVERSIONS = {
+    **dict.fromkeys([("kw", "MW"), ("kva", "MW"), ("kwh", "MWh")], "Divide its values by 1,000"),
+    **dict.fromkeys([("gw", "MW"), ("gwh", "MWh")], "Multiply its values by 1,000"),
+    **dict.fromkeys([("%", ""), ("pct", ""), ("percent", "")], "Write 85% as 0.85"),
+}
 _UNIT = re.compile(
     r"(?i)(?:[$€£]|usd|eur|gbp|[kmg]?(?:wh?|va)²?h?|p\.?u\.?|per unit|%|°|deg(?:rees)?|ohms?|Ω|kv|k?a|km|h|hr|hours|min"
     r"|t|tco2|kg|1(?=/))(?:/[\w²]+){0,2}"
@@ -35,7 +40,7 @@ def _number(cell: Any) -> float | None:
     if isinstance(cell, Uncalculated):
         return np.nan
     try:
-        return parse_number(cell, ".")
+        return parse_number(cell.removesuffix("%") if isinstance(cell, str) else cell, ".")
     except CellError:
         return None
 
@@ -56,14 +61,26 @@ def split_units(sheet: Sheet, texts: Collection[int] = ()) -> tuple[Sheet, list[
     return sheet.rows(slice(1, None)), [cell.strip("-–") for cell in first]
 
 
+def split_unit(header: str) -> tuple[str, str]:
+    """A header without its unit, and the unit: in brackets, or as a last word such as "kW"."""
+    if found := re.search(r"[(\[]([^)\]]*)", header):
+        return header[: found.start()].strip(), found[1]
+    found = re.search(
+        r"(?i)(?:[ _-]|(?<=[a-z])(?=(?-i:[kMG]W))|^)([kmg](?:wh?|va)|pct|percent|ohms?)$| ?(%)$", header
+    )
+    return (header[: found.start()], found[1] or found[2]) if found else (header, "")
+
+
 def check_unit(sheet: Sheet, header: str, below: str, column: Column) -> None:
-    """Refuse a unit, in brackets in the header or in the row below it, that is not the column's."""
+    """Refuse a unit, in the header or in the row below it, that is not the column's."""
     own = [key(unit) for unit in ("", column.unit, *_SPELLINGS.get(column.unit, ()))]
-    for stated in (*re.findall(r"[(\[]([^)\]]*)", header)[:1], below):
+    for stated in (split_unit(header)[1], below):
         if key(stated) not in own:
+            wanted = column.unit or "a plain number"
+            step = _CONVERSIONS.get((key(stated), column.unit), f"Convert its values to {wanted}")
             raise InputError(
-                f"{sheet.label}: {header or column.name!r} is in {stated}, another unit than "
-                f"{column.unit or 'a plain number'}. Convert the column."
+                f"{sheet.label}: {header or column.name!r} is in {stated}, another unit than {wanted}. "
+                f"{step}, and then remove that unit from the table."
             )
 
 
@@ -97,7 +114,7 @@ def is_plain_total(sheet: Sheet, row: int) -> bool:
 def note_unread(sheet: Sheet, positions: Collection[int], why: str) -> None:
     names = [sheet.header[at] or f"number {at + 1}" for at in positions if (sheet.columns[at] != "").any()]
     if names:
-        sheet.notices.append(f"{sheet.label}: the column {listing(names)} {why}, so not read.")
+        sheet.note(f"the column {listing(names)} {why}, so not read.")
 
 
 def without_summary(sheet: Sheet, is_summary: Callable[[int], bool]) -> Sheet:
@@ -106,5 +123,5 @@ def without_summary(sheet: Sheet, is_summary: Callable[[int], bool]) -> Sheet:
     while count > max(len(sheet) - 6, 1) and is_summary(count - 1):
         count -= 1
     for line in sheet.lines[count:]:
-        sheet.notices.append(f"{sheet.place} {line}: it sums up the rows above, so not read.")
+        sheet.note("it sums up the rows above, so not read.", [line])
     return sheet if count == len(sheet) else sheet.rows(slice(count))

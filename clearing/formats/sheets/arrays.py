@@ -1,13 +1,18 @@
-"""Columns that are in memory already, as a sheet."""
+"""Columns that are typed already, in memory or in a Parquet file, as a sheet."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from clearing.conventions.errors import InputError
+from clearing.conventions.size_limits import MAX_CELLS, MAX_TABLE_ROWS, require_size
 from clearing.formats.sheets.sheet import Sheet
+from clearing.formats.text_files import read_bytes
 
 
 def sheet_of(label: str, columns: Iterable[tuple[Any, Any]], names: Any = None) -> Sheet:
@@ -22,6 +27,24 @@ def sheet_of(label: str, columns: Iterable[tuple[Any, Any]], names: Any = None) 
     if names is None:
         return Sheet(f"{label}, row", header, cells, np.arange(len(cells[0])) + 1)
     return Sheet(f"{label}, element", header, cells, np.array([repr(str(name)) for name in names], object))
+
+
+def parquet_sheet(path: Path) -> Sheet:
+    """An index that was saved with the table is one of its columns."""
+    try:
+        file = pq.ParquetFile(pa.BufferReader(read_bytes(path)))
+        rows, columns = file.metadata.num_rows, file.metadata.num_columns
+        require_size(f"{path}: its number of rows", rows, MAX_TABLE_ROWS, "Use a smaller table.")
+        require_size(f"{path}: its number of cells", rows * columns, MAX_CELLS, "Use a smaller table.")
+        table = file.read(use_threads=False).to_pandas()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{path}: not a readable Parquet file ({error}). Save it again.") from None
+    index = (
+        []
+        if table.index.equals(pd.RangeIndex(rows)) and not table.index.name
+        else [(table.index.name or "", table.index)]
+    )
+    return sheet_of(str(path), [*index, *table.items()])
 
 
 def _cells(values: np.ndarray) -> np.ndarray:

@@ -70,7 +70,9 @@ def parse_number(cell: object, mark: str) -> float:
         text = text.replace(grouped[1], "")
     text = text.replace(",", ".")
     if not _PLAIN.fullmatch(text) or abs(float(text)) == inf:
-        raise CellError("is not a number. Write it without a unit, as in 1234.5.")
+        raise CellError(
+            "is not a number. Convert it to the column's own unit, and write it plainly, as in 1234.5."
+        )
     return float(text)
 
 
@@ -79,3 +81,19 @@ def parse_flag(cell: object) -> float:
     if text not in _FLAGS and text not in ("", "0", "1", "0.0", "1.0", "0,0", "1,0", "na"):
         raise CellError("is not true or false. Write one of the two.")
     return _FLAGS[text] if text in _FLAGS else parse_number(text, ".")
+
+
+def exact_number(cell: object) -> float:
+    """A cell of another program's file, as pandas reads it."""
+    try:
+        return nan if cell in ("", "NA", "N/A", "n/a", "NULL", "null", "None") else float(cell)  # type: ignore[arg-type]
+    except (ValueError, TypeError):
+        raise CellError(
+            "is not a number, as the program whose format this is writes one. Export it again."
+        ) from None
+
+
+def exact_flag(cell: object) -> float:
+    if (text := str(cell).lower()) not in ("true", "false", "", "0", "1", "0.0", "1.0"):
+        raise CellError("is not True or False. Write one of the two.")
+    return parse_flag(text)

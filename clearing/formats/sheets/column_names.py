@@ -8,12 +8,14 @@ from clearing.formats.sheets.sheet import key
 _BY_COLUMN = {
     "name": "id uid label",
     "bus": "node bus_id bus_name bus_number gen_bus",
-    "from_bus": "from fbus f_bus bus0 bus_from from_node",
-    "to_bus": "to tbus t_bus bus1 bus_to to_node",
+    "from_bus": "from fbus f_bus bus0 bus_from from_node from_bus_number from_number",
+    "to_bus": "to tbus t_bus bus1 bus_to to_node to_bus_number to_number",
     "reactance": "x br_x",
     "rating": "limit rate_a rate rate1 s_nom s_max capacity line_limit flow_limit thermal_limit thermal_rating "
     "cont_rating normal_rating max_flow f_max p_max",
     "emergency_rating": "rate_c lte_rating emergency_limit",
+    "third_bus": "k bus_k tertiary tertiary_bus last_bus",
+    "circuit": "ckt ckt_id circuit_id",
     "phase_shift": "shift",
     "angle_min": "angmin",
     "angle_max": "angmax",
@@ -34,7 +36,10 @@ _BY_TABLE = {
     ("generators", "name"): "generator unit gen gen_uid",
     ("outages", "outage"): "name id label contingency event group outage_id outage_name",
     ("outages", "line"): "branch line_name line_id uid",
-    ("sites", "load"): "demand",
+    ("sites", "load"): "demand mw size",
+    ("loads", "demand"): "mw",
+    ("storage", "power"): "mw",
+    ("storage", "energy"): "mwh",
 }
 UNLIMITED_AT_0 = ("ratea", "rate1", "contrating")
 """Keys of the names under which their own tools write 0 for no limit."""
@@ -52,6 +57,29 @@ _LIMITS = {
     ("storage", "energy_min"): r"min",
 }
 """Limits that may be left out, and which names suggest each. Any name suggests a line's rating."""
+
+_DESCRIPTIVE = re.compile(
+    r"(?:|id|no|nr|number|index|row|uid|unnamed.*|.*name|label|code|ptid|type|bustype|kind|category|fuel|carrier"
+    r"|tech.*|owner.*|source|area.*|zone|region|country|state|zip|note.*|comment.*|remark.*|description|year.*|.*built"
+    r"|commission.*|age|date|lat.*|lon.*|lng|[xy]|length.*|distance.*|km|miles|.*kv|v_?nom|voltage.*|v(?:m|a|g|max|min)"
+    r"|r|b|g|br[rb]|[rb]pu|resistance|susceptance|charging|q.*|bs|mbase|pg|rate[b2]|sterating|capex|capitalcost|lifetime"
+    r"|site|.*id)"
+)
+"""Keys of columns that describe a row, or belong to AC power flow or to investment. They change no answer here."""
+
+REMEDIES = {
+    (
+        "storage",
+        r"eff|rte|roundtrip",
+    ): "Give charge_efficiency and discharge_efficiency, each for one way. The square "
+    "root of a round trip's efficiency will do for both",
+    ("lines", r"tap|ratio"): "Multiply reactance by it",
+}
+"""What to do with an unknown column of numbers, by table and by what its key holds."""
+
+
+def is_descriptive(header: str) -> bool:
+    return header.startswith("#") or bool(_DESCRIPTIVE.fullmatch(key(header)[:80]))
 
 
 def _spellings(name: str, column: Column) -> set[str]:

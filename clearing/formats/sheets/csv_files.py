@@ -3,7 +3,9 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -11,41 +13,45 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from clearing.conventions.errors import InputError, listing
+from clearing.conventions.errors import InputError
 from clearing.formats.sheets.formula_guard import guarded, unguarded
-from clearing.formats.sheets.sheet import HEADER_SEARCH, Row, Sheet, count_expected, make_sheet
+from clearing.formats.sheets.sheet import HEADER_SEARCH, Sheet, count_expected, make_sheet
 from clearing.formats.text_files import decode, read_bytes
 
 
-def read_sheet(path: Path, expected: Collection[str], numeric: bool = False) -> Sheet:
-    """A delimited text file. With `numeric`, a plain file of numbers takes a much faster path."""
+def read_sheet(
+    path: Path,
+    expected: Collection[str],
+    most_rows: int | None = None,
+    *,
+    numeric: bool = False,
+    exact: bool = False,
+) -> Sheet:
+    """A delimited text file, or its first rows. With `numeric`, a plain file of numbers takes a much faster path.
+
+    An `exact` file is another program's: commas, a header in the first row, and numbers as Python writes them.
+    """
     data = read_bytes(path)
     if numeric and (sheet := _plain_numbers(data, path, expected)) is not None:
-        return sheet
-    text, guessed = decode(data, path)
-    if re.match(r"sep=.\n", text):
+        return replace(sheet, exact=exact)
+    (text, guessed), delimiter = decode(data, path), ","
+    if re.match(r"sep=.\n", text) and not exact:
         delimiter, text = text[4], text[5:]
-    else:
+    elif not exact:
         delimiter = _delimiter(text, expected)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    widths = {}
-
-    def rows() -> Iterable[Row]:
-        for row in reader:
-            widths[reader.line_num] = len(row)
-            yield reader.line_num, row
-
     try:
-        sheet = make_sheet(f"{path}, line", rows(), expected)
+        rows = ((reader.line_num, row) for row in islice(reader, most_rows))
+        sheet = make_sheet(f"{path}, line", rows, expected, exact=exact)
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}. Check the quotes up to there.") from None
-    sheet.assumed_mark = "" if delimiter == ";" else "."
-    if short := [line for line in sheet.lines if widths[line] < len(sheet.header)]:
-        sheet.notices.append(
-            f"{path}, line {listing(short)}: fewer cells than the header; the rest count as blank."
+    if exact and len(sheet.header) == 1 and re.search("[;\t]", sheet.header[0]):
+        raise InputError(
+            f"{path} is not separated by commas, as its format requires. Save or export it with commas."
         )
+    sheet.assumed_mark = "" if delimiter == ";" else "."
     if guessed:
-        sheet.notices.append(f"{path} is not UTF-8 and was read as Windows-1252. Check names with accents.")
+        sheet.note("it is not UTF-8, and was read as Windows-1252. Check names with accents.")
     return sheet
 
 

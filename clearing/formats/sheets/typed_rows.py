@@ -19,14 +19,17 @@ from clearing.formats.sheets.annotations import (
     is_plain_total,
     is_remarks,
     note_unread,
+    split_unit,
     split_units,
     sums_up,
     without_summary,
 )
 from clearing.formats.sheets.column_names import (
     BLANK_AT_0,
+    REMEDIES,
     UNLIMITED_AT_0,
     headers_of,
+    is_descriptive,
     likely_limit,
     other_names,
 )
@@ -34,11 +37,13 @@ from clearing.formats.sheets.opening import open_sheet, recognise
 from clearing.formats.sheets.sheet import Sheet, key
 
 _IN_SERVICE = ("status", "inservice", "active", "brstatus", "genstatus")
+_SHARES = ("", "1/h")
+"""The units of columns in which 85% is 0.85."""
 _OFF = ("0", "0.0", "false", "no", "n", "off", "out", "open")
 
 
 def typed_rows(sheet: Sheet, table: Table, exported: bool = False) -> pd.DataFrame:
-    """A sheet's columns that the schema knows, by any of their usual names, parsed. The rest get a notice.
+    """The columns that the schema knows, by any usual name, parsed. Others are refused if they may count.
 
     In a table that we `exported`, a whole row is data, whatever its name.
     """
@@ -55,19 +60,16 @@ def typed_rows(sheet: Sheet, table: Table, exported: bool = False) -> pd.DataFra
         if column.kind != "text":
             check_unit(sheet, sheet.header[at], units[at], column)
         parsers: dict[str, Callable] = {"text": sheet.texts, "flag": partial(sheet.flags, default=nan)}
-        rows[name] = parsers.get(column.kind, partial(sheet.numbers, default=nan))(at)
+        rows[name] = parsers.get(
+            column.kind, partial(sheet.numbers, default=nan, shares=column.unit in _SHARES)
+        )(at)
         if key(sheet.header[at]).startswith(UNLIMITED_AT_0) and (rows[name] == 0).any():
             rows[name] = np.where(rows[name] == 0, inf, rows[name])
-            sheet.notices.append(f"{sheet.label}: a {sheet.header[at]} of 0 is no limit, as in MATPOWER.")
-        if key(sheet.header[at]).startswith(BLANK_AT_0):
-            rows[name] = np.where(rows[name] == 0, nan, rows[name])
-    for column in table.columns:
-        if column.default is None and column.name not in rows:
-            spare = listing(repr(sheet.header[at]) for at in unread)
-            raise InputError(
-                f"{sheet.label}: the column {column.name!r} is missing. Add it ({column.meaning.lower()})"
-                f"{f', or give that name to one of {spare}' if spare else ''}."
-            )
+            sheet.note(f"a {sheet.header[at]} of 0 is no limit, as in MATPOWER.")
+    if "emergency_rating" in rows and key(sheet.header[found["emergency_rating"]]).startswith(BLANK_AT_0):
+        # Under another tool's name it is that tool's, which is blank at 0 and never tightens the normal rating.
+        normal = np.nan_to_num(rows.get("rating", inf), nan=inf, posinf=inf)
+        rows["emergency_rating"] = np.where(rows["emergency_rating"] > normal, rows["emergency_rating"], nan)
     note_unread(sheet, unread, f"is not part of {table.name}")
     return pd.DataFrame(rows | {PLACE: sheet.places})
 
@@ -76,8 +78,12 @@ def _columns(sheet: Sheet, table: Table) -> dict[str, int]:
     """Where each of the table's columns stands. Another name counts only where its own is absent."""
     own = {column.name: at for column in table.columns if (at := sheet.find(column.name)) is not None}
     others, found = other_names(table), dict(own)
+    by_stem = others | {key(column.name): column.name for column in table.columns}  # for "Power kW"
     for at, header in enumerate(sheet.header):
-        name = others.get(key(header))
+        stem, unit = split_unit(header)
+        name = others.get(key(header)) or (
+            by_stem.get(key(stem)) if unit and at not in own.values() else None
+        )
         if name is None or name in own or (name == "name" and table.column(name).default is not None):
             continue
         if name in found:
@@ -99,11 +105,8 @@ def _is_total(sheet: Sheet, table: Table, found: dict[str, int], exported: bool,
 
 
 def _refuse_what_may_matter(sheet: Sheet, table: Table, found: dict[str, int], unread: list[int]) -> None:
-    """An unknown column that is nearly one of ours, may be a limit that is absent, or takes rows out of service."""
-    absent = [
-        c.name for c in table.columns if c.name not in found or (sheet.columns[found[c.name]] == "").all()
-    ]
-    others = other_names(table)
+    """Refuse a missing column, and an unknown one that takes rows out of service or whose numbers may count."""
+    others, unknown = other_names(table), {}
     for at in unread:
         header, cells = sheet.header[at], [str(cell).lower() for cell in sheet.columns[at]]
         if key(header) in _IN_SERVICE:
@@ -111,21 +114,53 @@ def _refuse_what_may_matter(sheet: Sheet, table: Table, found: dict[str, int], u
                 f"{header} puts it out of service, but every row of {table.name} counts. Remove the row."
             )
             sheet.refuse(np.isin(cells, _OFF), problem)
-        if key(header) in (*_IN_SERVICE, *others):
+        if key(header) in (*_IN_SERVICE, *others) or header.startswith("#"):
             continue
         numeric = not is_remarks(sheet.columns[at]) or all(re.match(r"[0-9]|$", cell) for cell in cells)
-        wanted = [
-            c.name
-            for c in table.columns
-            if c.name not in found and not (c.label or c.for_outages) and (numeric or c.kind != "number")
-        ]
-        recognise(header, wanted, (), sheet.label)
-        if numeric and any(cells) and (name := likely_limit(table, header, absent)):
+        if numeric and any(cells):
+            unknown[at] = header
+        if not (numeric and _remedy(table, header)):
+            wanted = [
+                c.name
+                for c in table.columns
+                if c.name not in found and not (c.label or c.for_outages) and (numeric or c.kind != "number")
+            ]
+            recognise(header, wanted, (), sheet.label)
+    for column in table.columns:
+        if column.default is None and column.name not in found:
+            spare = listing(repr(sheet.header[at]) for at in unread)
+            unit = f", in {column.unit}" if column.unit else ""
             raise InputError(
-                f"{sheet.label}: {header or f'column {at + 1}'!r} is not known, and {name} is not given. If it is "
-                f"that, rename it to {name!r}. If not, remove it, or add a column {name!r} with "
-                f"{table.column(name).default:g} in every row."
+                f"{sheet.label}: the column {column.name!r} is missing. Add it ({column.meaning.lower()}{unit})"
+                f"{f', or give that name to one of {spare}' if spare else ''}."
             )
+    absent = [
+        c.name for c in table.columns if c.name not in found or (sheet.columns[found[c.name]] == "").all()
+    ]
+    for at, header in unknown.items():
+        what = f"{sheet.label}: {header or f'column {at + 1}'!r} is not known"
+        rest = "If its numbers do not count, remove it, or put # before its name."
+        if not _remedy(table, header) and (name := likely_limit(table, header, absent)):
+            raise InputError(
+                f"{what}, and {name} is not given. If it is that, in {table.column(name).unit}, rename it to "
+                f"{name!r}. {rest}"
+            )
+        if not is_descriptive(header) and any(c.kind == "number" and c.unit for c in table.columns):
+            remedy = (
+                _remedy(table, header)
+                or f"docs/formats.md lists the columns of {table.name}, with their units"
+            )
+            raise InputError(f"{what}, and its numbers could change the answer. {remedy}. {rest}")
+
+
+def _remedy(table: Table, header: str) -> str:
+    """Advice for an unknown column that no other name would mend."""
+    fitting = (
+        text
+        for (name, words), text in REMEDIES.items()
+        if name == table.name and re.search(words, key(header))
+    )
+    return next(fitting, "")
 
 
 def read_rows(path: str | Path, table: Table) -> tuple[pd.DataFrame, list[str]]:

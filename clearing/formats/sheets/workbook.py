@@ -4,7 +4,9 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Mapping
+from bisect import bisect
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -23,54 +25,88 @@ _MOST_ROWS, _MOST_COLUMNS = 2**20 - 1, 2**14
 At = tuple[int, int]
 
 
-def read_workbook(path: Path) -> dict[str, list[Row]]:
-    """The rows of each sheet that is not empty. A formula gives the value that was saved with it."""
-    data = read_bytes(path)
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        unpacked = sum(member.file_size for member in archive.infolist())
-        require_size(
-            f"{path}: its unpacked size in bytes", unpacked, MAX_FILE_BYTES, "Use a folder of CSV files."
+class Workbook:
+    """A workbook whose sheets are read when they are asked for. A formula gives the value that was saved with it."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._data = path, read_bytes(path)
+        self._books: dict[bool, Any] = {}
+        with self._reading():
+            self._archive = zipfile.ZipFile(io.BytesIO(self._data))
+            unpacked = sum(member.file_size for member in self._archive.infolist())
+            require_size(
+                f"{path}: its unpacked size in bytes", unpacked, MAX_FILE_BYTES, "Use a folder of CSV files."
+            )
+            titles = [sheet.title for sheet in self._book(False).worksheets]
+            self.titles = [title for title in titles if self._cells(title, False, 1)[0]]
+            """Those of the sheets that are not empty."""
+
+    def rows(self, title: str, most: int | None = None) -> list[Row]:
+        """A sheet's rows, or the first that are not empty. A cell that is merged down a column stands in each row."""
+        with self._reading():
+            cells, formulas = self._cells(title, False, most)
+            if formulas:
+                cells = self._cells(title, True, most)[0]
+                # A program that does not calculate, such as XlsxWriter, saves 0 and asks the next one to calculate.
+                pending = re.search(rb"fullCalcOnLoad=.(1|true)", self._archive.read("xl/workbook.xml"))
+                for at, formula in formulas.items():
+                    if at not in cells or (pending and cells[at] == 0):
+                        cells[at] = Uncalculated(formula)
+            if most is None:
+                self._fill_merged(title, cells)
+        return _rows(cells)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
+                yield
+        except InputError:
+            raise
+        except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise
+            raise InputError(
+                f"{self._path}: not a readable workbook ({error}). Save it again as .xlsx."
+            ) from None
+
+    def _book(self, saved_values: bool) -> Any:
+        from openpyxl import load_workbook
+
+        if saved_values not in self._books:
+            self._books[saved_values] = load_workbook(
+                io.BytesIO(self._data), read_only=True, data_only=saved_values
+            )
+        return self._books[saved_values]
+
+    def _cells(self, title: str, saved_values: bool, most: int | None) -> tuple[dict[At, Any], dict[At, str]]:
+        """A sheet's values, and the formulas among them."""
+        sheet, values, formulas, size, filled = self._book(saved_values)[title], {}, {}, 0, set[int]()
+        sheet.reset_dimensions()  # some programs save a wrong size, which would cut the table short
+        for count, row in enumerate(sheet.iter_rows()):
+            size += len(row)
+            require_size(f"{self._path}: its number of rows", count, MAX_TABLE_ROWS, "Use a smaller case.")
+            require_size(f"{self._path}: its number of cells", size, MAX_CELLS, "Use a smaller case.")
+            for cell in row:
+                if cell.value is not None or cell.data_type == "str":
+                    values[cell.row, cell.column] = cell.value
+                    filled.add(cell.row)
+                if cell.data_type == "f":
+                    formulas[cell.row, cell.column] = str(getattr(cell.value, "text", cell.value))
+            if len(filled) == most:
+                break
+        return values, formulas
+
+    def _fill_merged(self, title: str, cells: dict[At, Any]) -> None:
+        """openpyxl tells merged cells only if it loads every sheet whole, so they come from the sheet's XML."""
+        from openpyxl.utils import range_boundaries
+
+        source, rows = (
+            self._archive.read(self._book(False)[title]._worksheet_path),
+            sorted({row for row, _ in cells}),
         )
-        sheets, formulas = _cells(data, path, saved_values=False)
-        if formulas:
-            sheets = _cells(data, path, saved_values=True)[0]
-            # A program that does not calculate, such as XlsxWriter, saves 0 and asks the next one to calculate.
-            pending = re.search(rb"fullCalcOnLoad=.(1|true)", archive.read("xl/workbook.xml"))
-            for (title, at), formula in formulas.items():
-                if at not in sheets[title] or (pending and sheets[title][at] == 0):
-                    sheets[title][at] = Uncalculated(formula)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise
-        raise InputError(f"{path}: not a readable workbook ({error}). Save it again as .xlsx.") from None
-    return {title: _rows(cells) for title, cells in sheets.items() if cells}
-
-
-def _cells(
-    data: bytes, path: Path, saved_values: bool
-) -> tuple[dict[str, dict[At, Any]], dict[tuple[str, At], str]]:
-    """Each sheet's values, and the formulas among them."""
-    from openpyxl import load_workbook
-
-    sheets: dict[str, dict[At, Any]] = {}
-    formulas, size = {}, 0
-    with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
-        for sheet in load_workbook(io.BytesIO(data), read_only=True, data_only=saved_values).worksheets:
-            sheet.reset_dimensions()  # some programs save a wrong size, which would cut the table short
-            values = sheets[sheet.title] = {}
-            for count, row in enumerate(sheet.iter_rows()):
-                size += len(row)
-                require_size(f"{path}: its number of rows", count, MAX_TABLE_ROWS, "Use a smaller case.")
-                require_size(f"{path}: its number of cells", size, MAX_CELLS, "Use a smaller case.")
-                for cell in row:
-                    if cell.value is not None or cell.data_type == "str":
-                        values[cell.row, cell.column] = cell.value
-                    if cell.data_type == "f":
-                        formulas[sheet.title, (cell.row, cell.column)] = str(
-                            getattr(cell.value, "text", cell.value)
-                        )
-    return sheets, formulas
+        for span in re.findall(rb"mergeCell ref=.([A-Z]+[0-9]+:[A-Z]+[0-9]+)", source):
+            column, first, _, last = range_boundaries(span.decode())
+            for row in rows[bisect(rows, first) : bisect(rows, last)] if (first, column) in cells else ():
+                cells[row, column] = cells[first, column]
 
 
 def _rows(cells: Mapping[At, Any]) -> list[Row]:
@@ -85,7 +121,7 @@ def _rows(cells: Mapping[At, Any]) -> list[Row]:
 
 
 def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
-    from openpyxl import Workbook
+    import openpyxl
     from openpyxl.cell import WriteOnlyCell
 
     for title, table in tables.items():
@@ -104,7 +140,7 @@ def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
         written.data_type = "n" if isinstance(value, float) and isfinite(value) else "s"
         return written
 
-    book, data = Workbook(write_only=True), io.BytesIO()
+    book, data = openpyxl.Workbook(write_only=True), io.BytesIO()
     for title, table in tables.items():
         sheet = book.create_sheet(title)
         for row in (table.columns, *table.itertuples(index=False)):

@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from clearing.cases.case import Case
 from clearing.cases.schema import SERIES
-from clearing.formats.atomic_files import parquet_bytes, parquet_tables
+from clearing.formats.atomic_files import parquet_bytes
 from clearing.formats.tables.reader import ABOUT, checked_about
 from clearing.formats.tables.writer import case_sheets
 
@@ -15,8 +17,8 @@ def stored_files(case: Case) -> dict[str, bytes]:
     return {f"{name}.parquet": parquet_bytes(table) for name, table in tables.items()}
 
 
-def read_stored(folder: Path) -> Case:
-    tables = parquet_tables(folder)
+def stored_case(tables: dict[str, pd.DataFrame], folder: Path) -> Case:
+    """The case that `stored_files` gave, from the tables of those files."""
     name, notices = checked_about(tables.pop(ABOUT), folder)
     series = {key: tables.pop(key) for key in SERIES if key in tables}
     return Case(name=name, notices=notices, series=series, **tables)

@@ -75,8 +75,8 @@ def _ends(sheet: Sheet, column: TimeColumn, hours: np.ndarray) -> bool:
     if not hours.all():
         return False
     ends = hours.max() >= 24 or (hours.min() == 1 and ":" not in first) or {"opr", "delivery"} & column.words
-    sheet.notices.append(
-        f"{sheet.label}: {sheet.header[column.at]!r} is taken as each period's {'end' if ends else 'start'}. "
+    sheet.note(
+        f"{sheet.header[column.at]!r} is taken as each period's {'end' if ends else 'start'}. "
         "To say which it is, name it 'hour ending' or 'hour beginning'."
     )
     return bool(ends)

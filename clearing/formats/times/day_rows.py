@@ -41,4 +41,5 @@ def by_period(sheet: Sheet, members: Collection[str], unnamed: str) -> Sheet:
         header=[*(sheet.header[at] for at in dates), "hour ending", *found],
         columns=[*(sheet.columns[at][row] for at in dates), hour, *grid[:, kept]],
         lines=sheet.lines[row],
+        short_lines={},
     )

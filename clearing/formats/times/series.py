@@ -1,6 +1,7 @@
 """A sheet with a row per period: its periods, and its values in their order."""
 
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from math import nan
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from clearing.cases.clock import aligned_rows
 from clearing.cases.schema import PERIODS, Column
-from clearing.cases.validation import PLACE
+from clearing.cases.validation import PLACE, without_point
 from clearing.cases.zones import all_zones, clock_change
 from clearing.conventions.errors import InputError
 from clearing.formats.sheets.annotations import (
@@ -19,6 +20,7 @@ from clearing.formats.sheets.annotations import (
     is_remarks,
     note_unread,
     says_total,
+    split_unit,
     split_units,
     sums_up,
     without_summary,
@@ -41,25 +43,62 @@ def read_series(
 
     With `own`, the sheet may have any column of the periods table. Unless `even`, its times may have gaps.
     """
-    members = set(members)
+    periods, table, units = read_columns(sheet, members, own=own, even=even, shares=values.unit == "")
+    spelled = speller(members)
+    for header in table:
+        check_unit(sheet, "", units[header], replace(values, name=header))
+    return periods, table.rename(
+        columns=lambda header: spelled(header) or spelled(split_unit(header)[0]) or header
+    )
+
+
+def speller(members: Collection[str]) -> Callable[[str], str | None]:
+    """A function that gives the member that a header names: exactly, or else alone among all in any letter case."""
+    members, folded = set(members), Counter(map(_folded, set(members)))
+    others = {_folded(name): name for name in members if folded[_folded(name)] == 1}
+    return lambda header: header if header in members else others.get(_folded(without_point(header)))
+
+
+def _folded(name: str) -> str:
+    return " ".join(name.split()).casefold()
+
+
+def read_columns(
+    sheet: Sheet, members: Collection[str], *, own: bool, even: bool, shares: bool
+) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, str]]:
+    """The same under the sheet's own headers, and the unit that each has. With `shares`, 85% is 0.85."""
+    members, spelled = set(members), speller(members)
     sheet, units = split_units(sheet)
     if (turned := by_period(sheet, members, FACTOR)) is not sheet:
         sheet, units = turned, [""] * len(turned.header)
     layout = layout_of(sheet, members, PERIOD_COLUMNS if own else ())
     sheet = _without_totals(sheet, layout)
     others = [at for at in range(len(sheet.header)) if at not in layout.positions]
-    unknown = [at for at in others if sheet.header[at] not in members and key(sheet.header[at]) != FACTOR]
-    remarks = {at for at in unknown if is_remarks(sheet.columns[at]) or _numbers_rows(sheet, at)}
+    unknown = [at for at in others if not spelled(sheet.header[at]) and key(sheet.header[at]) != FACTOR]
+    remarks = {
+        at
+        for at in unknown
+        if is_remarks(sheet.columns[at]) or _numbers_rows(sheet, at) or sheet.header[at].startswith("#")
+    }
     note_unread(sheet, sorted(remarks), "holds no values")
     named = [at for at in others if at not in remarks]
     sheet.name_columns = {*layout.positions, *remarks} - set(layout.own.values())
+    stated = {
+        at: ("" if spelled(sheet.header[at]) else split_unit(sheet.header[at])[1]) or units[at]
+        for at in named
+    }
     for at in named:
-        header = sheet.header[at]
-        check_unit(sheet, "" if header in members else header, units[at], values)
+        if shares and stated[at] in ("", "%") and str(next(iter(sheet.columns[at]), "")).endswith("%"):
+            stated[at] = FACTOR
     sheet = _without_skipped_hour(sheet, layout, named)
+    columns = {at: sheet.numbers(at, shares=shares and key(stated[at]) in ("", FACTOR)) for at in named}
+    table = pd.DataFrame(columns, index=range(len(sheet)))
     periods = _periods(sheet, layout, units, even)
-    table = pd.DataFrame({at: sheet.numbers(at) for at in named}, index=range(len(sheet)))
-    return periods, table.set_axis([sheet.header[at] for at in named], axis=1).loc[periods.index]
+    return (
+        periods,
+        table.set_axis([sheet.header[at] for at in named], axis=1).loc[periods.index],
+        {sheet.header[at]: unit for at, unit in stated.items()},
+    )
 
 
 def read_periods(sheet: Sheet) -> pd.DataFrame:
@@ -111,7 +150,7 @@ def _without_skipped_hour(sheet: Sheet, layout: Layout, named: list[int]) -> She
         skipped[row] = empty and any(
             clock_change(z, time.to_pydatetime()).total_seconds() > 0 for z in all_zones()
         )
-        if not skipped[row]:
+        if not skipped[row]:  # the sheet is refused for this row
             break
     return sheet.rows(~skipped)
 

@@ -34,6 +34,8 @@ class _Stamps:
     """The zone that the header names."""
     numbered: bool = True
     """Whether its ends only number the hours of the day."""
+    begins: bool = False
+    """Whether the header says that they are starts."""
 
     @property
     def absolute(self) -> bool:
@@ -84,7 +86,7 @@ def _times(sheet: Sheet, at: int, parse: Callable[[Any], pd.Timestamp]) -> pd.Da
     sheet.refuse(pd.notna(stamps) & ~zoned & zoned.any(), problem)
     times = in_one_zone(stamps.tolist())
     if str(times.tz) == "UTC" and any(stamp.utcoffset() for stamp in stamps[zoned]):
-        sheet.notices.append(f"{sheet.label}: no time zone has these offsets, so times are shown in UTC.")
+        sheet.note("no time zone has these offsets, so times are shown in UTC.")
     return times
 
 
@@ -100,10 +102,10 @@ def _parsed(sheet: Sheet, column: TimeColumn, day_first: bool, end: bool = False
     if not (ends or column.begins) and cells.ends_a_day(raw[-1]):
         ends = wall_clock(times)[0] - wall_clock(times)[0].normalize() == usual_step(times)
         if ends:
-            sheet.notices.append(
-                f"{sheet.label}: its days run to 24:00, so each time is taken as a period's end."
-            )
-    return _Stamps(times, ends, column.zone, not column.ends or bool(column.words & {"hour", "hr", "he"}))
+            sheet.note("its days run to 24:00, so each time is taken as a period's end.")
+    return _Stamps(
+        times, ends, column.zone, not column.ends or bool(column.words & {"hour", "hr", "he"}), column.begins
+    )
 
 
 def _all_stamps(sheet: Sheet, layout: Layout, day_first: bool) -> list[_Stamps]:
@@ -149,13 +151,24 @@ def _timeline(sheet: Sheet, layout: Layout, stamps: list[_Stamps], even: bool) -
     lengths = None if end is best else np.asarray((universal(end.times) - universal(best.times)) / HOUR)
     # An "hour ending" is its start plus one, whatever the clocks do. Other ends are what the clock then shows.
     first, second = (_by_ends, _by_starts) if best.ends and not best.numbered else (_by_starts, _by_ends)
-    try:
-        order, starts, durations = first(sheet, layout, best, lengths, even)
-    except InputError as error:
+    ways = [(first, best), (second, best)]
+    if len(stamps) == 1 and not (best.ends or best.begins or best.absolute):
+        ways.append(
+            (_by_starts, replace(best, ends=True, numbered=True))
+        )  # as only a change of the clocks can show
+    errors = []
+    for way, stamped in ways:
         try:
-            order, starts, durations = second(sheet, layout, best, lengths, even)
-        except InputError:
-            raise error from None
+            order, starts, durations = way(sheet, layout, stamped, lengths, even)
+            break
+        except InputError as error:
+            errors.append(error)
+    else:
+        raise errors[0]
+    if stamped is not best:
+        sheet.note(
+            "its times fit the change of the clocks only as each period's end, so they are taken as that."
+        )
     if lengths is not None and even and len(order) == 1 and lengths[0] > 0:
         durations = lengths
     elif lengths is not None and even and 0 < np.median(lengths) < np.median(durations):
@@ -220,5 +233,5 @@ def _on_local_clock(sheet: Sheet, instants: pd.DatetimeIndex, local: pd.Datetime
         plausible = rows.any() and (abs(offsets[rows]) < 15 * HOUR).all()
         if plausible and (zone := zone_of(instants[rows], offsets[rows])):
             return instants.tz_convert(zone)
-    sheet.notices.append(f"{sheet.label}: no time zone joins its UTC and its local times, so UTC is shown.")
+    sheet.note("no time zone joins its UTC and its local times, so UTC is shown.")
     return instants

@@ -138,6 +138,7 @@ def _present_hour(found: "Explanation", regions: bool, figure: Path | None, as_j
 def _show_explanation(found: Any, regions: Any, in_full: bool) -> None:
     from clearing.cases.clock import hour_and_time
     from clearing.conventions.errors import listing
+    from clearing.conventions.name_lists import names_in
 
     say(f"{found.result.case.name}, hour {hour_and_time(found.result.hour, found.result.time)}. {found.text}")
     print()
@@ -155,7 +156,7 @@ def _show_explanation(found: Any, regions: Any, in_full: bool) -> None:
     for number, region in regions.iterrows():
         prices = ", ".join(f"{round(price, 2) + 0:,.2f}" for price in region.iloc[2:-3])
         units, lines = (
-            listing(region[name].split("; "), 99 if in_full else 4) or "none"
+            listing(names_in(region[name]), 99 if in_full else 4) or "none"
             for name in ("marginal_units", "congested_lines")
         )
         title = f"{number} (baseline)" if region["holds_baseline"] else number

@@ -11,7 +11,7 @@ from gridshift.cli.options.run import Out, RunOptions
 from gridshift.cli.options.siting import Buses, site_loads
 from gridshift.cli.output.pictures import check_figure, draw, finish_folder
 from gridshift.cli.output.progress import progress_bar
-from gridshift.cli.output.strict_json import print_json, with_listed_limits
+from gridshift.cli.output.strict_json import print_json, with_listed_names
 from gridshift.cli.output.text import notes, say, show
 
 
@@ -57,7 +57,7 @@ def headroom(
     notes(found.notices)
     finish_folder(out)
     if as_json:
-        rows = with_listed_limits(found.table)
+        rows = with_listed_names(found.table)
         fields = {"headroom": rows, "unserved_hours": found.unserved_hours, "notices": found.notices}
         print_json({"status": "optimal", "folder": out} | fields)
     else:

@@ -7,7 +7,7 @@ from gridshift.cli.options.run import RunOptions
 from gridshift.cli.output.exits import without_answer
 from gridshift.cli.output.pictures import draw, finish_folder
 from gridshift.cli.output.progress import progress_bar
-from gridshift.cli.output.strict_json import print_json, with_listed_limits
+from gridshift.cli.output.strict_json import print_json, with_listed_names
 from gridshift.cli.output.text import notes, say, show
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def index_each_hour(
     finish_folder(out)
     status, reason = hourly_verdict(found)
     if as_json:
-        tables = {"hours": with_listed_limits(found.hours), "limits": found.limits}
+        tables = {"hours": with_listed_names(found.hours), "limits": found.limits}
         print_json(
             {
                 "status": status,

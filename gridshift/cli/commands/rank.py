@@ -13,7 +13,7 @@ from gridshift.cli.options.uncertainty import ParameterOptions, SetOptions
 from gridshift.cli.output.exits import without_answer
 from gridshift.cli.output.pictures import check_figure, draw, finish_folder
 from gridshift.cli.output.progress import progress_bar
-from gridshift.cli.output.strict_json import print_json, with_listed_limits
+from gridshift.cli.output.strict_json import print_json, with_listed_names
 from gridshift.cli.output.text import notes, say, show
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ def rank(
             "by_bus": ranking.by_bus,
             "greedy": ranking.greedy,
             "best": ranking.best and vars(ranking.best),
-            "hours": ranking.hourly and with_listed_limits(ranking.hourly.hours),
+            "hours": ranking.hourly and with_listed_names(ranking.hourly.hours),
             "unserved_hours": ranking.hourly and ranking.hourly.unserved_hours,
         }
         print_json({"status": status, "folder": out, "notices": ranking.notices} | tables)

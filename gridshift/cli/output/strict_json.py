@@ -33,6 +33,9 @@ def print_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(_strict(result), allow_nan=False))
 
 
-def with_listed_limits(table: Any) -> Any:
-    """A table whose column `limiting` has lists, where the stored one has names joined by "; "."""
-    return table.assign(limiting=[text.split("; ") if text else [] for text in table["limiting"]])
+def with_listed_names(table: Any) -> Any:
+    """A table whose cells of several names are lists."""
+    from clearing.conventions.name_lists import names_in
+
+    columns = table.columns.intersection(["limiting", "islanded_by"])
+    return table.assign(**{column: [*map(names_in, table[column])] for column in columns})

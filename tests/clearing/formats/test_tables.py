@@ -1,16 +1,18 @@
 """Our own tables, as people type them and as we write them."""
 
+import io
 import tempfile
 from contextlib import suppress
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from clearing import Case, InputError, add_load_profile, add_table, clear, read_case, write_case
-from clearing.formats.tables.stored import read_stored, stored_files
+from clearing.formats.tables.stored import stored_case, stored_files
 from tests.support import close, example, grids, two_buses
 
 LINKS = "name,from_bus,to_bus,capacity,bid\nZürich,2,1,12.5,0.25\n007,1,2,1500,1\n"
@@ -97,9 +99,10 @@ def round_trips(case):
         for name in ("tables", "book.xlsx"):
             write_case(case, Path(folder, name))
             yield read_case(Path(folder, name))
-        for name, data in stored_files(case).items():
-            Path(folder, name).write_bytes(data)
-        yield read_stored(Path(folder))
+        tables = {
+            Path(name).stem: pd.read_parquet(io.BytesIO(data)) for name, data in stored_files(case).items()
+        }
+        yield stored_case(tables, Path(folder))
 
 
 @settings(max_examples=5)

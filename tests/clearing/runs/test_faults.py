@@ -102,9 +102,11 @@ def test_a_second_run_on_the_folder_is_refused(tmp_path):
 def test_nothing_is_overwritten_unasked(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     (tmp_path / "summary.csv").write_text("mine")
-    with pytest.raises(InputError, match="already holds summary.csv"):
-        small_study(tmp_path)
-    small_study(tmp_path, overwrite=True)
+    for overwrite in (False, True):
+        with pytest.raises(InputError, match="already holds summary.csv"):
+            small_study(tmp_path, overwrite=overwrite)
+    (tmp_path / "summary.csv").unlink()
+    small_study(tmp_path)
     written = (tmp_path / "hours.parquet").stat().st_mtime_ns
     small_study(tmp_path)
     for refused in (lambda: small_study(tmp_path, tolerance=5), lambda: small_ranking(tmp_path)):
@@ -120,7 +122,7 @@ def test_damaged_results_and_newer_formats(tmp_path):
     (tmp_path / "hours.parquet").write_bytes(b"damaged")
     with pytest.raises(InputError, match="hours.parquet is missing or damaged"):
         open_study(tmp_path)
-    assert small_study(tmp_path).hours.equals(hours) and (tmp_path / "hours.parquet.damaged").exists()
-    (tmp_path / "study.json").write_text(json.dumps({"format_version": 99}))
+    assert small_study(tmp_path).hours.equals(hours) and (tmp_path / "previous-1/hours.parquet").exists()
+    (tmp_path / "study.json").write_text(json.dumps({"format_version": 99, "versions": {"gridshift": "9"}}))
     with pytest.raises(InputError, match="Upgrade gridshift"):
         open_study(tmp_path)

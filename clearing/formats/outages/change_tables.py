@@ -34,8 +34,8 @@ def read_outages(case: Case, path: Path) -> tuple[pd.DataFrame, list[str]]:
     rows = case.lines["source_row"].fillna(pd.Series(np.arange(len(case.lines)) + 1.0, case.lines.index))
     names, wanted = dict(zip(rows, rows.index, strict=True)), changes["CT_ROW"]
     changes.refuse(
-        ~np.isin(wanted, np.arange(max(names, default=0)) + 1),
-        f"{case.name} has no branch in service in this row of its branch table. Correct or remove the row.",
+        ~np.isin(wanted, np.arange(max([*names, *case.open_lines["source_row"].dropna()], default=0)) + 1),
+        f"{case.name} has no branch in this row of its branch table. Correct or remove the row.",
     )
     if (idle := ~np.isin(wanted, rows)).any():
         notices.append(
