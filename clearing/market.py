@@ -10,9 +10,9 @@ from clearing.cases.case import Case
 from clearing.cases.minimum_output import hours_below_minimum, minimum_remedy
 from clearing.conventions.arguments import expect, public
 from clearing.conventions.errors import NoAnswer, listing
-from clearing.model.market import build_program, build_stack, is_separable
-from clearing.model.program import Program
-from clearing.model.supply import emission_rates, emission_weights, require_emission_rates
+from clearing.model.market import build_stack, is_separable
+from clearing.model.program import Program, divided, least_weight
+from clearing.model.supply import emission_rates, require_emission_rates
 from clearing.outcomes.cleared_market import Clearing
 from clearing.solving.compiled.periods import clear_periods, warm_up
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket, can_pool, repays_compiling
@@ -20,9 +20,9 @@ from clearing.solving.conflict import no_answer
 from clearing.solving.deadline import Deadline
 from clearing.solving.emissions import cleanest, marginal_emissions
 from clearing.solving.price_ranges import dual_ranges
-from clearing.solving.securing import Solve, as_one, solve_securely
+from clearing.solving.securing import Solve, solve_securely
 from clearing.solving.solution import OPTIMAL, STATUSES, Solution
-from clearing.solving.solve import solve, solve_exactly
+from clearing.solving.together import marginal_together, solve_together
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,15 @@ def clear_part(
 ) -> Clearing:
     """`clear` for a case that may be a part of a `whole`, and so need not have any weight."""
     if not is_hourly(case):
-        return _clear_together(case, extras, Deadline(time_limit))
+        deadline = Deadline(time_limit)
+        try:
+            return _clear_together(case, extras, deadline)
+        except (
+            NoAnswer
+        ) as error:  # the active-set method proves quadratic cases that an interior point does not
+            if error.status != "failed" or not is_separable(case):
+                raise
+        return _clear_each_period(case, extras, deadline, compiled, whole or case)
     if compiled:
         warm_up()
     return _clear_each_period(case, extras, Deadline(time_limit), compiled, whole or case)
@@ -85,15 +93,11 @@ def _unanswered(
 
 
 def _cleanest(solve: Solve, case: Case, compiled: bool, deadline: Deadline) -> Solve:
-    """The same, with the cleanest of the optima."""
+    """The same for a stack, with the cleanest of the optima."""
 
     def solve_cleanly(program: Program, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         status, values, duals = solve(program, periods)
-        if program.cost.ndim == 1 and status == OPTIMAL:
-            status, values = cleanest(
-                program, values, duals, emission_rates(case, program), compiled, deadline
-            )
-        elif (own := np.flatnonzero(status == OPTIMAL)).size:
+        if (own := np.flatnonzero(status == OPTIMAL)).size:
             rates = emission_rates(case, program)[periods[own]]
             status[own], values[own] = cleanest(
                 program.at(own), values[own], duals[own], rates, compiled, deadline
@@ -109,25 +113,21 @@ def _with_marginal(result: Clearing, marginal: np.ndarray) -> Clearing:
 
 
 def _clear_together(case: Case, extras: Extras, deadline: Deadline) -> Clearing:
-    whole, ranges = as_one(partial(solve_exactly if extras.emissions else solve, deadline=deadline)), None
-    if extras.emissions:
-        whole = _cleanest(whole, case, False, deadline)
-    solved = solve_securely(
-        case, lambda watched: build_program(case, watched=watched), whole, extras.at_limits
-    )
-    program, solution = solved.program, Solution(STATUSES[solved.status], solved.values, solved.duals)
+    program, solution = solve_together(case, extras.emissions, extras.at_limits, deadline)
     if not solution.optimal:
         raise _unanswered(case, solution.status, _named(case), deadline)
-    balance = program.rows["balance"].index
+    balance, scale, ranges = program.rows["balance"].index, least_weight(program.weights), None
     if extras.price_ranges:
-        ranges = dual_ranges(program, solution, balance.ravel(), deadline).reshape(2, *balance.shape)
-        ranges = program.per_hour(ranges)
+        hourly = divided(program, scale), replace(solution, duals=solution.duals / scale)
+        ranges = program.per_hour(
+            scale * dual_ranges(*hourly, balance.ravel(), deadline).reshape(2, *balance.shape)
+        )
     result = Clearing.from_solution(case, program, solution, ranges)
-    if not extras.emissions:
-        return result
-    tonnes = marginal_emissions(program, solution, emission_rates(case, program), balance.ravel(), deadline)
-    hours = emission_weights(case)[:, None]
-    return _with_marginal(result, tonnes.reshape(balance.shape) / np.where(hours > 0, hours, np.nan))
+    return (
+        _with_marginal(result, marginal_together(case, program, solution, deadline))
+        if extras.emissions
+        else result
+    )
 
 
 def _named(case: Case) -> str:

@@ -23,6 +23,7 @@ from strategic.diagnosis.accounts import OBJECTIVE, SUMS, Outcomes, outcomes_at
 from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.recheck import cleared_again
 from strategic.diagnosis.region_shapes import why_no_regions
+from strategic.diagnosis.sentences import gap_text, served_text
 from strategic.methods.hourly_solver import HourlySolver
 from strategic.methods.reach import proven_within_reach
 from strategic.problem.method import Method
@@ -107,14 +108,14 @@ class ShiftResult(Displayed):
         policies = self._rows.index[self._rows["status"] == status]
         what = f"Hour {self.hour} of {self.case.name}"
         if status == "infeasible" and policies[0] == "baseline":
-            return problem.why_unserved()
+            return problem.why_unserved() + served_text(self._rows["status"])
         if policies.tolist() == ["margin"] and status in ("failed", "time_limit"):
             cause = why_no_regions(STATUSES.index(status))
             return f"{what} has no answer for margin, which needs all regions: {cause}. The other policies stand."
         shift = listing(f"{bus}: {mw:+,.6g}" for bus, mw in self.shifts.loc[policies[0]].items())
         found = ""
         if self.gap > 0:
-            found = f" The best strategic shift found is within ${self.gap:,.2f} of the optimum."
+            found = " " + gap_text(self.gap, "shift")
         return {
             "optimal": "",
             "infeasible": f"{what} has no shift whose prices hold within the margin. Lower --margin.",

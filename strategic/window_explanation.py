@@ -19,6 +19,7 @@ from strategic.consumer.sites import loads_by_period
 from strategic.consumer.window_set import DEFAULT_WINDOW, window_numbers
 from strategic.diagnosis.accounts import outcomes_at
 from strategic.diagnosis.hour_rows import hour_rows
+from strategic.diagnosis.sentences import gap_text, served_text
 from strategic.diagnosis.window_sentences import energy_moved, price_steps, tell_window, window_sums
 from strategic.methods.solvers import solvers_for
 from strategic.problem.method import Method
@@ -116,14 +117,11 @@ class WindowExplanation(Displayed):
         """Why some policy has no answer, with the remedy; empty if all have one."""
         status, what = self.status, f"The window {self.hours.start}:{self.hours.stop} of {self.case.name}"
         policies = listing(self.policies.index[self.policies["status"] == status])
-        found = (
-            f" The best strategic plan found is within ${self.gap:,.2f} of the optimum."
-            if self.gap > 0
-            else ""
-        )
+        found = " " + gap_text(self.gap, "plan") if self.gap > 0 else ""
         return {
             "optimal": "",
-            "infeasible": f"{what} cannot be served. Use --voll PRICE or smaller sites.",
+            "infeasible": f"{what} cannot be served as it is. Use --voll PRICE or smaller sites."
+            + served_text(self.policies["status"]),
             "unbounded": f"{what} has no answer for {policies}: it reaches the edge of what the grid can serve, "
             "where a price has no floor. Use --voll PRICE, a lower --alpha or a smaller --battery.",
             "time_limit": f"{what} reached the time limit for {policies}.{found} "
@@ -207,7 +205,11 @@ def explain_hours(case: Case, consumer: Consumer, method: Method, hours: range) 
     rows = hour_rows(solver, [outcomes_at(solver, consumer.alphas[0])])
     found = from_rows(problem.case, problem.consumer, rows)
     if not found.has_plan:
-        raise NoAnswer(found.status, problem.why_unserved() if found.status == "infeasible" else found.reason)
+        unserved = found.status == "infeasible"
+        raise NoAnswer(
+            found.status,
+            problem.why_unserved() + served_text(found.policies["status"]) if unserved else found.reason,
+        )
     return found
 
 

@@ -63,6 +63,37 @@ def linear_program(
     return LinearProgram(matrix, *vectors)
 
 
+def flattened(stack: LinearProgram, weights: np.ndarray) -> LinearProgram:
+    """A stack's periods as one program, with their costs weighted."""
+    vectors = {name: getattr(stack, name) for name in VECTORS}
+    vectors |= {name: weights[:, None] * vectors[name] for name in ("cost", "quadratic")}
+    matrix = sparse.block_diag([stack.matrix] * len(weights), "csc")
+    return LinearProgram(matrix, **{name: vector.ravel() for name, vector in vectors.items()})
+
+
+def least_weight(weights: np.ndarray) -> float:
+    """The least weight above 0, if it is below 1. Weights shrink a flat program's costs, but not the tolerances."""
+    return float(weights[weights > 0].min(initial=1.0))
+
+
+def divided(program: "Program", scale: float) -> "Program":
+    """The program with its costs, and so its duals, divided by a number."""
+    return (
+        program
+        if scale == 1
+        else replace(program, cost=program.cost / scale, quadratic=program.quadratic / scale)
+    )
+
+
+def with_column(
+    program: LinearProgram, column: sparse.csc_array, cost: float, bounds: tuple[float, float]
+) -> LinearProgram:
+    """A flat program with one more column, which comes last."""
+    added = {"cost": cost, "lower": bounds[0], "upper": bounds[1], "quadratic": 0.0}
+    vectors = {name: np.append(getattr(program, name), added.get(name, [])) for name in VECTORS}
+    return LinearProgram(sparse.hstack([program.matrix, column], "csc"), **vectors)
+
+
 Term = tuple[ArrayLike, ArrayLike, ArrayLike]
 """Rows, columns and coefficients, which broadcast against each other."""
 

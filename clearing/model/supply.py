@@ -99,11 +99,15 @@ def _step_rates(case: Case, dispatch: Block) -> np.ndarray:
     return case.values("generators", "emission_rate")[:, case.generators.index.get_indexer(dispatch.names)]
 
 
-def emission_rates(case: Case, program: Program) -> np.ndarray:
-    """The CO2 of one unit of each column: in t for a flat program; for a stack in t/h, in all the case's periods."""
+def emission_rates(case: Case, program: Program, hours: np.ndarray | None = None) -> np.ndarray:
+    """The CO2 of one unit of each column: in t for a flat program; for a stack in t/h, in all the case's periods.
+
+    `hours` replace the periods' own weights of CO2.
+    """
+    hours = emission_weights(case) if hours is None else hours
     dispatch, stacked = program.columns["dispatch"], program.cost.ndim == 2
     rates = np.zeros((len(case.hours), program.cost.shape[1]) if stacked else program.cost.shape)
-    dispatch.of(rates)[:] = _step_rates(case, dispatch) * (1 if stacked else emission_weights(case)[:, None])
+    dispatch.of(rates)[:] = _step_rates(case, dispatch) * (1 if stacked else hours[:, None])
     return rates
 
 

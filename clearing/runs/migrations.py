@@ -23,11 +23,11 @@ _OMITTED_OPTIONS: dict[str, dict[str, Any]] = {
 _SETTLED_BY_THE_RELEASE = ("method", "solver", "time_limit", "segments")
 """The same command may give these another value in another release, as it may give a case another hash."""
 
+_LATER_SUMS = ("consumer_objective", "shed", "overload", "flexible_payment_worst", "consumer_objective_worst")
 _LATER_NUMBERS = {
-    ("study", "hours"): "consumer_objective window backlog stored battery shed overload",
-    ("study", "summary"): "consumer_objective consumer_objective_change consumer_objective_change_pct "
-    "flexible_payment_worst flexible_payment_worst_change misaligned_cost efficiency_loss "
-    "shed shed_change overload overload_change",
+    ("study", "hours"): " ".join([*_LATER_SUMS, "window backlog stored battery"]),
+    ("study", "summary"): "answered misaligned_cost efficiency_loss "
+    + " ".join(name + ending for name in _LATER_SUMS for ending in ("", "_change", "_change_pct")),
     ("scan", "scan"): "saving_worst",
 }
 _LATER_TEXTS = {("headroom", "headroom"): "islanded_by"}

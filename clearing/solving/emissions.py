@@ -55,13 +55,16 @@ def cleanest(
     values: np.ndarray,
     duals: np.ndarray,
     rates: np.ndarray,
-    compiled: bool,
+    compiled: bool | None,
     deadline: Deadline,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The status and values of a flat program, or of each period of a stack. Values that are cleanest stay."""
+    """The status and values of a flat program, or of each period of a stack. Values that are cleanest stay.
+
+    If `compiled` is None, a stack's periods go to HiGHS, which for a few is quicker than loading compiled code.
+    """
     face = cleanest_program(program, values, duals, rates)
     status, found = np.full(rates.shape[:-1], FAILED), values.copy()
-    if rates.ndim == 2:
+    if rates.ndim == 2 and compiled is not None:
         status, found, _ = clear_periods(ShiftFactorMarket(face, can_pool_by(face), compiled), deadline)
     for period in map(tuple, np.argwhere(status != OPTIMAL)):
         own = face.at(period)  # an optimum on a price step may miss its equations by a millionth of a MW

@@ -15,7 +15,7 @@ from clearing.conventions.arguments import public
 from gridshift.figures.grid import draw_grid, name_point
 from gridshift.figures.style import BLUE, GREEN, ORANGE, PURPLE, VERMILION, colour_bar, prepared
 from gridshift.findings.labels import alpha_label
-from gridshift.findings.study_places import mean_moves, misaligning_lines
+from gridshift.findings.study_places import is_ever_misaligned, mean_moves, misaligning_lines
 
 if TYPE_CHECKING:
     from strategic import Study
@@ -26,9 +26,12 @@ _HEAT = LinearSegmentedColormap.from_list("heat", [ORANGE, VERMILION, "#5A1000"]
 
 @public
 def plot_study_grid(study: "Study", ax: Axes | None = None, *, alpha: float | None = None) -> Axes:
-    """The strategic consumer's mean shift at each site, its largest net moves, and the lines of misaligned periods."""
+    """The strategic consumer's mean shift at each site, its largest net moves and the lines that bind, if misaligned."""
     alpha, case = study.checked_alpha(alpha), study.case
-    ax = prepared(ax, f"Where load moves, and the lines of misaligned periods, {alpha_label(alpha)}", "", "")
+    when = (
+        "misaligned periods, and the lines that bind" if is_ever_misaligned(study, alpha) else "all periods"
+    )
+    ax = prepared(ax, f"Where load moves in {when}, {alpha_label(alpha)}", "", "")
     (points, segments), (shifts, moves) = draw_grid(ax, case), mean_moves(study, alpha)
     counts = misaligning_lines(study, alpha)["misaligned"]
     if len(counts := counts[counts.index.isin(case.lines.index)]):
@@ -36,7 +39,7 @@ def plot_study_grid(study: "Study", ax: Axes | None = None, *, alpha: float | No
         scale = Normalize(0, counts.max())
         lines = LineCollection(own, array=counts, cmap=_HEAT, norm=scale, linewidths=2 + 4 * shares)
         ax.add_collection(lines)
-        label = "Misaligned periods with a price step at the line"
+        label = "Misaligned periods in which the line binds"
         colour_bar(ax, lines, label, ticks=MaxNLocator(integer=True))
         for name, segment in zip(counts.index[:_NAMED], own, strict=False):
             name_point(ax, f"line {name}", segment.mean(axis=0), (6, -14))

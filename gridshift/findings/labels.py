@@ -17,3 +17,12 @@ def alpha_label(alpha: float) -> str:
 
 def dollars(amount: float) -> str:
     return f"${abs(amount) / 1e6:,.2f}M" if abs(amount) >= 1e6 else f"${abs(amount):,.2f}"
+
+
+def saving_range(best: float, worst: float) -> str:
+    """A saving at the valid prices best for the consumer and, if that differs, at the worst."""
+    if not best - worst >= 0.005:
+        return dollars(best)
+    if worst == -inf:
+        return f"up to {dollars(best)} (at the worst valid prices its payment has no limit)"
+    return f"between {'−' * bool(worst <= -0.005)}{dollars(worst)} and {dollars(best)}"

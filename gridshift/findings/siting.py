@@ -8,7 +8,7 @@ import pandas as pd
 
 from clearing.conventions.errors import listing
 from clearing.conventions.name_lists import names_in
-from gridshift.findings.labels import dollars
+from gridshift.findings.labels import dollars, saving_range
 
 if TYPE_CHECKING:
     from flexindex import Headroom
@@ -18,6 +18,7 @@ SCAN_LABELS = {
     "baseline_payment": "Baseline payment ($)",
     "strategic_payment": "Strategic payment ($)",
     "saving": "Saving ($)",
+    "saving_worst": "Saving at the worst valid prices ($)",
     "system_cost_change": "System cost of shifting ($)",
     "added_system_cost": "System cost of the site ($)",
     "misaligned": "Misaligned hours",
@@ -111,7 +112,7 @@ def scan_findings(scan: "Scan") -> list[str]:
         f"With {add:g} MW more and α = {scan.inputs['alpha']:g}, the consumer pays least at bus {best['bus']}: "
         f"{'−' * int(best['strategic_payment'] < 0)}{dollars(best['strategic_payment'])} in {len(scan.case.hours):,} "
         f"period(s), of {len(whole):,} buses with an answer in all of them. Shifting saves it "
-        f"{dollars(best['saving'])} there and {'raises' if change > 0 else 'lowers'} the system cost by "
+        f"{saving_range(best['saving'], best['saving_worst'])} there and {'raises' if change > 0 else 'lowers'} the system cost by "
         f"{dollars(change)}, with {best['misaligned']:,} misaligned period(s)."
     )
     return [text]

@@ -1,27 +1,42 @@
 """A study in sentences, and as the paper's Table II."""
 
+from math import inf, nan
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from clearing.conventions.errors import listing
-from gridshift.findings.labels import LABELS, alpha_label, dollars
+from gridshift.findings.labels import LABELS, alpha_label, dollars, saving_range
+from strategic.diagnosis.sentences import gap_text
 
 if TYPE_CHECKING:
     from strategic import Study
+
+_SHORTFALLS = {"shed": "Shed (MWh)", "overload": "Overload (MWh)"}
+_HARMS = {"misaligned_cost": "Harm ($)", "efficiency_loss": "Above planner ($)"}
 
 
 def _period(study: "Study") -> str:
     return "hours" if study.step == 1 else "periods"
 
 
+def _change(row: pd.Series, name: str, scale: float) -> str:
+    if (change := row[f"{name}_change"]) == inf:
+        return "no limit"
+    sign, share = "-" if change <= -0.005 else "+", row[f"{name}_change_pct"]
+    amount = f"{sign}{abs(change) / scale:,.2f}"
+    return amount if pd.isna(share) else f"{amount} ({sign}{abs(share):.1f}%)"
+
+
 def _amount(row: pd.Series, name: str, scale: float) -> str:
-    """The baseline's sum, or another policy's change from it."""
-    if row["policy"] == "baseline":
-        return f"{row[name] / scale:,.2f}"
-    change, share = row[f"{name}_change"], row[f"{name}_change_pct"]
-    sign, amount = "-" if change <= -0.005 else "+", f"{abs(change) / scale:,.2f}"
-    return f"{sign}{amount}" if pd.isna(share) else f"{sign}{amount} ({sign}{abs(share):.1f}%)"
+    """The baseline's sum, or another policy's change from it. With no baseline, a policy shows its own sum."""
+    if pd.isna(row[name]):
+        return "no answer"
+    if row["policy"] == "baseline" or not row["hours"]:
+        return f"{row[name] / scale:,.2f}" + " in all" * (row["policy"] != "baseline")
+    if row["policy"] == "strategic" and row.get(f"{name}_worst_change", nan) - row[f"{name}_change"] >= 0.005:
+        return f"{_change(row, name, scale)} to {_change(row, f'{name}_worst', scale)}"
+    return _change(row, name, scale)
 
 
 def _unit(summary: pd.DataFrame) -> tuple[float, str]:
@@ -46,23 +61,26 @@ def table_ii(study: "Study") -> tuple[str, pd.DataFrame]:
     """The caption and the paper's Table II: the baseline's sums, and each policy's change from it."""
     summary, inputs = study.summary, study.inputs
     scale, unit = _unit(summary)
-    amounts = {name: (label, scale) for name, label in list(LABELS.items())[:4]}
-    if inputs.get("hedge"):
+    amounts = {name: (label, scale) for name, label in LABELS.items()}
+    if inputs["hedge"]:
         amounts = {"consumer_objective": ("Net of the hedge", scale)} | amounts
-    counts = {"misaligned_over_cent": "Misaligned > $0.01", "misaligned_over_10": "> $10"}
+    counts = {"misaligned_over_cent": "Misaligned > $0.01", "misaligned_over_10": "> $10/h"}
     if study.plans_windows:
         counts = {"misaligned": "Misaligned windows"}
-    elif inputs["tolerance"] not in (0.01, 10):
+    elif inputs["tolerance"] != 0.01:
         counts["misaligned"] = f"> ${inputs['tolerance']:g}"
     if inputs.get("carbon"):
         amounts["co2"], counts["raises_co2"] = ("CO2 (t)", 1), "Raises CO2"
+    amounts |= {name: (label, 1) for name, label in _SHORTFALLS.items() if summary[name].fillna(0).any()}
     rows = {}
     for _, row in summary.drop(summary.index[summary["policy"] == "baseline"][1:]).iterrows():
         baseline, cells = row["policy"] == "baseline", {}
         for name, (label, size) in amounts.items():
-            cells[label] = _amount(row, name, size) if row["hours"] else "no answer"
+            cells[label] = _amount(row, name, size)
         for name, label in counts.items():
             cells[label] = "" if baseline or not row["hours"] else _count(row, name)
+        for name, label in _HARMS.items():
+            cells[label] = "" if baseline or pd.isna(row[name]) else f"{max(row[name], 0):,.2f}"
         if summary["unanswered"].any():
             cells["No answer"] = f"{row.get('unanswered_windows', row['unanswered']):,}"
         rows["baseline" if baseline else f"{row['policy']}, {alpha_label(row['alpha'])}"] = cells
@@ -87,8 +105,8 @@ def unanswered_text(study: "Study") -> str:
     if study.plans_windows:
         rows, place = rows[rows["hour"].isin([span.start for span in study.spans])], "the window from hour"
         remedy = "`gridshift explain DIR --hour H` gives the reason and the remedy for one window."
-        if (gap := study.read(["gap"])["gap"].max()) > 0:
-            remedy = f"The best strategic plans found are within ${gap:,.2f} of the optimum (column `gap`). {remedy}"
+        if (gap := study.read(["gap"], policy="strategic")["gap"].max()) > 0:
+            remedy = f"{gap_text(gap, 'plan')} The column `gap` has each window's. {remedy}"
     counted = "window(s)" if study.plans_windows else _period(study)
     groups = "; ".join(
         f"{status} in {place} {listing(hours.unique())}" for status, hours in rows.groupby("status")["hour"]
@@ -131,6 +149,31 @@ def _verb(amount: float) -> str:
     return "does not change"
 
 
+def _payment(row: pd.Series, name: str) -> str:
+    best, worst = row[f"{name}_change"], row[f"{name}_worst_change"]
+    return f"falls by {saving_range(-best, -worst)}" if best <= -0.005 else _verb(best)
+
+
+def caveats(study: "Study") -> list[str]:
+    """What a reader of the table must know before quoting it."""
+    strategic, found = study.summary[study.summary["policy"] == "strategic"], []
+    if (strategic["flexible_payment_worst"] - strategic["flexible_payment"] >= 0.005).any():
+        found.append(
+            "The strategic payment is a range. The consumer stops exactly on price steps, where the prices of either "
+            "side are valid, and the least error in a load decides between them. The other sums are at its best prices."
+        )
+        if not study.plans_windows and study.inputs["margin"] is None:
+            found.append("--margin MW adds a policy whose prices survive such an error.")
+    if study.plans_windows and len(
+        open_ties := study.read(["window", "gap"], policy="planner").query("gap > 0")
+    ):
+        found.append(
+            f"In {open_ties['window'].nunique():,} window(s) the planner's system cost is proven, but time ran out "
+            "on which of its ties costs the consumer least."
+        )
+    return found
+
+
 def study_findings(study: "Study") -> list[str]:
     findings = []
     for alpha, rows in study.summary.groupby("alpha", sort=False):
@@ -138,8 +181,7 @@ def study_findings(study: "Study") -> list[str]:
         if not strategic["hours"]:
             continue
         text = (
-            f"With {alpha_label(alpha)}, "
-            f"the consumer's payment {_verb(strategic['flexible_payment_change'])} "
+            f"With {alpha_label(alpha)}, the consumer's payment {_payment(strategic, 'flexible_payment')} "
             f"and the system cost {_verb(strategic['system_cost_change'])}"
         )
         if planner["hours"]:
@@ -152,10 +194,18 @@ def study_findings(study: "Study") -> list[str]:
                 ". Its shifts raise the system cost in "
                 f"{strategic['misaligned']:,.0f} of {strategic['hours']:,.0f} "
                 f"{_period(study)} ({strategic['misaligned_pct']:.1f}%), "
-                f"by over $10 in {strategic['misaligned_over_10']:,.0f}."
+                f"by over $10 an hour in {strategic['misaligned_over_10']:,.0f}."
             )
-        if study.inputs.get("hedge"):
-            text += f" Net of its hedge, what it pays {_verb(strategic['consumer_objective_change'])}."
+        if pd.notna(strategic["misaligned_cost"]) and pd.notna(strategic["efficiency_loss"]):
+            text += (
+                f" That harm is {dollars(strategic['misaligned_cost'])} in all, and the system pays "
+                f"{dollars(strategic['efficiency_loss'])} more than under a planner, or a load that competes."
+            )
+        text += f" The congestion rent {_verb(strategic['congestion_rent_change'])}."
+        if abs(shed := strategic["shed_change"]) >= 0.005:
+            text += f" It sheds {abs(shed):,.2f} MWh {'more' if shed > 0 else 'less'} of the other loads, which changes what they pay for."
+        if study.inputs["hedge"]:
+            text += f" Net of its hedge, what it pays {_payment(strategic, 'consumer_objective')}."
         if abs(co2 := strategic.get("co2_change", 0)) >= 0.5:
             text += f" CO2 {_tonnes(co2)}."
         findings.append(text + _carbon_text(study, rows) + hedge_text(study, alpha))

@@ -14,14 +14,24 @@ if TYPE_CHECKING:
 _CHANGES = {"lines_relieved": "relieved", "lines_congested": "congested"}
 
 
-def mean_moves(study: "Study", alpha: float) -> tuple[pd.Series, np.ndarray]:
-    """The strategic shift at each site, and the net MW from each site to each: means over the answered periods.
+def is_ever_misaligned(study: "Study", alpha: float) -> bool:
+    return bool(study.summary.query("policy == 'strategic' and alpha == @alpha")["misaligned"].any())
 
-    In a period, what leaves a site goes to those that gain, in proportion to their gains.
+
+def mean_moves(study: "Study", alpha: float) -> tuple[pd.Series, np.ndarray]:
+    """The strategic shift at each site, and the net MW from each site to each: means over the misaligned periods.
+
+    If there are none, they are over all answered periods. In a period, what leaves a site goes to those that gain, in
+    proportion to their gains.
     """
-    buses = list(study.inputs["sites"])
+    buses, which = (
+        list(study.inputs["sites"]),
+        {"misaligned": True} if is_ever_misaligned(study, alpha) else {},
+    )
     shifts = (
-        study.read([f"shift_{bus}" for bus in buses], policy="strategic", alpha=alpha).dropna().to_numpy()
+        study.read([f"shift_{bus}" for bus in buses], policy="strategic", alpha=alpha, **which)
+        .dropna()
+        .to_numpy()
     )
     sent, taken, count = (-shifts).clip(0), shifts.clip(0), max(len(shifts), 1)
     whole = np.maximum(np.maximum(sent.sum(axis=1), taken.sum(axis=1)), 1e-9)
@@ -30,20 +40,24 @@ def mean_moves(study: "Study", alpha: float) -> tuple[pd.Series, np.ndarray]:
 
 
 def misaligning_lines(study: "Study", alpha: float) -> pd.DataFrame:
-    """By line, most first: the `misaligned` periods whose price step changes whether it binds, and each way."""
-    columns, counts = [name for name in _CHANGES if name in study.columns], {}
-    rows = study.read(["misaligned", *columns], policy="strategic", alpha=alpha)
-    rows = rows[rows["misaligned"].fillna(False).astype(bool)]
-    lines = [*study.case.lines.index, *study.case.dc_lines.index]
-    for label, chosen in (("misaligned", columns), *((_CHANGES[name], [name]) for name in columns)):
-        cells = rows[chosen].fillna("").itertuples(index=False)
-        periods = (
-            set(line_limited_by((name for cell in row for name in names_in(cell)), lines).values())
-            for row in cells
-        )
-        counts[label] = pd.Series(
-            [name for names in periods for name in sorted(names) if name], dtype=object
-        ).value_counts(sort=False)
+    """By line, most first: the `misaligned` periods in which it binds, and those whose price step changes that."""
+    if "congested_lines" not in study.columns:
+        return pd.DataFrame({"misaligned": []}, dtype=int)
+    rows = study.read(
+        ["hour", "congested_lines", *_CHANGES], policy="strategic", alpha=alpha, misaligned=True
+    )
+    baseline = study.read(["hour", "congested_lines"], policy="baseline", alpha=alpha)
+    rows = rows.merge(baseline.rename(columns={"congested_lines": "before"})).set_index("hour")
+    limits = rows.map(names_in).stack().explode().dropna()
+    owners = line_limited_by(set(limits), [*study.case.lines.index, *study.case.dc_lines.index])
+    found = limits.map(owners).rename_axis(["hour", "column"]).reset_index(name="line")
+    counts = {"misaligned": found} | {
+        label: found[found["column"] == name] for name, label in _CHANGES.items()
+    }
+    table = pd.DataFrame({label: own.groupby("line")["hour"].nunique() for label, own in counts.items()})
     return (
-        pd.DataFrame(counts).fillna(0).astype(int).sort_values("misaligned", ascending=False, kind="stable")
+        table.fillna(0)
+        .astype(int)
+        .sort_values("misaligned", ascending=False, kind="stable")
+        .rename_axis(None)
     )

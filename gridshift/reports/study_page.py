@@ -12,14 +12,21 @@ from gridshift import figures
 from gridshift.figures.style import panels
 from gridshift.figures.window import drawn_quantities
 from gridshift.findings.labels import LABELS, alpha_label
-from gridshift.findings.study import consumer_text, study_findings, table_ii, unanswered_text, window_changes
-from gridshift.findings.study_places import misaligning_lines
+from gridshift.findings.study import (
+    caveats,
+    consumer_text,
+    study_findings,
+    table_ii,
+    unanswered_text,
+    window_changes,
+)
+from gridshift.findings.study_places import is_ever_misaligned, misaligning_lines
 from gridshift.reports.section import Section
 
 if TYPE_CHECKING:
     from strategic import Study
 
-_WORST_HOURS = 5
+_WORST_HOURS, _MOST_LINES = 5, 20
 _USE = {
     "Mean backlog (MWh)": ("backlog", "mean"),
     "Most backlog (MWh)": ("backlog", "max"),
@@ -42,7 +49,9 @@ def study_page(path: Path) -> dict[str, Any]:
         "a price taker trusts the "
         "baseline's prices. A period is misaligned if the shift raises the system cost."
     )
-    sections = [Section("Findings", [*study_findings(study), about], tables=[table_ii(study)])]
+    sections = [
+        Section("Findings", [*study_findings(study), *caveats(study), about], tables=[table_ii(study)])
+    ]
     if study.summary.query("policy == 'strategic'")["hours"].any():
         quantities = list(LABELS)
         spreads = [
@@ -83,10 +92,19 @@ def study_page(path: Path) -> dict[str, Any]:
 
 
 def _on_the_grid(study: "Study", alpha: float) -> Section:
-    text = "Each site shows its mean shift, and the arrows the largest net moves between sites."
-    if len(lines := misaligning_lines(study, alpha).head(10)):
-        text += " In a misaligned period the consumer stops at a price step, where these lines begin or cease to bind."
-    caption = "Misaligned periods whose price step relieves or congests each line"
+    lines, when = (
+        misaligning_lines(study, alpha),
+        "the misaligned periods" if is_ever_misaligned(study, alpha) else "all periods",
+    )
+    text = f"Each site shows its mean shift, and the arrows the largest net moves between sites, over {when}."
+    if len(lines):
+        text += (
+            " These lines bind in the misaligned periods: at the baseline, on the way to the shift, or at it."
+        )
+    caption, lines = (
+        "Misaligned periods in which each line binds, and in which the price step changes that",
+        lines.head(_MOST_LINES),
+    )
     drawn = panels(partial(figures.plot_study_grid, study, alpha=alpha), size=(10, 6.4))
     return Section("On the grid", [text], [drawn], [(caption, lines)] if len(lines) else [])
 

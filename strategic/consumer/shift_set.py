@@ -14,6 +14,9 @@ from strategic.consumer.tie_weights import l1_weight
 Domain = tuple[np.ndarray, np.ndarray, np.ndarray]
 """The corners of a simplex, and the rows and bounds that cut it down: rows·point ≤ bounds."""
 
+_SURROUNDINGS = 0.01
+"""MW."""
+
 
 def retreated(shifts: np.ndarray, distance: float) -> np.ndarray:
     """Each shift, about so many MW nearer to the baseline."""
@@ -95,8 +98,28 @@ class ShiftSet:
         return State(1.0, np.ones((len(self.loads), 2)), np.zeros(len(self.loads)))
 
     def heading(self, steps: np.ndarray) -> Self:
-        """With a battery that is its one state held to the direction of these steps in it, which spares a choice."""
+        """With its batteries held to the direction of these (periods, batteries) steps, which spares a choice."""
         return self
+
+    def by_hour(self) -> "ShiftSet":
+        """The shifts that balance within each period."""
+        return ShiftSet(self.loads, self.lower, self.upper, self.rows, self.bounds, self.hedged)
+
+    def _totals(self) -> np.ndarray:
+        """The least and the greatest sum of each period's changes in withdrawal: (2, periods)."""
+        return np.zeros((2, len(self.loads)))
+
+    def hulls(self) -> list[Domain]:
+        """For each period, a domain of changes in withdrawal that holds all that are open, and a little more.
+
+        The consumer's best prices are those of slightly other loads, so their region must be in it too.
+        """
+        (lower, upper), (least, most) = (ends @ self.spread for ends in self._ranges()), self._totals()
+        lower, unit, total = lower - _SURROUNDINGS, np.eye(lower.shape[1]), np.ones(lower.shape[1])
+        reach = most + _SURROUNDINGS - lower.sum(axis=1)
+        corners = lower[:, None] + reach[:, None, None] * np.vstack([0 * total, unit])
+        bounds = np.column_stack([upper, -least]) + _SURROUNDINGS
+        return [(own, np.vstack([unit, -total]), limits) for own, limits in zip(corners, bounds, strict=True)]
 
     @property
     def spread(self) -> np.ndarray:

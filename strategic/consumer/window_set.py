@@ -48,7 +48,7 @@ class WindowSet(ShiftSet):
     backlog: np.ndarray
     """The most MWh before and after each period: (periods, 2)."""
     discharging: np.ndarray | None = None
-    """The periods in which its batteries may only discharge, and in the others only charge; None if they choose."""
+    """(periods, batteries): where one may only discharge, and elsewhere only charge; None if they choose."""
 
     def at(self, periods: Any) -> "WindowSet":
         own = {name: getattr(self, name)[periods] for name in ("windows", "durations", "backlog")}
@@ -100,10 +100,12 @@ class WindowSet(ShiftSet):
     def _ranges(self, served: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         lower, upper = super()._ranges(self.backlog[:, :1] / self.durations[:, None])
         power = np.tile(self._sizes()[0], (len(self.loads), 1))
-        out, into = (
-            (1, 1) if self.discharging is None else (self.discharging[:, None], ~self.discharging[:, None])
-        )
+        out, into = (1, 1) if self.discharging is None else (self.discharging, ~self.discharging)
         return np.hstack([lower, -power * out]), np.hstack([upper, power * into])
+
+    def _totals(self) -> np.ndarray:
+        served, deferred = self.backlog.T / self.durations
+        return np.array([-deferred, served]) + np.array([[-1], [1]]) * self._sizes()[0].sum()
 
     def domains(self) -> list[Domain]:
         """A simplex of the moves that are free, cut down by all their limits."""

@@ -10,7 +10,7 @@ from clearing.conventions.name_lists import quoted
 from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, TIE_TOLERANCE
 from clearing.model.program import Block
 from clearing.model.supply import emission_weights
-from clearing.solving.solution import OPTIMAL
+from clearing.solving.solution import OPTIMAL, UNBOUNDED
 from strategic.methods.solvers import Solver
 from strategic.problem.policy_answers import (
     BASELINE,
@@ -175,12 +175,31 @@ class Outcomes:
 
     @cached_property
     def co2(self) -> np.ndarray:
-        """Tonnes; NaN if no unit has a rate."""
+        """Tonnes; NaN unless every unit has a rate."""
         case = self.problem.case
-        rates = case.values("generators", "emission_rate")
-        co2 = np.einsum("tpu,tu->tp", np.maximum(self.dispatch, 0), np.nan_to_num(rates))
-        co2 *= np.where(self.settled, emission_weights(case)[:, None], np.nan)
-        return co2 if np.isfinite(rates).any() else np.nan * co2
+        if not self.problem.counts_co2:
+            return np.full(self.settled.shape, np.nan)
+        co2 = np.einsum("tpu,tu->tp", self.dispatch, case.values("generators", "emission_rate"))
+        return co2 * np.where(self.settled, emission_weights(case)[:, None], np.nan)
+
+    def _energy(self, *blocks: str) -> np.ndarray:
+        """The MWh of some blocks of columns, as far as the program has them."""
+        columns = self.problem.program.columns
+        power = sum(
+            self._of(columns[name], self.answers.values).sum(axis=2) for name in blocks if name in columns
+        )
+        return (power * self.weights).round(7) + 0.0
+
+    @cached_property
+    def shortfalls(self) -> dict[str, np.ndarray]:
+        """The MWh of load that is `shed`, and of flow by which ratings are passed, intact and after each outage."""
+        return {"shed": self._energy("shed"), "overload": self._energy("overload", "reverse_overload")}
+
+    def at_dearest(self, name: str, point: int) -> np.ndarray:
+        """A sum at the strategic shift, at the valid prices that are worst for it. It is infinite if they have no end."""
+        status, best = self.answers.status, self.sums[name][:, STRATEGIC]
+        worst = np.where(status[:, point] == UNBOUNDED, np.inf, np.maximum(self.sums[name][:, point], best))
+        return np.where(self.problem.program.weights > 0, worst, best) + 0 * best
 
     def _priced(self, block: str, at_par: bool) -> np.ndarray:
         """A block's columns with room between their bounds whose reduced cost is 0, or is not."""

@@ -10,12 +10,21 @@ from clearing.conventions.frames import TEXT
 from clearing.conventions.tolerances import CO2_TOLERANCE
 from clearing.solving.solution import OPTIMAL, STATUSES, UNBOUNDED
 from strategic.consumer.window_set import WindowSet
-from strategic.diagnosis.accounts import Outcomes
+from strategic.diagnosis.accounts import OBJECTIVE, Outcomes
 from strategic.diagnosis.hour_classes import diagnosis_columns
 from strategic.methods.hedge_threshold import aligning_hedges
 from strategic.methods.hourly_solver import HourlySolver
 from strategic.methods.solvers import Solver
-from strategic.problem.policy_answers import COST_SPREAD, GAP, PLANNER, STRATEGIC, WORST_PAYMENT
+from strategic.problem.policy_answers import (
+    COST_SPREAD,
+    DEAREST,
+    GAP,
+    PLANNER,
+    PLANNER_GAP,
+    STRATEGIC,
+    WORST_PAYMENT,
+    point_count,
+)
 
 THRESHOLDS = ("alpha_leaves_regime", "alpha_misaligned", "hedge_aligned")
 UNKNOWN_THRESHOLD = (
@@ -77,6 +86,7 @@ def _window_columns(outcomes: Outcomes, limits: WindowSet) -> dict[str, np.ndarr
     gap = np.full(answers.status.shape, np.nan)
     open_gap = np.where(answers.facts[:, GAP] > 0, answers.facts[:, GAP], np.nan)
     gap[:, STRATEGIC] = np.where(answers.status[:, STRATEGIC] == OPTIMAL, 0, open_gap)
+    gap[:, PLANNER] = np.where(answers.facts[:, PLANNER_GAP] > 0, answers.facts[:, PLANNER_GAP], np.nan)
     starts = outcomes.problem.case.hours.start + np.searchsorted(limits.windows, limits.windows)
     return {
         "window": np.broadcast_to(starts[:, None], gap.shape),
@@ -98,10 +108,14 @@ def _policy_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
     )
     if outcomes.problem.consumer.hedge:  # the search is for the worst objective
         payment_worst[:] = np.nan
+    objective_worst = np.full(answers.status.shape, np.nan)
+    payment_worst[:, STRATEGIC] = outcomes.at_dearest("flexible_payment", DEAREST)
+    objective_worst[:, STRATEGIC] = outcomes.at_dearest(OBJECTIVE, point_count(outcomes.problem.limits) - 1)
     buses = list(enumerate(outcomes.problem.buses))
     return (
         {"status": np.array(STATUSES, object)[answers.status], **sums, "misaligned": outcomes.misaligned}
         | {"system_cost_worst": cost_worst, "flexible_payment_worst": payment_worst}
+        | {f"{OBJECTIVE}_worst": objective_worst, **outcomes.shortfalls}
         | {f"shift_{bus}": shifts[..., site] for site, bus in buses}
         | {f"price_{bus}": prices[..., site] for site, bus in buses}
     )

@@ -8,6 +8,7 @@ import pandas as pd
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import POWER_TOLERANCE, TIE_TOLERANCE
 from clearing.solving.compiled.plain_twin import HighsMarket
+from clearing.solving.deadline import NO_DEADLINE
 from clearing.solving.solution import OPTIMAL, STATUSES, TIME_LIMIT
 from strategic.consumer.shift_set import Domain
 from strategic.diagnosis.accounts import Outcomes, listed
@@ -47,7 +48,7 @@ def why_no_regions(status: int) -> str:
 
 
 def find_regions(solver: HourlySolver, domain: Domain) -> list[Region]:
-    engine = solver.engine
+    engine = solver.new_engine()
     with solver.time.spending(0) as deadline:
         try:
             if isinstance(engine, QuadraticEngine):
@@ -98,8 +99,8 @@ def describe_regions(solver: HourlySolver, regions: list[Region]) -> pd.DataFram
     problem = solver.problem
     loads, centres = problem.limits.loads[0], np.array([region.vertices.mean(axis=0) for region in regions])
     answers = blank_answers(1, len(loads), problem.stack.matrix.shape, len(regions))
-    if isinstance(solver.engine, QuadraticEngine):
-        answers = solver.engine.settled_at(centres)
+    if problem.curved:
+        answers = solver.new_engine().settled([0], loads[None], [], centres[None], NO_DEADLINE)
     else:
         market = HighsMarket(problem.stack.at(0))
         for point, centre in enumerate(centres):

@@ -21,6 +21,41 @@ def moves(amount: float) -> str:
     return f"{'rises' if amount > 0 else 'falls'} by {_dollars(amount)}"
 
 
+def gap_text(gap: float, deed: str) -> str:
+    """How far from the optimum the best strategic `deed` may be, once time has run out."""
+    if gap == inf:
+        return f"It is not known how far the best strategic {deed} found is from the optimum."
+    return f"The best strategic {deed} found is within {_dollars(gap)} of the optimum."
+
+
+def served_text(statuses: pd.Series) -> str:
+    """For a baseline that cannot be served: the policies that can."""
+    if not len(served := statuses.index[statuses == "optimal"]):
+        return ""
+    return f" The plans of {listing(served)} can be served, and have their figures in `study`; only comparisons are blank."
+
+
+def at_worst_prices(row: pd.Series, baseline: pd.Series) -> list[str]:
+    """A sentence if the strategic payment rests on prices that are not unique."""
+    worst, best = row.get("flexible_payment_worst"), row["flexible_payment"]
+    if pd.isna(worst) or worst - best < 0.005:
+        return []
+    outcome = "has no limit" if worst == inf else moves(worst - baseline["flexible_payment"])
+    return [f"Other prices are valid there too. At the worst of them, its payment {outcome}."]
+
+
+def _tie(rows: pd.DataFrame) -> list[str]:
+    """A sentence if another shift pays the consumer as little, but costs the system more."""
+    row = rows.loc["strategic"]
+    if not row.get("system_cost_worst", 0) - row["system_cost"] >= 0.005:
+        return []
+    worst = row["system_cost_worst"] - rows.loc["baseline", "system_cost"]
+    return [
+        f"Another shift ties with this one for the consumer, and under it the system cost {moves(worst)}. "
+        "All that is said here takes the tie that is best for the system."
+    ]
+
+
 def _shift(row: pd.Series, buses: Sequence[str]) -> str:
     shifts = {bus: row[f"shift_{bus}"] for bus in buses}
     sides = [
@@ -105,10 +140,10 @@ def consequences(sums: pd.DataFrame, deed: str) -> list[str]:
     return sentences
 
 
-def _aligning_hedge(hedge: float) -> str:
+def _aligning_hedge(hedge: float, ties: bool) -> str:
     if pd.isna(hedge):
         return "It is not known from which hedge on the hour is aligned."
-    return f"It is aligned at every hedge{f' from {hedge:.4g} on' if hedge else ''}."
+    return f"It is aligned at every hedge{f' from {hedge:.4g} on' if hedge else ''}{', if ties go the way of the system' * ties}."
 
 
 def tell(rows: pd.DataFrame, buses: Sequence[str]) -> list[str]:
@@ -122,20 +157,21 @@ def tell(rows: pd.DataFrame, buses: Sequence[str]) -> list[str]:
     }.get(row.get("hour_class"), f"The hour is {'misaligned' if row['misaligned'] else 'aligned'}.")
     sentences = [
         f"The consumer {_shift(row, buses)}. Its payment {moves(payment)} and the system "
-        f"cost {moves(cost)}. {verdict}"
+        f"cost {moves(cost)}. {verdict}",
+        *_tie(rows),
     ]
     if row.get("on_boundary"):
         sentences.append(_mechanism(row, buses))
     elif row.get("leaves_regime") and (slide := _slide(rows, buses)):
         sentences.append(slide)
-    sentences += consequences(rows, "shift")
+    sentences += [*at_worst_prices(row, rows.loc["baseline"]), *consequences(rows, "shift")]
     if "alpha_misaligned" in row:
         leaves = _threshold(row["alpha_leaves_regime"], "the consumer first leaves the baseline regime")
         sentences.append(
             f"As α grows, {leaves}; {_threshold(row['alpha_misaligned'], 'misalignment first appears')}."
         )
     if "hedge_aligned" in row:
-        sentences.append(_aligning_hedge(row["hedge_aligned"]))
+        sentences.append(_aligning_hedge(row["hedge_aligned"], bool(_tie(rows))))
     if "margin" in rows.index:
         safe, paid = rows.loc["margin"], OBJECTIVE if OBJECTIVE in row else "flexible_payment"
         sentences.append(

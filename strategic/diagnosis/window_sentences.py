@@ -9,7 +9,7 @@ from clearing.conventions.errors import listing
 from clearing.conventions.name_lists import names_in
 from clearing.conventions.tolerances import POWER_TOLERANCE
 from strategic.diagnosis.accounts import OBJECTIVE, SUMS
-from strategic.diagnosis.sentences import consequences, moves
+from strategic.diagnosis.sentences import at_worst_prices, consequences, moves
 
 _STEP_CAUSES = ["units_off_margin", "units_onto_margin", "lines_relieved", "lines_congested"]
 
@@ -94,7 +94,9 @@ def tell_window(rows: pd.DataFrame, energy: pd.Series, steps: pd.DataFrame | Non
     ]
     if steps is not None and len(steps):
         sentences.append(_largest_step(steps))
-    sentences += consequences(sums, "plan")
+    worst = sums.loc["strategic"].copy()
+    worst["flexible_payment_worst"] = own["flexible_payment_worst"].sum(skipna=False)
+    sentences += [*at_worst_prices(worst, sums.loc["baseline"]), *consequences(sums, "plan")]
     if abs(co2 := change.loc["strategic"].get("co2", 0)) >= 0.05:
         sentences.append(f"CO2 {'rises' if co2 > 0 else 'falls'} by {abs(co2):,.1f} t.")
     return sentences

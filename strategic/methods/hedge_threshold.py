@@ -15,7 +15,7 @@ from clearing.conventions.tolerances import LEAST_TURNOVER, TIE_TOLERANCE
 from clearing.model.demand import with_hedged
 from clearing.model.market import build_stack
 from clearing.solving.deadline import Allowances
-from clearing.solving.solution import OPTIMAL, UNBOUNDED
+from clearing.solving.solution import INFEASIBLE, OPTIMAL, UNBOUNDED
 from strategic.methods.engines import engine_for
 from strategic.methods.reach import within_reach
 from strategic.problem.policy_answers import BASELINE, STRATEGIC
@@ -93,8 +93,11 @@ def aligning_hedges(problem: Problem, alpha: float, time: Allowances) -> np.ndar
         prices = -(answers.duals[:, STRATEGIC] @ market.matrix[:, sites])
         bills = [(prices * mw).sum(axis=1) for mw in (answers.shifts[:, STRATEGIC], -own.nominal)]
         ties = TIE_TOLERANCE * np.fmax(np.maximum(np.abs(costs[0]), np.abs(bills[1])), LEAST_TURNOVER)
+        statuses = np.where(
+            answers.status[:, BASELINE] == INFEASIBLE, INFEASIBLE, answers.status[:, STRATEGIC]
+        )
         for period, status, *line, tie in zip(
-            periods, answers.status[:, STRATEGIC], costs[1] - costs[0], *bills, ties, strict=True
+            periods, statuses, costs[1] - costs[0], *bills, ties, strict=True
         ):
             hedge = hedges.pop(period)
             if status in (OPTIMAL, UNBOUNDED):

@@ -7,18 +7,30 @@ from typing import Any
 import numpy as np
 
 from clearing.model.market import period_size
+from clearing.model.supply import emission_rates
+from clearing.solving.compiled.network import reduction_of
 from clearing.solving.compiled.plain_twin import HighsMarket
-from clearing.solving.deadline import Allowances, Deadline
-from clearing.solving.solution import FAILED, OPTIMAL, TIME_LIMIT
+from clearing.solving.deadline import NO_DEADLINE, Allowances, Deadline
+from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT
 from strategic.consumer.shift_set import ShiftSet
+from strategic.methods.cleanest_ties import co2_may_vary, take_cleanest
 from strategic.methods.engines import Engine, engine_for
 from strategic.methods.quadratic.margin import safe_shift as curved_safe_shift
 from strategic.methods.quadratic.thresholds import thresholds_up_to as curved_thresholds_up_to
 from strategic.methods.reach import secured_further, within_reach
 from strategic.methods.regions.margin import safe_shift
 from strategic.methods.regions.thresholds import thresholds_up_to
+from strategic.methods.windows.window import Window
 from strategic.problem.method import DEFAULT_TIME_LIMIT, Method
-from strategic.problem.policy_answers import MARGIN, Answers, blank_answers
+from strategic.problem.policy_answers import (
+    BASELINE,
+    DEAREST,
+    MARGIN,
+    USUAL_POINTS,
+    Answers,
+    blank_answers,
+    point_count,
+)
 from strategic.problem.posing import Problem
 
 _TOPS = (1.0, 0.25, 0.0625)
@@ -41,6 +53,10 @@ class HourlySolver:
 
     @cached_property
     def engine(self) -> Engine:
+        return self.new_engine()
+
+    def new_engine(self) -> Engine:
+        """An engine works in arrays of its own, so whatever a result computes later, in any thread, takes a new one."""
         return engine_for(self.problem, self.problem.stack, self.problem.limits.loads)
 
     def solve(self, alpha: float) -> Answers:
@@ -57,8 +73,19 @@ class HourlySolver:
                 vars(self).pop("engine", None)
             answers = self._answers(shifts, reached == OPTIMAL)
             answers.status[reached != OPTIMAL] = reached[reached != OPTIMAL, None]
+            if problem.counts_co2 and not problem.consumer.carbon:
+                self._break_ties_by_co2(answers)
             problem = secured_further(problem, answers)
         return answers
+
+    def _break_ties_by_co2(self, answers: Answers) -> None:
+        stack, chosen = self.problem.stack, np.zeros(answers.status.shape, bool)
+        rates, reduction = emission_rates(self.problem.case, stack), reduction_of(stack, False)
+        for point in (point for point in USUAL_POINTS if point < chosen.shape[1]):
+            chosen[:, point] = co2_may_vary(
+                stack, reduction, answers.values[:, point], answers.duals[:, point], rates
+            )
+        take_cleanest(stack, answers, chosen, rates, None, NO_DEADLINE)
 
     def _answers(self, shifts: ShiftSet, wanted: np.ndarray) -> Answers:
         answers, margin = self._solve(shifts, wanted), self.problem.consumer.margin
@@ -68,14 +95,27 @@ class HourlySolver:
         method, (count, sites) = self.method, shifts.loads.shape
         if method.name == "regions":
             answers = self.engine.answers(shifts, self.time)
+            if not self.problem.curved:
+                self._plan_unserved(answers, shifts, wanted)
             hopeless = self.problem.curved and period_size(self.problem.case) > _MOST_RESCUED_VARIABLES
-            self.rescued = (answers.status == FAILED).any(axis=1) & wanted & (not hopeless)
+            self.rescued = (answers.status[:, :DEAREST] == FAILED).any(axis=1) & wanted & (not hopeless)
             rescue = Method("kkt", "scip", method.time_limit or DEFAULT_TIME_LIMIT)
             self._reformulate(answers, self.rescued, shifts, rescue)
         else:
-            answers = blank_answers(count, sites, self.problem.stack.matrix.shape)
+            answers = blank_answers(count, sites, self.problem.stack.matrix.shape, point_count(shifts))
             self._reformulate(answers, wanted, shifts, method)
         return answers
+
+    def _plan_unserved(self, answers: Answers, shifts: ShiftSet, wanted: np.ndarray) -> None:
+        """The search for regions begins at the baseline. Where that cannot be served, a shift still may."""
+        movable = (shifts.lower < 0).any(axis=1) & (shifts.upper > 0).any(axis=1)
+        for period in np.flatnonzero((answers.status[:, BASELINE] == INFEASIBLE) & wanted & movable).tolist():
+            answers.facts[period], no_batteries = np.nan, np.empty((*answers.status.shape, 0))
+            with self.time.spending(period) as deadline:
+                span = slice(period, period + 1)
+                Window(self.problem, self.engine, shifts, span, answers, no_batteries, deadline).plan(
+                    money=True
+                )
 
     def _reformulate(self, answers: Answers, chosen: np.ndarray, shifts: ShiftSet, method: Method) -> None:
         """Fill in the chosen periods by a reformulation."""

@@ -21,6 +21,7 @@ from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT
 from clearing.solving.solve import solve_stack
 from strategic.consumer.shift_set import ShiftSet, retreated
 from strategic.methods.engines import Engine, engine_for
+from strategic.methods.quadratic.engine import QuadraticEngine
 from strategic.problem.policy_answers import Answers
 from strategic.problem.posing import Problem
 
@@ -46,7 +47,7 @@ def within_reach(
         own_shifts, periods, flows = shifts.at(left), list[int](), list[np.ndarray]()
         for own, period in enumerate(left.tolist()):
             with time.spending(period) as deadline:
-                status[period], found = _flows(engine, own, own_shifts, margin, whole, deadline)
+                status[period], found = _flows(engine, own, own_shifts, margin, whole, problem, deadline)
             periods, flows = periods + [period] * len(found), [*flows, found]
             if periods and (len(periods) * len(security.lines) > _FLOWS_AT_ONCE or period == left[-1]):
                 watched = with_passed(
@@ -66,26 +67,39 @@ def proven_within_reach(problem: Problem, alpha: float, whole: bool = False) -> 
 
 
 def _flows(
-    engine: Engine, period: int, shifts: ShiftSet, margin: float | None, whole: bool, deadline: Deadline
+    engine: Engine,
+    period: int,
+    shifts: ShiftSet,
+    margin: float | None,
+    whole: bool,
+    problem: Problem,
+    deadline: Deadline,
 ) -> tuple[int, np.ndarray]:
     """The status, and the flows at each vertex. Loads that cannot be served need no more limits."""
-    loads, market = shifts.loads[period], engine.reduced
+    loads, market, planned = shifts.loads[period], engine.reduced, problem.plans_windows or problem.is_charted
     none = np.empty((0, len(market.stack.columns["flow"].names)))
     if margin is not None:
         status, points = engine.vertices(
             period, loads, shifts.widened(period, margin + 2 * MARGIN_CLEARANCE), deadline
         )
     elif whole:
-        status, points = engine.vertices(period, loads, shifts.at([period]).domains()[0], deadline)
+        own = shifts.at([period])
+        (domain,) = own.hulls() if planned and isinstance(engine, QuadraticEngine) else own.domains()
+        status, points = engine.vertices(period, loads, domain, deadline)
     else:
         status, points = engine.deciding_vertices(shifts, period, deadline)
     if status != OPTIMAL:
         return OPTIMAL if status == INFEASIBLE else status, none
     points, flows = np.unique(points[:, : len(loads)], axis=0), [none]
+    centre = points.mean(axis=0)  # the baseline may be beyond the edge, but this is not
     for start in range(0, len(points), _POINTS_AT_ONCE):
         if not deadline.remaining:
             return TIME_LIMIT, none
-        if (found := _flows_at(market, period, loads, points[start : start + _POINTS_AT_ONCE])) is None:
+        if (
+            found := _flows_at(
+                market, period, loads + centre, points[start : start + _POINTS_AT_ONCE] - centre
+            )
+        ) is None:
             return FAILED, none
         flows.append(found)
     return OPTIMAL, np.vstack(flows)

@@ -7,8 +7,8 @@ import numpy as np
 from clearing.model.market import is_separable
 from strategic.methods import engines
 from strategic.methods.hourly_solver import HourlySolver
+from strategic.methods.planning_solver import PlanningSolver
 from strategic.methods.windows import one_state
-from strategic.methods.windows.planning import PlanningSolver
 from strategic.problem.policy_answers import Answers
 from strategic.problem.posing import Problem
 
@@ -23,7 +23,7 @@ class Solver(Protocol):
 def fill_cache(problem: Problem) -> None:
     """Compile all that its solvers need once for all workers, unless that has been done."""
     engines.fill_cache(problem)
-    if problem.compiled and problem.is_charted and not one_state.walk.seems_cached:
+    if problem.compiled and problem.is_charted and not problem.curved and not one_state.walk.seems_cached:
         one_state.warm_up()
 
 

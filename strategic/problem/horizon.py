@@ -5,27 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from clearing.cases.case import Case
-from clearing.cases.chords import is_curved
 from clearing.conventions.errors import InputError
 from clearing.model.market import is_separable
 from strategic.consumer.options import Consumer
 from strategic.consumer.shift_set import ShiftSet
 from strategic.consumer.window_set import DEFAULT_WINDOW, WindowSet, window_numbers
 from strategic.problem.method import DEFAULT_TIME_LIMIT, Method
-
-_DEFAULT_SEGMENTS = 10
-
-
-def chords_for(
-    case: Case, consumer: Consumer, method: Method, windows: bool
-) -> tuple[int | None, tuple[str, ...]]:
-    """The number of chords for each quadratic cost, if any, and a notice if the user asked for none."""
-    if method.segments is not None or not ((windows or consumer.carbon) and is_curved(case)):
-        return method.segments, ()
-    return _DEFAULT_SEGMENTS, (
-        f"{'A window' if windows else '--carbon'} needs stepped offers. Their price steps are not the market's own, "
-        "and overstate what the consumer can save: compare with a higher --segments N.",
-    )
 
 
 def windows_of(limits: ShiftSet, case: Case, consumer: Consumer) -> WindowSet:

@@ -45,12 +45,23 @@ def pinned(program: Curved, sites: np.ndarray, shifts: ShiftSet, deadline: Deadl
     """With its quadratic columns fixed at the values that they have at every shift of least cost."""
     if not (curved := np.flatnonzero(program.quadratic)).size:
         return program
-    plans = shifts.plans
+    values = least_values(program, sites, shifts, deadline)
+    return None if values is None else program.fixing(curved, values[curved])
+
+
+def least_values(
+    program: LinearProgram, sites: np.ndarray, shifts: ShiftSet, deadline: Deadline = NO_DEADLINE
+) -> np.ndarray | None:
+    """The program's own values at a plan of least cost, which may be quadratic. None if there is none.
+
+    Unless `shifts` holds a lossy battery to a direction, it may charge and discharge at once here.
+    """
+    plans, width = shifts.plans, len(program.cost)
     costs = {
         name: np.append(getattr(program, name), 0 * plans.program.cost) for name in ("cost", "quadratic")
     }
     solution = solve_exactly(replace(_joined(program, sites, shifts), **costs), deadline)
-    return program.fixing(curved, solution.values[curved]) if solution.optimal else None
+    return solution.values[:width] if solution.optimal else None
 
 
 def relaxed_plan(

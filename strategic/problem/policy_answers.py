@@ -9,15 +9,42 @@ from clearing.model.program import Program
 from clearing.solving.compiled.network import are_optimal
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.solution import FAILED, OPTIMAL
+from strategic.consumer.shift_set import ShiftSet
 
 POLICIES = ("baseline", "strategic", "planner", "price_taker")
 CARBON_POLICIES = ("carbon_taker", "carbon_planner")
-BASELINE, STRATEGIC, PLANNER, PRICE_TAKER, APPROACH, MARGIN, CARBON_TAKER, CARBON_PLANNER = range(8)
-"""The points of an hour. APPROACH is the strategic shift, at the prices met on the way from the baseline."""
+(
+    BASELINE,
+    STRATEGIC,
+    PLANNER,
+    PRICE_TAKER,
+    APPROACH,
+    DEAREST,
+    DEAREST_NET,
+    MARGIN,
+    CARBON_TAKER,
+    CARBON_PLANNER,
+) = range(10)
+"""The points of an hour. Three of them are the strategic shift at other valid prices: APPROACH at those met on the way
+from the baseline, DEAREST at those worst for the payment, and under a hedge DEAREST_NET at those worst net of it."""
 
-COST_SPREAD, WORST_PAYMENT, ONE_REGIME, GAP = range(4)
-"""The facts of an hour, in $/h: the range of system cost over the strategic ties, the planner's worst
-payment, whether the baseline's prices hold at every shift, and how far a payment is from proven."""
+USUAL_POINTS = (BASELINE, STRATEGIC, PLANNER, PRICE_TAKER, MARGIN)
+"""Those of the policies that do not chase low CO2."""
+
+FACTS = COST_SPREAD, WORST_PAYMENT, ONE_REGIME, GAP, PLANNER_GAP = range(5)
+"""The facts of an hour, in $/h: the range of system cost over the strategic ties, the planner's worst payment, whether
+the baseline's prices hold at every shift, and how far the strategic and the planner's payment are from proven."""
+
+
+def point_count(shifts: ShiftSet) -> int:
+    """The number of points that every method fills."""
+    return DEAREST + 1 if shifts.hedged is None else DEAREST_NET + 1
+
+
+def dearest_directions(shifts: ShiftSet, change: np.ndarray) -> dict[int, np.ndarray]:
+    """For each dearest point, the (periods, sites) MW whose product with the prices is greatest there."""
+    directions = {DEAREST: shifts.nominal + change, DEAREST_NET: shifts.loads + change}
+    return {point: direction for point, direction in directions.items() if point < point_count(shifts)}
 
 
 class Answers(NamedTuple):
@@ -38,6 +65,11 @@ class Answers(NamedTuple):
             whole[period, : part.shape[1]] = part
         self.facts[period] = answers.facts
 
+    def share_statuses(self) -> None:
+        """Give each point of a window, in all its periods, the status of its first period without an answer."""
+        status = self.status
+        status[:] = status[(status != OPTIMAL).argmax(axis=0), np.arange(status.shape[1])]
+
     def expanded(self, market: ShiftFactorMarket, limits: np.ndarray, periods: Any) -> "Answers":
         """Answers on the shift-factor form, with duals of some `limits`, as those of the whole program."""
         priced = self.duals.any(axis=(0, 1))
@@ -54,10 +86,10 @@ class Answers(NamedTuple):
             status[(status == OPTIMAL) & ~passed] = FAILED
 
 
-def blank_answers(periods: int, sites: int, shape: tuple[int, int], points: int = MARGIN) -> Answers:
+def blank_answers(periods: int, sites: int, shape: tuple[int, int], points: int) -> Answers:
     """Room for the answers of a program of this shape. Each has failed until a method says otherwise."""
     shifts, values, duals = (np.zeros((periods, points, size)) for size in (sites, shape[1], shape[0]))
-    return Answers(np.full((periods, points), FAILED), shifts, values, duals, np.zeros((periods, 4)))
+    return Answers(np.full((periods, points), FAILED), shifts, values, duals, np.zeros((periods, len(FACTS))))
 
 
 def whole_answers(

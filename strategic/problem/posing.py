@@ -3,16 +3,20 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from clearing.cases.case import Case
 from clearing.cases.chords import is_curved, with_segments
 from clearing.cases.edits import with_load_at
 from clearing.cases.hour_choice import Hours
 from clearing.cases.minimum_output import hours_below_minimum, minimum_remedy
+from clearing.cases.outages import islanding_outages
+from clearing.conventions.errors import listing
 from clearing.model.demand import with_hedged
 from clearing.model.market import build_program, build_stack, is_separable
 from clearing.model.program import Program
 from clearing.model.security import Watched, has_many_limits
-from clearing.model.supply import require_emission_rates
+from clearing.model.supply import require_emission_rates, why_co2_unknown
 from clearing.solving.compiled.shift_factor_market import repays_compiling
 from clearing.solving.conflict import infeasible_market
 from clearing.solving.deadline import NO_DEADLINE
@@ -20,7 +24,7 @@ from strategic.consumer.options import Consumer
 from strategic.consumer.shift_set import ShiftSet
 from strategic.consumer.site_limits import shift_set_of
 from strategic.consumer.window_set import WindowSet, window_numbers
-from strategic.problem.horizon import chords_for, window_method, window_notices, windows_of
+from strategic.problem.horizon import window_method, window_notices, windows_of
 from strategic.problem.method import MOST_REGION_SITES, Method
 
 _REFORMULATED = 0.05
@@ -42,6 +46,11 @@ class Problem:
     @cached_property
     def curved(self) -> bool:
         return is_curved(self.case)
+
+    @cached_property
+    def counts_co2(self) -> bool:
+        """Whether its results have figures of CO2. Partial rates would give a wrong one."""
+        return (self.method.diagnose or self.consumer.carbon) and not why_co2_unknown(self.case, "")
 
     @cached_property
     def buses(self) -> list[str]:
@@ -110,6 +119,15 @@ class Problem:
         )
 
 
+def _islanding_notices(case: Case, buses: list[str]) -> tuple[str, ...]:
+    cutting = islanding_outages(case._tables, buses) if len(case.outages) else {}
+    return tuple(
+        f"The site at bus {bus} is not secure: outage {listing(own)} cuts it off."
+        for bus, own in cutting.items()
+        if own
+    )
+
+
 def pose(
     case: Case, consumer: Consumer, method: Method, hours: Hours = None, windows: bool = False
 ) -> Problem:
@@ -128,10 +146,11 @@ def pose(
         )
     if consumer.carbon:
         require_emission_rates(case, "--carbon")
-    segments, notices = chords_for(case, consumer, method, windows)
-    market = (case if segments is None else with_segments(case, segments)).select(chosen)
+    market = (case if method.segments is None else with_segments(case, method.segments)).select(chosen)
     market.require_weight()
-    notices += sites.notices
+    notices = sites.notices + _islanding_notices(market, sites.buses)
+    if method.diagnose and np.isfinite(market.values("generators", "emission_rate")).any():
+        notices += tuple(filter(None, [why_co2_unknown(market, "a figure of CO2")]))
     if idle := (market.periods["weight"] == 0).sum():
         notices += (
             f"{idle:,} period(s) have weight 0. They cost nothing, have no prices, and count as aligned.",

@@ -12,7 +12,7 @@ from clearing.model.market import period_size
 from clearing.runs.chunk_files import pack
 from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Run, hour_chunks
-from strategic.diagnosis.accounts import OBJECTIVE, outcomes_at
+from strategic.diagnosis.accounts import outcomes_at
 from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.merit_order import merit_order, unit_changes
 from strategic.methods.solvers import fill_cache, solvers_for
@@ -42,7 +42,7 @@ def solve_study(problem: Problem, run: Run, folder: ResultFolder) -> None:
     notices = list(case.notices)
     if tables["summary"]["unanswered"].any() and (remedy := problem.minimum_remedy):
         notices.append(remedy)
-    elif tables["summary"]["unanswered"].any() and (len(case.outages) or problem.plans_windows):
+    elif tables["summary"]["unanswered"].any():
         unserved = [("policy", "=", "baseline"), ("status", "=", "infeasible")]
         for hour in read_parquet(folder.draft / HOURS, columns=["hour"], filters=unserved)["hour"][:1]:
             notices.append(problem.select(next(own for own in problem.spans() if hour in own)).why_unserved())
@@ -55,7 +55,7 @@ def solve_study(problem: Problem, run: Run, folder: ResultFolder) -> None:
                 f"In {unknown:,} hour(s) a threshold of α or of the hedge is blank: {UNKNOWN_THRESHOLD}."
             )
     no_answer = None
-    if not tables["summary"]["hours"].any():
+    if not tables["summary"]["answered"].any():
         no_answer = read_parquet(folder.draft / HOURS, columns=["status"])["status"].iloc[0]
     folder.finish(notices, no_answer=no_answer, step=float(step))
 
@@ -89,7 +89,7 @@ def chunk_size(problem: Problem) -> int:
 def solve_chunk(problem: Problem) -> bytes:
     """The packed tables of some hours. It needs no file, so it can run on any worker."""
     table, units = solved_rows(problem)
-    tables = {"hours": table, "totals": totals(table)}
+    tables = {"hours": table, "totals": totals(table, problem.case.periods["weight"].to_numpy())}
     if units:
         tables["merit_order"] = pd.concat(units)
     return pack(tables)
@@ -111,8 +111,10 @@ def solved_rows(problem: Problem) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
 def _completed(rows: pa.Table) -> pa.Table:
     """With the columns that every study has last. Where each hour stands alone, it is its own window."""
     none = pc.multiply(pc.abs(rows["system_cost"]), 0)
-    defaults = {OBJECTIVE: rows[OBJECTIVE], "window": rows["hour"]}
-    for name, default in (defaults | dict.fromkeys(("backlog", "stored", "battery"), none)).items():
+    for name, default in {
+        "window": rows["hour"],
+        **dict.fromkeys(("backlog", "stored", "battery"), none),
+    }.items():
         own = name in rows.column_names
         rows = (rows.drop_columns(name) if own else rows).append_column(name, rows[name] if own else default)
     return rows

@@ -22,7 +22,14 @@ from strategic.problem.posing import Problem, pose
 from strategic.studies.chunks import chunk_size, solved_rows
 
 OUTPUTS = ("scan.csv", "scan.parquet")
-MONEY = ("baseline_payment", "strategic_payment", "saving", "system_cost_change", "added_system_cost")
+MONEY = (
+    "baseline_payment",
+    "strategic_payment",
+    "saving",
+    "saving_worst",
+    "system_cost_change",
+    "added_system_cost",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +117,7 @@ def scan_chunk(problem: Problem) -> bytes:
         "hour": baseline["hour"],
         "baseline_payment": baseline["flexible_payment"],
         "strategic_payment": strategic["flexible_payment"],
+        "strategic_worst": strategic["flexible_payment_worst"],
         "baseline_cost": baseline["system_cost"],
         "strategic_cost": strategic["system_cost"],
         "misaligned": strategic["misaligned"].fillna(False).astype(bool),
@@ -127,6 +135,7 @@ def _row(hours: pd.DataFrame, without: pd.DataFrame) -> dict[str, Any]:
         sums["baseline_payment"],
         sums["strategic_payment"],
         sums["baseline_payment"] - sums["strategic_payment"],
+        sums["baseline_payment"] - sums["strategic_worst"],
         sums["strategic_cost"] - sums["baseline_cost"],
         sums["strategic_cost"] - without["baseline_cost"].sum(skipna=False),
     )

@@ -7,8 +7,12 @@ from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from strategic.diagnosis.accounts import OBJECTIVE, SUMS
 
 _KEYS = ["alpha", "policy"]
-_AMOUNTS = (*SUMS, "co2", OBJECTIVE)
-_RISES = {"misaligned_over_cent": MISALIGNMENT_TOLERANCE, "misaligned_over_10": 10.0}
+_WORST = {"flexible_payment_worst": "flexible_payment", f"{OBJECTIVE}_worst": OBJECTIVE}
+"""Each sum at the worst valid prices, and the baseline's sum that it is set against."""
+_AMOUNTS = (*SUMS, "co2", OBJECTIVE, "shed", "overload", *_WORST)
+_NOTABLE_RISE = 10.0
+"""$/h, for `misaligned_over_10`."""
+_COUNTS = ("misaligned", "misaligned_over_cent", "misaligned_over_10", "raises_co2")
 
 
 def _rises(hours: pd.DataFrame, change: np.ndarray, each: int) -> tuple[np.ndarray, np.ndarray]:
@@ -18,28 +22,44 @@ def _rises(hours: pd.DataFrame, change: np.ndarray, each: int) -> tuple[np.ndarr
     return sums[np.cumsum(first) - 1].ravel(), first.repeat(each)
 
 
-def totals(hours: pd.DataFrame) -> pd.DataFrame:
-    """Sums that add up over chunks. An hour counts for a policy if both it and the baseline have an answer.
+def totals(hours: pd.DataFrame, weights: np.ndarray) -> pd.DataFrame:
+    """Sums that add up over chunks. `weights` are those of the periods.
 
-    A window has one status for all its hours, so it counts whole or not at all.
+    A policy's sums are over the hours in which it has an answer, and its changes over those in which the baseline has
+    one too. A window has one status for all its hours, so it counts whole or not at all.
     """
     names = [name for name in _AMOUNTS if name in hours]
-    each = len(hours) // hours["hour"].nunique()  # every hour has the same rows, in the same order
-    baseline = np.flatnonzero(hours["policy"] == "baseline").repeat(hours["policy"].nunique())
-    optimal = (hours["status"] == "optimal").to_numpy()
-    counted, amounts = optimal & optimal[baseline], hours[names].to_numpy()
-    own, change = (np.where(counted[:, None], part, 0) for part in (amounts, amounts - amounts[baseline]))
+    each = len(hours) // len(weights)  # every hour has the same rows, in the same order
+    baseline, planner = (
+        np.flatnonzero(hours["policy"] == name).repeat(hours["policy"].nunique())
+        for name in ("baseline", "planner")
+    )
+    optimal, amounts = (hours["status"] == "optimal").to_numpy(), hours[names].to_numpy()
+    counted, before = (
+        optimal & optimal[baseline],
+        hours[[_WORST.get(name, name) for name in names]].to_numpy()[baseline],
+    )
+    own, base = np.where(optimal[:, None], amounts, 0), np.where(counted[:, None], before, 0)
+    change = np.where(counted[:, None], amounts, 0) - base
     flags = {
         name: hours[name].fillna(False).to_numpy(bool)
         for name in ("misaligned", "raises_co2")
         if name in hours
     }
-    rises, first = _rises(hours, change[:, 0], each)
+    cost, (rises, first) = amounts[:, 0], _rises(hours, change[:, 0], each)
+    length = _rises(hours, weights.repeat(each), each)[0]
     columns = (
-        {"hours": counted, "unanswered": ~counted, **flags}
-        | {name: rises > threshold for name, threshold in _RISES.items()}
+        {"hours": counted, "unanswered": ~counted, "answered": optimal, **flags}
+        | {
+            "misaligned_over_cent": rises > MISALIGNMENT_TOLERANCE,
+            "misaligned_over_10": rises > _NOTABLE_RISE * length,
+        }
         | dict(zip(names, own.T, strict=True))
         | {f"{name}_change": values for name, values in zip(names, change.T, strict=True)}
+        | {f"{name}_base": values for name, values in zip(names, base.T, strict=True)}
+        | {"misaligned_cost": np.where(flags["misaligned"], change[:, 0], 0)}
+        | {"efficiency_loss": np.where(optimal & optimal[planner], cost - cost[planner], 0)}
+        | {"beside_planner": optimal & optimal[planner]}
     )
     if "window" in hours:
         columns |= {"windows": counted & first}
@@ -55,13 +75,17 @@ def _summed(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def summarise(parts: pd.DataFrame) -> pd.DataFrame:
-    """The summary, from the totals of all chunks."""
+    """The summary, from the totals of all chunks. A share of a sum that is not above 0 means nothing, and is blank."""
     table = _summed(parts)
     amounts = [name for name in _AMOUNTS if name in table]
-    table.loc[table["hours"] == 0, [*amounts, *(f"{name}_change" for name in amounts)]] = np.nan
-    for name in amounts:
-        base = (table[name] - table[f"{name}_change"]).abs()
-        table[f"{name}_change_pct"] = 100 * table[f"{name}_change"] / base.where(base > 1e-6)
-    for name in table.columns.intersection(["misaligned", *_RISES, "raises_co2"]):
-        table[f"{name}_pct"] = 100 * table[name] / table["hours"].where(table["hours"] > 0)
-    return table.reset_index()
+    table.loc[table["answered"] == 0, amounts] = np.nan
+    table.loc[table["hours"] == 0, ["misaligned_cost", *(f"{name}_change" for name in amounts)]] = np.nan
+    table["efficiency_loss"] = table["efficiency_loss"].where(table.pop("beside_planner") > 0)
+    bases = {name: table.pop(f"{name}_base") for name in amounts}
+    shares = {
+        f"{name}_change_pct": 100 * table[f"{name}_change"] / base.where(base > 1e-6)
+        for name, base in bases.items()
+    }
+    counted = table["hours"].where(table["hours"] > 0)
+    shares |= {f"{name}_pct": 100 * table[name] / counted for name in table.columns.intersection(_COUNTS)}
+    return table.assign(**shares).reset_index()

@@ -109,7 +109,7 @@ def _refuse_data(opener: Opener, title: str, headers: Mapping[str, Collection[st
         )
         raise InputError(
             f"{sheet.label}: {title!r} is not one of the known tables, but its numbers could change the answer. "
-            f"Give it its table's name ({listing(likely, 3)}). If it does not count, remove it, or put # before its name."
+            f"Give it its table's name ({listing(likely, 3)}). If it does not count, put # before its name."
         )
 
 

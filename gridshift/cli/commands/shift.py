@@ -24,7 +24,7 @@ def shift_fields(result: "ShiftResult") -> dict[str, Any]:
         | {name: value for name, value in row.items() if name != "system_cost_worst" or policy == "strategic"}
         for policy, row in result.policies.iterrows()
     }
-    for policy in policies.keys() - {"planner"}:
+    for policy in policies.keys() - {"planner", "strategic"}:
         del policies[policy]["flexible_payment_worst"]
     names = (
         "status",

@@ -46,8 +46,8 @@ def study(
     """
     from clearing import InputError
     from clearing.solving.mixed.minimise import require_solver
-    from gridshift.findings.labels import alpha_label
-    from gridshift.findings.study import hedge_text, table_ii, unanswered_text
+    from gridshift.findings.labels import LABELS, alpha_label
+    from gridshift.findings.study import caveats, hedge_text, table_ii, unanswered_text
     from strategic.study import study_hours
 
     method = method_options.method()
@@ -71,7 +71,12 @@ def study(
     finish_folder(out)
     reason, checks, doubt = unanswered_text(result), None, ""
     if not as_json:
-        show(*table_ii(result))
+        caption, table = table_ii(result)
+        sums = [name for name in table if name in (*LABELS.values(), "Net of the hedge")]
+        show(caption, table[sums])
+        show("Harm is the rise in system cost wherever a policy is misaligned:", table.drop(columns=sums))
+        if remarks := caveats(result):
+            say(" ".join(remarks))
         for alpha in result.summary["alpha"].unique():
             if text := hedge_text(result, alpha):
                 say(f"With {alpha_label(alpha)},{text}")

@@ -9,9 +9,9 @@ from scipy import sparse
 
 from clearing.conventions.tolerances import PRICE_TOLERANCE
 from clearing.model.program import LinearProgram, Program, linear_program
-from clearing.solving.solve import solve_exactly
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.bilevel.duality import Reformulation
+from strategic.problem.least_shift import least_values
 
 
 def face_of(form: Reformulation, program: Program) -> Program:
@@ -32,34 +32,32 @@ def _dual_bounds(
     return np.where(fixed & (at == upper), -inf, 0), np.where(fixed & (at == lower), inf, 0)
 
 
-def least_payment_on(face: Program, program: Program, shifts: ShiftSet) -> LinearProgram | None:
-    """The part of a face where the payment is least, under quadratic costs. None if there is no such part.
+def least_on(
+    face: Program, program: Program, shifts: ShiftSet, goal: np.ndarray | None = None
+) -> LinearProgram | None:
+    """The part of a face where a linear `goal`, or else the payment, is least under quadratic costs. None if none is.
 
     Values, duals and reduced costs are the variables of one convex program. With its quadratic columns fixed,
     what is left of the face is linear, and its least cost goes with the least payment.
     """
-    width, sites = len(program.cost), program.columns["site"].index[0]
-    program, (rows, bounds) = program.fixing(sites, 0), shifts.inequalities(0)
+    width, sites = len(program.cost), program.columns["site"].index.ravel()
+    program = program.fixing(sites, 0)
     held, rows_held = face.lower == face.upper, face.row_lower == face.row_upper
-    lower, upper = face.lower.copy(), face.upper.copy()
-    lower[sites], upper[sites] = -inf, inf
-    rows, loads = np.vstack([rows, np.ones(len(sites))]), shifts.loads[0]
-    ceiling = np.append(bounds, 0) + rows @ loads
-    of_sites = sparse.csr_array(rows) @ sparse.eye_array(width, format="csr")[sites]
     stationarity = [sparse.diags_array(-2 * program.quadratic), program.matrix.T, sparse.eye_array(width)]
     duals = _dual_bounds(program.row_lower, program.row_upper, face.row_lower, rows_held)
     reduced = _dual_bounds(program.lower, program.upper, face.lower, held)
-    whole = linear_program(
-        sparse.block_array([[program.matrix, None, None], [of_sites, None, None], stationarity]),
-        np.concatenate(
-            [program.cost, -np.where(rows_held, face.row_lower, 0), -np.where(held, face.lower, 0)]
-        ),
-        (np.concatenate([lower, duals[0], reduced[0]]), np.concatenate([upper, duals[1], reduced[1]])),
-        (
-            np.concatenate([face.row_lower, np.full(len(bounds), -inf), ceiling[-1:], program.cost]),
-            np.concatenate([face.row_upper, ceiling, program.cost]),
-        ),
+    payment = np.concatenate(
+        [program.cost, -np.where(rows_held, face.row_lower, 0), -np.where(held, face.lower, 0)]
     )
-    whole.quadratic[:width] = 2 * program.quadratic
-    solution, curved = solve_exactly(whole), np.flatnonzero(program.quadratic)
-    return face.fixing(curved, solution.values[curved]) if solution.optimal else None
+    whole = linear_program(
+        sparse.block_array([[program.matrix, None, None], stationarity]),
+        payment if goal is None else np.pad(goal, (0, len(payment) - width)),
+        (
+            np.concatenate([face.lower, duals[0], reduced[0]]),
+            np.concatenate([face.upper, duals[1], reduced[1]]),
+        ),
+        (np.append(face.row_lower, program.cost), np.append(face.row_upper, program.cost)),
+    )
+    whole.quadratic[:width] = 2 * program.quadratic * (goal is None)
+    values, curved = least_values(whole, sites, shifts), np.flatnonzero(program.quadratic)
+    return None if values is None else face.fixing(curved, values[curved])

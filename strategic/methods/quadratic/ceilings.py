@@ -7,11 +7,10 @@ is affine too. Behind lines that bind, nearly all regions lie above one: prices 
 
 import numpy as np
 
-from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.compiled.watching import Watch
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.shift_set import Domain
-from strategic.methods.quadratic.free_sites import with_free_sites
+from strategic.methods.quadratic.free_sites import efficient_shift
 
 _SHARES = np.array([0.0, 0.35, 0.6, 0.8])
 _CLEARANCE = 0.05
@@ -20,15 +19,8 @@ _CLEARANCE = 0.05
 
 def _planners_payment(watch: Watch, loads: np.ndarray, domain: Domain) -> float:
     """At prices that hold at every shift of least cost, so that none of those lies above a ceiling."""
-
-    def solve(program: DenseProgram) -> tuple[np.ndarray, np.ndarray]:
-        status, found = with_free_sites(program, loads, domain).solve_at(np.empty((1, 0)))
-        return status, found[:, : program.vectors.shape[1]]
-
-    (status,), found = watch.until_within(solve)
-    program = watch.program
-    shifted = found[0, program.width - len(loads) : program.width]
-    return float(program.prices(found, len(loads))[0] @ shifted) if status == OPTIMAL else np.nan
+    status, shift, prices = efficient_shift(watch, loads, domain)
+    return float(prices @ (loads + shift)) if status == OPTIMAL else np.nan
 
 
 def cost_ceilings(watch: Watch, loads: np.ndarray, domain: Domain, vertices: np.ndarray) -> np.ndarray:

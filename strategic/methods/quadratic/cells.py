@@ -46,6 +46,15 @@ class Laws:
         change = np.einsum("...ij,...j->...i", self.hessians[cells], steps)
         return self.values[cells] + np.einsum("...i,...i->...", slopes + change / 2, steps), slopes + change
 
+    def times(self, weight: float) -> "Laws":
+        return Laws(self.anchors, weight * self.values, weight * self.slopes, weight * self.hessians)
+
+    def plus(self, other: "Laws", weight: float) -> "Laws":
+        """These laws plus `weight` times other laws of the same cells."""
+        values, slopes = other.at(np.arange(len(self.values)), self.anchors)
+        hessians = self.hessians + weight * other.hessians
+        return Laws(self.anchors, self.values + weight * values, self.slopes + weight * slopes, hessians)
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:

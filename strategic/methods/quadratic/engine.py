@@ -1,6 +1,8 @@
 """The region method for a market with quadratic costs: cells on the shift-factor form, checked in the whole program."""
 
-from functools import cache
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -19,8 +21,20 @@ from strategic.consumer.shift_set import Domain, ShiftSet
 from strategic.methods.quadratic.ceilings import cost_ceilings
 from strategic.methods.quadratic.cells import Cells, Unfinished, find_cells, polytope_of, with_depth
 from strategic.methods.quadratic.clipping import Vertices
+from strategic.methods.quadratic.free_sites import efficient_shift
 from strategic.methods.quadratic.policies import Settled, choose_policies, settled
-from strategic.problem.policy_answers import Answers, blank_answers, whole_answers
+from strategic.problem.bids import offer_spreads
+from strategic.problem.plain_points import settle_dearest, settle_in_doubt
+from strategic.problem.policy_answers import (
+    BASELINE,
+    DEAREST,
+    PRICE_TAKER,
+    STRATEGIC,
+    Answers,
+    blank_answers,
+    point_count,
+    whole_answers,
+)
 
 _TURNS_WITHOUT_CEILINGS = 80
 """Beyond this many clearings, ceilings save more time than they take."""
@@ -46,32 +60,44 @@ class QuadraticEngine:
         """Every policy in every period, each proven by its residuals in the whole program."""
         (count, sites), market = shift_set.loads.shape, self.reduced
         time = time or Allowances(count, None)
-        found, limits = [], []
-        for period, domain in enumerate(shift_set.domains()):
+        found, limits, spreads = [], [], offer_spreads(self.stack)
+        for period in range(count):
             with time.spending(period) as deadline:
                 try:
                     watch = self._watch(period, deadline)
-                    found.append(self._answer(watch, domain, deadline))
+                    found.append(self._answer(watch, shift_set.at([period]), spreads[period], deadline))
                     limits.append(watch.limits)
                 except Unfinished as error:
-                    found.append(blank_answers(1, sites, (0, market.width)).at(0))
+                    found.append(blank_answers(1, sites, (0, market.width), point_count(shift_set)).at(0))
                     found[-1].status[:] = error.status
                     limits.append(market.limits[:0])
         answers = whole_answers(market, found, limits)
         answers.fail_unproven(self.stack, shift_set.loads, market.compiled)
+        answers.status[np.ix_(self._status == INFEASIBLE, [BASELINE, PRICE_TAKER])] = INFEASIBLE
+        doubted = (answers.status[:, STRATEGIC] == OPTIMAL) & (answers.status[:, DEAREST:] == FAILED).any(
+            axis=1
+        )
+        for period in np.flatnonzero(doubted).tolist():
+            with time.spending(period) as deadline:
+                settle_dearest(self.stack.at(period), shift_set.at([period]), answers.at(period), deadline)
         return answers
 
     def _watch(self, period: int, deadline: Deadline) -> Watch:
-        """Begins with the limits that the baseline needs."""
+        """Begins with the limits that the baseline needs, or that show it to be infeasible."""
         if self._status[period] == FAILED:
             verdict = solve(self.reduced.stack.at(period), deadline).status
-            raise Unfinished(FAILED if verdict == "optimal" else STATUSES.index(verdict))
-        if self._status[period] != OPTIMAL:
+            self._status[period] = FAILED if verdict == "optimal" else STATUSES.index(verdict)
+        if self._status[period] not in (OPTIMAL, INFEASIBLE):
             raise Unfinished(self._status[period])
         return Watch(self.reduced, period, np.flatnonzero(self._watched[period]))
 
-    def _answer(self, watch: Watch, domain: Domain, deadline: Deadline) -> Answers:
-        loads, compiled = self.loads[watch.period], self.reduced.compiled
+    def _answer(self, watch: Watch, shifts: ShiftSet, spread: np.ndarray, deadline: Deadline) -> Answers:
+        loads, compiled, (domain,) = self.loads[watch.period], self.reduced.compiled, shifts.domains()
+        start = 0 * loads
+        if self._status[watch.period] == INFEASIBLE:
+            status, start, _ = efficient_shift(watch, loads, domain)
+            if status != OPTIMAL:
+                raise Unfinished(status)
         deep = polytope_of(with_depth(domain, loads), compiled)
         corners = deep.points[deep.points.sum(axis=1) >= -FEASIBILITY_TOLERANCE]
         try:
@@ -79,31 +105,58 @@ class QuadraticEngine:
         except Unfinished:
             ceilings = cost_ceilings(watch, loads, domain, corners)
             cells = covered(watch, loads, deep, deadline, balanced=True, ceilings=ceilings)
-        return choose_policies(watch, cells, domain, corners, self.baseline(watch))
+        baseline = settled(watch.program, loads, start[None], -(loads + start)[None])
+        return choose_policies(watch, cells, shifts, corners, baseline, spread)
 
-    def baseline(self, watch: Watch) -> Settled:
-        loads = self.loads[watch.period]
-        return settled(watch.program, loads, 0 * loads[None], -loads[None])
-
-    def settled_at(self, shifts: np.ndarray) -> Answers:
-        """The first period's market at some shifts that can be served, at the consumer's best prices."""
-        watch, loads = self._watch(0, NO_DEADLINE), self.loads[0]
-        watch.until_within(lambda program: program.solve_at(loads + shifts))
-        at = settled(watch.program, loads, shifts, -(loads + shifts))
-        values, duals = np.split(at.found, [self.reduced.width], axis=1)
-        answers = whole_answers(
-            self.reduced, [Answers(at.status, at.shifts, values, duals, np.zeros(4))], [watch.limits]
-        )
-        answers.fail_unproven(self.stack.at([0]), loads[None])
+    def settled(
+        self,
+        periods: Sequence[int],
+        loads: np.ndarray,
+        domains: Sequence[Domain],
+        shifts: np.ndarray,
+        deadline: Deadline,
+        steering: np.ndarray | None = None,
+    ) -> Answers:
+        """As `RegionEngine.settled`, at the periods' own `loads`. It needs no domains."""
+        directions, market = -(loads[:, None] + shifts), self.reduced
+        directions = directions if steering is None else np.where(np.isnan(steering), directions, steering)
+        found, limits = [], []
+        for period, own, points, aims in zip(periods, loads, shifts, directions, strict=True):
+            found.append(
+                blank_answers(1, len(own), (0, market.width), len(points)).at(0)._replace(shifts=points)
+            )
+            limits.append(market.limits[:0])
+            with suppress(Unfinished):
+                watch = self._watch(period, deadline)
+                watch.until_within(partial(DenseProgram.solve_at, parameters=own + points))
+                at = settled(watch.program, own, points, aims)
+                values, duals = np.split(at.found, [market.width], axis=1)
+                found[-1], limits[-1] = (
+                    Answers(at.status, at.shifts, values, duals, found[-1].facts),
+                    watch.limits,
+                )
+        answers = whole_answers(market, found, limits, list(periods))
+        answers.fail_unproven(self.stack.at(list(periods)), loads)
+        settle_in_doubt(self.stack.at(list(periods)), loads, answers, directions, deadline)
         return answers
 
     def cells(
         self, period: int, domain: Domain, deadline: Deadline, balanced: bool = True
     ) -> tuple[Cells, Settled]:
-        """All cells of a domain, in the balance plane if `balanced`, and the baseline. Raises `Unfinished`."""
+        """`served_cells`, and the baseline, which must be served."""
+        watch, loads = self._watch(period, deadline), self.loads[period]
+        if self._status[period] == INFEASIBLE:
+            raise Unfinished(INFEASIBLE)
+        return self.served_cells(period, domain, deadline, balanced), settled(
+            watch.program, loads, 0 * loads[None], -loads[None]
+        )
+
+    def served_cells(self, period: int, domain: Domain, deadline: Deadline, balanced: bool) -> Cells:
+        """All cells of a domain, in the balance plane if `balanced`. Raises `Unfinished`."""
         watch, loads = self._watch(period, deadline), self.loads[period]
         polytope = polytope_of(with_depth(domain, loads) if balanced else domain, self.reduced.compiled)
-        return covered(watch, loads, polytope, deadline, balanced=balanced), self.baseline(watch)
+        empty = INFEASIBLE if self._status[period] == INFEASIBLE else FAILED
+        return covered(watch, loads, polytope, deadline, empty, balanced=balanced)
 
     def vertices(
         self, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline
@@ -111,7 +164,7 @@ class QuadraticEngine:
         """As `RegionEngine.vertices`, at the period's own `loads`."""
         balanced = len(domain[0]) == len(loads)
         try:
-            return OPTIMAL, self.cells(period, domain, deadline, balanced)[0].vertices.points
+            return OPTIMAL, self.served_cells(period, domain, deadline, balanced).vertices.points
         except Unfinished as error:
             return error.status, np.empty(0)
 
@@ -121,12 +174,19 @@ class QuadraticEngine:
         return self.vertices(period, self.loads[period], shift_set.at([period]).domains()[0], deadline)
 
 
-def covered(watch: Watch, loads: np.ndarray, polytope: Vertices, deadline: Deadline, **options: Any) -> Cells:
-    """`find_cells` under ever more limits, until no other can be reached in any cell."""
+def covered(
+    watch: Watch,
+    loads: np.ndarray,
+    polytope: Vertices,
+    deadline: Deadline,
+    empty: int = FAILED,
+    **options: Any,
+) -> Cells:
+    """`find_cells` under ever more limits, until no other can be reached in any cell. With no cell, it is `empty`."""
     while True:
         cells = find_cells(watch.program, loads, polytope, deadline, **options)
         if not len(cells.tags):
-            raise Unfinished
+            raise Unfinished(empty)
         if not watch.add_reachable(*cells.ranges):
             return cells
 

@@ -34,6 +34,41 @@ def with_free_sites(program: DenseProgram, loads: np.ndarray, domain: Domain) ->
     return free
 
 
+def efficient_shift(watch: Watch, loads: np.ndarray, domain: Domain) -> tuple[int, np.ndarray, np.ndarray]:
+    """The status, a shift of least system cost, and prices that hold at all such shifts."""
+
+    def solve(program: DenseProgram) -> tuple[np.ndarray, np.ndarray]:
+        status, found = with_free_sites(program, loads, domain).solve_at(np.empty((1, 0)))
+        return status, found[:, : program.vectors.shape[1]]
+
+    (status,), found = watch.until_within(solve)
+    program = watch.program
+    return (
+        status,
+        found[0, program.width - len(loads) : program.width] - loads,
+        program.prices(found, len(loads))[0],
+    )
+
+
+def accepted_shift(watch: Watch, loads: np.ndarray, plan: np.ndarray, bid: float) -> np.ndarray:
+    """The part of a plan that the market accepts at a bid for all of it: `accepted_share` on the shift factors."""
+    width, size = watch.market.width, np.abs(plan).max()
+
+    def solve(program: DenseProgram) -> tuple[np.ndarray, np.ndarray]:
+        moving = program.factors[:, width - len(loads) :] @ plan / size
+        vectors = np.insert(program.vectors, width, [-bid / size, 0, 0, size], axis=1)
+        vectors[2:, width - len(loads) : width] = loads
+        wider = replace(program, factors=np.column_stack([program.factors, moving]), vectors=vectors)
+        status, found = wider.solve_at(np.empty((1, 0)))
+        found[:, width - len(loads) : width] += found[:, width, None] * plan / size
+        return status, found
+
+    status, found = watch.until_within(solve)
+    if status[0] != OPTIMAL:
+        raise Unfinished
+    return found[0, width] / size * plan
+
+
 def _with_parts(program: DenseProgram, loads: np.ndarray) -> DenseProgram:
     """With each site's rise and fall as further columns, which alone have a cost."""
     sites, width = len(loads), program.width

@@ -15,6 +15,9 @@ from strategic.methods.quadratic.clipping import Vertices
 _MASS = 1000.0
 """The sum of the weights of a mixture of points. This large, an error in a weight is no larger one in MW."""
 
+_BETWEEN_CELLS = 100
+"""Ties. Each cell's law comes from a clearing of its own, so where two cells meet their laws may differ so much."""
+
 
 @dataclass(frozen=True, eq=False)
 class Minimum:
@@ -85,10 +88,10 @@ def bounds_by_cell(cells: Cells, laws: Laws) -> tuple[np.ndarray, np.ndarray, np
 def minima(cells: Cells, laws: Laws, tie: float) -> list[Minimum]:
     """The minimum of each cell that ties with the least of all."""
     best, least, floors = bounds_by_cell(cells, laws)
-    found, ceiling = [], least.min()
-    candidates = np.flatnonzero(floors <= ceiling + tie)
+    found, ceiling, loose = [], least.min(), _BETWEEN_CELLS * tie
+    candidates = np.flatnonzero(floors <= ceiling + loose)
     for cell in candidates[np.argsort(floors[candidates], kind="stable")].tolist():
-        if floors[cell] > ceiling + tie:
+        if floors[cell] > ceiling + loose:
             break
         point, points = cells.vertices.points[best[cell]], cells.polytope(cell).points
         if floors[cell] < least[cell] - tie / 100:
@@ -102,14 +105,14 @@ def minima(cells: Cells, laws: Laws, tie: float) -> list[Minimum]:
         ceiling = min(ceiling, value)
     lowest = min(found, key=lambda minimum: minimum.value)
     return [
-        own for own in found if own.value <= lowest.value + tie and not _on_the_rim(laws, lowest, own, tie)
+        own for own in found if own.value <= lowest.value + loose and not _on_the_rim(laws, lowest, own, tie)
     ]
 
 
 def _on_the_rim(laws: Laws, lowest: Minimum, other: Minimum, tie: float) -> bool:
     """Whether another cell only comes near the bottom of the same bowl, which is no tie."""
     step = other.point - lowest.point
-    return bool(tie / 50 < step @ laws.hessians[lowest.cell] @ step <= 8 * tie)
+    return bool(tie / 50 < step @ laws.hessians[lowest.cell] @ step <= 8 * _BETWEEN_CELLS * tie)
 
 
 def tied_points(cells: Cells, laws: Laws, minimum: Minimum, tie: float) -> np.ndarray:

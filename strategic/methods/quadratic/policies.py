@@ -16,19 +16,24 @@ from clearing.conventions.tolerances import (
 from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.compiled.watching import Watch
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
-from strategic.consumer.shift_set import Domain, retreated
+from strategic.consumer.shift_set import Domain, ShiftSet, retreated
 from strategic.methods.quadratic.cells import Cells, Laws, Unfinished
-from strategic.methods.quadratic.free_sites import cheapest_served
+from strategic.methods.quadratic.free_sites import accepted_shift, cheapest_served
 from strategic.methods.quadratic.minima import minima, nearest_in_hull, tied_points, total_shift
+from strategic.problem.bids import bid_for
 from strategic.problem.policy_answers import (
     APPROACH,
+    BASELINE,
     COST_SPREAD,
+    FACTS,
     ONE_REGIME,
     PLANNER,
     PRICE_TAKER,
     STRATEGIC,
     WORST_PAYMENT,
     Answers,
+    dearest_directions,
+    point_count,
 )
 
 _RETREATS = (POINT_TOLERANCE, 1e-8, 1e-7, 1e-6, 1e-5)
@@ -57,13 +62,19 @@ class Settled:
         return COST_TOLERANCE * self.turnover
 
 
-def settled(program: DenseProgram, loads: np.ndarray, shifts: np.ndarray, directions: np.ndarray) -> Settled:
-    """Clear afresh at each shift, with prices steered in its direction."""
+def settled(
+    program: DenseProgram,
+    loads: np.ndarray,
+    shifts: np.ndarray,
+    directions: np.ndarray,
+    inner: np.ndarray | float = 0.0,
+) -> Settled:
+    """Clear afresh at each shift, with prices steered in its direction. `inner` is a shift that can be served."""
     distinct, position = np.unique(shifts, axis=0, return_inverse=True)
     status, found = program.solve_at(loads + distinct)
     for retreat in _RETREATS:
         if (beyond := np.isin(status, (INFEASIBLE, FAILED))).any():
-            distinct[beyond] = retreated(distinct[beyond], retreat)
+            distinct[beyond] = inner + retreated(distinct[beyond] - inner, retreat)
             status[beyond], found[beyond] = program.solve_at(loads + distinct[beyond])
     position = position.ravel()
     return _priced(program, loads, distinct[position], status[position], found[position], directions)
@@ -108,24 +119,33 @@ def choose(cells: Cells, first: Laws, second: Laws, tie: float) -> Choice:
 
 
 def _taken(
-    watch: Watch, domain: Domain, corners: np.ndarray, baseline: Settled, loads: np.ndarray
+    watch: Watch,
+    domain: Domain,
+    corners: np.ndarray,
+    baseline: Settled,
+    loads: np.ndarray,
+    spread: np.ndarray,
 ) -> np.ndarray:
-    """The shift of least payment if the baseline's prices held. Mostly it is a corner of the shift set."""
+    """The accepted part of the shift of least payment if the baseline's prices held. Mostly it is a whole corner."""
     bills, tie = corners @ baseline.prices[0], TIE_TOLERANCE * baseline.turnover
     if bills.min() >= -tie:
         return 0 * loads
     shift = nearest_in_hull(corners[bills <= bills.min() + tie], watch.market.compiled)
-    if _is_served(watch, loads + shift):
+    if (prices := _prices_if_served(watch, loads + shift)) is None:
+        shift = cheapest_served(watch, loads, domain, baseline.prices[0], tie)
+    elif prices @ shift <= bid_for(spread, shift):
         return shift
-    shift = cheapest_served(watch, loads, domain, baseline.prices[0], tie)
+    if 0 < (bid := float(bid_for(spread, shift))) < inf:
+        shift = accepted_shift(watch, loads, shift, bid)
     for retreat in (0, *_RETREATS):
-        if _is_served(watch, loads + (nearer := retreated(shift, retreat))):
+        if _prices_if_served(watch, loads + (nearer := retreated(shift, retreat))) is not None:
             return nearer
     raise Unfinished
 
 
-def _is_served(watch: Watch, loads: np.ndarray) -> bool:
-    return watch.until_within(partial(DenseProgram.solve_at, parameters=loads[None]))[0][0] == OPTIMAL
+def _prices_if_served(watch: Watch, loads: np.ndarray) -> np.ndarray | None:
+    (status,), found = watch.until_within(partial(DenseProgram.solve_at, parameters=loads[None]))
+    return watch.program.prices(found, len(loads))[0] if status == OPTIMAL else None
 
 
 def _one_regime(watch: Watch, cells: Cells, corners: np.ndarray, baseline: Settled) -> bool:
@@ -148,23 +168,35 @@ def _one_regime(watch: Watch, cells: Cells, corners: np.ndarray, baseline: Settl
 
 
 def choose_policies(
-    watch: Watch, cells: Cells, domain: Domain, corners: np.ndarray, baseline: Settled
+    watch: Watch,
+    cells: Cells,
+    shift_set: ShiftSet,
+    corners: np.ndarray,
+    baseline: Settled,
+    spread: np.ndarray,
 ) -> Answers:
-    """One hour's answers under the watch's limits. Clearing afresh must give what each shift's cell promised."""
-    loads, floorless = cells.loads, cells.without_floor()
+    """One hour's answers under the watch's limits. Clearing afresh must give what each shift's cell promised.
+
+    Where the baseline cannot be served, `baseline` is the market at another shift. `spread` is that of the offers.
+    """
+    loads, floorless, served = cells.loads, cells.without_floor(), not baseline.shifts.any()
     strategic = choose(cells, cells.payment, cells.cost, baseline.tie)
     planner = choose(cells, cells.cost, cells.payment, baseline.tie)
-    shifts, facts = np.zeros((APPROACH + 1, len(loads))), np.zeros(4)
-    shifts[[STRATEGIC, APPROACH]] = floorless[0][0] if floorless else strategic.shift
+    shifts, facts = np.repeat(baseline.shifts, point_count(shift_set), axis=0), np.zeros(len(FACTS))
+    shifts[STRATEGIC] = shifts[APPROACH:] = floorless[0][0] if floorless else strategic.shift
     shifts[PLANNER] = planner.shift
-    if baseline.status[0] == OPTIMAL:
-        shifts[PRICE_TAKER] = _taken(watch, domain, corners, baseline, loads)
+    if baseline.status[0] == OPTIMAL and served:
+        shifts[PRICE_TAKER] = _taken(watch, shift_set.domains()[0], corners, baseline, loads, spread)
         facts[ONE_REGIME] = _one_regime(watch, cells, corners, baseline)
     points = np.vstack([shifts, planner.ties, *([planner.ties] if floorless else [])])
     directions = -(loads + points)
     directions[APPROACH], worst = -shifts[APPROACH], slice(len(shifts), len(shifts) + len(planner.ties))
     directions[worst] *= -1
-    at = settled(watch.program, loads, points, directions)
+    for point, direction in dearest_directions(shift_set, shifts[STRATEGIC]).items():
+        directions[point] = direction
+    at = settled(
+        watch.program, loads, points, directions, 0.0 if served else cells.vertices.points.mean(axis=0)
+    )
 
     kept = np.arange(len(shifts))
     if (unbounded := np.flatnonzero(at.status[worst.stop :] == UNBOUNDED)).size:
@@ -181,6 +213,8 @@ def choose_policies(
         status[STRATEGIC] = FAILED
     if (at.status[worst] == FAILED).any():
         status[PLANNER] = FAILED
+    if not served:
+        status[[BASELINE, PRICE_TAKER]] = INFEASIBLE
     facts[COST_SPREAD], facts[WORST_PAYMENT] = strategic.spread, at.payments[worst].max()
     values, duals = np.split(at.found[kept], [watch.market.width], axis=1)
     return Answers(status, at.shifts[kept], values, duals, facts)

@@ -7,17 +7,12 @@ nearly all their regions there, in slivers along the edge of what can be served.
 
 from math import inf
 
-from clearing.conventions.tolerances import POINT_TOLERANCE
 from clearing.model.program import Program
 from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.deadline import Deadline
 from clearing.solving.solution import OPTIMAL
-from strategic.consumer.shift_set import ShiftSet, retreated
-from strategic.problem.least_shift import best_shift, price_takers_shift
-from strategic.problem.policy_answers import BASELINE, PRICE_TAKER, Answers
-
-_RETREATS = (0, POINT_TOLERANCE, 10 * POINT_TOLERANCE, 100 * POINT_TOLERANCE)
-"""MW by which to step back from the edge of what can be served, where prices may be too steep for any check."""
+from strategic.consumer.shift_set import ShiftSet
+from strategic.problem.least_shift import best_shift
 
 
 def cost_ceiling(program: Program, shifts: ShiftSet, share: float, rise: float, deadline: Deadline) -> float:
@@ -33,18 +28,3 @@ def cost_ceiling(program: Program, shifts: ShiftSet, share: float, rise: float, 
         return inf
     (first, cost, payment), (second, _, planners) = (market.settle(at) for at in (loads, loads + efficient))
     return scaled + rise + (1 - share) * min(payment, planners) - cost if first == second == OPTIMAL else inf
-
-
-def add_price_taker(program: Program, shifts: ShiftSet, answers: Answers, deadline: Deadline) -> None:
-    """The price taker of one period, by LP. It does not see what its shift costs, so no ceiling holds for it."""
-    market = HighsMarket(program, deadline)
-    shift = price_takers_shift(program, shifts, answers.duals[BASELINE], deadline)
-    if shift is None:
-        answers.status[PRICE_TAKER] = deadline.failure
-        return
-    for retreat in _RETREATS:
-        answers.shifts[PRICE_TAKER] = retreated(shift, retreat)
-        answers.status[PRICE_TAKER] = market.settle(shifts.loads[0] + answers.shifts[PRICE_TAKER])[0]
-        if answers.status[PRICE_TAKER] == OPTIMAL:
-            break
-    market.record(answers.values[PRICE_TAKER], answers.duals[PRICE_TAKER])

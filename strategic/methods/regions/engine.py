@@ -20,7 +20,7 @@ from clearing.solving.deadline import NO_DEADLINE, Allowances, Deadline
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT
 from clearing.solving.solve import solve_stack
 from strategic.consumer.shift_set import Domain, ShiftSet
-from strategic.methods.regions.ceiling import add_price_taker, cost_ceiling
+from strategic.methods.regions.ceiling import cost_ceiling
 from strategic.methods.regions.narrowing import Narrowed, Result, narrowed
 from strategic.methods.regions.policies import choose_policies
 from strategic.methods.regions.polytope import (
@@ -33,8 +33,22 @@ from strategic.methods.regions.polytope import (
     new_polytope,
 )
 from strategic.methods.regions.search import CEILING, STATUS, begin, new_hour, priced, refine
+from strategic.methods.regions.servable import servable_point
 from strategic.methods.regions.subdivision import Subdivision, read_subdivision
-from strategic.problem.policy_answers import APPROACH, BASELINE, Answers, blank_answers, whole_answers
+from strategic.problem.bids import bid_for, offer_spreads
+from strategic.problem.plain_points import settle_dearest, settle_in_doubt, settle_price_taker
+from strategic.problem.policy_answers import (
+    APPROACH,
+    BASELINE,
+    DEAREST,
+    PLANNER,
+    PRICE_TAKER,
+    STRATEGIC,
+    Answers,
+    blank_answers,
+    point_count,
+    whole_answers,
+)
 
 _MOST_BYTES = 400 * 2**20
 _BUDGET = 20_000
@@ -76,11 +90,9 @@ class RegionEngine:
         """Every policy in every period, each proven by its residuals in the whole program."""
         domains, time = shift_set.domains(), time or Allowances(len(shift_set.loads), None)
         answers, outgrown, capped = self._searched(shift_set, domains, time)
-        for period in np.flatnonzero(capped & (answers.status[:, BASELINE] == OPTIMAL)).tolist():
-            with time.spending(period) as deadline:
-                add_price_taker(self.stack.at(period), shift_set.at([period]), answers.at(period), deadline)
         answers.fail_unproven(self.stack, shift_set.loads, self.reduced.compiled)
-        doubtful = np.isin(answers.status, (FAILED, INFEASIBLE)).sum(axis=1) > 0
+        searched = answers.status[:, [BASELINE, STRATEGIC, PLANNER, APPROACH]]
+        doubtful = np.isin(searched, (FAILED, INFEASIBLE)).sum(axis=1) > 0
         if (unserved := np.flatnonzero(answers.status[:, BASELINE] == INFEASIBLE)).size:
             baselines = self.stack.at(unserved).fixing(
                 self.stack.columns["site"].index[0], shift_set.loads[unserved]
@@ -89,24 +101,43 @@ class RegionEngine:
         for period in np.flatnonzero(doubtful & ~outgrown).tolist():
             self.handed_over += 1
             with time.spending(period) as deadline:
-                answers.put(
-                    [period], self.plain_answer(period, shift_set.loads[period], domains[period], deadline)
-                )
+                answers.put([period], self.plain_answer(period, shift_set.at([period]), deadline))
+        self._complete(answers, shift_set, time, capped & ~(doubtful & ~outgrown))
         return answers
+
+    def _complete(self, answers: Answers, shift_set: ShiftSet, time: Allowances, capped: np.ndarray) -> None:
+        """Settle the price taker where its bid may not be accepted whole, and any dearest prices that failed.
+
+        It does not see what its shift costs, so where the search was `capped` its plan is not known either.
+        """
+        status, shifts = answers.status, answers.shifts[:, PRICE_TAKER]
+        prices = -(answers.duals[:, PRICE_TAKER] @ self.stack.matrix[:, self.stack.columns["site"].index[0]])
+        outbid = (prices * shifts).sum(axis=1) > bid_for(offer_spreads(self.stack), shifts)
+        takers = (status[:, BASELINE] == OPTIMAL) & (capped | outbid | (status[:, PRICE_TAKER] != OPTIMAL))
+        dearest = (status[:, STRATEGIC] == OPTIMAL) & (status[:, DEAREST:] == FAILED).any(axis=1)
+        for period in np.flatnonzero(takers | dearest).tolist():
+            hour = self.stack.at(period), shift_set.at([period]), answers.at(period)
+            with time.spending(period) as deadline:
+                if takers[period]:
+                    planned = status[period, PRICE_TAKER] == OPTIMAL and not capped[period]
+                    settle_price_taker(*hour, deadline, planned)
+                if dearest[period]:
+                    settle_dearest(*hour, deadline)
 
     def _searched(
         self, shift_set: ShiftSet, domains: list[Domain], time: Allowances
     ) -> tuple[Answers, np.ndarray, np.ndarray]:
         """The unchecked answers, and which periods outgrew the memory, and which went under a ceiling."""
-        outgrown, capped = np.zeros((2, len(domains)), bool)
+        (outgrown, capped), hedged = np.zeros((2, len(domains)), bool), shift_set.nominal - shift_set.loads
 
         def answer(period: int, tableau: Tableau, answers: Answers) -> None:
             ceiling = partial(self._ceiling, shift_set, period)
+            self._hour.hedged[:] = hedged[period]
             self._answer(tableau, shift_set.loads[period], domains[period], answers, ceiling)
             outgrown[period], capped[period] = self._full, self._hour.baseline[CEILING] < inf
 
         periods = range(len(domains))
-        found = self._filled(periods, shift_set.loads, domains, APPROACH + 1, time.spending, answer)
+        found = self._filled(periods, shift_set.loads, domains, point_count(shift_set), time.spending, answer)
         return found, outgrown, capped
 
     def _filled(
@@ -150,18 +181,24 @@ class RegionEngine:
         domains: Sequence[Domain],
         shifts: np.ndarray,
         deadline: Deadline,
-        approach: int = -1,
+        steering: np.ndarray | None = None,
     ) -> Answers:
         """The market at (periods, points, sites) shifts, at the consumer's best prices, and proven as `answers` are.
 
-        The point `approach` has the prices met on the way from the baseline instead.
+        Where `steering`, in the shape of the shifts, is not NaN, prices are steered in that direction instead.
         """
+        directions = np.full(shifts.shape, np.nan) if steering is None else steering
 
         def settle(position: int, tableau: Tableau, answers: Answers) -> None:
             self._hour.loads[:], answers.shifts[:] = loads[position], shifts[position]
             recorded = answers.values, answers.duals
             found = priced(
-                tableau, self._hour, answers.shifts, self.reduced.compiled, *recorded, approach=approach
+                tableau,
+                self._hour,
+                answers.shifts,
+                self.reduced.compiled,
+                *recorded,
+                steering=directions[position],
             )
             answers.status[:] = found[:, STATUS]
 
@@ -169,18 +206,15 @@ class RegionEngine:
             periods, loads, domains, shifts.shape[1], lambda _: nullcontext(deadline), settle
         )
         found.fail_unproven(self.stack.at(list(periods)), loads, self.reduced.compiled)
-        for position, point in np.argwhere(np.isin(found.status, (FAILED, INFEASIBLE))).tolist():
-            market, shift = HighsMarket(self.stack.at(periods[position]), deadline), shifts[position, point]
-            direction = -shift if point == approach else None
-            found.status[position, point] = market.settle(loads[position] + shift, direction)[0]
-            market.record(found.values[position, point], found.duals[position, point])
+        aims = np.where(np.isnan(directions), -(loads[:, None] + shifts), directions)
+        settle_in_doubt(self.stack.at(list(periods)), loads, found, aims, deadline)
         return found
 
-    def plain_answer(
-        self, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline = NO_DEADLINE
-    ) -> Answers:
-        """One period by the plain twin. It fails if the period has very many regions."""
-        answers, self._deadline = blank_answers(1, len(loads), self.stack.matrix.shape), deadline
+    def plain_answer(self, period: int, shifts: ShiftSet, deadline: Deadline = NO_DEADLINE) -> Answers:
+        """One period by the plain twin, given its own shift set. It fails if the period has very many regions."""
+        (loads,), (domain,), self._deadline = shifts.loads, shifts.domains(), deadline
+        answers = blank_answers(1, len(loads), self.stack.matrix.shape, point_count(shifts))
+        self._hour.hedged[:] = shifts.nominal[0] - loads
         self._answer(HighsMarket(self.stack.at(period), deadline), loads, domain, answers.at(0))
         answers.fail_unproven(self.stack.at([period]), loads[None])
         if not deadline.remaining:
@@ -219,11 +253,26 @@ class RegionEngine:
             return task(HighsMarket(self.stack.at(period), deadline))
         return status, found
 
+    def subdivide_anywhere(
+        self, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline, dimensions: int = 0
+    ) -> tuple[int, Subdivision | None]:
+        """`subdivide`, also where the baseline cannot be served. It is infeasible only if no point can."""
+        status, found = self.subdivide(period, loads, domain, deadline, dimensions)
+        if status != INFEASIBLE:
+            return status, found
+        status, origin = servable_point(self.stack.at(period), loads, domain, deadline)
+        if status != OPTIMAL:
+            return status, None
+        corners, rows, bounds = domain
+        around = corners - origin, rows, bounds - rows @ origin
+        status, found = self.subdivide(period, loads + origin[: len(loads)], around, deadline, dimensions)
+        return FAILED if status == INFEASIBLE else status, found and found.seen_from_baseline(origin)
+
     def vertices(
         self, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline
     ) -> tuple[int, np.ndarray]:
         """The status, and the shifts at which regions meet."""
-        status, found = self.subdivide(period, loads, domain, deadline)
+        status, found = self.subdivide_anywhere(period, loads, domain, deadline)
         return status, np.empty(0) if found is None else found.points
 
     def deciding_vertices(
@@ -236,6 +285,8 @@ class RegionEngine:
             return inf if share else self._ceiling(shift_set, period, 0)
 
         status, found = self.subdivide(period, loads, domain, deadline, ceiling=ceiling)
+        if status == INFEASIBLE:
+            return self.vertices(period, loads, domain, deadline)
         if found is None or self._hour.baseline[CEILING] == inf:
             return status, np.empty(0) if found is None else found.points
         if not np.ptp(found.slopes[found.is_piece], axis=0).max() > PRICE_TOLERANCE:  # one regime, so far

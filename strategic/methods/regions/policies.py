@@ -19,6 +19,7 @@ from strategic.problem.policy_answers import (
     APPROACH,
     BASELINE,
     COST_SPREAD,
+    DEAREST,
     ONE_REGIME,
     PLANNER,
     PRICE_TAKER,
@@ -160,6 +161,18 @@ def _ties(polytope: Polytope, vertex: int, rise: float, payment: float, toleranc
     return same_payment and abs(rise - polytope.heights[vertex]) <= tolerance
 
 
+@hot
+def _record_dearest(market: Any, hour: Hour, answers: Answers) -> None:
+    """Fill in the points that `dearest_directions` describes, with the market cleared at the strategic shift."""
+    for point in range(DEAREST, len(answers.status)):
+        copy_into(answers.shifts[point], answers.shifts[STRATEGIC])
+        copy_into(hour.direction, hour.shifted)
+        add_multiple(hour.direction, 1.0 if point == DEAREST else 0.0, hour.hedged)
+        aim(hour, 1.0, hour.direction)
+        answers.status[point] = steer_prices(market, hour.direction, hour.prices)
+        record(market, answers.values[point], answers.duals[point])
+
+
 @entry("the choice of policies, part 3 of 3")
 def choose_policies(market: Any, hour: Hour, polytope: Polytope, answers: Answers) -> None:
     """Fill in one hour's blank answers from its confirmed polytope. `begin` has recorded the baseline."""
@@ -207,6 +220,7 @@ def choose_policies(market: Any, hour: Hour, polytope: Polytope, answers: Answer
             aim(hour, -1.0, shift)
             answers.status[APPROACH] = steer_prices(market, hour.direction, hour.prices)
             record(market, answers.values[APPROACH], answers.duals[APPROACH])
+            _record_dearest(market, hour, answers)
 
     for vertex in efficient:
         status, _, payment = probe(market, hour, polytope.points[vertex], 1.0, inf)

@@ -52,10 +52,11 @@ class Hour(NamedTuple):
     shifted: np.ndarray  # the loads last cleared
     prices: np.ndarray  # the prices, or the gradient of the violation, last found
     direction: np.ndarray  # in which prices are steered
+    hedged: np.ndarray  # the load beside `loads` that has a fixed price
 
 
 def new_hour(sites: int) -> Hour:
-    return Hour(np.zeros(sites), np.zeros(4), *np.zeros((4, sites)))
+    return Hour(np.zeros(sites), np.zeros(4), *np.zeros((5, sites)))
 
 
 @inline
@@ -247,19 +248,19 @@ def price_points(
     outcomes: np.ndarray,
     values: np.ndarray,
     duals: np.ndarray,
-    approach: int,
+    steering: np.ndarray,
 ) -> None:
     """The rise in system cost, the least payment, the status and the prices at each shift, into `outcomes`.
 
-    If there are rows for `values` and `duals`, it starts cold and records them, at the point `approach` with the
-    prices met on the way from the baseline.
+    If there are rows for `values` and `duals`, it starts cold and records them. A point whose row of `steering`
+    is not NaN has its prices steered in that direction instead.
     """
     if len(values) and restart(market) != OPTIMAL:
         return
     for point in range(len(shifts)):
         status, cost, payment = probe(market, hour, shifts[point], -1.0, inf)
-        if point == approach and status == OPTIMAL:
-            aim(hour, -1.0, shifts[point])
+        if len(steering) and not np.isnan(steering[point, 0]) and status == OPTIMAL:
+            aim(hour, 1.0, steering[point])
             status = steer_prices(market, hour.direction, hour.prices)
         elif payment == -inf:
             status = UNBOUNDED
@@ -271,11 +272,17 @@ def price_points(
 
 
 def priced(
-    market: Any, hour: Hour, shifts: np.ndarray, compiled: bool, *recorded: np.ndarray, approach: int = -1
+    market: Any,
+    hour: Hour,
+    shifts: np.ndarray,
+    compiled: bool,
+    *recorded: np.ndarray,
+    steering: np.ndarray | None = None,
 ) -> np.ndarray:
     """What `price_points` gives. `recorded` are its values and duals."""
     outcomes = np.full((len(shifts), PRICES + len(hour.loads)), nan)
     outcomes[:, STATUS] = FAILED
     values, duals = recorded or np.empty((2, 0, 0))
-    price_points[compiled](market, hour, np.ascontiguousarray(shifts), outcomes, values, duals, approach)
+    steering = np.empty((0, 0)) if steering is None else np.ascontiguousarray(steering)
+    price_points[compiled](market, hour, np.ascontiguousarray(shifts), outcomes, values, duals, steering)
     return outcomes

@@ -1,6 +1,6 @@
 """A finished search as plain arrays: the vertices, faces and pieces of the system cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -58,6 +58,13 @@ class Subdivision:
     baseline_prices: np.ndarray
     turnover: float
     all_served: bool
+    serves_baseline: bool = True
+    """If not, the figures of the baseline are those of another point, from which the search began."""
+
+    def seen_from_baseline(self, origin: np.ndarray) -> "Subdivision":
+        """This subdivision of a domain around an `origin`, in shifts from a baseline that cannot be served."""
+        constants = self.constants - self.slopes @ origin
+        return replace(self, points=self.points + origin, constants=constants, serves_baseline=False)
 
     @property
     def fences(self) -> np.ndarray:

@@ -16,6 +16,9 @@ from strategic.methods.regions.engine import RegionEngine
 from strategic.methods.regions.subdivision import Subdivision
 from strategic.methods.windows.charts import Chart
 
+_PAYMENT_WEIGHT = 1e-4
+"""A chart has two goals, so the third, the consumer's objective, is added to the second with this weight."""
+
 
 def _centres(model: Subdivision) -> np.ndarray:
     """A point inside each region."""
@@ -35,9 +38,9 @@ def carbon_chart(
     resting: float,
     deadline: Deadline,
 ) -> Chart | None:
-    """The CO2 in t/h, and then the rise in system cost. None stands for a failure or the time limit.
+    """The CO2 in t/h, and then the rise in system cost, whose ties go to the least objective.
 
-    `rates` are the columns' CO2, and `resting` is the baseline's.
+    None stands for a failure or the time limit. `rates` are the columns' CO2, and `resting` is the baseline's.
     """
     centres, sites, (corners, rows, bounds) = _centres(model), len(loads), domain
     at = engine.settled([period], loads[None], [domain], centres[None, :, :sites], deadline).at(0)
@@ -57,6 +60,8 @@ def carbon_chart(
     edges = np.vstack([part.edges + start for part, start in zip(parts, starts, strict=False)])
     co2 = np.concatenate([part.baseline_cost + part.costs for part in parts])
     costs = (points @ model.slopes[model.is_piece].T + model.constants[model.is_piece]).max(axis=1)
+    prices = -(at.duals @ stack.matrix[:, stack.columns["site"].index[0]])
+    costs += _PAYMENT_WEIGHT * (prices[owners] * (loads + points[:, :sites])).sum(axis=1)
     owners = np.append(owners, owners[edges[:, 0]])
     return Chart(
         points[:, :sites],
@@ -64,7 +69,7 @@ def carbon_chart(
         edges,
         np.column_stack([co2, costs]),
         np.zeros((len(owners), 2)),
-        np.array([resting, 0.0]),
+        np.array([resting, _PAYMENT_WEIGHT * model.baseline_payment]),
         owners[:, None],
         lambda face: np.arange(*starts[owners[face] : owners[face] + 2]),
     )

@@ -1,14 +1,16 @@
 """One window by a reformulation of the whole of it, which the market itself may join."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from clearing.conventions.errors import NoAnswer
-from clearing.model.program import Program
+from clearing.model.program import Program, divided, least_weight
 from clearing.model.supply import emission_rates
 from clearing.solving.certificates import is_optimal
 from clearing.solving.deadline import Deadline
 from clearing.solving.emissions import cleanest, marginal_emissions
-from clearing.solving.solution import FAILED, OPTIMAL, STATUSES, UNBOUNDED, Solution
+from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES, UNBOUNDED, Solution
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.bilevel.policies import Bilevel, Point
 from strategic.methods.reach import proven_within_reach
@@ -17,6 +19,7 @@ from strategic.problem.policy_answers import (
     BASELINE,
     CARBON_PLANNER,
     CARBON_TAKER,
+    POLICIES,
     Answers,
     blank_answers,
 )
@@ -35,6 +38,8 @@ class JoinedSolver:
         shifts, method, program = problem.limits.within(alpha), problem.method, problem.program
         form = Bilevel(program, shifts, method.solver_name, Deadline(method.time_limit))
         found = form.answers(method.name, spreads=False)
+        if problem.counts_co2:
+            _clean(form, found.at(0), range(len(POLICIES)), emission_rates(problem.case, program))
         if problem.consumer.carbon:
             found = _with_carbon(form, found, problem)
         (periods, sites), (status, moves, values, duals, facts) = shifts.loads.shape, found.at(0)
@@ -52,22 +57,31 @@ def _at(program: Program, shifts: ShiftSet, changes: np.ndarray) -> Program:
     return program.fixing(program.columns["site"].index, shifts.loads + changes)
 
 
+def _clean(form: Bilevel, at: Answers, points: Iterable[int], rates: np.ndarray) -> None:
+    """Take the cleanest of the cheapest dispatches at these points."""
+    shifts, scale = form.shifts, least_weight(form.program.weights)
+    for point in (point for point in points if at.status[point] == OPTIMAL):
+        program = _at(form.program, shifts, at.shifts[point].reshape(len(shifts.loads), -1) @ shifts.spread)
+        at.status[point], at.values[point] = cleanest(
+            divided(program, scale),
+            at.values[point],
+            at.duals[point] / scale,
+            rates / scale,
+            False,
+            Deadline(),
+        )
+
+
 def _with_carbon(form: Bilevel, found: Answers, problem: Problem) -> Answers:
     program, shifts, deadline = form.program, form.shifts, form.deadline
     whole = blank_answers(1, found.shifts.shape[2], program.matrix.shape, CARBON_PLANNER + 1)
     whole.put(slice(None), found)
     at, rates = whole.at(0), emission_rates(problem.case, program)
-
-    def clean(points: np.ndarray) -> None:
-        for point in points[at.status[points] == OPTIMAL]:
-            changes = at.shifts[point].reshape(len(shifts.loads), -1) @ shifts.spread
-            at.status[point], at.values[point] = cleanest(
-                _at(program, shifts, changes), at.values[point], at.duals[point], rates, False, Deadline()
-            )
-
-    clean(np.arange(CARBON_TAKER))
     if at.status[BASELINE] != OPTIMAL:
         at.status[CARBON_TAKER:] = at.status[BASELINE]
+        if at.status[BASELINE] == INFEASIBLE and form.is_servable:
+            form.record(at, CARBON_PLANNER, form.cleanest(rates))
+            _clean(form, at, [CARBON_PLANNER], rates)
         return whole
     baseline = Solution("optimal", at.values[BASELINE], at.duals[BASELINE])
     rows = program.matrix[:, form.market.sites].indices
@@ -75,10 +89,10 @@ def _with_carbon(form: Bilevel, found: Answers, problem: Problem) -> Answers:
         marginal = marginal_emissions(_at(program, shifts, np.zeros(1)), baseline, rates, rows, deadline)
         taker = Point(UNBOUNDED, form.resting)
         if np.isfinite(marginal).all():
-            taker = form.found(takers_shift(program, shifts, marginal, deadline))
+            taker = form.taken(takers_shift(program, shifts, marginal, deadline))
     except NoAnswer as error:
         taker = Point(STATUSES.index(error.status), form.resting)
     form.record(at, CARBON_TAKER, taker)
     form.record(at, CARBON_PLANNER, form.cleanest(rates))
-    clean(np.array([CARBON_TAKER, CARBON_PLANNER]))
+    _clean(form, at, [CARBON_TAKER, CARBON_PLANNER], rates)
     return whole

@@ -29,7 +29,9 @@ _FIRST_CHOICES = (3, 12, 48)
 """Regions an hour, among which a first plan is sought until there is one."""
 
 
-def _program(choices: Sequence[Sequence[Region]], loads: np.ndarray) -> tuple[LinearProgram, np.ndarray]:
+def mixing_program(
+    choices: Sequence[Sequence[Region]], loads: np.ndarray
+) -> tuple[LinearProgram, np.ndarray]:
     """load = Σ weight · vertex; each region's weights sum to its switch, and each hour's switches to 1.
 
     That is the convex hull of an hour's choices, so it needs no big-M. The columns are the loads, the weights and the
@@ -65,7 +67,7 @@ def best_mixture(
     choices: Sequence[Sequence[Region]], shifts: ShiftSet, deadline: Deadline, break_ties: bool = True
 ) -> Found | None:
     """The least of one goal and, to `break_ties`, then of the other, with each hour in one of its `choices`."""
-    (program, goals), counts = _program(choices, shifts.loads), [len(own) for own in choices]
+    (program, goals), counts = mixing_program(choices, shifts.loads), [len(own) for own in choices]
     switches = np.arange(len(goals))[-sum(counts) :]
     binary = switches if max(counts) > 1 else NO_COLUMNS
     costs = list(goals.T) if break_ties else [goals[:, 0]]
@@ -92,7 +94,7 @@ def best_of_all(
     for chart in charts:
         count = len(chart.points)
         wholes.append([Region(np.arange(count), chart.points, chart.values + chart.offsets[:count])])
-    program = _program(wholes, shifts.loads)[0]
+    program = mixing_program(wholes, shifts.loads)[0]
     unbounded = replace(program, upper=program.upper * inf)  # so that no reduced cost is negative
     if (relaxed := relaxed_plan(unbounded, np.arange(shifts.loads.size), shifts, deadline)) is None:
         return None, inf

@@ -1,7 +1,8 @@
 """The best plan of one window, from each hour's chart or limits of service."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
@@ -12,11 +13,13 @@ from clearing.conventions.tolerances import RECHECK_TOLERANCE, TIE_TOLERANCE
 from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
 from strategic.consumer.shift_set import ShiftSet
-from strategic.methods.regions.subdivision import Subdivision
 from strategic.methods.windows.charts import Chart, Region
 from strategic.methods.windows.mixtures import best_mixture, best_of_all
 from strategic.methods.windows.one_state import best_path
 from strategic.problem.least_shift import best_shift
+
+CO2_WEIGHT = 100.0
+"""Goals count CO2 in this many parts of a tonne, so that the tolerances of money suit it."""
 
 
 class Plan(NamedTuple):
@@ -24,14 +27,16 @@ class Plan(NamedTuple):
     """(periods, moves)."""
     goals: np.ndarray
     """(periods, 2): what clearing the market again must give."""
-    regions: list[Region]
-    shifts: ShiftSet
+    inside: Callable[[np.ndarray, Deadline], "Plan | None"]
+    """Gives the best plan that keeps a share of each period's region from its border, where prices may be lost."""
+    slack: float = 0.0
+    """By which the first goal may be off, beyond rounding."""
 
-    def inside(self, shares: np.ndarray, deadline: Deadline) -> "Plan | None":
-        """The best plan that keeps a share of each region's width from its border, where prices may be lost."""
-        regions = [[region.shrunk(share)] for region, share in zip(self.regions, shares, strict=True)]
-        found = best_mixture(regions, self.shifts, deadline)
-        return found and self._replace(moves=found.moves, goals=found.goals)
+
+def _inside(regions: list[Region], shifts: ShiftSet, shares: np.ndarray, deadline: Deadline) -> Plan | None:
+    shrunk = [[region.shrunk(share)] for region, share in zip(regions, shares, strict=True)]
+    found = best_mixture(shrunk, shifts, deadline)
+    return found and Plan(found.moves, found.goals, partial(_inside, regions, shifts))
 
 
 def least_plan(
@@ -47,7 +52,7 @@ def least_plan(
         regions, least = best_of_all(charts, shifts, count * tie, deadline)
     elif (path := best_path(charts, shifts.state(), tie, compiled)) is not None:
         regions = [chart.region(face) for chart, face in zip(charts, path.faces.tolist(), strict=True)]
-        least, shifts = path.goals[0], shifts.heading(path.steps)
+        least, shifts = path.goals[0], shifts.heading(path.steps[:, None])
     if regions is None:
         return None
     found = best_mixture(
@@ -57,8 +62,8 @@ def least_plan(
         return None
     resting = np.array([chart.resting for chart in charts])
     if (np.abs((found.goals - resting).sum(axis=0)) <= count * tie).all():
-        return Plan(0 * found.moves, resting, regions, shifts)
-    return Plan(found.moves, found.goals, regions, shifts)
+        return Plan(0 * found.moves, resting, partial(_inside, regions, shifts))
+    return Plan(found.moves, found.goals, partial(_inside, regions, shifts))
 
 
 def _with_floor(charts: Sequence[Chart]) -> Sequence[Chart]:
@@ -73,12 +78,11 @@ def _with_floor(charts: Sequence[Chart]) -> Sequence[Chart]:
 
 
 def takers_plan(
-    models: Sequence[Subdivision], shifts: ShiftSet, rates: np.ndarray, deadline: Deadline
+    fences: Sequence[np.ndarray], shifts: ShiftSet, rates: np.ndarray, deadline: Deadline
 ) -> np.ndarray | None:
     """The moves of least Σ rate · withdrawal that the grid can serve, for (periods, sites) rates."""
-    fences = [model.fences for model in models]
     normals = sparse.block_diag([own[:, :-1] for own in fences], "csc")
     bounds = normals @ shifts.loads.ravel() - np.concatenate([own[:, -1] for own in fences])
     program = linear_program(normals, rates.ravel(), (-inf, inf), (-inf, bounds))
     moves = best_shift(program, np.arange(rates.size), shifts, [program.cost], deadline)
-    return None if moves is None else moves.reshape(len(models), -1)
+    return None if moves is None else moves.reshape(len(fences), -1)

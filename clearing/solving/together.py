@@ -1,0 +1,91 @@
+"""Clearing periods as one program, so that their weights decide no more than they do where each clears alone.
+
+Weights multiply that program's costs, while tolerances are in $/MWh. So it is solved with the least weight as 1. And a
+period of weight 0 has no costs in it at all, though its market still takes the cheapest offers. So among the optima,
+those are taken that cost least in such periods.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from clearing.cases.case import Case
+from clearing.model.market import build_program
+from clearing.model.program import Program, divided, least_weight
+from clearing.model.security import Watched
+from clearing.model.supply import emission_rates, emission_weights
+from clearing.solving.deadline import Deadline
+from clearing.solving.emissions import cleanest, cleanest_program, marginal_emissions
+from clearing.solving.securing import as_one, solve_securely
+from clearing.solving.solution import STATUSES, Solution
+from clearing.solving.solve import solve, solve_exactly
+
+_FAINT = 1e-3
+"""The weight, beside a least one of 1, by which a period of weight 0 answers one more MW in the cheapest way."""
+
+
+def solve_together(
+    case: Case, clean: bool, reached_too: bool, deadline: Deadline
+) -> tuple[Program, Solution]:
+    """The program and its solution: if `clean`, the cleanest of the optima. `reached_too` is `solve_securely`'s."""
+    weights = case.periods["weight"].to_numpy()
+    scale = least_weight(weights)
+
+    def best(program: Program) -> Solution:
+        program = divided(program, scale)
+        first = last = (solve_exactly if clean or not weights.all() else solve)(program, deadline)
+        if first.optimal and not weights.all():
+            cost, quadratic = _weightless_costs(case, program)
+            program = replace(cleanest_program(program, first.values, first.duals, cost), quadratic=quadratic)
+            last = solve_exactly(program, deadline)
+        if last.optimal and clean:
+            rates = emission_rates(case, program, _all_counting(emission_weights(case)))
+            status, values = cleanest(program, last.values, last.duals, rates, False, deadline)
+            last = Solution(STATUSES[status], values)
+        return replace(last, duals=scale * first.duals) if last.optimal else last
+
+    solved = solve_securely(
+        case, lambda watched: build_program(case, watched=watched), as_one(best), reached_too
+    )
+    return solved.program, Solution(STATUSES[solved.status], solved.values, solved.duals)
+
+
+def marginal_together(case: Case, program: Program, solution: Solution, deadline: Deadline) -> np.ndarray:
+    """The t/MWh of one more MW at each bus: (periods, buses). Where a period's CO2 has no weight, as if it had one."""
+    scale, hours, balance = (
+        least_weight(program.weights),
+        emission_weights(case),
+        program.rows["balance"].index,
+    )
+    hourly, solution = divided(program, scale), replace(solution, duals=solution.duals / scale)
+    if not program.weights.all():
+        cost, quadratic = _weightless_costs(case, program)
+        hourly = replace(
+            hourly, cost=hourly.cost + _FAINT * cost, quadratic=hourly.quadratic + _FAINT * quadratic
+        )
+        if (faint := solve_exactly(hourly, deadline)).optimal:
+            solution = replace(solution, duals=faint.duals)
+    found = np.empty(balance.shape)
+    for own, periods in ((hours / least_weight(hours), hours > 0), (_all_counting(hours), hours == 0)):
+        if periods.any():
+            rates = emission_rates(case, program, own)
+            tonnes = marginal_emissions(hourly, solution, rates, balance[periods].ravel(), deadline)
+            found[periods] = tonnes.reshape(-1, balance.shape[1]) / own[periods, None]
+    return found
+
+
+def _all_counting(hours: np.ndarray) -> np.ndarray:
+    """Weights in proportion to these, of which the least is 1, and so is any that was 0."""
+    return np.maximum(hours / least_weight(hours), 1)
+
+
+def _weightless_costs(case: Case, program: Program) -> tuple[np.ndarray, np.ndarray]:
+    """The linear and the quadratic costs of an hour in the periods of weight 0, and none in the others."""
+    periods, rows = case.periods, program.rows.get("security")
+    weightless = (periods["weight"] == 0).to_numpy()
+    each_hour = case.replace(periods=periods.assign(weight=1.0, emission_weight=emission_weights(case)))
+    watched = Watched.always(1, () if rows is None else rows.numbers)
+    unweighted, chosen = build_program(each_hour, watched=watched), np.zeros(len(program.cost), bool)
+    for block in program.columns.values():
+        chosen[block.index] = weightless[block.periods]
+    return unweighted.cost * chosen, unweighted.quadratic * chosen

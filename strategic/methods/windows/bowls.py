@@ -1,0 +1,241 @@
+"""The best plan of a window in which each period's goal is a convex quadratic on each of some cells.
+
+This is outer approximation (Duran and Grossmann, 1986). Tangent planes bound each quadratic from below, and a MILP
+picks a cell for each period under them. A convex program then finds the best plan within those cells, and its points
+give further tangents. Those make the MILP exact for that choice, so the two meet after a few rounds.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from clearing.model.program import LinearProgram, linear_program, matrix_of
+from clearing.solving.deadline import Deadline
+from clearing.solving.mixed.choices import NO_COLUMNS
+from strategic.consumer.shift_set import ShiftSet
+from strategic.methods.quadratic.cells import Laws
+from strategic.methods.windows.charts import Region
+from strategic.methods.windows.mixtures import mixing_program
+from strategic.methods.windows.plans import Plan
+from strategic.problem.least_shift import best_plan, pinned, relaxed_plan
+
+_FIRST_CHOICES = (3, 12, 48, inf)
+"""Cells a period, among which a first plan is sought until there is one."""
+
+_TIE_WEIGHT = 1e-3
+"""Of the second goal beside the first, in the search for other cells that tie in the first."""
+
+_FLAT = 1e-12
+"""$/MW². A quadratic does not bend along an axis with less curvature."""
+
+
+class Bowls(NamedTuple):
+    """One period: the vertices of each cell, and the two goals on each."""
+
+    cells: list[np.ndarray]
+    first: Laws
+    second: Laws
+
+
+class _Found(NamedTuple):
+    choice: list[int]
+    shifts: ShiftSet
+    """With each lossy battery held to its direction."""
+    moves: np.ndarray
+    goals: np.ndarray
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.moves @ self.shifts.spread
+
+
+def least_in_bowls(bowls: Sequence[Bowls], shifts: ShiftSet, tie: float, deadline: Deadline) -> Plan | None:
+    """The least of the first goal to within `tie`, then of the second, and then the least total shift."""
+    search = _Search(bowls, shifts, tie, deadline)
+    if (best := search.least(0.0, None)) is None:
+        return None
+    other = search.least(_TIE_WEIGHT, best)
+    if other is not None and other.goals[:, 0].sum() <= best.goals[:, 0].sum() + tie:
+        best = other
+
+    def inside(shares: np.ndarray, deadline: Deadline) -> Plan | None:
+        found = _within(bowls, best.choice, best.shifts, deadline, shares)
+        return found and Plan(found.moves, found.goals, inside)
+
+    return Plan(best.moves, best.goals, inside)
+
+
+class _Search:
+    def __init__(self, bowls: Sequence[Bowls], shifts: ShiftSet, tie: float, deadline: Deadline) -> None:
+        self._bowls, self._shifts, self._tie, self._deadline = bowls, shifts, tie, deadline
+        self._touching = np.empty((0, *shifts.loads.shape))
+        """The points of each plan so far, at which every cell has a tangent."""
+
+    def least(self, weight: float, best: _Found | None) -> _Found | None:
+        """The least of the first goal plus `weight` times the second, given the `best` plan that is known."""
+        laws = [own.first.plus(own.second, weight) for own in self._bowls]
+        live, tried, counts = [np.arange(len(own.cells)) for own in self._bowls], set(), iter(_FIRST_CHOICES)
+
+        def value(found: _Found | None) -> float:
+            return inf if found is None else float(found.goals.sum(axis=0) @ [1, weight])
+
+        while (relaxed := self._relaxed(laws, live)) is not None:
+            bound, excesses = relaxed
+            if value(best) <= bound + self._tie:
+                return best
+            if best is None:
+                count = next(counts, None)
+                if count is None:
+                    return None
+                choices = [
+                    own[np.argsort(over)[: min(len(own), count)]]
+                    for own, over in zip(live, excesses, strict=True)
+                ]
+            else:  # no plan through any other cell can be better
+                room = value(best) - bound + self._tie
+                choices = live = [own[over <= room] for own, over in zip(live, excesses, strict=True)]
+            if (picked := self._picked(laws, choices)) is None:
+                if best is not None or not self._deadline.remaining:
+                    return None
+                continue
+            lower, choice, moves = picked
+            shifts = self._shifts.heading(moves[:, self._shifts.loads.shape[1] :])
+            key = (*choice, *(moves[:, self._shifts.loads.shape[1] :] < 0).ravel())
+            if best is not None and (value(best) <= lower + self._tie or key in tried):
+                return best
+            if (found := _within(self._bowls, choice, shifts, self._deadline)) is None:
+                return None
+            tried.add(key)
+            self._touching = np.append(self._touching, found.points[None], axis=0)
+            best = min(best, found, key=value)
+        return None
+
+    def _outer(self, laws: Sequence[Laws], choices: Sequence[np.ndarray]) -> LinearProgram:
+        """`mixing_program` under each cell's tangent at its centre, and a last column a cell for what others add."""
+        regions, rises = list[list[Region]](), []
+        for period, (own, law, chosen) in enumerate(zip(self._bowls, laws, choices, strict=True)):
+            regions.append([])
+            for cell in chosen.tolist():
+                points = own.cells[cell]
+                at = np.vstack([points.mean(axis=0), self._touching[:, period]])
+                values, slopes = law.at(cell, at)
+                tangents = (values - (slopes * at).sum(axis=1))[:, None] + slopes @ points.T
+                regions[-1].append(
+                    Region(np.empty(0, int), points, np.column_stack([tangents[0], 0 * tangents[0]]))
+                )
+                rises.append(tangents[1:] - tangents[0])
+        mixing, first, count = (
+            mixing_program(regions, self._shifts.loads)[0],
+            self._shifts.loads.size,
+            len(rises),
+        )
+        cuts = np.hstack(rises)
+        owner, each = (
+            np.repeat(np.arange(count), [rise.shape[1] for rise in rises]),
+            np.arange(len(cuts))[:, None],
+        )
+        rows = matrix_of(
+            (len(cuts) * count, len(mixing.cost) + count),
+            (each * count + owner, first + np.arange(len(owner)), -cuts),
+            (each * count + np.arange(count), len(mixing.cost) + np.arange(count), 1.0),
+        )
+        return _extended(mixing, rows, (0, inf), np.ones(count), 0)
+
+    def _relaxed(
+        self, laws: Sequence[Laws], live: Sequence[np.ndarray]
+    ) -> tuple[float, list[np.ndarray]] | None:
+        """A bound from mixing cells, and by how much a plan through each cell must exceed it."""
+        program, first = self._outer(laws, live), self._shifts.loads.size
+        unbounded = replace(program, upper=program.upper * inf)  # so that no reduced cost is negative
+        if (relaxed := relaxed_plan(unbounded, np.arange(first), self._shifts, self._deadline)) is None:
+            return None
+        sizes = [len(own.cells[cell]) for own, cells in zip(self._bowls, live, strict=True) for cell in cells]
+        weights, switches, _ = np.split(relaxed[1][first:], [sum(sizes), sum(sizes) + len(sizes)])
+        excess = switches + np.minimum.reduceat(weights, np.cumsum([0, *sizes[:-1]]))
+        return relaxed[0], np.split(excess, np.cumsum([len(cells) for cells in live[:-1]]))
+
+    def _picked(
+        self, laws: Sequence[Laws], choices: Sequence[np.ndarray]
+    ) -> tuple[float, list[int], np.ndarray] | None:
+        """The MILP's least value among some cells, the cell of each period there, and the moves."""
+        program, counts = self._outer(laws, choices), [len(own) for own in choices]
+        switches = np.arange(len(program.cost))[-2 * sum(counts) : -sum(counts)]
+        binary = switches if max(counts) > 1 else NO_COLUMNS
+        sites = np.arange(self._shifts.loads.size)
+        if (found := best_plan(program, sites, self._shifts, [program.cost], self._deadline, binary)) is None:
+            return None
+        moves, values = found
+        taken = np.split(values[switches], np.cumsum(counts[:-1]))
+        choice = [int(own[flags.argmax()]) for own, flags in zip(choices, taken, strict=True)]
+        return float(program.cost @ values), choice, moves.reshape(len(counts), -1)
+
+
+def _extended(
+    program: LinearProgram,
+    rows: sparse.csc_array,
+    levels: tuple[float, float],
+    cost: np.ndarray,
+    lower: float,
+) -> LinearProgram:
+    """The program with more rows, each within `levels`, and a last column without a ceiling for each `cost`."""
+    padding = sparse.csc_array((program.matrix.shape[0], len(cost)))
+    return linear_program(
+        sparse.vstack([sparse.hstack([program.matrix, padding]), rows]),
+        np.append(program.cost, cost),
+        (
+            np.append(program.lower, np.full(len(cost), lower)),
+            np.append(program.upper, np.full(len(cost), inf)),
+        ),
+        (
+            np.append(program.row_lower, np.full(rows.shape[0], levels[0])),
+            np.append(program.row_upper, np.full(rows.shape[0], levels[1])),
+        ),
+    )
+
+
+def _within(
+    bowls: Sequence[Bowls],
+    choice: list[int],
+    shifts: ShiftSet,
+    deadline: Deadline,
+    shares: np.ndarray | float = 0.0,
+) -> _Found | None:
+    """The best plan within one cell a period, each shrunk by a share."""
+    regions, axes, curvatures = [], [], []
+    for own, cell, share in zip(bowls, choice, np.broadcast_to(shares, len(bowls)), strict=True):
+        centre = own.cells[cell].mean(axis=0)
+        steps = (1 - share) * (own.cells[cell] - centre)
+        slopes = np.column_stack([law.at(cell, centre)[1] for law in own[1:]])
+        regions.append([Region(np.empty(0, int), centre + steps, steps @ slopes)])
+        bends, directions = np.linalg.eigh(own.first.hessians[cell])
+        axes.append(sparse.csc_array((steps @ directions[:, bends > _FLAT]).T))
+        curvatures.append(bends[bends > _FLAT])
+    mixing, goals = mixing_program(regions, shifts.loads)
+    bent, count = sparse.block_diag(axes), sum(map(len, curvatures))
+    empty = partial(sparse.csc_array, dtype=float)
+    rows = sparse.hstack(
+        [empty((count, shifts.loads.size)), bent, empty((count, len(bowls))), -sparse.eye_array(count)], "csc"
+    )
+    program = _extended(mixing, rows, (0, 0), np.zeros(count), -inf)
+    program.quadratic[len(mixing.cost) :] = np.concatenate(curvatures) / 2
+    sites = np.arange(shifts.loads.size)
+    if (flat := pinned(program, sites, shifts, deadline)) is None:
+        return None
+    # On the way from a centre, the second goal's own bend is fixed with the first's, so both are linear here.
+    if (
+        found := best_plan(
+            flat, sites, shifts, [np.append(own, np.zeros(count)) for own in goals.T], deadline
+        )
+    ) is None:
+        return None
+    moves = found[0].reshape(len(bowls), -1)
+    reached = [
+        [law.at(cell, point)[0] for law in own[1:]]
+        for own, cell, point in zip(bowls, choice, moves @ shifts.spread, strict=True)
+    ]
+    return _Found(choice, shifts, moves, np.array(reached))
