@@ -1,13 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# pandapower needs pandas 2 and PyPSA needs pandas 3, so the readers have a second environment.
-SECOND := .venv/pandas2
-READERS := tests/clearing/cases tests/clearing/formats tests/rts_gmlc tests/test_stored.py
+# The second environment has the lowest versions that pyproject.toml allows. pandapower needs pandas 2 and PyPSA needs
+# pandas 3, so it has pandapower too.
+LOWEST := .venv/lowest
 
 # Without cached bytecode, each worker and each test's subprocess takes seconds longer to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: study test test-pandas2 lint benchmark
+.PHONY: study test test-lowest lint benchmark
 
 study: .venv/.base
 	$(BIN)/gridshift study $(ARGS)
@@ -15,9 +15,8 @@ study: .venv/.base
 test: .venv/.dev
 	$(BIN)/pytest -q -n 2 --dist worksteal $(ARGS)
 
-test-pandas2: $(SECOND)/.ready
-	$(SECOND)/bin/pytest -q -n 2 --dist worksteal $(READERS) $(ARGS)
-	PYTHONPATH=$(SECOND)/oldest $(SECOND)/bin/pytest -q -n 2 --dist worksteal $(READERS) -k 'not pandapower and not damaged' $(ARGS)
+test-lowest: $(LOWEST)/.ready
+	$(LOWEST)/bin/pytest -q -n 2 --dist worksteal $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -39,8 +38,8 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
 	@touch $@ .venv/.base
 
-$(SECOND)/.ready: pyproject.toml | $(BIN)/python
-	$(PYTHON) -m venv $(SECOND)
-	$(SECOND)/bin/python -m pip install --quiet --no-compile --editable '.[test]' 'pandas<3' pandapower
-	$(SECOND)/bin/python -m pip install --quiet --no-compile --no-deps --upgrade --target $(SECOND)/oldest pandas==2.2.2
+$(LOWEST)/.ready: pyproject.toml | $(BIN)/python
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile --constraint $(LOWEST)/constraints.txt --editable '.[test]' pandapower
 	@touch $@

@@ -11,7 +11,7 @@ from clearing.cases.minimum_output import hours_below_minimum, minimum_remedy
 from clearing.conventions.arguments import expect, public
 from clearing.conventions.errors import NoAnswer, listing
 from clearing.model.market import build_stack, is_separable
-from clearing.model.program import Program, divided, least_weight
+from clearing.model.program import Program
 from clearing.model.supply import emission_rates, require_emission_rates
 from clearing.outcomes.cleared_market import Clearing
 from clearing.solving.compiled.periods import clear_periods, warm_up
@@ -19,7 +19,7 @@ from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket, can
 from clearing.solving.conflict import no_answer
 from clearing.solving.deadline import Deadline
 from clearing.solving.emissions import cleanest, marginal_emissions
-from clearing.solving.price_ranges import dual_ranges
+from clearing.solving.price_ranges import valid_prices
 from clearing.solving.securing import Solve, solve_securely
 from clearing.solving.solution import OPTIMAL, STATUSES, Solution
 from clearing.solving.together import marginal_together, solve_together
@@ -68,9 +68,8 @@ def clear_part(
         deadline = Deadline(time_limit)
         try:
             return _clear_together(case, extras, deadline)
-        except (
-            NoAnswer
-        ) as error:  # the active-set method proves quadratic cases that an interior point does not
+        except NoAnswer as error:
+            # The active-set method proves quadratic cases that an interior point does not.
             if error.status != "failed" or not is_separable(case):
                 raise
         return _clear_each_period(case, extras, deadline, compiled, whole or case)
@@ -107,6 +106,12 @@ def _cleanest(solve: Solve, case: Case, compiled: bool, deadline: Deadline) -> S
     return solve_cleanly
 
 
+def _with_ranges(result: Clearing, deadline: Deadline) -> Clearing:
+    ends = valid_prices(result._program, result._solution, deadline)
+    low, high = (pd.DataFrame(end, result.prices.index, result.prices.columns) for end in ends)
+    return replace(result, price_low=low, price_high=high)
+
+
 def _with_marginal(result: Clearing, marginal: np.ndarray) -> Clearing:
     table = pd.DataFrame(marginal, result.prices.index, result.prices.columns)
     return replace(result, marginal_emissions=table)
@@ -116,13 +121,8 @@ def _clear_together(case: Case, extras: Extras, deadline: Deadline) -> Clearing:
     program, solution = solve_together(case, extras.emissions, extras.at_limits, deadline)
     if not solution.optimal:
         raise _unanswered(case, solution.status, _named(case), deadline)
-    balance, scale, ranges = program.rows["balance"].index, least_weight(program.weights), None
-    if extras.price_ranges:
-        hourly = divided(program, scale), replace(solution, duals=solution.duals / scale)
-        ranges = program.per_hour(
-            scale * dual_ranges(*hourly, balance.ravel(), deadline).reshape(2, *balance.shape)
-        )
-    result = Clearing.from_solution(case, program, solution, ranges)
+    result = Clearing.from_solution(case, program, solution)
+    result = _with_ranges(result, deadline) if extras.price_ranges else result
     return (
         _with_marginal(result, marginal_together(case, program, solution, deadline))
         if extras.emissions
@@ -140,7 +140,6 @@ def _clear_each_period(
     def solve_periods(stack: Program, _: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return clear_periods(ShiftFactorMarket(stack, can_pool(case), compiled), deadline)
 
-    ranges = None
     stack, status, values, duals = solve_securely(
         case,
         partial(build_stack, case, ()),
@@ -158,10 +157,8 @@ def _clear_each_period(
     def solved(period: int) -> tuple[Program, Solution]:
         return stack.at(period), Solution("optimal", values[period], duals[period])
 
-    if extras.price_ranges:
-        each = [dual_ranges(*solved(period), balance, deadline) for period in range(len(values))]
-        ranges = np.where(stack.weights[:, None] > 0, np.stack(each, axis=1), np.nan)
-    result = Clearing.from_solution(case, stack, Solution("optimal", values, duals), ranges)
+    result = Clearing.from_solution(case, stack, Solution("optimal", values, duals))
+    result = _with_ranges(result, deadline) if extras.price_ranges else result
     if not extras.emissions:
         return result
     each = [

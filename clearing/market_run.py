@@ -18,7 +18,7 @@ from clearing.market import Extras, clear_part, is_hourly
 from clearing.model.market import period_size
 from clearing.model.security import has_security
 from clearing.outcomes.audit import audit_amounts, judged
-from clearing.outcomes.cleared_market import result_notices
+from clearing.outcomes.cleared_market import is_cheap_to_range, result_notices
 from clearing.outcomes.market_tables import (
     EVENTS,
     NAMES,
@@ -149,6 +149,8 @@ def _join(case: Case, folder: ResultFolder, keys: list[str], audit: bool, thread
         "settlement": _summed(folder, keys, "settlement")
     }
     tables |= {name: folder.joined(keys, name) if has_security(case) else pd.DataFrame() for name in EVENTS}
+    if not is_cheap_to_range(case):  # though a short chunk of it may be
+        del tables["open_prices"]
     if len(case.outages):
         tables["islanding_outages"] = folder.joined(keys[:1], "islanding_outages")
     tables["times"] = case.periods[["time"]] if case.periods["time"].notna().all() else pd.DataFrame()

@@ -14,12 +14,13 @@ from clearing.conventions.arguments import public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import listing
 from clearing.model.limit_names import grouped
+from flexindex.bounds.curved_costs import prove_between_steps
 from flexindex.bounds.method import TIME_LIMIT, Method
 from flexindex.bounds.proof import proof_status, prove_steps
 from flexindex.hours.hour_models import shapes_of
 from flexindex.hours.together import least_over_hours
 from flexindex.systems.extra_rows import COST_BOUNDS
-from flexindex.systems.from_case import SystemOptions, as_system, notices_of
+from flexindex.systems.from_case import SystemOptions, as_system, bounds_curved_costs, notices_of
 from flexindex.systems.parameters import Parameters
 from flexindex.systems.system import System
 from flexindex.uncertainty.sets import Box, Uncertainty
@@ -113,7 +114,10 @@ def index_of(
         shape, nominal = uncertainty.shape(system.nominal), system.nominal
         method = method.checked(shape.norm)
         system.require_feasible()
-        steps = prove_steps(system, shape, method, deadline, following)
+        if isinstance(source, Case) and bounds_curved_costs(source, options):
+            steps = prove_between_steps(source, options, shape, method, deadline, following)
+        else:
+            steps = prove_steps(system, shape, method, deadline, following)
         critical, power, dimension, units = steps[0].point, shape.power, len(shape.origin), system.unit_count
         notices += system.notices
     first, status = steps[0], proof_status(steps[0].lower, steps[0].upper)

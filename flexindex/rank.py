@@ -58,6 +58,7 @@ class Ranking(Displayed):
 
     `status` is "optimal" if the bounds meet, "within_gap", "open" if they are wider than asked, "unbounded",
     or "screened" if only the upper bound was sought. `gain_pct` is NaN where the row or the base is open.
+    If the base is "infeasible", the table has the links that serve the nominal point, and no gains.
     """
 
     path: Path | None

@@ -1,6 +1,6 @@
 """The feasibility function ψ at a point, and the probability that a random point is feasible."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
@@ -13,13 +13,16 @@ from clearing.cases.case import Case
 from clearing.conventions.arguments import public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, NoAnswer
+from clearing.conventions.size_limits import require_size
 from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
 from clearing.solving.highs import Column, Simplex
 from clearing.solving.solve import solve, solve_again
-from flexindex.systems.from_case import as_system
+from flexindex.systems.from_case import SystemOptions, as_system, bounds_curved_costs
 from flexindex.systems.system import System
 from flexindex.uncertainty.sets import Ball, Ellipsoid, Uncertainty, by_parameter
+
+MOST_SAMPLES = 1_000_000
 
 
 @public
@@ -85,6 +88,7 @@ def stochastic_flexibility(
         raise InputError("samples: an ℓ1 or ℓ2 set has no distribution. Use an ellipsoid or a box.")
     if samples < 1 or not 0 < level < 1 or seed < 0:
         raise InputError("samples: give 1 or more, a level between 0 and 1, and a seed of 0 or more.")
+    require_size("The number of samples", samples, MOST_SAMPLES, "Give fewer --samples.")
     system, deadline, draw = as_system(source), Deadline(time_limit), np.random.default_rng(seed)
     shape, program = uncertainty.shape(system.nominal), system.at_nominal
     simplex, rows, feasible = Simplex(program, presolve="off"), np.arange(len(program.row_lower)), 0
@@ -110,3 +114,21 @@ def stochastic_flexibility(
     low = float(betaincinv(feasible, failed + 1, tail)) if feasible else 0.0
     high = float(betaincinv(feasible + 1, failed, 1 - tail)) if failed else 1.0
     return StochasticFlexibility(feasible / samples, low, high, samples, level)
+
+
+def sampled_with_options(
+    case: Case,
+    options: SystemOptions,
+    uncertainty: Uncertainty,
+    samples: int,
+    seed: int,
+    time_limit: float | None,
+) -> StochasticFlexibility:
+    """A sample counts if it is served under the chords of quadratic costs. `high` is that under their tangents."""
+    inner, *outer = (
+        stochastic_flexibility(
+            as_system(case, options, tangent), uncertainty, samples=samples, seed=seed, time_limit=time_limit
+        )
+        for tangent in (False, True)[: 1 + bounds_curved_costs(case, options)]
+    )
+    return replace(inner, high=outer[0].high) if outer else inner

@@ -231,7 +231,11 @@ class Case(Displayed):
         if window.step != 1:
             raise InputError(f"{what}: {window} skips some. Give hours in a row, or one call for each.")
         if not window or window.start < own.start or window.stop > own.stop:
-            asked = f"hour {window.start}" if len(window) == 1 else f"hours {window.start}:{window.stop}"
+            asked = (
+                f"hour {window.start}"
+                if window.stop == window.start + 1
+                else f"hours {window.start}:{window.stop}"
+            )
             raise InputError(
                 f"{asked}: out of range or empty. {self.name} has hours {own.start} to {own.stop - 1}; "
                 f"choose within {own.start}:{own.stop} (the end is left out)."

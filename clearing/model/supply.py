@@ -41,6 +41,10 @@ def add_generators(builder: Builder, case: Case) -> None:
     """p_min ≤ output ≤ p_max. There is a column per step of each offer, and a unit's output is their sum."""
     units, steps = case.generators, offer_steps(case)
     lower, upper = (case.values("generators", column) for column in ("p_min", "p_max"))
+    # Where one step gives way to the next, the unit is at no limit.
+    inner = np.array(
+        [steps.begins > lower.max(axis=0)[steps.unit], steps.ends < upper.min(axis=0)[steps.unit]]
+    )
     if len(steps.unit) > len(units):
         origin = np.where(np.isfinite(steps.begins), steps.begins, 0)
         lower, upper = (
@@ -55,6 +59,7 @@ def add_generators(builder: Builder, case: Case) -> None:
         steps.price,
         quadratic,
         limits=("minimum", "maximum"),
+        other_limit=("", inner[:, None]),
     )
     builder.add_terms(balance_at(builder, case, units["bus"])[:, steps.unit], dispatch)
     fixed = units["fixed_cost"].to_numpy()

@@ -1,5 +1,6 @@
 """The outcome of a market, as tables."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,14 +10,24 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.cases.topology import reference_buses
 from clearing.conventions.display import Displayed
-from clearing.conventions.errors import listing
+from clearing.conventions.errors import NoAnswer, listing
 from clearing.conventions.tolerances import INTERIOR_POWER_TOLERANCE
+from clearing.model.market import period_size
 from clearing.model.outage_factors import outage_factors
 from clearing.model.program import Block, Program
 from clearing.outcomes import outage_results
 from clearing.outcomes.settlement import settle
 from clearing.outcomes.storage_pay import storage_pay, storage_transfers
+from clearing.solving.deadline import NO_DEADLINE
+from clearing.solving.price_ranges import valid_prices
 from clearing.solving.solution import Solution
+
+_OPEN = 0.005
+"""$/MWh. A narrower range of valid prices does not show in cents."""
+
+
+def is_cheap_to_range(case: Case) -> bool:
+    return len(case.hours) * period_size(case) <= 2000 and case.outages.empty
 
 
 def by_name(block: Block, values: np.ndarray, hours: range) -> pd.DataFrame:
@@ -77,9 +88,7 @@ class Clearing(Displayed):
     """t/MWh for one more MW at a bus, if they were asked for; infinite where no more can be served."""
 
     @classmethod
-    def from_solution(
-        cls, case: Case, program: Program, solution: Solution, ranges: np.ndarray | None = None
-    ) -> "Clearing":
+    def from_solution(cls, case: Case, program: Program, solution: Solution) -> "Clearing":
         if program.cost.ndim == 2:  # a stack, whose costs and duals are per hour
             costs: dict = {name: program.weighted(getattr(program, name)) for name in ("cost", "quadratic")}
             program, solution = (
@@ -90,11 +99,8 @@ class Clearing(Displayed):
             program.per_hour(by_name(program.rows[block], solution.duals, case.hours))
             for block in ("balance", "computing")
         )
-        low = high = None
-        if ranges is not None:
-            low, high = (pd.DataFrame(end, prices.index, prices.columns) for end in ranges)
         objective = float(program.column_costs(solution.values).sum())
-        return cls(case, objective, prices, 0.0 - computing, low, high, program, solution)
+        return cls(case, objective, prices, 0.0 - computing, None, None, program, solution)
 
     def _values(self, *blocks: str) -> pd.DataFrame:
         tables = [
@@ -112,6 +118,21 @@ class Clearing(Displayed):
         """The start of each period on the case's own clock; no rows unless all have one."""
         times = self.case.periods[["time"]]
         return times if times["time"].notna().all() else times.iloc[:0]
+
+    @cached_property
+    def open_prices(self) -> pd.DataFrame:
+        """Each `hour` and `bus` whose `price` is not the only valid one, with the `low` and `high` end of those.
+
+        They are sought only where that is cheap: in a market of up to 2,000 variables without outages.
+        """
+        prices = self.prices.to_numpy()
+        low = high = prices
+        if is_cheap_to_range(self.case):
+            with suppress(NoAnswer):
+                low, high = valid_prices(self._program, self._solution, NO_DEADLINE)
+        period, bus = at = np.nonzero(high - low > _OPEN)
+        place = {"hour": self.prices.index[period], "bus": self.prices.columns[bus]}
+        return pd.DataFrame(place | {"price": prices[at], "low": low[at] + 0.0, "high": high[at] + 0.0})
 
     @property
     def energy_prices(self) -> pd.DataFrame:

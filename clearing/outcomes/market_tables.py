@@ -13,7 +13,7 @@ OVER_TIME = (
     "computing_prices", "dispatch", "served", "shed", "flows", "dc_flows", "link_flows", "charge", "discharge",
     "net_charge", "state_of_charge", "spill", "times", "marginal_emissions", "average_emissions",
 )  # fmt: skip
-WHOLE = ("settlement", "storage_transfers", "storage_pay", "simultaneous", "co2_prices")
+WHOLE = ("settlement", "storage_transfers", "storage_pay", "simultaneous", "co2_prices", "open_prices")
 EVENTS = ("binding_outages", "overloads")
 """With any number of rows for an hour."""
 _OF_OUTAGES = ("outage_congestion_prices", "islanding_outages")

@@ -11,6 +11,8 @@ from importlib import import_module
 from multiprocessing import parent_process
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_KEEPS_MEMORY = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
+"""A worker keeps a grid's outage factors, which loky would take for a leak."""
 
 
 def _start_worker(parent: int, module: str) -> None:
@@ -34,7 +36,7 @@ def process_executor(count: int, module: str) -> Iterator[Executor]:
     from loky import ProcessPoolExecutor
 
     executor = ProcessPoolExecutor(
-        count, initializer=_start_worker, initargs=(os.getpid(), module), env=_ONE_THREAD
+        count, initializer=_start_worker, initargs=(os.getpid(), module), env=_ONE_THREAD | _KEEPS_MEMORY
     )
     try:
         executor.submit(int)  # starts them all

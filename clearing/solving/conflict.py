@@ -17,6 +17,8 @@ from clearing.solving.securing import as_one, solve_securely
 from clearing.solving.solution import Solution
 from clearing.solving.solve import least_violation
 
+_NARROW_DOWN = "Clear fewer hours to narrow it down, or let load be shed at a price with --voll PRICE."
+
 LimitName = Callable[[bool, int, bool], str]
 """Words for a bound, given whether it is a row's, its position and whether it is the upper one."""
 
@@ -26,7 +28,8 @@ def find_conflict(
 ) -> tuple[list[str], float]:
     """Limits that cannot all hold, by a Farkas certificate, and the least total violation.
 
-    The violation is put on `soft_rows` if that is enough, and otherwise on any row (and reported as NaN).
+    Those come first whose easing by 1 MW would lessen it most.
+    It is put on `soft_rows` if that is enough, and otherwise on any row (and reported as NaN).
     """
     width = program.matrix.shape[1]
     relaxed = least_violation(program, soft_rows, deadline)
@@ -35,10 +38,11 @@ def find_conflict(
         relaxed = least_violation(program, np.arange(program.matrix.shape[0]), deadline)
     if not relaxed.optimal:
         return [], violation
+    multipliers = np.concatenate([relaxed.duals, -program.matrix.T @ relaxed.duals])
+    order, height = np.argsort(-np.abs(multipliers).round(6), kind="stable"), len(relaxed.duals)
     names = [
-        name(is_row, int(position), bool(multipliers[position] < 0))
-        for is_row, multipliers in ((True, relaxed.duals), (False, -program.matrix.T @ relaxed.duals))
-        for position in np.flatnonzero(np.abs(multipliers) > PRICE_TOLERANCE)
+        name(at < height, at if at < height else at - height, bool(multipliers[at] < 0))
+        for at in order[np.abs(multipliers[order]) > PRICE_TOLERANCE].tolist()
     ]
     return [text for text in dict.fromkeys(names) if text], violation
 
@@ -52,15 +56,23 @@ def infeasible_market(
     loads: ArrayLike = 0,
 ) -> NoAnswer:
     """The error for a market that cannot clear, with any sites' loads. A `remedy` replaces the general one."""
-    program = _conflicting_program(case, deadline, sites, loads)
+    loads = np.broadcast_to(loads, (len(case.hours), len(sites)))
+    loaded = np.flatnonzero(loads.any(axis=0))
+    program = _conflicting_program(case, deadline, [sites[site] for site in loaded], loads[:, loaded])
     limits, violation = find_conflict(
         program, program.limit_name, program.rows["balance"].index.ravel(), deadline
     )
     size = "" if np.isnan(violation) else f" by {violation:,.6g} MW"
+    if not limits:
+        why = "Time ran out before" if not deadline.remaining else "The solvers failed before"
+        return NoAnswer(
+            "infeasible",
+            f"{what} is infeasible{size}. {why} the limits in conflict were found. {remedy or _NARROW_DOWN}",
+        )
     kinds: dict[str, list[str]] = {}
     for limit in grouped(limits, program.columns["dispatch"].names.nunique()):
         kinds.setdefault(limit.split()[0], []).append(limit)
-    named = "; ".join(listing(group, 5) for group in kinds.values()) or "none could be isolated"
+    named = "; ".join(listing(group, 5) for group in kinds.values())
     general = "Relax one of them or, if load cannot be served, let it be shed at a price with --voll PRICE."
     if any(AFTER_OUTAGE in limit for limit in limits):
         general = (

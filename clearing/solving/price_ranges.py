@@ -1,10 +1,12 @@
 """The lowest and the highest valid price at each bus."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import INTERIOR_POWER_TOLERANCE, POWER_TOLERANCE
-from clearing.model.program import LinearProgram
+from clearing.model.program import LinearProgram, Program, divided, least_weight
 from clearing.solving.deadline import Deadline
 from clearing.solving.highs import Simplex
 from clearing.solving.optimality import tangent_program
@@ -13,6 +15,34 @@ from clearing.solving.solve import solve_again
 
 _MOVES = 1e-10
 """A dual that a random step along the optimal face moves by less is unique."""
+
+
+def valid_prices(program: Program, solution: Solution, deadline: Deadline) -> np.ndarray:
+    """The lowest and the highest valid price: (2, periods, buses), in $/MWh, and NaN in a period of weight 0.
+
+    The program is one of all periods, or a stack. In both, costs and duals are weighted.
+    """
+    balance = program.rows["balance"].index
+    if program.cost.ndim == 1:
+        return program.per_hour(
+            _unweighted(program, solution, balance, least_weight(program.weights), deadline)
+        )
+    ranges = np.full((2, len(program.weights), balance.shape[1]), np.nan)
+    for period in np.flatnonzero(program.weights).tolist():
+        own, weight = (
+            Solution("optimal", solution.values[period], solution.duals[period]),
+            program.weights[period],
+        )
+        ranges[:, period] = _unweighted(program.at(period), own, balance[0], weight, deadline) / weight
+    return ranges
+
+
+def _unweighted(
+    program: Program, solution: Solution, rows: np.ndarray, weight: float, deadline: Deadline
+) -> np.ndarray:
+    """`dual_ranges`, found with costs in the $/MWh that the tolerances are in."""
+    hourly = divided(program, weight), replace(solution, duals=solution.duals / weight)
+    return weight * dual_ranges(*hourly, rows.ravel(), deadline).reshape(2, *rows.shape)
 
 
 def dual_ranges(

@@ -16,7 +16,7 @@ from clearing.conventions.size_limits import MAX_TABLE_ROWS, require_size
 from clearing.formats.sheets.typed_rows import read_listed
 from flexindex.ranking.candidates import Candidates
 from flexindex.ranking.options import RankingOptions
-from flexindex.systems.parameters import parameter_names
+from flexindex.systems.parameters import inflexible, parameter_names
 
 CANDIDATES = {
     "spatial": Table("candidates", (bus("bus_a", "One end"), bus("bus_b", "The other end"))),
@@ -67,12 +67,14 @@ def candidates_of(case: Case, nominal: pd.Series, options: RankingOptions) -> Ca
         raise InputError(
             f"{case.name} has {len(case.hours):,} period(s), which does not suit {kind} links. {remedy}."
         )
-    loads = case.loads[case.loads["bid"].isna()]
+    loads = case.loads[inflexible(case)]
     parameter = nominal.index.get_indexer(parameter_names(loads.index.tolist(), case.hours).ravel())
     each = pd.DataFrame(
         {"bus": np.tile(loads["bus"], len(case.hours)), "hour": np.repeat(case.hours, len(loads))}
     )
     each = each.assign(parameter=parameter, load=nominal.to_numpy()[parameter])
+    if kind == "temporal":  # a period that takes no time has no energy to give or take
+        each = each[case.periods["duration"].loc[each["hour"]].to_numpy() > 0]
     places = each.query("load > 0").groupby(["bus", "hour"], sort=False)["load"].sum().reset_index()
     each = each.merge(places[["bus", "hour"]].assign(place=range(len(places))))
     members, all_loads = (

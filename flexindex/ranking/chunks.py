@@ -1,6 +1,7 @@
 """A ranking as chunks of candidates, and its folder's tables from them."""
 
 from dataclasses import replace
+from math import isnan, nan
 
 import numpy as np
 import pandas as pd
@@ -16,13 +17,16 @@ from flexindex.ranking.greedy import choose_greedily
 from flexindex.ranking.options import RankingOptions
 from flexindex.ranking.over_hours import HoursStart
 from flexindex.ranking.tables import as_indices, gains_by_bus
+from flexindex.ranking.unserved import UnservedStart
+
+AnyStart = Start | HoursStart | UnservedStart
 
 _CHUNK = 300
 _FEW = 4
 """Candidates in a chunk that is to be proven exactly in many hours."""
 
 
-def appraise_chunk(start: Start | HoursStart, candidates: Candidates, gap: float | None) -> bytes:
+def appraise_chunk(start: AnyStart, candidates: Candidates, gap: float | None) -> bytes:
     """A packed table with a row per candidate."""
     appraiser = start.appraiser(candidates)
     found = pd.DataFrame([appraiser.appraise(candidate, gap) for candidate in range(len(candidates.table))])
@@ -30,7 +34,7 @@ def appraise_chunk(start: Start | HoursStart, candidates: Candidates, gap: float
 
 
 def solve_ranking(
-    start: Start | HoursStart,
+    start: AnyStart,
     links: Candidates,
     options: RankingOptions,
     base: Appraisal,
@@ -41,6 +45,9 @@ def solve_ranking(
     """Solve the chunks that the folder lacks, and write a ranking's tables. Returns the notices."""
     gap, notices = None if options.screen else options.size_gap(power), []
     found = _appraise_all(start, links, options.top, gap, run, folder)
+    if isinstance(start, UnservedStart):
+        found = found.dropna(subset="upper")
+        notices.append(start.verdict(len(found), len(links.table)))
     ranking = links.table.join(as_indices(found, base, power, gap)).loc[found.index]
     picks = choose_greedily(start, links, options.greedy) if isinstance(start, Start) else {}
     chosen = pd.DataFrame(picks.values(), list(picks), Appraisal._fields).drop(columns="limiting")
@@ -53,7 +60,7 @@ def solve_ranking(
             "greedy": links.table.loc[chosen.index]
             .join(chosen.drop(columns="timed_out"))
             .reset_index(drop=True),
-            "base": as_indices(alone, base, power, 0).assign(gain_pct=0.0),
+            "base": as_indices(alone, base, power, 0).assign(gain_pct=nan if isnan(base.lower) else 0.0),
         }
     )
     both, best = pd.concat([ranking, chosen]), ranking.head(options.top)
@@ -69,14 +76,14 @@ def solve_ranking(
 
 
 def _appraise_all(
-    start: Start | HoursStart, links: Candidates, top: int, gap: float | None, run: Run, folder: ResultFolder
+    start: AnyStart, links: Candidates, top: int, gap: float | None, run: Run, folder: ResultFolder
 ) -> pd.DataFrame:
     """Bounds on the size by candidate, best first."""
-    total, one_hour = len(links.table), isinstance(start, Start)
+    total, one_hour = len(links.table), not isinstance(start, HoursStart)
     # Candidates of like promise are stopped by the same facets and proven by the same rules.
     order = np.argsort(-start.appraiser(links).pooled_uppers().round(9), kind="stable")
     first = min(2 * top if one_hour else top, total)
-    size = _CHUNK if isinstance(start, Start) or start.few_matter else 10 * _FEW
+    size = 10 * _FEW if isinstance(start, HoursStart) and not start.few_matter else _CHUNK
     starts = [*(() if one_hour else range(0, first, _FEW)), *range(first, total, size)]
     parts = [part for part in np.split(order, starts) if len(part)]
     chunks = {f"{number:05d}_{digest(part)[:8]}": part for number, part in enumerate(parts)}
@@ -97,7 +104,7 @@ def _appraise_all(
         loose = [
             link
             for link, row in found.head(top).iterrows()
-            if link not in exact and not met(row["lower"], row["upper"])
+            if link not in exact and not isnan(row["upper"]) and not met(row["lower"], row["upper"])
         ]
         if gap is None or not loose:
             return found

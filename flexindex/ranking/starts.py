@@ -1,11 +1,12 @@
 """What a ranking is of, and the index with no link, from which its candidates start."""
 
 from dataclasses import dataclass, replace
+from math import inf, nan
 
 import numpy as np
 
 from clearing.cases.case import Case
-from clearing.conventions.errors import InputError, NoAnswer
+from clearing.conventions.errors import InputError, NoAnswer, listing
 from clearing.conventions.name_lists import as_cell, names_in
 from clearing.model.limit_names import in_hour
 from clearing.model.market import is_separable
@@ -22,6 +23,7 @@ from flexindex.ranking.appraisal import Appraisal, Start
 from flexindex.ranking.candidate_lists import candidates_of
 from flexindex.ranking.options import RankingOptions
 from flexindex.ranking.over_hours import HoursStart
+from flexindex.ranking.unserved import UnservedStart
 from flexindex.systems.from_case import SystemOptions, stack_of, system_for_links
 from flexindex.systems.parameters import Parameters
 from flexindex.uncertainty.sets import Uncertainty
@@ -30,7 +32,7 @@ from flexindex.uncertainty.sets import Uncertainty
 @dataclass(frozen=True, eq=False)
 class Begun:
     base: Appraisal
-    for_ranking: Start | HoursStart
+    for_ranking: Start | HoursStart | UnservedStart
     for_choosing: HoursStart | None
     notices: list[str]
 
@@ -52,11 +54,27 @@ class OneSystem:
         self.digest = digest(
             shape.centre, shape.axes.data, shape.axes.indices, shape.axes.indptr, [shape.norm]
         )
-        self._system.require_feasible()
+        self._unserved: NoAnswer | None = None
+        try:
+            self._system.require_feasible()
+        except NoAnswer as error:
+            if error.status != "infeasible":
+                raise
+            if options.chooses or options.greedy:
+                remedy = "Without --best, --budget and --greedy, the ranking lists the links that serve it."
+                raise NoAnswer("infeasible", f"{error} {remedy}", error.conflict) from None
+            self._unserved = error
 
     def begin(self, method: Method, run: Run, folder: ResultFolder) -> Begun:
         deadline, pooling = method.deadline(), replace(method, pools_rules=True)
         run.report(0, len(self.links.table))
+        if self._unserved:
+            start = UnservedStart(
+                self._system, self._shape, method, self._unserved.conflict, str(self._unserved)
+            )
+            return Begun(
+                Appraisal(nan, nan, as_cell(start.conflict), False), start, None, list(self._system.notices)
+            )
         proof, notices = prove_index(self._system, self._shape, pooling, deadline), list(self._system.notices)
         if not proof.closed:
             notices.append(f"The bounds on the index with no link are open: {why_open(proof, deadline)}.")
@@ -112,6 +130,15 @@ class EachHour:
             raise InputError(f"{case.name} has weight 0 in all hours that can be served. Use --by worst.")
         if len(sizes) < len(solved.sizes):
             notices.append(f"The ranking is over the other {len(sizes):,} hour(s).")
+        if (
+            self._by == "mean"
+            and (endless := (sizes["upper"] == inf).to_numpy()).any()
+            and weights[~endless].any()
+        ):
+            notices.append(
+                f"The mean leaves out hour {listing(sizes['hour'][endless])}, whose index has no limit."
+            )
+            sizes, weights = sizes[~endless], weights[~endless]
         served = models.select(sizes.index.to_numpy())
         facets = SharedFacets(
             served, (row for key in solved.keys for row in folder.chunk_array(key, "weights"))

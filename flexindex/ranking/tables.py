@@ -15,6 +15,8 @@ def as_indices(sizes: pd.DataFrame, base: Appraisal, power: int, gap: float | No
     """Bounds on sizes as bounds on indices, with the status and, unless either is open, the gain over the base."""
 
     def status(lower: float, upper: float) -> str:
+        if np.isnan(upper):
+            return "infeasible"
         return "screened" if gap is None else proof_status(lower, upper, gap)
 
     upper, without = sizes["upper"] ** power, base.upper**power
@@ -25,7 +27,9 @@ def as_indices(sizes: pd.DataFrame, base: Appraisal, power: int, gap: float | No
             "index": upper,
             "lower": sizes["lower"] ** power,
             "upper": upper,
-            "gain_pct": gain.where((statuses != "open") & met(base.lower, base.upper)),
+            "gain_pct": gain.where(
+                (statuses != "open") & (not np.isnan(without) and met(base.lower, base.upper))
+            ),
             "status": statuses,
         }
     )

@@ -9,14 +9,11 @@ import pandas as pd
 from scipy import sparse
 
 from clearing.cases.case import Case
-from clearing.cases.edits import without_shedding
 from clearing.conventions.errors import InputError, require_choice
 from clearing.conventions.tolerances import PIVOT_TOLERANCE
 from clearing.model.program import Program
-from clearing.solving.conflict import no_answer
-from clearing.solving.deadline import NO_DEADLINE
-from clearing.solving.solve import solve
 from flexindex.systems.parameters import parameter_names
+from flexindex.systems.stepped_costs import SteppedCosts, cost_and_energy, optimum_of
 
 COST_BOUNDS = ("total", "per-unit")
 
@@ -68,8 +65,13 @@ def with_home_rows(program: Program) -> tuple[Program, ExtraRows]:
     return replace(program, matrix=matrix.tocsc(), lower=lower), rows
 
 
-def cost_row(case: Case, program: Program, kind: str | None, epsilon: float) -> ExtraRows:
-    """Section 4.2 of the flexibility paper. The row is scaled by the largest cost, so that it is in MW."""
+def cost_row(
+    case: Case, program: Program, kind: str | None, epsilon: float, steps: SteppedCosts | None = None
+) -> ExtraRows:
+    """Section 4.2 of the flexibility paper. The row is scaled by the largest cost, so that it is in MW.
+
+    With `steps`, the program has those in place of quadratic costs, and the optimum is still the true one.
+    """
     if kind is None:
         if epsilon:
             raise InputError(
@@ -79,23 +81,22 @@ def cost_row(case: Case, program: Program, kind: str | None, epsilon: float) -> 
     require_choice("cost bound", kind, COST_BOUNDS)
     if not (epsilon >= 0 and isfinite(epsilon)):
         raise InputError(f"epsilon: {epsilon} is not usable. Give a share of 0 or more, such as 0.05.")
-    solution = solve(program)
-    if not solution.optimal:
-        raise no_answer(solution.status, without_shedding(case), case.name, NO_DEADLINE)
-    cost, energy = program.cost.copy(), np.zeros(len(program.cost))
-    cost[program.columns["served"].index] = 0
-    for block in ("demand", "served"):
-        energy[program.columns[block].index] = program.weights[:, None]
-    optimum, scale = cost @ solution.values, np.abs(cost[program.lower < program.upper]).max(initial=0) or 1
+    cost, energy = cost_and_energy(program)
+    if steps:
+        (optimum, served), constant = steps.optimum, steps.stepped()[1]
+    else:
+        values = optimum_of(case, program).values
+        optimum, served, constant = cost @ values, energy @ values, 0.0
+    scale = np.abs(cost[program.lower < program.upper]).max(initial=0) or 1
     budget = optimum + epsilon * abs(optimum)
     if kind == "per-unit":
-        if energy @ solution.values <= 0:
+        if served <= 0:
             raise InputError(
                 f"cost bound: {case.name} serves no load, so it has no cost per unit. Use the total bound."
             )
-        cost, budget = cost - budget / (energy @ solution.values) * energy, 0.0
+        cost, budget = cost - budget / served * energy, 0.0
     return ExtraRows(
         sparse.csr_array(cost[None] / scale),
-        np.array([budget / scale + PIVOT_TOLERANCE]),
+        np.array([(budget - constant) / scale + PIVOT_TOLERANCE]),
         [f"{kind} cost bound"],
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from clearing.cases.case import Case
-from clearing.cases.chords import with_segments
+from clearing.cases.chords import is_curved
 from clearing.cases.edits import with_firm_ratings
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import InputError
@@ -17,12 +17,15 @@ from clearing.model.program import Program
 from clearing.model.security import Security, Watched
 from clearing.runs.manifest import recorded_options
 from flexindex.systems.extra_rows import availability_rows, cost_row, with_home_rows
-from flexindex.systems.parameters import Parameters
+from flexindex.systems.parameters import Parameters, inflexible
 from flexindex.systems.reduced import reduced
 from flexindex.systems.stack import Stack, compact
+from flexindex.systems.stepped_costs import SteppedCosts
 from flexindex.systems.system import System
 
 MOST_FACTORS = 40_000_000
+_SEGMENTS = 10
+_CHORDS = "This system bounds quadratic costs by their chords, so its index is a lower bound on the case's."
 
 
 @dataclass(frozen=True)
@@ -46,14 +49,26 @@ def system_of(
 
     With `renewables`, so is the available output of each unit marked renewable. `cost_bound` keeps the
     "total" or the "per-unit" cost within 1 + `epsilon` times its value at the case's own optimum.
+    A system is linear, so it bounds quadratic costs by their chords, which errs on the safe side.
     """
-    return as_system(case, SystemOptions(renewables, cost_bound, epsilon))
+    options = SystemOptions(renewables, cost_bound, epsilon)
+    system = as_system(case, options)
+    return (
+        replace(system, notices=(*system.notices, _CHORDS)) if bounds_curved_costs(case, options) else system
+    )
 
 
-def as_system(source: Case | System, options: SystemOptions | None = None) -> System:
-    options = options or SystemOptions()
+def bounds_curved_costs(source: Case | System, options: SystemOptions) -> bool:
+    return isinstance(source, Case) and bool(options.cost_bound) and is_curved(source)
+
+
+def as_system(source: Case | System, options: SystemOptions | None = None, tangent: bool = False) -> System:
+    """A bound on quadratic costs is one on their chords, or on their `tangent`s."""
+    options, steps = options or SystemOptions(), None
     if isinstance(source, Case):
-        return stack_of(source, options, secure_limits=Security.every, apart=False).at(0)
+        if bounds_curved_costs(source, options):
+            steps = replace(SteppedCosts.of(source, options.renewables, _SEGMENTS), tangent=tangent)
+        return stack_of(source, options, secure_limits=Security.every, apart=False, steps=steps).at(0)
     if any(vars(options).values()):
         raise InputError(
             "renewables, cost_bound and epsilon belong to a case. Give the case, or pass them to system_of."
@@ -64,7 +79,7 @@ def as_system(source: Case | System, options: SystemOptions | None = None) -> Sy
 def system_for_links(case: Case, options: SystemOptions) -> System:
     """With a floor wherever the load that a new link could move depends on the recourse."""
     loads, placements = case.loads, case.placements
-    varying = loads["bid"].notna() | loads.index.isin(placements["load"])
+    varying = ~inflexible(case) | loads.index.isin(placements["load"])
     return stack_of(case, options, [*loads["bus"][varying], *placements["bus"]], apart=False).at(0)
 
 
@@ -86,13 +101,14 @@ def stack_of(
     *,
     secure_limits: Callable[[Security], np.ndarray] = Security.within_reach,
     apart: bool = True,
+    steps: SteppedCosts | None = None,
 ) -> Stack:
     """The system of each hour of a separable case; or, unless `apart`, the one system of all hours of any case.
 
     It has a floor at each bus that is to be `linked`. Where a rating may be lifted, it implies no other limit, so
-    `secure_limits` must be all of them.
+    `secure_limits` must be all of them. A cost bound on quadratic costs needs their `steps`.
     """
-    case = with_firm_ratings(with_segments(case) if options.cost_bound else case, "The index")
+    case = steps.stepped()[0] if steps else with_firm_ratings(case, "The index")
     secured = secure_limits(Security(case)) if len(case.outages) else np.zeros(0, int)
     limits, periods = len(case.lines) + 1 + len(secured), 1 if apart else len(case.hours)
     size = periods * limits * (len(case.generators) + len(case.loads) + len(case.offers))
@@ -109,13 +125,11 @@ def stack_of(
         watched = Watched.always(1, secured)
         program = build_program(case, needs_costs=bool(options.cost_bound), linked=linked, watched=watched)
     program = program.fixing(program.columns["shed"].index, 0)
-    costs = cost_row(case, program, options.cost_bound, options.epsilon)
+    costs = cost_row(case, program, options.cost_bound, options.epsilon, steps)
     parameters = Parameters.of(case, options.renewables)
     outputs = availability_rows(program, parameters.available)
     program, homes = with_home_rows(program)
     nominal = parameters.table.fillna(0) if apart else parameters.joined.to_frame().T
-    for name in nominal.columns[nominal.columns.duplicated()]:
-        raise InputError(f"{case.name}: {name!r} names a load and a unit. Rename one.")
     stack = reduced(program, nominal, costs, outputs, homes)
     return replace(stack, common=replace(stack.common, notices=notices_of(case, parameters, options)))
 

@@ -9,6 +9,15 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case
+from clearing.conventions.errors import InputError
+
+OVER_HOURS = "name@hour"
+"""The name of an index of parameters that all end in @HOUR. In any other, an @ is just part of a name."""
+
+
+def inflexible(case: Case) -> np.ndarray:
+    """Which loads have no bid."""
+    return np.isnan(case.select(case.hours[0]).values("loads", "bid")[0])
 
 
 def parameter_names(names: Sequence[str], hours: range) -> np.ndarray:
@@ -28,8 +37,10 @@ class Parameters:
 
     @classmethod
     def of(cls, case: Case, renewables: bool) -> "Parameters":
-        loads = case.loads.index[np.isnan(case.select(case.hours[0]).values("loads", "bid")[0])]
+        loads = case.loads.index[inflexible(case)]
         units = case.generators.index[case.generators["renewable"] & renewables]
+        for name in loads.intersection(units):
+            raise InputError(f"{case.name}: {name!r} names a load and a unit. Rename one.")
         limit = case.values("generators", "p_max", units)
         values = case.values("loads", "demand", loads), np.where((limit > 0) & (limit < inf), limit, np.nan)
         return cls(case.hours, pd.DataFrame(np.hstack(values), columns=[*loads, *units]), len(loads))
@@ -49,4 +60,5 @@ class Parameters:
     def joined(self) -> pd.Series:
         """The nominal point of that system."""
         names = parameter_names(self.table.columns.tolist(), self.hours)
-        return pd.Series(self.table.to_numpy()[self.cells], names[self.cells])
+        kind = OVER_HOURS if len(self.hours) > 1 else self.table.columns.name
+        return pd.Series(self.table.to_numpy()[self.cells], pd.Index(names[self.cells], name=kind))

@@ -12,6 +12,7 @@ from scipy import sparse
 from clearing.cases.validation import as_name
 from clearing.conventions.arguments import expect
 from clearing.conventions.errors import InputError, listing, suggestion
+from flexindex.systems.parameters import OVER_HOURS
 from flexindex.uncertainty.shape import Shape
 
 
@@ -19,7 +20,12 @@ def by_parameter(what: str, given: Any, nominal: pd.Series, default: Any = 0.0) 
     """A number for all parameters, a sequence, or a mapping by name, as an array. NAME covers NAME@HOUR."""
     if isinstance(given, Mapping | pd.Series):
         named = {as_name(name): value for name, value in given.items()}
-        stems = [name.rpartition("@")[0] for name in nominal.index]
+        timed = nominal.index.name == OVER_HOURS
+        stems = [name.rpartition("@")[0] if timed else "" for name in nominal.index]
+        for name in named.keys() & set(nominal.index) & set(stems):
+            raise InputError(
+                f"{what}: {name!r} is a name, and also one hour of {name.rpartition('@')[0]!r}. Rename one of the two."
+            )
         for name in named.keys() - {*nominal.index, *stems} | named.keys() & {""}:
             raise InputError(f"{what}: {name!r} is not uncertain here. {suggestion(name, nominal.index)}")
         defaults = np.broadcast_to(default, len(nominal))

@@ -1,7 +1,10 @@
 """Turning a function into a command: its groups of options, notices, and exit codes in place of tracebacks."""
 
+import errno
 import inspect
 import logging
+import os
+import sys
 from collections.abc import Callable
 from functools import wraps
 from os.path import expanduser
@@ -59,6 +62,7 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
         }
         try:
             function(**arguments, **groups)
+            sys.stdout.flush()
         except InputError as error:
             note(str(error), "Error")
             raise typer.Exit(BAD_INPUT) from None
@@ -66,6 +70,12 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
             if arguments.get("as_json"):
                 print_json({"status": error.status, "reason": str(error), "conflict": error.conflict})
             without_answer(str(error))
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try again as it ends
+            note("The disk is full, so the output is not whole. Free some space and run this again.", "Error")
+            raise typer.Exit(BAD_INPUT) from None
         except MemoryError:
             without_answer("This machine ran out of memory. Use fewer hours or fewer --jobs.")
         except KeyboardInterrupt:

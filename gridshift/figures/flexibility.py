@@ -81,7 +81,13 @@ def plot_network(ranking: "Ranking", ax: Axes | None = None, *, count: int = 3) 
     ax = prepared(ax, "The grid and its best links", "", "")
     case, limits = ranking.case, set(names_in(ranking.base["limiting"]))
     (points, segments), chosen = draw_grid(ax, case), ranking.best is not None
-    best = ranking.best.links if ranking.best else ranking.table[ranking.table["gain_pct"] > 0].head(count)
+    best = (
+        ranking.best.links
+        if ranking.best
+        else ranking.table[(ranking.table["gain_pct"] > 0) | (ranking.base["status"] == "infeasible")].head(
+            count
+        )
+    )
     named = {limit.rpartition(" in hour ")[0] for limit in limits} | limits
     forms = [f"line {{}} {words}" for words in (*FLOW_LIMITS, ANGLE_LIMIT)]
     limiting = case.lines.index.isin(line_limited_by(named, case.lines.index, forms).values())

@@ -26,7 +26,7 @@ _HEAT = LinearSegmentedColormap.from_list("heat", [ORANGE, VERMILION, "#5A1000"]
 
 @public
 def plot_study_grid(study: "Study", ax: Axes | None = None, *, alpha: float | None = None) -> Axes:
-    """The strategic consumer's mean shift at each site, its largest net moves and the lines that bind, if misaligned."""
+    """In the misaligned hours: the mean shift at each site, the largest net moves and the lines that bind."""
     alpha, case = study.checked_alpha(alpha), study.case
     when = (
         "misaligned periods, and the lines that bind" if is_ever_misaligned(study, alpha) else "all periods"

@@ -26,6 +26,8 @@ def _percent(index: float, base: float) -> float:
 
 def _gain(row: pd.Series, base: pd.Series) -> str:
     """A figure only where both indices are proven, and otherwise what their bounds allow."""
+    if base["status"] == "infeasible":
+        return ""
     if "open" in (row["status"], base["status"]):
         return f"{_percent(row['lower'], base['upper']):.1f}% to {_percent(row['upper'], base['lower']):.1f}%"
     return f"{'at most ' if row['status'] == 'screened' else ''}{row['gain_pct']:.1f}%"
@@ -34,7 +36,8 @@ def _gain(row: pd.Series, base: pd.Series) -> str:
 def _measure(ranking: "Ranking") -> str:
     if ranking.hourly is None:
         return "index"
-    return f"{ranking.inputs['by']} index of {ranking.hourly.hours['upper'].count():,} period(s)"
+    by, uppers = ranking.inputs["by"], ranking.hourly.hours["upper"]
+    return f"{by} index of {(by == 'mean' and (uppers < inf).sum()) or uppers.count():,} period(s)"
 
 
 def ranking_findings(ranking: "Ranking") -> list[str]:
@@ -56,6 +59,12 @@ def ranking_findings(ranking: "Ranking") -> list[str]:
         if most.iloc[0] > 0
         else f"None of the {len(table):,} candidates raises it.",
     ]
+    if base["status"] == "infeasible":
+        findings = [
+            "With no link the nominal point cannot be served.",
+            f"{lead} of the {len(table):,} candidates that serve it is {link_names(table.head(1))[0]}: "
+            f"index {at_most}{best['index']:.7g}.",
+        ]
     if ranking.inputs["screen"]:
         return [*findings, "Screening only: every index here is an upper bound, and may be too high."]
     counts = table["status"].value_counts()

@@ -112,7 +112,8 @@ def scan_findings(scan: "Scan") -> list[str]:
         f"With {add:g} MW more and α = {scan.inputs['alpha']:g}, the consumer pays least at bus {best['bus']}: "
         f"{'−' * int(best['strategic_payment'] < 0)}{dollars(best['strategic_payment'])} in {len(scan.case.hours):,} "
         f"period(s), of {len(whole):,} buses with an answer in all of them. Shifting saves it "
-        f"{saving_range(best['saving'], best['saving_worst'])} there and {'raises' if change > 0 else 'lowers'} the system cost by "
+        f"{saving_range(best['saving'], best['saving_worst'])} there "
+        f"and {'raises' if change > 0 else 'lowers'} the system cost by "
         f"{dollars(change)}, with {best['misaligned']:,} misaligned period(s)."
     )
     return [text]

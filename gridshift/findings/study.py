@@ -20,10 +20,25 @@ def _period(study: "Study") -> str:
     return "hours" if study.step == 1 else "periods"
 
 
+def _with_worst_where_bounded(study: "Study") -> pd.DataFrame:
+    """The summary, with the worst prices of only those periods that have a ceiling. `edges` counts the rest."""
+    summary = study.summary.assign(edges=0)
+    for name in ("flexible_payment", "consumer_objective"):
+        worst = f"{name}_worst"
+        for row in summary.index[(summary["policy"] == "strategic") & (summary[worst] == inf)]:
+            hours = study.read([name, worst], policy="strategic", alpha=summary.at[row, "alpha"])
+            compared = study.changes(name, "strategic", summary.at[row, "alpha"]).notna().to_numpy()
+            extra, best = (hours[worst] - hours[name])[compared], summary.at[row, f"{name}_change"]
+            summary.at[row, "edges"] = max(summary.at[row, "edges"], (extra == inf).sum())
+            summary.at[row, f"{worst}_change"] = change = best + extra[extra < inf].sum()
+            share = summary.at[row, f"{name}_change_pct"]
+            summary.at[row, f"{worst}_change_pct"] = share * change / best if best else nan
+    return summary
+
+
 def _change(row: pd.Series, name: str, scale: float) -> str:
-    if (change := row[f"{name}_change"]) == inf:
-        return "no limit"
-    sign, share = "-" if change <= -0.005 else "+", row[f"{name}_change_pct"]
+    change, share = row[f"{name}_change"], row[f"{name}_change_pct"]
+    sign = "-" if change <= -0.005 else "+"
     amount = f"{sign}{abs(change) / scale:,.2f}"
     return amount if pd.isna(share) else f"{amount} ({sign}{abs(share):.1f}%)"
 
@@ -34,8 +49,9 @@ def _amount(row: pd.Series, name: str, scale: float) -> str:
         return "no answer"
     if row["policy"] == "baseline" or not row["hours"]:
         return f"{row[name] / scale:,.2f}" + " in all" * (row["policy"] != "baseline")
-    if row["policy"] == "strategic" and row.get(f"{name}_worst_change", nan) - row[f"{name}_change"] >= 0.005:
-        return f"{_change(row, name, scale)} to {_change(row, f'{name}_worst', scale)}"
+    spread = row.get(f"{name}_worst_change", nan) - row[f"{name}_change"]
+    if row["policy"] == "strategic" and (spread >= 0.005 or (spread == 0 and row["edges"])):
+        return f"{_change(row, name, scale)} to\n{_change(row, f'{name}_worst', scale)}{'*' * bool(row['edges'])}"
     return _change(row, name, scale)
 
 
@@ -59,7 +75,7 @@ def _count(row: pd.Series, name: str) -> str:
 
 def table_ii(study: "Study") -> tuple[str, pd.DataFrame]:
     """The caption and the paper's Table II: the baseline's sums, and each policy's change from it."""
-    summary, inputs = study.summary, study.inputs
+    summary, inputs = _with_worst_where_bounded(study), study.inputs
     scale, unit = _unit(summary)
     amounts = {name: (label, scale) for name, label in LABELS.items()}
     if inputs["hedge"]:
@@ -151,12 +167,14 @@ def _verb(amount: float) -> str:
 
 def _payment(row: pd.Series, name: str) -> str:
     best, worst = row[f"{name}_change"], row[f"{name}_worst_change"]
-    return f"falls by {saving_range(-best, -worst)}" if best <= -0.005 else _verb(best)
+    return (
+        f"falls by {saving_range(-best, -worst)}{'*' * bool(row['edges'])}" if best <= -0.005 else _verb(best)
+    )
 
 
 def caveats(study: "Study") -> list[str]:
     """What a reader of the table must know before quoting it."""
-    strategic, found = study.summary[study.summary["policy"] == "strategic"], []
+    strategic, found = _with_worst_where_bounded(study).query("policy == 'strategic'"), []
     if (strategic["flexible_payment_worst"] - strategic["flexible_payment"] >= 0.005).any():
         found.append(
             "The strategic payment is a range. The consumer stops exactly on price steps, where the prices of either "
@@ -164,6 +182,11 @@ def caveats(study: "Study") -> list[str]:
         )
         if not study.plans_windows and study.inputs["margin"] is None:
             found.append("--margin MW adds a policy whose prices survive such an error.")
+    if edges := [f"{row.edges:,} at {alpha_label(row.alpha)}" for row in strategic.itertuples() if row.edges]:
+        found.append(
+            f"*That leaves aside the {_period(study)} in which it stops at the edge of what can be served, "
+            f"where prices have no ceiling: {', '.join(edges)}. --voll gives them one."
+        )
     if study.plans_windows and len(
         open_ties := study.read(["window", "gap"], policy="planner").query("gap > 0")
     ):
@@ -176,7 +199,7 @@ def caveats(study: "Study") -> list[str]:
 
 def study_findings(study: "Study") -> list[str]:
     findings = []
-    for alpha, rows in study.summary.groupby("alpha", sort=False):
+    for alpha, rows in _with_worst_where_bounded(study).groupby("alpha", sort=False):
         strategic, planner = (rows.set_index("policy").loc[policy] for policy in ("strategic", "planner"))
         if not strategic["hours"]:
             continue
@@ -203,7 +226,8 @@ def study_findings(study: "Study") -> list[str]:
             )
         text += f" The congestion rent {_verb(strategic['congestion_rent_change'])}."
         if abs(shed := strategic["shed_change"]) >= 0.005:
-            text += f" It sheds {abs(shed):,.2f} MWh {'more' if shed > 0 else 'less'} of the other loads, which changes what they pay for."
+            text += f" It sheds {abs(shed):,.2f} MWh {'more' if shed > 0 else 'less'} of the other loads, "
+            text += "which changes what they pay for."
         if study.inputs["hedge"]:
             text += f" Net of its hedge, what it pays {_payment(strategic, 'consumer_objective')}."
         if abs(co2 := strategic.get("co2_change", 0)) >= 0.5:

@@ -41,12 +41,13 @@ def ranking_page(path: Path) -> dict[str, Any]:
         )
     )
     limiting = "; ".join(grouped(names_in(ranking.base["limiting"]), len(ranking.case.generators)))
-    limits = [f"With no link, the index is limited by: {limiting}."] if limiting else []
+    lead = "these limits conflict" if ranking.base["status"] == "infeasible" else "the index is limited by"
+    limits = [f"With no link, {lead}: {limiting}."] if limiting else []
     sections = [
         Section(
             "Findings",
             [*ranking_findings(ranking), f"{ABOUT} {share}"],
-            [charts] if ranking.base["upper"] < inf else [],
+            [charts] if ranking.base["upper"] != inf else [],
         ),
         Section("The network", limits, [panels(partial(figures.plot_network, ranking), size=(10, 6))]),
         Section("Top candidates", tables=tables),

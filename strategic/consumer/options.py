@@ -8,11 +8,13 @@ from typing import Any
 from clearing.cases.case import Case
 from clearing.conventions.arguments import require_alpha
 from clearing.conventions.errors import InputError
+from clearing.conventions.size_limits import require_size
 from clearing.runs.manifest import recorded_options
 from strategic.consumer.batteries import Battery, as_batteries
 from strategic.consumer.site_files import as_sites, sites_fingerprint
 from strategic.consumer.sites import Sites, site_tables, sites_in, sites_over
 
+MOST_ALPHAS = 100
 _DATA = ("sites", "alphas")
 """The fields that are no plain options."""
 
@@ -35,6 +37,9 @@ class Consumer:
     """Whether it also has the policies that chase low CO2."""
 
     def __post_init__(self) -> None:
+        require_size(
+            "The number of α", len(self.alphas), MOST_ALPHAS, "Give fewer --alpha, or run several studies."
+        )
         if not self.alphas or len(set(self.alphas)) < len(self.alphas):
             raise InputError(f"alpha: {list(self.alphas)} is empty or has a repeat. Give each value once.")
         if self.margin is not None and not (self.margin >= 0 and isfinite(self.margin)):

@@ -196,7 +196,7 @@ class Outcomes:
         return {"shed": self._energy("shed"), "overload": self._energy("overload", "reverse_overload")}
 
     def at_dearest(self, name: str, point: int) -> np.ndarray:
-        """A sum at the strategic shift, at the valid prices that are worst for it. It is infinite if they have no end."""
+        """A sum at the strategic shift, at the valid prices that are worst for it: infinite if they have no end."""
         status, best = self.answers.status, self.sums[name][:, STRATEGIC]
         worst = np.where(status[:, point] == UNBOUNDED, np.inf, np.maximum(self.sums[name][:, point], best))
         return np.where(self.problem.program.weights > 0, worst, best) + 0 * best

@@ -32,7 +32,7 @@ def served_text(statuses: pd.Series) -> str:
     """For a baseline that cannot be served: the policies that can."""
     if not len(served := statuses.index[statuses == "optimal"]):
         return ""
-    return f" The plans of {listing(served)} can be served, and have their figures in `study`; only comparisons are blank."
+    return f" The plans of {listing(served)} can be served: `study` has their figures, without comparisons."
 
 
 def at_worst_prices(row: pd.Series, baseline: pd.Series) -> list[str]:
@@ -143,7 +143,8 @@ def consequences(sums: pd.DataFrame, deed: str) -> list[str]:
 def _aligning_hedge(hedge: float, ties: bool) -> str:
     if pd.isna(hedge):
         return "It is not known from which hedge on the hour is aligned."
-    return f"It is aligned at every hedge{f' from {hedge:.4g} on' if hedge else ''}{', if ties go the way of the system' * ties}."
+    start, condition = f" from {hedge:.4g} on" if hedge else "", ", if ties go the way of the system" * ties
+    return f"It is aligned at every hedge{start}{condition}."
 
 
 def tell(rows: pd.DataFrame, buses: Sequence[str]) -> list[str]:

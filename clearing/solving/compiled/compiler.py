@@ -1,6 +1,7 @@
 """Handing marked functions to numba."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -10,11 +11,12 @@ from numba.core.typing.templates import infer_global
 
 from clearing.conventions.notices import log
 from clearing.solving.compiled.cache import cached
+from clearing.solving.interrupts import interruptibly
 
 njit: Any = numba.njit  # its type stubs leave out the options used here
 _declared: dict[Any, Any] = {}
 
-_KNOWN = (0, 61) <= numba.version_info.short <= (0, 68)
+_KNOWN = (0, 62) <= numba.version_info.short <= (0, 68)
 """The versions whose inner workings `_LinkedOnly` rests on. Others compile in the usual way."""
 
 
@@ -64,4 +66,8 @@ def compiled_entry(function: Callable[..., Any], purpose: str, options: dict[str
             log.warning(f"Compiling, once after installing: {purpose}.")
             return super().define_pipelines()
 
-    return cached(njit(nogil=True, no_cfunc_wrapper=True, pipeline_class=Announcing, **options)(function))
+    compiled = cached(njit(nogil=True, no_cfunc_wrapper=True, pipeline_class=Announcing, **options)(function))
+    # LLVM calls back into Python, where a KeyboardInterrupt would be dropped. So another thread compiles.
+    compile_now = compiled.compile
+    compiled.compile = lambda types: interruptibly(partial(compile_now, types), stop=lambda: None)
+    return compiled

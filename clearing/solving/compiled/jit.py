@@ -84,7 +84,7 @@ class Entry(Generic[Result]):
         self._compiled: Callable[..., Result] | None = None
 
     def __getitem__(self, compiled: bool) -> Callable[..., Result]:
-        if not compiled:
+        if not compiled or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
             return np.errstate(all="ignore")(self._function)
         if self._compiled is None:
             with _lock:

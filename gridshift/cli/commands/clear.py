@@ -165,6 +165,8 @@ def _show_market(case: "Case", objective: float, tables: dict[str, Any]) -> None
                 else tables[name].set_index(times.dt.strftime("%H:%M"), append=True)
             )
             show(title, table.T)
+    if "open_prices" in tables and "price_low" not in tables:
+        show("These prices are not unique. Others from low to high are valid too:", tables["open_prices"])
     if "settlement" in tables:
         show("Settlement, in $:", tables["settlement"].groupby("kind", sort=False).sum())
     for name, title in (

@@ -52,10 +52,9 @@ def index(
       gridshift index example:three-zone --deviation 0.2
     """
     from clearing import InputError
-    from flexindex import stochastic_flexibility
     from flexindex.index import index_by_cost_bound, index_of
+    from flexindex.sampling import sampled_with_options
     from flexindex.systems.extra_rows import COST_BOUNDS
-    from flexindex.systems.from_case import as_system
 
     check_figure(figure)
     uncertainty, whole = set_options.uncertainty(), case_options.load(case)
@@ -85,9 +84,7 @@ def index(
         return _print_sweep(table, figure, as_json)
     options, sampled = parameter_options.system_options(cost_bound=cost_bound, epsilon=epsilons[0]), None
     if samples:
-        sampled = stochastic_flexibility(
-            as_system(market, options), uncertainty, samples=samples, seed=seed, time_limit=method.time_limit
-        )
+        sampled = sampled_with_options(market, options, uncertainty, samples, seed, method.time_limit)
     found = index_of(market, options, uncertainty, method, following)
     return _print_index(found, sampled, as_json)
 

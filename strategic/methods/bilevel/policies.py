@@ -279,7 +279,9 @@ class Bilevel:
         """`best_plan` for the least CO2, and then the least cost, on the solver's active set."""
         face = face_of(self.form, self.program)
         linear = least_on(face, self.program, self._headed, rates) if self.program.quadratic.any() else face
-        return linear and best_plan(linear, self.market.sites, self.shifts, [rates, face.cost])
+        return (
+            None if linear is None else best_plan(linear, self.market.sites, self.shifts, [rates, face.cost])
+        )
 
     def _best_in_time(self, stopped: Point, taken: Point) -> Point:
         """The planner's or the price taker's shift may pay less."""
