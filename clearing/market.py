@@ -42,7 +42,7 @@ class Extras:
         case.require_costs()
         case.require_weight()
         if self.emissions:
-            require_emission_rates(case, "--emissions")
+            require_emission_rates(case, "--emissions", counts_stores=True)
 
 
 @public

@@ -47,10 +47,12 @@ def states(case):
     lines, found = case.lines, {}
     ends = [case.bus_positions(lines[end]) for end in ("from_bus", "to_bus")]
 
+    live = case.bus_positions([*case.generators["bus"], *case.loads["bus"]])
+
     def islands(left):
         joined = np.zeros((len(case.buses),) * 2)
         joined[ends[0][left > 0], ends[1][left > 0]] = 1
-        return connected_components(joined, directed=False)[0]
+        return len(set(connected_components(joined, directed=False)[1][live]))
 
     found[None] = np.ones(len(lines))
     for outage, rows in case.outages.groupby("outage", sort=False):

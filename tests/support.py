@@ -20,6 +20,7 @@ from gridshift.cli import app
 ROOT = Path(__file__).parent.parent
 CASES = Path(__file__).parent / "cases"
 SAMPLES = Path(__file__).parent / "samples"
+ODD = SAMPLES / "odd"
 ZONES = {1: 200, 2: 200, 3: 400}
 ZONE_FLAGS = ["--site", "1:200", "--site", "2:200", "--site", "3:400"]
 COMMAND = [sys.executable, "-m", "gridshift"]

@@ -70,10 +70,31 @@ def every_column_of_version_2():
     )
 
 
+def every_column_of_version_3():
+    case = every_column_of_version_2().add(
+        open_lines=[{"line": "spare", "from_bus": 1, "to_bus": 2, "circuit": "2"}]
+    )
+    case = case.replace(
+        lines=case.lines.assign(equipment="T1", circuit="1"),
+        dc_lines=case.dc_lines.assign(fixed_cost=3),
+        storage=case.storage.assign(emission_rate=[0, 0, 0.2]),
+        co2_caps=[],
+    )
+    return with_security(case)
+
+
+@pytest.mark.parametrize("name", ["case", "case.xlsx"])
+def test_cases_of_version_3(name):
+    case, made = read_case(STORED / "v3" / name), every_column_of_version_3()
+    assert all(len(getattr(case, table)) for table in TABLES.keys() - {"co2_caps"})
+    assert case.fingerprint() == made.fingerprint()
+    assert case.lines.equals(made.lines) and case.open_lines.equals(made.open_lines)
+
+
 @pytest.mark.parametrize("name", ["case", "case.xlsx"])
 def test_cases_of_version_2(name):
     case, made = read_case(ROOT / "tests/stored/v2" / name), every_column_of_version_2()
-    assert all(len(getattr(case, table)) for table in TABLES.keys() - {"outages"})
+    assert all(len(getattr(case, table)) for table in TABLES.keys() - {"outages", "open_lines"})
     assert case.fingerprint() == made.fingerprint()
     assert case.buses.equals(made.buses)
     assert list(map(str, case.periods["time"])) == ["2021-11-07 01:00:00-04:00", "2021-11-07 01:00:00-05:00"]
@@ -82,7 +103,7 @@ def test_cases_of_version_2(name):
 @pytest.mark.parametrize("name", ["case", "case.xlsx"])
 def test_cases(name):
     case = read_case(V1 / name)
-    assert all(len(getattr(case, table)) for table in TABLES.keys() - {"co2_caps", "outages"})
+    assert all(len(getattr(case, table)) for table in TABLES.keys() - {"co2_caps", "outages", "open_lines"})
     assert (case.name, case.fingerprint()) == ("every table", every_table().fingerprint())
 
 

@@ -249,7 +249,10 @@ class Case(Displayed):
         for key in {f"{table}.ramp_up", f"{table}.ramp_down"} & self._series.keys():
             limited |= rows.index.isin(self._series[key].columns)
         if limited.any():
-            limited[limited] = can_bind(self, table, rows.index[limited])
+            own = rows[limited]
+            limited[limited] = can_bind(
+                self.periods, own, lambda column: self.values(table, column, own.index)
+            )
         return limited
 
     def require_costs(self) -> None:

@@ -1,30 +1,28 @@
 """Which ramp limits can bind. One that cannot is no part of the market, and joins no hours."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-if TYPE_CHECKING:
-    from clearing.cases.case import Case
+Values = Callable[[str], np.ndarray]
+"""A column of some units or DC lines, by its name: (periods, members)."""
 
 
-def ramp_steps(case: "Case", table: str, members: pd.Index) -> tuple[np.ndarray, np.ndarray]:
-    """The most MW by which some "generators" or "dc_lines" may fall and rise into each period."""
-    periods = case.periods
+def ramp_steps(periods: pd.DataFrame, values: Values) -> tuple[np.ndarray, np.ndarray]:
+    """The most MW by which each member may fall and rise into each period."""
     time = periods["ramp_duration"].fillna(periods["duration"]).to_numpy()[:, None]
-    down, up = (case.values(table, f"ramp_{way}", members) for way in ("down", "up"))
+    down, up = values("ramp_down"), values("ramp_up")
     return np.where(np.isfinite(down), time, 1) * down, np.where(np.isfinite(up), time, 1) * up
 
 
-def can_bind(case: "Case", table: str, members: pd.Index) -> np.ndarray:
+def can_bind(periods: pd.DataFrame, rows: pd.DataFrame, values: Values) -> np.ndarray:
     """Whether each member's limits on its level leave room for a step that its ramp limits forbid.
 
     A renewable unit may have more available than its series says, up to the `p_max` of its own row.
     """
-    rows, (down, up) = case.table(table).loc[members], ramp_steps(case, table, members)
-    low, high = (case.values(table, limit, members) for limit in ("p_min", "p_max"))
-    if table == "generators":
+    (down, up), low, high = ramp_steps(periods, values), values("p_min"), values("p_max")
+    if "renewable" in rows:
         high = np.maximum(high, rows["p_max"].where(rows["renewable"], -np.inf).to_numpy())
     low_before, high_before = (np.vstack([rows["p_initial"], limit[:-1]]) for limit in (low, high))
     return ((high - low_before > up) | (high_before - low > down)).any(axis=0)

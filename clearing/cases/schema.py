@@ -207,7 +207,7 @@ STORAGE = Table("storage", (
     number("inflow", "MW", "Added to the state of charge, unless it is spilled", 0.0, varies=True),
     number("spill_cost", "$/MWh", "Cost of spilling the inflow", 0.0, varies=True),
     number("holding_cost", "$/MWh/h", "Cost of holding 1 MWh for an hour", 0.0, varies=True),
-    number("emission_rate", "t/MWh", "CO2 of a fuel that it holds; a case with any has no figures of CO2", 0.0),
+    number("emission_rate", "t/MWh", "CO2 of a fuel that it holds, for `clear --emissions`", 0.0),
 ))  # fmt: skip
 
 STORAGE_LINKS = Table("storage_links", (

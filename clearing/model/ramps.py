@@ -1,5 +1,7 @@
 """Ramp limits, of generators and of HVDC lines."""
 
+from functools import partial
+
 import numpy as np
 
 from clearing.cases.case import Case
@@ -14,7 +16,7 @@ def add_ramps(builder: Builder, case: Case) -> None:
         if members.empty:
             builder.add_rows(block, levels.kind, [], (0, 0), period=np.empty(0, int))
             continue
-        down, up = ramp_steps(case, table, members.index)
+        down, up = ramp_steps(case.periods, partial(case.values, table, names=members.index))
         before = np.zeros(up.shape)
         before[0] = members["p_initial"]
         limited = ~np.isnan(before)

@@ -73,7 +73,7 @@ def emission_weights(case: Case) -> np.ndarray:
     return emission_hours(case.periods)
 
 
-def why_co2_unknown(case: Case, asker: str) -> str:
+def why_co2_unknown(case: Case, asker: str, counts_stores: bool = False) -> str:
     """The cause and the remedy if the case does not tell the CO2 of every dispatch, and otherwise nothing."""
     units, rates = case.generators.index, case.values("generators", "emission_rate")
     if (unknown := np.isnan(rates).any(axis=0)).any():
@@ -87,16 +87,23 @@ def why_co2_unknown(case: Case, asker: str) -> str:
             f"{case.name}: generator {listing(units[absorbs])} can run below 0 MW, where {asker} would count "
             "negative CO2. Give it an `emission_rate` of 0, or model what it takes as a load."
         )
-    if len(fuels := case.storage.index[case.storage["emission_rate"] != 0]):
+    fuels = case.storage.index[case.storage["emission_rate"] != 0]
+    if counts_stores:
+        changing = (
+            case.values("storage", column, fuels).any(axis=0) for column in ("standing_loss", "inflow")
+        )
+        fuels = fuels[np.logical_or(*changing)]
+    if len(fuels):
+        which = " with a standing loss or an inflow" * counts_stores
         return (
-            f"{case.name}: the store {listing(fuels)} holds a fuel that emits CO2, but {asker} counts generators "
-            "alone. Supply that fuel by a generator at its bus."
+            f"{case.name}: the store {listing(fuels)} holds a fuel that emits CO2, and {asker} counts no store{which}. "
+            "Supply that fuel by a generator at its bus."
         )
     return ""
 
 
-def require_emission_rates(case: Case, asker: str) -> None:
-    if reason := why_co2_unknown(case, asker):
+def require_emission_rates(case: Case, asker: str, counts_stores: bool = False) -> None:
+    if reason := why_co2_unknown(case, asker, counts_stores):
         raise InputError(reason)
 
 
@@ -113,7 +120,19 @@ def emission_rates(case: Case, program: Program, hours: np.ndarray | None = None
     dispatch, stacked = program.columns["dispatch"], program.cost.ndim == 2
     rates = np.zeros((len(case.hours), program.cost.shape[1]) if stacked else program.cost.shape)
     dispatch.of(rates)[:] = _step_rates(case, dispatch) * (1 if stacked else hours[:, None])
+    if not stacked:
+        for block, per_mwh in fuel_rates(case).items():
+            program.columns[block].of(rates)[:] = hours[:, None] * per_mwh
     return rates
+
+
+def fuel_rates(case: Case) -> dict[str, np.ndarray]:
+    """The t of CO2 for each MWh of `discharge` and of `charge`, by store: a fuel counts as it leaves its store."""
+    units = case.storage
+    if not (rates := units["emission_rate"]).any():
+        return {}
+    drawn, stored = rates / units["discharge_efficiency"], rates * units["charge_efficiency"]
+    return {"discharge": drawn.to_numpy(), "charge": -stored.to_numpy()}
 
 
 def add_co2_caps(builder: Builder, case: Case) -> None:

@@ -15,6 +15,7 @@ from clearing.conventions.tolerances import INTERIOR_POWER_TOLERANCE
 from clearing.model.market import period_size
 from clearing.model.outage_factors import outage_factors
 from clearing.model.program import Block, Program
+from clearing.model.supply import fuel_rates
 from clearing.outcomes import outage_results
 from clearing.outcomes.settlement import settle
 from clearing.outcomes.storage_pay import storage_pay, storage_transfers
@@ -178,12 +179,15 @@ class Clearing(Displayed):
 
     @property
     def average_emissions(self) -> pd.DataFrame | None:
-        """With `marginal_emissions`: each period's t of CO2 per MWh generated, in one column."""
+        """With `marginal_emissions`: each period's t of CO2 per MWh generated or drawn as fuel, in one column."""
         if self.marginal_emissions is None:
             return None
         output = self.dispatch[self.case.generators.index].clip(lower=0)
         total = output.sum(axis=1)
         co2 = (output * self.case.values("generators", "emission_rate")).sum(axis=1)
+        if fuels := fuel_rates(self.case):
+            co2 += self.discharge @ fuels["discharge"] + self.charge @ fuels["charge"]
+            total += self.discharge @ (fuels["discharge"] != 0)
         return (co2 / total.where(total > INTERIOR_POWER_TOLERANCE)).to_frame("average_emissions")
 
     @property

@@ -28,6 +28,11 @@ def _grouped(parts: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         yield np.ascontiguousarray(np.hstack(waiting))
 
 
+def _free_header(names: pd.Index) -> str:
+    """For the column of hours: `hour`, with as many underscores as tell it from a bus or unit of that name."""
+    return next(header for count in range(len(names) + 1) if (header := "hour" + "_" * count) not in names)
+
+
 def write_wide(stem: Path, names: pd.Index, first_hour: int, parts: Iterable[np.ndarray], csv: bool) -> None:
     """Write (hours, names) parts as one Parquet file, and as CSV too if asked."""
     empty = pd.DataFrame(np.empty((0, len(names))), pd.Index([], int, name="hour"), names)
@@ -39,7 +44,7 @@ def write_wide(stem: Path, names: pd.Index, first_hour: int, parts: Iterable[np.
             pq.ParquetWriter(file, schema, use_dictionary=False, write_statistics=False)
         )
         for text in texts:
-            text.write(csv_bytes(empty))
+            text.write(csv_bytes(empty.rename_axis(_free_header(names))))
         for group in _grouped(parts):
             hours, first_hour = first_hour + np.arange(group.shape[1]), first_hour + group.shape[1]
             cells = pa.array(group.ravel(), from_pandas=True)

@@ -57,7 +57,7 @@ def infeasible_market(
 ) -> NoAnswer:
     """The error for a market that cannot clear, with any sites' loads. A `remedy` replaces the general one."""
     loads = np.broadcast_to(loads, (len(case.hours), len(sites)))
-    loaded = np.flatnonzero(loads.any(axis=0))
+    loaded = np.flatnonzero(loads.any(axis=0)).tolist()
     program = _conflicting_program(case, deadline, [sites[site] for site in loaded], loads[:, loaded])
     limits, violation = find_conflict(
         program, program.limit_name, program.rows["balance"].index.ravel(), deadline

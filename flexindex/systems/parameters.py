@@ -10,9 +10,7 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.conventions.errors import InputError
-
-OVER_HOURS = "name@hour"
-"""The name of an index of parameters that all end in @HOUR. In any other, an @ is just part of a name."""
+from flexindex.uncertainty.sets import OVER_HOURS
 
 
 def inflexible(case: Case) -> np.ndarray:

@@ -12,8 +12,10 @@ from scipy import sparse
 from clearing.cases.validation import as_name
 from clearing.conventions.arguments import expect
 from clearing.conventions.errors import InputError, listing, suggestion
-from flexindex.systems.parameters import OVER_HOURS
 from flexindex.uncertainty.shape import Shape
+
+OVER_HOURS = "name@hour"
+"""The name of an index of parameters that all end in @HOUR. In any other, an @ is just part of a name."""
 
 
 def by_parameter(what: str, given: Any, nominal: pd.Series, default: Any = 0.0) -> np.ndarray:

@@ -51,7 +51,8 @@ def _amount(row: pd.Series, name: str, scale: float) -> str:
         return f"{row[name] / scale:,.2f}" + " in all" * (row["policy"] != "baseline")
     spread = row.get(f"{name}_worst_change", nan) - row[f"{name}_change"]
     if row["policy"] == "strategic" and (spread >= 0.005 or (spread == 0 and row["edges"])):
-        return f"{_change(row, name, scale)} to\n{_change(row, f'{name}_worst', scale)}{'*' * bool(row['edges'])}"
+        worst = _change(row, f"{name}_worst", scale).partition(" ")[0]
+        return f"{_change(row, name, scale)} to {worst}{'*' * bool(row['edges'])}"
     return _change(row, name, scale)
 
 
@@ -98,7 +99,9 @@ def table_ii(study: "Study") -> tuple[str, pd.DataFrame]:
         for name, label in _HARMS.items():
             cells[label] = "" if baseline or pd.isna(row[name]) else f"{max(row[name], 0):,.2f}"
         if summary["unanswered"].any():
-            cells["No answer"] = f"{row.get('unanswered_windows', row['unanswered']):,}"
+            cells["No answer" if not (summary["answered"] > summary["hours"]).any() else "Not compared"] = (
+                f"{row.get('unanswered_windows', row['unanswered']):,}"
+            )
         rows["baseline" if baseline else f"{row['policy']}, {alpha_label(row['alpha'])}"] = cells
     start, stop = inputs["hours"]
     windows = f" in {len(study.spans):,} window(s)" if study.plans_windows else ""
@@ -175,7 +178,7 @@ def _payment(row: pd.Series, name: str) -> str:
 def caveats(study: "Study") -> list[str]:
     """What a reader of the table must know before quoting it."""
     strategic, found = _with_worst_where_bounded(study).query("policy == 'strategic'"), []
-    if (strategic["flexible_payment_worst"] - strategic["flexible_payment"] >= 0.005).any():
+    if (strategic["flexible_payment_worst_change"] - strategic["flexible_payment_change"] >= 0.005).any():
         found.append(
             "The strategic payment is a range. The consumer stops exactly on price steps, where the prices of either "
             "side are valid, and the least error in a load decides between them. The other sums are at its best prices."

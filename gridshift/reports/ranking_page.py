@@ -34,12 +34,9 @@ def ranking_page(path: Path) -> dict[str, Any]:
                 candidate_table(ranking.greedy, ranking.base),
             )
         )
-    tables.append(
-        (
-            "The buses with the best candidates",
-            ranking.by_bus.set_index("bus").head(10).rename(columns=_heading),
-        )
-    )
+    if ranking.by_bus["best_gain_pct"].notna().any():
+        by_bus = ranking.by_bus.set_index("bus").head(10).rename(columns=_heading)
+        tables.append(("The buses with the best candidates", by_bus))
     limiting = "; ".join(grouped(names_in(ranking.base["limiting"]), len(ranking.case.generators)))
     lead = "these limits conflict" if ranking.base["status"] == "infeasible" else "the index is limited by"
     limits = [f"With no link, {lead}: {limiting}."] if limiting else []

@@ -51,7 +51,8 @@ def _tie(rows: pd.DataFrame) -> list[str]:
         return []
     worst = row["system_cost_worst"] - rows.loc["baseline", "system_cost"]
     return [
-        f"Another shift ties with this one for the consumer, and under it the system cost {moves(worst)}. "
+        f"Another shift ties with this one for the consumer, and under it the system cost {moves(worst)}, "
+        f"to ${row['system_cost_worst']:,.2f}. "
         "All that is said here takes the tie that is best for the system."
     ]
 

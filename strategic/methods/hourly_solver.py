@@ -81,7 +81,7 @@ class HourlySolver:
     def _break_ties_by_co2(self, answers: Answers) -> None:
         stack, chosen = self.problem.stack, np.zeros(answers.status.shape, bool)
         rates, reduction = emission_rates(self.problem.case, stack), reduction_of(stack, False)
-        for point in np.intersect1d(USUAL_POINTS, np.arange(chosen.shape[1])):
+        for point in sorted(set(USUAL_POINTS).intersection(range(len(answers.status.T)))):
             chosen[:, point] = co2_may_vary(
                 stack, reduction, answers.values[:, point], answers.duals[:, point], rates
             )

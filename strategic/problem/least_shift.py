@@ -10,6 +10,7 @@ from clearing.model.program import LinearProgram, Program, linear_program, matri
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.mixed.choices import NO_COLUMNS, choose_in_turn
 from clearing.solving.solve import solve, solve_exactly
+from clearing.solving.tangents import solve_by_tangents
 from strategic.consumer.shift_set import ShiftSet
 
 Curved = TypeVar("Curved", bound=LinearProgram)
@@ -60,7 +61,9 @@ def least_values(
     costs = {
         name: np.append(getattr(program, name), 0 * plans.program.cost) for name in ("cost", "quadratic")
     }
-    solution = solve_exactly(replace(_joined(program, sites, shifts), **costs), deadline)
+    joined = replace(_joined(program, sites, shifts), **costs)
+    if (solution := solve_exactly(joined, deadline)).status == "failed":
+        solution = solve_by_tangents(joined, deadline)
     return solution.values[:width] if solution.optimal else None
 
 

@@ -194,7 +194,7 @@ def test_no_secure_dispatch_names_the_outage_and_the_remedy():
     [
         ("line\n1-2\n1-9\n", [], "line 3: line '1-9' is not in lines"),
         ("line\n", [], "lists no outage"),
-        ("outage\nA\n", [], "the column 'line' is missing"),
+        ("outage\nA\n", [], "line 2: line is missing"),
         ("line\n1-2\n", ["--overload-price", -1], "overload price: -1.0 is not usable"),
     ],
 )

@@ -142,7 +142,15 @@ def test_the_command(tmp_path):
         tmp_path / "curve.svg",
     ]
     first, second = run_json("headroom", "example:three-zone", *flags, "--out", tmp_path / "out")["headroom"]
-    assert list(first) == ["bus", "curtail", "headroom", "hours_curtailed", "longest_hours", "limiting"]
+    assert list(first) == [
+        "bus",
+        "curtail",
+        "headroom",
+        "hours_curtailed",
+        "longest_hours",
+        "limiting",
+        "islanded_by",
+    ]
     assert first["bus"] is None and first["headroom"] > 0 and second["headroom"] is None
     assert (tmp_path / "curve.svg").exists() and (tmp_path / "out" / "rooms.csv").exists()
 

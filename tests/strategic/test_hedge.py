@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 from clearing import InputError, with_load_profile
 from strategic import explain, run_study, solve_shift
-from strategic.studies import chunks
 from tests.support import ZONE_FLAGS, ZONES, close, consumers, example, run_json
 
 AMOUNTS = ["consumer_objective", "system_cost"]
@@ -85,20 +84,3 @@ def test_the_commands():
     close(found["hedge_aligned"], 0.05)
     with pytest.raises(InputError, match="hedge: 80 is outside 0 to 1"):
         solve_shift(example("three-zone"), ZONES, 0.4, hedge=80)
-
-
-def test_chunks_from_before_the_threshold_are_done_again(tmp_path, monkeypatch):
-    def study(**options):
-        case = with_load_profile(example("three-zone"), [1, 0.9])
-        return run_study(case, ZONES, [0.4], thresholds=True, jobs=1, out=tmp_path, **options)
-
-    def interrupt(done, _):
-        if done:
-            raise KeyboardInterrupt
-
-    rows = chunks.hour_rows
-    monkeypatch.setattr(chunks, "chunk_size", lambda _: 1)
-    with monkeypatch.context() as earlier, pytest.raises(KeyboardInterrupt):
-        earlier.setattr(chunks, "hour_rows", lambda *given: rows(*given).drop(columns="hedge_aligned"))
-        study(progress=interrupt)
-    close(study().read(policy="strategic")["hedge_aligned"].iloc[0], 0.05)

@@ -189,11 +189,12 @@ def test_misalignment_is_judged_on_the_windows_sums(weights, misaligned):
     assert study.verify(1, jobs=1)["agree"].all()
 
 
-def test_quadratic_costs_get_chords_and_a_notice():
-    units = {"bus": "a", "p_max": [300], "cost": [10], "quadratic_cost": [0.1]}
-    study = studied(one_bus([150, 50], generators=units), {"a": 40}, 0.5, defer=1)
-    assert any("off by at most 3 $/MWh" in notice for notice in study.notices)
-    assert not study.summary["unanswered"].any()
+def test_only_those_who_ask_for_chords_get_them():
+    """The payment is 40·(10 + 0.2·190) + 40·(10 + 0.2·90) at rest, and falls by 0.2·δ·(100 − 2δ) at a deferral of δ."""
+    case = one_bus([150, 50], generators={"bus": "a", "p_max": [300], "cost": [10], "quadratic_cost": [0.1]})
+    exact, cut = (studied(case, {"a": 40}, 0.5, defer=1, segments=count) for count in (None, 10))
+    close(exact.changes("flexible_payment").sum(), -0.2 * 20 * 60)
+    assert not exact.notices and "off by at most 3 $/MWh" in cut.notices[0]
 
 
 @pytest.mark.parametrize(

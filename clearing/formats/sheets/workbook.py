@@ -6,15 +6,17 @@ import warnings
 import zipfile
 from bisect import bisect
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from math import isfinite
 from pathlib import Path
+from tempfile import gettempdir
 from typing import Any
 
 import pandas as pd
 
 from clearing.conventions.errors import InputError
 from clearing.conventions.size_limits import MAX_CELLS, MAX_FILE_BYTES, MAX_TABLE_ROWS, require_size
+from clearing.formats.atomic_files import unwritable
 from clearing.formats.sheets.cells import Uncalculated
 from clearing.formats.sheets.formula_guard import guarded
 from clearing.formats.sheets.sheet import Row
@@ -141,9 +143,18 @@ def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
         return written
 
     book, data = openpyxl.Workbook(write_only=True), io.BytesIO()
-    for title, table in tables.items():
-        sheet = book.create_sheet(title)
-        for row in (table.columns, *table.itertuples(index=False)):
-            sheet.append([cell(sheet, value) for value in row])
-    book.save(data)
+    try:
+        for title, table in tables.items():
+            sheet = book.create_sheet(title)
+            for row in (table.columns, *table.itertuples(index=False)):
+                sheet.append([cell(sheet, value) for value in row])
+        book.save(data)
+    except (
+        OSError
+    ) as error:  # each sheet goes through a temporary file, which would fail again when it is dropped
+        for sheet in book.worksheets:
+            for writer in filter(None, (sheet._rows, sheet._writer)):
+                with suppress(Exception):
+                    writer.close()
+        raise unwritable(Path(gettempdir()), error) from None
     return data.getvalue()

@@ -53,14 +53,20 @@ class _Found(NamedTuple):
     def points(self) -> np.ndarray:
         return self.moves @ self.shifts.spread
 
+    @property
+    def value(self) -> float:
+        return float(self.goals[:, 0].sum())
+
 
 def least_in_bowls(bowls: Sequence[Bowls], shifts: ShiftSet, tie: float, deadline: Deadline) -> Plan | None:
     """The least of the first goal to within `tie`, then of the second, and then the least total shift."""
     search = _Search(bowls, shifts, tie, deadline)
-    if (best := search.least(0.0, None)) is None:
+    if (best := search.least(None)) is None:
         return None
-    other = search.least(_TIE_WEIGHT, best)
-    if other is not None and other.goals[:, 0].sum() <= best.goals[:, 0].sum() + tie:
+    tilted = [own._replace(first=own.first.plus(own.second, _TIE_WEIGHT)) for own in bowls]
+    other = search.on(tilted).least(_within(tilted, best.choice, best.shifts, deadline))
+    other = other and _within(bowls, other.choice, other.shifts, deadline)
+    if other and other.value <= best.value + tie and other.goals[:, 1].sum() < best.goals[:, 1].sum():
         best = other
 
     def inside(shares: np.ndarray, deadline: Deadline) -> Plan | None:
@@ -76,13 +82,20 @@ class _Search:
         self._touching = np.empty((0, *shifts.loads.shape))
         """The points of each plan so far, at which every cell has a tangent."""
 
-    def least(self, weight: float, best: _Found | None) -> _Found | None:
-        """The least of the first goal plus `weight` times the second, given the `best` plan that is known."""
-        laws = [own.first.plus(own.second, weight) for own in self._bowls]
-        live, tried, counts = [np.arange(len(own.cells)) for own in self._bowls], set(), iter(_FIRST_CHOICES)
+    def on(self, bowls: Sequence[Bowls]) -> "_Search":
+        """The search under other goals on the same cells, with the points that it has."""
+        self._bowls = bowls
+        return self
+
+    def least(self, best: _Found | None) -> _Found | None:
+        """The least of the first goal, given the `best` plan that is known."""
+        laws, tried, counts = [own.first for own in self._bowls], set(), iter(_FIRST_CHOICES)
+        live = [np.arange(len(own.cells)) for own in self._bowls]
+        if best is not None:
+            self._touching = np.append(self._touching, best.points[None], axis=0)
 
         def value(found: _Found | None) -> float:
-            return inf if found is None else float(found.goals.sum(axis=0) @ [1, weight])
+            return inf if found is None else found.value
 
         while (relaxed := self._relaxed(laws, live)) is not None:
             bound, excesses = relaxed

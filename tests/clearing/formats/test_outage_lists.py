@@ -45,8 +45,8 @@ def test_rows_count_branches_out_of_service_and_a_label_may_have_several(tmp_pat
 @pytest.mark.parametrize(
     ("row", "words"),
     [
-        ("CT_TBRCH 4 BR_STATUS CT_REP 0", "line 2 .*no branch in service in this row"),
-        ("CT_TBRCH 0 BR_STATUS CT_REP 0", "no branch in service in this row"),
+        ("CT_TBRCH 4 BR_STATUS CT_REP 0", "line 2 .*no branch in this row"),
+        ("CT_TBRCH 0 BR_STATUS CT_REP 0", "no branch in this row"),
         ("CT_TBRCH 1 RATE_A CT_REP 0", "an outage sets a branch's BR_STATUS to 0"),
         ("CT_TGEN 1 GEN_STATUS CT_REP 0", "takes no line"),
     ],

@@ -17,9 +17,7 @@ NET = (SAMPLES / "files/pandapower_quadratic_bid.json").read_text()
 
 @pytest.fixture(scope="module")
 def pp():
-    return pytest.importorskip(
-        "pandapower", reason="pandapower needs pandas below 3: run `make test-pandas2`"
-    )
+    return pytest.importorskip("pandapower", reason="pandapower needs pandas below 3: run `make test-lowest`")
 
 
 def two_buses(pp):

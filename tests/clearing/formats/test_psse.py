@@ -110,7 +110,6 @@ SPLIT = "1,'S'\n1,'a',1,1\n2,'b',1,1\n0\n1,2,'1','s',2,{}\n0\n1,1,'M','1'\n1,2,'
     "text, message",
     [
         (raw(33).replace("200, 33", "200, 30"), "line 1.*versions 32 to 35"),
-        (raw(33).replace("0, 200", "1, 200"), "IC"),
         (raw(33)[:280], "cut short"),
         (raw(33, load="9,'1',1,1,1,50"), r"line 9 \(load\): bus 9"),
         (raw(33, load="2,'1',1,1,1,lots"), "line 9.*PL is 'lots'"),

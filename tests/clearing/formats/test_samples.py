@@ -110,7 +110,8 @@ def test_a_case_without_costs_has_an_index_and_says_what_it_lacks():
 def test_a_pypsa_folder_whose_headers_were_retyped(tmp_path):
     units = shutil.copytree(FILES / "pypsa_co2_cap", tmp_path / "grid") / "generators.csv"
     units.write_text(units.read_text().replace("name,bus,p_nom", "Name,BUS,P Nom"))
-    close(clear(read_case(units.parent)).objective, 2200)
+    with pytest.raises(InputError, match="generators.csv: the column 'bus' is missing"):  # as in PyPSA
+        read_case(units.parent)
 
 
 def test_a_compressed_netcdf_file_is_sized_before_it_is_read(tmp_path):

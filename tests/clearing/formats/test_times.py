@@ -78,7 +78,7 @@ def test_samples(name, cost, periods, first, tmp_path):
             "line 3",
         ),
         ("time,factor (%)\n2021-06-01 00:00,50\n", "another unit"),
-        ("time,D2\n,MW\n2021-06-01 00:00,50\n", "another unit"),
+        ("time,D2\n,kW\n2021-06-01 00:00,50\n", "another unit"),
         ("time,D2\n2021-06-01 00:00,50 MW\n", "line 2.*not a number"),
     ],
 )

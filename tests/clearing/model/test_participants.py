@@ -97,7 +97,7 @@ def test_a_cap_ties_hours_and_is_named_in_a_conflict():
         clear(case)
     with pytest.raises(InputError, match="CO2 caps tie"):
         solve_shift(case, {1: 1, 2: 1}, 0.5, hour=0)
-    assert "whole CO2 cap" in case.select(0).notices[0]
+    close(case.select(0).co2_caps["at_most"], [35])
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def test_sets_from_files(tmp_path):
     close(flexibility_index(two_buses(generators=TIGHT), read_deviations(tmp_path / "d.csv")).index, 2)
 
 
-def test_files_of_uncertainty(tmp_path, caplog):
+def test_files_of_uncertainty(tmp_path):
     path = tmp_path / "table.csv"
     path.write_text("A,Name,B\n4,A,1\n1,B,9\n")
     assert read_covariance(path).to_dict() == {"A": {"A": 4, "B": 1}, "B": {"A": 1, "B": 9}}
@@ -46,5 +46,7 @@ def test_files_of_uncertainty(tmp_path, caplog):
     with pytest.raises(InputError, match="lists no deviations"):
         read_deviations(path)
     path.write_text("name,up,down\nA,5\n")
+    with pytest.raises(InputError, match="line 2: it has fewer cells than the header"):
+        read_deviations(path)
+    path.write_text("name,up,down\nA,5,\n")
     assert read_deviations(path).down.to_dict() == {"A": 5}
-    assert "fewer cells than the header" in caplog.text

@@ -57,7 +57,7 @@ def test_the_published_study_prints_its_command_and_verifies(tmp_path):
     assert "rts-gmlc --site 103:250" in result.stderr and "--capacity-scale 1.25" in result.stderr
     assert "confirms 1 of 1" in result.stdout and "> $10" in result.stdout
     assert len(pd.read_parquet("results/study/hours.parquet")) == 16
-    assert json.loads((tmp_path / "results/study/study.json").read_text())["format_version"] == 1
+    assert json.loads((tmp_path / "results/study/study.json").read_text())["format_version"] == 2
 
 
 @pytest.mark.parametrize(

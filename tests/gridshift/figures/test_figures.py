@@ -82,6 +82,6 @@ def test_a_study_on_the_grid_has_the_moves_and_the_lines_of_its_hours(kernel):
     shifts, moves = mean_moves(run_study(example("three-zone"), {1: 200, 2: 200, 3: 400}, 0.4, jobs=1), 0.4)
     close([shifts, moves[2], -moves[:, 2]], [[70, 80, -150], [70, 80, 0], [70, 80, 0]])
     study = run_study(published_case(), SITES_RTS, 0.5, hours=range(6, 7), jobs=1)
-    assert misaligning_lines(study, 0.5).to_dict("index") == {
-        "A11": {"misaligned": 1, "relieved": 1, "congested": 0}
-    }
+    lines, binding = misaligning_lines(study, 0.5), study.read(policy="baseline")["congested_lines"].iloc[0]
+    assert lines.loc["A11"].to_dict() == {"misaligned": 1, "relieved": 1, "congested": 0}
+    assert set(binding.split("; ")) <= set(lines.index) and lines["relieved"].sum() == 1

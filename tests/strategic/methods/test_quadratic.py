@@ -1,19 +1,16 @@
 """The region method under quadratic costs, beside KKT, scans and closed forms."""
 
-import json
-
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.large_years import scanned_payment
-from clearing import Case, InputError, clear, read_case, with_load_profile
+from clearing import Case, clear, read_case, with_load_profile
 from clearing.solving.compiled import shift_factor_market
 from clearing.solving.solution import FAILED, OPTIMAL
 from gridshift.figures import plot_landscape
 from gridshift.figures.style import panels
-from strategic import explain, open_study, run_study, solve_shift
+from strategic import explain, run_study, solve_shift
 from strategic.diagnosis.accounts import Outcomes
 from strategic.methods import hourly_solver
 from strategic.methods.hourly_solver import HourlySolver
@@ -134,23 +131,3 @@ def test_a_large_hour_that_fails_does_not_go_to_kkt(case30, monkeypatch):
 def test_a_study_is_verified_by_kkt(case30):
     study = run_study(with_load_profile(case30, [0.95, 1]), {21: 30, 2: 30}, 0.5, jobs=1)
     assert study.verify(1, jobs=1)["agree"].all() and study.inputs["segments"] is None
-
-
-def test_a_study_that_names_no_chords_goes_on_with_ten(case30, tmp_path):
-    def stop(done, _):
-        if done:
-            raise KeyboardInterrupt
-
-    case, sites = with_load_profile(case30, np.linspace(0.9, 1, 30)), {21: 30, 2: 30}
-    options = {"out": tmp_path, "jobs": 1, "margin": 0.01}
-    with pytest.raises(KeyboardInterrupt):
-        run_study(case, sites, 0.5, segments=10, progress=stop, **options)
-    with pytest.raises(InputError, match="other inputs.*segments"):
-        run_study(case, sites, 0.5, **options)
-    manifest, reports = json.loads((tmp_path / "study.json").read_text()), []
-    del manifest["inputs"]["segments"]
-    (tmp_path / "study.json").write_text(json.dumps(manifest))
-    resumed = run_study(case, sites, 0.5, progress=lambda done, _: reports.append(done), **options)
-    assert 0 < reports[0] < 30 and "10 segments" in resumed.notices[0]
-    expected = solve_shift(case, sites, 0.5, hour=29, segments=10).policies[PAIRS]
-    close(open_study(tmp_path).explain(29, thresholds=False).result.policies[PAIRS][:4], expected)

@@ -14,6 +14,7 @@ from strategic import solve_shift
 from strategic.diagnosis.accounts import Outcomes
 from strategic.methods.hourly_solver import HourlySolver
 from strategic.problem.method import Method
+from strategic.problem.policy_answers import DEAREST
 from strategic.studies.verification import solve_by_kkt
 from tests.strategic.support import PAIRS, assert_same_answers, posed
 from tests.support import ZONES, close, consumers, example, with_sites
@@ -40,9 +41,10 @@ def test_the_kernel_equals_its_plain_twin(drawn):
     problem = posed(case, sites, alpha, 0)
     solver, shifts = HourlySolver(problem), problem.limits.within(alpha)
     compiled = Outcomes(problem, solver.solve(alpha))
-    plain = Outcomes(problem, solver.engine.plain_answer(0, shifts.loads[0], shifts.domains()[0]))
+    plain = Outcomes(problem, solver.engine.plain_answer(0, shifts))
     assert solver.engine.handed_over == 0
     close(compiled.answers.status[0, :3], plain.answers.status[0, :3])
+    close(*(own.at_dearest("flexible_payment", DEAREST) for own in (compiled, plain)), 1e-5)
     for name in PAIRS:
         close(compiled.sums[name][0, :3], plain.sums[name][0, :3], 1e-5)
 
