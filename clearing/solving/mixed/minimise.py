@@ -13,7 +13,8 @@ _PACKAGES = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy"}
 _INTERFACES = {"highs": by_highs, "scip": by_scip, "gurobi": by_gurobi}
 _OPTIONS: dict[str, dict[str, Any]] = {
     "highs": {},
-    "scip": {"numerics/feastol": 1e-7, "nlp/disable": True},  # its NLP solver crashes on large models
+    # SCIP's NLP solver crashes on large models, and its search for symmetry does not heed the time limit.
+    "scip": {"numerics/feastol": 1e-7, "nlp/disable": True, "misc/usesymmetry": 0},
     "gurobi": {"Threads": 1, "IntFeasTol": 1e-9, "FeasibilityTol": 1e-8, "DualReductions": 0},
 }
 _RETRIES: dict[str, tuple[dict[str, Any], ...]] = {

@@ -3,8 +3,11 @@
 Pyomo's interfaces redirect the whole process's output while they solve. Two threads that do so deadlock.
 """
 
+import ctypes
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from math import inf, nan
 from typing import Any
 
@@ -67,6 +70,17 @@ def with_binaries(
     return Outcome(status, float(program.cost @ values), info.mip_dual_bound, highs.getRunTime(), values)
 
 
+@cache
+def _silence_scip() -> None:
+    """`hideOutput` leaves its errors on, such as those of an LP that we then solve with other settings."""
+    from pyscipopt import scip
+
+    with suppress(
+        AttributeError
+    ):  # Windows does not look for the function in the libraries that this one loads
+        ctypes.CDLL(scip.__file__).SCIPmessageSetErrorPrinting(None, None)
+
+
 def by_scip(flat: FlatModel, deadline: Deadline, gap: float, options: dict[str, Any]) -> Outcome:
     from pyscipopt import ExprCons, Model, quicksum
 
@@ -75,6 +89,7 @@ def by_scip(flat: FlatModel, deadline: Deadline, gap: float, options: dict[str, 
 
     model = Model()
     model.hideOutput()
+    _silence_scip()
     x = [
         model.addVar(vtype="B" if variable.is_binary() else "C", lb=finite(lower), ub=finite(upper))
         for variable, (lower, upper) in zip(flat.variables, flat.bounds, strict=True)
