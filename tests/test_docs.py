@@ -13,7 +13,9 @@ from clearing.cases.schema import TABLES
 from gridshift.cli import app
 from tests.support import MAY_IMPORT, ROOT, SOURCES, run
 
-PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {
+    page.name: page for page in [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
+}
 
 
 def text_of(name):

@@ -175,3 +175,18 @@ def test_threads_may_read_one_result():
         for _ in range(10):
             regions, _ = pool.map(explained().__getattribute__, ("regions", "landscape"))
             assert len(regions) == right
+
+
+def test_table_i_of_the_strategic_paper():
+    """Its system costs are ours, and its payments within 0.03 $/MWh."""
+    low, high = (solve_shift(example("three-zone"), ZONES, alpha) for alpha in (0.24, 0.48))
+    rows = [(low, "baseline"), (low, "strategic"), (high, "planner"), (high, "strategic")]
+    close(
+        [found.shifts.loc[policy] for found, policy in rows[1:]],
+        [[-48, -48, 96], [-96, -96, 192], [54, 96, -150]],
+    )
+    for name, paper, tolerance in (
+        ("system_cost", [47.20, 46.05, 44.90, 48.83], 0.005),
+        ("flexible_payment", [17.60, 16.45, 15.32, 15.25], 0.03),
+    ):
+        close([found.policies.loc[policy, name] / 2500 for found, policy in rows], paper, tolerance)
