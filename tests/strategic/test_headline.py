@@ -104,8 +104,9 @@ def test_a_taker_on_a_large_grid_pays_thousands_and_not_millions(texas):
     close(found.prices.loc["price_taker"] @ shift / shift.clip(lower=0).sum(), dearest, 0.01)
 
 
-def test_no_hour_fails_at_a_bus_behind_a_weak_line(texas):
-    study = run_study(texas, dict.fromkeys([7095, 7058, 1004], 250), 0.5, hours="720:726", jobs=1)
+@pytest.mark.parametrize("hours", ["720:726", "1706:1707"])
+def test_no_hour_fails_at_a_bus_behind_a_weak_line(texas, hours):
+    study = run_study(texas, dict.fromkeys([7095, 7058, 1004], 250), 0.5, hours=hours, jobs=1)
     assert (study.hours["status"] == "optimal").all()
 
 

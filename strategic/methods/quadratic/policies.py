@@ -1,6 +1,6 @@
 """Each policy's shift, from the cells of one hour."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
 
@@ -38,6 +38,9 @@ from strategic.problem.policy_answers import (
 
 _RETREATS = (POINT_TOLERANCE, 1e-8, 1e-7, 1e-6, 1e-5)
 """MW by which to step back from the edge of what can be served, which rounding may have put a point beyond."""
+
+_STEPS_IN = (1e-6, 1e-5, 1e-4, 1e-3)
+"""MW, tried in turn."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +109,12 @@ class Choice:
     """Of the second goal, over the shifts that tie in the first."""
     ties: np.ndarray
     """The extreme points among those shifts."""
+    centre: np.ndarray
+    """Of the cell whose prices it counts on."""
+
+    def further_in(self, step: float) -> "Choice":
+        """Some MW into that cell, since rounding may have left it short of a price step."""
+        return replace(self, shift=self.centre + retreated(self.shift - self.centre, step))
 
 
 def choose(cells: Cells, first: Laws, second: Laws, tie: float) -> Choice:
@@ -114,8 +123,10 @@ def choose(cells: Cells, first: Laws, second: Laws, tie: float) -> Choice:
     ties = [tied_points(cells, first, minimum, tie) for minimum in found]
     others = np.array([second.at(minimum.cell, minimum.point)[0] for minimum in found])
     best = np.flatnonzero(others <= others.min() + TIE_TOLERANCE / COST_TOLERANCE * tie)
-    shift = min((nearest_in_hull(ties[own], cells.compiled) for own in best), key=total_shift)
-    return Choice(shift.round(12), found[best[0]].value, others.min(), np.ptp(others), np.vstack(ties))
+    nearest = {found[own].cell: nearest_in_hull(ties[own], cells.compiled) for own in best}
+    cell = min(nearest, key=lambda cell: total_shift(nearest[cell]))
+    goals, centre = (found[best[0]].value, others.min()), cells.polytope(cell).points.mean(axis=0)
+    return Choice(nearest[cell].round(12), *goals, np.ptp(others), np.vstack(ties), centre)
 
 
 def _taken(
@@ -179,9 +190,31 @@ def choose_policies(
 
     Where the baseline cannot be served, `baseline` is the market at another shift. `spread` is that of the offers.
     """
+    choices = {
+        STRATEGIC: choose(cells, cells.payment, cells.cost, baseline.tie),
+        PLANNER: choose(cells, cells.cost, cells.payment, baseline.tie),
+    }
+    settle = partial(_settle_choices, watch, cells, shift_set, corners, baseline, spread)
+    answers = settle(*choices.values())
+    for step in _STEPS_IN:
+        if not (failed := [policy for policy in choices if answers.status[policy] == FAILED]):
+            break
+        choices |= {policy: choices[policy].further_in(step) for policy in failed}
+        answers = settle(*choices.values())
+    return answers
+
+
+def _settle_choices(
+    watch: Watch,
+    cells: Cells,
+    shift_set: ShiftSet,
+    corners: np.ndarray,
+    baseline: Settled,
+    spread: np.ndarray,
+    strategic: Choice,
+    planner: Choice,
+) -> Answers:
     loads, floorless, served = cells.loads, cells.without_floor(), not baseline.shifts.any()
-    strategic = choose(cells, cells.payment, cells.cost, baseline.tie)
-    planner = choose(cells, cells.cost, cells.payment, baseline.tie)
     shifts, facts = np.repeat(baseline.shifts, point_count(shift_set), axis=0), np.zeros(len(FACTS))
     shifts[STRATEGIC] = shifts[APPROACH:] = floorless[0][0] if floorless else strategic.shift
     shifts[PLANNER] = planner.shift
