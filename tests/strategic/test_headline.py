@@ -104,9 +104,17 @@ def test_a_taker_on_a_large_grid_pays_thousands_and_not_millions(texas):
     close(found.prices.loc["price_taker"] @ shift / shift.clip(lower=0).sum(), dearest, 0.01)
 
 
-@pytest.mark.parametrize("hours", ["720:726", "1706:1707"])
-def test_no_hour_fails_at_a_bus_behind_a_weak_line(texas, hours):
-    study = run_study(texas, dict.fromkeys([7095, 7058, 1004], 250), 0.5, hours=hours, jobs=1)
+@pytest.mark.parametrize(
+    "buses, hours",
+    [
+        ([7095, 7058, 1004], "720:726"),
+        ([7095, 7058, 1004], 1706),
+        ([3051, 4067, 5287, 1004], 1152),
+        ([5090, 8106, 4015, 5104], 1417),
+    ],
+)
+def test_no_hour_fails_at_a_bus_behind_a_weak_line(texas, buses, hours):
+    study = run_study(texas, dict.fromkeys(buses, 250), 0.5, hours=hours, jobs=1)
     assert (study.hours["status"] == "optimal").all()
 
 

@@ -1,6 +1,6 @@
 """Each policy's shift, from the cells of one hour."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from math import inf
 
@@ -17,9 +17,10 @@ from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.compiled.watching import Watch
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
 from strategic.consumer.shift_set import Domain, ShiftSet, retreated
-from strategic.methods.quadratic.cells import Cells, Laws, Unfinished
+from strategic.methods.quadratic.cells import Cells, Unfinished
+from strategic.methods.quadratic.choices import Choice, choices_in_turn
 from strategic.methods.quadratic.free_sites import accepted_shift, cheapest_served
-from strategic.methods.quadratic.minima import minima, nearest_in_hull, tied_points, total_shift
+from strategic.methods.quadratic.minima import nearest_in_hull
 from strategic.problem.bids import bid_for
 from strategic.problem.policy_answers import (
     APPROACH,
@@ -39,8 +40,8 @@ from strategic.problem.policy_answers import (
 _RETREATS = (POINT_TOLERANCE, 1e-8, 1e-7, 1e-6, 1e-5)
 """MW by which to step back from the edge of what can be served, which rounding may have put a point beyond."""
 
-_STEPS_IN = (1e-6, 1e-5, 1e-4, 1e-3)
-"""MW, tried in turn."""
+_FORGONE = {STRATEGIC: 100 * RECHECK_TOLERANCE, PLANNER: RECHECK_TOLERANCE}
+"""The share of the turnover that each may forgo in its own goal, by passing over a cell that cannot be resolved."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,35 +99,6 @@ def _priced(
     unlimited = np.copysign(inf, (directions * (loads + shifts)).sum(axis=1))
     payments = np.where(status == UNBOUNDED, unlimited, (prices * (loads + shifts)).sum(axis=1))
     return Settled(status, shifts, found, program.costs(found), prices, payments)
-
-
-@dataclass(frozen=True, eq=False)
-class Choice:
-    shift: np.ndarray
-    first: float
-    second: float
-    spread: float
-    """Of the second goal, over the shifts that tie in the first."""
-    ties: np.ndarray
-    """The extreme points among those shifts."""
-    centre: np.ndarray
-    """Of the cell whose prices it counts on."""
-
-    def further_in(self, step: float) -> "Choice":
-        """Some MW into that cell, since rounding may have left it short of a price step."""
-        return replace(self, shift=self.centre + retreated(self.shift - self.centre, step))
-
-
-def choose(cells: Cells, first: Laws, second: Laws, tie: float) -> Choice:
-    """The least of one goal, then of another, and then the least total shift."""
-    found = minima(cells, first, tie)
-    ties = [tied_points(cells, first, minimum, tie) for minimum in found]
-    others = np.array([second.at(minimum.cell, minimum.point)[0] for minimum in found])
-    best = np.flatnonzero(others <= others.min() + TIE_TOLERANCE / COST_TOLERANCE * tie)
-    nearest = {found[own].cell: nearest_in_hull(ties[own], cells.compiled) for own in best}
-    cell = min(nearest, key=lambda cell: total_shift(nearest[cell]))
-    goals, centre = (found[best[0]].value, others.min()), cells.polytope(cell).points.mean(axis=0)
-    return Choice(nearest[cell].round(12), *goals, np.ptp(others), np.vstack(ties), centre)
 
 
 def _taken(
@@ -190,18 +162,18 @@ def choose_policies(
 
     Where the baseline cannot be served, `baseline` is the market at another shift. `spread` is that of the offers.
     """
-    choices = {
-        STRATEGIC: choose(cells, cells.payment, cells.cost, baseline.tie),
-        PLANNER: choose(cells, cells.cost, cells.payment, baseline.tie),
+    goals = {STRATEGIC: (cells.payment, cells.cost), PLANNER: (cells.cost, cells.payment)}
+    waiting = {
+        policy: choices_in_turn(cells, *laws, baseline.tie, _FORGONE[policy] * baseline.turnover)
+        for policy, laws in goals.items()
     }
-    settle = partial(_settle_choices, watch, cells, shift_set, corners, baseline, spread)
-    answers = settle(*choices.values())
-    for step in _STEPS_IN:
-        if not (failed := [policy for policy in choices if answers.status[policy] == FAILED]):
-            break
-        choices |= {policy: choices[policy].further_in(step) for policy in failed}
-        answers = settle(*choices.values())
-    return answers
+    choices = {policy: next(own) for policy, own in waiting.items()}
+    while True:
+        answers = _settle_choices(watch, cells, shift_set, corners, baseline, spread, *choices.values())
+        failed = (policy for policy in choices if answers.status[policy] == FAILED)
+        if not (others := {policy: other for policy in failed if (other := next(waiting[policy], None))}):
+            return answers
+        choices |= others
 
 
 def _settle_choices(

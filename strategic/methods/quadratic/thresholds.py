@@ -15,10 +15,11 @@ from clearing.solving.deadline import Deadline
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.quadratic.cells import Cells, Unfinished, find_cells
+from strategic.methods.quadratic.choices import choose
 from strategic.methods.quadratic.clipping import Vertices
 from strategic.methods.quadratic.engine import QuadraticEngine
 from strategic.methods.quadratic.minima import bounds_by_cell, least_program, mixed, mixture_program
-from strategic.methods.quadratic.policies import Settled, choose
+from strategic.methods.quadratic.policies import Settled
 
 _STEP = 1e-8
 """Values of α this close are one event."""
