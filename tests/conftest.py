@@ -17,7 +17,6 @@ from gridshift import load_case  # noqa: E402
 _PHASES = [Phase.explicit, Phase.generate]
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", max_examples=15, derandomize=True, phases=_PHASES, **_COMMON)
-settings.register_profile("mid", max_examples=150, derandomize=True, phases=_PHASES, **_COMMON)
 settings.register_profile("deep", max_examples=300, phases=_PHASES, **_COMMON)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 

@@ -22,7 +22,8 @@ def engine_for(problem: Problem, stack: Program, loads: np.ndarray) -> Engine:
     prepare(problem)
     pool, limit = can_pool(problem.case), problem.method.time_limit
     if problem.curved:
-        return QuadraticEngine(stack, loads, pool, problem.compiled, Deadline(limit and limit * len(loads)))
+        deadline = Deadline(limit and limit * len(loads))
+        return QuadraticEngine(stack, loads, pool, problem.compiled, deadline, problem.needs_baseline)
     return RegionEngine(stack, pool, problem.compiled)
 
 

@@ -95,7 +95,7 @@ class HourlySolver:
         method, (count, sites) = self.method, shifts.loads.shape
         if method.name == "regions":
             answers = self.engine.answers(shifts, self.time)
-            if not self.problem.curved:
+            if not (self.problem.curved or self.problem.needs_baseline):
                 self._plan_unserved(answers, shifts, wanted)
             hopeless = self.problem.curved and period_size(self.problem.case) > _MOST_RESCUED_VARIABLES
             self.rescued = (answers.status[:, :DEAREST] == FAILED).any(axis=1) & wanted & (not hopeless)

@@ -1,6 +1,6 @@
 """A checked strategic problem: a market, a consumer in it, and a method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,6 +42,8 @@ class Problem:
     """Whether the whole job, of which this may be a chunk, repays compiling."""
     watched: Watched | None = None
     """The limits of security that its `stack` has; all if None."""
+    needs_baseline: bool = False
+    """Whether an hour is of no use unless its baseline can be served, as in a scan."""
 
     @cached_property
     def curved(self) -> bool:
@@ -114,9 +116,8 @@ class Problem:
     def select(self, hours: range) -> "Problem":
         first = hours.start - self.case.hours.start
         limits = self.limits.at(slice(first, first + len(hours)))
-        return Problem(
-            self.case.select(hours), self.consumer.over(self.case, hours), self.method, limits, self.compiled
-        )
+        case, consumer = self.case.select(hours), self.consumer.over(self.case, hours)
+        return replace(self, case=case, consumer=consumer, limits=limits, watched=None)
 
 
 def _islanding_notices(case: Case, buses: list[str]) -> tuple[str, ...]:

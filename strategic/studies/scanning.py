@@ -68,9 +68,8 @@ def solve_scan(case: Case, addition: Addition, method: Method, run: Run, folder:
     @lru_cache(2)
     def posed(place: int) -> Problem:
         problem = pose(case, addition.consumer(case, places[place]), method)
-        return replace(
-            problem, compiled=repays_compiling(case, len(addition.buses) * 4 ** len(problem.buses))
-        )
+        compiled = repays_compiling(case, len(addition.buses) * 4 ** len(problem.buses))
+        return replace(problem, compiled=compiled, needs_baseline=True)
 
     hours = hour_chunks(case.hours, chunk_size(posed(places.index(addition.largest))))
     chunks = {

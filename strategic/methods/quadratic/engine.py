@@ -44,10 +44,16 @@ class QuadraticEngine:
     """Solves the periods of a stacked program, each from a cold start."""
 
     def __init__(
-        self, stack: Program, loads: np.ndarray, pool: bool, compiled: bool, deadline: Deadline
+        self,
+        stack: Program,
+        loads: np.ndarray,
+        pool: bool,
+        compiled: bool,
+        deadline: Deadline,
+        needs_baseline: bool = False,
     ) -> None:
-        """Clears the baselines, all of them by the `deadline`."""
-        self.stack, self.loads = stack, loads
+        """Clears the baselines, all of them by the `deadline`. `needs_baseline` is as for a `Problem`."""
+        self.stack, self.loads, self._needs_baseline = stack, loads, needs_baseline
         self.reduced = ShiftFactorMarket(stack.fixing(stack.columns["site"].index[0], loads), pool, compiled)
         unshifted = solve_reduced(self.reduced, np.arange(len(loads)), deadline)
         self._status, self._watched = unshifted.status, unshifted.watched
@@ -95,6 +101,8 @@ class QuadraticEngine:
         loads, compiled, (domain,) = self.loads[watch.period], self.reduced.compiled, shifts.domains()
         start = 0 * loads
         if self._status[watch.period] == INFEASIBLE:
+            if self._needs_baseline:
+                raise Unfinished(INFEASIBLE)
             status, start, _ = efficient_shift(watch, loads, domain)
             if status != OPTIMAL:
                 raise Unfinished(status)
