@@ -89,10 +89,8 @@ def why_co2_unknown(case: Case, asker: str, counts_stores: bool = False) -> str:
         )
     fuels = case.storage.index[case.storage["emission_rate"] != 0]
     if counts_stores:
-        changing = (
-            case.values("storage", column, fuels).any(axis=0) for column in ("standing_loss", "inflow")
-        )
-        fuels = fuels[np.logical_or(*changing)]
+        losing, fed = (case.values("storage", column, fuels) != 0 for column in ("standing_loss", "inflow"))
+        fuels = fuels[(losing | fed).any(axis=0)]
     if len(fuels):
         which = " with a standing loss or an inflow" * counts_stores
         return (
