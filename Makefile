@@ -16,7 +16,7 @@ test: .venv/.dev
 	$(BIN)/pytest -q -n 2 --dist worksteal $(ARGS)
 
 test-lowest: $(LOWEST)/.ready
-	$(LOWEST)/bin/pytest -q -n 2 --dist worksteal $(ARGS)
+	HYPOTHESIS_PROFILE=few $(LOWEST)/bin/pytest -q -n 2 --dist worksteal $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

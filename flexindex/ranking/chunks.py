@@ -63,7 +63,7 @@ def solve_ranking(
             "base": as_indices(alone, base, power, 0).assign(gain_pct=nan if isnan(base.lower) else 0.0),
         }
     )
-    both, best = pd.concat([ranking, chosen]), ranking.head(options.top)
+    both, best = pd.concat([ranking, chosen]) if picks else ranking, ranking.head(options.top)
     for rows, state in (
         (both[both["status"] == "open"], "of the links' indices are open"),
         (best[best["status"] == "within_gap"], f"of the best {options.top} are within the gap but not exact"),

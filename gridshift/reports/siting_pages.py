@@ -65,7 +65,9 @@ def scan_page(path: Path) -> dict[str, Any]:
     sections = [
         Section("Findings", [*scan_findings(scan), about], [panels(partial(figures.plot_scan, scan))]),
         Section("The grid", figures=[panels(partial(figures.plot_scan_map, scan), size=(10, 6))]),
-        Section("By bus", tables=[(caption, table.head(_MOST_BUSES).astype(object).fillna(""))]),
+        Section(
+            "By bus", tables=[(caption, table.head(_MOST_BUSES).astype(object).where(table.notna(), ""))]
+        ),
     ]
     return {
         "title": f"A new site in {scan.case.name}",

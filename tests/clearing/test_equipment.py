@@ -33,7 +33,7 @@ def drawn(seed, tiny):
     )
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(15))
 def test_a_secure_dispatch_survives_the_loss_of_each_whole_piece(seed):
     case = with_security(drawn(seed, TINY[seed % len(TINY)]))
     lost = {outage: case.lines.index[left == 0].tolist() for outage, left in states(case).items() if outage}

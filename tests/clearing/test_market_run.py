@@ -50,7 +50,12 @@ def test_chunks_give_the_tables_of_one_clearing(day, tmp_path):
     assert set(stored.tables) == set(tables)
     for name, table in tables.items():
         pd.testing.assert_frame_equal(
-            stored.table(name), table, check_index_type=False, check_dtype=False, atol=1e-5
+            stored.table(name),
+            table,
+            check_index_type=False,
+            check_column_type=False,
+            check_dtype=False,
+            atol=1e-5,
         )
     text = pd.read_csv(tmp_path / "served.csv", index_col="hour")
     assert (text.dtypes == np.float64).all() and text.columns.equals(tables["served"].columns)

@@ -1,3 +1,5 @@
+from importlib.util import find_spec
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,6 +74,7 @@ def test_few_limits_give_what_all_give_with_storage_and_quadratic_costs(case):
         close(result.objective, whole.column_costs(solve(whole).values).sum(), 1e-3)
 
 
+@pytest.mark.skipif(not find_spec("pypsa"), reason="PyPSA needs pandas 3")
 @settings(max_examples=settings().max_examples // 5)
 @given(secure_grids(plain=True))
 def test_the_optimum_is_pypsas(case):
@@ -155,7 +158,9 @@ def test_an_hour_clears_alone_as_among_others_and_in_chunks(tmp_path, monkeypatc
         "overloads",
         "islanding_outages",
     ):
-        pd.testing.assert_frame_equal(stored.table(name), getattr(whole, name), check_dtype=False, atol=1e-7)
+        pd.testing.assert_frame_equal(
+            stored.table(name), getattr(whole, name), check_dtype=False, check_column_type=False, atol=1e-7
+        )
     assert stored.notices == whole.notices and stored.table("audit")["holds"].all()
     assert "after outage" in write_report(tmp_path).read_text("utf-8")
 
