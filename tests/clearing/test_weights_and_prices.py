@@ -68,3 +68,22 @@ def test_a_step_of_an_offer_is_no_limit_of_its_unit():
         "generator G2 maximum" in caught.value.conflict
         and "generator G2 minimum" not in caught.value.conflict
     )
+
+
+def test_a_conflict_begins_with_the_line_that_matters_most():
+    """One more MW on line 1-3 lets bus 3 take 1.5 MW more, and one on line 1-4 gives bus 4 just that."""
+    lines = {"from_bus": 1, "to_bus": [4, 2, 3], "reactance": 0.1, "rating": [10, 900, 20]}
+    case = two_buses(
+        buses={"name": [1, 2, 3, 4]},
+        generators=[{"bus": 1, "p_max": 500, "cost": 10}],
+        loads={"bus": [3, 4], "demand": 50},
+        lines=lines,
+    ).add(lines=[{"from_bus": 2, "to_bus": 3, "reactance": 0.1}])
+    with pytest.raises(NoAnswer, match="conflict: line 1-3 forward limit, line 1-4 forward limit"):
+        clear(case)
+
+
+def test_an_angle_limit_goes_by_its_own_name():
+    line = {"from_bus": 1, "to_bus": 2, "reactance": 0.1, "rating": 500, "angle_max": 1}
+    with pytest.raises(NoAnswer, match="line 1-2 angle"):
+        clear(two_buses(lines=[line], generators=[{"bus": 1, "p_max": 500, "cost": 10}]))

@@ -118,3 +118,21 @@ def test_an_export_names_no_folder_of_the_user(tmp_path):
     assert run("export", source, tmp_path / "out").exit_code == 0
     about = (tmp_path / "out/about.csv").read_text()
     assert "Remark" in about and str(tmp_path) not in about
+
+
+def test_a_row_for_each_time_and_name(tmp_path):
+    rows = [
+        f"2021-06-01 0{hour}:00,{name},{mw + hour}"
+        for hour in (0, 1)
+        for name, mw in (("Town", 700), ("Port", 600))
+    ]
+    (tmp_path / "load.csv").write_text("\n".join(["Time Stamp,Name,Load", *rows]))
+    close(demand(tmp_path / "load.csv"), [[700, 1800.5, 1200, 600], [701, 1800.5, 1200, 601]])
+
+
+def test_a_daily_shape_repeats_in_each_day(tmp_path):
+    (tmp_path / "day.csv").write_text(
+        "hour,factor\n" + "".join(f"{hour},{hour / 25}\n" for hour in range(24))
+    )
+    case = add_load_profile(two_buses(periods={"hour": range(48)}), tmp_path / "day.csv")
+    close(case.values("loads", "demand")[:, 0], [4 * hour for hour in range(24)] * 2)
