@@ -5,7 +5,12 @@ from math import inf
 
 import numpy as np
 
-from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, POINT_TOLERANCE
+from clearing.conventions.tolerances import (
+    COST_TOLERANCE,
+    FEASIBILITY_TOLERANCE,
+    POINT_TOLERANCE,
+    RECHECK_TOLERANCE,
+)
 from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.tie_weights import l1_weight
@@ -99,7 +104,8 @@ def minima(cells: Cells, laws: Laws, tie: float) -> list[Minimum]:
             costs, coordinates, extra, vectors = least_program(laws, cell, points, tie)
             point = _best_mixture(mixture_program(costs, coordinates, extra, vectors, cells.compiled), points)
         value, slope = laws.at(cell, point)
-        if ((points - point) @ slope).min() < -100 * tie:  # by convexity, the most that it could still fall
+        # By convexity, this is the most that it could still fall. It may be as much as a fresh clearing may differ.
+        if ((points - point) @ slope).min() < -RECHECK_TOLERANCE / COST_TOLERANCE * tie:
             raise Unfinished
         found.append(Minimum(cell, point, float(value), slope))
         ceiling = min(ceiling, value)
