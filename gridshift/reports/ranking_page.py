@@ -11,8 +11,8 @@ from gridshift import figures
 from gridshift.figures.style import panels
 from gridshift.findings.hourly_index import hourly_verdict
 from gridshift.findings.ranking import best_finding, best_tables, candidate_table, ranking_findings
-from gridshift.reports.hourly_index_page import ABOUT, hour_sections
 from gridshift.reports.section import MOST_ROWS, Section
+from gridshift.reports.timeline_page import ABOUT, hour_sections
 
 
 def ranking_page(path: Path) -> dict[str, Any]:

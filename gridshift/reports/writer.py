@@ -11,11 +11,11 @@ from clearing.conventions.errors import InputError
 from clearing.runs.manifest import folder_kind
 from clearing.runs.result_folder import add_report
 from clearing.runs.stored_result import open_result
-from gridshift.reports.hourly_index_page import hourly_index_page
+from gridshift.reports.headroom_page import headroom_page, scan_page
 from gridshift.reports.market_page import market_page
 from gridshift.reports.ranking_page import ranking_page
-from gridshift.reports.siting_pages import headroom_page, scan_page
 from gridshift.reports.study_page import study_page
+from gridshift.reports.timeline_page import hourly_index_page
 
 _PAGES = {
     "study": study_page,
