@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 
+from benchmarks.kernels import compile_quadratic
 from benchmarks.measure import apart, timed, with_hours
 from clearing import Case, clear, run_market, with_load_profile
 from clearing.market import Extras
@@ -20,7 +21,6 @@ from clearing.solving.solution import OPTIMAL
 from gridshift import load_case, write_report
 from strategic import run_study
 from strategic.consumer.options import Consumer
-from strategic.methods.quadratic.engine import warm_up
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
 from strategic.studies.chunks import chunk_size, solve_chunk
@@ -56,7 +56,7 @@ def _clarabel(case: Case) -> tuple[float, float]:
 
 def _per_hour(case: Case, sitings: dict[str, tuple]) -> Iterator[str]:
     """Rounds of one chunk of each job, each at hours drawn from the whole year."""
-    warm_up()
+    compile_quadratic()
     draw, size = np.random.default_rng(0), len(next(iter(market_chunks(case, Extras()).values())))
     names = ["clearing, with all prices", "the same with all tables", *(f"study {name}" for name in sitings)]
     cold, seconds = [], []
@@ -102,7 +102,7 @@ def _year(buses: tuple, jobs: int) -> tuple[float, float, int]:
 
 
 def texas_year() -> Iterator[str]:
-    warm_up()
+    compile_quadratic()
     first, second = SITINGS.items()
     for name, buses in (("clearing", ()), (f"study {first[0]}", first[1])):
         (one, _), (two, memory) = (apart(_year, buses, jobs) for jobs in (1, 2))

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import rts_gmlc
+from benchmarks.kernels import compile_linear
 from benchmarks.measure import apart, best_of_three, timed, with_hours
 from clearing import Case, read_case, scale_capacity, with_load_profile
 from clearing.model.market import build_program
@@ -27,7 +28,6 @@ from strategic.consumer.options import Consumer
 from strategic.diagnosis.accounts import Outcomes
 from strategic.methods.bilevel.policies import Bilevel
 from strategic.methods.hourly_solver import HourlySolver
-from strategic.methods.regions.engine import warm_up
 from strategic.problem.method import Method
 from strategic.problem.policy_answers import BASELINE, STRATEGIC
 from strategic.problem.posing import pose
@@ -43,7 +43,7 @@ _published = cache(rts_gmlc.published_case)
 
 def _beside_gurobi(case: Case, sites: Mapping[str, float], alpha: float) -> dict[str, float]:
     """Seconds an hour for Gurobi, the engine and a whole chunk; the largest difference; the hours compared."""
-    warm_up()
+    compile_linear()
     problem = pose(case, Consumer.of(sites, [alpha]), Method("regions"))
     solve_chunk(problem.select(case.hours[:2]))  # leaves loading code out
     whole = timed(solve_chunk, problem.select(case.hours))[0]
@@ -125,7 +125,7 @@ def compilation() -> Iterator[str]:
 
 
 def offer_steps() -> Iterator[str]:
-    warm_up(True)
+    compile_linear()
     case = with_load_profile(read_case("pglib:case73_ieee_rts__api"), np.linspace(0.8, 1, 10))
     consumer = Consumer.of(dict.fromkeys([103, 207, 318, 122], 60), [0.5])
     for segments in (20, 60, 100, 200, None):
@@ -148,7 +148,7 @@ def _study(step: int, jobs: int, diagnose: bool) -> tuple[float, float, int]:
 
 
 def study() -> Iterator[str]:
-    warm_up()
+    compile_linear()
     (one, _), (two, memory), (plain, _) = best_of_three(_study, (60, 1, True), (60, 2, True), (60, 2, False))
     yield f"the year: {two[0]:.0f} s and {memory:.0f} MB on two workers; {one[0]:.0f} s on one"
     yield f"two workers: {one[0] / two[0]:.2f} times as fast in all, {one[1] / two[1]:.2f} times once under way"
@@ -157,7 +157,7 @@ def study() -> Iterator[str]:
 
 
 def five_minutes() -> Iterator[str]:
-    warm_up()
+    compile_linear()
     (hourly, hourly_memory), (fine, memory), (alone, _) = (
         apart(_study, *options, True) for options in ((60, 2), (5, 2), (5, 1))
     )
@@ -171,7 +171,7 @@ def five_minutes() -> Iterator[str]:
 
 def _large_grid(name: str) -> str:
     """Four sites, at the first seeded draw of loaded buses at which the grid can serve them."""
-    warm_up()
+    compile_linear()
     case, draw = read_case(f"pglib:{name}"), np.random.default_rng(0)
     cold = timed(lambda: Simplex(build_program(case)).solve())[0]
     while True:
@@ -191,7 +191,7 @@ def large_grids() -> Iterator[str]:
 
 def sites() -> Iterator[str]:
     """Unequal sites that add up to 1,000 MW, in sampled hours. KKT takes the hours that regions find hardest."""
-    warm_up()
+    compile_linear()
     case, draw, limit = rts_gmlc.published_case(), np.random.default_rng(0), 30
     buses = [*rts_gmlc.SITES, "118", "215", "313", "110", "218", "303", "121", "223", "114", "308"]
     hours, shares = draw.choice(len(case.hours), 40, replace=False).tolist(), draw.uniform(1, 1.2, len(buses))
@@ -232,6 +232,6 @@ def weak_buses() -> Iterator[str]:
     """Three to six sites of 150 to 400 MW, at many seeded sitings."""
     for alpha, sitings, hours in ((0.5, 1000, 40), (1.0, 300, 10)):
         draws = [(seed, alpha, hours) for seed in range(sitings)]
-        found = dict(Workers().run(_weak_siting, draws, tuple, warm_up))
+        found = dict(Workers().run(_weak_siting, draws, tuple))
         served, plain, kkt = np.sum(list(found.values()), axis=0)
         yield f"α = {alpha}: of {served:,} hours that can be served, {plain} go to the plain twin and {kkt} to KKT"

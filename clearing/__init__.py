@@ -18,12 +18,12 @@ from clearing.formats.tables.additions import add_table
 from clearing.formats.tables.load_profiles import add_load_profile
 from clearing.formats.tables.writer import write_case
 from clearing.market import clear
-from clearing.market_run import run_market
+from clearing.market_run import open_market, run_market
 from clearing.outcomes.audit import Audit, audit
 from clearing.outcomes.cleared_market import Clearing
 from clearing.outcomes.volatility import volatility
 from clearing.sources import read_case
-from clearing.stored_market import StoredMarket, open_market
+from clearing.stored_market import StoredMarket
 from clearing.sweeps import sweep_capacity
 
 __all__ = [

@@ -14,7 +14,7 @@ from clearing.model.market import build_stack, is_separable
 from clearing.model.program import Program
 from clearing.model.supply import emission_rates, require_emission_rates
 from clearing.outcomes.cleared_market import Clearing
-from clearing.solving.compiled.periods import clear_periods, warm_up
+from clearing.solving.compiled.periods import clear_periods
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket, can_pool, repays_compiling
 from clearing.solving.conflict import no_answer
 from clearing.solving.deadline import Deadline
@@ -64,18 +64,15 @@ def clear_part(
     case: Case, extras: Extras, time_limit: float | None, compiled: bool, whole: Case | None = None
 ) -> Clearing:
     """`clear` for a case that may be a part of a `whole`, and so need not have any weight."""
+    deadline = Deadline(time_limit)
     if not is_hourly(case):
-        deadline = Deadline(time_limit)
         try:
             return _clear_together(case, extras, deadline)
         except NoAnswer as error:
             # The active-set method proves quadratic cases that an interior point does not.
             if error.status != "failed" or not is_separable(case):
                 raise
-        return _clear_each_period(case, extras, deadline, compiled, whole or case)
-    if compiled:
-        warm_up()
-    return _clear_each_period(case, extras, Deadline(time_limit), compiled, whole or case)
+    return _clear_each_period(case, extras, deadline, compiled, whole or case)
 
 
 def is_hourly(case: Case) -> bool:

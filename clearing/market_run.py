@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from clearing.cases.topology import reference_buses
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import NoAnswer, listing
 from clearing.conventions.size_limits import MAX_VARIABLES
-from clearing.market import Extras, clear_part, is_hourly
+from clearing.market import Extras, clear_part
 from clearing.model.market import period_size
 from clearing.model.security import has_security
 from clearing.outcomes.audit import audit_amounts, judged
@@ -30,14 +31,15 @@ from clearing.outcomes.market_tables import (
 )
 from clearing.outcomes.volatility import price_statistics
 from clearing.runs.chunk_files import pack
+from clearing.runs.job import Ending, Job, run_job
 from clearing.runs.manifest import recorded_options
-from clearing.runs.result_folder import ResultFolder, table_files
+from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Progress, Run, hour_chunks
+from clearing.runs.stored_result import StoredResult
 from clearing.runs.wide_tables import write_wide
-from clearing.solving.compiled.periods import fill_cache
 from clearing.solving.compiled.shift_factor_market import repays_compiling
 from clearing.solving.deadline import Deadline
-from clearing.stored_market import StoredMarket, open_market
+from clearing.stored_market import StoredMarket
 
 _CHUNK_VARIABLES = 1_500_000
 _CSV_CELLS = 1_000_000
@@ -64,26 +66,58 @@ def run_market(
     The same call goes on after an interruption. `jobs` is the number of local processes (all cores by default);
     `scheduler` is the address of a Dask scheduler. `time_limit` is in seconds, for this call.
     """
-    run = Run(out, overwrite, jobs, scheduler, progress)
-    return market_job(case, run, Extras(price_ranges, audit, emissions), time_limit)
+    job = MarketJob(case, Extras(price_ranges, audit, emissions), time_limit)
+    return run_job(job, Run(out, overwrite, jobs, scheduler, progress))
 
 
-def market_job(case: Case, run: Run, extras: Extras, time_limit: float | None) -> StoredMarket:
-    """`run.out` must be given."""
-    extras.require_data(case)
-    Deadline(time_limit)
-    inputs = {
-        "case": case.name,
-        "case_sha256": case.fingerprint(),
-        **recorded_options(extras),
-    }
-    outputs = table_files(NAMES)
-    with run.folder("market", inputs, outputs) as folder:
-        if not folder.complete:
-            chunks = market_chunks(case, extras)
-            _solve(case, run, folder, chunks, extras, time_limit)
-            _join(case, folder, list(chunks), extras.audit, run.workers.local_count)
-        return open_market(folder.path)
+@public
+def open_market(path: str | Path) -> StoredMarket:
+    """The market in a folder that `run_market` or `gridshift clear --out` wrote."""
+    return MarketJob.open(path)
+
+
+class MarketJob(Job[StoredMarket]):
+    """A market over any number of hours. Its tables are read when they are asked for, so it needs a folder."""
+
+    kind, revision, tables = "market", 2, NAMES
+
+    def __init__(self, case: Case, extras: Extras, time_limit: float | None) -> None:
+        extras.require_data(case)
+        Deadline(time_limit)
+        self.case, self.extras, self.time_limit = case, extras, time_limit
+        self.options, self.chunks = recorded_options(extras), market_chunks(case, extras)
+
+    def stored_inputs(self) -> dict:
+        return {}
+
+    def solve(self, folder: ResultFolder) -> Ending:
+        case, compiled, deadline = self.case, repays_compiling(self.case), Deadline(self.time_limit)
+        if len(self.chunks) > 1 and (low := hours_below_minimum(case)).size:
+            # Such an hour is all but sure to be infeasible, which the user should hear before any long work.
+            clear_part(case.select(int(low[0])), Extras(), self.time_limit, False, whole=case)
+        if len(self.chunks) > 1 and self.time_limit:
+            with suppress(NoAnswer):  # compiling here stops this clock, which in a worker it would not
+                clear_part(case.select(case.hours[0]), Extras(), self.time_limit, compiled)
+
+        def arguments(hours: range) -> tuple:
+            if not deadline.remaining:
+                raise NoAnswer(
+                    "time_limit",
+                    f"{case.name} was not cleared within the time limit. "
+                    "Raise --time-limit, or run the same command again to go on.",
+                )
+            return case.select(hours), self.extras, deadline.remaining or 1e-9, compiled
+
+        folder.solve_chunks(clear_chunk, self.chunks, arguments)
+        return _join(case, folder, list(self.chunks), self.extras.audit)
+
+    @staticmethod
+    def read(stored: StoredResult) -> StoredMarket:
+        manifest = stored.manifest
+        tables = tuple(name for name in NAMES if f"{name}.parquet" in manifest.files)
+        large = tuple(name for name in tables if f"{name}.csv" not in manifest.files)
+        name, objective = manifest.inputs["case"], manifest.content["objective"]
+        return StoredMarket(manifest.folder, name, objective, stored.notices, tables, large, stored)
 
 
 def market_chunks(case: Case, extras: Extras) -> dict[str, range]:
@@ -100,35 +134,6 @@ def too_large_for_text(case: Case, cells: int) -> bool:
     return cells > _CSV_CELLS and len(case.hours) * period_size(case) > MAX_VARIABLES
 
 
-def _solve(
-    case: Case,
-    run: Run,
-    folder: ResultFolder,
-    chunks: dict[str, range],
-    extras: Extras,
-    time_limit: float | None,
-) -> None:
-    compiled, deadline = repays_compiling(case), None
-    if len(chunks) > 1 and (low := hours_below_minimum(case)).size:
-        # Such an hour is all but sure to be infeasible, which the user should hear before any long work.
-        clear_part(case.select(int(low[0])), Extras(), time_limit, False, whole=case)
-
-    def arguments(key: str) -> tuple:
-        nonlocal deadline
-        deadline = deadline or Deadline(time_limit)  # once all is compiled
-        if not deadline.remaining:
-            raise NoAnswer(
-                "time_limit",
-                f"{case.name} was not cleared within the time limit. "
-                "Raise --time-limit, or run the same command again to go on.",
-            )
-        return case.select(chunks[key]), extras, deadline.remaining or 1e-9, compiled
-
-    sizes = {key: len(hours) for key, hours in chunks.items()}
-    hourly = compiled and is_hourly(case)
-    run.solve_chunks(folder, clear_chunk, sizes, arguments, fill_cache if hourly else lambda: None)
-
-
 def clear_chunk(case: Case, extras: Extras, time_limit: float, compiled: bool) -> bytes:
     """The packed tables of some hours. Those over time are plain arrays, whose columns `names` lists."""
     result = clear_part(case, extras, time_limit, compiled)
@@ -143,8 +148,8 @@ def clear_chunk(case: Case, extras: Extras, time_limit: float, compiled: bool) -
     return pack(tables | {name: table.to_numpy() for name, table in wide.items()})
 
 
-def _join(case: Case, folder: ResultFolder, keys: list[str], audit: bool, threads: int) -> None:
-    """Write the tables and finish the folder."""
+def _join(case: Case, folder: ResultFolder, keys: list[str], audit: bool) -> Ending:
+    """Write the tables from the chunks."""
     tables = {name: folder.joined(keys[:1], name) for name in WHOLE} | {
         "settlement": _summed(folder, keys, "settlement")
     }
@@ -171,7 +176,7 @@ def _join(case: Case, folder: ResultFolder, keys: list[str], audit: bool, thread
         parts = _parts(case, folder, keys, name)
         write_wide(folder.draft / name, columns[name], case.hours.start, parts, name not in large)
 
-    with ThreadPoolExecutor(min(threads, 2)) as pool:  # more would take more memory
+    with ThreadPoolExecutor(min(folder.run.workers.local_count, 2)) as pool:  # more would take more memory
         statistics = pool.submit(price_statistics, partial(_parts, case, folder, keys, "prices"))
         list(pool.map(write, columns))
     tables["volatility"] = volatility_table(statistics.result())
@@ -180,7 +185,7 @@ def _join(case: Case, folder: ResultFolder, keys: list[str], audit: bool, thread
     notices = result_notices(case, shed, tables["simultaneous"], tables["overloads"])
     if large:
         notices += (f"{listing(large, len(large))}: too large for CSV and JSON, and kept as Parquet alone.",)
-    folder.finish(notices, objective=objective)
+    return Ending(notices, facts={"objective": objective})
 
 
 def _summed(folder: ResultFolder, keys: list[str], table: str) -> pd.DataFrame:

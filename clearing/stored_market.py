@@ -13,8 +13,8 @@ from clearing.conventions.arguments import public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, require_choice
 from clearing.formats.atomic_files import read_parquet
-from clearing.outcomes.market_tables import NAMES, OVER_TIME
-from clearing.runs.stored_result import StoredResult, open_result
+from clearing.outcomes.market_tables import OVER_TIME
+from clearing.runs.stored_result import StoredResult
 from clearing.runs.wide_tables import read_rows
 
 _DRAWN_PRICES = 2_000_000
@@ -64,14 +64,3 @@ class StoredMarket(Displayed):
     def _display(self) -> tuple[str, pd.DataFrame]:
         headline = f"{self.name} cleared over {len(self.hours):,} period(s): objective ${self.objective:,.2f}"
         return headline, self.table("settlement").groupby("kind", sort=False).sum()
-
-
-@public
-def open_market(path: str | Path) -> StoredMarket:
-    """The market in a folder that `run_market` or `gridshift clear --out` wrote."""
-    stored = open_result(path, "market")
-    manifest = stored.manifest
-    tables = tuple(name for name in NAMES if f"{name}.parquet" in manifest.files)
-    large = tuple(name for name in tables if f"{name}.csv" not in manifest.files)
-    name, objective = manifest.inputs["case"], manifest.content["objective"]
-    return StoredMarket(manifest.folder, name, objective, stored.notices, tables, large, stored)

@@ -1,6 +1,6 @@
 """The flexibility index of each hour of a case."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +8,12 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.hour_choice import Hours
-from clearing.conventions.arguments import expect, is_path, public
+from clearing.conventions.arguments import expect_folder, public
 from clearing.conventions.display import Displayed
-from clearing.formats.tables.stored import stored_files
-from clearing.runs.result_folder import table_files
+from clearing.runs.job import Ending, Job, hour_span, run_job
+from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Progress, Run
-from clearing.runs.stored_result import open_result
+from clearing.runs.stored_result import StoredResult
 from flexindex.bounds.method import TIME_LIMIT, Method
 from flexindex.hours.hour_models import HourModels, models_of, shapes_of
 from flexindex.hours.job import TABLES, solve_hours
@@ -70,58 +70,59 @@ def index_by_hour(
     >>> index_by_hour(read_case("example:load-pocket")).hours["index"].round(6).tolist()
     [2.0]
     """
-    return hourly_index_of(
+    job = HourlyIndexJob(
         case.select(hours),
         SystemOptions(renewables),
         uncertainty or Box(),
         Method(method, solver, time_limit),
-        Run(out, overwrite, jobs, scheduler, progress),
     )
+    return run_job(job, Run(out, overwrite, jobs, scheduler, progress))
 
 
-def hourly_index_of(
-    case: Case, options: SystemOptions, uncertainty: Uncertainty, method: Method, run: Run
-) -> HourlyIndex:
-    case.require_hours_apart("--each-hour", "Leave it out, or remove")
-    parameters = Parameters.of(case, options.renewables)
-    shapes = shapes_of(parameters, uncertainty)
-    method = method.checked(shapes.norm)
-    inputs = {
-        "case": case.name,
-        "case_sha256": case.fingerprint(),
-        "hours": [case.hours.start, case.hours.stop],
-        "set": type(uncertainty).__name__.lower(),
-        "set_sha256": shapes.digest(),
-        **options.inputs(),
-        **method.inputs(),
-    }
+class HourlyIndexJob(Job[HourlyIndex]):
+    """The index of each hour of a case."""
 
-    def models(periods: slice) -> list[HourModels]:
-        return models_of(case.select(case.hours[periods]), options, shapes.select(periods))
+    kind, revision, tables = "timeline", 2, TABLES
 
-    with run.folder("timeline", inputs, table_files(TABLES), lambda: {"case": stored_files(case)}) as folder:
-        if not folder.complete:
-            solved = solve_hours(case, models, shapes, method, run, folder)
-            statuses = solved.sizes["status"]
-            no_answer = statuses.iloc[0] if statuses.isin(["infeasible", "failed"]).all() else None
-            folder.finish([*notices_of(case, parameters, options), *solved.notices], no_answer=no_answer)
-        return replace(_opened(folder.path, case), path=None if run.out is None else folder.path)
+    def __init__(self, case: Case, options: SystemOptions, uncertainty: Uncertainty, method: Method) -> None:
+        case.require_hours_apart("--each-hour", "Leave it out, or remove")
+        self.case, self.system_options, self.parameters = (
+            case,
+            options,
+            Parameters.of(case, options.renewables),
+        )
+        self.shapes = shapes_of(self.parameters, uncertainty)
+        self.method = method.checked(self.shapes.norm)
+        self.options = {
+            "hours": hour_span(case),
+            "set": type(uncertainty).__name__.lower(),
+            "set_sha256": self.shapes.digest(),
+            **options.inputs(),
+            **self.method.inputs(),
+        }
+
+    def _models(self, periods: slice) -> list[HourModels]:
+        part = self.case.select(self.case.hours[periods])
+        return models_of(part, self.system_options, self.shapes.select(periods))
+
+    def solve(self, folder: ResultFolder) -> Ending:
+        solved = solve_hours(self.case, self._models, self.shapes, self.method, folder)
+        statuses = solved.sizes["status"]
+        no_answer = statuses.iloc[0] if statuses.isin(["infeasible", "failed"]).all() else None
+        return Ending(
+            [*notices_of(self.case, self.parameters, self.system_options), *solved.notices], no_answer
+        )
+
+    @staticmethod
+    def read(stored: StoredResult) -> HourlyIndex:
+        hours, limits = map(stored.table, TABLES)
+        return HourlyIndex(stored.path, stored.inputs, stored.notices, hours, limits, stored.case())
 
 
 @public
 def open_hourly_index(path: str | Path) -> HourlyIndex:
     """The result in a folder that `index_by_hour` or `gridshift index --each-hour` wrote."""
-    return _opened(Path(path), None)
+    return HourlyIndexJob.open(path)
 
 
-def _opened(path: Path, case: Case | None) -> HourlyIndex:
-    stored = open_result(path, "timeline")
-    hours, limits = map(stored.table, TABLES)
-    return HourlyIndex(path, stored.manifest.inputs, stored.notices, hours, limits, case or stored.case())
-
-
-expect(
-    HourlyIndex,
-    "Give what `index_by_hour` returns, or its folder.",
-    lambda path: open_hourly_index(path) if is_path(path) else None,
-)
+expect_folder(HourlyIndex, "index_by_hour", open_hourly_index)

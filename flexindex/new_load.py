@@ -1,7 +1,7 @@
 """How much new load a bus or a fleet of sites can take, and how much more if it may be curtailed."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,14 @@ from clearing.cases.case import Case
 from clearing.cases.edits import with_firm_ratings
 from clearing.cases.hour_choice import Hours
 from clearing.cases.validation import as_name
-from clearing.conventions.arguments import expect, is_path, public
+from clearing.conventions.arguments import expect_folder, public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, listing, suggestion
 from clearing.conventions.name_lists import names_in
-from clearing.formats.tables.stored import stored_files
-from clearing.runs.result_folder import table_files
+from clearing.runs.job import Ending, Job, hour_span, run_job
+from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Progress, Run
-from clearing.runs.stored_result import open_result
+from clearing.runs.stored_result import StoredResult
 from flexindex.rooms.curtailment import headroom_at, shortfall
 from flexindex.rooms.job import TABLES, solve_headroom
 from flexindex.rooms.siting import Siting
@@ -126,8 +126,8 @@ def headroom(
     >>> headroom(read_case("example:three-zone"), [1], 0).table["headroom"].round().tolist()
     [1100.0]
     """
-    run = Run(out, overwrite, jobs, scheduler, progress)
-    return headroom_of(case.select(hours), Siting.of(case, buses, sites, alpha), checked_shares(curtail), run)
+    job = HeadroomJob(case.select(hours), Siting.of(case, buses, sites, alpha), checked_shares(curtail))
+    return run_job(job, Run(out, overwrite, jobs, scheduler, progress))
 
 
 def _is_unlimited(case: Case) -> bool:
@@ -136,45 +136,39 @@ def _is_unlimited(case: Case) -> bool:
     return len(limits[0]) > 0 and all(np.isinf(limit).all() for limit in limits) and not varying
 
 
-def headroom_of(case: Case, siting: Siting, shares: list[float], run: Run) -> Headroom:
-    case.require_hours_apart("headroom")
-    if not case.periods["duration"].any():
-        raise InputError(f"{case.name} has no duration in the chosen hours. Choose others, or give them one.")
-    if _is_unlimited(case):
-        raise InputError(
-            f"{case.name} has no limits to ask about: no unit has a greatest output, and no line a rating. "
-            "Run `gridshift export CASE DIR`, and fill in `p_max` and `rating`."
-        )
-    case = with_firm_ratings(case, "Headroom")
-    inputs = {
-        "case": case.name,
-        "case_sha256": case.fingerprint(),
-        **siting.inputs(),
-        "curtail": shares,
-        "hours": [case.hours.start, case.hours.stop],
-    }
-    with run.folder("headroom", inputs, table_files(TABLES), lambda: {"case": stored_files(case)}) as folder:
-        if not folder.complete:
-            solve_headroom(case, siting, shares, run, folder)
-        return replace(_opened(folder.path, case), path=None if run.out is None else folder.path)
+class HeadroomJob(Job[Headroom]):
+    """The headroom of some buses, or of a fleet, at some shares of curtailed energy."""
+
+    kind, revision, tables = "headroom", 2, TABLES
+
+    def __init__(self, case: Case, siting: Siting, shares: list[float]) -> None:
+        case.require_hours_apart("headroom")
+        if not case.periods["duration"].any():
+            raise InputError(
+                f"{case.name} has no duration in the chosen hours. Choose others, or give them one."
+            )
+        if _is_unlimited(case):
+            raise InputError(
+                f"{case.name} has no limits to ask about: no unit has a greatest output, and no line a rating. "
+                "Run `gridshift export CASE DIR`, and fill in `p_max` and `rating`."
+            )
+        self.case, self.siting, self.shares = with_firm_ratings(case, "Headroom"), siting, shares
+        self.options = {**siting.inputs(), "curtail": shares, "hours": hour_span(case)}
+
+    def solve(self, folder: ResultFolder) -> Ending:
+        return solve_headroom(self.case, self.siting, self.shares, folder)
+
+    @staticmethod
+    def read(stored: StoredResult) -> Headroom:
+        table, rooms = map(stored.table, TABLES)
+        unserved = tuple(stored.manifest.content["unserved_hours"])
+        return Headroom(stored.path, stored.inputs, stored.notices, table, rooms, unserved, stored.case())
 
 
 @public
 def open_headroom(path: str | Path) -> Headroom:
     """The result in a folder that `headroom` or `gridshift headroom` wrote."""
-    return _opened(Path(path), None)
+    return HeadroomJob.open(path)
 
 
-def _opened(path: Path, case: Case | None) -> Headroom:
-    stored = open_result(path, "headroom")
-    (table, rooms), unserved = map(stored.table, TABLES), tuple(stored.manifest.content["unserved_hours"])
-    return Headroom(
-        path, stored.manifest.inputs, stored.notices, table, rooms, unserved, case or stored.case()
-    )
-
-
-expect(
-    Headroom,
-    "Give what `headroom` returns, or its folder.",
-    lambda path: open_headroom(path) if is_path(path) else None,
-)
+expect_folder(Headroom, "headroom", open_headroom)

@@ -1,6 +1,6 @@
 """Ranking candidate links by the index that each gives."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -8,17 +8,17 @@ from typing import Any
 import pandas as pd
 
 from clearing.cases.case import Case
-from clearing.conventions.arguments import expect, is_path, public
+from clearing.conventions.arguments import expect_folder, public
 from clearing.conventions.display import Displayed
-from clearing.formats.tables.stored import stored_files
+from clearing.runs.job import Ending, Job, run_job
 from clearing.runs.manifest import digest
-from clearing.runs.result_folder import table_files
+from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Progress, Run
-from clearing.runs.stored_result import open_result
+from clearing.runs.stored_result import StoredResult
 from flexindex.bounds.method import Method
 from flexindex.choosing.job import TABLES as BEST_TABLES
 from flexindex.choosing.job import solve_choices
-from flexindex.hourly_index import HourlyIndex
+from flexindex.hourly_index import HourlyIndex, HourlyIndexJob
 from flexindex.hours.job import TABLES as HOUR_TABLES
 from flexindex.ranking.chunks import solve_ranking
 from flexindex.ranking.options import RankingOptions
@@ -123,63 +123,65 @@ def rank_links(
     "worst" or "mean" index over the case's hours. `time_limit` is for one candidate or one best choice, in one
     hour. `out`, `jobs` and `scheduler` work as in `strategic.run_study`.
     """
-    return ranking_of(
+    job = RankingJob(
         case,
         SystemOptions(renewables),
         uncertainty or Box(),
         RankingOptions(kind, share, candidates, gap, top, screen, greedy, best, budget, each_hour, by),
         Method(solver=solver, time_limit=time_limit),
-        Run(out, overwrite, jobs, scheduler, progress),
     )
+    return run_job(job, Run(out, overwrite, jobs, scheduler, progress))
 
 
-def ranking_of(
-    case: Case,
-    system_options: SystemOptions,
-    uncertainty: Uncertainty,
-    options: RankingOptions,
-    method: Method,
-    run: Run,
-) -> Ranking:
-    subject = (EachHour if options.each_hour else OneSystem)(case, system_options, uncertainty, options)
-    links, method = subject.links, method.checked(subject.norm)
-    inputs = {
-        "case": case.name,
-        "case_sha256": case.fingerprint(),
-        "set": type(uncertainty).__name__.lower(),
-        "set_sha256": subject.digest,
-        "candidates_sha256": digest(links.ends),
-        **options.inputs(),
-        **system_options.inputs(),
-        **method.inputs(),
-    }
-    tables = [*TABLES, *HOUR_TABLES * options.each_hour, *BEST_TABLES * options.chooses]
-    with run.folder("ranking", inputs, table_files(tables), lambda: {"case": stored_files(case)}) as folder:
-        if not folder.complete:
-            begun = subject.begin(method, run, folder)
-            notices = solve_ranking(begun.for_ranking, links, options, begun.base, subject.power, run, folder)
-            if options.chooses and begun.for_choosing:
-                notices += solve_choices(begun.for_choosing, links, options, begun.base, run, folder)
-            folder.finish([*begun.notices, *notices])
-        ranking = open_ranking(folder.path)
-        if run.out is None:
-            return replace(ranking, path=None, hourly=ranking.hourly and replace(ranking.hourly, path=None))
-        return ranking
+class RankingJob(Job[Ranking]):
+    """The index with each candidate link, and the best choices of several."""
+
+    kind, revision = "ranking", 2
+
+    def __init__(
+        self,
+        case: Case,
+        system_options: SystemOptions,
+        uncertainty: Uncertainty,
+        options: RankingOptions,
+        method: Method,
+    ) -> None:
+        self.subject = (EachHour if options.each_hour else OneSystem)(
+            case, system_options, uncertainty, options
+        )
+        self.case, self.asked, self.method = case, options, method.checked(self.subject.norm)
+        self.tables = [*TABLES, *HOUR_TABLES * options.each_hour, *BEST_TABLES * options.chooses]
+        self.options = {
+            "set": type(uncertainty).__name__.lower(),
+            "set_sha256": self.subject.digest,
+            "candidates_sha256": digest(self.subject.links.ends),
+            **options.inputs(),
+            **system_options.inputs(),
+            **self.method.inputs(),
+        }
+
+    def solve(self, folder: ResultFolder) -> Ending:
+        begun, links = self.subject.begin(self.method, folder), self.subject.links
+        notices = solve_ranking(begun.for_ranking, links, self.asked, begun.base, self.subject.power, folder)
+        if self.asked.chooses and begun.for_choosing:
+            notices += solve_choices(begun.for_choosing, links, self.asked, begun.base, folder)
+        return Ending([*begun.notices, *notices])
+
+    @staticmethod
+    def read(stored: StoredResult) -> Ranking:
+        inputs, best = stored.inputs, None
+        if inputs["best"] is not None or inputs["budget"] is not None:
+            best = _best(*map(stored.table, BEST_TABLES))
+        hourly = HourlyIndexJob.read(stored) if inputs["each_hour"] else None
+        table, by_bus, greedy, base = map(stored.table, TABLES)
+        case = hourly.case if hourly else stored.case()
+        return Ranking(stored.path, inputs, stored.notices, table, by_bus, greedy, base, case, best, hourly)
 
 
 @public
 def open_ranking(path: str | Path) -> Ranking:
     """The ranking in a folder that `rank_links` or `gridshift rank` wrote."""
-    path, stored = Path(path), open_result(path, "ranking")
-    inputs, notices, case = stored.manifest.inputs, stored.notices, stored.case()
-    best = hourly = None
-    if inputs["best"] is not None or inputs["budget"] is not None:
-        best = _best(*map(stored.table, BEST_TABLES))
-    if inputs["each_hour"]:
-        hours, limits = map(stored.table, HOUR_TABLES)
-        hourly = HourlyIndex(path, inputs, notices, hours, limits, case)
-    table, by_bus, greedy, base = map(stored.table, TABLES)
-    return Ranking(path, inputs, notices, table, by_bus, greedy, base, case, best, hourly)
+    return RankingJob.open(path)
 
 
 def _best(curve: pd.DataFrame, links: pd.DataFrame) -> BestLinks:
@@ -188,8 +190,4 @@ def _best(curve: pd.DataFrame, links: pd.DataFrame) -> BestLinks:
     return BestLinks(**last.drop(total).to_dict(), links=own, curve=curve)
 
 
-expect(
-    Ranking,
-    "Give what `rank_links` returns, or its folder.",
-    lambda path: open_ranking(path) if is_path(path) else None,
-)
+expect_folder(Ranking, "rank_links", open_ranking)

@@ -6,8 +6,8 @@ from strategic.consumer.sites import Sites
 from strategic.explanation import Explanation, explain
 from strategic.scan import Scan, open_scan, scan_sites
 from strategic.shift import ShiftResult, export_model, solve_shift
-from strategic.study import run_study
-from strategic.study_result import Study, open_study
+from strategic.study import open_study, run_study
+from strategic.study_result import Study
 from strategic.window_explanation import WindowExplanation, explain_window
 
 __all__ = [

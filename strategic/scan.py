@@ -10,16 +10,17 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.hour_choice import Hours
-from clearing.conventions.arguments import expect, is_path, public
+from clearing.conventions.arguments import expect_folder, public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
-from clearing.formats.tables.stored import stored_files
+from clearing.runs.job import Ending, Job, hour_span, run_job
+from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Progress, Run
-from clearing.runs.stored_result import open_result
+from clearing.runs.stored_result import StoredResult
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
-from strategic.studies.scanning import OUTPUTS, Addition, solve_scan
+from strategic.studies.scanning import Addition, solve_scan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,12 +74,12 @@ def scan_sites(
     >>> scan_sites(read_case("example:three-zone"), {1: 200, 2: 200}, 400, 0.4, buses=3).table["misaligned"].tolist()
     [1]
     """
-    return scan_of(
+    job = ScanJob(
         case.select(hours),
         addition_of(case, sites, add, alpha, buses),
         Method(method, solver, time_limit, segments, tolerance),
-        Run(out, overwrite, jobs, scheduler, progress),
     )
+    return run_job(job, Run(out, overwrite, jobs, scheduler, progress))
 
 
 def addition_of(
@@ -94,34 +95,30 @@ def addition_of(
     return Addition(own, float(add), float(alpha), case.chosen_buses(buses))
 
 
-def scan_of(case: Case, addition: Addition, method: Method, run: Run) -> Scan:
-    method = replace(method, diagnose=False)
-    for bus in (None, addition.largest):
-        problem = pose(case, addition.consumer(case, bus), method)
-    inputs = {
-        "case": case.name,
-        "case_sha256": case.fingerprint(),
-        **addition.inputs(),
-        "hours": [case.hours.start, case.hours.stop],
-        **problem.method.inputs(),
-    }
-    with run.folder("scan", inputs, OUTPUTS, lambda: {"case": stored_files(case)}) as folder:
-        if not folder.complete:
-            solve_scan(case, addition, method, run, folder)
-        return replace(open_scan(folder.path), path=None if run.out is None else folder.path)
+class ScanJob(Job[Scan]):
+    """A study for each bus at which a site may be added."""
+
+    kind, revision, tables = "scan", 2, ["scan"]
+
+    def __init__(self, case: Case, addition: Addition, method: Method) -> None:
+        self.case, self.addition, self.method = case, addition, replace(method, diagnose=False)
+        for bus in (None, addition.largest):
+            problem = pose(case, addition.consumer(case, bus), self.method)
+        self.options = {**addition.inputs(), "hours": hour_span(case), **problem.method.inputs()}
+
+    def solve(self, folder: ResultFolder) -> Ending:
+        return solve_scan(self.case, self.addition, self.method, folder)
+
+    @staticmethod
+    def read(stored: StoredResult) -> Scan:
+        unserved = tuple(stored.manifest.content["unserved_hours"])
+        return Scan(stored.path, stored.inputs, stored.notices, stored.table("scan"), unserved, stored.case())
 
 
 @public
 def open_scan(path: str | Path) -> Scan:
     """The result in a folder that `scan_sites` or `gridshift scan` wrote."""
-    stored = open_result(path, "scan")
-    manifest, table = stored.manifest, stored.table("scan")
-    unserved = tuple(manifest.content["unserved_hours"])
-    return Scan(Path(path), manifest.inputs, stored.notices, table, unserved, stored.case())
+    return ScanJob.open(path)
 
 
-expect(
-    Scan,
-    "Give what `scan_sites` returns, or its folder.",
-    lambda path: open_scan(path) if is_path(path) else None,
-)
+expect_folder(Scan, "scan_sites", open_scan)

@@ -4,18 +4,22 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from clearing.cases.case import Case
 from clearing.cases.hour_choice import Hours
-from clearing.conventions.arguments import public
+from clearing.conventions.arguments import expect_folder, public
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
-from clearing.formats.tables.stored import stored_files
+from clearing.runs.job import Ending, Job, hour_span, run_job
+from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Progress, Run
+from clearing.runs.stored_result import StoredResult
 from strategic.consumer.options import Consumer
-from strategic.consumer.site_files import stored_sites
+from strategic.consumer.site_files import sites_from_stored, stored_sites
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
-from strategic.studies.chunks import OUTPUTS, solve_study
-from strategic.study_result import Study, open_study
+from strategic.studies.chunks import solve_study
+from strategic.study_result import Study
 
 
 @public
@@ -55,39 +59,53 @@ def run_study(
     "BUS:MW:MWH[:EFFICIENCY]", or a list of these. With either, or where the market joins its hours, every policy
     plans `window` hours at once (24 by default). `carbon` adds "carbon_taker" and "carbon_planner".
     """
-    return study_hours(
-        case,
-        Consumer.of(
-            sites,
-            alphas,
-            margin=margin,
-            hedge=hedge,
-            defer=defer,
-            battery=battery,
-            window=window,
-            carbon=carbon,
-        ),
-        Method(method, solver, time_limit, segments, tolerance, diagnose, thresholds),
-        Run(out, overwrite, jobs, scheduler, progress),
-        hours,
+    consumer = Consumer.of(
+        sites, alphas, margin=margin, hedge=hedge, defer=defer, battery=battery, window=window, carbon=carbon
     )
+    job = StudyJob(
+        case, consumer, Method(method, solver, time_limit, segments, tolerance, diagnose, thresholds), hours
+    )
+    return run_job(job, Run(out, overwrite, jobs, scheduler, progress))
 
 
-def study_hours(case: Case, consumer: Consumer, method: Method, run: Run, hours: Hours) -> Study:
-    problem = pose(case, consumer, method, hours, windows=bool(case.coupling()))
-    inputs = {
-        "case": case.name,
-        "case_sha256": problem.case.fingerprint(),
-        **consumer.within(case).inputs(),
-        "hours": [problem.case.hours.start, problem.case.hours.stop],
-        **problem.method.inputs(),
-    }
+class StudyJob(Job[Study]):
+    """Every policy in some hours of a case."""
 
-    def stored() -> dict[str, dict[str, bytes]]:
-        return {"case": stored_files(problem.case), "sites": stored_sites(problem.consumer.sites)}
+    kind, revision, tables = "study", 2, ["hours", "summary", "merit_order"]
 
-    with run.folder("study", inputs, OUTPUTS, stored) as folder:
-        if not folder.complete:
-            solve_study(problem, run, folder)
-        study = open_study(folder.path)
-        return study._in_memory() if run.out is None else study
+    def __init__(self, case: Case, consumer: Consumer, method: Method, hours: Hours) -> None:
+        self.problem = problem = pose(case, consumer, method, hours, windows=bool(case.coupling()))
+        self.case = problem.case
+        self.options = {
+            **consumer.within(case).inputs(),
+            "hours": hour_span(self.case),
+            **problem.method.inputs(),
+        }
+
+    def stored_inputs(self) -> dict:
+        return {**super().stored_inputs(), "sites": stored_sites(self.problem.consumer.sites)}
+
+    def solve(self, folder: ResultFolder) -> Ending:
+        return solve_study(self.problem, folder)
+
+    @staticmethod
+    def read(stored: StoredResult) -> Study:
+        return Study(
+            stored.path,
+            stored.inputs,
+            stored.notices,
+            stored.manifest.content["step"],
+            stored.table("summary"),
+            stored.table("merit_order") if stored.inputs["diagnose"] else pd.DataFrame(),
+            sites_from_stored(stored.input_tables("sites")),
+            stored,
+        )
+
+
+@public
+def open_study(path: str | Path) -> Study:
+    """The study in a folder that `run_study` or `gridshift study` wrote."""
+    return StudyJob.open(path)
+
+
+expect_folder(Study, "run_study", open_study)

@@ -15,15 +15,14 @@ import pyarrow.parquet as pq
 
 from clearing.cases.case import Case
 from clearing.cases.hour_choice import Hours
-from clearing.conventions.arguments import as_number, expect, is_path, is_single, public
+from clearing.conventions.arguments import as_number, is_single, public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, listing, require_choice, suggestion
 from clearing.formats.atomic_files import parquet_bytes, read_parquet
 from clearing.runs.run import Progress, Run
-from clearing.runs.stored_result import StoredResult, open_result
+from clearing.runs.stored_result import StoredResult
 from clearing.solving.solution import STATUSES
 from strategic.consumer.options import Consumer, asks_for_window
-from strategic.consumer.site_files import sites_from_stored
 from strategic.consumer.sites import Sites
 from strategic.diagnosis.hour_classes import HOUR_CLASSES
 from strategic.diagnosis.sentences import tell
@@ -50,13 +49,12 @@ class Study(Displayed):
     merit_order: pd.DataFrame
     """A row per α, alignment and unit: the data of the paper's Figure 2."""
     sites: Sites
-    _hours: StoredResult | bytes
-    _case: StoredResult | Case
+    _stored: StoredResult
 
     @cached_property
     def case(self) -> Case:
         """The case as it was solved."""
-        return self._case if isinstance(self._case, Case) else self._case.case()
+        return self._stored.case()
 
     @cached_property
     def hours(self) -> pd.DataFrame:
@@ -105,7 +103,11 @@ class Study(Displayed):
         return bool(pa.types.is_floating(self._schema.field(column).type))
 
     def _source(self) -> io.BytesIO | Path:
-        return io.BytesIO(self._hours) if isinstance(self._hours, bytes) else self._hours.file("hours")
+        return io.BytesIO(self._migrated) if self._stored.manifest.is_outdated else self._stored.file("hours")
+
+    @cached_property
+    def _migrated(self) -> bytes:
+        return parquet_bytes(self._stored.table("hours"))
 
     def _sought(self, column: str, given: Any) -> list[Any]:
         """The values that `read` looks for. One that no study could hold is a slip, not an empty table."""
@@ -252,38 +254,9 @@ class Study(Displayed):
             self.read(["hour", "alpha", *by_kkt.columns], policy="strategic", hour=hours), spans, by_kkt
         )
 
-    def _in_memory(self) -> "Study":
-        assert isinstance(self._hours, StoredResult)
-        return replace(self, path=None, _hours=self._hours.file("hours").read_bytes(), _case=self.case)
-
     def _display(self) -> tuple[str, pd.DataFrame]:
         start, stop = self.inputs["hours"]
         table = self.summary.set_index(["alpha", "policy"]).drop("baseline", level="policy")
         columns = ["flexible_payment_change", "system_cost_change", "misaligned", "unanswered"]
         headline = f"Study of {self.inputs['case']}, hours {start}:{stop}, in $ against the baseline"
         return headline, table[columns]
-
-
-@public
-def open_study(path: str | Path) -> Study:
-    """The study in a folder that `run_study` or `gridshift study` wrote."""
-    stored = open_result(path, "study")
-    manifest = stored.manifest
-    return Study(
-        manifest.folder,
-        manifest.inputs,
-        stored.notices,
-        manifest.content["step"],
-        stored.table("summary"),
-        stored.table("merit_order") if manifest.inputs["diagnose"] else pd.DataFrame(),
-        sites_from_stored(stored.input_tables("sites")),
-        parquet_bytes(stored.table("hours")) if manifest.is_outdated else stored,
-        stored,
-    )
-
-
-expect(
-    Study,
-    "Give what `run_study` returns, or its folder.",
-    lambda path: open_study(path) if is_path(path) else None,
-)

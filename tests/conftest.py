@@ -1,17 +1,14 @@
 import os
-import tempfile
-from functools import partial
-from pathlib import Path
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 os.environ["MPLBACKEND"] = "Agg"
 
 import pytest  # noqa: E402
-from filelock import FileLock  # noqa: E402
 from hypothesis import HealthCheck, Phase, settings  # noqa: E402
 
 import rts_gmlc  # noqa: E402
+from benchmarks.kernels import compile_linear, compile_quadratic  # noqa: E402
 from gridshift import load_case  # noqa: E402
 
 _PHASES = [Phase.explicit, Phase.generate]
@@ -25,18 +22,9 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 @pytest.fixture(scope="session")
 def kernel():
     """Compiles once, however many test processes need it. Two of them each take a part."""
-    from strategic.methods.quadratic import engine as quadratic
-    from strategic.methods.regions.engine import warm_up
-    from strategic.methods.windows import one_state
-
-    parts = [
-        ("linear", partial(warm_up, True)),
-        ("windows", one_state.warm_up),
-        ("quadratic", quadratic.warm_up),
-    ]
-    for name, compile_part in parts[:: -1 if os.environ.get("PYTEST_XDIST_WORKER") == "gw1" else 1]:
-        with FileLock(Path(tempfile.gettempdir(), f"gridshift-tests-{name}.lock")):
-            compile_part()
+    order = -1 if os.environ.get("PYTEST_XDIST_WORKER") == "gw1" else 1
+    for compile_part in (compile_linear, compile_quadratic)[::order]:
+        compile_part()
 
 
 @pytest.fixture

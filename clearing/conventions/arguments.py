@@ -33,6 +33,12 @@ def expect(kind: type, remedy: str, read: Callable[[Any], Any] | None = None) ->
     _EXPECTED[kind.__name__] = _Expectation(remedy, read)
 
 
+def expect_folder(kind: type, maker: str, open_folder: Callable[[Any], Any]) -> None:
+    """`expect` for the result of a long job, which the function `maker` returns and for which its folder may stand."""
+    remedy = f"Give what `{maker}` returns, or its folder."
+    expect(kind, remedy, lambda path: open_folder(path) if is_path(path) else None)
+
+
 def public(function: Function) -> Function:
     """Convert each argument to what its annotation says, or raise `InputError` with the argument's name.
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from clearing.cases.case import Case
 from clearing.model import demand, network, ramps, storage, supply
 from clearing.model.builder import Builder, require_variables
+from clearing.model.monitored import Monitored
 from clearing.model.program import Program
-from clearing.model.security import Watched, add_security
+from clearing.model.security import add_security
 
 
 def build_program(
@@ -15,18 +16,18 @@ def build_program(
     *,
     needs_costs: bool = True,
     linked: Sequence[str] = (),
-    watched: Watched | None = None,
+    monitored: Monitored | None = None,
 ) -> Program:
     """The DC optimal power flow of a case over all of its periods.
 
     `sites` are buses that get one more fixed load, in the block "site", at 0 MW for the caller to set.
     Without `needs_costs`, a case that has no costs gets costs of 0. `linked` are buses at which the caller will
     add links, so they get the row that keeps links within the load there. Of the limits after outages and the
-    soft ratings, it has those `watched`, or all.
+    soft ratings, it has those `monitored`, or all.
     """
     if needs_costs:
         case.require_costs()
-    return _build(case, sites, linked, watched, stack=False)
+    return _build(case, sites, linked, monitored, stack=False)
 
 
 def is_separable(case: Case) -> bool:
@@ -40,7 +41,7 @@ def is_separable(case: Case) -> bool:
 def build_stack(
     case: Case,
     sites: Sequence[str] = (),
-    watched: Watched | None = None,
+    monitored: Monitored | None = None,
     *,
     needs_costs: bool = True,
     linked: Sequence[str] = (),
@@ -51,7 +52,7 @@ def build_stack(
     """
     if needs_costs:
         case.require_costs()
-    return _build(case, sites, linked, watched, stack=True)
+    return _build(case, sites, linked, monitored, stack=True)
 
 
 def period_size(case: Case) -> int:
@@ -60,7 +61,7 @@ def period_size(case: Case) -> int:
 
 
 def _build(
-    case: Case, sites: Sequence[str], linked: Sequence[str], watched: Watched | None, stack: bool
+    case: Case, sites: Sequence[str], linked: Sequence[str], monitored: Monitored | None, stack: bool
 ) -> Program:
     require_variables(len(case.hours) * period_size(case))
     builder = Builder(case.hours, case.periods["weight"].to_numpy(), stack)
@@ -76,5 +77,5 @@ def _build(
     demand.add_links(builder, case, served_at, sources)
     demand.add_sites(builder, case, sites)
     storage.add_storage(builder, case)
-    add_security(builder, case, watched)
+    add_security(builder, case, monitored)
     return builder.finish(*determined)

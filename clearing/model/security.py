@@ -3,7 +3,6 @@
 A limit is numbered outage · lines + line, where outage 0 is the intact grid and the others count from 1.
 """
 
-from dataclasses import dataclass
 from math import inf
 from typing import Any
 
@@ -15,6 +14,7 @@ from clearing.cases.case import Case
 from clearing.conventions.errors import listing
 from clearing.conventions.size_limits import MAX_MAGNITUDE, require_size
 from clearing.model.builder import Builder
+from clearing.model.monitored import Monitored
 from clearing.model.network import FLOW_LIMITS, line_ratings
 from clearing.model.outage_factors import outage_factors, require_known_flows
 
@@ -23,32 +23,6 @@ MOST_LIMITS = 8_000_000
 
 _FEW_LIMITS, _MOST_COUNTED = 3000, 1_000_000
 """Rows and columns of them that a stack may simply hold, and lines times outages that surely make more."""
-
-
-@dataclass(frozen=True, eq=False)
-class Watched:
-    """Some limits, in rising order, and the periods in which each is in force."""
-
-    limits: np.ndarray
-    flags: np.ndarray
-    """(periods, limits)."""
-
-    @classmethod
-    def always(cls, periods: int, limits: Any = ()) -> "Watched":
-        return cls(np.asarray(limits, int), np.ones((periods, len(limits)), bool))
-
-    def holds(self, periods: np.ndarray, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The positions among these limits and these periods of those that are in force."""
-        _, own, given = np.intersect1d(self.limits, limits, assume_unique=True, return_indices=True)
-        members, points = np.nonzero(self.flags[:, own][periods].T)
-        return given[members], points
-
-    def adding(self, periods: np.ndarray, limits: np.ndarray) -> "Watched":
-        joined = np.union1d(self.limits, limits)
-        flags = np.zeros((len(self.flags), len(joined)), bool)
-        flags[:, np.searchsorted(joined, self.limits)] = self.flags
-        flags[periods, np.searchsorted(joined, limits)] = True
-        return Watched(joined, flags)
 
 
 def has_security(case: Case) -> bool:
@@ -158,18 +132,18 @@ def has_many_limits(case: Case, share: float = 1.0) -> bool:
     return len(limits) + 2 * security.soft[security.parts(limits)[1]].sum() > share * _FEW_LIMITS
 
 
-def add_security(builder: Builder, case: Case, watched: Watched | None) -> None:
-    """−rating ≤ flow + Σ factor · lost flow − overload + reverse overload ≤ rating, for the `watched` limits or all.
+def add_security(builder: Builder, case: Case, monitored: Monitored | None) -> None:
+    """−rating ≤ flow + Σ factor · lost flow − overload + reverse overload ≤ rating, for the `monitored` limits or all.
 
     The overloads are there only for a line with an overload price.
     """
     if not has_security(case):
         return
     security = Security(case)
-    watched = watched or Watched.always(1, security.possible(len(case.hours)))
-    limits, line = watched.limits, security.parts(watched.limits)[1]
+    monitored = monitored or Monitored.always(1, security.possible(len(case.hours)))
+    limits, line = monitored.limits, security.parts(monitored.limits)[1]
     ratings, factors = (
-        np.where(watched.flags, security.ratings(limits), inf),
+        np.where(monitored.flags, security.ratings(limits), inf),
         security.factors(limits).tocoo(),
     )
     rows = builder.add_rows(
@@ -184,7 +158,7 @@ def add_security(builder: Builder, case: Case, watched: Watched | None) -> None:
     builder.add_terms(rows[:, factors.row], builder.columns["flow"].index[:, factors.col], factors.data)
     soft = security.soft[line]
     for block, sign in (("overload", -1), ("reverse_overload", 1)):
-        bounds, prices = (0, np.where(watched.flags[:, soft], inf, 0)), security.prices[line[soft]]
+        bounds, prices = (0, np.where(monitored.flags[:, soft], inf, 0)), security.prices[line[soft]]
         overloads = builder.add_columns(
             block, "line", security.lines[line[soft]], bounds, prices, numbers=limits[soft]
         )

@@ -14,12 +14,10 @@ from clearing.conventions.errors import InputError
 from clearing.conventions.origin import current_origin
 from clearing.formats.atomic_files import write_file
 from clearing.formats.text_files import read_bytes
+from clearing.runs.kinds import job_class, job_kinds
 from clearing.runs.migrations import migrated_manifest
 
 FORMAT_VERSION = 2
-REVISIONS = {"study": 2, "ranking": 2, "market": 2, "headroom": 2, "scan": 2, "timeline": 2}
-"""By kind of job. A release that changes a job's results raises its revision, so that old ones are computed again."""
-
 REPORT = "report.html"
 _PACKAGES = ("gridshift", "numpy", "scipy", "pandas", "highspy", "numba", "clarabel", "pyomo", "pyscipopt")
 _FIELDS = {"complete": bool, "revision": int, "run": str, "inputs": dict, "files": dict}
@@ -85,7 +83,7 @@ class Manifest:
     @property
     def is_outdated(self) -> bool:
         """Whether this release would give the same job other results."""
-        return self.content["revision"] < REVISIONS[self.kind]
+        return self.content["revision"] < job_class(self.kind).revision
 
     def is_intact(self, name: str) -> bool:
         """Whether a file is listed, and is as the job wrote it."""
@@ -104,14 +102,14 @@ def manifest_files(folder: Path, kind: str) -> tuple[Path, Path]:
     return folder / f"{kind}.json", folder / f"{kind}.next.json"
 
 
-def new_manifest(folder: Path, kind: str, inputs: Mapping[str, Any]) -> Manifest:
+def new_manifest(folder: Path, kind: str, revision: int, inputs: Mapping[str, Any]) -> Manifest:
     """The manifest of a run that is about to begin."""
     versions = {package: version(package) for package in _PACKAGES}
     text = json.dumps(inputs, allow_nan=False)
-    run = f"{kind} {REVISIONS[kind]} {versions['gridshift']} {text}"
+    run = f"{kind} {revision} {versions['gridshift']} {text}"
     content = {
         "format_version": FORMAT_VERSION,
-        "revision": REVISIONS[kind],
+        "revision": revision,
         "complete": False,
         "command": current_origin(),
         "run": hashlib.sha256(run.encode()).hexdigest()[:16],
@@ -140,7 +138,7 @@ def read_manifest(file: Path, kind: str) -> Manifest | None:
 
 def manifests_in(folder: Path) -> list[Manifest]:
     """The valid manifests of a folder, finished ones first."""
-    found = (read_manifest(file, kind) for kind in REVISIONS for file in manifest_files(folder, kind))
+    found = (read_manifest(file, kind) for kind in job_kinds() for file in manifest_files(folder, kind))
     return sorted(filter(None, found), key=lambda manifest: not manifest.complete)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,17 +21,12 @@ from clearing.formats.sheets.csv_files import csv_bytes
 from clearing.runs import replacing
 from clearing.runs.chunk_files import CHUNKS, chunk_name, chunks_of
 from clearing.runs.folder_lock import locked
-from clearing.runs.manifest import REPORT, Manifest, file_sha256, manifest_files, manifests_in, new_manifest
+from clearing.runs.manifest import REPORT, Manifest, file_sha256, manifest_files, manifests_in
 from clearing.runs.migrations import comparable_inputs
+from clearing.runs.run import Run
 
 Tables = Mapping[str, pd.DataFrame]
-StoredInputs = Callable[[], Mapping[str, Mapping[str, bytes]]]
-"""Gives the files to keep in inputs/, by subfolder and name."""
-
-
-def table_files(names: Iterable[str]) -> list[str]:
-    """The files that `ResultFolder.write_tables` makes for tables of these names."""
-    return [f"{name}.{suffix}" for name in names for suffix in ("csv", "parquet")]
+Chunk = TypeVar("Chunk")
 
 
 class ResultFolder:
@@ -40,15 +35,34 @@ class ResultFolder:
     A job writes its files into `draft`. They reach the folder itself, all together, with `finish`.
     """
 
-    def __init__(self, manifest: Manifest, stored: StoredInputs) -> None:
+    def __init__(self, manifest: Manifest, run: Run) -> None:
         self.path, self.draft = manifest.folder, replacing.new_files(manifest.folder)
-        self.complete, self._manifest, self._stored = manifest.complete, manifest, stored
+        self.complete, self.run, self._manifest = manifest.complete, run, manifest
         self._chunks = {} if self.complete else chunks_of(self.path, manifest.run)
 
-    def missing(self, keys: Iterable[str]) -> list[str]:
-        return [key for key in keys if key not in self._chunks]
+    def solve_chunks(
+        self,
+        function: Callable[..., bytes],
+        chunks: Mapping[str, Chunk],
+        arguments: Callable[[Chunk], tuple],
+        size: Callable[[Any], int] | None = len,
+    ) -> None:
+        """Keep `function(*arguments(chunk))` for each of the `chunks`, by key, that the folder lacks.
 
-    def save_chunk(self, key: str, packed: bytes) -> None:
+        `size` gives a chunk's share of the progress. With None, no progress is reported.
+        """
+        run = self.run if size else replace(self.run, progress=None)
+        sizes = {key: size(chunk) if size else 0 for key, chunk in chunks.items()}
+        missing = [key for key in chunks if key not in self._chunks]
+        total = sum(sizes.values())
+        done = total - sum(sizes[key] for key in missing)
+        run.report(done, total)
+        for key, packed in run.workers.run(function, missing, lambda key: arguments(chunks[key])):
+            self._save_chunk(key, packed)
+            done += sizes[key]
+            run.report(done, total)
+
+    def _save_chunk(self, key: str, packed: bytes) -> None:
         name = f"{CHUNKS}/{chunk_name(self._manifest.run, key, packed)}"
         write_file(written := self.draft / "chunk.zip", packed)
         with _writing(self.path):
@@ -77,11 +91,14 @@ class ResultFolder:
             write_file(self.draft / f"{name}.parquet", parquet_bytes(table))
             write_file(self.draft / f"{name}.csv", csv_bytes(table))
 
-    def finish(self, notices: Iterable[str], *, no_answer: str | None = None, **facts: Any) -> None:
-        """Make the files in `draft` the folder's results. `facts` go into the manifest.
-
-        `no_answer` is the status of a result that answers nothing. Such a result replaces no finished one.
-        """
+    def finish(
+        self,
+        inputs: Mapping[str, Mapping[str, bytes]],
+        notices: Iterable[str],
+        no_answer: str | None,
+        facts: Mapping[str, Any],
+    ) -> None:
+        """Make the files in `draft`, and those of the `inputs`, the folder's results. The rest is a job's `Ending`."""
         kind, notices = self._manifest.kind, list(notices)
         with _writing(self.path):
             if no_answer and any(old.complete and not old.is_outdated for old in manifests_in(self.path)):
@@ -91,25 +108,19 @@ class ResultFolder:
                     f"The new {kind} has no answer ({no_answer}), so {self.path} keeps the results that it had. "
                     "Choose another --out to see its rows and reasons.",
                 )
-            for part, stored in self._stored().items():
+            for part, stored in inputs.items():
                 for name, data in stored.items():
                     write_file(self.draft / "inputs" / part / name, data)
             written = sorted(filter(Path.is_file, self.draft.rglob("[!.]*")))
             files = {file.relative_to(self.draft).as_posix(): file_sha256(file) for file in written}
-            content = self._manifest.content | facts | {"complete": True, "files": files, "notices": notices}
+            content = (
+                self._manifest.content | dict(facts) | {"complete": True, "files": files, "notices": notices}
+            )
             new = Manifest(manifest_files(self.draft, kind)[0], kind, content)
             replacing.require_free(self.path, files, manifests_in(self.path))
             new.write()
             replacing.install(self.path, new)
         self.complete = True
-
-    def _leave(self) -> None:
-        """A run that got nowhere leaves no trace."""
-        replacing.tidy(self.path)
-        if not (self.complete or chunks_of(self.path, self._manifest.run)):
-            for run in manifests_in(self.path):
-                if not run.complete and run.run == self._manifest.run:
-                    run.file.unlink()
 
 
 @contextmanager
@@ -153,7 +164,7 @@ def _finished(present: list[Manifest], wanted: Manifest) -> Manifest | None:
     return None
 
 
-def _begun(wanted: Manifest, outputs: Iterable[str], overwrite: bool) -> Manifest:
+def _begun(wanted: Manifest, tables: Iterable[str], overwrite: bool) -> Manifest:
     """The manifest to go on with: that of the finished results, of an unfinished run, or of a new one."""
     path = wanted.folder
     replacing.tidy(path)
@@ -161,6 +172,7 @@ def _begun(wanted: Manifest, outputs: Iterable[str], overwrite: bool) -> Manifes
     if not overwrite and (finished := _finished(present, wanted)):
         return finished
     places = manifest_files(path, wanted.kind)
+    outputs = [f"{name}.{suffix}" for name in tables for suffix in ("csv", "parquet")]
     in_the_way = [name for name in (CHUNKS, "inputs") if (path / name).is_file()]
     replacing.require_free(path, [*outputs, REPORT, places[0].name, *in_the_way], present)
     for run in (manifest for manifest in present if not manifest.complete):
@@ -175,26 +187,23 @@ def _begun(wanted: Manifest, outputs: Iterable[str], overwrite: bool) -> Manifes
 
 
 @contextmanager
-def result_folder(
-    path: Path,
-    kind: str,
-    inputs: Mapping[str, Any],
-    stored: StoredInputs,
-    outputs: Iterable[str],
-    overwrite: bool,
-) -> Iterator[ResultFolder]:
-    """Lock a folder and begin or resume a run in it.
-
-    `inputs` are all that the result depends on, as JSON. `outputs` are the names of the files that it may write.
-    """
+def result_folder(wanted: Manifest, tables: Iterable[str], run: Run) -> Iterator[ResultFolder]:
+    """Lock the folder of a new manifest, and begin or resume its run there, which may write these `tables`."""
+    path = wanted.folder
     with locked(path):
         with _writing(path):
-            folder = ResultFolder(_begun(new_manifest(path, kind, inputs), outputs, overwrite), stored)
+            folder = ResultFolder(_begun(wanted, tables, run.overwrite), run)
         try:
             yield folder
         finally:
             with suppress(OSError, InputError):  # the next run tries again
-                folder._leave()
+                replacing.tidy(path)
+                if not (
+                    folder.complete or chunks_of(path, wanted.run)
+                ):  # a run that got nowhere leaves no trace
+                    for begun in manifests_in(path):
+                        if not begun.complete and begun.run == wanted.run:
+                            begun.file.unlink()
 
 
 def add_report(manifest: Manifest, page: bytes) -> Path:

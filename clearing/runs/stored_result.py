@@ -1,7 +1,9 @@
 """The finished results in a folder, opened for reading."""
 
-from dataclasses import dataclass
+import io
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 import pandas as pd
 
@@ -19,6 +21,18 @@ class StoredResult:
 
     manifest: Manifest
     _stamps: dict[str, tuple[int, int] | None]
+    _case: Case | None = None
+    _copies: dict[str, bytes] | None = None
+    """The tables' files, for a result that outlives its folder."""
+
+    @property
+    def path(self) -> Path | None:
+        """The folder; None for a result in memory."""
+        return self.manifest.folder if self._copies is None else None
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        return self.manifest.inputs
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -29,10 +43,13 @@ class StoredResult:
         )
         return (*manifest.content["notices"], *[outdated] * manifest.is_outdated)
 
-    def file(self, table: str) -> Path:
+    def file(self, table: str) -> Path | io.BytesIO:
         """A table's Parquet file, which must still be the one that was opened."""
-        file = self.manifest.folder / f"{table}.parquet"
-        if _stamp(file) is None or _stamp(file) != self._stamps.get(f"{table}.parquet"):
+        name = f"{table}.parquet"
+        if self._copies is not None:
+            return io.BytesIO(self._copies[name])
+        file = self.manifest.folder / name
+        if _stamp(file) is None or _stamp(file) != self._stamps.get(name):
             raise InputError(
                 f"{file} has been replaced or removed since it was opened. Open the folder again."
             )
@@ -47,7 +64,13 @@ class StoredResult:
         return {path.stem: self.table(str(path.with_suffix(""))) for path in paths}
 
     def case(self) -> Case:
-        return stored_case(self.input_tables("case"), self.manifest.folder)
+        """The case as it was solved."""
+        return self._case or stored_case(self.input_tables("case"), self.manifest.folder)
+
+    def in_memory(self, case: Case) -> "StoredResult":
+        """A copy that outlives the folder. `case` is the stored one, which then need not be read."""
+        copies = {name: (self.manifest.folder / name).read_bytes() for name in self._stamps}
+        return replace(self, _case=case, _copies=copies)
 
 
 def _stamp(file: Path) -> tuple[int, int] | None:

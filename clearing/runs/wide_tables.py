@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -54,7 +55,7 @@ def write_wide(stem: Path, names: pd.Index, first_hour: int, parts: Iterable[np.
                 text.writelines(csv_rows(hours, group.T))
 
 
-def read_rows(path: Path, rows: np.ndarray) -> pd.DataFrame:
+def read_rows(path: Path | BinaryIO, rows: np.ndarray) -> pd.DataFrame:
     """The rows at some positions, which must rise."""
     with pq.ParquetFile(path) as file:
         parts, start = [], 0

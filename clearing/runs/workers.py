@@ -42,25 +42,18 @@ class Workers:
         function: Callable[..., Any],
         keys: Iterable[Key],
         arguments: Callable[[Key], tuple],
-        warm_up: Callable[[], None] = lambda: None,
     ) -> Iterator[tuple[Key, Any]]:
-        """Each key with `function(*arguments(key))`, as they finish. Arguments are made as late as possible.
-
-        `warm_up` runs here while local workers start, to fill caches that they share.
-        """
+        """Each key with `function(*arguments(key))`, as they finish. Arguments are made as late as possible."""
         waiting = deque(keys)
         count = min(self.local_count, len(waiting))
         if self.scheduler and waiting:
             with dask_executor(self.scheduler) as (executor, threads):
                 yield from _drain(executor, threads, function, waiting, arguments)
         elif count <= 1:
-            if waiting:
-                warm_up()
             yield from ((key, function(*arguments(key))) for key in waiting)
         else:
             for _ in range(_RESTARTS):
                 with suppress(BrokenExecutor), process_executor(count, function.__module__) as executor:
-                    warm_up()
                     yield from _drain(executor, lambda: count, function, waiting, arguments)
                     return
                 log.warning("A worker died. Its chunk is being done again.")

@@ -10,8 +10,9 @@ from clearing.conventions.errors import NoAnswer, listing
 from clearing.conventions.tolerances import PRICE_TOLERANCE
 from clearing.model.limit_names import AFTER_OUTAGE, grouped
 from clearing.model.market import build_program
+from clearing.model.monitored import Monitored
 from clearing.model.program import LinearProgram, Program
-from clearing.model.security import Watched, has_security
+from clearing.model.security import has_security
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.securing import as_one, solve_securely
 from clearing.solving.solution import Solution
@@ -87,15 +88,15 @@ def infeasible_market(
 def _conflicting_program(case: Case, deadline: Deadline, sites: Sequence[str], loads: ArrayLike) -> Program:
     """With the limits of security that its least violation needs."""
 
-    def build(watched: Watched) -> Program:
-        program = build_program(case, sites, needs_costs=False, watched=watched)
+    def build(monitored: Monitored) -> Program:
+        program = build_program(case, sites, needs_costs=False, monitored=monitored)
         return program.fixing(program.columns["site"].index, loads)
 
     def relaxed(program: Program) -> Solution:
         return least_violation(program, program.rows["balance"].index.ravel(), deadline)
 
     if not has_security(case):
-        return build(Watched.always(1))
+        return build(Monitored.always(1))
     return solve_securely(_without_soft_ratings(case), build, as_one(relaxed)).program
 
 

@@ -9,6 +9,24 @@ from math import inf
 from clearing.conventions.errors import InputError
 from clearing.solving.solution import FAILED, TIME_LIMIT
 
+_left_out = [0.0]
+"""Seconds for which this process has stopped the clock."""
+
+
+def now() -> float:
+    """The clock of all time limits, in seconds."""
+    return time.monotonic() - _left_out[0]
+
+
+@contextmanager
+def clock_stopped() -> Iterator[None]:
+    """A block whose time counts against no limit, as that of compiling does not."""
+    start = now()
+    try:
+        yield
+    finally:
+        _left_out[0] += max(now() - start, 0)
+
 
 class Deadline:
     """One time limit shared by many solves."""
@@ -16,7 +34,7 @@ class Deadline:
     def __init__(self, seconds: float | None = None) -> None:
         if seconds is not None and not seconds > 0:
             raise InputError(f"time limit: {seconds} is not positive. Give a number of seconds above 0.")
-        self.end = time.monotonic() + (inf if seconds is None else seconds)
+        self.end = now() + (inf if seconds is None else seconds)
 
     def part(self, share: float) -> "Deadline":
         """An earlier deadline, after a share of the time that remains."""
@@ -25,13 +43,13 @@ class Deadline:
     @contextmanager
     def paused(self) -> Iterator[None]:
         """For work that has a time limit of its own."""
-        start = time.monotonic()
+        start = now()
         yield
-        self.end += time.monotonic() - start
+        self.end += now() - start
 
     @property
     def remaining(self) -> float:
-        return max(self.end - time.monotonic(), 0.0)
+        return max(self.end - now(), 0.0)
 
     @property
     def failure(self) -> int:
@@ -60,9 +78,9 @@ class Allowances:
     @contextmanager
     def spending(self, period: int, most: float = inf) -> Iterator[Deadline]:
         """The deadline for the period's next step, which may take `most` seconds."""
-        start, deadline, owner = time.monotonic(), Deadline(), self._owners[period]
+        start, deadline, owner = now(), Deadline(), self._owners[period]
         deadline.end = start + min(self.left[owner], most)
         try:
             yield deadline
         finally:
-            self.left[owner] -= time.monotonic() - start
+            self.left[owner] -= now() - start

@@ -1,11 +1,9 @@
 """Solving a market under only the limits after outages, and the soft ratings, that its solutions come up against.
 
-An optimum that keeps the limits left out is an optimum of the whole market, with duals of 0 for them. Each period
-gains only limits that its own flows pass, so none affects another.
+Each period gains only limits that its own flows pass, so none affects another.
 """
 
 from collections.abc import Callable
-from itertools import count
 from math import inf
 from typing import NamedTuple
 
@@ -13,8 +11,9 @@ import numpy as np
 
 from clearing.cases.case import Case
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, INTERIOR_POWER_TOLERANCE
+from clearing.model.monitored import Monitored, Rounds
 from clearing.model.program import Program
-from clearing.model.security import Security, Watched, has_security
+from clearing.model.security import Security, has_security
 from clearing.solving.solution import OPTIMAL, STATUSES, UNBOUNDED, Solution
 
 _LEVELS_AT_ONCE = 1_000_000
@@ -23,20 +22,22 @@ TOUCHING = -INTERIOR_POWER_TOLERANCE
 """The excess from which on a limit counts as reached. It may then have a price, though it is not passed."""
 
 
-def with_passed(
+def add_passed(
+    rounds: Rounds,
     security: Security,
-    watched: Watched,
     periods: np.ndarray,
     flows: np.ndarray,
-    most: float,
     excess: float = FEASIBILITY_TOLERANCE,
-) -> Watched:
-    """`watched`, and the limits that (points, lines) flows in these `periods` pass by more than `excess`.
+    at_once: bool = False,
+) -> None:
+    """Monitor the limits that (points, lines) flows in these `periods` pass by more than `excess`.
 
-    Of those on one line, a period gains the `most` that are passed furthest. The others mostly hold once they do.
+    Of those on one line, a period gains the one that is passed furthest, since the others mostly hold once it does.
+    A line that stays overloaded needs them all, so each round takes four times as many. `at_once` takes all.
     """
     if not len(periods):
-        return watched
+        return
+    most = inf if at_once else 4.0**rounds.number
     limits = security.within_reach(np.abs(flows).max(axis=0) + max(-excess, 0))
     limits = limits[np.argsort(security.parts(limits)[1], kind="stable")]
     lines, starts = np.unique(security.parts(limits)[1], return_index=True)
@@ -45,9 +46,10 @@ def with_passed(
     for own in np.split(limits, starts[np.flatnonzero(np.diff(batch)) + 1]) if len(lines) else ():
         over = np.abs(security.factors(own) @ flows)
         over -= security.ratings(own, periods).T
-        over[watched.holds(periods, own)] = -inf
+        over[rounds.monitored.holds(periods, own)] = -inf
         found.append(_furthest(over, excess, own, security.parts(own)[1], periods, most))
-    return watched.adding(*np.hstack(found))
+    passing, passed = np.hstack(found)
+    rounds.add(passed, passing)
 
 
 def _furthest(
@@ -65,11 +67,6 @@ def _furthest(
     return np.array([periods[points[chosen]], limits[rows[chosen]]])
 
 
-def quota(turn: int) -> float:
-    """Limits that a line may gain in a round. One that stays overloaded needs them all."""
-    return 4.0**turn
-
-
 class Solved(NamedTuple):
     """A stack with a status and a solution for each period, or a flat program with one for all."""
 
@@ -77,6 +74,11 @@ class Solved(NamedTuple):
     status: np.ndarray
     values: np.ndarray
     duals: np.ndarray
+
+    @property
+    def flows(self) -> np.ndarray:
+        """(periods, lines)."""
+        return self.program.columns["flow"].of(self.values)
 
     def within(self, larger: Program) -> "Solved":
         """The same for a program with more limits."""
@@ -95,7 +97,7 @@ class Solved(NamedTuple):
         return Solved(larger, self.status, values, duals)
 
 
-Build = Callable[[Watched], Program]
+Build = Callable[[Monitored], Program]
 Solve = Callable[[Program, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 
 
@@ -104,32 +106,33 @@ def solve_securely(case: Case, build: Build, solve: Solve, reached_too: bool = F
 
     With `reached_too`, the result also has the limits that its flows only reach.
     """
-    watched, every = Watched.always(len(case.hours)), np.arange(len(case.hours))
-    program = build(watched)
+    every = np.arange(len(case.hours))
+    rounds = Rounds(Monitored.always(len(every)))
+    program = build(rounds.monitored)
     found = Solved(program, *solve(program, every))
     if not has_security(case):
         return found
-    security, left = Security(case), every
+    security = Security(case)
 
-    def grown(periods: np.ndarray, *choice: float) -> Watched:
-        periods = periods[np.broadcast_to(found.status, len(every))[periods] == OPTIMAL]
-        flows = found.program.columns["flow"].of(found.values)[periods]
-        return with_passed(security, watched, periods, flows, *choice)
+    def ending(status: int, periods: np.ndarray) -> np.ndarray:
+        return periods[np.broadcast_to(found.status, len(every))[periods] == status]
 
-    for turn in count():
-        more = grown(left, quota(turn))
-        if (loose := every[np.broadcast_to(found.status, len(every)) == UNBOUNDED]).size:
-            limits = security.possible(len(loose))
-            more = more.adding(np.repeat(loose, len(limits)), np.tile(limits, len(loose)))
-        if not (left := every[more.flags.sum(axis=1) > watched.flags.sum(axis=1)]).size:
-            break
-        watched, program = more, build(more)
-        if program.cost.ndim == 1:
-            found, left = Solved(program, *solve(program, every)), every
-        else:
-            found = found.within(program)
+    for left in rounds:
+        if rounds.number and program.cost.ndim == 1:
+            program, left = build(rounds.monitored), every
+            found = Solved(program, *solve(program, every))
+        elif rounds.number:
+            found = found.within(program := build(rounds.monitored))
             found.status[left], found.values[left], found.duals[left] = solve(program.at(left), left)
-    return found.within(build(grown(every, inf, TOUCHING))) if reached_too else found
+        add_passed(rounds, security, solved := ending(OPTIMAL, left), found.flows[solved])
+        if (loose := ending(UNBOUNDED, every)).size:
+            rounds.add(security.possible(len(loose)), loose[:, None])
+    if not reached_too:
+        return found
+    add_passed(
+        rounds, security, solved := ending(OPTIMAL, every), found.flows[solved], TOUCHING, at_once=True
+    )
+    return found.within(build(rounds.monitored))
 
 
 def as_one(solve: Callable[[Program], Solution]) -> Solve:

@@ -11,8 +11,8 @@ import numpy as np
 
 from clearing.cases.case import Case
 from clearing.model.market import build_program
+from clearing.model.monitored import Monitored
 from clearing.model.program import Program, divided, least_weight
-from clearing.model.security import Watched
 from clearing.model.supply import emission_rates, emission_weights
 from clearing.solving.deadline import Deadline
 from clearing.solving.emissions import cleanest, cleanest_program, marginal_emissions
@@ -45,7 +45,7 @@ def solve_together(
         return replace(last, duals=scale * first.duals) if last.optimal else last
 
     solved = solve_securely(
-        case, lambda watched: build_program(case, watched=watched), as_one(best), reached_too
+        case, lambda monitored: build_program(case, monitored=monitored), as_one(best), reached_too
     )
     return solved.program, Solution(STATUSES[solved.status], solved.values, solved.duals)
 
@@ -84,8 +84,8 @@ def _weightless_costs(case: Case, program: Program) -> tuple[np.ndarray, np.ndar
     periods, rows = case.periods, program.rows.get("security")
     weightless = (periods["weight"] == 0).to_numpy()
     each_hour = case.replace(periods=periods.assign(weight=1.0, emission_weight=emission_weights(case)))
-    watched = Watched.always(1, () if rows is None else rows.numbers)
-    unweighted, chosen = build_program(each_hour, watched=watched), np.zeros(len(program.cost), bool)
+    monitored = Monitored.always(1, () if rows is None else rows.numbers)
+    unweighted, chosen = build_program(each_hour, monitored=monitored), np.zeros(len(program.cost), bool)
     for block in program.columns.values():
         chosen[block.index] = weightless[block.periods]
     return unweighted.cost * chosen, unweighted.quadratic * chosen

@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, PIVOT_TOLERANCE, POWER_TOLERANCE
+from clearing.model.monitored import Rounds
 from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
 from clearing.solving.highs import Simplex
@@ -28,7 +29,7 @@ _MOST_PIVOTS = 10
 """For each row."""
 
 _EXCESS_COST = 1e4
-"""The watched rows may be exceeded, at this cost. HiGHS stalls on proofs that a rule narrowly falls short."""
+"""The monitored rows may be exceeded, at this cost. HiGHS stalls on proofs that a rule narrowly falls short."""
 
 _OPTIONS = {"simplex_scale_strategy": 0, "primal_feasibility_tolerance": PIVOT_TOLERANCE}
 """Shift factors need no scaling, and the tiny ones among them mislead it."""
@@ -52,9 +53,9 @@ class BoxRules:
     Its row, if that has one x, is then a bound on it. All x whose columns are equal in the other rows are one.
     """
 
-    def __init__(self, stack: Stack, shapes: Shapes, watched: list[int]) -> None:
-        """The LP holds the reserves of the `watched` rows. That list grows, for the next LP to start from."""
-        self.stack, self.shapes, self._watched, system = stack, shapes, watched, stack.common
+    def __init__(self, stack: Stack, shapes: Shapes, rounds: Rounds) -> None:
+        """The LP holds the reserves of the rows that `rounds` monitors. They grow, for the next LP to start from."""
+        self.stack, self.shapes, self._rounds, system = stack, shapes, rounds, stack.common
         capped, uncertain = np.isinf(stack.row_lower).all(axis=0), system.uncertain
         self._lowest = uncertain.maximum(0).sum(axis=0) + ~capped @ abs(uncertain) == 0
         self._moving = np.flatnonzero(~self._lowest & shapes.radii.any(axis=0))
@@ -71,26 +72,29 @@ class BoxRules:
         """Of the simplex method, by period."""
 
     def _held(self) -> tuple[np.ndarray, np.ndarray]:
-        """The equations and the watched rows, by their place among `_rows`."""
-        return np.flatnonzero(self._equal), np.flatnonzero(np.isin(self._rows, self._watched) & ~self._equal)
+        """The equations and the monitored rows, by their place among `_rows`."""
+        return np.flatnonzero(self._equal), np.flatnonzero(
+            np.isin(self._rows, self._rounds.limits) & ~self._equal
+        )
 
     @cached_property
     def _costs(self) -> np.ndarray:
-        """An x that answers nearby loads disturbs few lines, so few rows are watched, and hours take few pivots."""
+        """An x that answers nearby loads disturbs few lines, so few rows are monitored, and hours take few pivots."""
         apart = [cdist(sign * self._recourse.T, self._uncertain.T, "cityblock") for sign in (1, -1)]
         return np.minimum(*apart).ravel() / (np.max(apart, initial=0) or 1) + 1e-3
 
     def _build(self, **options: float) -> Simplex:
-        """Variables: x at the centre; its rise and fall with each parameter; the watched rows' own; their excess."""
-        (equations, watched), width, count = self._held(), self._recourse.shape[1], len(self._moving)
-        rows = sparse.csr_array(self._recourse[np.append(equations, watched)])
-        swing, swings = sparse.kron(rows, sparse.eye_array(count), "csr"), len(watched) * count
+        """Variables: x at the centre; its rise and fall with each parameter; the monitored rows' own; their excess."""
+        (equations, monitored), width, count = self._held(), self._recourse.shape[1], len(self._moving)
+        rows = sparse.csr_array(self._recourse[np.append(equations, monitored)])
+        swing, swings = sparse.kron(rows, sparse.eye_array(count), "csr"), len(monitored) * count
         own = sparse.eye_array(swing.shape[0], format="csc")[:, len(equations) * count :]
         x, levels = sparse.eye_array(width), rows[len(equations) :]
         x_sum, row_sum = (
-            sparse.kron(sparse.eye_array(size), np.ones((1, count)), "csr") for size in (width, len(watched))
+            sparse.kron(sparse.eye_array(size), np.ones((1, count)), "csr")
+            for size in (width, len(monitored))
         )
-        excess = sparse.csr_array(np.ones((len(watched), 1)))
+        excess = sparse.csr_array(np.ones((len(monitored), 1)))
         blocks = [
             [None, swing, -swing, -own, own, None],
             [x, x_sum, x_sum, None, None, None],
@@ -127,38 +131,57 @@ class BoxRules:
             return Trial(False, [face])
         spread, retries = self._uncertain * (radii * (face == 0))[self._moving], iter(_RETRIES)
         tolerance = np.clip(PIVOT_TOLERANCE * radii.sum(), FEASIBILITY_TOLERANCE, POWER_TOLERANCE)
-        while self._recourse.size and 2 * self._responses * (len(self._watched) + 3) <= _MOST_ENTRIES:
-            self._simplex = simplex = self._simplex or self._build()
-            solution, (equations, watched) = self._solve(simplex, ranges, spread, deadline), self._held()
-            self.work[period] += simplex.work
-            if solution.status == "infeasible" and (ray := simplex.dual_ray()).size:
-                return self._refuted(-ray, spread, face)
-            if solution.optimal and solution.values[-1] > PIVOT_TOLERANCE:
-                return self._refuted(-solution.duals / _EXCESS_COST, spread, face)
-            new = np.zeros(0, int)
-            if solution.optimal:
-                if (beyond := self._violations(solution.values, ranges, spread)).max() <= tolerance:
-                    return Trial(True)
-                beyond[np.append(equations, watched)] = 0
-                worst = np.argsort(-beyond[: len(self._rows)], kind="stable")[:_NEW_ROWS]
-                new = worst[beyond[worst] > tolerance]
-            self._watched += self._rows[new].tolist()
-            if new.size:
-                self._simplex = None
-            elif deadline.remaining and (options := next(retries, None)) is not None:
-                self._simplex = self._build(**options)
-            else:
+        for _ in self._rounds:
+            if (
+                not self._recourse.size
+                or 2 * self._responses * (len(self._rounds.limits) + 3) > _MOST_ENTRIES
+            ):
                 break
+            self._simplex = self._simplex or self._build()
+            while (verdict := self._attempt(period, ranges, spread, face, tolerance, deadline)) is None:
+                if not deadline.remaining or (options := next(retries, None)) is None:
+                    return Trial(False)
+                self._simplex = self._build(**options)
+            if isinstance(verdict, Trial):
+                return verdict
+            self._rounds.add(self._rows[verdict])
+            self._simplex = None
         return Trial(False)
+
+    def _attempt(
+        self,
+        period: int,
+        ranges: tuple[np.ndarray, ...],
+        spread: np.ndarray,
+        face: np.ndarray,
+        tolerance: float,
+        deadline: Deadline,
+    ) -> Trial | np.ndarray | None:
+        """The LP's verdict, or else the rows that its rule violates most; None if rounding leaves neither."""
+        simplex = self._simplex
+        assert simplex is not None
+        solution = self._solve(simplex, ranges, spread, deadline)
+        self.work[period] += simplex.work
+        if solution.status == "infeasible" and (ray := simplex.dual_ray()).size:
+            return self._refuted(-ray, spread, face)
+        if not solution.optimal:
+            return None
+        if solution.values[-1] > PIVOT_TOLERANCE:
+            return self._refuted(-solution.duals / _EXCESS_COST, spread, face)
+        if (beyond := self._violations(solution.values, ranges, spread)).max() <= tolerance:
+            return Trial(True)
+        beyond[np.append(*self._held())] = 0
+        worst = np.argsort(-beyond[: len(self._rows)], kind="stable")[:_NEW_ROWS]
+        return worst[beyond[worst] > tolerance] if (beyond[worst] > tolerance).any() else None
 
     def _solve(
         self, simplex: Simplex, ranges: tuple[np.ndarray, ...], spread: np.ndarray, deadline: Deadline
     ) -> Solution:
-        (row_lower, row_upper, lower, upper), (equations, watched) = ranges, self._held()
-        swings = -spread[np.append(equations, watched)].ravel()
-        no_x, no_row = np.full(len(lower), inf), np.full(len(watched), inf)
-        least = np.concatenate([swings, -no_x, lower, row_lower[equations], -no_row, row_lower[watched]])
-        most = np.concatenate([swings, upper, no_x, row_upper[equations], row_upper[watched], no_row])
+        (row_lower, row_upper, lower, upper), (equations, monitored) = ranges, self._held()
+        swings = -spread[np.append(equations, monitored)].ravel()
+        no_x, no_row = np.full(len(lower), inf), np.full(len(monitored), inf)
+        least = np.concatenate([swings, -no_x, lower, row_lower[equations], -no_row, row_lower[monitored]])
+        most = np.concatenate([swings, upper, no_x, row_upper[equations], row_upper[monitored], no_row])
         simplex.set_row_bounds(np.arange(len(least)), least, most)
         return simplex.unchecked(deadline)
 
@@ -174,8 +197,8 @@ class BoxRules:
 
     def _refuted(self, ray: np.ndarray, spread: np.ndarray, face: np.ndarray) -> Trial:
         """What the weights on the LP's rows that leave no rule suggest."""
-        (equations, watched), count = self._held(), len(self._moving)
-        held, rows = np.append(equations, watched), np.concatenate([equations, watched, watched])
+        (equations, monitored), count = self._held(), len(self._moving)
+        held, rows = np.append(equations, monitored), np.concatenate([equations, monitored, monitored])
         weights, uncertain = (
             ray[len(ray) - len(rows) :],
             self.stack.common.uncertain[self._rows[rows]].toarray(),

@@ -52,7 +52,7 @@ class _CapRules:
         self.matrix, self.limits = signs * matrix[origin].toarray(), np.append(upper[above], -lower[below])
         self.drift, self.spread = signs[:, 0] * moving[origin, 0], signs * moving[origin, 1:]
         self.equal = (lower == upper)[origin]
-        self.watched = ~self.equal & (origin >= len(model.drift))
+        self.monitored = ~self.equal & (origin >= len(model.drift))
 
     def best(self, cap: _Cap, most: float, deadline: Deadline) -> tuple[float, np.ndarray, np.ndarray]:
         """The size that a rule is checked to survive in a cap, or 0; and the corners that stop it, with weights."""
@@ -62,26 +62,26 @@ class _CapRules:
                 self.matrix @ response + size * self.spread,
                 np.zeros((len(self.limits), len(cap.offsets))),
             )
-            pulled[self.watched] = multipliers.clip(0)
+            pulled[self.monitored] = multipliers.clip(0)
             levels = self.matrix @ x + size * self.drift - self.limits
             beyond = np.where(self.equal, np.abs(levels), levels) - pulled @ cap.offsets
             beyond += np.linalg.norm(swings + pulled @ cap.normals, axis=1)
             if beyond.max() <= POWER_TOLERANCE:
                 return size, corners, weights
-            worst = np.argsort(-np.where(self.watched | self.equal, 0, beyond), kind="stable")[:_NEW_ROWS]
+            worst = np.argsort(-np.where(self.monitored | self.equal, 0, beyond), kind="stable")[:_NEW_ROWS]
             if not (
-                new := worst[(beyond[worst] > POWER_TOLERANCE) & ~(self.watched | self.equal)[worst]]
+                new := worst[(beyond[worst] > POWER_TOLERANCE) & ~(self.monitored | self.equal)[worst]]
             ).size:
                 return 0.0, corners, weights
-            self.watched[new] = True
+            self.monitored[new] = True
         return 0.0, np.zeros((0, self.spread.shape[1])), np.zeros(0)
 
     def _solve(self, cap: _Cap, most: float, deadline: Deadline) -> tuple | None:
-        """Variables: the size, x, its response, and each watched row's multipliers on the cap's planes.
+        """Variables: the size, x, its response, and each monitored row's multipliers on the cap's planes.
 
-        The response is to those directions of u alone that the watched rows and the planes see.
+        The response is to those directions of u alone that the monitored rows and the planes see.
         """
-        rows, equal, width, planes = self.watched, self.equal, self.matrix.shape[1], len(cap.offsets)
+        rows, equal, width, planes = self.monitored, self.equal, self.matrix.shape[1], len(cap.offsets)
         basis = orth(np.vstack([self.spread[rows | equal], cap.normals]).T)
         rank, height = basis.shape[1], rows.sum()
         if not rank or np.count_nonzero(self.matrix[rows]) * rank > MOST_ENTRIES / 10:

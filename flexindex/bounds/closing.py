@@ -1,6 +1,7 @@
 """Closing the gap between facets and rules, cheapest step first."""
 
 from functools import partial
+from itertools import islice
 from math import inf
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from clearing.conventions.tolerances import INDEX_TOLERANCE, PIVOT_TOLERANCE
 from clearing.model.limit_names import AFTER_OUTAGE
+from clearing.model.monitored import Monitored, Rounds
 from clearing.solving.deadline import Deadline
 from flexindex.bounds.box_rules import BoxRules
 from flexindex.bounds.caps import served_radius
@@ -35,7 +37,7 @@ class Bounds:
     ) -> None:
         self.model, self.facets, self.mixture = model, Facets(model, weights), Mixture(model, reserves)
         self.needs_full_rules, self._link_responded, self.milp_seconds = False, False, 0.0
-        self._watched: list[int] = []
+        self._box_rounds = Rounds(Monitored.always(1))
 
     def explore(self, deadline: Deadline) -> None:
         """Fill the pool of facets, with no link."""
@@ -66,7 +68,7 @@ class Bounds:
         if shape.norm == inf:
             links = Links(link.column[:, None], np.array([[link.lower]]), np.array([[link.upper]]), [""])
             shapes = Shapes(shape.centre[None], shape.radii[None], shape.norm, shape.power)
-            rules = BoxRules(Stack.of(self.model.system).with_links(links), shapes, self._watched)
+            rules = BoxRules(Stack.of(self.model.system).with_links(links), shapes, self._box_rounds)
             size = served_size(
                 rules, 0, upper, lambda normal: climb(shape.corner(normal @ shape.axes)), deadline
             )
@@ -111,12 +113,15 @@ class Bounds:
         if facets.upper(link) == inf:
             return lower
         limiting = np.abs(facets.best(link)) + self.mixture.binding.reshape(2, -1)[:, :height].sum(axis=0)
-        watched = np.setdiff1d(np.flatnonzero(limiting > PIVOT_TOLERANCE), program.equations)
-        for _ in range(_ROUNDS):
-            if not deadline.remaining or program.entries(watched) > MOST_ENTRIES:
+        first = np.setdiff1d(np.flatnonzero(limiting > PIVOT_TOLERANCE), program.equations)
+        for _ in islice(rounds := Rounds(Monitored.always(1, first)), _ROUNDS):
+            monitored = rounds.limits
+            if not deadline.remaining or program.entries(monitored) > MOST_ENTRIES:
                 break
             upper = facets.upper(link)
-            size, nominal, rule = program.solve(watched, 1.02 * upper, 1e-9 if gap < 1e-3 else 1e-4, deadline)
+            size, nominal, rule = program.solve(
+                monitored, 1.02 * upper, 1e-9 if gap < 1e-3 else 1e-4, deadline
+            )
             if rule is None:
                 break
             self.mixture.add(rule, link)
@@ -124,16 +129,16 @@ class Bounds:
             if not met(lower, upper, gap):
                 self._climb_against(rule, link, deadline)
             overloads = program.overloads(size, nominal, rule)
-            overloads[watched] = -inf
+            overloads[monitored] = -inf
             self.needs_full_rules |= program.is_full and len(program.own[0]) <= _SMALL_RULE
             # More rows only lower the size, so a restricted rule that falls short gives way to a richer one.
             spent = not program.is_full and lower > 0 and not met(size, facets.upper(link), gap + 1e-4)
             if met(lower, facets.upper(link), gap) or spent or not overloads.max() > 0:
                 break
-            watched = np.union1d(watched, self._rows_to_watch(overloads, program.is_full))
+            rounds.add(self._rows_to_monitor(overloads, program.is_full))
         return lower
 
-    def _rows_to_watch(self, overloads: np.ndarray, costly: bool) -> np.ndarray:
+    def _rows_to_monitor(self, overloads: np.ndarray, costly: bool) -> np.ndarray:
         """The worst. Of one line's limits after many outages, one mostly does for all."""
         order = np.argsort(-overloads, kind="stable")
         order = order[overloads[order] > -0.1]

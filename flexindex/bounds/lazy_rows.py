@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE
+from clearing.model.monitored import Monitored, Rounds
 from clearing.model.program import LinearProgram
 from clearing.solving.deadline import Deadline
 from clearing.solving.highs import Column, Simplex
@@ -25,6 +26,8 @@ class LazyProgram:
         self._program, self._matrix = program, program.matrix.tocsr()
         cheap = (np.diff(self._matrix.indptr) <= _SPARSE_ROW) | (self._matrix.nnz < _SMALL)
         self._rows = rows = np.flatnonzero(cheap | (program.row_lower == program.row_upper))
+        """Those that HiGHS has, in its order."""
+        self._rounds = Rounds(Monitored.always(1, rows))
         seen = replace(
             program,
             matrix=self._matrix[rows].tocsc(),
@@ -43,21 +46,27 @@ class LazyProgram:
         new = [column._replace(entries=column.entries[self._rows]) for column in added[self._placed :]]
         self._simplex.replace_columns(width + self._placed, new)
         self._placed, height = len(self._kept), len(program.row_lower)
-        solution = solve_again(self._simplex, deadline)
-        while len(self._rows) < height and solution.status in ("optimal", "unbounded"):
-            entries = np.column_stack([column.entries for column in added])
-            rows = np.setdiff1d(np.arange(height), self._rows)
-            if solution.optimal:
-                levels = self._matrix @ solution.values[:width] + entries @ solution.values[width:]
-                violation = np.maximum(program.row_lower - levels, levels - program.row_upper)
-                worst = rows[np.argsort(-violation[rows], kind="stable")[:_NEW_ROWS]]
-                if not (rows := worst[violation[worst] > FEASIBILITY_TOLERANCE]).size:
-                    break
-            whole = sparse.hstack([self._matrix[rows], entries[rows]], "csr")
-            self._simplex.add_rows(whole, program.row_lower[rows], program.row_upper[rows])
-            self._rows, solution = np.append(self._rows, rows), solve_again(self._simplex, deadline)
+        for _ in self._rounds:
+            solution = solve_again(self._simplex, deadline)
+            if len(self._rows) < height and solution.status in ("optimal", "unbounded"):
+                self._add_violated(solution, np.column_stack([column.entries for column in added]))
         return (
             replace(solution, duals=np.bincount(self._rows, solution.duals, height))
             if solution.optimal
             else solution
         )
+
+    def _add_violated(self, solution: Solution, entries: np.ndarray) -> None:
+        """Give HiGHS the rows that a solution violates most, or all if it is unbounded. `entries` are added columns."""
+        program, width = self._program, len(self._program.cost)
+        rows = np.flatnonzero(~self._rounds.monitored.among(len(program.row_lower), 0))
+        if solution.optimal:
+            levels = self._matrix @ solution.values[:width] + entries @ solution.values[width:]
+            violation = np.maximum(program.row_lower - levels, levels - program.row_upper)
+            worst = rows[np.argsort(-violation[rows], kind="stable")[:_NEW_ROWS]]
+            rows = worst[violation[worst] > FEASIBILITY_TOLERANCE]
+        if rows.size:
+            whole = sparse.hstack([self._matrix[rows], entries[rows]], "csr")
+            self._simplex.add_rows(whole, program.row_lower[rows], program.row_upper[rows])
+            self._rows = np.append(self._rows, rows)
+            self._rounds.add(rows)

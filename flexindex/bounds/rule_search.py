@@ -38,7 +38,7 @@ def _support(model: Model, rows: sparse.csr_array, freedom: Freedom) -> np.ndarr
 
 
 class RuleProgram:
-    """max size, over a nominal dispatch and a rule, with reserves on the watched rows and on all of x."""
+    """max size, over a nominal dispatch and a rule, with reserves on the monitored rows and on all of x."""
 
     def __init__(self, model: Model, link: Link, freedom: Freedom) -> None:
         self.model, self.link, height = model, link, len(model.drift)
@@ -50,17 +50,17 @@ class RuleProgram:
         imbalances = imbalances[imbalances.any(axis=1)]
         self.imbalances = imbalances / model.shape.support(imbalances)[:, None]
 
-    def entries(self, watched: np.ndarray) -> int:
+    def entries(self, monitored: np.ndarray) -> int:
         per_row = np.bincount(self.own[0], minlength=self.matrix.shape[1])
-        own = (self.matrix[watched] != 0) @ per_row
-        return int(2 * own.sum() + 8 * len(watched) * self.model.spread.shape[1] + 8 * len(self.own[0]))
+        own = (self.matrix[monitored] != 0) @ per_row
+        return int(2 * own.sum() + 8 * len(monitored) * self.model.spread.shape[1] + 8 * len(self.own[0]))
 
     def solve(
-        self, watched: np.ndarray, cap: float, accuracy: float, deadline: Deadline
+        self, monitored: np.ndarray, cap: float, accuracy: float, deadline: Deadline
     ) -> tuple[float, np.ndarray, Rule | None]:
         """The size, the nominal x and link flow, and the rule; None if the size is 0."""
         model, width, count = self.model, self.matrix.shape[1], self.model.spread.shape[1]
-        rows, shares = np.append(self.equations, watched), len(self.imbalances)
+        rows, shares = np.append(self.equations, monitored), len(self.imbalances)
         # Variables: size, nominal x, own coefficients, x's shares of the imbalances, and the rows' shares.
         sizes = [1, width, len(self.own[0]), width * shares, len(rows) * shares]
         size, nominal, own, share, row_share = _selectors(sizes)
@@ -83,14 +83,14 @@ class RuleProgram:
         # Each reserve is a sum of norms: by constraint and, within it, by group.
         owners = np.concatenate(
             [
-                np.arange(len(watched)).repeat(count),
-                len(watched) + self.own[0],
-                len(watched) + np.arange(width).repeat(shares),
+                np.arange(len(monitored)).repeat(count),
+                len(monitored) + self.own[0],
+                len(monitored) + np.arange(width).repeat(shares),
             ]
         )
-        groups = np.append(owners[: len(owners) - sizes[3]], len(watched) + width + np.arange(sizes[3]))
+        groups = np.append(owners[: len(owners) - sizes[3]], len(monitored) + width + np.arange(sizes[3]))
         terms = sparse.vstack([swing[split:], own, share], "csr")
-        constraints = np.concatenate([watched, len(model.drift) + np.arange(width), self.equations])
+        constraints = np.concatenate([monitored, len(model.drift) + np.arange(width), self.equations])
         drift = np.append(model.drift, np.zeros(width))[constraints]
         levels = self.matrix[constraints] @ nominal + sparse.csr_array(drift[:, None]) @ size
         values = self._maximise(

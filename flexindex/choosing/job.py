@@ -5,7 +5,6 @@ import pandas as pd
 
 from clearing.runs.chunk_files import pack
 from clearing.runs.result_folder import ResultFolder
-from clearing.runs.run import Run
 from flexindex.bounds.proof import OUT_OF_METHODS
 from flexindex.choosing.budgets import BudgetSearch
 from flexindex.choosing.sets import SetSearch
@@ -37,7 +36,6 @@ def solve_choices(
     links: Candidates,
     options: RankingOptions,
     base: Appraisal,
-    run: Run,
     folder: ResultFolder,
 ) -> list[str]:
     """Write the `TABLES`, each with rows for smaller numbers or budgets first. Returns the notices."""
@@ -48,11 +46,9 @@ def solve_choices(
     else:
         totals = np.unique(options.budget * np.linspace(0, 1, _LEVELS + 1)[1:])
     chunks = {f"best_{number}": total.item() for number, total in enumerate(totals)}
-    run.solve_chunks(
-        folder,
-        choose,
-        dict.fromkeys(reversed(chunks), 1),
-        lambda key: (start, links, chunks[key], in_mw, gap),
+    largest_first = dict(reversed(chunks.items()))
+    folder.solve_chunks(
+        choose, largest_first, lambda total: (start, links, total, in_mw, gap), size=lambda _: 1
     )
     bounds, chosen, name = (
         folder.joined(chunks, "bounds"),

@@ -12,6 +12,7 @@ from clearing.conventions.frames import TEXT
 from clearing.conventions.name_lists import as_cell
 from clearing.model.limit_names import count_units, grouped, without_units
 from clearing.model.market import period_size
+from clearing.model.monitored import Monitored, Rounds
 from clearing.runs.chunk_files import pack
 from clearing.solving.deadline import Deadline
 from flexindex.bounds.method import Method
@@ -38,7 +39,7 @@ def chunk_hours(case: Case, norm: float, method: Method) -> int:
 
 
 def prover_of(models: HourModels, method: Method) -> Prover:
-    return Prover(SharedFacets(models), [], models.stack.no_links(), method)
+    return Prover(SharedFacets(models), Rounds(Monitored.always(1)), models.stack.no_links(), method)
 
 
 def each_hour(prover: Prover, deadline: Callable[[], Deadline]) -> Iterator[Hour]:

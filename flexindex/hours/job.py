@@ -9,7 +9,7 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.conventions.errors import listing
 from clearing.runs.result_folder import ResultFolder
-from clearing.runs.run import Run, hour_chunks
+from clearing.runs.run import hour_chunks
 from flexindex.bounds.method import Method
 from flexindex.hours.chunks import chunk_hours, solve_chunk
 from flexindex.hours.hour_models import HourModels
@@ -32,17 +32,11 @@ def solve_hours(
     models: Callable[[slice], list[HourModels]],
     shapes: Shapes,
     method: Method,
-    run: Run,
     folder: ResultFolder,
 ) -> SolvedHours:
     """Solve the chunks that the folder lacks, and write the `TABLES`. `models` gives those of some periods."""
     chunks = hour_chunks(range(len(case.hours)), chunk_hours(case, shapes.norm, method))
-    run.solve_chunks(
-        folder,
-        solve_chunk,
-        {key: len(periods) for key, periods in chunks.items()},
-        lambda key: (models(slice(chunks[key].start, chunks[key].stop)), method),
-    )
+    folder.solve_chunks(solve_chunk, chunks, lambda part: (models(slice(part.start, part.stop)), method))
     sizes = folder.joined(chunks, "hours").assign(hour=case.hours)
     upper = sizes["upper"] ** shapes.power
     hours = pd.DataFrame(

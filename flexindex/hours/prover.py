@@ -7,6 +7,7 @@ from math import inf
 import numpy as np
 
 from clearing.conventions.tolerances import PIVOT_TOLERANCE
+from clearing.model.monitored import Rounds
 from clearing.solving.deadline import Deadline
 from flexindex.bounds.box_rules import BoxRules
 from flexindex.bounds.faces import served_size
@@ -29,10 +30,10 @@ class Found:
 
 
 class Prover:
-    """What it learns joins `facets` and `watched`, which provers for other links may share."""
+    """What it learns joins `facets` and the rows that `rounds` monitors, which provers for other links may share."""
 
-    def __init__(self, facets: SharedFacets, watched: list[int], links: Links, method: Method) -> None:
-        self.facets, self.watched, self.links, self.method = facets, watched, links, method
+    def __init__(self, facets: SharedFacets, rounds: Rounds, links: Links, method: Method) -> None:
+        self.facets, self.rounds, self.links, self.method = facets, rounds, links, method
         self._rules: BoxRules | None = None
         self._alone = set[int]()
 
@@ -108,7 +109,7 @@ class Prover:
             climb(self.facets.weights[self._sizes(period).argmin()] @ stack.common.uncertain)
         if not size():
             return 0.0
-        self._rules = self._rules or BoxRules(stack, self.models.shapes, self.watched)
+        self._rules = self._rules or BoxRules(stack, self.models.shapes, self.rounds)
         return served_size(self._rules, period, size, climb, deadline)
 
     def _on_its_own(self, period: int, lower: float, deadline: Deadline) -> Found:

@@ -1,6 +1,5 @@
 """A ranking as chunks of candidates, and its folder's tables from them."""
 
-from dataclasses import replace
 from math import isnan, nan
 
 import numpy as np
@@ -9,7 +8,6 @@ import pandas as pd
 from clearing.runs.chunk_files import pack
 from clearing.runs.manifest import digest
 from clearing.runs.result_folder import ResultFolder
-from clearing.runs.run import Run
 from flexindex.bounds.model import met
 from flexindex.ranking.appraisal import Appraisal, Start
 from flexindex.ranking.candidates import Candidates
@@ -39,12 +37,11 @@ def solve_ranking(
     options: RankingOptions,
     base: Appraisal,
     power: int,
-    run: Run,
     folder: ResultFolder,
 ) -> list[str]:
     """Solve the chunks that the folder lacks, and write a ranking's tables. Returns the notices."""
     gap, notices = None if options.screen else options.size_gap(power), []
-    found = _appraise_all(start, links, options.top, gap, run, folder)
+    found = _appraise_all(start, links, options.top, gap, folder)
     if isinstance(start, UnservedStart):
         found = found.dropna(subset="upper")
         notices.append(start.verdict(len(found), len(links.table)))
@@ -76,7 +73,7 @@ def solve_ranking(
 
 
 def _appraise_all(
-    start: AnyStart, links: Candidates, top: int, gap: float | None, run: Run, folder: ResultFolder
+    start: AnyStart, links: Candidates, top: int, gap: float | None, folder: ResultFolder
 ) -> pd.DataFrame:
     """Bounds on the size by candidate, best first."""
     total, one_hour = len(links.table), not isinstance(start, HoursStart)
@@ -89,14 +86,14 @@ def _appraise_all(
     chunks = {f"{number:05d}_{digest(part)[:8]}": part for number, part in enumerate(parts)}
     exact = set(order[:first].tolist()) if gap is not None else set()
 
-    def appraise(chunks: dict[str, np.ndarray], run: Run) -> pd.DataFrame:
-        def arguments(key: str) -> tuple:
-            return start, links.select(chunks[key]), 0.0 if chunks[key][0] in exact else gap
+    def arguments(part: np.ndarray) -> tuple:
+        return start, links.select(part), 0.0 if part[0] in exact else gap
 
-        run.solve_chunks(folder, appraise_chunk, {key: len(part) for key, part in chunks.items()}, arguments)
+    def appraise(chunks: dict[str, np.ndarray], shows_progress: bool) -> pd.DataFrame:
+        folder.solve_chunks(appraise_chunk, chunks, arguments, len if shows_progress else None)
         return folder.joined(chunks, "bounds").set_index("candidate").reindex(columns=Appraisal._fields)
 
-    found = appraise(chunks, run)
+    found = appraise(chunks, shows_progress=True)
     while True:
         found = found.sort_index().sort_values(
             "upper", ascending=False, kind="stable", key=lambda upper: upper.round(9)
@@ -109,7 +106,7 @@ def _appraise_all(
         if gap is None or not loose:
             return found
         exact |= set(loose)
-        again = appraise({f"top_{digest(loose)[:8]}": np.array(loose)}, replace(run, progress=None))
+        again = appraise({f"top_{digest(loose)[:8]}": np.array(loose)}, shows_progress=False)
         again["lower"], again["upper"] = (
             np.maximum(again["lower"], found["lower"][loose]),
             np.minimum(again["upper"], found["upper"][loose]),

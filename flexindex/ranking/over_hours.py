@@ -9,6 +9,7 @@ import numpy as np
 from clearing.conventions.errors import listing
 from clearing.conventions.tolerances import INDEX_TOLERANCE
 from clearing.model.limit_names import grouped, in_hour
+from clearing.model.monitored import Monitored, Rounds
 from clearing.solving.deadline import Allowances
 from flexindex.bounds.method import Method
 from flexindex.bounds.model import all_met, met, require_order
@@ -60,7 +61,7 @@ class HoursAppraiser:
     def __init__(self, start: HoursStart, candidates: Candidates, pools: bool = False) -> None:
         """With `pools`, single links share their rules, and no others can be bounded."""
         self.start, self.candidates, self.models = start, candidates, start.models.select(slice(None))
-        self.facets, self._watched = SharedFacets(self.models, start.weights), list[int]()
+        self.facets, self._rounds = SharedFacets(self.models, start.weights), Rounds(Monitored.always(1))
         self.columns, self.proofs = candidates.columns(self.models.stack.common), 0
         self._pools = HourPools(self.facets) if pools else None
 
@@ -105,7 +106,7 @@ class HoursAppraiser:
 
     def bounds(self, links: Links, gap: float | None, time: Allowances, too_low: float = -inf) -> Appraisal:
         """Within `gap` if possible, unless the upper one falls to `too_low`."""
-        start, prover = self.start, Prover(self.facets, self._watched, links, self.start.method)
+        start, prover = self.start, Prover(self.facets, self._rounds, links, self.start.method)
         lowers, worst, late = start.lowers.copy(), start.shares is None, False
         uppers, limits = self.pooled(links), dict[int, tuple[str, ...]]()
         order, gap = (() if gap is None else self._order(lowers, uppers)), gap or 0

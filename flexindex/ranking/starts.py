@@ -12,7 +12,6 @@ from clearing.model.limit_names import in_hour
 from clearing.model.market import is_separable
 from clearing.runs.manifest import digest
 from clearing.runs.result_folder import ResultFolder
-from clearing.runs.run import Run
 from flexindex.bounds.method import Method
 from flexindex.bounds.proof import prove_index, why_open
 from flexindex.hours.chunks import prover_of
@@ -65,9 +64,9 @@ class OneSystem:
                 raise NoAnswer("infeasible", f"{error} {remedy}", error.conflict) from None
             self._unserved = error
 
-    def begin(self, method: Method, run: Run, folder: ResultFolder) -> Begun:
+    def begin(self, method: Method, folder: ResultFolder) -> Begun:
         deadline, pooling = method.deadline(), replace(method, pools_rules=True)
-        run.report(0, len(self.links.table))
+        folder.run.report(0, len(self.links.table))
         if self._unserved:
             start = UnservedStart(
                 self._system, self._shape, method, self._unserved.conflict, str(self._unserved)
@@ -115,11 +114,9 @@ class EachHour:
         self._models = HourModels(stack_of(case, system_options, self.links.buses), shapes)
         self.norm, self.power, self.digest = shapes.norm, shapes.power, shapes.digest()
 
-    def begin(self, method: Method, run: Run, folder: ResultFolder) -> Begun:
+    def begin(self, method: Method, folder: ResultFolder) -> Begun:
         case, models = self._case, self._models
-        solved = solve_hours(
-            case, lambda periods: [models.select(periods)], models.shapes, method, run, folder
-        )
+        solved = solve_hours(case, lambda periods: [models.select(periods)], models.shapes, method, folder)
         for failed in solved.sizes.query("status == 'failed'").itertuples():
             raise NoAnswer("failed", f"Hour {failed.hour}: {failed.reason}")
         sizes, notices = solved.sizes.dropna(subset="upper"), [*models.stack.common.notices, *solved.notices]

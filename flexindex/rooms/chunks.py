@@ -1,7 +1,6 @@
 """The rooms of some hours, as a chunk of the long job."""
 
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -9,10 +8,10 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.conventions.errors import NoAnswer
 from clearing.model.market import build_stack, is_separable, period_size
-from clearing.model.security import Security, Watched, has_many_limits
+from clearing.model.monitored import Monitored, Rounds
+from clearing.model.security import Security, has_many_limits
 from clearing.runs.chunk_files import pack
-from clearing.solving.compiled import moving_bounds
-from clearing.solving.securing import quota, with_passed
+from clearing.solving.securing import add_passed
 from clearing.solving.solution import INFEASIBLE, OPTIMAL, UNBOUNDED
 from flexindex.rooms.search import Rooms, RoomSearch
 from flexindex.rooms.siting import Siting
@@ -24,12 +23,6 @@ MOST_BUSES = 128
 
 def chunk_hours(case: Case) -> int:
     return min(1_000_000 // (period_size(case) + 100), 2200)
-
-
-def fill_cache() -> None:
-    """Compile once for all workers, unless that has been done."""
-    if not moving_bounds.solve_in_order.seems_cached:
-        moving_bounds.warm_up()
 
 
 def solve_chunk(case: Case, siting: Siting, compiled: bool) -> bytes:
@@ -47,12 +40,11 @@ class _Hours:
     def __init__(self, case: Case, siting: Siting, compiled: bool) -> None:
         self.case, self.siting, self.compiled = case, siting, compiled
         self.security = Security(case) if has_many_limits(case) else None
-        self.watched = Watched.always(1)
-        self._pose()
+        self._pose(Monitored.always(1) if self.security else None)
 
-    def _pose(self) -> None:
-        watched = self.watched if self.security else None
-        stack = build_stack(self.case, self.siting.buses, watched, needs_costs=False)
+    def _pose(self, monitored: Monitored | None) -> None:
+        self.limits = () if monitored is None else monitored.limits
+        stack = build_stack(self.case, self.siting.buses, monitored, needs_costs=False)
         free = np.broadcast_to(0.0, stack.cost.shape)
         stack = replace(stack.fixing(stack.columns["shed"].index[0], 0), cost=free, quadratic=free)
         self.search = RoomSearch(stack, self.siting, self.compiled)
@@ -72,12 +64,15 @@ class _Hours:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The status, the room and the limit in each of these periods."""
         status, room, limit = np.empty(len(periods), int), np.empty(len(periods)), np.empty(len(periods), int)
-        left = np.arange(len(periods))
-        for turn in count():
+        rounds = Rounds(Monitored.always(len(self.case.hours), self.limits), shared=True)
+        for gained in rounds:
+            if rounds.number:
+                self._pose(Monitored.always(1, rounds.limits))
+            left = np.flatnonzero(np.isin(periods, gained))
             found = self.search.rooms(sites, periods[left])
             status[left], room[left], limit[left] = found.status, found.room, self._named(found.limit, names)
-            if not (left := left[self._grown(sites, periods[left], found, turn)]).size:
-                break
+            if self.security is not None:
+                self._add_passed(rounds, self.security, sites, periods[left], found)
         if (wrong := ~np.isin(status, (OPTIMAL, UNBOUNDED if len(sites) else INFEASIBLE))).any():
             raise NoAnswer(
                 "failed",
@@ -92,19 +87,12 @@ class _Hours:
             own[number] = names.setdefault(self.search.limit_name(number - 1), len(names))
         return own[limits + 1]
 
-    def _grown(self, sites: np.ndarray, periods: np.ndarray, found: Rooms, turn: int) -> np.ndarray:
-        """Which periods need more limits of security, which the search then has."""
-        if self.security is None:
-            return np.zeros(len(periods), bool)
-        solved, before = found.status == OPTIMAL, Watched.always(len(self.case.hours), self.watched.limits)
-        flows = (
-            self.search.flows(sites, periods[solved], found.values[solved]) if solved.any() else np.empty(0)
-        )
-        more = with_passed(self.security, before, periods[solved], flows, quota(turn))
-        again, limits = more.flags[periods].sum(axis=1) > len(before.limits), more.limits
-        if (found.status == UNBOUNDED).any() and len(every := self.security.possible(1)) > len(before.limits):
-            again, limits = again | (found.status == UNBOUNDED), every
-        if again.any():
-            self.watched = Watched.always(1, limits)
-            self._pose()
-        return again
+    def _add_passed(
+        self, rounds: Rounds, security: Security, sites: np.ndarray, periods: np.ndarray, found: Rooms
+    ) -> None:
+        """Monitor the limits of security that the rooms' dispatches pass. A room without end needs all."""
+        if (solved := found.status == OPTIMAL).any():
+            flows = self.search.flows(sites, periods[solved], found.values[solved])
+            add_passed(rounds, security, periods[solved], flows)
+        if (endless := periods[found.status == UNBOUNDED]).size:
+            rounds.add(security.possible(1), endless[:, None])

@@ -13,12 +13,13 @@ from clearing.cases.outages import effective_losses, islanding_outages
 from clearing.conventions.errors import listing
 from clearing.conventions.frames import TEXT
 from clearing.conventions.name_lists import as_cell
+from clearing.runs.job import Ending
 from clearing.runs.result_folder import ResultFolder
-from clearing.runs.run import Run, hour_chunks
+from clearing.runs.run import hour_chunks
 from clearing.runs.wide_tables import write_wide
 from clearing.solving.compiled.shift_factor_market import repays_compiling
 from clearing.solving.conflict import infeasible_market
-from flexindex.rooms.chunks import MOST_BUSES, UNSERVED, chunk_hours, fill_cache, solve_chunk
+from flexindex.rooms.chunks import MOST_BUSES, UNSERVED, chunk_hours, solve_chunk
 from flexindex.rooms.curtailment import headroom_at, yielding
 from flexindex.rooms.siting import Siting
 
@@ -26,25 +27,19 @@ TABLES = ("headroom", "rooms")
 _CSV_CELLS = 2_000_000
 
 
-def solve_headroom(
-    case: Case, siting: Siting, shares: Sequence[float], run: Run, folder: ResultFolder
-) -> None:
-    """Solve the chunks that the folder lacks, and finish it."""
+def solve_headroom(case: Case, siting: Siting, shares: Sequence[float], folder: ResultFolder) -> Ending:
+    """Solve the chunks that the folder lacks, and write its tables."""
     hours, compiled = hour_chunks(case.hours, chunk_hours(case)), repays_compiling(case, len(siting.names))
     cutting = islanding_outages(case._tables, siting.buses)
     groups = _groups(case, siting, cutting)
     chunks = {f"{key}_{at}": (own, group) for key, own in hours.items() for at, group in enumerate(groups)}
 
-    def arguments(key: str) -> tuple:
-        own, group = chunks[key]
+    def arguments(chunk: tuple[range, Siting]) -> tuple:
+        own, group = chunk
         return with_load_at(case.select(own), group.buses), group, compiled
 
-    run.solve_chunks(
-        folder,
-        solve_chunk,
-        {key: len(own) * len(group.names) for key, (own, group) in chunks.items()},
-        arguments,
-        fill_cache if compiled else lambda: None,
+    folder.solve_chunks(
+        solve_chunk, chunks, arguments, size=lambda chunk: len(chunk[0]) * len(chunk[1].names)
     )
     durations, rows = case.periods["duration"].to_numpy(), list[dict]()
     is_unserved = np.zeros(len(case.hours), bool)
@@ -67,7 +62,7 @@ def solve_headroom(
             f"{len(unserved):,} of {len(case.hours):,} hour(s) cannot be served even without new load, and have a room "
             f"of 0: {listing(unserved)}. {_conflict(case.select(unserved[0]))}"
         )
-    folder.finish(notices, unserved_hours=unserved)
+    return Ending(notices, facts={"unserved_hours": unserved})
 
 
 def _groups(case: Case, siting: Siting, cutting: dict[str, list[str]]) -> list[Siting]:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from clearing.conventions.tolerances import PIVOT_TOLERANCE
+from clearing.model.monitored import Monitored, Rounds
 from clearing.model.program import Program
 from clearing.solving.compiled.moving_bounds import Moving, solve_in_order
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
@@ -75,9 +76,16 @@ class RoomSearch:
 
     def rooms(self, sites: np.ndarray, periods: np.ndarray) -> Rooms:
         """With no `sites`, only whether each period can be served. The others take that for granted."""
-        found, left = self._solved(sites, periods), np.arange(len(periods))
-        while (left := left[self._with_violated(sites, periods[left], found, left)]).size:
-            found.put(left, self._solved(sites, periods[left]))
+        market, found = self.market, self._solved(sites, periods)
+        rounds = Rounds(Monitored.always(len(periods), self._limits), shared=True)
+        for left in () if market.dense else rounds:
+            if rounds.number:
+                self._pose(rounds.limits)
+                found.put(left, self._solved(sites, periods[left]))
+            levels = market.levels(self._widened(sites, found.values[left]), periods[left])
+            rows, violated = market.violated(levels, periods[left], np.isin(market.limits, self._limits))
+            solved = found.status[left[rows]] == OPTIMAL
+            rounds.add(violated[solved], left[rows][solved])
         if (doubted := np.flatnonzero((found.status != OPTIMAL) | (found.room > _MOST_LOAD / 2))).size:
             self._ask_highs(sites, periods, found, doubted)
         return found
@@ -95,20 +103,6 @@ class RoomSearch:
         if (failed := status == FAILED).any() and len(slots) > 1 and slots[0] <= len(laws):
             found.put(failed, self._solved(sites, periods[failed], slots[1:]))
         return found
-
-    def _with_violated(
-        self, sites: np.ndarray, periods: np.ndarray, found: Rooms, rows: np.ndarray
-    ) -> np.ndarray:
-        """Which of these rows violate limits of a large market that are not posed yet. They then are."""
-        market = self.market
-        if market.dense:
-            return np.zeros(len(rows), bool)
-        levels = market.levels(self._widened(sites, found.values[rows]), periods)
-        violated = market.violated(levels, periods, np.isin(market.limits, self._limits))
-        violated[found.status[rows] != OPTIMAL] = False
-        if violated.any():
-            self._pose(np.union1d(self._limits, np.flatnonzero(violated.any(axis=0))))
-        return violated.sum(axis=1) > 0
 
     def _widened(self, sites: np.ndarray, values: np.ndarray) -> np.ndarray:
         whole = np.zeros((len(values), self.market.width))

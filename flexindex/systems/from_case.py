@@ -13,8 +13,9 @@ from clearing.conventions.arguments import public
 from clearing.conventions.errors import InputError
 from clearing.conventions.size_limits import require_size
 from clearing.model.market import build_program, build_stack
+from clearing.model.monitored import Monitored
 from clearing.model.program import Program
-from clearing.model.security import Security, Watched
+from clearing.model.security import Security
 from clearing.runs.manifest import recorded_options
 from flexindex.systems.extra_rows import availability_rows, cost_row, with_home_rows
 from flexindex.systems.parameters import Parameters, inflexible
@@ -85,11 +86,11 @@ def system_for_links(case: Case, options: SystemOptions) -> System:
 
 def _secure_stack(case: Case, linked: Sequence[str], secured: np.ndarray) -> Program:
     """With the limits after outages for one period alone, unless any limit varies. It names no hours."""
-    stack = build_stack(case, watched=Watched.always(1), needs_costs=False, linked=linked)
+    stack = build_stack(case, monitored=Monitored.always(1), needs_costs=False, linked=linked)
     if len(secured):
         limits = stack.row_lower, stack.row_upper, Security(case).ratings(secured)
         part = case if any(len(compact(vectors)) > 1 for vectors in limits) else case.select(case.hours[0])
-        secure = build_stack(part, watched=Watched.always(1, secured), needs_costs=False, linked=linked)
+        secure = build_stack(part, monitored=Monitored.always(1, secured), needs_costs=False, linked=linked)
         stack = replace(secure, lower=stack.lower, upper=stack.upper)
     return replace(stack, hours=case.hours[:1])
 
@@ -122,8 +123,10 @@ def stack_of(
     if apart:
         program = _secure_stack(case, linked, secured)
     else:
-        watched = Watched.always(1, secured)
-        program = build_program(case, needs_costs=bool(options.cost_bound), linked=linked, watched=watched)
+        monitored = Monitored.always(1, secured)
+        program = build_program(
+            case, needs_costs=bool(options.cost_bound), linked=linked, monitored=monitored
+        )
     program = program.fixing(program.columns["shed"].index, 0)
     costs = cost_row(case, program, options.cost_bound, options.epsilon, steps)
     parameters = Parameters.of(case, options.renewables)

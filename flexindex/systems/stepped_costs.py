@@ -9,8 +9,9 @@ from clearing.cases.chords import even_knots, with_steps
 from clearing.cases.edits import with_firm_ratings, without_shedding
 from clearing.cases.validation import refuse_rows
 from clearing.model.market import build_program
+from clearing.model.monitored import Monitored
 from clearing.model.program import Program
-from clearing.model.security import Security, Watched
+from clearing.model.security import Security
 from clearing.solving.conflict import no_answer
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.solution import Solution
@@ -61,7 +62,7 @@ class SteppedCosts:
             "a cost bound cannot hold a quadratic cost on an output that is uncertain. Make this unit's cost linear.",
         )
         secured = Security(case).every() if len(case.outages) else np.zeros(0, int)
-        program = build_program(case, watched=Watched.always(1, secured))
+        program = build_program(case, monitored=Monitored.always(1, secured))
         program = program.fixing(program.columns["shed"].index, 0)
         values, (cost, energy) = optimum_of(case, program).values, cost_and_energy(program)
         optimum = cost @ values + program.quadratic @ values**2, energy @ values

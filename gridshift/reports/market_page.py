@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import partial
 from math import inf
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,14 +10,13 @@ import pandas as pd
 from clearing.conventions.display import rounded
 from clearing.model.limit_names import after_outage
 from clearing.outcomes.market_tables import OVER_TIME
-from clearing.stored_market import open_market
+from clearing.stored_market import StoredMarket
 from gridshift import figures
 from gridshift.figures.style import panels
 from gridshift.reports.section import MOST_ROWS, Section
 
 
-def market_page(path: Path) -> dict[str, Any]:
-    market = open_market(path)
+def page(market: StoredMarket) -> dict[str, Any]:
     drawn = market._drawn_hours()
 
     def table(name: str) -> Any:

@@ -2,11 +2,11 @@
 
 from functools import partial
 from math import inf
-from pathlib import Path
 from typing import Any
 
 from clearing.conventions.name_lists import names_in
 from clearing.model.limit_names import grouped
+from flexindex import Ranking
 from gridshift import figures
 from gridshift.figures.style import panels
 from gridshift.findings.hourly_index import hourly_verdict
@@ -15,10 +15,7 @@ from gridshift.reports.section import MOST_ROWS, Section
 from gridshift.reports.timeline_page import ABOUT, hour_sections
 
 
-def ranking_page(path: Path) -> dict[str, Any]:
-    from flexindex import open_ranking
-
-    ranking = open_ranking(path)
+def page(ranking: Ranking) -> dict[str, Any]:
     share = f"Each candidate may move {100 * ranking.inputs['share']:g}% of the sender's nominal load, either way."
     charts = panels(partial(figures.plot_gains, ranking), partial(figures.plot_top_candidates, ranking))
     tables = [

@@ -9,7 +9,13 @@ from matplotlib.figure import Figure
 
 from gridshift.figures.style import figure_bytes
 
-MOST_ROWS = 20
+MOST_ROWS, MOST_BUSES = 20, 120
+"""The rows that a page shows of a table, and of one by bus: about a screen, and all of a 118-bus case."""
+
+
+def first_buses(count: int) -> str:
+    """The start of a caption, if a table of so many buses is cut short."""
+    return f"The first {MOST_BUSES} of {count:,} buses. " if count > MOST_BUSES else ""
 
 
 @dataclass(frozen=True)

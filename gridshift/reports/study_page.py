@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -22,9 +21,7 @@ from gridshift.findings.study import (
 )
 from gridshift.findings.study_places import is_ever_misaligned, misaligning_lines
 from gridshift.reports.section import Section
-
-if TYPE_CHECKING:
-    from strategic import Study
+from strategic import Study
 
 _WORST_HOURS, _MOST_LINES = 5, 20
 _USE = {
@@ -37,10 +34,7 @@ _USE = {
 }
 
 
-def study_page(path: Path) -> dict[str, Any]:
-    from strategic import open_study
-
-    study = open_study(path)
+def page(study: Study) -> dict[str, Any]:
     alphas = study.summary["alpha"].unique().tolist()
     about = (
         f"{consumer_text(study)} "
@@ -91,7 +85,7 @@ def study_page(path: Path) -> dict[str, Any]:
     }
 
 
-def _on_the_grid(study: "Study", alpha: float) -> Section:
+def _on_the_grid(study: Study, alpha: float) -> Section:
     lines, when = (
         misaligning_lines(study, alpha),
         "the misaligned periods" if is_ever_misaligned(study, alpha) else "all periods",
@@ -109,7 +103,7 @@ def _on_the_grid(study: "Study", alpha: float) -> Section:
     return Section("On the grid", [text], [drawn], [(caption, lines)] if len(lines) else [])
 
 
-def _worst(study: "Study", alphas: list[float]) -> list[tuple[float, int]]:
+def _worst(study: Study, alphas: list[float]) -> list[tuple[float, int]]:
     """The α and first hour of the hours or windows in which the system cost rises most."""
     rises = pd.concat({alpha: window_changes(study, "system_cost", alpha) for alpha in alphas})
     if study.plans_windows:
@@ -118,7 +112,7 @@ def _worst(study: "Study", alphas: list[float]) -> list[tuple[float, int]]:
     return worst[~worst.index.get_level_values(1).duplicated()].head(_WORST_HOURS).index.tolist()
 
 
-def _stories(study: "Study", worst: list[tuple[float, int]], label: str) -> list[str]:
+def _stories(study: Study, worst: list[tuple[float, int]], label: str) -> list[str]:
     times = study.read(["hour", "time"], hour=[hour for _, hour in worst]).groupby("hour")["time"].first()
     return [
         f"{label} {hour_and_time(hour, times[hour])}, {alpha_label(alpha)}. {study.describe(int(hour), alpha)}"
@@ -126,11 +120,11 @@ def _stories(study: "Study", worst: list[tuple[float, int]], label: str) -> list
     ]
 
 
-def _worst_hours(study: "Study", worst: list[tuple[float, int]]) -> Section:
+def _worst_hours(study: Study, worst: list[tuple[float, int]]) -> Section:
     return Section("The worst hours", _stories(study, worst, "Hour") or ["No hour is misaligned."])
 
 
-def _window_sections(study: "Study", worst: list[tuple[float, int]]) -> Iterator[Section]:
+def _window_sections(study: Study, worst: list[tuple[float, int]]) -> Iterator[Section]:
     """The use of the backlog and the batteries, the plans of the worst or else the first window, and the stories."""
     label = "The window from hour"
     rows = study.read(["hour", "alpha", "policy", "backlog", "stored", "battery"], status="optimal")

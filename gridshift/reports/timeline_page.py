@@ -1,21 +1,18 @@
 """The report of the index of each hour."""
 
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from flexindex import HourlyIndex
 from gridshift import figures
 from gridshift.figures.style import panels
 from gridshift.findings.hourly_index import hourly_findings, hourly_verdict, limit_table, lowest_hours
 from gridshift.reports.section import MOST_ROWS, Section
 
-if TYPE_CHECKING:
-    from flexindex import HourlyIndex
-
 ABOUT = "The index is the largest size of the uncertainty set in which every pattern of load can be served."
 
 
-def hour_sections(found: "HourlyIndex", title: str, *more: str) -> list[Section]:
+def hour_sections(found: HourlyIndex, title: str, *more: str) -> list[Section]:
     spreads = (partial(figures.plot_index_spread, found, quantity=name) for name in ("hour", "month"))
     tables = [
         ("How often each limits it", limit_table(found, MOST_ROWS)),
@@ -31,10 +28,7 @@ def hour_sections(found: "HourlyIndex", title: str, *more: str) -> list[Section]
     ]
 
 
-def hourly_index_page(path: Path) -> dict[str, Any]:
-    from flexindex import open_hourly_index
-
-    found = open_hourly_index(path)
+def page(found: HourlyIndex) -> dict[str, Any]:
     return {
         "title": f"The flexibility index of each hour in {found.case.name}",
         "warning": hourly_verdict(found)[1],

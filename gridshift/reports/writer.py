@@ -1,30 +1,37 @@
 """Writing a folder's page from the template."""
 
+from importlib import import_module
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, PackageLoader
 
 from clearing.conventions.arguments import public
 from clearing.conventions.display import rounded
 from clearing.conventions.errors import InputError
+from clearing.runs.kinds import job_class, job_kinds
 from clearing.runs.manifest import folder_kind
 from clearing.runs.result_folder import add_report
-from clearing.runs.stored_result import open_result
-from gridshift.reports.headroom_page import headroom_page, scan_page
-from gridshift.reports.market_page import market_page
-from gridshift.reports.ranking_page import ranking_page
-from gridshift.reports.study_page import study_page
-from gridshift.reports.timeline_page import hourly_index_page
+from clearing.runs.stored_result import StoredResult, open_result
+from gridshift.reports.section import MOST_ROWS, Section
 
-_PAGES = {
-    "study": study_page,
-    "ranking": ranking_page,
-    "market": market_page,
-    "headroom": headroom_page,
-    "scan": scan_page,
-    "timeline": hourly_index_page,
-}
+
+def _page(stored: StoredResult) -> dict[str, Any]:
+    """The `page` of the module that is named after the job's kind. A kind without one shows its tables."""
+    kind = stored.manifest.kind
+    if find_spec(module := f"gridshift.reports.{kind}_page"):
+        return import_module(module).page(job_class(kind).read(stored))
+    names = [name.removesuffix(".csv") for name in stored.manifest.files if name.endswith(".csv")]
+    sections = [
+        Section(name, tables=[("Its first rows", stored.table(name).head(MOST_ROWS))]) for name in names
+    ]
+    return {
+        "title": f"{kind.capitalize()} of {stored.inputs['case']}",
+        "sections": sections,
+        "notices": stored.notices,
+    }
 
 
 @public
@@ -32,13 +39,14 @@ def write_report(folder: str | Path) -> Path:
     """Draw report.html in a result folder, without solving anything. Returns its path."""
     path, kind = Path(folder), folder_kind(folder)
     if kind is None:
-        raise InputError(
-            f"{path} holds no study, ranking, market, headroom, scan or timeline. Give a folder that --out named."
-        )
-    manifest, page = open_result(path, kind).manifest, _PAGES[kind](path)
+        *kinds, last = job_kinds()
+        raise InputError(f"{path} holds no {', '.join(kinds)} or {last}. Give a folder that --out named.")
+    stored = open_result(path, kind)
     environment = Environment(
         loader=PackageLoader("gridshift", "reports/templates"), autoescape=True, trim_blocks=True
     )
     environment.filters["shown"] = lambda cell: rounded(cell) if isinstance(cell, float) else cell
-    html = environment.get_template("report.html").render(kind=kind, version=version("gridshift"), **page)
-    return path / add_report(manifest, html.encode()).name
+    html = environment.get_template("report.html").render(
+        kind=kind, version=version("gridshift"), **_page(stored)
+    )
+    return path / add_report(stored.manifest, html.encode()).name

@@ -77,7 +77,7 @@ def aligning_hedges(problem: Problem, alpha: float, time: Allowances) -> np.ndar
     """For each period; NaN where it is not known. All periods that still search take their next step together."""
     shifts = problem.limits.within(alpha)
     problem, reached = within_reach(problem, shifts, time, whole=True)
-    stack, found = build_stack(problem.case, problem.buses, problem.watched), np.full(len(reached), nan)
+    stack, found = build_stack(problem.case, problem.buses, problem.monitored), np.full(len(reached), nan)
     sites = stack.columns["site"].index[0]
     searches = {
         period: _search(problem.method.tolerance / weight if weight else inf, problem.curved)

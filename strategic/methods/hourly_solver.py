@@ -163,7 +163,7 @@ class HourlySolver:
         up_to: Any = curved_thresholds_up_to if self.problem.curved else thresholds_up_to
         for top in _TOPS:
             time = deadline if top == _TOPS[-1] else deadline.part(0.5)
-            if self.problem.watched is None:
+            if self.problem.monitored is None:
                 status, *alphas = up_to(self.engine, self.problem.limits, period, tolerance, top, time)
             else:
                 status, *alphas = self._within_reach(up_to, period, tolerance, top, time)

@@ -7,7 +7,6 @@ import numpy as np
 from clearing.model.supply import emission_rates
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.hourly_solver import HourlySolver
-from strategic.methods.windows import one_state
 from strategic.methods.windows.window import Window
 from strategic.problem.policy_answers import CARBON_PLANNER, Answers, blank_answers, point_count
 from strategic.problem.posing import Problem
@@ -20,8 +19,6 @@ class PlanningSolver(HourlySolver):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem, lists_regions=True)
-        if problem.compiled and not problem.curved:
-            one_state.warm_up()
 
     def _answers(self, shifts: ShiftSet, wanted: np.ndarray) -> Answers:
         problem, (count, sites) = self.problem, shifts.loads.shape

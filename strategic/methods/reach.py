@@ -6,17 +6,16 @@ policies alone, the regions below a ceiling on the cost will do: above it, more 
 """
 
 from dataclasses import replace
-from itertools import count
-from math import inf
 
 import numpy as np
 
 from clearing.conventions.tolerances import MARGIN_CLEARANCE
-from clearing.model.security import Security, Watched
+from clearing.model.monitored import Monitored, Rounds
+from clearing.model.security import Security
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.compiled.watching import Watch
 from clearing.solving.deadline import Allowances, Deadline
-from clearing.solving.securing import TOUCHING, quota, with_passed
+from clearing.solving.securing import TOUCHING, add_passed
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT
 from clearing.solving.solve import solve_stack
 from strategic.consumer.shift_set import ShiftSet, retreated
@@ -40,23 +39,19 @@ def within_reach(
     status = np.full(len(shifts.loads), OPTIMAL)
     if not problem.has_many_limits:
         return problem, status
-    security, watched, left = Security(problem.case), Watched.always(len(status)), np.arange(len(status))
-    for turn in count():
-        stack = replace(problem, watched=watched).stack.at(left)
-        engine, before = engine_for(problem, stack, shifts.loads[left]), watched.flags.sum(axis=1)
-        own_shifts, periods, flows = shifts.at(left), list[int](), list[np.ndarray]()
+    security, rounds = Security(problem.case), Rounds(Monitored.always(len(status)))
+    for left in rounds:
+        stack = replace(problem, monitored=rounds.monitored).stack.at(left)
+        engine, own_shifts = engine_for(problem, stack, shifts.loads[left]), shifts.at(left)
+        periods, flows = list[int](), list[np.ndarray]()
         for own, period in enumerate(left.tolist()):
             with time.spending(period) as deadline:
                 status[period], found = _flows(engine, own, own_shifts, margin, whole, problem, deadline)
             periods, flows = periods + [period] * len(found), [*flows, found]
             if periods and (len(periods) * len(security.lines) > _FLOWS_AT_ONCE or period == left[-1]):
-                watched = with_passed(
-                    security, watched, np.array(periods), np.vstack(flows), quota(turn), TOUCHING
-                )
+                add_passed(rounds, security, np.array(periods), np.vstack(flows), TOUCHING)
                 periods, flows = [], []
-        if not (left := np.flatnonzero(watched.flags.sum(axis=1) > before)).size:
-            break
-    return replace(problem, watched=watched), status
+    return replace(problem, monitored=rounds.monitored), status
 
 
 def proven_within_reach(problem: Problem, alpha: float, whole: bool = False) -> Problem:
@@ -116,7 +111,7 @@ def _flows_at(
 
 
 def _by_active_set(market: ShiftFactorMarket, period: int, loads: np.ndarray) -> np.ndarray | None:
-    watch = Watch(market, period, np.flatnonzero(market.first_watched(period, "security")))
+    watch = Watch(market, period, np.flatnonzero(market.first_monitored(period, "security")))
     status, found = watch.until_within(lambda program: program.solve_at(loads))
     return market.flows(found[None, :, : market.width], [period]) if (status == OPTIMAL).all() else None
 
@@ -133,9 +128,10 @@ def _by_highs(market: ShiftFactorMarket, period: int, loads: np.ndarray) -> np.n
 
 def secured_further(problem: Problem, answers: Answers) -> Problem | None:
     """The problem with any limits that the answers reach, as the price taker's or a tied dispatch may."""
-    if (watched := problem.watched) is None:
+    if (monitored := problem.monitored) is None:
         return None
     periods, points = np.nonzero(answers.status == OPTIMAL)
     flows = problem.stack.columns["flow"].of(answers.values[periods, points])
-    more = with_passed(Security(problem.case), watched, periods, flows, inf, TOUCHING)
-    return replace(problem, watched=more) if more.flags.sum() > watched.flags.sum() else None
+    add_passed(rounds := Rounds(monitored), Security(problem.case), periods, flows, TOUCHING, at_once=True)
+    more = rounds.monitored
+    return replace(problem, monitored=more) if more.flags.sum() > monitored.flags.sum() else None

@@ -5,10 +5,8 @@ from typing import Protocol
 import numpy as np
 
 from clearing.model.market import is_separable
-from strategic.methods import engines
 from strategic.methods.hourly_solver import HourlySolver
 from strategic.methods.planning_solver import PlanningSolver
-from strategic.methods.windows import one_state
 from strategic.problem.policy_answers import Answers
 from strategic.problem.posing import Problem
 
@@ -18,13 +16,6 @@ class Solver(Protocol):
     charging: np.ndarray | None
 
     def solve(self, alpha: float) -> Answers: ...
-
-
-def fill_cache(problem: Problem) -> None:
-    """Compile all that its solvers need once for all workers, unless that has been done."""
-    engines.fill_cache(problem)
-    if problem.compiled and problem.is_charted and not problem.curved and not one_state.walk.seems_cached:
-        one_state.warm_up()
 
 
 def solvers_for(problem: Problem) -> list[Solver]:

@@ -14,8 +14,9 @@ from clearing.cases.outages import islanding_outages
 from clearing.conventions.errors import listing
 from clearing.model.demand import with_hedged
 from clearing.model.market import build_program, build_stack, is_separable
+from clearing.model.monitored import Monitored
 from clearing.model.program import Program
-from clearing.model.security import Watched, has_many_limits
+from clearing.model.security import has_many_limits
 from clearing.model.supply import require_emission_rates, why_co2_unknown
 from clearing.solving.compiled.shift_factor_market import repays_compiling
 from clearing.solving.conflict import infeasible_market
@@ -40,7 +41,7 @@ class Problem:
     """Before α is applied."""
     compiled: bool
     """Whether the whole job, of which this may be a chunk, repays compiling."""
-    watched: Watched | None = None
+    monitored: Monitored | None = None
     """The limits of security that its `stack` has; all if None."""
     needs_baseline: bool = False
     """Whether an hour is of no use unless its baseline can be served, as in a scan."""
@@ -60,7 +61,7 @@ class Problem:
 
     @cached_property
     def stack(self) -> Program:
-        return with_hedged(build_stack(self.case, self.buses, self.watched), self.limits.hedged)
+        return with_hedged(build_stack(self.case, self.buses, self.monitored), self.limits.hedged)
 
     @property
     def plans_windows(self) -> bool:
@@ -81,7 +82,7 @@ class Problem:
         """What its answers solve: the stack or, if it `is_joined`, the one program of its one window."""
         if not self.is_joined:
             return self.stack
-        return with_hedged(build_program(self.case, self.buses, watched=self.watched), self.limits.hedged)
+        return with_hedged(build_program(self.case, self.buses, monitored=self.monitored), self.limits.hedged)
 
     def spans(self) -> list[range]:
         """The hours of each window, or each hour alone."""
@@ -117,7 +118,7 @@ class Problem:
         first = hours.start - self.case.hours.start
         limits = self.limits.at(slice(first, first + len(hours)))
         case, consumer = self.case.select(hours), self.consumer.over(self.case, hours)
-        return replace(self, case=case, consumer=consumer, limits=limits, watched=None)
+        return replace(self, case=case, consumer=consumer, limits=limits, monitored=None)
 
 
 def _islanding_notices(case: Case, buses: list[str]) -> tuple[str, ...]:

@@ -1,7 +1,5 @@
 """A study as chunks of hours, and its folder's tables from them."""
 
-from functools import partial
-
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -10,29 +8,23 @@ import pyarrow.parquet as pq
 from clearing.formats.atomic_files import atomic_file, read_parquet
 from clearing.model.market import period_size
 from clearing.runs.chunk_files import pack
+from clearing.runs.job import Ending
 from clearing.runs.result_folder import ResultFolder
-from clearing.runs.run import Run, hour_chunks
+from clearing.runs.run import hour_chunks
 from strategic.diagnosis.accounts import outcomes_at
 from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.merit_order import merit_order, unit_changes
-from strategic.methods.solvers import fill_cache, solvers_for
+from strategic.methods.solvers import solvers_for
 from strategic.problem.posing import Problem
 from strategic.studies.summary import summarise, totals
 
 HOURS = "hours.parquet"
-OUTPUTS = (HOURS, "summary.csv", "summary.parquet", "merit_order.csv", "merit_order.parquet")
 
 
-def solve_study(problem: Problem, run: Run, folder: ResultFolder) -> None:
-    """Solve the chunks that the folder lacks, and finish it."""
+def solve_study(problem: Problem, folder: ResultFolder) -> Ending:
+    """Solve the chunks that the folder lacks, and write its tables."""
     case, method, chunks = problem.case, problem.method, study_chunks(problem)
-    run.solve_chunks(
-        folder,
-        solve_chunk,
-        {key: len(hours) for key, hours in chunks.items()},
-        lambda key: (problem.select(chunks[key]),),
-        partial(fill_cache, problem),
-    )
+    folder.solve_chunks(solve_chunk, chunks, lambda hours: (problem.select(hours),))
     _write_hours(folder, list(chunks), case.periods["time"])
     tables = {"summary": summarise(folder.joined(chunks, "totals"))}
     if method.diagnose:
@@ -57,7 +49,7 @@ def solve_study(problem: Problem, run: Run, folder: ResultFolder) -> None:
     no_answer = None
     if not tables["summary"]["answered"].any():
         no_answer = read_parquet(folder.draft / HOURS, columns=["status"])["status"].iloc[0]
-    folder.finish(notices, no_answer=no_answer, step=float(step))
+    return Ending(notices, no_answer, {"step": float(step)})
 
 
 def study_chunks(problem: Problem) -> dict[str, range]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,15 @@ from clearing.cases.case import Case
 from clearing.conventions.errors import listing
 from clearing.conventions.frames import TEXT
 from clearing.runs.chunk_files import pack
+from clearing.runs.job import Ending
 from clearing.runs.result_folder import ResultFolder
-from clearing.runs.run import Run, hour_chunks
+from clearing.runs.run import hour_chunks
 from clearing.solving.compiled.shift_factor_market import repays_compiling
 from strategic.consumer.options import Consumer
-from strategic.methods.engines import fill_cache
 from strategic.problem.method import Method
 from strategic.problem.posing import Problem, pose
 from strategic.studies.chunks import chunk_size, solved_rows
 
-OUTPUTS = ("scan.csv", "scan.parquet")
 MONEY = (
     "baseline_payment",
     "strategic_payment",
@@ -61,8 +60,8 @@ class Addition:
         return {"sites": dict(self.sites), "add": self.load, "alpha": self.alpha, "buses": self.buses}
 
 
-def solve_scan(case: Case, addition: Addition, method: Method, run: Run, folder: ResultFolder) -> None:
-    """Solve the chunks that the folder lacks, and finish it. The first study is that without the new site."""
+def solve_scan(case: Case, addition: Addition, method: Method, folder: ResultFolder) -> Ending:
+    """Solve the chunks that the folder lacks, and write its table. The first study is that without the new site."""
     places = [None, *addition.buses]
 
     @lru_cache(2)
@@ -75,13 +74,12 @@ def solve_scan(case: Case, addition: Addition, method: Method, run: Run, folder:
     chunks = {
         f"{place:06d}_{key}": (place, own) for place in range(len(places)) for key, own in hours.items()
     }
-    run.solve_chunks(
-        folder,
-        scan_chunk,
-        {key: len(own) for key, (_, own) in chunks.items()},
-        lambda key: (posed(chunks[key][0]).select(chunks[key][1]),),
-        partial(fill_cache, posed(1)),
-    )
+
+    def arguments(chunk: tuple[int, range]) -> tuple[Problem]:
+        place, own = chunk
+        return (posed(place).select(own),)
+
+    folder.solve_chunks(scan_chunk, chunks, arguments, size=lambda chunk: len(chunk[1]))
     found = (folder.joined([f"{place:06d}_{key}" for key in hours], "hours") for place in range(len(places)))
     without, rows, reasons = next(found), [], list[str]()
     for place, own in enumerate(found, 1):
@@ -97,14 +95,13 @@ def solve_scan(case: Case, addition: Addition, method: Method, run: Run, folder:
     notices = [*posed(0).case.notices, *_notices(addition, table, unserved), *reasons]
     no_answer = None
     if table["unanswered"].all():
-        no_answer = (
-            "failed"
-            if table["unproven"].any()
-            else "infeasible"
-            if table["infeasible"].any()
-            else "unbounded"
-        )
-    folder.finish(notices, no_answer=no_answer, unserved_hours=unserved)
+        causes = {
+            "failed": table["unproven"].any(),
+            "infeasible": table["infeasible"].any(),
+            "unbounded": True,
+        }
+        no_answer = next(status for status, applies in causes.items() if applies)
+    return Ending(notices, no_answer, {"unserved_hours": unserved})
 
 
 def scan_chunk(problem: Problem) -> bytes:

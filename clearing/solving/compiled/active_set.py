@@ -234,13 +234,13 @@ def optimise(state: WorkingSet, warm: bool) -> tuple[int, float]:
 @entry("the active-set method")
 def solve_periods(
     factors: np.ndarray,
-    watched: np.ndarray,
+    monitored: np.ndarray,
     vectors: np.ndarray,
     status: np.ndarray,
     found: np.ndarray,
     alike: bool,
 ) -> None:
-    """Solve each period cold, under the rows of `factors` that it has `watched`.
+    """Solve each period cold, under the rows of `factors` that it has `monitored`.
 
     `vectors` are the cost, the curvature and both bounds: (4, periods, columns + rows). `found` gets the columns'
     values and the rows' duals, or their weights in a proof that there is no solution.
@@ -254,7 +254,7 @@ def solve_periods(
         if not warm:
             height = 0
             for row in range(len(factors)):
-                if watched[period, row]:
+                if monitored[period, row]:
                     own[height] = width + row
                     copy_into(matrix[height], factors[row])
                     height += 1

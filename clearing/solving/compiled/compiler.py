@@ -1,20 +1,27 @@
 """Handing marked functions to numba."""
 
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numba
+from filelock import FileLock
 from numba import types
 from numba.core.compiler import Compiler
 from numba.core.typing.templates import infer_global
 
 from clearing.conventions.notices import log
 from clearing.solving.compiled.cache import cached
+from clearing.solving.deadline import clock_stopped
 from clearing.solving.interrupts import interruptibly
 
 njit: Any = numba.njit  # its type stubs leave out the options used here
 _declared: dict[Any, Any] = {}
+
+_MOST_WAIT = 300
+"""Seconds. A process that holds the lock for longer is suspended, since no entry takes so long to compile."""
 
 _KNOWN = (0, 62) <= numba.version_info.short <= (0, 68)
 """The versions whose inner workings `_LinkedOnly` rests on. Others compile in the usual way."""
@@ -67,7 +74,19 @@ def compiled_entry(function: Callable[..., Any], purpose: str, options: dict[str
             return super().define_pipelines()
 
     compiled = cached(njit(nogil=True, no_cfunc_wrapper=True, pipeline_class=Announcing, **options)(function))
-    # LLVM calls back into Python, where a KeyboardInterrupt would be dropped. So another thread compiles.
-    compile_now = compiled.compile
-    compiled.compile = lambda types: interruptibly(partial(compile_now, types), stop=lambda: None)
+    compile_now, folder = compiled.compile, compiled.stats.cache_path
+
+    def compile_in_turn(signature: Any) -> Any:
+        """Of several workers one compiles, and the others wait and load its code."""
+        with clock_stopped(), ExitStack() as held:
+            if folder and not any(Path(folder).glob(f"*.{function.__qualname__}-*.nbc")):
+                with suppress(OSError):  # then each compiles for itself
+                    lock = FileLock(
+                        Path(folder, f"{function.__name__}.lock"), _MOST_WAIT, fallback_to_soft=False
+                    )
+                    held.enter_context(lock)
+            # LLVM calls back into Python, where a KeyboardInterrupt would be dropped. So another thread compiles.
+            return interruptibly(partial(compile_now, signature), stop=lambda: None)
+
+    compiled.compile = compile_in_turn
     return compiled

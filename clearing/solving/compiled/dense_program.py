@@ -26,11 +26,11 @@ class DenseProgram:
         return self.factors.shape[1]
 
     def _solved(
-        self, factors: np.ndarray, watched: np.ndarray, vectors: np.ndarray, alike: bool = False
+        self, factors: np.ndarray, monitored: np.ndarray, vectors: np.ndarray, alike: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        status, found = np.empty(len(watched), int), np.empty(vectors.shape[1:])
+        status, found = np.empty(len(monitored), int), np.empty(vectors.shape[1:])
         solve_periods[self.compiled](
-            *map(np.ascontiguousarray, (factors, watched, vectors)), status, found, alike
+            *map(np.ascontiguousarray, (factors, monitored, vectors)), status, found, alike
         )
         return status, found
 
@@ -41,8 +41,8 @@ class DenseProgram:
 
     def solve_at(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The status and the solution at each row of parameters."""
-        watched = np.ones((len(parameters), len(self.factors)), bool)
-        return self._solved(self.factors, watched, self._fixed_at(parameters), alike=True)
+        monitored = np.ones((len(parameters), len(self.factors)), bool)
+        return self._solved(self.factors, monitored, self._fixed_at(parameters), alike=True)
 
     def costs(self, found: np.ndarray) -> np.ndarray:
         values, (cost, curvature) = found[:, : self.width], self.vectors[:2, : self.width]

@@ -11,15 +11,16 @@ first run. Let as few functions as possible touch the market.
 import hashlib
 import inspect
 import os
-import re
 import sys
 import threading
 from collections.abc import Callable
-from functools import cache, cached_property
 from pathlib import Path
+from types import ModuleType
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+
+from clearing.solving.deadline import clock_stopped
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
@@ -54,30 +55,29 @@ def twin_of(kernel: Callable[..., Any]) -> Callable[[Function], Function]:
     return lambda plain: _marked(plain, kernel)
 
 
-def sources(module: str) -> list[Path]:
-    """The file of a loaded module, and those in its own package or in `clearing` that it imports at any depth."""
-    packages = ("clearing", module.partition(".")[0])
-    found: dict[str, Path] = {}
+def fingerprint(module: ModuleType) -> str:
+    """A hash of all that a module's compiled code is made of: the modules that it draws on, and their constants.
+
+    numba notices changes to an entry's own file only, so without this a changed callee would run in its old form.
+    """
+    packages = ("clearing", module.__name__.partition(".")[0])
+    found: dict[str, bytes] = {}
     waiting = [module]
     while waiting:
-        name = waiting.pop()
-        if name not in found and name in sys.modules and name.partition(".")[0] in packages:
-            found[name] = Path(inspect.getfile(sys.modules[name]))
-            waiting += _imported(found[name])
-    return [found[name] for name in sorted(found)]
-
-
-@cache
-def _imported(path: Path) -> list[str]:
-    """The names that a file's opening imports mention, any of which may be a module."""
-    names = re.findall(r"^import ([\w.]+)", text := path.read_text("utf-8"), re.MULTILINE)
-    for module, members in re.findall(r"^from ([\w.]+) import (\([^)]*|.*)", text, re.MULTILINE):
-        names += [module, *(f"{module}.{name}" for name in re.findall(r"\w+", members))]
-    return names
+        module = waiting.pop()
+        if module.__name__ not in found and module.__name__.partition(".")[0] in packages:
+            members = {name: value for name, value in vars(module).items() if not name.startswith("__")}
+            constants = {name: value for name, value in members.items() if isinstance(value, int | float)}
+            found[module.__name__] = Path(inspect.getfile(module)).read_bytes() + repr(constants).encode()
+            waiting += filter(None, map(inspect.getmodule, members.values()))
+    return hashlib.sha256(b"".join(found[name] for name in sorted(found))).hexdigest()[:12]
 
 
 class Entry(Generic[Result]):
-    """A function that Python calls, as `function[compiled](...)`."""
+    """A function that Python calls, as `function[compiled](...)`.
+
+    It is compiled, or loaded from the cache, at its first call. No time limit counts that.
+    """
 
     def __init__(self, function: Callable[..., Result], purpose: str) -> None:
         self._function, self._purpose = function, purpose
@@ -87,7 +87,7 @@ class Entry(Generic[Result]):
         if not compiled or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
             return np.errstate(all="ignore")(self._function)
         if self._compiled is None:
-            with _lock:
+            with clock_stopped(), _lock:
                 self._compiled = self._compiled or self._loaded()
         return self._compiled
 
@@ -96,20 +96,9 @@ class Entry(Generic[Result]):
 
         while _waiting:
             declare(*_waiting.pop(0))
-        self._function.__qualname__ = self._name
-        return compiled_entry(self._function, self._purpose, _OPTIONS)
-
-    @cached_property
-    def _name(self) -> str:
-        """numba notices changes to the entry's own file only, so its cache is named after all that it imports."""
-        code = b"".join(path.read_bytes() for path in sources(self._function.__module__))
-        return f"{self._function.__name__}_{hashlib.sha256(code).hexdigest()[:12]}"
-
-    @property
-    def seems_cached(self) -> bool:
-        """A guess that spares loading numba. If it is wrong, several processes compile where one would do."""
-        folder = Path(inspect.getfile(self._function)).parent / "__pycache__"
-        return "NUMBA_CACHE_DIR" not in os.environ and any(folder.glob(f"*.{self._name}-*.nbc"))
+        function = self._function
+        function.__qualname__ = f"{function.__name__}_{fingerprint(sys.modules[function.__module__])}"
+        return compiled_entry(function, self._purpose, _OPTIONS)
 
 
 def entry(purpose: str) -> Callable[[Callable[..., Result]], Entry[Result]]:

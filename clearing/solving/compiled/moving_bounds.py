@@ -191,10 +191,3 @@ def solve_in_order(
             )
         status[at], dearest[at] = OPTIMAL if warm else FAILED, _dearest(tableau, program, held)
         copy_into(values[at], tableau.level)
-
-
-def warm_up() -> None:
-    none, table = np.zeros(0, int), np.zeros((0, 0))
-    solve_in_order[True](
-        Moving(table, np.zeros(0), np.zeros((0, 2, 0)), none, none > 0), none, 1, none, table, none
-    )

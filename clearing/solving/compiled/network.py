@@ -127,10 +127,3 @@ def are_optimal(stack: LinearProgram, values: np.ndarray, duals: np.ndarray, com
     if not passed.all():
         passed[~passed] = is_optimal(stack.at(~passed), values[~passed], duals[~passed])
     return passed
-
-
-def warm_up(flows: bool = True) -> None:
-    none, empty = np.zeros(0, np.uint32), np.zeros((0, 0))
-    _screen[True]((none, none, np.zeros(0)), (empty,) * 6, empty, empty, np.zeros(0, bool), np.zeros(0))
-    if flows:
-        _substitute[True](none, none, np.zeros(0), none, empty)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from clearing.model.monitored import Monitored, Rounds
 from clearing.solving.certificates import proves_infeasible
-from clearing.solving.compiled import network
 from clearing.solving.compiled.active_set import solve_periods
 from clearing.solving.compiled.network import are_optimal
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
@@ -14,7 +14,7 @@ from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES, TIME_LIMIT, Solution
 from clearing.solving.solve import solve
 
-_MOST_WATCHED = 150
+_MOST_MONITORED = 150
 """Under more limits, a sparse solver clears a period sooner."""
 
 _BATCH_ENTRIES, _MOST_PERIODS = 300_000, 180
@@ -27,48 +27,47 @@ class Reduced(NamedTuple):
     status: np.ndarray
     values: np.ndarray
     duals: np.ndarray
-    """(periods, limits), as `watched` is."""
-    watched: np.ndarray
+    """(periods, limits), as `monitored` is."""
+    monitored: np.ndarray
 
 
 def solve_reduced(
     market: ShiftFactorMarket,
     periods: np.ndarray,
     deadline: Deadline = NO_DEADLINE,
-    most_watched: float = inf,
+    most_monitored: float = inf,
     expected: str = "",
 ) -> Reduced:
     """Each round starts cold, and adds to a period only its own violated limits. So no period affects another.
 
-    It begins with the `expected` block of rows. One that comes to watch `most_watched` more limits fails, and
+    It begins with the `expected` block of rows. One that comes to watch `most_monitored` more limits fails, and
     with that bound so does a crowded one.
     """
-    watched, width = market.first_watched(periods, expected), market.width
-    most = (watched & ~market.equations(periods)).sum(axis=1) + most_watched
-    status, values, duals = (
-        np.full(len(periods), FAILED),
-        np.zeros((len(periods), width)),
-        np.zeros(watched.shape),
-    )
-    left = np.flatnonzero(~market.crowded[periods] | (most_watched == inf))
-    while left.size and deadline.remaining:
-        limits = np.flatnonzero(watched[left].any(axis=0))
+    first, width, count = market.first_monitored(periods, expected), market.width, len(market.limits)
+    most = (first & ~market.equations(periods)).sum(axis=1) + most_monitored
+    status = np.full(len(periods), FAILED)
+    values, duals = np.zeros((len(periods), width)), np.zeros(first.shape)
+    suited = ~market.crowded[periods] | (most_monitored == inf)
+    rounds = Rounds(Monitored.flagged(first))
+    for left in rounds:
+        if rounds.number:
+            status[left] = FAILED
+            suited &= rounds.monitored.flags.sum(axis=1) <= most
+        left = left[suited[left]]
+        if not (left.size and deadline.remaining):
+            status[left] = TIME_LIMIT
+            break
+        flags = rounds.monitored.flags[left]
+        limits, flags = rounds.limits[flags.any(axis=0)], np.ascontiguousarray(flags[:, flags.any(axis=0)])
         factors, vectors = market.posed(limits, periods[left])
         found, ended = np.empty(vectors.shape[1:]), np.empty(len(left), int)
-        flags = np.ascontiguousarray(watched[:, limits][left])
         solve_periods[market.compiled](factors, flags, vectors, ended, found, False)
         status[left], values[left], duals[left[:, None], limits] = ended, found[:, :width], found[:, width:]
-        left = left[(ended == OPTIMAL) & (not market.dense)]
-        if left.size:
-            violated = market.violated(
-                market.levels(values[left], periods[left]), periods[left], watched[left]
-            )
-            watched[left] |= violated
-            left = left[violated.any(axis=1)]
-            status[left] = FAILED
-            left = left[watched[left].sum(axis=1) <= most[left]]
-    status[left] = TIME_LIMIT
-    return Reduced(status, values, duals, watched)
+        if (left := left[ended == OPTIMAL]).size and not market.dense:
+            levels = market.levels(values[left], periods[left])
+            rows, violated = market.violated(levels, periods[left], rounds.monitored.among(count, left))
+            rounds.add(violated, left[rows])
+    return Reduced(status, values, duals, rounds.monitored.among(count, slice(None)))
 
 
 def checked(
@@ -95,7 +94,7 @@ def clear_periods(market: ShiftFactorMarket, deadline: Deadline) -> tuple[np.nda
     size = min(max(_BATCH_ENTRIES // width, 8), _MOST_PERIODS)
     for start in range(0, count, size):
         batch = slice(start, start + size)
-        found = solve_reduced(market, np.arange(count)[batch], deadline, _MOST_WATCHED, "security")
+        found = solve_reduced(market, np.arange(count)[batch], deadline, _MOST_MONITORED, "security")
         status[batch], values[batch], duals[batch] = checked(market, batch, found)
     for period in np.flatnonzero(status == FAILED):
         solution = solve(stack.at(period), deadline) if deadline.remaining else Solution("time_limit")
@@ -103,15 +102,3 @@ def clear_periods(market: ShiftFactorMarket, deadline: Deadline) -> tuple[np.nda
         if solution.optimal:
             values[period], duals[period] = solution.values, solution.duals
     return status, values, duals
-
-
-def fill_cache() -> None:
-    if not solve_periods.seems_cached:
-        warm_up()
-
-
-def warm_up() -> None:
-    """Compile the method or load it from the cache, so that neither workers nor time limits pay for it."""
-    empty = np.zeros((0, 0))
-    solve_periods[True](empty, empty > 0, np.zeros((4, 0, 0)), np.zeros(0, int), empty, False)
-    network.warm_up()

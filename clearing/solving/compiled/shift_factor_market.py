@@ -141,7 +141,7 @@ class ShiftFactorMarket:
         )
         return counts.tocsr().max(axis=1).toarray().ravel() > _CROWD
 
-    def first_watched(self, periods: Any, expected: str = "") -> np.ndarray:
+    def first_monitored(self, periods: Any, expected: str = "") -> np.ndarray:
         """Flags for the equations and the `expected` block of rows, or if it is dense for all limits with a bound."""
         rows = self.stack.rows[expected].index if expected in self.stack.rows else ()
         if not (self.dense or len(rows)):
@@ -177,14 +177,16 @@ class ShiftFactorMarket:
         kept[:], kept[self._columns] = self._constants[:, periods], values.T
         return self.reduction.levels(kept).T
 
-    def violated(self, levels: np.ndarray, periods: Any, watched: np.ndarray) -> np.ndarray:
-        """The limits that each row of `levels` should watch next, as flags like those that it has `watched`."""
+    def violated(
+        self, levels: np.ndarray, periods: Any, monitored: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of `levels`, and the limit that each should monitor next. `monitored` flags those that it has."""
         levels = np.ascontiguousarray(levels)
         excess = np.maximum(self.lower[periods] - levels, levels - self.upper[periods], out=levels)
-        np.copyto(excess, 0, where=watched)
-        return (
-            excess > np.maximum(_WORST_SHARE * excess.max(axis=1, initial=0), FEASIBILITY_TOLERANCE)[:, None]
-        )
+        np.copyto(excess, 0, where=monitored)
+        least = np.maximum(_WORST_SHARE * excess.max(axis=1, initial=0), FEASIBILITY_TOLERANCE)
+        rows, limits = np.divmod(np.flatnonzero(excess > least[:, None]), excess.shape[1])
+        return rows, limits
 
     def set_origins(self, values: np.ndarray, periods: np.ndarray) -> None:
         """Points near which `levels_near` is asked, which then needs only the few columns that have moved."""

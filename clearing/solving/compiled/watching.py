@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from clearing.model.monitored import Monitored, Rounds
 from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.solution import OPTIMAL
@@ -12,37 +13,31 @@ Solutions = tuple[np.ndarray, np.ndarray]
 
 
 class Watch:
-    """`program` has a row for each of the `limits`."""
+    """One period's dense `program`, which has a row for each of the limits that its `rounds` monitor."""
 
     def __init__(self, market: ShiftFactorMarket, period: int, limits: np.ndarray) -> None:
         self.market, self.period = market, period
-        self._pose(limits)
+        self.rounds = Rounds(Monitored.always(1, limits))
+        self._posed: dict[int, DenseProgram] = {}
 
-    def _pose(self, limits: np.ndarray) -> None:
-        factors, vectors = self.market.posed(limits, [self.period])
-        self.limits, self.program = limits, DenseProgram(factors, vectors[:, 0], self.market.compiled)
-
-    def _add(self, limits: np.ndarray) -> bool:
-        limits = np.union1d(self.limits, limits)
-        grown = len(limits) > len(self.limits)
-        if grown:
-            self._pose(limits)
-        return grown
-
-    def add_reachable(self, least: np.ndarray, most: np.ndarray) -> bool:
-        """Add the limits that may bind within these ranges of the columns. Returns whether any is new."""
-        return not self.market.dense and self._add(self.market.reachable(self.period, least, most))
+    @property
+    def program(self) -> DenseProgram:
+        limits = self.rounds.limits
+        if len(limits) not in self._posed:
+            factors, vectors = self.market.posed(limits, [self.period])
+            self._posed = {len(limits): DenseProgram(factors, vectors[:, 0], self.market.compiled)}
+        return self._posed[len(limits)]
 
     def until_within(self, solve: Callable[[DenseProgram], Solutions]) -> Solutions:
         """Solve again under more limits, until no optimum violates one."""
-        market = self.market
-        while True:
+        market, rounds = self.market, self.rounds
+        for _ in rounds:
             status, found = solve(self.program)
             values = found[status == OPTIMAL, : market.width]
-            if market.dense or not len(values):
-                return status, found
-            watched = np.zeros(len(market.limits), bool)
-            watched[self.limits] = True
-            violated = market.violated(market.levels_near(values, self.period), self.period, watched)
-            if not self._add(np.flatnonzero(violated.any(axis=0))):
-                return status, found
+            if len(values) and not market.dense:
+                levels, flags = (
+                    market.levels_near(values, self.period),
+                    rounds.monitored.among(len(market.limits), 0),
+                )
+                rounds.add(market.violated(levels, self.period, flags)[1])
+        return status, found

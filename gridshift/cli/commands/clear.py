@@ -60,8 +60,9 @@ def clear(
     import clearing
     from clearing.conventions.errors import require_choice
     from clearing.market import Extras
-    from clearing.market_run import market_chunks, market_job
+    from clearing.market_run import MarketJob, market_chunks
     from clearing.outcomes.market_tables import market_tables
+    from clearing.runs.job import run_job
 
     require_choice("--solver for clearing", solver, ["highs"])
     check_figure(figure)
@@ -90,7 +91,7 @@ def clear(
     with TemporaryDirectory() as scratch:
         with progress_bar("hours") as progress:
             run = run_options.run(out or Path(scratch), progress if long else None)
-            stored = market_job(market, run, extras, time_limit)
+            stored = run_job(MarketJob(market, extras, time_limit), run)
         tables = _printed_tables(market, stored, as_json)
         _print_market(market, stored.objective, stored.notices, tables, as_json)
         if figure:

@@ -44,7 +44,8 @@ def headroom(
     Example:
       gridshift headroom rts-gmlc --secure --bus 103 --hours 4800:5136 --out results/bus-103
     """
-    from flexindex.new_load import SHARES, checked_shares, headroom_of
+    from clearing.runs.job import run_job
+    from flexindex.new_load import SHARES, HeadroomJob, checked_shares
     from flexindex.rooms.siting import Siting
     from gridshift.findings.siting import headroom_findings, headroom_table
 
@@ -53,7 +54,7 @@ def headroom(
     market = case_options.load(case).select(hours)
     siting = Siting.of(market, buses or None, sites, alpha)
     with progress_bar("hours at each bus") as progress:
-        found = headroom_of(market, siting, shares, run_options.run(out, progress))
+        found = run_job(HeadroomJob(market, siting, shares), run_options.run(out, progress))
     notes(found.notices)
     finish_folder(out)
     if as_json:

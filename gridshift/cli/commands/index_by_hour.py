@@ -27,11 +27,12 @@ def index_each_hour(
     figure: Path | None,
     as_json: bool,
 ) -> None:
-    from flexindex.hourly_index import hourly_index_of
+    from clearing.runs.job import run_job
+    from flexindex.hourly_index import HourlyIndexJob
     from gridshift.findings.hourly_index import hourly_findings, hourly_verdict, limit_table, lowest_hours
 
     with progress_bar("hours") as progress:
-        found = hourly_index_of(case, options, uncertainty, method, run_options.run(out, progress))
+        found = run_job(HourlyIndexJob(case, options, uncertainty, method), run_options.run(out, progress))
     notes(found.notices)
     finish_folder(out)
     status, reason = hourly_verdict(found)

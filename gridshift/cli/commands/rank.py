@@ -43,7 +43,8 @@ def rank(
     Example:
       gridshift rank example:three-zone --best 2 --out results/links
     """
-    from flexindex.rank import ranking_of
+    from clearing.runs.job import run_job
+    from flexindex.rank import RankingJob
     from gridshift.findings.ranking import best_finding, best_tables, candidate_table, ranking_findings
 
     check_figure(figure)
@@ -51,14 +52,9 @@ def rank(
     options = link_options.ranking_options()
     stages = ["hours"] * options.each_hour + ["candidates"] + ["best choices"] * options.chooses
     with progress_bar(", then ".join(stages)) as progress:
-        ranking = ranking_of(
-            whole.select(parse_hours(hours, whole, hour)),
-            parameter_options.system_options(),
-            uncertainty,
-            options,
-            method_options.method(),
-            run_options.run(out, progress),
-        )
+        case_hours, method = whole.select(parse_hours(hours, whole, hour)), method_options.method()
+        job = RankingJob(case_hours, parameter_options.system_options(), uncertainty, options, method)
+        ranking = run_job(job, run_options.run(out, progress))
     notes(ranking.notices)
     finish_folder(out)
     status, reason = _verdict(ranking)

@@ -42,14 +42,15 @@ def scan(
     Example:
       gridshift scan example:three-zone --site 1:200 --site 2:200 --add 400 --alpha 0.4 --out results/where
     """
+    from clearing.runs.job import run_job
     from gridshift.findings.siting import scan_findings, scan_table, scan_verdict
-    from strategic.scan import addition_of, scan_of
+    from strategic.scan import ScanJob, addition_of
 
     check_figure(figure)
     sites, market = site_loads(site), case_options.load(case).select(hours)
     addition = addition_of(market, sites, add, alpha, buses or None)
     with progress_bar("hours at each bus") as progress:
-        found = scan_of(market, addition, method_options.method(), run_options.run(out, progress))
+        found = run_job(ScanJob(market, addition, method_options.method()), run_options.run(out, progress))
     notes(found.notices)
     finish_folder(out)
     status, reason = scan_verdict(found)

@@ -45,10 +45,11 @@ def study(
       gridshift study --hours 0:48 --out results/two-days
     """
     from clearing import InputError
+    from clearing.runs.job import run_job
     from clearing.solving.mixed.minimise import require_solver
     from gridshift.findings.labels import LABELS, alpha_label
     from gridshift.findings.study import caveats, hedge_text, table_ii, unanswered_text
-    from strategic.study import study_hours
+    from strategic.study import StudyJob
 
     method = method_options.method()
     if verify < 0 or (verify and method.solver == "highs"):
@@ -63,8 +64,8 @@ def study(
         note(_command_line(case_options, consumer_options, hours, out), "This stands for")
     consumer, market = consumer_options.consumer(), case_options.load(case)
     with progress_bar("hours") as progress:
-        result = study_hours(
-            market, consumer, method, run_options.run(out, progress), parse_hours(hours, market)
+        result = run_job(
+            StudyJob(market, consumer, method, parse_hours(hours, market)), run_options.run(out, progress)
         )
     del market  # a long case is large, and the report needs room
     notes(result.notices)

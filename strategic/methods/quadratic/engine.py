@@ -2,19 +2,18 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE
 from clearing.model.program import Program
-from clearing.solving.compiled import periods
 from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.compiled.periods import Reduced, checked, solve_reduced
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.compiled.watching import Watch
-from clearing.solving.deadline import NO_DEADLINE, Allowances, Deadline
+from clearing.solving.deadline import Allowances, Deadline
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES
 from clearing.solving.solve import solve
 from strategic.consumer.shift_set import Domain, ShiftSet
@@ -56,7 +55,7 @@ class QuadraticEngine:
         self.stack, self.loads, self._needs_baseline = stack, loads, needs_baseline
         self.reduced = ShiftFactorMarket(stack.fixing(stack.columns["site"].index[0], loads), pool, compiled)
         unshifted = solve_reduced(self.reduced, np.arange(len(loads)), deadline)
-        self._status, self._watched = unshifted.status, unshifted.watched
+        self._status, self._monitored = unshifted.status, unshifted.monitored
         self.reduced.set_origins(unshifted.values, np.arange(len(loads)))
         if (doubted := np.flatnonzero(self._status == INFEASIBLE)).size:
             proofs = Reduced._make(part[doubted] for part in unshifted)
@@ -72,7 +71,7 @@ class QuadraticEngine:
                 try:
                     watch = self._watch(period, deadline)
                     found.append(self._answer(watch, shift_set.at([period]), spreads[period], deadline))
-                    limits.append(watch.limits)
+                    limits.append(watch.rounds.limits)
                 except Unfinished as error:
                     found.append(blank_answers(1, sites, (0, market.width), point_count(shift_set)).at(0))
                     found[-1].status[:] = error.status
@@ -95,7 +94,7 @@ class QuadraticEngine:
             self._status[period] = FAILED if verdict == "optimal" else STATUSES.index(verdict)
         if self._status[period] not in (OPTIMAL, INFEASIBLE):
             raise Unfinished(self._status[period])
-        return Watch(self.reduced, period, np.flatnonzero(self._watched[period]))
+        return Watch(self.reduced, period, np.flatnonzero(self._monitored[period]))
 
     def _answer(self, watch: Watch, shifts: ShiftSet, spread: np.ndarray, deadline: Deadline) -> Answers:
         loads, compiled, (domain,) = self.loads[watch.period], self.reduced.compiled, shifts.domains()
@@ -141,7 +140,7 @@ class QuadraticEngine:
                 values, duals = np.split(at.found, [market.width], axis=1)
                 found[-1], limits[-1] = (
                     Answers(at.status, at.shifts, values, duals, found[-1].facts),
-                    watch.limits,
+                    watch.rounds.limits,
                 )
         answers = whole_answers(market, found, limits, list(periods))
         answers.fail_unproven(self.stack.at(list(periods)), loads)
@@ -191,24 +190,10 @@ def covered(
     **options: Any,
 ) -> Cells:
     """`find_cells` under ever more limits, until no other can be reached in any cell. With no cell, it is `empty`."""
-    while True:
+    for _ in watch.rounds:
         cells = find_cells(watch.program, loads, polytope, deadline, **options)
         if not len(cells.tags):
             raise Unfinished(empty)
-        if not watch.add_reachable(*cells.ranges):
-            return cells
-
-
-@cache
-def warm_up() -> None:
-    """Compile the method or load it from the cache, so that neither workers nor time limits pay for it."""
-    periods.warm_up()
-    program = DenseProgram(
-        np.array([[1.0, -1]]), np.array([[0.0, 0, 0], [1, 0, 0], [0, 0, 0], [9, 0, 0]]), True
-    )
-    find_cells(
-        program,
-        np.ones(1),
-        polytope_of((np.array([[0.0], [1]]), np.ones((1, 1)), np.ones(1)), True),
-        NO_DEADLINE,
-    )
+        if not watch.market.dense:
+            watch.rounds.add(watch.market.reachable(watch.period, *cells.ranges))
+    return cells

@@ -2,17 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from functools import cache, partial
+from functools import partial
 from math import inf
 from typing import Any
 
 import numpy as np
 
 from clearing.conventions.tolerances import PRICE_TOLERANCE
-from clearing.examples.strategic import three_zone
-from clearing.model.market import build_stack
 from clearing.model.program import Program
-from clearing.solving.compiled import network
 from clearing.solving.compiled.basis import Tableau, Tableaus
 from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
@@ -76,9 +73,6 @@ class RegionEngine:
         self._polytopes: dict[tuple[int, ...], Polytope] = {}
         small = reduced.dense and not reduced.long_stacks
         self._whole = Tableaus(*reduced.posed(reduced.limits, slice(None))) if small else None
-        if compiled and not small:
-            network.warm_up(flows=not reduced.dense)
-            warm_up(reduced.long_stacks)
         self._soft = "overload" in stack.columns and stack.columns["overload"].index.size > 0
         self._ceilings = ((_SOFT_VERTICES, 0.0), *_CEILINGS[1:]) if self._soft else _CEILINGS
         self.handed_over = 0
@@ -165,11 +159,11 @@ class RegionEngine:
                 if whole:
                     fill(position, whole.at(period), filled.at(position))
                 else:
-                    own, watched, widened = self._on_tableau(
+                    own, monitored, widened = self._on_tableau(
                         period, loads[position], domains[position], partial(task, position)
                     )
                     found.append(own._replace(values=widened(own.values)))
-                    limits.append(watched)
+                    limits.append(monitored)
         if whole:
             return filled.expanded(market, market.limits, list(periods))
         return whole_answers(market, found, limits, list(periods))
@@ -376,14 +370,3 @@ class RegionEngine:
         if (key := domain[0].shape) not in self._polytopes:
             self._polytopes[key] = new_polytope(2048, key[0], key[1], len(self._hour.loads))
         return self._polytopes[key]
-
-
-@cache
-def warm_up(faces: bool = False) -> None:
-    """Compile the search or load it from the cache, so that neither workers nor time limits pay for it."""
-    network.warm_up(flows=False)
-    stack = build_stack(three_zone(), ["1", "2"])
-    loads = np.ones((1, 2))
-    engine, shifts = RegionEngine(stack), ShiftSet(loads, -loads, loads, np.zeros((0, 2)), np.zeros(0))
-    engine.answers(shifts)
-    engine.subdivide(0, loads[0], shifts.lifted(0), NO_DEADLINE, dimensions=int(faces))

@@ -5,6 +5,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from clearing.model.monitored import Monitored, Rounds
 from clearing.solving.compiled.basis import Tableau, Tableaus
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.compiled.step_window import StepWindow
@@ -30,23 +31,17 @@ def narrowed(
 
     The `pilot` prices a few points first, so that the task is seldom run twice.
     """
-    limits = np.flatnonzero(market.equations(period))
-    while True:
-        factors, vectors = market.posed(limits, [period])
+    rounds = Rounds(Monitored.always(1, np.flatnonzero(market.equations(period))))
+    for _ in rounds:
+        factors, vectors = market.posed(rounds.limits, [period])
         pilot(tableau := Tableaus(factors, vectors).at(0))
-        if len(reached := np.union1d(limits, market.reachable(period, tableau.least, tableau.most))) == len(
-            limits
-        ):
-            break
-        limits = reached
+        rounds.add(market.reachable(period, tableau.least, tableau.most))
     priced = bool((tableau.least <= tableau.most).all())
     buses = market.buses if market.long_stacks and priced else np.full(market.width, -1)
-    window = StepWindow(buses, vectors[:, 0], tableau.least, tableau.most)
-    while True:
-        result = task(tableau := Tableaus(*window.narrowed(*market.posed(limits, [period]))).at(0))
-        reached = np.union1d(
-            limits, market.reachable(period, *window.widened(np.array([tableau.least, tableau.most])))
-        )
-        if not window.grow(tableau.least, tableau.most) and len(reached) == len(limits):
-            return Narrowed(result, limits, window.widened)
-        limits = reached
+    window, grown = StepWindow(buses, vectors[:, 0], tableau.least, tableau.most), True
+    while grown:
+        for _ in rounds:
+            result = task(tableau := Tableaus(*window.narrowed(*market.posed(rounds.limits, [period]))).at(0))
+            rounds.add(market.reachable(period, *window.widened(np.array([tableau.least, tableau.most]))))
+            grown = window.grow(tableau.least, tableau.most)
+    return Narrowed(result, rounds.limits, window.widened)

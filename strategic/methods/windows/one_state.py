@@ -5,7 +5,6 @@ the state is again such an envelope, so nothing is put on a grid.
 """
 
 from collections.abc import Sequence
-from functools import cache
 from math import inf
 from typing import NamedTuple
 
@@ -151,11 +150,3 @@ def walk(graphs: Graphs, gains: np.ndarray, most: np.ndarray, tie: float, path: 
         if np.isnan(step) or faces[hour] < 0:
             return False
     return True
-
-
-@cache
-def warm_up() -> None:
-    """Compile it or load it from the cache, so that neither workers nor time limits pay for it."""
-    pairs, ends = np.zeros((0, 2)), np.zeros((0, 2), int)
-    path = Path(np.zeros(0, int), np.zeros(0), np.empty(2))
-    walk[True](Graphs(np.zeros(0), pairs, ends, pairs, ends), pairs, np.zeros(0), 0.0, path)

@@ -5,6 +5,7 @@ import json
 import random
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -13,8 +14,10 @@ from clearing import InputError, NoAnswer, open_market, run_market, scale_capaci
 from clearing.runs import replacing
 from clearing.runs.chunk_files import pack
 from clearing.runs.folder_lock import locked
+from clearing.runs.job import Ending, Job, run_job
+from clearing.runs.kinds import job_class
 from clearing.runs.manifest import manifests_in
-from clearing.runs.result_folder import add_report, table_files
+from clearing.runs.result_folder import add_report
 from clearing.runs.run import Run
 from clearing.runs.stored_result import open_result
 from flexindex import headroom, open_headroom
@@ -28,17 +31,31 @@ NAMES = [
 ]  # fmt: skip
 
 
-def toy_job(path, kind, value, overwrite, answers=True):
+class ToyJob(Job):
     """A job of three chunks whose table shows its input."""
-    job = Run(path, overwrite, 1)
-    with job.folder(
-        kind, {"value": value}, table_files([kind]), lambda: {"case": {"buses.parquet": b"%d" % value}}
-    ) as folder:
-        if not folder.complete:
-            table = pd.DataFrame({"value": [value]})
-            job.solve_chunks(folder, lambda: pack({"part": table}), dict.fromkeys("012", 1), lambda _: ())
-            folder.write_tables({kind: folder.joined("012", "part")})
-            folder.finish([], no_answer=None if answers else "infeasible")
+
+    case = SimpleNamespace(name="toy", fingerprint=str)
+
+    def __init__(self, kind, value, answers):
+        self.kind, self.revision, self.tables = kind, job_class(kind).revision, [kind]
+        self.options, self.answers = {"value": value}, answers
+
+    def stored_inputs(self):
+        return {"case": {"buses.parquet": b"%d" % self.options["value"]}}
+
+    def solve(self, folder):
+        table = pd.DataFrame([self.options])
+        folder.solve_chunks(lambda: pack({"part": table}), dict.fromkeys("012", "."), lambda _: ())
+        folder.write_tables({self.kind: folder.joined("012", "part")})
+        return Ending([], None if self.answers else "infeasible")
+
+    @staticmethod
+    def read(stored):
+        return stored
+
+
+def toy_job(path, kind, value, overwrite, answers=True):
+    run_job(ToyJob(kind, value, answers), Run(path, overwrite, 1))
 
 
 def contents(folder):

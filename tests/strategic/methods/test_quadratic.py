@@ -123,7 +123,6 @@ def test_cuts_that_nearly_coincide(texas, hour):
 def test_a_large_hour_that_fails_does_not_go_to_kkt(case30, monkeypatch):
     monkeypatch.undo()
     monkeypatch.setattr(cells, "cover", [lambda *_: FAILED] * 2)
-    monkeypatch.setattr(engine, "warm_up", lambda: None)
     monkeypatch.setattr(hourly_solver, "_MOST_RESCUED_VARIABLES", 50)
     assert "--segments" in solve_shift(case30, {21: 30, 2: 30}, 0.5).reason
 

@@ -95,7 +95,7 @@ def test_a_wrong_answer_goes_to_highs(monkeypatch):
 def test_a_period_under_many_limits_goes_to_highs(monkeypatch):
     handed, solve_period = [], periods.solve
     monkeypatch.setattr(shift_factor_market, "DENSE_ENTRIES", 0)
-    monkeypatch.setattr(periods, "_MOST_WATCHED", 1)
+    monkeypatch.setattr(periods, "_MOST_MONITORED", 1)
     monkeypatch.setattr(periods, "solve", lambda *given: handed.append(1) or solve_period(*given))
     close(clear(with_load_profile(two_buses(), [1, 0.5])).prices["2"], [30, 10])
     assert handed == [1]

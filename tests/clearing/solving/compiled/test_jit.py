@@ -2,26 +2,51 @@
 
 import subprocess
 import sys
+import time
+from pathlib import Path
 
-from clearing.solving.compiled.jit import sources
-from strategic.methods.regions import policies
-from tests.support import ROOT
+import pytest
+
+from clearing.solving.compiled.jit import fingerprint
+from clearing.solving.deadline import Deadline, clock_stopped
+from strategic.methods.regions import policies, search
 
 
-def test_a_cache_is_named_after_all_the_code_in_it():
-    names = {path.relative_to(ROOT).as_posix() for path in sources(policies.__name__)}
-    assert names >= {
-        "clearing/conventions/tolerances.py",
-        "clearing/solving/solution.py",
+@pytest.mark.parametrize(
+    "file, counts",
+    [
         *(
-            f"clearing/solving/compiled/{name}.py"
+            (f"clearing/solving/compiled/{name}.py", True)
             for name in ("jit", "basis", "simplex", "oracle", "vectors")
         ),
-        *(f"strategic/methods/regions/{name}.py" for name in ("polytope", "search", "policies")),
-        "strategic/problem/policy_answers.py",
-        "strategic/consumer/tie_weights.py",
-    }
-    assert "strategic/methods/regions/engine.py" not in names
+        *((f"strategic/methods/regions/{name}.py", True) for name in ("polytope", "search", "policies")),
+        ("strategic/problem/policy_answers.py", True),
+        ("strategic/consumer/tie_weights.py", True),
+        ("strategic/methods/regions/engine.py", False),
+    ],
+)
+def test_a_cache_is_named_after_all_the_code_in_it(monkeypatch, file, counts):
+    before, read = fingerprint(policies), Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * path.as_posix().endswith(file))
+    assert (fingerprint(policies) != before) == counts
+
+
+@pytest.mark.parametrize("constant", ["COST_TOLERANCE", "OPTIMAL"])
+def test_a_cache_is_named_after_the_constants_in_it(monkeypatch, constant):
+    before = fingerprint(policies)
+    monkeypatch.setattr(search, constant, 7)
+    assert fingerprint(policies) != before
+
+
+def test_compiling_counts_against_no_time_limit(monkeypatch):
+    clock = [time.monotonic()]
+    monkeypatch.setattr("clearing.solving.deadline._left_out", [0.0])
+    monkeypatch.setattr(time, "monotonic", lambda: clock[0])
+    deadline = Deadline(10)
+    with clock_stopped(), clock_stopped():
+        clock[0] += 60
+    clock[0] += 4
+    assert deadline.remaining == pytest.approx(6)
 
 
 SMALL_JOBS = """

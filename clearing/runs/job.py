@@ -1,0 +1,79 @@
+"""The one description of a long job, and the one function that runs it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, ClassVar, Generic, TypeVar
+
+from clearing.cases.case import Case
+from clearing.formats.tables.stored import stored_files
+from clearing.runs.manifest import new_manifest
+from clearing.runs.result_folder import ResultFolder, result_folder
+from clearing.runs.run import Run
+from clearing.runs.stored_result import StoredResult, open_result
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Ending:
+    """What a job adds to its manifest once its tables are written."""
+
+    notices: Iterable[str]
+    no_answer: str | None = None
+    """The status of a result that answers nothing. Such a result replaces no finished one."""
+    facts: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Job(ABC, Generic[Result]):
+    """A question about a case that is answered in chunks, into a result folder. Making one refuses bad input."""
+
+    kind: ClassVar[str]
+    """The name of its manifest, of its entry in pyproject.toml and of its report's module."""
+    revision: ClassVar[int]
+    """A release that changes the job's results raises this, so that old ones are computed again."""
+    case: Case
+    options: Mapping[str, Any]
+    """All else that its results depend on, as JSON."""
+    tables: Iterable[str]
+    """The names of those that it may write."""
+
+    def stored_inputs(self) -> Mapping[str, Mapping[str, bytes]]:
+        """The files to keep in inputs/, by subfolder and name."""
+        return {"case": stored_files(self.case)}
+
+    @abstractmethod
+    def solve(self, folder: ResultFolder) -> Ending:
+        """Solve the chunks that the folder lacks, with `folder.solve_chunks`, and write the tables from them."""
+
+    @staticmethod
+    @abstractmethod
+    def read(stored: StoredResult) -> Result:
+        """The result that a finished folder holds."""
+
+    @classmethod
+    def open(cls, path: str | Path) -> Result:
+        """The result in a folder of this kind."""
+        return cls.read(open_result(path, cls.kind))
+
+
+def run_job(job: Job[Result], run: Run) -> Result:
+    """Begin a job in its folder, go on with it, or find it finished there. With no folder, the result is in memory."""
+    run.workers.check()
+    inputs = {"case": job.case.name, "case_sha256": job.case.fingerprint(), **job.options}
+    with TemporaryDirectory() if run.out is None else nullcontext(run.out) as path:
+        wanted = new_manifest(Path(path), job.kind, job.revision, inputs)
+        with result_folder(wanted, job.tables, run) as folder:
+            if not folder.complete:
+                ending = job.solve(folder)
+                folder.finish(job.stored_inputs(), ending.notices, ending.no_answer, ending.facts)
+            stored = open_result(path, job.kind)
+            return job.read(stored.in_memory(job.case) if run.out is None else stored)
+
+
+def hour_span(case: Case) -> list[int]:
+    """A case's hours as a manifest records them."""
+    return [case.hours.start, case.hours.stop]

@@ -1,0 +1,34 @@
+"""The report of a scan of sites."""
+
+from functools import partial
+from typing import Any
+
+from gridshift import figures
+from gridshift.figures.style import panels
+from gridshift.findings.siting import (
+    scan_findings,
+    scan_table,
+    scan_verdict,
+)
+from gridshift.reports.section import MOST_BUSES, Section, first_buses
+from strategic import Scan
+
+
+def page(scan: Scan) -> dict[str, Any]:
+    about = (
+        "Payments are for all of the consumer's sites. The system cost change is what its shifting adds to the "
+        "baseline's; the added system cost is all that it adds to the cost without the new site."
+    )
+    table = scan_table(scan)
+    caption = f"{first_buses(len(table))}In $ and periods, the least strategic payment first"
+    sections = [
+        Section("Findings", [*scan_findings(scan), about], [panels(partial(figures.plot_scan, scan))]),
+        Section("The grid", figures=[panels(partial(figures.plot_scan_map, scan), size=(10, 6))]),
+        Section("By bus", tables=[(caption, table.head(MOST_BUSES).astype(object).where(table.notna(), ""))]),
+    ]
+    return {
+        "title": f"A new site in {scan.case.name}",
+        "warning": scan_verdict(scan)[1],
+        "sections": sections,
+        "notices": scan.notices,
+    }
