@@ -26,10 +26,10 @@ from gridshift import write_report
 from strategic import run_study, solve_shift
 from strategic.consumer.options import Consumer
 from strategic.diagnosis.accounts import Outcomes
-from strategic.methods.bilevel.policies import Bilevel
-from strategic.methods.hourly_solver import HourlySolver
+from strategic.methods.bilevel.planner import Bilevel
+from strategic.methods.solving import HourlySolver
+from strategic.problem.answers import BASELINE, STRATEGIC
 from strategic.problem.method import Method
-from strategic.problem.policy_answers import BASELINE, STRATEGIC
 from strategic.problem.posing import pose
 from strategic.studies.chunks import solve_chunk
 from strategic.studies.verification import solve_by_kkt

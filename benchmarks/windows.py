@@ -17,7 +17,7 @@ from clearing.solving.solution import OPTIMAL
 from strategic import run_study
 from strategic.consumer.options import Consumer
 from strategic.diagnosis.accounts import OBJECTIVE
-from strategic.methods.bilevel.policies import Bilevel
+from strategic.methods.bilevel.planner import Bilevel
 from strategic.problem.method import Method
 from strategic.problem.posing import Problem, pose
 from strategic.studies.chunks import solve_chunk, solved_rows

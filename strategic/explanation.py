@@ -18,7 +18,7 @@ from strategic.diagnosis.accounts import OBJECTIVE, SUMS
 from strategic.diagnosis.landscape import Landscape, landscape
 from strategic.diagnosis.region_shapes import Region, describe_regions, find_regions, regions_at
 from strategic.diagnosis.sentences import tell
-from strategic.methods.hourly_solver import HourlySolver
+from strategic.methods.solving import HourlySolver
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
 from strategic.shift import ShiftResult, shift_result

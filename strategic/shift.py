@@ -24,10 +24,10 @@ from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_ro
 from strategic.diagnosis.recheck import cleared_again
 from strategic.diagnosis.region_shapes import why_no_regions
 from strategic.diagnosis.sentences import gap_text, served_text
-from strategic.methods.hourly_solver import HourlySolver
-from strategic.methods.reach import proven_within_reach
+from strategic.methods.screening import proven_within_reach
+from strategic.methods.solving import HourlySolver
+from strategic.problem.answers import GAP
 from strategic.problem.method import Method
-from strategic.problem.policy_answers import GAP
 from strategic.problem.posing import pose
 
 
@@ -221,7 +221,7 @@ def export_model(
 
 
 def export_hour(path: str | Path, case: Case, consumer: Consumer, method: Method, hour: Hours) -> None:
-    from strategic.methods.bilevel.policies import reformulate  # loads Pyomo
+    from strategic.methods.bilevel.planner import reformulate  # loads Pyomo
 
     require_choice("method to export", method.name, ("kkt", "bilinear"))
     problem = pose(case, consumer, method, case.checked_hour(hour))

@@ -27,8 +27,8 @@ from strategic.consumer.sites import Sites
 from strategic.diagnosis.hour_classes import HOUR_CLASSES
 from strategic.diagnosis.sentences import tell
 from strategic.explanation import explain_hour
+from strategic.problem.answers import CARBON_POLICIES, POLICIES
 from strategic.problem.method import Method
-from strategic.problem.policy_answers import CARBON_POLICIES, POLICIES
 from strategic.studies.verification import compare, solve_sample
 from strategic.window_explanation import WindowExplanation, chosen_window, explain_hours, from_rows
 

@@ -12,7 +12,7 @@ from clearing.model.program import Block
 from clearing.model.supply import emission_weights
 from clearing.solving.solution import OPTIMAL, UNBOUNDED
 from strategic.methods.solvers import Solver
-from strategic.problem.policy_answers import (
+from strategic.problem.answers import (
     BASELINE,
     CARBON_PLANNER,
     CARBON_POLICIES,

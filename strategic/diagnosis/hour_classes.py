@@ -5,7 +5,7 @@ import numpy as np
 from clearing.conventions.tolerances import PRICE_TOLERANCE
 from clearing.solving.solution import OPTIMAL
 from strategic.diagnosis.accounts import OBJECTIVE, Outcomes, listed
-from strategic.problem.policy_answers import APPROACH, BASELINE, ONE_REGIME, STRATEGIC
+from strategic.problem.answers import APPROACH, BASELINE, ONE_REGIME, STRATEGIC
 
 HOUR_CLASSES = ("misaligned", "one_regime", "aligned")
 

@@ -13,9 +13,9 @@ from strategic.consumer.window_set import WindowSet
 from strategic.diagnosis.accounts import OBJECTIVE, Outcomes
 from strategic.diagnosis.hour_classes import diagnosis_columns
 from strategic.methods.hedge_threshold import aligning_hedges
-from strategic.methods.hourly_solver import HourlySolver
 from strategic.methods.solvers import Solver
-from strategic.problem.policy_answers import (
+from strategic.methods.solving import HourlySolver
+from strategic.problem.answers import (
     COST_SPREAD,
     DEAREST,
     GAP,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from strategic.diagnosis.region_shapes import describe_regions, find_regions
-from strategic.methods.hourly_solver import HourlySolver
+from strategic.methods.solving import HourlySolver
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from strategic.diagnosis.accounts import Outcomes
-from strategic.problem.policy_answers import BASELINE, STRATEGIC
+from strategic.problem.answers import BASELINE, STRATEGIC
 
 
 def unit_changes(outcomes: Outcomes) -> pd.DataFrame:

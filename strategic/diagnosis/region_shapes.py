@@ -12,13 +12,13 @@ from clearing.solving.deadline import NO_DEADLINE
 from clearing.solving.solution import OPTIMAL, STATUSES, TIME_LIMIT
 from strategic.consumer.shift_set import Domain
 from strategic.diagnosis.accounts import Outcomes, listed
-from strategic.methods.hourly_solver import HourlySolver
+from strategic.methods.linear.subdivision import Subdivision
 from strategic.methods.quadratic.cells import Cells, Unfinished
-from strategic.methods.quadratic.engine import QuadraticEngine
 from strategic.methods.quadratic.laws import hull, joined, span
+from strategic.methods.quadratic.market import QuadraticEngine
 from strategic.methods.quadratic.policies import Settled
-from strategic.methods.regions.subdivision import Subdivision
-from strategic.problem.policy_answers import blank_answers
+from strategic.methods.solving import HourlySolver
+from strategic.problem.answers import blank_answers
 
 
 @dataclass(frozen=True, eq=False)

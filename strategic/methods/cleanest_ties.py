@@ -8,7 +8,7 @@ from clearing.solving.deadline import Deadline
 from clearing.solving.emissions import cleanest
 from clearing.solving.shift_factors import Reduction
 from clearing.solving.solution import OPTIMAL
-from strategic.problem.policy_answers import Answers
+from strategic.problem.answers import Answers
 
 
 def take_cleanest(

@@ -5,8 +5,8 @@ import numpy as np
 from clearing.model.program import Program
 from clearing.solving.compiled.shift_factor_market import can_pool
 from clearing.solving.deadline import Deadline
-from strategic.methods.quadratic.engine import QuadraticEngine
-from strategic.methods.regions.engine import RegionEngine
+from strategic.methods.linear.market import RegionEngine
+from strategic.methods.quadratic.market import QuadraticEngine
 from strategic.problem.posing import Problem
 
 Engine = RegionEngine | QuadraticEngine

@@ -17,8 +17,8 @@ from clearing.model.market import build_stack
 from clearing.solving.deadline import Allowances
 from clearing.solving.solution import INFEASIBLE, OPTIMAL, UNBOUNDED
 from strategic.methods.engines import engine_for
-from strategic.methods.reach import within_reach
-from strategic.problem.policy_answers import BASELINE, STRATEGIC
+from strategic.methods.screening import within_reach
+from strategic.problem.answers import BASELINE, STRATEGIC
 from strategic.problem.posing import Problem
 
 _RESOLUTION = 1e-7

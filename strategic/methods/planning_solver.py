@@ -6,9 +6,9 @@ import numpy as np
 
 from clearing.model.supply import emission_rates
 from strategic.consumer.shift_set import ShiftSet
-from strategic.methods.hourly_solver import HourlySolver
-from strategic.methods.windows.window import Window
-from strategic.problem.policy_answers import CARBON_PLANNER, Answers, blank_answers, point_count
+from strategic.methods.solving import HourlySolver
+from strategic.methods.window import Window
+from strategic.problem.answers import CARBON_PLANNER, Answers, blank_answers, point_count
 from strategic.problem.posing import Problem
 
 

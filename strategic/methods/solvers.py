@@ -5,9 +5,9 @@ from typing import Protocol
 import numpy as np
 
 from clearing.model.market import is_separable
-from strategic.methods.hourly_solver import HourlySolver
 from strategic.methods.planning_solver import PlanningSolver
-from strategic.problem.policy_answers import Answers
+from strategic.methods.solving import HourlySolver
+from strategic.problem.answers import Answers
 from strategic.problem.posing import Problem
 
 
@@ -24,7 +24,7 @@ def solvers_for(problem: Problem) -> list[Solver]:
     if problem.is_joined or not is_separable(problem.case):
         parts = [problem.select(hours) for hours in problem.spans()]
     if problem.is_joined:
-        from strategic.methods.windows.joined import JoinedSolver  # loads Pyomo
+        from strategic.methods.bilevel.engine import JoinedSolver  # loads Pyomo
 
         return [JoinedSolver(part) for part in parts]
     return [PlanningSolver(part) if problem.is_charted else HourlySolver(part) for part in parts]

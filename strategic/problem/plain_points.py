@@ -8,9 +8,9 @@ from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.deadline import Deadline
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL
 from strategic.consumer.shift_set import ShiftSet, retreated
+from strategic.problem.answers import BASELINE, PRICE_TAKER, STRATEGIC, Answers, dearest_directions
 from strategic.problem.bids import accepted_share
 from strategic.problem.least_shift import price_takers_shift
-from strategic.problem.policy_answers import BASELINE, PRICE_TAKER, STRATEGIC, Answers, dearest_directions
 
 _RETREATS = (0, POINT_TOLERANCE, 10 * POINT_TOLERANCE, 100 * POINT_TOLERANCE)
 """MW by which to step back from the edge of what can be served, where prices may be too steep for any check."""

@@ -13,14 +13,14 @@ from clearing.solving.deadline import Deadline
 from clearing.solving.solution import STATUSES
 from strategic.consumer.options import Consumer
 from strategic.diagnosis.accounts import OBJECTIVE
-from strategic.methods.reach import proven_within_reach
+from strategic.methods.screening import proven_within_reach
 from strategic.problem.method import Method
 from strategic.problem.posing import Problem, pose
 
 
 def solve_by_kkt(problem: Problem) -> tuple[str, float, float]:
     """The strategic status, objective and system cost of a problem of one hour or window, and one α."""
-    from strategic.methods.bilevel.policies import Bilevel  # loads Pyomo
+    from strategic.methods.bilevel.planner import Bilevel  # loads Pyomo
 
     (alpha,) = problem.consumer.alphas
     problem = proven_within_reach(problem, alpha, whole=problem.is_joined)

@@ -3,8 +3,8 @@
 import pytest
 
 from clearing.solving.solution import FAILED
-from strategic.methods.quadratic.engine import QuadraticEngine
-from strategic.methods.regions.engine import RegionEngine
+from strategic.methods.linear.market import RegionEngine
+from strategic.methods.quadratic.market import QuadraticEngine
 
 
 @pytest.fixture

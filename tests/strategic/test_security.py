@@ -78,7 +78,7 @@ def test_the_limits_below_a_ceiling_give_the_same_policies(consumer):
     whole = solve_shift(case, sites, alpha)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("clearing.model.security._FEW_LIMITS", -1)
-        patch.setattr("strategic.methods.regions.engine._SOFT_VERTICES", 0)
+        patch.setattr("strategic.methods.linear.market._SOFT_VERTICES", 0)
         found = solve_shift(case, sites, alpha)
     assert found.policies["status"].tolist() == whole.policies["status"].tolist()
     close(found.policies[PAIRS][:3], whole.policies[PAIRS][:3], 1e-3)

@@ -8,8 +8,8 @@ from clearing.solving.solution import INFEASIBLE, OPTIMAL, TIME_LIMIT
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.quadratic.cells import Unfinished, clipped, polytope_of
 from strategic.methods.quadratic.choices import choose
-from strategic.methods.quadratic.engine import QuadraticEngine
 from strategic.methods.quadratic.laws import hull, joined, span
+from strategic.methods.quadratic.market import QuadraticEngine
 
 
 def safe_shift(

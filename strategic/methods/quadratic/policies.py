@@ -21,8 +21,7 @@ from strategic.methods.quadratic.cells import Cells, Unfinished
 from strategic.methods.quadratic.choices import Choice, choices_in_turn
 from strategic.methods.quadratic.free_sites import accepted_shift, cheapest_served
 from strategic.methods.quadratic.minima import nearest_in_hull
-from strategic.problem.bids import bid_for
-from strategic.problem.policy_answers import (
+from strategic.problem.answers import (
     APPROACH,
     BASELINE,
     COST_SPREAD,
@@ -36,6 +35,7 @@ from strategic.problem.policy_answers import (
     dearest_directions,
     point_count,
 )
+from strategic.problem.bids import bid_for
 
 _RETREATS = (POINT_TOLERANCE, 1e-8, 1e-7, 1e-6, 1e-5)
 """MW by which to step back from the edge of what can be served, which rounding may have put a point beyond."""

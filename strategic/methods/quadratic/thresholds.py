@@ -17,7 +17,7 @@ from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.quadratic.cells import Cells, Unfinished, find_cells
 from strategic.methods.quadratic.choices import choose
 from strategic.methods.quadratic.clipping import Vertices
-from strategic.methods.quadratic.engine import QuadraticEngine
+from strategic.methods.quadratic.market import QuadraticEngine
 from strategic.methods.quadratic.minima import bounds_by_cell, least_program, mixed, mixture_program
 from strategic.methods.quadratic.policies import Settled
 

@@ -12,8 +12,8 @@ from clearing.solving.deadline import Deadline
 from clearing.solving.emissions import can_pool_by, cleanest_program
 from clearing.solving.solution import OPTIMAL, UNBOUNDED
 from strategic.consumer.shift_set import Domain
-from strategic.methods.regions.engine import RegionEngine
-from strategic.methods.regions.subdivision import Subdivision
+from strategic.methods.linear.market import RegionEngine
+from strategic.methods.linear.subdivision import Subdivision
 from strategic.methods.windows.charts import Chart
 
 _PAYMENT_WEIGHT = 1e-4

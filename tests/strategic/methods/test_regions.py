@@ -6,15 +6,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import strategic.methods.regions.engine
+import strategic.methods.linear.market
 from clearing import clear, read_case
 from clearing.solving.compiled import shift_factor_market, step_window
 from clearing.solving.compiled.shift_factor_market import DENSE_ENTRIES
 from strategic import solve_shift
 from strategic.diagnosis.accounts import Outcomes
-from strategic.methods.hourly_solver import HourlySolver
+from strategic.methods.solving import HourlySolver
+from strategic.problem.answers import DEAREST
 from strategic.problem.method import Method
-from strategic.problem.policy_answers import DEAREST
 from strategic.studies.verification import solve_by_kkt
 from tests.strategic.support import PAIRS, assert_same_answers, posed
 from tests.support import ZONES, close, consumers, example, with_sites
@@ -75,13 +75,13 @@ def test_a_hundred_steps_a_unit_come_near_the_exact_answer():
 
 
 def test_a_wrong_kernel_answer_goes_to_highs(monkeypatch):
-    choose = strategic.methods.regions.engine.choose_policies
+    choose = strategic.methods.linear.market.choose_policies
 
     def spoil(market, hour, polytope, answers):
         choose[isinstance(market, tuple)](market, hour, polytope, answers)
         answers.values[1, 0] += isinstance(market, tuple)
 
-    monkeypatch.setattr(strategic.methods.regions.engine, "choose_policies", [spoil] * 2)
+    monkeypatch.setattr(strategic.methods.linear.market, "choose_policies", [spoil] * 2)
     close(solve_shift(example("three-zone"), ZONES, 0.4).policies.loc["strategic", PAIRS], [38_400, 122_400])
 
 
@@ -121,13 +121,13 @@ def test_large_sites_at_weak_buses(rts, monkeypatch, buses, load, alpha, hour):
     problem = posed(rts, dict.fromkeys(buses, load), alpha, hour)
     expected = by_gurobi(problem)
     close(by_the_kernel(problem, alpha), expected, 1e-3)
-    monkeypatch.setattr(strategic.methods.regions.engine, "_CEILINGS", ())
+    monkeypatch.setattr(strategic.methods.linear.market, "_CEILINGS", ())
     close(by_the_kernel(problem, alpha), expected, 1e-3)
 
 
 @pytest.mark.parametrize("hour", [1254, 8492])
 def test_the_ceilings_keep_a_million_slivers_out_of_memory(rts, monkeypatch, hour):
-    monkeypatch.setattr(strategic.methods.regions.engine, "_MOST_BYTES", 130 * 2**20)
+    monkeypatch.setattr(strategic.methods.linear.market, "_MOST_BYTES", 130 * 2**20)
     problem = posed(rts, dict.fromkeys([103, 304, 106, 305, 208, 206], 250), 0.5, hour)
     close(by_the_kernel(problem, 0.5), by_gurobi(problem), 1e-3)
 
@@ -139,7 +139,7 @@ def test_the_ceiling_changes_no_policy(drawn, share, dense):
     case = case.replace(generators=case.generators.assign(cost=100 * case.generators["cost"]))
     whole = solve_shift(case, sites, alpha)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(strategic.methods.regions.engine, "_CEILINGS", [(0, share)])
+        patch.setattr(strategic.methods.linear.market, "_CEILINGS", [(0, share)])
         patch.setattr(shift_factor_market, "DENSE_ENTRIES", dense)
         capped = solve_shift(case, sites, alpha)
     sums = [*PAIRS, "system_cost_worst", "flexible_payment_worst"]

@@ -9,7 +9,7 @@ import pytest
 
 from clearing.solving.compiled.jit import fingerprint
 from clearing.solving.deadline import Deadline, clock_stopped
-from strategic.methods.regions import policies, search
+from strategic.methods.linear import policies, search
 
 
 @pytest.mark.parametrize(
@@ -19,10 +19,10 @@ from strategic.methods.regions import policies, search
             (f"clearing/solving/compiled/{name}.py", True)
             for name in ("jit", "basis", "simplex", "oracle", "vectors")
         ),
-        *((f"strategic/methods/regions/{name}.py", True) for name in ("polytope", "search", "policies")),
-        ("strategic/problem/policy_answers.py", True),
+        *((f"strategic/methods/linear/{name}.py", True) for name in ("polytope", "search", "policies")),
+        ("strategic/problem/answers.py", True),
         ("strategic/consumer/tie_weights.py", True),
-        ("strategic/methods/regions/engine.py", False),
+        ("strategic/methods/linear/market.py", False),
     ],
 )
 def test_a_cache_is_named_after_all_the_code_in_it(monkeypatch, file, counts):

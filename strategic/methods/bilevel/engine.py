@@ -12,10 +12,9 @@ from clearing.solving.deadline import Deadline
 from clearing.solving.emissions import cleanest, marginal_emissions
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES, UNBOUNDED, Solution
 from strategic.consumer.shift_set import ShiftSet
-from strategic.methods.bilevel.policies import Bilevel, Point
-from strategic.methods.reach import proven_within_reach
-from strategic.problem.least_shift import takers_shift
-from strategic.problem.policy_answers import (
+from strategic.methods.bilevel.planner import Bilevel, Point
+from strategic.methods.screening import proven_within_reach
+from strategic.problem.answers import (
     BASELINE,
     CARBON_PLANNER,
     CARBON_TAKER,
@@ -23,6 +22,7 @@ from strategic.problem.policy_answers import (
     Answers,
     blank_answers,
 )
+from strategic.problem.least_shift import takers_shift
 from strategic.problem.posing import Problem
 
 

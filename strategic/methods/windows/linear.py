@@ -9,8 +9,8 @@ import numpy as np
 
 from clearing.solving.deadline import Deadline
 from strategic.consumer.shift_set import ShiftSet
+from strategic.methods.linear.market import RegionEngine
 from strategic.methods.quadratic.cells import Unfinished
-from strategic.methods.regions.engine import RegionEngine
 from strategic.methods.windows.carbon import carbon_chart
 from strategic.methods.windows.charts import Chart, payment_chart
 from strategic.methods.windows.plans import CO2_WEIGHT, Plan, least_plan

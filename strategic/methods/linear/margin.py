@@ -10,8 +10,8 @@ from clearing.solving.deadline import Deadline
 from clearing.solving.solution import INFEASIBLE, OPTIMAL, TIME_LIMIT
 from strategic.consumer.shift_set import ShiftSet
 from strategic.consumer.tie_weights import l1_weight
-from strategic.methods.regions.engine import RegionEngine
-from strategic.methods.regions.subdivision import Subdivision
+from strategic.methods.linear.market import RegionEngine
+from strategic.methods.linear.subdivision import Subdivision
 from strategic.problem.least_shift import best_shift
 
 

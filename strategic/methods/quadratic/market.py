@@ -22,9 +22,7 @@ from strategic.methods.quadratic.cells import Cells, Unfinished, find_cells, pol
 from strategic.methods.quadratic.clipping import Vertices
 from strategic.methods.quadratic.free_sites import efficient_shift
 from strategic.methods.quadratic.policies import Settled, choose_policies, settled
-from strategic.problem.bids import offer_spreads
-from strategic.problem.plain_points import settle_dearest, settle_in_doubt
-from strategic.problem.policy_answers import (
+from strategic.problem.answers import (
     BASELINE,
     DEAREST,
     PRICE_TAKER,
@@ -34,6 +32,8 @@ from strategic.problem.policy_answers import (
     point_count,
     whole_answers,
 )
+from strategic.problem.bids import offer_spreads
+from strategic.problem.plain_points import settle_dearest, settle_in_doubt
 
 _TURNS_WITHOUT_CEILINGS = 80
 """Beyond this many clearings, ceilings save more time than they take."""

@@ -15,12 +15,11 @@ from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.cleanest_ties import take_cleanest
 from strategic.methods.engines import Engine
 from strategic.methods.quadratic.cells import Unfinished
-from strategic.methods.quadratic.engine import QuadraticEngine
-from strategic.methods.windows.atlas import Atlas, SteppedAtlas
-from strategic.methods.windows.curved_atlas import CurvedAtlas
+from strategic.methods.quadratic.market import QuadraticEngine
+from strategic.methods.windows.linear import Atlas, SteppedAtlas
 from strategic.methods.windows.plans import CO2_WEIGHT, Plan, takers_plan
-from strategic.problem.bids import accepted_share, is_accepted
-from strategic.problem.policy_answers import (
+from strategic.methods.windows.quadratic import CurvedAtlas
+from strategic.problem.answers import (
     APPROACH,
     BASELINE,
     CARBON_PLANNER,
@@ -32,6 +31,7 @@ from strategic.problem.policy_answers import (
     Answers,
     dearest_directions,
 )
+from strategic.problem.bids import accepted_share, is_accepted
 from strategic.problem.posing import Problem
 
 _CLEARANCES = (1e-7, 1e-6, 1e-5)

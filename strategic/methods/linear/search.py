@@ -17,7 +17,7 @@ from clearing.solving.compiled.jit import entry, hot, inline
 from clearing.solving.compiled.oracle import clear_at, record, restart, steer_prices
 from clearing.solving.compiled.vectors import add_multiple, copy_into, dot
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
-from strategic.methods.regions.polytope import (
+from strategic.methods.linear.polytope import (
     CONFIRMED,
     CUTS,
     FENCES,

@@ -13,9 +13,9 @@ from clearing.solving.compiled.oracle import record, steer_prices
 from clearing.solving.compiled.vectors import add_multiple, copy_into, dot
 from clearing.solving.solution import FAILED, OPTIMAL, UNBOUNDED
 from strategic.consumer.tie_weights import l1_weight
-from strategic.methods.regions.polytope import CONFIRMED, FENCES, USED, Polytope
-from strategic.methods.regions.search import COST, PAYMENT, TURNOVER, Hour, aim, probe
-from strategic.problem.policy_answers import (
+from strategic.methods.linear.polytope import CONFIRMED, FENCES, USED, Polytope
+from strategic.methods.linear.search import COST, PAYMENT, TURNOVER, Hour, aim, probe
+from strategic.problem.answers import (
     APPROACH,
     BASELINE,
     COST_SPREAD,

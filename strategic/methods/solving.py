@@ -15,14 +15,13 @@ from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.cleanest_ties import co2_may_vary, take_cleanest
 from strategic.methods.engines import Engine, engine_for
+from strategic.methods.linear.margin import safe_shift
+from strategic.methods.linear.thresholds import thresholds_up_to
 from strategic.methods.quadratic.margin import safe_shift as curved_safe_shift
 from strategic.methods.quadratic.thresholds import thresholds_up_to as curved_thresholds_up_to
-from strategic.methods.reach import secured_further, within_reach
-from strategic.methods.regions.margin import safe_shift
-from strategic.methods.regions.thresholds import thresholds_up_to
-from strategic.methods.windows.window import Window
-from strategic.problem.method import DEFAULT_TIME_LIMIT, Method
-from strategic.problem.policy_answers import (
+from strategic.methods.screening import secured_further, within_reach
+from strategic.methods.window import Window
+from strategic.problem.answers import (
     BASELINE,
     DEAREST,
     MARGIN,
@@ -31,6 +30,7 @@ from strategic.problem.policy_answers import (
     blank_answers,
     point_count,
 )
+from strategic.problem.method import DEFAULT_TIME_LIMIT, Method
 from strategic.problem.posing import Problem
 
 _TOPS = (1.0, 0.25, 0.0625)
@@ -120,7 +120,7 @@ class HourlySolver:
     def _reformulate(self, answers: Answers, chosen: np.ndarray, shifts: ShiftSet, method: Method) -> None:
         """Fill in the chosen periods by a reformulation."""
         for period in np.flatnonzero(chosen).tolist():
-            from strategic.methods.bilevel.policies import Bilevel
+            from strategic.methods.bilevel.planner import Bilevel
 
             stack, own = self.problem.stack, shifts.at([period])
             with self.time.spending(period, method.time_limit or inf) as deadline:

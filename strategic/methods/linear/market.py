@@ -17,10 +17,10 @@ from clearing.solving.deadline import NO_DEADLINE, Allowances, Deadline
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT
 from clearing.solving.solve import solve_stack
 from strategic.consumer.shift_set import Domain, ShiftSet
-from strategic.methods.regions.ceiling import cost_ceiling
-from strategic.methods.regions.narrowing import Narrowed, Result, narrowed
-from strategic.methods.regions.policies import choose_policies
-from strategic.methods.regions.polytope import (
+from strategic.methods.linear.ceiling import cost_ceiling
+from strategic.methods.linear.narrowing import Narrowed, Result, narrowed
+from strategic.methods.linear.policies import choose_policies
+from strategic.methods.linear.polytope import (
     FULL,
     OPEN,
     PAUSED,
@@ -29,12 +29,10 @@ from strategic.methods.regions.polytope import (
     enlarged,
     new_polytope,
 )
-from strategic.methods.regions.search import CEILING, STATUS, begin, new_hour, priced, refine
-from strategic.methods.regions.servable import servable_point
-from strategic.methods.regions.subdivision import Subdivision, read_subdivision
-from strategic.problem.bids import bid_for, offer_spreads
-from strategic.problem.plain_points import settle_dearest, settle_in_doubt, settle_price_taker
-from strategic.problem.policy_answers import (
+from strategic.methods.linear.search import CEILING, STATUS, begin, new_hour, priced, refine
+from strategic.methods.linear.servable import servable_point
+from strategic.methods.linear.subdivision import Subdivision, read_subdivision
+from strategic.problem.answers import (
     APPROACH,
     BASELINE,
     DEAREST,
@@ -46,6 +44,8 @@ from strategic.problem.policy_answers import (
     point_count,
     whole_answers,
 )
+from strategic.problem.bids import bid_for, offer_spreads
+from strategic.problem.plain_points import settle_dearest, settle_in_doubt, settle_price_taker
 
 _MOST_BYTES = 400 * 2**20
 _BUDGET = 20_000

@@ -8,8 +8,8 @@ import numpy as np
 
 from clearing.conventions.tolerances import COST_TOLERANCE, RECHECK_TOLERANCE
 from clearing.solving.deadline import Deadline
-from strategic.methods.regions.polytope import CONFIRMED, CUTS, FENCES, IMPOSED, USED, Polytope
-from strategic.methods.regions.search import COST, PAYMENT, PRICES, TURNOVER, Hour, priced
+from strategic.methods.linear.polytope import CONFIRMED, CUTS, FENCES, IMPOSED, USED, Polytope
+from strategic.methods.linear.search import COST, PAYMENT, PRICES, TURNOVER, Hour, priced
 
 _BATCH = 10_000
 

@@ -20,8 +20,8 @@ from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT
 from clearing.solving.solve import solve_stack
 from strategic.consumer.shift_set import ShiftSet, retreated
 from strategic.methods.engines import Engine, engine_for
-from strategic.methods.quadratic.engine import QuadraticEngine
-from strategic.problem.policy_answers import Answers
+from strategic.methods.quadratic.market import QuadraticEngine
+from strategic.problem.answers import Answers
 from strategic.problem.posing import Problem
 
 _FLOWS_AT_ONCE, _POINTS_AT_ONCE = 1_000_000, 200

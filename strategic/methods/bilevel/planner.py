@@ -21,9 +21,7 @@ from strategic.methods.bilevel.bilinear import add_strong_duality
 from strategic.methods.bilevel.duality import Reformulation, primal_and_dual
 from strategic.methods.bilevel.faces import face_of, least_on
 from strategic.methods.bilevel.kkt import add_complementarity
-from strategic.problem.bids import accepted_share, is_accepted
-from strategic.problem.least_shift import best_plan, best_shift, pinned, price_takers_shift
-from strategic.problem.policy_answers import (
+from strategic.problem.answers import (
     APPROACH,
     BASELINE,
     COST_SPREAD,
@@ -39,6 +37,8 @@ from strategic.problem.policy_answers import (
     dearest_directions,
     point_count,
 )
+from strategic.problem.bids import accepted_share, is_accepted
+from strategic.problem.least_shift import best_plan, best_shift, pinned, price_takers_shift
 
 _FORMS = {"kkt": add_complementarity, "bilinear": add_strong_duality}
 

@@ -13,8 +13,8 @@ from clearing.conventions.tolerances import POINT_TOLERANCE, TIE_TOLERANCE
 from clearing.solving.deadline import Deadline
 from clearing.solving.solution import UNBOUNDED
 from strategic.consumer.shift_set import ShiftSet
-from strategic.methods.regions.engine import RegionEngine
-from strategic.methods.regions.subdivision import Subdivision
+from strategic.methods.linear.market import RegionEngine
+from strategic.methods.linear.subdivision import Subdivision
 
 _STEP = 1e-8
 """Values of α this close are one event."""

@@ -9,7 +9,7 @@ from clearing.solving.deadline import Deadline
 from clearing.solving.solution import OPTIMAL, UNBOUNDED
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.quadratic.cells import Cells, Laws, Unfinished
-from strategic.methods.quadratic.engine import QuadraticEngine
+from strategic.methods.quadratic.market import QuadraticEngine
 from strategic.methods.windows.bowls import Bowls, least_in_bowls
 from strategic.methods.windows.plans import CO2_WEIGHT, Plan
 

@@ -11,8 +11,8 @@ from clearing import NoAnswer, with_load_profile
 from clearing.solving import deadline
 from clearing.solving.solution import FAILED
 from strategic import explain, run_study, solve_shift
-from strategic.methods.bilevel.policies import Bilevel
-from strategic.methods.regions import engine
+from strategic.methods.bilevel.planner import Bilevel
+from strategic.methods.linear import market as engine
 from tests.strategic.support import PAIRS
 from tests.support import ZONE_FLAGS, ZONES, close, example, run, run_json
 
