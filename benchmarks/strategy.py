@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from itertools import starmap
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -19,15 +20,15 @@ from benchmarks.measure import apart, best_of_three, timed, with_hours
 from clearing import Case, read_case, scale_capacity, with_load_profile
 from clearing.model.market import build_program
 from clearing.runs.workers import Workers
-from clearing.solving.deadline import Deadline
+from clearing.solving.deadline import Allowances, Deadline
 from clearing.solving.highs import Simplex
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES
 from gridshift import write_report
 from strategic import run_study, solve_shift
 from strategic.consumer.options import Consumer
-from strategic.diagnosis.accounts import Outcomes
-from strategic.methods.bilevel.planner import Bilevel
-from strategic.methods.solving import HourlySolver
+from strategic.diagnosis.accounts import outcomes_of
+from strategic.methods.bilevel.mpec import Mpec
+from strategic.methods.engines import LinearEngine, region_engine
 from strategic.problem.answers import BASELINE, STRATEGIC
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
@@ -47,11 +48,11 @@ def _beside_gurobi(case: Case, sites: Mapping[str, float], alpha: float) -> dict
     problem = pose(case, Consumer.of(sites, [alpha]), Method("regions"))
     solve_chunk(problem.select(case.hours[:2]))  # leaves loading code out
     whole = timed(solve_chunk, problem.select(case.hours))[0]
-    solver, shifts = HourlySolver(problem), problem.limits.within(alpha)
-    engine = timed(solver.engine.answers, shifts)[0]
-    outcomes, gurobi, differences = Outcomes(problem, solver.solve(alpha)), [], []
+    shifts = problem.limits.within(alpha)
+    engine = timed(region_engine(problem).usual_policies, shifts, Allowances(_SAMPLE, None))[0]
+    outcomes, gurobi, differences = outcomes_of(problem)[0], [], []
     for period in range(_SAMPLE):
-        form = Bilevel(problem.stack.at(period), shifts.at([period]), "gurobi", Deadline())
+        form = Mpec(problem.stack.at(period), shifts.at([period]), "gurobi", Deadline())
         if form.baseline.status != OPTIMAL:
             differences.append(0.0 if outcomes.answers.status[period, 0] == form.baseline.status else np.inf)
             continue
@@ -200,8 +201,8 @@ def sites() -> Iterator[str]:
         found = []
         for hour in hours:
             problem = pose(case, Consumer.of(loads, [0.5]), Method("regions", time_limit=limit), hour)
-            solver = HourlySolver(problem)
-            seconds, answers = timed(solver.engine.answers, problem.limits.within(0.5))
+            search = region_engine(problem).usual_policies
+            seconds, answers = timed(search, problem.limits.within(0.5), Allowances(1, None))
             found.append((seconds, hour, STATUSES[answers.status[0, STRATEGIC]], problem))
         found = sorted(row for row in found if row[2] != "infeasible")
         kkt = [
@@ -222,10 +223,16 @@ def _weak_siting(seed: int, alpha: float, hours: int) -> tuple[int, int, int]:
     sites = dict.fromkeys(draw.choice(weak, draw.integers(3, 7), replace=False), draw.choice([150, 250, 400]))
     case = with_hours(case, draw.choice(len(case.hours), hours, replace=False))
     problem = pose(case, Consumer.of(sites, [alpha]), Method("regions"))
-    engine = HourlySolver(problem).engine
-    status = engine.answers(problem.limits.within(alpha)).status
+    with patch.object(
+        LinearEngine, "plain_answer", autospec=True, side_effect=LinearEngine.plain_answer
+    ) as twin:
+        status = (
+            region_engine(problem)
+            .usual_policies(problem.limits.within(alpha), Allowances(hours, None))
+            .status
+        )
     unserved = int((status[:, BASELINE] == INFEASIBLE).sum())
-    return hours - unserved, engine.handed_over - unserved, int((status == FAILED).any(axis=1).sum())
+    return hours - unserved, twin.call_count, int((status == FAILED).any(axis=1).sum())
 
 
 def weak_buses() -> Iterator[str]:

@@ -17,7 +17,7 @@ from clearing.solving.solution import OPTIMAL
 from strategic import run_study
 from strategic.consumer.options import Consumer
 from strategic.diagnosis.accounts import OBJECTIVE
-from strategic.methods.bilevel.planner import Bilevel
+from strategic.methods.bilevel.mpec import Mpec
 from strategic.problem.method import Method
 from strategic.problem.posing import Problem, pose
 from strategic.studies.chunks import solve_chunk, solved_rows
@@ -64,7 +64,7 @@ def _beside_gurobi(case: Case, options: dict[str, Any], day: int, first: int) ->
     alone = min(timed(solve_chunk, _posed(case, options, hours))[0] for _ in range(2))
     chunk = _posed(with_hours(case, np.tile(hours, _REPEATS)), options, range(24 * _REPEATS))
     ours, short = timed(solve_chunk, chunk)[0] / _REPEATS, _posed(case, options, hours[first : first + 3])
-    form = Bilevel(_compact(short), short.limits.within(_ALPHA), "gurobi", Deadline(_GUROBI_SECONDS))
+    form = Mpec(_compact(short), short.limits.within(_ALPHA), "gurobi", Deadline(_GUROBI_SECONDS))
     point, rows = form.extreme_payment(form.baseline, {}), solved_rows(short)[0]
     least = rows.loc[rows["policy"] == "strategic", OBJECTIVE].sum()
     return ours, alone, sum(form.seconds), abs(point.payment - least) if point.status == OPTIMAL else np.nan

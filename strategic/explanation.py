@@ -16,12 +16,11 @@ from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE, POWER_TOLERA
 from strategic.consumer.options import Consumer
 from strategic.diagnosis.accounts import OBJECTIVE, SUMS
 from strategic.diagnosis.landscape import Landscape, landscape
-from strategic.diagnosis.region_shapes import Region, describe_regions, find_regions, regions_at
+from strategic.diagnosis.region_shapes import describe_regions, find_regions, regions_at
 from strategic.diagnosis.sentences import tell
-from strategic.methods.solving import HourlySolver
 from strategic.problem.method import Method
-from strategic.problem.posing import pose
-from strategic.shift import ShiftResult, shift_result
+from strategic.problem.regions import CriticalRegion
+from strategic.shift import ShiftResult, shift_hour
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,13 +32,12 @@ class Explanation(Displayed):
     """
 
     result: ShiftResult
-    _hours: HourlySolver
 
     @property
     def diagnosis(self) -> pd.Series:
         """The hour's class, the units and lines that change at the price step, and the thresholds."""
-        row = self.result._rows.loc["strategic"]
-        return row.loc["hour_class":].drop([f"step_{bus}" for bus in self._hours.problem.buses])
+        row = self.result.rows.loc["strategic"]
+        return row.loc["hour_class":].drop([f"step_{bus}" for bus in self.result.consumer.sites.buses])
 
     @property
     def hour_class(self) -> str:
@@ -48,15 +46,15 @@ class Explanation(Displayed):
 
     @property
     def text(self) -> str:
-        return " ".join(tell(self.result._rows, self._hours.problem.buses))
+        return " ".join(tell(self.result.rows, self.result.consumer.sites.buses))
 
     @property
     def sites(self) -> pd.DataFrame:
         """By site: load and shift in MW; the price at the baseline, just short of the shift, and at it."""
-        problem, result = self._hours.problem, self.result
-        step = result._rows.loc["strategic", [f"step_{bus}" for bus in problem.buses]].to_numpy(float)
+        result = self.result
+        step = result.by_site("step").loc["strategic"].to_numpy(float)[0]
         baseline, strategic = result.prices.loc["baseline"], result.prices.loc["strategic"]
-        moved = {"load": problem.limits.nominal[0], "shift": result.shifts.loc["strategic"]}
+        moved = {"load": result.loads.iloc[0].to_numpy(), "shift": result.shifts.loc["strategic"]}
         prices = {"baseline_price": baseline, "price_before_step": strategic - step, "price": strategic}
         return pd.DataFrame(moved | prices | {"step": step})
 
@@ -79,13 +77,13 @@ class Explanation(Displayed):
     @property
     def changes(self) -> pd.DataFrame:
         """Each policy's five sums and, under a hedge, the consumer's objective, less the baseline's."""
-        sums = self.result.policies[[*SUMS, OBJECTIVE] if self._hours.problem.consumer.hedge else list(SUMS)]
+        sums = self.result.policies[[*SUMS, OBJECTIVE] if self.result.consumer.hedge else list(SUMS)]
         return (sums - sums.loc["baseline"]).drop("baseline")
 
     def active_set(self, policy: str = "strategic") -> dict[str, list[str]]:
         """By name: `marginal_units`, `units_at_minimum`, `units_at_maximum` and `congested_lines`."""
         dispatch, case = self.result.market(policy).dispatch.iloc[0], self.result.case
-        outcomes = self.result._outcomes
+        outcomes = self.result.outcomes
         point, units = outcomes.points[policy], case.generators.index
         at = {
             end: np.abs(dispatch - case.values("generators", f"p_{end}")[0]) <= POWER_TOLERANCE
@@ -98,14 +96,11 @@ class Explanation(Displayed):
             "congested_lines": pd.Index(outcomes.line_names)[outcomes.congested[0, point]].tolist(),
         }
 
-    @property
-    def _alpha(self) -> float:
-        return self._hours.problem.consumer.alphas[0]
-
     @cached_property
-    def _shapes(self) -> tuple[list[Region], pd.DataFrame]:
-        regions = find_regions(self._hours, self._hours.problem.limits.within(self._alpha).domains()[0])
-        noise = float(self.result._outcomes.noise[0, 0] / self._hours.problem.stack.weights[0])
+    def _shapes(self) -> tuple[list[CriticalRegion], pd.DataFrame]:
+        hour = self.result.outcomes
+        regions = find_regions(hour, hour.problem.limits.within(hour.alpha).domains()[0])
+        noise = float(hour.noise[0, 0] / hour.problem.stack.weights[0])
         shifts = {"holds_baseline": "baseline", "holds_optimum": "strategic"}
         flags = {
             name: regions_at(regions, self.result.shifts.loc[policy].to_numpy(), noise)
@@ -115,7 +110,7 @@ class Explanation(Displayed):
 
     def _described(self, flags: pd.DataFrame) -> pd.DataFrame:
         regions = [self._shapes[0][region] for region in flags.index]
-        return flags.join(describe_regions(self._hours, regions).set_axis(flags.index))
+        return flags.join(describe_regions(self.result.outcomes, regions).set_axis(flags.index))
 
     @cached_property
     def regions(self) -> pd.DataFrame:
@@ -131,7 +126,7 @@ class Explanation(Displayed):
     def landscape(self) -> Landscape:
         """What `gridshift.figures.plot_landscape` draws."""
         payment = self.result.policies.loc["baseline", OBJECTIVE]
-        return landscape(self._hours, self._alpha, self.result.shifts, payment)
+        return landscape(self.result.outcomes, self.result.shifts, payment)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         return f"{self.result.case.name}, hour {self.result.hour}. {self.text}", self.sites
@@ -161,15 +156,12 @@ def explain(
 
 
 def explain_hour(case: Case, consumer: Consumer, method: Method, hour: Hours) -> Explanation:
-    solver = HourlySolver(
-        pose(case, consumer, replace(method, name="regions"), case.checked_hour(hour)), lists_regions=True
-    )
-    result = shift_result(solver)
-    if pd.isna(result._rows.loc["strategic", "hour_class"]):
+    result = shift_hour(case, consumer, replace(method, name="regions"), hour, lists_regions=True)
+    if pd.isna(result.rows.loc["strategic", "hour_class"]):
         raise NoAnswer(
             result.status.replace("optimal", "failed"), result.reason or "The price step could not be found."
         )
-    return Explanation(result, solver)
+    return Explanation(result)
 
 
 expect(Explanation, "Give what `explain` returns.")

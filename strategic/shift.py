@@ -1,6 +1,7 @@
 """One hour of the strategic problem."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf, nan
 from pathlib import Path
 from typing import Any
@@ -12,40 +13,50 @@ from clearing.cases.case import Case
 from clearing.cases.clock import hour_and_time
 from clearing.cases.hour_choice import Hours
 from clearing.conventions.arguments import public
-from clearing.conventions.display import Displayed
 from clearing.conventions.errors import NoAnswer, listing, require_choice
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from clearing.formats.model_files import write_model
 from clearing.outcomes.cleared_market import Clearing
 from clearing.solving.solution import STATUSES, Solution
 from strategic.consumer.options import Consumer
-from strategic.diagnosis.accounts import OBJECTIVE, SUMS, Outcomes, outcomes_at
+from strategic.diagnosis.accounts import OBJECTIVE, SUMS, Outcomes, outcomes_of
 from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.recheck import cleared_again
 from strategic.diagnosis.region_shapes import why_no_regions
 from strategic.diagnosis.sentences import gap_text, served_text
 from strategic.methods.screening import proven_within_reach
-from strategic.methods.solving import HourlySolver
 from strategic.problem.answers import GAP
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
+from strategic.window_result import WindowResult
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ShiftResult(Displayed):
-    """Every policy in one hour. Tables have a row per policy, and are blank where it has no answer.
+class ShiftResult(WindowResult):
+    """Every policy in one hour. Its tables have a row per policy.
 
     After a time limit, the strategic row holds the best shift found, and its `status` says so.
     """
 
-    case: Case
-    hour: int
-    alpha: float | None
-    method: str
-    solver: str
-    _rows: pd.DataFrame
-    _outcomes: Outcomes
-    _notices: tuple[str, ...] = ()
+    outcomes: Outcomes
+    """The engine's own figures, which are no part of the API."""
+
+    @property
+    def hour(self) -> int:
+        return self.hours.start
+
+    @property
+    def method(self) -> str:
+        return self.outcomes.problem.method.name
+
+    @property
+    def solver(self) -> str:
+        return self.outcomes.problem.method.solver_name
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """Its `periods`, by policy alone."""
+        return self.periods.droplevel("hour")
 
     @property
     def time(self) -> pd.Timestamp:
@@ -55,60 +66,57 @@ class ShiftResult(Displayed):
     @property
     def policies(self) -> pd.DataFrame:
         """The status, the five sums in $, `system_cost_worst`, `flexible_payment_worst` and `consumer_objective`."""
-        return self._rows[["status", *SUMS, "system_cost_worst", "flexible_payment_worst", OBJECTIVE]]
-
-    def _by_site(self, prefix: str) -> pd.DataFrame:
-        buses = self._outcomes.problem.buses
-        return self._rows[[f"{prefix}_{bus}" for bus in buses]].set_axis(pd.Index(buses, name="bus"), axis=1)
+        return self.rows[["status", *SUMS, "system_cost_worst", "flexible_payment_worst", OBJECTIVE]]
 
     @property
     def shifts(self) -> pd.DataFrame:
         """MW more at each site."""
-        return self._by_site("shift")
+        return self.by_site("shift").droplevel("hour")
 
     @property
     def prices(self) -> pd.DataFrame:
         """$/MWh at each site. `market(policy).prices` has all buses."""
-        return self._by_site("price")
-
-    @property
-    def status(self) -> str:
-        """ "optimal" if every policy has an answer, and else the first other status."""
-        return next((status for status in self._rows["status"] if status != "optimal"), "optimal")
-
-    @property
-    def misaligned(self) -> bool | None:
-        flag = self._rows.loc["strategic", "misaligned"]
-        return None if pd.isna(flag) else bool(flag)
+        return self.by_site("price").droplevel("hour")
 
     @property
     def gap(self) -> float:
         """$ by which the strategic payment may exceed the least one: 0 if proven, NaN without a shift."""
-        if not self._outcomes.settled[0, self._outcomes.points["strategic"]]:
+        if not self.outcomes.settled[0, self.outcomes.points["strategic"]]:
             return nan
         return float(
-            np.nan_to_num(self._outcomes.answers.facts[0, GAP], posinf=inf)
+            np.nan_to_num(self.outcomes.answers.facts[0, GAP], posinf=inf)
             * self.case.periods["weight"].iloc[0]
         )
 
     @property
     def margin_cost(self) -> float | None:
         """$ more that the consumer pays under the policy "margin" than under "strategic"."""
-        payments = self._rows[OBJECTIVE]
+        payments = self.rows[OBJECTIVE]
         return float(payments["margin"] - payments["strategic"]) if "margin" in payments else None
 
     @property
     def notices(self) -> tuple[str, ...]:
-        return self.case.notices + self._notices
+        notices = list(self.case.notices)
+        if self.outcomes.rescued[0]:
+            notices.append(
+                "The region method could not finish this hour, so it went to the KKT form, which does not tell "
+                "one_regime from aligned."
+            )
+        if (
+            self.outcomes.problem.method.thresholds
+            and self.rows.loc["strategic", list(THRESHOLDS)].isna().any()
+        ):
+            notices.append(f"A threshold of α or of the hedge is not known: {UNKNOWN_THRESHOLD}.")
+        return tuple(notices)
 
     @property
     def reason(self) -> str:
         """Why some policy has no answer, with the remedy; empty if all have one."""
-        status, problem = self.status, self._outcomes.problem
-        policies = self._rows.index[self._rows["status"] == status]
+        status, problem = self.status, self.outcomes.problem
+        policies = self.rows.index[self.rows["status"] == status]
         what = f"Hour {self.hour} of {self.case.name}"
         if status == "infeasible" and policies[0] == "baseline":
-            return problem.why_unserved() + served_text(self._rows["status"])
+            return problem.why_unserved() + served_text(self.rows["status"])
         if policies.tolist() == ["margin"] and status in ("failed", "time_limit"):
             cause = why_no_regions(STATUSES.index(status))
             return f"{what} has no answer for margin, which needs all regions: {cause}. The other policies stand."
@@ -129,19 +137,19 @@ class ShiftResult(Displayed):
 
     def market(self, policy: str = "strategic") -> Clearing:
         """The whole market under a policy: dispatch, flows, all prices and the settlement."""
-        require_choice("policy", policy, self._outcomes.points)
-        outcomes = self._outcomes
+        require_choice("policy", policy, self.outcomes.points)
+        outcomes = self.outcomes
         point, answers, stack = outcomes.points[policy], outcomes.answers, outcomes.problem.stack
         if not outcomes.settled[0, point]:
-            raise NoAnswer(self._rows.loc[policy, "status"], self.reason)
-        sites = stack.columns["site"].index[0]
+            raise NoAnswer(self.rows.loc[policy, "status"], self.reason)
+        sites = stack.sites
         solution = Solution("optimal", answers.values[:, point], answers.duals[:, point])
         return Clearing.from_solution(self.case, stack.fixing(sites, solution.values[:, sites]), solution)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         verdict = self.reason or ("misaligned" if self.misaligned else "aligned")
         alpha = "" if self.alpha is None else f", α = {self.alpha:g}"
-        table = self._rows[["system_cost", "flexible_payment"]].join(self.shifts.add_prefix("shift "))
+        table = self.rows[["system_cost", "flexible_payment"]].join(self.shifts.add_prefix("shift "))
         return f"{self.case.name}, hour {hour_and_time(self.hour, self.time)}{alpha}: {verdict}", table
 
 
@@ -175,33 +183,13 @@ def solve_shift(
     return shift_hour(case, consumer, Method(method, solver, time_limit, segments, tolerance), hour)
 
 
-def shift_hour(case: Case, consumer: Consumer, method: Method, hour: Hours) -> ShiftResult:
-    return shift_result(HourlySolver(pose(case, consumer, method, case.checked_hour(hour))))
-
-
-def shift_result(solver: HourlySolver) -> ShiftResult:
-    """Solve a problem of one hour and one α."""
-    problem, method = solver.problem, solver.method
-    (alpha,) = problem.consumer.alphas
-    outcomes = cleared_again(outcomes_at(solver, alpha))
-    rows, notices = hour_rows(solver, [outcomes]).set_index("policy"), []
-    if solver.rescued[0]:
-        notices.append(
-            "The region method could not finish this hour, so it went to the KKT form, which does not tell "
-            "one_regime from aligned."
-        )
-    if method.thresholds and rows.loc["strategic", list(THRESHOLDS)].isna().any():
-        notices.append(f"A threshold of α or of the hedge is not known: {UNKNOWN_THRESHOLD}.")
-    return ShiftResult(
-        problem.case,
-        problem.case.hours.start,
-        None if alpha == inf else alpha,
-        method.name,
-        method.solver_name,
-        rows,
-        outcomes,
-        tuple(notices),
-    )
+def shift_hour(
+    case: Case, consumer: Consumer, method: Method, hour: Hours, lists_regions: bool = False
+) -> ShiftResult:
+    """One hour at the consumer's one α, with the market cleared once more at each shift."""
+    problem = pose(case, consumer, method, case.checked_hour(hour))
+    (outcomes,) = map(cleared_again, outcomes_of(problem, lists_regions))
+    return ShiftResult.from_rows(problem.case, problem.consumer, hour_rows([outcomes]), outcomes)
 
 
 @public
@@ -221,7 +209,7 @@ def export_model(
 
 
 def export_hour(path: str | Path, case: Case, consumer: Consumer, method: Method, hour: Hours) -> None:
-    from strategic.methods.bilevel.planner import reformulate  # loads Pyomo
+    from strategic.methods.bilevel.forms import reformulate  # loads Pyomo
 
     require_choice("method to export", method.name, ("kkt", "bilinear"))
     problem = pose(case, consumer, method, case.checked_hour(hour))

@@ -27,12 +27,16 @@ from strategic.consumer.sites import Sites
 from strategic.diagnosis.hour_classes import HOUR_CLASSES
 from strategic.diagnosis.sentences import tell
 from strategic.explanation import explain_hour
-from strategic.problem.answers import CARBON_POLICIES, POLICIES
+from strategic.policies import catalogue
 from strategic.problem.method import Method
 from strategic.studies.verification import compare, solve_sample
-from strategic.window_explanation import WindowExplanation, chosen_window, explain_hours, from_rows
+from strategic.window_explanation import WindowExplanation, chosen_window, explain_hours
 
-_CHOICES = {"policy": (*POLICIES, "margin", *CARBON_POLICIES), "status": STATUSES, "hour_class": HOUR_CLASSES}
+_CHOICES = {
+    "policy": [policy.name for policy in catalogue.POLICIES],
+    "status": STATUSES,
+    "hour_class": HOUR_CLASSES,
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,10 +154,11 @@ class Study(Displayed):
         shares = [None if alpha == np.inf else alpha for alpha in alphas]
         return Consumer.of(self.sites, shares, **Consumer.options_in(self.inputs | options))
 
-    def _stored_window(self, hour: Hours, alpha: float | None) -> WindowExplanation:
+    def stored_window(self, hour: Hours, alpha: float | None = None) -> WindowExplanation:
+        """The window that holds an hour, from the stored rows."""
         span, share = self._span_at(hour), self.checked_alpha(alpha)
         rows = self.read(hour=list(span), alpha=share)
-        return from_rows(self.case.select(span), self._consumer([share]), rows)
+        return WindowExplanation.from_rows(self.case.select(span), self._consumer([share]), rows)
 
     @property
     def unanswered(self) -> pd.DataFrame:
@@ -190,7 +195,7 @@ class Study(Displayed):
     def describe(self, hour: Hours, alpha: float | None = None) -> str:
         """One hour, or its window, in sentences, from the stored rows, at the largest α by default."""
         if self.plans_windows:
-            return self._stored_window(hour, alpha).text
+            return self.stored_window(hour, alpha).text
         known = type(hour) is int and hour in range(*self.inputs["hours"])  # then the case need not be read
         rows = self.read(
             hour=hour if known else self.case.checked_hour(hour), alpha=self.checked_alpha(alpha)
@@ -217,7 +222,7 @@ class Study(Displayed):
             method = Method(name="regions", solver=None, diagnose=True, **of_method)
             return explain_hour(self.case, replace(consumer, carbon=False, window=None), method, hour)
         is_stored = not options and self.inputs["diagnose"] and share in self.summary["alpha"].array
-        if is_stored and (stored := self._stored_window(hour, share)).has_plan:
+        if is_stored and (stored := self.stored_window(hour, share)).has_plan:
             return stored
         own = self.plans_windows and "window" not in options
         span = self._span_at(hour) if own else chosen_window(self.case, consumer, hour)

@@ -1,8 +1,6 @@
 """What the consumer plans over one window, and who pays for it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from math import inf
 from typing import Any
 
 import numpy as np
@@ -11,53 +9,26 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.cases.hour_choice import Hours
 from clearing.conventions.arguments import expect, public
-from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, NoAnswer, listing
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
+from strategic.consumer.bill import Bill
 from strategic.consumer.options import Consumer
-from strategic.consumer.sites import loads_by_period
 from strategic.consumer.window_set import DEFAULT_WINDOW, window_numbers
-from strategic.diagnosis.accounts import outcomes_at
+from strategic.diagnosis.accounts import outcomes_of
 from strategic.diagnosis.hour_rows import hour_rows
 from strategic.diagnosis.sentences import gap_text, served_text
 from strategic.diagnosis.window_sentences import energy_moved, price_steps, tell_window, window_sums
-from strategic.methods.solvers import solvers_for
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
+from strategic.window_result import WindowResult
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WindowExplanation(Displayed):
-    """Every policy's plan for one window. Tables are blank where a policy has no answer.
+class WindowExplanation(WindowResult):
+    """Every policy's plan for one window.
 
     After a time limit on the KKT form, the strategic rows hold the best plan found, and `status` says so.
     """
-
-    case: Case
-    """Over the window's hours."""
-    alpha: float | None
-    periods: pd.DataFrame
-    """A row per policy and hour, with the columns of a study's hours."""
-    _consumer: Consumer
-
-    @property
-    def hours(self) -> range:
-        return self.case.hours
-
-    @property
-    def notices(self) -> tuple[str, ...]:
-        return self.case.notices
-
-    @cached_property
-    def loads(self) -> pd.DataFrame:
-        """MW at each site before any shift."""
-        sites = self._consumer.sites
-        loads = loads_by_period(sites, self.case, self.hours)
-        return pd.DataFrame(loads, pd.Index(self.hours, name="hour"), pd.Index(sites.buses, name="bus"))
-
-    def _by_site(self, prefix: str, policy: str) -> pd.DataFrame:
-        columns = [f"{prefix}_{bus}" for bus in self.loads]
-        return self.periods.loc[policy, columns].set_axis(self.loads.columns, axis=1)
 
     @property
     def policies(self) -> pd.DataFrame:
@@ -88,19 +59,11 @@ class WindowExplanation(Displayed):
         """
         if "on_boundary" not in self.periods:
             return None
-        exposed = (1 - self._consumer.hedge) * self.loads + self._by_site("shift", "strategic")
+        exposed = Bill((1 - self.consumer.hedge) * self.loads).exposure(
+            self.by_site("shift").loc["strategic"]
+        )
         energy = exposed.mul(self.case.periods["weight"], axis=0)
         return price_steps(self.periods.loc["strategic"], self.loads.columns.tolist(), energy)
-
-    @property
-    def status(self) -> str:
-        """ "optimal" if every policy has an answer, and else the first other status."""
-        return next((status for status in self.periods["status"] if status != "optimal"), "optimal")
-
-    @property
-    def misaligned(self) -> bool | None:
-        flag = self.periods.loc["strategic", "misaligned"].iloc[0]
-        return None if pd.isna(flag) else bool(flag)
 
     @property
     def gap(self) -> float:
@@ -139,14 +102,6 @@ class WindowExplanation(Displayed):
     def _display(self) -> tuple[str, pd.DataFrame]:
         table = self.energy.join(self.changes[["flexible_payment", "system_cost"]])
         return f"{self.case.name}, hours {self.hours.start}:{self.hours.stop}. {self.text}", table
-
-
-def from_rows(case: Case, consumer: Consumer, rows: pd.DataFrame) -> WindowExplanation:
-    """From a study's rows of one window and one α."""
-    (alpha,), policies = rows["alpha"].unique(), rows["policy"].unique()
-    order = np.argsort(pd.Index(policies).get_indexer(rows["policy"]), kind="stable")
-    periods = rows.iloc[order].drop(columns="alpha").set_index(["policy", "hour"])
-    return WindowExplanation(case, None if alpha == inf else float(alpha), periods, consumer)
 
 
 @public
@@ -201,9 +156,8 @@ def explain_hours(case: Case, consumer: Consumer, method: Method, hours: range) 
     """These hours as one window, for the consumer's one α."""
     length = float(case.periods["duration"].loc[hours].sum())
     whole = replace(consumer, window=length)
-    (solver,) = solvers_for(problem := pose(case, whole, method, hours, windows=True))
-    rows = hour_rows(solver, [outcomes_at(solver, consumer.alphas[0])])
-    found = from_rows(problem.case, problem.consumer, rows)
+    problem = pose(case, whole, method, hours, windows=True)
+    found = WindowExplanation.from_rows(problem.case, problem.consumer, hour_rows(outcomes_of(problem)))
     if not found.has_plan:
         unserved = found.status == "infeasible"
         raise NoAnswer(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from clearing.conventions.frames import TEXT
 from clearing.conventions.size_limits import MAX_VARIABLES, require_size
-from clearing.model.program import VECTORS, Block, Program, Term, matrix_of
+from clearing.model.program import ACCOUNTS, VECTORS, Block, Program, Term, matrix_of
 
 _NO_NAMES = pd.Index([], dtype=TEXT, name="name")
 
@@ -38,6 +38,8 @@ class Builder:
         **details: Any,
     ) -> np.ndarray:
         """Add columns whose costs are per hour, and return their indices."""
+        if kind not in ACCOUNTS:
+            raise ValueError(f"{block}: the kind {kind!r} has no account. Add it to ACCOUNTS in program.py.")
         added = self._add(self.columns, block, kind, names, details)
         self._extend(added, lower=bounds[0], upper=bounds[1], cost=cost, quadratic=quadratic)
         return added.index

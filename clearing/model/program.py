@@ -116,6 +116,19 @@ def diagonal_term(blocks: np.ndarray, first_row: int = 0) -> Term:
     return rows, np.arange(count * width).reshape(count, 1, width), blocks
 
 
+ACCOUNTS = {
+    "generator": "generators",
+    "site": "flexible_load",
+    "load": "inflexible_load",
+    "shunt": "inflexible_load",
+    "link": "inflexible_load",
+    "storage": "inflexible_load",
+    "line": "lines",
+    "dc_line": "lines",
+    "bus": None,  # angles, which neither earn nor cost
+}
+"""Every kind of participant, in the settlement's order, and its account in a study's sums. No other has columns."""
+
 ALL_PERIODS = -1
 """The period of a row that spans the horizon."""
 
@@ -145,6 +158,11 @@ class Block:
     """Each member's place in a larger family, of which the program has only some."""
 
     @property
+    def account(self) -> str | None:
+        """The account to which a block of columns is booked."""
+        return ACCOUNTS[self.kind]
+
+    @property
     def periods(self) -> np.ndarray:
         """The period of each entry, in a shape that broadcasts against `index`."""
         return np.arange(len(self.index))[:, None] if self.period is None else self.period
@@ -154,6 +172,19 @@ class Block:
         start = self.index.flat[0] if self.index.size else 0
         part = vector[..., start : start + self.index.size]
         return part if vector.ndim == 2 and self.period is None else part.reshape(self.index.shape)
+
+    def by_period(self, vectors: np.ndarray) -> np.ndarray:
+        """A regular block's part of (programs, points, size) vectors, as (periods, points, members).
+
+        A program is one period of a stack, or a flat one of all its periods.
+        """
+        return self.in_periods(vectors[..., self.index.ravel()])
+
+    def in_periods(self, part: np.ndarray) -> np.ndarray:
+        """The same from its own part of those vectors."""
+        (programs, points, _), (periods, members) = part.shape, self.index.shape
+        by_program = part.reshape(programs, points, periods, members)
+        return by_program.swapaxes(1, 2).reshape(programs * periods, points, members)
 
     def locate(self, position: int) -> tuple[int, int]:
         """The member and the period of one of its rows or columns."""
@@ -188,6 +219,15 @@ class Program(LinearProgram):
     network_rows: np.ndarray
     network_columns: np.ndarray
     """Equations, and the flows and angles that they determine: (periods, size) each."""
+
+    @property
+    def sites(self) -> np.ndarray:
+        """The columns of the sites' loads: in one period of a stack, or period by period in a flat program."""
+        return self.columns["site"].index.ravel()
+
+    def site_prices(self, duals: np.ndarray) -> np.ndarray:
+        """The cost of one more MW in each column of `sites`, for each row of duals."""
+        return -(duals @ self.matrix[:, self.sites])
 
     def per_hour(self, amounts: Any) -> Any:
         """(periods, size) amounts divided by each period's weight; NaN where that is 0."""

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from clearing.model.program import Program
+from clearing.model.program import ACCOUNTS, Program
 from clearing.solving.solution import Solution
 
-_KINDS = ("generator", "site", "load", "shunt", "link", "storage", "line", "dc_line")
 PRICED_ROWS = {"revenue": "balance", "computing": "computing", "co2": "co2"}
 """Each column of the settlement, and the rows at whose prices it is paid."""
 
@@ -33,7 +32,8 @@ def pay_rates(program: Program, duals: np.ndarray) -> dict[str, np.ndarray]:
 
 def by_participant(program: Program, **amounts: np.ndarray) -> pd.DataFrame:
     """Amounts per column, summed for each (kind, name)."""
-    blocks = [block for kind in _KINDS for block in program.columns.values() if block.kind == kind]
+    kinds = [kind for kind, account in ACCOUNTS.items() if account]
+    blocks = [block for kind in kinds for block in program.columns.values() if block.kind == kind]
     columns = {
         "kind": [block.kind for block in blocks for _ in range(len(block.names))],
         "name": [name for block in blocks for name in block.names.tolist()],

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from clearing.formats.atomic_files import write_file
 BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#56B4E9", "#CC79A7"
 GREY, LIGHT = "#777777", "#E4E4E4"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE)
-POLICY_COLOURS = {
+POLICY_COLOURS: dict[str, str] = defaultdict(lambda: GREY) | {
     "baseline": "white",
     "strategic": VERMILION,
     "planner": BLUE,

@@ -25,17 +25,17 @@ QUANTITIES = {
 
 def drawn_quantities(window: "WindowExplanation") -> list[str]:
     """Those that its consumer has."""
-    absent = {"backlog": not window._consumer.defer, "stored": not window._consumer.battery}
+    absent = {"backlog": not window.consumer.defer, "stored": not window.consumer.battery}
     return [name for name in QUANTITIES if not absent.get(name)]
 
 
 def _series(window: "WindowExplanation", quantity: str, policy: str, buses: list[str]) -> pd.Series:
     loads = window.loads[buses]
     if quantity == "load":
-        return (loads + window._by_site("shift", policy)[buses]).sum(axis=1, skipna=False)
+        return (loads + window.by_site("shift").loc[policy][buses]).sum(axis=1, skipna=False)
     if quantity == "price":
         shares = loads.mean() if loads.to_numpy().any() else pd.Series(1.0, loads.columns)
-        return window._by_site("price", policy)[buses] @ shares / shares.sum()
+        return window.by_site("price").loc[policy][buses] @ shares / shares.sum()
     return window.periods.loc[policy, quantity]
 
 

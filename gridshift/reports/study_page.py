@@ -136,7 +136,7 @@ def _window_sections(study: Study, worst: list[tuple[float, int]]) -> Iterator[S
     first = rows.loc[rows["policy"] == "strategic", ["alpha", "hour"]].head(1)
     if shown := worst[:1] or list(first.itertuples(index=False, name=None)):
         ((alpha, hour),) = shown
-        if (window := study._stored_window(hour, alpha)).has_plan:
+        if (window := study.stored_window(hour, alpha)).has_plan:
             draws = [partial(figures.plot_window, window, quantity=name) for name in drawn_quantities(window)]
             drawn = [panels(*draws[start : start + 2]) for start in range(0, len(draws), 2)]
             yield Section("The plans of one window", _stories(study, shown, label), drawn)

@@ -9,13 +9,20 @@ import numpy as np
 from scipy import sparse
 
 from clearing.model.program import LinearProgram, diagonal_term, linear_program, matrix_of
+from strategic.consumer.bill import Bill
 from strategic.consumer.tie_weights import l1_weight
 
 Domain = tuple[np.ndarray, np.ndarray, np.ndarray]
 """The corners of a simplex, and the rows and bounds that cut it down: rows·point ≤ bounds."""
 
 _SURROUNDINGS = 0.01
-"""MW."""
+"""MW around a shift set that hold the regions of its best prices. It is far above rounding, and adds few regions."""
+
+RETREATS = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5)
+"""MW by which to step back, in turn, from a feasibility boundary that rounding has put a shift beyond.
+
+They run from the distance at which shifts are one point to the residual that the check of an answer accepts.
+"""
 
 
 def retreated(shifts: np.ndarray, distance: float) -> np.ndarray:
@@ -67,6 +74,10 @@ class ShiftSet:
     @property
     def nominal(self) -> np.ndarray:
         return self.loads if self.hedged is None else self.loads + self.hedged
+
+    @property
+    def bill(self) -> Bill:
+        return Bill(self.loads)
 
     def hedging(self, shares: np.ndarray | float) -> Self:
         """With a share of the nominal load at a fixed price, or one for each period."""

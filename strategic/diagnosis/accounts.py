@@ -5,51 +5,31 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from clearing.conventions.name_lists import quoted
 from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, TIE_TOLERANCE
-from clearing.model.program import Block
+from clearing.model.program import ACCOUNTS
 from clearing.model.supply import emission_weights
 from clearing.solving.solution import OPTIMAL, UNBOUNDED
-from strategic.methods.solvers import Solver
-from strategic.problem.answers import (
-    BASELINE,
-    CARBON_PLANNER,
-    CARBON_POLICIES,
-    CARBON_TAKER,
-    GAP,
-    MARGIN,
-    POLICIES,
-    STRATEGIC,
-    Answers,
-)
+from strategic.consumer.bill import Bill
+from strategic.methods.solving import Solved, solve
+from strategic.problem.answers import BASELINE, GAP, STRATEGIC
 from strategic.problem.posing import Problem
 
 SUMS = ("system_cost", "flexible_payment", "inflexible_payment", "generator_profit", "congestion_rent")
 OBJECTIVE = "consumer_objective"
-_SITES, _LOADS, _GENERATORS, _LINES = range(4)
-_ACCOUNTS = {"site": _SITES, "generator": _GENERATORS, "line": _LINES, "dc_line": _LINES}
-"""The account of each kind of participant. All others are inflexible load."""
+_ACCOUNTS = list(dict.fromkeys(ACCOUNTS.values()))
 
 
 @dataclass(frozen=True, eq=False)
-class Outcomes:
-    """Arrays here are (periods, points, ...), and money is in $ for the whole period."""
-
-    problem: Problem
-    answers: Answers
-    charging: np.ndarray | None = None
-    """MW into each battery."""
+class Outcomes(Solved):
+    """What the answers mean. Arrays here are (periods, points, ...), and money is in $ for the whole period."""
 
     @cached_property
     def points(self) -> dict[str, int]:
-        """The position of each policy."""
-        consumer, points = self.problem.consumer, {name: point for point, name in enumerate(POLICIES)}
-        if consumer.margin is not None:
-            points["margin"] = MARGIN
-        if consumer.carbon:
-            points |= dict(zip(CARBON_POLICIES, (CARBON_TAKER, CARBON_PLANNER), strict=True))
-        return points
+        """The point of each policy, by its name."""
+        return {policy.name: point for point, policy in self.problem.policies.items()}
 
     @cached_property
     def settled(self) -> np.ndarray:
@@ -66,26 +46,8 @@ class Outcomes:
     def _times(self, matrix: Any, vectors: np.ndarray) -> np.ndarray:
         return (matrix @ vectors.reshape(-1, vectors.shape[2]).T).T.reshape(*vectors.shape[:2], -1)
 
-    def _by_period(self, amounts: np.ndarray) -> np.ndarray:
-        """Amounts of a regular block's entries, of which a joined program has one row for all periods."""
-        if not self.problem.is_joined:
-            return amounts
-        return (
-            amounts[0]
-            .reshape(amounts.shape[1], len(self.weights), amounts.shape[2] // len(self.weights))
-            .swapaxes(0, 1)
-        )
-
-    def _of(self, block: Block, amounts: np.ndarray) -> np.ndarray:
-        return self._by_period(amounts[..., block.index.ravel()])
-
-    def _hourly(self, money: np.ndarray) -> np.ndarray:
-        """A joined program's money is for whole periods, and a stack's for an hour."""
-        weights = self.problem.program.weights[:, None, None]
-        return money / np.where(weights > 0, weights, np.inf) if self.problem.is_joined else money
-
     def _vector(self, name: str) -> np.ndarray:
-        return np.atleast_2d(getattr(self.problem.program, name))[:, None]
+        return getattr(self.problem.programs, name)[:, None]
 
     @cached_property
     def _rates(self) -> np.ndarray:
@@ -95,42 +57,47 @@ class Outcomes:
 
     @cached_property
     def prices(self) -> np.ndarray:
-        return 0.0 - self._hourly(self._of(self.problem.program.columns["site"], self._rates))
+        """$/MWh at the sites; NaN in a period of weight 0."""
+        weights = self.problem.program.weights
+        hourly = np.divide(self.problem.scales, weights, out=np.zeros(len(weights)), where=weights > 0)
+        return 0.0 - self.problem.program.columns["site"].by_period(self._rates) * hourly[:, None, None]
 
-    def _by_account(self, amounts: np.ndarray) -> np.ndarray:
+    def _by_account(self, amounts: np.ndarray) -> dict[str | None, np.ndarray]:
         """The columns' money, summed for each account. A temporal link's counts in the period that it leaves."""
-        program = self.problem.program
-        account, period = np.empty((2, amounts.shape[2]), int)
-        for block in program.columns.values():
-            account[block.index], period[block.index] = _ACCOUNTS.get(block.kind, _LOADS), block.periods
-        if not self.problem.is_joined:
-            return amounts @ (account[:, None] == np.arange(4)).astype(float)
-        cells = 4 * len(program.weights)
-        return self._by_period(
-            np.array([[np.bincount(4 * period + account, own, cells) for own in amounts[0]]])
+        (programs, points, width), periods = amounts.shape, len(self.weights)
+        cell = np.empty(width, int)
+        for block in self.problem.program.columns.values():
+            cell[block.index] = _ACCOUNTS.index(block.account) * (periods // programs) + block.periods
+        summing = sparse.csr_array(
+            (np.ones(width), (cell, np.arange(width))), (len(_ACCOUNTS) * periods // programs, width)
         )
+        sums = self._times(summing, amounts).reshape(programs, points, len(_ACCOUNTS), -1)
+        return dict(zip(_ACCOUNTS, sums.transpose(2, 0, 3, 1).reshape(-1, periods, points), strict=True))
 
     @cached_property
     def sums(self) -> dict[str, np.ndarray]:
         """The five `SUMS`, and the consumer's objective."""
-        program, values = self.problem.program, self.answers.values
-        costs, earned = self._vector("cost") * values, self._rates * values
+        program, values, sites = (
+            self.problem.program,
+            self.answers.values,
+            self.problem.program.columns["site"],
+        )
+        spent, earned = self._vector("cost") * values, self._rates * values
         if self.problem.curved:
-            costs += self._vector("quadratic") * values**2
+            spent += self._vector("quadratic") * values**2
         for name in ("overload", "reverse_overload") if "overload" in program.columns else ():
-            earned[..., program.columns[name].index] -= costs[..., program.columns[name].index]
-        hedged = self._of(program.columns["hedged"], earned).sum(axis=2) if "hedged" in program.columns else 0
-        earned, costs = self._by_account(earned), self._by_account(costs)
+            earned[..., program.columns[name].index] -= spent[..., program.columns[name].index]
+        revenues, costs = self._by_account(earned), self._by_account(spent)
         amounts = {
-            "system_cost": costs.sum(axis=2),
-            "flexible_payment": -earned[..., _SITES],
-            "inflexible_payment": -earned[..., _LOADS],
-            "generator_profit": earned[..., _GENERATORS] - costs[..., _GENERATORS],
-            "congestion_rent": earned[..., _LINES],
-            OBJECTIVE: hedged - earned[..., _SITES],
+            "system_cost": sum(costs.values()),
+            "flexible_payment": -revenues["flexible_load"],
+            "inflexible_payment": -revenues["inflexible_load"],
+            "generator_profit": revenues["generators"] - costs["generators"],
+            "congestion_rent": revenues["lines"],
+            OBJECTIVE: Bill(sites.by_period(values)).amount(-sites.by_period(self._rates), 0),
         }
-        weights = np.where(self.settled, 1, np.nan) if self.problem.is_joined else self.weights
-        return {name: amount * weights + 0.0 for name, amount in amounts.items()}
+        scales = np.where(self.settled, self.problem.scales[:, None], np.nan)
+        return {name: amount * scales + 0.0 for name, amount in amounts.items()}
 
     @cached_property
     def noise(self) -> np.ndarray:
@@ -171,7 +138,7 @@ class Outcomes:
 
     @cached_property
     def dispatch(self) -> np.ndarray:
-        return self._by_unit(self._of(self.problem.program.columns["dispatch"], self.answers.values))
+        return self._by_unit(self.problem.program.columns["dispatch"].by_period(self.answers.values))
 
     @cached_property
     def co2(self) -> np.ndarray:
@@ -186,7 +153,7 @@ class Outcomes:
         """The MWh of some blocks of columns, as far as the program has them."""
         columns = self.problem.program.columns
         power = sum(
-            self._of(columns[name], self.answers.values).sum(axis=2) for name in blocks if name in columns
+            columns[name].by_period(self.answers.values).sum(axis=2) for name in blocks if name in columns
         )
         return (power * self.weights).round(7) + 0.0
 
@@ -211,7 +178,7 @@ class Outcomes:
         if self.problem.curved:
             reduced += 2 * self._vector("quadratic")[..., columns] * self.answers.values[..., columns]
         has_room = (self._vector("lower") < self._vector("upper"))[..., columns]
-        return self._by_period(((np.abs(reduced) <= PRICE_TOLERANCE) == at_par) & has_room)
+        return program.columns[block].in_periods(((np.abs(reduced) <= PRICE_TOLERANCE) == at_par) & has_room)
 
     @cached_property
     def marginal(self) -> np.ndarray:
@@ -230,13 +197,13 @@ class Outcomes:
         """By `line_names`: its limit has a price."""
         flags, rows = [self._priced("flow", False), self._priced("dc_flow", False)], self.problem.program.rows
         if "security" in rows:
-            flags.append(np.abs(self._of(rows["security"], self.answers.duals)) > PRICE_TOLERANCE)
+            flags.append(np.abs(rows["security"].by_period(self.answers.duals)) > PRICE_TOLERANCE)
         return np.concatenate(flags, axis=2)
 
 
-def outcomes_at(solver: Solver, alpha: float) -> Outcomes:
-    answers = solver.solve(alpha)  # first, since it may add limits to the problem
-    return Outcomes(solver.problem, answers, solver.charging)
+def outcomes_of(problem: Problem, lists_regions: bool = False) -> list[Outcomes]:
+    """The outcomes of what `solve` gives."""
+    return [Outcomes(**vars(solved)) for solved in solve(problem, lists_regions)]
 
 
 def listed(flags: np.ndarray, names: list[str], known: np.ndarray) -> np.ndarray:

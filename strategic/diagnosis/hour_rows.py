@@ -12,9 +12,8 @@ from clearing.solving.solution import OPTIMAL, STATUSES, UNBOUNDED
 from strategic.consumer.window_set import WindowSet
 from strategic.diagnosis.accounts import OBJECTIVE, Outcomes
 from strategic.diagnosis.hour_classes import diagnosis_columns
+from strategic.methods.alpha_thresholds import alpha_thresholds
 from strategic.methods.hedge_threshold import aligning_hedges
-from strategic.methods.solvers import Solver
-from strategic.methods.solving import HourlySolver
 from strategic.problem.answers import (
     COST_SPREAD,
     DEAREST,
@@ -33,11 +32,17 @@ UNKNOWN_THRESHOLD = (
 _FLAGS = ("misaligned", "leaves_regime", "on_boundary", "raises_co2")
 
 
-def hour_rows(solver: Solver, solved: Sequence[Outcomes]) -> pd.DataFrame:
-    """`solved` has the outcomes at each of the consumer's values of α."""
-    periods, alphas = solver.problem.case.periods, solver.problem.consumer.alphas
-    points = solved[0].points
-    parts = [_columns(solver, outcomes, alpha) for outcomes, alpha in zip(solved, alphas, strict=True)]
+def hour_rows(solved: Sequence[Outcomes]) -> pd.DataFrame:
+    """The rows of some hours, from their outcomes at each value of α."""
+    last, points, alphas = solved[-1], solved[0].points, [outcomes.alpha for outcomes in solved]
+    periods, parts = last.problem.case.periods, [_columns(outcomes) for outcomes in solved]
+    if last.problem.method.thresholds:
+        of_alpha = alpha_thresholds(last.problem, last.time).T
+        for part, outcomes in zip(parts, solved, strict=True):
+            found = *of_alpha, aligning_hedges(outcomes.problem, outcomes.alpha, outcomes.time)
+            for name, values in zip(THRESHOLDS, found, strict=True):
+                part[name] = np.full(outcomes.answers.status.shape, np.nan)
+                part[name][:, STRATEGIC] = values
     each = len(alphas) * len(points)
     columns = {
         "hour": periods.index.to_numpy().repeat(each),
@@ -56,7 +61,7 @@ def _typed(name: str, values: np.ndarray) -> Any:
     return pd.array(values, TEXT) if values.dtype == object else values
 
 
-def _columns(solver: Solver, outcomes: Outcomes, alpha: float) -> dict[str, np.ndarray]:
+def _columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
     """(periods, points) each."""
     problem, columns = outcomes.problem, _policy_columns(outcomes)
     if isinstance(problem.limits, WindowSet):
@@ -65,19 +70,12 @@ def _columns(solver: Solver, outcomes: Outcomes, alpha: float) -> dict[str, np.n
         columns |= {"co2": outcomes.co2, "raises_co2": outcomes.rises(outcomes.co2, CO2_TOLERANCE)}
     if problem.method.diagnose:
         columns |= diagnosis_columns(outcomes)
-    if problem.method.thresholds:
-        assert isinstance(solver, HourlySolver)
-        found = *solver.thresholds.T, aligning_hedges(problem, alpha, solver.time)
-        for name, values in zip(THRESHOLDS, found, strict=True):
-            columns[name] = np.full(outcomes.answers.status.shape, np.nan)
-            columns[name][:, STRATEGIC] = values
     return columns
 
 
 def _window_columns(outcomes: Outcomes, limits: WindowSet) -> dict[str, np.ndarray]:
     """The states after each period. Batteries at one bus are taken together."""
     answers, charging, buses = outcomes.answers, outcomes.charging, outcomes.problem.buses
-    assert charging is not None
     backlog, stored = limits.levels(answers.shifts, charging)
     amounts = {"backlog": backlog, "stored": stored.sum(axis=2), "battery": charging.sum(axis=2)}
     for site in np.flatnonzero(limits.places.any(axis=0)):

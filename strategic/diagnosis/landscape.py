@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from strategic.consumer.bill import Bill
+from strategic.diagnosis.accounts import Outcomes
 from strategic.diagnosis.region_shapes import describe_regions, find_regions
-from strategic.methods.solving import HourlySolver
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,17 +56,17 @@ def _filled(corners: np.ndarray) -> np.ndarray:
     return np.vstack([*(centre + share * (rim - centre) for share in (1, 0.75, 0.5, 0.25)), centre])
 
 
-def landscape(solver: HourlySolver, alpha: float, shifts: pd.DataFrame, baseline_payment: float) -> Landscape:
+def landscape(hour: Outcomes, shifts: pd.DataFrame, baseline_payment: float) -> Landscape:
     """All shifts for up to three sites; for more, the plane through the baseline, the optimum and the planner."""
-    problem, weight = solver.problem, solver.problem.stack.weights[0]
+    problem, weight = hour.problem, hour.problem.stack.weights[0]
     axes, labels = _plane(problem.buses, shifts)
     regions, project = (
-        find_regions(solver, problem.limits.within(alpha).sliced(0, axes)),
+        find_regions(hour, problem.limits.within(hour.alpha).sliced(0, axes)),
         np.linalg.pinv(axes),
     )
     outlines, samples, costs, payments = [], [], [], []
     for region, prices in zip(
-        regions, describe_regions(solver, regions).iloc[:, : len(problem.buses)].to_numpy(), strict=True
+        regions, describe_regions(hour, regions).iloc[:, : len(problem.buses)].to_numpy(), strict=True
     ):
         around = (region.vertices - region.vertices.mean(axis=0)) @ project
         corners = region.vertices[np.argsort(np.arctan2(around[:, -1], around[:, 0]))]
@@ -73,8 +74,8 @@ def landscape(solver: HourlySolver, alpha: float, shifts: pd.DataFrame, baseline
         points = corners if region.hessian is None else _filled(corners)
         samples.append(points @ project)
         costs.append(weight * region.costs(points))
-        bills = (problem.limits.loads[0] + points) * (prices + region.price_changes(points))
-        payments.append(weight * bills.sum(axis=1) - baseline_payment)
+        bills = Bill(problem.limits.loads[0]).amount(prices + region.price_changes(points), points)
+        payments.append(weight * bills - baseline_payment)
     placed = shifts @ project
     inside = ((placed.to_numpy() @ axes - shifts).abs() < 1e-4).all(axis=1)
     return Landscape(axes, labels, outlines, costs, payments, placed[inside], samples)

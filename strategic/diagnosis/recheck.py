@@ -7,19 +7,23 @@ import numpy as np
 from clearing.conventions.tolerances import LEAST_TURNOVER, RECHECK_TOLERANCE
 from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.solution import FAILED, OPTIMAL
+from strategic.consumer.bill import Bill
 from strategic.diagnosis.accounts import OBJECTIVE, Outcomes
+from strategic.problem.plain_points import cost_and_payment
 
 
 def cleared_again(outcomes: Outcomes) -> Outcomes:
     """The outcomes, with any answer failed whose cost or payment HiGHS does not reproduce."""
-    problem, answers = outcomes.problem, outcomes.answers.at(0)
+    problem, status, shifts = outcomes.problem, outcomes.answers.status.copy(), outcomes.answers.shifts[0]
     market, weight = HighsMarket(problem.stack.at(0)), problem.stack.weights[0]
-    for point in outcomes.points.values():
-        if answers.status[point] == OPTIMAL:
-            found = np.array(market.settle(problem.limits.loads[0] + answers.shifts[point])[1:])
+    for point, policy in problem.policies.items():
+        if status[0, point] == OPTIMAL:
+            _, cost, payment = cost_and_payment(market, Bill(problem.limits.loads[0]), shifts[point])
             claimed = np.array(
                 [outcomes.sums[name][0, point] / weight for name in ("system_cost", OBJECTIVE)]
             )
-            if not np.abs(found - claimed).max() <= RECHECK_TOLERANCE * max(LEAST_TURNOVER, *np.abs(claimed)):
-                answers.status[point] = FAILED
-    return replace(outcomes)
+            has_own_prices = any(objective.rents for objective in policy.objectives)
+            errors = np.abs([cost, claimed[1] if has_own_prices else payment] - claimed)
+            if not errors.max() <= RECHECK_TOLERANCE * max(LEAST_TURNOVER, *np.abs(claimed)):
+                status[0, point] = FAILED
+    return replace(outcomes, answers=outcomes.answers._replace(status=status))

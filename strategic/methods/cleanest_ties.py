@@ -3,30 +3,49 @@
 import numpy as np
 
 from clearing.conventions.tolerances import PIVOT_TOLERANCE, PRICE_TOLERANCE
-from clearing.model.program import Program
-from clearing.solving.deadline import Deadline
+from clearing.model.program import Program, divided, least_weight
+from clearing.solving.compiled.network import reduction_of
+from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.emissions import cleanest
 from clearing.solving.shift_factors import Reduction
 from clearing.solving.solution import OPTIMAL
+from strategic.policies.carbon import CO2
 from strategic.problem.answers import Answers
+from strategic.problem.posing import Problem
 
 
 def take_cleanest(
-    stack: Program,
+    problem: Problem,
+    span: slice,
     answers: Answers,
     chosen: np.ndarray,
-    rates: np.ndarray,
     compiled: bool | None,
     deadline: Deadline,
 ) -> None:
-    """Replace the dispatch at the `chosen` (periods, points) that have an answer. `rates` are the columns' CO2."""
-    at = periods, _ = np.nonzero(chosen & (answers.status == OPTIMAL))
-    if periods.size:
-        sites = stack.columns["site"].index[0]
-        own = stack.at(periods).fixing(sites, answers.values[at][:, sites])
-        answers.status[at], answers.values[at] = cleanest(
-            own, answers.values[at], answers.duals[at], rates[periods], compiled, deadline
+    """Replace the dispatch at the `chosen` (periods, points) of a span's answers. `compiled` is as for `cleanest`."""
+    at = rows, _ = np.nonzero((chosen & (answers.status == OPTIMAL))[: len(answers.values)])
+    if rows.size:
+        programs, values = problem.programs.at(span).at(rows), answers.values[at]
+        programs, rates = (
+            programs.fixing(programs.sites, values[:, programs.sites]),
+            problem.rates(CO2)[span][rows],
         )
+        scale, compiled = (least_weight(programs.weights), None) if problem.is_joined else (1, compiled)
+        answers.status[at], answers.values[at] = cleanest(
+            divided(programs, scale), values, answers.duals[at] / scale, rates / scale, compiled, deadline
+        )
+
+
+def break_ties_by_co2(problem: Problem, answers: Answers) -> None:
+    """`take_cleanest` for every policy that does not weigh the dispatch itself, where that may change its CO2."""
+    chosen, stack = np.zeros(answers.status.shape, bool), problem.programs
+    reduction = None if problem.is_joined else reduction_of(stack, False)
+    for point in (point for point, policy in problem.policies.items() if not policy.weighs_dispatch):
+        solution = answers.values[:, point], answers.duals[:, point]
+        chosen[:, point] = reduction is None or co2_may_vary(stack, reduction, *solution, problem.rates(CO2))
+    take_cleanest(problem, slice(None), answers, chosen, None, NO_DEADLINE)
+    if problem.is_joined:
+        answers.share_statuses()
 
 
 def co2_may_vary(

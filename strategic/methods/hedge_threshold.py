@@ -16,7 +16,7 @@ from clearing.model.demand import with_hedged
 from clearing.model.market import build_stack
 from clearing.solving.deadline import Allowances
 from clearing.solving.solution import INFEASIBLE, OPTIMAL, UNBOUNDED
-from strategic.methods.engines import engine_for
+from strategic.methods.engines import region_engine
 from strategic.methods.screening import within_reach
 from strategic.problem.answers import BASELINE, STRATEGIC
 from strategic.problem.posing import Problem
@@ -78,7 +78,6 @@ def aligning_hedges(problem: Problem, alpha: float, time: Allowances) -> np.ndar
     shifts = problem.limits.within(alpha)
     problem, reached = within_reach(problem, shifts, time, whole=True)
     stack, found = build_stack(problem.case, problem.buses, problem.monitored), np.full(len(reached), nan)
-    sites = stack.columns["site"].index[0]
     searches = {
         period: _search(problem.method.tolerance / weight if weight else inf, problem.curved)
         for period, weight in enumerate(stack.weights.tolist())
@@ -88,9 +87,10 @@ def aligning_hedges(problem: Problem, alpha: float, time: Allowances) -> np.ndar
     while periods := list(hedges):
         own = shifts.at(periods).hedging(np.array([hedges[period] for period in periods]))
         market = with_hedged(stack.at(periods), own.hedged)
-        answers = engine_for(problem, market, own.loads).answers(own, time.of(periods))
+        answers = region_engine(problem, market, own.loads).usual_policies(own, time.of(periods))
+        assert answers is not None  # thresholds are for hours that stand alone
         costs = [market.column_costs(answers.values[:, point]).sum(axis=1) for point in (BASELINE, STRATEGIC)]
-        prices = -(answers.duals[:, STRATEGIC] @ market.matrix[:, sites])
+        prices = market.site_prices(answers.duals[:, STRATEGIC])
         bills = [(prices * mw).sum(axis=1) for mw in (answers.shifts[:, STRATEGIC], -own.nominal)]
         ties = TIE_TOLERANCE * np.fmax(np.maximum(np.abs(costs[0]), np.abs(bills[1])), LEAST_TURNOVER)
         statuses = np.where(

@@ -16,17 +16,16 @@ from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.compiled.watching import Watch
 from clearing.solving.deadline import Allowances, Deadline
 from clearing.solving.securing import TOUCHING, add_passed
-from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT
+from clearing.solving.solution import INFEASIBLE, OPTIMAL, TIME_LIMIT
 from clearing.solving.solve import solve_stack
-from strategic.consumer.shift_set import ShiftSet, retreated
-from strategic.methods.engines import Engine, engine_for
-from strategic.methods.quadratic.market import QuadraticEngine
-from strategic.problem.answers import Answers
+from strategic.consumer.shift_set import RETREATS, ShiftSet, retreated
+from strategic.methods.engines import region_engine
+from strategic.problem.answers import Answers, Unfinished
+from strategic.problem.engine import RegionEngine
 from strategic.problem.posing import Problem
 
 _FLOWS_AT_ONCE, _POINTS_AT_ONCE = 1_000_000, 200
-_RETREATS = (1e-9, 1e-7, 1e-5)
-"""MW by which to step back from the edge of what can be served, which rounding may have put a vertex beyond."""
+"""Flows that are held before their limits are sought, and vertices that are cleared between looks at the clock."""
 
 
 def within_reach(
@@ -42,12 +41,16 @@ def within_reach(
     security, rounds = Security(problem.case), Rounds(Monitored.always(len(status)))
     for left in rounds:
         stack = replace(problem, monitored=rounds.monitored).stack.at(left)
-        engine, own_shifts = engine_for(problem, stack, shifts.loads[left]), shifts.at(left)
+        engine, own_shifts = region_engine(problem, stack, shifts.loads[left]), shifts.at(left)
         periods, flows = list[int](), list[np.ndarray]()
         for own, period in enumerate(left.tolist()):
-            with time.spending(period) as deadline:
-                status[period], found = _flows(engine, own, own_shifts, margin, whole, problem, deadline)
-            periods, flows = periods + [period] * len(found), [*flows, found]
+            try:
+                with time.spending(period) as deadline:
+                    points = _vertices(engine, own, own_shifts, margin, whole, problem.is_planned, deadline)
+                    found = _flows(engine.reduced, own, own_shifts.loads[own], points, deadline)
+                status[period], periods, flows = OPTIMAL, periods + [period] * len(found), [*flows, found]
+            except Unfinished as error:  # loads that cannot be served need no more limits
+                status[period] = OPTIMAL if error.status == INFEASIBLE else error.status
             if periods and (len(periods) * len(security.lines) > _FLOWS_AT_ONCE or period == left[-1]):
                 add_passed(rounds, security, np.array(periods), np.vstack(flows), TOUCHING)
                 periods, flows = [], []
@@ -61,53 +64,39 @@ def proven_within_reach(problem: Problem, alpha: float, whole: bool = False) -> 
     return narrowed if (status == OPTIMAL).all() else problem
 
 
-def _flows(
-    engine: Engine,
+def _vertices(
+    engine: RegionEngine,
     period: int,
     shifts: ShiftSet,
     margin: float | None,
     whole: bool,
-    problem: Problem,
+    planned: bool,
     deadline: Deadline,
-) -> tuple[int, np.ndarray]:
-    """The status, and the flows at each vertex. Loads that cannot be served need no more limits."""
-    loads, market, planned = shifts.loads[period], engine.reduced, problem.plans_windows or problem.is_charted
-    none = np.empty((0, len(market.stack.columns["flow"].names)))
+) -> np.ndarray:
+    loads = shifts.loads[period]
     if margin is not None:
-        status, points = engine.vertices(
-            period, loads, shifts.widened(period, margin + 2 * MARGIN_CLEARANCE), deadline
-        )
-    elif whole:
-        own = shifts.at([period])
-        (domain,) = own.hulls() if planned and isinstance(engine, QuadraticEngine) else own.domains()
-        status, points = engine.vertices(period, loads, domain, deadline)
-    else:
-        status, points = engine.deciding_vertices(shifts, period, deadline)
-    if status != OPTIMAL:
-        return OPTIMAL if status == INFEASIBLE else status, none
-    points, flows = np.unique(points[:, : len(loads)], axis=0), [none]
+        return engine.vertices(period, loads, shifts.widened(period, margin + 2 * MARGIN_CLEARANCE), deadline)
+    if whole and not planned:
+        return engine.vertices(period, loads, shifts.at([period]).domains()[0], deadline)
+    return engine.deciding_vertices(period, shifts, planned, deadline)
+
+
+def _flows(
+    market: ShiftFactorMarket, period: int, loads: np.ndarray, points: np.ndarray, deadline: Deadline
+) -> np.ndarray:
+    """The flows at each distinct vertex."""
+    points, flows = np.unique(points[:, : len(loads)], axis=0), []
     centre = points.mean(axis=0)  # the baseline may be beyond the edge, but this is not
+    clear = _by_highs if market.crowded[period] else _by_active_set
     for start in range(0, len(points), _POINTS_AT_ONCE):
         if not deadline.remaining:
-            return TIME_LIMIT, none
-        if (
-            found := _flows_at(
-                market, period, loads + centre, points[start : start + _POINTS_AT_ONCE] - centre
-            )
-        ) is None:
-            return FAILED, none
+            raise Unfinished(TIME_LIMIT)
+        steps = points[start : start + _POINTS_AT_ONCE] - centre
+        attempts = (clear(market, period, loads + centre + retreated(steps, retreat)) for retreat in RETREATS)
+        if (found := next((own for own in attempts if own is not None), None)) is None:
+            raise Unfinished
         flows.append(found)
-    return OPTIMAL, np.vstack(flows)
-
-
-def _flows_at(
-    market: ShiftFactorMarket, period: int, loads: np.ndarray, points: np.ndarray
-) -> np.ndarray | None:
-    clear = _by_highs if market.crowded[period] else _by_active_set
-    for retreat in _RETREATS:
-        if (flows := clear(market, period, loads + retreated(points, retreat))) is not None:
-            return flows
-    return None
+    return np.vstack(flows)
 
 
 def _by_active_set(market: ShiftFactorMarket, period: int, loads: np.ndarray) -> np.ndarray | None:
@@ -118,7 +107,7 @@ def _by_active_set(market: ShiftFactorMarket, period: int, loads: np.ndarray) ->
 
 def _by_highs(market: ShiftFactorMarket, period: int, loads: np.ndarray) -> np.ndarray | None:
     stack = market.stack.at(np.full(len(loads), period))
-    found = solve_stack(stack.fixing(stack.columns["site"].index[0], loads))
+    found = solve_stack(stack.fixing(stack.sites, loads))
     return (
         stack.columns["flow"].of(np.array([own.values for own in found]))
         if all(own.optimal for own in found)
@@ -126,12 +115,9 @@ def _by_highs(market: ShiftFactorMarket, period: int, loads: np.ndarray) -> np.n
     )
 
 
-def secured_further(problem: Problem, answers: Answers) -> Problem | None:
-    """The problem with any limits that the answers reach, as the price taker's or a tied dispatch may."""
-    if (monitored := problem.monitored) is None:
-        return None
-    periods, points = np.nonzero(answers.status == OPTIMAL)
-    flows = problem.stack.columns["flow"].of(answers.values[periods, points])
-    add_passed(rounds := Rounds(monitored), Security(problem.case), periods, flows, TOUCHING, at_once=True)
-    more = rounds.monitored
-    return replace(problem, monitored=more) if more.flags.sum() > monitored.flags.sum() else None
+def add_reached(rounds: Rounds, problem: Problem, answers: Answers) -> None:
+    """Monitor any further limits that the answers reach, as the price taker's or a tied dispatch may."""
+    if problem.monitored is not None:
+        periods, points = np.nonzero(answers.status == OPTIMAL)
+        flows = problem.program.columns["flow"].by_period(answers.values)[periods, points]
+        add_passed(rounds, Security(problem.case), periods, flows, TOUCHING, at_once=True)

@@ -1,49 +1,43 @@
-"""The policies of one window, where the market clears each period alone. An hour is a window of one period.
+"""The policies of one window, by any engine. An hour is a window of one period.
 
-Each policy's plan comes from the periods' regions, and the market is then cleared afresh at it.
+The engine's planner gives each policy's plan, and the market is then cleared afresh at it.
 """
+
+from collections.abc import Mapping
+from contextlib import suppress
+from math import nan
 
 import numpy as np
 
 from clearing.conventions.errors import NoAnswer
-from clearing.conventions.tolerances import RECHECK_TOLERANCE
 from clearing.model.supply import emission_weights
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.emissions import marginal_emissions
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES, TIME_LIMIT, UNBOUNDED, Solution
+from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.cleanest_ties import take_cleanest
-from strategic.methods.engines import Engine
-from strategic.methods.quadratic.cells import Unfinished
-from strategic.methods.quadratic.market import QuadraticEngine
-from strategic.methods.windows.linear import Atlas, SteppedAtlas
-from strategic.methods.windows.plans import CO2_WEIGHT, Plan, takers_plan
-from strategic.methods.windows.quadratic import CurvedAtlas
+from strategic.policies.carbon import CO2
+from strategic.policies.policy import PAYMENT, SYSTEM_COST, Objective, Policy
 from strategic.problem.answers import (
-    APPROACH,
     BASELINE,
-    CARBON_PLANNER,
-    CARBON_TAKER,
-    PLANNER,
+    GAP,
     PRICE_TAKER,
     STRATEGIC,
-    USUAL_POINTS,
     Answers,
-    dearest_directions,
+    Unfinished,
+    other_prices,
 )
 from strategic.problem.bids import accepted_share, is_accepted
+from strategic.problem.engine import Engine, Horizon, Plan, Planner
 from strategic.problem.posing import Problem
 
 _CLEARANCES = (1e-7, 1e-6, 1e-5)
-"""Shares of a region's width, tried in turn."""
-
-
-def _moves(plan: Plan | None) -> np.ndarray | None:
-    return None if plan is None else plan.moves
+"""Shares of a region's width by which to step inside it, in turn. More would change the payment beyond its check."""
 
 
 class Window:
-    """Fills in the `answers` of a `span` of periods, and the batteries' `charging`.
+    """Fills in the `answers` of a `span` of periods, and the batteries' `charging` there.
 
     A policy has one status for all its periods.
     """
@@ -56,168 +50,218 @@ class Window:
         span: slice,
         answers: Answers,
         charging: np.ndarray,
-        deadline: Deadline,
     ) -> None:
-        self.problem, self.engine, self.span, self.deadline = problem, engine, span, deadline
-        self.shifts, self.answers, self.charging = shifts.at(span), answers.at(span), charging[span]
-        self.periods, self.domains = range(span.start, span.stop), self.shifts.domains()
-        self.stack, self.weights = problem.stack.at(span), problem.stack.weights[span]
-        self.sites = self.stack.columns["site"].index[0]
-
-    def plan(self, money: bool, rates: np.ndarray | None = None) -> None:
-        """With `money`, plan the four usual policies. With the columns' `rates` of CO2, plan those that chase it."""
-        try:
-            atlas: Atlas | None = self._atlas(money)
-        except Unfinished as error:
-            atlas = None
-            self._give_up(error.status, money)
-        if atlas and money:
-            self._plan_money(atlas)
-        if rates is not None:
-            self._clean(np.array(USUAL_POINTS), rates)
-            if atlas:
-                self._plan_carbon(atlas, rates)
-
-    def _atlas(self, money: bool) -> Atlas:
-        if isinstance(self.engine, QuadraticEngine):
-            return CurvedAtlas(self.engine, self.periods, self.shifts, self.deadline)
-        dimensions = max(self.shifts.states, 1) if money else 0
-        return SteppedAtlas(self.engine, self.periods, self.shifts, dimensions, self.deadline)
-
-    def _give_up(self, status: int, money: bool) -> None:
-        """Without regions only the baseline may have an answer."""
-        if money:
-            self._settle({BASELINE: self._resting}, NO_DEADLINE)
-        unserved = status == self.answers.status[0, BASELINE] == INFEASIBLE
-        status = status if unserved or status == TIME_LIMIT else FAILED
-        self.answers.status[:, BASELINE + 1 if money else CARBON_TAKER :] = status
-
-    @property
-    def _resting(self) -> np.ndarray:
-        return np.zeros((len(self.periods), len(self.shifts.spread)))
-
-    def _can_be_served(self, atlas: Atlas) -> bool:
-        """Whether any plan can. Each period may have loads that can be served, and yet no plan reach them all."""
-        if self.answers.status[0, BASELINE] != INFEASIBLE:
-            return True
-        some = takers_plan(atlas.fences, self.shifts, 0 * self.shifts.loads, self.deadline)
-        return some is not None or not self.deadline.remaining
-
-    def _plan_money(self, atlas: Atlas) -> None:
-        self._settle({BASELINE: self._resting}, self.deadline)
-        if not self._can_be_served(atlas):
-            self.answers.status[:] = INFEASIBLE
-            return
-        strategic, planner = atlas.cheapest(), atlas.most_efficient()
-        self._settle({STRATEGIC: _moves(strategic), PLANNER: _moves(planner)}, self.deadline)
-        for point, plan, goals in ((STRATEGIC, strategic, [0, 1]), (PLANNER, planner, [1, 0])):
-            if plan is not None:
-                self._reach_prices(point, plan, goals[0], atlas.turnover)
-                self._require(point, (self._objective(point) - plan.goals[:, goals[0]]).sum(), atlas.turnover)
-        if strategic and planner and self.answers.status[0, STRATEGIC] == OPTIMAL:
-            # The charts' cost is the market's less a constant, which the difference of two plans is free of.
-            promised = strategic.goals[:, 1].sum() - planner.goals[:, 0].sum()
-            self._require(PLANNER, self._cost(STRATEGIC) - self._cost(PLANNER) - promised, 2 * atlas.turnover)
-        prices = -(self.answers.duals[:, BASELINE] @ self.stack.matrix[:, self.sites])
-        self._take(PRICE_TAKER, atlas, self.weights[:, None] * prices, self.answers.status[0, BASELINE])
-
-    def _take(self, point: int, atlas: Atlas, rates: np.ndarray, status: int) -> None:
-        """A taker's plan at these rates, as far as the market accepts its bid. `status` is that of the rates."""
-        if status != OPTIMAL:
-            self.answers.status[:, point] = status
-            return
-        moves = takers_plan(atlas.fences, self.shifts, rates, self.deadline)
-        self._settle({point: moves}, self.deadline)
-        if moves is None:
-            return
-        change, at = moves @ self.shifts.spread, self.answers
-        if at.status[0, point] != OPTIMAL or not is_accepted(
-            self.stack, at.duals[:, point], change, self.weights
-        ):
-            share = accepted_share(self.stack, self.shifts.loads, change, self.deadline, self.weights)
-            self._settle({point: None if share is None else share * moves}, self.deadline)
-
-    def _objective(self, point: int) -> np.ndarray:
-        """The consumer's objective in each period, in $."""
-        values, duals = self.answers.values[:, point], self.answers.duals[:, point]
-        return self.weights * (-(duals @ self.stack.matrix[:, self.sites]) * values[:, self.sites]).sum(
-            axis=1
+        self.problem, self.engine, self.span, self.periods = (
+            problem,
+            engine,
+            span,
+            range(span.start, span.stop),
         )
+        self.shifts, self.answers, self.charging = shifts.at(span), answers.at(span), charging[span]
+        self.programs, self.weights = problem.programs.at(span), problem.scales[span]
+        self.resting = np.zeros((len(self.periods), len(self.shifts.spread)))
 
-    def _cost(self, point: int) -> float:
-        return float(self.weights @ self.stack.column_costs(self.answers.values[:, point]).sum(axis=1))
+    def answer(self, policies: Mapping[int, Policy], deadline: Deadline) -> None:
+        """Fill in these policies, each at its point."""
+        others = {point: policy for point, policy in policies.items() if point != BASELINE}
+        if BASELINE in policies:
+            self.answers.facts[:] = nan
+            self._settle({BASELINE: self.resting}, NO_DEADLINE)
+        self.horizon, planner = self._horizon(others, deadline), None
+        try:
+            planner = self._planner(others)
+        except Unfinished as error:
+            unserved = error.status == self._status(BASELINE) == INFEASIBLE
+            self._fail(list(others), error.status if unserved or error.status == TIME_LIMIT else FAILED)
+        if planner:
+            self._plan(planner, {point: own for point, own in others.items() if not own.weighs_dispatch})
+        if self.problem.consumer.carbon:  # marginal emissions are those of the cleanest baseline
+            self._clean([point for point, own in self.problem.policies.items() if not own.weighs_dispatch])
+        if planner:
+            self._plan(planner, {point: own for point, own in others.items() if own.weighs_dispatch})
 
-    def _reach_prices(self, point: int, plan: Plan, goal: int, turnover: float) -> None:
-        """Where rounding has left a plan short of a price step, go a little further. `goal` is the objective."""
+    def _horizon(self, policies: Mapping[int, Policy], deadline: Deadline) -> Horizon:
+        problem, weights, rates = self.problem, dict.fromkeys((PAYMENT, SYSTEM_COST), self.weights), {}
+        for objective in {objective for policy in policies.values() for objective in policy.objectives}:
+            if objective.rates:
+                rates[objective] = problem.rates(objective)[self.span]
+                weights[objective] = (
+                    self.weights if problem.is_joined else emission_weights(problem.case)[self.span]
+                )
+        return Horizon(self.periods, self.shifts, deadline, self.answers.values[:, BASELINE], rates, weights)
+
+    def _planner(self, policies: Mapping[int, Policy]) -> Planner:
+        """The planner, if any plan can be served. Each period may have loads that can, and yet no plan reach them."""
+        if not self.horizon.deadline.remaining:
+            raise Unfinished(TIME_LIMIT)
+        planner = self.engine.planner(self.horizon, policies.values())
+        if self._status(BASELINE) == INFEASIBLE:
+            try:
+                planner.cheapest_served(0 * self.shifts.loads)
+            except Unfinished as error:
+                raise Unfinished(TIME_LIMIT if error.status == TIME_LIMIT else INFEASIBLE) from None
+        return planner
+
+    def _plan(self, planner: Planner, policies: Mapping[int, Policy]) -> None:
+        """The takers come first, since they are quick and the others may use up the time."""
+        plans = {}
+        for point, policy in sorted(policies.items(), key=lambda item: item[1].anticipates):
+            try:
+                if policy.anticipates:
+                    plans[point] = planner.minimise(policy.objectives)
+                else:
+                    self._take(planner, point, policy.objectives[0])
+            except Unfinished as error:
+                self._fail(
+                    [point], self.horizon.deadline.failure if error.status == INFEASIBLE else error.status
+                )
+        self._settle({point: plan.moves for point, plan in plans.items()}, self.horizon.deadline)
+        for point, plan in plans.items():
+            self._adopt(point, plan, policies[point])
+        self._clean([point for point, policy in policies.items() if policy.objectives[0] == CO2])
+        self._confirm(plans, policies)
+
+    def _take(self, planner: Planner, point: int, objective: Objective) -> None:
+        """A taker's plan at the baseline's rates of an objective, as far as the market accepts its bid."""
+        if self._status(BASELINE) != OPTIMAL:
+            return self._fail([point], self._status(BASELINE))
+        at, deadline = self.answers, self.horizon.deadline
+        weights, rates = self.horizon.weights[objective], self._marginal(objective)
+        bids = self.weights
+        if not (
+            self.problem.plans_windows or objective.rates
+        ):  # an hour alone has its prices even at a weight of 0
+            weights = bids = np.ones(1)
+        moves = planner.cheapest_served(weights[:, None] * rates)
+        self._settle({point: moves}, deadline)
+        change = moves @ self.shifts.spread
+        if self._status(point) == OPTIMAL and is_accepted(self.programs, at.duals[:, point], change, bids):
+            return None
+        if (share := accepted_share(self.programs, self.shifts.loads, change, deadline, bids)) is None:
+            raise Unfinished(deadline.failure)
+        return self._settle({point: share * moves}, deadline)
+
+    def _marginal(self, objective: Objective) -> np.ndarray:
+        """What one more MW at each site adds to an objective at the baseline: (periods, sites)."""
+        programs, at, loads = self.programs, self.answers, self.shifts.loads
+        if not objective.rates:
+            return programs.site_prices(at.duals[:, BASELINE]).reshape(loads.shape)
+        rows, found = programs.matrix[:, programs.sites].indices, []
+        programs = programs.fixing(programs.sites, loads.reshape(len(at.values), -1))
+        try:
+            for own, rates in enumerate(self.horizon.rates[objective]):
+                solution = Solution("optimal", at.values[own, BASELINE], at.duals[own, BASELINE])
+                found.append(
+                    marginal_emissions(programs.at(own), solution, rates, rows, self.horizon.deadline)
+                )
+        except NoAnswer as error:
+            raise Unfinished(STATUSES.index(error.status)) from None
+        if not np.isfinite(found).all():
+            raise Unfinished(UNBOUNDED)
+        return np.reshape(found, loads.shape)
+
+    def _adopt(self, point: int, plan: Plan, policy: Policy) -> None:
+        """Take over what the planner has cleared itself, or else step onto the prices that it counts on."""
+        at = self.answers
+        for fact, value in plan.facts.items():
+            at.facts[:, fact] = value
+        if plan.cleared is None:
+            return self._reach_prices(point, plan, policy.objectives)
+        at.status[:, point] = STATUSES.index(plan.cleared.status)
+        at.values[0, point], at.duals[0, point] = plan.cleared.values, plan.cleared.duals
+        at.fail_unproven(self.programs, self.shifts.loads)
+        if point == STRATEGIC and self._status(point) == TIME_LIMIT:
+            self._best_in_time(plan)
+        return None
+
+    def _best_in_time(self, plan: Plan) -> None:
+        """Give the strategic policy the price taker's plan if that pays less, and its gap."""
+        at, (own, taker) = self.answers, (self._payments(point).sum() for point in (STRATEGIC, PRICE_TAKER))
+        if self._status(PRICE_TAKER) == OPTIMAL and taker < own:
+            charging = self.charging[:, PRICE_TAKER]
+            shifts = at.shifts[:, PRICE_TAKER] - charging @ self.shifts.spread[at.shifts.shape[2] :]
+            self._settle({STRATEGIC: np.hstack([shifts, charging])}, NO_DEADLINE)
+            at.status[:, STRATEGIC], own = TIME_LIMIT, taker
+        at.facts[:, GAP] = max(own - plan.bound, plan.tolerance)
+
+    def _payments(self, point: int) -> np.ndarray:
+        """The consumer's bill in each period, in its program's money."""
+        values, sites = self.answers.values[:, point], self.programs.sites
+        prices = self.programs.site_prices(self.answers.duals[:, point]).reshape(self.shifts.loads.shape)
+        return Bill(values[:, sites].reshape(prices.shape)).amount(prices, 0)
+
+    def _errors(
+        self, point: int, plan: Plan, objectives: tuple[Objective, ...]
+    ) -> dict[Objective, np.ndarray]:
+        """By period, how far each objective is above what a plan promised."""
+        values, errors = self.answers.values[:, point], {}
+        for objective, promised in zip(objectives, plan.promised.T, strict=False):
+            if objective == PAYMENT:
+                amounts = self._payments(point)
+            elif objective == SYSTEM_COST:
+                amounts = self.programs.column_costs(values).sum(axis=1)
+            else:
+                amounts = (self.horizon.rates[objective] * values).sum(axis=1)
+            errors[objective] = self.horizon.weights[objective] * amounts - promised
+        return errors
+
+    def _reach_prices(self, point: int, plan: Plan, objectives: tuple[Objective, ...]) -> None:
+        """Where rounding has left a plan short of a price step, go a little further."""
         shares, tried = np.zeros(len(self.periods)), plan
-        for share in _CLEARANCES:
-            missed = self._objective(point) - tried.goals[:, goal] > RECHECK_TOLERANCE * turnover
-            if self.answers.status[0, point] != OPTIMAL or not missed.any():
+        for share in _CLEARANCES if plan.inside else ():
+            missed = self._errors(point, tried, objectives)[PAYMENT] > plan.tolerance
+            if self._status(point) != OPTIMAL or not missed.any():
                 return
             shares[missed] = share
-            tried = plan.inside(shares, self.deadline) or tried
-            self._settle({point: tried.moves}, self.deadline)
+            with suppress(Unfinished):
+                tried = plan.inside(shares, self.horizon.deadline)  # type: ignore[misc]
+            self._settle({point: tried.moves}, self.horizon.deadline)
 
-    def _plan_carbon(self, atlas: Atlas, rates: np.ndarray) -> None:
-        at, weights = self.answers, emission_weights(self.problem.case)[self.span]
-        if at.status[0, BASELINE] not in (OPTIMAL, INFEASIBLE) or not self._can_be_served(atlas):
-            at.status[:, CARBON_TAKER:] = at.status[0, BASELINE]
-            return
-        signal, marginal = self._marginal(rates)
-        self._take(CARBON_TAKER, atlas, weights[:, None] * marginal, signal)
-        planner = atlas.cleanest(rates, weights, (rates * at.values[:, BASELINE]).sum(axis=1))
-        self._settle({CARBON_PLANNER: _moves(planner)}, self.deadline)
-        self._clean(np.array([CARBON_TAKER, CARBON_PLANNER]), rates)
-        if planner is not None:
-            error = (
-                CO2_WEIGHT * weights @ (rates * at.values[:, CARBON_PLANNER]).sum(axis=1)
-                - planner.goals[:, 0].sum()
-            )
-            self._require(CARBON_PLANNER, max(abs(error) - planner.slack, 0), atlas.turnover)
+    def _confirm(self, plans: Mapping[int, Plan], policies: Mapping[int, Policy]) -> None:
+        """Fail each plan at which the market does not give what it promised. The first shows the cost's constant."""
+        constant = None
+        for point, plan in plans.items():
+            slack = plan.slack + plan.tolerance * np.sqrt(len(self.periods))
+            errors = {
+                name: own.sum() for name, own in self._errors(point, plan, policies[point].objectives).items()
+            }
+            cost = errors.pop(SYSTEM_COST, None)
+            kept = all(abs(error) <= slack for error in errors.values())
+            kept &= cost is None or constant is None or abs(cost - constant) <= 2 * slack
+            if self._status(point) == OPTIMAL and not kept:
+                self.answers.status[:, point] = FAILED
+            elif self._status(point) == OPTIMAL and constant is None:
+                constant = cost
 
-    def _marginal(self, rates: np.ndarray) -> tuple[int, np.ndarray]:
-        """The status, and the baseline's marginal emissions at the sites."""
-        rows, at = self.stack.matrix[:, self.sites].indices, self.answers
-        program, found = self.stack.fixing(self.sites, self.shifts.loads), np.zeros(self.shifts.loads.shape)
-        if at.status[0, BASELINE] != OPTIMAL:
-            return at.status[0, BASELINE], found
-        try:
-            for period, own in enumerate(rates):
-                solution = Solution("optimal", at.values[period, BASELINE], at.duals[period, BASELINE])
-                found[period] = marginal_emissions(program.at(period), solution, own, rows, self.deadline)
-        except NoAnswer as error:
-            return STATUSES.index(error.status), 0 * self.shifts.loads
-        return (OPTIMAL, found) if np.isfinite(found).all() else (UNBOUNDED, 0 * self.shifts.loads)
-
-    def _settle(self, plans: dict[int, np.ndarray | None], deadline: Deadline) -> None:
-        """Clear the market at some points' moves, of which None are those that were not found."""
-        at, sites, directions = self.answers, len(self.sites), {}
+    def _settle(self, plans: Mapping[int, np.ndarray], deadline: Deadline) -> None:
+        """Clear the market at some points' moves. The strategic shift gets its other prices too."""
+        at, directions = self.answers, {}
         if STRATEGIC in plans:
-            change = (self._resting if (own := plans[STRATEGIC]) is None else own) @ self.shifts.spread
-            directions = {APPROACH: -change, **dearest_directions(self.shifts, change)}
-            plans = plans | dict.fromkeys(directions, own)
-        points = list(plans)
-        moves = np.stack([self._resting if own is None else own for own in plans.values()], axis=1)
-        steering = np.stack([directions.get(point, np.nan * self.shifts.loads) for point in points], axis=1)
-        found = self.engine.settled(
-            self.periods, self.shifts.loads, self.domains, moves @ self.shifts.spread, deadline, steering
-        )
+            directions = other_prices(self.shifts, plans[STRATEGIC] @ self.shifts.spread)
+            plans = {**plans, **dict.fromkeys(directions, plans[STRATEGIC])}
+        if not (points := list(plans)):
+            return
+        moves = np.stack(list(plans.values()), axis=1)
+        aims = np.stack([directions.get(point, nan * self.shifts.loads) for point in points], axis=1)
+        found = self.engine.clear(self.periods, self.shifts, moves @ self.shifts.spread, aims, deadline)
         # A plan lies among what can be served, so only the baseline can truly be infeasible.
         found.status[(found.status == INFEASIBLE) & (np.array(points) != BASELINE)] = FAILED
-        for whole, part in zip(at[:-1], found[:-1], strict=True):
-            whole[:, points] = part
-        self.charging[:, points] = moves[..., sites:]
-        at.status[:, [point for point, own in plans.items() if own is None]] = deadline.failure
+        at.put_points(points, found)
+        self.charging[:, points] = moves[..., self.shifts.loads.shape[1] :]
         at.share_statuses()
 
-    def _require(self, point: int, error: float, turnover: float) -> None:
-        """Fail a plan at which the market does not give what the regions promised."""
-        slack = RECHECK_TOLERANCE * turnover * np.sqrt(len(self.periods))
-        if self.answers.status[0, point] == OPTIMAL and not abs(error) <= slack:
-            self.answers.status[:, point] = FAILED
+    def _status(self, point: int) -> int:
+        return int(self.answers.status[0, point])
 
-    def _clean(self, points: np.ndarray, rates: np.ndarray) -> None:
+    def _fail(self, points: list[int], status: int) -> None:
+        others = list(other_prices(self.shifts, self.shifts.loads)) if STRATEGIC in points else []
+        self.answers.status[:, points + others] = status
+        self.answers.shifts[:, points + others] = 0
+
+    def _clean(self, points: list[int]) -> None:
         """Take the cleanest of the cheapest dispatches at these points."""
         chosen = np.isin(np.arange(self.answers.status.shape[1]), points)
-        take_cleanest(self.stack, self.answers, chosen, rates, self.problem.compiled, self.deadline)
+        take_cleanest(
+            self.problem, self.span, self.answers, chosen, self.problem.compiled, self.horizon.deadline
+        )
         self.answers.share_statuses()

@@ -11,25 +11,13 @@ from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.solution import FAILED, OPTIMAL
 from strategic.consumer.shift_set import ShiftSet
 
-POLICIES = ("baseline", "strategic", "planner", "price_taker")
-CARBON_POLICIES = ("carbon_taker", "carbon_planner")
-(
-    BASELINE,
-    STRATEGIC,
-    PLANNER,
-    PRICE_TAKER,
-    APPROACH,
-    DEAREST,
-    DEAREST_NET,
-    MARGIN,
-    CARBON_TAKER,
-    CARBON_PLANNER,
-) = range(10)
-"""The points of an hour. Three of them are the strategic shift at other valid prices: APPROACH at those met on the way
-from the baseline, DEAREST at those worst for the payment, and under a hedge DEAREST_NET at those worst net of it."""
+BASELINE, STRATEGIC, PLANNER, PRICE_TAKER, APPROACH, DEAREST, DEAREST_NET = range(7)
+"""The first points of a period: the usual policies, and the strategic shift at other valid prices. APPROACH has those
+met on the way from the baseline, DEAREST those worst for the payment, and under a hedge DEAREST_NET those worst net of
+it. Each further policy has one point after these."""
 
-USUAL_POINTS = (BASELINE, STRATEGIC, PLANNER, PRICE_TAKER, MARGIN)
-"""Those of the policies that do not chase low CO2."""
+UNPLANNED = -1
+"""The status of a point that an engine leaves to its `Planner`."""
 
 FACTS = COST_SPREAD, WORST_PAYMENT, ONE_REGIME, GAP, PLANNER_GAP = range(5)
 """The facts of an hour, in $/h: the range of system cost over the strategic ties, the planner's worst payment, whether
@@ -37,24 +25,39 @@ the baseline's prices hold at every shift, and how far the strategic and the pla
 
 
 def point_count(shifts: ShiftSet) -> int:
-    """The number of points that every method fills."""
+    """The number of those first points."""
     return DEAREST + 1 if shifts.hedged is None else DEAREST_NET + 1
 
 
-def dearest_directions(shifts: ShiftSet, change: np.ndarray) -> dict[int, np.ndarray]:
-    """For each dearest point, the (periods, sites) MW whose product with the prices is greatest there."""
-    directions = {DEAREST: shifts.nominal + change, DEAREST_NET: shifts.loads + change}
+def other_prices(shifts: ShiftSet, change: np.ndarray) -> dict[int, np.ndarray]:
+    """For each further point of the strategic shift, the (periods, sites) MW along which its prices are greatest."""
+    directions = {
+        APPROACH: -change,
+        DEAREST: shifts.nominal + change,
+        DEAREST_NET: shifts.bill.exposure(change),
+    }
     return {point: direction for point, direction in directions.items() if point < point_count(shifts)}
 
 
+class Unfinished(Exception):
+    """The one way in which an engine fails: it ran out of time, memory or precision, or nothing can be served."""
+
+    def __init__(self, status: int = FAILED) -> None:
+        self.status = status
+
+
 class Answers(NamedTuple):
-    """Each array is (periods, points, ...), or (points, ...) for one period; `facts` has no points."""
+    """The market at some points. Each array is (periods, points, ...), or (points, ...) for one period.
+
+    `values` and `duals` have a row for each program: that of a period, or the one that joins them all.
+    """
 
     status: np.ndarray
     shifts: np.ndarray
     values: np.ndarray
     duals: np.ndarray
     facts: np.ndarray
+    """(periods, FACTS)."""
 
     def at(self, period: Any) -> "Answers":
         return Answers._make([part[period] for part in self])
@@ -64,6 +67,17 @@ class Answers(NamedTuple):
         for whole, part in zip(self[:-1], answers[:-1], strict=True):
             whole[period, : part.shape[1]] = part
         self.facts[period] = answers.facts
+
+    def put_points(self, points: list[int], answers: "Answers") -> None:
+        """Fill some points of all periods."""
+        for whole, part in zip(self[:-1], answers[:-1], strict=True):
+            whole[:, points] = part
+
+    def frozen(self) -> "Answers":
+        """These answers, which can no longer be written to."""
+        for part in self:
+            part.setflags(write=False)
+        return self
 
     def share_statuses(self) -> None:
         """Give each point of a window, in all its periods, the status of its first period without an answer."""
@@ -76,20 +90,25 @@ class Answers(NamedTuple):
         values, duals = market.expanded(self.values, self.duals[..., priced], limits[priced], periods)
         return self._replace(values=values, duals=duals)
 
-    def fail_unproven(self, stack: Program, loads: np.ndarray, compiled: bool = False) -> None:
+    def fail_unproven(self, programs: Program, loads: np.ndarray, compiled: bool = False) -> None:
         """Fail each answer that is no optimum of the whole program at its shift."""
-        sites = stack.columns["site"].index[0]
-        program = stack.fixing(sites, loads)
+        sites, count = programs.sites, len(self.values)
+        programs = programs.fixing(sites, 0)
         for point, status in enumerate(self.status.T):
-            program.lower[:, sites] = program.upper[:, sites] = loads + self.shifts[:, point]
-            passed = are_optimal(program, self.values[:, point], self.duals[:, point], compiled)
+            programs.lower[:, sites] = programs.upper[:, sites] = (loads + self.shifts[:, point]).reshape(
+                count, -1
+            )
+            passed = are_optimal(programs, self.values[:, point], self.duals[:, point], compiled)
             status[(status == OPTIMAL) & ~passed] = FAILED
 
 
-def blank_answers(periods: int, sites: int, shape: tuple[int, int], points: int) -> Answers:
-    """Room for the answers of a program of this shape. Each has failed until a method says otherwise."""
-    shifts, values, duals = (np.zeros((periods, points, size)) for size in (sites, shape[1], shape[0]))
-    return Answers(np.full((periods, points), FAILED), shifts, values, duals, np.zeros((periods, len(FACTS))))
+def blank_answers(
+    periods: int, sites: int, shape: tuple[int, int], points: int, joined: bool = False
+) -> Answers:
+    """Room for the answers of programs of this shape. Each has failed until a method says otherwise."""
+    values, duals = (np.zeros((1 if joined else periods, points, size)) for size in reversed(shape))
+    status, shifts = np.full((periods, points), FAILED), np.zeros((periods, points, sites))
+    return Answers(status, shifts, values, duals, np.zeros((periods, len(FACTS))))
 
 
 def whole_answers(

@@ -5,7 +5,8 @@ alone it would run to the edge of what the grid can serve, where prices reach mi
 moves what a move can be worth at most: the spread of the offers. The market accepts the largest share of the plan whose
 last MWh costs the system no more than that. The system cost is convex along the plan, so one small program finds it.
 
-Programs here are a stack of periods with their `weights`, or one flat program. A `change` is MW by period and site.
+Programs here are a stack of periods with their `weights`, or one that joins them, flat or as a stack of one.
+A `change` is MW by period and site.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ from clearing.solving.solve import solve_exactly
 def offer_spreads(program: Program) -> np.ndarray:
     """By period: the dearest offer, less the cheapest if that is negative. They are weighted as the costs are."""
     cost, quadratic, lower, upper = (
-        program.columns["dispatch"].of(getattr(program, name))
+        program.columns["dispatch"].by_period(np.atleast_2d(getattr(program, name))[:, None])[:, 0]
         for name in ("cost", "quadratic", "lower", "upper")
     )
     offered = (lower != 0) | (upper != 0)
@@ -44,7 +45,7 @@ def is_accepted(
     program: Program, duals: np.ndarray, change: np.ndarray, weights: np.ndarray | float = 1.0
 ) -> bool:
     """Whether the prices at the end of a plan show that the market accepts all of it."""
-    prices = -(duals @ program.matrix[:, program.columns["site"].index.ravel()]).reshape(change.shape)
+    prices = program.site_prices(duals).reshape(change.shape)
     return bool(
         np.sum(weights * ((prices * change).sum(axis=1) - bid_for(offer_spreads(program), change))) <= 0
     )
@@ -60,11 +61,12 @@ def accepted_share(
     """The share of a plan that the market accepts; None if it fails, or time runs out."""
     if not np.isfinite(bid := np.sum(weights * bid_for(offer_spreads(program), change))):
         return 1.0
-    sites = program.columns["site"].index.ravel()
+    sites = program.sites
     whole: LinearProgram = program.fixing(sites, loads.reshape(*program.cost.shape[:-1], -1))
     if program.cost.ndim == 2:
-        sites = (sites + program.cost.shape[1] * np.arange(len(loads))[:, None]).ravel()
-        whole = flattened(whole, np.broadcast_to(weights, len(loads)))
+        count = len(program.cost)
+        sites = (sites + program.cost.shape[1] * np.arange(count)[:, None]).ravel()
+        whole = flattened(whole, np.broadcast_to(weights, len(loads))[:count])
     moving = sparse.csc_array((whole.matrix[:, sites] @ change.ravel())[:, None])
     solution = solve_exactly(with_column(whole, moving, -bid, (0, 1)), deadline)
     return float(solution.values[-1].clip(0, 1)) if solution.optimal else None

@@ -10,7 +10,8 @@ from clearing.model.market import is_separable
 from strategic.consumer.options import Consumer
 from strategic.consumer.shift_set import ShiftSet
 from strategic.consumer.window_set import DEFAULT_WINDOW, WindowSet, window_numbers
-from strategic.problem.method import DEFAULT_TIME_LIMIT, Method
+from strategic.policies.catalogue import policies_of
+from strategic.problem.method import DEFAULT_TIME_LIMIT, Method, regions_can_answer
 
 
 def windows_of(limits: ShiftSet, case: Case, consumer: Consumer) -> WindowSet:
@@ -52,6 +53,8 @@ def window_method(case: Case, consumer: Consumer, method: Method) -> Method:
                 "take. Leave out --method and --solver, or use --method kkt."
             )
         method = replace(method, name=method.name.replace("auto", "kkt"))
+    if not all(regions_can_answer(policy) for policy in policies_of(consumer)):
+        method = replace(method, name=method.name.replace("auto", "kkt").replace("regions", "kkt"))
     method = method.checked(len(consumer.sites.buses))
     unlimited = method.name != "regions" and method.time_limit is None
     return replace(method, time_limit=DEFAULT_TIME_LIMIT) if unlimited else method

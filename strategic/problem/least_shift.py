@@ -117,17 +117,9 @@ def best_shift(
 
 
 def takers_shift(
-    program: Program, shifts: ShiftSet, rates: np.ndarray, deadline: Deadline
+    program: Program, shifts: ShiftSet, rates: np.ndarray | float, deadline: Deadline
 ) -> np.ndarray | None:
     """`best_shift` for the least sum of the sites' loads times these rates."""
-    sites, bill = program.columns["site"].index.ravel(), np.zeros(len(program.cost))
+    sites, bill = program.sites, np.zeros(len(program.cost))
     bill[sites] = rates
     return best_shift(program, sites, shifts, [bill], deadline)
-
-
-def price_takers_shift(
-    program: Program, shifts: ShiftSet, duals: np.ndarray, deadline: Deadline
-) -> np.ndarray | None:
-    """The same at the prices of these duals."""
-    prices = -(program.matrix.T @ duals)[program.columns["site"].index.ravel()]
-    return takers_shift(program, shifts, prices, deadline)

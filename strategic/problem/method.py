@@ -9,6 +9,8 @@ from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from clearing.runs.manifest import recorded_options
 from clearing.solving.deadline import Deadline
 from clearing.solving.mixed.minimise import require_solver
+from strategic.policies.carbon import CO2
+from strategic.policies.policy import PAYMENT, SYSTEM_COST, Policy
 
 METHODS = ("auto", "regions", "kkt", "bilinear")
 MOST_REGION_SITES = 12
@@ -61,3 +63,11 @@ class Method:
     def inputs(self) -> dict[str, Any]:
         """As a study's manifest records it."""
         return {"method": self.name} | recorded_options(self, never=["name"])
+
+
+_SEARCHED = {(), (PAYMENT, SYSTEM_COST), (SYSTEM_COST, PAYMENT), (CO2, SYSTEM_COST, PAYMENT)}
+
+
+def regions_can_answer(policy: Policy) -> bool:
+    """Whether the region method knows a policy's objectives in their order. The KKT form takes any."""
+    return policy.objectives in _SEARCHED if policy.anticipates else policy.objectives in {(PAYMENT,), (CO2,)}

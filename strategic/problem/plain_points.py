@@ -1,19 +1,70 @@
-"""Points of one period's answers that HiGHS or Clarabel settles in the whole program, where an engine does not."""
+"""Points that HiGHS or Clarabel settles in the whole program: for an engine that has no kernel, or after one fails."""
+
+from math import nan
 
 import numpy as np
 
-from clearing.conventions.tolerances import POINT_TOLERANCE
 from clearing.model.program import Program
 from clearing.solving.compiled.plain_twin import HighsMarket
-from clearing.solving.deadline import Deadline
-from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL
-from strategic.consumer.shift_set import ShiftSet, retreated
-from strategic.problem.answers import BASELINE, PRICE_TAKER, STRATEGIC, Answers, dearest_directions
+from clearing.solving.deadline import Allowances, Deadline
+from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
+from strategic.consumer.bill import Bill
+from strategic.consumer.shift_set import RETREATS, ShiftSet, retreated
+from strategic.problem.answers import (
+    BASELINE,
+    DEAREST,
+    PRICE_TAKER,
+    STRATEGIC,
+    Answers,
+    blank_answers,
+    other_prices,
+)
 from strategic.problem.bids import accepted_share
-from strategic.problem.least_shift import price_takers_shift
+from strategic.problem.least_shift import takers_shift
 
-_RETREATS = (0, POINT_TOLERANCE, 10 * POINT_TOLERANCE, 100 * POINT_TOLERANCE)
-"""MW by which to step back from the edge of what can be served, where prices may be too steep for any check."""
+
+def cost_and_payment(
+    market: HighsMarket, bill: Bill, shift: np.ndarray, worst: bool = False
+) -> tuple[int, float, float]:
+    """The status, the system cost and the payment at one shift, at the consumer's best valid prices or its `worst`."""
+    direction = bill.exposure(shift) * (1 if worst else -1)
+    status, cost, prices = market.settle(bill.loads + shift, direction)
+    if status == UNBOUNDED:
+        return status, cost, float(bill.without_bound(direction, shift))
+    return status, cost, float(bill.amount(prices, shift)) if status == OPTIMAL else nan
+
+
+def price_directions(shifts: ShiftSet, changes: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """(periods, points, sites) directions, with that of the consumer's best prices wherever they are NaN."""
+    best = -shifts.bill.exposure(changes.swapaxes(0, 1)).swapaxes(0, 1)
+    return np.where(np.isnan(directions), best, directions)
+
+
+def settle_in_doubt(
+    programs: Program, shifts: ShiftSet, answers: Answers, directions: np.ndarray, deadline: Deadline
+) -> None:
+    """Settle again each point that failed or seems infeasible. The rest is as for `Engine.clear`."""
+    count, directions = len(answers.values), price_directions(shifts, answers.shifts, directions)
+    periods_of = np.arange(len(shifts.loads)).reshape(count, -1)
+    for at, point in np.argwhere(np.isin(answers.status[:count], (FAILED, INFEASIBLE))).tolist():
+        market, own = HighsMarket(programs.at(at), deadline), periods_of[at]
+        loads = shifts.loads[own] + answers.shifts[own, point]
+        answers.status[own, point] = market.settle(loads.ravel(), directions[own, point].ravel())[0]
+        market.record(answers.values[at, point], answers.duals[at, point])
+
+
+def clear_plainly(
+    programs: Program, shifts: ShiftSet, changes: np.ndarray, directions: np.ndarray
+) -> Answers:
+    """`Engine.clear` for the programs of some periods."""
+    periods, points, sites = changes.shape
+    answers = blank_answers(
+        periods, sites, programs.matrix.shape, points, joined=len(programs.cost) < periods
+    )
+    answers.shifts[:] = changes
+    settle_in_doubt(programs, shifts, answers, directions, Deadline())
+    answers.fail_unproven(programs, shifts.loads)
+    return answers
 
 
 def settle_price_taker(
@@ -21,33 +72,28 @@ def settle_price_taker(
 ) -> None:
     """Fill in the share of its plan that the market accepts. If it is `planned`, the answers hold the whole plan."""
     market, plan = HighsMarket(program, deadline), answers.shifts[PRICE_TAKER].copy()
-    found = plan if planned else price_takers_shift(program, shifts, answers.duals[BASELINE], deadline)
+    prices = program.site_prices(answers.duals[BASELINE])
+    found = plan if planned else takers_shift(program, shifts, prices, deadline)
     if found is None or (share := accepted_share(program, shifts.loads, found[None], deadline)) is None:
         answers.status[PRICE_TAKER] = deadline.failure
         return
-    for retreat in _RETREATS:
-        answers.shifts[PRICE_TAKER] = retreated(share * found, retreat)
-        answers.status[PRICE_TAKER] = market.settle(shifts.loads[0] + answers.shifts[PRICE_TAKER])[0]
+    for retreat in (0, *RETREATS):
+        answers.shifts[PRICE_TAKER] = shift = retreated(share * found, retreat)
+        answers.status[PRICE_TAKER] = cost_and_payment(market, Bill(shifts.loads[0]), shift)[0]
         if answers.status[PRICE_TAKER] not in (FAILED, INFEASIBLE):
             break
     market.record(answers.values[PRICE_TAKER], answers.duals[PRICE_TAKER])
 
 
-def settle_dearest(program: Program, shifts: ShiftSet, answers: Answers, deadline: Deadline) -> None:
-    """Fill in the strategic shift at the valid prices that are worst for the consumer."""
-    market, shift = HighsMarket(program, deadline), answers.shifts[STRATEGIC]
-    for point, direction in dearest_directions(shifts, shift).items():
-        answers.shifts[point] = shift
-        if answers.status[STRATEGIC] == OPTIMAL:
-            answers.status[point] = market.settle(shifts.loads[0] + shift, direction[0])[0]
-            market.record(answers.values[point], answers.duals[point])
-
-
-def settle_in_doubt(
-    stack: Program, loads: np.ndarray, answers: Answers, directions: np.ndarray, deadline: Deadline
-) -> None:
-    """Settle again each point of a stack's periods that failed or seems infeasible, with prices steered as before."""
-    for at in map(tuple, np.argwhere(np.isin(answers.status, (FAILED, INFEASIBLE))).tolist()):
-        market = HighsMarket(stack.at(at[0]), deadline)
-        answers.status[at] = market.settle(loads[at[0]] + answers.shifts[at], directions[at])[0]
-        market.record(answers.values[at], answers.duals[at])
+def settle_dearest(stack: Program, shifts: ShiftSet, answers: Answers, time: Allowances) -> None:
+    """Settle again the strategic shift at its worst valid prices, in the periods where a kernel failed at that."""
+    doubted = (answers.status[:, STRATEGIC] == OPTIMAL) & (answers.status[:, DEAREST:] == FAILED).any(axis=1)
+    for period in np.flatnonzero(doubted).tolist():
+        hour, own = answers.at(period), shifts.at([period])
+        with time.spending(period) as deadline:
+            market, shift = HighsMarket(stack.at(period), deadline), hour.shifts[STRATEGIC]
+            for point, direction in other_prices(own, shift).items():
+                if point >= DEAREST:
+                    hour.shifts[point] = shift
+                    hour.status[point] = market.settle(own.loads[0] + shift, direction[0])[0]
+                    market.record(hour.values[point], hour.duals[point])

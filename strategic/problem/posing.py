@@ -25,6 +25,9 @@ from strategic.consumer.options import Consumer
 from strategic.consumer.shift_set import ShiftSet
 from strategic.consumer.site_limits import shift_set_of
 from strategic.consumer.window_set import WindowSet, window_numbers
+from strategic.policies.catalogue import policies_of
+from strategic.policies.policy import Objective, Policy
+from strategic.problem.answers import APPROACH, point_count
 from strategic.problem.horizon import window_method, window_notices, windows_of
 from strategic.problem.method import MOST_REGION_SITES, Method
 
@@ -73,9 +76,9 @@ class Problem:
         return self.plans_windows and self.method.name != "regions"
 
     @property
-    def is_charted(self) -> bool:
-        """Whether some policy is planned from all the regions of its hours."""
-        return (self.plans_windows or self.consumer.carbon) and not self.is_joined
+    def is_planned(self) -> bool:
+        """Whether some policy needs a planner, and so all the regions of its hours."""
+        return self.plans_windows or self.consumer.carbon
 
     @cached_property
     def program(self) -> Program:
@@ -83,6 +86,38 @@ class Problem:
         if not self.is_joined:
             return self.stack
         return with_hedged(build_program(self.case, self.buses, monitored=self.monitored), self.limits.hedged)
+
+    @cached_property
+    def programs(self) -> Program:
+        """The same with a row for each program, as `Answers` has."""
+        return self.program.at(np.newaxis) if self.is_joined else self.program
+
+    @property
+    def scales(self) -> np.ndarray:
+        """By period, the $ for each unit of its program's money: a stack's is for an hour, a joined one's is whole."""
+        return np.ones(len(self.case.hours)) if self.is_joined else self.program.weights
+
+    @cached_property
+    def policies(self) -> dict[int, Policy]:
+        """Each of its policies, by its point in `Answers`."""
+        policies, first = policies_of(self.consumer), point_count(self.limits)
+        return dict(enumerate(policies[:APPROACH])) | dict(enumerate(policies[APPROACH:], first))
+
+    def rates(self, objective: Objective) -> np.ndarray:
+        """An objective's rates, with a row for each of its `programs`."""
+        if objective not in self._rates and objective.rates:
+            self._rates[objective] = np.atleast_2d(objective.rates(self.case, self.program))
+        return self._rates[objective]
+
+    @cached_property
+    def _rates(self) -> dict[Objective, np.ndarray]:
+        return {}
+
+    def parts(self) -> list["Problem"]:
+        """The problem itself if its hours share a stack, and otherwise one for each hour or window."""
+        if self.is_joined or not is_separable(self.case):
+            return [self.select(hours) for hours in self.spans()]
+        return [self]
 
     def spans(self) -> list[range]:
         """The hours of each window, or each hour alone."""

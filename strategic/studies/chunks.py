@@ -11,10 +11,9 @@ from clearing.runs.chunk_files import pack
 from clearing.runs.job import Ending
 from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import hour_chunks
-from strategic.diagnosis.accounts import outcomes_at
+from strategic.diagnosis.accounts import outcomes_of
 from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.merit_order import merit_order, unit_changes
-from strategic.methods.solvers import solvers_for
 from strategic.problem.posing import Problem
 from strategic.studies.summary import summarise, totals
 
@@ -89,14 +88,11 @@ def solve_chunk(problem: Problem) -> bytes:
 
 def solved_rows(problem: Problem) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
     """The rows of its hours and, with a diagnosis, the units' changes."""
-    alphas, rows, units = problem.consumer.alphas, [], []
-    for solver in solvers_for(problem):
-        solved = [outcomes_at(solver, alpha) for alpha in alphas]
-        rows.append(hour_rows(solver, solved))
+    rows, units = [], []
+    for part in problem.parts():
+        rows.append(hour_rows(solved := outcomes_of(part)))
         if problem.method.diagnose:
-            units += [
-                unit_changes(found).assign(alpha=alpha) for alpha, found in zip(alphas, solved, strict=True)
-            ]
+            units += [unit_changes(found).assign(alpha=found.alpha) for found in solved]
     return pd.concat(rows, ignore_index=True), units
 
 

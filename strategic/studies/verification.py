@@ -9,26 +9,31 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.conventions.tolerances import LEAST_TURNOVER, RECHECK_TOLERANCE
 from clearing.runs.run import Run
-from clearing.solving.deadline import Deadline
-from clearing.solving.solution import STATUSES
+from clearing.solving.deadline import NO_DEADLINE, Deadline
+from clearing.solving.solution import INFEASIBLE, STATUSES
 from strategic.consumer.options import Consumer
 from strategic.diagnosis.accounts import OBJECTIVE
 from strategic.methods.screening import proven_within_reach
+from strategic.policies.usual import POLICIES
+from strategic.problem.answers import STRATEGIC
+from strategic.problem.least_shift import takers_shift
 from strategic.problem.method import Method
 from strategic.problem.posing import Problem, pose
 
 
 def solve_by_kkt(problem: Problem) -> tuple[str, float, float]:
     """The strategic status, objective and system cost of a problem of one hour or window, and one α."""
-    from strategic.methods.bilevel.planner import Bilevel  # loads Pyomo
+    from strategic.methods.bilevel.mpec import Mpec  # loads Pyomo
+    from strategic.methods.bilevel.planner import least_money
 
-    (alpha,) = problem.consumer.alphas
+    (alpha,), method, weight = problem.consumer.alphas, problem.method, problem.scales[0]
     problem = proven_within_reach(problem, alpha, whole=problem.is_joined)
-    method, program = problem.method, problem.program
-    program, weight = (program, 1.0) if problem.is_joined else (program.at(0), program.weights[0])
-    point = Bilevel(
-        program, problem.limits.within(alpha), method.solver_name, Deadline(method.time_limit)
-    ).strategic()
+    mpec = Mpec(
+        problem.programs.at(0), problem.limits.within(alpha), method.solver_name, Deadline(method.time_limit)
+    )
+    point = least_money(mpec, POLICIES[STRATEGIC].objectives)
+    if mpec.baseline.status == INFEASIBLE and takers_shift(mpec.program, mpec.shifts, 0, NO_DEADLINE) is None:
+        point = mpec.baseline  # no plan can be served
     return STATUSES[point.status], weight * point.payment, weight * point.cost
 
 

@@ -3,8 +3,7 @@
 import pytest
 
 from clearing.solving.solution import FAILED
-from strategic.methods.linear.market import RegionEngine
-from strategic.methods.quadratic.market import QuadraticEngine
+from strategic.methods.engines import LinearEngine, QuadraticEngine
 
 
 @pytest.fixture
@@ -14,10 +13,10 @@ def regions_stand_alone(monkeypatch):
     def checked(answers):
         def call(*arguments):
             found = answers(*arguments)
-            assert (found.status != FAILED).all()
+            assert found is None or (found.status != FAILED).all()
             return found
 
         return call
 
-    for engine in (RegionEngine, QuadraticEngine):
-        monkeypatch.setattr(engine, "answers", checked(engine.answers))
+    for engine in (LinearEngine, QuadraticEngine):
+        monkeypatch.setattr(engine, "usual_policies", checked(engine.usual_policies))

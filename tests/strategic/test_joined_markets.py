@@ -63,7 +63,7 @@ def test_a_time_limit_gives_the_best_plan_and_its_gap(monkeypatch):
 
     case = market("storage")
     best = explain_window(case, SITES, 0.5, defer=1).policies["consumer_objective"]["strategic"]
-    monkeypatch.setattr("strategic.methods.bilevel.planner.minimise", lambda *_: Outcome("time_limit"))
+    monkeypatch.setattr("strategic.methods.bilevel.mpec.minimise", lambda *_: Outcome("time_limit"))
     study = studied(case, SITES, 0.5, defer=1)
     found = study.explain(0)
     assert found.status == "time_limit" and found.misaligned is None and "not proven" in found.text

@@ -9,7 +9,7 @@ from clearing.model.program import Program
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.highs import Simplex
 from clearing.solving.optimality import tangent_program
-from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES, TIME_LIMIT, UNBOUNDED, Solution
+from clearing.solving.solution import INFEASIBLE, OPTIMAL, STATUSES, UNBOUNDED, Solution
 from clearing.solving.solve import least_violation, solve_again, solve_exactly
 
 
@@ -17,7 +17,7 @@ class HighsMarket:
     """The plain twin of the compiled `simplex`, whose functions say what each method returns."""
 
     def __init__(self, program: Program, deadline: Deadline = NO_DEADLINE) -> None:
-        self.sites, self.deadline = program.columns["site"].index.ravel(), deadline
+        self.sites, self.deadline = program.sites, deadline
         self.program = program.fixing(self.sites, 0)
         self._withdrawals = program.matrix[:, self.sites].T
         self.restart()
@@ -54,13 +54,7 @@ class HighsMarket:
             simplex.highs.setBasis(basis)
         stepped = solve_again(simplex, self.deadline)
         if not stepped.optimal:
-            return (
-                UNBOUNDED
-                if stepped.status == "infeasible"
-                else TIME_LIMIT
-                if not self.deadline.remaining
-                else FAILED
-            )
+            return UNBOUNDED if stepped.status == "infeasible" else self.deadline.failure
         self.solution = replace(self.solution, duals=stepped.duals)
         prices[:] = self._site_prices(stepped)
         return OPTIMAL
@@ -69,16 +63,18 @@ class HighsMarket:
         if self.solution.optimal:
             values[:], duals[:] = self.solution.values, self.solution.duals
 
-    def settle(self, loads: np.ndarray, direction: np.ndarray | None = None) -> tuple[int, float, float]:
-        """The status, cost and payment at these loads, with prices steered (by default, the consumer's way)."""
-        prices, direction = np.zeros(len(loads)), -loads if direction is None else direction
+    def settle(self, loads: np.ndarray, direction: np.ndarray) -> tuple[int, float, np.ndarray]:
+        """The status, the cost and the sites' prices at these loads. The prices are the greatest along a direction."""
+        prices = np.zeros(len(loads))
         status, cost = self.clear_at(loads, prices)
         if status != OPTIMAL:
-            return status, np.nan, np.nan
+            return status, np.nan, prices
         size = np.abs(direction).max()
-        status = self.steer_prices(direction / size if size > POWER_TOLERANCE else 0 * direction, prices)
-        unlimited = np.copysign(np.inf, direction @ loads) if status == UNBOUNDED else np.nan
-        return status, cost, float(prices @ loads) if status == OPTIMAL else unlimited
+        return (
+            self.steer_prices(direction / size if size > POWER_TOLERANCE else 0 * direction, prices),
+            cost,
+            prices,
+        )
 
     def _site_prices(self, solution: Solution) -> np.ndarray:
         return -(self._withdrawals @ solution.duals)

@@ -65,7 +65,7 @@ class ShiftFactorMarket:
         self.dense = is_dense(stack)
         self.reduction = reduction = reduction_of(stack, compiled and not self.dense)
         given = np.concatenate([block.index.ravel() for block in stack.columns.values() if block.given])
-        members = np.append(np.setdiff1d(reduction.kept, given), stack.columns["site"].index[0])
+        members = np.append(np.setdiff1d(reduction.kept, given), stack.sites)
         self._members, self._kept = members, np.searchsorted(reduction.kept, members)
         self._pool, leaders = self._pools(members, pool)
         self._columns, self.width = self._kept[leaders], len(leaders)

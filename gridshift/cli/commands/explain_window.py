@@ -29,7 +29,7 @@ def _fields(found: "WindowExplanation") -> dict[str, Any]:
     policies, energy, steps = found.policies.to_dict("index"), found.energy.to_dict("index"), found.steps
     for policy, fields in policies.items():
         fields |= energy.get(policy, {})
-        fields |= {name: found._by_site(name, policy).to_dict("list") for name in ("shift", "price")}
+        fields |= {name: found.by_site(name).loc[policy].to_dict("list") for name in ("shift", "price")}
         fields |= found.periods.loc[policy, ["backlog", "stored", "battery"]].to_dict("list")
     names = ("status", "reason", "misaligned", "alpha", "gap", "text", "notices")
     return {name: getattr(found, name) for name in names} | {
@@ -48,7 +48,7 @@ def _show(found: "WindowExplanation") -> None:
     show("What each policy does, in MWh:", found.energy)
     show("Change from the baseline, in $, t and MWh:", found.changes.T.dropna(how="all"))
     states = found.periods.loc["strategic", ["backlog", "stored"]]
-    plan = found._by_site("shift", "strategic").add_prefix("shift ").join(states.loc[:, states.any()])
+    plan = found.by_site("shift").loc["strategic"].add_prefix("shift ").join(states.loc[:, states.any()])
     show("The strategic plan, in MW and MWh:", plan)
     if (steps := found.steps) is not None and len(steps):
         show("The price steps that it stops on, in $/MWh and $:", steps.iloc[:, :4])

@@ -1,5 +1,6 @@
 """Problem (8) of the strategic paper."""
 
+import numpy as np
 import pyomo.environ as pyo
 
 from strategic.methods.bilevel.duality import Reformulation
@@ -10,11 +11,13 @@ def add_strong_duality(form: Reformulation) -> None:
     model, sites = form.model, range(len(form.loads))
     model.price, model.payment = pyo.Var(sites), pyo.Var()
     model.price_is = pyo.Constraint(sites, rule=lambda _, site: model.price[site] == form.prices[site])
-    model.payment_is = pyo.Constraint(
-        expr=model.payment == sum(model.price[i] * form.loads[i] for i in sites)
+    prices, shifts = (
+        np.array(list(model.price.values()), object),
+        np.array(form.loads, object) - form.bill.loads,
     )
+    model.payment_is = pyo.Constraint(expr=model.payment == form.bill.amount(prices, shifts))
     # Weak duality gives the other side, which for quadratic costs would not be convex.
-    gap = model.cost + form.squares - form.dual_rest - model.payment
+    gap = form.bill.by_duality(model.cost, form.squares, form.dual_rest) - model.payment
     model.strong_duality = pyo.Constraint(
         expr=gap <= 0 if pyo.is_potentially_variable(form.squares) else gap == 0
     )

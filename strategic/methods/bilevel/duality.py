@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 
 from clearing.model.program import Program
 from clearing.solving.mixed.pyomo_models import row_expressions
+from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import ShiftSet
 
 
@@ -19,6 +20,8 @@ class Inequality:
     is_row: bool
     position: int
     bound: float
+    sign: int
+    """1 for a lower bound, and −1 for an upper one."""
     slack: Any
     dual: Any
 
@@ -28,6 +31,7 @@ class Reformulation:
     """A model with the expressions `cost`, `payment` and `total_shift`, and those that it is built from."""
 
     model: Any
+    bill: Bill
     loads: list[Any]
     prices: list[Any] = field(default_factory=list)
     dual_rest: Any = 0
@@ -40,8 +44,8 @@ class Reformulation:
 def primal_and_dual(program: Program, shifts: ShiftSet) -> Reformulation:
     """For the program and the shift set of one period, or of one window."""
     model = pyo.ConcreteModel("strategic")
-    form = Reformulation(model, _add_plans(model, shifts))
-    sites = program.columns["site"].index.ravel()
+    form = Reformulation(model, Bill(shifts.loads.ravel()), _add_plans(model, shifts))
+    sites = program.sites
     free = np.flatnonzero(program.lower < program.upper)
     fixed = np.where(program.lower < program.upper, 0, program.lower)
     matrix, constant = program.matrix[:, free], program.matrix @ fixed
@@ -121,7 +125,7 @@ def _add_bound_duals(
         if isfinite(bound):
             dual = form.model.bound_dual.add()
             slack = level if sign > 0 and bound == 0 else sign * (level - bound)
-            form.inequalities.append(Inequality(is_row, int(position), bound + offset, slack, dual))
+            form.inequalities.append(Inequality(is_row, int(position), bound + offset, sign, slack, dual))
             form.dual_rest += sign * bound * dual
             net += sign * dual
     return net

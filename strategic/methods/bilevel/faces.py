@@ -1,5 +1,6 @@
 """The face on which a solver's point lies, and its exact optimum there."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from math import inf
 
@@ -16,7 +17,7 @@ from strategic.problem.least_shift import least_values
 
 def face_of(form: Reformulation, program: Program) -> Program:
     """The program with each limit fixed whose dual exceeds its slack in the model's solution."""
-    face = program.fixing(program.columns["site"].index.ravel(), 0)
+    face = program.fixing(program.sites, 0)
     face = replace(face, row_lower=face.row_lower.copy(), row_upper=face.row_upper.copy())
     for limit in form.inequalities:
         if (limit.dual.value or 0) > max(pyo.value(limit.slack, exception=False) or 0, PRICE_TOLERANCE):
@@ -32,15 +33,9 @@ def _dual_bounds(
     return np.where(fixed & (at == upper), -inf, 0), np.where(fixed & (at == lower), inf, 0)
 
 
-def least_on(
-    face: Program, program: Program, shifts: ShiftSet, goal: np.ndarray | None = None
-) -> LinearProgram | None:
-    """The part of a face where a linear `goal`, or else the payment, is least under quadratic costs. None if none is.
-
-    Values, duals and reduced costs are the variables of one convex program. With its quadratic columns fixed,
-    what is left of the face is linear, and its least cost goes with the least payment.
-    """
-    width, sites = len(program.cost), program.columns["site"].index.ravel()
+def with_duals(face: Program, program: Program) -> LinearProgram:
+    """A face with its values, duals and reduced costs as the variables of one program, whose cost is the payment."""
+    width, sites = len(program.cost), program.sites
     program = program.fixing(sites, 0)
     held, rows_held = face.lower == face.upper, face.row_lower == face.row_upper
     stationarity = [sparse.diags_array(-2 * program.quadratic), program.matrix.T, sparse.eye_array(width)]
@@ -51,13 +46,39 @@ def least_on(
     )
     whole = linear_program(
         sparse.block_array([[program.matrix, None, None], stationarity]),
-        payment if goal is None else np.pad(goal, (0, len(payment) - width)),
+        payment,
         (
             np.concatenate([face.lower, duals[0], reduced[0]]),
             np.concatenate([face.upper, duals[1], reduced[1]]),
         ),
         (np.append(face.row_lower, program.cost), np.append(face.row_upper, program.cost)),
     )
-    whole.quadratic[:width] = 2 * program.quadratic * (goal is None)
-    values, curved = least_values(whole, sites, shifts), np.flatnonzero(program.quadratic)
+    whole.quadratic[:width] = 2 * program.quadratic
+    return whole
+
+
+def least_on(
+    face: Program, program: Program, shifts: ShiftSet, rates: np.ndarray | None = None
+) -> Program | None:
+    """The part of a face where some `rates`, or else the payment, come to least under quadratic costs, if any.
+
+    With its quadratic columns fixed, the rest of the face is linear, and its least cost goes with the least payment.
+    """
+    whole = with_duals(face, program)
+    if rates is not None:
+        whole = replace(
+            whole, cost=np.pad(rates, (0, len(whole.cost) - len(rates))), quadratic=0 * whole.quadratic
+        )
+    values, curved = least_values(whole, program.sites, shifts), np.flatnonzero(program.quadratic)
     return None if values is None else face.fixing(curved, values[curved])
+
+
+def renting(program: Program, blocks: Iterable[str]) -> np.ndarray:
+    """Flags for the inequalities of some blocks, among the rows and then the columns."""
+    rows, columns = np.zeros(len(program.row_lower), bool), np.zeros(len(program.cost), bool)
+    for flags, known in ((rows, program.rows), (columns, program.columns)):
+        for name in known.keys() & set(blocks):
+            flags[known[name].index] = True
+    return np.append(
+        rows & (program.row_lower < program.row_upper), columns & (program.lower < program.upper)
+    )

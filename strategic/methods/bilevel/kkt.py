@@ -21,4 +21,4 @@ def add_complementarity(form: Reformulation) -> None:
             model.slack_is.add(slack == inequality.slack)
         pairs.append([slack, inequality.dual])
     model.complementarity = pyo.SOSConstraint(range(len(pairs)), rule=lambda _, pair: pairs[pair], sos=1)
-    model.payment = pyo.Expression(expr=model.cost + form.squares - form.dual_rest)
+    model.payment = pyo.Expression(expr=form.bill.by_duality(model.cost, form.squares, form.dual_rest))

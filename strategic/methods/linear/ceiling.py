@@ -1,8 +1,7 @@
 """Leaving out the shifts that cost the system too much to be the consumer's best.
 
-The system cost V is convex, so for any share t below 1, the payment at loads x is at least (V(x) − V(t·x))/(1 − t).
-Where that exceeds the payment at any one shift, no shift pays less, or costs less. Large sites at weak buses have
-nearly all their regions there, in slivers along the edge of what can be served.
+Above `Bill.cost_cutoff` for the payment at any one shift, no shift pays less, or costs less. Large sites at weak buses
+have nearly all their regions there, in slivers along the edge of what can be served.
 """
 
 from math import inf
@@ -11,8 +10,10 @@ from clearing.model.program import Program
 from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.deadline import Deadline
 from clearing.solving.solution import OPTIMAL
+from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import ShiftSet
 from strategic.problem.least_shift import best_shift
+from strategic.problem.plain_points import cost_and_payment
 
 
 def cost_ceiling(program: Program, shifts: ShiftSet, share: float, rise: float, deadline: Deadline) -> float:
@@ -26,5 +27,9 @@ def cost_ceiling(program: Program, shifts: ShiftSet, share: float, rise: float, 
     status, scaled = market.clear_at(share * loads, 0 * loads)
     if status != OPTIMAL or efficient is None:
         return inf
-    (first, cost, payment), (second, _, planners) = (market.settle(at) for at in (loads, loads + efficient))
-    return scaled + rise + (1 - share) * min(payment, planners) - cost if first == second == OPTIMAL else inf
+    bill = Bill(loads)
+    first, cost, payment = cost_and_payment(market, bill, 0 * loads)
+    second, _, planners = cost_and_payment(market, bill, efficient)
+    if not first == second == OPTIMAL:
+        return inf
+    return bill.cost_cutoff(share, scaled + rise, min(payment, planners)) - cost

@@ -7,27 +7,22 @@ import numpy as np
 from clearing.conventions.tolerances import MARGIN_CLEARANCE, PRICE_TOLERANCE, TIE_TOLERANCE
 from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
-from clearing.solving.solution import INFEASIBLE, OPTIMAL, TIME_LIMIT
+from clearing.solving.solution import INFEASIBLE, TIME_LIMIT
+from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import ShiftSet
-from strategic.consumer.tie_weights import l1_weight
-from strategic.methods.linear.market import RegionEngine
+from strategic.consumer.tie_weights import total_shift
+from strategic.methods.linear.market import LinearMarket
 from strategic.methods.linear.subdivision import Subdivision
+from strategic.problem.answers import Unfinished
 from strategic.problem.least_shift import best_shift
 
 
 def safe_shift(
-    engine: RegionEngine, shifts: ShiftSet, period: int, margin: float, deadline: Deadline
-) -> tuple[int, np.ndarray]:
-    """The status, and the shift of least payment whose box of ± `margin` MW lies inside one region.
-
-    The errors need not balance, so the regions are found around the balance plane, not just on it.
-    """
+    market: LinearMarket, shifts: ShiftSet, period: int, margin: float, deadline: Deadline
+) -> np.ndarray:
+    """`RegionEngine.safe_shift`. The errors need not balance, so regions are found around the balance plane too."""
     loads, reach = shifts.loads[period], margin + MARGIN_CLEARANCE
-    status, model = engine.subdivide(
-        period, loads, shifts.widened(period, reach + MARGIN_CLEARANCE), deadline
-    )
-    if model is None:
-        return status, 0 * loads
+    model = market.subdivide(period, loads, shifts.widened(period, reach + MARGIN_CLEARANCE), deadline)
     tie, pieces = TIE_TOLERANCE * model.turnover, np.flatnonzero(model.is_piece).tolist()
     floors = [_least_payment(model, piece, loads, tie) for piece in pieces]
     best, best_rank = None, np.full(3, inf)
@@ -35,24 +30,24 @@ def safe_shift(
         if floor > best_rank[0] + tie:
             break
         if not deadline.remaining:
-            return TIME_LIMIT, 0 * loads
+            raise Unfinished(TIME_LIMIT)
         prices = model.slopes[piece]
         shift = _inside(model, piece, shifts.at([period]), reach)
         if shift is not None:
-            rise = 2 * np.arange(len(loads))
-            total = l1_weight(np.where(shift < 0, rise + 1, rise)) @ np.abs(shift)
-            rank = np.array([prices @ (loads + shift), model.constants[piece] + prices @ shift, total])
+            payment, cost = Bill(loads).amount(prices, shift), model.constants[piece] + prices @ shift
+            rank = np.array([payment, cost, total_shift(shift)])
             differing = (rank - best_rank)[np.abs(rank - best_rank) > tie]
             if differing.size and differing[0] < 0:
                 best, best_rank = shift, rank
-    return (INFEASIBLE, 0 * loads) if best is None else (OPTIMAL, best)
+    if best is None:
+        raise Unfinished(INFEASIBLE)
+    return best
 
 
 def _least_payment(model: Subdivision, piece: int, loads: np.ndarray, tie: float) -> float:
     """A bound on the payment in a piece's region, from its vertices."""
-    bills = model.points @ model.slopes[piece]
-    own = model.costs - model.constants[piece] - bills <= tie
-    return float(model.slopes[piece] @ loads + bills[own].min(initial=inf))
+    own = model.costs - model.constants[piece] - model.points @ model.slopes[piece] <= tie
+    return float(Bill(loads).amount(model.slopes[piece], model.points[own]).min(initial=inf))
 
 
 def _inside(model: Subdivision, piece: int, shifts: ShiftSet, reach: float) -> np.ndarray | None:

@@ -1,4 +1,7 @@
-"""Each policy's shift, chosen among the confirmed vertices and the faces on which they tie."""
+"""Each policy's shift, chosen among the confirmed vertices and the faces on which they tie.
+
+This is the fused form of the usual policies in `strategic.policies.usual`: one pass for all four.
+"""
 
 from math import inf, isfinite, nan
 from typing import Any
@@ -163,7 +166,7 @@ def _ties(polytope: Polytope, vertex: int, rise: float, payment: float, toleranc
 
 @hot
 def _record_dearest(market: Any, hour: Hour, answers: Answers) -> None:
-    """Fill in the points that `dearest_directions` describes, with the market cleared at the strategic shift."""
+    """Fill in the points that `other_prices` describes, with the market cleared at the strategic shift."""
     for point in range(DEAREST, len(answers.status)):
         copy_into(answers.shifts[point], answers.shifts[STRATEGIC])
         copy_into(hour.direction, hour.shifted)

@@ -17,6 +17,7 @@ from clearing.solving.compiled.jit import entry, hot, inline
 from clearing.solving.compiled.oracle import clear_at, record, restart, steer_prices
 from clearing.solving.compiled.vectors import add_multiple, copy_into, dot
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
+from strategic.consumer.bill import charge
 from strategic.methods.linear.polytope import (
     CONFIRMED,
     CUTS,
@@ -38,7 +39,9 @@ from strategic.methods.linear.polytope import (
 COST, PAYMENT, TURNOVER, CEILING = range(4)
 """Positions in `Hour.baseline`. Shifts that raise the cost by more than the ceiling may be left out."""
 
-_RETREATS = 8
+_ATTEMPTS = 8
+"""To clear near one shift. Each steps back from one more feasibility cut, and a vertex lies on only a few."""
+
 _CLEARANCE = 1000.0
 """$/h. A fence stands this far above the ceiling, clear of ties, and only against a vertex twice as far above."""
 
@@ -83,13 +86,13 @@ def _clear_nearby(market: Any, hour: Hour, shift: np.ndarray) -> tuple[int, floa
     retreat by a few times `POINT_TOLERANCE`, and the value found there is carried back along its slope.
     """
     status, value, blocked = FAILED, nan, False
-    for attempt in range(_RETREATS):
+    for attempt in range(_ATTEMPTS):
         status, value = clear_at(market, hour.shifted, hour.prices)
         steepness = sqrt(dot(hour.prices, hour.prices))
         if status == FAILED and restart(market) == OPTIMAL:
             add_multiple(hour.shifted, -POINT_TOLERANCE / (1 + sqrt(dot(shift, shift))), shift)
         elif (
-            status == INFEASIBLE and abs(value) < 2 * POINT_TOLERANCE * steepness and attempt < _RETREATS - 1
+            status == INFEASIBLE and abs(value) < 2 * POINT_TOLERANCE * steepness and attempt < _ATTEMPTS - 1
         ):
             blocked |= _is_blocked(hour, hour.prices)
             add_multiple(hour.shifted, -(value / steepness + POINT_TOLERANCE) / steepness, hour.prices)
@@ -117,7 +120,7 @@ def probe(
     status = steer_prices(market, hour.direction, hour.prices)
     if status == UNBOUNDED or blocked:
         return OPTIMAL, cost, sign * inf
-    return status, cost, dot(hour.prices, hour.shifted) if status == OPTIMAL else nan
+    return status, cost, charge(hour.prices, hour.shifted) if status == OPTIMAL else nan
 
 
 @inline
@@ -181,7 +184,7 @@ def _least_on_facets(hour: Hour, polytope: Polytope, vertex: int) -> float:
     least, bounded = inf, hour.baseline[CEILING] < inf  # with a ceiling, every price has a floor
     for cut in polytope.facets[vertex]:
         if cut >= 0 and polytope.is_piece[cut]:
-            least = min(least, dot(hour.shifted, polytope.slopes[cut]))
+            least = min(least, charge(polytope.slopes[cut], hour.shifted))
         elif cut >= polytope.counts[IMPOSED] and not bounded and _is_blocked(hour, polytope.slopes[cut]):
             return -inf
     return least

@@ -8,16 +8,15 @@ from scipy import sparse
 from clearing.model.program import Program, linear_program
 from clearing.solving.deadline import Deadline
 from clearing.solving.highs import Simplex
-from clearing.solving.solution import OPTIMAL, STATUSES
+from clearing.solving.solution import STATUSES
 from clearing.solving.solve import solve_again
 from strategic.consumer.shift_set import Domain
+from strategic.problem.answers import Unfinished
 
 
-def servable_point(
-    program: Program, loads: np.ndarray, domain: Domain, deadline: Deadline
-) -> tuple[int, np.ndarray]:
-    """The status, and a point well within the part of a domain that can be served: the mean of some of its extremes."""
-    (corners, rows, bounds), sites = domain, program.columns["site"].index.ravel()
+def servable_point(program: Program, loads: np.ndarray, domain: Domain, deadline: Deadline) -> np.ndarray:
+    """A point well within the part of a domain that can be served: the mean of some of its extremes."""
+    (corners, rows, bounds), sites = domain, program.sites
     market, count = program.fixing(sites, loads), len(corners)
     own = np.vstack([np.ones(count), rows @ corners.T])
     moving = program.matrix[:, sites] @ sparse.csc_array(corners[:, : len(sites)].T)
@@ -34,6 +33,6 @@ def servable_point(
     for cost in np.vstack([np.eye(count), -np.eye(count)]):
         simplex.set_costs(weights, cost)
         if not (solution := solve_again(simplex, deadline)).optimal:
-            return STATUSES.index(solution.status), corners[0]
+            raise Unfinished(STATUSES.index(solution.status))
         extremes.append(solution.values[weights] @ corners)
-    return OPTIMAL, np.mean(extremes, axis=0)
+    return np.mean(extremes, axis=0)

@@ -8,8 +8,10 @@ import numpy as np
 
 from clearing.conventions.tolerances import COST_TOLERANCE, RECHECK_TOLERANCE
 from clearing.solving.deadline import Deadline
+from strategic.consumer.bill import Bill
 from strategic.methods.linear.polytope import CONFIRMED, CUTS, FENCES, IMPOSED, USED, Polytope
-from strategic.methods.linear.search import COST, PAYMENT, PRICES, TURNOVER, Hour, priced
+from strategic.methods.linear.search import CEILING, COST, PAYMENT, PRICES, TURNOVER, Hour, priced
+from strategic.problem.answers import Unfinished
 
 _BATCH = 10_000
 
@@ -58,6 +60,8 @@ class Subdivision:
     baseline_prices: np.ndarray
     turnover: float
     all_served: bool
+    is_capped: bool
+    """Whether shifts above a ceiling are left out."""
     serves_baseline: bool = True
     """If not, the figures of the baseline are those of another point, from which the search began."""
 
@@ -90,20 +94,20 @@ def _faces(edges: np.ndarray, facets: np.ndarray, dimensions: int) -> Faces:
 def _best_prices(hour: Hour, polytope: Polytope, vertices: np.ndarray) -> np.ndarray:
     """Those of each vertex's payment. Where rounding left it short of a price step, they are a piece's."""
     prices, sites = polytope.prices[vertices], len(hour.loads)
-    loads = hour.loads + polytope.points[vertices, :sites]
-    missed = (prices * loads).sum(axis=1) - polytope.payments[vertices]
+    bill, shifts = Bill(hour.loads), polytope.points[vertices, :sites]
+    missed = bill.amount(prices, shifts) - polytope.payments[vertices]
     for own in np.flatnonzero(np.isfinite(missed) & (missed > RECHECK_TOLERANCE * hour.baseline[TURNOVER])):
         cuts = [cut for cut in polytope.facets[vertices[own]] if cut >= 0 and polytope.is_piece[cut]]
         if cuts:  # one of several vertices at a point may lie on limits alone
             slopes = polytope.slopes[cuts, :sites]
-            prices[own] = slopes[np.argmin(slopes @ loads[own])]
+            prices[own] = slopes[np.argmin(bill.amount(slopes, shifts[own]))]
     return prices
 
 
 def read_subdivision(
     market: Any, hour: Hour, polytope: Polytope, dimensions: int, deadline: Deadline, compiled: bool
 ) -> Subdivision:
-    """It prices the faces of up to so many `dimensions`. Those that there was no time for have an offset of NaN."""
+    """The subdivision of a finished search, with prices on its faces of up to so many `dimensions`."""
     vertices = np.flatnonzero(polytope.state[: polytope.counts[USED]] == CONFIRMED)
     position = np.full(polytope.counts[USED], -1)
     position[vertices] = np.arange(len(vertices))
@@ -127,6 +131,8 @@ def read_subdivision(
                 outcomes[:, PAYMENT] - outcomes[:, COST],
                 outcomes[:, PRICES:],
             )
+    if np.isnan(offsets).any():
+        raise Unfinished(deadline.failure)
     cuts, baseline = slice(polytope.counts[CUTS]), hour.baseline
     return Subdivision(
         points,
@@ -146,4 +152,5 @@ def read_subdivision(
         hour.baseline_prices.copy(),
         float(baseline[TURNOVER]),
         not polytope.counts[FENCES],
+        bool(baseline[CEILING] < np.inf),
     )

@@ -13,8 +13,9 @@ from clearing.conventions.tolerances import POINT_TOLERANCE, TIE_TOLERANCE
 from clearing.solving.deadline import Deadline
 from clearing.solving.solution import UNBOUNDED
 from strategic.consumer.shift_set import ShiftSet
-from strategic.methods.linear.market import RegionEngine
+from strategic.methods.linear.market import LinearMarket
 from strategic.methods.linear.subdivision import Subdivision
+from strategic.problem.answers import Unfinished
 
 _STEP = 1e-8
 """Values of α this close are one event."""
@@ -38,21 +39,12 @@ class _Paths:
 
 
 def thresholds_up_to(
-    engine: RegionEngine, limits: ShiftSet, period: int, tolerance: float, top: float, deadline: Deadline
-) -> tuple[int, float, float]:
-    """The status and both values of α: infinite if none up to `top` has that effect, NaN if it is not known.
-
-    `tolerance` is the rise in cost, in $/h, that counts as misaligned.
-    """
-    domain = limits.lifted(period, top)
-    status, model = engine.subdivide(period, limits.loads[period], domain, deadline, dimensions=1)
-    if model is None or model.baseline_payment == -inf:
-        return status if model is None else UNBOUNDED, nan, nan
-    return status, *_followed(model, tolerance, top)
-
-
-def _followed(model: Subdivision, tolerance: float, top: float) -> tuple[float, float]:
-    """The thresholds up to α = `top`. The second is NaN if a smaller α has no answer."""
+    market: LinearMarket, limits: ShiftSet, period: int, tolerance: float, top: float, deadline: Deadline
+) -> tuple[float, float]:
+    """`RegionEngine.thresholds` for stepped offers."""
+    model = market.subdivide(period, limits.loads[period], limits.lifted(period, top), deadline, dimensions=1)
+    if model.baseline_payment == -inf:
+        raise Unfinished(UNBOUNDED)
     tie = TIE_TOLERANCE * model.turnover
     paths = _paths(model, tie)
     start, stop, slope = paths.start, paths.stop, paths.slope

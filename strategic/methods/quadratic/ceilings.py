@@ -1,14 +1,15 @@
 """Leaving out the shifts at which the consumer would pay more than at the planner's.
 
-The system cost V is convex, so for any share t below 1, the payment at loads x is at least (V(x) − V(t·x))/(1 − t).
-V(t·x) is at most any affine function that lies above it at the domain's vertices. That makes a ceiling for V(x), which
-is affine too. Behind lines that bind, nearly all regions lie above one: prices are high there, and move fast.
+`Bill.cost_cutoff` needs the cost at loads that are scaled down. That cost is convex, so it is at most any affine
+function that lies above it at the domain's vertices, which makes the ceiling affine too.
+Behind lines that bind, nearly all regions lie above one: prices are high there, and move fast.
 """
 
 import numpy as np
 
 from clearing.solving.compiled.watching import Watch
 from clearing.solving.solution import OPTIMAL
+from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import Domain
 from strategic.methods.quadratic.free_sites import efficient_shift
 
@@ -20,7 +21,7 @@ _CLEARANCE = 0.05
 def _planners_payment(watch: Watch, loads: np.ndarray, domain: Domain) -> float:
     """At prices that hold at every shift of least cost, so that none of those lies above a ceiling."""
     status, shift, prices = efficient_shift(watch, loads, domain)
-    return float(prices @ (loads + shift)) if status == OPTIMAL else np.nan
+    return float(Bill(loads).amount(prices, shift)) if status == OPTIMAL else np.nan
 
 
 def cost_ceilings(watch: Watch, loads: np.ndarray, domain: Domain, vertices: np.ndarray) -> np.ndarray:
@@ -32,5 +33,6 @@ def cost_ceilings(watch: Watch, loads: np.ndarray, domain: Domain, vertices: np.
     known = ~np.isnan(costs + payment).any(axis=1)
     costs, centred = costs[known], vertices - vertices.mean(axis=0)
     slopes = (costs - costs.mean(axis=1, keepdims=True)) @ np.linalg.pinv(centred, 1e-8).T
-    constants = (costs - slopes @ vertices.T).max(axis=1) + (1 - _SHARES[known]) * payment + _CLEARANCE
+    above = (costs - slopes @ vertices.T).max(axis=1)
+    constants = Bill(loads).cost_cutoff(_SHARES[known], above, payment) + _CLEARANCE
     return np.column_stack([slopes, constants])

@@ -9,10 +9,13 @@ import numpy as np
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, POINT_TOLERANCE, POWER_TOLERANCE
 from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.deadline import Deadline
-from clearing.solving.solution import FAILED, OPTIMAL
+from clearing.solving.solution import OPTIMAL
+from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import Domain
 from strategic.methods.quadratic.clipping import Vertices, clip
 from strategic.methods.quadratic.covering import CELLS, FENCES, PAUSED, PIECES, STORED, TURN, Search, cover
+from strategic.policies.policy import PAYMENT, SYSTEM_COST, Objective
+from strategic.problem.answers import Unfinished
 
 _DEPTH = 0.01
 """MW below the balance plane that are covered with it."""
@@ -22,13 +25,6 @@ _MOST_BYTES = 300 * 2**20
 _MOST_TURNS = 300_000
 _RETRIES = 3
 """Cuts that nearly coincide can fill a piece with needless points. Clearing at other points gives other cuts."""
-
-
-class Unfinished(Exception):
-    """The method ran out of time, memory or precision."""
-
-    def __init__(self, status: int = FAILED) -> None:
-        self.status = status
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +76,13 @@ class Cells:
 
     @cached_property
     def payment(self) -> Laws:
-        cost, loads = self.cost, self.loads + self.cost.anchors
-        slopes = cost.slopes + np.einsum("cij,cj->ci", cost.hessians, loads)
-        return Laws(cost.anchors, np.einsum("ci,ci->c", cost.slopes, loads), slopes, 2 * cost.hessians)
+        """The bill on each cell."""
+        cost, bill = self.cost, Bill(self.loads)
+        slopes, hessians = bill.derivatives(cost.anchors, cost.slopes, cost.hessians)
+        return Laws(cost.anchors, bill.amount(cost.slopes, cost.anchors), slopes, hessians)
+
+    def of(self, objective: Objective) -> Laws:
+        return {PAYMENT: self.payment, SYSTEM_COST: self.cost}[objective]
 
     @cached_property
     def starts(self) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The best shift by two goals among an hour's cells, and what to try if the market does not confirm it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
@@ -8,8 +8,10 @@ import numpy as np
 
 from clearing.conventions.tolerances import COST_TOLERANCE, TIE_TOLERANCE
 from strategic.consumer.shift_set import retreated
+from strategic.consumer.tie_weights import total_shift
 from strategic.methods.quadratic.cells import Cells, Laws
-from strategic.methods.quadratic.minima import minima, nearest_in_hull, tied_points, total_shift
+from strategic.methods.quadratic.minima import minima, nearest_in_hull, tied_points
+from strategic.policies.policy import Objective
 
 _STEPS_IN = (1e-5, 1e-4, 1e-3)
 """MW, tried in turn."""
@@ -43,13 +45,16 @@ def choose(cells: Cells, first: Laws, second: Laws, tie: float) -> Choice:
     )
 
 
-def choices_in_turn(cells: Cells, first: Laws, second: Laws, tie: float, forgone: float) -> Iterator[Choice]:
+def choices_in_turn(
+    cells: Cells, objectives: Sequence[Objective], tie: float, forgone: float
+) -> Iterator[Choice]:
     """The best choice, and then those to try if clearing afresh does not give what the last one promised.
 
     Rounding may leave a shift short of a price step, so the next ones lie further inside its cell. If none of those
     finds the cell either, it is a sliver that no clearing can resolve. Then comes the best of the other cells, unless
     that is worse by more than `forgone` in the first goal.
     """
+    first, second = map(cells.of, objectives)
     choice = best = choose(cells, first, second, tie)
     for _ in range(min(_MOST_SLIVERS, len(cells.tags))):
         yield choice

@@ -10,7 +10,7 @@ from clearing.solving.compiled.watching import Watch
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.shift_set import Domain
 from strategic.consumer.tie_weights import l1_weight
-from strategic.methods.quadratic.cells import Unfinished
+from strategic.problem.answers import Unfinished
 
 
 def _with_rows(program: DenseProgram, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> DenseProgram:

@@ -1,43 +1,13 @@
 """Regions: the cells that share one law, joined."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from clearing.conventions.tolerances import POWER_TOLERANCE, PRICE_TOLERANCE
-from strategic.methods.quadratic.cells import Cells, Unfinished
-
-
-@dataclass(frozen=True, eq=False)
-class Hull:
-    """The convex hull of some points, within the flat that they span: normals·point ≤ bounds."""
-
-    vertices: np.ndarray
-    normals: np.ndarray
-    bounds: np.ndarray
-
-
-def span(points: np.ndarray) -> np.ndarray:
-    """Orthonormal directions, as rows, in which some points differ."""
-    _, sizes, axes = np.linalg.svd(points - points[0], full_matrices=False)
-    return axes[sizes > 10 * POWER_TOLERANCE]
-
-
-def hull(points: np.ndarray) -> Hull:
-    from scipy.spatial import ConvexHull, QhullError  # slow to import, in every worker
-
-    axes, points = span(points), points[np.unique(points.round(7), axis=0, return_index=True)[1]]
-    flat = points @ axes.T
-    if len(axes) < 2:
-        ends = np.unique([flat.argmin(), flat.argmax()]) if len(axes) else [0]
-        normals = np.vstack([axes, -axes])
-        return Hull(points[ends], normals, (points @ normals.T).max(axis=0))
-    try:
-        found = ConvexHull(flat, qhull_options=f"Qx Q12 C-{POWER_TOLERANCE / 10}")
-    except QhullError:
-        raise Unfinished from None
-    normals = np.unique(found.equations[:, :-1].round(10), axis=0) @ axes
-    return Hull(points[found.vertices], normals, (points @ normals.T).max(axis=0))
+from clearing.conventions.tolerances import PRICE_TOLERANCE
+from clearing.solving.deadline import Deadline
+from strategic.consumer.shift_set import Domain
+from strategic.methods.quadratic.cells import Cells
+from strategic.methods.quadratic.market import QuadraticMarket
+from strategic.problem.regions import CriticalRegion, hull, span
 
 
 def joined(cells: Cells) -> dict[int, np.ndarray]:
@@ -60,3 +30,17 @@ def joined(cells: Cells) -> dict[int, np.ndarray]:
     return {
         int(cells.owners[own[0]]): cells.vertices.points[own] for own in sorted(parts, key=lambda own: own[0])
     }
+
+
+def critical_regions(
+    market: QuadraticMarket, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline
+) -> list[CriticalRegion]:
+    """`RegionEngine.regions` under quadratic costs."""
+    cells, baseline = market.cells(period, domain, deadline)
+    dimension, regions = len(span(cells.vertices.points)), []
+    for cell, points in joined(cells).items():
+        if len(span(points)) == dimension:
+            cost, slope = cells.cost.at(cell, 0 * loads)
+            rise = cost - baseline.costs[0]
+            regions.append(CriticalRegion(hull(points).vertices, slope, rise, cells.cost.hessians[cell]))
+    return regions

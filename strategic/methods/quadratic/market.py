@@ -1,4 +1,4 @@
-"""The region method for a market with quadratic costs: cells on the shift-factor form, checked in the whole program."""
+"""A market with quadratic costs as a multiparametric QP: its cells, found on the shift-factor form and checked."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,31 +16,31 @@ from clearing.solving.compiled.watching import Watch
 from clearing.solving.deadline import Allowances, Deadline
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES
 from clearing.solving.solve import solve
+from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import Domain, ShiftSet
 from strategic.methods.quadratic.ceilings import cost_ceilings
-from strategic.methods.quadratic.cells import Cells, Unfinished, find_cells, polytope_of, with_depth
+from strategic.methods.quadratic.cells import Cells, find_cells, polytope_of, with_depth
 from strategic.methods.quadratic.clipping import Vertices
 from strategic.methods.quadratic.free_sites import efficient_shift
 from strategic.methods.quadratic.policies import Settled, choose_policies, settled
 from strategic.problem.answers import (
     BASELINE,
-    DEAREST,
     PRICE_TAKER,
-    STRATEGIC,
     Answers,
+    Unfinished,
     blank_answers,
     point_count,
     whole_answers,
 )
 from strategic.problem.bids import offer_spreads
-from strategic.problem.plain_points import settle_dearest, settle_in_doubt
+from strategic.problem.plain_points import price_directions, settle_in_doubt
 
 _TURNS_WITHOUT_CEILINGS = 80
 """Beyond this many clearings, ceilings save more time than they take."""
 
 
-class QuadraticEngine:
-    """Solves the periods of a stacked program, each from a cold start."""
+class QuadraticMarket:
+    """The periods of a stacked program, each searched from a cold start. `RegionEngine` describes the methods."""
 
     def __init__(
         self,
@@ -53,7 +53,7 @@ class QuadraticEngine:
     ) -> None:
         """Clears the baselines, all of them by the `deadline`. `needs_baseline` is as for a `Problem`."""
         self.stack, self.loads, self._needs_baseline = stack, loads, needs_baseline
-        self.reduced = ShiftFactorMarket(stack.fixing(stack.columns["site"].index[0], loads), pool, compiled)
+        self.reduced = ShiftFactorMarket(stack.fixing(stack.sites, loads), pool, compiled)
         unshifted = solve_reduced(self.reduced, np.arange(len(loads)), deadline)
         self._status, self._monitored = unshifted.status, unshifted.monitored
         self.reduced.set_origins(unshifted.values, np.arange(len(loads)))
@@ -61,10 +61,12 @@ class QuadraticEngine:
             proofs = Reduced._make(part[doubted] for part in unshifted)
             self._status[doubted] = checked(self.reduced, doubted, proofs)[0]
 
-    def answers(self, shift_set: ShiftSet, time: Allowances | None = None) -> Answers:
-        """Every policy in every period, each proven by its residuals in the whole program."""
+    def usual_policies(self, shift_set: ShiftSet, time: Allowances) -> Answers | None:
+        """An hour's own search is much quicker than a planner, so it takes windows too if nothing joins their hours."""
         (count, sites), market = shift_set.loads.shape, self.reduced
-        time = time or Allowances(count, None)
+        if shift_set.states or sites < 2:
+            return None
+        shift_set = shift_set.by_hour()
         found, limits, spreads = [], [], offer_spreads(self.stack)
         for period in range(count):
             with time.spending(period) as deadline:
@@ -79,12 +81,6 @@ class QuadraticEngine:
         answers = whole_answers(market, found, limits)
         answers.fail_unproven(self.stack, shift_set.loads, market.compiled)
         answers.status[np.ix_(self._status == INFEASIBLE, [BASELINE, PRICE_TAKER])] = INFEASIBLE
-        doubted = (answers.status[:, STRATEGIC] == OPTIMAL) & (answers.status[:, DEAREST:] == FAILED).any(
-            axis=1
-        )
-        for period in np.flatnonzero(doubted).tolist():
-            with time.spending(period) as deadline:
-                settle_dearest(self.stack.at(period), shift_set.at([period]), answers.at(period), deadline)
         return answers
 
     def _watch(self, period: int, deadline: Deadline) -> Watch:
@@ -112,40 +108,39 @@ class QuadraticEngine:
         except Unfinished:
             ceilings = cost_ceilings(watch, loads, domain, corners)
             cells = covered(watch, loads, deep, deadline, balanced=True, ceilings=ceilings)
-        baseline = settled(watch.program, loads, start[None], -(loads + start)[None])
+        baseline = settled(watch.program, loads, start[None], -Bill(loads).exposure(start[None]))
         return choose_policies(watch, cells, shifts, corners, baseline, spread)
 
-    def settled(
+    def clear(
         self,
         periods: Sequence[int],
-        loads: np.ndarray,
-        domains: Sequence[Domain],
-        shifts: np.ndarray,
+        shifts: ShiftSet,
+        changes: np.ndarray,
+        directions: np.ndarray,
         deadline: Deadline,
-        steering: np.ndarray | None = None,
     ) -> Answers:
-        """As `RegionEngine.settled`, at the periods' own `loads`. It needs no domains."""
-        directions, market = -(loads[:, None] + shifts), self.reduced
-        directions = directions if steering is None else np.where(np.isnan(steering), directions, steering)
-        found, limits = [], []
-        for period, own, points, aims in zip(periods, loads, shifts, directions, strict=True):
-            found.append(
-                blank_answers(1, len(own), (0, market.width), len(points)).at(0)._replace(shifts=points)
+        market, stack, found, limits = self.reduced, self.stack.at(list(periods)), [], []
+        aims = price_directions(shifts, changes, directions)
+        for period, loads, points, own in zip(periods, shifts.loads, changes, aims, strict=True):
+            answers = (
+                blank_answers(1, len(loads), (0, market.width), len(points)).at(0)._replace(shifts=points)
             )
-            limits.append(market.limits[:0])
+            monitored = market.limits[:0]
             with suppress(Unfinished):
                 watch = self._watch(period, deadline)
-                watch.until_within(partial(DenseProgram.solve_at, parameters=own + points))
-                at = settled(watch.program, own, points, aims)
+                watch.until_within(partial(DenseProgram.solve_at, parameters=loads + points))
+                at = settled(watch.program, loads, points, own)
                 values, duals = np.split(at.found, [market.width], axis=1)
-                found[-1], limits[-1] = (
-                    Answers(at.status, at.shifts, values, duals, found[-1].facts),
+                answers, monitored = (
+                    Answers(at.status, at.shifts, values, duals, answers.facts),
                     watch.rounds.limits,
                 )
-        answers = whole_answers(market, found, limits, list(periods))
-        answers.fail_unproven(self.stack.at(list(periods)), loads)
-        settle_in_doubt(self.stack.at(list(periods)), loads, answers, directions, deadline)
-        return answers
+            found.append(answers)
+            limits.append(monitored)
+        whole = whole_answers(market, found, limits, list(periods))
+        whole.fail_unproven(stack, shifts.loads)
+        settle_in_doubt(stack, shifts, whole, directions, deadline)
+        return whole
 
     def cells(
         self, period: int, domain: Domain, deadline: Deadline, balanced: bool = True
@@ -165,20 +160,17 @@ class QuadraticEngine:
         empty = INFEASIBLE if self._status[period] == INFEASIBLE else FAILED
         return covered(watch, loads, polytope, deadline, empty, balanced=balanced)
 
-    def vertices(
-        self, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline
-    ) -> tuple[int, np.ndarray]:
-        """As `RegionEngine.vertices`, at the period's own `loads`."""
-        balanced = len(domain[0]) == len(loads)
-        try:
-            return OPTIMAL, self.served_cells(period, domain, deadline, balanced).vertices.points
-        except Unfinished as error:
-            return error.status, np.empty(0)
+    def vertices(self, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline) -> np.ndarray:
+        return self.served_cells(
+            period, domain, deadline, balanced=len(domain[0]) == len(loads)
+        ).vertices.points
 
     def deciding_vertices(
-        self, shift_set: ShiftSet, period: int, deadline: Deadline
-    ) -> tuple[int, np.ndarray]:
-        return self.vertices(period, self.loads[period], shift_set.at([period]).domains()[0], deadline)
+        self, period: int, shifts: ShiftSet, planned: bool, deadline: Deadline
+    ) -> np.ndarray:
+        own = shifts.at([period])
+        (domain,) = own.hulls() if planned else own.domains()
+        return self.vertices(period, self.loads[period], domain, deadline)
 
 
 def covered(

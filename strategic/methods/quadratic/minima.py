@@ -14,8 +14,9 @@ from clearing.conventions.tolerances import (
 from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.tie_weights import l1_weight
-from strategic.methods.quadratic.cells import Cells, Laws, Unfinished, clipped
+from strategic.methods.quadratic.cells import Cells, Laws, clipped
 from strategic.methods.quadratic.clipping import Vertices
+from strategic.problem.answers import Unfinished
 
 _MASS = 1000.0
 """The sum of the weights of a mixture of points. This large, an error in a weight is no larger one in MW."""
@@ -132,10 +133,6 @@ def tied_points(cells: Cells, laws: Laws, minimum: Minimum, tie: float) -> np.nd
     face, rows = Vertices._make(part[on_face] for part in polytope), np.vstack([axes, -axes])
     points = clipped(face, rows, rows @ point, cells.compiled, FEASIBILITY_TOLERANCE).points
     return points if np.abs(points - point).max(initial=0) > 10 * FEASIBILITY_TOLERANCE else point[None]
-
-
-def total_shift(shift: np.ndarray) -> float:
-    return float(l1_weight(2 * np.arange(len(shift)) + (shift < 0)) @ np.abs(shift))
 
 
 def nearest_in_hull(points: np.ndarray, compiled: bool) -> np.ndarray:

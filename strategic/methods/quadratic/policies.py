@@ -9,18 +9,19 @@ import numpy as np
 from clearing.conventions.tolerances import (
     COST_TOLERANCE,
     LEAST_TURNOVER,
-    POINT_TOLERANCE,
     RECHECK_TOLERANCE,
     TIE_TOLERANCE,
 )
 from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.compiled.watching import Watch
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
-from strategic.consumer.shift_set import Domain, ShiftSet, retreated
-from strategic.methods.quadratic.cells import Cells, Unfinished
+from strategic.consumer.bill import Bill
+from strategic.consumer.shift_set import RETREATS, Domain, ShiftSet, retreated
+from strategic.methods.quadratic.cells import Cells
 from strategic.methods.quadratic.choices import Choice, choices_in_turn
 from strategic.methods.quadratic.free_sites import accepted_shift, cheapest_served
 from strategic.methods.quadratic.minima import nearest_in_hull
+from strategic.policies.usual import POLICIES
 from strategic.problem.answers import (
     APPROACH,
     BASELINE,
@@ -32,13 +33,11 @@ from strategic.problem.answers import (
     STRATEGIC,
     WORST_PAYMENT,
     Answers,
-    dearest_directions,
+    Unfinished,
+    other_prices,
     point_count,
 )
 from strategic.problem.bids import bid_for
-
-_RETREATS = (POINT_TOLERANCE, 1e-8, 1e-7, 1e-6, 1e-5)
-"""MW by which to step back from the edge of what can be served, which rounding may have put a point beyond."""
 
 _FORGONE = {STRATEGIC: 100 * RECHECK_TOLERANCE, PLANNER: RECHECK_TOLERANCE}
 """The share of the turnover that each may forgo in its own goal, by passing over a cell that cannot be resolved."""
@@ -76,7 +75,7 @@ def settled(
     """Clear afresh at each shift, with prices steered in its direction. `inner` is a shift that can be served."""
     distinct, position = np.unique(shifts, axis=0, return_inverse=True)
     status, found = program.solve_at(loads + distinct)
-    for retreat in _RETREATS:
+    for retreat in RETREATS:
         if (beyond := np.isin(status, (INFEASIBLE, FAILED))).any():
             distinct[beyond] = inner + retreated(distinct[beyond] - inner, retreat)
             status[beyond], found[beyond] = program.solve_at(loads + distinct[beyond])
@@ -96,8 +95,10 @@ def _priced(
         raise Unfinished
     status, found = program.steered(found, directions)
     prices = program.prices(found, len(loads))
-    unlimited = np.copysign(inf, (directions * (loads + shifts)).sum(axis=1))
-    payments = np.where(status == UNBOUNDED, unlimited, (prices * (loads + shifts)).sum(axis=1))
+    bill = Bill(loads)
+    payments = np.where(
+        status == UNBOUNDED, bill.without_bound(directions, shifts), bill.amount(prices, shifts)
+    )
     return Settled(status, shifts, found, program.costs(found), prices, payments)
 
 
@@ -120,7 +121,7 @@ def _taken(
         return shift
     if 0 < (bid := float(bid_for(spread, shift))) < inf:
         shift = accepted_shift(watch, loads, shift, bid)
-    for retreat in (0, *_RETREATS):
+    for retreat in (0, *RETREATS):
         if _prices_if_served(watch, loads + (nearer := retreated(shift, retreat))) is not None:
             return nearer
     raise Unfinished
@@ -144,7 +145,7 @@ def _one_regime(watch: Watch, cells: Cells, corners: np.ndarray, baseline: Settl
     status, found = watch.until_within(partial(DenseProgram.solve_at, parameters=loads + corners))
     if (status == INFEASIBLE).any():
         return False
-    at = _priced(watch.program, loads, corners, status, found, -(loads + corners))
+    at = _priced(watch.program, loads, corners, status, found, -Bill(loads).exposure(corners))
     return as_promised(corners, at.costs, baseline.costs) and as_promised(
         corners, at.payments, baseline.payments
     )
@@ -162,10 +163,9 @@ def choose_policies(
 
     Where the baseline cannot be served, `baseline` is the market at another shift. `spread` is that of the offers.
     """
-    goals = {STRATEGIC: (cells.payment, cells.cost), PLANNER: (cells.cost, cells.payment)}
     waiting = {
-        policy: choices_in_turn(cells, *laws, baseline.tie, _FORGONE[policy] * baseline.turnover)
-        for policy, laws in goals.items()
+        point: choices_in_turn(cells, POLICIES[point].objectives, baseline.tie, share * baseline.turnover)
+        for point, share in _FORGONE.items()
     }
     choices = {policy: next(own) for policy, own in waiting.items()}
     while True:
@@ -194,10 +194,10 @@ def _settle_choices(
         shifts[PRICE_TAKER] = _taken(watch, shift_set.domains()[0], corners, baseline, loads, spread)
         facts[ONE_REGIME] = _one_regime(watch, cells, corners, baseline)
     points = np.vstack([shifts, planner.ties, *([planner.ties] if floorless else [])])
-    directions = -(loads + points)
-    directions[APPROACH], worst = -shifts[APPROACH], slice(len(shifts), len(shifts) + len(planner.ties))
+    directions = -Bill(loads).exposure(points)
+    worst = slice(len(shifts), len(shifts) + len(planner.ties))
     directions[worst] *= -1
-    for point, direction in dearest_directions(shift_set, shifts[STRATEGIC]).items():
+    for point, direction in other_prices(shift_set, shifts[STRATEGIC]).items():
         directions[point] = direction
     at = settled(
         watch.program, loads, points, directions, 0.0 if served else cells.vertices.points.mean(axis=0)

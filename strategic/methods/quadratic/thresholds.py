@@ -14,12 +14,13 @@ from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.deadline import Deadline
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.shift_set import ShiftSet
-from strategic.methods.quadratic.cells import Cells, Unfinished, find_cells
+from strategic.methods.quadratic.cells import Cells, find_cells
 from strategic.methods.quadratic.choices import choose
 from strategic.methods.quadratic.clipping import Vertices
-from strategic.methods.quadratic.market import QuadraticEngine
+from strategic.methods.quadratic.market import QuadraticMarket
 from strategic.methods.quadratic.minima import bounds_by_cell, least_program, mixed, mixture_program
 from strategic.methods.quadratic.policies import Settled
+from strategic.problem.answers import Unfinished
 
 _STEP = 1e-8
 """Values of α this close are one event."""
@@ -29,19 +30,16 @@ _FIT = np.linalg.inv(np.vander(_PLACES, increasing=True))
 
 
 def thresholds_up_to(
-    engine: QuadraticEngine, limits: ShiftSet, period: int, tolerance: float, top: float, deadline: Deadline
-) -> tuple[int, float, float]:
-    """The status and both values of α: infinite if none up to `top` has that effect, NaN if it is not known."""
-    try:
-        cells, baseline = engine.cells(period, limits.at([period]).within(top).domains()[0], deadline)
-        cells = replace(cells, hedged=limits.nominal[period] - cells.loads)
-        if baseline.status[0] != OPTIMAL:
-            return baseline.status[0], nan, nan
-        each = [_paths(cells, baseline, cell, top, deadline) for cell in _contenders(cells, baseline)]
-        edges = [_walk(cells, points, _no_goal(points), top, deadline)[0] for points in cells.without_floor()]
-        last = choose(cells, cells.payment, cells.cost, baseline.tie)
-    except Unfinished as error:
-        return error.status, nan, nan
+    market: QuadraticMarket, limits: ShiftSet, period: int, tolerance: float, top: float, deadline: Deadline
+) -> tuple[float, float]:
+    """`RegionEngine.thresholds` under quadratic costs."""
+    cells, baseline = market.cells(period, limits.at([period]).within(top).domains()[0], deadline)
+    cells = replace(cells, hedged=limits.nominal[period] - cells.loads)
+    if baseline.status[0] != OPTIMAL:
+        raise Unfinished(baseline.status[0])
+    each = [_paths(cells, baseline, cell, top, deadline) for cell in _contenders(cells, baseline)]
+    edges = [_walk(cells, points, _no_goal(points), top, deadline)[0] for points in cells.without_floor()]
+    last = choose(cells, cells.payment, cells.cost, baseline.tie)
     resting = np.zeros((1, 4, 3))
     resting[0, 0, :2] = 0, top
     paths, tie = np.concatenate([resting, *each]), TIE_TOLERANCE * baseline.turnover
@@ -55,7 +53,7 @@ def thresholds_up_to(
         tolerance, tie
     ):  # a step that only the top itself reaches has no path
         leaves, misaligned = min(leaves, top), min(misaligned, top)
-    return OPTIMAL, min(leaves, edge), misaligned if misaligned <= edge else nan
+    return min(leaves, edge), misaligned if misaligned <= edge else nan
 
 
 def _needed(cells: Cells, points: np.ndarray) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""Planning several periods at once, and the policies that chase low CO2."""
+"""The region engines' planners: the best plan of a window from all regions of its periods."""

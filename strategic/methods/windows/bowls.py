@@ -21,7 +21,8 @@ from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.quadratic.cells import Laws
 from strategic.methods.windows.charts import Region
 from strategic.methods.windows.mixtures import mixing_program
-from strategic.methods.windows.plans import Plan
+from strategic.problem.answers import Unfinished
+from strategic.problem.engine import Plan
 from strategic.problem.least_shift import best_plan, pinned, relaxed_plan
 
 _FIRST_CHOICES = (3, 12, 48, inf)
@@ -58,22 +59,23 @@ class _Found(NamedTuple):
         return float(self.goals[:, 0].sum())
 
 
-def least_in_bowls(bowls: Sequence[Bowls], shifts: ShiftSet, tie: float, deadline: Deadline) -> Plan | None:
+def least_in_bowls(bowls: Sequence[Bowls], shifts: ShiftSet, tie: float, deadline: Deadline) -> Plan:
     """The least of the first goal to within `tie`, then of the second, and then the least total shift."""
     search = _Search(bowls, shifts, tie, deadline)
     if (best := search.least(None)) is None:
-        return None
+        raise Unfinished(deadline.failure)
     tilted = [own._replace(first=own.first.plus(own.second, _TIE_WEIGHT)) for own in bowls]
     other = search.on(tilted).least(_within(tilted, best.choice, best.shifts, deadline))
     other = other and _within(bowls, other.choice, other.shifts, deadline)
     if other and other.value <= best.value + tie and other.goals[:, 1].sum() < best.goals[:, 1].sum():
         best = other
 
-    def inside(shares: np.ndarray, deadline: Deadline) -> Plan | None:
-        found = _within(bowls, best.choice, best.shifts, deadline, shares)
-        return found and Plan(found.moves, found.goals, inside)
+    def inside(shares: np.ndarray, deadline: Deadline) -> Plan:
+        if (found := _within(bowls, best.choice, best.shifts, deadline, shares)) is None:
+            raise Unfinished(deadline.failure)
+        return Plan(found.moves, found.goals)
 
-    return Plan(best.moves, best.goals, inside)
+    return Plan(best.moves, best.goals, inside=inside)
 
 
 class _Search:

@@ -11,10 +11,12 @@ from clearing.conventions.tolerances import TIE_TOLERANCE
 from clearing.solving.deadline import Deadline
 from clearing.solving.emissions import can_pool_by, cleanest_program
 from clearing.solving.solution import OPTIMAL, UNBOUNDED
-from strategic.consumer.shift_set import Domain
-from strategic.methods.linear.market import RegionEngine
+from strategic.consumer.bill import Bill
+from strategic.consumer.shift_set import ShiftSet
+from strategic.methods.linear.market import LinearMarket
 from strategic.methods.linear.subdivision import Subdivision
 from strategic.methods.windows.charts import Chart
+from strategic.problem.answers import Unfinished
 
 _PAYMENT_WEIGHT = 1e-4
 """A chart has two goals, so the third, the consumer's objective, is added to the second with this weight."""
@@ -29,39 +31,37 @@ def _centres(model: Subdivision) -> np.ndarray:
 
 
 def carbon_chart(
-    engine: RegionEngine,
+    market: LinearMarket,
     period: int,
-    loads: np.ndarray,
-    domain: Domain,
+    shifts: ShiftSet,
     model: Subdivision,
     rates: np.ndarray,
     resting: float,
     deadline: Deadline,
-) -> Chart | None:
-    """The CO2 in t/h, and then the rise in system cost, whose ties go to the least objective.
+) -> Chart:
+    """One period's CO2 in t/h, and then the rise in system cost, whose ties go to the least objective.
 
-    None stands for a failure or the time limit. `rates` are the columns' CO2, and `resting` is the baseline's.
+    `rates` are the columns' CO2, and `resting` is the baseline's.
     """
-    centres, sites, (corners, rows, bounds) = _centres(model), len(loads), domain
-    at = engine.settled([period], loads[None], [domain], centres[None, :, :sites], deadline).at(0)
+    (loads,), ((corners, rows, bounds),) = shifts.loads, shifts.domains()
+    centres, sites = _centres(model), len(loads)
+    changes = centres[None, :, :sites]
+    at = market.clear([period], shifts, changes, np.nan * changes, deadline).at(0)
     if not np.isin(at.status, (OPTIMAL, UNBOUNDED)).all():
-        return None
-    stack = engine.stack.at(np.full(len(centres), period))
+        raise Unfinished(deadline.failure)
+    stack = market.stack.at(np.full(len(centres), period))
     faces = cleanest_program(stack, at.values, at.duals, np.tile(rates, (len(centres), 1)))
-    finer, parts = RegionEngine(faces, can_pool_by(faces), engine.reduced.compiled), []
+    finer, parts = LinearMarket(faces, can_pool_by(faces), market.reduced.compiled), []
     for region, centre in enumerate(centres):
         around = corners - centre, rows, bounds - rows @ centre
-        if (part := finer.subdivide(region, loads + centre[:sites], around, deadline)[1]) is None:
-            return None
-        parts.append(part)
+        parts.append(finer.subdivide(region, loads + centre[:sites], around, deadline))
     starts = np.cumsum([0, *(len(part.points) for part in parts)])
     owners = np.repeat(np.arange(len(parts)), np.diff(starts))
     points = np.vstack([part.points for part in parts]) + centres[owners]
     edges = np.vstack([part.edges + start for part, start in zip(parts, starts, strict=False)])
     co2 = np.concatenate([part.baseline_cost + part.costs for part in parts])
     costs = (points @ model.slopes[model.is_piece].T + model.constants[model.is_piece]).max(axis=1)
-    prices = -(at.duals @ stack.matrix[:, stack.columns["site"].index[0]])
-    costs += _PAYMENT_WEIGHT * (prices[owners] * (loads + points[:, :sites])).sum(axis=1)
+    costs += _PAYMENT_WEIGHT * Bill(loads).amount(stack.site_prices(at.duals)[owners], points[:, :sites])
     owners = np.append(owners, owners[edges[:, 0]])
     return Chart(
         points[:, :sites],

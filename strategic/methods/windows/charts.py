@@ -9,7 +9,7 @@ import numpy as np
 
 from clearing.conventions.tolerances import STATE_TOLERANCE, TIE_TOLERANCE
 from strategic.methods.linear.subdivision import Subdivision
-from strategic.methods.quadratic.laws import span
+from strategic.problem.regions import span
 
 _STEEP, _ROOF = 10.0, 1e4
 """$/MWh and MW, which give a hull a height like its width, and then a peak far above it."""

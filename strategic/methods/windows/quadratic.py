@@ -1,17 +1,19 @@
-"""All cells of a window's periods under quadratic costs, and the plans that can be read off them."""
+"""The planner under quadratic costs, from all cells of each period."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from clearing.conventions.tolerances import LEAST_TURNOVER, TIE_TOLERANCE
-from clearing.solving.deadline import Deadline
+from clearing.conventions.tolerances import LEAST_TURNOVER, RECHECK_TOLERANCE, TIE_TOLERANCE
 from clearing.solving.solution import OPTIMAL, UNBOUNDED
-from strategic.consumer.shift_set import ShiftSet
-from strategic.methods.quadratic.cells import Cells, Laws, Unfinished
-from strategic.methods.quadratic.market import QuadraticEngine
+from strategic.methods.quadratic.cells import Cells, Laws
+from strategic.methods.quadratic.market import QuadraticMarket
 from strategic.methods.windows.bowls import Bowls, least_in_bowls
-from strategic.methods.windows.plans import CO2_WEIGHT, Plan
+from strategic.methods.windows.plans import CO2_WEIGHT, in_tonnes, takers_plan
+from strategic.policies.policy import PAYMENT, Objective
+from strategic.problem.answers import Unfinished
+from strategic.problem.engine import Horizon, Plan
 
 _CLEAN_FIRST = 1e-5
 """$/t. So small a price on CO2 only orders the linear offers that tie, and so gives each cell one cleanest dispatch."""
@@ -23,95 +25,75 @@ _CO2_SLACK = 0.05
 """t/h by which that small price may move the CO2 of a plan."""
 
 
-class CurvedAtlas:
-    """An `Atlas` of cells. The goal of system cost is the whole cost of each period, less a constant."""
+class QuadraticPlanner:
+    """A `Planner` that first finds all cells of its periods. Its system cost is each period's, less a constant."""
 
-    def __init__(self, engine: QuadraticEngine, periods: range, shifts: ShiftSet, deadline: Deadline) -> None:
-        self._engine, self._periods, self._shifts, self._deadline = engine, periods, shifts, deadline
-        self._weights, self._cells = engine.stack.weights[periods], self._survey(engine, periods)
+    def __init__(self, market: QuadraticMarket, horizon: Horizon) -> None:
+        self._market, self._horizon, self._weights = market, horizon, horizon.weights[PAYMENT]
+        self._cells = self._survey(market, horizon.periods)
         largest = max(np.abs(law.values).min() for own in self._cells for law in (own.cost, own.payment))
-        self.turnover = max(largest, LEAST_TURNOVER) * (self._weights.max() or 1.0)
-        self.fences = [
+        self._turnover = max(largest, LEAST_TURNOVER) * (self._weights.max() or 1.0)
+
+    def _survey(self, market: QuadraticMarket, periods: range) -> list[Cells]:
+        pairs, deadline = zip(periods, self._horizon.shifts.hulls(), strict=True), self._horizon.deadline
+        return [market.served_cells(period, hull, deadline, balanced=False) for period, hull in pairs]
+
+    def _least(self, bowls: list[Bowls]) -> Plan:
+        tie = TIE_TOLERANCE * self._turnover * len(bowls)
+        plan = least_in_bowls(bowls, self._horizon.shifts, tie, self._horizon.deadline)
+        return replace(plan, tolerance=RECHECK_TOLERANCE * self._turnover)
+
+    def cheapest_served(self, rates: np.ndarray) -> np.ndarray:
+        fences = [
             own.fences / np.linalg.norm(own.fences[:, :-1], axis=1, keepdims=True) for own in self._cells
         ]
+        return takers_plan(fences, self._horizon.shifts, rates, self._horizon.deadline)
 
-    def _survey(self, engine: QuadraticEngine, periods: range) -> list[Cells]:
-        pairs = zip(periods, self._shifts.hulls(), strict=True)
-        return [engine.served_cells(period, hull, self._deadline, balanced=False) for period, hull in pairs]
-
-    def _least(self, bowls: list[Bowls]) -> Plan | None:
-        tie = TIE_TOLERANCE * self.turnover * len(bowls)
-        return least_in_bowls(bowls, self._shifts, tie, self._deadline)
-
-    def _money(self) -> list[Bowls]:
-        """The consumer's objective, and then the system cost."""
-        return [
+    def minimise(self, objectives: Sequence[Objective]) -> Plan:
+        if objectives[0].rates:
+            return self._cleanest(self._horizon.rates[objectives[0]], self._horizon.weights[objectives[0]])
+        bowls = [
             Bowls(_vertices(own), own.payment.times(weight), _from_its_least(own.cost).times(weight))
             for own, weight in zip(self._cells, self._weights, strict=True)
         ]
-
-    def cheapest(self) -> Plan | None:
-        bowls, floorless = self._money(), [own.without_floor() for own in self._cells]
+        if objectives[0] != PAYMENT:
+            return self._least([Bowls(own.cells, own.second, own.first) for own in bowls])
         # Where a price has no floor, a cell with a payment so low that any plan which gets there beats all others.
+        pairs = list(zip(bowls, self._cells, strict=True))
         reach = sum(
-            np.abs(own.first.at(cells.owners, cells.vertices.points)[0]).max()
-            for own, cells in zip(bowls, self._cells, strict=True)
+            np.abs(own.first.at(cells.owners, cells.vertices.points)[0]).max() for own, cells in pairs
         )
         return self._least(
-            [
-                _with_level_cells(own, parts, -1 - 3 * reach)
-                for own, parts in zip(bowls, floorless, strict=True)
-            ]
+            [_with_level_cells(own, cells.without_floor(), -1 - 3 * reach) for own, cells in pairs]
         )
 
-    def most_efficient(self) -> Plan | None:
-        return self._least([Bowls(own.cells, own.second, own.first) for own in self._money()])
-
-    def cleanest(self, rates: np.ndarray, weights: np.ndarray, resting: np.ndarray) -> Plan | None:
-        stack = self._engine.stack.at(self._periods)
+    def _cleanest(self, rates: np.ndarray, weights: np.ndarray) -> Plan:
+        shifts, deadline, periods = self._horizon.shifts, self._horizon.deadline, range(len(rates))
+        stack = self._market.stack.at(self._horizon.periods)
         ordered = replace(stack, cost=stack.cost + _CLEAN_FIRST * rates * (stack.quadratic == 0))
-        engine = QuadraticEngine(
-            ordered, self._shifts.loads, False, self._engine.reduced.compiled, self._deadline
-        )
-        try:
-            survey = self._survey(engine, range(len(rates)))
-            co2 = [
-                self._co2(engine, period, cells, rates[period]).times(CO2_WEIGHT * weights[period])
-                for period, cells in enumerate(survey)
-            ]
-        except Unfinished:
-            return None
-        costs = [
-            _from_its_least(own.cost).times(weight) for own, weight in zip(survey, self._weights, strict=True)
-        ]
-        plan = self._least(
-            [
-                Bowls(_vertices(own), tonnes.plus(cost, _COST_BESIDE_CO2), own.payment.times(weight))
-                for own, tonnes, cost, weight in zip(survey, co2, costs, self._weights, strict=True)
-            ]
-        )
-        if plan is None:
-            return None
-        # The greatest of a convex cost's laws is not its value, so the cost is taken from the market itself.
-        at = engine.settled(
-            range(len(rates)),
-            self._shifts.loads,
+        market, bowls = (
+            QuadraticMarket(ordered, shifts.loads, False, self._market.reduced.compiled, deadline),
             [],
-            (plan.moves @ self._shifts.spread)[:, None],
-            self._deadline,
         )
-        tonnes = CO2_WEIGHT * weights * (rates * at.values[:, 0]).sum(axis=1)
-        return plan._replace(
-            goals=np.column_stack([tonnes, plan.goals[:, 1]]), slack=CO2_WEIGHT * _CO2_SLACK * weights.sum()
-        )
+        for period, cells in enumerate(self._survey(market, periods)):
+            tonnes = self._co2(market, period, cells, rates[period]).times(CO2_WEIGHT * weights[period])
+            cost, payment = (
+                law.times(self._weights[period]) for law in (_from_its_least(cells.cost), cells.payment)
+            )
+            bowls.append(Bowls(_vertices(cells), tonnes.plus(cost, _COST_BESIDE_CO2), payment))
+        plan = self._least(bowls)
+        # The greatest of a convex cost's laws is not its value, so the cost is taken from the market itself.
+        changes = (plan.moves @ shifts.spread)[:, None]
+        at = market.clear(periods, shifts, changes, np.nan * changes, deadline)
+        promised = CO2_WEIGHT * weights[:, None] * (rates[:, None] * at.values).sum(axis=2)
+        return in_tonnes(replace(plan, promised=promised), _CO2_SLACK * weights.sum())
 
-    def _co2(self, engine: QuadraticEngine, period: int, cells: Cells, rates: np.ndarray) -> Laws:
+    def _co2(self, market: QuadraticMarket, period: int, cells: Cells, rates: np.ndarray) -> Laws:
         """Each cell's CO2 in t/h, which is affine there: fitted halfway between its centre and its vertices."""
         centres = np.array([points.mean(axis=0) for points in _vertices(cells)])
         steps = (cells.vertices.points - centres[cells.owners]) / 2
-        at = engine.settled(
-            [period], cells.loads[None], [], (centres[cells.owners] + steps)[None], self._deadline
-        ).at(0)
+        changes, shifts = (centres[cells.owners] + steps)[None], self._horizon.shifts.at([period])
+        at = market.clear([period], shifts, changes, np.nan * changes, self._horizon.deadline).at(0)
         if not np.isin(at.status, (OPTIMAL, UNBOUNDED)).all():
             raise Unfinished
         parts = zip(*(np.split(part, cells.starts[1:-1]) for part in (steps, at.values @ rates)), strict=True)

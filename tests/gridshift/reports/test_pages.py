@@ -61,7 +61,7 @@ def test_reports_in_a_browser(folders):
 
 def test_a_report_is_drawn_again_without_solving(folders, monkeypatch):
     monkeypatch.setattr("highspy.Highs", None)
-    monkeypatch.setattr("strategic.methods.engines.RegionEngine", None)
+    monkeypatch.setattr("strategic.methods.engines.LinearEngine", None)
     for name in ("study", "ranking", "best", "timeline", "market", "headroom", "scan"):
         before = (folders / name / "report.html").read_bytes()
         assert run("report", folders / name).exit_code == 0

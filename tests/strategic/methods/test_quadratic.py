@@ -11,11 +11,10 @@ from clearing.solving.solution import FAILED, OPTIMAL
 from gridshift.figures import plot_landscape
 from gridshift.figures.style import panels
 from strategic import explain, run_study, solve_shift
-from strategic.diagnosis.accounts import Outcomes
+from strategic.diagnosis.accounts import outcomes_of
 from strategic.methods import solving
 from strategic.methods.quadratic import cells
 from strategic.methods.quadratic import market as engine
-from strategic.methods.solving import HourlySolver
 from tests.strategic.support import PAIRS, assert_same_answers, posed
 from tests.support import close, consumers, with_sites
 
@@ -100,7 +99,7 @@ def test_where_no_limit_separates_the_sites_no_shift_matters(case30):
 def test_a_scan_of_texas_finds_nothing_cheaper(texas, buses):
     case = texas.select(5000)
     problem = posed(case, dict.fromkeys(buses, 250), 0.5, None)
-    payment = Outcomes(problem, HourlySolver(problem).solve(0.5)).sums["flexible_payment"][0, 1]
+    payment = outcomes_of(problem)[0].sums["flexible_payment"][0, 1]
     assert -1e-6 <= scanned_payment(case, buses, 251) - payment < 1
 
 
@@ -118,7 +117,7 @@ def test_texas_behind_lines_that_bind(texas, monkeypatch):
 @pytest.mark.parametrize("hour", [2175, 6317])
 def test_cuts_that_nearly_coincide(texas, hour):
     problem = posed(texas, dict.fromkeys([7051, 4101, 7093, 4067], 250), 0.5, hour)
-    assert (HourlySolver(problem).solve(0.5).status == OPTIMAL).all()
+    assert (outcomes_of(problem)[0].answers.status == OPTIMAL).all()
 
 
 def test_a_large_hour_that_fails_does_not_go_to_kkt(case30, monkeypatch):

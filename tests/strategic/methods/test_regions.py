@@ -1,18 +1,20 @@
 """The region method, beside KKT and its plain twin, and its fallbacks."""
 
 from dataclasses import replace
+from unittest.mock import patch
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import strategic.methods.linear.market
 from clearing import clear, read_case
 from clearing.solving.compiled import shift_factor_market, step_window
 from clearing.solving.compiled.shift_factor_market import DENSE_ENTRIES
+from clearing.solving.deadline import NO_DEADLINE
 from strategic import solve_shift
-from strategic.diagnosis.accounts import Outcomes
-from strategic.methods.solving import HourlySolver
+from strategic.diagnosis.accounts import outcomes_of
+from strategic.methods.engines import LinearEngine, region_engine
+from strategic.methods.linear import hour_search
 from strategic.problem.answers import DEAREST
 from strategic.problem.method import Method
 from strategic.studies.verification import solve_by_kkt
@@ -20,6 +22,11 @@ from tests.strategic.support import PAIRS, assert_same_answers, posed
 from tests.support import ZONES, close, consumers, example, with_sites
 
 pytestmark = pytest.mark.usefixtures("compiled", "regions_stand_alone")
+
+
+def without_the_twin(problem):
+    with patch.object(LinearEngine, "plain_answer", side_effect=AssertionError("The kernel failed")):
+        return outcomes_of(problem)[0]
 
 
 @given(consumers())
@@ -39,10 +46,9 @@ def test_regions_equal_kkt(drawn):
 def test_the_kernel_equals_its_plain_twin(drawn):
     case, sites, alpha = drawn
     problem = posed(case, sites, alpha, 0)
-    solver, shifts = HourlySolver(problem), problem.limits.within(alpha)
-    compiled = Outcomes(problem, solver.solve(alpha))
-    plain = Outcomes(problem, solver.engine.plain_answer(0, shifts))
-    assert solver.engine.handed_over == 0
+    compiled = without_the_twin(problem)
+    plain = region_engine(problem).plain_answer(0, problem.limits.within(alpha), NO_DEADLINE)
+    plain = replace(compiled, answers=plain)
     close(compiled.answers.status[0, :3], plain.answers.status[0, :3])
     close(*(own.at_dearest("flexible_payment", DEAREST) for own in (compiled, plain)), 1e-5)
     for name in PAIRS:
@@ -52,17 +58,17 @@ def test_the_kernel_equals_its_plain_twin(drawn):
 @given(consumers())
 def test_watching_few_limits_changes_nothing(drawn):
     whole = solve_shift(*drawn).policies
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(shift_factor_market, "DENSE_ENTRIES", 0)
+    with pytest.MonkeyPatch.context() as patched:
+        patched.setattr(shift_factor_market, "DENSE_ENTRIES", 0)
         close(solve_shift(*drawn).policies[PAIRS][:3], whole[PAIRS][:3], 1e-5)
 
 
 @given(consumers(curved=True), st.sampled_from([0, 1]))
 def test_leaving_out_steps_changes_nothing(drawn, spare):
     whole = solve_shift(*drawn, segments=12).policies
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(shift_factor_market.ShiftFactorMarket, "long_stacks", True)
-        patch.setattr(step_window, "_SPARE_STEPS", 1 + spare)
+    with pytest.MonkeyPatch.context() as patched:
+        patched.setattr(shift_factor_market.ShiftFactorMarket, "long_stacks", True)
+        patched.setattr(step_window, "_SPARE_STEPS", 1 + spare)
         narrowed = solve_shift(*drawn, segments=12).policies
     sums = [*PAIRS, "system_cost_worst", "flexible_payment_worst"]
     close(narrowed[sums][:3], whole[sums][:3], 1e-5)
@@ -75,20 +81,18 @@ def test_a_hundred_steps_a_unit_come_near_the_exact_answer():
 
 
 def test_a_wrong_kernel_answer_goes_to_highs(monkeypatch):
-    choose = strategic.methods.linear.market.choose_policies
+    choose = hour_search.choose_policies
 
     def spoil(market, hour, polytope, answers):
         choose[isinstance(market, tuple)](market, hour, polytope, answers)
         answers.values[1, 0] += isinstance(market, tuple)
 
-    monkeypatch.setattr(strategic.methods.linear.market, "choose_policies", [spoil] * 2)
+    monkeypatch.setattr(hour_search, "choose_policies", [spoil] * 2)
     close(solve_shift(example("three-zone"), ZONES, 0.4).policies.loc["strategic", PAIRS], [38_400, 122_400])
 
 
-def by_the_kernel(problem, alpha):
-    solver = HourlySolver(problem)
-    found = Outcomes(problem, solver.solve(alpha)).sums
-    assert solver.engine.handed_over == 0
+def by_the_kernel(problem):
+    found = without_the_twin(problem).sums
     return [found[name][0, 1] for name in PAIRS]
 
 
@@ -100,7 +104,7 @@ def by_gurobi(problem):
 def test_nearly_parallel_limits_of_service(rts, hour):
     """Prices reach 1e8 $/MWh in slivers at the edge of what these sites can be served."""
     problem = posed(rts, dict.fromkeys([208, 210, 113, 319, 301], 210), 0.5, hour)
-    close(by_the_kernel(problem, 0.5), solve_by_kkt(replace(problem, method=Method("kkt", "scip")))[1:], 1e-3)
+    close(by_the_kernel(problem), solve_by_kkt(replace(problem, method=Method("kkt", "scip")))[1:], 1e-3)
 
 
 @pytest.mark.parametrize(
@@ -120,16 +124,16 @@ def test_large_sites_at_weak_buses(rts, monkeypatch, buses, load, alpha, hour):
     """Clusters of vertices at one point, pivots of 1e10, and cycles among offers at one price."""
     problem = posed(rts, dict.fromkeys(buses, load), alpha, hour)
     expected = by_gurobi(problem)
-    close(by_the_kernel(problem, alpha), expected, 1e-3)
-    monkeypatch.setattr(strategic.methods.linear.market, "_CEILINGS", ())
-    close(by_the_kernel(problem, alpha), expected, 1e-3)
+    close(by_the_kernel(problem), expected, 1e-3)
+    monkeypatch.setattr(hour_search, "_CEILINGS", ())
+    close(by_the_kernel(problem), expected, 1e-3)
 
 
 @pytest.mark.parametrize("hour", [1254, 8492])
 def test_the_ceilings_keep_a_million_slivers_out_of_memory(rts, monkeypatch, hour):
-    monkeypatch.setattr(strategic.methods.linear.market, "_MOST_BYTES", 130 * 2**20)
+    monkeypatch.setattr(hour_search, "_MOST_BYTES", 130 * 2**20)
     problem = posed(rts, dict.fromkeys([103, 304, 106, 305, 208, 206], 250), 0.5, hour)
-    close(by_the_kernel(problem, 0.5), by_gurobi(problem), 1e-3)
+    close(by_the_kernel(problem), by_gurobi(problem), 1e-3)
 
 
 @given(consumers(), st.sampled_from([0, 0.5]), st.sampled_from([DENSE_ENTRIES, 0]))
@@ -138,14 +142,14 @@ def test_the_ceiling_changes_no_policy(drawn, share, dense):
     case, sites, alpha = drawn
     case = case.replace(generators=case.generators.assign(cost=100 * case.generators["cost"]))
     whole = solve_shift(case, sites, alpha)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(strategic.methods.linear.market, "_CEILINGS", [(0, share)])
-        patch.setattr(shift_factor_market, "DENSE_ENTRIES", dense)
+    with pytest.MonkeyPatch.context() as patched:
+        patched.setattr(hour_search, "_CEILINGS", [(0, share)])
+        patched.setattr(shift_factor_market, "DENSE_ENTRIES", dense)
         capped = solve_shift(case, sites, alpha)
     sums = [*PAIRS, "system_cost_worst", "flexible_payment_worst"]
     close(capped.policies[sums][:3], whole.policies[sums][:3], 1e-3)
     close(capped.shifts.abs().sum(axis=1)[:3], whole.shifts.abs().sum(axis=1)[:3], 1e-4)
     assert capped.policies["status"].equals(whole.policies["status"])
-    assert str(capped._rows["hour_class"]) == str(whole._rows["hour_class"])
+    assert str(capped.rows["hour_class"]) == str(whole.rows["hour_class"])
     if dense:  # the same pick among the baseline's prices
         close(capped.shifts.loc["price_taker"], whole.shifts.loc["price_taker"], 1e-4)

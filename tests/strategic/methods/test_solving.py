@@ -11,8 +11,9 @@ from clearing import NoAnswer, with_load_profile
 from clearing.solving import deadline
 from clearing.solving.solution import FAILED
 from strategic import explain, run_study, solve_shift
-from strategic.methods.bilevel.planner import Bilevel
-from strategic.methods.linear import market as engine
+from strategic.methods.bilevel.planner import BilevelPlanner
+from strategic.methods.linear import hour_search, market
+from strategic.problem.answers import Unfinished
 from tests.strategic.support import PAIRS
 from tests.support import ZONE_FLAGS, ZONES, close, example, run, run_json
 
@@ -23,7 +24,7 @@ HOUR = ["example:three-zone", *ZONE_FLAGS, "--alpha", 0.4]
 
 @pytest.fixture
 def no_regions(monkeypatch):
-    monkeypatch.setattr(engine, "refine", [lambda *_: FAILED] * 2)
+    monkeypatch.setattr(hour_search, "refine", [lambda *_: FAILED] * 2)
 
 
 def test_kkt_answers_and_says_so(no_regions):
@@ -62,36 +63,39 @@ def test_a_study_counts_its_blank_thresholds(no_regions):
 @pytest.mark.parametrize("scale, expected", [(1, np.nan), (2, 0.1875)])
 def test_thresholds_below_the_alpha_at_which_regions_are_too_many(monkeypatch, scale, expected):
     """Bus 3 must shed 150 MW: α = 0.375 for a site of 400 MW, and half that for one of 800."""
-    case, subdivide = example("three-zone"), engine.RegionEngine.subdivide
+    case, subdivide = example("three-zone"), market.LinearMarket.subdivide
     sites = {bus: scale * load for bus, load in ZONES.items()}
     case = case.add(
         loads=[{"name": f"less {bus}", "bus": bus, "demand": ZONES[bus] - sites[bus]} for bus in sites]
     )
-    failures = [(FAILED, None)]
-    monkeypatch.setattr(
-        engine.RegionEngine,
-        "subdivide",
-        lambda *given, **more: failures.pop() if failures else subdivide(*given, **more),
-    )
+    failures = [Unfinished()]
+
+    def failing_once(*given, **more):
+        if failures:
+            raise failures.pop()
+        return subdivide(*given, **more)
+
+    monkeypatch.setattr(market.LinearMarket, "subdivide", failing_once)
     close(explain(case, sites, 0.4).diagnosis["alpha_misaligned"], expected)
 
 
 @pytest.mark.parametrize("seconds, left", [(4, [2]), (6, [])])
 def test_all_fallbacks_share_one_deadline(no_regions, monkeypatch, seconds, left):
     """On a clock that only the compiled search and its plain twin move."""
-    clock, given, answers = [0], [], Bilevel.answers
+    clock, given, begin = [0], [], BilevelPlanner.__init__
 
     def slow_failure(*_):
         clock[0] += seconds
         return FAILED
 
-    def noting(self, *arguments):
-        given.append(self.deadline.remaining)
-        return answers(self, *arguments)
+    def noting(self, program, horizon, *arguments, **keywords):
+        given.append(horizon.deadline.remaining)
+        begin(self, program, horizon, *arguments, **keywords)
 
+    monkeypatch.setattr(deadline, "_left_out", [0.0])
     monkeypatch.setattr(deadline, "time", SimpleNamespace(monotonic=lambda: clock[0]))
-    monkeypatch.setattr(engine, "refine", [slow_failure] * 2)
-    monkeypatch.setattr(Bilevel, "answers", noting)
+    monkeypatch.setattr(hour_search, "refine", [slow_failure] * 2)
+    monkeypatch.setattr(BilevelPlanner, "__init__", noting)
     result = solve_shift(example("three-zone"), ZONES, 0.4, time_limit=10)
     assert given == left and result.status == ("optimal" if left else "time_limit")
 
@@ -120,7 +124,7 @@ def test_every_method_runs_on_threads():
 
 
 def test_an_hour_that_outgrows_the_memory_goes_straight_to_kkt(monkeypatch):
-    monkeypatch.setattr(engine, "refine", [lambda *_: engine.FULL] * 2)
-    monkeypatch.setattr(engine, "_MOST_BYTES", 2**20)
-    monkeypatch.setattr(engine, "HighsMarket", lambda *_: pytest.fail("The plain twin has no more room"))
+    monkeypatch.setattr(hour_search, "refine", [lambda *_: hour_search.FULL] * 2)
+    monkeypatch.setattr(hour_search, "_MOST_BYTES", 2**20)
+    monkeypatch.setattr(market, "HighsMarket", lambda *_: pytest.fail("The plain twin has no more room"))
     close(solve_shift(example("three-zone"), ZONES, 0.4).policies.loc["strategic", PAIRS], [38_400, 122_400])

@@ -1,0 +1,128 @@
+"""Driving the compiled search through one period: its memory, its clock and its cost cutoffs."""
+
+from collections.abc import Callable
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from clearing.solving.compiled.basis import Tableau
+from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
+from clearing.solving.deadline import Deadline
+from clearing.solving.solution import OPTIMAL, TIME_LIMIT
+from strategic.consumer.shift_set import Domain
+from strategic.methods.linear.policies import choose_policies
+from strategic.methods.linear.polytope import FULL, OPEN, PAUSED, USED, Polytope, enlarged, new_polytope
+from strategic.methods.linear.search import CEILING, begin, new_hour, priced, refine
+from strategic.problem.answers import BASELINE, Answers, Unfinished
+
+_MOST_BYTES = 400 * 2**20
+"""For one polytope. With a worker on each core, more would outgrow a usual machine."""
+
+_BUDGET = 20_000
+"""Vertices that the compiled search checks between two looks at the clock. The plain one checks a hundredth."""
+
+_CEILINGS = ((6000, 0.0), (30_000, 0.5))
+"""The number of vertices beyond which a ceiling saves more time than it takes, and the share of load that gives it."""
+
+_SOFT_VERTICES = 200
+"""The first of these under soft ratings. Where a line is overloaded, each outage adds a price step."""
+
+_MOST_PLAIN_VERTICES = 3000
+"""Beyond this, the KKT form settles an hour sooner than the plain twin does."""
+
+Ceiling = Callable[[float], float] | None
+"""Gives the ceiling for a share of the load."""
+
+
+class OutOfMemory(Unfinished):
+    """A search has outgrown its memory, as the plain twin then would too."""
+
+
+class HourSearch:
+    """The scratch arrays of one call to an engine, which serve one period after another.
+
+    A `market` is a period's `Tableau`, or its plain twin.
+    """
+
+    def __init__(self, reduced: ShiftFactorMarket) -> None:
+        self._reduced, columns = reduced, reduced.stack.columns
+        self.hour = new_hour(len(columns["site"].names))
+        self._polytopes: dict[tuple[int, ...], Polytope] = {}
+        self._soft = "overload" in columns and columns["overload"].index.size > 0
+        self._ceilings = ((_SOFT_VERTICES, 0.0), *_CEILINGS[1:]) if self._soft else _CEILINGS
+
+    def is_compiled(self, market: Any) -> bool:
+        return self._reduced.compiled and isinstance(market, Tableau)
+
+    @property
+    def was_capped(self) -> bool:
+        """Whether the last search went on under a ceiling."""
+        return bool(self.hour.baseline[CEILING] < inf)
+
+    def run(
+        self,
+        market: Any,
+        domain: Domain,
+        values: np.ndarray,
+        duals: np.ndarray,
+        ceiling: Ceiling,
+        deadline: Deadline,
+    ) -> Polytope:
+        """All vertices of a domain around `hour.loads`. The baseline's solution goes into `values` and `duals`."""
+        hour, compiled, on_tableau = self.hour, self.is_compiled(market), isinstance(market, Tableau)
+        polytope, begun = self._polytope(domain), False
+        budget = _BUDGET if compiled else _BUDGET // 100
+        budget //= 20 if self._soft else 1  # each vertex may have hundreds of overloads
+        limit = inf if on_tableau else _MOST_PLAIN_VERTICES
+        # A ceiling clears the whole market, so on a narrowed tableau it pays later.
+        later = max(self._reduced.width // len(market.cost), 1) if on_tableau else 1
+        stages = ((later * most, share) for most, share in (self._ceilings if ceiling else ()))
+        most, share = next(stages, (limit, None))
+        while deadline.remaining:
+            if begun:
+                if polytope.counts[USED] > most:
+                    if ceiling is None or share is None:
+                        raise Unfinished
+                    hour.baseline[CEILING] = min(hour.baseline[CEILING], ceiling(share))
+                    most, share = next(stages, (limit, None))
+                status = refine[compiled](market, hour, polytope, budget, float(most))
+            elif (status := begin[compiled](market, hour, polytope, domain, values, duals)) == OPTIMAL:
+                begun, status = True, PAUSED
+            if status == OPTIMAL:
+                return polytope
+            if status == FULL and (larger := enlarged(polytope, _MOST_BYTES)):
+                polytope = self._polytopes[domain[0].shape] = larger
+            elif status != PAUSED:
+                raise OutOfMemory if status == FULL else Unfinished(status)
+        raise Unfinished(TIME_LIMIT)
+
+    def answer(
+        self, market: Any, domain: Domain, answers: Answers, ceiling: Ceiling, deadline: Deadline
+    ) -> bool:
+        """Fill in one period's usual policies, or their failure. Returns whether the plain twin could do better."""
+        try:
+            polytope = self.run(
+                market, domain, answers.values[BASELINE], answers.duals[BASELINE], ceiling, deadline
+            )
+        except Unfinished as error:
+            answers.status[:] = error.status
+            return not isinstance(error, OutOfMemory)
+        choose_policies[self.is_compiled(market)](market, self.hour, polytope, answers)
+        return True
+
+    def pilot(self, domain: Domain, tableau: Tableau) -> None:
+        """Price the baseline and, if that may spare many steps of offers, the domain's vertices."""
+        blank = np.empty(len(tableau.cost)), np.empty(len(tableau.rest))
+        compiled, polytope = self._reduced.compiled, self._polytope(domain)
+        if (
+            begin[compiled](tableau, self.hour, polytope, domain, *blank) == OPTIMAL
+            and self._reduced.long_stacks
+        ):
+            points = polytope.points[np.flatnonzero(polytope.state[: polytope.counts[USED]] == OPEN)]
+            priced(tableau, self.hour, points, compiled)
+
+    def _polytope(self, domain: Domain) -> Polytope:
+        if (key := domain[0].shape) not in self._polytopes:
+            self._polytopes[key] = new_polytope(2048, key[0], key[1], len(self.hour.loads))
+        return self._polytopes[key]

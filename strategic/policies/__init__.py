@@ -1,0 +1,1 @@
+"""The policies: each is a name and the objectives that it minimises in turn."""

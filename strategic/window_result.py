@@ -1,0 +1,64 @@
+"""Every policy in one window: what `shift`, `explain` and a study's window all rest on. An hour is a window of one."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from clearing.cases.case import Case
+from clearing.conventions.display import Displayed
+from strategic.consumer.options import Consumer
+from strategic.consumer.sites import loads_by_period
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WindowResult(Displayed):
+    """The rows of one window at one α. Its tables are blank where a policy has no answer."""
+
+    case: Case
+    """Over the window's hours."""
+    consumer: Consumer
+    alpha: float | None
+    periods: pd.DataFrame
+    """A row per policy and hour, with the columns of a study's hours."""
+
+    @classmethod
+    def from_rows(cls, case: Case, consumer: Consumer, rows: pd.DataFrame, *more: Any) -> Self:
+        """The result that a study's rows of one window and one α make, with any `more` fields."""
+        (alpha,), policies = rows["alpha"].unique(), rows["policy"].unique()
+        order = np.argsort(pd.Index(policies).get_indexer(rows["policy"]), kind="stable")
+        periods = rows.iloc[order].drop(columns="alpha").set_index(["policy", "hour"])
+        return cls(case, consumer, None if alpha == inf else float(alpha), periods, *more)
+
+    @property
+    def hours(self) -> range:
+        return self.case.hours
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return self.case.notices
+
+    @cached_property
+    def loads(self) -> pd.DataFrame:
+        """MW at each site before any shift."""
+        sites = self.consumer.sites
+        loads = loads_by_period(sites, self.case, self.hours)
+        return pd.DataFrame(loads, pd.Index(self.hours, name="hour"), pd.Index(sites.buses, name="bus"))
+
+    def by_site(self, quantity: str) -> pd.DataFrame:
+        """The "shift", "price" or "step" at each site, with a row per policy and hour."""
+        buses = pd.Index(self.consumer.sites.buses, name="bus")
+        return self.periods[[f"{quantity}_{bus}" for bus in buses]].set_axis(buses, axis=1)
+
+    @property
+    def status(self) -> str:
+        """It is "optimal" if every policy has an answer, and else the first other status."""
+        return next((status for status in self.periods["status"] if status != "optimal"), "optimal")
+
+    @property
+    def misaligned(self) -> bool | None:
+        flag = self.periods.loc["strategic", "misaligned"].iloc[0]
+        return None if pd.isna(flag) else bool(flag)
