@@ -15,7 +15,8 @@ from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Progress, Run
 from clearing.runs.stored_result import StoredResult
 from flexindex.bounds.method import TIME_LIMIT, Method
-from flexindex.hours.hour_models import HourModels, models_of, shapes_of
+from flexindex.bounds.model import HourModels
+from flexindex.hours.hour_models import models_of, shapes_of
 from flexindex.hours.job import TABLES, solve_hours
 from flexindex.systems.from_case import SystemOptions, notices_of
 from flexindex.systems.parameters import Parameters

@@ -22,7 +22,7 @@ from flexindex.hourly_index import HourlyIndex, HourlyIndexJob
 from flexindex.hours.job import TABLES as HOUR_TABLES
 from flexindex.ranking.chunks import solve_ranking
 from flexindex.ranking.options import RankingOptions
-from flexindex.ranking.starts import EachHour, OneSystem
+from flexindex.ranking.subjects import EachHour, OneSystem
 from flexindex.ranking.tables import TABLES
 from flexindex.systems.from_case import SystemOptions
 from flexindex.uncertainty.sets import Box, Uncertainty

@@ -1,14 +1,17 @@
 """What is bounded: a system with an uncertainty set, and perhaps one more link."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from math import inf
 
 import numpy as np
 
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import INDEX_TOLERANCE
+from flexindex.systems.stack import Stack
 from flexindex.systems.system import System
 from flexindex.uncertainty.shape import Shape
+from flexindex.uncertainty.shapes import Shapes
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,26 @@ class Model:
     @cached_property
     def no_link(self) -> Link:
         return Link(np.zeros(len(self.drift)), 0.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class HourModels:
+    stack: Stack
+    shapes: Shapes
+
+    def __len__(self) -> int:
+        return len(self.stack)
+
+    def select(self, periods: slice | np.ndarray) -> "HourModels":
+        return replace(self, stack=self.stack.select(periods), shapes=self.shapes.select(periods))
+
+    @cached_property
+    def crossings(self) -> np.ndarray:
+        """By period: the size up to which every clipped row is linear."""
+        kinked = self.stack.common.kinked
+        room, speed = self.stack.nominal[:, kinked], (self.shapes.radii - self.shapes.centre)[:, kinked]
+        sizes = np.divide(room, speed, out=np.full(room.shape, inf), where=speed > 1e-12)
+        return np.where(room < 0, 0, sizes).min(axis=1, initial=inf)
 
 
 def met(lower: float, upper: float, gap: float = 0.0) -> bool:

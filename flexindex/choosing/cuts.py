@@ -9,7 +9,7 @@ from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import INDEX_TOLERANCE
 from clearing.model.program import linear_program
 from clearing.solving.solve import solve
-from flexindex.hours.shared_facets import ratios
+from flexindex.bounds.facet_pool import ratios
 from flexindex.ranking.over_hours import HoursAppraiser
 from flexindex.systems.stack import Links
 

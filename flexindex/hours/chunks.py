@@ -15,11 +15,11 @@ from clearing.model.market import period_size
 from clearing.model.monitored import Monitored, Rounds
 from clearing.runs.chunk_files import pack
 from clearing.solving.deadline import Deadline
+from flexindex.bounds.facet_pool import FacetPool
 from flexindex.bounds.method import Method
+from flexindex.bounds.model import HourModels
 from flexindex.bounds.proof import proof_status
-from flexindex.hours.hour_models import HourModels
 from flexindex.hours.prover import Prover
-from flexindex.hours.shared_facets import SharedFacets
 
 
 class Hour(NamedTuple):
@@ -39,7 +39,7 @@ def chunk_hours(case: Case, norm: float, method: Method) -> int:
 
 
 def prover_of(models: HourModels, method: Method) -> Prover:
-    return Prover(SharedFacets(models), Rounds(Monitored.always(1)), models.stack.no_links(), method)
+    return Prover(FacetPool(models), Rounds(Monitored.always(1)), models.stack.no_links(), method)
 
 
 def each_hour(prover: Prover, deadline: Callable[[], Deadline]) -> Iterator[Hour]:

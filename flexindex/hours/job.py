@@ -11,8 +11,8 @@ from clearing.conventions.errors import listing
 from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import hour_chunks
 from flexindex.bounds.method import Method
+from flexindex.bounds.model import HourModels
 from flexindex.hours.chunks import chunk_hours, solve_chunk
-from flexindex.hours.hour_models import HourModels
 from flexindex.uncertainty.shapes import Shapes
 
 TABLES = ("hours", "limits")

@@ -11,13 +11,12 @@ from clearing.model.monitored import Rounds
 from clearing.solving.deadline import Deadline
 from flexindex.bounds.box_rules import BoxRules
 from flexindex.bounds.faces import served_size
+from flexindex.bounds.facet_pool import FacetPool
 from flexindex.bounds.facets import Facets
 from flexindex.bounds.kinks import Straight
 from flexindex.bounds.method import Method
-from flexindex.bounds.model import met, require_order
+from flexindex.bounds.model import HourModels, met, require_order
 from flexindex.bounds.proof import OUT_OF_TIME, prove_index, why_open
-from flexindex.hours.hour_models import HourModels
-from flexindex.hours.shared_facets import SharedFacets
 from flexindex.systems.stack import Links
 
 
@@ -32,7 +31,7 @@ class Found:
 class Prover:
     """What it learns joins `facets` and the rows that `rounds` monitors, which provers for other links may share."""
 
-    def __init__(self, facets: SharedFacets, rounds: Rounds, links: Links, method: Method) -> None:
+    def __init__(self, facets: FacetPool, rounds: Rounds, links: Links, method: Method) -> None:
         self.facets, self.rounds, self.links, self.method = facets, rounds, links, method
         self._rules: BoxRules | None = None
         self._alone = set[int]()

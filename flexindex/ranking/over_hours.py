@@ -11,14 +11,13 @@ from clearing.conventions.tolerances import INDEX_TOLERANCE
 from clearing.model.limit_names import grouped, in_hour
 from clearing.model.monitored import Monitored, Rounds
 from clearing.solving.deadline import Allowances
+from flexindex.bounds.facet_pool import FacetPool
 from flexindex.bounds.method import Method
-from flexindex.bounds.model import all_met, met, require_order
-from flexindex.hours.hour_models import HourModels
+from flexindex.bounds.model import HourModels, all_met, met, require_order
 from flexindex.hours.prover import Prover
-from flexindex.hours.shared_facets import SharedFacets
 from flexindex.ranking.appraisal import Appraisal
 from flexindex.ranking.candidates import Candidates
-from flexindex.ranking.hour_pools import MOST_POOLS, HourPools
+from flexindex.ranking.rule_pools import MOST_POOLS, HourPools
 from flexindex.systems.stack import Links
 
 _IN_ORDER = 100
@@ -61,7 +60,7 @@ class HoursAppraiser:
     def __init__(self, start: HoursStart, candidates: Candidates, pools: bool = False) -> None:
         """With `pools`, single links share their rules, and no others can be bounded."""
         self.start, self.candidates, self.models = start, candidates, start.models.select(slice(None))
-        self.facets, self._rounds = SharedFacets(self.models, start.weights), Rounds(Monitored.always(1))
+        self.facets, self._rounds = FacetPool(self.models, start.weights), Rounds(Monitored.always(1))
         self.columns, self.proofs = candidates.columns(self.models.stack.common), 0
         self._pools = HourPools(self.facets) if pools else None
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from clearing import InputError, NoAnswer, read_case, with_load_profile, write_case
 from flexindex import Box, Ellipsoid, flexibility_index, open_ranking, rank_links
-from flexindex.ranking.hour_pools import HourPools
+from flexindex.ranking.rule_pools import HourPools
 from tests.flexindex.support import SETS, kinked_hours
 from tests.outage_copies import secure_grids
 from tests.support import SAMPLES, close, example, grids, run, run_json, two_buses
@@ -127,7 +127,7 @@ def test_choices_past_kinks(drawn, by, as_set):
 @given(kinked_hours(), st.sampled_from([*BY]), st.sampled_from([0, 0.05]))
 def test_rules_that_candidates_share_bound_each_one(drawn, by, gap):
     case, box = drawn
-    with patch("flexindex.ranking.hour_pools._FIRST_PROOFS", 0):
+    with patch("flexindex.ranking.rule_pools._FIRST_PROOFS", 0):
         ranking = ranked(case, box, each_hour=True, by=by, renewables=True, top=0, gap=gap)
     hours = served_hours(ranking, lambda hour: drawn.at(hour)[::2])
     for row in ranking.table.itertuples():

@@ -6,11 +6,11 @@ from math import inf
 import numpy as np
 
 from clearing.conventions.tolerances import PIVOT_TOLERANCE
-from flexindex.hours.hour_models import HourModels
+from flexindex.bounds.model import HourModels
 from flexindex.systems.stack import Links
 
 
-class SharedFacets:
+class FacetPool:
     """A growing pool. `rooms` and `reaches` are (facets, periods), as in `Facets`, up to the first kink."""
 
     def __init__(self, models: HourModels, weights: Iterable[np.ndarray] = ()) -> None:

@@ -4,9 +4,9 @@ from collections import defaultdict
 
 from clearing.solving.deadline import Deadline
 from flexindex.bounds.closing import Bounds
+from flexindex.bounds.facet_pool import FacetPool
 from flexindex.bounds.kinks import Straight
 from flexindex.bounds.model import Link, met
-from flexindex.hours.shared_facets import SharedFacets
 from flexindex.systems.stack import Links, in_period
 
 MOST_POOLS = 24
@@ -23,7 +23,7 @@ A proof takes at most some 400 on RTS-GMLC, and thousands on the 118-bus case.
 class HourPools:
     """The facets that they find join `facets`."""
 
-    def __init__(self, facets: SharedFacets) -> None:
+    def __init__(self, facets: FacetPool) -> None:
         self.facets, system = facets, facets.models.stack.common
         self._work: dict[int, list[float]] = defaultdict(list)
         self._costly = _COSTLY * system.recourse.shape[1] * system.uncertain.shape[1]

@@ -12,12 +12,13 @@ from clearing.model.limit_names import in_hour
 from clearing.model.market import is_separable
 from clearing.runs.manifest import digest
 from clearing.runs.result_folder import ResultFolder
+from flexindex.bounds.facet_pool import FacetPool
 from flexindex.bounds.method import Method
+from flexindex.bounds.model import HourModels
 from flexindex.bounds.proof import prove_index, why_open
 from flexindex.hours.chunks import prover_of
-from flexindex.hours.hour_models import HourModels, shapes_of
+from flexindex.hours.hour_models import shapes_of
 from flexindex.hours.job import solve_hours
-from flexindex.hours.shared_facets import SharedFacets
 from flexindex.ranking.appraisal import Appraisal, Start
 from flexindex.ranking.candidate_lists import candidates_of
 from flexindex.ranking.options import RankingOptions
@@ -137,9 +138,7 @@ class EachHour:
             )
             sizes, weights = sizes[~endless], weights[~endless]
         served = models.select(sizes.index.to_numpy())
-        facets = SharedFacets(
-            served, (row for key in solved.keys for row in folder.chunk_array(key, "weights"))
-        )
+        facets = FacetPool(served, (row for key in solved.keys for row in folder.chunk_array(key, "weights")))
         start = HoursStart(
             served,
             sizes["hour"].to_numpy(),
