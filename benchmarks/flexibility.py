@@ -12,10 +12,11 @@ from clearing.solving.deadline import Deadline
 from flexindex import Box, Ellipsoid, flexibility_index, index_by_hour, rank_links, system_of
 from flexindex.bounds.closing import Bounds
 from flexindex.bounds.method import Method
-from flexindex.bounds.model import Model
+from flexindex.bounds.model import Link, Model
 from flexindex.index import index_of
-from flexindex.ranking.candidate_lists import candidates_of
+from flexindex.ranking.candidates import LinkBuilder
 from flexindex.ranking.options import RankingOptions
+from flexindex.ranking.subjects import OneSystem
 from flexindex.systems.from_case import SystemOptions
 from gridshift import load_case
 
@@ -32,14 +33,14 @@ def ranking() -> Iterator[str]:
     (seconds, table), memory = apart(_rank, 1, False)
     screening = _rank(1, True)[0]
     case = read_case(_CASE)
-    system = system_of(case)
-    links, model = (
-        candidates_of(case, system.nominal, RankingOptions()),
-        Model(system, Box().shape(system.nominal)),
-    )
+    subject = OneSystem(case, SystemOptions(), Box(), RankingOptions())
+    links, floors = subject.links, subject.models.stack.at(0).bare_floors
+    builder, system = LinkBuilder(links, subject.models.stack), system_of(case)
+    model = Model(system, Box().shape(system.nominal))
     times, indexed = [], table.set_index(["bus_a", "bus_b"])
     for candidate in np.random.default_rng(0).choice(len(table), _SAMPLE, replace=False):
-        bounds, link = Bounds(model), links.link(links.columns(system), candidate)
+        built = builder.links([candidate])
+        bounds, link = Bounds(model), Link(built.columns[~floors, 0], built.lower[0, 0], built.upper[0, 0])
         bounds.facets.from_both_ends(link)
         lower, _ = bounds.by_milp(link, 0, Method(solver="gurobi"), Deadline())
         times.append(bounds.milp_seconds)

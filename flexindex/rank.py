@@ -20,6 +20,7 @@ from flexindex.choosing.job import TABLES as BEST_TABLES
 from flexindex.choosing.job import solve_choices
 from flexindex.hourly_index import HourlyIndex, HourlyIndexJob
 from flexindex.hours.job import TABLES as HOUR_TABLES
+from flexindex.ranking.appraisal import Start
 from flexindex.ranking.chunks import solve_ranking
 from flexindex.ranking.options import RankingOptions
 from flexindex.ranking.subjects import EachHour, OneSystem
@@ -149,7 +150,7 @@ class RankingJob(Job[Ranking]):
         self.subject = (EachHour if options.each_hour else OneSystem)(
             case, system_options, uncertainty, options
         )
-        self.case, self.asked, self.method = case, options, method.checked(self.subject.norm)
+        self.case, self.asked, self.method = case, options, method.checked(self.subject.models.shapes.norm)
         self.tables = [*TABLES, *HOUR_TABLES * options.each_hour, *BEST_TABLES * options.chooses]
         self.options = {
             "set": type(uncertainty).__name__.lower(),
@@ -161,11 +162,11 @@ class RankingJob(Job[Ranking]):
         }
 
     def solve(self, folder: ResultFolder) -> Ending:
-        begun, links = self.subject.begin(self.method, folder), self.subject.links
-        notices = solve_ranking(begun.for_ranking, links, self.asked, begun.base, self.subject.power, folder)
-        if self.asked.chooses and begun.for_choosing:
-            notices += solve_choices(begun.for_choosing, links, self.asked, begun.base, folder)
-        return Ending([*begun.notices, *notices])
+        (base, start, notices), links = self.subject.begin(self.method, folder), self.subject.links
+        notices += solve_ranking(start, links, self.asked, base, folder)
+        if self.asked.chooses and isinstance(start, Start):
+            notices += solve_choices(start, links, self.asked, base, folder)
+        return Ending(notices)
 
     @staticmethod
     def read(stored: StoredResult) -> Ranking:

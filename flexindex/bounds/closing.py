@@ -1,5 +1,6 @@
 """Closing the gap between facets and rules, cheapest step first."""
 
+from collections.abc import Iterable
 from functools import partial
 from itertools import islice
 from math import inf
@@ -20,8 +21,6 @@ from flexindex.bounds.milp import solve_milp
 from flexindex.bounds.model import Link, Model, met, require_order
 from flexindex.bounds.rule_search import MOST_ENTRIES, Freedom, RuleProgram
 from flexindex.bounds.rules import Mixture, Rule
-from flexindex.systems.stack import Links, Stack
-from flexindex.uncertainty.shapes import Shapes
 
 _ROUNDS = 25
 _NEW_ROWS = 40
@@ -33,7 +32,7 @@ class Bounds:
     """Pools of facets and rules for one model. What is learnt on one link serves the next."""
 
     def __init__(
-        self, model: Model, weights: np.ndarray | None = None, reserves: np.ndarray | None = None
+        self, model: Model, weights: Iterable[np.ndarray] = (), reserves: Iterable[np.ndarray] = ()
     ) -> None:
         self.model, self.facets, self.mixture = model, Facets(model, weights), Mixture(model, reserves)
         self.needs_full_rules, self._link_responded, self.milp_seconds = False, False, 0.0
@@ -43,6 +42,24 @@ class Bounds:
         """Fill the pool of facets, with no link."""
         self.facets.from_both_ends(self.model.no_link, deadline)
         self.facets.from_rows(self.model.no_link, deadline.part(0.3))
+
+    def prove(
+        self,
+        link: Link,
+        lower: float,
+        gap: float,
+        method: Method,
+        deadline: Deadline,
+        pieces_first: bool = False,
+    ) -> tuple[float, float]:
+        """Bounds within `gap` if possible: by rules for the whole set, then for its pieces, and last by the MILP."""
+        first, second = (self.in_pieces, self.close) if pieces_first else (self.close, self.in_pieces)
+        lower, upper = first(link, lower, gap, deadline.part(0.8))
+        if not met(lower, upper, gap):
+            lower, upper = second(link, lower, gap, deadline)
+        if method.name == "auto" and not met(lower, upper, gap) and deadline.remaining:
+            lower, upper = self.by_milp(link, lower, method, deadline)
+        return lower, upper
 
     def close(self, link: Link, lower: float, gap: float, deadline: Deadline) -> tuple[float, float]:
         """Bounds with a link, from a known lower one, until they are within `gap` or no rule helps."""
@@ -66,9 +83,9 @@ class Bounds:
         facets, shape = self.facets, self.model.shape
         upper, climb = partial(facets.upper, link), partial(facets.climb, link=link, deadline=deadline)
         if shape.norm == inf:
-            links = Links(link.column[:, None], np.array([[link.lower]]), np.array([[link.upper]]), [""])
-            shapes = Shapes(shape.centre[None], shape.radii[None], shape.norm, shape.power)
-            rules = BoxRules(Stack.of(self.model.system).with_links(links), shapes, self._box_rounds)
+            rules = BoxRules(
+                facets.models.stack.with_links(link.alone), facets.models.shapes, self._box_rounds
+            )
             size = served_size(
                 rules, 0, upper, lambda normal: climb(shape.corner(normal @ shape.axes)), deadline
             )

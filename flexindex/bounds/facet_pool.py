@@ -1,4 +1,4 @@
-"""Upper bounds in all hours at once: a facet of one hour's feasible set limits every other hour too."""
+"""Upper bounds: each facet of one hour's feasible set limits the size of the uncertainty set, in every hour."""
 
 from collections.abc import Iterable
 from math import inf
@@ -11,55 +11,51 @@ from flexindex.systems.stack import Links
 
 
 class FacetPool:
-    """A growing pool. `rooms` and `reaches` are (facets, periods), as in `Facets`, up to the first kink."""
+    """A growing pool of facets, each a vector of weights on the rows. Any weights give a valid bound.
+
+    `rooms` is how far each is from the nominal point, and `reaches` how fast the set nears it: (facets, periods).
+    """
 
     def __init__(self, models: HourModels, weights: Iterable[np.ndarray] = ()) -> None:
-        self.models, self._seen, self._count = models, set[bytes](), 0
-        self._height, periods = models.stack.row_lower.shape[1], len(models)
-        self._store = np.zeros((8, self._height + 2 * periods + 1))
-        for row in weights:
-            self.add(row)
+        self.models, self._seen = models, set[bytes]()
+        self.weights = np.zeros((0, models.stack.row_lower.shape[1]))
+        self.rooms, self.reaches = np.zeros((2, 0, len(models)))
+        self.clipped = np.zeros(0, bool)
+        """Which facets hold a clipped row. Their figures hold up to the first kink."""
+        self.add(*weights)
 
     def __len__(self) -> int:
-        return self._count
+        return len(self.weights)
 
-    @property
-    def weights(self) -> np.ndarray:
-        return self._store[: len(self), : self._height]
+    def add(self, *facets: np.ndarray) -> None:
+        """Keep those that are new, and that the set may reach in some hour."""
+        if kept := [found for weights in facets if (found := self._measured(weights))]:
+            parts = zip(
+                (self.weights, self.rooms, self.reaches, self.clipped), zip(*kept, strict=True), strict=True
+            )
+            self.weights, self.rooms, self.reaches, self.clipped = (
+                np.concatenate([old, new]) for old, new in parts
+            )
 
-    @property
-    def rooms(self) -> np.ndarray:
-        return self._store[: len(self), self._height : self._height + len(self.models)]
-
-    @property
-    def reaches(self) -> np.ndarray:
-        return self._store[: len(self), self._height + len(self.models) : -1]
-
-    @property
-    def clipped(self) -> np.ndarray:
-        """Which facets hold a clipped row."""
-        return self._store[: len(self), -1] > 0
-
-    def add(self, weights: np.ndarray) -> None:
+    def _measured(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool] | None:
         weights = weights / (np.abs(weights).max(initial=0) or 1)
-        if (key := (weights.round(7) + 0.0).tobytes()) in self._seen or not weights.any():
-            return
+        if (key := (weights.round(7) + 0.0).tobytes()) in self._seen:
+            return None
         self._seen.add(key)
         stack, system = self.models.stack, self.models.stack.common
-        room = -(stack.nominal @ (weights @ system.unclipped))
-        room -= stack.nominal.clip(0) @ (bent := weights @ system.clipped)
-        for multipliers, lower, upper in (
-            (weights, stack.row_lower, stack.row_upper),
-            (-(weights @ system.recourse), stack.lower, stack.upper),
+        normal, bent = weights @ system.uncertain, weights @ system.clipped
+        room = -(stack.nominal @ (normal - bent)) - stack.nominal.clip(0) @ bent
+        bounds = (stack.row_lower, stack.row_upper), (stack.lower, stack.upper)
+        for own, (lower, upper) in zip(
+            np.split(stack.multipliers(weights), [len(weights)]), bounds, strict=True
         ):
-            above, below = multipliers > PIVOT_TOLERANCE, multipliers < -PIVOT_TOLERANCE
-            room += upper[:, above] @ multipliers[above] + lower[:, below] @ multipliers[below]
-        if len(self) == len(self._store):
-            self._store = np.vstack([self._store, self._store[: len(self) // 2]])
-        reach = self.models.shapes.reach(weights @ system.uncertain)
-        clipped = [(np.abs(bent) > PIVOT_TOLERANCE).any()]
-        self._store[len(self)] = np.concatenate([weights, room, reach, clipped])
-        self._count += 1
+            room += upper[:, own > 0] @ own[own > 0] + lower[:, own < 0] @ own[own < 0]
+        reach, clipped = self.models.shapes.reach(normal), bool((np.abs(bent) > PIVOT_TOLERANCE).any())
+        return (
+            (weights, room, reach, clipped)
+            if clipped or ((reach > PIVOT_TOLERANCE) & (room < inf)).any()
+            else None
+        )
 
     def rooms_with(self, links: Links, periods: slice | np.ndarray = slice(None)) -> np.ndarray:
         """`rooms` in some periods, with the help of some links."""
@@ -70,7 +66,8 @@ class FacetPool:
     def sizes(self, links: Links, periods: slice | np.ndarray = slice(None)) -> np.ndarray:
         """Each facet's bound with these links: (facets, periods). From the first kink on, a clipped facet has none."""
         sizes = ratios(np.maximum(self.rooms_with(links, periods), 0), self.reaches[:, periods])
-        sizes[self.clipped[:, None] & (sizes >= self.models.crossings[periods] * (1 - 1e-9) - 1e-9)] = inf
+        if self.clipped.any():
+            sizes[self.clipped[:, None] & (sizes >= self.models.crossings[periods] * (1 - 1e-9) - 1e-9)] = inf
         return sizes
 
 

@@ -1,5 +1,6 @@
-"""Upper bounds: each facet of the feasible set is a limit on the size of the uncertainty set."""
+"""Finding the facets of one linear model: an LP follows a corner of the set until a facet stops it."""
 
+from collections.abc import Iterable
 from math import inf
 
 import numpy as np
@@ -8,6 +9,7 @@ from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import PIVOT_TOLERANCE
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.highs import Column
+from flexindex.bounds.facet_pool import FacetPool
 from flexindex.bounds.lazy_rows import LazyProgram
 from flexindex.bounds.model import Link, Model
 
@@ -15,42 +17,15 @@ _ALL_ROWS = 400
 """Up to this many rows, the search starts from each."""
 
 
-class Facets:
-    """A growing pool of facets, each a vector of weights on the rows. Any weights give a valid bound."""
+class Facets(FacetPool):
+    """The pool of one hour, which can search for more."""
 
-    def __init__(self, model: Model, weights: np.ndarray | None = None) -> None:
-        self.model, self._transposed = model, model.system.recourse.T.tocsr()
-        self._rays = LazyProgram(model.system.at_nominal)
-        self.weights, self._room, self._reach = np.zeros((0, len(model.drift))), np.zeros(0), np.zeros(0)
-        self._seen: set[bytes] = set()
-        for row in () if weights is None else weights:
-            self.add(row)
-
-    def multipliers(self, weights: np.ndarray) -> np.ndarray:
-        """Weights on the rows and then on the bounds of x. They are positive on an upper bound."""
-        whole = np.append(weights, -(self._transposed @ weights))
-        return np.where(np.abs(whole) > PIVOT_TOLERANCE, whole, 0)
-
-    def add(self, weights: np.ndarray) -> None:
-        model = self.model
-        weights = weights / (np.abs(weights).max() or 1)
-        if (key := (weights.round(7) + 0.0).tobytes()) in self._seen:
-            return
-        self._seen.add(key)
-        (_, lower, upper), whole = model.system.constraints, self.multipliers(weights)
-        room = whole[whole > 0] @ upper[whole > 0] + whole[whole < 0] @ lower[whole < 0]
-        reach = weights @ model.drift + model.shape.support(weights @ model.spread)
-        if reach > PIVOT_TOLERANCE and room < inf:
-            self.weights = np.vstack([self.weights, weights])
-            self._room, self._reach = np.append(self._room, room), np.append(self._reach, reach)
-
-    def rooms(self, link: Link) -> np.ndarray:
-        """How far each facet is from the nominal point, with a link's help."""
-        relief = -(self.weights @ link.column)
-        return self._room + np.maximum(relief * link.lower, relief * link.upper)
+    def __init__(self, model: Model, weights: Iterable[np.ndarray] = ()) -> None:
+        super().__init__(model.hours, weights)
+        self.model, self._rays = model, LazyProgram(model.system.at_nominal)
 
     def bounds(self, link: Link) -> np.ndarray:
-        return np.maximum(self.rooms(link), 0) / self._reach
+        return self.sizes(link.alone)[:, 0]
 
     def upper(self, link: Link) -> float:
         return float(self.bounds(link).min(initial=inf))

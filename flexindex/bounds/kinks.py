@@ -11,7 +11,7 @@ from clearing.conventions.tolerances import INDEX_TOLERANCE, INTERIOR_POWER_TOLE
 from clearing.model.program import linear_program
 from clearing.solving.solve import solve
 from flexindex.bounds.facets import Facets
-from flexindex.bounds.model import Link, Model
+from flexindex.bounds.model import Link, Model, crossings
 from flexindex.systems.linear_forms import straightened
 from flexindex.systems.system import System
 from flexindex.uncertainty.shape import Shape
@@ -58,10 +58,7 @@ class Straight:
     @cached_property
     def crossings(self) -> np.ndarray:
         """By parameter: the size up to which the model sees it as the system does."""
-        sign = np.where(self.counted, 1, -1)
-        speed = self.shape.radii - sign * self.shape.centre
-        room, moves = sign * self.system.nominal.to_numpy(), self.system.kinked & (speed > 1e-12)
-        return np.where(room < 0, 0, np.divide(room, speed, out=np.full(len(room), inf), where=moves))
+        return crossings(self.system, self.system.nominal.to_numpy(), self.shape, self.counted)
 
     @cached_property
     def safe_size(self) -> float:
@@ -79,14 +76,9 @@ class Straight:
             if size < best[0]:
                 best = size, point, facets.weights[facet]
         size, point, weights = best
-        multipliers, only_clipped = facets.multipliers(weights), self.system.only_clipped
-        return Edge(
-            self.system,
-            float(size) if size > INDEX_TOLERANCE / 10 else 0.0,
-            np.where(only_clipped, np.maximum(point, 0), point),
-            np.column_stack([multipliers < 0, multipliers > 0]),
-            weights,
-        )
+        size = float(size) if size > INDEX_TOLERANCE / 10 else 0.0
+        point = np.where(self.system.only_clipped, np.maximum(point, 0), point)
+        return Edge(self.system, size, point, facets.models.stack.sides(weights), weights)
 
     def _touch(self, facets: Facets, facet: int, link: Link, size: float) -> tuple[float, np.ndarray]:
         """The size and the point at which the system meets a facet that the model meets at `size`."""
@@ -100,7 +92,7 @@ class Straight:
         beyond = nominal + further * direction
         if not (np.maximum(beyond, 0) != self.counted * beyond)[clipped < 0].any():
             return size, nominal + size * direction
-        limit = facets.rooms(link)[facet] + (plain + clipped * self.counted) @ nominal
+        limit = facets.rooms_with(link.alone)[facet, 0] + (plain + clipped * self.counted) @ nominal
         plain = plain + np.maximum(clipped, 0) * self.counted
         return _first_violation(self.shape, nominal, plain, np.minimum(clipped, 0), limit)
 

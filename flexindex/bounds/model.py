@@ -7,8 +7,8 @@ from math import inf
 import numpy as np
 
 from clearing.conventions.errors import NoAnswer
-from clearing.conventions.tolerances import INDEX_TOLERANCE
-from flexindex.systems.stack import Stack
+from clearing.conventions.tolerances import INDEX_TOLERANCE, NEGLIGIBLE_FACTOR
+from flexindex.systems.stack import Links, Stack
 from flexindex.systems.system import System
 from flexindex.uncertainty.shape import Shape
 from flexindex.uncertainty.shapes import Shapes
@@ -21,6 +21,11 @@ class Link:
     column: np.ndarray
     lower: float
     upper: float
+
+    @cached_property
+    def alone(self) -> Links:
+        """The same as a set of one link, in one period."""
+        return Links(self.column[:, None], np.array([[self.lower]]), np.array([[self.upper]]), [""])
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +44,21 @@ class Model:
         return (self.system.uncertain @ self.shape.axes).toarray()
 
     @cached_property
+    def hours(self) -> "HourModels":
+        """The same as a stack of one hour."""
+        shape, roots = self.shape, (self.shape.axes,) if self.shape.norm == 2 else ()
+        shapes = Shapes(shape.centre[None], shape.radii[None], shape.norm, shape.power, roots)
+        return HourModels(Stack.of(self.system), shapes)
+
+    @cached_property
     def no_link(self) -> Link:
         return Link(np.zeros(len(self.drift)), 0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class HourModels:
+    """The system and the set of each of some hours, which share their matrices."""
+
     stack: Stack
     shapes: Shapes
 
@@ -57,10 +71,18 @@ class HourModels:
     @cached_property
     def crossings(self) -> np.ndarray:
         """By period: the size up to which every clipped row is linear."""
-        kinked = self.stack.common.kinked
-        room, speed = self.stack.nominal[:, kinked], (self.shapes.radii - self.shapes.centre)[:, kinked]
-        sizes = np.divide(room, speed, out=np.full(room.shape, inf), where=speed > 1e-12)
-        return np.where(room < 0, 0, sizes).min(axis=1, initial=inf)
+        each = crossings(self.stack.common, self.stack.nominal, self.shapes, counted=True)
+        return each.min(axis=1, initial=inf)
+
+
+def crossings(
+    system: System, nominal: np.ndarray, shape: Shape | Shapes, counted: np.ndarray | bool
+) -> np.ndarray:
+    """By parameter: the size up to which the clipped rows see ξ where it is `counted`, and 0 elsewhere."""
+    sign = np.where(counted, 1, -1)
+    room, speed = sign * nominal, shape.radii - sign * shape.centre
+    sizes = np.divide(room, speed, out=np.full(room.shape, inf), where=speed > NEGLIGIBLE_FACTOR)
+    return np.where(system.kinked, np.where(room < 0, 0, sizes), inf)
 
 
 def met(lower: float, upper: float, gap: float = 0.0) -> bool:

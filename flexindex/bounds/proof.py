@@ -1,5 +1,6 @@
 """Both bounds on the index of one system, by the chosen method."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from math import inf, nan
 
@@ -43,17 +44,14 @@ def prove(bounds: Bounds, method: Method, deadline: Deadline) -> tuple[float, fl
         bounds.facets.from_both_ends(link, deadline)
         lower, upper = bounds.by_milp(link, lower, method, deadline)
     # The MILP also stops where a one-sided box merely lies along the boundary, so rules may have to finish.
-    if not met(lower, upper) and deadline.remaining:
-        bounds.explore(deadline)
-        model, ways = bounds.model, [bounds.close, bounds.in_pieces]
-        small = model.shape.norm != 1 and model.spread.shape[1] * len(model.system.lower) <= _SMALL
-        first, second = reversed(ways) if small and not method.pools_rules else ways
-        lower, upper = first(link, lower, 0, deadline.part(0.8))
-        if not met(lower, upper):
-            lower, upper = second(link, lower, 0, deadline)
-    if method.name == "auto" and not met(lower, upper) and deadline.remaining:
-        lower, upper = bounds.by_milp(link, lower, method, deadline)
-    return lower, upper
+    if met(lower, upper) or not deadline.remaining:
+        return lower, upper
+    bounds.explore(deadline)
+    small = (
+        bounds.model.shape.norm != 1
+        and bounds.model.spread.shape[1] * len(bounds.model.system.lower) <= _SMALL
+    )
+    return bounds.prove(link, lower, 0, method, deadline, pieces_first=small and not method.pools_rules)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +80,7 @@ class Proof:
 
 
 def prove_index(
-    system: System, shape: Shape, method: Method, deadline: Deadline, weights: np.ndarray | None = None
+    system: System, shape: Shape, method: Method, deadline: Deadline, weights: Iterable[np.ndarray] = ()
 ) -> Proof:
     """`prove`, for a system with clipped rows, from any known facets.
 
@@ -98,7 +96,7 @@ def prove_index(
 
 
 def _prove_straight(
-    straight: Straight, method: Method, deadline: Deadline, weights: np.ndarray | None = None
+    straight: Straight, method: Method, deadline: Deadline, weights: Iterable[np.ndarray] = ()
 ) -> Proof:
     bounds = Bounds(straight.model, weights)
     lower, edge = prove(bounds, method, deadline)[0], straight.edge(bounds.facets)
@@ -114,8 +112,7 @@ def _prove_past_kinks(proof: Proof, method: Method, deadline: Deadline) -> Proof
     pool = Facets(start.model)
 
     def edge_with(found: Bounds) -> Edge:
-        for weights in found.facets.weights:
-            pool.add(weights)
+        pool.add(*found.facets.weights)
         return start.edge(pool)
 
     distant = Bounds(Model(frozen(system), shape))

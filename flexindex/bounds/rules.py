@@ -4,6 +4,7 @@ See Zhang, Grossmann and Lima (2016). A rule needs a reserve on each constraint 
 of the set. Reserves are computed from the rule itself, so a bound holds however roughly the rule was found.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import inf
 
@@ -50,7 +51,7 @@ def with_link(model: Model, link: Link) -> tuple[sparse.csr_array, np.ndarray, n
 class Mixture:
     """A pool of rules, and the LP that mixes them with a free nominal dispatch and link flow."""
 
-    def __init__(self, model: Model, reserves: np.ndarray | None = None) -> None:
+    def __init__(self, model: Model, reserves: Iterable[np.ndarray] = ()) -> None:
         self.model = model
         matrix, lower, upper = with_link(model, model.no_link)
         self._fixed, size = np.append((lower == upper)[:-1], False), len(lower)
@@ -64,7 +65,7 @@ class Mixture:
         self._responsive: dict[bytes, list[Rule]] = {}
         self.binding = np.zeros(2 * size)
         """The last LP's duals: each constraint's upper side, and then each one's lower side."""
-        for reserve in () if reserves is None else reserves:
+        for reserve in reserves:
             self._keep(reserve)
 
     def _keep(self, reserve: np.ndarray) -> None:

@@ -10,7 +10,7 @@ from clearing.conventions.tolerances import INDEX_TOLERANCE
 from clearing.model.program import linear_program
 from clearing.solving.solve import solve
 from flexindex.bounds.facet_pool import ratios
-from flexindex.ranking.over_hours import HoursAppraiser
+from flexindex.ranking.appraisal import Appraiser
 from flexindex.systems.stack import Links
 
 
@@ -20,7 +20,7 @@ class Cuts:
     An amount is a link's MW if `in_mw`, and otherwise 1 for a link that is built with its share of the load.
     """
 
-    def __init__(self, appraiser: HoursAppraiser, total: float, in_mw: bool) -> None:
+    def __init__(self, appraiser: Appraiser, total: float, in_mw: bool) -> None:
         self.appraiser, self.total, self.in_mw, stack = appraiser, total, in_mw, appraiser.models.stack
         self.constants, self.slopes = np.zeros(0), np.zeros((0, len(appraiser.candidates.ends)))
         durations = appraiser.candidates.durations
@@ -31,9 +31,8 @@ class Cuts:
         balances = (stack.row_lower == stack.row_upper).all(axis=0) * np.sign(
             stack.common.uncertain.sum(axis=1)
         )
-        for sign in (1, -1):
-            appraiser.facets.add(sign * balances)
         facets = appraiser.facets
+        facets.add(balances, -balances)
         most = (
             np.ptp(facets.weights @ appraiser.columns.T, axis=1)[:, None] * total * self._energy.max(axis=1)
         )

@@ -8,18 +8,17 @@ from clearing.runs.result_folder import ResultFolder
 from flexindex.bounds.proof import OUT_OF_METHODS
 from flexindex.choosing.budgets import BudgetSearch
 from flexindex.choosing.sets import SetSearch
-from flexindex.ranking.appraisal import Appraisal
+from flexindex.ranking.appraisal import Appraisal, Appraiser, Start
 from flexindex.ranking.candidates import Candidates
 from flexindex.ranking.options import RankingOptions
-from flexindex.ranking.over_hours import HoursAppraiser, HoursStart
 from flexindex.ranking.tables import as_indices
 
 TABLES = ("best", "best_links")
 _LEVELS = 5
 
 
-def choose(start: HoursStart, candidates: Candidates, total: float, in_mw: bool, gap: float) -> bytes:
-    search = (BudgetSearch if in_mw else SetSearch)(HoursAppraiser(start, candidates), total, in_mw, gap)
+def choose(start: Start, candidates: Candidates, total: float, in_mw: bool, gap: float) -> bytes:
+    search = (BudgetSearch if in_mw else SetSearch)(Appraiser(start, candidates), total, in_mw, gap)
     search.run()
     found, chosen = search.found, np.flatnonzero(search.best)
     bounds = {"lower": [found.lower], "upper": search.upper, "own": found.upper, "limiting": found.limiting}
@@ -32,7 +31,7 @@ def choose(start: HoursStart, candidates: Candidates, total: float, in_mw: bool,
 
 
 def solve_choices(
-    start: HoursStart,
+    start: Start,
     links: Candidates,
     options: RankingOptions,
     base: Appraisal,

@@ -10,8 +10,7 @@ from clearing.conventions.tolerances import INDEX_TOLERANCE
 from clearing.solving.deadline import Allowances
 from flexindex.bounds.model import met
 from flexindex.choosing.cuts import Cuts
-from flexindex.ranking.appraisal import Appraisal
-from flexindex.ranking.over_hours import HoursAppraiser
+from flexindex.ranking.appraisal import Appraisal, Appraiser
 
 _EXTRA_WORK = 40
 """Once the gap is met, a search goes on toward the very best for about as long as this many proofs take."""
@@ -23,7 +22,7 @@ class Search(ABC):
     The time limit is for the whole search in one hour. Of several, each has it for its proofs, and so has the rest.
     """
 
-    def __init__(self, appraiser: HoursAppraiser, total: float, in_mw: bool, gap: float) -> None:
+    def __init__(self, appraiser: Appraiser, total: float, in_mw: bool, gap: float) -> None:
         self.appraiser, self.cuts, self.gap = appraiser, Cuts(appraiser, total, in_mw), gap
         self.best, self.found = np.zeros(len(appraiser.candidates.ends)), Appraisal(-inf, inf, "", False)
         self.upper, self.late, self.steps, self._most_work = inf, False, 0.0, inf

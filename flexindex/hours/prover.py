@@ -6,7 +6,6 @@ from math import inf
 
 import numpy as np
 
-from clearing.conventions.tolerances import PIVOT_TOLERANCE
 from clearing.model.monitored import Rounds
 from clearing.solving.deadline import Deadline
 from flexindex.bounds.box_rules import BoxRules
@@ -98,8 +97,7 @@ class Prover:
                 link, shape = facets.model.no_link, facets.model.shape
                 facets.climb(shape.corner(normal @ shape.axes), link, deadline)
                 if (least := facets.upper(link)) < self.upper(period):
-                    for weights in facets.weights[facets.bounds(link) <= least * (1 + 1e-9)]:
-                        self.facets.add(weights)
+                    self.facets.add(*facets.weights[facets.bounds(link) <= least * (1 + 1e-9)])
 
         for sign in (1.0, -1.0) if self.upper(period) == inf else ():
             climb(np.full(stack.nominal.shape[1], sign))
@@ -130,9 +128,8 @@ class Prover:
         """The constraints of the known facet that stops the set soonest."""
         if (sizes := self._sizes(period)).min(initial=inf) == inf:
             return ()
-        stack, weights = self.models.stack, self.facets.weights[sizes.argmin()]
-        multipliers = np.append(weights, -(weights @ stack.common.recourse))
-        sides = np.column_stack([multipliers < -PIVOT_TOLERANCE, multipliers > PIVOT_TOLERANCE])
+        stack = self.models.stack
+        sides = stack.sides(self.facets.weights[sizes.argmin()])
         return tuple(name for name in dict.fromkeys(stack.names(period)[sides].tolist()) if name)
 
     def _found(self, period: int, lower: float, upper: float) -> Found:

@@ -76,12 +76,9 @@ def candidates_of(case: Case, nominal: pd.Series, options: RankingOptions) -> Ca
     if kind == "temporal":  # a period that takes no time has no energy to give or take
         each = each[case.periods["duration"].loc[each["hour"]].to_numpy() > 0]
     places = each.query("load > 0").groupby(["bus", "hour"], sort=False)["load"].sum().reset_index()
-    each = each.merge(places[["bus", "hour"]].assign(place=range(len(places))))
-    members, all_loads = (
-        sparse.csr_array(
-            (np.ones(len(rows)), (rows["place"], rows["parameter"])), (len(places), len(nominal))
-        )
-        for rows in (each.query("load > 0"), each)
+    each = each.query("load > 0").merge(places[["bus", "hour"]].assign(place=range(len(places))))
+    members = sparse.csr_array(
+        (np.ones(len(each)), (each["place"], each["parameter"])), (len(places), len(nominal))
     )
     raw = _all_pairs(places, kind) if given is None else _as_table(given, kind)
     if raw.empty:
@@ -113,14 +110,7 @@ def candidates_of(case: Case, nominal: pd.Series, options: RankingOptions) -> Ca
     durations = case.periods["duration"].loc[places["hour"]].to_numpy()
     durations = durations if kind == "temporal" else np.ones(len(places))  # in one period, MW are enough
     return Candidates(
-        table,
-        ends,
-        members,
-        ("bus " + places["bus"] + when).to_numpy(object),
-        durations,
-        share * places["load"].to_numpy(),
-        share,
-        all_loads,
+        table, ends, members, ("bus " + places["bus"] + when).to_numpy(object), durations, share
     )
 
 

@@ -13,13 +13,14 @@ from flexindex.ranking.appraisal import Appraisal, Start
 from flexindex.ranking.candidates import Candidates
 from flexindex.ranking.greedy import choose_greedily
 from flexindex.ranking.options import RankingOptions
-from flexindex.ranking.over_hours import HoursStart
 from flexindex.ranking.tables import as_indices, gains_by_bus
 from flexindex.ranking.unserved import UnservedStart
 
-AnyStart = Start | HoursStart | UnservedStart
+AnyStart = Start | UnservedStart
 
 _CHUNK = 300
+"""Candidates that share one worker's facets and rules. More would leave workers idle on a grid of 100 buses."""
+
 _FEW = 4
 """Candidates in a chunk that is to be proven exactly in many hours."""
 
@@ -36,17 +37,19 @@ def solve_ranking(
     links: Candidates,
     options: RankingOptions,
     base: Appraisal,
-    power: int,
     folder: ResultFolder,
 ) -> list[str]:
     """Solve the chunks that the folder lacks, and write a ranking's tables. Returns the notices."""
+    power = start.models.shapes.power
     gap, notices = None if options.screen else options.size_gap(power), []
     found = _appraise_all(start, links, options.top, gap, folder)
     if isinstance(start, UnservedStart):
         found = found.dropna(subset="upper")
         notices.append(start.verdict(len(found), len(links.table)))
     ranking = links.table.join(as_indices(found, base, power, gap)).loc[found.index]
-    picks = choose_greedily(start, links, options.greedy) if isinstance(start, Start) else {}
+    picks = (
+        choose_greedily(start, links, options.greedy) if options.greedy and isinstance(start, Start) else {}
+    )
     chosen = pd.DataFrame(picks.values(), list(picks), Appraisal._fields).drop(columns="limiting")
     chosen = as_indices(chosen.astype(float), base, power, 0)
     alone = pd.DataFrame([base]).drop(columns="timed_out")
@@ -76,11 +79,11 @@ def _appraise_all(
     start: AnyStart, links: Candidates, top: int, gap: float | None, folder: ResultFolder
 ) -> pd.DataFrame:
     """Bounds on the size by candidate, best first."""
-    total, one_hour = len(links.table), not isinstance(start, HoursStart)
+    total, one_hour = len(links.table), isinstance(start, UnservedStart) or bool(start.seeds)
     # Candidates of like promise are stopped by the same facets and proven by the same rules.
     order = np.argsort(-start.appraiser(links).pooled_uppers().round(9), kind="stable")
     first = min(2 * top if one_hour else top, total)
-    size = 10 * _FEW if isinstance(start, HoursStart) and not start.few_matter else _CHUNK
+    size = 10 * _FEW if isinstance(start, Start) and not start.few_matter else _CHUNK
     starts = [*(() if one_hour else range(0, first, _FEW)), *range(first, total, size)]
     parts = [part for part in np.split(order, starts) if len(part)]
     chunks = {f"{number:05d}_{digest(part)[:8]}": part for number, part in enumerate(parts)}

@@ -2,9 +2,7 @@
 
 from math import inf
 
-import numpy as np
-
-from flexindex.bounds.kinks import Straight
+from clearing.solving.deadline import Allowances
 from flexindex.ranking.appraisal import Appraisal, Appraiser, Start
 from flexindex.ranking.candidates import Candidates
 
@@ -14,20 +12,15 @@ def choose_greedily(start: Start, candidates: Candidates, count: int) -> dict[in
 
     At each step only the candidate with the highest upper bound is appraised, until that bound is final.
     """
-    chosen: dict[int, Appraisal] = {}
+    appraiser, chosen = Appraiser(start, candidates), dict[int, Appraisal]()
     for _ in range(min(count, len(candidates.table))):
-        appraiser, known = Appraiser(start, candidates), dict[int, Appraisal]()
+        known = dict[int, Appraisal]()
         while True:
-            uppers = appraiser.pooled_uppers()
+            uppers = appraiser.pooled_uppers(list(chosen))
             uppers[list(known)], uppers[list(chosen)] = [found.upper for found in known.values()], -inf
             if (best := int(uppers.round(9).argmax())) in known:
                 break
-            known[best] = appraiser.appraise(best, 0)
-        chosen[best], weights = known[best], appraiser.bounds.facets.weights
-        system, lower = candidates.added(start.straight.system, best), known[best].lower
-        straight = Straight.at_nominal(system, start.straight.shape)
-        weights = np.pad(weights, ((0, 0), (0, len(system.row_lower) - weights.shape[1])))
-        start = Start(
-            straight, weights, None, False, lower, min(lower, straight.crossings.min()), start.method
-        )
+            time = Allowances(len(start.models), start.method.time_limit)
+            known[best] = appraiser.bounds(appraiser.links([*chosen, best]), 0, time)
+        chosen[best] = known[best]
     return chosen

@@ -1,7 +1,8 @@
 """What a ranking is of, and the index with no link, from which its candidates start."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import inf, nan
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,45 +17,39 @@ from flexindex.bounds.facet_pool import FacetPool
 from flexindex.bounds.method import Method
 from flexindex.bounds.model import HourModels
 from flexindex.bounds.proof import prove_index, why_open
-from flexindex.hours.chunks import prover_of
 from flexindex.hours.hour_models import shapes_of
 from flexindex.hours.job import solve_hours
 from flexindex.ranking.appraisal import Appraisal, Start
 from flexindex.ranking.candidate_lists import candidates_of
 from flexindex.ranking.options import RankingOptions
-from flexindex.ranking.over_hours import HoursStart
+from flexindex.ranking.rule_pools import Seed, with_floors
 from flexindex.ranking.unserved import UnservedStart
-from flexindex.systems.from_case import SystemOptions, stack_of, system_for_links
+from flexindex.systems.from_case import SystemOptions, stack_of
 from flexindex.systems.parameters import Parameters
 from flexindex.uncertainty.sets import Uncertainty
 
 
-@dataclass(frozen=True, eq=False)
-class Begun:
+class Begun(NamedTuple):
     base: Appraisal
-    for_ranking: Start | HoursStart | UnservedStart
-    for_choosing: HoursStart | None
+    start: Start | UnservedStart
     notices: list[str]
 
 
 class OneSystem:
-    """One hour, or for temporal links all hours together."""
+    """One hour, or for temporal links all hours together, as a stack of one."""
 
     def __init__(
         self, case: Case, system_options: SystemOptions, uncertainty: Uncertainty, options: RankingOptions
     ) -> None:
-        self._case, self._system_options, self._uncertainty = case, system_options, uncertainty
-        self._system, self._chooses = system_for_links(case, system_options), options.chooses
-        self._shape = shape = uncertainty.shape(self._system.nominal)
-        self.links, self.norm, self.power = (
-            candidates_of(case, self._system.nominal, options),
-            shape.norm,
-            shape.power,
-        )
+        nominal = Parameters.of(case, system_options.renewables).joined
+        shape, self.links = uncertainty.shape(nominal), candidates_of(case, nominal, options)
         self.digest = digest(
             shape.centre, shape.axes.data, shape.axes.indices, shape.axes.indptr, [shape.norm]
         )
-        self._unserved: NoAnswer | None = None
+        shapes = shapes_of(Parameters(range(1), nominal.to_frame().T, len(nominal)), uncertainty)
+        self.models = HourModels(stack_of(case, system_options, self.links.buses, apart=False), shapes)
+        self._floors = (system := self.models.stack.at(0)).bare_floors
+        self._system, self._unserved = system.without(self._floors), None
         try:
             self._system.require_feasible()
         except NoAnswer as error:
@@ -66,30 +61,23 @@ class OneSystem:
             self._unserved = error
 
     def begin(self, method: Method, folder: ResultFolder) -> Begun:
-        deadline, pooling = method.deadline(), replace(method, pools_rules=True)
+        deadline, notices = method.deadline(), list(self._system.notices)
         folder.run.report(0, len(self.links.table))
-        if self._unserved:
-            start = UnservedStart(
-                self._system, self._shape, method, self._unserved.conflict, str(self._unserved)
-            )
-            return Begun(
-                Appraisal(nan, nan, as_cell(start.conflict), False), start, None, list(self._system.notices)
-            )
-        proof, notices = prove_index(self._system, self._shape, pooling, deadline), list(self._system.notices)
+        if error := self._unserved:
+            base = Appraisal(nan, nan, as_cell(error.conflict), False)
+            return Begun(base, UnservedStart(self.models, method, error.conflict, str(error)), notices)
+        proof = prove_index(
+            self._system, self.models.shapes.at(0), replace(method, pools_rules=True), deadline
+        )
         if not proof.closed:
             notices.append(f"The bounds on the index with no link are open: {why_open(proof, deadline)}.")
         base = Appraisal(proof.lower, proof.upper, as_cell(proof.edge.names), not deadline.remaining)
-        return Begun(base, Start.of(proof, method), self._for_choosing(proof.lower, method), notices)
-
-    def _for_choosing(self, lower: float, method: Method) -> HoursStart | None:
-        if not self._chooses:
-            return None
-        nominal = self._system.nominal
-        shapes = shapes_of(Parameters(range(1), nominal.to_frame().T, len(nominal)), self._uncertainty)
-        models = HourModels(stack_of(self._case, self._system_options, self.links.buses, apart=False), shapes)
-        prover = prover_of(models, method)
-        prover.prove(0, method.deadline(), lower)
-        return HoursStart(models, np.zeros(0), None, np.array([lower]), prover.facets.weights, method)
+        weights, seeds = with_floors(proof.bounds.facets.weights, self._floors), {0: Seed.of(proof)}
+        return Begun(
+            base,
+            Start(self.models, np.zeros(0), None, np.array([proof.lower]), weights, method, seeds),
+            notices,
+        )
 
 
 class EachHour:
@@ -112,11 +100,11 @@ class EachHour:
                 "Use --by worst, or --set l2 with --deviation, whose index is the radius."
             )
         self.links = candidates_of(case.select(case.hours[0]), parameters.table.max().fillna(0), options)
-        self._models = HourModels(stack_of(case, system_options, self.links.buses), shapes)
-        self.norm, self.power, self.digest = shapes.norm, shapes.power, shapes.digest()
+        self.models = HourModels(stack_of(case, system_options, self.links.buses), shapes)
+        self.digest = shapes.digest()
 
     def begin(self, method: Method, folder: ResultFolder) -> Begun:
-        case, models = self._case, self._models
+        case, models = self._case, self.models
         solved = solve_hours(case, lambda periods: [models.select(periods)], models.shapes, method, folder)
         for failed in solved.sizes.query("status == 'failed'").itertuples():
             raise NoAnswer("failed", f"Hour {failed.hour}: {failed.reason}")
@@ -139,7 +127,7 @@ class EachHour:
             sizes, weights = sizes[~endless], weights[~endless]
         served = models.select(sizes.index.to_numpy())
         facets = FacetPool(served, (row for key in solved.keys for row in folder.chunk_array(key, "weights")))
-        start = HoursStart(
+        start = Start(
             served,
             sizes["hour"].to_numpy(),
             weights / weights.sum() if self._by == "mean" else None,
@@ -150,4 +138,4 @@ class EachHour:
         worst = sizes.loc[sizes["upper"].round(9).idxmin()]
         limiting = as_cell(in_hour(names_in(worst["limiting"]), worst["hour"]))
         base = Appraisal(start.size(start.lowers), start.size(sizes["upper"].to_numpy()), limiting, False)
-        return Begun(base, start, start, notices)
+        return Begun(base, start, notices)

@@ -9,17 +9,15 @@ from clearing.conventions.errors import NoAnswer, listing
 from clearing.model.limit_names import grouped
 from clearing.solving.solve import solve
 from flexindex.bounds.method import Method
+from flexindex.bounds.model import HourModels
 from flexindex.bounds.proof import prove_index
 from flexindex.ranking.appraisal import Appraisal
-from flexindex.ranking.candidates import Candidates
-from flexindex.systems.system import System
-from flexindex.uncertainty.shape import Shape
+from flexindex.ranking.candidates import Candidates, LinkBuilder
 
 
 @dataclass(frozen=True, eq=False)
 class UnservedStart:
-    system: System
-    shape: Shape
+    models: HourModels
     method: Method
     conflict: tuple[str, ...]
     reason: str
@@ -33,16 +31,17 @@ class UnservedStart:
             raise NoAnswer(
                 "infeasible", f"{self.reason} No single candidate serves it either.", self.conflict
             )
+        limits = grouped(self.conflict, self.models.stack.common.unit_count)
         return (
             f"The nominal point needs a link. The ranking has the {serving:,} of {candidates:,} candidates that "
-            f"serve it. Without one, these limits conflict: {listing(grouped(self.conflict, self.system.unit_count))}."
+            f"serve it. Without one, these limits conflict: {listing(limits)}."
         )
 
 
-@dataclass(frozen=True, eq=False)
-class UnservedAppraiser:
-    start: UnservedStart
-    candidates: Candidates
+class UnservedAppraiser(LinkBuilder):
+    def __init__(self, start: UnservedStart, candidates: Candidates) -> None:
+        super().__init__(candidates, start.models.stack)
+        self.start = start
 
     def pooled_uppers(self) -> np.ndarray:
         return np.full(len(self.candidates.ends), np.inf)
@@ -50,10 +49,14 @@ class UnservedAppraiser:
     def appraise(self, candidate: int, gap: float | None) -> Appraisal:
         """Each is built and proven in full, whatever the `gap`. Its bounds are NaN if it does not serve the point."""
         start = self.start
-        system, deadline = self.candidates.added(start.system, candidate), start.method.deadline()
-        if solve(system.at_nominal).status == "infeasible":
+        system, deadline = (
+            start.models.stack.with_links(self.links([candidate])).at(0),
+            start.method.deadline(),
+        )
+        if (status := solve(system.at_nominal).status) == "infeasible":
             return Appraisal(nan, nan, "", False)
-        system.require_feasible()
-        proof = prove_index(system, start.shape, start.method, deadline)
+        if status != "optimal":
+            system.require_feasible()  # words the failure
+        proof = prove_index(system, start.models.shapes.at(0), start.method, deadline)
         limiting = listing(grouped(proof.edge.names, system.unit_count), 4)
         return Appraisal(proof.lower, proof.upper, limiting, not deadline.remaining)

@@ -18,7 +18,7 @@ from clearing.model.program import Program
 from clearing.model.security import Security
 from clearing.runs.manifest import recorded_options
 from flexindex.systems.extra_rows import availability_rows, cost_row, with_home_rows
-from flexindex.systems.parameters import Parameters, inflexible
+from flexindex.systems.parameters import Parameters
 from flexindex.systems.reduced import reduced
 from flexindex.systems.stack import Stack, compact
 from flexindex.systems.stepped_costs import SteppedCosts
@@ -75,13 +75,6 @@ def as_system(source: Case | System, options: SystemOptions | None = None, tange
             "renewables, cost_bound and epsilon belong to a case. Give the case, or pass them to system_of."
         )
     return source
-
-
-def system_for_links(case: Case, options: SystemOptions) -> System:
-    """With a floor wherever the load that a new link could move depends on the recourse."""
-    loads, placements = case.loads, case.placements
-    varying = ~inflexible(case) | loads.index.isin(placements["load"])
-    return stack_of(case, options, [*loads["bus"][varying], *placements["bus"]], apart=False).at(0)
 
 
 def _secure_stack(case: Case, linked: Sequence[str], secured: np.ndarray) -> Program:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from clearing.conventions.tolerances import PIVOT_TOLERANCE
 from flexindex.systems.system import System
 
 _BOUNDS = ("row_lower", "row_upper", "lower", "upper")
@@ -66,6 +67,20 @@ class Stack:
         names[self.common.owned[self._owned @ free == 0]] = ""
         names[self.row_lower.shape[1] + np.flatnonzero(~free)] = ""
         return names
+
+    def multipliers(self, weights: np.ndarray) -> np.ndarray:
+        """A facet's weights on the rows, and then those on the bounds of x. They are positive on an upper bound."""
+        whole = np.append(weights, -(self._transposed @ weights))
+        return np.where(np.abs(whole) > PIVOT_TOLERANCE, whole, 0)
+
+    @cached_property
+    def _transposed(self) -> sparse.csr_array:
+        return self.common.recourse.T.tocsr()
+
+    def sides(self, weights: np.ndarray) -> np.ndarray:
+        """The bounds that make a facet, as a mask for `names`."""
+        multipliers = self.multipliers(weights)
+        return np.column_stack([multipliers < 0, multipliers > 0])
 
     def at(self, period: int) -> System:
         """One period's system, without the x that are fixed in it."""

@@ -101,10 +101,27 @@ class System:
             upper=upper[height:],
         )
 
-    def without_floors(self) -> "System":
-        sides = np.zeros(self.names.shape, bool)
-        sides[self.floors, 0] = True
-        return self.lifted(sides)
+    @property
+    def bare_floors(self) -> np.ndarray:
+        """Flags for the rows that are a floor on which no x acts. They hold whatever ξ is, until a link is added."""
+        bare = np.zeros(len(self.row_lower), bool)
+        bare[self.floors] = True
+        return bare & (np.diff(self.recourse.indptr) == 0) & np.isinf(self.row_upper)
+
+    def without(self, rows: np.ndarray) -> "System":
+        """Without the flagged rows."""
+        kept, places = ~rows, np.cumsum(~rows) - 1
+        return replace(
+            self,
+            **{
+                name: getattr(self, name)[kept]
+                for name in ("recourse", "uncertain", "row_lower", "row_upper")
+            },
+            **{
+                name: places[own[kept[own]]] for name, own in (("floors", self.floors), ("owned", self.owned))
+            },
+            names=self.names[np.append(kept, np.ones(len(self.lower), bool))],
+        )
 
     def require_feasible(self) -> None:
         """Raise `NoAnswer`, naming the conflict, unless the nominal point can be served."""
