@@ -1,4 +1,4 @@
-"""What differs between the versions of pandas, from 2.2 on."""
+"""What differs between the versions of pandas, from 2.3 on."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 _VERSION = tuple(int(part) for part in pd.__version__.split(".")[:2])
 
-TEXT: Any = "string[pyarrow_numpy]" if _VERSION < (2, 3) else pd.StringDtype("pyarrow", na_value=np.nan)
+TEXT: Any = pd.StringDtype("pyarrow", na_value=np.nan)
 """The type of a column of text, which pandas 3 calls "str"."""
 
 

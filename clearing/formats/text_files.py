@@ -1,18 +1,11 @@
 """From a file to text: the one place that checks sizes and decodes."""
 
-import codecs
+import json
 import stat
 from pathlib import Path
 
 from clearing.conventions.errors import InputError
 from clearing.conventions.size_limits import MAX_FILE_BYTES, require_size
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -29,13 +22,13 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(data: bytes, path: Path) -> tuple[str, bool]:
-    """The text with Unix line ends, and whether its code page had to be guessed as Windows-1252."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    head = data[:200]
-    if encoding == "utf-8" and head.count(0) > len(head) / 4:
-        encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
+    """Return the text with Unix line ends, and whether its code page had to be guessed as Windows-1252.
+
+    charset-normalizer takes one short table in ten for another encoding, although it is valid UTF-8, and so would
+    change its names: see tests/test_plumbing.py.
+    """
     try:
-        text, guessed = data.decode(encoding), False
+        text, guessed = data.decode(json.detect_encoding(data)), False
     except UnicodeDecodeError:
         text, guessed = data.decode("cp1252", errors="replace"), True
     if "\0" in text:

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pyarrow import csv as arrow_csv
 
 from clearing.formats.atomic_files import atomic_file
-from clearing.formats.sheets.csv_files import csv_bytes, csv_rows
+from clearing.formats.sheets.csv_files import csv_bytes
 
 _GROUP_CELLS = 4_000_000
 """Each group of rows describes every column anew, so groups are as large as memory comfortably allows."""
@@ -50,9 +51,11 @@ def write_wide(stem: Path, names: pd.Index, first_hour: int, parts: Iterable[np.
             hours, first_hour = first_hour + np.arange(group.shape[1]), first_hour + group.shape[1]
             cells = pa.array(group.ravel(), from_pandas=True)
             columns = [cells.slice(start, len(hours)) for start in range(0, group.size, len(hours))]
-            writer.write_table(pa.Table.from_arrays([*columns, pa.array(hours)], schema=schema))
+            table = pa.Table.from_arrays([*columns, pa.array(hours)], schema=schema)
+            writer.write_table(table)
             for text in texts:
-                text.writelines(csv_rows(hours, group.T))
+                hours_first = table.select([len(names), *range(len(names))])
+                arrow_csv.write_csv(hours_first, text, arrow_csv.WriteOptions(include_header=False))
 
 
 def read_rows(path: Path | BinaryIO, rows: np.ndarray) -> pd.DataFrame:

@@ -145,27 +145,19 @@ def from_netcdf(path: Path) -> Openers:
 
 def _netcdf_variables(path: Path) -> tuple[Mapping[str, np.ndarray], str]:
     try:
-        from netCDF4 import Dataset, chartostring
+        import netCDF4  # noqa: F401
+        import xarray
     except ImportError:
         raise InputError(f"{path} needs the netCDF library. Run: pip install 'gridshift[netcdf]'") from None
-    data, variables = read_bytes(path), {}
     try:
-        with Dataset("network", memory=data) as file:
-            file.set_auto_mask(False)
-            shapes = [variable.shape for variable in file.variables.values()]
-            rows, cells = (
-                max(map(max, filter(None, shapes)), default=0),
-                sum(np.prod(s, dtype=float) for s in shapes),
-            )
+        # Without indexes, no value is read before the sizes are checked.
+        with xarray.open_dataset(read_bytes(path), engine="netcdf4", create_default_indexes=False) as file:
+            rows = max(file.sizes.values(), default=0)
+            cells = sum(variable.size for variable in file.variables.values())
             require_size(f"{path}: its number of rows", rows, MAX_TABLE_ROWS, "Use a smaller case.")
             require_size(f"{path}: its number of values", cells, MAX_CELLS, "Use fewer snapshots.")
-            for name, variable in file.variables.items():
-                values = np.asarray(variable[:])
-                unit, _, origin = str(getattr(variable, "units", "")).partition(" since ")
-                if origin:
-                    values = (pd.Timestamp(origin) + pd.to_timedelta(values, unit)).to_numpy()
-                variables[name] = chartostring(values) if values.dtype == "S1" and values.ndim > 1 else values
-            return variables, str(getattr(file, "network_pypsa_version", ""))
+            variables = {str(name): variable.to_numpy() for name, variable in file.variables.items()}
+            return variables, str(file.attrs.get("network_pypsa_version", ""))
     except InputError:
         raise
     except (OSError, RuntimeError, ValueError, TypeError, AttributeError, OverflowError, KeyError) as error:

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -86,26 +86,6 @@ def _plain_numbers(data: bytes, path: Path, expected: Collection[str]) -> Sheet 
     if not plain or (expected and not count_expected(header, expected)):
         return None
     return Sheet(f"{path}, line", header, [c.to_numpy() for c in table.columns], np.arange(len(table)) + 2)
-
-
-def csv_rows(hours: np.ndarray, values: np.ndarray) -> Iterator[bytes]:
-    """Rows of numbers, each after its hour, several times as fast as pandas writes them."""
-    from pyarrow import compute
-
-    size = max(200_000 // values.shape[1], 1)
-    for start in range(0, len(hours), size):
-        part = values[start : start + size].ravel()
-        cells = pa.array(part, from_pandas=True).cast(pa.string())
-        whole = compute.if_else(
-            (part == np.trunc(part)) & (np.abs(part) < 1e10), ".0", ""
-        )  # so that it is read as a float
-        cells = compute.binary_join_element_wise(cells, whole, "").fill_null("")
-        rows = compute.binary_join(
-            pa.ListArray.from_arrays(range(0, len(part) + 1, values.shape[1]), cells), ","
-        )
-        yield "".join(
-            f"{hour},{row}\n" for hour, row in zip(hours[start:], rows.to_pylist(), strict=False)
-        ).encode()
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:

@@ -1,36 +1,29 @@
 """Results as JSON."""
 
-import json
-import math
 from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import orjson
 
-def _strict(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {str(key): _strict(item) for key, item in value.items()}
+
+def _plain(value: Any) -> Any:
+    """Convert what orjson does not know: tables, series, pandas' times and missing values, arrays and paths."""
     if hasattr(value, "columns"):
-        return _strict(value.to_dict("records"))
+        return value.to_dict("records")
     if hasattr(value, "to_dict"):
-        return _strict(value.to_dict())
+        return value.to_dict()
     if hasattr(value, "tolist"):
-        return _strict(value.tolist())
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
+        return value.tolist()
     if isinstance(value, datetime):
         return value.isoformat() if value == value else None
-    if isinstance(value, Path):
-        return str(value)
-    return value if isinstance(value, str | int) else None
+    return str(value) if isinstance(value, Path) else None
 
 
 def print_json(result: Mapping[str, Any]) -> None:
     """Strict JSON: what is missing or infinite is null, a table a list of rows, a series an object, a time ISO."""
-    print(json.dumps(_strict(result), allow_nan=False))
+    print(orjson.dumps(result, _plain, orjson.OPT_NON_STR_KEYS).decode())
 
 
 def with_listed_names(table: Any) -> Any:
