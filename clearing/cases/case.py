@@ -9,10 +9,10 @@ import pandas as pd
 
 from clearing.cases.clock import time_index
 from clearing.cases.consistency import check_consistency, extreme
+from clearing.cases.coupling import can_bind
 from clearing.cases.hour_choice import Hours, chosen_hours
 from clearing.cases.outages import as_equipment, with_split_notice
 from clearing.cases.periods import caps_for, checked_periods, in_period_order, says_nothing
-from clearing.cases.ramp_reach import can_bind
 from clearing.cases.rounding import undo_rounding
 from clearing.cases.schema import PROFILES, TABLES
 from clearing.cases.validation import as_frame, as_name, checked_series, checked_table, without_point

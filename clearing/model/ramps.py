@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from clearing.cases.case import Case
-from clearing.cases.ramp_reach import ramp_steps
+from clearing.cases.coupling import ramp_steps
 from clearing.model.builder import Builder
 
 
