@@ -7,6 +7,7 @@ import rts_gmlc
 from benchmarks.measure import best_of_three, timed
 from benchmarks.peers import pglib_baseline, pypsa_objective, to_pypsa
 from clearing import Case, NoAnswer, clear, link_sites, read_case
+from clearing.outcomes.cleared_market import solved_program
 from clearing.runs.workers import Workers
 from clearing.solving.optimality import residuals
 
@@ -73,11 +74,8 @@ def _checked(name: str) -> tuple[str, float, float]:
         seconds, result = timed(clear, case)
     except NoAnswer as error:
         return error.status, 0, 0
-    return (
-        "optimal",
-        float(residuals(result._program, result._solution.values, result._solution.duals)),
-        seconds,
-    )
+    program, solution = solved_program(result)
+    return "optimal", float(residuals(program, solution.values, solution.duals)), seconds
 
 
 def checked() -> Iterator[str]:

@@ -8,12 +8,13 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.minimum_output import hours_below_minimum, minimum_remedy
+from clearing.cases.needs import require_costs, require_weight
 from clearing.conventions.arguments import expect, public
 from clearing.conventions.errors import NoAnswer, listing
 from clearing.model.market import build_stack, is_separable
 from clearing.model.program import Program
 from clearing.model.supply import emission_rates, require_emission_rates
-from clearing.outcomes.cleared_market import Clearing
+from clearing.outcomes.cleared_market import Clearing, cleared_by, solved_program
 from clearing.solving.compiled.periods import clear_periods
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket, can_pool, repays_compiling
 from clearing.solving.conflict import no_answer
@@ -39,8 +40,8 @@ class Extras:
         return self.price_ranges or self.emissions
 
     def require_data(self, case: Case) -> None:
-        case.require_costs()
-        case.require_weight()
+        require_costs(case)
+        require_weight(case)
         if self.emissions:
             require_emission_rates(case, "--emissions", counts_stores=True)
 
@@ -104,7 +105,7 @@ def _cleanest(solve: Solve, case: Case, compiled: bool, deadline: Deadline) -> S
 
 
 def _with_ranges(result: Clearing, deadline: Deadline) -> Clearing:
-    ends = valid_prices(result._program, result._solution, deadline)
+    ends = valid_prices(*solved_program(result), deadline)
     low, high = (pd.DataFrame(end, result.prices.index, result.prices.columns) for end in ends)
     return replace(result, price_low=low, price_high=high)
 
@@ -118,7 +119,7 @@ def _clear_together(case: Case, extras: Extras, deadline: Deadline) -> Clearing:
     program, solution = solve_together(case, extras.emissions, extras.at_limits, deadline)
     if not solution.optimal:
         raise _unanswered(case, solution.status, _named(case), deadline)
-    result = Clearing.from_solution(case, program, solution)
+    result = cleared_by(case, program, solution)
     result = _with_ranges(result, deadline) if extras.price_ranges else result
     return (
         _with_marginal(result, marginal_together(case, program, solution, deadline))
@@ -154,7 +155,7 @@ def _clear_each_period(
     def solved(period: int) -> tuple[Program, Solution]:
         return stack.at(period), Solution("optimal", values[period], duals[period])
 
-    result = Clearing.from_solution(case, stack, Solution("optimal", values, duals))
+    result = cleared_by(case, stack, Solution("optimal", values, duals))
     result = _with_ranges(result, deadline) if extras.price_ranges else result
     if not extras.emissions:
         return result

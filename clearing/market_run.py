@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case
+from clearing.cases.coupling import coupling
 from clearing.cases.minimum_output import hours_below_minimum
 from clearing.cases.topology import reference_buses
 from clearing.conventions.arguments import public
@@ -122,7 +123,7 @@ class MarketJob(Job[StoredMarket]):
 
 def market_chunks(case: Case, extras: Extras) -> dict[str, range]:
     """They depend on the inputs alone."""
-    if case.coupling() or case.links["from_hour"].notna().any():
+    if coupling(case) or case.links["from_hour"].notna().any():
         return hour_chunks(case.hours, len(case.hours))
     return hour_chunks(
         case.hours, _CHUNK_VARIABLES // (period_size(case) + 100) // (1 if extras == Extras() else 8)
@@ -142,7 +143,7 @@ def clear_chunk(case: Case, extras: Extras, time_limit: float, compiled: bool) -
     wide = {name: table for name, table in wide.items() if table.size}
     names = [pd.DataFrame({"table": name, "name": table.columns}) for name, table in wide.items()]
     tables["names"] = pd.concat(names, ignore_index=True)
-    tables["sums"] = pd.DataFrame({"objective": [result.objective], "shed": result._shed_energy()})
+    tables["sums"] = pd.DataFrame({"objective": [result.objective], "shed": result.shed_energy})
     if extras.audit:
         tables["audit"] = audit_amounts(result, tables["settlement"])
     return pack(tables | {name: table.to_numpy() for name, table in wide.items()})

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import gcd
+from math import ceil, gcd
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow.parquet as pq
 
 from clearing.conventions.arguments import public
 from clearing.conventions.display import Displayed
@@ -18,6 +17,7 @@ from clearing.runs.stored_result import StoredResult
 from clearing.runs.wide_tables import read_rows
 
 _DRAWN_PRICES = 2_000_000
+"""A figure has no pixels for more."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +31,8 @@ class StoredMarket(Displayed):
     notices: tuple[str, ...]
     tables: tuple[str, ...]
     """The names of those that are not empty."""
-    _parquet_only: tuple[str, ...]
+    parquet_only: tuple[str, ...]
+    """The names of those that are too large to be kept as CSV too."""
     _stored: StoredResult
 
     @cached_property
@@ -54,13 +55,15 @@ class StoredMarket(Displayed):
             )
         return read_rows(file, np.array(hours) - own.start)
 
-    def _drawn_hours(self) -> range:
-        """All, or if they are too many to draw, evenly spaced ones that take every time of day in turn."""
-        step = -(-len(self.hours) * len(pq.read_schema(self._stored.file("prices"))) // _DRAWN_PRICES)
-        while gcd(step, 24) > 1:
-            step += 1
-        return self.hours[::step]
-
     def _display(self) -> tuple[str, pd.DataFrame]:
         headline = f"{self.name} cleared over {len(self.hours):,} period(s): objective ${self.objective:,.2f}"
         return headline, self.table("settlement").groupby("kind", sort=False).sum()
+
+
+def drawn_hours(market: StoredMarket) -> range:
+    """Choose the hours of a figure: all, or if they are too many, evenly spaced ones that take every time of day."""
+    buses = market.table("prices", market.hours[:1]).shape[1]
+    step = ceil(len(market.hours) * buses / _DRAWN_PRICES)
+    while gcd(step, 24) > 1:
+        step += 1
+    return market.hours[::step]

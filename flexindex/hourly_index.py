@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from clearing.cases.case import Case
+from clearing.cases.coupling import require_hours_apart
 from clearing.cases.hour_choice import Hours
 from clearing.conventions.arguments import expect_folder, public
 from clearing.conventions.display import Displayed
@@ -86,7 +87,7 @@ class HourlyIndexJob(Job[HourlyIndex]):
     kind, revision, tables = "timeline", 2, TABLES
 
     def __init__(self, case: Case, options: SystemOptions, uncertainty: Uncertainty, method: Method) -> None:
-        case.require_hours_apart("--each-hour", "Leave it out, or remove")
+        require_hours_apart(case, "--each-hour", "Leave it out, or remove")
         self.case, self.system_options, self.parameters = (
             case,
             options,

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import gammainc
 
 from clearing.cases.case import Case
+from clearing.cases.coupling import coupling
 from clearing.conventions.arguments import public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import listing
@@ -145,7 +146,7 @@ def index_of(
 
 def _hours_are_apart(case: Case, options: SystemOptions) -> bool:
     """A bound on the cost of all hours couples them too."""
-    return len(case.hours) > 1 and not case.coupling() and options == SystemOptions(options.renewables)
+    return len(case.hours) > 1 and not coupling(case) and options == SystemOptions(options.renewables)
 
 
 @public

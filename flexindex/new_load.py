@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearing.cases.case import Case
+from clearing.cases.case import Case, shared_tables
+from clearing.cases.coupling import require_hours_apart
 from clearing.cases.edits import with_firm_ratings
 from clearing.cases.hour_choice import Hours
 from clearing.cases.validation import as_name
@@ -132,7 +133,7 @@ def headroom(
 
 def _is_unlimited(case: Case) -> bool:
     limits = case.generators["p_max"], case.lines["rating"], case.dc_lines["p_max"]
-    varying = case._series.keys() & {"generators.p_max", "lines.rating", "dc_lines.p_max"}
+    varying = shared_tables(case).keys() & {"generators.p_max", "lines.rating", "dc_lines.p_max"}
     return len(limits[0]) > 0 and all(np.isinf(limit).all() for limit in limits) and not varying
 
 
@@ -142,7 +143,7 @@ class HeadroomJob(Job[Headroom]):
     kind, revision, tables = "headroom", 2, TABLES
 
     def __init__(self, case: Case, siting: Siting, shares: list[float]) -> None:
-        case.require_hours_apart("headroom")
+        require_hours_apart(case, "headroom")
         if not case.periods["duration"].any():
             raise InputError(
                 f"{case.name} has no duration in the chosen hours. Choose others, or give them one."

@@ -14,13 +14,13 @@ from clearing.conventions.display import Displayed
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE, POWER_TOLERANCE
 from strategic.consumer.options import Consumer
-from strategic.diagnosis.accounts import OBJECTIVE, SUMS
+from strategic.diagnosis.accounts import OBJECTIVE, SUMS, Outcomes
 from strategic.diagnosis.landscape import Landscape, landscape
 from strategic.diagnosis.region_shapes import describe_regions, find_regions, regions_at
 from strategic.diagnosis.sentences import tell
 from strategic.problem.method import Method
 from strategic.problem.regions import CriticalRegion
-from strategic.shift import ShiftResult, shift_hour
+from strategic.shift import ShiftResult, hour_outcomes, shift_result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +32,7 @@ class Explanation(Displayed):
     """
 
     result: ShiftResult
+    _outcomes: Outcomes
 
     @property
     def diagnosis(self) -> pd.Series:
@@ -83,7 +84,7 @@ class Explanation(Displayed):
     def active_set(self, policy: str = "strategic") -> dict[str, list[str]]:
         """By name: `marginal_units`, `units_at_minimum`, `units_at_maximum` and `congested_lines`."""
         dispatch, case = self.result.market(policy).dispatch.iloc[0], self.result.case
-        outcomes = self.result.outcomes
+        outcomes = self._outcomes
         point, units = outcomes.points[policy], case.generators.index
         at = {
             end: np.abs(dispatch - case.values("generators", f"p_{end}")[0]) <= POWER_TOLERANCE
@@ -98,7 +99,7 @@ class Explanation(Displayed):
 
     @cached_property
     def _shapes(self) -> tuple[list[CriticalRegion], pd.DataFrame]:
-        hour = self.result.outcomes
+        hour = self._outcomes
         regions = find_regions(hour, hour.problem.limits.within(hour.alpha).domains()[0])
         noise = float(hour.noise[0, 0] / hour.problem.stack.weights[0])
         shifts = {"holds_baseline": "baseline", "holds_optimum": "strategic"}
@@ -110,7 +111,7 @@ class Explanation(Displayed):
 
     def _described(self, flags: pd.DataFrame) -> pd.DataFrame:
         regions = [self._shapes[0][region] for region in flags.index]
-        return flags.join(describe_regions(self.result.outcomes, regions).set_axis(flags.index))
+        return flags.join(describe_regions(self._outcomes, regions).set_axis(flags.index))
 
     @cached_property
     def regions(self) -> pd.DataFrame:
@@ -126,7 +127,7 @@ class Explanation(Displayed):
     def landscape(self) -> Landscape:
         """What `gridshift.figures.plot_landscape` draws."""
         payment = self.result.policies.loc["baseline", OBJECTIVE]
-        return landscape(self.result.outcomes, self.result.shifts, payment)
+        return landscape(self._outcomes, self.result.shifts, payment)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         return f"{self.result.case.name}, hour {self.result.hour}. {self.text}", self.sites
@@ -156,12 +157,13 @@ def explain(
 
 
 def explain_hour(case: Case, consumer: Consumer, method: Method, hour: Hours) -> Explanation:
-    result = shift_hour(case, consumer, replace(method, name="regions"), hour, lists_regions=True)
+    outcomes = hour_outcomes(case, consumer, replace(method, name="regions"), hour, lists_regions=True)
+    result = shift_result(outcomes)
     if pd.isna(result.rows.loc["strategic", "hour_class"]):
         raise NoAnswer(
             result.status.replace("optimal", "failed"), result.reason or "The price step could not be found."
         )
-    return Explanation(result)
+    return Explanation(result, outcomes)
 
 
 expect(Explanation, "Give what `explain` returns.")

@@ -10,6 +10,7 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.hour_choice import Hours
+from clearing.cases.needs import chosen_buses
 from clearing.conventions.arguments import expect_folder, public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError
@@ -90,9 +91,9 @@ def addition_of(
     if len(case.buses) < 2:
         raise InputError(f"{case.name} has one bus, so there is no choice of site. Give a case with a grid.")
     own = (
-        dict(zip(case.chosen_buses(sites, "site"), map(float, sites.values()), strict=True)) if sites else {}
+        dict(zip(chosen_buses(case, sites, "site"), map(float, sites.values()), strict=True)) if sites else {}
     )
-    return Addition(own, float(add), float(alpha), case.chosen_buses(buses))
+    return Addition(own, float(add), float(alpha), chosen_buses(case, buses))
 
 
 class ScanJob(Job[Scan]):

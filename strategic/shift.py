@@ -12,11 +12,12 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.cases.clock import hour_and_time
 from clearing.cases.hour_choice import Hours
+from clearing.cases.needs import checked_hour
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import NoAnswer, listing, require_choice
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from clearing.formats.model_files import write_model
-from clearing.outcomes.cleared_market import Clearing
+from clearing.outcomes.cleared_market import Clearing, cleared_by
 from clearing.solving.solution import STATUSES, Solution
 from strategic.consumer.options import Consumer
 from strategic.diagnosis.accounts import OBJECTIVE, SUMS, Outcomes, outcomes_of
@@ -28,7 +29,7 @@ from strategic.methods.screening import proven_within_reach
 from strategic.problem.answers import GAP
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
-from strategic.window_result import WindowResult
+from strategic.window_result import WindowResult, alpha_and_periods
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,8 +39,7 @@ class ShiftResult(WindowResult):
     After a time limit, the strategic row holds the best shift found, and its `status` says so.
     """
 
-    outcomes: Outcomes
-    """The engine's own figures, which are no part of the API."""
+    _outcomes: Outcomes
 
     @property
     def hour(self) -> int:
@@ -47,11 +47,11 @@ class ShiftResult(WindowResult):
 
     @property
     def method(self) -> str:
-        return self.outcomes.problem.method.name
+        return self._outcomes.problem.method.name
 
     @property
     def solver(self) -> str:
-        return self.outcomes.problem.method.solver_name
+        return self._outcomes.problem.method.solver_name
 
     @cached_property
     def rows(self) -> pd.DataFrame:
@@ -81,10 +81,10 @@ class ShiftResult(WindowResult):
     @property
     def gap(self) -> float:
         """$ by which the strategic payment may exceed the least one: 0 if proven, NaN without a shift."""
-        if not self.outcomes.settled[0, self.outcomes.points["strategic"]]:
+        if not self._outcomes.settled[0, self._outcomes.points["strategic"]]:
             return nan
         return float(
-            np.nan_to_num(self.outcomes.answers.facts[0, GAP], posinf=inf)
+            np.nan_to_num(self._outcomes.answers.facts[0, GAP], posinf=inf)
             * self.case.periods["weight"].iloc[0]
         )
 
@@ -97,13 +97,13 @@ class ShiftResult(WindowResult):
     @property
     def notices(self) -> tuple[str, ...]:
         notices = list(self.case.notices)
-        if self.outcomes.rescued[0]:
+        if self._outcomes.rescued[0]:
             notices.append(
                 "The region method could not finish this hour, so it went to the KKT form, which does not tell "
                 "one_regime from aligned."
             )
         if (
-            self.outcomes.problem.method.thresholds
+            self._outcomes.problem.method.thresholds
             and self.rows.loc["strategic", list(THRESHOLDS)].isna().any()
         ):
             notices.append(f"A threshold of α or of the hedge is not known: {UNKNOWN_THRESHOLD}.")
@@ -112,7 +112,7 @@ class ShiftResult(WindowResult):
     @property
     def reason(self) -> str:
         """Why some policy has no answer, with the remedy; empty if all have one."""
-        status, problem = self.status, self.outcomes.problem
+        status, problem = self.status, self._outcomes.problem
         policies = self.rows.index[self.rows["status"] == status]
         what = f"Hour {self.hour} of {self.case.name}"
         if status == "infeasible" and policies[0] == "baseline":
@@ -137,14 +137,14 @@ class ShiftResult(WindowResult):
 
     def market(self, policy: str = "strategic") -> Clearing:
         """The whole market under a policy: dispatch, flows, all prices and the settlement."""
-        require_choice("policy", policy, self.outcomes.points)
-        outcomes = self.outcomes
+        require_choice("policy", policy, self._outcomes.points)
+        outcomes = self._outcomes
         point, answers, stack = outcomes.points[policy], outcomes.answers, outcomes.problem.stack
         if not outcomes.settled[0, point]:
             raise NoAnswer(self.rows.loc[policy, "status"], self.reason)
         sites = stack.sites
         solution = Solution("optimal", answers.values[:, point], answers.duals[:, point])
-        return Clearing.from_solution(self.case, stack.fixing(sites, solution.values[:, sites]), solution)
+        return cleared_by(self.case, stack.fixing(sites, solution.values[:, sites]), solution)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         verdict = self.reason or ("misaligned" if self.misaligned else "aligned")
@@ -183,13 +183,22 @@ def solve_shift(
     return shift_hour(case, consumer, Method(method, solver, time_limit, segments, tolerance), hour)
 
 
-def shift_hour(
+def shift_hour(case: Case, consumer: Consumer, method: Method, hour: Hours) -> ShiftResult:
+    return shift_result(hour_outcomes(case, consumer, method, hour))
+
+
+def hour_outcomes(
     case: Case, consumer: Consumer, method: Method, hour: Hours, lists_regions: bool = False
-) -> ShiftResult:
-    """One hour at the consumer's one α, with the market cleared once more at each shift."""
-    problem = pose(case, consumer, method, case.checked_hour(hour))
+) -> Outcomes:
+    """Solve one hour at the consumer's one α, and clear the market once more at each shift."""
+    problem = pose(case, consumer, method, checked_hour(case, hour))
     (outcomes,) = map(cleared_again, outcomes_of(problem, lists_regions))
-    return ShiftResult.from_rows(problem.case, problem.consumer, hour_rows([outcomes]), outcomes)
+    return outcomes
+
+
+def shift_result(outcomes: Outcomes) -> ShiftResult:
+    problem, rows = outcomes.problem, hour_rows([outcomes])
+    return ShiftResult(problem.case, problem.consumer, *alpha_and_periods(rows), outcomes)
 
 
 @public
@@ -212,7 +221,7 @@ def export_hour(path: str | Path, case: Case, consumer: Consumer, method: Method
     from strategic.methods.bilevel.forms import reformulate  # loads Pyomo
 
     require_choice("method to export", method.name, ("kkt", "bilinear"))
-    problem = pose(case, consumer, method, case.checked_hour(hour))
+    problem = pose(case, consumer, method, checked_hour(case, hour))
     (alpha,) = consumer.alphas
     problem = proven_within_reach(problem, alpha)
     write_model(reformulate(problem.stack.at(0), problem.limits.within(alpha), method.name).model, path)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from clearing.cases.case import Case
+from clearing.cases.coupling import coupling
 from clearing.cases.hour_choice import Hours
 from clearing.conventions.arguments import expect_folder, public
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
@@ -74,7 +75,7 @@ class StudyJob(Job[Study]):
     kind, revision, tables = "study", 2, ["hours", "summary", "merit_order"]
 
     def __init__(self, case: Case, consumer: Consumer, method: Method, hours: Hours) -> None:
-        self.problem = problem = pose(case, consumer, method, hours, windows=bool(case.coupling()))
+        self.problem = problem = pose(case, consumer, method, hours, windows=bool(coupling(case)))
         self.case = problem.case
         self.options = {
             **consumer.within(case).inputs(),

@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 
 from clearing.cases.case import Case
 from clearing.cases.hour_choice import Hours
+from clearing.cases.needs import checked_hour, checked_hours
 from clearing.conventions.arguments import as_number, is_single, public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, listing, require_choice, suggestion
@@ -31,6 +32,7 @@ from strategic.policies import catalogue
 from strategic.problem.method import Method
 from strategic.studies.verification import compare, solve_sample
 from strategic.window_explanation import WindowExplanation, chosen_window, explain_hours
+from strategic.window_result import alpha_and_periods
 
 _CHOICES = {
     "policy": [policy.name for policy in catalogue.POLICIES],
@@ -117,11 +119,11 @@ class Study(Displayed):
         """The values that `read` looks for. One that no study could hold is a slip, not an empty table."""
         values = [given] if is_single(given) else list(given)
         if column == "hour" and not all(isinstance(value, Integral) for value in values):
-            return [hour for value in values for hour in self.case.checked_hours(value)]
+            return [hour for value in values for hour in checked_hours(self.case, value)]
         if column == "alpha":
             values = [np.inf if value is None else as_number("alpha", value) for value in values]
             if values and not self.summary["alpha"].isin(values).any():
-                self.checked_alpha(values[0])
+                chosen_alpha(self, values[0])
         for value in values if column in _CHOICES else ():
             require_choice(column, value, _CHOICES[column])
         return values
@@ -141,7 +143,7 @@ class Study(Displayed):
 
     def _span_at(self, hour: Hours) -> range:
         """The window that holds an hour, or all of some hours."""
-        chosen = self.case.checked_hours(hour)
+        chosen = checked_hours(self.case, hour)
         span = next(span for span in self.spans if chosen.start in span)
         if chosen[-1] not in span:
             raise InputError(
@@ -156,9 +158,9 @@ class Study(Displayed):
 
     def stored_window(self, hour: Hours, alpha: float | None = None) -> WindowExplanation:
         """The window that holds an hour, from the stored rows."""
-        span, share = self._span_at(hour), self.checked_alpha(alpha)
+        span, share = self._span_at(hour), chosen_alpha(self, alpha)
         rows = self.read(hour=list(span), alpha=share)
-        return WindowExplanation.from_rows(self.case.select(span), self._consumer([share]), rows)
+        return WindowExplanation(self.case.select(span), self._consumer([share]), *alpha_and_periods(rows))
 
     @property
     def unanswered(self) -> pd.DataFrame:
@@ -168,7 +170,7 @@ class Study(Displayed):
     @public
     def changes(self, quantity: str, policy: str = "strategic", alpha: float | None = None) -> pd.Series:
         """A policy's change from the baseline in one column of `hours`, by hour; NaN without an answer."""
-        share = self.checked_alpha(alpha)
+        share = chosen_alpha(self, alpha)
         require_choice("policy", policy, self.summary["policy"].unique())
         no_rows = self._schema.empty_table().to_pandas()
         numbers = no_rows.select_dtypes("number").columns.drop(["hour", "alpha"])
@@ -184,13 +186,6 @@ class Study(Displayed):
         )
         return (own[quantity] - baseline[quantity]).where(own["status"] == "optimal")
 
-    def checked_alpha(self, alpha: float | None) -> float:
-        """One of the study's values of α; the largest if None."""
-        alphas = self.summary["alpha"].unique().tolist()
-        if alpha is not None and alpha not in alphas:
-            raise InputError(f"alpha: this study has no α = {alpha}. Choose from {alphas}.")
-        return max(alphas) if alpha is None else alpha
-
     @public
     def describe(self, hour: Hours, alpha: float | None = None) -> str:
         """One hour, or its window, in sentences, from the stored rows, at the largest α by default."""
@@ -198,7 +193,7 @@ class Study(Displayed):
             return self.stored_window(hour, alpha).text
         known = type(hour) is int and hour in range(*self.inputs["hours"])  # then the case need not be read
         rows = self.read(
-            hour=hour if known else self.case.checked_hour(hour), alpha=self.checked_alpha(alpha)
+            hour=hour if known else checked_hour(self.case, hour), alpha=chosen_alpha(self, alpha)
         ).set_index("policy")
         if pd.isna(rows.loc["strategic", "misaligned"]):
             return f"This hour has no answer: the strategic policy is {rows.loc['strategic', 'status']}."
@@ -211,7 +206,7 @@ class Study(Displayed):
         A study of windows gives the `WindowExplanation` of the one that holds the hour, and takes the options of
         `explain_window`. Without any, that comes from the stored rows if they have all of it.
         """
-        share = self.checked_alpha(None) if alpha is None else alpha
+        share = chosen_alpha(self, None) if alpha is None else alpha
         consumer = self._consumer([share], **options)
         of_method = {"tolerance": self.inputs["tolerance"], "thresholds": not self.plans_windows}
         of_method |= {
@@ -265,3 +260,11 @@ class Study(Displayed):
         columns = ["flexible_payment_change", "system_cost_change", "misaligned", "unanswered"]
         headline = f"Study of {self.inputs['case']}, hours {start}:{stop}, in $ against the baseline"
         return headline, table[columns]
+
+
+def chosen_alpha(study: Study, alpha: float | None) -> float:
+    """Return one of a study's values of α: the largest for None."""
+    alphas = study.summary["alpha"].unique().tolist()
+    if alpha is not None and alpha not in alphas:
+        raise InputError(f"alpha: this study has no α = {alpha}. Choose from {alphas}.")
+    return max(alphas) if alpha is None else alpha

@@ -8,6 +8,7 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.hour_choice import Hours
+from clearing.cases.needs import checked_hours
 from clearing.conventions.arguments import expect, public
 from clearing.conventions.errors import InputError, NoAnswer, listing
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
@@ -20,7 +21,7 @@ from strategic.diagnosis.sentences import gap_text, served_text
 from strategic.diagnosis.window_sentences import energy_moved, price_steps, tell_window, window_sums
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
-from strategic.window_result import WindowResult
+from strategic.window_result import WindowResult, alpha_and_periods
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -140,7 +141,7 @@ def explain_window(
 
 def chosen_window(case: Case, consumer: Consumer, hours: Hours) -> range:
     """The hours that `explain_window` plans."""
-    chosen = case.checked_hours(hours)
+    chosen = checked_hours(case, hours)
     if hours is not None and len(chosen) > 1:
         if consumer.window is not None and window_numbers(case.select(chosen), consumer.window)[-1]:
             raise InputError(
@@ -157,7 +158,8 @@ def explain_hours(case: Case, consumer: Consumer, method: Method, hours: range) 
     length = float(case.periods["duration"].loc[hours].sum())
     whole = replace(consumer, window=length)
     problem = pose(case, whole, method, hours, windows=True)
-    found = WindowExplanation.from_rows(problem.case, problem.consumer, hour_rows(outcomes_of(problem)))
+    rows = hour_rows(outcomes_of(problem))
+    found = WindowExplanation(problem.case, problem.consumer, *alpha_and_periods(rows))
     if not found.has_plan:
         unserved = found.status == "infeasible"
         raise NoAnswer(

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
-from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -24,14 +23,6 @@ class WindowResult(Displayed):
     alpha: float | None
     periods: pd.DataFrame
     """A row per policy and hour, with the columns of a study's hours."""
-
-    @classmethod
-    def from_rows(cls, case: Case, consumer: Consumer, rows: pd.DataFrame, *more: Any) -> Self:
-        """The result that a study's rows of one window and one α make, with any `more` fields."""
-        (alpha,), policies = rows["alpha"].unique(), rows["policy"].unique()
-        order = np.argsort(pd.Index(policies).get_indexer(rows["policy"]), kind="stable")
-        periods = rows.iloc[order].drop(columns="alpha").set_index(["policy", "hour"])
-        return cls(case, consumer, None if alpha == inf else float(alpha), periods, *more)
 
     @property
     def hours(self) -> range:
@@ -62,3 +53,11 @@ class WindowResult(Displayed):
     def misaligned(self) -> bool | None:
         flag = self.periods.loc["strategic", "misaligned"].iloc[0]
         return None if pd.isna(flag) else bool(flag)
+
+
+def alpha_and_periods(rows: pd.DataFrame) -> tuple[float | None, pd.DataFrame]:
+    """Turn a study's rows of one window and one α into those two fields of a `WindowResult`."""
+    (alpha,), policies = rows["alpha"].unique(), rows["policy"].unique()
+    order = np.argsort(pd.Index(policies).get_indexer(rows["policy"]), kind="stable")
+    periods = rows.iloc[order].drop(columns="alpha").set_index(["policy", "hour"])
+    return None if alpha == inf else float(alpha), periods

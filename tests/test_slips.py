@@ -14,6 +14,7 @@ import clearing
 import flexindex
 import strategic
 from clearing import InputError, NoAnswer, clear, read_case, with_load_profile, write_case
+from clearing.cases.needs import checked_hour, checked_hours
 from gridshift import figures, load_case
 from tests.support import SAMPLES, ZONE_FLAGS, ZONES, example, run, run_json, two_buses
 from tests.surface import PACKAGES
@@ -168,11 +169,11 @@ def test_no_argument_of_the_wrong_kind_gives_a_traceback(function, names, tmp_pa
 def test_a_time_is_on_the_cases_own_clock():
     times = pd.date_range("2021-11-06 23:00", periods=27, freq="h", tz="America/New_York")
     case = with_load_profile(two_buses(), pd.Series(1.0, times))
-    assert case.checked_hours(date(2021, 11, 7)) == case.checked_hours("2021-11-07") == range(1, 26)
-    assert case.checked_hour("2021-11-07 02:00") == case.checked_hour("2021-11-07T07:00Z") == 4
-    assert case.select("2:").checked_hour(times[3]) == 3
+    assert checked_hours(case, date(2021, 11, 7)) == checked_hours(case, "2021-11-07") == range(1, 26)
+    assert checked_hour(case, "2021-11-07 02:00") == checked_hour(case, "2021-11-07T07:00Z") == 4
+    assert checked_hour(case.select("2:"), times[3]) == 3
     with pytest.raises(InputError, match="comes twice. Give its number, 2 or 3"):
-        case.checked_hour("2021-11-07 01:00")
+        checked_hour(case, "2021-11-07 01:00")
 
 
 def test_the_commands_take_times_too(kernel):

@@ -8,16 +8,14 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.clock import time_index
-from clearing.cases.consistency import check_consistency, extreme
-from clearing.cases.coupling import can_bind
-from clearing.cases.hour_choice import Hours, chosen_hours
+from clearing.cases.consistency import check_consistency
+from clearing.cases.hour_choice import Hours, hours_within
 from clearing.cases.outages import as_equipment, with_split_notice
 from clearing.cases.periods import caps_for, checked_periods, in_period_order, says_nothing
 from clearing.cases.rounding import undo_rounding
 from clearing.cases.schema import PROFILES, TABLES
 from clearing.cases.validation import as_frame, as_name, checked_series, checked_table, without_point
 from clearing.cases.zones import universal
-from clearing.conventions.arguments import described, is_single
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, listing, suggestion
 from clearing.conventions.frames import TEXT, private_copy
@@ -136,18 +134,6 @@ class Case(Displayed):
             raise InputError(f"{what}: {self.name} has no bus {name!r}. {suggestion(name, index)}")
         return positions
 
-    def chosen_buses(self, names: Any, what: str = "bus") -> list[str]:
-        """The names of one bus or of several, each given once; of all for None."""
-        index = self._tables["buses"].index
-        if names is not None:
-            index = index[self.bus_positions([names] if is_single(names) else list(names), what)]
-        if index.empty or index.has_duplicates:
-            problem = (
-                f"{listing(index[index.duplicated()])} is given twice" if len(index) else "none is given"
-            )
-            raise InputError(f"{what}: {problem}. Give each bus once.")
-        return index.tolist()
-
     def replace(self, **changes: Any) -> "Case":
         """A case with these tables, or `name`, `series` or `notices`, replaced."""
         current = {"name": self.name, "series": self._series, "notices": self.notices, **self._tables}
@@ -164,7 +150,7 @@ class Case(Displayed):
         for key, series in self._series.items():
             table, _, column = key.partition(".")
             if table in tables:
-                before, after = (case._tables[table].loc[series.columns, column] for case in (self, changed))
+                before, after = (case.table(table).loc[series.columns, column] for case in (self, changed))
                 if len(names := series.columns[before.ne(after) & (before.notna() | after.notna())]):
                     raise InputError(
                         f"{table}: {column} of {listing(map(repr, names))} is changed, but the series {key!r} "
@@ -183,7 +169,7 @@ class Case(Displayed):
 
     def select(self, hours: Hours) -> "Case":
         """The case over one hour or a run of them, by number or by time. Hours keep their numbers."""
-        window = self.checked_hours(hours)
+        window = hours_within("hours", hours, self._tables["periods"]["time"], self.name)
         if window == self.hours:
             return self
         rows = slice(window.start - self.hours.start, window.stop - self.hours.start)
@@ -212,84 +198,6 @@ class Case(Displayed):
         vars(part).update(name=self.name, notices=notices, _tables=tables, _series=series)
         return part
 
-    def checked_hours(self, hours: Hours) -> range:
-        """`hours` as a range within the case; all of its hours if None."""
-        return self._within("hours", hours)
-
-    def checked_hour(self, hour: Hours) -> int:
-        """The number of one period. None stands for the only one."""
-        if len(window := self._within("hour", hour)) > 1:
-            asked = self.name if hour is None else described(hour)
-            raise InputError(f"hour: {asked} has {len(window):,} hours. Choose one with --hour H.")
-        return window.start
-
-    def _within(self, what: str, hours: Hours) -> range:
-        own = self.hours
-        if hours is None:
-            return own
-        window = chosen_hours(what, hours, self._tables["periods"]["time"])
-        if window.step != 1:
-            raise InputError(f"{what}: {window} skips some. Give hours in a row, or one call for each.")
-        if not window or window.start < own.start or window.stop > own.stop:
-            asked = (
-                f"hour {window.start}"
-                if window.stop == window.start + 1
-                else f"hours {window.start}:{window.stop}"
-            )
-            raise InputError(
-                f"{asked}: out of range or empty. {self.name} has hours {own.start} to {own.stop - 1}; "
-                f"choose within {own.start}:{own.stop} (the end is left out)."
-            )
-        return window
-
-    def ramping(self, table: str) -> np.ndarray:
-        """Which "generators" or "dc_lines" have a ramp limit that can bind in some period."""
-        rows = self._tables[table]
-        limited = np.isfinite(np.minimum(rows["ramp_up"].to_numpy(), rows["ramp_down"].to_numpy()))
-        for key in {f"{table}.ramp_up", f"{table}.ramp_down"} & self._series.keys():
-            limited |= rows.index.isin(self._series[key].columns)
-        if limited.any():
-            own = rows[limited]
-            limited[limited] = can_bind(
-                self.periods, own, lambda column: self.values(table, column, own.index)
-            )
-        return limited
-
-    def require_costs(self) -> None:
-        """Refuse a case that came without costs."""
-        if extreme(self._tables | self._series, "generators", "cost", "min").isna().any():
-            raise InputError(
-                f"{self.name} gives its generators no costs, and this needs them. `gridshift index` and `rank` do "
-                "not, without --cost-bound. To add them, run `gridshift export CASE DIR` and fill in the column "
-                "`cost` of DIR/generators.csv."
-            )
-
-    def require_weight(self) -> None:
-        """Refuse periods of which none counts for any money."""
-        if not self._tables["periods"]["weight"].any():
-            raise InputError(
-                f"{self.name} has weight 0 in hour {listing(self.hours)}, so it has no costs or prices there. "
-                "Choose other hours, or give them a weight."
-            )
-
-    def coupling(self) -> list[str]:
-        """What ties one period to another, in words. Empty if each period clears alone."""
-        links = self._tables["links"]
-        found = {
-            "ramp limits": self.ramping("generators").any() or self.ramping("dc_lines").any(),
-            "storage": len(self._tables["storage"]) > 0,
-            "temporal links": (links["from_hour"] - links["to_hour"]).abs().gt(0).any(),
-            "CO2 caps": len(self._tables["co2_caps"]) > 0,
-        }
-        return [name for name, present in found.items() if present and len(self.hours) > 1]
-
-    def require_hours_apart(self, asker: str, remedy: str = "Remove") -> None:
-        if coupling := self.coupling():
-            raise InputError(
-                f"{self.name}: {' and '.join(coupling)} tie its hours together, but {asker} takes each hour alone. "
-                f"{remedy} them from the case (`gridshift export` writes its tables)."
-            )
-
     def fingerprint(self) -> str:
         """SHA-256 of the data, whatever file they came from. Blank default columns do not count."""
         digest, secure = hashlib.sha256(), len(self._tables["outages"]) > 0
@@ -310,6 +218,11 @@ class Case(Displayed):
     def _display(self) -> tuple[str, pd.DataFrame]:
         counts = {key: len(frame) for key, frame in self._tables.items() if len(frame)}
         return f"Case {self.name}", pd.DataFrame([counts], index=["rows"])
+
+
+def shared_tables(case: Case) -> Mapping[str, pd.DataFrame]:
+    """Return a case's own tables and series, for code that only reads them. Under pandas 2, copies are costly."""
+    return case._tables | case._series  # noqa: SLF001
 
 
 def _frames(series: Mapping[str, Any] | None) -> dict[str, pd.DataFrame]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearing.cases.case import Case
+from clearing.cases.case import Case, shared_tables
 from clearing.cases.clock import time_index
 from clearing.cases.outages import effective_losses, islanding_outages
 from clearing.cases.periods import caps_for, checked_periods, in_period_order, says_nothing
@@ -78,8 +78,10 @@ def with_firm_ratings(case: Case, asker: str) -> Case:
 
 def with_load_at(case: Case, buses: Iterable[str]) -> Case:
     """The case for a question about new load at these buses: an outage that cuts one off splits the grid."""
-    cutting = {name for names in islanding_outages(case._tables, buses).values() for name in names}
-    if not cutting or not (split := sorted(cutting.intersection(effective_losses(case._tables)[0].names))):
+    cutting = {name for names in islanding_outages(shared_tables(case), buses).values() for name in names}
+    if not cutting or not (
+        split := sorted(cutting.intersection(effective_losses(shared_tables(case))[0].names))
+    ):
         return case
     notice = f"These outages would cut off the new load, and are left out: {listing(split)}."
     outages = case.outages[~case.outages["outage"].isin(split)]

@@ -18,6 +18,24 @@ Hours: TypeAlias = Any
 _REMEDY = "Give a number, A:B such as 0:24 for the first day, or a time such as '2020-07-01 14:00'."
 
 
+def hours_within(what: str, hours: Hours, times: pd.Series, case_name: str) -> range:
+    """Return `hours` as a range within a case, or all of its hours for None."""
+    own = range(times.index[0], times.index[-1] + 1)
+    if hours is None:
+        return own
+    window = chosen_hours(what, hours, times)
+    if window.step != 1:
+        raise InputError(f"{what}: {window} skips some. Give hours in a row, or one call for each.")
+    if not window or window.start < own.start or window.stop > own.stop:
+        is_one = window.stop == window.start + 1
+        asked = f"hour {window.start}" if is_one else f"hours {window.start}:{window.stop}"
+        raise InputError(
+            f"{asked}: out of range or empty. {case_name} has hours {own.start} to {own.stop - 1}; "
+            f"choose within {own.start}:{own.stop} (the end is left out)."
+        )
+    return window
+
+
 def chosen_hours(what: str, hours: Hours, times: pd.Series) -> range:
     """`hours` as a range, which may be empty or out of bounds. `times` has each period's start, by its number."""
     if isinstance(hours, str):

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 
-from clearing.cases.case import Case
+from clearing.cases.case import Case, shared_tables
+from clearing.cases.coupling import coupling
+from clearing.cases.needs import require_costs
 from clearing.model import demand, network, ramps, storage, supply
 from clearing.model.builder import Builder, require_variables
 from clearing.model.monitored import Monitored
@@ -26,7 +28,7 @@ def build_program(
     soft ratings, it has those `monitored`, or all.
     """
     if needs_costs:
-        case.require_costs()
+        require_costs(case)
     return _build(case, sites, linked, monitored, stack=False)
 
 
@@ -35,7 +37,7 @@ def is_separable(case: Case) -> bool:
     if len(case.hours) == 1:
         return True
     losses = case.values("dc_lines", "loss_rate")
-    return not case.coupling() and case.links["from_hour"].isna().all() and (losses == losses[0]).all()
+    return not coupling(case) and case.links["from_hour"].isna().all() and (losses == losses[0]).all()
 
 
 def build_stack(
@@ -51,13 +53,13 @@ def build_stack(
     Costs are per hour, so the duals of balance rows are prices.
     """
     if needs_costs:
-        case.require_costs()
+        require_costs(case)
     return _build(case, sites, linked, monitored, stack=True)
 
 
 def period_size(case: Case) -> int:
     """About how many variables each period has."""
-    return sum(len(case._tables[name]) for name in ("buses", "lines", "generators", "offers", "loads"))
+    return sum(len(shared_tables(case)[name]) for name in ("buses", "lines", "generators", "offers", "loads"))
 
 
 def _build(

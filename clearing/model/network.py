@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from clearing.cases.case import Case
+from clearing.cases.case import Case, shared_tables
 from clearing.cases.schema import BASE_MVA
 from clearing.cases.topology import line_ends, phase_shifts, reference_buses
 from clearing.model.builder import Builder
@@ -28,8 +28,10 @@ def add_balance(builder: Builder, case: Case) -> None:
 
 def line_ratings(case: Case) -> np.ndarray:
     """(periods, lines), or (1, lines) if none varies."""
-    varies = "lines.rating" in case._series
-    return case.values("lines", "rating") if varies else case._tables["lines"]["rating"].to_numpy()[None]
+    varies = "lines.rating" in shared_tables(case)
+    return (
+        case.values("lines", "rating") if varies else shared_tables(case)["lines"]["rating"].to_numpy()[None]
+    )
 
 
 def add_power_flow(builder: Builder, case: Case) -> tuple[np.ndarray, np.ndarray]:

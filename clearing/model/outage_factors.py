@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from clearing.cases.case import Case
+from clearing.cases.case import Case, shared_tables
 from clearing.cases.graphs import bridges
 from clearing.cases.outages import active_buses, effective_losses
 from clearing.cases.topology import line_ends, reference_buses
@@ -74,7 +74,7 @@ class OutageFactors:
     """
 
     def __init__(self, case: Case) -> None:
-        self.lost, self.islanding = effective_losses(case._tables)
+        self.lost, self.islanding = effective_losses(shared_tables(case))
         self.starts = np.searchsorted(self.lost.outage, np.arange(len(self.lost.names) + 1))
         """Where each outage's entries begin."""
         self._ends, self._reference = line_ends(case), reference_buses(case)
@@ -163,8 +163,8 @@ _last: dict[bytes, OutageFactors] = {}
 
 def outage_factors(case: Case) -> OutageFactors:
     """The last ones are kept, since the chunks of a job share their network."""
-    lines, outages, digest = case._tables["lines"], case._tables["outages"], hashlib.sha256()
-    buses = reference_buses(case), active_buses(case._tables)
+    lines, outages, digest = shared_tables(case)["lines"], shared_tables(case)["outages"], hashlib.sha256()
+    buses = reference_buses(case), active_buses(shared_tables(case))
     for part in (*line_ends(case), *buses, lines["reactance"], lines["circuits"]):
         digest.update(np.asarray(part).tobytes())
     digest.update("\0".join([*lines.index.tolist(), *outages.to_numpy().ravel()]).encode())

@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 
 from clearing.cases.case import Case
-from clearing.cases.coupling import ramp_steps
+from clearing.cases.coupling import ramp_steps, ramping
 from clearing.model.builder import Builder
 
 
 def add_ramps(builder: Builder, case: Case) -> None:
     """−ramp_down · time ≤ level(t) − level(t − 1) ≤ ramp_up · time. Before the first period it is p_initial."""
     for block, table, columns in (("ramp", "generators", "dispatch"), ("dc_ramp", "dc_lines", "dc_flow")):
-        members, levels = case.table(table)[case.ramping(table)], builder.columns[columns]
+        members, levels = case.table(table)[ramping(case, table)], builder.columns[columns]
         if members.empty:
             builder.add_rows(block, levels.kind, [], (0, 0), period=np.empty(0, int))
             continue

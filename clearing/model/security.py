@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from clearing.cases.case import Case
+from clearing.cases.case import Case, shared_tables
 from clearing.conventions.errors import listing
 from clearing.conventions.size_limits import MAX_MAGNITUDE, require_size
 from clearing.model.builder import Builder
@@ -27,7 +27,9 @@ _FEW_LIMITS, _MOST_COUNTED = 3000, 1_000_000
 
 def has_security(case: Case) -> bool:
     """Whether it has any such limits."""
-    return len(case._tables["outages"]) > 0 or bool(case._tables["lines"]["overload_price"].notna().any())
+    return len(shared_tables(case)["outages"]) > 0 or bool(
+        shared_tables(case)["lines"]["overload_price"].notna().any()
+    )
 
 
 class Security:

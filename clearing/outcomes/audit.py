@@ -11,7 +11,7 @@ from clearing.conventions.display import Displayed
 from clearing.conventions.errors import NoAnswer, listing
 from clearing.conventions.frames import TEXT
 from clearing.conventions.tolerances import AUDIT_TOLERANCE, INTERIOR_POWER_TOLERANCE
-from clearing.outcomes.cleared_market import Clearing
+from clearing.outcomes.cleared_market import Clearing, solved_program
 from clearing.outcomes.settlement import PRICED_ROWS, by_participant, pay_rates, row_prices
 from clearing.solving.solve import solve, solve_stack
 
@@ -86,15 +86,16 @@ def _pooled(amounts: pd.Series) -> pd.Series:
 
 def _margins(result: Clearing) -> np.ndarray:
     """$ that one more unit of each column would earn above its bid."""
-    program = result._program
-    duals = row_prices(program, result._solution, result.prices, result.computing_prices)
+    program, solution = solved_program(result)
+    duals = row_prices(program, solution, result.prices, result.computing_prices)
     earned = sum(pay_rates(program, duals).values())
-    return earned - program.cost - 2 * program.quadratic * result._solution.values
+    return earned - program.cost - 2 * program.quadratic * solution.values
 
 
 def _forgone_profit(result: Clearing) -> pd.Series:
     """What each participant would gain by choosing its own quantities at the given prices."""
-    program, values, margins = result._program, result._solution.values, _margins(result)
+    program, solution = solved_program(result)
+    values, margins = solution.values, _margins(result)
     row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
     for block in PRICED_ROWS.values():
         program.rows[block].of(row_lower)[...], program.rows[block].of(row_upper)[...] = -np.inf, np.inf
@@ -127,14 +128,14 @@ def _trades_below_bid(result: Clearing) -> pd.Series:
 
     The theorem leaves out units with ramp limits, and loads and links tied to one another.
     """
-    program, values = result._program, result._solution.values
+    program, solution = solved_program(result)
     tied = np.zeros(program.matrix.shape[0])
     for block in ("ramp", "split", "source"):
         tied[program.rows[block].index] = 1
     covered = np.zeros(program.matrix.shape[1], bool)
     for name, columns in program.columns.items():
         covered[columns.index] = name in ("dispatch", "served") or columns.kind == "link"
-    above = values - program.lower
+    above = solution.values - program.lower
     covered = covered & (abs(program.matrix).T @ tied == 0) & (above > INTERIOR_POWER_TOLERANCE)
     losses = np.where(covered, np.maximum(-_margins(result), 0) * np.minimum(above, _REACH), 0)
     return by_participant(program, loss=losses)["loss"]

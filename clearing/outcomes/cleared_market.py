@@ -88,21 +88,6 @@ class Clearing(Displayed):
     marginal_emissions: pd.DataFrame | None = None
     """t/MWh for one more MW at a bus, if they were asked for; infinite where no more can be served."""
 
-    @classmethod
-    def from_solution(cls, case: Case, program: Program, solution: Solution) -> "Clearing":
-        if program.cost.ndim == 2:  # a stack, whose costs and duals are per hour
-            costs: dict = {name: program.weighted(getattr(program, name)) for name in ("cost", "quadratic")}
-            program, solution = (
-                replace(program, **costs),
-                replace(solution, duals=program.weighted(solution.duals)),
-            )
-        prices, computing = (
-            program.per_hour(by_name(program.rows[block], solution.duals, case.hours))
-            for block in ("balance", "computing")
-        )
-        objective = float(program.column_costs(solution.values).sum())
-        return cls(case, objective, prices, 0.0 - computing, None, None, program, solution)
-
     def _values(self, *blocks: str) -> pd.DataFrame:
         tables = [
             by_name(self._program.columns[block], self._solution.values, self.case.hours) for block in blocks
@@ -302,9 +287,11 @@ class Clearing(Displayed):
     @property
     def notices(self) -> tuple[str, ...]:
         """The case's notices, and what a reader of this result must know."""
-        return result_notices(self.case, self._shed_energy(), self.simultaneous, self.overloads)
+        return result_notices(self.case, self.shed_energy, self.simultaneous, self.overloads)
 
-    def _shed_energy(self) -> float:
+    @property
+    def shed_energy(self) -> float:
+        """The MWh of load that is shed in all."""
         return float(self.shed.mul(self.case.periods["duration"], axis=0).to_numpy().sum())
 
     def _display(self) -> tuple[str, pd.DataFrame]:
@@ -313,3 +300,23 @@ class Clearing(Displayed):
             f"objective ${self.objective:,.2f}"
         )
         return headline, self.settlement.groupby("kind", sort=False).sum()
+
+
+def cleared_by(case: Case, program: Program, solution: Solution) -> Clearing:
+    """Make the market's tables from a solution of its program."""
+    if program.cost.ndim == 2:  # a stack, whose costs and duals are per hour
+        program = replace(
+            program, cost=program.weighted(program.cost), quadratic=program.weighted(program.quadratic)
+        )
+        solution = replace(solution, duals=program.weighted(solution.duals))
+    prices, computing = (
+        program.per_hour(by_name(program.rows[block], solution.duals, case.hours))
+        for block in ("balance", "computing")
+    )
+    objective = float(program.column_costs(solution.values).sum())
+    return Clearing(case, objective, prices, 0.0 - computing, None, None, program, solution)
+
+
+def solved_program(result: Clearing) -> tuple[Program, Solution]:
+    """Return the program and the solution behind a market's tables, which are no part of the API."""
+    return result._program, result._solution  # noqa: SLF001

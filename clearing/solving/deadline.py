@@ -65,20 +65,20 @@ class Allowances:
 
     def __init__(self, periods: int, seconds: float | None, spans: Iterable[slice] = ()) -> None:
         """The periods of each of the `spans` share one limit."""
-        self.left, self._owners = [inf if seconds is None else seconds] * periods, list(range(periods))
+        self.left, self.owners = [inf if seconds is None else seconds] * periods, list(range(periods))
         for span in spans:
-            self._owners[span] = [span.start] * (span.stop - span.start)
+            self.owners[span] = [span.start] * (span.stop - span.start)
 
     def of(self, periods: Iterable[int]) -> "Allowances":
         """Those of some periods, which draw on the same time."""
         part = copy(self)
-        part._owners = [self._owners[period] for period in periods]
+        part.owners = [self.owners[period] for period in periods]
         return part
 
     @contextmanager
     def spending(self, period: int, most: float = inf) -> Iterator[Deadline]:
         """The deadline for the period's next step, which may take `most` seconds."""
-        start, deadline, owner = now(), Deadline(), self._owners[period]
+        start, deadline, owner = now(), Deadline(), self.owners[period]
         deadline.end = start + min(self.left[owner], most)
         try:
             yield deadline

@@ -7,7 +7,7 @@ from itertools import chain, groupby
 import numpy as np
 import pandas as pd
 
-from clearing.cases.case import Case
+from clearing.cases.case import Case, shared_tables
 from clearing.cases.edits import with_load_at, without_shedding
 from clearing.cases.outages import effective_losses, islanding_outages
 from clearing.conventions.errors import listing
@@ -30,7 +30,7 @@ _CSV_CELLS = 2_000_000
 def solve_headroom(case: Case, siting: Siting, shares: Sequence[float], folder: ResultFolder) -> Ending:
     """Solve the chunks that the folder lacks, and write its tables."""
     hours, compiled = hour_chunks(case.hours, chunk_hours(case)), repays_compiling(case, len(siting.names))
-    cutting = islanding_outages(case._tables, siting.buses)
+    cutting = islanding_outages(shared_tables(case), siting.buses)
     groups = _groups(case, siting, cutting)
     chunks = {f"{key}_{at}": (own, group) for key, own in hours.items() for at, group in enumerate(groups)}
 
@@ -69,7 +69,7 @@ def _groups(case: Case, siting: Siting, cutting: dict[str, list[str]]) -> list[S
     """Runs of buses that are solved together. They share the outages that new load there turns into a split."""
     if siting.shares:
         return [siting]
-    held = set(effective_losses(case._tables)[0].names)
+    held = set(effective_losses(shared_tables(case))[0].names)
     runs = (tuple(run) for _, run in groupby(siting.buses, lambda bus: held.intersection(cutting[bus])))
     return [
         replace(siting, buses=run[at : at + MOST_BUSES])

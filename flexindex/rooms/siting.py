@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from clearing.cases.case import Case
+from clearing.cases.needs import chosen_buses
 from clearing.conventions.arguments import require_alpha
 from clearing.conventions.errors import InputError, listing
 
@@ -32,7 +33,7 @@ class Siting:
                 raise InputError(
                     "alpha: it belongs to a fleet. Give the sites, as --site BUS:MW, or leave it out."
                 )
-            return cls(tuple(case.chosen_buses(buses)))
+            return cls(tuple(chosen_buses(case, buses)))
         if buses is not None:
             raise InputError("--bus takes each bus alone, and --site a fleet. Use one of them.")
         require_alpha(alpha)
@@ -41,7 +42,7 @@ class Siting:
             raise InputError(
                 f"sites: loads of {listing(loads) or 'nothing'} give no shares. Give MW of 0 or more, not all 0."
             )
-        return cls(tuple(case.chosen_buses(sites, "site")), tuple(loads / loads.sum()), float(alpha or 0))
+        return cls(tuple(chosen_buses(case, sites, "site")), tuple(loads / loads.sum()), float(alpha or 0))
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from clearing import Case
+from clearing.cases.needs import chosen_buses
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import require_choice
 from gridshift.figures.days import Calendar
@@ -86,7 +87,7 @@ def plot_headroom_curves(headroom: "Headroom", ax: Axes | None = None, *, buses:
     )
     asked = [share for share in headroom.inputs["curtail"] if share < 1]
     shares = np.union1d(max([*asked, 0.01]) * np.linspace(0, 1, 60) ** 2, asked)
-    names = featured(headroom, len(COLOURS)) if buses is None else headroom.case.chosen_buses(buses)
+    names = featured(headroom, len(COLOURS)) if buses is None else chosen_buses(headroom.case, buses)
     for name, colour in zip(names, cycle(COLOURS), strict=False):
         loads = headroom.at(shares, name)
         marks = np.flatnonzero(np.isin(shares, asked)).tolist()

@@ -25,6 +25,7 @@ from gridshift.figures.style import (
 )
 from gridshift.findings.labels import LABELS, alpha_label
 from gridshift.findings.study import window_changes
+from strategic.study_result import chosen_alpha
 
 if TYPE_CHECKING:
     from strategic import Study
@@ -88,7 +89,7 @@ def plot_merit_order(
     require_choice("quantity", quantity, ("hours_marginal", "energy"))
     if study.merit_order.empty:
         raise InputError("This study has no merit-order data. Run it again without --no-diagnosis.")
-    alpha = study.checked_alpha(alpha)
+    alpha = chosen_alpha(study, alpha)
     title, label = (
         ("Hours marginal", "Change (h a unit)")
         if quantity == "hours_marginal"
@@ -133,7 +134,7 @@ def plot_hedges(study: "Study", ax: Axes | None = None) -> Axes:
 @public
 def plot_misalignment_map(study: "Study", ax: Axes | None = None, *, alpha: float | None = None) -> Axes:
     """The rise in system cost of each misaligned period, by day and time of day. A window is one."""
-    alpha = study.checked_alpha(alpha)
+    alpha = chosen_alpha(study, alpha)
     rows = study.read(["hour", "time", "misaligned"], policy="strategic", alpha=alpha)
     days = Calendar.of(rows["hour"], rows["time"], study.step)
     ax = prepared(ax, f"Misaligned periods, {alpha_label(alpha)}", "", "Hour of the day")

@@ -16,6 +16,7 @@ from gridshift.figures.grid import draw_grid, name_point
 from gridshift.figures.style import BLUE, GREEN, ORANGE, PURPLE, VERMILION, colour_bar, prepared
 from gridshift.findings.labels import alpha_label
 from gridshift.findings.study_places import is_ever_misaligned, mean_moves, misaligning_lines
+from strategic.study_result import chosen_alpha
 
 if TYPE_CHECKING:
     from strategic import Study
@@ -27,7 +28,7 @@ _HEAT = LinearSegmentedColormap.from_list("heat", [ORANGE, VERMILION, "#5A1000"]
 @public
 def plot_study_grid(study: "Study", ax: Axes | None = None, *, alpha: float | None = None) -> Axes:
     """In the misaligned hours: the mean shift at each site, the largest net moves and the lines that bind."""
-    alpha, case = study.checked_alpha(alpha), study.case
+    alpha, case = chosen_alpha(study, alpha), study.case
     when = (
         "misaligned periods, and the lines that bind" if is_ever_misaligned(study, alpha) else "all periods"
     )

@@ -10,14 +10,14 @@ import pandas as pd
 from clearing.conventions.display import rounded
 from clearing.model.limit_names import after_outage
 from clearing.outcomes.market_tables import OVER_TIME
-from clearing.stored_market import StoredMarket
+from clearing.stored_market import StoredMarket, drawn_hours
 from gridshift import figures
 from gridshift.figures.style import panels
 from gridshift.reports.section import MOST_ROWS, Section
 
 
 def page(market: StoredMarket) -> dict[str, Any]:
-    drawn = market._drawn_hours()
+    drawn = drawn_hours(market)
 
     def table(name: str) -> Any:
         return market.table(name, drawn if name in OVER_TIME else None) if name in market.tables else None

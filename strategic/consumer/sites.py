@@ -9,6 +9,7 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.clock import rows_at, run_of, time_index
+from clearing.cases.needs import chosen_buses
 from clearing.cases.schema import Column, Table, limit, number
 from clearing.cases.validation import PLACE, as_frame, as_name, checked_table
 from clearing.conventions.arguments import described, is_path, is_single
@@ -127,15 +128,15 @@ def _checked_loads(loads: pd.DataFrame) -> pd.DataFrame:
 
 def site_tables(sites: Sites) -> dict[str, pd.DataFrame]:
     """`sites`, and those of `transfers`, `limits` and `loads` that were given."""
-    return dict(sites._tables)
+    return dict(sites._tables)  # noqa: SLF001
 
 
 def sites_in(sites: Sites, case: Case) -> Sites:
     """The sites under the case's own names of their buses, which a table may have written as 7.0."""
-    own = dict(zip(sites.buses, case.chosen_buses(sites.buses, "site"), strict=True))
+    own = dict(zip(sites.buses, chosen_buses(case, sites.buses, "site"), strict=True))
     if list(own.values()) == sites.buses:
         return sites
-    tables = {name: table.rename(columns=own) for name, table in sites._tables.items()}
+    tables = {name: table.rename(columns=own) for name, table in site_tables(sites).items()}
     tables = {
         name: table.replace(dict.fromkeys(("bus", "from_bus", "to_bus"), own))
         for name, table in tables.items()
@@ -145,17 +146,17 @@ def sites_in(sites: Sites, case: Case) -> Sites:
 
 def sites_over(sites: Sites, case: Case, hours: range) -> Sites:
     """The sites in some hours of a case. Loads that change are then listed by hour."""
-    if "loads" not in sites._tables:
+    if "loads" not in site_tables(sites):
         return sites
     loads = pd.DataFrame(loads_by_period(sites, case, hours), pd.Index(hours, name="hour"), sites.buses)
     part = copy(sites)
-    part._tables = sites._tables | {"loads": loads}
+    part._tables = site_tables(sites) | {"loads": loads}  # noqa: SLF001
     return part
 
 
 def loads_by_period(sites: Sites, case: Case, hours: range) -> np.ndarray:
     loads = np.tile(sites.table["load"].to_numpy(), (len(hours), 1))
-    if (varying := sites._tables.get("loads")) is None:
+    if (varying := site_tables(sites).get("loads")) is None:
         return loads
     if varying.index.name is None or (varying.index.name == "time" and case.periods["time"].isna().all()):
         if len(varying) != len(case.hours):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from clearing.cases.case import Case
+from clearing.cases.coupling import coupling
 from clearing.conventions.errors import InputError
 from clearing.model.market import is_separable
 from strategic.consumer.options import Consumer
@@ -35,7 +36,7 @@ def windows_of(limits: ShiftSet, case: Case, consumer: Consumer) -> WindowSet:
 
 def _joined_by(case: Case) -> str:
     """What keeps its periods from being cleared one by one on one matrix; empty if nothing does."""
-    return "" if is_separable(case) else " and ".join(case.coupling()) or "dated links or changing losses"
+    return "" if is_separable(case) else " and ".join(coupling(case)) or "dated links or changing losses"
 
 
 def window_method(case: Case, consumer: Consumer, method: Method) -> Method:
@@ -66,7 +67,7 @@ def window_notices(case: Case, limits: WindowSet) -> tuple[str, ...]:
     notices = [
         f"{case.name} has {cause}, so each window goes to a reformulation of all its hours, which can be slow."
     ]
-    if limits.windows[-1] and case.coupling():
+    if limits.windows[-1] and coupling(case):
         notices.append(
             "Each window's market is cleared alone: its storage starts and ends as the case says, and no ramp limit "
             "ties it to the window before."

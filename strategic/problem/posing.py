@@ -5,11 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from clearing.cases.case import Case
+from clearing.cases.case import Case, shared_tables
 from clearing.cases.chords import is_curved, with_segments
+from clearing.cases.coupling import require_hours_apart
 from clearing.cases.edits import with_load_at
 from clearing.cases.hour_choice import Hours
 from clearing.cases.minimum_output import hours_below_minimum, minimum_remedy
+from clearing.cases.needs import checked_hours, require_costs, require_weight
 from clearing.cases.outages import islanding_outages
 from clearing.conventions.errors import listing
 from clearing.model.demand import with_hedged
@@ -157,7 +159,7 @@ class Problem:
 
 
 def _islanding_notices(case: Case, buses: list[str]) -> tuple[str, ...]:
-    cutting = islanding_outages(case._tables, buses) if len(case.outages) else {}
+    cutting = islanding_outages(shared_tables(case), buses) if len(case.outages) else {}
     return tuple(
         f"The site at bus {bus} is not secure: outage {listing(own)} cuts it off."
         for bus, own in cutting.items()
@@ -172,19 +174,19 @@ def pose(
 
     With `windows`, it plans windows even if nothing joins their hours. Otherwise only if the consumer does.
     """
-    case.require_costs()
+    require_costs(case)
     consumer = consumer.within(case)
     case = with_load_at(case, consumer.sites.buses)
-    sites, chosen = consumer.sites, case.checked_hours(hours)
+    sites, chosen = consumer.sites, checked_hours(case, hours)
     limits = shift_set_of(sites, case, chosen, max(consumer.alphas))
     if not (windows := windows or consumer.looks_ahead):
-        case.require_hours_apart(
-            "the shift of an hour", "Use `gridshift study` or `explain`, which plan windows, or remove"
+        require_hours_apart(
+            case, "the shift of an hour", "Use `gridshift study` or `explain`, which plan windows, or remove"
         )
     if consumer.carbon:
         require_emission_rates(case, "--carbon")
     market = (case if method.segments is None else with_segments(case, method.segments)).select(chosen)
-    market.require_weight()
+    require_weight(market)
     notices = sites.notices + _islanding_notices(market, sites.buses)
     if method.diagnose and np.isfinite(market.values("generators", "emission_rate")).any():
         notices += tuple(filter(None, [why_co2_unknown(market, "a figure of CO2")]))

@@ -28,7 +28,7 @@ class CaseMatrix:
     lines: np.ndarray
 
     @property
-    def _place(self) -> str:
+    def place(self) -> str:
         return f"{self.label}, {'row' if self.label.lower().endswith('.mat') else 'line'}"
 
     def __getitem__(self, column: str) -> np.ndarray:
@@ -43,12 +43,12 @@ class CaseMatrix:
         return CaseMatrix(self.name, self.label, self.values[chosen], self.lines[chosen])
 
     def frame(self, **columns: Any) -> pd.DataFrame:
-        return pd.DataFrame(columns | {PLACE: [f"{self._place} {line} ({self.name})" for line in self.lines]})
+        return pd.DataFrame(columns | {PLACE: [f"{self.place} {line} ({self.name})" for line in self.lines]})
 
     def refuse(self, bad: Any, problem: str) -> None:
         """`bad` marks rows, or lists their positions."""
         if self.lines[bad].size:
-            raise InputError(f"{self._place} {listing(self.lines[bad], 3)} ({self.name}): {problem}")
+            raise InputError(f"{self.place} {listing(self.lines[bad], 3)} ({self.name}): {problem}")
 
 
 def file_variables(path: Path) -> tuple[dict[str, Value], str]:
@@ -94,7 +94,7 @@ def case_matrix(fields: dict[str, Value], name: str, label: str) -> CaseMatrix:
     table = CaseMatrix(name, label, matrix.values, matrix.lines)
     if table.values.dtype != float or table.values.shape[1] < width:
         raise InputError(
-            f"{table._place} {table.lines[0]}: {name} needs at least {width} columns of numbers. Add them."
+            f"{table.place} {table.lines[0]}: {name} needs at least {width} columns of numbers. Add them."
         )
     return table
 

@@ -63,6 +63,7 @@ def clear(
     from clearing.market_run import MarketJob, market_chunks
     from clearing.outcomes.market_tables import market_tables
     from clearing.runs.job import run_job
+    from clearing.stored_market import drawn_hours
 
     require_choice("--solver for clearing", solver, ["highs"])
     check_figure(figure)
@@ -95,7 +96,7 @@ def clear(
         tables = _printed_tables(market, stored, as_json)
         _print_market(market, stored.objective, stored.notices, tables, as_json)
         if figure:
-            if (drawn := stored._drawn_hours()).step > 1:
+            if (drawn := drawn_hours(stored)).step > 1:
                 note(f"The figure shows one period in {drawn.step:,}.")
             _draw_prices(
                 figure,
@@ -103,7 +104,7 @@ def clear(
             )
     if out:
         return finish_folder(out)
-    return note("Without --out DIR, no file is kept.") if stored._parquet_only else None
+    return note("Without --out DIR, no file is kept.") if stored.parquet_only else None
 
 
 def _draw_prices(figure: Path | None, tables: dict[str, Any]) -> None:
@@ -118,7 +119,7 @@ def _printed_tables(case: "Case", stored: "StoredMarket", as_json: bool) -> dict
     from clearing.outcomes.market_tables import OVER_TIME
 
     if as_json:
-        return {name: stored.table(name) for name in stored.tables if name not in stored._parquet_only}
+        return {name: stored.table(name) for name in stored.tables if name not in stored.parquet_only}
     hours = case.hours
     ends = [hours] if len(hours) <= 14 else [hours[:7], hours[-7:]]
     return {

@@ -67,6 +67,8 @@ def _explained(
 ) -> Any:
     """An hour, or a window if anything joins the hours or several are asked for."""
     from clearing import InputError
+    from clearing.cases.coupling import coupling
+    from clearing.cases.needs import checked_hour, checked_hours
     from clearing.runs.manifest import folder_kind
     from strategic import open_study
     from strategic.consumer.options import asks_for_window
@@ -93,11 +95,11 @@ def _explained(
             when, consumer_options.alpha, **consumer_options.others() | method_options.given()
         )
     market, consumer, method = case_options.load(case), consumer_options.consumer(), method_options.method()
-    several = hours is not None and len(market.checked_hours(hours)) > 1
-    refuse_if(window := bool(asked or several or market.coupling()))
+    several = hours is not None and len(checked_hours(market, hours)) > 1
+    refuse_if(window := bool(asked or several or coupling(market)))
     if not window:
         return explain_hour(market, consumer, method, when)
-    span = chosen_window(market, consumer, hours if hour is None else market.checked_hour(hour))
+    span = chosen_window(market, consumer, hours if hour is None else checked_hour(market, hour))
     return explain_hours(market, consumer, replace(method, thresholds=False), span)
 
 

@@ -23,5 +23,7 @@ def one_of(hour: str | None, hours: str | None) -> str | None:
 
 
 def parse_hours(hours: str | None, case: "Case", hour: str | None = None) -> range:
+    from clearing.cases.needs import checked_hour, checked_hours
+
     when = one_of(hour, hours)
-    return case.checked_hours(when if hour is None else case.checked_hour(when))
+    return checked_hours(case, when if hour is None else checked_hour(case, when))
