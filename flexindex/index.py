@@ -15,9 +15,9 @@ from clearing.conventions.arguments import public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import listing
 from clearing.model.limit_names import grouped
-from flexindex.bounds.curved_costs import prove_between_steps
 from flexindex.bounds.method import TIME_LIMIT, Method
 from flexindex.bounds.proof import proof_status, prove_steps
+from flexindex.bounds.quadratic_costs import prove_between_steps
 from flexindex.hours.hour_models import shapes_of
 from flexindex.hours.together import least_over_hours
 from flexindex.systems.extra_rows import COST_BOUNDS

@@ -19,7 +19,7 @@ from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
 from clearing.solving.highs import Simplex
 from clearing.solving.solution import Solution
-from flexindex.systems.stack import Stack
+from flexindex.systems.batch import Stack
 from flexindex.uncertainty.shapes import Shapes
 
 _MOST_ENTRIES = 6_000_000

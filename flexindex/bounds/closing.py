@@ -13,7 +13,6 @@ from clearing.model.limit_names import AFTER_OUTAGE
 from clearing.model.monitored import Monitored, Rounds
 from clearing.solving.deadline import Deadline
 from flexindex.bounds.box_rules import BoxRules
-from flexindex.bounds.caps import served_radius
 from flexindex.bounds.faces import served_size
 from flexindex.bounds.facets import Facets
 from flexindex.bounds.method import Method
@@ -21,6 +20,7 @@ from flexindex.bounds.milp import solve_milp
 from flexindex.bounds.model import Link, Model, met, require_order
 from flexindex.bounds.rule_search import MOST_ENTRIES, Freedom, RuleProgram
 from flexindex.bounds.rules import Mixture, Rule
+from flexindex.bounds.spherical_caps import served_radius
 
 _ROUNDS = 25
 _NEW_ROWS = 40

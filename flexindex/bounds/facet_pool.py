@@ -7,7 +7,7 @@ import numpy as np
 
 from clearing.conventions.tolerances import PIVOT_TOLERANCE
 from flexindex.bounds.model import HourModels
-from flexindex.systems.stack import Links
+from flexindex.systems.batch import Links
 
 
 class FacetPool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import INDEX_TOLERANCE, NEGLIGIBLE_FACTOR
-from flexindex.systems.stack import Links, Stack
+from flexindex.systems.batch import Links, Stack
 from flexindex.systems.system import System
 from flexindex.uncertainty.shape import Shape
 from flexindex.uncertainty.shapes import Shapes

@@ -11,7 +11,7 @@ from clearing.model.program import linear_program
 from clearing.solving.solve import solve
 from flexindex.bounds.facet_pool import ratios
 from flexindex.ranking.appraisal import Appraiser
-from flexindex.systems.stack import Links
+from flexindex.systems.batch import Links
 
 
 class Cuts:

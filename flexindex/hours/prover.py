@@ -16,7 +16,7 @@ from flexindex.bounds.kinks import Straight
 from flexindex.bounds.method import Method
 from flexindex.bounds.model import HourModels, met, require_order
 from flexindex.bounds.proof import OUT_OF_TIME, prove_index, why_open
-from flexindex.systems.stack import Links
+from flexindex.systems.batch import Links
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from flexindex.bounds.model import HourModels, all_met, met, require_order
 from flexindex.hours.prover import Found, Prover
 from flexindex.ranking.candidates import Candidates, LinkBuilder
 from flexindex.ranking.rule_pools import MOST_POOLS, RulePools, Seed
-from flexindex.systems.stack import Links
+from flexindex.systems.batch import Links
 
 _IN_ORDER = 100
 """Hours of like doubt that are proven in order, since a rule is found soonest from that of the hour before."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from flexindex.systems.stack import Links, Stack
+from flexindex.systems.batch import Links, Stack
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from flexindex.bounds.method import Method
 from flexindex.bounds.model import Link, met
 from flexindex.bounds.proof import Proof
 from flexindex.hours.prover import Found
-from flexindex.systems.stack import Links, in_period
+from flexindex.systems.batch import Links, in_period
 
 MOST_POOLS = 24
 """Hours that may have one. Each holds a few LPs in memory."""

@@ -17,10 +17,10 @@ from clearing.model.monitored import Monitored
 from clearing.model.program import Program
 from clearing.model.security import Security
 from clearing.runs.manifest import recorded_options
+from flexindex.systems.batch import Stack, compact
 from flexindex.systems.extra_rows import availability_rows, cost_row, with_home_rows
 from flexindex.systems.parameters import Parameters
 from flexindex.systems.reduced import reduced
-from flexindex.systems.stack import Stack, compact
 from flexindex.systems.stepped_costs import SteppedCosts
 from flexindex.systems.system import System
 

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from clearing.model.program import LinearProgram, Program
 from clearing.solving.shift_factors import Reduction
+from flexindex.systems.batch import Stack, beside, compact
 from flexindex.systems.extra_rows import ExtraRows
-from flexindex.systems.stack import Stack, beside, compact
 from flexindex.systems.system import System
 
 

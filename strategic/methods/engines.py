@@ -12,8 +12,8 @@ from strategic.methods.linear import margin as linear_margin
 from strategic.methods.linear import regions as linear_regions
 from strategic.methods.linear import thresholds as linear_thresholds
 from strategic.methods.linear.market import LinearMarket
-from strategic.methods.quadratic import laws as quadratic_regions
 from strategic.methods.quadratic import margin as quadratic_margin
+from strategic.methods.quadratic import regions as quadratic_regions
 from strategic.methods.quadratic import thresholds as quadratic_thresholds
 from strategic.methods.quadratic.market import QuadraticMarket
 from strategic.methods.windows.linear import LinearPlanner

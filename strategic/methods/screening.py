@@ -12,8 +12,8 @@ import numpy as np
 from clearing.conventions.tolerances import MARGIN_CLEARANCE
 from clearing.model.monitored import Monitored, Rounds
 from clearing.model.security import Security
+from clearing.solving.compiled.monitored_period import Watch
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
-from clearing.solving.compiled.watching import Watch
 from clearing.solving.deadline import Allowances, Deadline
 from clearing.solving.securing import TOUCHING, add_passed
 from clearing.solving.solution import INFEASIBLE, OPTIMAL, TIME_LIMIT

@@ -17,7 +17,7 @@ from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT
 from clearing.solving.solve import solve_stack
 from strategic.consumer.shift_set import Domain, ShiftSet
 from strategic.consumer.window_set import WindowSet
-from strategic.methods.linear.ceiling import cost_ceiling
+from strategic.methods.linear.cutoff import cost_ceiling
 from strategic.methods.linear.hour_search import Ceiling, HourSearch, OutOfMemory
 from strategic.methods.linear.narrowing import narrowed
 from strategic.methods.linear.search import STATUS, priced

@@ -9,8 +9,8 @@ import numpy as np
 from clearing.conventions.tolerances import COST_TOLERANCE, TIE_TOLERANCE
 from strategic.consumer.shift_set import retreated
 from strategic.consumer.tie_weights import total_shift
-from strategic.methods.quadratic.cells import Cells, Laws
 from strategic.methods.quadratic.minima import minima, nearest_in_hull, tied_points
+from strategic.methods.quadratic.partition import Cells, Laws
 from strategic.policies.policy import Objective
 
 _STEPS_IN = (1e-5, 1e-4, 1e-3)

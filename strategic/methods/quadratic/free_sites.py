@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from clearing.solving.compiled.dense_program import DenseProgram
-from clearing.solving.compiled.watching import Watch
+from clearing.solving.compiled.monitored_period import Watch
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.shift_set import Domain
 from strategic.consumer.tie_weights import l1_weight

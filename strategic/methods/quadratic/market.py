@@ -10,18 +10,18 @@ import numpy as np
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE
 from clearing.model.program import Program
 from clearing.solving.compiled.dense_program import DenseProgram
+from clearing.solving.compiled.monitored_period import Watch
 from clearing.solving.compiled.periods import Reduced, checked, solve_reduced
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
-from clearing.solving.compiled.watching import Watch
 from clearing.solving.deadline import Allowances, Deadline
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES
 from clearing.solving.solve import solve
 from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import Domain, ShiftSet
-from strategic.methods.quadratic.ceilings import cost_ceilings
-from strategic.methods.quadratic.cells import Cells, find_cells, polytope_of, with_depth
 from strategic.methods.quadratic.clipping import Vertices
+from strategic.methods.quadratic.cutoffs import cost_ceilings
 from strategic.methods.quadratic.free_sites import efficient_shift
+from strategic.methods.quadratic.partition import Cells, find_cells, polytope_of, with_depth
 from strategic.methods.quadratic.policies import Settled, choose_policies, settled
 from strategic.problem.answers import (
     BASELINE,

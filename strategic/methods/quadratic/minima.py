@@ -14,8 +14,8 @@ from clearing.conventions.tolerances import (
 from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.tie_weights import l1_weight
-from strategic.methods.quadratic.cells import Cells, Laws, clipped
 from strategic.methods.quadratic.clipping import Vertices
+from strategic.methods.quadratic.partition import Cells, Laws, clipped
 from strategic.problem.answers import Unfinished
 
 _MASS = 1000.0

@@ -13,14 +13,14 @@ from clearing.conventions.tolerances import (
     TIE_TOLERANCE,
 )
 from clearing.solving.compiled.dense_program import DenseProgram
-from clearing.solving.compiled.watching import Watch
+from clearing.solving.compiled.monitored_period import Watch
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
 from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import RETREATS, Domain, ShiftSet, retreated
-from strategic.methods.quadratic.cells import Cells
 from strategic.methods.quadratic.choices import Choice, choices_in_turn
 from strategic.methods.quadratic.free_sites import accepted_shift, cheapest_served
 from strategic.methods.quadratic.minima import nearest_in_hull
+from strategic.methods.quadratic.partition import Cells
 from strategic.policies.usual import POLICIES
 from strategic.problem.answers import (
     APPROACH,

@@ -14,11 +14,11 @@ from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.deadline import Deadline
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.shift_set import ShiftSet
-from strategic.methods.quadratic.cells import Cells, find_cells
 from strategic.methods.quadratic.choices import choose
 from strategic.methods.quadratic.clipping import Vertices
 from strategic.methods.quadratic.market import QuadraticMarket
 from strategic.methods.quadratic.minima import bounds_by_cell, least_program, mixed, mixture_program
+from strategic.methods.quadratic.partition import Cells, find_cells
 from strategic.methods.quadratic.policies import Settled
 from strategic.problem.answers import Unfinished
 

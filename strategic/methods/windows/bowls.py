@@ -18,9 +18,9 @@ from clearing.model.program import LinearProgram, linear_program, matrix_of
 from clearing.solving.deadline import Deadline
 from clearing.solving.mixed.choices import NO_COLUMNS
 from strategic.consumer.shift_set import ShiftSet
-from strategic.methods.quadratic.cells import Laws
-from strategic.methods.windows.charts import Region
-from strategic.methods.windows.mixtures import mixing_program
+from strategic.methods.quadratic.partition import Laws
+from strategic.methods.windows.combinations import mixing_program
+from strategic.methods.windows.piecewise import Region
 from strategic.problem.answers import Unfinished
 from strategic.problem.engine import Plan
 from strategic.problem.least_shift import best_plan, pinned, relaxed_plan

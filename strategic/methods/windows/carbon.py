@@ -15,7 +15,7 @@ from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.linear.market import LinearMarket
 from strategic.methods.linear.subdivision import Subdivision
-from strategic.methods.windows.charts import Chart
+from strategic.methods.windows.piecewise import Chart
 from strategic.problem.answers import Unfinished
 
 _PAYMENT_WEIGHT = 1e-4

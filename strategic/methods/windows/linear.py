@@ -9,7 +9,7 @@ import numpy as np
 
 from strategic.methods.linear.market import LinearMarket
 from strategic.methods.windows.carbon import carbon_chart
-from strategic.methods.windows.charts import Chart, payment_chart
+from strategic.methods.windows.piecewise import Chart, payment_chart
 from strategic.methods.windows.plans import CO2_WEIGHT, in_tonnes, least_plan, takers_plan
 from strategic.policies.policy import PAYMENT, Objective, Policy
 from strategic.problem.engine import Horizon, Plan

@@ -13,7 +13,6 @@ import numpy as np
 from clearing.conventions.tolerances import STATE_TOLERANCE
 from clearing.solving.compiled.jit import allocating, entry, hot
 from strategic.consumer.shift_set import State
-from strategic.methods.windows.charts import Chart
 from strategic.methods.windows.envelopes import (
     SLOPE,
     START,
@@ -27,6 +26,7 @@ from strategic.methods.windows.envelopes import (
     sums,
     value_at,
 )
+from strategic.methods.windows.piecewise import Chart
 
 
 class Graphs(NamedTuple):

@@ -12,9 +12,9 @@ from clearing.conventions.tolerances import RECHECK_TOLERANCE, TIE_TOLERANCE
 from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
 from strategic.consumer.shift_set import ShiftSet
-from strategic.methods.windows.charts import Chart, Region
-from strategic.methods.windows.mixtures import best_mixture, best_of_all
+from strategic.methods.windows.combinations import best_mixture, best_of_all
 from strategic.methods.windows.one_state import best_path
+from strategic.methods.windows.piecewise import Chart, Region
 from strategic.problem.answers import Unfinished
 from strategic.problem.engine import Plan
 from strategic.problem.least_shift import best_shift

@@ -7,8 +7,8 @@ import numpy as np
 
 from clearing.conventions.tolerances import LEAST_TURNOVER, RECHECK_TOLERANCE, TIE_TOLERANCE
 from clearing.solving.solution import OPTIMAL, UNBOUNDED
-from strategic.methods.quadratic.cells import Cells, Laws
 from strategic.methods.quadratic.market import QuadraticMarket
+from strategic.methods.quadratic.partition import Cells, Laws
 from strategic.methods.windows.bowls import Bowls, least_in_bowls
 from strategic.methods.windows.plans import CO2_WEIGHT, in_tonnes, takers_plan
 from strategic.policies.policy import PAYMENT, Objective

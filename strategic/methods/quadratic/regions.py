@@ -5,8 +5,8 @@ import numpy as np
 from clearing.conventions.tolerances import PRICE_TOLERANCE
 from clearing.solving.deadline import Deadline
 from strategic.consumer.shift_set import Domain
-from strategic.methods.quadratic.cells import Cells
 from strategic.methods.quadratic.market import QuadraticMarket
+from strategic.methods.quadratic.partition import Cells
 from strategic.problem.regions import CriticalRegion, hull, span
 
 

@@ -7,7 +7,7 @@ Behind lines that bind, nearly all regions lie above one: prices are high there,
 
 import numpy as np
 
-from clearing.solving.compiled.watching import Watch
+from clearing.solving.compiled.monitored_period import Watch
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import Domain

@@ -12,7 +12,7 @@ from clearing.model.program import LinearProgram, linear_program, matrix_of
 from clearing.solving.deadline import Deadline
 from clearing.solving.mixed.choices import NO_COLUMNS
 from strategic.consumer.shift_set import ShiftSet
-from strategic.methods.windows.charts import Chart, Region
+from strategic.methods.windows.piecewise import Chart, Region
 from strategic.problem.least_shift import best_plan, relaxed_plan
 
 
