@@ -34,8 +34,8 @@ def ranking() -> Iterator[str]:
     screening = _rank(1, True)[0]
     case = read_case(_CASE)
     subject = OneSystem(case, SystemOptions(), Box(), RankingOptions())
-    links, floors = subject.links, subject.models.stack.at(0).bare_floors
-    builder, system = LinkBuilder(links, subject.models.stack), system_of(case)
+    links, floors = subject.links, subject.models.batch.at(0).bare_floors
+    builder, system = LinkBuilder(links, subject.models.batch), system_of(case)
     model = Model(system, Box().shape(system.nominal))
     times, indexed = [], table.set_index(["bus_a", "bus_b"])
     for candidate in np.random.default_rng(0).choice(len(table), _SAMPLE, replace=False):

@@ -12,7 +12,7 @@ from benchmarks.measure import apart, timed, with_hours
 from clearing import Case, clear, run_market, with_load_profile
 from clearing.market import Extras
 from clearing.market_run import clear_chunk, market_chunks
-from clearing.model.market import build_stack
+from clearing.model.market import build_batch
 from clearing.solving.compiled.periods import clear_periods
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.deadline import NO_DEADLINE
@@ -46,8 +46,8 @@ def _western() -> Case:
 
 def _clarabel(case: Case) -> tuple[float, float]:
     """Its own mean solve time at its default accuracy, and how far our cost is from those that it solves."""
-    stack = build_stack(case)
-    solves = [_Form(stack.at(period)).solve(NO_DEADLINE, 1e-8) for period in range(len(case.hours))]
+    batch = build_batch(case)
+    solves = [_Form(batch.at(period)).solve(NO_DEADLINE, 1e-8) for period in range(len(case.hours))]
     ours = [clear(case.select(hour)).objective for hour in case.hours]
     pairs = zip(ours, solves, strict=True)
     differences = [abs(cost / found.obj_val - 1) for cost, found in pairs if str(found.status) == "Solved"]
@@ -116,9 +116,9 @@ def texas_year() -> Iterator[str]:
 
 def scanned_payment(case: Case, buses: Sequence[str], points: int) -> float:
     """The least payment by plain clearing at evenly spaced shifts of one hour's two sites: 250 MW each, α = 0.5."""
-    stack, shifts = build_stack(case, buses).at(np.zeros(points, int)), np.linspace(-125, 125, points)
+    batch, shifts = build_batch(case, buses).at(np.zeros(points, int)), np.linspace(-125, 125, points)
     loads = 250 + np.column_stack([shifts, -shifts])
-    market = ShiftFactorMarket(stack.fixing(stack.columns["site"].index[0], loads), True)
+    market = ShiftFactorMarket(batch.fixing(batch.columns["site"].index[0], loads), True)
     status, _, duals = clear_periods(market, NO_DEADLINE)
     return float((loads * duals[:, case.bus_positions(buses)]).sum(axis=1)[status == OPTIMAL].min())
 

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.measure import apart, best_of_three, timed
 from benchmarks.peers import pypsa_objective, to_pypsa
 from clearing import Case, clear
-from clearing.model.market import build_stack
+from clearing.model.market import build_batch
 from clearing.solving.highs import Simplex
 from flexindex import headroom
 from gridshift import load_case
@@ -71,13 +71,13 @@ def secure_texas() -> Iterator[str]:
 
 def _warm_rooms(case: Case, bus: str) -> tuple[float, np.ndarray]:
     """The mean time of HiGHS's own run, from the last hour's basis, and the rooms."""
-    stack = build_stack(case, [bus])
-    site, upper, cost = stack.columns["site"].index[0], stack.upper.copy(), np.zeros(stack.cost.shape)
+    batch = build_batch(case, [bus])
+    site, upper, cost = batch.columns["site"].index[0], batch.upper.copy(), np.zeros(batch.cost.shape)
     upper[:, site], cost[:, site] = np.inf, -1
-    stack = replace(stack, cost=cost, upper=upper)
-    simplex, seconds, rooms = Simplex(stack.at(0)), [], []
-    varying = np.flatnonzero((stack.upper != stack.upper[0]).any(axis=0))
-    for lower, upper in zip(stack.lower[:, varying], stack.upper[:, varying], strict=True):
+    batch = replace(batch, cost=cost, upper=upper)
+    simplex, seconds, rooms = Simplex(batch.at(0)), [], []
+    varying = np.flatnonzero((batch.upper != batch.upper[0]).any(axis=0))
+    for lower, upper in zip(batch.lower[:, varying], batch.upper[:, varying], strict=True):
         simplex.set_bounds(varying, lower, upper)
         start = time.perf_counter()
         simplex.highs.run()

@@ -48,11 +48,11 @@ def _beside_gurobi(case: Case, sites: Mapping[str, float], alpha: float) -> dict
     problem = pose(case, Consumer.of(sites, [alpha]), Method("regions"))
     solve_chunk(problem.select(case.hours[:2]))  # leaves loading code out
     whole = timed(solve_chunk, problem.select(case.hours))[0]
-    shifts = problem.limits.within(alpha)
+    shifts = problem.shift_set.within(alpha)
     engine = timed(region_engine(problem).usual_policies, shifts, Allowances(_SAMPLE, None))[0]
     outcomes, gurobi, differences = outcomes_of(problem)[0], [], []
     for period in range(_SAMPLE):
-        form = Mpec(problem.stack.at(period), shifts.at([period]), "gurobi", Deadline())
+        form = Mpec(problem.batch.at(period), shifts.at([period]), "gurobi", Deadline())
         if form.baseline.status != OPTIMAL:
             differences.append(0.0 if outcomes.answers.status[period, 0] == form.baseline.status else np.inf)
             continue
@@ -202,7 +202,7 @@ def sites() -> Iterator[str]:
         for hour in hours:
             problem = pose(case, Consumer.of(loads, [0.5]), Method("regions", time_limit=limit), hour)
             search = region_engine(problem).usual_policies
-            seconds, answers = timed(search, problem.limits.within(0.5), Allowances(1, None))
+            seconds, answers = timed(search, problem.shift_set.within(0.5), Allowances(1, None))
             found.append((seconds, hour, STATUSES[answers.status[0, STRATEGIC]], problem))
         found = sorted(row for row in found if row[2] != "infeasible")
         kkt = [
@@ -228,7 +228,7 @@ def _weak_siting(seed: int, alpha: float, hours: int) -> tuple[int, int, int]:
     ) as twin:
         status = (
             region_engine(problem)
-            .usual_policies(problem.limits.within(alpha), Allowances(hours, None))
+            .usual_policies(problem.shift_set.within(alpha), Allowances(hours, None))
             .status
         )
     unserved = int((status[:, BASELINE] == INFEASIBLE).sum())

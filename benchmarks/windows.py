@@ -41,12 +41,12 @@ def _posed(case: Case, options: dict[str, Any], hours: range) -> Problem:
 
 def _compact(problem: Problem) -> Program:
     """The market on its shift factors, with like units pooled and only the fullest lines. All that helps Gurobi."""
-    stack, periods = problem.stack, np.arange(len(problem.case.hours))
-    market = ShiftFactorMarket(stack.fixing(stack.columns["site"].index[0], problem.limits.loads), True)
+    batch, periods = problem.batch, np.arange(len(problem.case.hours))
+    market = ShiftFactorMarket(batch.fixing(batch.columns["site"].index[0], problem.shift_set.loads), True)
     levels = market.levels(solve_reduced(market, periods).values, periods)
     room = np.minimum(levels - market.lower, market.upper - levels).min(axis=0)
     factors, (cost, _, lower, upper) = market.posed(np.sort(np.argsort(room)[: _LIMITS + 1]), periods)
-    builder, units = Builder(problem.case.hours, stack.weights), market.width - len(problem.buses)
+    builder, units = Builder(problem.case.hours, batch.weights), market.width - len(problem.buses)
     offers = lower[:, :units], upper[:, :units]
     columns = [
         builder.add_columns("dispatch", "generator", list(map(str, range(units))), offers, cost[:, :units]),

@@ -11,12 +11,12 @@ from clearing.cases.minimum_output import hours_below_minimum, minimum_remedy
 from clearing.cases.needs import require_costs, require_weight
 from clearing.conventions.arguments import expect, public
 from clearing.conventions.errors import NoAnswer, listing
-from clearing.model.market import build_stack, is_separable
+from clearing.model.market import build_batch, is_separable
 from clearing.model.program import Program
 from clearing.model.supply import emission_rates, require_emission_rates
 from clearing.outcomes.cleared_market import Clearing, cleared_by, solved_program
 from clearing.solving.compiled.periods import clear_periods
-from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket, can_pool, repays_compiling
+from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket, can_aggregate, repays_compiling
 from clearing.solving.conflict import no_answer
 from clearing.solving.deadline import Deadline
 from clearing.solving.emissions import cleanest, marginal_emissions
@@ -36,7 +36,7 @@ class Extras:
 
     @property
     def at_limits(self) -> bool:
-        """Whether it depends on limits that are reached but have no price."""
+        """Whether some extra depends on limits that are reached but have no price."""
         return self.price_ranges or self.emissions
 
     def require_data(self, case: Case) -> None:
@@ -64,7 +64,7 @@ def clear(
 def clear_part(
     case: Case, extras: Extras, time_limit: float | None, compiled: bool, whole: Case | None = None
 ) -> Clearing:
-    """`clear` for a case that may be a part of a `whole`, and so need not have any weight."""
+    """Clear a case that may be a part of a `whole`, and so need not have any weight."""
     deadline = Deadline(time_limit)
     if not is_hourly(case):
         try:
@@ -77,7 +77,10 @@ def clear_part(
 
 
 def is_hourly(case: Case) -> bool:
-    """Whether its periods clear alone. One hour of a series counts, so that it clears as it does among the others."""
+    """Whether the case's periods clear alone.
+
+    One hour of a series counts, so that it clears as it does among the others.
+    """
     return is_separable(case) and (len(case.hours) > 1 or bool(case.series))
 
 
@@ -90,7 +93,7 @@ def _unanswered(
 
 
 def _cleanest(solve: Solve, case: Case, compiled: bool, deadline: Deadline) -> Solve:
-    """The same for a stack, with the cleanest of the optima."""
+    """Turn a solver of batches into one that takes the cleanest of the optima."""
 
     def solve_cleanly(program: Program, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         status, values, duals = solve(program, periods)
@@ -135,12 +138,12 @@ def _named(case: Case) -> str:
 def _clear_each_period(
     case: Case, extras: Extras, deadline: Deadline, compiled: bool, whole: Case
 ) -> Clearing:
-    def solve_periods(stack: Program, _: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return clear_periods(ShiftFactorMarket(stack, can_pool(case), compiled), deadline)
+    def solve_periods(batch: Program, _: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return clear_periods(ShiftFactorMarket(batch, can_aggregate(case), compiled), deadline)
 
-    stack, status, values, duals = solve_securely(
+    batch, status, values, duals = solve_securely(
         case,
-        partial(build_stack, case, ()),
+        partial(build_batch, case, ()),
         _cleanest(solve_periods, case, compiled, deadline) if extras.emissions else solve_periods,
         extras.at_limits,
     )
@@ -150,18 +153,18 @@ def _clear_each_period(
         if len(hours) > 1:
             what += f" (the first of {len(hours):,} in {own.start}:{own.stop} without an answer: {listing(hours)})"
         raise _unanswered(first, STATUSES[status[failed[0]]], what, deadline, whole)
-    balance = stack.rows["balance"].index[0]
+    balance = batch.rows["balance"].index[0]
 
     def solved(period: int) -> tuple[Program, Solution]:
-        return stack.at(period), Solution("optimal", values[period], duals[period])
+        return batch.at(period), Solution("optimal", values[period], duals[period])
 
-    result = cleared_by(case, stack, Solution("optimal", values, duals))
+    result = cleared_by(case, batch, Solution("optimal", values, duals))
     result = _with_ranges(result, deadline) if extras.price_ranges else result
     if not extras.emissions:
         return result
     each = [
         marginal_emissions(*solved(period), rates, balance, deadline)
-        for period, rates in enumerate(emission_rates(case, stack))
+        for period, rates in enumerate(emission_rates(case, batch))
     ]
     return _with_marginal(result, np.array(each))
 

@@ -43,7 +43,11 @@ from clearing.solving.deadline import Deadline
 from clearing.stored_market import StoredMarket
 
 _CHUNK_VARIABLES = 1_500_000
+"""Variables in all hours of one chunk, which bounds a worker's memory."""
+
 _CSV_CELLS = 1_000_000
+"""A larger table takes longer to write as text than its market takes to clear."""
+
 _DERIVED = ("energy_prices", "congestion_prices", "times")
 """Tables that no chunk holds."""
 
@@ -62,7 +66,7 @@ def run_market(
     progress: Progress | None = None,
     emissions: bool = False,
 ) -> StoredMarket:
-    """`clear` into a folder. Hours that nothing joins are cleared in chunks, so there may be any number of them.
+    """Clear a market into a folder. Hours that nothing joins are cleared in chunks, so there may be any number of them.
 
     The same call goes on after an interruption. `jobs` is the number of local processes (all cores by default);
     `scheduler` is the address of a Dask scheduler. `time_limit` is in seconds, for this call.
@@ -122,7 +126,7 @@ class MarketJob(Job[StoredMarket]):
 
 
 def market_chunks(case: Case, extras: Extras) -> dict[str, range]:
-    """They depend on the inputs alone."""
+    """The hours of each chunk, by its key. The chunks depend on the inputs alone, and not on the workers."""
     if coupling(case) or case.links["from_hour"].notna().any():
         return hour_chunks(case.hours, len(case.hours))
     return hour_chunks(
@@ -190,7 +194,7 @@ def _join(case: Case, folder: ResultFolder, keys: list[str], audit: bool) -> End
 
 
 def _summed(folder: ResultFolder, keys: list[str], table: str) -> pd.DataFrame:
-    """Every chunk has the same rows."""
+    """The sum of one table over the chunks. Every chunk has the same rows."""
     total = folder.joined(keys[:1], table)
     for key in keys[1:]:
         total += folder.joined([key], table).to_numpy()

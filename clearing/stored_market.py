@@ -17,22 +17,25 @@ from clearing.runs.stored_result import StoredResult
 from clearing.runs.wide_tables import read_rows
 
 _DRAWN_PRICES = 2_000_000
-"""A figure has no pixels for more."""
+"""A figure has no pixels for more prices than this."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StoredMarket(Displayed):
-    """Its tables are those of a `Clearing`, with `volatility` and any `audit`. Each is read when it is asked for."""
+    """A cleared market in its folder.
+
+    Its tables are those of a `Clearing`, with `volatility` and any `audit`. Each is read when it is asked for.
+    """
 
     path: Path
     name: str
     objective: float
-    """$: all costs, constant terms included, minus the value of served bids."""
+    """All costs in $, constant terms included, minus the value of served bids."""
     notices: tuple[str, ...]
     tables: tuple[str, ...]
-    """The names of those that are not empty."""
+    """The names of the tables that are not empty."""
     parquet_only: tuple[str, ...]
-    """The names of those that are too large to be kept as CSV too."""
+    """The names of the tables that are too large to be kept as CSV too."""
     _stored: StoredResult
 
     @cached_property

@@ -26,7 +26,9 @@ from flexindex.uncertainty.sets import Box, Uncertainty
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HourlyIndex(Displayed):
-    """`hours` has each one's `index`, its proven `lower` and `upper`, its `status` and what is `limiting`.
+    """The flexibility index of each hour.
+
+    `hours` has each one's `index`, its proven `lower` and `upper`, its `status` and what is `limiting`.
 
     A status is as in `Flexibility`, or "infeasible" where the nominal point cannot be served, or "failed".
     """
@@ -64,7 +66,7 @@ def index_by_hour(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> HourlyIndex:
-    """`flexibility_index` of each hour on its own. `time_limit` is for one hour.
+    """Find the flexibility index of each hour on its own. `time_limit` is for one hour.
 
     `out`, `overwrite`, `jobs` and `scheduler` are as in `rank_links`.
 

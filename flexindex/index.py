@@ -21,7 +21,7 @@ from flexindex.bounds.quadratic_costs import prove_between_steps
 from flexindex.hours.hour_models import shapes_of
 from flexindex.hours.together import least_over_hours
 from flexindex.systems.extra_rows import COST_BOUNDS
-from flexindex.systems.from_case import SystemOptions, as_system, bounds_curved_costs, notices_of
+from flexindex.systems.from_case import SystemOptions, as_system, bounds_quadratic_costs, notices_of
 from flexindex.systems.parameters import Parameters
 from flexindex.systems.system import System
 from flexindex.uncertainty.sets import Box, Uncertainty
@@ -29,13 +29,16 @@ from flexindex.uncertainty.sets import Box, Uncertainty
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Flexibility(Displayed):
-    """`status` is "optimal", "unbounded", or "open" if the bounds did not meet. Both bounds are always proven."""
+    """A flexibility index with its proof.
+
+    `status` is "optimal", "unbounded", or "open" if the bounds did not meet. Both bounds are always proven.
+    """
 
     status: str
     lower: float
     upper: float
     critical: pd.DataFrame
-    """By parameter: its `nominal` value and its `critical` one, at which the set of size `upper` is stopped."""
+    """Each parameter's `nominal` value and its `critical` one, at which the set of size `upper` is stopped."""
     limiting: tuple[str, ...]
     """The constraints that stop it there, rows first."""
     following: pd.DataFrame
@@ -51,7 +54,7 @@ class Flexibility(Displayed):
 
     @property
     def index(self) -> float:
-        """NaN if the status is "open"."""
+        """The index, or NaN if the status is "open"."""
         return nan if self.status == "open" else self.upper
 
     def _display(self) -> tuple[str, pd.DataFrame]:
@@ -115,7 +118,7 @@ def index_of(
         shape, nominal = uncertainty.shape(system.nominal), system.nominal
         method = method.checked(shape.norm)
         system.require_feasible()
-        if isinstance(source, Case) and bounds_curved_costs(source, options):
+        if isinstance(source, Case) and bounds_quadratic_costs(source, options):
             steps = prove_between_steps(source, options, shape, method, deadline, following)
         else:
             steps = prove_steps(system, shape, method, deadline, following)
@@ -145,7 +148,7 @@ def index_of(
 
 
 def _hours_are_apart(case: Case, options: SystemOptions) -> bool:
-    """A bound on the cost of all hours couples them too."""
+    """Whether nothing couples the hours. A bound on the cost of all hours couples them too."""
     return len(case.hours) > 1 and not coupling(case) and options == SystemOptions(options.renewables)
 
 
@@ -175,7 +178,7 @@ def index_by_cost_bound(
     uncertainty: Uncertainty,
     method: Method,
 ) -> pd.DataFrame:
-    """Each cost bound is a kind and an ε."""
+    """The index under each of some cost bounds. Each cost bound is a kind and an ε."""
     rows, notices = [], dict[str, None]()
     for kind, epsilon in [*cost_bounds, (None, 0.0)]:
         found = index_of(case, replace(options, cost_bound=kind, epsilon=epsilon), uncertainty, method)

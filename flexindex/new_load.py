@@ -31,16 +31,21 @@ SHARES = (0.0, 0.0025, 0.005, 0.01, 0.05)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Headroom(Displayed):
-    """`table` has a row for each `bus` (blank for a fleet) and share to `curtail`, with the `headroom` in MW."""
+    """The new load that fits at some buses, or at a fleet of sites.
+
+    `table` has a row for each `bus` (blank for a fleet) and share to `curtail`, with the `headroom` in MW.
+    """
 
     path: Path | None
     inputs: dict[str, Any]
     notices: tuple[str, ...]
     table: pd.DataFrame
     rooms: pd.DataFrame
-    """The most MW of new load in each hour, with a column for each bus, or the one column "fleet"."""
+    """The hourly hosting capacity: the most MW of new load in each hour, with a column for each bus, or the one column
+    "fleet".
+    """
     unserved_hours: tuple[int, ...]
-    """Those that cannot be served even without new load."""
+    """The hours that cannot be served even without new load."""
     case: Case
 
     @cached_property
@@ -91,7 +96,7 @@ class Headroom(Displayed):
 
 
 def checked_shares(curtail: Iterable[float]) -> list[float]:
-    """In rising order."""
+    """The shares of curtailed energy, checked and in rising order."""
     shares = [float(share) for share in curtail]
     for share in shares:
         if not 0 <= share <= 1:

@@ -38,13 +38,13 @@ class BestLinks(Displayed):
 
     status: str
     index: float
-    """That of these links themselves; NaN if it is not proven."""
+    """The index with these links themselves; NaN if it is not proven."""
     lower: float
     upper: float
     gain_pct: float
     limiting: str
     links: pd.DataFrame
-    """For a budget, with each one's `capacity` in MW."""
+    """The chosen links; for a budget, with each one's `capacity` in MW."""
     curve: pd.DataFrame
     """The same figures by `count` of links or by `budget`, up to the one that was asked for."""
 
@@ -73,13 +73,13 @@ class Ranking(Displayed):
     _base: pd.DataFrame
     case: Case
     best: BestLinks | None = None
-    """If `best` or `budget` was given."""
+    """The best choice of several links, if `best` or `budget` was given."""
     hourly: HourlyIndex | None = None
     """With `each_hour`: each hour's index with no link. Every other index is then their worst or their mean."""
 
     @cached_property
     def base(self) -> pd.Series:
-        """With no link: `status`, `lower`, `upper` and `limiting`."""
+        """The index with no link: its `status`, `lower`, `upper` and `limiting`."""
         return self._base.iloc[0].rename("base")
 
     def _display(self) -> tuple[str, pd.DataFrame]:

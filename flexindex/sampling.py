@@ -18,7 +18,7 @@ from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
 from clearing.solving.highs import Column, Simplex
 from clearing.solving.solve import solve, solve_again
-from flexindex.systems.from_case import SystemOptions, as_system, bounds_curved_costs
+from flexindex.systems.from_case import SystemOptions, as_system, bounds_quadratic_costs
 from flexindex.systems.system import System
 from flexindex.uncertainty.sets import Ball, Ellipsoid, Uncertainty, by_parameter
 
@@ -129,6 +129,6 @@ def sampled_with_options(
         stochastic_flexibility(
             as_system(case, options, tangent), uncertainty, samples=samples, seed=seed, time_limit=time_limit
         )
-        for tangent in (False, True)[: 1 + bounds_curved_costs(case, options)]
+        for tangent in (False, True)[: 1 + bounds_quadratic_costs(case, options)]
     )
     return replace(inner, high=outer[0].high) if outer else inner

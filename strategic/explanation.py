@@ -42,7 +42,7 @@ class Explanation(Displayed):
 
     @property
     def hour_class(self) -> str:
-        """ "one_regime", "aligned" (though other regimes are within reach) or "misaligned"."""
+        """The hour's class: "one_regime", "aligned" (though other regimes are within reach) or "misaligned"."""
         return str(self.diagnosis["hour_class"])
 
     @property
@@ -51,7 +51,7 @@ class Explanation(Displayed):
 
     @property
     def sites(self) -> pd.DataFrame:
-        """By site: load and shift in MW; the price at the baseline, just short of the shift, and at it."""
+        """Each site's load and shift in MW, and its price at the baseline, just short of the shift, and at it."""
         result = self.result
         step = result.by_site("step").loc["strategic"].to_numpy(float)[0]
         baseline, strategic = result.prices.loc["baseline"], result.prices.loc["strategic"]
@@ -61,7 +61,7 @@ class Explanation(Displayed):
 
     @property
     def redispatch(self) -> pd.DataFrame:
-        """MW of each unit whose output changes, largest fall first."""
+        """The MW of each unit whose output changes, largest fall first."""
         table = pd.DataFrame(
             {name: self.result.market(name).dispatch.iloc[0] for name in ("baseline", "strategic")}
         )
@@ -70,7 +70,10 @@ class Explanation(Displayed):
 
     @property
     def gains(self) -> pd.Series:
-        """$ that each participant gains by the strategic shift, largest loss first. Lines stand for their owners."""
+        """The $ that each participant gains by the strategic shift, largest loss first.
+
+        Lines stand for their owners.
+        """
         before, after = (self.result.market(name).settlement["profit"] for name in ("baseline", "strategic"))
         gains = (after - before).rename("gain")
         return gains[gains.abs() >= 0.005].sort_values(kind="stable")
@@ -82,7 +85,7 @@ class Explanation(Displayed):
         return (sums - sums.loc["baseline"]).drop("baseline")
 
     def active_set(self, policy: str = "strategic") -> dict[str, list[str]]:
-        """By name: `marginal_units`, `units_at_minimum`, `units_at_maximum` and `congested_lines`."""
+        """The names of a policy's `marginal_units`, `units_at_minimum`, `units_at_maximum` and `congested_lines`."""
         dispatch, case = self.result.market(policy).dispatch.iloc[0], self.result.case
         outcomes = self._outcomes
         point, units = outcomes.points[policy], case.generators.index
@@ -100,8 +103,8 @@ class Explanation(Displayed):
     @cached_property
     def _shapes(self) -> tuple[list[CriticalRegion], pd.DataFrame]:
         hour = self._outcomes
-        regions = find_regions(hour, hour.problem.limits.within(hour.alpha).domains()[0])
-        noise = float(hour.noise[0, 0] / hour.problem.stack.weights[0])
+        regions = find_regions(hour, hour.problem.shift_set.within(hour.alpha).domains()[0])
+        noise = float(hour.noise[0, 0] / hour.problem.batch.weights[0])
         shifts = {"holds_baseline": "baseline", "holds_optimum": "strategic"}
         flags = {
             name: regions_at(regions, self.result.shifts.loc[policy].to_numpy(), noise)

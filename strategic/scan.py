@@ -26,7 +26,9 @@ from strategic.studies.scanning import Addition, solve_scan
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scan(Displayed):
-    """`table` has a row for each `bus`, the least strategic payment first. Money is in $, for all of the sites.
+    """The study of a new site at each of some buses.
+
+    `table` has a row for each `bus`, the least strategic payment first. Money is in $, for all of the sites.
 
     It is blank for a bus that has `unanswered` hours, and such buses come last.
     """
@@ -36,7 +38,7 @@ class Scan(Displayed):
     notices: tuple[str, ...]
     table: pd.DataFrame
     unserved_hours: tuple[int, ...]
-    """Those that cannot be served even without the new site."""
+    """The hours that cannot be served even without the new site."""
     case: Case
 
     def _display(self) -> tuple[str, pd.DataFrame]:

@@ -25,7 +25,7 @@ from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_ro
 from strategic.diagnosis.recheck import cleared_again
 from strategic.diagnosis.region_shapes import why_no_regions
 from strategic.diagnosis.sentences import gap_text, served_text
-from strategic.methods.screening import proven_within_reach
+from strategic.methods.screening import screened_or_whole
 from strategic.problem.answers import GAP
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
@@ -70,18 +70,18 @@ class ShiftResult(WindowResult):
 
     @property
     def shifts(self) -> pd.DataFrame:
-        """MW more at each site."""
+        """The MW more at each site, under each policy."""
         return self.by_site("shift").droplevel("hour")
 
     @property
     def prices(self) -> pd.DataFrame:
-        """$/MWh at each site. `market(policy).prices` has all buses."""
+        """The LMP in $/MWh at each site. `market(policy).prices` has all buses."""
         return self.by_site("price").droplevel("hour")
 
     @property
     def gap(self) -> float:
-        """$ by which the strategic payment may exceed the least one: 0 if proven, NaN without a shift."""
-        if not self._outcomes.settled[0, self._outcomes.points["strategic"]]:
+        """The $ by which the strategic payment may exceed the least one: 0 if proven, NaN without a shift."""
+        if not self._outcomes.resolved[0, self._outcomes.points["strategic"]]:
             return nan
         return float(
             np.nan_to_num(self._outcomes.answers.facts[0, GAP], posinf=inf)
@@ -90,7 +90,7 @@ class ShiftResult(WindowResult):
 
     @property
     def margin_cost(self) -> float | None:
-        """$ more that the consumer pays under the policy "margin" than under "strategic"."""
+        """The $ more that the consumer pays under the policy "margin" than under "strategic"."""
         payments = self.rows[OBJECTIVE]
         return float(payments["margin"] - payments["strategic"]) if "margin" in payments else None
 
@@ -132,19 +132,19 @@ class ShiftResult(WindowResult):
             "Use --voll PRICE or a lower --alpha.",
             "time_limit": f"{what} reached the time limit for {listing(policies)}.{found} Raise --time-limit.",
             "failed": f"{what} could not be proven for {listing(policies)}, for lack of precision or memory. "
-            f"Try another --method or --solver{', or --segments N' if problem.curved else ''}.",
+            f"Try another --method or --solver{', or --segments N' if problem.is_quadratic else ''}.",
         }[status]
 
     def market(self, policy: str = "strategic") -> Clearing:
         """The whole market under a policy: dispatch, flows, all prices and the settlement."""
         require_choice("policy", policy, self._outcomes.points)
         outcomes = self._outcomes
-        point, answers, stack = outcomes.points[policy], outcomes.answers, outcomes.problem.stack
-        if not outcomes.settled[0, point]:
+        point, answers, batch = outcomes.points[policy], outcomes.answers, outcomes.problem.batch
+        if not outcomes.resolved[0, point]:
             raise NoAnswer(self.rows.loc[policy, "status"], self.reason)
-        sites = stack.sites
+        sites = batch.sites
         solution = Solution("optimal", answers.values[:, point], answers.duals[:, point])
-        return cleared_by(self.case, stack.fixing(sites, solution.values[:, sites]), solution)
+        return cleared_by(self.case, batch.fixing(sites, solution.values[:, sites]), solution)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         verdict = self.reason or ("misaligned" if self.misaligned else "aligned")
@@ -223,5 +223,5 @@ def export_hour(path: str | Path, case: Case, consumer: Consumer, method: Method
     require_choice("method to export", method.name, ("kkt", "bilinear"))
     problem = pose(case, consumer, method, checked_hour(case, hour))
     (alpha,) = consumer.alphas
-    problem = proven_within_reach(problem, alpha)
-    write_model(reformulate(problem.stack.at(0), problem.limits.within(alpha), method.name).model, path)
+    problem = screened_or_whole(problem, alpha)
+    write_model(reformulate(problem.batch.at(0), problem.shift_set.within(alpha), method.name).model, path)

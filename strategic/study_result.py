@@ -43,7 +43,10 @@ _CHOICES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Displayed):
-    """The tables of docs/formats.md. An `alpha` of infinity stands for the sites' own limits alone."""
+    """A finished study, with the tables of docs/formats.md.
+
+    An `alpha` of infinity stands for the sites' own limits alone.
+    """
 
     path: Path | None
     inputs: dict[str, Any]
@@ -73,7 +76,7 @@ class Study(Displayed):
 
     @cached_property
     def columns(self) -> list[str]:
-        """Those of `hours`."""
+        """The names of the columns of `hours`."""
         return list(self._schema.names)
 
     @public

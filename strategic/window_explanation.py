@@ -68,7 +68,7 @@ class WindowExplanation(WindowResult):
 
     @property
     def gap(self) -> float:
-        """$ by which the strategic objective may exceed the least one: 0 if proven, NaN without a plan."""
+        """The $ by which the strategic objective may exceed the least one: 0 if proven, NaN without a plan."""
         return float(self.periods.loc["strategic", "gap"].iloc[0])
 
     @property

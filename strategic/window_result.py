@@ -18,7 +18,7 @@ class WindowResult(Displayed):
     """The rows of one window at one α. Its tables are blank where a policy has no answer."""
 
     case: Case
-    """Over the window's hours."""
+    """The case over the window's hours."""
     consumer: Consumer
     alpha: float | None
     periods: pd.DataFrame
@@ -34,7 +34,7 @@ class WindowResult(Displayed):
 
     @cached_property
     def loads(self) -> pd.DataFrame:
-        """MW at each site before any shift."""
+        """The MW at each site before any shift."""
         sites = self.consumer.sites
         loads = loads_by_period(sites, self.case, self.hours)
         return pd.DataFrame(loads, pd.Index(self.hours, name="hour"), pd.Index(sites.buses, name="bus"))
@@ -46,7 +46,7 @@ class WindowResult(Displayed):
 
     @property
     def status(self) -> str:
-        """It is "optimal" if every policy has an answer, and else the first other status."""
+        """The window's status: "optimal" if every policy has an answer, and else the first other status."""
         return next((status for status in self.periods["status"] if status != "optimal"), "optimal")
 
     @property

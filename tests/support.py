@@ -82,10 +82,10 @@ def damaged(draw, whole, pieces):
 
 
 @st.composite
-def grids(draw, most_buses=5, periods=1, bids=False, curved=False):
+def grids(draw, most_buses=5, periods=1, bids=False, quadratic=False):
     """Small meshed grids in round numbers, so that ties and degenerate optima are common.
 
-    If `curved`, linear and quadratic units are mixed.
+    If `quadratic`, linear and quadratic units are mixed.
     """
     count = draw(st.integers(2, most_buses))
     bus = st.integers(0, count - 1)
@@ -93,8 +93,8 @@ def grids(draw, most_buses=5, periods=1, bids=False, curved=False):
     ends += draw(st.lists(st.tuples(bus, bus).filter(lambda pair: pair[0] != pair[1]), max_size=3))
     units = draw(st.lists(st.tuples(bus, tens(20, 150), tens(0, 50)), min_size=2, max_size=5))
     bends = [
-        0.1 * curved,
-        *(draw(st.sampled_from([0, 0, 0.05, 0.1, 0.25])) if curved else 0 for _ in units[1:]),
+        0.1 * quadratic,
+        *(draw(st.sampled_from([0, 0, 0.05, 0.1, 0.25])) if quadratic else 0 for _ in units[1:]),
     ]
     demand = {f"D{at}": [draw(tens(0, 40)) for _ in range(periods)] for at in range(count)}
     return Case(
@@ -118,9 +118,9 @@ def grids(draw, most_buses=5, periods=1, bids=False, curved=False):
 
 
 @st.composite
-def consumers(draw, most_sites=4, curved=False):
+def consumers(draw, most_sites=4, quadratic=False):
     """A grid that can serve its sites, the sites, and α."""
-    case = draw(grids(curved=curved))
+    case = draw(grids(quadratic=quadratic))
     buses = draw(
         st.lists(st.sampled_from(case.buses.index.tolist()), min_size=2, max_size=most_sites, unique=True)
     )

@@ -11,15 +11,16 @@ from clearing.conventions.errors import InputError
 from clearing.conventions.size_limits import require_size
 
 MOST_SEGMENTS = 1000
+"""Each chord is a column of the program, and exact costs are quicker long before this many."""
 
 
-def is_curved(case: Case) -> bool:
+def has_quadratic_costs(case: Case) -> bool:
     return bool(case.generators["quadratic_cost"].any())
 
 
 def with_segments(case: Case, segments: int = 10) -> Case:
     """Replace each quadratic cost by chords of equal width, and add a notice with the largest error."""
-    if not is_curved(case):
+    if not has_quadratic_costs(case):
         return case
     if segments < 1:
         raise InputError(f"segments: {segments} is too few. Give 1 or more.")
@@ -35,7 +36,7 @@ def with_segments(case: Case, segments: int = 10) -> Case:
 def even_knots(case: Case, segments: int) -> dict[str, np.ndarray]:
     """For each unit with a quadratic cost: the MW that cut its range into equal segments."""
     units, series = case.generators, case.series
-    curved = units["quadratic_cost"].to_numpy() > 0
+    quadratic = units["quadratic_cost"].to_numpy() > 0
     require_size(
         "The number of segments", segments, MOST_SEGMENTS, "Give fewer --segments, or none for exact costs."
     )
@@ -43,17 +44,19 @@ def even_knots(case: Case, segments: int) -> dict[str, np.ndarray]:
     refuse_rows(
         "generators",
         units,
-        curved & ~np.isfinite(high - low),
+        quadratic & ~np.isfinite(high - low),
         "a quadratic cost needs finite limits. Set them.",
     )
     varying = units.index.isin(series.get("generators.cost", pd.DataFrame()).columns)
     refuse_rows(
         "generators",
         units,
-        curved & varying,
+        quadratic & varying,
         "a quadratic cost that varies by hour cannot be cut into steps.",
     )
-    return dict(zip(units.index[curved], np.linspace(low[curved], high[curved], segments + 1).T, strict=True))
+    return dict(
+        zip(units.index[quadratic], np.linspace(low[quadratic], high[quadratic], segments + 1).T, strict=True)
+    )
 
 
 def with_steps(case: Case, knots: dict[str, np.ndarray], tangent: bool = False) -> Case:

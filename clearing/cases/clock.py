@@ -19,7 +19,7 @@ class Run(NamedTuple):
     order: np.ndarray
     """The rows, earliest first."""
     durations: np.ndarray
-    """Hours, in that order. NaN where the times do not tell."""
+    """The periods' lengths in hours, in that order. NaN where the times do not tell."""
 
 
 def shown(time: pd.Timestamp) -> str:
@@ -132,7 +132,7 @@ def rows_at(times: Any, wanted: Any) -> np.ndarray:
 
 
 def aligned_rows(times: Any, wanted: Any, label: str, place: Place) -> np.ndarray:
-    """`rows_at`, for a series that must have each of the case's times once and no other."""
+    """Find the row of each wanted time, in a series that must have each of the case's times once and no other."""
     rows = rows_at(times, wanted)
     spare = np.setdiff1d(np.arange(len(times)), rows)
     lacking = [f"no row for {shown(pd.DatetimeIndex(wanted)[at])}" for at in np.flatnonzero(rows < 0)[:1]]

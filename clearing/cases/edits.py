@@ -122,7 +122,10 @@ def with_load_profile(case: Case, profile: Any, periods: Any = None) -> Case:
 
 
 def with_factors(case: Case, factors: pd.DataFrame, chosen: list[str], periods: Any) -> Case:
-    """`with_load_profile`, where `chosen` names each load's column of `factors`, or is blank."""
+    """Multiply each load by its column of `factors`.
+
+    `chosen` names that column, or is blank for a load that has none.
+    """
     count, loads, series, notices = len(factors), case.loads, case.series, case.notices
     if len(case.hours) == 1 < count:
         series = {key: frame.iloc[[0] * count] for key, frame in series.items()}

@@ -1,4 +1,7 @@
-"""Islands, spanning trees and bridges of a grid, given as the positions of each line's two buses."""
+"""Islands, spanning trees and bridges of a grid, given as the positions of each line's two buses.
+
+networkx finds bridges too, but needs a graph of Python objects, and so takes several times as long on a large grid.
+"""
 
 import numpy as np
 from scipy import sparse

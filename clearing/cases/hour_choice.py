@@ -37,7 +37,10 @@ def hours_within(what: str, hours: Hours, times: pd.Series, case_name: str) -> r
 
 
 def chosen_hours(what: str, hours: Hours, times: pd.Series) -> range:
-    """`hours` as a range, which may be empty or out of bounds. `times` has each period's start, by its number."""
+    """Turn `hours` into a range, which may be empty or out of bounds.
+
+    `times` has each period's start, by its number.
+    """
     if isinstance(hours, str):
         hours = _parsed(what, hours.strip())
     if isinstance(hours, range):

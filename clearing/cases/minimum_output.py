@@ -8,10 +8,11 @@ from clearing.conventions.errors import listing
 from clearing.conventions.tolerances import POWER_TOLERANCE
 
 _BATCH = 1000
+"""Hours whose series are held at once, which bounds the memory in use."""
 
 
 def hours_below_minimum(case: Case, added: ArrayLike = 0.0) -> np.ndarray:
-    """Those whose load, with `added` MW in each, is below the units' total minimum output."""
+    """The hours whose load, with `added` MW in each, is below the units' total minimum output."""
     hours, surplus = case.hours, []
     for start in range(0, len(hours), _BATCH):
         part = case.select(hours[start : start + _BATCH])

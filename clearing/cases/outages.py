@@ -27,11 +27,11 @@ class Losses(NamedTuple):
     """An entry for each line of each outage, by outage."""
 
     names: pd.Index
-    """Of the outages, in the table's order."""
+    """The outages' names, in the table's order."""
     outage: np.ndarray
     line: np.ndarray
     share: np.ndarray
-    """Of the line's circuits. Each row of the table takes one."""
+    """The share of the line's circuits that is lost. Each row of the table takes one."""
 
     def only(self, entries: np.ndarray) -> "Losses":
         """The flagged entries, and the outages that still have one."""
@@ -77,11 +77,17 @@ class Cut(NamedTuple):
 
     outage: int
     buses: np.ndarray
-    """Those that it cuts off. The part that stays is one with active buses: the largest, or else the reference's."""
+    """The buses that the outage cuts off.
+
+    The part that stays is one with active buses: the largest, or else the reference's.
+    """
     splits: bool
-    """Whether any of them is active."""
+    """Whether any of those buses is active, so that the outage splits the grid."""
     idle: np.ndarray
-    """Entries of its losses that would join all parts again. Unless it splits, they would carry nothing."""
+    """The entries of the outage's losses that would join all parts again.
+
+    Unless it splits, they would carry nothing.
+    """
 
 
 def cuts(tables: Tables, lost: Losses) -> Iterator[Cut]:

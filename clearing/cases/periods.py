@@ -12,6 +12,7 @@ from clearing.cases.validation import checked_table, refuse_rows
 from clearing.conventions.errors import InputError
 
 _SHORTEST = 1e-6
+"""A period of fewer hours than this would scale its costs below the solvers' tolerances."""
 
 
 def _rows_of(label: str) -> Place:

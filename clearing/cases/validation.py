@@ -65,7 +65,9 @@ def as_frame(what: str, raw: Any) -> pd.DataFrame:
 
 
 def checked_table(table: Table, raw: Any, earlier: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """`raw` (anything that makes a DataFrame) with every column typed, filled and within range."""
+    """Turn `raw`, which is anything that makes a DataFrame, into a table with every column typed, filled and within
+    range.
+    """
     if raw is None or (isinstance(raw, pd.DataFrame) and not len(raw)):
         return _empty(table)
     frame = as_frame(table.name, raw)
@@ -146,7 +148,7 @@ def _checked_column(
 
 
 def _checked_times(cells: pd.Series, refuse: Refuse) -> pd.DatetimeIndex:
-    """Times keep their zone."""
+    """Check a column of times. Times keep their zone."""
     if isinstance(cells.dtype, pd.PeriodDtype):
         cells = cells.dt.to_timestamp()
     if pd.api.types.is_datetime64_any_dtype(cells):

@@ -1,4 +1,8 @@
-"""Time zones: which of them could have given a column of times."""
+"""Time zones: which of them could have given a column of times.
+
+pandas puts times into a zone that it is told, but a table names none, and `to_datetime` refuses offsets that change
+with the clocks: see tests/test_plumbing.py.
+"""
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta, timezone, tzinfo

@@ -1,4 +1,8 @@
-"""Taking the arguments of a public function as they were plainly meant, by its annotations."""
+"""Taking the arguments of a public function as they were plainly meant, by its annotations.
+
+`pydantic.validate_call` refuses what docs/usage.md promises, such as one value in place of a list or a path in place of
+a case: see tests/test_plumbing.py.
+"""
 
 import inspect
 import os
@@ -34,7 +38,7 @@ def expect(kind: type, remedy: str, read: Callable[[Any], Any] | None = None) ->
 
 
 def expect_folder(kind: type, maker: str, open_folder: Callable[[Any], Any]) -> None:
-    """`expect` for the result of a long job, which the function `maker` returns and for which its folder may stand."""
+    """Say what to give for the result of a long job: what the function `maker` returns, or its folder."""
     remedy = f"Give what `{maker}` returns, or its folder."
     expect(kind, remedy, lambda path: open_folder(path) if is_path(path) else None)
 
@@ -183,7 +187,10 @@ def _mapping(name: str, value: Any) -> dict[Any, Any]:
 
 
 def _instance(name: str, value: Any, classes: list[str]) -> Any:
-    """Classes go by name, so that an annotation in quotes needs no import."""
+    """Check that a value is of one of the classes, or make it one.
+
+    Classes go by name, so that an annotation in quotes needs no import.
+    """
     if any(base.__name__ in classes for base in type(value).__mro__):
         return value
     if "DataFrame" in classes and isinstance(table := getattr(value, name, None), pd.DataFrame):

@@ -15,7 +15,7 @@ def rounded(value: float) -> str:
 
 
 class Displayed:
-    """Shows a headline and one table."""
+    """A case or a result that shows itself as a headline and one table."""
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         raise NotImplementedError

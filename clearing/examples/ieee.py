@@ -43,7 +43,10 @@ _LINES = (
 
 
 def thirty_bus_links() -> Case:
-    """Zhang, Roald, Chien, Birge and Zavala (2020), section 3.3: every load is a data center. Bids are drawn."""
+    """The 30-bus market of Zhang, Roald, Chien, Birge and Zavala (2020), section 3.3: every load is a data center.
+
+    Bids are drawn.
+    """
     draw = np.random.default_rng(_SEED).uniform
     case = Case(
         buses={"name": range(1, 31)},
@@ -73,12 +76,17 @@ def _drawn_day() -> Case:
 
 
 def thirty_bus_space_time() -> Case:
-    """Zhang and Zavala (2022), section 4.3: six data centers that can move load to any later place and hour."""
+    """The 30-bus day of Zhang and Zavala (2022), section 4.3: six data centers that can move load to any later place
+    and hour.
+    """
     return link_sites(_drawn_day(), [2, 5, 8, 15, 21, 30], 20, kind="space-time")
 
 
 def thirty_bus_storage() -> Case:
-    """Zhang, Tominac and Zavala (2022), section 4.2, at K = 1. Sweep the storage for the other sizes."""
+    """The 30-bus day with storage of Zhang, Tominac and Zavala (2022), section 4.2, at K = 1.
+
+    Sweep the storage for the other sizes.
+    """
     size = {"power": 1, "energy": 4, "energy_initial": 2, "form": "links"}
     terms = {"charge_efficiency": 0.95, "discharge_efficiency": 0.85, "charge_bid": 0.1, "discharge_bid": 0.1}
     return _drawn_day().add(storage={"bus": [5, 15, 24], **size, **terms})

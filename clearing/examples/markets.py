@@ -7,7 +7,7 @@ from clearing.cases.case import Case
 
 
 def three_bus(scenario: int) -> Case:
-    """Zhang, Roald, Chien, Birge and Zavala (2020), Table 1."""
+    """The three-bus market of Zhang, Roald, Chien, Birge and Zavala (2020), Table 1."""
     capacities = [(0, 0, 0), (5, 0, 0), (15, 0, 0), (15, 0, 15), (100, 100, 100), (15, 0, 15), (15, 0, 15)]
     buses, pairs = [1, 2, 3], {"from_bus": [1, 1, 2], "to_bus": [2, 3, 3]}
     return Case(
@@ -51,7 +51,7 @@ def _delays(hours: Sequence[tuple[int, int]], capacities: Sequence[float]) -> li
 
 
 def five_hour(scenario: int) -> Case:
-    """Zhang, Roald, Chien, Birge and Zavala (2020), Table 2."""
+    """The five-hour market of Zhang, Roald, Chien, Birge and Zavala (2020), Table 2."""
     capacities = [
         (0, 0, 0, 0),
         (10, 0, 0, 0),
@@ -66,7 +66,7 @@ def five_hour(scenario: int) -> Case:
 
 
 def seven_bus(scenario: int) -> Case:
-    """Zhang and Zavala (2022), Table 1."""
+    """The seven-bus market of Zhang and Zavala (2022), Table 1."""
     centers = [1, 3, 6, 7]
     capacities = [(0, 0), (5, 0), (10, 0), (5, 5), (10, 10), (10, 10), (10, 10)][scenario - 1]
     computing = dict.fromkeys(centers, 25 if scenario >= 6 else 20)
@@ -87,7 +87,7 @@ def seven_bus(scenario: int) -> Case:
 
 
 def four_hour(scenario: int) -> Case:
-    """Zhang and Zavala (2022), Table 4."""
+    """The four-hour market of Zhang and Zavala (2022), Table 4."""
     capacities = [
         (0, 0, 0, 0), (8, 0, 0, 0), (10, 0, 0, 0), (21, 0, 0, 0), (21, 20, 0, 0),
         (11, 0, 11, 0), (11, 0, 11, 10), (11, 0, 11, 20), (21, 0, 11, 20),
@@ -98,7 +98,7 @@ def four_hour(scenario: int) -> Case:
 
 
 def storage(scenario: int, form: str) -> Case:
-    """Zhang, Tominac and Zavala (2022), Table 2."""
+    """The market with storage of Zhang, Tominac and Zavala (2022), Table 2."""
     ramp, initial = [(25, 50), (15, 50), (15, 95), (5, 50)][scenario - 1]
     unit = {"bus": 1, "power": 10, "energy": 100, "energy_initial": initial, "form": form}
     terms = {"charge_efficiency": 0.9, "discharge_efficiency": 0.8, "charge_bid": 0.1, "discharge_bid": 0.1}

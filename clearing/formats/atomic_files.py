@@ -41,7 +41,7 @@ def unwritable(path: Path, error: OSError) -> InputError:
 
 
 def visible_files(folder: Path, suffix: str = "") -> list[Path]:
-    """Those without a leading dot. On some disks, macOS puts a `._NAME` beside each file."""
+    """The files of a folder that have no leading dot. On some disks, macOS puts a `._NAME` beside each file."""
     return sorted(folder.glob(f"[!.]*{suffix}"))
 
 
@@ -51,10 +51,10 @@ def write_file(path: Path, data: bytes) -> None:
 
 
 def parquet_bytes(table: pd.DataFrame) -> bytes:
-    """Its index is written if it has a name."""
+    """A table as a Parquet file. Its index is written if it has a name."""
     return table.to_parquet(index=any(table.index.names))
 
 
 def read_parquet(source: Path | BinaryIO, **options: Any) -> pd.DataFrame:
-    """One file. A folder above it that is named like "alpha=0.25" adds no column."""
+    """Read one Parquet file. A folder above it that is named like "alpha=0.25" adds no column."""
     return pd.read_parquet(source, partitioning=None, use_threads=False, **options)

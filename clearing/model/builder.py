@@ -15,13 +15,15 @@ _NO_NAMES = pd.Index([], dtype=TEXT, name="name")
 
 
 class Builder:
-    """Collects blocks and their coefficients. Arguments broadcast against (periods, members).
+    """A program in the making, which collects blocks and their coefficients.
 
-    For a stack, indices and coefficients are those of the first period alone.
+    Arguments broadcast against (periods, members).
+
+    For a batch, indices and coefficients are those of the first period alone.
     """
 
-    def __init__(self, hours: range, weights: np.ndarray, stack: bool = False) -> None:
-        self.hours, self.weights, self._stack = hours, weights, stack
+    def __init__(self, hours: range, weights: np.ndarray, batch: bool = False) -> None:
+        self.hours, self.weights, self._batch = hours, weights, batch
         self.columns: dict[str, Block] = {}
         self.rows: dict[str, Block] = {}
         self._vectors: dict[str, list[np.ndarray]] = {name: [] for name in VECTORS}
@@ -52,8 +54,11 @@ class Builder:
         return added.index
 
     def add_no_columns(self, kind: str, *blocks: str) -> None:
-        """Empty blocks, for those who read them. Filling them in the usual way takes longer than many clearings."""
-        index = np.empty((1 if self._stack else len(self.hours), 0), int)
+        """Add empty blocks, for the code that reads them.
+
+        Filling them in the usual way takes longer than many clearings.
+        """
+        index = np.empty((1 if self._batch else len(self.hours), 0), int)
         self.columns.update(dict.fromkeys(blocks, Block(kind, _NO_NAMES, index)))
 
     def add_terms(self, rows: np.ndarray, columns: np.ndarray, coefficients: ArrayLike = 1.0) -> None:
@@ -61,14 +66,14 @@ class Builder:
         if not (np.size(rows) and np.size(columns)):
             return
         parts = [*np.broadcast_arrays(rows, columns, coefficients)]
-        parts = [(part[:1] if self._stack and part.ndim == 2 else part).ravel() for part in parts]
+        parts = [(part[:1] if self._batch and part.ndim == 2 else part).ravel() for part in parts]
         kept = (parts[0] >= 0) & (parts[2] != 0)
         self._terms.append((parts[0][kept], parts[1][kept], parts[2][kept]))
 
     def finish(self, network_rows: np.ndarray, network_columns: np.ndarray) -> Program:
         vectors = {name: _joined(parts) for name, parts in self._vectors.items()}
         shape = (vectors["row_lower"].shape[-1], vectors["cost"].shape[-1])
-        for block in () if self._stack else self.columns.values():
+        for block in () if self._batch else self.columns.values():
             for name in ("cost", "quadratic"):
                 vectors[name][block.index] *= self.weights[block.periods]
         return Program(
@@ -86,7 +91,7 @@ class Builder:
         self, blocks: dict[str, Block], name: str, kind: str, names: Any, details: dict[str, Any]
     ) -> Block:
         start = sum(block.index.size for block in blocks.values())
-        periods = 1 if self._stack else len(self.hours)
+        periods = 1 if self._batch else len(self.hours)
         shape = (periods, len(names)) if details.get("period") is None else (len(names),)
         require_variables((start + prod(shape)) * (len(self.hours) // periods))
         index = np.arange(start, start + prod(shape)).reshape(shape)
@@ -97,13 +102,16 @@ class Builder:
 
     def _extend(self, block: Block, **vectors: ArrayLike) -> None:
         for name, values in vectors.items():
-            shape = (len(self.hours), block.index.size) if self._stack else block.index.shape
+            shape = (len(self.hours), block.index.size) if self._batch else block.index.shape
             part = np.broadcast_to(np.asarray(values, float), shape) if block.index.size else np.empty(shape)
-            self._vectors[name].append(part if self._stack else part.ravel())
+            self._vectors[name].append(part if self._batch else part.ravel())
 
 
 def _joined(parts: list[np.ndarray]) -> np.ndarray:
-    """Parts of a stack that are the same in every period stay a read-only view of one period."""
+    """Join the blocks' parts of one vector.
+
+    Parts of a batch that are the same in every period stay a read-only view of one period.
+    """
     if parts[0].ndim == 2 and len(parts[0]) > 1 and not any(part.size and part.strides[0] for part in parts):
         first = np.concatenate([part[0] for part in parts])
         return np.broadcast_to(first, (len(parts[0]), len(first)))

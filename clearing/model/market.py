@@ -1,4 +1,4 @@
-"""The market, written down once. Every solver and reformulation starts from `build_program` or `build_stack`."""
+"""The market, written down once. Every solver and reformulation starts from `build_program` or `build_batch`."""
 
 from collections.abc import Sequence
 
@@ -29,7 +29,7 @@ def build_program(
     """
     if needs_costs:
         require_costs(case)
-    return _build(case, sites, linked, monitored, stack=False)
+    return _build(case, sites, linked, monitored, batch=False)
 
 
 def is_separable(case: Case) -> bool:
@@ -40,7 +40,7 @@ def is_separable(case: Case) -> bool:
     return not coupling(case) and case.links["from_hour"].isna().all() and (losses == losses[0]).all()
 
 
-def build_stack(
+def build_batch(
     case: Case,
     sites: Sequence[str] = (),
     monitored: Monitored | None = None,
@@ -54,7 +54,7 @@ def build_stack(
     """
     if needs_costs:
         require_costs(case)
-    return _build(case, sites, linked, monitored, stack=True)
+    return _build(case, sites, linked, monitored, batch=True)
 
 
 def period_size(case: Case) -> int:
@@ -63,10 +63,10 @@ def period_size(case: Case) -> int:
 
 
 def _build(
-    case: Case, sites: Sequence[str], linked: Sequence[str], monitored: Monitored | None, stack: bool
+    case: Case, sites: Sequence[str], linked: Sequence[str], monitored: Monitored | None, batch: bool
 ) -> Program:
     require_variables(len(case.hours) * period_size(case))
-    builder = Builder(case.hours, case.periods["weight"].to_numpy(), stack)
+    builder = Builder(case.hours, case.periods["weight"].to_numpy(), batch)
     network.add_balance(builder, case)
     determined = network.add_power_flow(builder, case)
     network.add_line_costs(builder, case)

@@ -18,7 +18,7 @@ class Monitored:
 
     limits: np.ndarray
     flags: np.ndarray
-    """(periods, limits)."""
+    """Whether each limit is in force in each period: (periods, limits)."""
 
     @classmethod
     def always(cls, periods: int, limits: Any = ()) -> "Monitored":
@@ -67,7 +67,10 @@ class Rounds:
     """
 
     def __init__(self, monitored: Monitored, shared: bool = False) -> None:
-        """If limits are `shared`, what one period gains in a round is in force in all from the next on."""
+        """Begin with the limits that are `monitored` already.
+
+        If limits are `shared`, what one period gains in a round is in force in all from the next on.
+        """
         self.monitored, self._shared = monitored, shared
         self.number = 0
         """The round that is under way, from 0."""

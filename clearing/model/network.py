@@ -27,7 +27,7 @@ def add_balance(builder: Builder, case: Case) -> None:
 
 
 def line_ratings(case: Case) -> np.ndarray:
-    """(periods, lines), or (1, lines) if none varies."""
+    """The lines' ratings in MW: (periods, lines), or (1, lines) if none varies."""
     varies = "lines.rating" in shared_tables(case)
     return (
         case.values("lines", "rating") if varies else shared_tables(case)["lines"]["rating"].to_numpy()[None]

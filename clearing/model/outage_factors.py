@@ -1,4 +1,7 @@
-"""Outage distribution factors: where the flow of lost lines goes, while every injection stays as it is."""
+"""Line outage distribution factors (LODF): where the flow of lost lines goes, while every injection stays as it is.
+
+For several lines lost at once, see Güler, Gross and Liu (2007).
+"""
 
 import hashlib
 from collections.abc import Iterator
@@ -17,16 +20,18 @@ from clearing.conventions.size_limits import MAX_CELLS, require_size
 from clearing.conventions.tolerances import NEGLIGIBLE_FACTOR
 from clearing.model.network import closes_a_short_loop
 
-_BATCH = 128
+_GROUP = 128
+"""Outages whose factors are found at once, which bounds the memory in use."""
+
 
 _NEARLY_SPLIT = 1e-4
 """If less of a transfer than this goes round the lost lines, the grid without them is factored afresh."""
 
 _SHORT = 1e-5
-"""Per unit. The flow on a line with less reactance would be lost in the rounding of its two angles."""
+"""The flow on a line with less reactance than this, in per unit, would be lost in the rounding of its two angles."""
 
 _RESIDUAL = 1e-8
-"""MW, or MW times per unit, by which the change after 1 MW is lost may miss one of Kirchhoff's laws."""
+"""The MW, or MW times per unit, by which the change after 1 MW is lost may miss one of Kirchhoff's laws."""
 
 
 class Grid:
@@ -67,7 +72,7 @@ class Grid:
 
 
 class OutageFactors:
-    """After an outage, a line's flow is its own plus `factors` times those of the lines lost.
+    """The LODFs of a case. After an outage, a line's flow is its own plus `factors` times those of the lines lost.
 
     Outages that split the grid are left out. For a line that loses only some circuits, that is the flow at which
     the whole line would be as loaded as they are.
@@ -83,7 +88,7 @@ class OutageFactors:
         what = f"The number of lines of {case.name} times that of its outages"
         require_size(what, shape[0] * shape[1], 2 * MAX_CELLS, "List fewer with --outages FILE.")
         self.factors = np.empty(shape)
-        """(entries of `lost`, lines)."""
+        """The share of each lost flow that each line takes: (entries of `lost`, lines)."""
         if shape[0]:
             self.grid = self._grid(self._reactance, "the intact grid")
             self._fill()
@@ -96,14 +101,14 @@ class OutageFactors:
                 f"{self._name}: reactances cancel exactly in {what}, so its flows are open. Change one of them."
             ) from None
 
-    def batches(self) -> Iterator[tuple[range, slice]]:
+    def groups(self) -> Iterator[tuple[range, slice]]:
         """Some outages at a time, and their entries."""
-        for first in range(0, len(self.lost.names), _BATCH):
-            outages = range(len(self.lost.names))[first : first + _BATCH]
+        for first in range(0, len(self.lost.names), _GROUP):
+            outages = range(len(self.lost.names))[first : first + _GROUP]
             yield outages, slice(self.starts[outages.start], self.starts[outages.stop])
 
     def _fill(self) -> None:
-        for outages, entries in self.batches():
+        for outages, entries in self.groups():
             changes = self.grid.transfers(self.lost.line[entries])
             left = np.ones((len(changes), len(self._reactance)))
             for outage in outages:
@@ -162,7 +167,7 @@ _last: dict[bytes, OutageFactors] = {}
 
 
 def outage_factors(case: Case) -> OutageFactors:
-    """The last ones are kept, since the chunks of a job share their network."""
+    """A case's outage factors. The last ones are kept, since the chunks of a job share their network."""
     lines, outages, digest = shared_tables(case)["lines"], shared_tables(case)["outages"], hashlib.sha256()
     buses = reference_buses(case), active_buses(shared_tables(case))
     for part in (*line_ends(case), *buses, lines["reactance"], lines["circuits"]):

@@ -16,7 +16,7 @@ from clearing.model.limit_names import after_outage
 class LinearProgram:
     """min cost·x + quadratic·x²  with  row_lower ≤ matrix x ≤ row_upper  and  lower ≤ x ≤ upper.
 
-    The vectors may carry a leading axis of periods that share the matrix (see `build_stack`).
+    The vectors may carry a leading axis of periods that share the matrix (see `build_batch`).
     """
 
     matrix: sparse.csc_array
@@ -28,7 +28,7 @@ class LinearProgram:
     quadratic: np.ndarray
 
     def at(self, periods: Any) -> Self:
-        """One or several periods of a stacked program."""
+        """One or several periods of a batch."""
         return replace(self, **{name: getattr(self, name)[periods] for name in VECTORS})
 
     def fixing(self, columns: np.ndarray, values: ArrayLike) -> Self:
@@ -63,11 +63,11 @@ def linear_program(
     return LinearProgram(matrix, *vectors)
 
 
-def flattened(stack: LinearProgram, weights: np.ndarray) -> LinearProgram:
-    """A stack's periods as one program, with their costs weighted."""
-    vectors = {name: getattr(stack, name) for name in VECTORS}
+def flattened(batch: LinearProgram, weights: np.ndarray) -> LinearProgram:
+    """A batch's periods as one program, with their costs weighted."""
+    vectors = {name: getattr(batch, name) for name in VECTORS}
     vectors |= {name: weights[:, None] * vectors[name] for name in ("cost", "quadratic")}
-    matrix = sparse.block_diag([stack.matrix] * len(weights), "csc")
+    matrix = sparse.block_diag([batch.matrix] * len(weights), "csc")
     return LinearProgram(matrix, **{name: vector.ravel() for name, vector in vectors.items()})
 
 
@@ -151,7 +151,7 @@ class Block:
     other_limit: tuple[str, np.ndarray] | None = None
     """Other words, and flags for the bounds that have them: (lower and upper, periods or 1, members)."""
     given: bool = False
-    """Its columns are data, fixed by their bounds."""
+    """Whether the block's columns are data, fixed by their bounds."""
     outages: pd.Index | None = None
     """The outage after which each member's limit holds; blank for the intact grid."""
     numbers: np.ndarray | None = None
@@ -168,7 +168,9 @@ class Block:
         return np.arange(len(self.index))[:, None] if self.period is None else self.period
 
     def of(self, vector: np.ndarray) -> np.ndarray:
-        """A view of its part of a vector, also of a stack's: (periods, members) if it is regular, and else flat."""
+        """A view of the block's part of a vector, also of a batch's: (periods, members) if it is regular, and else
+        flat.
+        """
         start = self.index.flat[0] if self.index.size else 0
         part = vector[..., start : start + self.index.size]
         return part if vector.ndim == 2 and self.period is None else part.reshape(self.index.shape)
@@ -176,12 +178,12 @@ class Block:
     def by_period(self, vectors: np.ndarray) -> np.ndarray:
         """A regular block's part of (programs, points, size) vectors, as (periods, points, members).
 
-        A program is one period of a stack, or a flat one of all its periods.
+        A program is one period of a batch, or a flat one of all its periods.
         """
         return self.in_periods(vectors[..., self.index.ravel()])
 
     def in_periods(self, part: np.ndarray) -> np.ndarray:
-        """The same from its own part of those vectors."""
+        """Arrange the block's own part of such vectors as (periods, points, members)."""
         (programs, points, _), (periods, members) = part.shape, self.index.shape
         by_program = part.reshape(programs, points, periods, members)
         return by_program.swapaxes(1, 2).reshape(programs * periods, points, members)
@@ -222,7 +224,7 @@ class Program(LinearProgram):
 
     @property
     def sites(self) -> np.ndarray:
-        """The columns of the sites' loads: in one period of a stack, or period by period in a flat program."""
+        """The columns of the sites' loads: in one period of a batch, or period by period in a flat program."""
         return self.columns["site"].index.ravel()
 
     def site_prices(self, duals: np.ndarray) -> np.ndarray:
@@ -230,17 +232,17 @@ class Program(LinearProgram):
         return -(duals @ self.matrix[:, self.sites])
 
     def per_hour(self, amounts: Any) -> Any:
-        """(periods, size) amounts divided by each period's weight; NaN where that is 0."""
+        """Divide (periods, size) amounts by each period's weight. The result is NaN where that is 0."""
         if (self.weights == 1).all():
             return amounts
         return amounts / np.where(self.weights > 0, self.weights, np.nan)[:, None]
 
     def weighted(self, amounts: np.ndarray) -> np.ndarray:
-        """(periods, size) amounts times each period's weight."""
+        """Multiply (periods, size) amounts by each period's weight."""
         return amounts if (self.weights == 1).all() else amounts * self.weights[:, None]
 
     def limit_name(self, is_row: bool, position: int, upper: bool) -> str:
-        """One bound in words, such as "line 1-2 forward limit". Empty for a law such as a balance."""
+        """One bound in words, such as "line 1-2 forward limit". An equation, such as a balance, has none."""
         block = next(b for b in (self.rows if is_row else self.columns).values() if b.holds(position))
         member, period = block.locate(position)
         when = f" in hour {self.hours[period]}" if len(self.hours) > 1 and period != ALL_PERIODS else ""

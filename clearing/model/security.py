@@ -19,14 +19,14 @@ from clearing.model.network import FLOW_LIMITS, line_ratings
 from clearing.model.outage_factors import outage_factors, require_known_flows
 
 MOST_LIMITS = 8_000_000
-"""Rows of these limits in one program, over all its periods."""
+"""The most rows of these limits in one program, over all its periods."""
 
 _FEW_LIMITS, _MOST_COUNTED = 3000, 1_000_000
-"""Rows and columns of them that a stack may simply hold, and lines times outages that surely make more."""
+"""Rows and columns of them that a batch may simply hold, and lines times outages that surely make more."""
 
 
 def has_security(case: Case) -> bool:
-    """Whether it has any such limits."""
+    """Whether the case has outages, or ratings that may be passed."""
     return len(shared_tables(case)["outages"]) > 0 or bool(
         shared_tables(case)["lines"]["overload_price"].notna().any()
     )
@@ -45,15 +45,17 @@ class Security:
         self._most = np.minimum(np.where(self.soft, inf, normal.max(axis=0)), MAX_MAGNITUDE)
 
     def parts(self, limits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each one's outage and line."""
+        """Each limit's outage and line."""
         return np.divmod(limits, len(self.lines))
 
     def outage_names(self, limits: np.ndarray) -> pd.Index:
-        """Blank for the intact grid."""
+        """The name of each limit's outage, which is blank for the intact grid."""
         return self.outages.lost.names.insert(0, "")[self.parts(limits)[0]]
 
     def outage_words(self, limits: np.ndarray) -> pd.Index:
-        """The same, with the lost lines after a name that is a bare number, which could be taken for a bus."""
+        """Each limit's outage in words, with the lost lines after a name that is a bare number, which could be taken
+        for a bus.
+        """
         outages, places = np.unique(self.parts(limits)[0], return_inverse=True)
         lost, starts, words = self.outages.lost, self.outages.starts, []
         for outage in outages.tolist():
@@ -65,7 +67,7 @@ class Security:
         return pd.Index(words, dtype=object)[places]
 
     def ratings(self, limits: np.ndarray, periods: Any = slice(None)) -> np.ndarray:
-        """(periods, limits), or (1, limits) if no rating varies."""
+        """The limits' ratings in MW: (periods, limits), or (1, limits) if no rating varies."""
         outage, line = self.parts(limits)
         ratings = self._ratings if self._ratings.shape[1] == 1 else self._ratings[:, periods]
         return ratings[np.minimum(outage, 1), :, line].T
@@ -78,7 +80,7 @@ class Security:
         return rows, np.arange(len(rows)) + np.repeat(starts[outage] - np.cumsum(counts) + counts, counts)
 
     def factors(self, limits: np.ndarray) -> sparse.csr_array:
-        """Of each line's flow in each level: (limits, lines)."""
+        """The factor of each line's flow in each limit's level: (limits, lines)."""
         (rows, entries), line = self._entries(limits), self.parts(limits)[1]
         values = np.append(np.ones(len(limits)), self.outages.factors[entries, line[rows]])
         places = np.append(np.arange(len(limits)), rows), np.append(line, self.outages.lost.line[entries])
@@ -90,21 +92,21 @@ class Security:
         own = lost.line[entries] == self.parts(limits)[1][rows]
         return 1 - np.bincount(rows, own * lost.share[entries], len(limits))
 
-    def within_reach(self, flows: np.ndarray | float = inf) -> np.ndarray:
+    def screened(self, flows: np.ndarray | float = inf) -> np.ndarray:
         """The limits that flows of at most these sizes may pass. Flows also keep the ratings that are firm."""
         return self._passed_by(np.minimum(flows, self._most))
 
     def _passed_by(self, flows: np.ndarray) -> np.ndarray:
-        outages, room = self.outages, self._ratings.min(axis=1) - flows
-        found = [np.flatnonzero(self.soft & (room[0] < 0))]
-        for batch, entries in outages.batches():
+        outages, slack = self.outages, self._ratings.min(axis=1) - flows
+        found = [np.flatnonzero(self.soft & (slack[0] < 0))]
+        for group, entries in outages.groups():
             reach = np.abs(outages.factors[entries])
             reach *= flows[outages.lost.line[entries], None]
-            if len(reach) > len(batch):
-                reach = np.add.reduceat(reach, outages.starts[batch] - entries.start)
+            if len(reach) > len(group):
+                reach = np.add.reduceat(reach, outages.starts[group] - entries.start)
             gone = outages.lost.share[entries] == 1
-            reach[outages.lost.outage[entries][gone] - batch.start, outages.lost.line[entries][gone]] = -inf
-            found.append(np.flatnonzero(reach > room[1]) + (batch.start + 1) * len(self.lines))
+            reach[outages.lost.outage[entries][gone] - group.start, outages.lost.line[entries][gone]] = -inf
+            found.append(np.flatnonzero(reach > slack[1]) + (group.start + 1) * len(self.lines))
         return np.concatenate(found)
 
     def every(self) -> np.ndarray:
@@ -113,7 +115,7 @@ class Security:
 
     def possible(self, periods: int) -> np.ndarray:
         """All limits but those that firm ratings imply, for a program of so many periods."""
-        limits = self.within_reach()
+        limits = self.screened()
         remedy = "Use fewer hours (--hours A:B), or list fewer outages with --outages FILE."
         require_size(
             f"The number of limits after outages in {self.name}", len(limits) * periods, MOST_LIMITS, remedy
@@ -122,7 +124,7 @@ class Security:
 
 
 def has_many_limits(case: Case, share: float = 1.0) -> bool:
-    """Whether they are too many to hold them all while a period is solved again and again.
+    """Whether a case's limits of security are too many to hold while a period is solved again and again.
 
     A method that bears fewer gives their `share` of the usual number.
     """
@@ -130,7 +132,7 @@ def has_many_limits(case: Case, share: float = 1.0) -> bool:
         return False
     if len(case.lines) * len(case.outages) > _MOST_COUNTED:
         return True
-    limits = (security := Security(case)).within_reach()
+    limits = (security := Security(case)).screened()
     return len(limits) + 2 * security.soft[security.parts(limits)[1]].sum() > share * _FEW_LIMITS
 
 

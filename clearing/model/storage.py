@@ -39,7 +39,7 @@ def add_storage(builder: Builder, case: Case) -> None:
         builder.add_terms(balance, columns, sign)
         builder.add_terms(power, columns[:, shared])
     _add_level(builder, case)
-    _add_ceiling(builder, case)
+    _add_robust_bound(builder, case)
     _add_transfers(builder, case)
 
 
@@ -81,7 +81,7 @@ def _add_state(
 
 
 def _rates(case: Case, units: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """MWh per MW in each period: stored by charging, drawn by discharging, and the robust bound's rate."""
+    """The MWh per MW in each period: stored by charging, drawn by discharging, and the robust bound's rate."""
     duration = case.periods["duration"].to_numpy()[:, None]
     charging, discharging = units["charge_efficiency"].to_numpy(), units["discharge_efficiency"].to_numpy()
     return duration * charging, duration / discharging, duration * charging / discharging
@@ -102,7 +102,7 @@ def _add_level(builder: Builder, case: Case) -> None:
     builder.add_terms(rows[:, fed], spill, case.periods["duration"].to_numpy()[:, None])
 
 
-def _add_ceiling(builder: Builder, case: Case) -> None:
+def _add_robust_bound(builder: Builder, case: Case) -> None:
     """The robust bound (3.15e): an overestimate of the state that burning energy cannot lower."""
     units = case.storage[case.storage["form"].isin(ROBUST_FORMS)]
     rate = _rates(case, units)[2]

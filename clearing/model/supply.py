@@ -17,10 +17,10 @@ class OfferSteps(NamedTuple):
 
     unit: np.ndarray
     begins: np.ndarray
-    """MW. A unit's first step has no beginning, and its last no end."""
+    """The MW at which each step begins. A unit's first step has no beginning, and its last no end."""
     ends: np.ndarray
     price: np.ndarray
-    """$/MWh: (periods, steps)."""
+    """Each step's price in $/MWh: (periods, steps)."""
 
 
 def offer_steps(case: Case) -> OfferSteps:
@@ -110,15 +110,15 @@ def _step_rates(case: Case, dispatch: Block) -> np.ndarray:
 
 
 def emission_rates(case: Case, program: Program, hours: np.ndarray | None = None) -> np.ndarray:
-    """The CO2 of one unit of each column: in t for a flat program; for a stack in t/h, in all the case's periods.
+    """The CO2 of one unit of each column: in t for a flat program; for a batch in t/h, in all the case's periods.
 
     `hours` replace the periods' own weights of CO2.
     """
     hours = emission_weights(case) if hours is None else hours
-    dispatch, stacked = program.columns["dispatch"], program.cost.ndim == 2
-    rates = np.zeros((len(case.hours), program.cost.shape[1]) if stacked else program.cost.shape)
-    dispatch.of(rates)[:] = _step_rates(case, dispatch) * (1 if stacked else hours[:, None])
-    if not stacked:
+    dispatch, is_batch = program.columns["dispatch"], program.cost.ndim == 2
+    rates = np.zeros((len(case.hours), program.cost.shape[1]) if is_batch else program.cost.shape)
+    dispatch.of(rates)[:] = _step_rates(case, dispatch) * (1 if is_batch else hours[:, None])
+    if not is_batch:
         for block, per_mwh in fuel_rates(case).items():
             program.columns[block].of(rates)[:] = hours[:, None] * per_mwh
     return rates

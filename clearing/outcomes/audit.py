@@ -13,15 +13,21 @@ from clearing.conventions.frames import TEXT
 from clearing.conventions.tolerances import AUDIT_TOLERANCE, INTERIOR_POWER_TOLERANCE
 from clearing.outcomes.cleared_market import Clearing, solved_program
 from clearing.outcomes.settlement import PRICED_ROWS, by_participant, pay_rates, row_prices
-from clearing.solving.solve import solve, solve_stack
+from clearing.solving.solve import solve, solve_batch
 
 _REACH = 1e3
-"""MW. How far a best response may stray. By convexity, any gain further out also shows within it."""
+"""How many MW a best response may stray.
+
+How far a best response may stray. By convexity, any gain further out also shows within it.
+"""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Audit(Displayed):
-    """`checks` has a row per property: whether it `holds`, the `worst` breach in $, and the `offenders`."""
+    """The economic properties of a cleared market.
+
+    `checks` has a row per property: whether it `holds`, the `worst` breach in $, and the `offenders`.
+    """
 
     checks: pd.DataFrame
 
@@ -45,7 +51,7 @@ def audit(result: Clearing) -> Audit:
 
 
 def audit_amounts(result: Clearing, accounts: pd.DataFrame) -> pd.DataFrame:
-    """$ by participant, which add up over chunks of hours."""
+    """Each participant's amounts in $, which add up over chunks of hours."""
     amounts = {"forgone": _forgone_profit(result), "below_bid": _trades_below_bid(result)}
     summed = {name: own.groupby(level=[0, 1]).sum() for name, own in amounts.items()}
     return pd.DataFrame({name: own.reindex(accounts.index, fill_value=0.0) for name, own in summed.items()})
@@ -85,7 +91,7 @@ def _pooled(amounts: pd.Series) -> pd.Series:
 
 
 def _margins(result: Clearing) -> np.ndarray:
-    """$ that one more unit of each column would earn above its bid."""
+    """The $ that one more unit of each column would earn above its bid."""
     program, solution = solved_program(result)
     duals = row_prices(program, solution, result.prices, result.computing_prices)
     earned = sum(pay_rates(program, duals).values())
@@ -109,7 +115,7 @@ def _forgone_profit(result: Clearing) -> pd.Series:
         row_lower=row_lower,
         row_upper=row_upper,
     )
-    best = solve_stack(alone) if values.ndim == 2 else [solve(alone)]
+    best = solve_batch(alone) if values.ndim == 2 else [solve(alone)]
     if not all(solution.optimal for solution in best):
         raise NoAnswer(
             "failed", "The participants' best responses could not be found. Check the prices given."

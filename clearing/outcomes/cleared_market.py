@@ -24,7 +24,7 @@ from clearing.solving.price_ranges import valid_prices
 from clearing.solving.solution import Solution
 
 _OPEN = 0.005
-"""$/MWh. A narrower range of valid prices does not show in cents."""
+"""A range of valid prices that is narrower than this, in $/MWh, does not show in cents."""
 
 
 def is_cheap_to_range(case: Case) -> bool:
@@ -45,7 +45,7 @@ def by_name(block: Block, values: np.ndarray, hours: range) -> pd.DataFrame:
 def result_notices(
     case: Case, shed: float, simultaneous: pd.DataFrame, overloads: pd.DataFrame
 ) -> tuple[str, ...]:
-    """`shed` is in MWh."""
+    """The case's notices, and those of its result. `shed` is in MWh."""
     notices, weights = case.notices, case.periods["weight"]
     if shed > INTERIOR_POWER_TOLERANCE:
         notices += (f"{shed:,.6g} MWh of load is shed.",)
@@ -77,16 +77,19 @@ class Clearing(Displayed):
 
     case: Case
     objective: float
-    """$: all costs, constant terms included, minus the value of served bids."""
+    """All costs in $, constant terms included, minus the value of served bids."""
     prices: pd.DataFrame
     computing_prices: pd.DataFrame
-    """ω, at buses with links or a computing capacity. Loads and links there face price + ω."""
+    """The price of computing capacity, ω, at buses with links or a computing capacity.
+
+    Loads and links there face price + ω.
+    """
     price_low: pd.DataFrame | None
     price_high: pd.DataFrame | None
     _program: Program
     _solution: Solution
     marginal_emissions: pd.DataFrame | None = None
-    """t/MWh for one more MW at a bus, if they were asked for; infinite where no more can be served."""
+    """The CO2 in t/MWh for one more MW at a bus, if they were asked for; infinite where no more can be served."""
 
     def _values(self, *blocks: str) -> pd.DataFrame:
         tables = [
@@ -96,7 +99,7 @@ class Clearing(Displayed):
 
     @property
     def surplus(self) -> float:
-        """$: the value of served bids minus all costs."""
+        """The value of served bids minus all costs, in $."""
         return -self.objective
 
     @property
@@ -127,13 +130,13 @@ class Clearing(Displayed):
 
     @property
     def congestion_prices(self) -> pd.DataFrame:
-        """The part that limits of the intact grid cause."""
+        """The part of the prices that limits of the intact grid cause."""
         congestion = self.prices - self.energy_prices
         return congestion if self.case.outages.empty else congestion - self.outage_congestion_prices
 
     @property
     def outage_congestion_prices(self) -> pd.DataFrame:
-        """The part that limits after outages cause. The three parts sum to `prices`."""
+        """The part of the prices that limits after outages cause. The three parts sum to `prices`."""
         part = outage_results.outage_prices(self.case, self._program, self._solution)
         return pd.DataFrame(part + 0.0, self.prices.index, self.prices.columns)
 
@@ -237,7 +240,7 @@ class Clearing(Displayed):
 
     @property
     def state_of_charge(self) -> pd.DataFrame:
-        """MWh at the end of each period."""
+        """Each storage unit's MWh at the end of each period."""
         level = self._values("level")
         kept = self._values("net_charge").mul(self.case.periods["duration"], axis=0).cumsum()
         return (
@@ -253,7 +256,7 @@ class Clearing(Displayed):
 
     @property
     def storage_pay(self) -> pd.DataFrame:
-        """$ for each unit in the links form: from transfers, from net charging and discharging, and in all."""
+        """The pay in $ of each unit in the links form: from transfers, from net charging, and in all."""
         return storage_pay(self.case, self.prices, self.storage_transfers, self.net_charge)
 
     @property
@@ -277,7 +280,7 @@ class Clearing(Displayed):
 
     @property
     def settlement(self) -> pd.DataFrame:
-        """$ per participant: `revenue` at the prices, `computing` at ω, `cost` as bid, and `profit`.
+        """Each participant's account in $: `revenue` at the prices, `computing` at ω, `cost` as bid, and `profit`.
 
         Revenue is negative for those who pay, and sums to zero. A served bid's value is a negative cost.
         Under a CO2 cap there is also `co2`: what emitters pay at its price, and the cap's owner receives.
@@ -304,7 +307,7 @@ class Clearing(Displayed):
 
 def cleared_by(case: Case, program: Program, solution: Solution) -> Clearing:
     """Make the market's tables from a solution of its program."""
-    if program.cost.ndim == 2:  # a stack, whose costs and duals are per hour
+    if program.cost.ndim == 2:  # a batch, whose costs and duals are per hour
         program = replace(
             program, cost=program.weighted(program.cost), quadratic=program.weighted(program.quadratic)
         )

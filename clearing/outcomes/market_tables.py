@@ -15,14 +15,14 @@ OVER_TIME = (
 )  # fmt: skip
 WHOLE = ("settlement", "storage_transfers", "storage_pay", "simultaneous", "co2_prices", "open_prices")
 EVENTS = ("binding_outages", "overloads")
-"""With any number of rows for an hour."""
+"""The tables that have any number of rows for an hour."""
 _OF_OUTAGES = ("outage_congestion_prices", "islanding_outages")
 OF_CLEARING = (*OVER_TIME, *WHOLE, *EVENTS, "islanding_outages")
 NAMES = (*OF_CLEARING, "volatility", "audit")
 
 
 def tables_of(result: Clearing, names: Iterable[str]) -> dict[str, pd.DataFrame]:
-    """Those that it has."""
+    """The tables of these names that a market has."""
     secure = len(result.case.outages) > 0
     tables = {name: getattr(result, name) for name in names if secure or name not in _OF_OUTAGES}
     return {name: table for name, table in tables.items() if table is not None}
@@ -33,7 +33,7 @@ def volatility_table(statistics: pd.Series) -> pd.DataFrame:
 
 
 def market_tables(result: Clearing, audited: bool) -> dict[str, pd.DataFrame]:
-    """Those that are not empty."""
+    """A market's tables that are not empty, by name."""
     tables = tables_of(result, OF_CLEARING)
     tables["volatility"] = volatility_table(volatility(result))
     if audited:

@@ -13,7 +13,7 @@ PRICED_ROWS = {"revenue": "balance", "computing": "computing", "co2": "co2"}
 def row_prices(
     program: Program, solution: Solution, prices: pd.DataFrame, computing_prices: pd.DataFrame
 ) -> np.ndarray:
-    """$ per unit of each row. A period of weight 0 has no price per hour, but its dual is still paid."""
+    """The price in $ per unit of each row. A period of weight 0 has no price per hour, but its dual is still paid."""
     duals, counted = solution.duals.copy(), program.weights > 0
     for block, paid in (("balance", prices), ("computing", -computing_prices)):
         rows = program.rows[block]
@@ -22,7 +22,7 @@ def row_prices(
 
 
 def pay_rates(program: Program, duals: np.ndarray) -> dict[str, np.ndarray]:
-    """$ that one unit of each column earns at the `row_prices`, for each of `PRICED_ROWS`."""
+    """The $ that one unit of each column earns at the `row_prices`, for each of `PRICED_ROWS`."""
     rates = {}
     for name, block in PRICED_ROWS.items():
         rows = program.rows[block].index.ravel()

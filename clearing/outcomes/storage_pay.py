@@ -16,7 +16,7 @@ def _storage_prices(case: Case, prices: pd.DataFrame) -> tuple[pd.DataFrame, np.
 
 
 def storage_transfers(case: Case, prices: pd.DataFrame, moved: np.ndarray) -> pd.DataFrame:
-    """`moved` are the values of the block "transfer"."""
+    """The storage links in use, and what each earns. `moved` are the values of the block "transfer"."""
     units, rates = _storage_prices(case, prices)
     used = moved > POWER_TOLERANCE
     unit, charged, discharged = (part[used] for part in transfer_layout(len(units), len(rates)))

@@ -9,7 +9,7 @@ from clearing.conventions.arguments import public
 from clearing.outcomes.cleared_market import Clearing
 
 Batches = Callable[[], Iterable[np.ndarray]]
-"""Gives all prices anew at each call, some periods at a time."""
+"""A function that gives all prices anew at each call, some periods at a time."""
 
 _SAMPLED = 5000
 """Prices of each batch that tell where to look for the median."""
@@ -25,7 +25,7 @@ def volatility(result: Clearing) -> pd.Series:
 
 
 def price_statistics(batches: Batches) -> pd.Series:
-    """`volatility`, without holding all prices at once."""
+    """The statistics of `volatility`, found without holding all prices at once."""
 
     def priced() -> Iterable[np.ndarray]:
         return (part for prices in batches() if len(part := prices[~np.isnan(prices[:, 0])]))
@@ -59,7 +59,9 @@ def price_statistics(batches: Batches) -> pd.Series:
 
 
 def _median(batches: Batches, count: int, sample: np.ndarray) -> float:
-    """Exact: only the values near the sample's middle are kept, and more if the median is not among them."""
+    """The median, which is exact: only the values near the sample's middle are kept, and more if the median is not
+    among them.
+    """
     for low, high in (*np.quantile(sample, [[0.49, 0.51], [0.35, 0.65]]), (-np.inf, np.inf)):
         below, parts = 0, []
         for prices in batches():

@@ -18,7 +18,10 @@ _NAME = re.compile(r"(\w+)-[0-9a-f]{16}\.zip")
 
 
 def _quick_parquet(table: pd.DataFrame) -> bytes:
-    """A chunk is read once and deleted, so neither its size nor its statistics matter."""
+    """A table as Parquet, written quickly.
+
+    A chunk is read once and deleted, so neither its size nor its statistics matter.
+    """
     buffer, columns = pa.BufferOutputStream(), pa.Table.from_pandas(table, None, any(table.index.names), 1)
     pq.write_table(columns, buffer, use_dictionary=False, compression="none", write_statistics=False)
     return buffer.getvalue().to_pybytes()

@@ -29,7 +29,7 @@ def connect(address: str) -> Any:
 
 @contextmanager
 def _without_tracebacks() -> Iterator[None]:
-    """Dask's client logs one for each try at a lost scheduler, of which our own message tells."""
+    """Keep Dask's client from logging a traceback for each try at a lost scheduler, of which our own message tells."""
 
     def plain(record: logging.LogRecord) -> bool:
         return not record.exc_info
@@ -45,7 +45,10 @@ def _without_tracebacks() -> Iterator[None]:
 
 
 class _ClientExecutor(Executor):
-    """Dask's own executor leaves a future waiting for ever if its result is lost on the way here."""
+    """A client's futures as those of the standard library.
+
+    Dask's own executor leaves a future waiting for ever if its result is lost on the way here.
+    """
 
     def __init__(self, client: Any) -> None:
         self.client = client

@@ -16,7 +16,10 @@ _NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP}
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """Make the folder and hold its lock. On a disk without locks, go on with a notice."""
+    """Make the folder and hold its lock. On a disk without locks, go on with a notice.
+
+    Plain `FileLock` refuses such a disk, which many clusters have and docs/usage.md promises.
+    """
     # A soft lock is a file, which a killed run would leave in the way of the run that resumes it.
     lock = FileLock(path / ".gridshift.lock", fallback_to_soft=False)
     try:

@@ -39,7 +39,7 @@ class Job(ABC, Generic[Result]):
     options: Mapping[str, Any]
     """All else that its results depend on, as JSON."""
     tables: Iterable[str]
-    """The names of those that it may write."""
+    """The names of the tables that the job may write."""
 
     def stored_inputs(self) -> Mapping[str, Mapping[str, bytes]]:
         """The files to keep in inputs/, by subfolder and name."""

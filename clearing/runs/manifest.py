@@ -48,7 +48,10 @@ def recorded_options(options: Any, never: Collection[str] = ()) -> dict[str, Any
 
 @dataclass(frozen=True, eq=False)
 class Manifest:
-    """`content` is the JSON of docs/formats.md, in the current format whichever release wrote the `file`."""
+    """What a folder says of itself.
+
+    `content` is the JSON of docs/formats.md, in the current format whichever release wrote the `file`.
+    """
 
     file: Path
     kind: str
@@ -121,7 +124,10 @@ def new_manifest(folder: Path, kind: str, revision: int, inputs: Mapping[str, An
 
 
 def read_manifest(file: Path, kind: str) -> Manifest | None:
-    """None if the file is absent, damaged or someone else's. A later release's manifest is refused."""
+    """Read a manifest, or return None if the file is absent, damaged or someone else's.
+
+    A later release's manifest is refused.
+    """
     try:
         stored = json.loads(read_bytes(file))
         release, later = stored["versions"]["gridshift"], stored["format_version"] > FORMAT_VERSION

@@ -9,7 +9,10 @@ import pandas as pd
 from clearing.conventions.frames import TEXT
 
 UNKNOWN_HASH = ""
-"""Stands for the hash of a file that an earlier release may have written without listing it. No file matches it."""
+"""The stand-in for the hash of a file that an earlier release may have written without listing it.
+
+No file matches it.
+"""
 
 _INDEX_OPTIONS = {"renewables": False, "cost_bound": None, "epsilon": 0.0, "name": "auto"}
 _OMITTED_OPTIONS: dict[str, dict[str, Any]] = {

@@ -12,7 +12,7 @@ from multiprocessing import parent_process
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _KEEPS_MEMORY = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
-"""A worker keeps a grid's outage factors, which loky would take for a leak."""
+"""The setting that keeps loky from taking a worker's outage factors for a leak."""
 
 
 def _start_worker(parent: int, module: str) -> None:

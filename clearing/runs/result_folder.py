@@ -30,7 +30,9 @@ Chunk = TypeVar("Chunk")
 
 
 class ResultFolder:
-    """Made by `result_folder`. If `complete`, the folder already holds the result of these inputs.
+    """A folder that a run holds, as `result_folder` makes it.
+
+    If `complete`, the folder already holds the result of these inputs.
 
     A job writes its files into `draft`. They reach the folder itself, all together, with `finish`.
     """

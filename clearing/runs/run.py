@@ -8,7 +8,7 @@ from clearing.conventions.errors import InputError
 from clearing.runs.workers import Workers
 
 Progress = Callable[[int, int], None]
-"""Called with the work done and the work in all."""
+"""A function that is called with the work done and the work in all."""
 
 
 def hour_chunks(hours: range, size: int) -> dict[str, range]:

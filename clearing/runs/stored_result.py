@@ -17,7 +17,10 @@ from clearing.runs.migrations import migrated_table
 
 @dataclass(frozen=True, eq=False)
 class StoredResult:
-    """Made by `open_result`. It reads only files that the manifest lists, as the current release would have them."""
+    """The results in a finished folder, as `open_result` opens them.
+
+    It reads only files that the manifest lists, as the current release would have them.
+    """
 
     manifest: Manifest
     _stamps: dict[str, tuple[int, int] | None]

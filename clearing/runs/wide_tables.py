@@ -19,7 +19,7 @@ _GROUP_CELLS = 4_000_000
 
 
 def _grouped(parts: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-    """(names, hours) each."""
+    """Join (hours, names) parts into groups of rows, each as (names, hours)."""
     waiting: list[np.ndarray] = []
     for part in parts:
         waiting.append(part.T)
@@ -31,7 +31,7 @@ def _grouped(parts: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
 
 
 def _free_header(names: pd.Index) -> str:
-    """For the column of hours: `hour`, with as many underscores as tell it from a bus or unit of that name."""
+    """The hours' header: `hour`, with as many underscores as tell it from a bus or unit of that name."""
     return next(header for count in range(len(names) + 1) if (header := "hour" + "_" * count) not in names)
 
 
@@ -40,9 +40,9 @@ def write_wide(stem: Path, names: pd.Index, first_hour: int, parts: Iterable[np.
     empty = pd.DataFrame(np.empty((0, len(names))), pd.Index([], int, name="hour"), names)
     schema = pa.Schema.from_pandas(empty, preserve_index=True)
     paths = [stem.with_suffix(suffix) for suffix in (".parquet", ".csv")[: 1 + csv]]
-    with ExitStack() as stack:
-        file, *texts = (stack.enter_context(atomic_file(path)) for path in paths)
-        writer = stack.enter_context(
+    with ExitStack() as files:
+        file, *texts = (files.enter_context(atomic_file(path)) for path in paths)
+        writer = files.enter_context(
             pq.ParquetWriter(file, schema, use_dictionary=False, write_statistics=False)
         )
         for text in texts:

@@ -17,6 +17,7 @@ Key = TypeVar("Key")
 
 
 _RESTARTS = 3
+"""A chunk that kills its worker this often will do so every time."""
 
 
 @dataclass(frozen=True)
@@ -72,8 +73,8 @@ def _drain(
     own = version("gridshift")
     try:
         while waiting or running:
-            room = 2 * max(threads(), 1)
-            while waiting and len(running) < room:
+            space = 2 * max(threads(), 1)
+            while waiting and len(running) < space:
                 running[executor.submit(_call, own, function, *arguments(waiting[0]))] = waiting[0]
                 waiting.popleft()
             for future in wait(running, timeout=2, return_when=FIRST_COMPLETED).done:

@@ -27,7 +27,7 @@ def is_optimal(
 
 
 def proves_infeasible(program: LinearProgram, weights: np.ndarray) -> bool:
-    """Farkas: whether the rows' bounds ask more of this sum of rows than the columns' bounds can give it."""
+    """Whether the rows' bounds ask more of this sum of rows than the columns' bounds can give it (Farkas's lemma)."""
     if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
         return True
     if not (np.isfinite(weights).all() and weights.any()):

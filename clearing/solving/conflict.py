@@ -86,7 +86,7 @@ def infeasible_market(
 
 
 def _conflicting_program(case: Case, deadline: Deadline, sites: Sequence[str], loads: ArrayLike) -> Program:
-    """With the limits of security that its least violation needs."""
+    """The program that cannot be solved, with the limits of security that its least violation needs."""
 
     def build(monitored: Monitored) -> Program:
         program = build_program(case, sites, needs_costs=False, monitored=monitored)
@@ -101,7 +101,7 @@ def _conflicting_program(case: Case, deadline: Deadline, sites: Sequence[str], l
 
 
 def _without_soft_ratings(case: Case) -> Case:
-    """They are in no conflict, so none is sought."""
+    """The case without the ratings that may be passed. Those are in no conflict, so none is sought among them."""
     lines, series = case.lines, case.series
     soft = lines.index[lines["overload_price"].notna()]
     lines.loc[soft, ["rating", "emergency_rating"]] = np.inf

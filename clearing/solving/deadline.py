@@ -42,7 +42,7 @@ class Deadline:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """For work that has a time limit of its own."""
+        """Stop this deadline's clock, for work that has a time limit of its own."""
         start = now()
         yield
         self.end += now() - start
@@ -70,7 +70,7 @@ class Allowances:
             self.owners[span] = [span.start] * (span.stop - span.start)
 
     def of(self, periods: Iterable[int]) -> "Allowances":
-        """Those of some periods, which draw on the same time."""
+        """The allowances of some periods, which draw on the same time."""
         part = copy(self)
         part.owners = [self.owners[period] for period in periods]
         return part

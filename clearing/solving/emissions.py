@@ -45,9 +45,9 @@ def cleanest_program(program: Solved, values: np.ndarray, duals: np.ndarray, rat
     )
 
 
-def can_pool_by(stack: Program) -> bool:
-    """`can_pool` for a stack whose costs are rates of CO2."""
-    return bool((stack.cost == stack.cost[0]).all())
+def can_aggregate_by(batch: Program) -> bool:
+    """Whether like units may be aggregated in a batch whose costs are rates of CO2."""
+    return bool((batch.cost == batch.cost[0]).all())
 
 
 def cleanest(
@@ -58,14 +58,14 @@ def cleanest(
     compiled: bool | None,
     deadline: Deadline,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The status and values of a flat program, or of each period of a stack. Values that are cleanest stay.
+    """The status and values of a flat program, or of each period of a batch. Values that are cleanest stay.
 
-    If `compiled` is None, a stack's periods go to HiGHS, which for a few is quicker than loading compiled code.
+    If `compiled` is None, a batch's periods go to HiGHS, which for a few is quicker than loading compiled code.
     """
     face = cleanest_program(program, values, duals, rates)
     status, found = np.full(rates.shape[:-1], FAILED), values.copy()
     if rates.ndim == 2 and compiled is not None:
-        status, found, _ = clear_periods(ShiftFactorMarket(face, can_pool_by(face), compiled), deadline)
+        status, found, _ = clear_periods(ShiftFactorMarket(face, can_aggregate_by(face), compiled), deadline)
     for period in map(tuple, np.argwhere(status != OPTIMAL)):
         own = face.at(period)  # an optimum on a price step may miss its equations by a millionth of a MW
         missed = np.where(own.row_lower == own.row_upper, own.activity(values[period]) - own.row_lower, 0)
@@ -139,7 +139,7 @@ def _one_step(steps: LinearProgram, rates: np.ndarray, row: int, deadline: Deadl
     if (cheapest := solve(step, deadline)).status == "infeasible":
         return inf
     step = cleanest_program(step, _answered(cheapest).values, cheapest.duals, rates)
-    if (curved := np.flatnonzero(steps.quadratic)).size:
+    if (quadratic := np.flatnonzero(steps.quadratic)).size:
         spread = _answered(solve_exactly(replace(step, cost=zero, quadratic=steps.quadratic), deadline))
-        step = step.fixing(curved, spread.values[curved])
+        step = step.fixing(quadratic, spread.values[quadratic])
     return float(rates @ _answered(solve(step, deadline)).values)

@@ -96,7 +96,7 @@ def solve_conic(program: LinearProgram, deadline: Deadline = NO_DEADLINE) -> Sol
 
 
 def _without_huge_bounds(program: LinearProgram) -> list[LinearProgram]:
-    """The program without them, if it has any."""
+    """The program without its huge bounds, if it has any."""
     loosened = {}
     for name, sign in (("lower", -1), ("upper", 1), ("row_lower", -1), ("row_upper", 1)):
         bounds = getattr(program, name)

@@ -1,4 +1,7 @@
-"""Making a nearly optimal solution exact, by solving for the limits that bind in it."""
+"""Making a nearly optimal solution exact, by solving for the limits that bind in it.
+
+This is the solution polishing of Stellato, Banjac, Goulart, Bemporad and Boyd (2020), section 4.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -11,8 +14,13 @@ from clearing.solving.deadline import Deadline
 from clearing.solving.solution import Solution
 
 _ROUNDS, _REFINEMENTS = 12, 5
+"""Guesses at the binding limits, and refinements of each. A nearly optimal start needs only a few."""
+
 _DAMPING = 1e-8
-"""Keeps the equations solvable where the optimum is not unique. Refinement takes its error out again."""
+"""The damping that keeps the equations solvable where the optimum is not unique.
+
+Refinement takes its error out again.
+"""
 
 
 def polished(

@@ -20,7 +20,7 @@ _MOVES = 1e-10
 def valid_prices(program: Program, solution: Solution, deadline: Deadline) -> np.ndarray:
     """The lowest and the highest valid price: (2, periods, buses), in $/MWh, and NaN in a period of weight 0.
 
-    The program is one of all periods, or a stack. In both, costs and duals are weighted.
+    The program is one of all periods, or a batch. In both, costs and duals are weighted.
     """
     balance = program.rows["balance"].index
     if program.cost.ndim == 1:
@@ -40,7 +40,7 @@ def valid_prices(program: Program, solution: Solution, deadline: Deadline) -> np
 def _unweighted(
     program: Program, solution: Solution, rows: np.ndarray, weight: float, deadline: Deadline
 ) -> np.ndarray:
-    """`dual_ranges`, found with costs in the $/MWh that the tolerances are in."""
+    """The `dual_ranges` of a weighted program, found with costs in the $/MWh that the tolerances are in."""
     hourly = divided(program, weight), replace(solution, duals=solution.duals / weight)
     return weight * dual_ranges(*hourly, rows.ravel(), deadline).reshape(2, *rows.shape)
 

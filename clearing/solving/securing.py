@@ -1,4 +1,5 @@
-"""Solving a market under only the limits after outages, and the soft ratings, that its solutions come up against.
+"""Solving an N-1 secure market under only the limits after outages, and the soft ratings, that its solutions come up
+against.
 
 Each period gains only limits that its own flows pass, so none affects another.
 """
@@ -17,6 +18,8 @@ from clearing.model.security import Security, has_security
 from clearing.solving.solution import OPTIMAL, STATUSES, UNBOUNDED, Solution
 
 _LEVELS_AT_ONCE = 1_000_000
+"""Levels of limits that are computed at once, which bounds the memory in use."""
+
 
 TOUCHING = -INTERIOR_POWER_TOLERANCE
 """The excess from which on a limit counts as reached. It may then have a price, though it is not passed."""
@@ -38,12 +41,12 @@ def add_passed(
     if not len(periods):
         return
     most = inf if at_once else 4.0**rounds.number
-    limits = security.within_reach(np.abs(flows).max(axis=0) + max(-excess, 0))
+    limits = security.screened(np.abs(flows).max(axis=0) + max(-excess, 0))
     limits = limits[np.argsort(security.parts(limits)[1], kind="stable")]
     lines, starts = np.unique(security.parts(limits)[1], return_index=True)
     flows, found = np.ascontiguousarray(flows.T), [np.empty((2, 0), int)]
-    batch = np.cumsum(np.diff(starts, append=len(limits))) * len(periods) // _LEVELS_AT_ONCE
-    for own in np.split(limits, starts[np.flatnonzero(np.diff(batch)) + 1]) if len(lines) else ():
+    group = np.cumsum(np.diff(starts, append=len(limits))) * len(periods) // _LEVELS_AT_ONCE
+    for own in np.split(limits, starts[np.flatnonzero(np.diff(group)) + 1]) if len(lines) else ():
         over = np.abs(security.factors(own) @ flows)
         over -= security.ratings(own, periods).T
         over[rounds.monitored.holds(periods, own)] = -inf
@@ -68,7 +71,7 @@ def _furthest(
 
 
 class Solved(NamedTuple):
-    """A stack with a status and a solution for each period, or a flat program with one for all."""
+    """A batch with a status and a solution for each period, or a flat program with one for all."""
 
     program: Program
     status: np.ndarray
@@ -77,11 +80,11 @@ class Solved(NamedTuple):
 
     @property
     def flows(self) -> np.ndarray:
-        """(periods, lines)."""
+        """The lines' flows: (periods, lines)."""
         return self.program.columns["flow"].of(self.values)
 
     def within(self, larger: Program) -> "Solved":
-        """The same for a program with more limits."""
+        """This solution as one of a program with more limits."""
         values, duals = np.zeros(larger.cost.shape), np.zeros(larger.row_lower.shape)
         for old, new, before, after in (
             (self.program.columns, larger.columns, self.values, values),
@@ -102,7 +105,9 @@ Solve = Callable[[Program, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray
 
 
 def solve_securely(case: Case, build: Build, solve: Solve, reached_too: bool = False) -> Solved:
-    """`solve` gets a flat program, or the periods of a stack that are left, and those periods' positions.
+    """Solve a market again and again, until its flows pass no limit of security.
+
+    `solve` gets a flat program, or the periods of a batch that are left, and those periods' positions.
 
     With `reached_too`, the result also has the limits that its flows only reach.
     """
@@ -136,7 +141,10 @@ def solve_securely(case: Case, build: Build, solve: Solve, reached_too: bool = F
 
 
 def as_one(solve: Callable[[Program], Solution]) -> Solve:
-    """For flat programs. Values beyond the program's own are dropped."""
+    """Turn a solver of flat programs into the `solve` of `solve_securely`.
+
+    Values beyond the program's own are dropped.
+    """
 
     def as_arrays(program: Program, _: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         solution, (height, width) = solve(program), program.matrix.shape

@@ -7,10 +7,11 @@ from scipy.sparse.linalg import splu
 from clearing.conventions.tolerances import NEGLIGIBLE_FACTOR
 from clearing.model.program import LinearProgram
 
-_BATCH = 128
+_GROUP = 128
 """Right-hand sides solved at once, which bounds the memory in use."""
 
 _MOST_EFFECTS = 20_000_000
+"""Numbers that are kept of recent columns' effects: 160 MB."""
 
 
 class Reduction:
@@ -57,10 +58,10 @@ class Reduction:
     def factors(self, limits: np.ndarray) -> sparse.csr_array:
         """Shift factors of some limits: (limits, kept columns)."""
         parts = [sparse.csr_array((0, len(self.kept)))]
-        for start in range(0, len(limits), _BATCH):
-            batch = limits[start : start + _BATCH]
-            weights = self._solve(self._through[batch].toarray().T, "T")
-            dense = self._direct[batch].toarray() - (self._coupling.T @ weights).T
+        for start in range(0, len(limits), _GROUP):
+            group = limits[start : start + _GROUP]
+            weights = self._solve(self._through[group].toarray().T, "T")
+            dense = self._direct[group].toarray() - (self._coupling.T @ weights).T
             parts.append(sparse.csr_array(np.where(np.abs(dense) > NEGLIGIBLE_FACTOR, dense, 0)))
         return sparse.vstack(parts, format="csr")
 

@@ -11,7 +11,10 @@ OPTIMAL, INFEASIBLE, UNBOUNDED, FAILED, TIME_LIMIT = range(len(STATUSES))
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`duals` are the objective's derivatives by each row's bound. Both arrays are empty unless optimal."""
+    """What one solve has found.
+
+    `duals` are the objective's derivatives by each row's bound. Both arrays are empty unless optimal.
+    """
 
     status: str
     values: np.ndarray = field(default_factory=lambda: np.empty(0))

@@ -36,7 +36,7 @@ def solve(program: LinearProgram, deadline: Deadline = NO_DEADLINE) -> Solution:
 
 
 def solve_exactly(program: LinearProgram, deadline: Deadline = NO_DEADLINE) -> Solution:
-    """`solve`, with an interior point moved onto the limits that bind where that passes the check too."""
+    """Solve one program, and move an interior point onto the limits that bind where that passes the check too."""
     solution = solve(program, deadline)
     if not (solution.optimal and program.quadratic.any()):
         return solution
@@ -82,18 +82,18 @@ def _varying(vectors: Sequence[np.ndarray]) -> np.ndarray:
     return np.flatnonzero(np.any([(vector != vector[0]).any(axis=0) for vector in vectors], axis=0))
 
 
-def solve_stack(stack: LinearProgram, deadline: Deadline = NO_DEADLINE) -> list[Solution]:
-    """Solve the periods of a stacked program in turn, each from the basis of the last."""
-    count = len(stack.cost)
-    if stack.quadratic.any() or count == 1:
-        return [solve(stack.at(period), deadline) for period in range(count)]
-    simplex = Simplex(stack.at(0))
+def solve_batch(batch: LinearProgram, deadline: Deadline = NO_DEADLINE) -> list[Solution]:
+    """Solve the periods of a batch in turn, each from the basis of the last."""
+    count = len(batch.cost)
+    if batch.quadratic.any() or count == 1:
+        return [solve(batch.at(period), deadline) for period in range(count)]
+    simplex = Simplex(batch.at(0))
     changes = [
         (setter, _varying(vectors), vectors)
         for setter, vectors in (
-            (simplex.set_bounds, (stack.lower, stack.upper)),
-            (simplex.set_row_bounds, (stack.row_lower, stack.row_upper)),
-            (simplex.set_costs, (stack.cost,)),
+            (simplex.set_bounds, (batch.lower, batch.upper)),
+            (simplex.set_row_bounds, (batch.row_lower, batch.row_upper)),
+            (simplex.set_costs, (batch.cost,)),
         )
     ]
     solutions = []
@@ -108,8 +108,8 @@ def solve_stack(stack: LinearProgram, deadline: Deadline = NO_DEADLINE) -> list[
         values, duals = (
             np.array([getattr(solutions[at], part) for at in periods]) for part in ("values", "duals")
         )
-        for period in periods[~is_optimal(stack.at(periods), values, duals)]:
-            solutions[period] = solve(stack.at(period), deadline)
+        for period in periods[~is_optimal(batch.at(periods), values, duals)]:
+            solutions[period] = solve(batch.at(period), deadline)
     return solutions
 
 

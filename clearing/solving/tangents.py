@@ -11,15 +11,17 @@ from clearing.solving.solution import Solution
 from clearing.solving.solve import solve
 
 _ROUNDS = 60
+"""A round about quarters a square's gap, so a solve that needs more has stalled."""
+
 _GAP = 1e-6
-"""$ by which a square may exceed its tangents at the end."""
+"""The $ by which a square may exceed its tangents at the end."""
 
 
 def solve_by_tangents(program: LinearProgram, deadline: Deadline) -> Solution:
     """A point whose cost is proven to within `_GAP` for each square. It has no duals."""
-    curved, width = np.flatnonzero(program.quadratic), len(program.cost)
-    bends, count = program.quadratic[curved], len(curved)
-    chosen, own = sparse.eye_array(width, format="csr")[curved], sparse.eye_array(count, format="csr")
+    quadratic, width = np.flatnonzero(program.quadratic), len(program.cost)
+    bends, count = program.quadratic[quadratic], len(quadratic)
+    chosen, own = sparse.eye_array(width, format="csr")[quadratic], sparse.eye_array(count, format="csr")
     matrix = sparse.hstack([program.matrix, sparse.csr_array((program.matrix.shape[0], count))])
     row_lower, row_upper = program.row_lower, program.row_upper
     bounds = np.append(program.lower, np.zeros(count)), np.append(program.upper, np.full(count, inf))
@@ -29,7 +31,7 @@ def solve_by_tangents(program: LinearProgram, deadline: Deadline) -> Solution:
         )
         if not (solution := solve(linear, deadline)).optimal:
             return solution
-        at = solution.values[curved]
+        at = solution.values[quadratic]
         if not (short := np.flatnonzero(bends * at**2 - solution.values[width:] > _GAP)).size:
             return Solution("optimal", solution.values[:width])
         slopes = sparse.diags_array(2 * bends[short] * at[short]) @ chosen[short]

@@ -1,1 +1,1 @@
-"""Proving an index: facets from above, affine rules from below, and the MILP."""
+"""Proving an index: facets from above, affine decision rules from below, and the MILP."""

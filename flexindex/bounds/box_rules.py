@@ -1,4 +1,4 @@
-"""One LP for an affine rule that serves a box, or a face of one. Each solve starts from the rule before.
+"""One LP for an affine decision rule that serves a box, or a face of one. Each solve starts from the rule before.
 
 At a given size, another hour or face changes only the LP's bounds. The rule is checked on every row, whatever the
 solver says.
@@ -19,14 +19,20 @@ from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
 from clearing.solving.highs import Simplex
 from clearing.solving.solution import Solution
-from flexindex.systems.batch import Stack
+from flexindex.systems.batch import Batch
 from flexindex.uncertainty.shapes import Shapes
 
 _MOST_ENTRIES = 6_000_000
+"""An LP with more coefficients is not attempted, since it would outgrow a worker's memory."""
+
 _NEW_ROWS = 3
+"""Rows that one round adds. Each brings a variable for every parameter, so few are best."""
+
 _STARTS = 4
+"""Directions in which a facet is sought after a rule fails. Each costs a few LPs."""
+
 _MOST_PIVOTS = 10
-"""For each row."""
+"""The pivots that one solve may take for each row, before it is started afresh."""
 
 _EXCESS_COST = 1e4
 """The monitored rows may be exceeded, at this cost. HiGHS stalls on proofs that a rule narrowly falls short."""
@@ -44,19 +50,21 @@ class Trial:
     normals: list[np.ndarray] = field(default_factory=list)
     """If there is no rule: directions of the parameters in which to look for a facet."""
     split: int | None = None
-    """And the parameter on whose worst end the rows disagree most, if they do."""
+    """If there is no rule: the parameter on whose worst end the rows disagree most, if they do."""
 
 
 class BoxRules:
-    """A parameter that only ever helps, as an availability does, is taken at its lowest, and needs no answer.
+    """The LP that finds a decision rule for a box, in any hour of a batch.
+
+    A parameter that only ever helps, as an availability does, is taken at its lowest, and needs no answer.
 
     Its row, if that has one x, is then a bound on it. All x whose columns are equal in the other rows are one.
     """
 
-    def __init__(self, stack: Stack, shapes: Shapes, rounds: Rounds) -> None:
-        """The LP holds the reserves of the rows that `rounds` monitors. They grow, for the next LP to start from."""
-        self.stack, self.shapes, self._rounds, system = stack, shapes, rounds, stack.common
-        capped, uncertain = np.isinf(stack.row_lower).all(axis=0), system.uncertain
+    def __init__(self, batch: Batch, shapes: Shapes, rounds: Rounds) -> None:
+        """The LP holds the margins of the rows that `rounds` monitors. They grow, for the next LP to start from."""
+        self.batch, self.shapes, self._rounds, system = batch, shapes, rounds, batch.common
+        capped, uncertain = np.isinf(batch.row_lower).all(axis=0), system.uncertain
         self._lowest = uncertain.maximum(0).sum(axis=0) + ~capped @ abs(uncertain) == 0
         self._moving = np.flatnonzero(~self._lowest & shapes.radii.any(axis=0))
         single = (np.diff(system.recourse.indptr) == 1) & (system.recourse.sum(axis=1) > 0)
@@ -65,11 +73,11 @@ class BoxRules:
         recourse, members = np.unique(system.recourse[self._rows].toarray(), axis=1, return_inverse=True)
         self._recourse, self._groups = recourse, members.ravel()
         self._uncertain = uncertain[self._rows][:, self._moving].toarray()
-        self._equal = (stack.row_lower == stack.row_upper).all(axis=0)[self._rows]
+        self._equal = (batch.row_lower == batch.row_upper).all(axis=0)[self._rows]
         self._responses = recourse.shape[1] * len(self._moving)
         self._simplex: Simplex | None = None
         self.work = Counter[int]()
-        """Of the simplex method, by period."""
+        """The work of the simplex method, by period."""
 
     def _held(self) -> tuple[np.ndarray, np.ndarray]:
         """The equations and the monitored rows, by their place among `_rows`."""
@@ -79,16 +87,22 @@ class BoxRules:
 
     @cached_property
     def _costs(self) -> np.ndarray:
-        """An x that answers nearby loads disturbs few lines, so few rows are monitored, and hours take few pivots."""
+        """The costs that make a rule answer each load nearby.
+
+        An x that answers nearby loads disturbs few lines, so few rows are monitored, and hours take few pivots.
+        """
         apart = [cdist(sign * self._recourse.T, self._uncertain.T, "cityblock") for sign in (1, -1)]
         return np.minimum(*apart).ravel() / (np.max(apart, initial=0) or 1) + 1e-3
 
     def _build(self, **options: float) -> Simplex:
-        """Variables: x at the centre; its rise and fall with each parameter; the monitored rows' own; their excess."""
+        """Build the LP.
+
+        Variables: x at the centre; its rise and fall with each parameter; the monitored rows' own; their excess.
+        """
         (equations, monitored), width, count = self._held(), self._recourse.shape[1], len(self._moving)
         rows = sparse.csr_array(self._recourse[np.append(equations, monitored)])
-        swing, swings = sparse.kron(rows, sparse.eye_array(count), "csr"), len(monitored) * count
-        own = sparse.eye_array(swing.shape[0], format="csc")[:, len(equations) * count :]
+        sensitivity, sensitivities = sparse.kron(rows, sparse.eye_array(count), "csr"), len(monitored) * count
+        own = sparse.eye_array(sensitivity.shape[0], format="csc")[:, len(equations) * count :]
         x, levels = sparse.eye_array(width), rows[len(equations) :]
         x_sum, row_sum = (
             sparse.kron(sparse.eye_array(size), np.ones((1, count)), "csr")
@@ -96,7 +110,7 @@ class BoxRules:
         )
         excess = sparse.csr_array(np.ones((len(monitored), 1)))
         blocks = [
-            [None, swing, -swing, -own, own, None],
+            [None, sensitivity, -sensitivity, -own, own, None],
             [x, x_sum, x_sum, None, None, None],
             [x, -x_sum, -x_sum, None, None, None],
             [rows[: len(equations)], None, None, None, None, None],
@@ -104,7 +118,7 @@ class BoxRules:
             [levels, None, None, -row_sum, -row_sum, excess],
         ]
         cost = np.concatenate(
-            [np.zeros(width), self._costs, self._costs, np.zeros(2 * swings), [_EXCESS_COST]]
+            [np.zeros(width), self._costs, self._costs, np.zeros(2 * sensitivities), [_EXCESS_COST]]
         )
         lower = np.where(np.arange(len(cost)) < width, -inf, 0)
         program = linear_program(sparse.block_array(blocks), cost, (lower, inf), (0, 0))
@@ -112,8 +126,8 @@ class BoxRules:
         return Simplex(program, presolve="off", **_OPTIONS | most | options)
 
     def _ranges(self, period: int, point: np.ndarray) -> tuple[np.ndarray, ...] | None:
-        """At a point: those of the rows, and those of the merged x. None if an x is left with none."""
-        system, (row_lower, row_upper, lower, upper) = self.stack.common, self.stack.bounds(period)
+        """The ranges of the rows and of the merged x at a point. None if an x is left with none."""
+        system, (row_lower, row_upper, lower, upper) = self.batch.common, self.batch.bounds(period)
         shift = system.uncertain @ np.where(self._lowest & system.only_clipped, point.clip(0), point)
         upper, entries = upper.copy(), system.recourse.indptr[self._own]
         limits = (row_upper - shift)[self._own] / system.recourse.data[entries]
@@ -126,7 +140,7 @@ class BoxRules:
     def survive(self, period: int, size: float, face: np.ndarray, deadline: Deadline) -> Trial:
         """Whether a rule serves the box of this size, with each parameter that `face` marks ±1 held at that end."""
         face, radii = np.where(self._lowest, -1.0, face), size * self.shapes.radii[period]
-        point = self.stack.nominal[period] + size * self.shapes.centre[period] + face * radii
+        point = self.batch.nominal[period] + size * self.shapes.centre[period] + face * radii
         if (ranges := self._ranges(period, point)) is None:
             return Trial(False, [face])
         spread, retries = self._uncertain * (radii * (face == 0))[self._moving], iter(_RETRIES)
@@ -178,10 +192,14 @@ class BoxRules:
         self, simplex: Simplex, ranges: tuple[np.ndarray, ...], spread: np.ndarray, deadline: Deadline
     ) -> Solution:
         (row_lower, row_upper, lower, upper), (equations, monitored) = ranges, self._held()
-        swings = -spread[np.append(equations, monitored)].ravel()
+        sensitivities = -spread[np.append(equations, monitored)].ravel()
         no_x, no_row = np.full(len(lower), inf), np.full(len(monitored), inf)
-        least = np.concatenate([swings, -no_x, lower, row_lower[equations], -no_row, row_lower[monitored]])
-        most = np.concatenate([swings, upper, no_x, row_upper[equations], row_upper[monitored], no_row])
+        least = np.concatenate(
+            [sensitivities, -no_x, lower, row_lower[equations], -no_row, row_lower[monitored]]
+        )
+        most = np.concatenate(
+            [sensitivities, upper, no_x, row_upper[equations], row_upper[monitored], no_row]
+        )
         simplex.set_row_bounds(np.arange(len(least)), least, most)
         return simplex.unchecked(deadline)
 
@@ -201,7 +219,7 @@ class BoxRules:
         held, rows = np.append(equations, monitored), np.concatenate([equations, monitored, monitored])
         weights, uncertain = (
             ray[len(ray) - len(rows) :],
-            self.stack.common.uncertain[self._rows[rows]].toarray(),
+            self.batch.common.uncertain[self._rows[rows]].toarray(),
         )
         firsts = [at for at in np.argsort(-np.abs(weights), kind="stable")[:_STARTS] if weights[at]]
         normals = [weights @ uncertain, *(weights[at] * uncertain[at] for at in firsts)]

@@ -19,22 +19,33 @@ from flexindex.bounds.method import Method
 from flexindex.bounds.milp import solve_milp
 from flexindex.bounds.model import Link, Model, met, require_order
 from flexindex.bounds.rule_search import MOST_ENTRIES, Freedom, RuleProgram
-from flexindex.bounds.rules import Mixture, Rule
+from flexindex.bounds.rules import DecisionRule, RuleCombination
 from flexindex.bounds.spherical_caps import served_radius
 
 _ROUNDS = 25
+"""Rounds of more rows for one kind of rule, before a richer kind is tried."""
+
 _NEW_ROWS = 40
+"""Rows that one round adds. An interior-point solve starts afresh, so many at once save rounds."""
+
 _STARTS = 12
+"""Corners from which a facet is sought after a rule falls short. Each costs a few LPs."""
+
 _SMALL_RULE = 3000
+"""A full rule with at most this many coefficients is so cheap that poorer ones are no longer tried."""
 
 
 class Bounds:
     """Pools of facets and rules for one model. What is learnt on one link serves the next."""
 
     def __init__(
-        self, model: Model, weights: Iterable[np.ndarray] = (), reserves: Iterable[np.ndarray] = ()
+        self, model: Model, weights: Iterable[np.ndarray] = (), margins: Iterable[np.ndarray] = ()
     ) -> None:
-        self.model, self.facets, self.mixture = model, Facets(model, weights), Mixture(model, reserves)
+        self.model, self.facets, self.combination = (
+            model,
+            Facets(model, weights),
+            RuleCombination(model, margins),
+        )
         self.needs_full_rules, self._link_responded, self.milp_seconds = False, False, 0.0
         self._box_rounds = Rounds(Monitored.always(1))
 
@@ -69,9 +80,9 @@ class Bounds:
         if not met(lower, facets.upper(link)) and (facets.upper(link) == inf or self.model.shape.norm == 1):
             lower = max(lower, self._by_axes(link, deadline))
         if self.model.shape.norm != 1 and not met(lower, facets.upper(link)):
-            lower = max(lower, self.mixture.lower(link, deadline))
+            lower = max(lower, self.combination.lower(link, deadline))
             if not met(lower, facets.upper(link), gap):
-                lower = max(lower, self.mixture.lower(link, deadline, responsive=True))
+                lower = max(lower, self.combination.lower(link, deadline, responsive=True))
             for freedom in self._freedoms(link):
                 if not met(lower, facets.upper(link), gap):
                     lower = self._new_rules(RuleProgram(self.model, link, freedom), lower, gap, deadline)
@@ -84,7 +95,7 @@ class Bounds:
         upper, climb = partial(facets.upper, link), partial(facets.climb, link=link, deadline=deadline)
         if shape.norm == inf:
             rules = BoxRules(
-                facets.models.stack.with_links(link.alone), facets.models.shapes, self._box_rounds
+                facets.models.batch.with_links(link.alone), facets.models.shapes, self._box_rounds
             )
             size = served_size(
                 rules, 0, upper, lambda normal: climb(shape.corner(normal @ shape.axes)), deadline
@@ -109,7 +120,7 @@ class Bounds:
         return self._ordered(lower, link)
 
     def _by_axes(self, link: Link, deadline: Deadline) -> float:
-        """A lower bound, if moving one parameter at a time settles the matter."""
+        """A lower bound, if moving one parameter at a time resolves the matter."""
         reach = self.facets.along_axes(link, deadline)
         self.facets.tighten(link, deadline)
         return reach if reach == inf or self.model.shape.norm == 1 else 0.0
@@ -125,11 +136,11 @@ class Bounds:
         return [Freedom(near, responds) for near in reaches for responds in responses]
 
     def _new_rules(self, program: RuleProgram, lower: float, gap: float, deadline: Deadline) -> float:
-        """Watch ever more rows, until the bounds meet or the rule is the best of its kind."""
+        """Monitor ever more rows, until the bounds meet or the rule is the best of its kind."""
         facets, link, height = self.facets, program.link, len(self.model.drift)
         if facets.upper(link) == inf:
             return lower
-        limiting = np.abs(facets.best(link)) + self.mixture.binding.reshape(2, -1)[:, :height].sum(axis=0)
+        limiting = np.abs(facets.best(link)) + self.combination.binding.reshape(2, -1)[:, :height].sum(axis=0)
         first = np.setdiff1d(np.flatnonzero(limiting > PIVOT_TOLERANCE), program.equations)
         for _ in islice(rounds := Rounds(Monitored.always(1, first)), _ROUNDS):
             monitored = rounds.limits
@@ -141,8 +152,8 @@ class Bounds:
             )
             if rule is None:
                 break
-            self.mixture.add(rule, link)
-            lower = max(lower, self.mixture.lower(link, Deadline(), responsive=True))
+            self.combination.add(rule, link)
+            lower = max(lower, self.combination.lower(link, Deadline(), responsive=True))
             if not met(lower, upper, gap):
                 self._climb_against(rule, link, deadline)
             overloads = program.overloads(size, nominal, rule)
@@ -156,17 +167,17 @@ class Bounds:
         return lower
 
     def _rows_to_monitor(self, overloads: np.ndarray, costly: bool) -> np.ndarray:
-        """The worst. Of one line's limits after many outages, one mostly does for all."""
+        """Choose the rows that are violated most. Of one line's limits after many outages, one mostly does for all."""
         order = np.argsort(-overloads, kind="stable")
         order = order[overloads[order] > -0.1]
         stems = pd.Index([name.partition(AFTER_OUTAGE)[0] for name in self.model.system.names[order, 1]])
         after = np.array([AFTER_OUTAGE in name for name in self.model.system.names[order, 1]], bool)
         return order[~(after & stems.duplicated())][: _NEW_ROWS // 5 if costly and after.any() else _NEW_ROWS]
 
-    def _climb_against(self, rule: Rule, link: Link, deadline: Deadline) -> None:
-        """Climb from the corners at which the constraints that stop the mixture are worst off."""
-        swing, binding = rule.swing(self.model, link), self.mixture.binding
+    def _climb_against(self, rule: DecisionRule, link: Link, deadline: Deadline) -> None:
+        """Climb from the corners at which the constraints that stop the convex combination are worst off."""
+        sensitivity, binding = rule.sensitivity(self.model, link), self.combination.binding
         for side in np.argsort(-binding, kind="stable")[:_STARTS]:
-            normal = swing[side % len(swing)] * (1 if side < len(swing) else -1)
+            normal = sensitivity[side % len(sensitivity)] * (1 if side < len(sensitivity) else -1)
             if binding[side] > PIVOT_TOLERANCE and np.abs(normal).max() > PIVOT_TOLERANCE:
                 self.facets.climb(self.model.shape.corner(normal), link, deadline)

@@ -9,6 +9,8 @@ from clearing.solving.deadline import Deadline
 from flexindex.bounds.box_rules import BoxRules
 
 _MOST_FACES = 5000
+"""Faces double with each split, so a proof that needs more is left to the MILP."""
+
 _SHORT = INDEX_TOLERANCE / 40
 """At a facet itself rounding may decide, so faces are tried at a size that is this much short of it."""
 
@@ -24,7 +26,7 @@ def served_size(
 
     `climb` looks for facets in a direction of the parameters, and may so lower the size that is wanted.
     """
-    whole = np.zeros(rules.stack.nominal.shape[1])
+    whole = np.zeros(rules.batch.nominal.shape[1])
     size, faces, exact = wanted(), [whole], True
     for _ in range(_MOST_FACES):
         if not (deadline.remaining and INDEX_TOLERANCE < size < 1 / PIVOT_TOLERANCE):

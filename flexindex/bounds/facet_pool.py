@@ -13,13 +13,13 @@ from flexindex.systems.batch import Links
 class FacetPool:
     """A growing pool of facets, each a vector of weights on the rows. Any weights give a valid bound.
 
-    `rooms` is how far each is from the nominal point, and `reaches` how fast the set nears it: (facets, periods).
+    `slacks` is how far each is from the nominal point, and `speeds` how fast the set nears it: (facets, periods).
     """
 
     def __init__(self, models: HourModels, weights: Iterable[np.ndarray] = ()) -> None:
         self.models, self._seen = models, set[bytes]()
-        self.weights = np.zeros((0, models.stack.row_lower.shape[1]))
-        self.rooms, self.reaches = np.zeros((2, 0, len(models)))
+        self.weights = np.zeros((0, models.batch.row_lower.shape[1]))
+        self.slacks, self.speeds = np.zeros((2, 0, len(models)))
         self.clipped = np.zeros(0, bool)
         """Which facets hold a clipped row. Their figures hold up to the first kink."""
         self.add(*weights)
@@ -28,12 +28,12 @@ class FacetPool:
         return len(self.weights)
 
     def add(self, *facets: np.ndarray) -> None:
-        """Keep those that are new, and that the set may reach in some hour."""
+        """Keep the facets that are new, and that the set may reach in some hour."""
         if kept := [found for weights in facets if (found := self._measured(weights))]:
             parts = zip(
-                (self.weights, self.rooms, self.reaches, self.clipped), zip(*kept, strict=True), strict=True
+                (self.weights, self.slacks, self.speeds, self.clipped), zip(*kept, strict=True), strict=True
             )
-            self.weights, self.rooms, self.reaches, self.clipped = (
+            self.weights, self.slacks, self.speeds, self.clipped = (
                 np.concatenate([old, new]) for old, new in parts
             )
 
@@ -42,34 +42,34 @@ class FacetPool:
         if (key := (weights.round(7) + 0.0).tobytes()) in self._seen:
             return None
         self._seen.add(key)
-        stack, system = self.models.stack, self.models.stack.common
+        batch, system = self.models.batch, self.models.batch.common
         normal, bent = weights @ system.uncertain, weights @ system.clipped
-        room = -(stack.nominal @ (normal - bent)) - stack.nominal.clip(0) @ bent
-        bounds = (stack.row_lower, stack.row_upper), (stack.lower, stack.upper)
+        slack = -(batch.nominal @ (normal - bent)) - batch.nominal.clip(0) @ bent
+        bounds = (batch.row_lower, batch.row_upper), (batch.lower, batch.upper)
         for own, (lower, upper) in zip(
-            np.split(stack.multipliers(weights), [len(weights)]), bounds, strict=True
+            np.split(batch.multipliers(weights), [len(weights)]), bounds, strict=True
         ):
-            room += upper[:, own > 0] @ own[own > 0] + lower[:, own < 0] @ own[own < 0]
-        reach, clipped = self.models.shapes.reach(normal), bool((np.abs(bent) > PIVOT_TOLERANCE).any())
+            slack += upper[:, own > 0] @ own[own > 0] + lower[:, own < 0] @ own[own < 0]
+        speed, clipped = self.models.shapes.speed(normal), bool((np.abs(bent) > PIVOT_TOLERANCE).any())
         return (
-            (weights, room, reach, clipped)
-            if clipped or ((reach > PIVOT_TOLERANCE) & (room < inf)).any()
+            (weights, slack, speed, clipped)
+            if clipped or ((speed > PIVOT_TOLERANCE) & (slack < inf)).any()
             else None
         )
 
-    def rooms_with(self, links: Links, periods: slice | np.ndarray = slice(None)) -> np.ndarray:
-        """`rooms` in some periods, with the help of some links."""
+    def slacks_with(self, links: Links, periods: slice | np.ndarray = slice(None)) -> np.ndarray:
+        """The facets' slacks in some periods, with the help of some links."""
         relief = -(self.weights @ links.columns)
         lower, upper = (end[periods] if len(end) > 1 else end for end in (links.lower, links.upper))
-        return self.rooms[:, periods] + np.minimum(relief, 0) @ lower.T + np.maximum(relief, 0) @ upper.T
+        return self.slacks[:, periods] + np.minimum(relief, 0) @ lower.T + np.maximum(relief, 0) @ upper.T
 
     def sizes(self, links: Links, periods: slice | np.ndarray = slice(None)) -> np.ndarray:
         """Each facet's bound with these links: (facets, periods). From the first kink on, a clipped facet has none."""
-        sizes = ratios(np.maximum(self.rooms_with(links, periods), 0), self.reaches[:, periods])
+        sizes = ratios(np.maximum(self.slacks_with(links, periods), 0), self.speeds[:, periods])
         if self.clipped.any():
             sizes[self.clipped[:, None] & (sizes >= self.models.crossings[periods] * (1 - 1e-9) - 1e-9)] = inf
         return sizes
 
 
-def ratios(rooms: np.ndarray, reaches: np.ndarray) -> np.ndarray:
-    return np.divide(rooms, reaches, out=np.full(rooms.shape, inf), where=reaches > PIVOT_TOLERANCE)
+def ratios(slacks: np.ndarray, speeds: np.ndarray) -> np.ndarray:
+    return np.divide(slacks, speeds, out=np.full(slacks.shape, inf), where=speeds > PIVOT_TOLERANCE)

@@ -1,4 +1,7 @@
-"""Finding the facets of one linear model: an LP follows a corner of the set until a facet stops it."""
+"""Finding the facets of one linear model: an LP follows a corner of the set until a facet stops it.
+
+The index is the least such reach over all corners: see Swaney and Grossmann (1985).
+"""
 
 from collections.abc import Iterable
 from math import inf
@@ -88,10 +91,10 @@ class Facets(FacetPool):
             self.climb(self.model.shape.corner(sign * total), link, deadline)
 
     def from_rows(self, link: Link, deadline: Deadline = NO_DEADLINE) -> None:
-        """Climb from the corners that load each row most; in a large system, the rows with least room."""
+        """Climb from the corners that load each row most; in a large system, the rows with least slack."""
         model, program = self.model, self.model.system.at_nominal
-        reach, room = model.shape.support(model.spread), np.minimum(program.row_upper, -program.row_lower)
-        rows = np.flatnonzero((reach > PIVOT_TOLERANCE) & (room < inf))
+        reach, slack = model.shape.support(model.spread), np.minimum(program.row_upper, -program.row_lower)
+        rows = np.flatnonzero((reach > PIVOT_TOLERANCE) & (slack < inf))
         if len(rows) > _ALL_ROWS:
             width = np.nan_to_num(program.row_upper - program.row_lower, posinf=0)
             rows = rows[np.argsort(width[rows] / reach[rows], kind="stable")[: _ALL_ROWS // 10]]

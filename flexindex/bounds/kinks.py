@@ -25,9 +25,9 @@ class Edge:
     size: float
     point: np.ndarray
     sides: np.ndarray
-    """Those constraints, as a (rows + x, 2) mask of the system's bounds."""
+    """The constraints that cannot all hold, as a (rows + x, 2) mask of the system's bounds."""
     weights: np.ndarray
-    """The facet that they make."""
+    """The facet that those constraints make."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -47,7 +47,7 @@ class Straight:
         return cls(system, shape, system.nominal.to_numpy() >= 0)
 
     def beyond(self, size: float) -> "Straight":
-        """Without counting on what can fall below 0 in a set of this size."""
+        """The linear model that does not count on what can fall below 0 in a set of this size."""
         nominal = Straight.at_nominal(self.system, self.shape)
         return replace(self, counted=nominal.counted & (nominal.crossings >= size))
 
@@ -57,7 +57,7 @@ class Straight:
 
     @cached_property
     def crossings(self) -> np.ndarray:
-        """By parameter: the size up to which the model sees it as the system does."""
+        """For each parameter, the size up to which the model sees it as the system does."""
         return crossings(self.system, self.system.nominal.to_numpy(), self.shape, self.counted)
 
     @cached_property
@@ -78,7 +78,7 @@ class Straight:
         size, point, weights = best
         size = float(size) if size > INDEX_TOLERANCE / 10 else 0.0
         point = np.where(self.system.only_clipped, np.maximum(point, 0), point)
-        return Edge(self.system, size, point, facets.models.stack.sides(weights), weights)
+        return Edge(self.system, size, point, facets.models.batch.sides(weights), weights)
 
     def _touch(self, facets: Facets, facet: int, link: Link, size: float) -> tuple[float, np.ndarray]:
         """The size and the point at which the system meets a facet that the model meets at `size`."""
@@ -92,7 +92,7 @@ class Straight:
         beyond = nominal + further * direction
         if not (np.maximum(beyond, 0) != self.counted * beyond)[clipped < 0].any():
             return size, nominal + size * direction
-        limit = facets.rooms_with(link.alone)[facet, 0] + (plain + clipped * self.counted) @ nominal
+        limit = facets.slacks_with(link.alone)[facet, 0] + (plain + clipped * self.counted) @ nominal
         plain = plain + np.maximum(clipped, 0) * self.counted
         return _first_violation(self.shape, nominal, plain, np.minimum(clipped, 0), limit)
 

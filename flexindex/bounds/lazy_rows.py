@@ -18,7 +18,10 @@ _SMALL = 20_000
 """A matrix with fewer entries is given to HiGHS whole."""
 
 _SPARSE_ROW = 4
+"""A row with no more entries than this costs HiGHS little, and is there from the start."""
+
 _NEW_ROWS = 30
+"""Violated rows that one round adds. Most others hold once these do."""
 
 
 class LazyProgram:
@@ -26,7 +29,7 @@ class LazyProgram:
         self._program, self._matrix = program, program.matrix.tocsr()
         cheap = (np.diff(self._matrix.indptr) <= _SPARSE_ROW) | (self._matrix.nnz < _SMALL)
         self._rows = rows = np.flatnonzero(cheap | (program.row_lower == program.row_upper))
-        """Those that HiGHS has, in its order."""
+        """The rows that HiGHS has, in its order."""
         self._rounds = Rounds(Monitored.always(1, rows))
         seen = replace(
             program,

@@ -10,15 +10,16 @@ from clearing.solving.mixed.minimise import require_solver
 
 METHODS = ("auto", "bounds", "milp")
 TIME_LIMIT = 300.0
+"""The default seconds for one index, after which its bounds are reported as open."""
 
 
 @dataclass(frozen=True)
 class Method:
     name: str = "auto"
     solver: str | None = None
-    """For the MILP."""
+    """The solver of the MILP."""
     time_limit: float | None = TIME_LIMIT
-    """Seconds for one index."""
+    """The seconds that one index may take."""
     pools_rules: bool = False
     """Whether to begin with the rules that links can share, as a ranking needs."""
 
@@ -27,7 +28,7 @@ class Method:
         Deadline(self.time_limit)
 
     def deadline(self) -> Deadline:
-        """One that starts now."""
+        """A deadline that starts now."""
         return Deadline(self.time_limit)
 
     def checked(self, norm: float) -> "Method":
@@ -41,5 +42,5 @@ class Method:
         return replace(self, solver=solver)
 
     def inputs(self) -> dict[str, Any]:
-        """As a result folder's manifest records it."""
+        """The method as a result folder's manifest records it."""
         return recorded_options(self, never=["pools_rules"])

@@ -24,8 +24,8 @@ from flexindex.bounds.method import Method
 from flexindex.bounds.model import Link, Model
 from flexindex.bounds.rules import with_link
 
-_MANY_ROWS, _BATCHES = 1000, 10
-"""Beyond this many, it pays to find those that never bind."""
+_MANY_ROWS, _GROUPS = 1000, 10
+"""Beyond this many rows it pays to find those that never bind, in this many groups."""
 
 _CLEAR = 100 * POWER_TOLERANCE
 
@@ -77,11 +77,11 @@ def _rows(model: Model, link: Link, deadline: Deadline) -> _Rows | None:
     return _Rows(rows, bounds, solution.values[free + 1 :] < 0.5, matrix.shape[1])
 
 
-def _least_levels(rows: _Rows, cap: float, normals: sparse.csr_array, deadline: Deadline) -> np.ndarray:
-    """The least of each normal·(x, size, v) within the rows, for sizes up to `cap`. NaN where it is not known."""
+def _least_levels(rows: _Rows, largest: float, normals: sparse.csr_array, deadline: Deadline) -> np.ndarray:
+    """The least of each normal·(x, size, v) within the rows, for sizes up to `largest`. NaN where it is not known."""
     count = rows.matrix.shape[1] - rows.width - 1
-    lower = np.concatenate([np.full(rows.width, -inf), [0], np.full(count, -cap)])
-    upper = np.append(np.full(rows.width, inf), np.full(count + 1, cap))
+    lower = np.concatenate([np.full(rows.width, -inf), [0], np.full(count, -largest)])
+    upper = np.append(np.full(rows.width, inf), np.full(count + 1, largest))
     simplex = Simplex(
         linear_program(
             rows.matrix, 0, (lower, upper), (np.where(rows.equal, rows.bounds, -inf), rows.bounds)
@@ -99,31 +99,36 @@ def _least_levels(rows: _Rows, cap: float, normals: sparse.csr_array, deadline: 
     return levels
 
 
-def _largest_slacks(rows: _Rows, cap: float, deadline: Deadline) -> np.ndarray:
+def _largest_slacks(rows: _Rows, largest: float, deadline: Deadline) -> np.ndarray:
     """Each inequality's greatest slack. One without a limit can have no multiplier. Empty if any is not known."""
     slacks, own = np.zeros(len(rows.bounds)), ~rows.equal
-    slacks[own] = rows.bounds[own] - _least_levels(rows, cap, rows.matrix[own], deadline) + POWER_TOLERANCE
+    slacks[own] = (
+        rows.bounds[own] - _least_levels(rows, largest, rows.matrix[own], deadline) + POWER_TOLERANCE
+    )
     return np.zeros(0) if np.isnan(slacks).any() else slacks
 
 
-def _reachable(rows: _Rows, cap: float, deadline: Deadline) -> _Rows:
-    """Without the inequalities that are slack at every point, as most limits after outages are.
+def _reachable(rows: _Rows, largest: float, deadline: Deadline) -> _Rows:
+    """The rows without the inequalities that are slack at every point, as most limits after outages are.
 
-    Each variable's range rules out many at once. The rest take an LP each, in batches, on the rows that are left.
+    Each variable's range rules out many at once. The rest take an LP each, in groups, on the rows that are left.
     """
     unit = sparse.eye_array(rows.matrix.shape[1], format="csr")
     least, most = (
         np.nan_to_num(
-            sign * _least_levels(rows, cap, sign * unit, deadline), nan=-sign * inf, posinf=inf, neginf=-inf
+            sign * _least_levels(rows, largest, sign * unit, deadline),
+            nan=-sign * inf,
+            posinf=inf,
+            neginf=-inf,
         )
         for sign in (1, -1)
     )
     kept = (
         ~(rows.matrix.maximum(0) @ most + rows.matrix.minimum(0) @ least < rows.bounds - _CLEAR) | rows.equal
     )
-    for batch in np.array_split(np.flatnonzero(kept & ~rows.equal), _BATCHES):
-        highest = -_least_levels(rows.only(kept), cap, -rows.matrix[batch], deadline)
-        kept[batch] = ~(highest < rows.bounds[batch] - _CLEAR)
+    for group in np.array_split(np.flatnonzero(kept & ~rows.equal), _GROUPS):
+        highest = -_least_levels(rows.only(kept), largest, -rows.matrix[group], deadline)
+        kept[group] = ~(highest < rows.bounds[group] - _CLEAR)
     return rows.only(kept)
 
 
@@ -142,12 +147,12 @@ def _add_set(model: Any, norm: float) -> None:
             model.set.add(sign * v <= (model.magnitude[axis] if norm == 1 else model.size))
 
 
-def _build(rows: _Rows, slacks: np.ndarray, cap: float, norm: float) -> Any:
+def _build(rows: _Rows, slacks: np.ndarray, largest: float, norm: float) -> Any:
     import pyomo.environ as pyo
 
     model = pyo.ConcreteModel("flexibility")
-    model.x, model.size = pyo.Var(range(rows.width)), pyo.Var(bounds=(0, cap))
-    model.v = pyo.Var(range(rows.matrix.shape[1] - rows.width - 1), bounds=(-cap, cap))
+    model.x, model.size = pyo.Var(range(rows.width)), pyo.Var(bounds=(0, largest))
+    model.v = pyo.Var(range(rows.matrix.shape[1] - rows.width - 1), bounds=(-largest, largest))
     _add_set(model, norm)
     can_bind = np.flatnonzero(~rows.equal & (slacks < inf)).tolist()
     model.binds, model.weight = pyo.Var(can_bind, domain=pyo.Binary), pyo.Var(can_bind, bounds=(0, 1))
@@ -170,21 +175,21 @@ def _build(rows: _Rows, slacks: np.ndarray, cap: float, norm: float) -> Any:
 
 
 def solve_milp(
-    model: Model, link: Link, cap: float, method: Method, deadline: Deadline
+    model: Model, link: Link, largest: float, method: Method, deadline: Deadline
 ) -> tuple[Outcome, np.ndarray]:
     """The outcome, whose `bound` is a lower bound on the size, and the critical u if one was found.
 
-    `cap` is a size that is known not to be too small.
+    `largest` is a size that is known not to be too small.
     """
-    rows, cap = _rows(model, link, deadline), 1.001 * cap + INDEX_TOLERANCE
+    rows, largest = _rows(model, link, deadline), 1.001 * largest + INDEX_TOLERANCE
     if rows is None:
         return Outcome("time_limit"), np.zeros(0)
     if len(rows.bounds) > _MANY_ROWS:
-        rows = _reachable(rows, cap, deadline)
-    slacks = _largest_slacks(rows, cap, deadline)
+        rows = _reachable(rows, largest, deadline)
+    slacks = _largest_slacks(rows, largest, deadline)
     if not (~rows.equal[: len(slacks)] & (slacks < inf)).any():
         return Outcome("failed" if deadline.remaining else "time_limit"), np.zeros(0)
-    built = _build(rows, slacks, cap, model.shape.norm)
+    built = _build(rows, slacks, largest, model.shape.norm)
     assert method.solver, "the method is checked"
     outcome = minimise(built, method.solver, deadline, INDEX_TOLERANCE / 10)
     if isnan(outcome.objective) or outcome.objective <= 0:

@@ -8,7 +8,7 @@ import numpy as np
 
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import INDEX_TOLERANCE, NEGLIGIBLE_FACTOR
-from flexindex.systems.batch import Links, Stack
+from flexindex.systems.batch import Batch, Links
 from flexindex.systems.system import System
 from flexindex.uncertainty.shape import Shape
 from flexindex.uncertainty.shapes import Shapes
@@ -24,7 +24,7 @@ class Link:
 
     @cached_property
     def alone(self) -> Links:
-        """The same as a set of one link, in one period."""
+        """This link as a set of one, in one period."""
         return Links(self.column[:, None], np.array([[self.lower]]), np.array([[self.upper]]), [""])
 
 
@@ -45,10 +45,10 @@ class Model:
 
     @cached_property
     def hours(self) -> "HourModels":
-        """The same as a stack of one hour."""
+        """This model as a batch of one hour."""
         shape, roots = self.shape, (self.shape.axes,) if self.shape.norm == 2 else ()
         shapes = Shapes(shape.centre[None], shape.radii[None], shape.norm, shape.power, roots)
-        return HourModels(Stack.of(self.system), shapes)
+        return HourModels(Batch.of(self.system), shapes)
 
     @cached_property
     def no_link(self) -> Link:
@@ -59,30 +59,30 @@ class Model:
 class HourModels:
     """The system and the set of each of some hours, which share their matrices."""
 
-    stack: Stack
+    batch: Batch
     shapes: Shapes
 
     def __len__(self) -> int:
-        return len(self.stack)
+        return len(self.batch)
 
     def select(self, periods: slice | np.ndarray) -> "HourModels":
-        return replace(self, stack=self.stack.select(periods), shapes=self.shapes.select(periods))
+        return replace(self, batch=self.batch.select(periods), shapes=self.shapes.select(periods))
 
     @cached_property
     def crossings(self) -> np.ndarray:
-        """By period: the size up to which every clipped row is linear."""
-        each = crossings(self.stack.common, self.stack.nominal, self.shapes, counted=True)
+        """For each period, the size up to which every clipped row is linear."""
+        each = crossings(self.batch.common, self.batch.nominal, self.shapes, counted=True)
         return each.min(axis=1, initial=inf)
 
 
 def crossings(
     system: System, nominal: np.ndarray, shape: Shape | Shapes, counted: np.ndarray | bool
 ) -> np.ndarray:
-    """By parameter: the size up to which the clipped rows see ξ where it is `counted`, and 0 elsewhere."""
+    """For each parameter, the size up to which the clipped rows see ξ where it is `counted`, and 0 elsewhere."""
     sign = np.where(counted, 1, -1)
-    room, speed = sign * nominal, shape.radii - sign * shape.centre
-    sizes = np.divide(room, speed, out=np.full(room.shape, inf), where=speed > NEGLIGIBLE_FACTOR)
-    return np.where(system.kinked, np.where(room < 0, 0, sizes), inf)
+    slack, speed = sign * nominal, shape.radii - sign * shape.centre
+    sizes = np.divide(slack, speed, out=np.full(slack.shape, inf), where=speed > NEGLIGIBLE_FACTOR)
+    return np.where(system.kinked, np.where(slack < 0, 0, sizes), inf)
 
 
 def met(lower: float, upper: float, gap: float = 0.0) -> bool:
@@ -91,7 +91,7 @@ def met(lower: float, upper: float, gap: float = 0.0) -> bool:
 
 
 def all_met(lowers: np.ndarray, uppers: np.ndarray | float) -> np.ndarray:
-    """`met`, for many pairs."""
+    """Whether each pair of bounds has `met`."""
     return uppers <= lowers + INDEX_TOLERANCE * np.maximum(lowers, 1)
 
 

@@ -82,7 +82,7 @@ class Proof:
 def prove_index(
     system: System, shape: Shape, method: Method, deadline: Deadline, weights: Iterable[np.ndarray] = ()
 ) -> Proof:
-    """`prove`, for a system with clipped rows, from any known facets.
+    """Prove the index of a system, which may have clipped rows, from any known facets.
 
     Most sets are stopped before a parameter changes its sign.
     """
@@ -144,7 +144,7 @@ def _box_of_parts(system: System, separate: System, shape: Shape, size: float) -
 
 
 def why_open(proof: Proof, deadline: Deadline) -> str:
-    """For a proof that has just ended."""
+    """Why the bounds of a proof that has just ended are still apart."""
     if not deadline.remaining:
         return OUT_OF_TIME
     if proof.straight.shape.norm != inf and proof.upper > proof.straight.crossings.min(initial=inf):

@@ -13,23 +13,25 @@ from clearing.solving.deadline import Deadline
 from flexindex.bounds.method import Method
 from flexindex.bounds.model import met
 from flexindex.bounds.proof import OUT_OF_TIME, Step, prove_steps
-from flexindex.systems.from_case import SystemOptions, stack_of
+from flexindex.systems.from_case import SystemOptions, batch_of
 from flexindex.systems.stepped_costs import SteppedCosts
 from flexindex.uncertainty.shape import Shape
 
 _ROUNDS = 20
+"""Rounds of new knots, after which the bounds are reported as open."""
+
 _NOT_MET = "the chords and the tangents of the quadratic costs did not meet"
 
 
 def prove_between_steps(
     case: Case, options: SystemOptions, shape: Shape, method: Method, deadline: Deadline, following: int
 ) -> list[Step]:
-    """`prove_steps` for a case with quadratic costs and a cost bound."""
+    """Prove the index, and those that follow it, for a case with quadratic costs and a cost bound."""
     costs, lower, best = SteppedCosts.of(case, options.renewables, segments=2), 0.0, None
 
     def steps(tangent: bool, following: int = 0) -> list[Step]:
         own = replace(costs, tangent=tangent)
-        system = stack_of(case, options, secure_limits=Security.every, apart=False, steps=own).at(0)
+        system = batch_of(case, options, secure_limits=Security.every, apart=False, steps=own).at(0)
         return prove_steps(system, shape, method, deadline, following)
 
     for _ in range(_ROUNDS):

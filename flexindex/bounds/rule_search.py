@@ -1,4 +1,4 @@
-"""Finding a good affine rule by an interior-point method, on as few rows as will do."""
+"""Finding a good affine decision rule by an interior-point method, on as few rows as will do."""
 
 from dataclasses import dataclass
 from math import inf
@@ -10,7 +10,7 @@ from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
 from clearing.solving.interior_point import last_iterates
 from flexindex.bounds.model import Link, Model
-from flexindex.bounds.rules import Rule, with_link
+from flexindex.bounds.rules import DecisionRule, with_link
 
 MOST_ENTRIES = 12_000_000
 """A rule program with more coefficients is not attempted."""
@@ -38,7 +38,7 @@ def _support(model: Model, rows: sparse.csr_array, freedom: Freedom) -> np.ndarr
 
 
 class RuleProgram:
-    """max size, over a nominal dispatch and a rule, with reserves on the monitored rows and on all of x."""
+    """max size, over a nominal dispatch and a rule, with margins on the monitored rows and on all of x."""
 
     def __init__(self, model: Model, link: Link, freedom: Freedom) -> None:
         self.model, self.link, height = model, link, len(model.drift)
@@ -56,8 +56,8 @@ class RuleProgram:
         return int(2 * own.sum() + 8 * len(monitored) * self.model.spread.shape[1] + 8 * len(self.own[0]))
 
     def solve(
-        self, monitored: np.ndarray, cap: float, accuracy: float, deadline: Deadline
-    ) -> tuple[float, np.ndarray, Rule | None]:
+        self, monitored: np.ndarray, largest: float, accuracy: float, deadline: Deadline
+    ) -> tuple[float, np.ndarray, DecisionRule | None]:
         """The size, the nominal x and link flow, and the rule; None if the size is 0."""
         model, width, count = self.model, self.matrix.shape[1], self.model.spread.shape[1]
         rows, shares = np.append(self.equations, monitored), len(self.imbalances)
@@ -69,7 +69,7 @@ class RuleProgram:
             (np.ones(sizes[2]), (self.own[0] * count + self.own[1], range(sizes[2]))),
             (width * count, sizes[2]),
         )
-        swing = (
+        sensitivity = (
             sparse.csr_array(model.spread[rows].reshape(-1, 1)) @ size
             + sparse.kron(matrix, sparse.eye_array(count), "csr") @ placed @ own
             + sparse.kron(sparse.eye_array(len(rows)), sparse.csr_array(self.imbalances.T), "csr") @ row_share
@@ -77,10 +77,10 @@ class RuleProgram:
         split = len(self.equations) * count
         held = [
             sparse.kron(matrix, sparse.eye_array(shares), "csr") @ share - row_share,
-            swing[:split],
+            sensitivity[:split],
             share[(width - 1) * shares :],
         ]
-        # Each reserve is a sum of norms: by constraint and, within it, by group.
+        # Each margin is a sum of norms: by constraint and, within it, by group.
         owners = np.concatenate(
             [
                 np.arange(len(monitored)).repeat(count),
@@ -89,12 +89,18 @@ class RuleProgram:
             ]
         )
         groups = np.append(owners[: len(owners) - sizes[3]], len(monitored) + width + np.arange(sizes[3]))
-        terms = sparse.vstack([swing[split:], own, share], "csr")
+        terms = sparse.vstack([sensitivity[split:], own, share], "csr")
         constraints = np.concatenate([monitored, len(model.drift) + np.arange(width), self.equations])
         drift = np.append(model.drift, np.zeros(width))[constraints]
         levels = self.matrix[constraints] @ nominal + sparse.csr_array(drift[:, None]) @ size
         values = self._maximise(
-            sparse.vstack(held, "csr"), levels, constraints, (terms, owners, groups), cap, accuracy, deadline
+            sparse.vstack(held, "csr"),
+            levels,
+            constraints,
+            (terms, owners, groups),
+            largest,
+            accuracy,
+            deadline,
         )
         if not (np.isfinite(values).all() and values[0] > 1e-9):
             return 0.0, np.zeros(width), None
@@ -109,11 +115,11 @@ class RuleProgram:
         levels: sparse.csr_array,
         constraints: np.ndarray,
         norms: tuple[sparse.csr_array, np.ndarray, np.ndarray],
-        cap: float,
+        largest: float,
         accuracy: float,
         deadline: Deadline,
     ) -> np.ndarray:
-        """Maximise the first variable with `held` at 0, and each level ± its reserve within its range."""
+        """Maximise the first variable with `held` at 0, and each level ± its margin within its range."""
         terms, owners, groups = norms
         used = np.diff(terms.indptr) > 0
         terms, owners, width = terms[used], owners[used], held.shape[1]
@@ -122,7 +128,7 @@ class RuleProgram:
             groups[used] if round_set else np.arange(len(owners)), return_index=True, return_inverse=True
         )
         ours, bounds = _selectors([width, len(first)])
-        reserves = (
+        margins = (
             sparse.csr_array(
                 (np.ones(len(first)), (owners[first], range(len(first)))), (len(constraints), len(first))
             )
@@ -134,9 +140,9 @@ class RuleProgram:
         blocks = [
             (held @ ours, 0.0, 0.0),
             (levels[~ranged], lower[~ranged], upper[~ranged]),
-            ((levels + reserves)[ranged], -inf, upper[ranged]),
-            ((levels - reserves)[ranged], lower[ranged], inf),
-            (ours[:1], 0.0, cap),
+            ((levels + margins)[ranged], -inf, upper[ranged]),
+            ((levels - margins)[ranged], lower[ranged], inf),
+            (ours[:1], 0.0, largest),
         ]
         cones = []
         if round_set:
@@ -151,13 +157,13 @@ class RuleProgram:
             np.concatenate([np.broadcast_to(block[side], block[0].shape[0]) for block in blocks])
             for side in (1, 2)
         ]
-        cost = np.eye(1, ours.shape[1])[0] / -cap
+        cost = np.eye(1, ours.shape[1])[0] / -largest
         program = linear_program(
             sparse.vstack([block[0] for block in blocks]), cost, (-inf, inf), (ranges[0], ranges[1])
         )
         return last_iterates(program, cones, deadline, accuracy)[0][:width]
 
-    def _balanced(self, response: np.ndarray) -> Rule:
+    def _balanced(self, response: np.ndarray) -> DecisionRule:
         """The nearest rule that keeps the equations exactly, and moves no fixed variable."""
         height, (rows, lower, upper) = (
             len(self.model.drift),
@@ -169,16 +175,16 @@ class RuleProgram:
         if len(self.equations) and moves.any():
             error = rows @ response + self.model.spread[self.equations]
             response[moves] -= np.linalg.lstsq(rows[:, moves].toarray(), error)[0]
-        return Rule(response[:-1], response[-1])
+        return DecisionRule(response[:-1], response[-1])
 
-    def overloads(self, size: float, nominal: np.ndarray, rule: Rule) -> np.ndarray:
-        """By row: how far the rule's worst case lies beyond its range, as a share of its reserve."""
+    def overloads(self, size: float, nominal: np.ndarray, rule: DecisionRule) -> np.ndarray:
+        """How far the rule's worst case lies beyond each row's range, as a share of its margin."""
         height = len(self.model.drift)
-        reserve = size * self.model.shape.support(rule.swing(self.model, self.link)[:height])
+        margin = size * self.model.shape.support(rule.sensitivity(self.model, self.link)[:height])
         level = (self.matrix @ nominal)[:height] + size * self.model.drift
-        beyond = np.maximum(level - self.upper[:height], self.lower[:height] - level) + reserve
+        beyond = np.maximum(level - self.upper[:height], self.lower[:height] - level) + margin
         beyond[self.equations] = -inf
-        return beyond / (reserve + 1e-6)
+        return beyond / (margin + 1e-6)
 
 
 def _selectors(sizes: list[int]) -> list[sparse.csr_array]:

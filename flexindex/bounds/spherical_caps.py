@@ -20,7 +20,10 @@ from flexindex.bounds.rules import with_link
 from flexindex.systems.linear_forms import merged
 
 _MOST_CAPS = 300
+"""Each cap costs a conic program, so a proof that needs more is left to the MILP."""
+
 _NEW_ROWS = 8
+"""Rows that one round adds. Each brings a cone, so few are best."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +61,14 @@ class _CapRules:
         """The size that a rule is checked to survive in a cap, or 0; and the corners that stop it, with weights."""
         while deadline.remaining and (solved := self._solve(cap, most, deadline)):
             size, x, response, multipliers, corners, weights = solved
-            swings, pulled = (
+            sensitivities, pulled = (
                 self.matrix @ response + size * self.spread,
                 np.zeros((len(self.limits), len(cap.offsets))),
             )
             pulled[self.monitored] = multipliers.clip(0)
             levels = self.matrix @ x + size * self.drift - self.limits
             beyond = np.where(self.equal, np.abs(levels), levels) - pulled @ cap.offsets
-            beyond += np.linalg.norm(swings + pulled @ cap.normals, axis=1)
+            beyond += np.linalg.norm(sensitivities + pulled @ cap.normals, axis=1)
             if beyond.max() <= POWER_TOLERANCE:
                 return size, corners, weights
             worst = np.argsort(-np.where(self.monitored | self.equal, 0, beyond), kind="stable")[:_NEW_ROWS]
@@ -77,7 +80,9 @@ class _CapRules:
         return 0.0, np.zeros((0, self.spread.shape[1])), np.zeros(0)
 
     def _solve(self, cap: _Cap, most: float, deadline: Deadline) -> tuple | None:
-        """Variables: the size, x, its response, and each monitored row's multipliers on the cap's planes.
+        """Solve the program for the best rule in one cap.
+
+        Variables: the size, x, its response, and each monitored row's multipliers on the cap's planes.
 
         The response is to those directions of u alone that the monitored rows and the planes see.
         """
@@ -88,7 +93,7 @@ class _CapRules:
             return None
 
         def parts(chosen: np.ndarray, pulls: sparse.sparray) -> tuple[sparse.csr_array, sparse.csr_array]:
-            """The levels and the swings of some rows."""
+            """The levels and the sensitivities of some rows."""
             matrix, size = sparse.csr_array(self.matrix[chosen]), chosen.sum()
             levels = [
                 self.drift[chosen, None],
@@ -96,34 +101,34 @@ class _CapRules:
                 (size, width * rank),
                 sparse.kron(pulls, -cap.offsets[None]),
             ]
-            swings = [
+            sensitivities = [
                 (self.spread[chosen] @ basis).reshape(-1, 1),
                 (size * rank, width),
                 sparse.kron(matrix, np.eye(rank)),
                 sparse.kron(pulls, (cap.normals @ basis).T),
             ]
             return sparse.hstack([*map(sparse.csr_array, levels)], "csr"), sparse.hstack(
-                [*map(sparse.csr_array, swings)], "csr"
+                [*map(sparse.csr_array, sensitivities)], "csr"
             )
 
-        (levels, swings), held = (
+        (levels, sensitivities), held = (
             parts(rows, sparse.eye_array(height)),
             parts(equal, sparse.csr_array((equal.sum(), height))),
         )
         # The last variable is 1, so that each cone can hold its row's limit.
-        rooms = sparse.hstack([-levels, self.limits[rows, None]], "csr")
-        swings.resize((height * rank, rooms.shape[1]))
+        slacks = sparse.hstack([-levels, self.limits[rows, None]], "csr")
+        sensitivities.resize((height * rank, slacks.shape[1]))
         equations, goal = (
             sparse.vstack(held, "csr"),
             np.append(self.limits[equal], np.zeros(equal.sum() * rank)),
         )
-        equations.resize((len(goal), rooms.shape[1]))
+        equations.resize((len(goal), slacks.shape[1]))
         free = width * (1 + rank)
         lower = np.concatenate([[0], np.full(free, -inf), np.zeros(height * planes), [1]])
         upper = np.concatenate([[most], np.full(free + height * planes, inf), [1]])
         program = linear_program(equations, np.eye(1, len(lower))[0] / -most, (lower, upper), (goal, goal))
         cones = [
-            sparse.vstack([rooms[at : at + 1], swings[at * rank : (at + 1) * rank]], "csr")
+            sparse.vstack([slacks[at : at + 1], sensitivities[at * rank : (at + 1) * rank]], "csr")
             for at in range(height)
         ]
         values, duals = last_iterates(program, cones, deadline, 1e-10)

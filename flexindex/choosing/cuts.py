@@ -21,24 +21,24 @@ class Cuts:
     """
 
     def __init__(self, appraiser: Appraiser, total: float, in_mw: bool) -> None:
-        self.appraiser, self.total, self.in_mw, stack = appraiser, total, in_mw, appraiser.models.stack
+        self.appraiser, self.total, self.in_mw, batch = appraiser, total, in_mw, appraiser.models.batch
         self.constants, self.slopes = np.zeros(0), np.zeros((0, len(appraiser.candidates.ends)))
         durations = appraiser.candidates.durations
         self._energy = np.broadcast_to(
-            durations * (1 if in_mw else appraiser.sendable), (len(stack), len(durations))
+            durations * (1 if in_mw else appraiser.sendable), (len(batch), len(durations))
         )
         # All balances together limit the size whatever is built, and so keep most cuts clear of the kinks.
-        balances = (stack.row_lower == stack.row_upper).all(axis=0) * np.sign(
-            stack.common.uncertain.sum(axis=1)
+        balances = (batch.row_lower == batch.row_upper).all(axis=0) * np.sign(
+            batch.common.uncertain.sum(axis=1)
         )
         facets = appraiser.facets
         facets.add(balances, -balances)
         most = (
             np.ptp(facets.weights @ appraiser.columns.T, axis=1)[:, None] * total * self._energy.max(axis=1)
         )
-        sizes = ratios(facets.rooms + most, facets.reaches)
-        self._caps = sizes[~facets.clipped].min(axis=0, initial=inf)
-        """By period: a size that no choice passes, or need pass."""
+        sizes = ratios(facets.slacks + most, facets.speeds)
+        self._largest = sizes[~facets.clipped].min(axis=0, initial=inf)
+        """For each period, a size that no choice passes, or need pass."""
 
     def links(self, amounts: np.ndarray) -> Links:
         chosen = np.flatnonzero(amounts)
@@ -52,9 +52,9 @@ class Cuts:
         facets, shares = self.appraiser.facets, self.appraiser.start.shares
         if not len(facets):
             return False
-        rooms, reaches = facets.rooms_with(self.links(amounts)), facets.reaches.copy()
-        sizes, periods = ratios(rooms, reaches), np.arange(rooms.shape[1])
-        unchecked = facets.clipped[:, None] & (self._caps > self.appraiser.models.crossings * (1 + 1e-12))
+        slacks, speeds = facets.slacks_with(self.links(amounts)), facets.speeds.copy()
+        sizes, periods = ratios(slacks, speeds), np.arange(slacks.shape[1])
+        unchecked = facets.clipped[:, None] & (self._largest > self.appraiser.models.crossings * (1 + 1e-12))
         while True:
             if shares is None:
                 at = np.unravel_index([sizes.argmin()], sizes.shape)
@@ -63,13 +63,13 @@ class Cuts:
             if not unchecked[at].any():
                 break
             for facet, period in np.transpose(at)[unchecked[at]]:
-                reaches[facet, period], unchecked[facet, period] = self._chord(facet, period), False
-            sizes[at] = ratios(rooms[at], reaches[at])
+                speeds[facet, period], unchecked[facet, period] = self._chord(facet, period), False
+            sizes[at] = ratios(slacks[at], speeds[at])
         parts = np.ones(1) if shares is None else shares[at[1]]
         value = parts @ sizes[at]
         if value + INDEX_TOLERANCE / 100 * max(value, 1) >= self.value(amounts):
             return False
-        self._add(at[0], at[1], parts / reaches[at])
+        self._add(at[0], at[1], parts / speeds[at])
         return True
 
     def _add(self, facets: np.ndarray, periods: np.ndarray, factors: np.ndarray) -> None:
@@ -80,24 +80,24 @@ class Cuts:
             prices = self.appraiser.columns @ pool.weights[facet]
             relief = prices[first] - prices[second]
             slopes += np.maximum(relief * energy[first], -relief * energy[second])
-        self.constants = np.append(self.constants, factors @ pool.rooms[facets, periods])
+        self.constants = np.append(self.constants, factors @ pool.slacks[facets, periods])
         self.slopes = np.vstack([self.slopes, slopes])
 
     def _chord(self, facet: int, period: int) -> float:
-        """A reach that holds up to the period's cap, for a facet that a parameter stops approaching at 0."""
+        """A speed that holds up to the period's largest size, for a facet that a parameter stops approaching at 0."""
         models, weights = self.appraiser.models, self.appraiser.facets.weights[facet]
-        system, shape, nominal = models.stack.common, models.shapes.at(period), models.stack.nominal[period]
-        plain, clipped, cap = weights @ system.unclipped, weights @ system.clipped, self._caps[period]
+        system, shape, nominal = models.batch.common, models.shapes.at(period), models.batch.nominal[period]
+        plain, clipped, largest = weights @ system.unclipped, weights @ system.clipped, self._largest[period]
         if not shape.origin.size:
             return 0.0
-        reaches = []
+        speeds = []
         for normal in (plain + clipped * (nominal >= 0), plain):
             direction = shape.deviation(shape.corner(normal @ shape.axes))
-            chord = np.maximum(direction + nominal / cap, 0) - nominal.clip(0) / cap
-            reaches.append(
+            chord = np.maximum(direction + nominal / largest, 0) - nominal.clip(0) / largest
+            speeds.append(
                 plain @ direction + clipped @ np.where(clipped < 0, chord, direction * (nominal >= 0))
             )
-        return max(reaches)
+        return max(speeds)
 
     def best_amounts(self) -> tuple[float, np.ndarray]:
         """The greatest size that the cuts allow if any part of a link may be built, and amounts that reach it."""
@@ -125,6 +125,6 @@ class Cuts:
             self.total * gains[0] if self.in_mw else gains[: int(self.total)].sum()
         )
         if self.appraiser.start.shares is None:
-            self._caps = np.minimum(self._caps, max(bound, INDEX_TOLERANCE))
+            self._largest = np.minimum(self._largest, max(bound, INDEX_TOLERANCE))
         amounts = np.where(solution.values[:-1] > 1e-9 * self.total, solution.values[:-1], 0)
         return float(bound), amounts * min(self.total / (amounts.sum() or 1), 1)

@@ -15,6 +15,7 @@ from flexindex.ranking.tables import as_indices
 
 TABLES = ("best", "best_links")
 _LEVELS = 5
+"""The points on the curve of the best choice against its size. Each is a search of its own."""
 
 
 def choose(start: Start, candidates: Candidates, total: float, in_mw: bool, gap: float) -> bytes:

@@ -17,7 +17,9 @@ _EXTRA_WORK = 40
 
 
 class Search(ABC):
-    """`best` are the amounts whose size is proven highest, and `found` are its bounds. No choice passes `upper`.
+    """The state of one search.
+
+    `best` are the amounts whose size is proven highest, and `found` are its bounds. No choice passes `upper`.
 
     The time limit is for the whole search in one hour. Of several, each has it for its proofs, and so has the rest.
     """
@@ -39,7 +41,7 @@ class Search(ABC):
 
     @property
     def goes_on(self) -> bool:
-        """Until there is a choice, nothing stops it."""
+        """Whether the search goes on. Until there is a choice, nothing stops it."""
         self.late |= not self._deadline.remaining
         spent = self.late or self.appraiser.proofs + self.steps > self._most_work
         return self.found.lower == -inf or not spent

@@ -7,12 +7,13 @@ import numpy as np
 from flexindex.choosing.search import Search
 
 _STEPS_A_PROOF = 200
+"""So many branching steps count as the work of one proof."""
 
 
 class SetSearch(Search):
     def explore(self) -> None:
         self._highest, count = -inf, len(self.best)
-        """Of the upper bounds of the sets that were looked at."""
+        """The highest upper bound of the sets that were looked at."""
         self.cuts.tighten(np.zeros(count))
         whole = self._branch([], np.arange(count))
         self.upper = min(

@@ -39,26 +39,29 @@ def chunk_hours(case: Case, norm: float, method: Method) -> int:
 
 
 def prover_of(models: HourModels, method: Method) -> Prover:
-    return Prover(FacetPool(models), Rounds(Monitored.always(1)), models.stack.no_links(), method)
+    return Prover(FacetPool(models), Rounds(Monitored.always(1)), models.batch.no_links(), method)
 
 
 def each_hour(prover: Prover, deadline: Callable[[], Deadline]) -> Iterator[Hour]:
-    stack, units = prover.models.stack, dict[bytes, int]()
-    for period in range(len(stack)):
+    batch, units = prover.models.batch, dict[bytes, int]()
+    for period in range(len(batch)):
         try:
             found = prover.prove(period, deadline())
         except NoAnswer as error:
             yield Hour(nan, nan, error.status, reason=str(error))
             continue
-        if (free := stack.free(period).tobytes()) not in units:
-            units[free] = count_units(stack.names(period)[stack.row_lower.shape[1] :].ravel())
+        if (free := batch.free(period).tobytes()) not in units:
+            units[free] = count_units(batch.names(period)[batch.row_lower.shape[1] :].ravel())
         status = proof_status(found.lower, found.upper)
         limiting = as_cell(grouped(found.limiting, units[free]))
         yield Hour(found.lower, found.upper, status, limiting, found.why_open, without_units(found.limiting))
 
 
 def solve_chunk(parts: list[HourModels], method: Method) -> bytes:
-    """`hours` has a row for each, and `causes` one for each limit of each. The last part's facets come with them."""
+    """Prove some hours, and pack their tables.
+
+    `hours` has a row for each, and `causes` one for each limit of each. The last part's facets come with them.
+    """
     provers = [prover_of(models, method) for models in parts]
     hours = [hour for prover in provers for hour in each_hour(prover, method.deadline)]
     counts, causes = [len(hour.causes) for hour in hours], [name for hour in hours for name in hour.causes]

@@ -21,10 +21,10 @@ TABLES = ("hours", "limits")
 @dataclass(frozen=True, eq=False)
 class SolvedHours:
     sizes: pd.DataFrame
-    """By period: the `lower` and `upper` size, and the `status`."""
+    """Each period's `lower` and `upper` size, and its `status`."""
     notices: list[str]
     keys: list[str]
-    """Of the chunks."""
+    """The chunks' keys."""
 
 
 def solve_hours(

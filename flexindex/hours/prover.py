@@ -28,7 +28,10 @@ class Found:
 
 
 class Prover:
-    """What it learns joins `facets` and the rows that `rounds` monitors, which provers for other links may share."""
+    """The prover of any hour of a batch, with some links built.
+
+    What it learns joins `facets` and the rows that `rounds` monitors, which provers for other links may share.
+    """
 
     def __init__(self, facets: FacetPool, rounds: Rounds, links: Links, method: Method) -> None:
         self.facets, self.rounds, self.links, self.method = facets, rounds, links, method
@@ -37,7 +40,7 @@ class Prover:
 
     @cached_property
     def models(self) -> HourModels:
-        return replace(self.facets.models, stack=self.facets.models.stack.with_links(self.links))
+        return replace(self.facets.models, batch=self.facets.models.batch.with_links(self.links))
 
     def _sizes(self, period: int) -> np.ndarray:
         return self.facets.sizes(self.links, slice(period, period + 1))[:, 0]
@@ -57,30 +60,31 @@ class Prover:
         wanted: tuple[float, float] = (-inf, inf),
         gap: float = 0.0,
     ) -> Found:
-        """From a known `lower` bound, until the bounds are within `gap` or show that the size is not within `wanted`.
+        """Prove one hour from a known `lower` bound, until the bounds are within `gap` or show that the size is not
+        within `wanted`.
 
         Raises `NoAnswer` if the nominal point cannot be served.
         """
         (too_low, enough), upper = wanted, self.upper(period)
 
-        def settled() -> bool:
+        def resolved() -> bool:
             return upper <= too_low or (lower > 0 and met(lower, min(upper, enough), gap))
 
-        if not settled() and self.method.name != "milp" and self.facets.models.shapes.norm == inf:
+        if not resolved() and self.method.name != "milp" and self.facets.models.shapes.norm == inf:
             lower, upper = max(lower, self._by_faces(period, wanted, deadline)), self.upper(period)
-        if settled():
+        if resolved():
             return self._found(period, lower, upper)
         if not deadline.remaining and not met(0, upper):
             return replace(self._found(period, lower, upper), why_open=OUT_OF_TIME)
         return self._on_its_own(period, lower, deadline)
 
     def _straight(self, period: int) -> Straight:
-        return Straight.at_nominal(self.models.stack.at(period), self.models.shapes.at(period))
+        return Straight.at_nominal(self.models.batch.at(period), self.models.shapes.at(period))
 
     def _by_faces(self, period: int, wanted: tuple[float, float], deadline: Deadline) -> float:
-        stack = self.models.stack
+        batch = self.models.batch
         # Past a kink a rule still serves the true system, unless that has a computing capacity.
-        has_capacity = np.isfinite(stack.row_upper[:, stack.common.floors]).any()
+        has_capacity = np.isfinite(batch.row_upper[:, batch.common.floors]).any()
         safe = self.models.crossings[period] if has_capacity else inf
 
         @cache
@@ -100,17 +104,17 @@ class Prover:
                     self.facets.add(*facets.weights[facets.bounds(link) <= least * (1 + 1e-9)])
 
         for sign in (1.0, -1.0) if self.upper(period) == inf else ():
-            climb(np.full(stack.nominal.shape[1], sign))
+            climb(np.full(batch.nominal.shape[1], sign))
         if self._rules is None and self.links.names and self.upper(period) < inf:
             # The first LP for these links is costly, and they have most likely led to another facet.
-            climb(self.facets.weights[self._sizes(period).argmin()] @ stack.common.uncertain)
+            climb(self.facets.weights[self._sizes(period).argmin()] @ batch.common.uncertain)
         if not size():
             return 0.0
-        self._rules = self._rules or BoxRules(stack, self.models.shapes, self.rounds)
+        self._rules = self._rules or BoxRules(batch, self.models.shapes, self.rounds)
         return served_size(self._rules, period, size, climb, deadline)
 
     def _on_its_own(self, period: int, lower: float, deadline: Deadline) -> Found:
-        """As a single index is proven, but from the facets that stop this hour soonest."""
+        """Prove one hour as a single index is proven, but from the facets that stop this hour soonest."""
         self._alone.add(period)
         straight, sizes = self._straight(period), self._sizes(period)
         straight.system.require_feasible()
@@ -128,9 +132,9 @@ class Prover:
         """The constraints of the known facet that stops the set soonest."""
         if (sizes := self._sizes(period)).min(initial=inf) == inf:
             return ()
-        stack = self.models.stack
-        sides = stack.sides(self.facets.weights[sizes.argmin()])
-        return tuple(name for name in dict.fromkeys(stack.names(period)[sides].tolist()) if name)
+        batch = self.models.batch
+        sides = batch.sides(self.facets.weights[sizes.argmin()])
+        return tuple(name for name in dict.fromkeys(batch.names(period)[sides].tolist()) if name)
 
     def _found(self, period: int, lower: float, upper: float) -> Found:
         require_order(lower, upper)

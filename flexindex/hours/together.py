@@ -17,14 +17,17 @@ from flexindex.bounds.model import met
 from flexindex.bounds.proof import Step, prove_steps
 from flexindex.hours.chunks import Hour, chunk_hours, each_hour, prover_of
 from flexindex.hours.hour_models import models_of
-from flexindex.systems.from_case import SystemOptions, stack_of
+from flexindex.systems.from_case import SystemOptions, batch_of
 from flexindex.uncertainty.shapes import Shapes
 
 
 def least_over_hours(
     case: Case, options: SystemOptions, shapes: Shapes, method: Method, deadline: Deadline, following: int
 ) -> list[Step]:
-    """As `prove_steps`. A point is (periods, parameters) deviations, and limits name their hours."""
+    """Prove the least index of several hours, and those that follow it.
+
+    A point is (periods, parameters) deviations, and limits name their hours.
+    """
     hours = _each(case, options, shapes, method, deadline)
     steps, order = list[Step](), np.argsort(hours["upper"].round(9), kind="stable")[: following + 1]
     for place, period in enumerate(order):
@@ -32,7 +35,7 @@ def least_over_hours(
         if len(steps) > following and steps[following].upper <= bounds["upper"]:
             break
         tied = sum(met(bounds["upper"], upper) for upper in hours["upper"].iloc[order[place + 1 :]])
-        system = stack_of(case.select(hour), options, secure_limits=Security.every).at(0)
+        system = batch_of(case.select(hour), options, secure_limits=Security.every).at(0)
         own = prove_steps(system, shapes.at(period), method, deadline, following - place - tied)
         if own[0].upper > bounds["upper"] and not met(bounds["upper"], own[0].upper):  # time has run out
             own[0] = replace(own[0], upper=bounds["upper"], point=np.nan * own[0].point, limiting=())
@@ -58,7 +61,7 @@ def _each(
     hours = pd.DataFrame(rows)
     for period in hours.index[hours["upper"].isna()]:
         try:
-            stack_of(case.select(case.hours[period]), options).at(0).require_feasible()
+            batch_of(case.select(case.hours[period]), options).at(0).require_feasible()
             raise NoAnswer("failed", hours["reason"][period])
         except NoAnswer as error:
             which = case.hours.start + hours.index[hours["status"] == error.status]

@@ -1,4 +1,4 @@
-"""Bounds on the worst or the mean index of some hours, with any links built. One hour is a stack of one."""
+"""Bounds on the worst or the mean index of some hours, with any links built. One hour is a batch of one."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -40,16 +40,19 @@ class Start:
 
     models: HourModels
     hours: np.ndarray
-    """Their numbers, if limits are to name them."""
+    """The hours' numbers, if limits are to name them."""
     shares: np.ndarray | None
-    """Of each in the mean. None where the worst counts."""
+    """Each hour's share in the mean, or None where the worst hour counts."""
     lowers: np.ndarray
-    """Of each one's size with no link."""
+    """A lower bound on each hour's size with no link."""
     weights: np.ndarray
     method: Method
-    """Its time limit is for one hour of one candidate."""
+    """The method, whose time limit is for one hour of one candidate."""
     seeds: Mapping[int, Seed] = field(default_factory=dict)
-    """By period. An hour with one is cheap to prove, so that is done even if its bounds are within the gap."""
+    """The seeds of the pools of rules, by period.
+
+    An hour with one is cheap to prove, so that is done even if its bounds are within the gap.
+    """
 
     @property
     def few_matter(self) -> bool:
@@ -68,26 +71,29 @@ class Start:
 
 
 class Appraiser(LinkBuilder):
-    """A link never lowers an index. So only those hours are proven anew in which it may matter."""
+    """What bounds the index with one candidate after another.
+
+    A link never lowers an index. So only those hours are proven anew in which it may matter.
+    """
 
     def __init__(self, start: Start, candidates: Candidates, pools: bool = False) -> None:
         """With `pools`, single links share their rules, and no others can be bounded."""
         self.start, self.models, self.proofs = start, start.models.select(slice(None)), 0
-        super().__init__(candidates, self.models.stack)
+        super().__init__(candidates, self.models.batch)
         self.facets, self._rounds = FacetPool(self.models, start.weights), Rounds(Monitored.always(1))
         self._pools = RulePools(self.facets, start.seeds) if pools else None
 
     @cached_property
-    def _ceilings(self) -> tuple[np.ndarray, np.ndarray]:
+    def _firm_bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """Each hour's bound by the facets that no link moves, and the hours in which that leaves links any say."""
         firm = np.ptp(self.facets.weights @ self.columns.T, axis=1) < 1e-12
-        ceilings = self.facets.sizes(self.models.stack.no_links())[firm].min(axis=0, initial=inf)
-        reach = ceilings.min() if self.start.shares is None else ceilings
-        return ceilings, np.flatnonzero(~all_met(self.start.lowers, reach))
+        firm_uppers = self.facets.sizes(self.models.batch.no_links())[firm].min(axis=0, initial=inf)
+        attainable = firm_uppers.min() if self.start.shares is None else firm_uppers
+        return firm_uppers, np.flatnonzero(~all_met(self.start.lowers, attainable))
 
     def pooled(self, links: Links) -> np.ndarray:
         """Each hour's upper bound by the facets found so far."""
-        uppers, periods = self._ceilings[0].copy(), self._ceilings[1]
+        uppers, periods = self._firm_bounds[0].copy(), self._firm_bounds[1]
         uppers[periods] = self.facets.sizes(links, periods).min(axis=0, initial=inf)
         doubtful = np.argmax(self.start.lowers > uppers * (1 + 1e-4) + INDEX_TOLERANCE)
         require_order(self.start.lowers[doubtful], uppers[doubtful])
@@ -104,7 +110,7 @@ class Appraiser(LinkBuilder):
         return self.bounds(self.links([candidate]), gap, time)
 
     def bounds(self, links: Links, gap: float | None, time: Allowances, too_low: float = -inf) -> Appraisal:
-        """Within `gap` if possible, unless the upper one falls to `too_low`."""
+        """Bound the size with some links built: within `gap` if possible, unless the upper bound falls to `too_low`."""
         start, prover = self.start, Prover(self.facets, self._rounds, links, self.start.method)
         lowers, worst, late = start.lowers.copy(), start.shares is None, False
         uppers, limits = self.pooled(links), dict[int, tuple[str, ...]]()
@@ -124,7 +130,7 @@ class Appraiser(LinkBuilder):
         period, upper = int(uppers.round(9).argmin()), start.size(uppers)
         names = limits[period] if period in limits else prover.limiting(period)
         names = in_hour(names, start.hours[period]) if len(start.hours) else names
-        limiting = listing(grouped(names, self.models.stack.common.unit_count), 4)
+        limiting = listing(grouped(names, self.models.batch.common.unit_count), 4)
         return Appraisal(min(start.size(lowers), upper), upper, limiting, late)
 
     def _prove(
@@ -136,7 +142,7 @@ class Appraiser(LinkBuilder):
         gap: float | None,
         deadline: Deadline,
     ) -> Found:
-        """One hour by its pool of rules, if it has one, and where that falls short with the links built in full."""
+        """Prove one hour by its pool of rules, if any, and where that falls short with the links built in full."""
         self.proofs += 1
         if self._pools is None:
             return prover.prove(period, deadline, lower, wanted)

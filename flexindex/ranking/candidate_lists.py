@@ -53,7 +53,7 @@ def _all_pairs(places: pd.DataFrame, kind: str) -> pd.DataFrame:
 
 
 def candidates_of(case: Case, nominal: pd.Series, options: RankingOptions) -> Candidates:
-    """For the parameters of the case's system, at these values."""
+    """The candidates for the parameters of the case's system, at these values."""
     kind, share, given = options.kind, options.share, options.candidates
     require_choice("kind", kind, CANDIDATES)
     if not 0 <= share <= 1:
@@ -115,7 +115,7 @@ def candidates_of(case: Case, nominal: pd.Series, options: RankingOptions) -> Ca
 
 
 def _as_table(given: Any, kind: str) -> pd.DataFrame:
-    """A file or rows, which may be plain tuples."""
+    """The candidates of a file or of rows, which may be plain tuples, as a table."""
     if is_path(given):
         return read_candidates(given, kind)
     names = [column.name for column in CANDIDATES[kind].columns]

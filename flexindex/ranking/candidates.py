@@ -6,22 +6,22 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from flexindex.systems.batch import Links, Stack
+from flexindex.systems.batch import Batch, Links
 
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """A *place* is the load at one bus in one period. A candidate joins two."""
+    """The links that might be built. A *place* is the load at one bus in one period. A candidate joins two."""
 
     table: pd.DataFrame
     ends: np.ndarray
-    """(candidates, 2) places."""
+    """The two places of each candidate: (candidates, 2)."""
     members: sparse.csr_array
-    """(places, parameters): which loads make up each place."""
+    """Which loads make up each place: (places, parameters)."""
     names: np.ndarray
     durations: np.ndarray
     share: float
-    """Of a place's load, which may leave it."""
+    """The share of a place's load that may leave it."""
 
     def select(self, chosen: np.ndarray) -> "Candidates":
         return replace(self, table=self.table.iloc[chosen], ends=self.ends[chosen])
@@ -32,19 +32,22 @@ class Candidates:
 
 
 class LinkBuilder:
-    """Some candidates as more recourse for a stack that has a floor under each of their places."""
+    """Some candidates as more recourse for a batch that has a floor under each of their places."""
 
-    def __init__(self, candidates: Candidates, stack: Stack) -> None:
+    def __init__(self, candidates: Candidates, batch: Batch) -> None:
         self.candidates, members = candidates, candidates.members
-        uncertain = stack.common.uncertain[:, members.indices[members.indptr[:-1]]]
+        uncertain = batch.common.uncertain[:, members.indices[members.indptr[:-1]]]
         self.columns = uncertain.toarray().T / candidates.durations[:, None]
         """What 1 MWh more at each place does to the rows: (places, rows)."""
-        self.columns[:, stack.common.owned] = 0
-        self.sendable = candidates.share * (stack.nominal.clip(0) @ members.T)
+        self.columns[:, batch.common.owned] = 0
+        self.sendable = candidates.share * (batch.nominal.clip(0) @ members.T)
         """The MW that a link may take from each place: (periods, places)."""
 
     def links(self, chosen: list[int], capacities: np.ndarray | None = None) -> Links:
-        """Each moves MWh from its first place to its second: up to its share of the sender's load, or these MW."""
+        """Build some candidates.
+
+        Each moves MWh from its first place to its second: up to its share of the sender's load, or these MW.
+        """
         ends = self.candidates.ends[chosen]
         sent = self.sendable[:, ends] if capacities is None else capacities[None, :, None]
         energy = sent * self.candidates.durations[ends]

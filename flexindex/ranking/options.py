@@ -11,7 +11,7 @@ from clearing.runs.manifest import recorded_options
 
 @dataclass(frozen=True, eq=False)
 class RankingOptions:
-    """`flexindex.rank_links` says what each option does."""
+    """The options of a ranking. `flexindex.rank_links` says what each option does."""
 
     kind: str = "spatial"
     share: float = 0.3
@@ -59,5 +59,5 @@ class RankingOptions:
         return (1 + self.gap) ** (1 / power) - 1
 
     def inputs(self) -> dict[str, Any]:
-        """As a ranking's manifest records them. The candidates have a hash of their own."""
+        """The options as a ranking's manifest records them. The candidates have a hash of their own."""
         return recorded_options(self, never=["candidates"])

@@ -19,13 +19,15 @@ from flexindex.hours.prover import Found
 from flexindex.systems.batch import Links, in_period
 
 MOST_POOLS = 24
-"""Hours that may have one. Each holds a few LPs in memory."""
+"""The most hours that may have a pool. Each holds a few LPs in memory."""
 
 _FIRST_PROOFS = 4
 """A pool costs several proofs to fill, so an hour gets one only after this many."""
 
 _COSTLY = 1000
-"""And only if a proof takes this much work for each coefficient of a pool's rule. Cheaper ones are faster alone.
+"""An hour gets a pool only if a proof takes this much work for each coefficient of a pool's rule.
+
+Cheaper ones are faster alone.
 
 A proof takes at most some 400 on RTS-GMLC, and thousands on the 118-bus case.
 """
@@ -37,10 +39,10 @@ class Seed:
 
     straight: Straight
     weights: np.ndarray
-    reserves: np.ndarray
+    margins: np.ndarray
     needs_full_rules: bool = False
     lower: float = 0.0
-    """For the linear model itself."""
+    """A lower bound for the linear model itself."""
 
     @classmethod
     def of(cls, proof: Proof) -> "Seed":
@@ -48,7 +50,7 @@ class Seed:
         return cls(
             bare,
             bounds.facets.weights,
-            bounds.mixture.reserves,
+            bounds.combination.margins,
             bounds.needs_full_rules,
             proof.straight_lower,
         )
@@ -58,14 +60,17 @@ class RulePool:
     """One hour's facets and rules, for single links. It leaves out the bare floors, and holds only until one binds."""
 
     def __init__(self, facets: FacetPool, period: int, seed: Seed | None) -> None:
-        """The facets that it finds join `facets`."""
-        system, shape = facets.models.stack.at(period), facets.models.shapes.at(period)
+        """Begin an hour's pool from its seed, or else from the shared facets.
+
+        The facets that it finds join `facets`.
+        """
+        system, shape = facets.models.batch.at(period), facets.models.shapes.at(period)
         self._shared, self._period, self._floors = facets, period, system.bare_floors
         if seed is None:
             straight = Straight.at_nominal(system.without(self._floors), shape)
             seed = Seed(straight, facets.weights[:, ~self._floors], np.empty(0))
         self._straight, self._lower = replace(seed.straight), seed.lower
-        self.bounds = Bounds(self._straight.model, seed.weights, seed.reserves)
+        self.bounds = Bounds(self._straight.model, seed.weights, seed.margins)
         self.bounds.needs_full_rules = seed.needs_full_rules
         whole = Straight.at_nominal(system, shape).model
         self._loads = -whole.system.at_nominal.row_lower[self._floors]
@@ -88,7 +93,7 @@ class RulePool:
             if facets.upper(link) == inf:
                 facets.from_both_ends(link, deadline)
         if gap is not None and enough < facets.upper(link):
-            lower = max(lower, self.bounds.mixture.lower(link, deadline))
+            lower = max(lower, self.bounds.combination.lower(link, deadline))
         if gap is not None and not met(lower, enough, gap):
             lower = self.bounds.prove(link, lower, gap, method, deadline)[0]
         self._shared.add(*with_floors(facets.weights[known:], self._floors))
@@ -115,7 +120,7 @@ class RulePools:
     """The pools of the hours that have a seed, and of those whose proofs have turned out costly."""
 
     def __init__(self, facets: FacetPool, seeds: Mapping[int, Seed]) -> None:
-        self._facets, self._seeds, system = facets, seeds, facets.models.stack.common
+        self._facets, self._seeds, system = facets, seeds, facets.models.batch.common
         self._work: dict[int, list[float]] = defaultdict(list)
         self._costly = _COSTLY * system.recourse.shape[1] * system.uncertain.shape[1]
         self._pools: dict[int, RulePool | None] = {}

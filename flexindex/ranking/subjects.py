@@ -25,7 +25,7 @@ from flexindex.ranking.candidate_lists import candidates_of
 from flexindex.ranking.options import RankingOptions
 from flexindex.ranking.rule_pools import Seed, with_floors
 from flexindex.ranking.unserved import UnservedStart
-from flexindex.systems.from_case import SystemOptions, stack_of
+from flexindex.systems.from_case import SystemOptions, batch_of
 from flexindex.systems.parameters import Parameters
 from flexindex.uncertainty.sets import Uncertainty
 
@@ -37,7 +37,7 @@ class Begun(NamedTuple):
 
 
 class OneSystem:
-    """One hour, or for temporal links all hours together, as a stack of one."""
+    """One hour, or for temporal links all hours together, as a batch of one."""
 
     def __init__(
         self, case: Case, system_options: SystemOptions, uncertainty: Uncertainty, options: RankingOptions
@@ -48,8 +48,8 @@ class OneSystem:
             shape.centre, shape.axes.data, shape.axes.indices, shape.axes.indptr, [shape.norm]
         )
         shapes = shapes_of(Parameters(range(1), nominal.to_frame().T, len(nominal)), uncertainty)
-        self.models = HourModels(stack_of(case, system_options, self.links.buses, apart=False), shapes)
-        self._floors = (system := self.models.stack.at(0)).bare_floors
+        self.models = HourModels(batch_of(case, system_options, self.links.buses, apart=False), shapes)
+        self._floors = (system := self.models.batch.at(0)).bare_floors
         self._system, self._unserved = system.without(self._floors), None
         try:
             self._system.require_feasible()
@@ -101,7 +101,7 @@ class EachHour:
                 "Use --by worst, or --set l2 with --deviation, whose index is the radius."
             )
         self.links = candidates_of(case.select(case.hours[0]), parameters.table.max().fillna(0), options)
-        self.models = HourModels(stack_of(case, system_options, self.links.buses), shapes)
+        self.models = HourModels(batch_of(case, system_options, self.links.buses), shapes)
         self.digest = shapes.digest()
 
     def begin(self, method: Method, folder: ResultFolder) -> Begun:
@@ -109,7 +109,7 @@ class EachHour:
         solved = solve_hours(case, lambda periods: [models.select(periods)], models.shapes, method, folder)
         for failed in solved.sizes.query("status == 'failed'").itertuples():
             raise NoAnswer("failed", f"Hour {failed.hour}: {failed.reason}")
-        sizes, notices = solved.sizes.dropna(subset="upper"), [*models.stack.common.notices, *solved.notices]
+        sizes, notices = solved.sizes.dropna(subset="upper"), [*models.batch.common.notices, *solved.notices]
         weights = case.periods["weight"].to_numpy()[sizes.index]
         if sizes.empty:
             raise NoAnswer("infeasible", solved.notices[0])

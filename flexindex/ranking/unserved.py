@@ -31,7 +31,7 @@ class UnservedStart:
             raise NoAnswer(
                 "infeasible", f"{self.reason} No single candidate serves it either.", self.conflict
             )
-        limits = grouped(self.conflict, self.models.stack.common.unit_count)
+        limits = grouped(self.conflict, self.models.batch.common.unit_count)
         return (
             f"The nominal point needs a link. The ranking has the {serving:,} of {candidates:,} candidates that "
             f"serve it. Without one, these limits conflict: {listing(limits)}."
@@ -40,17 +40,20 @@ class UnservedStart:
 
 class UnservedAppraiser(LinkBuilder):
     def __init__(self, start: UnservedStart, candidates: Candidates) -> None:
-        super().__init__(candidates, start.models.stack)
+        super().__init__(candidates, start.models.batch)
         self.start = start
 
     def pooled_uppers(self) -> np.ndarray:
         return np.full(len(self.candidates.ends), np.inf)
 
     def appraise(self, candidate: int, gap: float | None) -> Appraisal:
-        """Each is built and proven in full, whatever the `gap`. Its bounds are NaN if it does not serve the point."""
+        """Bound one candidate, which is built and proven in full whatever the `gap`.
+
+        Its bounds are NaN if it does not serve the point.
+        """
         start = self.start
         system, deadline = (
-            start.models.stack.with_links(self.links([candidate])).at(0),
+            start.models.batch.with_links(self.links([candidate])).at(0),
             start.method.deadline(),
         )
         if (status := solve(system.at_nominal).status) == "infeasible":

@@ -1,1 +1,1 @@
-"""The room for new load in each hour, and the headroom that follows from it."""
+"""The hosting capacity of each hour, called its *room*, and the headroom that follows from it."""

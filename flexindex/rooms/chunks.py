@@ -7,7 +7,7 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.conventions.errors import NoAnswer
-from clearing.model.market import build_stack, is_separable, period_size
+from clearing.model.market import build_batch, is_separable, period_size
 from clearing.model.monitored import Monitored, Rounds
 from clearing.model.security import Security, has_many_limits
 from clearing.runs.chunk_files import pack
@@ -18,7 +18,7 @@ from flexindex.rooms.siting import Siting
 
 UNSERVED = "the hour cannot be served without new load"
 MOST_BUSES = 128
-"""In one chunk."""
+"""The most buses in one chunk."""
 
 
 def chunk_hours(case: Case) -> int:
@@ -26,7 +26,10 @@ def chunk_hours(case: Case) -> int:
 
 
 def solve_chunk(case: Case, siting: Siting, compiled: bool) -> bytes:
-    """`rooms` and `limits` are (hours, questions); a limit is a row of `names`."""
+    """Find the rooms of some hours, and pack them.
+
+    `rooms` and `limits` are (hours, questions); a limit is a row of `names`.
+    """
     parts = [case] if is_separable(case) else [case.select(hour) for hour in case.hours]
     names = {UNSERVED: 0}
     found = [_Hours(part, siting, compiled).rooms(names) for part in parts]
@@ -35,7 +38,10 @@ def solve_chunk(case: Case, siting: Siting, compiled: bool) -> bytes:
 
 
 class _Hours:
-    """Of a separable case. If its limits of security are many, they grow as each bus's dispatches pass them."""
+    """The hours of a separable case.
+
+    If its limits of security are many, they grow as each bus's dispatches pass them.
+    """
 
     def __init__(self, case: Case, siting: Siting, compiled: bool) -> None:
         self.case, self.siting, self.compiled = case, siting, compiled
@@ -44,13 +50,13 @@ class _Hours:
 
     def _pose(self, monitored: Monitored | None) -> None:
         self.limits = () if monitored is None else monitored.limits
-        stack = build_stack(self.case, self.siting.buses, monitored, needs_costs=False)
-        free = np.broadcast_to(0.0, stack.cost.shape)
-        stack = replace(stack.fixing(stack.columns["shed"].index[0], 0), cost=free, quadratic=free)
-        self.search = RoomSearch(stack, self.siting, self.compiled)
+        batch = build_batch(self.case, self.siting.buses, monitored, needs_costs=False)
+        free = np.broadcast_to(0.0, batch.cost.shape)
+        batch = replace(batch.fixing(batch.columns["shed"].index[0], 0), cost=free, quadratic=free)
+        self.search = RoomSearch(batch, self.siting, self.compiled)
 
     def rooms(self, names: dict[str, int]) -> tuple[np.ndarray, np.ndarray]:
-        """`names` gains those of the limits."""
+        """Each hour's room at each bus, and the number of its limit in `names`, which gains the new ones."""
         groups, every = self.siting.groups(), np.arange(len(self.case.hours))
         rooms, limits = np.zeros((len(every), len(groups))), np.zeros((len(every), len(groups)), np.int32)
         served = every[self._secure(np.empty(0, int), every, "the case", names)[0] != INFEASIBLE]
@@ -70,7 +76,7 @@ class _Hours:
                 self._pose(Monitored.always(1, rounds.limits))
             left = np.flatnonzero(np.isin(periods, gained))
             found = self.search.rooms(sites, periods[left])
-            status[left], room[left], limit[left] = found.status, found.room, self._named(found.limit, names)
+            status[left], room[left], limit[left] = found.status, found.room, self._named(found, names)
             if self.security is not None:
                 self._add_passed(rounds, self.security, sites, periods[left], found)
         if (wrong := ~np.isin(status, (OPTIMAL, UNBOUNDED if len(sites) else INFEASIBLE))).any():
@@ -81,11 +87,14 @@ class _Hours:
             )
         return status, room, limit
 
-    def _named(self, limits: np.ndarray, names: dict[str, int]) -> np.ndarray:
-        own = np.bincount(limits + 1)
-        for number in np.flatnonzero(own).tolist():
-            own[number] = names.setdefault(self.search.limit_name(number - 1), len(names))
-        return own[limits + 1]
+    def _named(self, found: Rooms, names: dict[str, int]) -> np.ndarray:
+        """Give each period's limit its number in `names`, which gains those that are new."""
+        rows, sides = found.limit + 1, found.at_upper.astype(int)
+        numbers = np.zeros((rows.max() + 1, 2), int)
+        numbers[rows, sides] = 1
+        for row, side in np.argwhere(numbers).tolist():
+            numbers[row, side] = names.setdefault(self.search.limit_name(row - 1, bool(side)), len(names))
+        return numbers[rows, sides]
 
     def _add_passed(
         self, rounds: Rounds, security: Security, sites: np.ndarray, periods: np.ndarray, found: Rooms

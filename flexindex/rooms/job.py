@@ -25,6 +25,7 @@ from flexindex.rooms.siting import Siting
 
 TABLES = ("headroom", "rooms")
 _CSV_CELLS = 2_000_000
+"""A larger table of rooms is kept as Parquet alone, since text would take long to write and to open."""
 
 
 def solve_headroom(case: Case, siting: Siting, shares: Sequence[float], folder: ResultFolder) -> Ending:

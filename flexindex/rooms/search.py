@@ -16,11 +16,11 @@ from clearing.model.program import Program
 from clearing.solving.compiled.moving_bounds import Moving, solve_in_order
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.solution import FAILED, OPTIMAL, STATUSES
-from clearing.solving.solve import solve_stack
+from clearing.solving.solve import solve_batch
 from flexindex.rooms.siting import Siting
 
 _MOST_LOAD = 1e6
-"""MW at which the dense method starts a site. HiGHS decides a room that reaches it."""
+"""The MW at which the dense method starts a site. HiGHS decides a room that reaches it."""
 
 _SLOTS = (16, 200)
 """Rows that the tableau holds, at first and for the periods that this fails."""
@@ -29,14 +29,16 @@ NO_LINE = "generating capacity"
 
 
 class Rooms(NamedTuple):
-    """For one bus or fleet, in some periods."""
+    """The rooms of one bus or fleet, in some periods."""
 
     status: np.ndarray
     room: np.ndarray
     limit: np.ndarray
-    """Twice the limit of which one more MW adds most room, and 1 more for its upper bound; -1 if none does."""
+    """The limit of which one more MW adds most room; -1 if none does."""
+    at_upper: np.ndarray
+    """Whether that is the limit's upper bound."""
     values: np.ndarray
-    """Of the market's columns, with only its own sites."""
+    """The values of the market's columns, with only this question's sites."""
 
     def put(self, periods: np.ndarray, rooms: "Rooms") -> None:
         for whole, part in zip(self, rooms, strict=True):
@@ -44,21 +46,19 @@ class Rooms(NamedTuple):
 
 
 class RoomSearch:
-    """For a stack without costs, which has a site at each bus of the siting."""
+    """The search for rooms in a batch without costs, which has a site at each bus of the siting."""
 
-    def __init__(self, stack: Program, siting: Siting, compiled: bool) -> None:
-        self.stack, self.siting, self.compiled = stack, siting, compiled
-        self._one_hour = replace(stack, hours=stack.hours[:1])
-        self.market = market = ShiftFactorMarket(stack, True, compiled)
-        self._first_site, self._is_law = (
-            market.width - len(siting.buses),
-            np.asarray(market.equations(slice(None)).all(axis=0)),
-        )
-        self._is_law[len(market.reduction.rows) :] = False
-        self._pose(market.limits if market.dense else np.flatnonzero(self._is_law))
+    def __init__(self, batch: Program, siting: Siting, compiled: bool) -> None:
+        self.batch, self.siting, self.compiled = batch, siting, compiled
+        self._one_hour = replace(batch, hours=batch.hours[:1])
+        self.market = market = ShiftFactorMarket(batch, True, compiled)
+        self._first_site = market.width - len(siting.buses)
+        self._is_equation = np.asarray(market.equations(slice(None)).all(axis=0))
+        self._is_equation[len(market.reduction.rows) :] = False
+        self._pose(market.limits if market.dense else np.flatnonzero(self._is_equation))
 
     def _pose(self, limits: np.ndarray) -> None:
-        """The rows are these limits, and then those of a fleet."""
+        """Pose the program whose rows are these limits, and then those of a fleet."""
         market, (rows, ends) = self.market, self.siting.rows()
         factors, vectors = market.posed(limits, slice(None))
         self._limits, self._columns = limits, np.zeros((market.width, len(limits) + len(rows)))
@@ -75,7 +75,10 @@ class RoomSearch:
         return np.append(np.arange(self._first_site), self._first_site + sites)
 
     def rooms(self, sites: np.ndarray, periods: np.ndarray) -> Rooms:
-        """With no `sites`, only whether each period can be served. The others take that for granted."""
+        """Find the rooms of some sites, in periods that can be served.
+
+        With no `sites`, find only whether each can be.
+        """
         market, found = self.market, self._solved(sites, periods)
         rounds = Rounds(Monitored.always(len(periods), self._limits), shared=True)
         for left in () if market.dense else rounds:
@@ -91,16 +94,17 @@ class RoomSearch:
         return found
 
     def _solved(self, sites: np.ndarray, periods: np.ndarray, slots: tuple[int, ...] = _SLOTS) -> Rooms:
-        places, laws = self._places(sites), np.ones(self._columns.shape[1], bool)
-        laws[: len(self._limits)] = self._is_law[self._limits]
+        places, equations = self._places(sites), np.ones(self._columns.shape[1], bool)
+        equations[: len(self._limits)] = self._is_equation[self._limits]
         program = Moving(
-            self._columns[places], 0.0 - (places >= self._first_site), self._bounds, places, laws
+            self._columns[places], 0.0 - (places >= self._first_site), self._bounds, places, equations
         )
         (status, rows), values = np.empty((2, len(periods)), int), np.empty((len(periods), len(places)))
-        solve_in_order[self.compiled](program, periods, min(slots[0], len(laws) + 1), status, values, rows)
-        limits = np.where(rows < 0, -1, 2 * self._limits[rows // 2] + rows % 2)
-        found = Rooms(status, values[:, self._first_site :].sum(axis=1), limits, values)
-        if (failed := status == FAILED).any() and len(slots) > 1 and slots[0] <= len(laws):
+        at_upper, held = np.empty(len(periods), bool), min(slots[0], len(equations) + 1)
+        solve_in_order[self.compiled](program, periods, held, status, values, rows, at_upper)
+        limits = np.where(rows < 0, -1, self._limits[rows])
+        found = Rooms(status, values[:, self._first_site :].sum(axis=1), limits, at_upper, values)
+        if (failed := status == FAILED).any() and len(slots) > 1 and slots[0] <= len(equations):
             found.put(failed, self._solved(sites, periods[failed], slots[1:]))
         return found
 
@@ -112,38 +116,37 @@ class RoomSearch:
     def flows(self, sites: np.ndarray, periods: np.ndarray, values: np.ndarray) -> np.ndarray:
         return self.market.flows(self._widened(sites, values)[:, None], periods)
 
-    def limit_name(self, number: int) -> str:
-        if number < 0:
-            return NO_LINE
-        return (
-            self._one_hour.limit_name(*self.market.reduction.origin(number // 2), bool(number % 2)) or NO_LINE
-        )
+    def limit_name(self, limit: int, at_upper: bool) -> str:
+        name = "" if limit < 0 else self._one_hour.limit_name(*self.market.reduction.origin(limit), at_upper)
+        return name or NO_LINE
 
     def _ask_highs(self, sites: np.ndarray, periods: np.ndarray, found: Rooms, doubted: np.ndarray) -> None:
-        """On the whole program, which also proves that a period cannot be served."""
-        stack, reduction = self._whole_program(sites, periods[doubted]), self.market.reduction
-        for at, solution in zip(doubted, solve_stack(stack), strict=True):
+        """Decide the doubted periods on the whole program, which also proves that a period cannot be served."""
+        batch, reduction = self._whole_program(sites, periods[doubted]), self.market.reduction
+        for at, solution in zip(doubted, solve_batch(batch), strict=True):
             found.status[at], found.room[at], found.limit[at] = STATUSES.index(solution.status), inf, -1
             if solution.optimal:
-                reduced = -(stack.matrix.T @ solution.duals)
-                duals = np.append(solution.duals[reduction.rows], reduced[reduction.bounded]) * ~self._is_law
+                reduced = -(batch.matrix.T @ solution.duals)
+                duals = (
+                    np.append(solution.duals[reduction.rows], reduced[reduction.bounded]) * ~self._is_equation
+                )
                 if abs(duals[limit := np.abs(duals).argmax()]) > PIVOT_TOLERANCE:
-                    found.limit[at] = 2 * limit + (duals[limit] < 0)
-                found.values[at] = self.market.pooled(solution.values)[self._places(sites)]
+                    found.limit[at], found.at_upper[at] = limit, duals[limit] < 0
+                found.values[at] = self.market.aggregated(solution.values)[self._places(sites)]
                 found.room[at] = found.values[at, self._first_site :].sum()
 
     def _whole_program(self, sites: np.ndarray, periods: np.ndarray) -> Program:
-        """A stack whose least cost is minus the room."""
-        stack, (rows, ends) = self.stack.at(periods), self.siting.rows()
-        columns, cost, upper = stack.columns["site"].index[0, sites], stack.cost.copy(), stack.upper.copy()
+        """A batch whose least cost is minus the room."""
+        batch, (rows, ends) = self.batch.at(periods), self.siting.rows()
+        columns, cost, upper = batch.columns["site"].index[0, sites], batch.cost.copy(), batch.upper.copy()
         cost[:, columns], upper[:, columns] = -1, inf
         if len(sites) and len(rows):
             own = sparse.csr_array(rows) @ sparse.eye_array(cost.shape[1], format="csr")[columns]
             lowest, highest = np.repeat(ends[:, None], len(periods), axis=1)
-            stack = replace(
-                stack,
-                matrix=sparse.vstack([stack.matrix, own], "csc"),
-                row_lower=np.hstack([stack.row_lower, lowest]),
-                row_upper=np.hstack([stack.row_upper, highest]),
+            batch = replace(
+                batch,
+                matrix=sparse.vstack([batch.matrix, own], "csc"),
+                row_lower=np.hstack([batch.row_lower, lowest]),
+                row_upper=np.hstack([batch.row_upper, highest]),
             )
-        return replace(stack, cost=cost, upper=upper)
+        return replace(batch, cost=cost, upper=upper)

@@ -20,14 +20,14 @@ FLEET = "fleet"
 class Siting:
     buses: tuple[str, ...]
     shares: tuple[float, ...] = ()
-    """Of a fleet's load, by bus. Empty if each bus stands alone."""
+    """Each bus's share of a fleet's load. There are none if each bus stands alone."""
     alpha: float = 0.0
 
     @classmethod
     def of(
         cls, case: Case, buses: Iterable[Any] | None, sites: Mapping[Any, float] | None, alpha: float | None
     ) -> "Siting":
-        """From the arguments of `headroom`."""
+        """Make a siting from the arguments of `headroom`."""
         if sites is None:
             if alpha is not None:
                 raise InputError(
@@ -46,7 +46,7 @@ class Siting:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """One for each question."""
+        """The name of each question: a bus, or the fleet."""
         return (FLEET,) if self.shares else self.buses
 
     def groups(self) -> list[np.ndarray]:
@@ -63,7 +63,7 @@ class Siting:
         return rows, np.array([[-inf], [0]]).repeat(len(rows), axis=1)
 
     def inputs(self) -> dict[str, Any]:
-        """As a result folder's manifest records it."""
+        """The siting as a result folder's manifest records it."""
         if not self.shares:
             return {"buses": list(self.buses)}
         return {"sites": dict(zip(self.buses, self.shares, strict=True)), "alpha": self.alpha}

@@ -15,7 +15,7 @@ _BOUNDS = ("row_lower", "row_upper", "lower", "upper")
 
 
 def compact(vectors: np.ndarray) -> np.ndarray:
-    """(periods, size) as (1, size) if no period differs."""
+    """Shrink (periods, size) vectors to (1, size) if no period differs."""
     return vectors if (vectors != vectors[0]).any() else vectors[:1].copy()
 
 
@@ -24,20 +24,20 @@ def in_period(vectors: np.ndarray, period: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Stack:
-    """Each bound is (periods, size), or (1, size) if it does not vary."""
+class Batch:
+    """The systems of some hours. Each bound is (periods, size), or (1, size) if it does not vary."""
 
     common: System
     """The matrices and the names. Its own vectors are those of any one period."""
     nominal: np.ndarray
-    """(periods, parameters)."""
+    """The parameters' nominal values: (periods, parameters)."""
     row_lower: np.ndarray
     row_upper: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
 
     @classmethod
-    def of(cls, system: System) -> "Stack":
+    def of(cls, system: System) -> "Batch":
         return cls(
             system, system.nominal.to_numpy()[None], *(getattr(system, name)[None] for name in _BOUNDS)
         )
@@ -45,7 +45,7 @@ class Stack:
     def __len__(self) -> int:
         return len(self.nominal)
 
-    def select(self, periods: slice | np.ndarray) -> "Stack":
+    def select(self, periods: slice | np.ndarray) -> "Batch":
         varying = {name: vectors for name in _BOUNDS if len(vectors := getattr(self, name)) > 1}
         parts = {name: vectors[periods] for name, vectors in varying.items()}
         return replace(self, common=replace(self.common), nominal=self.nominal[periods], **parts)
@@ -62,7 +62,7 @@ class Stack:
         return abs(self.common.recourse[self.common.owned])
 
     def names(self, period: int) -> np.ndarray:
-        """As `System.names`, with none for a unit that has nothing available."""
+        """The words for each bound in one period, with none for a unit that has nothing available."""
         names, free = self.common.names.copy(), self.free(period)
         names[self.common.owned[self._owned @ free == 0]] = ""
         names[self.row_lower.shape[1] + np.flatnonzero(~free)] = ""
@@ -98,8 +98,8 @@ class Stack:
             names=self.names(period)[np.append(np.ones(len(offset), bool), free)],
         )
 
-    def with_links(self, links: "Links") -> "Stack":
-        """With more x. A floor on which no x acts holds whatever ξ is, so it is lifted."""
+    def with_links(self, links: "Links") -> "Batch":
+        """The batch with links as more x. A floor on which no x acts holds whatever ξ is, so it is lifted."""
         common = self.common
         recourse = sparse.hstack([common.recourse, sparse.csr_array(links.columns)], "csr")
         idle = common.floors[np.diff(recourse.indptr)[common.floors] == 0]
@@ -117,7 +117,7 @@ class Stack:
             names=names,
             floors=np.setdiff1d(common.floors, idle),
         )
-        return Stack(linked, self.nominal, row_lower, self.row_upper, lower, upper)
+        return Batch(linked, self.nominal, row_lower, self.row_upper, lower, upper)
 
     def no_links(self) -> "Links":
         return Links(np.zeros((self.row_lower.shape[1], 0)), np.zeros((1, 0)), np.zeros((1, 0)), [])
@@ -125,10 +125,10 @@ class Stack:
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """More recourse for a stack. Each range holds 0, and is (periods or 1, links)."""
+    """More recourse for a batch. Each range holds 0, and is (periods or 1, links)."""
 
     columns: np.ndarray
-    """(rows, links)."""
+    """What 1 MW on each link adds to the rows: (rows, links)."""
     lower: np.ndarray
     upper: np.ndarray
     names: list[str]

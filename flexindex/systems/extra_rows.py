@@ -24,23 +24,23 @@ class ExtraRows:
 
     matrix: sparse.csr_array
     bounds: np.ndarray
-    """Those of a stack may differ by period."""
+    """The rows' bounds, which in a batch may differ by period."""
     names: Sequence[str]
 
 
 def availability_rows(program: Program, available: pd.DataFrame) -> ExtraRows:
     """output ≤ what is available. Lifts those units' own maximum in the program.
 
-    A stack has the row of every renewable unit in all periods. Where that unit has nothing, its maximum stays.
+    A batch has the row of every renewable unit in all periods. Where that unit has nothing, its maximum stays.
     """
     dispatch, present = program.columns["dispatch"], available.notna().to_numpy(bool)
-    stacked, unit = program.cost.ndim == 2, available.columns.get_indexer(dispatch.names)
-    chosen = np.ones_like(present[:1]) if stacked else present
+    is_batch, unit = program.cost.ndim == 2, available.columns.get_indexer(dispatch.names)
+    chosen = np.ones_like(present[:1]) if is_batch else present
     count, steps = int(chosen.sum()), np.flatnonzero(unit >= 0)
     row = np.where(chosen, np.cumsum(chosen).reshape(chosen.shape) - 1, -1)[:, unit[steps]]
     last = steps[np.diff(unit, append=-1)[steps] != 0]
     maxima = dispatch.of(program.upper)
-    bounds = np.where(np.isinf(maxima[:, last]), inf, 0) if stacked else np.zeros(count)
+    bounds = np.where(np.isinf(maxima[:, last]), inf, 0) if is_batch else np.zeros(count)
     maxima[:, last] = np.where(present[:, unit[last]], inf, maxima[:, last])
     entries = np.ones((row >= 0).sum()), (row[row >= 0], dispatch.index[:, steps][row >= 0])
     matrix = sparse.hstack(
@@ -51,8 +51,10 @@ def availability_rows(program: Program, available: pd.DataFrame) -> ExtraRows:
 
 
 def with_home_rows(program: Program) -> tuple[Program, ExtraRows]:
-    """Counts what a split load places at its own bus from its demand, so that it is a load at that bus like any
-    other. The rows keep it from placing more than its demand elsewhere."""
+    """Count what a split load places at its own bus from its demand, so that it is a load at that bus like any other.
+
+    The rows keep it from placing more than its demand elsewhere.
+    """
     demand, split, width = program.columns["demand"], program.rows["split"].names, program.matrix.shape[1]
     chosen = np.flatnonzero(split.isin(demand.names))
     homes = program.columns["placed"].index[:, chosen].ravel()
@@ -68,7 +70,9 @@ def with_home_rows(program: Program) -> tuple[Program, ExtraRows]:
 def cost_row(
     case: Case, program: Program, kind: str | None, epsilon: float, steps: SteppedCosts | None = None
 ) -> ExtraRows:
-    """Section 4.2 of the flexibility paper. The row is scaled by the largest cost, so that it is in MW.
+    """The bound on cost of the flexibility paper, section 4.2.
+
+    The row is scaled by the largest cost, so that it is in MW.
 
     With `steps`, the program has those in place of quadratic costs, and the optimum is still the true one.
     """

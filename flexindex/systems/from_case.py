@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from clearing.cases.case import Case
-from clearing.cases.chords import is_curved
+from clearing.cases.chords import has_quadratic_costs
 from clearing.cases.edits import with_firm_ratings
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import InputError
 from clearing.conventions.size_limits import require_size
-from clearing.model.market import build_program, build_stack
+from clearing.model.market import build_batch, build_program
 from clearing.model.monitored import Monitored
 from clearing.model.program import Program
 from clearing.model.security import Security
 from clearing.runs.manifest import recorded_options
-from flexindex.systems.batch import Stack, compact
+from flexindex.systems.batch import Batch, compact
 from flexindex.systems.extra_rows import availability_rows, cost_row, with_home_rows
 from flexindex.systems.parameters import Parameters
 from flexindex.systems.reduced import reduced
@@ -25,7 +25,11 @@ from flexindex.systems.stepped_costs import SteppedCosts
 from flexindex.systems.system import System
 
 MOST_FACTORS = 40_000_000
+"""A system's shift factors are dense, and this many take 320 MB in each copy."""
+
 _SEGMENTS = 10
+"""The chords of a quadratic cost with which a bound on cost begins. Proofs add knots where they need them."""
+
 _CHORDS = "This system bounds quadratic costs by their chords, so its index is a lower bound on the case's."
 
 
@@ -38,7 +42,7 @@ class SystemOptions:
     epsilon: float = 0.0
 
     def inputs(self) -> dict[str, Any]:
-        """As a result folder's manifest records them."""
+        """The options as a result folder's manifest records them."""
         return recorded_options(self)
 
 
@@ -55,21 +59,23 @@ def system_of(
     options = SystemOptions(renewables, cost_bound, epsilon)
     system = as_system(case, options)
     return (
-        replace(system, notices=(*system.notices, _CHORDS)) if bounds_curved_costs(case, options) else system
+        replace(system, notices=(*system.notices, _CHORDS))
+        if bounds_quadratic_costs(case, options)
+        else system
     )
 
 
-def bounds_curved_costs(source: Case | System, options: SystemOptions) -> bool:
-    return isinstance(source, Case) and bool(options.cost_bound) and is_curved(source)
+def bounds_quadratic_costs(source: Case | System, options: SystemOptions) -> bool:
+    return isinstance(source, Case) and bool(options.cost_bound) and has_quadratic_costs(source)
 
 
 def as_system(source: Case | System, options: SystemOptions | None = None, tangent: bool = False) -> System:
-    """A bound on quadratic costs is one on their chords, or on their `tangent`s."""
+    """A case or a system as a system. A bound on quadratic costs is one on their chords, or on their `tangent`s."""
     options, steps = options or SystemOptions(), None
     if isinstance(source, Case):
-        if bounds_curved_costs(source, options):
+        if bounds_quadratic_costs(source, options):
             steps = replace(SteppedCosts.of(source, options.renewables, _SEGMENTS), tangent=tangent)
-        return stack_of(source, options, secure_limits=Security.every, apart=False, steps=steps).at(0)
+        return batch_of(source, options, secure_limits=Security.every, apart=False, steps=steps).at(0)
     if any(vars(options).values()):
         raise InputError(
             "renewables, cost_bound and epsilon belong to a case. Give the case, or pass them to system_of."
@@ -77,26 +83,26 @@ def as_system(source: Case | System, options: SystemOptions | None = None, tange
     return source
 
 
-def _secure_stack(case: Case, linked: Sequence[str], secured: np.ndarray) -> Program:
-    """With the limits after outages for one period alone, unless any limit varies. It names no hours."""
-    stack = build_stack(case, monitored=Monitored.always(1), needs_costs=False, linked=linked)
+def _secure_batch(case: Case, linked: Sequence[str], secured: np.ndarray) -> Program:
+    """A batch with the limits after outages for one period alone, unless any limit varies. It names no hours."""
+    batch = build_batch(case, monitored=Monitored.always(1), needs_costs=False, linked=linked)
     if len(secured):
-        limits = stack.row_lower, stack.row_upper, Security(case).ratings(secured)
+        limits = batch.row_lower, batch.row_upper, Security(case).ratings(secured)
         part = case if any(len(compact(vectors)) > 1 for vectors in limits) else case.select(case.hours[0])
-        secure = build_stack(part, monitored=Monitored.always(1, secured), needs_costs=False, linked=linked)
-        stack = replace(secure, lower=stack.lower, upper=stack.upper)
-    return replace(stack, hours=case.hours[:1])
+        secure = build_batch(part, monitored=Monitored.always(1, secured), needs_costs=False, linked=linked)
+        batch = replace(secure, lower=batch.lower, upper=batch.upper)
+    return replace(batch, hours=case.hours[:1])
 
 
-def stack_of(
+def batch_of(
     case: Case,
     options: SystemOptions,
     linked: Sequence[str] = (),
     *,
-    secure_limits: Callable[[Security], np.ndarray] = Security.within_reach,
+    secure_limits: Callable[[Security], np.ndarray] = Security.screened,
     apart: bool = True,
     steps: SteppedCosts | None = None,
-) -> Stack:
+) -> Batch:
     """The system of each hour of a separable case; or, unless `apart`, the one system of all hours of any case.
 
     It has a floor at each bus that is to be `linked`. Where a rating may be lifted, it implies no other limit, so
@@ -114,7 +120,7 @@ def stack_of(
         f"The number of shift factors of {case.name}", size, MOST_FACTORS, f"{remedy[0].upper()}{remedy[1:]}."
     )
     if apart:
-        program = _secure_stack(case, linked, secured)
+        program = _secure_batch(case, linked, secured)
     else:
         monitored = Monitored.always(1, secured)
         program = build_program(
@@ -126,8 +132,8 @@ def stack_of(
     outputs = availability_rows(program, parameters.available)
     program, homes = with_home_rows(program)
     nominal = parameters.table.fillna(0) if apart else parameters.joined.to_frame().T
-    stack = reduced(program, nominal, costs, outputs, homes)
-    return replace(stack, common=replace(stack.common, notices=notices_of(case, parameters, options)))
+    batch = reduced(program, nominal, costs, outputs, homes)
+    return replace(batch, common=replace(batch.common, notices=notices_of(case, parameters, options)))
 
 
 def notices_of(case: Case, parameters: Parameters, options: SystemOptions) -> tuple[str, ...]:

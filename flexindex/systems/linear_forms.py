@@ -17,7 +17,7 @@ def _linear(system: System, uncertain: sparse.csr_array, **changes: Any) -> Syst
 
 
 def straightened(system: System, counted: np.ndarray) -> System:
-    """With ξ for max(ξ, 0) where `counted`, and 0 elsewhere.
+    """The system with ξ for max(ξ, 0) where `counted`, and 0 elsewhere.
 
     Neither is more than max(ξ, 0), so what this system serves the true one serves too, computing capacities aside.
     """
@@ -27,7 +27,7 @@ def straightened(system: System, counted: np.ndarray) -> System:
 
 
 def frozen(system: System) -> System:
-    """With the clipped rows as they are at the nominal point, whatever ξ is."""
+    """The system with the clipped rows as they are at the nominal point, whatever ξ is."""
     held = system.clipped @ system.nominal.clip(lower=0).to_numpy()
     return _linear(
         system, system.unclipped, row_lower=system.row_lower - held, row_upper=system.row_upper - held
@@ -41,7 +41,7 @@ def parts(system: System, point: np.ndarray) -> np.ndarray:
 
 
 def in_parts(system: System) -> System:
-    """With the positive and the negative part of each kinked ξ as parameters of their own.
+    """The system with the positive and the negative part of each kinked ξ as parameters of their own.
 
     A box in ξ can be served exactly if the box of its parts can: where both parts are above 0, the grid sees
     their difference, and there is only more load to move.
@@ -75,7 +75,7 @@ def with_linear_capacities(system: System) -> System:
 
 
 def merged(system: System) -> System:
-    """With one x for all whose columns are equal, as those of the units at one bus are."""
+    """The system with one x for all whose columns are equal, as those of the units at one bus are."""
     _, firsts, groups = np.unique(system.recourse.toarray(), True, True, axis=1)
     lower, upper = (np.bincount(groups.ravel(), end, len(firsts)) for end in (system.lower, system.upper))
     names = system.names[np.append(np.arange(len(system.row_lower)), len(system.row_lower) + firsts)]

@@ -9,14 +9,14 @@ from scipy import sparse
 
 from clearing.model.program import LinearProgram, Program
 from clearing.solving.shift_factors import Reduction
-from flexindex.systems.batch import Stack, beside, compact
+from flexindex.systems.batch import Batch, beside, compact
 from flexindex.systems.extra_rows import ExtraRows
 from flexindex.systems.system import System
 
 
 def reduced(
     program: Program, nominal: pd.DataFrame, costs: ExtraRows, outputs: ExtraRows, homes: ExtraRows
-) -> Stack:
+) -> Batch:
     """The program and its extra rows, without the network's own variables and those that never move."""
     (height, own), extras = program.matrix.shape, (costs, outputs, homes)
     width, extra_names = own + len(outputs.names), [name for extra in extras for name in extra.names]
@@ -74,7 +74,7 @@ def reduced(
         np.append(computing, sources),
         owned=np.append(sources, shared_out),
     )
-    return Stack(common, nominal.to_numpy(), row_lower, row_upper, lower, upper)
+    return Batch(common, nominal.to_numpy(), row_lower, row_upper, lower, upper)
 
 
 def _joined(*vectors: np.ndarray) -> np.ndarray:
@@ -82,7 +82,7 @@ def _joined(*vectors: np.ndarray) -> np.ndarray:
 
 
 def _limits(reduction: Reduction, whole: LinearProgram) -> tuple[np.ndarray, np.ndarray]:
-    """Their ranges, in one period alone if none varies."""
+    """The limits' ranges, in one period alone if none varies."""
     flows = (compact(end[:, reduction.bounded]) for end in (whole.lower, whole.upper))
     count = max(map(len, (whole.row_lower, whole.row_upper, *flows)))
     ends = {name: getattr(whole, name)[:count] for name in ("lower", "upper", "row_lower", "row_upper")}

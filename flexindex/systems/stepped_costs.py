@@ -19,11 +19,11 @@ from clearing.solving.solve import solve_exactly
 from flexindex.systems.parameters import Parameters
 
 _SAME_KNOT = 1e-6
-"""MW."""
+"""Knots within this many MW are one."""
 
 
 def optimum_of(case: Case, program: Program) -> Solution:
-    """Of the case's program, with nothing shed."""
+    """The optimum of the case's program, with nothing shed."""
     solution = solve_exactly(program, NO_DEADLINE)
     if not solution.optimal:
         raise no_answer(solution.status, without_shedding(case), case.name, NO_DEADLINE)
@@ -31,7 +31,7 @@ def optimum_of(case: Case, program: Program) -> Solution:
 
 
 def cost_and_energy(program: Program) -> tuple[np.ndarray, np.ndarray]:
-    """By column: its linear cost, with the value of bids left out, and the MWh of load that it serves."""
+    """Each column's linear cost, with the value of bids left out, and the MWh of load that it serves."""
     cost, energy = program.cost.copy(), np.zeros(len(program.cost))
     cost[program.columns["served"].index] = 0
     for block in ("demand", "served"):
@@ -44,16 +44,16 @@ class SteppedCosts:
     case: Case
     parameters: Parameters
     program: Program
-    """With the quadratic costs."""
+    """The market's program, with the quadratic costs."""
     optimum: tuple[float, float]
-    """Its $ and its MWh served, as `cost_and_energy` counts them."""
+    """The $ and the MWh served at the program's optimum, as `cost_and_energy` counts them."""
     knots: dict[str, np.ndarray]
     """For each unit with a quadratic cost: the MW at which its steps are exact."""
     tangent: bool = False
 
     @classmethod
     def of(cls, case: Case, renewables: bool, segments: int) -> "SteppedCosts":
-        """With the optimal dispatch among the knots, so that it costs under the steps what it truly does."""
+        """Make steps with the optimal dispatch among their knots, so that they give it the cost that it has."""
         units, case = case.generators, with_firm_ratings(case, "The index")
         refuse_rows(
             "generators",
@@ -76,7 +76,10 @@ class SteppedCosts:
         return stepped, float(constants.sum() * self.program.weights.sum())
 
     def with_knots_at(self, points: list[np.ndarray], deadline: Deadline) -> "SteppedCosts":
-        """With the cheapest dispatch at some values of the parameters. It is the same object if that adds none."""
+        """The steps with more knots, at the cheapest dispatch for some values of the parameters.
+
+        It is the same object if that adds none.
+        """
         finer, program, (periods, members) = self, self.program, self.parameters.cells
         demand, dispatch = program.columns["demand"].index.ravel(), program.columns["dispatch"]
         for point in points:

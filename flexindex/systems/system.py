@@ -33,7 +33,7 @@ class System:
     nominal: pd.Series
     """ξ at its forecast, by name."""
     names: np.ndarray
-    """Words for the lower and the upper bound of each row and then each x: (rows + x, 2). Laws have none."""
+    """Words for the lower and the upper bound of each row and then each x: (rows + x, 2). Equations have none."""
     floors: np.ndarray
     """Rows whose lower bound only says that a link cannot move more load than there is."""
     notices: tuple[str, ...] = ()
@@ -89,7 +89,7 @@ class System:
         return matrix, np.append(program.row_lower, self.lower), np.append(program.row_upper, self.upper)
 
     def lifted(self, sides: np.ndarray) -> "System":
-        """Without the bounds that a (rows + x, 2) mask marks."""
+        """The system without the bounds that a (rows + x, 2) mask marks."""
         height = len(self.row_lower)
         lower = np.where(sides[:, 0], -inf, np.append(self.row_lower, self.lower))
         upper = np.where(sides[:, 1], inf, np.append(self.row_upper, self.upper))
@@ -109,7 +109,7 @@ class System:
         return bare & (np.diff(self.recourse.indptr) == 0) & np.isinf(self.row_upper)
 
     def without(self, rows: np.ndarray) -> "System":
-        """Without the flagged rows."""
+        """The system without the flagged rows."""
         kept, places = ~rows, np.cumsum(~rows) - 1
         return replace(
             self,
@@ -132,12 +132,12 @@ class System:
             raise NoAnswer(
                 "failed", "The nominal point could not be decided. Check the case for extreme values."
             )
-        laws = np.flatnonzero(self.row_lower == self.row_upper)
+        equations = np.flatnonzero(self.row_lower == self.row_upper)
 
         def name(is_row: bool, position: int, upper: bool) -> str:
             return self.names[position if is_row else height + position, int(upper)]
 
-        limits, _ = find_conflict(program, name, laws)
+        limits, _ = find_conflict(program, name, equations)
         message = "The nominal point is infeasible, so there is no index. Limits in conflict: "
         raise NoAnswer(
             "infeasible",

@@ -54,7 +54,7 @@ def _widths(what: str, given: Any, nominal: pd.Series, absolute: bool) -> np.nda
 
 
 def diagonal_shape(centre: np.ndarray, radii: np.ndarray, norm: float, power: int = 1) -> Shape:
-    """With an axis for each parameter that moves."""
+    """A shape with an axis for each parameter that moves."""
     moves = radii > 0
     axes = sparse.diags_array(radii, format="csc")[:, moves].tocsr()
     return Shape(centre, axes, norm, -centre[moves] / radii[moves] + 0.0, power)
@@ -62,7 +62,9 @@ def diagonal_shape(centre: np.ndarray, radii: np.ndarray, norm: float, power: in
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """At index 1 each parameter may rise by `up` and fall by `down` (by default as far).
+    """A box around the nominal point.
+
+    At index 1 each parameter may rise by `up` and fall by `down` (by default as far).
 
     Both are shares of its nominal value, or MW if `absolute`: one number, a sequence, or a mapping by
     name in which those left out are certain.

@@ -18,7 +18,7 @@ class Shapes:
 
     centre: np.ndarray
     radii: np.ndarray
-    """(periods, parameters) each."""
+    """The centre and the radii: (periods, parameters) each."""
     norm: float
     power: int
     roots: tuple[sparse.csr_array, ...] = ()
@@ -28,7 +28,7 @@ class Shapes:
     def of(
         cls, uncertainty: Uncertainty, table: pd.DataFrame, joined: pd.Series, cells: tuple[np.ndarray, ...]
     ) -> "Shapes":
-        """For the nominal values in `table`, which `joined` names and lists in the order of these `cells`."""
+        """The shapes for the nominal values in `table`, which `joined` names and lists in the order of `cells`."""
         centre, radii = np.zeros((2, *table.shape))
         covariance = uncertainty.covariance if isinstance(uncertainty, Ellipsoid) else None
         if covariance is not None and len(table) > 1 and _is_for_one_period(covariance, table.columns):
@@ -62,8 +62,8 @@ class Shapes:
         axes = root[:, abs(root).sum(axis=0) > 0]
         return Shape(self.centre[period], axes, self.norm, np.zeros(axes.shape[1]), self.power)
 
-    def reach(self, normal: np.ndarray) -> np.ndarray:
-        """By period: the greatest product of a vector with a deviation at size 1."""
+    def speed(self, normal: np.ndarray) -> np.ndarray:
+        """For each period, the greatest product of a vector with a deviation at size 1."""
         if len(self.roots) > 1:
             return np.array([np.linalg.norm(normal @ root) for root in self.roots])
         if self.roots:

@@ -29,7 +29,7 @@ def _is_group(parameter: inspect.Parameter) -> bool:
 
 
 def _options(parameter: inspect.Parameter) -> list[inspect.Parameter]:
-    """Those that a command's parameter stands for."""
+    """The options that a command's parameter stands for."""
     if _is_group(parameter):
         return list(inspect.signature(parameter.annotation).parameters.values())
     return [parameter]

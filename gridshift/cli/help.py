@@ -1,4 +1,8 @@
-"""A command's --help: the common options first, and the others under headings."""
+"""A command's --help: the common options first, and the others under headings.
+
+typer's own panels read `[:EFFICIENCY]` and the like into boxes that cut long names at 80 columns: see
+tests/test_plumbing.py.
+"""
 
 from collections.abc import Mapping
 from typing import Any

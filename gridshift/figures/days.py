@@ -22,7 +22,7 @@ class Calendar:
 
     @classmethod
     def of(cls, hours: Any, times: pd.Series, step: float) -> "Calendar":
-        """For periods that are mostly `step` hours long."""
+        """Lay out periods that are mostly `step` hours long."""
         times = pd.Series(wall_clock(times))
         first = times.iloc[0].normalize() if times.notna().all() else None
         elapsed = np.asarray(
@@ -34,11 +34,11 @@ class Calendar:
 
     @classmethod
     def of_periods(cls, periods: pd.DataFrame) -> "Calendar":
-        """For a case's table of them."""
+        """Lay out a case's table of periods."""
         return cls.of(periods.index, periods["time"], next(filter(None, periods["duration"]), 1))
 
     def _start(self) -> pd.Timestamp | None:
-        """`first`; or for a whole year that has no times, a 1 January."""
+        """The first day's midnight; or for a whole year that has no times, a 1 January."""
         days = self.day.max() + 1 if self.day.min() == 0 else 0
         if self.first is None and days in (365, 366):
             return pd.Timestamp(2000 if days == 366 else 2001, 1, 1)
@@ -49,13 +49,13 @@ class Calendar:
         return None if start is None else start + pd.to_timedelta(self.day, "D")
 
     def cells(self, values: np.ndarray, pick: np.ufunc = np.fmax) -> np.ndarray:
-        """The greatest value in each, or what `pick` keeps: (slots, days), and NaN where there is none."""
+        """The greatest value in each cell, or what `pick` keeps: (slots, days), and NaN where there is none."""
         cells = np.full((self.slots, np.ptp(self.day) + 1), np.nan)
         pick.at(cells, (self.slot, self.day - self.day.min()), values)
         return cells
 
     def show(self, ax: Axes, values: np.ndarray, colours: Any, pick: np.ufunc = np.fmax, **scale: Any) -> Any:
-        """With months or dates along the axis if they are known, and else the days' numbers."""
+        """Draw the values, with months or dates along the axis if they are known, and else the days' numbers."""
         first, days = self._start(), np.ptp(self.day) + 1
         start = self.day.min() + (0 if first is None else date2num(first))
         frame: dict = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}

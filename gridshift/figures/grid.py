@@ -17,7 +17,7 @@ _MOST_REFINED = 500
 
 
 def draw_grid(ax: Axes, case: Case) -> tuple[np.ndarray, np.ndarray]:
-    """Returns the point of each bus, and the two of each line."""
+    """Draw the grid, and return the point of each bus and the two of each line."""
     points = bus_coordinates(case)
     segments = points[np.column_stack(line_ends(case))]
     ax.add_collection(LineCollection(segments, colors="#BBBBBB", linewidths=0.8, label="line"))

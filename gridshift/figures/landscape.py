@@ -86,21 +86,24 @@ def _triangles(outline: np.ndarray, points: np.ndarray) -> np.ndarray:
 def _shade(
     ax: Axes, outlines: list[np.ndarray], samples: list[np.ndarray], values: list[np.ndarray], label: str
 ) -> None:
-    """Each region has triangles of its own, so that values can jump between regions."""
+    """Shade the regions by some values.
+
+    Each region has triangles of its own, so that values can jump between regions.
+    """
     starts = np.cumsum([0, *map(len, samples)])
     triangles = np.vstack(
         [start + _triangles(*own) for start, *own in zip(starts, outlines, samples, strict=False)]
     )
     ax.set_facecolor(LIGHT)
     levels = np.concatenate(values)
-    reach = max(np.abs(levels).max(), 0.01)
+    extent = max(np.abs(levels).max(), 0.01)
     if len(triangles):
         x, y = np.vstack(samples).T
         mesh = Triangulation(x, y, triangles)
-        steps = np.linspace(-reach, reach, 42) * 1.001
+        steps = np.linspace(-extent, extent, 42) * 1.001
         bar = colour_bar(
             ax,
-            ax.tricontourf(mesh, levels, levels=steps, cmap="PuOr_r", norm=CenteredNorm(0, 1.25 * reach)),
+            ax.tricontourf(mesh, levels, levels=steps, cmap="PuOr_r", norm=CenteredNorm(0, 1.25 * extent)),
             label,
         )
         bar.set_ticks(MaxNLocator(7, symmetric=True))

@@ -17,7 +17,10 @@ def _bus_ticks(buses: pd.Index, most: int) -> tuple[range, list[str]]:
 
 
 def _period_ticks(ax: Axes, times: pd.DataFrame | None) -> None:
-    """Periods stay evenly spaced by their numbers. Their `times` label them, across a change of the clocks too."""
+    """Label an axis of periods.
+
+    Periods stay evenly spaced by their numbers. Their `times` label them, across a change of the clocks too.
+    """
     if times is None or times.empty:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         return

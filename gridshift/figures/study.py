@@ -66,8 +66,8 @@ def plot_hourly_changes(study: "Study", ax: Axes | None = None, *, quantity: str
                 )
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     # A few hours are a thousand times the typical one, and would flatten every box.
-    reach = max(np.abs(ax.get_ylim()).max(), 1)
-    decades = 10 ** (max(np.floor(np.log10(reach)) - 2, 0) + np.arange(4))
+    extent = max(np.abs(ax.get_ylim()).max(), 1)
+    decades = 10 ** (max(np.floor(np.log10(extent)) - 2, 0) + np.arange(4))
     ax.set_yscale("symlog", linthresh=decades[0])
     ax.yaxis.set_major_locator(FixedLocator([*-decades[::-1], 0, *decades]))
     ax.minorticks_off()

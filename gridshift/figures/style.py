@@ -48,7 +48,7 @@ def prepared(ax: Axes | None, title: str, xlabel: str, ylabel: str) -> Axes:
 
 
 def legend(ax: Axes, columns: int = 3, **entries: Any) -> None:
-    """Below the axis, where it hides nothing."""
+    """Put the legend below the axis, where it hides nothing."""
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),

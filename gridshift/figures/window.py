@@ -24,7 +24,7 @@ QUANTITIES = {
 
 
 def drawn_quantities(window: "WindowExplanation") -> list[str]:
-    """Those that its consumer has."""
+    """The quantities that a window's consumer has."""
     absent = {"backlog": not window.consumer.defer, "stored": not window.consumer.battery}
     return [name for name in QUANTITIES if not absent.get(name)]
 

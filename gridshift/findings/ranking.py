@@ -25,7 +25,10 @@ def _percent(index: float, base: float) -> float:
 
 
 def _gain(row: pd.Series, base: pd.Series) -> str:
-    """A figure only where both indices are proven, and otherwise what their bounds allow."""
+    """A candidate's gain in words.
+
+    A figure only where both indices are proven, and otherwise what their bounds allow.
+    """
     if base["status"] == "infeasible":
         return ""
     if "open" in (row["status"], base["status"]):
@@ -89,7 +92,7 @@ def candidate_table(table: pd.DataFrame, base: pd.Series) -> pd.DataFrame:
 
 
 def best_finding(ranking: "Ranking") -> str:
-    """For a ranking that has a best choice."""
+    """The best choice of a ranking that has one, in a sentence."""
     best, inputs = ranking.best, ranking.inputs
     assert best is not None
     choice = f"set of {inputs['best']}" if "best" in inputs else f"split of {inputs['budget']:g} MW"

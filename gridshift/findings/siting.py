@@ -55,7 +55,7 @@ def _limits_by_share(rows: pd.DataFrame) -> str:
 
 
 def headroom_table(headroom: "Headroom") -> pd.DataFrame:
-    """By bus, with what limits it most at each share; for one bus or a fleet, by share."""
+    """The headroom by bus, with what limits it most at each share; for one bus or a fleet, by share."""
     shares = headroom.inputs["curtail"]
     rows = headroom.table.assign(
         first=[next(iter(names_in(cell)), "") for cell in headroom.table["limiting"]]

@@ -57,7 +57,7 @@ def _amount(row: pd.Series, name: str, scale: float) -> str:
 
 
 def _unit(summary: pd.DataFrame) -> tuple[float, str]:
-    """Millions, unless they would round the consumer's saving away."""
+    """The unit of money: millions, unless they would round the consumer's saving away."""
     saving = summary.loc[summary["policy"] == "strategic", "flexible_payment_change"].abs().max()
     large = summary["system_cost"].abs().max() >= 2e7 and not 0.005 <= saving < 1e5
     return (1e6, "$M") if large else (1, "$")
@@ -69,7 +69,7 @@ def _judged(study: "Study") -> str:
 
 
 def _count(row: pd.Series, name: str) -> str:
-    """Of periods or of windows, with their share."""
+    """A number of periods or of windows, with their share."""
     count, whole = (row[f"{name}_windows"], row["windows"]) if "windows" in row else (row[name], row["hours"])
     return f"{count:,} ({100 * count / whole:.1f}%)"
 
@@ -113,7 +113,7 @@ def table_ii(study: "Study") -> tuple[str, pd.DataFrame]:
 
 
 def unanswered_text(study: "Study") -> str:
-    """Empty if every hour has an answer."""
+    """What to say of the hours without an answer. It is empty if every hour has one."""
     if not study.summary["unanswered"].any():
         return ""
     rows, place, remedy = (
@@ -146,7 +146,7 @@ def window_changes(study: "Study", quantity: str, alpha: float) -> pd.Series:
 
 
 def consumer_text(study: "Study") -> str:
-    """Its sites, and what it may do."""
+    """The consumer in words: its sites, and what it may do."""
     inputs = study.inputs
     sites = ", ".join(f"{load:g} MW at bus {bus}" for bus, load in inputs["sites"].items())
     text = f"The consumer has {sites}, and may shift a share α of each site's load."
@@ -253,7 +253,7 @@ def _carbon_text(study: "Study", rows: pd.DataFrame) -> str:
 
 
 def hedge_text(study: "Study", alpha: float) -> str:
-    """Empty without the thresholds of the hedge."""
+    """What hedge aligns the hours, in a sentence. It is empty in a study without thresholds."""
     if "hedge_aligned" not in study.columns:
         return ""
     hedges = study.read(["hedge_aligned"], policy="strategic", alpha=alpha)["hedge_aligned"]

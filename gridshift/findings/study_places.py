@@ -40,7 +40,7 @@ def mean_moves(study: "Study", alpha: float) -> tuple[pd.Series, np.ndarray]:
 
 
 def misaligning_lines(study: "Study", alpha: float) -> pd.DataFrame:
-    """By line, most first: the `misaligned` periods in which it binds, and those whose price step changes that."""
+    """Each line's `misaligned` periods in which it binds, and those whose price step changes that; most first."""
     if "congested_lines" not in study.columns:
         return pd.DataFrame({"misaligned": []}, dtype=int)
     rows = study.read(

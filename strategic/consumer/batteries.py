@@ -17,15 +17,15 @@ class Battery(NamedTuple):
 
     bus: str
     power: float
-    """MW, either way."""
+    """The most MW that it charges or discharges."""
     energy: float
-    """MWh."""
+    """The most MWh that it holds."""
     efficiency: float = 1.0
-    """One way."""
+    """Its efficiency one way."""
 
 
 def as_batteries(given: Any, buses: Sequence[str]) -> tuple[Battery, ...]:
-    """From one battery or a list of them, each as text, a tuple or a dict. One of size 0 is none."""
+    """Read one battery or a list of them, each as text, a tuple or a dict. One of size 0 is none."""
     if given is None:
         return ()
     listed = [given] if is_single(given) or isinstance(given, Mapping) else list(given)

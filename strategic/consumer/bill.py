@@ -53,5 +53,5 @@ class Bill(NamedTuple):
 
 @inline
 def charge(prices: np.ndarray, exposure: np.ndarray) -> float:
-    """`Bill.amount` for compiled code."""
-    return dot(prices, exposure)
+    """The payment of `Bill.amount`, for compiled code. Entries of `prices` beyond the sites do not count."""
+    return dot(exposure, prices)

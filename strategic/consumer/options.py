@@ -25,7 +25,7 @@ class Consumer:
     alphas: tuple[float, ...]
     """The shares of each site's load that may shift, each solved alone; infinity for the sites' own limits."""
     margin: float | None = None
-    """MW of error at each site that the policy "margin" survives."""
+    """The MW of error at each site that the policy "margin" survives."""
     hedge: float = 0.0
     """The share of each site's nominal load that has a fixed price."""
     defer: float = 0.0
@@ -34,7 +34,7 @@ class Consumer:
     window: float | None = None
     """Hours that are planned at once, where anything joins them; None for the default."""
     carbon: bool = False
-    """Whether it also has the policies that chase low CO2."""
+    """Whether the consumer also has the policies that chase low CO2."""
 
     def __post_init__(self) -> None:
         require_size(
@@ -69,25 +69,25 @@ class Consumer:
 
     @classmethod
     def of(cls, sites: Any, alphas: Iterable[float | None], **options: Any) -> "Consumer":
-        """From sites and values of α as users give them."""
+        """Make a consumer from sites and values of α as users give them."""
         shares = tuple(_checked_alpha(alpha) for alpha in alphas)
         sites = as_sites(sites)
         batteries = as_batteries(options.pop("battery", None), sites.buses)
         return cls(sites, shares, battery=batteries, **options)
 
     def within(self, case: Case) -> "Consumer":
-        """With its buses as a case names them."""
+        """The consumer with its buses as a case names them."""
         sites = sites_in(self.sites, case)
         own = dict(zip(self.sites.buses, sites.buses, strict=True))
         batteries = tuple(battery._replace(bus=own[battery.bus]) for battery in self.battery)
         return replace(self, sites=sites, battery=batteries)
 
     def over(self, case: Case, hours: range) -> "Consumer":
-        """In some hours of a case, so that a chunk carries no more loads than it needs."""
+        """The consumer in some hours of a case, so that a chunk carries no more loads than it needs."""
         return replace(self, sites=sites_over(self.sites, case, hours))
 
     def inputs(self) -> dict[str, Any]:
-        """As a study's manifest records it."""
+        """The consumer as a study's manifest records it."""
         return {
             "sites": self.sites.table["load"].to_dict(),
             "sites_sha256": sites_fingerprint(self.sites),

@@ -16,10 +16,13 @@ Domain = tuple[np.ndarray, np.ndarray, np.ndarray]
 """The corners of a simplex, and the rows and bounds that cut it down: rows·point ≤ bounds."""
 
 _SURROUNDINGS = 0.01
-"""MW around a shift set that hold the regions of its best prices. It is far above rounding, and adds few regions."""
+"""The MW around a shift set that hold the regions of its best prices.
+
+It is far above rounding, and adds few regions.
+"""
 
 RETREATS = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5)
-"""MW by which to step back, in turn, from a feasibility boundary that rounding has put a shift beyond.
+"""The MW by which to step back, in turn, from a feasibility boundary that rounding has put a shift beyond.
 
 They run from the distance at which shifts are one point to the residual that the check of an answer accepts.
 """
@@ -50,9 +53,9 @@ class State(NamedTuple):
 
     sign: float
     gains: np.ndarray
-    """(periods, 2): for a fall, and for a rise."""
+    """The gains for a fall and for a rise: (periods, 2)."""
     most: np.ndarray
-    """After each period."""
+    """The most that the amount may be after each period."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +72,10 @@ class ShiftSet:
     rows: np.ndarray
     bounds: np.ndarray
     hedged: np.ndarray | None = None
-    """The rest. To every method it is one more fixed load of the market."""
+    """The rest of each site's load, which has a fixed price.
+
+    To every method it is one more fixed load of the market.
+    """
 
     @property
     def nominal(self) -> np.ndarray:
@@ -80,7 +86,7 @@ class ShiftSet:
         return Bill(self.loads)
 
     def hedging(self, shares: np.ndarray | float) -> Self:
-        """With a share of the nominal load at a fixed price, or one for each period."""
+        """The set with a share of the nominal load at a fixed price, or one for each period."""
         hedged = np.reshape(shares, (-1, 1)) * self.nominal
         return replace(self, loads=self.nominal - hedged, hedged=hedged)
 
@@ -92,8 +98,8 @@ class ShiftSet:
         """The part where no site changes by more than `alpha` times its load; all of it for infinity."""
         if alpha == np.inf:
             return self
-        reach = alpha * self.nominal
-        return replace(self, lower=np.maximum(self.lower, -reach), upper=np.minimum(self.upper, reach))
+        extent = alpha * self.nominal
+        return replace(self, lower=np.maximum(self.lower, -extent), upper=np.minimum(self.upper, extent))
 
     def spans(self) -> list[slice]:
         """The runs of periods that are planned at once."""
@@ -105,11 +111,11 @@ class ShiftSet:
         return 0
 
     def state(self) -> State:
-        """For a set with at most one."""
+        """The one amount that passes from one period to the next, in a set that has at most one."""
         return State(1.0, np.ones((len(self.loads), 2)), np.zeros(len(self.loads)))
 
     def heading(self, steps: np.ndarray) -> Self:
-        """With its batteries held to the direction of these (periods, batteries) steps, which spares a choice."""
+        """The set with its batteries held to the direction of these (periods, batteries) steps, to spare a choice."""
         return self
 
     def by_hour(self) -> "ShiftSet":
@@ -127,18 +133,21 @@ class ShiftSet:
         """
         (lower, upper), (least, most) = (ends @ self.spread for ends in self._ranges()), self._totals()
         lower, unit, total = lower - _SURROUNDINGS, np.eye(lower.shape[1]), np.ones(lower.shape[1])
-        reach = most + _SURROUNDINGS - lower.sum(axis=1)
-        corners = lower[:, None] + reach[:, None, None] * np.vstack([0 * total, unit])
+        extent = most + _SURROUNDINGS - lower.sum(axis=1)
+        corners = lower[:, None] + extent[:, None, None] * np.vstack([0 * total, unit])
         bounds = np.column_stack([upper, -least]) + _SURROUNDINGS
         return [(own, np.vstack([unit, -total]), limits) for own, limits in zip(corners, bounds, strict=True)]
 
     @property
     def spread(self) -> np.ndarray:
-        """From one period's moves to the change in its withdrawals: (moves, sites)."""
+        """The matrix from one period's moves to the change in its withdrawals: (moves, sites)."""
         return np.eye(self.loads.shape[1])
 
     def _ranges(self, served: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-        """Of the moves: (periods, moves) each. A site gains at most what leaves the others or is `served` late."""
+        """The ranges of the moves: (periods, moves) each.
+
+        A site gains at most what leaves the others or is `served` late.
+        """
         return self.lower, np.minimum(
             self.upper, served + (self.lower - self.lower.sum(axis=1, keepdims=True))
         )
@@ -158,7 +167,10 @@ class ShiftSet:
 
     @cached_property
     def plans(self) -> Plans:
-        """level(t) = level(t − 1) + gains · moves, for each balance. Shifts that sum to 0 keep a level of 0."""
+        """The linear program of all plans. level(t) = level(t − 1) + gains · moves, for each balance.
+
+        Shifts that sum to 0 keep a level of 0.
+        """
         (lower, upper), (periods, sites), (gains, most) = self._ranges(), self.loads.shape, self._balances()
         parts, levels = np.repeat(np.eye(lower.shape[1]), 2, axis=1), np.arange(most.size)
         parts[:, 1::2] *= -1
@@ -204,9 +216,9 @@ class ShiftSet:
 
     def sliced(self, period: int, axes: np.ndarray) -> Domain:
         """The part in the line or plane that one or two balanced shifts, each at least 1 MW long, span."""
-        reach = 10 * (1 - self.lower[period].sum())
+        extent = 10 * (1 - self.lower[period].sum())
         corners = np.array([[-1.0], [1]]) if len(axes) == 1 else np.array([[-1.0, -1], [3, -1], [-1, 3]])
-        return reach * corners @ axes, *self.inequalities(period)
+        return extent * corners @ axes, *self.inequalities(period)
 
     def lifted(self, period: int, top: float = 1.0) -> Domain:
         """The domain of (shift, α) for α from 0 to `top`."""

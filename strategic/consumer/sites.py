@@ -34,6 +34,7 @@ TRANSFERS = Table("transfers", (
 
 AT_MOST = number("at_most", "MW", "Bound on the sum of each site's shift times its column")
 _MOST_LINKED_SITES = 14
+"""Transfers make a row for each subset of the sites: 16,384 for this many."""
 
 
 class Sites(Displayed):

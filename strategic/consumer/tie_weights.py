@@ -1,4 +1,4 @@
-"""The rule that settles the last ties among shifts. Compiled code uses it too."""
+"""The rule that resolves the last ties among shifts. Compiled code uses it too."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 def l1_weight(position: Any) -> Any:
     """The weight of each site's rise and fall in the total shift, in turn.
 
-    The slight differences settle the last ties in the same way for every method.
+    The slight differences resolve the last ties in the same way for every method.
     """
     return 1 + 1e-4 * np.sqrt(position + 2.0)
 

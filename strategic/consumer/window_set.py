@@ -12,8 +12,10 @@ from strategic.consumer.batteries import Battery
 from strategic.consumer.shift_set import Domain, ShiftSet, State
 
 DEFAULT_WINDOW = 24.0
+"""The hours that are planned at once by default: those of a day-ahead market."""
+
 _INSTANT = 1e-9
-"""Hours. Sums of durations may be off by this much."""
+"""Sums of durations may be off by this many hours."""
 
 
 def window_numbers(case: Case, length: float) -> np.ndarray:
@@ -34,7 +36,9 @@ def window_numbers(case: Case, length: float) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WindowSet(ShiftSet):
-    """With deferral a period's shifts need not balance. `within` gives the limits on the backlog.
+    """The shift set of windows.
+
+    With deferral a period's shifts need not balance. `within` gives the limits on the backlog.
 
     A point of a period's domain is the change in each site's withdrawal, and then each battery's charging.
     """
@@ -44,18 +48,21 @@ class WindowSet(ShiftSet):
     defer: float
     batteries: tuple[Battery, ...]
     places: np.ndarray
-    """(batteries, sites): 1 at each battery's site."""
+    """A 1 at each battery's site: (batteries, sites)."""
     backlog: np.ndarray
     """The most MWh before and after each period: (periods, 2)."""
     discharging: np.ndarray | None = None
-    """(periods, batteries): where one may only discharge, and elsewhere only charge; None if they choose."""
+    """Where each battery may only discharge, and elsewhere only charge: (periods, batteries). None lets them choose."""
 
     def at(self, periods: Any) -> "WindowSet":
         own = {name: getattr(self, name)[periods] for name in ("windows", "durations", "backlog")}
         return replace(super().at(periods), **own)
 
     def within(self, alpha: float) -> "WindowSet":
-        """For whole windows. Without α, what may be put off is what the sites' own limits let leave."""
+        """The part of whole windows' set that α allows.
+
+        Without α, what may be put off is what the sites' own limits let leave.
+        """
         rates = (-self.lower if alpha == inf else alpha * self.nominal).sum(axis=1)
         backlog = np.zeros_like(self.backlog)
         for span in self.spans():
@@ -117,11 +124,11 @@ class WindowSet(ShiftSet):
         ):
             free = np.flatnonzero(upper > lower)
             origin, axes = lower, unit[free]
-            reach = (upper - lower) @ (1 - total) + min(upper @ total, served) - lower @ total
+            extent = (upper - lower) @ (1 - total) + min(upper @ total, served) - lower @ total
             if not (served or deferred) and (free < sites).any():  # one site takes up what the others leave
                 origin = lower - (lower @ total) * unit[free[0]]
                 axes = axes[1:] - np.outer(axes[1:] @ total, unit[free[0]])
-            corners = np.vstack([origin, origin + reach * axes]) @ to_points
+            corners = np.vstack([origin, origin + extent * axes]) @ to_points
             domains.append((corners, rows, np.concatenate([upper, -lower, self.bounds, [served, deferred]])))
         return domains
 

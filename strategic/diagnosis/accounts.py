@@ -32,16 +32,16 @@ class Outcomes(Solved):
         return {policy.name: point for point, policy in self.problem.policies.items()}
 
     @cached_property
-    def settled(self) -> np.ndarray:
+    def resolved(self) -> np.ndarray:
         """Whether a point has figures: it is an answer, or the best strategic shift found in time."""
-        settled = self.answers.status == OPTIMAL
-        settled[:, STRATEGIC] |= self.answers.facts[:, GAP] > 0
-        return settled
+        resolved = self.answers.status == OPTIMAL
+        resolved[:, STRATEGIC] |= self.answers.facts[:, GAP] > 0
+        return resolved
 
     @cached_property
     def weights(self) -> np.ndarray:
         """Hours that each point counts for; NaN where it has no figures."""
-        return np.where(self.settled, self.problem.program.weights[:, None], np.nan)
+        return np.where(self.resolved, self.problem.program.weights[:, None], np.nan)
 
     def _times(self, matrix: Any, vectors: np.ndarray) -> np.ndarray:
         return (matrix @ vectors.reshape(-1, vectors.shape[2]).T).T.reshape(*vectors.shape[:2], -1)
@@ -57,7 +57,7 @@ class Outcomes(Solved):
 
     @cached_property
     def prices(self) -> np.ndarray:
-        """$/MWh at the sites; NaN in a period of weight 0."""
+        """The prices in $/MWh at the sites; NaN in a period of weight 0."""
         weights = self.problem.program.weights
         hourly = np.divide(self.problem.scales, weights, out=np.zeros(len(weights)), where=weights > 0)
         return 0.0 - self.problem.program.columns["site"].by_period(self._rates) * hourly[:, None, None]
@@ -83,7 +83,7 @@ class Outcomes(Solved):
             self.problem.program.columns["site"],
         )
         spent, earned = self._vector("cost") * values, self._rates * values
-        if self.problem.curved:
+        if self.problem.is_quadratic:
             spent += self._vector("quadratic") * values**2
         for name in ("overload", "reverse_overload") if "overload" in program.columns else ():
             earned[..., program.columns[name].index] -= spent[..., program.columns[name].index]
@@ -96,12 +96,12 @@ class Outcomes(Solved):
             "congestion_rent": revenues["lines"],
             OBJECTIVE: Bill(sites.by_period(values)).amount(-sites.by_period(self._rates), 0),
         }
-        scales = np.where(self.settled, self.problem.scales[:, None], np.nan)
+        scales = np.where(self.resolved, self.problem.scales[:, None], np.nan)
         return {name: amount * scales + 0.0 for name, amount in amounts.items()}
 
     @cached_property
     def noise(self) -> np.ndarray:
-        """$ below which two sums of a period do not differ."""
+        """The $ below which two sums of a period do not differ."""
         turnover = np.fmax(
             np.abs(self.sums["system_cost"][:, :1]), LEAST_TURNOVER * self.problem.program.weights[:, None]
         )
@@ -114,7 +114,7 @@ class Outcomes(Solved):
         """Each period gets the sum over its window."""
         if not self.problem.plans_windows:
             return amounts
-        starts = [span.start for span in self.problem.limits.spans()]
+        starts = [span.start for span in self.problem.shift_set.spans()]
         return np.add.reduceat(amounts, starts).repeat(np.diff(starts, append=len(amounts)), axis=0)
 
     def rises(self, amounts: np.ndarray, tolerance: np.ndarray | float) -> np.ndarray:
@@ -142,12 +142,12 @@ class Outcomes(Solved):
 
     @cached_property
     def co2(self) -> np.ndarray:
-        """Tonnes; NaN unless every unit has a rate."""
+        """The CO2 in tonnes, which is NaN unless every unit has a rate."""
         case = self.problem.case
         if not self.problem.counts_co2:
-            return np.full(self.settled.shape, np.nan)
+            return np.full(self.resolved.shape, np.nan)
         co2 = np.einsum("tpu,tu->tp", self.dispatch, case.values("generators", "emission_rate"))
-        return co2 * np.where(self.settled, emission_weights(case)[:, None], np.nan)
+        return co2 * np.where(self.resolved, emission_weights(case)[:, None], np.nan)
 
     def _energy(self, *blocks: str) -> np.ndarray:
         """The MWh of some blocks of columns, as far as the program has them."""
@@ -169,20 +169,22 @@ class Outcomes(Solved):
         return np.where(self.problem.program.weights > 0, worst, best) + 0 * best
 
     def _priced(self, block: str, at_par: bool) -> np.ndarray:
-        """A block's columns with room between their bounds whose reduced cost is 0, or is not."""
+        """A block's columns with slack between their bounds whose reduced cost is 0, or is not."""
         program = self.problem.program
         columns = program.columns[block].index.ravel()
         reduced = self._vector("cost")[..., columns] - self._times(
             program.matrix[:, columns].T, self.answers.duals
         )
-        if self.problem.curved:
+        if self.problem.is_quadratic:
             reduced += 2 * self._vector("quadratic")[..., columns] * self.answers.values[..., columns]
-        has_room = (self._vector("lower") < self._vector("upper"))[..., columns]
-        return program.columns[block].in_periods(((np.abs(reduced) <= PRICE_TOLERANCE) == at_par) & has_room)
+        has_slack = (self._vector("lower") < self._vector("upper"))[..., columns]
+        return program.columns[block].in_periods(((np.abs(reduced) <= PRICE_TOLERANCE) == at_par) & has_slack)
 
     @cached_property
     def marginal(self) -> np.ndarray:
-        """By unit: it is available, and a step of its offer, or its marginal cost, equals its price."""
+        """Whether each unit is marginal: it is available, and a step of its offer, or its marginal cost, equals its
+        price.
+        """
         return self._by_unit(self._priced("dispatch", True))
 
     @cached_property
@@ -194,7 +196,7 @@ class Outcomes(Solved):
 
     @cached_property
     def congested(self) -> np.ndarray:
-        """By `line_names`: its limit has a price."""
+        """Whether each of `line_names` is congested: its limit has a price."""
         flags, rows = [self._priced("flow", False), self._priced("dc_flow", False)], self.problem.program.rows
         if "security" in rows:
             flags.append(np.abs(rows["security"].by_period(self.answers.duals)) > PRICE_TOLERANCE)

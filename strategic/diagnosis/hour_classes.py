@@ -11,7 +11,10 @@ HOUR_CLASSES = ("misaligned", "one_regime", "aligned")
 
 
 def diagnosis_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
-    """(periods, points) each. The class and the price step are for the strategic policy alone."""
+    """The columns of the diagnosis: (periods, points) each.
+
+    The class and the price step are for the strategic policy alone.
+    """
     status = outcomes.answers.status
     known = ~np.isnan(outcomes.misaligned[:, STRATEGIC]) & (status[:, APPROACH] == OPTIMAL)
     columns = _dispatch_columns(outcomes)
@@ -27,14 +30,17 @@ def _dispatch_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
     moved = np.abs(dispatch - dispatch[:, [BASELINE]]).sum(axis=2) / 2
     return {
         "co2": outcomes.co2,
-        "redispatch": np.where(outcomes.settled[:, [BASELINE]], moved * hours, np.nan).round(9),
-        "marginal_units": listed(outcomes.marginal, units.index.tolist(), outcomes.settled),
-        "congested_lines": listed(outcomes.congested, outcomes.line_names, outcomes.settled),
+        "redispatch": np.where(outcomes.resolved[:, [BASELINE]], moved * hours, np.nan).round(9),
+        "marginal_units": listed(outcomes.marginal, units.index.tolist(), outcomes.resolved),
+        "congested_lines": listed(outcomes.congested, outcomes.line_names, outcomes.resolved),
     }
 
 
 def _classes(outcomes: Outcomes) -> dict[str, np.ndarray]:
-    """The shift leaves the regime if cost or payment differs from what the baseline's prices promise."""
+    """Each hour's class.
+
+    The shift leaves the regime if cost or payment differs from what the baseline's prices promise.
+    """
     answers = outcomes.answers
     bill = (outcomes.prices[:, BASELINE] * answers.shifts[:, STRATEGIC]).sum(axis=1)
     bill *= outcomes.weights[:, STRATEGIC]

@@ -62,10 +62,10 @@ def _typed(name: str, values: np.ndarray) -> Any:
 
 
 def _columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
-    """(periods, points) each."""
+    """All columns of some outcomes: (periods, points) each."""
     problem, columns = outcomes.problem, _policy_columns(outcomes)
-    if isinstance(problem.limits, WindowSet):
-        columns |= _window_columns(outcomes, problem.limits)
+    if isinstance(problem.shift_set, WindowSet):
+        columns |= _window_columns(outcomes, problem.shift_set)
     if problem.consumer.carbon:
         columns |= {"co2": outcomes.co2, "raises_co2": outcomes.rises(outcomes.co2, CO2_TOLERANCE)}
     if problem.method.diagnose:
@@ -73,22 +73,22 @@ def _columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
     return columns
 
 
-def _window_columns(outcomes: Outcomes, limits: WindowSet) -> dict[str, np.ndarray]:
+def _window_columns(outcomes: Outcomes, shift_set: WindowSet) -> dict[str, np.ndarray]:
     """The states after each period. Batteries at one bus are taken together."""
     answers, charging, buses = outcomes.answers, outcomes.charging, outcomes.problem.buses
-    backlog, stored = limits.levels(answers.shifts, charging)
+    backlog, stored = shift_set.levels(answers.shifts, charging)
     amounts = {"backlog": backlog, "stored": stored.sum(axis=2), "battery": charging.sum(axis=2)}
-    for site in np.flatnonzero(limits.places.any(axis=0)):
+    for site in np.flatnonzero(shift_set.places.any(axis=0)):
         for name, each in (("stored", stored), ("battery", charging)):
-            amounts[f"{name}_{buses[site]}"] = each @ limits.places[:, site]
+            amounts[f"{name}_{buses[site]}"] = each @ shift_set.places[:, site]
     gap = np.full(answers.status.shape, np.nan)
     open_gap = np.where(answers.facts[:, GAP] > 0, answers.facts[:, GAP], np.nan)
     gap[:, STRATEGIC] = np.where(answers.status[:, STRATEGIC] == OPTIMAL, 0, open_gap)
     gap[:, PLANNER] = np.where(answers.facts[:, PLANNER_GAP] > 0, answers.facts[:, PLANNER_GAP], np.nan)
-    starts = outcomes.problem.case.hours.start + np.searchsorted(limits.windows, limits.windows)
+    starts = outcomes.problem.case.hours.start + np.searchsorted(shift_set.windows, shift_set.windows)
     return {
         "window": np.broadcast_to(starts[:, None], gap.shape),
-        **{name: np.where(outcomes.settled, own.round(7) + 0.0, np.nan) for name, own in amounts.items()},
+        **{name: np.where(outcomes.resolved, own.round(7) + 0.0, np.nan) for name, own in amounts.items()},
         "gap": gap,
     }
 
@@ -96,7 +96,7 @@ def _window_columns(outcomes: Outcomes, limits: WindowSet) -> dict[str, np.ndarr
 def _policy_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
     """What every table of hours has."""
     answers, sums, weights = outcomes.answers, outcomes.sums, outcomes.problem.program.weights
-    located = outcomes.settled | (answers.status == UNBOUNDED)
+    located = outcomes.resolved | (answers.status == UNBOUNDED)
     shifts = np.where(located[..., None], answers.shifts.round(9) + 0.0, np.nan)
     prices = np.where(outcomes.weights[..., None] > 0, outcomes.prices, np.nan)
     cost_worst, payment_worst = np.full((2, *answers.status.shape), np.nan)
@@ -108,7 +108,9 @@ def _policy_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
         payment_worst[:] = np.nan
     objective_worst = np.full(answers.status.shape, np.nan)
     payment_worst[:, STRATEGIC] = outcomes.at_dearest("flexible_payment", DEAREST)
-    objective_worst[:, STRATEGIC] = outcomes.at_dearest(OBJECTIVE, point_count(outcomes.problem.limits) - 1)
+    objective_worst[:, STRATEGIC] = outcomes.at_dearest(
+        OBJECTIVE, point_count(outcomes.problem.shift_set) - 1
+    )
     buses = list(enumerate(outcomes.problem.buses))
     return (
         {"status": np.array(STATUSES, object)[answers.status], **sums, "misaligned": outcomes.misaligned}

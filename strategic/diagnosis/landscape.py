@@ -19,9 +19,9 @@ class Landscape:
     outlines: list[np.ndarray]
     """Each region's corners, in order around it."""
     system_costs: list[np.ndarray]
-    """$ above the baseline's at each of the `samples`."""
+    """The system cost at each of the `samples`, in $ above the baseline's."""
     payments: list[np.ndarray]
-    """$ above the baseline's at each of them, at that region's prices and net of any hedge."""
+    """The payment at each of them, in $ above the baseline's, at that region's prices and net of any hedge."""
     policies: pd.DataFrame
     """The coordinates of those policies whose shifts lie in the plane."""
     samples: list[np.ndarray]
@@ -58,10 +58,10 @@ def _filled(corners: np.ndarray) -> np.ndarray:
 
 def landscape(hour: Outcomes, shifts: pd.DataFrame, baseline_payment: float) -> Landscape:
     """All shifts for up to three sites; for more, the plane through the baseline, the optimum and the planner."""
-    problem, weight = hour.problem, hour.problem.stack.weights[0]
+    problem, weight = hour.problem, hour.problem.batch.weights[0]
     axes, labels = _plane(problem.buses, shifts)
     regions, project = (
-        find_regions(hour, problem.limits.within(hour.alpha).sliced(0, axes)),
+        find_regions(hour, problem.shift_set.within(hour.alpha).sliced(0, axes)),
         np.linalg.pinv(axes),
     )
     outlines, samples, costs, payments = [], [], [], []
@@ -74,7 +74,7 @@ def landscape(hour: Outcomes, shifts: pd.DataFrame, baseline_payment: float) -> 
         points = corners if region.hessian is None else _filled(corners)
         samples.append(points @ project)
         costs.append(weight * region.costs(points))
-        bills = Bill(problem.limits.loads[0]).amount(prices + region.price_changes(points), points)
+        bills = Bill(problem.shift_set.loads[0]).amount(prices + region.price_changes(points), points)
         payments.append(weight * bills - baseline_payment)
     placed = shifts @ project
     inside = ((placed.to_numpy() @ axes - shifts).abs() < 1e-4).all(axis=1)

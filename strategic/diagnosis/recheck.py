@@ -15,10 +15,10 @@ from strategic.problem.plain_points import cost_and_payment
 def cleared_again(outcomes: Outcomes) -> Outcomes:
     """The outcomes, with any answer failed whose cost or payment HiGHS does not reproduce."""
     problem, status, shifts = outcomes.problem, outcomes.answers.status.copy(), outcomes.answers.shifts[0]
-    market, weight = HighsMarket(problem.stack.at(0)), problem.stack.weights[0]
+    market, weight = HighsMarket(problem.batch.at(0)), problem.batch.weights[0]
     for point, policy in problem.policies.items():
         if status[0, point] == OPTIMAL:
-            _, cost, payment = cost_and_payment(market, Bill(problem.limits.loads[0]), shifts[point])
+            _, cost, payment = cost_and_payment(market, Bill(problem.shift_set.loads[0]), shifts[point])
             claimed = np.array(
                 [outcomes.sums[name][0, point] / weight for name in ("system_cost", OBJECTIVE)]
             )

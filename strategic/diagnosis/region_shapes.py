@@ -26,7 +26,7 @@ def find_regions(hour: Outcomes, domain: Domain) -> list[CriticalRegion]:
     """The regions of a domain, within what is left of the hour's time."""
     try:
         with hour.time.spending(0) as deadline:
-            return region_engine(hour.problem).regions(0, hour.problem.limits.loads[0], domain, deadline)
+            return region_engine(hour.problem).regions(0, hour.problem.shift_set.loads[0], domain, deadline)
     except Unfinished as error:
         reason = f"The regions of this hour could not be listed: {why_no_regions(error.status)}."
         raise NoAnswer(STATUSES[error.status], reason) from None
@@ -44,7 +44,7 @@ def regions_at(regions: list[CriticalRegion], shift: np.ndarray, tolerance: floa
 def describe_regions(hour: Outcomes, regions: list[CriticalRegion]) -> pd.DataFrame:
     """A row per region: the consumer's best prices at its centre, its active set by name, and its vertices."""
     problem, centres = hour.problem, np.array([[region.vertices.mean(axis=0) for region in regions]])
-    shifts = problem.limits.within(hour.alpha)
+    shifts = problem.shift_set.within(hour.alpha)
     answers = region_engine(problem).clear([0], shifts, centres, np.nan * centres, NO_DEADLINE)
     inside, known = replace(hour, answers=answers), answers.status == OPTIMAL
     prices = np.where(known[..., None], inside.prices, np.nan)[0]

@@ -92,7 +92,7 @@ def _mechanism(row: pd.Series, buses: Sequence[str]) -> str:
 
 
 def _slide(rows: pd.DataFrame, buses: Sequence[str]) -> str:
-    """For an optimum on no price step, at other prices than the baseline's."""
+    """A sentence for an optimum on no price step, at other prices than the baseline's."""
     before, after = (
         rows.loc[policy, [f"price_{bus}" for bus in buses]].astype(float)
         for policy in ("baseline", "strategic")
@@ -149,7 +149,10 @@ def _aligning_hedge(hedge: float, ties: bool) -> str:
 
 
 def tell(rows: pd.DataFrame, buses: Sequence[str]) -> list[str]:
-    """`rows` are those of one hour and α, by policy, with answers for the baseline and the strategic policy."""
+    """One hour in sentences.
+
+    `rows` are those of one hour and α, by policy, with answers for the baseline and the strategic policy.
+    """
     row = rows.loc["strategic"]
     cost, payment = (row[name] - rows.loc["baseline", name] for name in SUMS[:2])
     verdict = {

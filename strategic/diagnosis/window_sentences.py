@@ -15,7 +15,7 @@ _STEP_CAUSES = ["units_off_margin", "units_onto_margin", "lines_relieved", "line
 
 
 def window_sums(rows: pd.DataFrame) -> pd.DataFrame:
-    """By policy, from rows by policy and hour. A sum with a blank hour is blank."""
+    """Each policy's sums, from rows by policy and hour. A sum with a blank hour is blank."""
     names = [name for name in (*SUMS, OBJECTIVE, "co2", "redispatch") if name in rows]
     policies = rows.index.unique("policy")
     return pd.DataFrame([rows.loc[policy, names].sum(skipna=False) for policy in policies], policies)
@@ -82,7 +82,10 @@ def _largest_step(steps: pd.DataFrame) -> str:
 
 
 def tell_window(rows: pd.DataFrame, energy: pd.Series, steps: pd.DataFrame | None) -> list[str]:
-    """`rows` are those of one window and α, by policy and hour, with figures for the baseline and the strategic one."""
+    """One window in sentences.
+
+    `rows` are those of one window and α, by policy and hour, with figures for the baseline and the strategic one.
+    """
     own, sums = rows.loc["strategic"], window_sums(rows)
     change = sums - sums.loc["baseline"]
     cost, payment = change.loc["strategic", ["system_cost", "flexible_payment"]]

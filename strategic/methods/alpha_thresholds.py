@@ -7,19 +7,22 @@ import numpy as np
 from clearing.solving.deadline import Allowances, Deadline
 from clearing.solving.solution import FAILED, OPTIMAL, TIME_LIMIT
 from strategic.methods.engines import region_engine
-from strategic.methods.screening import within_reach
+from strategic.methods.screening import screened
 from strategic.problem.answers import Unfinished
 from strategic.problem.engine import RegionEngine
 from strategic.problem.posing import Problem
 
 _TOPS = (1.0, 0.25, 0.0625)
-"""The α up to which they are sought, in turn. Where the regions up to one are too many, fewer may still hold both."""
+"""The α up to which the thresholds are sought, in turn.
+
+Where the regions up to one are too many, fewer may still hold both.
+"""
 
 
 def alpha_thresholds(problem: Problem, time: Allowances) -> np.ndarray:
-    """(periods, 2): infinite if no α up to 1 has that effect, and NaN if that is not known."""
+    """Both thresholds of each period: infinite if no α up to 1 has that effect, and NaN if that is not known."""
     engine, found = region_engine(problem), np.full((len(problem.case.hours), 2), nan)
-    for period, weight in enumerate(problem.stack.weights):
+    for period, weight in enumerate(problem.batch.weights):
         tolerance = problem.method.tolerance / weight if weight else inf
         with time.spending(period) as deadline:
             for top in _TOPS:
@@ -37,14 +40,14 @@ def alpha_thresholds(problem: Problem, time: Allowances) -> np.ndarray:
 def _up_to(
     problem: Problem, engine: RegionEngine, period: int, tolerance: float, top: float, deadline: Deadline
 ) -> tuple[float, float]:
-    """`RegionEngine.thresholds`, with the limits of security that α = `top` needs."""
+    """One period's thresholds up to α = `top`, under the limits of security that this α needs."""
     if problem.monitored is None:
-        return engine.thresholds(problem.limits, period, tolerance, top, deadline)
+        return engine.thresholds(problem.shift_set, period, tolerance, top, deadline)
     hour, time = (
         problem.select(problem.case.hours[period : period + 1]),
         Allowances(1, deadline.remaining or 1e-9),
     )
-    hour, (status,) = within_reach(hour, hour.limits.within(top), time, whole=True)
+    hour, (status,) = screened(hour, hour.shift_set.within(top), time, whole=True)
     if status != OPTIMAL:
         raise Unfinished(status)
-    return region_engine(hour).thresholds(hour.limits, 0, tolerance, top, deadline)
+    return region_engine(hour).thresholds(hour.shift_set, 0, tolerance, top, deadline)

@@ -38,27 +38,27 @@ def take_cleanest(
 
 def break_ties_by_co2(problem: Problem, answers: Answers) -> None:
     """`take_cleanest` for every policy that does not weigh the dispatch itself, where that may change its CO2."""
-    chosen, stack = np.zeros(answers.status.shape, bool), problem.programs
-    reduction = None if problem.is_joined else reduction_of(stack, False)
+    chosen, batch = np.zeros(answers.status.shape, bool), problem.programs
+    reduction = None if problem.is_joined else reduction_of(batch, False)
     for point in (point for point, policy in problem.policies.items() if not policy.weighs_dispatch):
         solution = answers.values[:, point], answers.duals[:, point]
-        chosen[:, point] = reduction is None or co2_may_vary(stack, reduction, *solution, problem.rates(CO2))
+        chosen[:, point] = reduction is None or co2_may_vary(batch, reduction, *solution, problem.rates(CO2))
     take_cleanest(problem, slice(None), answers, chosen, None, NO_DEADLINE)
     if problem.is_joined:
         answers.share_statuses()
 
 
 def co2_may_vary(
-    stack: Program, reduction: Reduction, values: np.ndarray, duals: np.ndarray, rates: np.ndarray
+    batch: Program, reduction: Reduction, values: np.ndarray, duals: np.ndarray, rates: np.ndarray
 ) -> np.ndarray:
     """For one optimum of each period, whether others may have another CO2.
 
     All optima share what has a price. So CO2 is fixed if the rates of the columns that are free to move are a
     combination of the limits that have a price. Many periods share both, so that is tested once for each pattern.
     """
-    reduced, kept = stack.reduced_costs(values, duals), reduction.kept
-    held = (np.abs(reduced) > PRICE_TOLERANCE) | (stack.lower == stack.upper) | (stack.quadratic > 0)
-    priced = (np.abs(duals) > PRICE_TOLERANCE) | (stack.row_lower == stack.row_upper)
+    reduced, kept = batch.reduced_costs(values, duals), reduction.kept
+    held = (np.abs(reduced) > PRICE_TOLERANCE) | (batch.lower == batch.upper) | (batch.quadratic > 0)
+    priced = (np.abs(duals) > PRICE_TOLERANCE) | (batch.row_lower == batch.row_upper)
     free, binding = ~held[:, kept], np.hstack([priced[:, reduction.rows], held[:, reduction.bounded]])
     tonnes, varies = rates[:, kept] * free, np.zeros(len(values), bool)
     limits, patterns = np.flatnonzero(binding.any(axis=0)), dict[bytes, list[int]]()

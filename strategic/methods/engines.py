@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from clearing.model.program import Program
-from clearing.solving.compiled.shift_factor_market import can_pool
+from clearing.solving.compiled.shift_factor_market import can_aggregate
 from clearing.solving.deadline import Allowances, Deadline
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.linear import margin as linear_margin
@@ -76,12 +76,12 @@ class BilevelEngine:
 
 
 def region_engine(
-    problem: Problem, stack: Program | None = None, loads: np.ndarray | None = None
+    problem: Problem, batch: Program | None = None, loads: np.ndarray | None = None
 ) -> RegionEngine:
-    """The engine for a problem's stack, or for another `stack` of some of its periods with the sites' `loads` there."""
-    stack, loads = stack or problem.stack, problem.limits.loads if loads is None else loads
-    pool, limit = can_pool(problem.case), problem.method.time_limit
-    if problem.curved:
+    """The engine for a problem's batch, or for another `batch` of some of its periods with the sites' `loads` there."""
+    batch, loads = batch or problem.batch, problem.shift_set.loads if loads is None else loads
+    aggregate, limit = can_aggregate(problem.case), problem.method.time_limit
+    if problem.is_quadratic:
         deadline = Deadline(limit and limit * len(loads))
-        return QuadraticEngine(stack, loads, pool, problem.compiled, deadline, problem.needs_baseline)
-    return LinearEngine(stack, pool, problem.compiled, problem.needs_baseline)
+        return QuadraticEngine(batch, loads, aggregate, problem.compiled, deadline, problem.needs_baseline)
+    return LinearEngine(batch, aggregate, problem.compiled, problem.needs_baseline)

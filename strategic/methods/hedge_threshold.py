@@ -13,17 +13,19 @@ import numpy as np
 
 from clearing.conventions.tolerances import LEAST_TURNOVER, TIE_TOLERANCE
 from clearing.model.demand import with_hedged
-from clearing.model.market import build_stack
+from clearing.model.market import build_batch
 from clearing.solving.deadline import Allowances
 from clearing.solving.solution import INFEASIBLE, OPTIMAL, UNBOUNDED
 from strategic.methods.engines import region_engine
-from strategic.methods.screening import within_reach
+from strategic.methods.screening import screened
 from strategic.problem.answers import BASELINE, STRATEGIC
 from strategic.problem.posing import Problem
 
 _RESOLUTION = 1e-7
-_CURVED_STRIDE = 0.01
-"""Under quadratic costs the envelope is curved. It counts as aligned between two aligned hedges this close."""
+"""Hedges this close are one."""
+
+_QUADRATIC_STRIDE = 0.01
+"""Under quadratic costs the envelope bends. It counts as aligned between two aligned hedges this close."""
 
 
 class _Optimum(NamedTuple):
@@ -31,7 +33,7 @@ class _Optimum(NamedTuple):
 
     hedge: float
     rise: float
-    """Of the system cost."""
+    """The rise in system cost."""
     at_full: float
     """Its line at a full hedge: prices·shift, which is at least `rise`."""
     slope: float
@@ -41,7 +43,7 @@ class _Optimum(NamedTuple):
         return self.at_full + self.slope * (hedge - 1)
 
 
-def _search(tolerance: float, curved: bool) -> Generator[float, _Optimum, float]:
+def _search(tolerance: float, is_quadratic: bool) -> Generator[float, _Optimum, float]:
     """Yields each hedge at which it needs the optimum, and returns the threshold."""
     waiting, upper = [(yield 0.0)], None
     while waiting:
@@ -53,40 +55,46 @@ def _search(tolerance: float, curved: bool) -> Generator[float, _Optimum, float]
         if upper is None:
             upper = yield 1.0
         aligned, width = lower.rise <= allowed, upper.hedge - lower.hedge
-        ends, settled = upper.hedge, width <= (_CURVED_STRIDE if curved and aligned else _RESOLUTION)
-        if not settled and (curved or isnan(lower.rise) or isnan(upper.rise)):
+        ends, resolved = (
+            upper.hedge,
+            width <= (_QUADRATIC_STRIDE if is_quadratic and aligned else _RESOLUTION),
+        )
+        if not resolved and (is_quadratic or isnan(lower.rise) or isnan(upper.rise)):
             waiting.append((yield lower.hedge + width / 2))
-        elif not settled:
+        elif not resolved:
             ahead = lower.objective(upper.hedge) - upper.objective(upper.hedge)
             behind = upper.objective(lower.hedge) - lower.objective(lower.hedge)
-            if not (settled := min(ahead, behind) <= lower.tie):
+            if not (resolved := min(ahead, behind) <= lower.tie):
                 ends = lower.hedge + width * behind / (ahead + behind)
                 found = yield ends
-                if not (settled := found.objective(ends) >= lower.objective(ends) - lower.tie):
+                if not (resolved := found.objective(ends) >= lower.objective(ends) - lower.tie):
                     waiting.append(found)
             elif ahead > lower.tie:
                 ends = lower.hedge
-        if settled and not aligned:
+        if resolved and not aligned:
             return ends
-        if settled:
+        if resolved:
             upper = waiting.pop()
     return 0.0
 
 
 def aligning_hedges(problem: Problem, alpha: float, time: Allowances) -> np.ndarray:
-    """For each period; NaN where it is not known. All periods that still search take their next step together."""
-    shifts = problem.limits.within(alpha)
-    problem, reached = within_reach(problem, shifts, time, whole=True)
-    stack, found = build_stack(problem.case, problem.buses, problem.monitored), np.full(len(reached), nan)
+    """Each period's least aligning hedge, or NaN where it is not known.
+
+    All periods that still search take their next step together.
+    """
+    shifts = problem.shift_set.within(alpha)
+    problem, reached = screened(problem, shifts, time, whole=True)
+    batch, found = build_batch(problem.case, problem.buses, problem.monitored), np.full(len(reached), nan)
     searches = {
-        period: _search(problem.method.tolerance / weight if weight else inf, problem.curved)
-        for period, weight in enumerate(stack.weights.tolist())
+        period: _search(problem.method.tolerance / weight if weight else inf, problem.is_quadratic)
+        for period, weight in enumerate(batch.weights.tolist())
         if reached[period] == OPTIMAL
     }
     hedges = {period: next(search) for period, search in searches.items()}
     while periods := list(hedges):
         own = shifts.at(periods).hedging(np.array([hedges[period] for period in periods]))
-        market = with_hedged(stack.at(periods), own.hedged)
+        market = with_hedged(batch.at(periods), own.hedged)
         answers = region_engine(problem, market, own.loads).usual_policies(own, time.of(periods))
         assert answers is not None  # thresholds are for hours that stand alone
         costs = [market.column_costs(answers.values[:, point]).sum(axis=1) for point in (BASELINE, STRATEGIC)]

@@ -1,8 +1,8 @@
-"""Finding which of very many limits of security the consumer can make bind.
+"""Screening: finding which of very many limits of security the consumer can make bind.
 
-Within a region, a mix of the optima at its vertices is an optimum. So if those reach no limit that is left out, the
-market without these limits has the same costs and prices at every shift, and any method may solve it. For the
-policies alone, the regions below a ceiling on the cost will do: above it, more limits only raise the cost further.
+Within a region, a convex combination of the optima at its vertices is an optimum. So if those reach no limit that is
+left out, the market without these limits has the same costs and prices at every shift, and any method may solve it. For
+the policies alone, the regions below a cutoff on the cost will do: above it, more limits only raise the cost further.
 """
 
 from dataclasses import replace
@@ -12,12 +12,12 @@ import numpy as np
 from clearing.conventions.tolerances import MARGIN_CLEARANCE
 from clearing.model.monitored import Monitored, Rounds
 from clearing.model.security import Security
-from clearing.solving.compiled.monitored_period import Watch
+from clearing.solving.compiled.monitored_period import MonitoredPeriod
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.deadline import Allowances, Deadline
 from clearing.solving.securing import TOUCHING, add_passed
 from clearing.solving.solution import INFEASIBLE, OPTIMAL, TIME_LIMIT
-from clearing.solving.solve import solve_stack
+from clearing.solving.solve import solve_batch
 from strategic.consumer.shift_set import RETREATS, ShiftSet, retreated
 from strategic.methods.engines import region_engine
 from strategic.problem.answers import Answers, Unfinished
@@ -28,7 +28,7 @@ _FLOWS_AT_ONCE, _POINTS_AT_ONCE = 1_000_000, 200
 """Flows that are held before their limits are sought, and vertices that are cleared between looks at the clock."""
 
 
-def within_reach(
+def screened(
     problem: Problem, shifts: ShiftSet, time: Allowances, margin: float | None = None, whole: bool = False
 ) -> tuple[Problem, np.ndarray]:
     """The problem with the limits that these shifts need, and the status of each period's search for them.
@@ -40,8 +40,8 @@ def within_reach(
         return problem, status
     security, rounds = Security(problem.case), Rounds(Monitored.always(len(status)))
     for left in rounds:
-        stack = replace(problem, monitored=rounds.monitored).stack.at(left)
-        engine, own_shifts = region_engine(problem, stack, shifts.loads[left]), shifts.at(left)
+        batch = replace(problem, monitored=rounds.monitored).batch.at(left)
+        engine, own_shifts = region_engine(problem, batch, shifts.loads[left]), shifts.at(left)
         periods, flows = list[int](), list[np.ndarray]()
         for own, period in enumerate(left.tolist()):
             try:
@@ -57,10 +57,13 @@ def within_reach(
     return replace(problem, monitored=rounds.monitored), status
 
 
-def proven_within_reach(problem: Problem, alpha: float, whole: bool = False) -> Problem:
-    """The same for one hour or one window. If the search fails, the problem keeps all its limits."""
-    time = Allowances(len(problem.case.hours), problem.method.time_limit, problem.limits.spans())
-    narrowed, status = within_reach(problem, problem.limits.within(alpha), time, whole=whole)
+def screened_or_whole(problem: Problem, alpha: float, whole: bool = False) -> Problem:
+    """One hour or one window with the limits that its shifts need.
+
+    If the search fails, the problem keeps all its limits.
+    """
+    time = Allowances(len(problem.case.hours), problem.method.time_limit, problem.shift_set.spans())
+    narrowed, status = screened(problem, problem.shift_set.within(alpha), time, whole=whole)
     return narrowed if (status == OPTIMAL).all() else problem
 
 
@@ -100,16 +103,16 @@ def _flows(
 
 
 def _by_active_set(market: ShiftFactorMarket, period: int, loads: np.ndarray) -> np.ndarray | None:
-    watch = Watch(market, period, np.flatnonzero(market.first_monitored(period, "security")))
-    status, found = watch.until_within(lambda program: program.solve_at(loads))
+    monitoring = MonitoredPeriod(market, period, np.flatnonzero(market.first_monitored(period, "security")))
+    status, found = monitoring.until_within(lambda program: program.solve_at(loads))
     return market.flows(found[None, :, : market.width], [period]) if (status == OPTIMAL).all() else None
 
 
 def _by_highs(market: ShiftFactorMarket, period: int, loads: np.ndarray) -> np.ndarray | None:
-    stack = market.stack.at(np.full(len(loads), period))
-    found = solve_stack(stack.fixing(stack.sites, loads))
+    batch = market.batch.at(np.full(len(loads), period))
+    found = solve_batch(batch.fixing(batch.sites, loads))
     return (
-        stack.columns["flow"].of(np.array([own.values for own in found]))
+        batch.columns["flow"].of(np.array([own.values for own in found]))
         if all(own.optimal for own in found)
         else None
     )

@@ -14,7 +14,7 @@ from clearing.solving.solution import FAILED, OPTIMAL
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.cleanest_ties import break_ties_by_co2
 from strategic.methods.engines import BilevelEngine, region_engine
-from strategic.methods.screening import add_reached, proven_within_reach, within_reach
+from strategic.methods.screening import add_reached, screened, screened_or_whole
 from strategic.methods.window import Window
 from strategic.policies.policy import Policy
 from strategic.problem.answers import (
@@ -29,7 +29,7 @@ from strategic.problem.answers import (
 )
 from strategic.problem.engine import Engine, RegionEngine
 from strategic.problem.method import DEFAULT_TIME_LIMIT, Method, regions_can_answer
-from strategic.problem.plain_points import clear_plainly, settle_dearest
+from strategic.problem.plain_points import clear_plainly, resolve_dearest
 from strategic.problem.posing import Problem
 
 _MOST_RESCUED_VARIABLES = 1500
@@ -41,11 +41,11 @@ class Solved:
     """Every policy of a problem at one α."""
 
     problem: Problem
-    """With the limits of security that this α needs. The answers are those of its `programs`."""
+    """The problem with the limits of security that this α needs. The answers are those of its `programs`."""
     alpha: float
     answers: Answers
     charging: np.ndarray
-    """MW into each battery: (periods, points, batteries)."""
+    """The MW into each battery: (periods, points, batteries)."""
     rescued: np.ndarray
     """The periods that the KKT form answered, because regions could not."""
     time: Allowances
@@ -61,15 +61,15 @@ def solve(problem: Problem, lists_regions: bool = False) -> list[Solved]:
 def _solve_at(
     problem: Problem, alpha: float, regions: Callable[[Problem], RegionEngine], whole: bool
 ) -> Solved:
-    shifts = problem.limits.within(alpha)
+    shifts = problem.shift_set.within(alpha)
     time = Allowances(len(shifts.loads), problem.method.time_limit, shifts.spans())
     if problem.is_joined:
         problem, reached = (
-            proven_within_reach(problem, alpha, whole=True),
+            screened_or_whole(problem, alpha, whole=True),
             np.full(len(shifts.loads), OPTIMAL),
         )
     else:
-        problem, reached = within_reach(problem, shifts, time, problem.consumer.margin, whole)
+        problem, reached = screened(problem, shifts, time, problem.consumer.margin, whole)
     for span in shifts.spans():
         reached[span] = reached[span].max()
     rounds = Rounds(problem.monitored or Monitored.always(len(reached)))
@@ -136,14 +136,14 @@ class _Draft:
         problem, answers, engine = self.problem, self.answers, self.regions()
         if (found := engine.usual_policies(self.shifts, self.time)) is None:
             return policies
-        settle_dearest(problem.stack, self.shifts, found, self.time)
+        resolve_dearest(problem.batch, self.shifts, found, self.time)
         if found.status.shape == answers.status.shape:
             answers = self.answers = found
         else:
             answers.put(slice(None), found)
         hourly, usual = self.shifts.by_hour(), {point: policies[point] for point in range(APPROACH)}
         self._plan(engine, usual, hourly, self.wanted & (answers.status[:, STRATEGIC] == UNPLANNED))
-        if not (problem.curved and period_size(problem.case) > _MOST_RESCUED_VARIABLES):
+        if not (problem.is_quadratic and period_size(problem.case) > _MOST_RESCUED_VARIABLES):
             self.rescued = self.wanted & (answers.status[:, :DEAREST] == FAILED).any(axis=1)
             self._plan_by_kkt(usual, self.rescued)
         for span in self.shifts.spans() if problem.plans_windows else ():
@@ -190,6 +190,6 @@ class _Draft:
                     hour.status[:, point] = error.status
                     continue
                 found = clear_plainly(
-                    self.problem.stack.at([period]), self.shifts.at([period]), shift, nan * shift
+                    self.problem.batch.at([period]), self.shifts.at([period]), shift, nan * shift
                 )
                 hour.put_points([point], found)

@@ -37,7 +37,7 @@ _CLEARANCES = (1e-7, 1e-6, 1e-5)
 
 
 class Window:
-    """Fills in the `answers` of a `span` of periods, and the batteries' `charging` there.
+    """One window, which fills in the `answers` of a `span` of periods, and the batteries' `charging` there.
 
     A policy has one status for all its periods.
     """
@@ -66,7 +66,7 @@ class Window:
         others = {point: policy for point, policy in policies.items() if point != BASELINE}
         if BASELINE in policies:
             self.answers.facts[:] = nan
-            self._settle({BASELINE: self.resting}, NO_DEADLINE)
+            self._resolve({BASELINE: self.resting}, NO_DEADLINE)
         self.horizon, planner = self._horizon(others, deadline), None
         try:
             planner = self._planner(others)
@@ -103,7 +103,7 @@ class Window:
         return planner
 
     def _plan(self, planner: Planner, policies: Mapping[int, Policy]) -> None:
-        """The takers come first, since they are quick and the others may use up the time."""
+        """Plan each policy. The takers come first, since they are quick and the others may use up the time."""
         plans = {}
         for point, policy in sorted(policies.items(), key=lambda item: item[1].anticipates):
             try:
@@ -115,7 +115,7 @@ class Window:
                 self._fail(
                     [point], self.horizon.deadline.failure if error.status == INFEASIBLE else error.status
                 )
-        self._settle({point: plan.moves for point, plan in plans.items()}, self.horizon.deadline)
+        self._resolve({point: plan.moves for point, plan in plans.items()}, self.horizon.deadline)
         for point, plan in plans.items():
             self._adopt(point, plan, policies[point])
         self._clean([point for point, policy in policies.items() if policy.objectives[0] == CO2])
@@ -133,13 +133,13 @@ class Window:
         ):  # an hour alone has its prices even at a weight of 0
             weights = bids = np.ones(1)
         moves = planner.cheapest_served(weights[:, None] * rates)
-        self._settle({point: moves}, deadline)
+        self._resolve({point: moves}, deadline)
         change = moves @ self.shifts.spread
         if self._status(point) == OPTIMAL and is_accepted(self.programs, at.duals[:, point], change, bids):
             return None
         if (share := accepted_share(self.programs, self.shifts.loads, change, deadline, bids)) is None:
             raise Unfinished(deadline.failure)
-        return self._settle({point: share * moves}, deadline)
+        return self._resolve({point: share * moves}, deadline)
 
     def _marginal(self, objective: Objective) -> np.ndarray:
         """What one more MW at each site adds to an objective at the baseline: (periods, sites)."""
@@ -180,7 +180,7 @@ class Window:
         if self._status(PRICE_TAKER) == OPTIMAL and taker < own:
             charging = self.charging[:, PRICE_TAKER]
             shifts = at.shifts[:, PRICE_TAKER] - charging @ self.shifts.spread[at.shifts.shape[2] :]
-            self._settle({STRATEGIC: np.hstack([shifts, charging])}, NO_DEADLINE)
+            self._resolve({STRATEGIC: np.hstack([shifts, charging])}, NO_DEADLINE)
             at.status[:, STRATEGIC], own = TIME_LIMIT, taker
         at.facts[:, GAP] = max(own - plan.bound, plan.tolerance)
 
@@ -193,7 +193,7 @@ class Window:
     def _errors(
         self, point: int, plan: Plan, objectives: tuple[Objective, ...]
     ) -> dict[Objective, np.ndarray]:
-        """By period, how far each objective is above what a plan promised."""
+        """How far each objective is above what a plan promised, in each period."""
         values, errors = self.answers.values[:, point], {}
         for objective, promised in zip(objectives, plan.promised.T, strict=False):
             if objective == PAYMENT:
@@ -215,7 +215,7 @@ class Window:
             shares[missed] = share
             with suppress(Unfinished):
                 tried = plan.inside(shares, self.horizon.deadline)  # type: ignore[misc]
-            self._settle({point: tried.moves}, self.horizon.deadline)
+            self._resolve({point: tried.moves}, self.horizon.deadline)
 
     def _confirm(self, plans: Mapping[int, Plan], policies: Mapping[int, Policy]) -> None:
         """Fail each plan at which the market does not give what it promised. The first shows the cost's constant."""
@@ -233,7 +233,7 @@ class Window:
             elif self._status(point) == OPTIMAL and constant is None:
                 constant = cost
 
-    def _settle(self, plans: Mapping[int, np.ndarray], deadline: Deadline) -> None:
+    def _resolve(self, plans: Mapping[int, np.ndarray], deadline: Deadline) -> None:
         """Clear the market at some points' moves. The strategic shift gets its other prices too."""
         at, directions = self.answers, {}
         if STRATEGIC in plans:

@@ -16,9 +16,10 @@ class Objective:
 
     name: str
     rates: Callable[[Case, Program], np.ndarray] | None = None
-    """Gives its amount for one unit of each column of a program, such as the CO2 of each unit's MW."""
+    """A function that gives the amount for one unit of each column of a program, such as the CO2 of each unit's MW."""
     rents: tuple[str, ...] = ()
-    """Blocks of the program. It is the sum over their inequalities of the shadow price times the limit."""
+    """The blocks of the program whose rent it is: the sum over their inequalities of the shadow price times the limit.
+    """
 
 
 PAYMENT = Objective("payment")
@@ -34,12 +35,15 @@ class Policy:
     name: str
     objectives: tuple[Objective, ...]
     anticipates: bool = True
-    """If not, it takes the baseline's marginal rates of its one objective as fixed, and its move is a bid."""
+    """Whether the consumer anticipates prices.
+
+    If not, it takes the baseline's marginal rates of its one objective as fixed, and its move is a bid.
+    """
     keeps_margin: bool = False
     """Whether its prices must survive the consumer's `margin` of error."""
     applies: Callable[[Consumer], bool] = lambda consumer: True
 
     @property
     def weighs_dispatch(self) -> bool:
-        """Whether it tells apart dispatches of the same cost."""
+        """Whether the policy tells apart dispatches of the same cost."""
         return any(objective.rates for objective in self.objectives)

@@ -57,7 +57,7 @@ class Answers(NamedTuple):
     values: np.ndarray
     duals: np.ndarray
     facts: np.ndarray
-    """(periods, FACTS)."""
+    """The facts of each period: (periods, FACTS)."""
 
     def at(self, period: Any) -> "Answers":
         return Answers._make([part[period] for part in self])
@@ -105,7 +105,7 @@ class Answers(NamedTuple):
 def blank_answers(
     periods: int, sites: int, shape: tuple[int, int], points: int, joined: bool = False
 ) -> Answers:
-    """Room for the answers of programs of this shape. Each has failed until a method says otherwise."""
+    """Empty answers for programs of this shape. Each has failed until a method says otherwise."""
     values, duals = (np.zeros((1 if joined else periods, points, size)) for size in reversed(shape))
     status, shifts = np.full((periods, points), FAILED), np.zeros((periods, points, sites))
     return Answers(status, shifts, values, duals, np.zeros((periods, len(FACTS))))

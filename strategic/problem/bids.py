@@ -5,7 +5,7 @@ alone it would run to the edge of what the grid can serve, where prices reach mi
 moves what a move can be worth at most: the spread of the offers. The market accepts the largest share of the plan whose
 last MWh costs the system no more than that. The system cost is convex along the plan, so one small program finds it.
 
-Programs here are a stack of periods with their `weights`, or one that joins them, flat or as a stack of one.
+Programs here are a batch of periods with their `weights`, or one that joins them, flat or as a batch of one.
 A `change` is MW by period and site.
 """
 
@@ -19,7 +19,7 @@ from clearing.solving.solve import solve_exactly
 
 
 def offer_spreads(program: Program) -> np.ndarray:
-    """By period: the dearest offer, less the cheapest if that is negative. They are weighted as the costs are."""
+    """Each period's dearest offer, less the cheapest if that is negative. They are weighted as the costs are."""
     cost, quadratic, lower, upper = (
         program.columns["dispatch"].by_period(np.atleast_2d(getattr(program, name))[:, None])[:, 0]
         for name in ("cost", "quadratic", "lower", "upper")

@@ -25,7 +25,7 @@ class Horizon(NamedTuple):
     baseline: np.ndarray
     """The market's values at no shift, with a row for each program."""
     rates: Mapping[Objective, np.ndarray]
-    """Those of each objective that has any, in the same shape."""
+    """The rates of each objective that has any, in the same shape."""
     weights: Mapping[Objective, np.ndarray]
     """By objective, the hours for which each period's amount counts."""
 
@@ -35,15 +35,20 @@ class Plan:
     """What a policy does in a window, and what clearing the market again must then give."""
 
     moves: np.ndarray
-    """(periods, moves)."""
+    """The MW of each move: (periods, moves)."""
     promised: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
-    """(periods, first objectives), weighted. The system cost may be off by a constant, the same for all plans."""
+    """The weighted value of the first objectives in each period.
+
+    The system cost may be off by a constant, the same for all plans.
+    """
     tolerance: float = 0.0
     """By how much rounding may make one period miss its promise."""
     slack: float = 0.0
     """By how much more the first objective's sum may be off."""
     inside: Callable[[np.ndarray, Deadline], "Plan"] | None = None
-    """Gives the best plan that keeps a share of each period's region from its border, where prices may be lost."""
+    """A function that gives the best plan that keeps a share of each period's region from its border, where prices may
+    be lost.
+    """
     cleared: Solution | None = None
     """The market at the plan, from an engine that has cleared it afresh itself. It promises nothing then."""
     bound: float = nan
@@ -95,7 +100,7 @@ class RegionEngine(Engine, Protocol):
     def deciding_vertices(
         self, period: int, shifts: ShiftSet, planned: bool, deadline: Deadline
     ) -> np.ndarray:
-        """Those on which a period's usual policies rest or, if it is `planned`, all that a planner needs."""
+        """The vertices on which a period's usual policies rest or, if it is `planned`, all that a planner needs."""
 
     def regions(
         self, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline

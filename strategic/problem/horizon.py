@@ -15,7 +15,7 @@ from strategic.policies.catalogue import policies_of
 from strategic.problem.method import DEFAULT_TIME_LIMIT, Method, regions_can_answer
 
 
-def windows_of(limits: ShiftSet, case: Case, consumer: Consumer) -> WindowSet:
+def windows_of(shift_set: ShiftSet, case: Case, consumer: Consumer) -> WindowSet:
     numbers = window_numbers(case, consumer.window or DEFAULT_WINDOW)
     if numbers[-1] and len(case.co2_caps):
         raise InputError(
@@ -24,18 +24,18 @@ def windows_of(limits: ShiftSet, case: Case, consumer: Consumer) -> WindowSet:
         )
     places = [[bus == battery.bus for bus in consumer.sites.buses] for battery in consumer.battery]
     return WindowSet(
-        **vars(limits),
+        **vars(shift_set),
         windows=numbers,
         durations=case.periods["duration"].to_numpy(),
         defer=consumer.defer,
         batteries=consumer.battery,
-        places=np.array(places, float).reshape(-1, limits.loads.shape[1]),
+        places=np.array(places, float).reshape(-1, shift_set.loads.shape[1]),
         backlog=np.zeros((len(numbers), 2)),
     )
 
 
 def _joined_by(case: Case) -> str:
-    """What keeps its periods from being cleared one by one on one matrix; empty if nothing does."""
+    """What keeps a case's periods from being cleared one by one on one matrix; empty if nothing does."""
     return "" if is_separable(case) else " and ".join(coupling(case)) or "dated links or changing losses"
 
 
@@ -61,13 +61,13 @@ def window_method(case: Case, consumer: Consumer, method: Method) -> Method:
     return replace(method, time_limit=DEFAULT_TIME_LIMIT) if unlimited else method
 
 
-def window_notices(case: Case, limits: WindowSet) -> tuple[str, ...]:
+def window_notices(case: Case, shift_set: WindowSet) -> tuple[str, ...]:
     if not (cause := _joined_by(case)):
         return ()
     notices = [
         f"{case.name} has {cause}, so each window goes to a reformulation of all its hours, which can be slow."
     ]
-    if limits.windows[-1] and coupling(case):
+    if shift_set.windows[-1] and coupling(case):
         notices.append(
             "Each window's market is cleared alone: its storage starts and ends as the case says, and no ramp limit "
             "ties it to the window before."
@@ -77,6 +77,6 @@ def window_notices(case: Case, limits: WindowSet) -> tuple[str, ...]:
         ("storage_links", ["charge_hour", "discharge_hour"]),
     ):
         hours = case.table(table)[ends].dropna().to_numpy(int) - case.hours.start
-        if cut := np.count_nonzero(np.diff(limits.windows[hours])):
+        if cut := np.count_nonzero(np.diff(shift_set.windows[hours])):
             notices.append(f"{cut} {table} reach from one window into another, and are left out.")
     return tuple(notices)

@@ -13,7 +13,7 @@ from clearing.solving.solve import solve, solve_exactly
 from clearing.solving.tangents import solve_by_tangents
 from strategic.consumer.shift_set import ShiftSet
 
-Curved = TypeVar("Curved", bound=LinearProgram)
+Quadratic = TypeVar("Quadratic", bound=LinearProgram)
 
 
 def _joined(program: LinearProgram, sites: np.ndarray, shifts: ShiftSet) -> LinearProgram:
@@ -42,12 +42,12 @@ def _joined(program: LinearProgram, sites: np.ndarray, shifts: ShiftSet) -> Line
     )
 
 
-def pinned(program: Curved, sites: np.ndarray, shifts: ShiftSet, deadline: Deadline) -> Curved | None:
-    """With its quadratic columns fixed at the values that they have at every shift of least cost."""
-    if not (curved := np.flatnonzero(program.quadratic)).size:
+def pinned(program: Quadratic, sites: np.ndarray, shifts: ShiftSet, deadline: Deadline) -> Quadratic | None:
+    """The program with its quadratic columns fixed at the values that they have at every shift of least cost."""
+    if not (quadratic := np.flatnonzero(program.quadratic)).size:
         return program
     values = least_values(program, sites, shifts, deadline)
-    return None if values is None else program.fixing(curved, values[curved])
+    return None if values is None else program.fixing(quadratic, values[quadratic])
 
 
 def least_values(

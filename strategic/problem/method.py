@@ -17,7 +17,7 @@ MOST_REGION_SITES = 12
 """`auto` uses regions up to this many sites and KKT beyond; docs/performance.md has the measurements."""
 
 DEFAULT_TIME_LIMIT = 300.0
-"""Seconds for the bilinear form, and for the KKT form where it stands in for regions."""
+"""The seconds for the bilinear form, and for the KKT form where it stands in for regions."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Method:
     name: str = "auto"
     solver: str | None = None
     time_limit: float | None = None
-    """Seconds for one hour at one α."""
+    """The seconds that one hour may take at one α."""
     segments: int | None = None
     """The chords into which a quadratic cost is cut; None to take it exactly."""
     tolerance: float = MISALIGNMENT_TOLERANCE
@@ -33,7 +33,7 @@ class Method:
     thresholds: bool = False
 
     def checked(self, sites: int) -> "Method":
-        """The method for this many sites, with "auto", the solver and the time limit settled."""
+        """The method for this many sites, with "auto", the solver and the time limit resolved."""
         require_choice("method", self.name, METHODS)
         Deadline(self.time_limit)
         if not (self.tolerance >= 0 and isfinite(self.tolerance)):
@@ -61,7 +61,7 @@ class Method:
         return self.solver or "scip"
 
     def inputs(self) -> dict[str, Any]:
-        """As a study's manifest records it."""
+        """The method as a study's manifest records it."""
         return {"method": self.name} | recorded_options(self, never=["name"])
 
 

@@ -1,4 +1,4 @@
-"""Points that HiGHS or Clarabel settles in the whole program: for an engine that has no kernel, or after one fails."""
+"""Points that HiGHS or Clarabel resolves in the whole program: for an engine that has no kernel, or after one fails."""
 
 from math import nan
 
@@ -28,7 +28,7 @@ def cost_and_payment(
 ) -> tuple[int, float, float]:
     """The status, the system cost and the payment at one shift, at the consumer's best valid prices or its `worst`."""
     direction = bill.exposure(shift) * (1 if worst else -1)
-    status, cost, prices = market.settle(bill.loads + shift, direction)
+    status, cost, prices = market.resolve(bill.loads + shift, direction)
     if status == UNBOUNDED:
         return status, cost, float(bill.without_bound(direction, shift))
     return status, cost, float(bill.amount(prices, shift)) if status == OPTIMAL else nan
@@ -40,16 +40,16 @@ def price_directions(shifts: ShiftSet, changes: np.ndarray, directions: np.ndarr
     return np.where(np.isnan(directions), best, directions)
 
 
-def settle_in_doubt(
+def resolve_in_doubt(
     programs: Program, shifts: ShiftSet, answers: Answers, directions: np.ndarray, deadline: Deadline
 ) -> None:
-    """Settle again each point that failed or seems infeasible. The rest is as for `Engine.clear`."""
+    """Resolve again each point that failed or seems infeasible. The rest is as for `Engine.clear`."""
     count, directions = len(answers.values), price_directions(shifts, answers.shifts, directions)
     periods_of = np.arange(len(shifts.loads)).reshape(count, -1)
     for at, point in np.argwhere(np.isin(answers.status[:count], (FAILED, INFEASIBLE))).tolist():
         market, own = HighsMarket(programs.at(at), deadline), periods_of[at]
         loads = shifts.loads[own] + answers.shifts[own, point]
-        answers.status[own, point] = market.settle(loads.ravel(), directions[own, point].ravel())[0]
+        answers.status[own, point] = market.resolve(loads.ravel(), directions[own, point].ravel())[0]
         market.record(answers.values[at, point], answers.duals[at, point])
 
 
@@ -62,12 +62,12 @@ def clear_plainly(
         periods, sites, programs.matrix.shape, points, joined=len(programs.cost) < periods
     )
     answers.shifts[:] = changes
-    settle_in_doubt(programs, shifts, answers, directions, Deadline())
+    resolve_in_doubt(programs, shifts, answers, directions, Deadline())
     answers.fail_unproven(programs, shifts.loads)
     return answers
 
 
-def settle_price_taker(
+def resolve_price_taker(
     program: Program, shifts: ShiftSet, answers: Answers, deadline: Deadline, planned: bool
 ) -> None:
     """Fill in the share of its plan that the market accepts. If it is `planned`, the answers hold the whole plan."""
@@ -85,15 +85,15 @@ def settle_price_taker(
     market.record(answers.values[PRICE_TAKER], answers.duals[PRICE_TAKER])
 
 
-def settle_dearest(stack: Program, shifts: ShiftSet, answers: Answers, time: Allowances) -> None:
-    """Settle again the strategic shift at its worst valid prices, in the periods where a kernel failed at that."""
+def resolve_dearest(batch: Program, shifts: ShiftSet, answers: Answers, time: Allowances) -> None:
+    """Resolve again the strategic shift at its worst valid prices, in the periods where a kernel failed at that."""
     doubted = (answers.status[:, STRATEGIC] == OPTIMAL) & (answers.status[:, DEAREST:] == FAILED).any(axis=1)
     for period in np.flatnonzero(doubted).tolist():
         hour, own = answers.at(period), shifts.at([period])
         with time.spending(period) as deadline:
-            market, shift = HighsMarket(stack.at(period), deadline), hour.shifts[STRATEGIC]
+            market, shift = HighsMarket(batch.at(period), deadline), hour.shifts[STRATEGIC]
             for point, direction in other_prices(own, shift).items():
                 if point >= DEAREST:
                     hour.shifts[point] = shift
-                    hour.status[point] = market.settle(own.loads[0] + shift, direction[0])[0]
+                    hour.status[point] = market.resolve(own.loads[0] + shift, direction[0])[0]
                     market.record(hour.values[point], hour.duals[point])

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from clearing.cases.case import Case, shared_tables
-from clearing.cases.chords import is_curved, with_segments
+from clearing.cases.chords import has_quadratic_costs, with_segments
 from clearing.cases.coupling import require_hours_apart
 from clearing.cases.edits import with_load_at
 from clearing.cases.hour_choice import Hours
@@ -15,7 +15,7 @@ from clearing.cases.needs import checked_hours, require_costs, require_weight
 from clearing.cases.outages import islanding_outages
 from clearing.conventions.errors import listing
 from clearing.model.demand import with_hedged
-from clearing.model.market import build_program, build_stack, is_separable
+from clearing.model.market import build_batch, build_program, is_separable
 from clearing.model.monitored import Monitored
 from clearing.model.program import Program
 from clearing.model.security import has_many_limits
@@ -42,18 +42,18 @@ class Problem:
     case: Case
     consumer: Consumer
     method: Method
-    limits: ShiftSet
-    """Before α is applied."""
+    shift_set: ShiftSet
+    """The shifts open to the consumer, before α is applied."""
     compiled: bool
     """Whether the whole job, of which this may be a chunk, repays compiling."""
     monitored: Monitored | None = None
-    """The limits of security that its `stack` has; all if None."""
+    """The limits of security that its `batch` has; all if None."""
     needs_baseline: bool = False
     """Whether an hour is of no use unless its baseline can be served, as in a scan."""
 
     @cached_property
-    def curved(self) -> bool:
-        return is_curved(self.case)
+    def is_quadratic(self) -> bool:
+        return has_quadratic_costs(self.case)
 
     @cached_property
     def counts_co2(self) -> bool:
@@ -65,12 +65,12 @@ class Problem:
         return self.consumer.sites.buses
 
     @cached_property
-    def stack(self) -> Program:
-        return with_hedged(build_stack(self.case, self.buses, self.monitored), self.limits.hedged)
+    def batch(self) -> Program:
+        return with_hedged(build_batch(self.case, self.buses, self.monitored), self.shift_set.hedged)
 
     @property
     def plans_windows(self) -> bool:
-        return isinstance(self.limits, WindowSet)
+        return isinstance(self.shift_set, WindowSet)
 
     @property
     def is_joined(self) -> bool:
@@ -84,25 +84,27 @@ class Problem:
 
     @cached_property
     def program(self) -> Program:
-        """What its answers solve: the stack or, if it `is_joined`, the one program of its one window."""
+        """What its answers solve: the batch or, if it `is_joined`, the one program of its one window."""
         if not self.is_joined:
-            return self.stack
-        return with_hedged(build_program(self.case, self.buses, monitored=self.monitored), self.limits.hedged)
+            return self.batch
+        return with_hedged(
+            build_program(self.case, self.buses, monitored=self.monitored), self.shift_set.hedged
+        )
 
     @cached_property
     def programs(self) -> Program:
-        """The same with a row for each program, as `Answers` has."""
+        """The `program` with a row for each program, as `Answers` has."""
         return self.program.at(np.newaxis) if self.is_joined else self.program
 
     @property
     def scales(self) -> np.ndarray:
-        """By period, the $ for each unit of its program's money: a stack's is for an hour, a joined one's is whole."""
+        """Each period's $ for a unit of the program's money: a batch's is for an hour, a joined one's is whole."""
         return np.ones(len(self.case.hours)) if self.is_joined else self.program.weights
 
     @cached_property
     def policies(self) -> dict[int, Policy]:
         """Each of its policies, by its point in `Answers`."""
-        policies, first = policies_of(self.consumer), point_count(self.limits)
+        policies, first = policies_of(self.consumer), point_count(self.shift_set)
         return dict(enumerate(policies[:APPROACH])) | dict(enumerate(policies[APPROACH:], first))
 
     def rates(self, objective: Objective) -> np.ndarray:
@@ -116,14 +118,14 @@ class Problem:
         return {}
 
     def parts(self) -> list["Problem"]:
-        """The problem itself if its hours share a stack, and otherwise one for each hour or window."""
+        """The problem itself if its hours share a batch, and otherwise one for each hour or window."""
         if self.is_joined or not is_separable(self.case):
             return [self.select(hours) for hours in self.spans()]
         return [self]
 
     def spans(self) -> list[range]:
         """The hours of each window, or each hour alone."""
-        return [self.case.hours[span] for span in self.limits.spans()]
+        return [self.case.hours[span] for span in self.shift_set.spans()]
 
     @cached_property
     def has_many_limits(self) -> bool:
@@ -136,8 +138,11 @@ class Problem:
 
     @property
     def minimum_remedy(self) -> str:
-        """Empty unless the load of some hour, with the sites', is below the units' minimum output."""
-        hours = hours_below_minimum(self.case, self.limits.nominal.sum(axis=1))
+        """The remedy if the load of some hour, with the sites', is below the units' minimum output.
+
+        It is empty otherwise.
+        """
+        hours = hours_below_minimum(self.case, self.shift_set.nominal.sum(axis=1))
         return minimum_remedy(hours) if hours.size and not len(self.case.storage) else ""
 
     def why_unserved(self) -> str:
@@ -147,15 +152,15 @@ class Problem:
         what = f"{when} of {self.case.name}, with the sites' load before any shift,"
         return str(
             infeasible_market(
-                self.case, what, NO_DEADLINE, self.minimum_remedy, self.buses, self.limits.nominal
+                self.case, what, NO_DEADLINE, self.minimum_remedy, self.buses, self.shift_set.nominal
             )
         )
 
     def select(self, hours: range) -> "Problem":
         first = hours.start - self.case.hours.start
-        limits = self.limits.at(slice(first, first + len(hours)))
+        shift_set = self.shift_set.at(slice(first, first + len(hours)))
         case, consumer = self.case.select(hours), self.consumer.over(self.case, hours)
-        return replace(self, case=case, consumer=consumer, limits=limits, monitored=None)
+        return replace(self, case=case, consumer=consumer, shift_set=shift_set, monitored=None)
 
 
 def _islanding_notices(case: Case, buses: list[str]) -> tuple[str, ...]:
@@ -178,7 +183,7 @@ def pose(
     consumer = consumer.within(case)
     case = with_load_at(case, consumer.sites.buses)
     sites, chosen = consumer.sites, checked_hours(case, hours)
-    limits = shift_set_of(sites, case, chosen, max(consumer.alphas))
+    shift_set = shift_set_of(sites, case, chosen, max(consumer.alphas))
     if not (windows := windows or consumer.looks_ahead):
         require_hours_apart(
             case, "the shift of an hour", "Use `gridshift study` or `explain`, which plan windows, or remove"
@@ -195,11 +200,11 @@ def pose(
             f"{idle:,} period(s) have weight 0. They cost nothing, have no prices, and count as aligned.",
         )
     if consumer.hedge:
-        limits = limits.hedging(consumer.hedge)
+        shift_set = shift_set.hedging(consumer.hedge)
     if windows:
-        limits = windows_of(limits, market, consumer)
+        shift_set = windows_of(shift_set, market, consumer)
         method = window_method(market, consumer, method)
-        notices += window_notices(market, limits)
+        notices += window_notices(market, shift_set)
     elif consumer.window is not None:
         window_numbers(market, consumer.window)
         notices += ("Nothing joins the hours, so --window has no effect. Add --defer or --battery.",)
@@ -208,4 +213,4 @@ def pose(
     compiled = repays_compiling(
         market, len(consumer.alphas) * 4 ** (len(sites.buses) + len(consumer.battery))
     )
-    return Problem(market, consumer.over(case, chosen), method.checked(len(sites.buses)), limits, compiled)
+    return Problem(market, consumer.over(case, chosen), method.checked(len(sites.buses)), shift_set, compiled)

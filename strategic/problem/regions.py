@@ -10,7 +10,7 @@ from strategic.problem.answers import Unfinished
 
 @dataclass(frozen=True, eq=False)
 class CriticalRegion:
-    """A region of full dimension, with the law that the system cost follows in it."""
+    """A region of full dimension, with its piece of the value function."""
 
     vertices: np.ndarray
     slope: np.ndarray
@@ -19,11 +19,11 @@ class CriticalRegion:
     """The prices' derivatives by the shift, under quadratic costs."""
 
     def price_changes(self, shifts: np.ndarray) -> np.ndarray:
-        """$/MWh above the prices at the mean of its vertices."""
+        """The prices at some shifts, in $/MWh above those at the mean of its vertices."""
         return 0 * shifts if self.hessian is None else (shifts - self.vertices.mean(axis=0)) @ self.hessian
 
     def costs(self, shifts: np.ndarray) -> np.ndarray:
-        """$/h above the baseline's."""
+        """The system cost at some shifts, in $/h above the baseline's."""
         bend = 0 if self.hessian is None else ((shifts @ self.hessian) * shifts).sum(axis=-1) / 2
         return self.constant + shifts @ self.slope + bend
 

@@ -64,12 +64,12 @@ def study_chunks(problem: Problem) -> dict[str, range]:
 
 
 def chunk_size(problem: Problem) -> int:
-    """It depends on the inputs alone, so a resumed run adds up exactly as an unbroken one."""
+    """The hours in one chunk. They depend on the inputs alone, so a resumed run adds up exactly as an unbroken one."""
     consumer = problem.consumer
     if problem.method.name != "regions" or bool(consumer.defer) + len(consumer.battery) > 1:
         return 1
     width = period_size(problem.case) - len(problem.case.loads) + 100
-    size = min(400_000 // width, 128) if problem.curved else min(160_000 // width, 384)
+    size = min(400_000 // width, 128) if problem.is_quadratic else min(160_000 // width, 384)
     if consumer.margin is not None or consumer.carbon or problem.method.thresholds or len(problem.buses) > 5:
         size //= 16  # such hours are slow
     elif problem.has_many_limits:
@@ -97,7 +97,7 @@ def solved_rows(problem: Problem) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
 
 
 def _completed(rows: pa.Table) -> pa.Table:
-    """With the columns that every study has last. Where each hour stands alone, it is its own window."""
+    """The rows with the columns that every study has last. Where each hour stands alone, it is its own window."""
     none = pc.multiply(pc.abs(rows["system_cost"]), 0)
     for name, default in {
         "window": rows["hour"],
@@ -109,7 +109,7 @@ def _completed(rows: pa.Table) -> pa.Table:
 
 
 def _write_hours(folder: ResultFolder, keys: list[str], times: pd.Series) -> None:
-    """Chunk by chunk, so that memory does not grow with the hours.
+    """Write the table of hours chunk by chunk, so that memory does not grow with the hours.
 
     A chunk may hold the same instants on another clock, or in UTC with no zone, so all get the case's.
     """

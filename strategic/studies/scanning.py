@@ -41,7 +41,10 @@ class Addition:
     buses: list[str]
 
     def consumer(self, case: Case, bus: str | None) -> Consumer:
-        """With the new site at a bus, or with none. Sites of 0 MW make up the two that every method expects."""
+        """The consumer with the new site at a bus, or with none.
+
+        Sites of 0 MW make up the two that every method expects.
+        """
         sites = dict(self.sites)
         if bus is not None:
             sites[bus] = sites.get(bus, 0) + self.load
@@ -56,7 +59,7 @@ class Addition:
         return next((bus for bus in self.buses if bus not in self.sites), self.buses[0])
 
     def inputs(self) -> dict[str, Any]:
-        """As a scan's manifest records it."""
+        """The addition as a scan's manifest records it."""
         return {"sites": dict(self.sites), "add": self.load, "alpha": self.alpha, "buses": self.buses}
 
 
@@ -125,7 +128,10 @@ def scan_chunk(problem: Problem) -> bytes:
 
 
 def _row(hours: pd.DataFrame, without: pd.DataFrame) -> dict[str, Any]:
-    """A sum over fewer hours would make a bus look cheap, so there is none unless all have an answer."""
+    """One bus's sums.
+
+    A sum over fewer hours would make a bus look cheap, so there is none unless all have an answer.
+    """
     sums = hours.sum(skipna=False)
     money = (
         sums["baseline_payment"],

@@ -11,7 +11,7 @@ _WORST = {"flexible_payment_worst": "flexible_payment", f"{OBJECTIVE}_worst": OB
 """Each sum at the worst valid prices, and the baseline's sum that it is set against."""
 _AMOUNTS = (*SUMS, "co2", OBJECTIVE, "shed", "overload", *_WORST)
 _NOTABLE_RISE = 10.0
-"""$/h, for `misaligned_over_10`."""
+"""The rise in system cost, in $/h, above which an hour counts for `misaligned_over_10`."""
 _COUNTS = ("misaligned", "misaligned_over_cent", "misaligned_over_10", "raises_co2")
 
 
@@ -69,7 +69,7 @@ def totals(hours: pd.DataFrame, weights: np.ndarray) -> pd.DataFrame:
 
 
 def _summed(rows: pd.DataFrame) -> pd.DataFrame:
-    """By α and policy. One unknown value makes its sum unknown."""
+    """The sums by α and policy. One unknown value makes its sum unknown."""
     groups = rows.groupby(_KEYS, sort=False)
     return groups.sum().where(groups.count().eq(groups.size(), axis=0))
 

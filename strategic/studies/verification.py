@@ -13,7 +13,7 @@ from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.solution import INFEASIBLE, STATUSES
 from strategic.consumer.options import Consumer
 from strategic.diagnosis.accounts import OBJECTIVE
-from strategic.methods.screening import proven_within_reach
+from strategic.methods.screening import screened_or_whole
 from strategic.policies.usual import POLICIES
 from strategic.problem.answers import STRATEGIC
 from strategic.problem.least_shift import takers_shift
@@ -27,9 +27,12 @@ def solve_by_kkt(problem: Problem) -> tuple[str, float, float]:
     from strategic.methods.bilevel.planner import least_money
 
     (alpha,), method, weight = problem.consumer.alphas, problem.method, problem.scales[0]
-    problem = proven_within_reach(problem, alpha, whole=problem.is_joined)
+    problem = screened_or_whole(problem, alpha, whole=problem.is_joined)
     mpec = Mpec(
-        problem.programs.at(0), problem.limits.within(alpha), method.solver_name, Deadline(method.time_limit)
+        problem.programs.at(0),
+        problem.shift_set.within(alpha),
+        method.solver_name,
+        Deadline(method.time_limit),
     )
     point = least_money(mpec, POLICIES[STRATEGIC].objectives)
     if mpec.baseline.status == INFEASIBLE and takers_shift(mpec.program, mpec.shifts, 0, NO_DEADLINE) is None:
@@ -38,7 +41,10 @@ def solve_by_kkt(problem: Problem) -> tuple[str, float, float]:
 
 
 def compared_amounts(consumer: Consumer) -> list[str]:
-    """Under a hedge, the payment is not the same at all of the consumer's best prices."""
+    """The names of the amounts that are compared.
+
+    Under a hedge, the payment is not the same at all of the consumer's best prices.
+    """
     return [OBJECTIVE if consumer.hedge else "flexible_payment", "system_cost"]
 
 

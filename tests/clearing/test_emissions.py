@@ -39,7 +39,7 @@ def ramped(draw):
 
 @pytest.mark.parametrize(
     "cases",
-    [grids(periods=2), grids(4, curved=True), ramped(), secure_grids()],
+    [grids(periods=2), grids(4, quadratic=True), ramped(), secure_grids()],
     ids=["linear", "quadratic", "joined", "secure"],
 )
 @settings(max_examples=settings().max_examples // 3)

@@ -67,7 +67,7 @@ def test_the_optimum_is_that_with_a_copy_of_the_network_for_each_outage(case):
     assert audit(result).checks["holds"][["competitive_equilibrium", "price_bounds"]].all()
 
 
-@given(secure_grids(periods=2, curved=True))
+@given(secure_grids(periods=2, quadratic=True))
 def test_few_limits_give_what_all_give_with_storage_and_quadratic_costs(case):
     for market in (case, case.add(storage=[{"bus": 0, "power": 10, "energy": 10}])):
         result, whole = cleared_or_rejected(market), build_program(market)

@@ -15,8 +15,8 @@ AMOUNTS = ["consumer_objective", "system_cost"]
 @pytest.mark.parametrize("curved", [False, True])
 @settings(max_examples=settings().max_examples // 3)
 @given(data=st.data(), hedge=st.sampled_from([0.25, 0.5, 0.9, 1.0]))
-def test_regions_agree_with_kkt(curved, data, hedge, regions_stand_alone):
-    case, sites, alpha = data.draw(consumers(3, curved))
+def test_regions_agree_with_kkt(quadratic, data, hedge, regions_stand_alone):
+    case, sites, alpha = data.draw(consumers(3, quadratic))
     regions, kkt = (
         solve_shift(case, sites, alpha, hedge=hedge, method=method) for method in ("regions", "kkt")
     )
@@ -33,8 +33,8 @@ def test_regions_agree_with_kkt(curved, data, hedge, regions_stand_alone):
 @pytest.mark.parametrize("curved", [False, True])
 @settings(max_examples=settings().max_examples // 3)
 @given(data=st.data())
-def test_the_threshold_parts_the_hedges(curved, data):
-    case, sites, alpha = data.draw(consumers(3, curved))
+def test_the_threshold_parts_the_hedges(quadratic, data):
+    case, sites, alpha = data.draw(consumers(3, quadratic))
     rows = run_study(case, sites, [alpha], thresholds=True, jobs=1).read(policy="strategic")
     least = rows["hedge_aligned"].item()
     assert 0 <= least <= 1

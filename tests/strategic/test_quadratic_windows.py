@@ -27,7 +27,7 @@ def test_a_window_saves_what_the_true_market_pays():
 @FEW
 @given(data=st.data())
 def test_cells_agree_with_kkt(states, data):
-    case, sites, alpha, options = data.draw(days(states=states, grid=grids(3, periods=2, curved=True)))
+    case, sites, alpha, options = data.draw(days(states=states, grid=grids(3, periods=2, quadratic=True)))
     study = studied(case, sites, alpha, **options)
     cells, kkt = sums(study), sums(studied(case, sites, alpha, method="kkt", time_limit=20, **options))
     assert "failed" not in cells["status"].tolist()
@@ -39,7 +39,7 @@ def test_cells_agree_with_kkt(states, data):
 
 
 @FEW
-@given(days(states=[(0, 0), (1, 0)], carbon=True, grid=grids(3, periods=2, curved=True)))
+@given(days(states=[(0, 0), (1, 0)], carbon=True, grid=grids(3, periods=2, quadratic=True)))
 def test_no_policy_emits_less_than_the_carbon_planner(drawn):
     case, sites, alpha, options = drawn
     assume(len(sites) > 1 or options["defer"])

@@ -13,8 +13,8 @@ SITES = dict.fromkeys((113, 215, 318), 250)
 
 
 @st.composite
-def secure_consumers(draw, curved=False):
-    case = draw(secure_grids(curved=curved))
+def secure_consumers(draw, quadratic=False):
+    case = draw(secure_grids(quadratic=quadratic))
     buses = draw(st.lists(st.sampled_from(case.buses.index.tolist()), min_size=2, max_size=3, unique=True))
     sites = {bus: draw(tens(10, 30)) for bus in buses}
     cleared_or_rejected(with_sites(case, sites))
@@ -57,8 +57,8 @@ def test_regions_agree_with_kkt_and_with_copies_of_the_network(consumer):
 @settings(max_examples=settings().max_examples // 2)
 @pytest.mark.parametrize("curved", [False, True])
 @given(data=st.data())
-def test_the_limits_within_reach_give_what_all_give(curved, data):
-    case, sites, alpha = data.draw(secure_consumers(curved))
+def test_the_screened_limits_give_what_all_give(quadratic, data):
+    case, sites, alpha = data.draw(secure_consumers(quadratic))
     options = {"margin": 1, "thresholds": True, "jobs": 1}
     found = []
     for few in (np.inf, -1):
@@ -72,19 +72,19 @@ def test_the_limits_within_reach_give_what_all_give(curved, data):
 
 @settings(max_examples=settings().max_examples // 2)
 @given(secure_consumers())
-def test_the_limits_below_a_ceiling_give_the_same_policies(consumer):
+def test_the_limits_below_a_cutoff_give_the_same_policies(consumer):
     case, sites, alpha = consumer
     case = case.replace(lines=case.lines.assign(overload_price=case.lines["overload_price"] * 100))
     whole = solve_shift(case, sites, alpha)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("clearing.model.security._FEW_LIMITS", -1)
-        patch.setattr("strategic.methods.linear.market._SOFT_VERTICES", 0)
+        patch.setattr("strategic.methods.linear.hour_search._SOFT_VERTICES", 0)
         found = solve_shift(case, sites, alpha)
     assert found.policies["status"].tolist() == whole.policies["status"].tolist()
     close(found.policies[PAIRS][:3], whole.policies[PAIRS][:3], 1e-3)
 
 
-def test_an_overloaded_hour_below_a_ceiling_and_with_all_its_regions(rts, kernel):
+def test_an_overloaded_hour_below_a_cutoff_and_with_all_its_regions(rts, kernel):
     case, sites = (
         with_overload_price(with_security(rts.select(0)), 1000),
         dict.fromkeys((103, 107, 204, 322), 250),

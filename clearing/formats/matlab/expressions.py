@@ -35,6 +35,7 @@ _LEVELS = (
 _LEVEL = {operator: level for level, operators in enumerate(_LEVELS) for operator in operators}
 _UNARY = ("+", "-", "~", "!")
 _DEEPEST = 32
+"""No case file nests deeper, and Python's own stack would overflow at some hundreds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ class Scope:
 class _Token(NamedTuple):
     text: str
     spaced: bool
-    """Whether a space stands before it."""
+    """Whether a space stands before the token."""
     start: int
 
 
@@ -89,7 +90,10 @@ class Parser:
         return text
 
     def _starts_element(self) -> bool:
-        """Within brackets, "1 -2" and "a (2)" are two elements, but "1 - 2" is one."""
+        """Tell whether the next token begins a new element.
+
+        Within brackets, "1 -2" and "a (2)" are two elements, but "1 - 2" is one.
+        """
         sign = self._next.text in ("+", "-") and not self._after.spaced
         return self._in_brackets and self._next.spaced and (sign or self._next.text in ("(", "'"))
 
@@ -107,7 +111,10 @@ class Parser:
         return value
 
     def _signed(self, exponent: bool = False) -> np.ndarray:
-        """Signs bind less tightly than powers, which group from the left: -2^-1^2 is -((2^-1)^2)."""
+        """Read a value with its signs.
+
+        Signs bind less tightly than powers, which group from the left: -2^-1^2 is -((2^-1)^2).
+        """
         self._depth += 1
         if self._depth > _DEEPEST:
             raise Unsupported("it is nested too deeply")
@@ -171,7 +178,7 @@ class Parser:
         )
 
     def _arguments(self, shape: tuple[int, ...] | None) -> list[Subscript]:
-        """Those of a function, or the subscripts of a matrix of this shape."""
+        """Read the arguments of a function, or the subscripts of a matrix of this shape."""
         self._take("(")
         outer, self._in_brackets, found = (self._in_brackets, self._end), False, list[Subscript]()
         while self._next.text != ")":

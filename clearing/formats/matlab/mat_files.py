@@ -1,6 +1,7 @@
 """The numbers, text and structs of a .mat file of level 5, as MATLAB 5 to 7, Octave and SciPy save it.
 
-SciPy's own reader crashes the interpreter on some damaged files, and unpacks without a limit.
+`scipy.io.loadmat` crashes the interpreter on a file with one wrong byte, and unpacks without a limit: see
+tests/test_plumbing.py.
 """
 
 import struct
@@ -29,14 +30,14 @@ def read_mat(path: Path) -> dict[str, Value]:
     order = {b"\0\1IM": "<", b"\1\0MI": ">"}.get(bytes(data[124:128]))
     if order is None:
         raise InputError(f"{path}: not a .mat file of version 5 to 7. Save it again with save(..., '-v7').")
-    file, variables, room = _File(order, str(path)), {}, MAX_FILE_BYTES
+    file, variables, space = _File(order, str(path)), {}, MAX_FILE_BYTES
     try:
         for kind, body in file.elements(data[128:]):
             if kind == _COMPRESSED:
                 unpacker = zlib.decompressobj()
-                unpacked = unpacker.decompress(body, room + 1)
-                room -= len(unpacked)
-                if room < 0:
+                unpacked = unpacker.decompress(body, space + 1)
+                space -= len(unpacked)
+                if space < 0:
                     raise InputError(
                         f"{path}: unpacked, it is above the limit of {MAX_FILE_BYTES:,} bytes. Save less."
                     )

@@ -7,7 +7,7 @@ import numpy as np
 from clearing.formats.matlab.values import Budget, Unsupported, numeric, scalar
 
 Subscript = np.ndarray | None
-"""None is a lone colon."""
+"""A subscript is a list of positions, or None for a lone colon."""
 
 _BINARY: dict[str, Callable] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power,
@@ -57,7 +57,7 @@ def binary(operator: str, left: np.ndarray, right: np.ndarray, budget: Budget) -
 
 
 def span(parts: Sequence[np.ndarray], budget: Budget) -> np.ndarray:
-    """first:last, or first:step:last."""
+    """The row of numbers first:last, or first:step:last."""
     if len(parts) > 3 or any(part.size != 1 or not np.isfinite(numeric(part)).all() for part in parts):
         raise Unsupported("a range needs two or three finite numbers")
     first, *middle, last = (float(part.item()) for part in parts)
@@ -147,7 +147,7 @@ def indexed(values: np.ndarray, subscripts: Sequence[Subscript], budget: Budget)
 def assigned(
     values: np.ndarray, subscripts: Sequence[Subscript], new: np.ndarray, budget: Budget
 ) -> np.ndarray:
-    """`values`, changed in place unless it must grow. It keeps its type."""
+    """Assign to a part of `values`, in place unless it must grow. It keeps its type."""
     _require_subscripts(subscripts)
     if object in (values.dtype, new.dtype):
         raise Unsupported("a part of a table of text is not interpreted")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from clearing.conventions.errors import InputError
 
 JOIN = "\v"
-"""Stands for the line end after "...": a space to the syntax, a line to the numbering."""
+"""The mark for the line end after "...", which is a space to the syntax and a line to the numbering."""
 STRING = re.compile(r"\x01([0-9]+)\x02")
 _LEXEME = re.compile(r"""[%#]|\.\.\.|(?<![\w)\]}.'])'(?:[^']|'')*+'|"(?:[^"]|"")*+"|[\x01\x02]""")
 

@@ -44,7 +44,7 @@ class Budget:
         self.label, self.left = label, min(2e6 + 20 * characters, 5 * MAX_CELLS)
 
     def spend(self, *sizes: float) -> None:
-        """Call it before making an array of this shape."""
+        """Count an array of this shape against the budget, before it is made."""
         cells = 1.0
         for size in sizes:
             cells *= max(size, 1)

@@ -34,7 +34,7 @@ class _Groups(NamedTuple):
     buses: np.ndarray
     """The position of the bus, for a group that is only one bus; otherwise -1."""
     sizes: np.ndarray
-    """MW at a factor of 1."""
+    """Each group's MW at a factor of 1."""
     dispatchable: np.ndarray
 
 
@@ -77,13 +77,13 @@ def with_change_table(case: Case, path: Path) -> Case:
     series[PROFILES] = table.loc[:, ~groups.dispatchable]
     scaled = table.loc[:, groups.dispatchable].set_axis(bids.index, axis=1)
     if (scaled := scaled.loc[:, (scaled != 1).any()]).size:
-        curved = (
+        quadratic = (
             (bids["quadratic_cost"] != 0)
             | (bids["fixed_cost"] != 0)
             | bids.index.isin(case.offers["generator"])
         )
         problem = "scaling the cost curves of dispatchable loads is not modelled. Make the column positive."
-        changes.refuse((changes["CT_COL"] < 0) & curved[scaled.columns].any(), problem)
+        changes.refuse((changes["CT_COL"] < 0) & quadratic[scaled.columns].any(), problem)
         series["generators.p_min"] = scaled * bids["p_min"][scaled.columns]
     return hourly.replace(loads=loads, series=series, notices=[*hourly.notices, *notices])
 

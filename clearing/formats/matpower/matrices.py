@@ -46,7 +46,7 @@ class CaseMatrix:
         return pd.DataFrame(columns | {PLACE: [f"{self.place} {line} ({self.name})" for line in self.lines]})
 
     def refuse(self, bad: Any, problem: str) -> None:
-        """`bad` marks rows, or lists their positions."""
+        """Raise an error for some rows, if there are any. `bad` marks rows, or lists their positions."""
         if self.lines[bad].size:
             raise InputError(f"{self.place} {listing(self.lines[bad], 3)} ({self.name}): {problem}")
 
@@ -100,7 +100,7 @@ def case_matrix(fields: dict[str, Value], name: str, label: str) -> CaseMatrix:
 
 
 def is_version_1(fields: dict[str, Value], tables: dict[str, CaseMatrix]) -> bool:
-    """As MATPOWER's loadcase decides it."""
+    """Whether the file is of version 1, as MATPOWER's loadcase decides it."""
     version = fields.get("version")
     if isinstance(version, Matrix) and version.values.size:
         return as_name(version.values.flat[0]) == "1"

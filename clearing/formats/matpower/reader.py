@@ -45,7 +45,7 @@ _ISOLATED, _REFERENCE = 4, 3
 
 
 def line_reactances(r: np.ndarray, x: np.ndarray, tap: np.ndarray, susceptance: str) -> np.ndarray:
-    """1/susceptance: x·tap ("matpower"), x ("reactance") or (r² + x²)/x ("series")."""
+    """Each line's reactance, which is 1/susceptance: x·tap ("matpower"), x ("reactance") or (r² + x²)/x ("series")."""
     require_choice("susceptance", susceptance, SUSCEPTANCES)
     if susceptance == "series":
         return np.divide(r**2 + x**2, x, out=np.where(r == 0, 0.0, inf), where=x != 0)

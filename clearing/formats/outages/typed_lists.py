@@ -50,7 +50,7 @@ def read_outage_table(case: Case, path: Path) -> tuple[pd.DataFrame, list[str]]:
 
 
 def listed_outages(case: Case, given: object) -> tuple[pd.DataFrame, list[str]]:
-    """The same from a table in memory, with the columns `line` and perhaps `outage`."""
+    """Read outages from a table in memory, with the columns `line` and perhaps `outage`."""
     rows, equipment, losses = as_frame("outages", given), Equipment(case), []
     for name in rows.columns.difference(["outage", "line"]):
         raise InputError(f"outages: there is no column {name!r}. {suggestion(str(name), ['outage', 'line'])}")

@@ -16,10 +16,11 @@ from clearing.formats.ratings import circuits, rating_columns
 from clearing.formats.sheets.sheet import Sheet
 
 _SWITCH_R_OVER_X = 0.5
+"""The ratio of r to x that pandapower's OPF gives a switch with an impedance."""
 
 
 def branches(net: Net, kilovolts: Mapping[str, float]) -> pd.DataFrame:
-    """A star point is a bus that bears its transformer's name."""
+    """The net's AC branches as rows of `lines`. A star point is a bus that bears its transformer's name."""
     switches = net.sheet("switch")
     closed = switches.flags("closed", 1) > 0
     kinds, elements, buses = (references(switches, column) for column in ("et", "element", "bus"))
@@ -88,7 +89,7 @@ def branches(net: Net, kilovolts: Mapping[str, float]) -> pd.DataFrame:
 
 
 def _ratings(sheet: Sheet, megawatts: np.ndarray) -> dict[str, np.ndarray]:
-    """Without max_loading_percent there is no limit."""
+    """Each branch's rating in MW. Without max_loading_percent there is no limit."""
     parallel = sheet.numbers("parallel", 1)
     normal, emergency = (
         sheet.numbers(column, 0) / 100 * megawatts * sheet.numbers("df", 1) * parallel
@@ -116,7 +117,9 @@ def _stars(
 
 
 def dc_lines(net: Net, kilovolts: Mapping[str, float], notices: list[str]) -> pd.DataFrame:
-    """As in pandapower's OPF: it runs the way that p_mw points, and sent = (1 + loss) · received + loss_mw."""
+    """The net's DC lines, each as in pandapower's OPF: it runs the way that p_mw points, and sent = (1 + loss) ·
+    received + loss_mw.
+    """
     sheet = net.in_service("dcline")
     share, fixed = sheet.numbers("loss_percent", 0) / 100, sheet.numbers("loss_mw", 0)
     most, forward = sheet.numbers("max_p_mw", inf), required(sheet, "p_mw") > 0

@@ -24,7 +24,7 @@ def joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def voltages(sheet: Sheet, column: str, kilovolts: Mapping[str, float]) -> np.ndarray:
-    """Those of the buses in a column."""
+    """The nominal voltages of the buses in a column."""
     found = np.array([kilovolts.get(bus, np.nan) for bus in references(sheet, column)], float)
     sheet.refuse(np.isnan(found), f"{column} is not in the table of buses. Correct it.")
     return found

@@ -13,11 +13,14 @@ from clearing.formats.pandapower.elements import ELEMENT, buses_in, joined, rows
 from clearing.formats.pandapower.nets import Net, references, required
 
 _CONSUMERS = ("load", "storage")
-"""Their power counts towards consumption."""
+"""The kinds of element whose power counts towards consumption."""
 
 
 def units_and_loads(net: Net, kilovolts: Mapping[str, float]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A controllable load or storage is a unit with negative output. `priced` marks those whose costs count."""
+    """The net's generators and its loads.
+
+    A controllable load or storage is a unit with negative output. `priced` marks those whose costs count.
+    """
     units, loads = [], []
     for kind in ("ext_grid", "gen", "sgen", *_CONSUMERS):
         sheet = net.in_service(kind)
@@ -52,7 +55,7 @@ def units_and_loads(net: Net, kilovolts: Mapping[str, float]) -> tuple[pd.DataFr
 
 
 def shunts(net: Net, kilovolts: Mapping[str, float]) -> pd.Series:
-    """MW at nominal voltage, by bus."""
+    """The shunts' MW at nominal voltage, by bus."""
     sheet = net.in_service("shunt")
     problem = "step_dependency_table is set, which is not modelled. Give p_mw at its step."
     sheet.refuse(sheet.flags("step_dependency_table", 0) > 0, problem)
@@ -67,7 +70,7 @@ def shunts(net: Net, kilovolts: Mapping[str, float]) -> pd.Series:
 
 
 def costs(net: Net) -> dict[str, Cost]:
-    """By element, as costs of its output.
+    """Each element's cost, as a cost of its output.
 
     A consumer's cost is that of its consumption, as documented. pandapower 3.5 also turns the sign of its
     square and constant terms, and does not mirror its points.
@@ -93,7 +96,10 @@ def costs(net: Net) -> dict[str, Cost]:
 
 
 def _curve(text: str, sign: int, place: str) -> Cost:
-    """From [from, to, price] for each segment. The first one's line runs through the origin."""
+    """Read a piecewise cost, given as [from, to, price] for each segment.
+
+    The first one's line runs through the origin.
+    """
     try:
         begins, ends, prices = np.array(json.loads(text.replace("np.float64(", "").replace(")", "")), float).T
         usable = begins.ndim == 1 and (begins < ends).all() and (begins[1:] == ends[:-1]).all()

@@ -67,7 +67,7 @@ def is_pandapower(sheets: Collection[str]) -> bool:
 
 
 def from_sheets(label: str, sheets: list[tuple[str, Opener]]) -> Net:
-    """Each sheet is a table, with its index in the first column."""
+    """Read a net from a workbook. Each sheet is a table, with its index in the first column."""
     opened = {title: opener(()) for title, opener in sheets if not title.startswith(("res_", "_"))}
     tables = {
         title: pd.DataFrame(dict(zip(sheet.header[1:], sheet.columns[1:], strict=True)), sheet.texts(0))

@@ -59,7 +59,7 @@ def _refuse_unmodelled(net: Net) -> None:
 
 
 def _supplied_buses(net: Net, bus: Sheet, kilovolts: dict[str, float], lines: pd.DataFrame) -> pd.DataFrame:
-    """Those in service that reach a slack, if there is one, and the star points; indexed as in pandapower.
+    """The buses in service that reach a slack, if there is one, and the star points; indexed as in pandapower.
 
     They keep their names if each has its own, and otherwise go by their index.
     """

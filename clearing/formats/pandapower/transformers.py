@@ -18,7 +18,7 @@ class Windings:
     """Pairs of windings. A ratio is complex, and in units of its side's rated voltage."""
 
     impedance: np.ndarray
-    """Per unit on our base, at the rated voltages."""
+    """The impedance in per unit on our base, at the rated voltages."""
     admittance: np.ndarray
     high: np.ndarray
     low: np.ndarray
@@ -91,7 +91,10 @@ def two_windings(sheet: Sheet, kilovolts: Mapping[str, np.ndarray]) -> tuple[np.
 def three_windings(
     sheet: Sheet, kilovolts: Mapping[str, np.ndarray]
 ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """The same for each side: from the high side to the star point, which has its bus's voltage, and on from there."""
+    """The reactance and the phase shift of each leg: from the high side to the star point, and on from there.
+
+    The star point has the high bus's voltage.
+    """
     ratings = [required(sheet, f"sn_{side}_mva") for side in SIDES]
     pairs = [
         _impedance(sheet, f"_{side}", np.minimum(ratings[at], ratings[(at + 1) % 3]))

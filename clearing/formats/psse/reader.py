@@ -22,7 +22,7 @@ from clearing.formats.ratings import rating_columns
 Sections = Mapping[str, Sequence[Record]]
 _LOAD_BUS, _REFERENCE, _ISOLATED = 1, 3, 4
 _UNLIMITED = 9999
-"""MW. What PSS/E writes for a unit's limit that was never given."""
+"""What PSS/E writes for a unit's limit in MW that was never given."""
 _SWITCHING = ("@", "*")
 """How the identifier of a breaker or a switch begins, up to version 33, where they are branches."""
 
@@ -133,7 +133,7 @@ def _bus_row(name: str, record: Record, shunt: float) -> dict[str, Any]:
 
 
 def _demand(record: Record) -> float:
-    """Its three parts at nominal voltage, less its distributed generation."""
+    """A load's MW: its three parts at nominal voltage, less its distributed generation."""
     generating = record.version >= 34 and record.number("DGENF", 0)
     return sum(record.number(part, 0) for part in ("PL", "IP", "YP")) - (
         record.number("DGENP", 0) if generating else 0
@@ -151,7 +151,7 @@ def _unit(record: Record) -> dict[str, Any]:
 
 
 def _names(stems: Sequence[str], identifiers: Sequence[str]) -> list[str]:
-    """The identifier is added only where it is needed."""
+    """Name each element by its stem. The identifier is added only where it is needed."""
     counts = Counter(stems)
     return _distinct(
         [f"{stem}#{own}" if counts[stem] > 1 else stem for stem, own in zip(stems, identifiers, strict=True)]
@@ -159,7 +159,7 @@ def _names(stems: Sequence[str], identifiers: Sequence[str]) -> list[str]:
 
 
 def _distinct(names: Sequence[str]) -> list[str]:
-    """A name that comes again gets "#2", and so on. Public files repeat identifiers."""
+    """Make names distinct. A name that comes again gets "#2", and so on. Public files repeat identifiers."""
     seen, distinct = Counter[str](), []
     for name in names:
         seen[name] += 1
@@ -210,7 +210,7 @@ def _open_lines(sections: Sections, isolated: set[str]) -> Iterator[dict[str, st
 
 
 def _dc_lines(sections: Sections, kilovolts: Mapping[str, float]) -> Iterator[dict[str, Any]]:
-    """Each carries its scheduled power."""
+    """The DC lines in service. Each carries its scheduled power."""
     for record in (*sections["two-terminal DC line"], *sections["VSC DC line"]):
         converters, voltage_sourced = record.more, record.kind == "VSC DC line"
         mode = record.number("MDC", 1 if voltage_sourced else 0)

@@ -13,7 +13,7 @@ from clearing.formats.text_files import decode, read_bytes
 
 VERSIONS = (32, 33, 34, 35)
 _FIELD = re.compile(r"""\s*+(?:'((?:[^']|''|'(?![\s,/]|$))*+)'|"([^"]*+)"|([^\s,/'"]++)|(?=,))\s*+,?""")
-"""An apostrophe within a name may be doubled, or stand alone."""
+"""One field of a line. An apostrophe within a name may be doubled, or stand alone."""
 
 _POSITIONS: dict[str, dict[str, int | tuple[int, int, int]]] = {
     "case": {"IC": 0, "SBASE": 1, "REV": 2},
@@ -149,7 +149,10 @@ def read_sections(path: Path) -> tuple[Record, dict[str, list[Record]]]:
 
 
 def _has_switching_devices(lines: _Lines) -> bool:
-    """Some programs leave out the empty section, which then shows in the comment or in the next record."""
+    """Tell whether the section of switching devices is there.
+
+    Some programs leave out the empty section, which then shows in the comment or in the next record.
+    """
     if lines.version < 34 or lines.peek() is None:
         return False
     line = lines.left[-1][1].upper()

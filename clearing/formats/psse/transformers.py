@@ -14,7 +14,7 @@ import numpy as np
 from clearing.formats.psse.records import Record
 
 _OPEN_WINDING = {2: 1, 3: 2, 4: 0}
-"""By STAT of a transformer with three."""
+"""The winding that is open, by the STAT of a transformer with three."""
 
 
 class Branch(NamedTuple):
@@ -22,23 +22,23 @@ class Branch(NamedTuple):
     to_bus: str
     circuit: str
     impedance: complex
-    """Per unit on the case's base, on the side of `to_bus`."""
+    """The impedance in per unit on the case's base, on the side of `to_bus`."""
     ratings: tuple[float, ...]
     place: str
     tap: float = 1.0
     shift: float = 0.0
     circuits: int = 1
     equipment: str = ""
-    """For a leg of a star, its transformer."""
+    """The transformer that a leg of a star belongs to."""
 
 
 def ratings_of(record: Record) -> tuple[float, ...]:
-    """From version 34 on, the first three of twelve."""
+    """A branch's three ratings. From version 34 on, they are the first of twelve."""
     return tuple(record.number(field, 0) for field in ("RATE", "RATEB", "RATEC"))
 
 
 def bus_of(record: Record, field: str, kilovolts: Mapping[str, float]) -> str:
-    """A negative number only marks the metered end."""
+    """The bus that a field names. A negative number only marks the metered end."""
     bus = f"{abs(record.number(field)):.0f}"
     if bus not in kilovolts:
         record.refuse(f"bus {bus} is not in the bus data. Add it, or correct {field}.")
@@ -52,7 +52,10 @@ def transformer_branches(
     tables: Mapping[float, Record],
     seen: Counter[str],
 ) -> Iterator[Branch]:
-    """`seen` counts the names of the stars so far, since two may have the same buses and identifier."""
+    """A transformer's branches.
+
+    `seen` counts the names of the stars so far, since two may have the same buses and identifier.
+    """
     impedances, *windings = record.more
     status, circuit = record.number("STAT", 1), record.text("CKT") or "1"
     if not status:
@@ -82,7 +85,10 @@ def transformer_branches(
 
 
 def _ratio(record: Record, winding: Record, kilovolts: float) -> float:
-    """In per unit of the bus's voltage. CW gives it so, in kV, or in per unit of the winding's own voltage."""
+    """A winding's ratio, in per unit of the bus's voltage.
+
+    CW gives it so, in kV, or in per unit of the winding's own voltage.
+    """
     code, nominal = record.number("CW", 1), winding.number("NOMV", 0)
     given = winding.number("WINDV", 0)  # MATPOWER writes 0 for the nominal ratio
     if code == 1 or (code == 3 and not nominal):
@@ -97,7 +103,10 @@ def _ratio(record: Record, winding: Record, kilovolts: float) -> float:
 
 
 def _impedance(record: Record, pair: str, base: float) -> complex:
-    """CZ gives it on the case's base, on its own, or as load loss in watts and a magnitude."""
+    """The impedance between two windings, in per unit on the case's base.
+
+    CZ gives it on the case's base, on its own, or as load loss in watts and a magnitude.
+    """
     line, code = record.more[0], record.number("CZ", 1)
     r, x = line.number(f"R{pair}", 0), line.number(f"X{pair}")
     own = base if code == 1 else line.number(f"SBASE{pair}", base)

@@ -18,7 +18,10 @@ class Refused(NamedTuple):
 
 @dataclass(frozen=True)
 class Attributes:
-    """Names are parted by spaces. Of the modelled ones, `varying` may also be series."""
+    """The attributes of one kind of component.
+
+    Names are parted by spaces. Of the modelled ones, `varying` may also be series.
+    """
 
     constant: str = ""
     varying: str = ""
@@ -147,7 +150,7 @@ REFUSED_COMPONENTS = {
     "investment_periods": COMPONENTS["networks"].refused["investment_periods"].why,
     "scenarios": "scenarios are not modelled. Export one scenario at a time.",
 }
-"""Refused with all of their attributes, if the network has any."""
+"""The components that are refused with all of their attributes, if the network has any."""
 
 FURTHER_PORT = re.compile(r"(bus|efficiency|delay|cyclic_delay|p)([2-9]|[1-9][0-9]+)")
 """A link's attributes for a third bus and beyond. They have no effect while that bus is blank."""

@@ -54,7 +54,7 @@ def _rows(
     by_reactance: np.ndarray,
     taken: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Flow follows the resistance wherever an island's carrier is not AC."""
+    """Branches as rows of `lines`. Flow follows the resistance wherever an island's carrier is not AC."""
     members.sheet.refuse(
         ~(figures["base"] > 0), "its base (v_nom, or a transformer's s_nom) is not above 0. Give one."
     )
@@ -97,7 +97,10 @@ def _types(
 
 
 def _line_figures(network: Network, lines: Components) -> dict[str, np.ndarray]:
-    """A type always overrides the line's own r and x. A planned line, with no circuit, carries nothing."""
+    """Each line's impedance and rating.
+
+    A type always overrides the line's own r and x. A planned line, with no circuit, carries nothing.
+    """
     typed, types = _types(network, lines, standard_types.LINE_COLUMNS, standard_types.LINE_TYPES)
     length, parallel = lines.numbers("length", 0), lines.numbers("num_parallel", 1)
     of_type = {

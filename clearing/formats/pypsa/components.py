@@ -59,7 +59,7 @@ class Network:
     openers: Openers
     count: int = 1
     labels: tuple[str, ...] = ()
-    """Of the snapshots."""
+    """The snapshots' labels."""
     series: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
 
@@ -72,7 +72,7 @@ class Network:
 
     @cached_property
     def version(self) -> tuple[int, ...]:
-        """That of the PyPSA that made it; ours if it does not say."""
+        """The version of the PyPSA that made the network, or the one that we follow if it does not say."""
         about = self.sheet("network")
         text = "".join(about.texts("pypsa_version", "")[:1]) if about else ""
         return tuple(map(int, re.findall(r"[0-9]{1,9}", text)[:2])) or VERSION
@@ -86,7 +86,10 @@ class Network:
                 self.unknown("The table", [title])
 
     def unknown(self, what: str, names: list[str]) -> None:
-        """A user's own data has no effect in PyPSA, but what a later version added may have."""
+        """Report attributes that we do not know.
+
+        A user's own data has no effect in PyPSA, but what a later version added may have.
+        """
         words = f"{what} {listing(names)} is not part of PyPSA {VERSION[0]}.{VERSION[1]}"
         if self.version > VERSION:
             raise InputError(
@@ -126,7 +129,7 @@ class Components:
             self.sheet.refuse((values != default) & ~np.isnan(values), f"{name} is set, but {why}")
 
     def _refuse_series(self, attributes: Attributes) -> list[str]:
-        """Returns the names of unknown ones."""
+        """Refuse the series that cannot be modelled, and return the names of unknown ones."""
         unknown, harmless = [], [*attributes.varying.split(), *attributes.no_effect.split()]
         for title in self.network.openers:
             kind, _, name = title.partition("-")

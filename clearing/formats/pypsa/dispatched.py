@@ -10,7 +10,10 @@ from clearing.formats.pypsa.components import Components, Values, derived, share
 
 
 def generators(units: Components, fuels: dict[str, float], ramp_time: float) -> pd.DataFrame:
-    """Our output is `sign` times PyPSA's, whose limits, costs and emissions are for its own."""
+    """PyPSA's generators as ours.
+
+    Our output is `sign` times PyPSA's, whose limits, costs and emissions are for its own.
+    """
     sign, carriers = units.numbers("sign", 1), pd.Series(units.texts("carrier", ""), dtype=object)
     units.sheet.refuse(sign == 0, "a sign of 0 is not modelled. Remove the generator.")
     emitted = carriers.map(fuels).to_numpy(float, na_value=0.0 if fuels else nan)
@@ -66,7 +69,10 @@ def _dispatch(members: Components, sign: np.ndarray, ramp_time: float) -> dict[s
     )
 
     def ramp(way: str, switching: str) -> Values:
-        """Without commitment, all that the limit at start-up or shut-down does is to turn a blank into 1."""
+        """A ramp limit, up or down.
+
+        Without commitment, all that the limit at start-up or shut-down does is to turn a blank into 1.
+        """
         blank = np.where(np.isnan(members.numbers(f"ramp_limit_{switching}", nan)), nan, 1)
         share = derived(
             lambda own, blank: np.where(np.isnan(own), blank, own),
@@ -80,7 +86,7 @@ def _dispatch(members: Components, sign: np.ndarray, ramp_time: float) -> dict[s
         )
 
     def signed(own: Values, mirrored: Values, scale: np.ndarray) -> Values:
-        """A negative sign swaps the two ends of a range."""
+        """One end of a range, under each component's sign. A negative sign swaps the two ends of a range."""
         chosen = {at: v for at, v in own.series.items() if sign[at] > 0} | {
             at: v for at, v in mirrored.series.items() if sign[at] < 0
         }

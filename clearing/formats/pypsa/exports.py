@@ -71,7 +71,10 @@ def _all_are(cells: pd.Series, default: Any) -> bool:
 
 
 def from_network(network: Any, label: str) -> Openers:
-    """Not by way of an export, which leaves out a series at the default even where the static value is not."""
+    """Take the tables from a network in memory.
+
+    An export would leave out a series at the default, even where the static value is not.
+    """
     from pypsa import __version__ as version
 
     weights = network.snapshot_weightings.reset_index()

@@ -36,7 +36,7 @@ _SUMMARY = re.compile(
 
 
 def _number(cell: Any) -> float | None:
-    """None for text."""
+    """A cell's number, or None for text."""
     if isinstance(cell, Uncalculated):
         return np.nan
     try:

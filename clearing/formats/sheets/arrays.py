@@ -16,7 +16,7 @@ from clearing.formats.text_files import read_bytes
 
 
 def sheet_of(label: str, columns: Iterable[tuple[Any, Any]], names: Any = None) -> Sheet:
-    """In messages, its rows go by their `names` or else by their numbers."""
+    """Make a sheet of typed columns. In messages, its rows go by their `names` or else by their numbers."""
     header, cells = list[str](), list[np.ndarray]()
     for name, column in columns:
         values = np.asarray(column)
@@ -30,7 +30,7 @@ def sheet_of(label: str, columns: Iterable[tuple[Any, Any]], names: Any = None) 
 
 
 def parquet_sheet(path: Path) -> Sheet:
-    """An index that was saved with the table is one of its columns."""
+    """Read a Parquet file as a sheet. An index that was saved with the table is one of its columns."""
     try:
         file = pq.ParquetFile(pa.BufferReader(read_bytes(path)))
         rows, columns = file.metadata.num_rows, file.metadata.num_columns

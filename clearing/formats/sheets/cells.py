@@ -1,4 +1,8 @@
-"""Numbers as people type them. What is ambiguous is reported, never guessed."""
+"""Numbers as people type them. What is ambiguous is reported, never guessed.
+
+`pandas.read_csv` takes "1,250" for text or for one of two numbers, whatever the file's other cells prove: see
+tests/test_plumbing.py.
+"""
 
 import re
 from dataclasses import dataclass

@@ -83,7 +83,7 @@ def is_descriptive(header: str) -> bool:
 
 
 def _spellings(name: str, column: Column) -> set[str]:
-    """A name may end in its unit, as in "limit_mw"."""
+    """The keys by which a column may be named. A name may end in its unit, as in "limit_mw"."""
     units = {"MW": ("mw", "mva"), "MWh": ("mwh",), "p.u.": ("pu",), "°": ("deg",)}.get(column.unit, ())
     return {key(name) + unit for unit in ("", *units)}
 

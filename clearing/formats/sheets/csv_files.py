@@ -1,4 +1,8 @@
-"""Reading and writing delimited text files."""
+"""Reading and writing delimited text files.
+
+`csv.Sniffer` fails on a title above the header, and takes a decimal comma for the separator: see
+tests/test_plumbing.py. So the separator is the one that shows most of the expected headers.
+"""
 
 import csv
 import io

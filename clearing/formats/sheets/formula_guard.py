@@ -6,7 +6,7 @@ _FORMULA = re.compile(r"'*[=+\-@]")
 
 
 def guarded(text: object) -> object:
-    """Text that looks like a formula gets an apostrophe in front. `unguarded` takes it off again."""
+    """Put an apostrophe in front of text that looks like a formula. `unguarded` takes it off again."""
     return f"'{text}" if isinstance(text, str) and _FORMULA.match(text) else text
 
 

@@ -65,7 +65,7 @@ def open_sheet(path: str | Path, title: str, expected: Collection[str]) -> Sheet
 
 
 def open_sheets(path: Path, headers: Mapping[str, Collection[str]]) -> tuple[dict[str, Sheet], list[str]]:
-    """Those of some tables that a folder or workbook holds, and notices. A lone sheet is the first table."""
+    """The sheets of those tables that a folder or workbook holds, and notices. A lone sheet is the first table."""
     openers, first = sheet_openers(path), next(iter(headers))
     if len(openers) == 1:
         return {first: openers[0][1](headers[first])}, []

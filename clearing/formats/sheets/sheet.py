@@ -34,7 +34,7 @@ def without_folders(place: str) -> str:
 
 @dataclass(eq=False)
 class Sheet:
-    """`place` names a row once its number is appended, as in "lines.csv, line"."""
+    """A table as its file has it. `place` names a row once its number is appended, as in "lines.csv, line"."""
 
     place: str
     header: list[str]
@@ -46,7 +46,7 @@ class Sheet:
     """Columns that hold names, which prove nothing about numbers."""
     notices: list[str] = field(default_factory=list)
     exact: bool = False
-    """Whether another program wrote it. Its headers and cells then mean just what they say."""
+    """Whether another program wrote the file. Its headers and cells then mean just what they say."""
     short_lines: Mapping[int, int] = field(default_factory=dict)
     """The number of cells of each line that has fewer than the header."""
 

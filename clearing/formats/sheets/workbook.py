@@ -1,4 +1,9 @@
-"""Reading and writing .xlsx workbooks."""
+"""Reading and writing .xlsx workbooks.
+
+`read_excel` gives a blank for a merged cell and for a formula that was never calculated, and `to_excel` turns the name
+"=1+1" into a formula: see tests/test_plumbing.py. So this calls openpyxl itself, and its private parts only to find
+merged cells and to clean up after a full disk.
+"""
 
 import io
 import re
@@ -23,6 +28,8 @@ from clearing.formats.sheets.sheet import Row
 from clearing.formats.text_files import read_bytes
 
 _MOST_ROWS, _MOST_COLUMNS = 2**20 - 1, 2**14
+"""The size of a worksheet, less its header."""
+
 
 At = tuple[int, int]
 

@@ -29,11 +29,11 @@ _GREATEST_FACTOR = 5
 class Group(NamedTuple):
     level: int
     column: str
-    """Of the table `loads`, or for an area of `buses`."""
+    """The column that holds the name: of the table `loads`, or for an area of `buses`."""
     value: str
 
     def loads(self, case: Case) -> np.ndarray:
-        """Flags for the loads in it."""
+        """Flags for the loads in the group."""
         loads = case.loads.reset_index()
         if self.level == ALL:
             return np.ones(len(loads), bool)
@@ -66,7 +66,10 @@ def is_all_load(header: str) -> bool:
 def load_columns(
     sheet: Sheet, table: pd.DataFrame, units: Mapping[str, str], case: Case, are_parts: bool
 ) -> list[LoadColumn]:
-    """`units` are the columns' own, by header. If the columns `are_parts`, they add up to the whole load."""
+    """Find what each column of a profile is for.
+
+    `units` are the columns' own, by header. If the columns `are_parts`, they add up to the whole load.
+    """
     groups, everything = groups_of(case), Group(ALL, "", "")
     spelled, known, unknown = speller(groups), dict[str, LoadColumn](), dict[str, LoadColumn]()
     for header, values in table.items():

@@ -52,7 +52,10 @@ def read_tables(path: Path, openers: list[tuple[str, Opener]]) -> Case:
 
 
 def _all_profiles(sheet: Sheet) -> list[str]:
-    """An export also has the profiles that no load uses, and they may bear any name."""
+    """The names of all profiles in a sheet.
+
+    An export also has the profiles that no load uses, and they may bear any name.
+    """
     return [name for name, cells in zip(sheet.header, sheet.columns, strict=True) if not is_remarks(cells)]
 
 

@@ -1,4 +1,8 @@
-"""Dates and hours as people type them and as operators publish them."""
+"""Dates and hours as people type them and as operators publish them.
+
+`pandas.to_datetime` refuses 24:00, reads "UTC+2" as two hours behind and Excel's serial numbers as nanoseconds: see
+tests/test_plumbing.py. So such text is made plain before pandas reads it.
+"""
 
 import re
 from collections.abc import Iterable
@@ -13,7 +17,7 @@ OFFSETS = {
     "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3,
     "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
 }  # fmt: skip
-"""Hours ahead of UTC."""
+"""The hours by which each named zone is ahead of UTC."""
 
 _DAY_AND_MONTH = re.compile(r"([0-9]{1,2})([./-])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})(?![0-9])(.*)")
 _YEAR_AND_MONTH = re.compile(
@@ -30,6 +34,7 @@ _HOUR = re.compile(
 )
 _EXCEL_ZERO = pd.Timestamp("1899-12-30")
 _LONGEST = 100
+"""No time has more characters, and the patterns would be slow on a long cell."""
 
 
 def _text(cell: Any) -> str:

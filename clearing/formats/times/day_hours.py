@@ -58,7 +58,7 @@ def within_days(sheet: Sheet, layout: Layout, days: pd.DatetimeIndex) -> tuple[p
 
 
 def _hours(sheet: Sheet, column: TimeColumn) -> np.ndarray:
-    """Excel's serial number for a time of day is a share of the day."""
+    """The hours of the day in a column. Excel's serial number for a time of day is a share of the day."""
     shares = all(
         re.fullmatch(r"0([.,][0-9]*)?|1([.,]0*)?", str(cell)) for cell in set(sheet.columns[column.at])
     )

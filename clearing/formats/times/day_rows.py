@@ -14,7 +14,10 @@ _HOUR_ENDING = re.compile(r"(?i)(?:he|hour(?: ending)?)[ _]?([0-9]{1,2})")
 
 
 def by_period(sheet: Sheet, members: Collection[str], unnamed: str) -> Sheet:
-    """Values belong to the member that a column of the row names, or else to `unnamed`."""
+    """Turn a sheet of days into one of periods.
+
+    Values belong to the member that a column of the row names, or else to `unnamed`.
+    """
     headers = [None if header in members else _HOUR_ENDING.fullmatch(header) for header in sheet.header]
     hours = {at: int(found[1]) for at, found in enumerate(headers) if found}
     if len(hours) < 2 or not len(sheet):

@@ -96,7 +96,9 @@ class Layout:
 
 
 def layout_of(sheet: Sheet, members: Collection[str] = (), own: Collection[str] = ()) -> Layout:
-    """`members` are names of columns of values, and `own` those of the periods table that the sheet may have.
+    """Find the columns that tell the time.
+
+    `members` are names of columns of values, and `own` those of the periods table that the sheet may have.
 
     A member that is named like a clock is one only if it stands first, where our own tables have the clock.
     """

@@ -66,7 +66,10 @@ def _folded(name: str) -> str:
 def read_columns(
     sheet: Sheet, members: Collection[str], *, own: bool, even: bool, shares: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, str]]:
-    """The same under the sheet's own headers, and the unit that each has. With `shares`, 85% is 0.85."""
+    """The periods and the values under the sheet's own headers, and the unit that each has.
+
+    With `shares`, 85% is 0.85.
+    """
     members, spelled = set(members), speller(members)
     sheet, units = split_units(sheet)
     if (turned := by_period(sheet, members, FACTOR)) is not sheet:
@@ -134,7 +137,10 @@ def _without_totals(sheet: Sheet, layout: Layout) -> Sheet:
 
 
 def _without_skipped_hour(sheet: Sheet, layout: Layout, named: list[int]) -> Sheet:
-    """ENTSO-E keeps rows without values for the hour that the clocks skip."""
+    """The sheet without the hour that does not exist.
+
+    ENTSO-E keeps rows without values for the hour that the clocks skip.
+    """
     if not (layout.dates and named) or sheet.columns[named[0]].dtype != object:
         return sheet
     skipped = np.zeros(len(sheet), bool)
@@ -156,7 +162,7 @@ def _without_skipped_hour(sheet: Sheet, layout: Layout, named: list[int]) -> She
 
 
 def _periods(sheet: Sheet, layout: Layout, units: list[str], even: bool) -> pd.DataFrame:
-    """Indexed by the sheet's rows."""
+    """The rows of the periods table, indexed by the sheet's rows."""
     periods = pd.DataFrame({PLACE: sheet.places})
     for name, at in layout.own.items():
         check_unit(sheet, sheet.header[at], units[at], PERIODS.column(name))
@@ -203,7 +209,7 @@ def _period_numbers(sheet: Sheet, layout: Layout) -> np.ndarray | None:
 
 
 def _by_hour_of_day(sheet: Sheet, layout: Layout, periods: pd.DataFrame, timed: bool) -> pd.DataFrame:
-    """Without a date: hours give the periods' length, and intervals their order."""
+    """Order the periods of a sheet without dates: hours give their length, and intervals their order."""
     if "interval" in layout.parts and not layout.hours:
         numbers = sheet.numbers(layout.parts["interval"]).clip(-1e15, 1e15)
         order = np.argsort(numbers, kind="stable")

@@ -20,7 +20,7 @@ from clearing.formats.times.layout import Layout, TimeColumn
 class Timeline(NamedTuple):
     order: np.ndarray
     starts: pd.DatetimeIndex
-    """In that order, as are the durations."""
+    """The periods' starts in that order, which the durations have too."""
     durations: np.ndarray
 
 
@@ -33,9 +33,9 @@ class _Stamps:
     zone: str | None = None
     """The zone that the header names."""
     numbered: bool = True
-    """Whether its ends only number the hours of the day."""
+    """Whether the ends only number the hours of the day."""
     begins: bool = False
-    """Whether the header says that they are starts."""
+    """Whether the header says that the times are starts."""
 
     @property
     def absolute(self) -> bool:
@@ -47,7 +47,10 @@ class _Stamps:
 
 
 def timeline_of(sheet: Sheet, layout: Layout, even: bool) -> Timeline | None:
-    """None if the sheet has no dates. Day and month stand in the one order that makes the times a run."""
+    """The sheet's periods by its times, or None if it has no dates.
+
+    Day and month stand in the one order that makes the times a run.
+    """
     readings = cells.day_first_readings({cell for date in layout.dates for cell in sheet.columns[date.at]})
     found, errors = list[Timeline](), list[tuple[pd.Timedelta, InputError]]()
     for day_first in readings:
@@ -109,7 +112,7 @@ def _parsed(sheet: Sheet, column: TimeColumn, day_first: bool, end: bool = False
 
 
 def _all_stamps(sheet: Sheet, layout: Layout, day_first: bool) -> list[_Stamps]:
-    """The best first: those with a zone, and then starts before ends."""
+    """Every way in which the sheet tells the time, the best first: those with a zone, and then starts before ends."""
     stamps, days = [], days_from_parts(sheet, layout)
     timed = layout.hours or "interval" in layout.parts
     for column in layout.dates:

@@ -1,7 +1,9 @@
-"""A dual active-set method for linear and quadratic costs. With linear costs alone it is the dual simplex method.
+"""A dual active-set method for linear and quadratic costs, after Goldfarb and Idnani (1983).
+
+With linear costs alone it is the dual simplex method.
 
 The duals stay feasible throughout. Each turn meets the held rows by a Newton step, or holds the variable that is
-furthest outside its bounds. A cold start depends on nothing but the program, and so settles every tie by one rule.
+furthest outside its bounds. A cold start depends on nothing but the program, and so resolves every tie by one rule.
 """
 
 from math import inf, isfinite
@@ -13,9 +15,9 @@ from clearing.solving.compiled.jit import entry, hot, inline
 from clearing.solving.compiled.line_search import climb, curvature_along, shortfall
 from clearing.solving.compiled.vectors import add_multiple, copy_into, dot, fill
 from clearing.solving.compiled.working_set import (
-    CURVED,
     HELD_ROWS,
     LINEAR,
+    QUADRATIC,
     WorkingSet,
     factor,
     new_working_set,
@@ -28,19 +30,23 @@ _TURNS_PER_VARIABLE = 6
 """A solve that needs more is cycling, and fails."""
 
 _DRIFT = 1e-10
-"""$/MWh. Rounding in the reduced costs that calls for a cold start."""
+"""Rounding of this many $/MWh in the reduced costs calls for a cold start."""
 
 _ATTEMPTS = 5
 """A path through nearly singular equations can fail. Later attempts choose theirs by lot."""
 
 _REFINEMENTS = 5
+"""Newton steps on one working set. The first is exact but for rounding, which the others take out."""
+
 _CHANGED = -1
+"""The status of a step that has changed the working set."""
+
 
 _STEEP = 100.0
-"""$/MWh."""
+"""Where meeting a violation would move the prices by more $/MWh than this, infeasibility is tested first."""
 
 _CLEARLY_BENT = 1e-3
-"""MW per $/MWh. A smaller response of the free columns may be rounding, which the equations square."""
+"""A response of the free columns below this many MW per $/MWh may be rounding, which the equations square."""
 
 
 @hot
@@ -117,7 +123,7 @@ def _spare_held_rows(state: WorkingSet) -> tuple[float, float]:
     for _ in range(_REFINEMENTS):
         for i in range(held):
             row, total = state.rows[state.held_rows[i] - width], 0.0
-            for column in state.curved[: state.counts[CURVED]]:
+            for column in state.quadratic[: state.counts[QUADRATIC]]:
                 total += row[column] * rate[column] / state.curvature[column]
             state.step[i] = total
         for i in range(state.counts[LINEAR]):
@@ -126,9 +132,11 @@ def _spare_held_rows(state: WorkingSet) -> tuple[float, float]:
         largest = max(largest, change)
         noise = PIVOT_TOLERANCE * (1 + largest / 100)
         bend = (
-            curvature_along(state, 100 * noise) if state.counts[LINEAR] + state.counts[CURVED] > held else 0.0
+            curvature_along(state, 100 * noise)
+            if state.counts[LINEAR] + state.counts[QUADRATIC] > held
+            else 0.0
         )
-        if not state.counts[CURVED] or bend > _CLEARLY_BENT * (1 + largest) or change < noise:
+        if not state.counts[QUADRATIC] or bend > _CLEARLY_BENT * (1 + largest) or change < noise:
             break
     return bend, noise
 
@@ -167,12 +175,12 @@ def _hold(state: WorkingSet, variable: int) -> float:
 
 @hot
 def _hold_together(state: WorkingSet) -> bool:
-    """Hold all curved columns that are out of bounds, unless they are few or the others could hardly stand in."""
+    """Hold all quadratic columns that are out of bounds, unless they are few or the others could hardly stand in."""
     count, size = 0, state.counts[HELD_ROWS] + state.counts[LINEAR]
-    for column in state.curved[: state.counts[CURVED]]:
+    for column in state.quadratic[: state.counts[QUADRATIC]]:
         if _violation(state, column) > ACTIVE_SET_TOLERANCE:
             state.passed[count], count = column, count + 1
-    if count < 3 or state.counts[CURVED] - count + state.counts[LINEAR] < state.counts[HELD_ROWS]:
+    if count < 3 or state.counts[QUADRATIC] - count + state.counts[LINEAR] < state.counts[HELD_ROWS]:
         return False
     share = 1.0  # of the equations' determinant, which is kept
     for i in range(size):

@@ -16,7 +16,10 @@ SIZE, AGE = range(2)
 """Positions in `counts`: the number of active rows, and the wear on the inverse since it was rebuilt."""
 
 REFRESH_AGE = 60
+"""Pivots after which the inverse is rebuilt, so that rounding does not pile up."""
+
 _SMALL_PIVOT = 1e-3
+"""A smaller pivot magnifies rounding so much that the inverse is rebuilt at once."""
 
 
 class Tableau(NamedTuple):

@@ -1,4 +1,8 @@
-"""numba's cache of compiled code, made so that no fault of the disk stops a run."""
+"""numba's cache of compiled code, made so that no fault of the disk stops a run.
+
+Under `njit(cache=True)`, a damaged cache file raises an error in every later run, and a read-only folder in each: see
+tests/test_plumbing.py. numba has no public way to change that.
+"""
 
 import os
 from contextlib import suppress

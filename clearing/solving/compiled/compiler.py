@@ -21,14 +21,14 @@ njit: Any = numba.njit  # its type stubs leave out the options used here
 _declared: dict[Any, Any] = {}
 
 _MOST_WAIT = 300
-"""Seconds. A process that holds the lock for longer is suspended, since no entry takes so long to compile."""
+"""A process that holds the lock for more seconds than this is suspended, since no entry takes so long to compile."""
 
 _KNOWN = (0, 62) <= numba.version_info.short <= (0, 68)
 """The versions whose inner workings `_LinkedOnly` rests on. Others compile in the usual way."""
 
 
 class _LinkedOnly(Compiler):
-    """For a function that only compiled code calls, which gets a copy and optimises that.
+    """The compiler for a function that only compiled code calls, which gets a copy and optimises that.
 
     numba would also optimise it alone, with all its callees, and make machine code that is never run. That is half of
     all its time.
@@ -52,7 +52,7 @@ class _LinkedOnly(Compiler):
 
 
 def declare(plain: Any, how: Any) -> None:
-    """Compiled code that names the plain function will call a compiled one, which is built only once."""
+    """Make compiled code that names the plain function call a compiled one, which is built only once."""
     if isinstance(how, dict):
         _declared[plain] = njit(
             no_cpython_wrapper=True,
@@ -67,7 +67,7 @@ def declare(plain: Any, how: Any) -> None:
 
 def compiled_entry(function: Callable[..., Any], purpose: str, options: dict[str, Any]) -> Any:
     class Announcing(Compiler):
-        """Runs only when the cache cannot serve."""
+        """The compiler that tells the user, since it runs only when the cache cannot serve."""
 
         def define_pipelines(self) -> Any:
             log.warning(f"Compiling, once after installing: {purpose}.")

@@ -10,6 +10,7 @@ from clearing.solving.compiled.active_set import solve_periods
 from clearing.solving.solution import INFEASIBLE, OPTIMAL, UNBOUNDED
 
 _INDEPENDENT = 1e-8
+"""Rows count as independent if the least eigenvalue of their Gram matrix is above this, and so clear of rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ class DenseProgram:
         gram = factors @ factors.transpose(0, 2, 1) + ~tight[:, rows, None] * np.eye(rows.sum())
         return bool((np.linalg.eigvalsh(gram) > _INDEPENDENT).all())
 
-    def steered(self, found: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def selected(self, found: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The status, and each solution with the duals that hold after a small step of the parameters.
 
         They have the greatest product with its direction, which is unbounded if the step cannot be served. The steps

@@ -42,7 +42,7 @@ def hot(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """`hot`, and always inlined: a call would copy the whole tableau's descriptor."""
+    """Compile as `hot` does, and always inline: a call would copy the whole tableau's descriptor."""
     return _marked(function, _OPTIONS | {"_nrt": False, "forceinline": True})
 
 
@@ -51,7 +51,7 @@ def allocating(function: Function) -> Function:
 
 
 def twin_of(kernel: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Compiled code calls a marked function in place of this one."""
+    """Mark a plain function, in whose place compiled code calls the `kernel`."""
     return lambda plain: _marked(plain, kernel)
 
 
@@ -102,5 +102,5 @@ class Entry(Generic[Result]):
 
 
 def entry(purpose: str) -> Callable[[Callable[..., Result]], Entry[Result]]:
-    """`purpose` is what the user is told while it compiles."""
+    """Mark a function as an `Entry`. `purpose` is what the user is told while it compiles."""
     return lambda function: Entry(function, purpose)

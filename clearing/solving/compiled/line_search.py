@@ -1,7 +1,7 @@
 """Moving the duals along a direction for as long as the dual objective rises.
 
-Its slope along the direction falls as variables respond: at once by all its room for a linear one whose reduced cost
-passes 0, and steadily for a curved one. The breakpoints wait in a heap, so that long offer stacks cost little.
+Its slope along the direction falls as variables respond: at once by all its distance for a linear one whose reduced
+cost passes 0, and steadily for a quadratic one. The breakpoints wait in a heap, so that long supply curves cost little.
 """
 
 from math import inf
@@ -11,7 +11,7 @@ import numpy as np
 from clearing.conventions.tolerances import PIVOT_TOLERANCE, POINT_TOLERANCE
 from clearing.solving.compiled.jit import hot, inline
 from clearing.solving.compiled.vectors import add_multiple
-from clearing.solving.compiled.working_set import CURVED, WorkingSet
+from clearing.solving.compiled.working_set import QUADRATIC, WorkingSet
 
 
 @hot
@@ -59,7 +59,7 @@ def _fill_heap(state: WorkingSet, noise: float, horizon: float) -> int:
 def curvature_along(state: WorkingSet, noise: float) -> float:
     """How fast the free columns use up the slope."""
     total = 0.0
-    for column in state.curved[: state.counts[CURVED]]:
+    for column in state.quadratic[: state.counts[QUADRATIC]]:
         if abs(state.rate[column]) > noise:
             total += state.rate[column] ** 2 / state.curvature[column]
     return total
@@ -79,7 +79,7 @@ def shortfall(state: WorkingSet, noise: float) -> float:
 def _find_top(state: WorkingSet, slope: float, bend: float, noise: float, enough: float) -> tuple:
     """Where the slope reaches 0, the slope left if it never does, the variable that stops it, and the events passed.
 
-    An event is a variable that begins to move or, as its complement, a curved one that arrives at its far bound.
+    An event is a variable that begins to move or, as its complement, a quadratic one that arrives at its far bound.
     """
     times, events = state.times, state.events
     size = _fill_heap(state, noise, slope / bend if bend else inf)
@@ -89,20 +89,20 @@ def _find_top(state: WorkingSet, slope: float, bend: float, noise: float, enough
         variable = event if event >= 0 else ~event
         slope, now = slope - total * (times[0] - now), times[0]
         rate, own = abs(state.rate[variable]), _bend(state, variable)
-        room = abs(_far_bound(state, variable) - state.level[variable])
-        if not own and slope - rate * room <= enough:
+        distance = abs(_far_bound(state, variable) - state.level[variable])
+        if not own and slope - rate * distance <= enough:
             return -state.reduced[variable] / state.rate[variable], 0.0, variable, count
         if own and event < 0 and slope <= enough:
             return now, 0.0, -1, count
         state.passed[count], count = event, count + 1
         if own and event >= 0:
             total, moving = total + rate * rate / own, moving + 1
-            times[0], events[0] = now + own * room / rate, ~variable
+            times[0], events[0] = now + own * distance / rate, ~variable
         else:
             if own:
                 total, moving = total - rate * rate / own if moving > 1 else bend, moving - 1
             else:
-                slope -= rate * room
+                slope -= rate * distance
             size -= 1
             times[0], events[0] = times[size], events[size]
         _sift(times, events, 0, size)

@@ -12,7 +12,7 @@ from clearing.solving.solution import OPTIMAL
 Solutions = tuple[np.ndarray, np.ndarray]
 
 
-class Watch:
+class MonitoredPeriod:
     """One period's dense `program`, which has a row for each of the limits that its `rounds` monitor."""
 
     def __init__(self, market: ShiftFactorMarket, period: int, limits: np.ndarray) -> None:

@@ -22,7 +22,7 @@ from clearing.solving.compiled.vectors import add_multiple, copy_into, dot, fill
 from clearing.solving.solution import FAILED, OPTIMAL
 
 _OUT = 2 * FEASIBILITY_TOLERANCE
-"""MW. A violation that the simplex method has not merely accepted."""
+"""A violation of more MW than this is not one that the simplex method has merely accepted."""
 
 _FRESH = 32
 """Periods after which the rows' levels are summed afresh, so that rounding does not pile up."""
@@ -36,11 +36,11 @@ class Moving(NamedTuple):
     """The matrix, transposed: (n, m)."""
     cost: np.ndarray
     bounds: np.ndarray
-    """(periods, 2, any size): the rows' are the last m."""
+    """The lower and upper bounds in each period: (periods, 2, any size). The rows' are the last m."""
     places: np.ndarray
-    """Of the columns' bounds."""
-    is_law: np.ndarray
-    """Rows that are never named as the dearest."""
+    """Where each column's bounds stand in `bounds`."""
+    is_equation: np.ndarray
+    """Flags for the rows that are equations, and so are never named as the dearest."""
 
 
 @hot
@@ -65,7 +65,10 @@ def _set_bounds(tableau: Tableau, program: Moving, period: int, held: np.ndarray
 
 @hot
 def _update_levels(tableau: Tableau, columns: np.ndarray, known: np.ndarray, levels: np.ndarray) -> None:
-    """From those at the `known` values of the columns to those at the tableau's. Four at a time is twice as fast."""
+    """Update the rows' levels, from the `known` values of the columns to the tableau's.
+
+    Four at a time is twice as fast.
+    """
     moved, step, count = tableau.candidates, tableau.sensitivity, 0
     for column in range(len(columns)):
         moved[count], step[count] = column, tableau.level[column] - known[column]
@@ -87,7 +90,7 @@ def _update_levels(tableau: Tableau, columns: np.ndarray, known: np.ndarray, lev
 
 @hot
 def _most_violated(levels: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> int:
-    """-1 if all hold, which NaN does not."""
+    """The row that is violated most, or -1 if all hold. A level of NaN does not hold."""
     holding, worst, largest = 0, -1, -inf
     for row in range(len(levels)):
         holding += (lower[row] - levels[row] <= _OUT) & (levels[row] - upper[row] <= _OUT)
@@ -137,14 +140,14 @@ def _is_proven(tableau: Tableau, levels: np.ndarray, held: np.ndarray) -> bool:
 
 
 @hot
-def _dearest(tableau: Tableau, program: Moving, held: np.ndarray) -> int:
-    """Twice the row of the largest dual, and 1 more for its upper bound; -1 if only laws have one."""
-    found, largest = -1, PIVOT_TOLERANCE
+def _dearest(tableau: Tableau, program: Moving, held: np.ndarray) -> tuple[int, bool]:
+    """Find the row with the largest dual, and whether it is at its upper bound. It is -1 if only equations have one."""
+    found, at_upper, largest = -1, False, PIVOT_TOLERANCE
     for variable in tableau.active[: tableau.counts[SIZE]]:
         row, dual = held[variable - len(program.cost)], tableau.reduced[variable]
-        if abs(dual) > largest and not program.is_law[row]:
-            found, largest = 2 * row + (dual < 0), abs(dual)
-    return found
+        if abs(dual) > largest and not program.is_equation[row]:
+            found, at_upper, largest = row, dual < 0, abs(dual)
+    return found, at_upper
 
 
 @entry("the room for new load")
@@ -155,6 +158,7 @@ def solve_in_order(
     status: np.ndarray,
     values: np.ndarray,
     dearest: np.ndarray,
+    at_upper: np.ndarray,
 ) -> None:
     """Fill in each of these periods. It is optimal only if that is proven under all rows, and else fails."""
     count, height = program.columns.shape
@@ -184,10 +188,8 @@ def solve_in_order(
             if slot < 0:
                 warm = row < 0 and _is_proven(tableau, levels, held)
                 break
-            tableau.lower[count + slot], tableau.upper[count + slot], used[slot] = (
-                lower[row],
-                upper[row],
-                clock,
-            )
-        status[at], dearest[at] = OPTIMAL if warm else FAILED, _dearest(tableau, program, held)
+            tableau.lower[count + slot], tableau.upper[count + slot] = lower[row], upper[row]
+            used[slot] = clock
+        status[at] = OPTIMAL if warm else FAILED
+        dearest[at], at_upper[at] = _dearest(tableau, program, held)
         copy_into(values[at], tableau.level)

@@ -27,7 +27,10 @@ def _substitute(
 
 
 class CompiledReduction(Reduction):
-    """Solves with the triangular factors itself. That is several times faster than SuperLU for many points."""
+    """The shift-factor form, which solves with the triangular factors itself.
+
+    That is several times faster than SuperLU for many points.
+    """
 
     _triangles: dict[str, list[tuple]]
 
@@ -61,18 +64,18 @@ def _in_turn(lower: sparse.sparray, upper: sparse.sparray) -> Iterator[tuple]:
 _last: dict[bytes, Reduction] = {}
 
 
-def reduction_of(stack: Program, compiled: bool) -> Reduction:
-    """The last one is kept, since the chunks of a job share their network."""
-    matrix, digest = stack.matrix, hashlib.sha256(bytes([compiled]))
-    bounded = (np.isfinite(stack.lower) | np.isfinite(stack.upper)).any(axis=0)
-    for part in (matrix.indptr, matrix.indices, matrix.data, bounded, stack.row_lower[0, stack.network_rows]):
+def reduction_of(batch: Program, compiled: bool) -> Reduction:
+    """A batch's shift-factor form. The last one is kept, since the chunks of a job share their network."""
+    matrix, digest = batch.matrix, hashlib.sha256(bytes([compiled]))
+    bounded = (np.isfinite(batch.lower) | np.isfinite(batch.upper)).any(axis=0)
+    for part in (matrix.indptr, matrix.indices, matrix.data, bounded, batch.row_lower[0, batch.network_rows]):
         digest.update(part.tobytes())
     digest.update(
-        stack.network_rows.tobytes() + stack.network_columns.tobytes() + repr(matrix.shape).encode()
+        batch.network_rows.tobytes() + batch.network_columns.tobytes() + repr(matrix.shape).encode()
     )
     if (found := _last.get(digest.digest())) is None:
         found = (CompiledReduction if compiled else Reduction)(
-            stack, stack.network_rows, stack.network_columns
+            batch, batch.network_rows, batch.network_columns
         )
         _last.clear()
         _last[digest.digest()] = found
@@ -81,7 +84,7 @@ def reduction_of(stack: Program, compiled: bool) -> Reduction:
 
 @inline
 def _holds(level: float, lower: float, upper: float, multiplier: float) -> bool:
-    """Written so that NaN does not."""
+    """Whether a level and its multiplier meet the conditions of an optimum. It is written so that NaN does not."""
     above, below, most = level - lower, upper - level, RESIDUAL_TOLERANCE
     slack = ((multiplier <= most) | (above <= most)) & ((-multiplier <= most) | (below <= most))
     return slack & (above >= -most) & (below >= -most) & (multiplier - multiplier == 0)
@@ -112,11 +115,14 @@ def _screen(
         passed[period] = holds
 
 
-def are_optimal(stack: LinearProgram, values: np.ndarray, duals: np.ndarray, compiled: bool) -> np.ndarray:
-    """`is_optimal` for a solution of each period. The compiled check leaves to it only those that it does not pass."""
-    passed, matrix = np.zeros(len(values), bool), stack.matrix
+def are_optimal(batch: LinearProgram, values: np.ndarray, duals: np.ndarray, compiled: bool) -> np.ndarray:
+    """Whether the solution of each period is optimal, as `is_optimal` has it.
+
+    The compiled check leaves to it only those that it does not pass.
+    """
+    passed, matrix = np.zeros(len(values), bool), batch.matrix
     if compiled:
-        vectors = stack.cost, stack.quadratic, stack.lower, stack.upper, stack.row_lower, stack.row_upper
+        vectors = batch.cost, batch.quadratic, batch.lower, batch.upper, batch.row_lower, batch.row_upper
         _screen[True](
             (matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data),
             tuple(np.require(vector, requirements=["C", "W"]) for vector in vectors),
@@ -125,5 +131,5 @@ def are_optimal(stack: LinearProgram, values: np.ndarray, duals: np.ndarray, com
             np.empty(matrix.shape[0]),
         )
     if not passed.all():
-        passed[~passed] = is_optimal(stack.at(~passed), values[~passed], duals[~passed])
+        passed[~passed] = is_optimal(batch.at(~passed), values[~passed], duals[~passed])
     return passed

@@ -23,9 +23,9 @@ def clear_at(market: Any, loads: np.ndarray, slope: np.ndarray) -> tuple[int, fl
     return _kind(market).clear_at(market, loads, slope)
 
 
-@twin_of(simplex.steer_prices)
-def steer_prices(market: Any, direction: np.ndarray, prices: np.ndarray) -> int:
-    return _kind(market).steer_prices(market, direction, prices)
+@twin_of(simplex.select_duals)
+def select_duals(market: Any, direction: np.ndarray, prices: np.ndarray) -> int:
+    return _kind(market).select_duals(market, direction, prices)
 
 
 @twin_of(simplex.record)

@@ -27,7 +27,7 @@ class Reduced(NamedTuple):
     status: np.ndarray
     values: np.ndarray
     duals: np.ndarray
-    """(periods, limits), as `monitored` is."""
+    """The limits' duals: (periods, limits), as `monitored` is."""
     monitored: np.ndarray
 
 
@@ -38,9 +38,11 @@ def solve_reduced(
     most_monitored: float = inf,
     expected: str = "",
 ) -> Reduced:
-    """Each round starts cold, and adds to a period only its own violated limits. So no period affects another.
+    """Solve some periods on their shift factors.
 
-    It begins with the `expected` block of rows. One that comes to watch `most_monitored` more limits fails, and
+    Each round starts cold, and adds to a period only its own violated limits. So no period affects another.
+
+    It begins with the `expected` block of rows. One that comes to monitor `most_monitored` more limits fails, and
     with that bound so does a crowded one.
     """
     first, width, count = market.first_monitored(periods, expected), market.width, len(market.limits)
@@ -74,30 +76,30 @@ def checked(
     market: ShiftFactorMarket, periods: Any, found: Reduced
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The status, values and duals in the whole program. An optimum or an infeasibility that is not proven fails."""
-    stack, limits = market.stack.at(periods), np.flatnonzero(found.duals.any(axis=0))
+    batch, limits = market.batch.at(periods), np.flatnonzero(found.duals.any(axis=0))
     whole = market.expanded(found.values[:, None], found.duals[:, None, limits], limits, periods)
     values, duals = (part[:, 0] for part in whole)
     status = np.where(
-        (found.status == OPTIMAL) & are_optimal(stack, values, duals, market.compiled), OPTIMAL, FAILED
+        (found.status == OPTIMAL) & are_optimal(batch, values, duals, market.compiled), OPTIMAL, FAILED
     )
     for period in np.flatnonzero(found.status == INFEASIBLE):
-        if proves_infeasible(stack.at(period), duals[period]):
+        if proves_infeasible(batch.at(period), duals[period]):
             status[period] = INFEASIBLE
     return status, values, duals
 
 
 def clear_periods(market: ShiftFactorMarket, deadline: Deadline) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The same for all periods. One that fails goes to HiGHS or Clarabel."""
-    stack = market.stack
-    count, (height, width) = len(stack.cost), stack.matrix.shape
+    """Clear and check all periods of a market. One that fails goes to HiGHS or Clarabel."""
+    batch = market.batch
+    count, (height, width) = len(batch.cost), batch.matrix.shape
     status, values, duals = np.empty(count, int), np.empty((count, width)), np.empty((count, height))
     size = min(max(_BATCH_ENTRIES // width, 8), _MOST_PERIODS)
     for start in range(0, count, size):
-        batch = slice(start, start + size)
-        found = solve_reduced(market, np.arange(count)[batch], deadline, _MOST_MONITORED, "security")
-        status[batch], values[batch], duals[batch] = checked(market, batch, found)
+        group = slice(start, start + size)
+        found = solve_reduced(market, np.arange(count)[group], deadline, _MOST_MONITORED, "security")
+        status[group], values[group], duals[group] = checked(market, group, found)
     for period in np.flatnonzero(status == FAILED):
-        solution = solve(stack.at(period), deadline) if deadline.remaining else Solution("time_limit")
+        solution = solve(batch.at(period), deadline) if deadline.remaining else Solution("time_limit")
         status[period] = STATUSES.index(solution.status)
         if solution.optimal:
             values[period], duals[period] = solution.values, solution.duals

@@ -30,9 +30,11 @@ class HighsMarket:
         program = self.program
         program.lower[self.sites] = program.upper[self.sites] = loads
         self._simplex.set_bounds(self.sites, loads, loads)
-        curved = program.quadratic.any()
+        is_quadratic = program.quadratic.any()
         self.solution = (
-            solve_exactly(program, self.deadline) if curved else solve_again(self._simplex, self.deadline)
+            solve_exactly(program, self.deadline)
+            if is_quadratic
+            else solve_again(self._simplex, self.deadline)
         )
         if self.solution.optimal:
             slope[:] = self._site_prices(self.solution)
@@ -45,7 +47,7 @@ class HighsMarket:
         slope[:] = self._site_prices(relaxed)
         return INFEASIBLE, float(relaxed.values[len(program.cost) :].sum())
 
-    def steer_prices(self, direction: np.ndarray, prices: np.ndarray) -> int:
+    def select_duals(self, direction: np.ndarray, prices: np.ndarray) -> int:
         tangent = tangent_program(self.program, self.solution)
         tangent.lower[self.sites] = tangent.upper[self.sites] = direction
         basis = self._simplex.highs.getBasis()
@@ -63,7 +65,7 @@ class HighsMarket:
         if self.solution.optimal:
             values[:], duals[:] = self.solution.values, self.solution.duals
 
-    def settle(self, loads: np.ndarray, direction: np.ndarray) -> tuple[int, float, np.ndarray]:
+    def resolve(self, loads: np.ndarray, direction: np.ndarray) -> tuple[int, float, np.ndarray]:
         """The status, the cost and the sites' prices at these loads. The prices are the greatest along a direction."""
         prices = np.zeros(len(loads))
         status, cost = self.clear_at(loads, prices)
@@ -71,7 +73,7 @@ class HighsMarket:
             return status, np.nan, prices
         size = np.abs(direction).max()
         return (
-            self.steer_prices(direction / size if size > POWER_TOLERANCE else 0 * direction, prices),
+            self.select_duals(direction / size if size > POWER_TOLERANCE else 0 * direction, prices),
             cost,
             prices,
         )

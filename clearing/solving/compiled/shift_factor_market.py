@@ -1,4 +1,4 @@
-"""A stacked program as the compiled methods take it: shift factors, with like units pooled."""
+"""A batch as the compiled methods take it: shift factors (PTDF), with like units aggregated."""
 
 from functools import cached_property
 from typing import Any
@@ -13,114 +13,121 @@ from clearing.model.program import Program
 from clearing.solving.compiled.network import reduction_of
 
 DENSE_ENTRIES = 250_000
-"""A market with more shift factors than this watches only the limits that may bind."""
+"""A market with more shift factors than this monitors only the limits that may bind."""
 
 _WORST_SHARE = 0.2
 """Limits whose violation is below this share of the worst wait for a later round. Most are gone by then."""
 
-_LONG_STACK, _FEW_STEPS = 12, 400
-"""Steps at each bus, on average, and in all."""
+_LONG_BATCH, _FEW_STEPS = 12, 400
+"""With fewer steps than these, at each bus on average and in all, leaving some out does not pay."""
 
-_BATCH = 64
+_GROUP = 64
+"""Columns whose effects on all limits are held at once, which bounds the memory in use."""
+
 
 _CROWD = 25
-"""Limits of security on one line. It gains more only in the fourth round that finds it overloaded."""
+"""A line with this many limits of security is crowded.
+
+It gains more only in the fourth round that finds it overloaded.
+"""
 
 SMALL_JOB = 3000
-"""Variables in all periods. Up to here, plain Python is done about as soon as compiled code could be loaded."""
+"""Up to this many variables in all periods, plain Python is done about as soon as compiled code could be loaded."""
 
 
 def repays_compiling(case: Case, clearings: int = 1) -> bool:
-    """For a job that clears each period of a case about so many times."""
+    """Whether compiling pays in a job that clears each period of a case about so many times."""
     return len(case.hours) * period_size(case) * clearings > SMALL_JOB
 
 
-def is_dense(stack: Program) -> bool:
-    """Whether a market has so few shift factors that it watches all its limits.
+def is_dense(batch: Program) -> bool:
+    """Whether a market has so few shift factors that it monitors all its limits.
 
     Those of security do not count, so that it is the same whichever of them other periods need.
     """
-    (height, width), eliminated = stack.matrix.shape, stack.network_columns[0]
-    bounded = (np.isfinite(stack.lower[0, eliminated]) | np.isfinite(stack.upper[0, eliminated])).sum()
-    if "security" in stack.rows:
-        height -= len(stack.rows["security"].names)
-        width, bounded = width - 2 * len(stack.columns["overload"].names), len(stack.columns["flow"].names)
+    (height, width), eliminated = batch.matrix.shape, batch.network_columns[0]
+    bounded = (np.isfinite(batch.lower[0, eliminated]) | np.isfinite(batch.upper[0, eliminated])).sum()
+    if "security" in batch.rows:
+        height -= len(batch.rows["security"].names)
+        width, bounded = width - 2 * len(batch.columns["overload"].names), len(batch.columns["flow"].names)
     return (height - len(eliminated) + bounded) * (width - len(eliminated)) <= DENSE_ENTRIES
 
 
-def can_pool(case: Case) -> bool:
+def can_aggregate(case: Case) -> bool:
     """Whether offers that are alike in one period are so in all."""
     return "generators.cost" not in case.series
 
 
 class ShiftFactorMarket:
-    """Its columns are pools of offers with one bus and price, the other decisions, and last the sites' loads.
+    """A batch of periods in shift-factor form.
 
-    A pool's output is shared in proportion to its members' ranges. `pool` is `can_pool`, and `compiled` is
-    `repays_compiling` for the whole job.
+    Its columns are aggregates of offers with one bus and price, the other decisions, and last the sites' loads.
+
+    A aggregate's output is shared in proportion to its members' ranges. `aggregate` is `can_aggregate`, and `compiled`
+    is `repays_compiling` for the whole job.
     """
 
-    def __init__(self, stack: Program, pool: bool, compiled: bool = True) -> None:
-        self.stack, self.compiled = stack, compiled
-        self.dense = is_dense(stack)
-        self.reduction = reduction = reduction_of(stack, compiled and not self.dense)
-        given = np.concatenate([block.index.ravel() for block in stack.columns.values() if block.given])
-        members = np.append(np.setdiff1d(reduction.kept, given), stack.sites)
+    def __init__(self, batch: Program, aggregate: bool, compiled: bool = True) -> None:
+        self.batch, self.compiled = batch, compiled
+        self.dense = is_dense(batch)
+        self.reduction = reduction = reduction_of(batch, compiled and not self.dense)
+        given = np.concatenate([block.index.ravel() for block in batch.columns.values() if block.given])
+        members = np.append(np.setdiff1d(reduction.kept, given), batch.sites)
         self._members, self._kept = members, np.searchsorted(reduction.kept, members)
-        self._pool, leaders = self._pools(members, pool)
+        self._aggregate, leaders = self._aggregates(members, aggregate)
         self._columns, self.width = self._kept[leaders], len(leaders)
         self._leaders = members[leaders]
-        self._constants = stack.lower.T[reduction.kept]
+        self._constants = batch.lower.T[reduction.kept]
         self._constants[self._kept] = 0
         self._given = np.setdiff1d(np.arange(len(reduction.kept)), self._kept)
         summed = sparse.csr_array(
-            (np.ones(len(members)), (self._pool, np.arange(len(members)))), (self.width, len(members))
+            (np.ones(len(members)), (self._aggregate, np.arange(len(members)))), (self.width, len(members))
         )
-        costs = stack.cost[:, members[leaders]], 2 * stack.quadratic[:, members[leaders]]
+        costs = batch.cost[:, members[leaders]], 2 * batch.quadratic[:, members[leaders]]
         self._vectors = np.array(
-            [*costs, *((summed @ end.T[members]).T for end in (stack.lower, stack.upper))]
+            [*costs, *((summed @ end.T[members]).T for end in (batch.lower, batch.upper))]
         )
-        self.lower, self.upper = reduction.bounds(stack)
-        """Of each limit: (periods, limits)."""
+        self.lower, self.upper = reduction.bounds(batch)
+        """The range of each limit: (periods, limits)."""
         self.limits = np.arange(self.lower.shape[1])
         self._rows: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._origins: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def _are_steps(self, columns: np.ndarray) -> np.ndarray:
-        """Whether each is a linear offer of a finite size that enters no row but its bus's balance."""
-        stack = self.stack
-        steps = np.isin(columns, stack.columns["dispatch"].index) & (
-            np.diff(stack.matrix.indptr)[columns] == 1
+        """Whether each column is a linear offer of a finite size that enters no row but its bus's balance."""
+        batch = self.batch
+        steps = np.isin(columns, batch.columns["dispatch"].index) & (
+            np.diff(batch.matrix.indptr)[columns] == 1
         )
         return (
             steps
-            & (stack.quadratic[0, columns] == 0)
-            & np.isfinite(stack.upper[:, columns] - stack.lower[:, columns]).all(axis=0)
+            & (batch.quadratic[0, columns] == 0)
+            & np.isfinite(batch.upper[:, columns] - batch.lower[:, columns]).all(axis=0)
         )
 
-    def _pools(self, members: np.ndarray, pool: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Each member's pool, and the first member of each."""
-        stack, matrix, offers = self.stack, self.stack.matrix, self._are_steps(members) & pool
+    def _aggregates(self, members: np.ndarray, aggregate: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Each member's aggregate, and the first member of each."""
+        batch, matrix, offers = self.batch, self.batch.matrix, self._are_steps(members) & aggregate
         seen: dict[Any, int] = {}
         keys = (
-            (matrix.indices[matrix.indptr[column]], stack.cost[0, column]) if offer else column
+            (matrix.indices[matrix.indptr[column]], batch.cost[0, column]) if offer else column
             for column, offer in zip(members.tolist(), offers, strict=True)
         )
-        pools = np.array([seen.setdefault(key, len(seen)) for key in keys], int)
-        return pools, np.unique(pools, return_index=True)[1]
+        aggregates = np.array([seen.setdefault(key, len(seen)) for key in keys], int)
+        return aggregates, np.unique(aggregates, return_index=True)[1]
 
     @cached_property
     def buses(self) -> np.ndarray:
         """The balance row of each column that is a step of an offer, and -1 for the others."""
-        matrix, steps, buses = self.stack.matrix, self._are_steps(self._leaders), np.full(self.width, -1)
+        matrix, steps, buses = self.batch.matrix, self._are_steps(self._leaders), np.full(self.width, -1)
         buses[steps] = matrix.indices[matrix.indptr[self._leaders[steps]]]
         return buses
 
     @cached_property
-    def long_stacks(self) -> bool:
-        """Whether it pays to leave out the steps that do not move."""
+    def long_batches(self) -> bool:
+        """Whether the supply curves are so long that it pays to leave out the steps that do not move."""
         steps = self.buses[self.buses >= 0]
-        return len(steps) > max(_LONG_STACK * len(np.unique(steps)), _FEW_STEPS)
+        return len(steps) > max(_LONG_BATCH * len(np.unique(steps)), _FEW_STEPS)
 
     def equations(self, periods: Any) -> np.ndarray:
         """Flags for the limits that always bind."""
@@ -132,9 +139,9 @@ class ShiftFactorMarket:
 
         They all bind then, which is too much for the active-set method.
         """
-        if (rows := self.stack.rows.get("security")) is None or not self.stack.columns["overload"].index.size:
+        if (rows := self.batch.rows.get("security")) is None or not self.batch.columns["overload"].index.size:
             return np.zeros(len(self.lower), bool)
-        period, member = np.nonzero(np.isfinite(rows.of(self.stack.row_upper)))
+        period, member = np.nonzero(np.isfinite(rows.of(self.batch.row_upper)))
         counts = sparse.coo_array(
             (np.ones(len(period)), (period, rows.names.factorize()[0][member])),
             (len(self.lower), len(rows.names)),
@@ -143,7 +150,7 @@ class ShiftFactorMarket:
 
     def first_monitored(self, periods: Any, expected: str = "") -> np.ndarray:
         """Flags for the equations and the `expected` block of rows, or if it is dense for all limits with a bound."""
-        rows = self.stack.rows[expected].index if expected in self.stack.rows else ()
+        rows = self.batch.rows[expected].index if expected in self.batch.rows else ()
         if not (self.dense or len(rows)):
             return self.equations(periods)
         wanted = np.isin(self.limits, np.flatnonzero(np.isin(self.reduction.rows, rows))) | self.dense
@@ -194,10 +201,10 @@ class ShiftFactorMarket:
         self._origins = dict(zip(periods.tolist(), zip(values, levels, strict=True), strict=True))
 
     def levels_near(self, values: np.ndarray, period: int) -> np.ndarray:
-        """`levels` for several points of one period."""
+        """Every limit's level at several points of one period."""
         if period in self._origins:
             steps = values - self._origins[period][0]
-            if len(moved := np.flatnonzero(steps.any(axis=0))) <= 2 * _BATCH:
+            if len(moved := np.flatnonzero(steps.any(axis=0))) <= 2 * _GROUP:
                 return self._origins[period][1] + steps[:, moved] @ self.reduction.effects(
                     self._columns[moved]
                 )
@@ -210,33 +217,33 @@ class ShiftFactorMarket:
         radius = (most - least) / 2
         level, moving = self.levels_near((least + radius)[None], period)[0], np.flatnonzero(radius > 0)
         reach = np.full(len(level), POWER_TOLERANCE)
-        for start in range(0, len(moving), _BATCH):
-            batch = moving[start : start + _BATCH]
-            effects = self.reduction.effects(self._columns[batch])
-            reach += radius[batch] @ np.abs(effects, out=effects)
+        for start in range(0, len(moving), _GROUP):
+            group = moving[start : start + _GROUP]
+            effects = self.reduction.effects(self._columns[group])
+            reach += radius[group] @ np.abs(effects, out=effects)
         return np.flatnonzero((level - reach <= self.lower[period]) | (level + reach >= self.upper[period]))
 
     def flows(self, values: np.ndarray, periods: Any) -> np.ndarray:
         """Every line's flow at (periods, points, columns) values, with a row for each period and point."""
         whole = self.expanded(values, np.empty((*values.shape[:2], 0)), self.limits[:0], periods)[0]
-        return self.stack.columns["flow"].of(whole.reshape(-1, whole.shape[2]))
+        return self.batch.columns["flow"].of(whole.reshape(-1, whole.shape[2]))
 
-    def pooled(self, values: np.ndarray) -> np.ndarray:
+    def aggregated(self, values: np.ndarray) -> np.ndarray:
         """One period's values in the whole program as those of the columns."""
-        return np.bincount(self._pool, values[self._members], self.width)
+        return np.bincount(self._aggregate, values[self._members], self.width)
 
     def expanded(
         self, values: np.ndarray, duals: np.ndarray, limits: np.ndarray, periods: Any
     ) -> tuple[np.ndarray, np.ndarray]:
         """The columns' values and some limits' duals as those of the whole program: (periods, points, size) each."""
         count, points = values.shape[:2]
-        shared = np.flatnonzero(np.bincount(self._pool)[self._pool] > 1)
+        shared = np.flatnonzero(np.bincount(self._aggregate)[self._aggregate] > 1)
         lower, upper = (
-            bounds[:, self._members[shared]][periods] for bounds in (self.stack.lower, self.stack.upper)
+            bounds[:, self._members[shared]][periods] for bounds in (self.batch.lower, self.batch.upper)
         )
-        floor, ceiling = self._vectors[2:, periods][..., self._pool[shared]]
+        floor, ceiling = self._vectors[2:, periods][..., self._aggregate[shared]]
         share = np.divide(upper - lower, ceiling - floor, out=np.zeros_like(lower), where=ceiling > floor)
-        own = values[..., self._pool]
+        own = values[..., self._aggregate]
         own[..., shared] = lower[:, None] + share[:, None] * (own[..., shared] - floor[:, None])
         kept = np.repeat(self._constants[:, periods], points, axis=1)
         kept[self._kept] = own.reshape(count * points, len(self._kept)).T

@@ -1,4 +1,7 @@
-"""The dual simplex method, with bound flips, on a dense tableau whose last columns are the sites' loads."""
+"""The dual simplex method, with bound flips, on a dense tableau whose last columns are the sites' loads.
+
+The ratio test with bound flips follows Koberstein (2005), chapter 3.
+"""
 
 from math import inf, isfinite
 
@@ -28,12 +31,14 @@ from clearing.solving.compiled.vectors import add_multiple, copy_into, dot
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
 
 _POSITION = 2**20 - 1
+"""The last bits of a key, which hold a variable's position."""
+
 
 _WORN = 1e-11
-"""MW. An error in the active rows that calls for a fresh inverse."""
+"""An error of this many MW in the active rows calls for a fresh inverse."""
 
 _STEEP = 1e3
-"""$/MWh. A dual step after which the reduced costs are computed afresh."""
+"""After a dual step of this many $/MWh, the reduced costs are computed afresh."""
 
 _PIVOTS_PER_VARIABLE = 20
 """A solve that needs more is cycling, and fails."""
@@ -103,11 +108,11 @@ def _any_violated(tableau: Tableau, turn: int) -> int:
 @inline
 def _ratio(gain: float, reduced: float, rise: float, fall: float) -> float:
     """The dual step at which a variable's reduced cost reaches 0; infinite if it cannot help."""
-    room, slack = rise if gain > 0 else fall, reduced if gain > 0 else -reduced
+    distance, slack = rise if gain > 0 else fall, reduced if gain > 0 else -reduced
     # The constant favours large pivots among ties.
     slack = (slack if slack > PIVOT_TOLERANCE else 0.0) + PIVOT_TOLERANCE / 100
     ratio = slack / max(abs(gain), PIVOT_TOLERANCE)
-    return ratio if (room > 0) & (abs(gain) > PIVOT_TOLERANCE) else inf
+    return ratio if (distance > 0) & (abs(gain) > PIVOT_TOLERANCE) else inf
 
 
 @inline
@@ -271,8 +276,8 @@ def _tight_rows(tableau: Tableau) -> int:
 
 
 @hot
-def steer_prices(tableau: Tableau, direction: np.ndarray, prices: np.ndarray) -> int:
-    """Of the prices valid at the last optimum, those that hold after a small step of the loads.
+def select_duals(tableau: Tableau, direction: np.ndarray, prices: np.ndarray) -> int:
+    """Select a dual solution: of the prices valid at the last optimum, those that hold after a small step of the loads.
 
     They have the greatest product with `direction`, which is unbounded if the step cannot be served.
     """

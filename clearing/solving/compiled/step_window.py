@@ -1,4 +1,4 @@
-"""Leaving out the steps of long offer stacks that stay empty or full.
+"""Leaving out the steps of long supply curves that stay empty or full.
 
 At each bus, one guard stands for all the empty steps that are left out, at the least of their prices, and one for the
 full steps, at the greatest. The same loads can be served, and while no guard moves, costs and prices are exact.
@@ -9,14 +9,17 @@ import numpy as np
 from clearing.conventions.tolerances import POINT_TOLERANCE
 
 _SPARE_STEPS = 3
-"""Kept at first on either side of the steps that are known to move."""
+"""This many steps are kept at first, on either side of those that are known to move."""
 
 
 class StepWindow:
-    """Its columns are the guards, and then those that it keeps. `buses` is -1 for a column that is no step."""
+    """One period's market with only the steps near the margin.
+
+    Its columns are the guards, and then those that it keeps. `buses` is -1 for a column that is no step.
+    """
 
     def __init__(self, buses: np.ndarray, vectors: np.ndarray, least: np.ndarray, most: np.ndarray) -> None:
-        """`least` and `most` are the range that each column is known to take."""
+        """Keep the steps that may move. `least` and `most` are the range that each column is known to take."""
         cost, _, lower, upper = vectors[:, : len(buses)]
         empty, full = most <= lower + POINT_TOLERANCE, least >= upper - POINT_TOLERANCE
         resting = np.flatnonzero((buses >= 0) & (empty | full))
@@ -24,32 +27,35 @@ class StepWindow:
         order = np.lexsort((side * cost[resting], side, buses[resting]))
         self._resting, self._side = resting[order], side[order]
         begins = (np.diff(buses[self._resting], prepend=-1) != 0) | (np.diff(self._side, prepend=0) != 0)
-        self._stack = np.cumsum(begins) - 1
-        self._rank = np.arange(len(resting)) - np.flatnonzero(begins)[self._stack]
+        self._groups = np.cumsum(begins) - 1
+        self._rank = np.arange(len(resting)) - np.flatnonzero(begins)[self._groups]
         self._spare = np.full(begins.sum(), _SPARE_STEPS)
-        self._levels, self._room = np.where(empty, lower, upper), upper - lower
+        self._levels, self._slack = np.where(empty, lower, upper), upper - lower
         self._choose()
 
     def _choose(self) -> None:
-        out = self._rank >= self._spare[self._stack]
-        self._guards = np.flatnonzero(self._rank == self._spare[self._stack])
+        out = self._rank >= self._spare[self._groups]
+        self._guards = np.flatnonzero(self._rank == self._spare[self._groups])
         self._out, self._kept = (
             self._resting[out],
-            np.setdiff1d(np.arange(len(self._room)), self._resting[out]),
+            np.setdiff1d(np.arange(len(self._slack)), self._resting[out]),
         )
-        rooms = np.bincount(self._stack[out], self._room[self._out], len(self._spare))
-        self._reach = (self._side * rooms[self._stack])[self._guards]
+        slacks = np.bincount(self._groups[out], self._slack[self._out], len(self._spare))
+        self._reach = (self._side * slacks[self._groups])[self._guards]
 
     def narrowed(self, factors: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For one period, as `ShiftFactorMarket.posed` gives it."""
-        columns, width = np.append(self._resting[self._guards], self._kept), len(self._room)
+        """Narrow one period's program, as `ShiftFactorMarket.posed` gives it, to the window's columns."""
+        columns, width = np.append(self._resting[self._guards], self._kept), len(self._slack)
         own = vectors[..., np.append(columns, np.arange(width, vectors.shape[2]))]
         own[2:, 0, : len(self._reach)] = np.minimum(self._reach, 0), np.maximum(self._reach, 0)
         own[2:, 0, len(columns) :] -= factors[:, self._out] @ self._levels[self._out]
         return np.ascontiguousarray(factors[:, columns]), own
 
     def widened(self, values: np.ndarray) -> np.ndarray:
-        """Values of its columns as those of the market's. A guard's goes to the first step that it stands for."""
+        """Turn values of the window's columns into those of the market's.
+
+        A guard's goes to the first step that it stands for.
+        """
         whole = np.tile(self._levels, (*values.shape[:-1], 1))
         whole[..., self._kept] = values[..., len(self._guards) :]
         whole[..., self._resting[self._guards]] += values[..., : len(self._guards)]
@@ -58,6 +64,6 @@ class StepWindow:
     def grow(self, least: np.ndarray, most: np.ndarray) -> bool:
         """Keep more steps wherever a guard has moved within these ranges of its columns. Returns whether any has."""
         moved = np.maximum(-least, most)[: len(self._guards)] > POINT_TOLERANCE
-        self._spare[self._stack[self._guards[moved]]] *= 4
+        self._spare[self._groups[self._guards[moved]]] *= 4
         self._choose()
         return bool(moved.any())

@@ -13,7 +13,7 @@ def _add_multiple(target: np.ndarray, factor: float, source: np.ndarray) -> None
 
 @twin_of(_add_multiple)
 def add_multiple(target: np.ndarray, factor: float, source: np.ndarray) -> None:
-    """Over the length of `source`."""
+    """Add a multiple of `source` to `target`, over the length of `source`."""
     target[: len(source)] += factor * source
 
 
@@ -27,7 +27,7 @@ def _dot(left: np.ndarray, right: np.ndarray) -> float:
 
 @twin_of(_dot)
 def dot(left: np.ndarray, right: np.ndarray) -> float:
-    """Over the length of `left`."""
+    """The inner product, over the length of `left`."""
     return left @ right[: len(left)]
 
 
@@ -39,7 +39,7 @@ def _copy_into(target: np.ndarray, source: np.ndarray) -> None:
 
 @twin_of(_copy_into)
 def copy_into(target: np.ndarray, source: np.ndarray) -> None:
-    """Over the length of `target`."""
+    """Copy `source` into `target`, over the length of `target`."""
     target[:] = source[: len(target)]
 
 

@@ -4,7 +4,7 @@ Variables are numbered with the n columns first and the m rows after them. A var
 of 0, or *held*, usually at a bound. A free column with curvature follows its price, so all that is left to solve for
 are the duals of the held rows and the free linear columns:
 
-    [ A D Aᵀ  B ] [ duals   ]        A, B: the held rows at the free curved and the free linear columns
+    [ A D Aᵀ  B ] [ duals   ]        A, B: the held rows at the free quadratic and the free linear columns
     [   Bᵀ    0 ] [ columns ]        D: 1 / curvature
 """
 
@@ -15,8 +15,8 @@ import numpy as np
 from clearing.solving.compiled.jit import allocating, hot
 from clearing.solving.compiled.vectors import add_multiple, dot, fill
 
-HELD_ROWS, LINEAR, CURVED = range(3)
-"""Positions in `counts`: the lengths of `held_rows`, `linear` and `curved`."""
+HELD_ROWS, LINEAR, QUADRATIC = range(3)
+"""Positions in `counts`: the lengths of `held_rows`, `linear` and `quadratic`."""
 
 MOST_HELD_ROWS = 400
 """Each step factors the equations anew, so beyond this a sparse solver is faster."""
@@ -34,7 +34,7 @@ class WorkingSet(NamedTuple):
     rate: np.ndarray  # of `reduced`, along a direction in which the duals move
     held_rows: np.ndarray  # as variables
     linear: np.ndarray
-    curved: np.ndarray
+    quadratic: np.ndarray
     scaled: np.ndarray  # A √D
     system: np.ndarray  # the equations' LU factors
     swaps: np.ndarray
@@ -47,7 +47,7 @@ class WorkingSet(NamedTuple):
 
 @allocating
 def new_working_set(rows: np.ndarray) -> WorkingSet:
-    """For a C-contiguous matrix. Costs and bounds are for the caller to fill in."""
+    """An empty working set for a C-contiguous matrix. Costs and bounds are for the caller to fill in."""
     height, width = rows.shape
     total, most = height + width, min(height, width, MOST_HELD_ROWS)
     return WorkingSet(
@@ -61,29 +61,29 @@ def new_working_set(rows: np.ndarray) -> WorkingSet:
 
 @hot
 def _list_members(state: WorkingSet) -> None:
-    width, held, linear, curved = len(state.cost), 0, 0, 0
+    width, held, linear, quadratic = len(state.cost), 0, 0, 0
     for column in range(width):
         if state.is_free[column]:
             if state.curvature[column] > 0:
-                state.curved[curved], curved = column, curved + 1
+                state.quadratic[quadratic], quadratic = column, quadratic + 1
             else:
                 state.linear[linear], linear = column, linear + 1
     for row in range(width, len(state.level)):
         if not state.is_free[row]:
             state.held_rows[held], held = row, held + 1
-    state.counts[HELD_ROWS], state.counts[LINEAR], state.counts[CURVED] = held, linear, curved
+    state.counts[HELD_ROWS], state.counts[LINEAR], state.counts[QUADRATIC] = held, linear, quadratic
 
 
 @hot
 def _write_system(state: WorkingSet) -> None:
-    held, linear, curved = state.counts[HELD_ROWS], state.counts[LINEAR], state.counts[CURVED]
+    held, linear, quadratic = state.counts[HELD_ROWS], state.counts[LINEAR], state.counts[QUADRATIC]
     system, roots = state.system, state.times
-    for j in range(curved):
-        roots[j] = 1 / np.sqrt(state.curvature[state.curved[j]])
+    for j in range(quadratic):
+        roots[j] = 1 / np.sqrt(state.curvature[state.quadratic[j]])
     for i in range(held):
-        row, scaled = state.rows[state.held_rows[i] - len(state.cost)], state.scaled[i][:curved]
-        for j in range(curved):
-            scaled[j] = row[state.curved[j]] * roots[j]
+        row, scaled = state.rows[state.held_rows[i] - len(state.cost)], state.scaled[i][:quadratic]
+        for j in range(quadratic):
+            scaled[j] = row[state.quadratic[j]] * roots[j]
         for j in range(i + 1):
             system[i, j] = system[j, i] = dot(scaled, state.scaled[j])
         for j in range(linear):

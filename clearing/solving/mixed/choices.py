@@ -16,8 +16,11 @@ from clearing.solving.solve import solve_in_turn
 
 NO_COLUMNS = np.empty(0, int)
 
-_STEERING = 10.0
-"""A cost that is held at its least is a constant. So many times it, added to the next, guide the search to the ties."""
+_SELECTION = 10.0
+"""A cost that is held at its least is a constant.
+
+This multiple of it, added to the next, guides the search to the ties.
+"""
 
 _SEARCH_ALONE = {"presolve": "off", "mip_allow_restart": False, "mip_heuristic_effort": 0.0} | {
     f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
@@ -32,7 +35,8 @@ def choose_in_turn(
     exclusive: np.ndarray,
     deadline: Deadline,
 ) -> Solution:
-    """`solve_in_turn` with `binary` columns, and with none of the `exclusive` above 0 together with the next one.
+    """Minimise some costs in turn, with `binary` columns, and with none of the `exclusive` above 0 together with the
+    next one.
 
     The last cost is the least only among the solutions that make the same choices. Those are solved again as a
     checked linear program, which must reach the bound that HiGHS claims.
@@ -48,7 +52,7 @@ def choose_in_turn(
     capped, goals = switched, list[np.ndarray]()
     for cost in costs[:-1]:
         size = np.abs(cost).max() or 1.0
-        goals.append(cost + _STEERING * goals[-1] if goals else cost)
+        goals.append(cost + _SELECTION * goals[-1] if goals else cost)
         outcome = with_binaries(
             replace(capped, cost=goals[-1]), flags, deadline, TIE_TOLERANCE * LEAST_TURNOVER, _SEARCH_ALONE
         )

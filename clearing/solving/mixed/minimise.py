@@ -26,8 +26,10 @@ _RETRIES: dict[str, tuple[dict[str, Any], ...]] = {
     ),
     "gurobi": ({"NumericFocus": 3},),
 }
-"""Tried in turn after a failure. SCIP's LP solver gives up on some hours with many nearly equal offers, and Gurobi
-calls some small windows infeasible."""
+"""The options that are tried in turn after a failure.
+
+SCIP's LP solver gives up on some hours with many nearly equal offers, and Gurobi calls some small windows infeasible.
+"""
 
 
 def require_solver(solver: str) -> None:

@@ -29,7 +29,7 @@ class Row(NamedTuple):
     products: list[tuple[float, int, int]]
 
     def level(self, x: Sequence[Any], total: Callable[[Any], Any]) -> Any:
-        """In a solver's own variables, with its function for sums."""
+        """The row's level in a solver's own variables, with its function for sums."""
         return total(
             [factor * x[i] for factor, i in self.linear] + [f * x[i] * x[j] for f, i, j in self.products]
         )
@@ -38,7 +38,7 @@ class Row(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class FlatModel:
     variables: list[Any]
-    """Pyomo's, in the order in which rows and sets count them."""
+    """Pyomo's variables, in the order in which rows and sets count them."""
     bounds: list[tuple[float, float]]
     rows: list[Row]
     sos1: list[list[int]]
@@ -47,7 +47,7 @@ class FlatModel:
 
 
 def flattened(model: Any) -> FlatModel:
-    """The objective must be one variable."""
+    """Turn a Pyomo model into plain lists. Its objective must be one variable."""
     from pyomo.core import Constraint, SOSConstraint
     from pyomo.repn import generate_standard_repn
 

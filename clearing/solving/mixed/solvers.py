@@ -40,7 +40,7 @@ class Outcome:
 
 
 def by_highs(flat: FlatModel, deadline: Deadline, gap: float, options: dict[str, Any]) -> Outcome:
-    """For a model without products and sets."""
+    """Solve a model without products and sets in HiGHS."""
     entries = [(factor, at, column) for at, row in enumerate(flat.rows) for factor, column in row.linear]
     factors, rows, columns = zip(*entries, strict=True)
     width = len(flat.variables)
@@ -72,7 +72,10 @@ def with_binaries(
 
 @cache
 def _silence_scip() -> None:
-    """`hideOutput` leaves its errors on, such as those of an LP that we then solve with other settings."""
+    """Silence SCIP's errors, such as those of an LP that we then solve with other settings.
+
+    `hideOutput` leaves them on.
+    """
     from pyscipopt import scip
 
     with suppress(

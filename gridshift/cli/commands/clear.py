@@ -113,7 +113,10 @@ def _draw_prices(figure: Path | None, tables: dict[str, Any]) -> None:
 
 
 def _printed_tables(case: "Case", stored: "StoredMarket", as_json: bool) -> dict[str, Any]:
-    """For JSON, all that are kept as text too. Otherwise only the first and the last hours of prices are shown."""
+    """The tables to print.
+
+    For JSON they are all that are kept as text too. Otherwise only the first and the last hours of prices are shown.
+    """
     import pandas as pd
 
     from clearing.outcomes.market_tables import OVER_TIME

@@ -148,7 +148,7 @@ def _status(study: "Study", doubt: str) -> str:
 
 
 def _doubt(checks: Any, unit: str) -> str:
-    """Empty if KKT confirms every sampled hour or window."""
+    """What to say of the sampled hours or windows that KKT does not confirm. It is empty if KKT confirms all."""
     from clearing.conventions.errors import listing
 
     doubted = [f"{row.hour} (KKT: {row.kkt_status})" for row in checks[~checks["agree"]].itertuples()]

@@ -41,7 +41,7 @@ class ConsumerOptions(OptionGroup):
         return [self.alpha]
 
     def others(self) -> dict[str, Any]:
-        """All but the sites and α."""
+        """The consumer's options, but for the sites and α."""
         return self.values("site", "sites", "alpha")
 
     def _sites(self) -> "Sites":
@@ -60,7 +60,7 @@ class ConsumerOptions(OptionGroup):
 
 @dataclass(frozen=True)
 class WindowConsumerOptions(ConsumerOptions):
-    """With all that `shift` does not take."""
+    """The consumer's options, with all those that `shift` does not take."""
 
     defer: Annotated[float | None, option("Hours of flexible load that may be put off.", "HOURS")] = None
     battery: Annotated[

@@ -18,7 +18,7 @@ class OptionGroup:
     """
 
     TITLE: ClassVar[str]
-    """Their heading in --help."""
+    """The options' heading in --help."""
 
     def values(self, *left_out: str) -> dict[str, Any]:
         """The options that have a value."""

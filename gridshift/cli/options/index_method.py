@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class _ProofOptions(OptionGroup):
-    """Those of both commands."""
+    """The options that `index` and `rank` share."""
 
     TITLE = "The method"
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class _HourOptions(OptionGroup):
-    """Those of all three commands."""
+    """The options that `explain`, `shift` and `study` share."""
 
     TITLE = "The method"
 

@@ -1,1 +1,4 @@
-"""Single-level reformulations in Pyomo, derived from the market program. They check the region method."""
+"""Single-level reformulations (MPEC) of the bilevel problem in Pyomo, derived from the market program.
+
+They check the region method.
+"""

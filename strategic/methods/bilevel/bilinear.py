@@ -1,4 +1,4 @@
-"""Problem (8) of the strategic paper."""
+"""The bilinear form, which is problem (8) of the strategic paper."""
 
 import numpy as np
 import pyomo.environ as pyo

@@ -42,7 +42,7 @@ class Reformulation:
 
 
 def primal_and_dual(program: Program, shifts: ShiftSet) -> Reformulation:
-    """For the program and the shift set of one period, or of one window."""
+    """Begin the model of one period's or one window's program and shift set."""
     model = pyo.ConcreteModel("strategic")
     form = Reformulation(model, Bill(shifts.loads.ravel()), _add_plans(model, shifts))
     sites = program.sites
@@ -89,7 +89,7 @@ def primal_and_dual(program: Program, shifts: ShiftSet) -> Reformulation:
 
 
 def _add_plans(model: Any, shifts: ShiftSet) -> list[Any]:
-    """Returns the loads after the shift, period by period."""
+    """Add the consumer's plans, and return the loads after the shift, period by period."""
     plans, loads = shifts.plans, shifts.loads.ravel().tolist()
     own, moves = plans.program, range(plans.moves)
     most = own.upper.tolist()

@@ -29,7 +29,7 @@ def face_of(form: Reformulation, program: Program) -> Program:
 def _dual_bounds(
     lower: np.ndarray, upper: np.ndarray, at: np.ndarray, fixed: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    """Of the duals of some limits, of which those `fixed` on a face may have one."""
+    """The bounds on the duals of some limits, of which those `fixed` on a face may have one."""
     return np.where(fixed & (at == upper), -inf, 0), np.where(fixed & (at == lower), inf, 0)
 
 
@@ -69,8 +69,8 @@ def least_on(
         whole = replace(
             whole, cost=np.pad(rates, (0, len(whole.cost) - len(rates))), quadratic=0 * whole.quadratic
         )
-    values, curved = least_values(whole, program.sites, shifts), np.flatnonzero(program.quadratic)
-    return None if values is None else face.fixing(curved, values[curved])
+    values, quadratic = least_values(whole, program.sites, shifts), np.flatnonzero(program.quadratic)
+    return None if values is None else face.fixing(quadratic, values[quadratic])
 
 
 def renting(program: Program, blocks: Iterable[str]) -> np.ndarray:

@@ -24,12 +24,12 @@ from strategic.policies.policy import PAYMENT, SYSTEM_COST, Objective
 from strategic.problem.least_shift import best_plan, best_shift, pinned
 from strategic.problem.plain_points import cost_and_payment
 
-Caps = Mapping[Objective, float]
+HeldTo = Mapping[Objective, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A shift, or a window's moves, as HiGHS settles it, and how the search for it ended."""
+    """A shift, or a window's moves, as HiGHS resolves it, and how the search for it ended."""
 
     status: int
     moves: np.ndarray
@@ -60,14 +60,14 @@ class Mpec:
         self.form.model.goal = pyo.Var()
         self.form.model.objective.set_value(self.form.model.goal)
         self.resting = np.zeros(len(shifts.loads) * len(shifts.spread))
-        self.baseline = self.settled(self.resting)
+        self.baseline = self.resolved(self.resting)
         amounts = LEAST_TURNOVER, self.baseline.cost, self.baseline.payment
         self.turnover = max(abs(amount) for amount in amounts if abs(amount) < inf)
         self.tie = TIE_TOLERANCE * self.turnover
         self.seconds: list[float] = []
         """The solver's own time in each solve."""
 
-    def settled(self, moves: np.ndarray | None, worst: bool = False) -> Point:
+    def resolved(self, moves: np.ndarray | None, worst: bool = False) -> Point:
         """The market at some moves. None stands for moves that were not found."""
         if moves is None:
             return Point(self.deadline.failure, self.resting)
@@ -102,8 +102,8 @@ class Mpec:
             return float(rents[renting(program, objective.rents)].sum())
         return {PAYMENT: point.payment, SYSTEM_COST: point.cost}[objective]
 
-    def solve(self, goal: Any, floor: float, caps: Caps) -> Outcome:
-        """Minimise max(goal, floor), with caps on some objectives. The floor cuts nothing off."""
+    def solve(self, goal: Any, floor: float, held_to: HeldTo) -> Outcome:
+        """Minimise max(goal, floor), with bounds on some objectives. The floor cuts nothing off."""
         if not self.deadline.remaining:
             return Outcome("time_limit")
         model = self.form.model
@@ -111,26 +111,26 @@ class Mpec:
         model.stage = pyo.ConstraintList()
         model.stage.add(model.goal >= goal)
         model.goal.setlb(None if isnan(floor) else floor)
-        for objective, cap in caps.items():
+        for objective, bound in held_to.items():
             if pyo.is_potentially_variable(held := self.expression(objective) + 0):
-                model.stage.add(held <= cap + 10 * self.tie)
-        for column in np.flatnonzero(self.program.quadratic).tolist() if self._is_planning(caps) else ():
+                model.stage.add(held <= bound + 10 * self.tie)
+        for column in np.flatnonzero(self.program.quadratic).tolist() if self._is_planning(held_to) else ():
             if column in model.x:
                 model.stage.add(model.x[column] == float(self._planned.lower[column]))
         outcome = minimise(model, self.solver, self.deadline, self.tie)
         self.seconds.append(outcome.seconds)
         return outcome
 
-    def polished(self, caps: Caps, worst: bool = False) -> Point:
+    def polished(self, held_to: HeldTo, worst: bool = False) -> Point:
         """The least payment on the solver's active set, which lies exactly on the price step."""
-        if self._is_planning(caps):
+        if self._is_planning(held_to):
             face = face_of(self.form, self._planned)
         else:
             face = face_of(self.form, self.program)
             if self.program.quadratic.any():
-                # Without a least payment, any point at the edge of service shows that a price has no floor.
+                # Without a least payment, any point on the feasibility boundary shows that a price has no floor.
                 face = least_on(face, self.program, self._headed) or face
-        return self.settled(best_shift(face, self.program.sites, self.shifts, [face.cost]), worst)
+        return self.resolved(best_shift(face, self.program.sites, self.shifts, [face.cost]), worst)
 
     def least_on_face(self, objectives: Sequence[Objective]) -> Point | None:
         """The least of some objectives in turn on the solver's active set, with the dispatch or prices that give it."""
@@ -141,7 +141,7 @@ class Mpec:
         linear = least_on(face, program, self._headed, costs[0]) if program.quadratic.any() else face
         if linear is None or (found := best_plan(linear, program.sites, self.shifts, costs)) is None:
             return None
-        point = self.settled(found[0])
+        point = self.resolved(found[0])
         return (
             replace(point, solution=replace(point.solution, values=found[1]))
             if point.solution.optimal
@@ -177,18 +177,20 @@ class Mpec:
         moves = [(model.rise[move].value or 0) - (model.fall[move].value or 0) for move in model.rise]
         return self.shifts.heading(np.reshape(moves, (periods, -1))[:, sites:])
 
-    def _is_planning(self, caps: Caps) -> bool:
+    def _is_planning(self, held_to: HeldTo) -> bool:
         """Whether the cost is held at its least, which fixes the quadratic columns."""
-        curved = bool(self.program.quadratic.any())
-        return curved and SYSTEM_COST in caps and caps[SYSTEM_COST] <= self.efficient.cost + self.tie
+        is_quadratic = bool(self.program.quadratic.any())
+        return (
+            is_quadratic and SYSTEM_COST in held_to and held_to[SYSTEM_COST] <= self.efficient.cost + self.tie
+        )
 
     @cached_property
     def efficient(self) -> Point:
         """A plan of least system cost."""
         program = self._planned
         if program is self.program and program.quadratic.any():
-            return self.settled(None)
-        return self.settled(best_shift(program, program.sites, self.shifts, [program.cost], self.deadline))
+            return self.resolved(None)
+        return self.resolved(best_shift(program, program.sites, self.shifts, [program.cost], self.deadline))
 
     @cached_property
     def _planned(self) -> Program:
@@ -204,16 +206,16 @@ class Mpec:
             planned = pinned(program, sites, self._headed, self.deadline) or program
         return planned
 
-    def extreme_payment(self, start: Point, caps: Caps, worst: bool = False) -> Point:
+    def extreme_payment(self, start: Point, held_to: HeldTo, worst: bool = False) -> Point:
         """The least (or greatest) payment. The floor falls until it is slack or a price proves unbounded."""
         sign, best = -1 if worst else 1, start
         while best.status == OPTIMAL:
             floor = sign * best.payment - max(abs(best.payment), self.turnover / 10)
-            outcome = self.solve(sign * self.form.model.payment, floor, caps)
+            outcome = self.solve(sign * self.form.model.payment, floor, held_to)
             if not isnan(outcome.objective):
-                found = self.polished(caps, worst)
+                found = self.polished(held_to, worst)
                 is_better = sign * (found.payment - best.payment) < -self.tie
-                if is_better and found.cost <= caps.get(SYSTEM_COST, inf) + self.tie:
+                if is_better and found.cost <= held_to.get(SYSTEM_COST, inf) + self.tie:
                     best = found
             slack = RECHECK_TOLERANCE * self.turnover
             gap = sign * best.payment - outcome.bound if outcome.bound > floor + slack else inf
@@ -227,11 +229,11 @@ class Mpec:
         """Minimise another goal while the start's payment, its cost or both are held."""
         if start.status != OPTIMAL:
             return start
-        caps = {objective: self.amount(start, objective) for objective in held}
-        if (outcome := self.solve(goal, floor, caps)).status != "optimal":
+        held_to = {objective: self.amount(start, objective) for objective in held}
+        if (outcome := self.solve(goal, floor, held_to)).status != "optimal":
             return replace(start, status=STATUSES.index(outcome.status))
-        found = self.polished(caps)
+        found = self.polished(held_to)
         ties = found.status == OPTIMAL and all(
-            self.amount(found, own) <= cap + self.tie for own, cap in caps.items()
+            self.amount(found, own) <= bound + self.tie for own, bound in held_to.items()
         )
         return found if ties else start

@@ -61,7 +61,7 @@ class BilevelPlanner:
         """The plan of least cost with the worst payment of its ties. It stands if only their choice is open."""
         mpec, facts = self._mpec, {}
         if self._seeks_worst:
-            start = mpec.settled(mpec.efficient.moves, worst=True)
+            start = mpec.resolved(mpec.efficient.moves, worst=True)
             worst = mpec.extreme_payment(start, {SYSTEM_COST: mpec.efficient.cost}, worst=True)
             facts[WORST_PAYMENT] = worst.payment
             if point.status == OPTIMAL and worst.status not in (OPTIMAL, UNBOUNDED):
@@ -78,9 +78,9 @@ class BilevelPlanner:
         for stage, objective in enumerate(objectives):
             if best is not None and best.status != OPTIMAL and objective == PAYMENT:
                 break
-            caps = {held: mpec.amount(best, held) for held in objectives[:stage] if best is not None}
+            held_to = {held: mpec.amount(best, held) for held in objectives[:stage] if best is not None}
             floor = best.payment - mpec.turnover if best is not None and objective == PAYMENT else nan
-            if (outcome := mpec.solve(mpec.expression(objective), floor, caps)).status != "optimal":
+            if (outcome := mpec.solve(mpec.expression(objective), floor, held_to)).status != "optimal":
                 raise Unfinished(STATUSES.index(outcome.status))
             found = mpec.least_on_face(objectives)
             if best is None:
@@ -89,7 +89,7 @@ class BilevelPlanner:
                     raise Unfinished
                 best = found
             # Under quadratic costs no LP minimises money, so the least payment on the face is tried too.
-            for rival in (found, mpec.polished(caps) if stage and mpec.program.quadratic.any() else None):
+            for rival in (found, mpec.polished(held_to) if stage and mpec.program.quadratic.any() else None):
                 if rival is not None and rival.solution.optimal and self._beats(rival, best, objectives):
                     best = rival
         assert best is not None
@@ -120,7 +120,7 @@ def least_money(mpec: Mpec, objectives: Sequence[Objective], method: str = "kkt"
     """The least payment and system cost, in the order given.
 
     Only a first payment is found by the form that `method` names. Ties are broken on the KKT form, since spatial
-    branching cannot bound prices that have no ceiling.
+    branching cannot bound prices that have no cutoff.
     """
     if objectives[0] == SYSTEM_COST:
         point = mpec.efficient

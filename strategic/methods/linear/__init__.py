@@ -1,1 +1,1 @@
-"""The region method: a compiled search over the pieces of the system cost."""
+"""The region method for stepped offers: a multiparametric LP (Gal and Nedoma, 1972) in the sites' loads."""

@@ -1,7 +1,7 @@
 """Leaving out the shifts that cost the system too much to be the consumer's best.
 
 Above `Bill.cost_cutoff` for the payment at any one shift, no shift pays less, or costs less. Large sites at weak buses
-have nearly all their regions there, in slivers along the edge of what can be served.
+have nearly all their regions there, in slivers along the feasibility boundary.
 """
 
 from math import inf
@@ -16,10 +16,10 @@ from strategic.problem.least_shift import best_shift
 from strategic.problem.plain_points import cost_and_payment
 
 
-def cost_ceiling(program: Program, shifts: ShiftSet, share: float, rise: float, deadline: Deadline) -> float:
+def cost_cutoff(program: Program, shifts: ShiftSet, share: float, rise: float, deadline: Deadline) -> float:
     """The greatest rise in cost that one period's best shift can have, by the baseline's and the planner's payment.
 
-    `rise` is the most that a shift adds to the cost when all loads are scaled by `share`. The ceiling is infinite if
+    `rise` is the most that a shift adds to the cost when all loads are scaled by `share`. The cutoff is infinite if
     those loads cannot be served.
     """
     market, loads = HighsMarket(program, deadline), shifts.loads[0]

@@ -13,26 +13,29 @@ from clearing.solving.solution import OPTIMAL, TIME_LIMIT
 from strategic.consumer.shift_set import Domain
 from strategic.methods.linear.policies import choose_policies
 from strategic.methods.linear.polytope import FULL, OPEN, PAUSED, USED, Polytope, enlarged, new_polytope
-from strategic.methods.linear.search import CEILING, begin, new_hour, priced, refine
+from strategic.methods.linear.search import CUTOFF, begin, new_hour, priced, refine
 from strategic.problem.answers import BASELINE, Answers, Unfinished
 
 _MOST_BYTES = 400 * 2**20
-"""For one polytope. With a worker on each core, more would outgrow a usual machine."""
+"""The most memory for one polytope. With a worker on each core, more would outgrow a usual machine."""
 
 _BUDGET = 20_000
 """Vertices that the compiled search checks between two looks at the clock. The plain one checks a hundredth."""
 
-_CEILINGS = ((6000, 0.0), (30_000, 0.5))
-"""The number of vertices beyond which a ceiling saves more time than it takes, and the share of load that gives it."""
+_CUTOFFS = ((6000, 0.0), (30_000, 0.5))
+"""The number of vertices beyond which a cutoff saves more time than it takes, and the share of load that gives it."""
 
 _SOFT_VERTICES = 200
-"""The first of these under soft ratings. Where a line is overloaded, each outage adds a price step."""
+"""The first of those numbers of vertices, under soft ratings.
+
+Where a line is overloaded, each outage adds a price step.
+"""
 
 _MOST_PLAIN_VERTICES = 3000
-"""Beyond this, the KKT form settles an hour sooner than the plain twin does."""
+"""Beyond this, the KKT form resolves an hour sooner than the plain twin does."""
 
-Ceiling = Callable[[float], float] | None
-"""Gives the ceiling for a share of the load."""
+Cutoff = Callable[[float], float] | None
+"""A function that gives the cost cutoff for a share of the load."""
 
 
 class OutOfMemory(Unfinished):
@@ -46,19 +49,19 @@ class HourSearch:
     """
 
     def __init__(self, reduced: ShiftFactorMarket) -> None:
-        self._reduced, columns = reduced, reduced.stack.columns
+        self._reduced, columns = reduced, reduced.batch.columns
         self.hour = new_hour(len(columns["site"].names))
         self._polytopes: dict[tuple[int, ...], Polytope] = {}
         self._soft = "overload" in columns and columns["overload"].index.size > 0
-        self._ceilings = ((_SOFT_VERTICES, 0.0), *_CEILINGS[1:]) if self._soft else _CEILINGS
+        self._cutoffs = ((_SOFT_VERTICES, 0.0), *_CUTOFFS[1:]) if self._soft else _CUTOFFS
 
     def is_compiled(self, market: Any) -> bool:
         return self._reduced.compiled and isinstance(market, Tableau)
 
     @property
-    def was_capped(self) -> bool:
-        """Whether the last search went on under a ceiling."""
-        return bool(self.hour.baseline[CEILING] < inf)
+    def was_cut_off(self) -> bool:
+        """Whether the last search went on under a cutoff."""
+        return bool(self.hour.baseline[CUTOFF] < inf)
 
     def run(
         self,
@@ -66,7 +69,7 @@ class HourSearch:
         domain: Domain,
         values: np.ndarray,
         duals: np.ndarray,
-        ceiling: Ceiling,
+        cutoff: Cutoff,
         deadline: Deadline,
     ) -> Polytope:
         """All vertices of a domain around `hour.loads`. The baseline's solution goes into `values` and `duals`."""
@@ -75,16 +78,16 @@ class HourSearch:
         budget = _BUDGET if compiled else _BUDGET // 100
         budget //= 20 if self._soft else 1  # each vertex may have hundreds of overloads
         limit = inf if on_tableau else _MOST_PLAIN_VERTICES
-        # A ceiling clears the whole market, so on a narrowed tableau it pays later.
+        # A cutoff clears the whole market, so on a narrowed tableau it pays later.
         later = max(self._reduced.width // len(market.cost), 1) if on_tableau else 1
-        stages = ((later * most, share) for most, share in (self._ceilings if ceiling else ()))
+        stages = ((later * most, share) for most, share in (self._cutoffs if cutoff else ()))
         most, share = next(stages, (limit, None))
         while deadline.remaining:
             if begun:
                 if polytope.counts[USED] > most:
-                    if ceiling is None or share is None:
+                    if cutoff is None or share is None:
                         raise Unfinished
-                    hour.baseline[CEILING] = min(hour.baseline[CEILING], ceiling(share))
+                    hour.baseline[CUTOFF] = min(hour.baseline[CUTOFF], cutoff(share))
                     most, share = next(stages, (limit, None))
                 status = refine[compiled](market, hour, polytope, budget, float(most))
             elif (status := begin[compiled](market, hour, polytope, domain, values, duals)) == OPTIMAL:
@@ -98,12 +101,12 @@ class HourSearch:
         raise Unfinished(TIME_LIMIT)
 
     def answer(
-        self, market: Any, domain: Domain, answers: Answers, ceiling: Ceiling, deadline: Deadline
+        self, market: Any, domain: Domain, answers: Answers, cutoff: Cutoff, deadline: Deadline
     ) -> bool:
         """Fill in one period's usual policies, or their failure. Returns whether the plain twin could do better."""
         try:
             polytope = self.run(
-                market, domain, answers.values[BASELINE], answers.duals[BASELINE], ceiling, deadline
+                market, domain, answers.values[BASELINE], answers.duals[BASELINE], cutoff, deadline
             )
         except Unfinished as error:
             answers.status[:] = error.status
@@ -117,7 +120,7 @@ class HourSearch:
         compiled, polytope = self._reduced.compiled, self._polytope(domain)
         if (
             begin[compiled](tableau, self.hour, polytope, domain, *blank) == OPTIMAL
-            and self._reduced.long_stacks
+            and self._reduced.long_batches
         ):
             points = polytope.points[np.flatnonzero(polytope.state[: polytope.counts[USED]] == OPEN)]
             priced(tableau, self.hour, points, compiled)

@@ -20,9 +20,12 @@ from strategic.problem.least_shift import best_shift
 def safe_shift(
     market: LinearMarket, shifts: ShiftSet, period: int, margin: float, deadline: Deadline
 ) -> np.ndarray:
-    """`RegionEngine.safe_shift`. The errors need not balance, so regions are found around the balance plane too."""
-    loads, reach = shifts.loads[period], margin + MARGIN_CLEARANCE
-    model = market.subdivide(period, loads, shifts.widened(period, reach + MARGIN_CLEARANCE), deadline)
+    """The shift of least payment whose box of ± `margin` MW lies inside one region.
+
+    The errors need not balance, so regions are found around the balance plane too.
+    """
+    loads, radius = shifts.loads[period], margin + MARGIN_CLEARANCE
+    model = market.subdivide(period, loads, shifts.widened(period, radius + MARGIN_CLEARANCE), deadline)
     tie, pieces = TIE_TOLERANCE * model.turnover, np.flatnonzero(model.is_piece).tolist()
     floors = [_least_payment(model, piece, loads, tie) for piece in pieces]
     best, best_rank = None, np.full(3, inf)
@@ -32,7 +35,7 @@ def safe_shift(
         if not deadline.remaining:
             raise Unfinished(TIME_LIMIT)
         prices = model.slopes[piece]
-        shift = _inside(model, piece, shifts.at([period]), reach)
+        shift = _inside(model, piece, shifts.at([period]), radius)
         if shift is not None:
             payment, cost = Bill(loads).amount(prices, shift), model.constants[piece] + prices @ shift
             rank = np.array([payment, cost, total_shift(shift)])
@@ -50,13 +53,13 @@ def _least_payment(model: Subdivision, piece: int, loads: np.ndarray, tie: float
     return float(Bill(loads).amount(model.slopes[piece], model.points[own]).min(initial=inf))
 
 
-def _inside(model: Subdivision, piece: int, shifts: ShiftSet, reach: float) -> np.ndarray | None:
-    """The cheapest shift at least `reach` inside every facet of a piece's region."""
+def _inside(model: Subdivision, piece: int, shifts: ShiftSet, radius: float) -> np.ndarray | None:
+    """The cheapest shift at least `radius` inside every facet of a piece's region."""
     normals = model.slopes - np.outer(model.is_piece, model.slopes[piece])
     offsets = model.constants - model.is_piece * model.constants[piece]
     sizes = np.abs(normals).sum(axis=1)
     facets = sizes > PRICE_TOLERANCE
-    normals, bounds = normals[facets] / sizes[facets, None], -offsets[facets] / sizes[facets] - reach
+    normals, bounds = normals[facets] / sizes[facets, None], -offsets[facets] / sizes[facets] - radius
     program = linear_program(
         normals, model.slopes[piece], (-inf, inf), (-inf, bounds + normals @ shifts.loads[0])
     )

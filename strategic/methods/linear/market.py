@@ -14,11 +14,11 @@ from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.deadline import Allowances, Deadline
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT
-from clearing.solving.solve import solve_stack
+from clearing.solving.solve import solve_batch
 from strategic.consumer.shift_set import Domain, ShiftSet
 from strategic.consumer.window_set import WindowSet
-from strategic.methods.linear.cutoff import cost_ceiling
-from strategic.methods.linear.hour_search import Ceiling, HourSearch, OutOfMemory
+from strategic.methods.linear.cutoff import cost_cutoff
+from strategic.methods.linear.hour_search import Cutoff, HourSearch, OutOfMemory
 from strategic.methods.linear.narrowing import narrowed
 from strategic.methods.linear.search import STATUS, priced
 from strategic.methods.linear.servable import servable_point
@@ -37,38 +37,38 @@ from strategic.problem.answers import (
     whole_answers,
 )
 from strategic.problem.bids import bid_for, offer_spreads
-from strategic.problem.plain_points import settle_in_doubt, settle_price_taker
+from strategic.problem.plain_points import resolve_in_doubt, resolve_price_taker
 
 
 class LinearMarket:
-    """The periods of a stacked program, each searched from a cold start. `RegionEngine` describes the methods."""
+    """The periods of a batch, each searched from a cold start. `RegionEngine` describes the methods."""
 
-    def __init__(self, stack: Program, pool: bool, compiled: bool, needs_baseline: bool = False) -> None:
-        self.stack, self._needs_baseline = stack, needs_baseline
-        self.reduced = reduced = ShiftFactorMarket(stack, pool, compiled)
-        small = reduced.dense and not reduced.long_stacks
+    def __init__(self, batch: Program, aggregate: bool, compiled: bool, needs_baseline: bool = False) -> None:
+        self.batch, self._needs_baseline = batch, needs_baseline
+        self.reduced = reduced = ShiftFactorMarket(batch, aggregate, compiled)
+        small = reduced.dense and not reduced.long_batches
         self._whole = Tableaus(*reduced.posed(reduced.limits, slice(None))) if small else None
 
     def usual_policies(self, shifts: ShiftSet, time: Allowances) -> Answers | None:
         if isinstance(shifts, WindowSet):
             return None
         search, domains, hedged = HourSearch(self.reduced), shifts.domains(), shifts.nominal - shifts.loads
-        may_retry, capped = np.zeros((2, len(domains)), bool)
+        may_retry, cut_off = np.zeros((2, len(domains)), bool)
 
         def answer(period: int, tableau: Tableau, answers: Answers) -> None:
             search.hour.hedged[:] = hedged[period]
             with time.spending(period) as deadline:
-                ceiling = partial(self._ceiling, shifts, period, deadline)
-                may_retry[period] = search.answer(tableau, domains[period], answers, ceiling, deadline)
-            capped[period] = search.was_capped
+                cutoff = partial(self._cutoff, shifts, period, deadline)
+                may_retry[period] = search.answer(tableau, domains[period], answers, cutoff, deadline)
+            cut_off[period] = search.was_cut_off
 
         answers = self._filled(search, range(len(domains)), shifts, point_count(shifts), answer)
-        answers.fail_unproven(self.stack, shifts.loads, self.reduced.compiled)
+        answers.fail_unproven(self.batch, shifts.loads, self.reduced.compiled)
         for period in np.flatnonzero(self._doubtful(answers, shifts) & may_retry).tolist():
             with time.spending(period) as deadline:
                 answers.put([period], self.plain_answer(period, shifts.at([period]), deadline))
-            capped[period] = False
-        self._settle_bids(answers, shifts, time, capped)
+            cut_off[period] = False
+        self._resolve_bids(answers, shifts, time, cut_off)
         if (
             not self._needs_baseline
         ):  # the search begins at the baseline, but a shift may be served where that is not
@@ -81,31 +81,33 @@ class LinearMarket:
         searched = answers.status[:, [BASELINE, STRATEGIC, PLANNER, APPROACH]]
         doubtful = np.isin(searched, (FAILED, INFEASIBLE)).sum(axis=1) > 0
         if (unserved := np.flatnonzero(answers.status[:, BASELINE] == INFEASIBLE)).size:
-            baselines = self.stack.at(unserved).fixing(self.stack.sites, shifts.loads[unserved])
-            doubtful[unserved] = [solution.status != "infeasible" for solution in solve_stack(baselines)]
+            baselines = self.batch.at(unserved).fixing(self.batch.sites, shifts.loads[unserved])
+            doubtful[unserved] = [solution.status != "infeasible" for solution in solve_batch(baselines)]
         return doubtful
 
-    def _settle_bids(self, answers: Answers, shifts: ShiftSet, time: Allowances, capped: np.ndarray) -> None:
-        """Settle the price taker where its bid may not be accepted whole.
+    def _resolve_bids(
+        self, answers: Answers, shifts: ShiftSet, time: Allowances, cut_off: np.ndarray
+    ) -> None:
+        """Resolve the price taker where its bid may not be accepted whole.
 
-        It does not see what its shift costs, so where the search was `capped` its plan is not known either.
+        It does not see what its shift costs, so where the search was `cut_off` its plan is not known either.
         """
         status, plans = answers.status, answers.shifts[:, PRICE_TAKER]
-        prices = self.stack.site_prices(answers.duals[:, PRICE_TAKER])
-        outbid = (prices * plans).sum(axis=1) > bid_for(offer_spreads(self.stack), plans)
-        planned = (status[:, PRICE_TAKER] == OPTIMAL) & ~capped
+        prices = self.batch.site_prices(answers.duals[:, PRICE_TAKER])
+        outbid = (prices * plans).sum(axis=1) > bid_for(offer_spreads(self.batch), plans)
+        planned = (status[:, PRICE_TAKER] == OPTIMAL) & ~cut_off
         for period in np.flatnonzero((status[:, BASELINE] == OPTIMAL) & (outbid | ~planned)).tolist():
             with time.spending(period) as deadline:
                 own = shifts.at([period])
-                settle_price_taker(self.stack.at(period), own, answers.at(period), deadline, planned[period])
+                resolve_price_taker(self.batch.at(period), own, answers.at(period), deadline, planned[period])
 
     def plain_answer(self, period: int, shifts: ShiftSet, deadline: Deadline) -> Answers:
         """One period by the plain twin, given its own shift set. It fails if the period has very many regions."""
         search, (domain,) = HourSearch(self.reduced), shifts.domains()
-        answers = blank_answers(1, shifts.loads.shape[1], self.stack.matrix.shape, point_count(shifts))
+        answers = blank_answers(1, shifts.loads.shape[1], self.batch.matrix.shape, point_count(shifts))
         search.hour.loads[:], search.hour.hedged[:] = shifts.loads, shifts.nominal - shifts.loads
-        search.answer(HighsMarket(self.stack.at(period), deadline), domain, answers.at(0), None, deadline)
-        answers.fail_unproven(self.stack.at([period]), shifts.loads)
+        search.answer(HighsMarket(self.batch.at(period), deadline), domain, answers.at(0), None, deadline)
+        answers.fail_unproven(self.batch.at([period]), shifts.loads)
         if not deadline.remaining:
             answers.status[answers.status == FAILED] = TIME_LIMIT
         return answers
@@ -118,23 +120,23 @@ class LinearMarket:
         directions: np.ndarray,
         deadline: Deadline,
     ) -> Answers:
-        search, compiled, stack = (
+        search, compiled, batch = (
             HourSearch(self.reduced),
             self.reduced.compiled,
-            self.stack.at(list(periods)),
+            self.batch.at(list(periods)),
         )
 
-        def settle(position: int, tableau: Tableau, answers: Answers) -> None:
+        def resolve(position: int, tableau: Tableau, answers: Answers) -> None:
             answers.shifts[:] = changes[position]
             recorded = answers.values, answers.duals
             found = priced(
-                tableau, search.hour, answers.shifts, compiled, *recorded, steering=directions[position]
+                tableau, search.hour, answers.shifts, compiled, *recorded, selection=directions[position]
             )
             answers.status[:] = found[:, STATUS]
 
-        found = self._filled(search, periods, shifts, changes.shape[1], settle)
-        found.fail_unproven(stack, shifts.loads, compiled)
-        settle_in_doubt(stack, shifts, found, directions, deadline)
+        found = self._filled(search, periods, shifts, changes.shape[1], resolve)
+        found.fail_unproven(batch, shifts.loads, compiled)
+        resolve_in_doubt(batch, shifts, found, directions, deadline)
         return found
 
     def _filled(
@@ -176,7 +178,7 @@ class LinearMarket:
         domain: Domain,
         deadline: Deadline,
         dimensions: int = 0,
-        ceiling: Ceiling = None,
+        cutoff: Cutoff = None,
     ) -> Subdivision:
         """All vertices, edges and pieces of the system cost over a domain. Faces of some `dimensions` get prices."""
         search = HourSearch(self.reduced)
@@ -184,9 +186,9 @@ class LinearMarket:
 
         def attempt(market: Any) -> Subdivision | Unfinished:
             """A failure on a narrowed tableau may be for want of a limit, so it does not end the narrowing."""
-            height, width = market.rows.shape if isinstance(market, Tableau) else self.stack.matrix.shape
+            height, width = market.rows.shape if isinstance(market, Tableau) else self.batch.matrix.shape
             try:
-                polytope = search.run(market, domain, np.empty(width), np.empty(height), ceiling, deadline)
+                polytope = search.run(market, domain, np.empty(width), np.empty(height), cutoff, deadline)
                 return read_subdivision(
                     market, search.hour, polytope, dimensions, deadline, search.is_compiled(market)
                 )
@@ -198,7 +200,7 @@ class LinearMarket:
         else:
             found = narrowed(self.reduced, period, partial(search.pilot, domain), attempt).result
         if isinstance(found, Unfinished) and found.status == FAILED and not isinstance(found, OutOfMemory):
-            found = attempt(HighsMarket(self.stack.at(period), deadline))
+            found = attempt(HighsMarket(self.batch.at(period), deadline))
         if isinstance(found, Unfinished):
             raise found
         return found
@@ -206,14 +208,14 @@ class LinearMarket:
     def subdivide_anywhere(
         self, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline, dimensions: int = 0
     ) -> Subdivision:
-        """`subdivide`, also where the baseline cannot be served. It is infeasible only if no point can."""
+        """Subdivide a domain, also where the baseline cannot be served. It is infeasible only if no point can."""
         try:
             return self.subdivide(period, loads, domain, deadline, dimensions)
         except Unfinished as error:
             if error.status != INFEASIBLE:
                 raise
         origin, (corners, rows, bounds) = (
-            servable_point(self.stack.at(period), loads, domain, deadline),
+            servable_point(self.batch.at(period), loads, domain, deadline),
             domain,
         )
         around = corners - origin, rows, bounds - rows @ origin
@@ -229,19 +231,22 @@ class LinearMarket:
     def deciding_vertices(
         self, period: int, shifts: ShiftSet, planned: bool, deadline: Deadline
     ) -> np.ndarray:
-        """Below a ceiling they include the points that it rests on: the baseline, and no load."""
+        """The vertices on which a period's policies rest.
+
+        Below a cutoff they include the baseline, and no load, which give it.
+        """
         loads, (domain,) = shifts.loads[period], shifts.at([period]).domains()
 
-        def ceiling(share: float) -> float:
-            return inf if share else self._ceiling(shifts, period, deadline, 0)
+        def cutoff(share: float) -> float:
+            return inf if share else self._cutoff(shifts, period, deadline, 0)
 
         try:
-            found = None if planned else self.subdivide(period, loads, domain, deadline, ceiling=ceiling)
+            found = None if planned else self.subdivide(period, loads, domain, deadline, cutoff=cutoff)
         except Unfinished as error:
             if error.status != INFEASIBLE:
                 raise
             found = None
-        if found is not None and not found.is_capped:
+        if found is not None and not found.is_cut_off:
             return found.points
         if found is None or not np.ptp(found.slopes[found.is_piece], axis=0).max() > PRICE_TOLERANCE:
             return self.vertices(
@@ -249,11 +254,11 @@ class LinearMarket:
             )  # also to decide whether there is one regime
         return np.vstack([found.points, 0 * loads, -loads])
 
-    def _ceiling(self, shifts: ShiftSet, period: int, deadline: Deadline, share: float) -> float:
+    def _cutoff(self, shifts: ShiftSet, period: int, deadline: Deadline, share: float) -> float:
         own, rise = shifts.at([period]), 0.0
         if share:
             corners, rows, bounds = own.domains()[0]
-            scaled = LinearMarket(self.stack.at([period]), False, self.reduced.compiled)
+            scaled = LinearMarket(self.batch.at([period]), False, self.reduced.compiled)
             try:
                 model = scaled.subdivide(
                     0, share * own.loads[0], (share * corners, rows, share * bounds), deadline
@@ -261,4 +266,4 @@ class LinearMarket:
                 rise = model.costs.max() if model.all_served else inf
             except Unfinished:
                 rise = inf
-        return cost_ceiling(self.stack.at(period), own, share, rise, deadline)
+        return cost_cutoff(self.batch.at(period), own, share, rise, deadline)

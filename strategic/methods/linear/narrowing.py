@@ -16,9 +16,9 @@ Result = TypeVar("Result")
 class Narrowed(NamedTuple, Generic[Result]):
     result: Result
     limits: np.ndarray
-    """Those of the tableau's rows."""
+    """The limits that the tableau's rows stand for."""
     widened: Callable[[np.ndarray], np.ndarray]
-    """Turns values of its columns into those of the market's."""
+    """A function that turns values of the tableau's columns into those of the market's."""
 
 
 def narrowed(
@@ -37,7 +37,7 @@ def narrowed(
         pilot(tableau := Tableaus(factors, vectors).at(0))
         rounds.add(market.reachable(period, tableau.least, tableau.most))
     priced = bool((tableau.least <= tableau.most).all())
-    buses = market.buses if market.long_stacks and priced else np.full(market.width, -1)
+    buses = market.buses if market.long_batches and priced else np.full(market.width, -1)
     window, grown = StepWindow(buses, vectors[:, 0], tableau.least, tableau.most), True
     while grown:
         for _ in rounds:

@@ -12,11 +12,11 @@ from clearing.conventions.tolerances import POINT_TOLERANCE, PRICE_TOLERANCE, RE
 from clearing.solving.compiled import simplex
 from clearing.solving.compiled.basis import new_tableau
 from clearing.solving.compiled.jit import allocating, entry, hot
-from clearing.solving.compiled.oracle import record, steer_prices
+from clearing.solving.compiled.oracle import record, select_duals
 from clearing.solving.compiled.vectors import add_multiple, copy_into, dot
 from clearing.solving.solution import FAILED, OPTIMAL, UNBOUNDED
 from strategic.consumer.tie_weights import l1_weight
-from strategic.methods.linear.polytope import CONFIRMED, FENCES, USED, Polytope
+from strategic.methods.linear.polytope import CONFIRMED, FEASIBILITY_CUTS, USED, Polytope
 from strategic.methods.linear.search import COST, PAYMENT, TURNOVER, Hour, aim, probe
 from strategic.problem.answers import (
     APPROACH,
@@ -68,7 +68,7 @@ def _distance(left: np.ndarray, right: np.ndarray) -> float:
 
 @allocating
 def _nearest_in_hull(points: np.ndarray, vertices: np.ndarray, shift: np.ndarray) -> float:
-    """The least total shift among mixtures of some vertices, with that shift; NaN on failure."""
+    """The least total shift among convex combinations of some vertices, with that shift; NaN on failure."""
     sites, count = len(shift), len(vertices)
     matrix, width = np.zeros((sites + 1, count + 2 * sites)), count + 2 * sites
     scale = 1.0  # keeps rounding in the points below the simplex's pivot tolerance
@@ -143,7 +143,7 @@ def _one_regime(
         same_cost = abs(polytope.heights[vertex] - bills[vertex]) <= tolerance
         if not (same_cost and abs(change - bills[vertex]) <= tolerance):
             return False
-    return polytope.counts[FENCES] == 0
+    return polytope.counts[FEASIBILITY_CUTS] == 0
 
 
 @hot
@@ -172,7 +172,7 @@ def _record_dearest(market: Any, hour: Hour, answers: Answers) -> None:
         copy_into(hour.direction, hour.shifted)
         add_multiple(hour.direction, 1.0 if point == DEAREST else 0.0, hour.hedged)
         aim(hour, 1.0, hour.direction)
-        answers.status[point] = steer_prices(market, hour.direction, hour.prices)
+        answers.status[point] = select_duals(market, hour.direction, hour.prices)
         record(market, answers.values[point], answers.duals[point])
 
 
@@ -221,7 +221,7 @@ def choose_policies(market: Any, hour: Hour, polytope: Polytope, answers: Answer
         if policy == STRATEGIC:
             copy_into(answers.shifts[APPROACH], shift)
             aim(hour, -1.0, shift)
-            answers.status[APPROACH] = steer_prices(market, hour.direction, hour.prices)
+            answers.status[APPROACH] = select_duals(market, hour.direction, hour.prices)
             record(market, answers.values[APPROACH], answers.duals[APPROACH])
             _record_dearest(market, hour, answers)
 

@@ -1,4 +1,5 @@
-"""The vertices of a convex model's epigraph, updated cut by cut.
+"""The vertices of a convex model's epigraph, updated cut by cut: on-line vertex enumeration (Chen, Hansen and Jaumard,
+1991).
 
 A vertex on a cut counts as inside it. That keeps the polytope simple, so each vertex has as many facets
 and neighbours as there are dimensions; a degenerate vertex appears as several at one point. The epigraph
@@ -20,10 +21,10 @@ from clearing.solving.compiled.vectors import copy_into, dot, position_of
 from clearing.solving.solution import FAILED, OPTIMAL
 
 PAUSED, FULL = -1, -2
-"""Statuses of a search that can go on: its budget is spent, or the polytope needs more room."""
+"""Statuses of a search that can go on: its budget is spent, or the polytope needs more space."""
 
 FREE, LID, OPEN, CONFIRMED, CUT_OFF = range(5)
-USED, SPARE, WAITING, CUTS, FENCES, IMPOSED = range(6)
+USED, SPARE, WAITING, CUTS, FEASIBILITY_CUTS, IMPOSED = range(6)
 """Positions in `counts`: slots ever used, slots to reuse, vertices to check, cuts, feasibility cuts, and the
 first cuts, which make the domain."""
 
@@ -67,7 +68,7 @@ def new_polytope(slots: int, corners: int, coordinates: int, sites: int) -> Poly
 
 
 def enlarged(polytope: Polytope, most_bytes: int) -> Polytope | None:
-    """The same polytope with up to twice the room; None if it has all that it may."""
+    """The same polytope with up to twice the space; None if it has all that it may."""
     slots = len(polytope.state)
     more = min(slots, most_bytes * slots // sum(part.nbytes for part in polytope[:-1]) - slots)
     if more <= 0:
@@ -236,11 +237,11 @@ def _join(polytope: Polytope, vertex: int, steps: int) -> bool:
 
 @hot
 def apply_cut(polytope: Polytope, start: int, tolerance: float) -> int:
-    """Apply the drafted cut, which `start` violates. If room is short, nothing changes."""
+    """Apply the drafted cut, which `start` violates. If space is short, nothing changes."""
     counts, dimensions = polytope.counts, polytope.facets.shape[1]
     removed = polytope.removed[: _collect_removed(polytope, start, tolerance)]
-    room = len(polytope.state) - max(counts[USED] - counts[SPARE], counts[CUTS] + 2)
-    if room < len(removed) * dimensions:
+    space = len(polytope.state) - max(counts[USED] - counts[SPARE], counts[CUTS] + 2)
+    if space < len(removed) * dimensions:
         for outside in removed:
             polytope.state[outside] -= CUT_OFF
         return FULL

@@ -1,4 +1,8 @@
-"""Building an outer model of the system cost until the market confirms each of its vertices."""
+"""Building an outer model of the system cost until the market confirms each of its vertices.
+
+This is outer approximation by cutting planes (Kelley, 1960), led by the model's vertices as in Benson (1998). The
+system cost is convex and piecewise linear in the sites' loads, so a model that is exact at its vertices is exact.
+"""
 
 from math import inf, nan, sqrt
 from typing import Any, NamedTuple
@@ -14,14 +18,14 @@ from clearing.conventions.tolerances import (
     RECHECK_TOLERANCE,
 )
 from clearing.solving.compiled.jit import entry, hot, inline
-from clearing.solving.compiled.oracle import clear_at, record, restart, steer_prices
+from clearing.solving.compiled.oracle import clear_at, record, restart, select_duals
 from clearing.solving.compiled.vectors import add_multiple, copy_into, dot
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
 from strategic.consumer.bill import charge
 from strategic.methods.linear.polytope import (
     CONFIRMED,
     CUTS,
-    FENCES,
+    FEASIBILITY_CUTS,
     FREE,
     FULL,
     IMPOSED,
@@ -36,14 +40,17 @@ from strategic.methods.linear.polytope import (
     start_prism,
 )
 
-COST, PAYMENT, TURNOVER, CEILING = range(4)
-"""Positions in `Hour.baseline`. Shifts that raise the cost by more than the ceiling may be left out."""
+COST, PAYMENT, TURNOVER, CUTOFF = range(4)
+"""Positions in `Hour.baseline`. Shifts that raise the cost by more than the cutoff may be left out."""
 
 _ATTEMPTS = 8
-"""To clear near one shift. Each steps back from one more feasibility cut, and a vertex lies on only a few."""
+"""The most attempts to clear near one shift.
+
+Each steps back from one more feasibility cut, and a vertex lies on only a few.
+"""
 
 _CLEARANCE = 1000.0
-"""$/h. A fence stands this far above the ceiling, clear of ties, and only against a vertex twice as far above."""
+"""A cut for the cutoff stands this many $/h above it, clear of ties, and only against a vertex twice as far above."""
 
 
 class Hour(NamedTuple):
@@ -74,7 +81,7 @@ def aim(hour: Hour, sign: float, vector: np.ndarray) -> None:
 
 @inline
 def _is_blocked(hour: Hour, normal: np.ndarray) -> bool:
-    """Whether a step in the hour's direction crosses a limit of service, so that prices have no bound that way."""
+    """Whether a step in the hour's direction crosses the feasibility boundary, where prices have no bound."""
     return dot(hour.direction, normal) > FEASIBILITY_TOLERANCE * sqrt(dot(normal, normal))
 
 
@@ -82,7 +89,7 @@ def _is_blocked(hour: Hour, normal: np.ndarray) -> bool:
 def _clear_nearby(market: Any, hour: Hour, shift: np.ndarray) -> tuple[int, float, bool]:
     """`clear_at` the shifted loads, and whether they proved blocked.
 
-    Where limits of service are nearly parallel, bases magnify rounding ten million times. The loads then
+    Where feasibility cuts are nearly parallel, bases magnify rounding ten million times. The loads then
     retreat by a few times `POINT_TOLERANCE`, and the value found there is carried back along its slope.
     """
     status, value, blocked = FAILED, nan, False
@@ -104,20 +111,18 @@ def _clear_nearby(market: Any, hour: Hour, shift: np.ndarray) -> tuple[int, floa
 
 
 @hot
-def probe(
-    market: Any, hour: Hour, shift: np.ndarray, sign: float, ceiling: float
-) -> tuple[int, float, float]:
+def probe(market: Any, hour: Hour, shift: np.ndarray, sign: float, cutoff: float) -> tuple[int, float, float]:
     """Clear at a shift. Returns the status, the cost and the least (sign -1) or greatest (+1) payment.
 
-    The payment is NaN unless the cost is at most the ceiling; `hour.prices` then stay as `clear_at` left them.
+    The payment is NaN unless the cost is at most the cutoff; `hour.prices` then stay as `clear_at` left them.
     """
     for site in range(len(hour.loads)):
         hour.shifted[site] = hour.loads[site] + shift[site]
     aim(hour, sign, hour.shifted)
     status, cost, blocked = _clear_nearby(market, hour, shift)
-    if status != OPTIMAL or cost > ceiling + _noise(hour, cost):
+    if status != OPTIMAL or cost > cutoff + _noise(hour, cost):
         return status, cost, nan
-    status = steer_prices(market, hour.direction, hour.prices)
+    status = select_duals(market, hour.direction, hour.prices)
     if status == UNBOUNDED or blocked:
         return OPTIMAL, cost, sign * inf
     return status, cost, charge(hour.prices, hour.shifted) if status == OPTIMAL else nan
@@ -172,7 +177,7 @@ def begin(
     turnover = max(abs(cost), abs(dot(hour.prices, hour.loads)), LEAST_TURNOVER)
     status, _, payment = probe(market, hour, unshifted, -1.0, inf)
     hour.baseline[COST], hour.baseline[PAYMENT], hour.baseline[TURNOVER] = cost, payment, turnover
-    hour.baseline[CEILING] = inf
+    hour.baseline[CUTOFF] = inf
     copy_into(hour.baseline_prices, hour.prices)
     record(market, values, duals)
     return _impose(polytope, rows, bounds) if status == OPTIMAL else status
@@ -180,8 +185,8 @@ def begin(
 
 @inline
 def _least_on_facets(hour: Hour, polytope: Polytope, vertex: int) -> float:
-    """The least payment at the prices of the pieces and limits of service that meet at the vertex last probed."""
-    least, bounded = inf, hour.baseline[CEILING] < inf  # with a ceiling, every price has a floor
+    """The least payment at the prices of the pieces and feasibility cuts that meet at the vertex last probed."""
+    least, bounded = inf, hour.baseline[CUTOFF] < inf  # with a cutoff, every price has a floor
     for cut in polytope.facets[vertex]:
         if cut >= 0 and polytope.is_piece[cut]:
             least = min(least, charge(polytope.slopes[cut], hour.shifted))
@@ -194,7 +199,7 @@ def _least_on_facets(hour: Hour, polytope: Polytope, vertex: int) -> float:
 def _update_model(
     hour: Hour, polytope: Polytope, vertex: int, status: int, value: float, payment: float
 ) -> int:
-    """Confirm a probed vertex, or cut it off by the piece, the limit of service or the ceiling found there."""
+    """Confirm a probed vertex, or cut it off by the piece, the feasibility cut or the cutoff found there."""
     slope, served = hour.prices, status == OPTIMAL
     if not served and status != INFEASIBLE:
         return status
@@ -210,11 +215,11 @@ def _update_model(
     is_piece, noise = served, _noise(hour, value)
     if served:
         value -= hour.baseline[COST]
-        if value - hour.baseline[CEILING] > 2 * (clearance + tolerance):
-            is_piece, value = False, value - hour.baseline[CEILING] - clearance
+        if value - hour.baseline[CUTOFF] > 2 * (clearance + tolerance):
+            is_piece, value = False, value - hour.baseline[CUTOFF] - clearance
         else:
             tolerance = noise / 2
-    polytope.counts[FENCES] += not is_piece
+    polytope.counts[FEASIBILITY_CUTS] += not is_piece
     draft_cut(polytope, slope, value - dot(slope, polytope.points[vertex]), is_piece)
     status = apply_cut(polytope, vertex, tolerance)
     if status == FULL:
@@ -224,7 +229,7 @@ def _update_model(
 
 @entry("the search for regions, part 2 of 3")
 def refine(market: Any, hour: Hour, polytope: Polytope, budget: int, most: float) -> int:
-    """Check up to `budget` vertices, until there are over `most`. After PAUSED, or FULL and more room, call again."""
+    """Check up to `budget` vertices, until there are over `most`. After PAUSED, or FULL and more space, call again."""
     for _ in range(budget):
         if polytope.counts[USED] > most:
             break
@@ -251,20 +256,20 @@ def price_points(
     outcomes: np.ndarray,
     values: np.ndarray,
     duals: np.ndarray,
-    steering: np.ndarray,
+    selection: np.ndarray,
 ) -> None:
     """The rise in system cost, the least payment, the status and the prices at each shift, into `outcomes`.
 
-    If there are rows for `values` and `duals`, it starts cold and records them. A point whose row of `steering`
-    is not NaN has its prices steered in that direction instead.
+    If there are rows for `values` and `duals`, it starts cold and records them. A point whose row of `selection`
+    is not NaN gets the prices that are greatest in that direction instead.
     """
     if len(values) and restart(market) != OPTIMAL:
         return
     for point in range(len(shifts)):
         status, cost, payment = probe(market, hour, shifts[point], -1.0, inf)
-        if len(steering) and not np.isnan(steering[point, 0]) and status == OPTIMAL:
-            aim(hour, 1.0, steering[point])
-            status = steer_prices(market, hour.direction, hour.prices)
+        if len(selection) and not np.isnan(selection[point, 0]) and status == OPTIMAL:
+            aim(hour, 1.0, selection[point])
+            status = select_duals(market, hour.direction, hour.prices)
         elif payment == -inf:
             status = UNBOUNDED
         outcomes[point, COST], outcomes[point, PAYMENT] = cost - hour.baseline[COST], payment
@@ -280,12 +285,12 @@ def priced(
     shifts: np.ndarray,
     compiled: bool,
     *recorded: np.ndarray,
-    steering: np.ndarray | None = None,
+    selection: np.ndarray | None = None,
 ) -> np.ndarray:
     """What `price_points` gives. `recorded` are its values and duals."""
     outcomes = np.full((len(shifts), PRICES + len(hour.loads)), nan)
     outcomes[:, STATUS] = FAILED
     values, duals = recorded or np.empty((2, 0, 0))
-    steering = np.empty((0, 0)) if steering is None else np.ascontiguousarray(steering)
-    price_points[compiled](market, hour, np.ascontiguousarray(shifts), outcomes, values, duals, steering)
+    selection = np.empty((0, 0)) if selection is None else np.ascontiguousarray(selection)
+    price_points[compiled](market, hour, np.ascontiguousarray(shifts), outcomes, values, duals, selection)
     return outcomes

@@ -20,7 +20,7 @@ def servable_point(program: Program, loads: np.ndarray, domain: Domain, deadline
     market, count = program.fixing(sites, loads), len(corners)
     own = np.vstack([np.ones(count), rows @ corners.T])
     moving = program.matrix[:, sites] @ sparse.csc_array(corners[:, : len(sites)].T)
-    mixing = linear_program(
+    combining = linear_program(
         sparse.block_array([[market.matrix, moving], [None, sparse.csc_array(own)]]),
         0,
         (np.append(market.lower, np.zeros(count)), np.append(market.upper, np.ones(count))),
@@ -29,7 +29,7 @@ def servable_point(program: Program, loads: np.ndarray, domain: Domain, deadline
             np.concatenate([market.row_upper, [1], bounds]),
         ),
     )
-    simplex, weights, extremes = Simplex(mixing), len(market.cost) + np.arange(count), []
+    simplex, weights, extremes = Simplex(combining), len(market.cost) + np.arange(count), []
     for cost in np.vstack([np.eye(count), -np.eye(count)]):
         simplex.set_costs(weights, cost)
         if not (solution := solve_again(simplex, deadline)).optimal:

@@ -9,11 +9,12 @@ import numpy as np
 from clearing.conventions.tolerances import COST_TOLERANCE, RECHECK_TOLERANCE
 from clearing.solving.deadline import Deadline
 from strategic.consumer.bill import Bill
-from strategic.methods.linear.polytope import CONFIRMED, CUTS, FENCES, IMPOSED, USED, Polytope
-from strategic.methods.linear.search import CEILING, COST, PAYMENT, PRICES, TURNOVER, Hour, priced
+from strategic.methods.linear.polytope import CONFIRMED, CUTS, FEASIBILITY_CUTS, IMPOSED, USED, Polytope
+from strategic.methods.linear.search import COST, CUTOFF, PAYMENT, PRICES, TURNOVER, Hour, priced
 from strategic.problem.answers import Unfinished
 
-_BATCH = 10_000
+_GROUP = 10_000
+"""Faces that are priced between two looks at the clock."""
 
 
 class Faces(NamedTuple):
@@ -50,7 +51,7 @@ class Subdivision:
     """Payment less cost, which is constant inside a face."""
     face_prices: np.ndarray
     slopes: np.ndarray
-    """A row per cut: constant + slope·point is at most the cost (a piece) or at most 0 (a limit)."""
+    """A row per cut: constant + slope·point is at most the cost (a piece) or at most 0 (a feasibility cut)."""
     constants: np.ndarray
     is_piece: np.ndarray
     imposed: int
@@ -60,10 +61,13 @@ class Subdivision:
     baseline_prices: np.ndarray
     turnover: float
     all_served: bool
-    is_capped: bool
-    """Whether shifts above a ceiling are left out."""
+    is_cut_off: bool
+    """Whether shifts above a cutoff are left out."""
     serves_baseline: bool = True
-    """If not, the figures of the baseline are those of another point, from which the search began."""
+    """Whether the baseline can be served.
+
+    If not, its figures are those of another point, from which the search began.
+    """
 
     def seen_from_baseline(self, origin: np.ndarray) -> "Subdivision":
         """This subdivision of a domain around an `origin`, in shifts from a baseline that cannot be served."""
@@ -71,8 +75,8 @@ class Subdivision:
         return replace(self, points=self.points + origin, constants=constants, serves_baseline=False)
 
     @property
-    def fences(self) -> np.ndarray:
-        """The limits of service, as rows [normal, constant] in MW of shift."""
+    def feasibility_cuts(self) -> np.ndarray:
+        """The feasibility cuts, as rows [normal, constant] in MW of shift."""
         own = self.imposed + np.flatnonzero(~self.is_piece[self.imposed :])
         rows = np.column_stack([self.slopes[own, : self.prices.shape[1]], self.constants[own]])
         return rows / np.linalg.norm(rows[:, :-1], axis=1, keepdims=True)
@@ -92,7 +96,7 @@ def _faces(edges: np.ndarray, facets: np.ndarray, dimensions: int) -> Faces:
 
 
 def _best_prices(hour: Hour, polytope: Polytope, vertices: np.ndarray) -> np.ndarray:
-    """Those of each vertex's payment. Where rounding left it short of a price step, they are a piece's."""
+    """The prices of each vertex's payment. Where rounding left it short of a price step, they are a piece's."""
     prices, sites = polytope.prices[vertices], len(hour.loads)
     bill, shifts = Bill(hour.loads), polytope.points[vertices, :sites]
     missed = bill.amount(prices, shifts) - polytope.payments[vertices]
@@ -124,10 +128,10 @@ def read_subdivision(
     promised = costs[heir] + ((centres[:, 1:] - points[heir])[:, : prices.shape[1]] * face_prices).sum(axis=1)
     left = np.flatnonzero((promised < centres[:, 0] - noise) | (offsets == -np.inf))
     offsets[left] = np.nan
-    for batch in np.split(left, range(_BATCH, len(left), _BATCH)) if left.size else ():
+    for group in np.split(left, range(_GROUP, len(left), _GROUP)) if left.size else ():
         if deadline.remaining:
-            outcomes = priced(market, hour, centres[batch, 1:], compiled)
-            offsets[batch], face_prices[batch] = (
+            outcomes = priced(market, hour, centres[group, 1:], compiled)
+            offsets[group], face_prices[group] = (
                 outcomes[:, PAYMENT] - outcomes[:, COST],
                 outcomes[:, PRICES:],
             )
@@ -151,6 +155,6 @@ def read_subdivision(
         float(baseline[PAYMENT]),
         hour.baseline_prices.copy(),
         float(baseline[TURNOVER]),
-        not polytope.counts[FENCES],
-        bool(baseline[CEILING] < np.inf),
+        not polytope.counts[FEASIBILITY_CUTS],
+        bool(baseline[CUTOFF] < np.inf),
     )

@@ -29,20 +29,22 @@ class _Paths:
     """The α at which each begins."""
     stop: np.ndarray
     cost: np.ndarray
-    """$/h above the baseline's, at its start."""
+    """Each path's cost at its start, in $/h above the baseline's."""
     slope: np.ndarray
-    """Of cost and payment alike, by α."""
+    """The slope by α, of cost and payment alike."""
     offset: np.ndarray
     """Payment less cost."""
     departs: np.ndarray
-    """Whether it lies outside the baseline regime."""
+    """Whether each path lies outside the baseline regime."""
 
 
 def thresholds_up_to(
-    market: LinearMarket, limits: ShiftSet, period: int, tolerance: float, top: float, deadline: Deadline
+    market: LinearMarket, shift_set: ShiftSet, period: int, tolerance: float, top: float, deadline: Deadline
 ) -> tuple[float, float]:
-    """`RegionEngine.thresholds` for stepped offers."""
-    model = market.subdivide(period, limits.loads[period], limits.lifted(period, top), deadline, dimensions=1)
+    """One period's thresholds up to α = `top`, for stepped offers."""
+    model = market.subdivide(
+        period, shift_set.loads[period], shift_set.lifted(period, top), deadline, dimensions=1
+    )
     if model.baseline_payment == -inf:
         raise Unfinished(UNBOUNDED)
     tie = TIE_TOLERANCE * model.turnover

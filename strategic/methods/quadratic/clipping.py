@@ -3,6 +3,8 @@
 A vertex on a cut counts as inside it, so each has as many facets as there are dimensions and a degenerate one appears
 as several. Two vertices that differ in one facet at most are taken as an edge. That may add a point inside the
 polytope, but never loses one of its vertices.
+
+Cutting them is one step of the double description method (Motzkin, Raiffa, Thompson and Thrall, 1953).
 """
 
 from typing import NamedTuple
@@ -14,6 +16,7 @@ from clearing.solving.compiled.jit import entry, hot
 from clearing.solving.compiled.vectors import copy_into, dot
 
 _BITS = 62
+"""The facets that a vertex's signed 64-bit mask can tell apart."""
 
 
 class Vertices(NamedTuple):
@@ -47,7 +50,7 @@ def split(
     """Cut the first `count` vertices where their excess passes 0. An excess up to the tolerance counts as none.
 
     The inner part stays in `own`, and the outer goes into `rest` from `start`, furthest vertex first. Returns the
-    number of vertices of each; -1 for both if there is no room.
+    number of vertices of each; -1 for both if there is no space.
     """
     used, end, furthest = 0, start, 0
     for vertex in range(count):
@@ -90,7 +93,7 @@ def split(
 
 @entry("cutting polytopes")
 def clip(own: Vertices, count: int, cuts: np.ndarray, rest: Vertices, excess: np.ndarray) -> int:
-    """Keep what has normal·point ≤ bound, for each row [normal, bound, tolerance]. Returns as `split` does."""
+    """Keep what has normal·point ≤ bound, for each row [normal, bound, tolerance]. It returns what `split` does."""
     for cut in cuts:
         for vertex in range(count):
             excess[vertex] = dot(own.points[vertex], cut) - cut[-2]

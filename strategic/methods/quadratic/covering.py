@@ -1,8 +1,10 @@
-"""Covering a polytope of shifts with cells, in each of which one working set is optimal.
+"""Covering a polytope of shifts with regions, in each of which one working set is optimal.
 
-Take a piece that is not covered yet, clear the market inside it, and cut it along each facet of that working set's
-region. What is left is a cell, and what was cut off waits its turn. So the cells fill the polytope whatever ties the
-market has, and no step across a facet has to be guessed.
+Take a part that is not covered yet, clear the market inside it, and cut it along each facet of that working set's
+region. What is left is a region, and what was cut off waits its turn. So the regions fill the polytope whatever ties
+the market has, and no step across a facet has to be guessed.
+
+This is the partition for multiparametric QP of Bemporad, Morari, Dua and Pistikopoulos (2002).
 """
 
 from math import inf, sqrt
@@ -15,9 +17,9 @@ from clearing.solving.compiled.active_set import optimise
 from clearing.solving.compiled.jit import entry, hot
 from clearing.solving.compiled.vectors import add_multiple, copy_into, dot, fill
 from clearing.solving.compiled.working_set import (
-    CURVED,
     HELD_ROWS,
     LINEAR,
+    QUADRATIC,
     WorkingSet,
     new_working_set,
     solve_step,
@@ -26,31 +28,53 @@ from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL
 from strategic.methods.quadratic.clipping import Vertices, move, split
 
 PAUSED = -1
-PIECES, CELLS, FENCES, STORED, TURN = range(5)
-"""Positions in `counts`: the pieces that wait, the cells, fences and vertices found, and all clearings so far."""
+"""The status of a covering that can go on once its results are taken out."""
+
+PARTS, REGIONS, FEASIBILITY_CUTS, STORED, TURN = range(5)
+"""Positions in `counts`: the parts that wait, the regions, feasibility cuts and vertices found, and all clearings so
+far.
+"""
 
 _ABOVE = 0.5
-"""$/h by which a piece may reach above a ceiling uncut."""
+"""The $/h by which a part may reach above a cutoff uncut."""
 
 
 class Search(NamedTuple):
-    loads: np.ndarray  # the parameters at the point 0
-    floor: np.ndarray  # one value: only the vertices whose coordinates sum to at least this are of interest
-    ceilings: (
-        np.ndarray
-    )  # rows [slope, constant]: points that cost more than constant + slope·point are left out
+    """The state of one covering: what it is given, the parts that wait, and what it has found since its last pause."""
+
+    loads: np.ndarray
+    """The sites' loads at the point 0."""
+    floor: np.ndarray
+    """One value: only the vertices whose coordinates sum to at least this are of interest."""
+    cutoffs: np.ndarray
+    """Rows [slope, constant]: points that cost more than constant + slope·point are left out."""
     waiting: Vertices
-    starts: np.ndarray  # of each waiting piece, and the end of the last
-    piece: Vertices
+    starts: np.ndarray
+    """Where each waiting part's vertices begin, and where the last ones end."""
+    part: Vertices
     excess: np.ndarray
     found: Vertices
     owners: np.ndarray
-    laws: (
-        np.ndarray
-    )  # (cells, sites + 4, sites): a point, the prices there, their derivatives, the cost and a tag
-    fences: np.ndarray  # rows [normal, constant]: what can be served has constant + normal·point ≤ 0
-    ranges: np.ndarray  # (2, columns): the least and the most of each in any cell
+    """The region of each vertex that is `found`."""
+    anchors: np.ndarray
+    """The point at which each region was cleared: (regions, sites)."""
+    costs: np.ndarray
+    prices: np.ndarray
+    hessians: np.ndarray
+    """The derivatives of each region's prices by the shift: (regions, sites, sites)."""
+    tags: np.ndarray
+    feasibility_cuts: np.ndarray
+    """Rows [normal, constant]: what can be served has constant + normal·point ≤ 0."""
+    ranges: np.ndarray
+    """The least and the greatest value of each column in any region: (2, columns)."""
     counts: np.ndarray
+
+
+class Plane(NamedTuple):
+    """A plane that is being drafted: the `point` at which the market is cleared, and a `normal`."""
+
+    point: np.ndarray
+    normal: np.ndarray
 
 
 @hot
@@ -63,15 +87,18 @@ def _of_interest(search: Search, point: np.ndarray) -> bool:
 
 @hot
 def _inner_point(search: Search, count: int, point: np.ndarray) -> None:
-    """Uneven weights keep it off planes of symmetry. The first vertex has a quarter, to get clear of the last cut."""
+    """Choose a point inside the part.
+
+    Uneven weights keep it off planes of symmetry. The first vertex has a quarter, to get clear of the last cut.
+    """
     total = 0.0
     fill(point, 0.0)
     for vertex in range(count):
         weight = 1.0 + (vertex + search.counts[TURN]) * 0.618033988749895 % 1
-        add_multiple(point, weight, search.piece.points[vertex])
+        add_multiple(point, weight, search.part.points[vertex])
         total += weight
     for site in range(len(point)):
-        point[site] = 0.75 * point[site] / total + 0.25 * search.piece.points[0, site]
+        point[site] = 0.75 * point[site] / total + 0.25 * search.part.points[0, site]
 
 
 @hot
@@ -85,7 +112,7 @@ def _clear(state: WorkingSet, search: Search, point: np.ndarray, warm: bool) -> 
 
 @hot
 def _differentiate(state: WorkingSet, site: int, slope: np.ndarray) -> None:
-    """By one fixed column: the derivative of each free variable's level, and of each held one's reduced cost."""
+    """Differentiate by one fixed column: each free variable's level, and each held one's reduced cost."""
     width, held = len(state.cost), state.counts[HELD_ROWS]
     fill(state.step, 0.0)
     fill(state.rate, 0.0)
@@ -94,7 +121,7 @@ def _differentiate(state: WorkingSet, site: int, slope: np.ndarray) -> None:
     solve_step(state)
     fill(slope, 0.0)
     slope[site] = 1.0
-    for column in state.curved[: state.counts[CURVED]]:
+    for column in state.quadratic[: state.counts[QUADRATIC]]:
         slope[column] = -state.rate[column] / state.curvature[column]
     for i in range(state.counts[LINEAR]):
         slope[state.linear[i]] = state.step[held + i]
@@ -106,19 +133,19 @@ def _differentiate(state: WorkingSet, site: int, slope: np.ndarray) -> None:
 
 
 @hot
-def _cut(search: Search, count: int, law: np.ndarray, value: float, tolerance: float, keep: bool) -> int:
-    """Cut the piece where value + law[1]·(point − law[0]) passes 0. With `keep`, what is cut off waits."""
-    value -= dot(law[1], law[0])
+def _cut(search: Search, count: int, plane: Plane, value: float, tolerance: float, keep: bool) -> int:
+    """Cut the part where value + plane.normal·(point − plane.point) passes 0. With `keep`, what is cut off waits."""
+    value -= dot(plane.normal, plane.point)
     for vertex in range(count):
-        search.excess[vertex] = value + dot(law[1], search.piece.points[vertex])
-    start = search.starts[search.counts[PIECES]]
-    count, outer = split(search.piece, count, search.excess, tolerance, search.waiting, start)
+        search.excess[vertex] = value + dot(plane.normal, search.part.points[vertex])
+    start = search.starts[search.counts[PARTS]]
+    count, outer = split(search.part, count, search.excess, tolerance, search.waiting, start)
     wanted = False
     for vertex in range(start, start + outer):
         wanted |= _of_interest(search, search.waiting.points[vertex])
     if wanted and keep:
-        search.counts[PIECES] += 1
-        search.starts[search.counts[PIECES]] = start + outer
+        search.counts[PARTS] += 1
+        search.starts[search.counts[PARTS]] = start + outer
     return count
 
 
@@ -148,22 +175,25 @@ def _slack(state: WorkingSet, event: int) -> float:
     level, lower, upper = state.level[variable], state.lower[variable], state.upper[variable]
     if state.is_free[variable]:
         return max(upper - level if event >= 0 else level - lower, 0.0)
-    room = level - lower if event >= 0 else upper - level
+    distance = level - lower if event >= 0 else upper - level
     return (
         max(-state.reduced[variable] if event >= 0 else state.reduced[variable], 0.0)
-        if room > POINT_TOLERANCE
+        if distance > POINT_TOLERANCE
         else inf
     )
 
 
 @hot
-def _cut_to_region(state: WorkingSet, search: Search, count: int, law: np.ndarray, slopes: np.ndarray) -> int:
-    """Nearest facet first, since a further one may only be implied by others and would split the rest in vain."""
-    normal = law[1]
+def _cut_to_region(state: WorkingSet, search: Search, count: int, plane: Plane, slopes: np.ndarray) -> int:
+    """Cut the part down to the working set's region.
+
+    The nearest facet comes first, since a further one may only be implied by others and would split the rest in vain.
+    """
+    normal = plane.normal
     fill(normal, 0.0)
     for vertex in range(count):
         for site in range(len(normal)):
-            normal[site] = max(normal[site], abs(search.piece.points[vertex, site] - law[0, site]))
+            normal[site] = max(normal[site], abs(search.part.points[vertex, site] - plane.point[site]))
     facets = _list_facets(state, slopes, normal)
     for _ in range(facets):
         nearest = 0
@@ -175,7 +205,7 @@ def _cut_to_region(state: WorkingSet, search: Search, count: int, law: np.ndarra
             normal[site] = slopes[site, variable] if event >= 0 else -slopes[site, variable]
         tolerance = FEASIBILITY_TOLERANCE if state.is_free[variable] else PIVOT_TOLERANCE
         tolerance += POINT_TOLERANCE * sqrt(dot(normal, normal))
-        count = _cut(search, count, law, -_slack(state, event), tolerance, True)
+        count = _cut(search, count, plane, -_slack(state, event), tolerance, True)
         if count <= 0:
             break
     return count
@@ -192,27 +222,28 @@ def _cost(state: WorkingSet) -> float:
 
 
 @hot
-def _cut_to_ceilings(state: WorkingSet, search: Search, count: int, law: np.ndarray) -> tuple[int, bool]:
-    """Cut off where the cost's tangent plane is above a ceiling. Also returns whether the point itself is."""
-    normal, cost, above = law[1], _cost(state), False
-    for ceiling in search.ceilings:
+def _cut_to_cutoffs(state: WorkingSet, search: Search, count: int, plane: Plane) -> tuple[int, bool]:
+    """Cut off where the cost's tangent plane is above a cutoff. Also returns whether the point itself is."""
+    normal, cost, above = plane.normal, _cost(state), False
+    for cutoff in search.cutoffs:
         for site in range(len(normal)):
-            normal[site] = state.reduced[len(state.cost) - len(normal) + site] - ceiling[site]
-        excess = cost - ceiling[-1] - dot(law[0], ceiling)
+            normal[site] = state.reduced[len(state.cost) - len(normal) + site] - cutoff[site]
+        excess = cost - cutoff[-1] - dot(plane.point, cutoff)
         above |= excess > 2 * _ABOVE
         if count > 0:
-            count = _cut(search, count, law, excess, _ABOVE, False)
+            count = _cut(search, count, plane, excess, _ABOVE, False)
     return count, above
 
 
 @hot
-def _record_cell(state: WorkingSet, search: Search, count: int, law: np.ndarray, slopes: np.ndarray) -> None:
-    counts, sites, width = search.counts, law.shape[1], len(state.cost)
+def _record_region(state: WorkingSet, search: Search, count: int, slopes: np.ndarray) -> None:
+    counts, sites, width = search.counts, len(search.loads), len(state.cost)
+    region, anchor = counts[REGIONS], search.anchors[counts[REGIONS]]
     least, most, level, stored = search.ranges[0], search.ranges[1], state.level, search.counts[STORED]
     for vertex in range(count):
-        if _of_interest(search, search.piece.points[vertex]):
-            move(search.piece, vertex, search.found, counts[STORED])
-            search.owners[counts[STORED]] = counts[CELLS]
+        if _of_interest(search, search.part.points[vertex]):
+            move(search.part, vertex, search.found, counts[STORED])
+            search.owners[counts[STORED]] = region
             counts[STORED] += 1
     tag = 0.0
     for column in range(width):
@@ -223,83 +254,87 @@ def _record_cell(state: WorkingSet, search: Search, count: int, law: np.ndarray,
                 slope = (
                     slopes[site, column] if state.is_free[column] else 1.0 * (column == width - sites + site)
                 )
-                value += slope * (search.piece.points[vertex, site] - law[0, site])
-                origin -= slope * law[0, site]
+                value += slope * (search.part.points[vertex, site] - anchor[site])
+                origin -= slope * anchor[site]
             low, high = min(low, value), max(high, value)
         least[column], most[column] = min(least[column], low), max(most[column], high)
         tag += origin * sqrt(column + 2.0) if state.curvature[column] else 0.0
     for site in range(sites):
-        law[1, site] = state.reduced[width - sites + site]
-        copy_into(law[2 + site], slopes[site][width - sites :])
-    law[sites + 2, 0], law[sites + 3, 0] = _cost(state), tag
-    counts[CELLS] += counts[STORED] > stored
+        search.prices[region, site] = state.reduced[width - sites + site]
+        copy_into(search.hessians[region, site], slopes[site][width - sites :])
+    search.costs[region], search.tags[region] = _cost(state), tag
+    counts[REGIONS] += counts[STORED] > stored
 
 
 @hot
-def _cut_to_service(state: WorkingSet, search: Search, count: int, law: np.ndarray, left: float) -> int:
+def _cut_to_service(state: WorkingSet, search: Search, count: int, plane: Plane, left: float) -> int:
     """Cut off what cannot be served."""
-    counts, normal, fence = search.counts, law[1], search.fences[search.counts[FENCES]]
+    counts, normal, feasibility_cut = (
+        search.counts,
+        plane.normal,
+        search.feasibility_cuts[search.counts[FEASIBILITY_CUTS]],
+    )
     copy_into(normal, state.rate[len(state.cost) - len(normal) :])
-    copy_into(fence[: len(normal)], normal)
-    fence[-1] = left - dot(normal, law[0])
+    copy_into(feasibility_cut[: len(normal)], normal)
+    feasibility_cut[-1] = left - dot(normal, plane.point)
     tolerance = min(FEASIBILITY_TOLERANCE + POINT_TOLERANCE * sqrt(dot(normal, normal)), left / 2)
-    count = _cut(search, count, law, left, tolerance, False)
-    counts[FENCES] += 1
+    count = _cut(search, count, plane, left, tolerance, False)
+    counts[FEASIBILITY_CUTS] += 1
     return count
 
 
 @hot
 def _put_back(search: Search, count: int) -> int:
     counts, wanted = search.counts, False
-    start = search.starts[counts[PIECES]]
+    start = search.starts[counts[PARTS]]
     if start + count > len(search.waiting.facets):
         return -1
     for vertex in range(count):
-        move(search.piece, vertex, search.waiting, start + vertex)
-        wanted |= _of_interest(search, search.piece.points[vertex])
+        move(search.part, vertex, search.waiting, start + vertex)
+        wanted |= _of_interest(search, search.part.points[vertex])
     if wanted:
-        counts[PIECES] += 1
-        search.starts[counts[PIECES]] = start + count
+        counts[PARTS] += 1
+        search.starts[counts[PARTS]] = start + count
     return count
 
 
 @entry("the regions under quadratic costs")
 def cover(factors: np.ndarray, vectors: np.ndarray, search: Search) -> int:
-    """Work through the waiting pieces. After PAUSED, take out what was found and call again."""
+    """Work through the waiting parts. After PAUSED, take out what was found and call again."""
     state, counts = new_working_set(factors), search.counts
     copy_into(state.cost, vectors[0])
     copy_into(state.curvature, vectors[1])
     copy_into(state.lower, vectors[2])
     copy_into(state.upper, vectors[3])
     sites, width = len(search.loads), len(state.cost)
-    slopes, warm = np.empty((sites, len(state.level))), False
-    last_turn = counts[TURN] + len(search.laws)
-    while counts[PIECES]:
+    slopes, normal, warm = np.empty((sites, len(state.level))), np.empty(sites), False
+    last_turn = counts[TURN] + len(search.anchors)
+    while counts[PARTS]:
         full = counts[STORED] + len(search.excess) > len(search.owners)
         if full or counts[TURN] == last_turn:
             return PAUSED
-        counts[PIECES], counts[TURN] = counts[PIECES] - 1, counts[TURN] + 1
-        start, law = search.starts[counts[PIECES]], search.laws[counts[CELLS]]
-        count = search.starts[counts[PIECES] + 1] - start
+        counts[PARTS], counts[TURN] = counts[PARTS] - 1, counts[TURN] + 1
+        start, plane = search.starts[counts[PARTS]], Plane(search.anchors[counts[REGIONS]], normal)
+        count = search.starts[counts[PARTS] + 1] - start
         if count > len(search.excess):
             return FAILED
         for vertex in range(count):
-            move(search.waiting, start + vertex, search.piece, vertex)
-        _inner_point(search, count, law[0])
-        status, left = _clear(state, search, law[0], warm)
+            move(search.waiting, start + vertex, search.part, vertex)
+        _inner_point(search, count, plane.point)
+        status, left = _clear(state, search, plane.point, warm)
         warm = status == OPTIMAL
         left_out = status == INFEASIBLE
         if left_out:
-            count = _cut_to_service(state, search, count, law, left)
+            count = _cut_to_service(state, search, count, plane, left)
         elif status == OPTIMAL:
-            count, left_out = _cut_to_ceilings(state, search, count, law)
+            count, left_out = _cut_to_cutoffs(state, search, count, plane)
         if left_out and count > 0:
             count = _put_back(search, count)
         elif status == OPTIMAL and count > 0:
             for site in range(sites):
                 _differentiate(state, width - sites + site, slopes[site])
-            count = _cut_to_region(state, search, count, law, slopes)
-            _record_cell(state, search, count, law, slopes)
+            count = _cut_to_region(state, search, count, plane, slopes)
+            _record_region(state, search, count, slopes)
         if status == FAILED or count < 0:
             return FAILED
     return OPTIMAL

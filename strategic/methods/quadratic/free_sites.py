@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from clearing.solving.compiled.dense_program import DenseProgram
-from clearing.solving.compiled.monitored_period import Watch
+from clearing.solving.compiled.monitored_period import MonitoredPeriod
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.shift_set import Domain
 from strategic.consumer.tie_weights import l1_weight
@@ -14,7 +14,7 @@ from strategic.problem.answers import Unfinished
 
 
 def _with_rows(program: DenseProgram, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> DenseProgram:
-    """The rows' factors are for its last columns."""
+    """The program with more rows. The rows' factors are for its last columns."""
     factors, vectors = np.zeros((len(rows), program.width)), np.zeros((4, len(rows)))
     factors[:, -rows.shape[1] :], vectors[2], vectors[3] = rows, lower, upper
     return replace(
@@ -34,15 +34,17 @@ def with_free_sites(program: DenseProgram, loads: np.ndarray, domain: Domain) ->
     return free
 
 
-def efficient_shift(watch: Watch, loads: np.ndarray, domain: Domain) -> tuple[int, np.ndarray, np.ndarray]:
+def efficient_shift(
+    monitoring: MonitoredPeriod, loads: np.ndarray, domain: Domain
+) -> tuple[int, np.ndarray, np.ndarray]:
     """The status, a shift of least system cost, and prices that hold at all such shifts."""
 
     def solve(program: DenseProgram) -> tuple[np.ndarray, np.ndarray]:
         status, found = with_free_sites(program, loads, domain).solve_at(np.empty((1, 0)))
         return status, found[:, : program.vectors.shape[1]]
 
-    (status,), found = watch.until_within(solve)
-    program = watch.program
+    (status,), found = monitoring.until_within(solve)
+    program = monitoring.program
     return (
         status,
         found[0, program.width - len(loads) : program.width] - loads,
@@ -50,9 +52,11 @@ def efficient_shift(watch: Watch, loads: np.ndarray, domain: Domain) -> tuple[in
     )
 
 
-def accepted_shift(watch: Watch, loads: np.ndarray, plan: np.ndarray, bid: float) -> np.ndarray:
+def accepted_shift(
+    monitoring: MonitoredPeriod, loads: np.ndarray, plan: np.ndarray, bid: float
+) -> np.ndarray:
     """The part of a plan that the market accepts at a bid for all of it: `accepted_share` on the shift factors."""
-    width, size = watch.market.width, np.abs(plan).max()
+    width, size = monitoring.market.width, np.abs(plan).max()
 
     def solve(program: DenseProgram) -> tuple[np.ndarray, np.ndarray]:
         moving = program.factors[:, width - len(loads) :] @ plan / size
@@ -63,14 +67,14 @@ def accepted_shift(watch: Watch, loads: np.ndarray, plan: np.ndarray, bid: float
         found[:, width - len(loads) : width] += found[:, width, None] * plan / size
         return status, found
 
-    status, found = watch.until_within(solve)
+    status, found = monitoring.until_within(solve)
     if status[0] != OPTIMAL:
         raise Unfinished
     return found[0, width] / size * plan
 
 
 def _with_parts(program: DenseProgram, loads: np.ndarray) -> DenseProgram:
-    """With each site's rise and fall as further columns, which alone have a cost."""
+    """The program with each site's rise and fall as further columns, which alone have a cost."""
     sites, width = len(loads), program.width
     vectors = np.insert(program.vectors, [width] * 2 * sites, np.array([[0], [0], [0], [inf]]), axis=1)
     vectors[0, :width], vectors[0, width : width + 2 * sites] = 0, l1_weight(np.arange(2 * sites))
@@ -79,10 +83,13 @@ def _with_parts(program: DenseProgram, loads: np.ndarray) -> DenseProgram:
 
 
 def cheapest_served(
-    watch: Watch, loads: np.ndarray, domain: Domain, prices: np.ndarray, tie: float
+    monitoring: MonitoredPeriod, loads: np.ndarray, domain: Domain, prices: np.ndarray, tie: float
 ) -> np.ndarray:
     """Of the shifts that can be served, the one of least payment at fixed prices, and then of least total shift."""
-    sites, spread = slice(watch.market.width - len(loads), watch.market.width), prices - prices.mean()
+    sites, spread = (
+        slice(monitoring.market.width - len(loads), monitoring.market.width),
+        prices - prices.mean(),
+    )
     scale = np.abs(spread).max()
 
     def solve(program: DenseProgram) -> tuple[np.ndarray, np.ndarray]:
@@ -97,7 +104,7 @@ def cheapest_served(
             nearest if nearest[0][0] == OPTIMAL else (status, found)
         )  # to rounding, the optimum is one point
 
-    status, found = watch.until_within(solve)
+    status, found = monitoring.until_within(solve)
     if status[0] != OPTIMAL:
         raise Unfinished
     return found[0, sites] - loads

@@ -1,4 +1,4 @@
-"""The best shift at which one law of prices survives an error in each site's load."""
+"""The best shift whose region holds an error in each site's load."""
 
 import numpy as np
 
@@ -17,19 +17,24 @@ from strategic.problem.regions import hull, span
 def safe_shift(
     market: QuadraticMarket, shifts: ShiftSet, period: int, margin: float, deadline: Deadline
 ) -> np.ndarray:
-    """`RegionEngine.safe_shift`. Within the box, prices slide as they do at its centre, and meet no step or bend."""
-    loads, reach, inner = shifts.loads[period], margin + MARGIN_CLEARANCE, {}
-    cells, baseline = market.cells(period, shifts.widened(period, 2 * reach + 0.01), deadline, balanced=False)
-    allowed = polytope_of(shifts.at([period]).domains()[0], cells.compiled)
-    for cell, points in joined(cells).items():
+    """The shift of least payment whose box of ± `margin` MW lies inside one region.
+
+    Within the box, prices slide as they do at its centre, and meet no step or bend.
+    """
+    loads, radius, inner = shifts.loads[period], margin + MARGIN_CLEARANCE, {}
+    regions, baseline = market.partition(
+        period, shifts.widened(period, 2 * radius + 0.01), deadline, balanced=False
+    )
+    allowed = polytope_of(shifts.at([period]).domains()[0], regions.compiled)
+    for region, points in joined(regions).items():
         if not deadline.remaining:
             raise Unfinished(TIME_LIMIT)
-        if np.ptp(points, axis=0).min() >= 2 * reach and len(span(points)) == len(loads):
-            region = hull(points)
-            bounds = region.bounds - reach * np.abs(region.normals).sum(axis=1)
-            if len((part := clipped(allowed, region.normals, bounds, cells.compiled)).points):
-                inner[cell] = part
+        if np.ptp(points, axis=0).min() >= 2 * radius and len(span(points)) == len(loads):
+            shape = hull(points)
+            bounds = shape.bounds - radius * np.abs(shape.normals).sum(axis=1)
+            if len((part := clipped(allowed, shape.normals, bounds, regions.compiled)).points):
+                inner[region] = part
     if not inner:
         raise Unfinished(INFEASIBLE)
-    cells = cells.with_polytopes(inner)
-    return choose(cells, cells.payment, cells.cost, baseline.tie).shift
+    regions = regions.with_polytopes(inner)
+    return choose(regions, regions.payment, regions.cost, baseline.tie).shift

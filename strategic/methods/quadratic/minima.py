@@ -1,4 +1,4 @@
-"""The least of a convex quadratic in each cell, and the shifts that tie with it."""
+"""The least of a convex quadratic in each region, and the shifts that tie with it."""
 
 from dataclasses import dataclass
 from math import inf
@@ -15,28 +15,31 @@ from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.tie_weights import l1_weight
 from strategic.methods.quadratic.clipping import Vertices
-from strategic.methods.quadratic.partition import Cells, Laws, clipped
+from strategic.methods.quadratic.partition import Pieces, Regions, clipped
 from strategic.problem.answers import Unfinished
 
 _MASS = 1000.0
-"""The sum of the weights of a mixture of points. This large, an error in a weight is no larger one in MW."""
+"""The sum of the weights of a convex combination of points. This large, an error in a weight is no larger one in MW."""
 
-_BETWEEN_CELLS = 100
-"""Ties. Each cell's law comes from a clearing of its own, so where two cells meet their laws may differ so much."""
+_BETWEEN_REGIONS = 100
+"""Each region's piece comes from a clearing of its own, so where two regions meet their pieces may differ by this many
+ties.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class Minimum:
-    cell: int
+    region: int
     point: np.ndarray
     value: float
     slope: np.ndarray
 
 
-def mixture_program(
+def combination_program(
     costs: np.ndarray, coordinates: np.ndarray, extra: np.ndarray, vectors: np.ndarray, compiled: bool
 ) -> DenseProgram:
-    """Mix some points, with a row for the sum of weights and one for each of their (rows, points) `coordinates`.
+    """The program that combines some points, with a row for the sum of weights and one for each of their (rows, points)
+    `coordinates`.
 
     `extra` has those rows' factors for further columns. `vectors` are for these columns and then those rows.
     """
@@ -50,12 +53,12 @@ def mixture_program(
 
 
 def mixed(found: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The mixtures that solutions of a `mixture_program` stand for."""
+    """The convex combinations that solutions of a `combination_program` stand for."""
     weights = np.maximum(found[:, : len(points)], 0)
     return weights @ points / weights.sum(axis=1, keepdims=True)
 
 
-def _best_mixture(program: DenseProgram, points: np.ndarray) -> np.ndarray:
+def _best_combination(program: DenseProgram, points: np.ndarray) -> np.ndarray:
     status, found = program.solve_at(np.empty((1, 0)))
     if status[0] != OPTIMAL:
         raise Unfinished
@@ -72,75 +75,83 @@ def bent_axes(hessian: np.ndarray, steps: np.ndarray, tie: float) -> tuple[np.nd
     return axes[bent], curvatures[bent]
 
 
-def least_program(laws: Laws, cell: int, points: np.ndarray, tie: float) -> tuple[np.ndarray, ...]:
-    """The first four arguments of the `mixture_program` that minimises a cell's law, less its value at points[0]."""
+def least_program(pieces: Pieces, region: int, points: np.ndarray, tie: float) -> tuple[np.ndarray, ...]:
+    """The first four arguments of the `combination_program` that minimises a region's piece, less its value at
+    points[0].
+    """
     steps = points - points[0]
-    axes, curvatures = bent_axes(laws.hessians[cell], steps, tie)
+    axes, curvatures = bent_axes(pieces.hessians[region], steps, tie)
     vectors = np.zeros((4, 2 * len(axes)))
     vectors[1, : len(axes)], vectors[2:, : len(axes)] = curvatures, [[-inf], [inf]]
-    return steps @ laws.at(cell, points[0])[1], axes @ steps.T, -np.eye(len(axes)), vectors
+    return steps @ pieces.at(region, points[0])[1], axes @ steps.T, -np.eye(len(axes)), vectors
 
 
-def bounds_by_cell(cells: Cells, laws: Laws) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each cell's best vertex, the value there, and a lower bound in the cell by the tangent plane there."""
-    points, owners, starts = cells.vertices.points, cells.owners, cells.starts[:-1]
-    values, slopes = laws.at(owners, points)
+def bounds_by_region(regions: Regions, pieces: Pieces) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each region's best vertex, the value there, and a lower bound in the region by the tangent plane there."""
+    points, owners, starts = regions.vertices.points, regions.owners, regions.starts[:-1]
+    values, slopes = pieces.at(owners, points)
     least = np.minimum.reduceat(values, starts)
     best = np.minimum.reduceat(np.where(values == least[owners], np.arange(len(values)), len(values)), starts)
     falls = np.einsum("vi,vi->v", slopes[best][owners], points - points[best][owners])
     return best, least, least + np.minimum.reduceat(falls, starts)
 
 
-def minima(cells: Cells, laws: Laws, tie: float) -> list[Minimum]:
-    """The minimum of each cell that ties with the least of all."""
-    best, least, floors = bounds_by_cell(cells, laws)
-    found, ceiling, loose = [], least.min(), _BETWEEN_CELLS * tie
-    candidates = np.flatnonzero(floors <= ceiling + loose)
-    for cell in candidates[np.argsort(floors[candidates], kind="stable")].tolist():
-        if floors[cell] > ceiling + loose:
+def minima(regions: Regions, pieces: Pieces, tie: float) -> list[Minimum]:
+    """The minimum of each region that ties with the least of all."""
+    best, least, floors = bounds_by_region(regions, pieces)
+    found, cutoff, loose = [], least.min(), _BETWEEN_REGIONS * tie
+    candidates = np.flatnonzero(floors <= cutoff + loose)
+    for region in candidates[np.argsort(floors[candidates], kind="stable")].tolist():
+        if floors[region] > cutoff + loose:
             break
-        point, points = cells.vertices.points[best[cell]], cells.polytope(cell).points
-        if floors[cell] < least[cell] - tie / 100:
+        point, points = regions.vertices.points[best[region]], regions.polytope(region).points
+        if floors[region] < least[region] - tie / 100:
             points = np.vstack([point, points])
-            costs, coordinates, extra, vectors = least_program(laws, cell, points, tie)
-            point = _best_mixture(mixture_program(costs, coordinates, extra, vectors, cells.compiled), points)
-        value, slope = laws.at(cell, point)
+            costs, coordinates, extra, vectors = least_program(pieces, region, points, tie)
+            point = _best_combination(
+                combination_program(costs, coordinates, extra, vectors, regions.compiled), points
+            )
+        value, slope = pieces.at(region, point)
         # By convexity, this is the most that it could still fall. It may be as much as a fresh clearing may differ.
         if ((points - point) @ slope).min() < -RECHECK_TOLERANCE / COST_TOLERANCE * tie:
             raise Unfinished
-        found.append(Minimum(cell, point, float(value), slope))
-        ceiling = min(ceiling, value)
+        found.append(Minimum(region, point, float(value), slope))
+        cutoff = min(cutoff, value)
     lowest = min(found, key=lambda minimum: minimum.value)
     return [
-        own for own in found if own.value <= lowest.value + loose and not _on_the_rim(laws, lowest, own, tie)
+        own
+        for own in found
+        if own.value <= lowest.value + loose and not _on_the_rim(pieces, lowest, own, tie)
     ]
 
 
-def _on_the_rim(laws: Laws, lowest: Minimum, other: Minimum, tie: float) -> bool:
-    """Whether another cell only comes near the bottom of the same bowl, which is no tie."""
+def _on_the_rim(pieces: Pieces, lowest: Minimum, other: Minimum, tie: float) -> bool:
+    """Whether another region only comes near the bottom of the same bowl, which is no tie."""
     step = other.point - lowest.point
-    return bool(tie / 50 < step @ laws.hessians[lowest.cell] @ step <= 8 * _BETWEEN_CELLS * tie)
+    return bool(tie / 50 < step @ pieces.hessians[lowest.region] @ step <= 8 * _BETWEEN_REGIONS * tie)
 
 
-def tied_points(cells: Cells, laws: Laws, minimum: Minimum, tie: float) -> np.ndarray:
-    """The vertices of the part of a cell where its minimum is reached. Cost and payment are both constant there."""
-    polytope, point = cells.polytope(minimum.cell), minimum.point
+def tied_points(regions: Regions, pieces: Pieces, minimum: Minimum, tie: float) -> np.ndarray:
+    """The vertices of the part of a region where its minimum is reached. Cost and payment are both constant there."""
+    polytope, point = regions.polytope(minimum.region), minimum.point
     steps = polytope.points - point
     on_face = steps @ minimum.slope <= tie
     if np.abs(steps[on_face]).max(initial=0) <= POINT_TOLERANCE:
         return point[None]
-    axes, _ = bent_axes(laws.hessians[minimum.cell], steps[on_face], tie)
+    axes, _ = bent_axes(pieces.hessians[minimum.region], steps[on_face], tie)
     face, rows = Vertices._make(part[on_face] for part in polytope), np.vstack([axes, -axes])
-    points = clipped(face, rows, rows @ point, cells.compiled, FEASIBILITY_TOLERANCE).points
+    points = clipped(face, rows, rows @ point, regions.compiled, FEASIBILITY_TOLERANCE).points
     return points if np.abs(points - point).max(initial=0) > 10 * FEASIBILITY_TOLERANCE else point[None]
 
 
 def nearest_in_hull(points: np.ndarray, compiled: bool) -> np.ndarray:
-    """The mixture of some points with the least total shift."""
+    """The convex combination of some points with the least total shift."""
     if np.abs(points - points[0]).max() <= POINT_TOLERANCE:
         return points[0]
     sites = points.shape[1]
     vectors = np.zeros((4, 3 * sites))
     vectors[0, : 2 * sites], vectors[3, : 2 * sites] = l1_weight(np.arange(2 * sites)), inf
     parts = np.eye(sites).repeat(2, axis=1) * np.tile([-1, 1], sites)
-    return _best_mixture(mixture_program(np.zeros(len(points)), points.T, parts, vectors, compiled), points)
+    return _best_combination(
+        combination_program(np.zeros(len(points)), points.T, parts, vectors, compiled), points
+    )

@@ -1,4 +1,4 @@
-"""The cells of a domain as plain arrays, each with the law that prices and cost follow in it."""
+"""The critical regions of a domain as plain arrays, each with its piece of the value function."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,58 +13,79 @@ from clearing.solving.solution import OPTIMAL
 from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import Domain
 from strategic.methods.quadratic.clipping import Vertices, clip
-from strategic.methods.quadratic.covering import CELLS, FENCES, PAUSED, PIECES, STORED, TURN, Search, cover
+from strategic.methods.quadratic.covering import (
+    FEASIBILITY_CUTS,
+    PARTS,
+    PAUSED,
+    REGIONS,
+    STORED,
+    TURN,
+    Search,
+    cover,
+)
 from strategic.policies.policy import PAYMENT, SYSTEM_COST, Objective
 from strategic.problem.answers import Unfinished
 
 _DEPTH = 0.01
-"""MW below the balance plane that are covered with it."""
+"""The MW below the balance plane that are covered with it."""
 
 _TURNS_AT_ONCE = 1000
+"""Clearings between two looks at the clock."""
+
 _MOST_BYTES = 300 * 2**20
+"""The most memory for one covering. With a worker on each core, more would outgrow a usual machine."""
+
 _MOST_TURNS = 300_000
+"""Clearings after which a covering gives up, so that an hour ends without a time limit too."""
+
 _RETRIES = 3
-"""Cuts that nearly coincide can fill a piece with needless points. Clearing at other points gives other cuts."""
+"""The most fresh starts of a covering.
+
+Cuts that nearly coincide can fill a part with needless points. Clearing at other points gives other cuts.
+"""
 
 
 @dataclass(frozen=True, eq=False)
-class Laws:
-    """A convex quadratic for each cell: value + slope·step + step·hessian·step / 2, with steps from its anchor."""
+class Pieces:
+    """A convex quadratic for each region: value + slope·step + step·hessian·step / 2, with steps from its anchor."""
 
     anchors: np.ndarray
     values: np.ndarray
     slopes: np.ndarray
     hessians: np.ndarray
 
-    def at(self, cells: np.ndarray | int, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The values and the gradients at some points, each by the law of its cell."""
-        steps, slopes = points - self.anchors[cells], self.slopes[cells]
-        change = np.einsum("...ij,...j->...i", self.hessians[cells], steps)
-        return self.values[cells] + np.einsum("...i,...i->...", slopes + change / 2, steps), slopes + change
+    def at(self, regions: np.ndarray | int, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The values and the gradients at some points, each by the piece of its region."""
+        steps, slopes = points - self.anchors[regions], self.slopes[regions]
+        change = np.einsum("...ij,...j->...i", self.hessians[regions], steps)
+        return self.values[regions] + np.einsum("...i,...i->...", slopes + change / 2, steps), slopes + change
 
-    def times(self, weight: float) -> "Laws":
-        return Laws(self.anchors, weight * self.values, weight * self.slopes, weight * self.hessians)
+    def times(self, weight: float) -> "Pieces":
+        return Pieces(self.anchors, weight * self.values, weight * self.slopes, weight * self.hessians)
 
-    def plus(self, other: "Laws", weight: float) -> "Laws":
-        """These laws plus `weight` times other laws of the same cells."""
+    def plus(self, other: "Pieces", weight: float) -> "Pieces":
+        """These pieces plus `weight` times other pieces of the same regions."""
         values, slopes = other.at(np.arange(len(self.values)), self.anchors)
         hessians = self.hessians + weight * other.hessians
-        return Laws(self.anchors, self.values + weight * values, self.slopes + weight * slopes, hessians)
+        return Pieces(self.anchors, self.values + weight * values, self.slopes + weight * slopes, hessians)
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
-    """Points are shifts from `loads`. The gradient of the system cost is the prices."""
+class Regions:
+    """The critical regions that fill a domain, one for each working set that was met.
+
+    Points are shifts from `loads`. The gradient of the system cost is the prices.
+    """
 
     loads: np.ndarray
-    cost: Laws
+    cost: Pieces
     tags: np.ndarray
-    """Equal for cells in which the quadratic units follow one law."""
+    """A number for each region, which is equal where the quadratic units follow the same affine function."""
     vertices: Vertices
     owners: np.ndarray
-    """Each vertex's cell, in order."""
-    fences: np.ndarray
-    """Limits of service, as rows [normal, constant]."""
+    """Each vertex's region, in order."""
+    feasibility_cuts: np.ndarray
+    """The feasibility cuts, as rows [normal, constant]."""
     ranges: np.ndarray
     compiled: bool
     hedged: np.ndarray | float = 0.0
@@ -75,44 +96,44 @@ class Cells:
         return self.loads + self.hedged
 
     @cached_property
-    def payment(self) -> Laws:
-        """The bill on each cell."""
+    def payment(self) -> Pieces:
+        """The bill on each region."""
         cost, bill = self.cost, Bill(self.loads)
         slopes, hessians = bill.derivatives(cost.anchors, cost.slopes, cost.hessians)
-        return Laws(cost.anchors, bill.amount(cost.slopes, cost.anchors), slopes, hessians)
+        return Pieces(cost.anchors, bill.amount(cost.slopes, cost.anchors), slopes, hessians)
 
-    def of(self, objective: Objective) -> Laws:
+    def of(self, objective: Objective) -> Pieces:
         return {PAYMENT: self.payment, SYSTEM_COST: self.cost}[objective]
 
     @cached_property
     def starts(self) -> np.ndarray:
-        """Where each cell's vertices begin, and where the last ones end."""
+        """Where each region's vertices begin, and where the last ones end."""
         return np.searchsorted(self.owners, np.arange(len(self.tags) + 1))
 
-    def polytope(self, cell: int) -> Vertices:
-        own = slice(*self.starts[cell : cell + 2])
+    def polytope(self, region: int) -> Vertices:
+        own = slice(*self.starts[region : region + 2])
         return Vertices(self.vertices.points[own], self.vertices.facets[own])
 
-    def with_polytopes(self, polytopes: dict[int, Vertices]) -> "Cells":
-        """The laws of some cells, over other polytopes."""
+    def with_polytopes(self, polytopes: dict[int, Vertices]) -> "Regions":
+        """The pieces of some regions, over other polytopes."""
         kept = list(polytopes)
         vertices = Vertices(*map(np.concatenate, zip(*polytopes.values(), strict=True)))
         owners = np.repeat(np.arange(len(kept)), [len(part.points) for part in polytopes.values()])
-        cost = Laws(*(part[kept] for part in vars(self.cost).values()))
+        cost = Pieces(*(part[kept] for part in vars(self.cost).values()))
         return replace(self, cost=cost, tags=self.tags[kept], vertices=vertices, owners=owners)
 
     def without_floor(self) -> list[np.ndarray]:
-        """For each limit of service that less load would cross, the vertices on it. No price has a floor there."""
+        """For each feasibility cut that less load would cross, the vertices on it. No price has a floor there."""
         points, found = self.vertices.points, []
-        for normal, constant in zip(self.fences[:, :-1], self.fences[:, -1], strict=True):
+        for normal, constant in zip(self.feasibility_cuts[:, :-1], self.feasibility_cuts[:, -1], strict=True):
             size, loads = np.linalg.norm(normal), self.loads + points
             if -(normal @ self.loads - constant) > FEASIBILITY_TOLERANCE * size * np.abs(loads).max():
                 found.append(points[points @ normal + constant >= -POWER_TOLERANCE * size])
         return [part for part in found if len(part)]
 
 
-def _room(corners: int) -> int:
-    """The vertices that one piece may have."""
+def _space(corners: int) -> int:
+    """The vertices that one part may have."""
     return min(32 * 2**corners, 30_000)
 
 
@@ -129,11 +150,11 @@ def clipped(
 ) -> Vertices:
     """The part where rows·point ≤ bounds."""
     count, coordinates = polytope.points.shape
-    room = max(_room(coordinates + 1), 4 * count)
-    own, cuts = _empty(room, coordinates), np.empty((len(rows), coordinates + 2))
+    space = max(_space(coordinates + 1), 4 * count)
+    own, cuts = _empty(space, coordinates), np.empty((len(rows), coordinates + 2))
     own.points[:count], own.facets[:count] = polytope
     cuts[:, :-2], cuts[:, -2], cuts[:, -1] = rows, bounds, tolerance
-    count = clip[compiled](own, count, cuts, _empty(2 * room, coordinates), np.empty(room))
+    count = clip[compiled](own, count, cuts, _empty(2 * space, coordinates), np.empty(space))
     if count < 0:
         raise Unfinished
     return Vertices(own.points[:count], own.facets[:count])
@@ -156,63 +177,73 @@ def with_depth(domain: Domain, loads: np.ndarray) -> Domain:
     return np.vstack([corners, -loads]), np.vstack([-np.ones(len(loads)), tilted]), np.append(_DEPTH, bounds)
 
 
-def find_cells(
+def find_regions(
     program: DenseProgram,
     loads: np.ndarray,
     polytope: Vertices,
     deadline: Deadline,
     balanced: bool = False,
-    ceilings: np.ndarray | None = None,
+    cutoffs: np.ndarray | None = None,
     most_turns: int = _MOST_TURNS,
     attempt: int = 0,
-) -> Cells:
-    """All cells of a polytope, or if `balanced`, their parts in the balance plane. Raises `Unfinished`."""
-    search, parts, size = (
-        _new_search(program.width, loads, polytope, balanced, min(most_turns, _TURNS_AT_ONCE)),
-        [],
-        0,
-    )
-    if ceilings is not None:
-        search = search._replace(ceilings=ceilings)
-    counts, status, cells = search.counts, PAUSED, 0
+) -> Regions:
+    """All regions of a polytope, or if `balanced`, their parts in the balance plane. Raises `Unfinished`."""
+    search = _new_search(program.width, loads, polytope, balanced, min(most_turns, _TURNS_AT_ONCE))
+    parts, size = [], 0
+    if cutoffs is not None:
+        search = search._replace(cutoffs=cutoffs)
+    counts, status, regions = search.counts, PAUSED, 0
     counts[TURN] = attempt
     while status == PAUSED:
         if not deadline.remaining or size > _MOST_BYTES or counts[TURN] >= most_turns:
             raise Unfinished(deadline.failure)
         status = cover[program.compiled](program.factors, np.ascontiguousarray(program.vectors), search)
         stored = slice(counts[STORED])
-        found = *(part[stored] for part in search.found), search.owners[stored] + cells
-        parts.append(
-            [part.copy() for part in (*found, search.laws[: counts[CELLS]], search.fences[: counts[FENCES]])]
+        found = *(part[stored] for part in search.found), search.owners[stored] + regions
+        by_region = search.anchors, search.costs, search.prices, search.hessians, search.tags
+        found += (
+            *(part[: counts[REGIONS]] for part in by_region),
+            search.feasibility_cuts[: counts[FEASIBILITY_CUTS]],
         )
-        size, cells = size + sum(part.nbytes for part in parts[-1]), cells + counts[CELLS]
-        counts[[CELLS, FENCES, STORED]] = 0
+        parts.append([part.copy() for part in found])
+        size, regions = size + sum(part.nbytes for part in parts[-1]), regions + counts[REGIONS]
+        counts[[REGIONS, FEASIBILITY_CUTS, STORED]] = 0
     if status != OPTIMAL:
         if attempt == _RETRIES:
             raise Unfinished
-        return find_cells(program, loads, polytope, deadline, balanced, ceilings, most_turns, attempt + 1)
-    points, facets, owners, laws, fences = map(np.concatenate, zip(*parts, strict=True))
-    hessians = (laws[:, 2:-2] + laws[:, 2:-2].transpose(0, 2, 1)) / 2
-    cost = Laws(laws[:, 0], laws[:, -2, 0], laws[:, 1], hessians)
-    return Cells(
-        loads, cost, laws[:, -1, 0], Vertices(points, facets), owners, fences, search.ranges, program.compiled
+        return find_regions(program, loads, polytope, deadline, balanced, cutoffs, most_turns, attempt + 1)
+    points, facets, owners, anchors, costs, prices, hessians, tags, feasibility_cuts = map(
+        np.concatenate, zip(*parts, strict=True)
+    )
+    cost = Pieces(anchors, costs, prices, (hessians + hessians.transpose(0, 2, 1)) / 2)
+    return Regions(
+        loads, cost, tags, Vertices(points, facets), owners, feasibility_cuts, search.ranges, program.compiled
     )
 
 
 def _new_search(width: int, loads: np.ndarray, polytope: Vertices, balanced: bool, turns: int) -> Search:
     sites, count = len(loads), len(polytope.points)
-    room = max(_room(sites + 1), count)
-    waiting, starts, counts = (
-        _empty(64 * room, sites),
-        np.empty(64 * room + 2, np.int64),
-        np.zeros(5, np.int64),
-    )
+    space = max(_space(sites + 1), count)
+    waiting, starts = _empty(64 * space, sites), np.empty(64 * space + 2, np.int64)
+    counts = np.zeros(5, np.int64)
     waiting.points[:count], waiting.facets[:count] = polytope
-    starts[:2], counts[PIECES] = (0, count), count > 0
+    starts[:2], counts[PARTS] = (0, count), count > 0
     return Search(
-        np.array(loads, float), np.array([-FEASIBILITY_TOLERANCE if balanced else -inf]),
-        np.empty((0, sites + 1)), waiting, starts,
-        _empty(room, sites), np.empty(room), _empty(32 * room, sites), np.empty(32 * room, np.int64),
-        np.empty((turns, sites + 4, sites)), np.empty((turns, sites + 1)),
-        np.repeat([[inf], [-inf]], width, axis=1), counts,
-    )  # fmt: skip
+        loads=np.array(loads, float),
+        floor=np.array([-FEASIBILITY_TOLERANCE if balanced else -inf]),
+        cutoffs=np.empty((0, sites + 1)),
+        waiting=waiting,
+        starts=starts,
+        part=_empty(space, sites),
+        excess=np.empty(space),
+        found=_empty(32 * space, sites),
+        owners=np.empty(32 * space, np.int64),
+        anchors=np.empty((turns, sites)),
+        costs=np.empty(turns),
+        prices=np.empty((turns, sites)),
+        hessians=np.empty((turns, sites, sites)),
+        tags=np.empty(turns),
+        feasibility_cuts=np.empty((turns, sites + 1)),
+        ranges=np.repeat([[inf], [-inf]], width, axis=1),
+        counts=counts,
+    )

@@ -1,4 +1,4 @@
-"""Each policy's shift, from the cells of one hour."""
+"""Each policy's shift, from the regions of one hour."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -13,14 +13,14 @@ from clearing.conventions.tolerances import (
     TIE_TOLERANCE,
 )
 from clearing.solving.compiled.dense_program import DenseProgram
-from clearing.solving.compiled.monitored_period import Watch
+from clearing.solving.compiled.monitored_period import MonitoredPeriod
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
 from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import RETREATS, Domain, ShiftSet, retreated
 from strategic.methods.quadratic.choices import Choice, choices_in_turn
 from strategic.methods.quadratic.free_sites import accepted_shift, cheapest_served
 from strategic.methods.quadratic.minima import nearest_in_hull
-from strategic.methods.quadratic.partition import Cells
+from strategic.methods.quadratic.partition import Regions
 from strategic.policies.usual import POLICIES
 from strategic.problem.answers import (
     APPROACH,
@@ -40,11 +40,13 @@ from strategic.problem.answers import (
 from strategic.problem.bids import bid_for
 
 _FORGONE = {STRATEGIC: 100 * RECHECK_TOLERANCE, PLANNER: RECHECK_TOLERANCE}
-"""The share of the turnover that each may forgo in its own goal, by passing over a cell that cannot be resolved."""
+"""The share of the turnover that each policy may forgo in its own goal, by passing over a region that cannot be
+resolved.
+"""
 
 
 @dataclass(frozen=True, eq=False)
-class Settled:
+class Resolved:
     """The market at some shifts, in $/h."""
 
     status: np.ndarray
@@ -56,23 +58,29 @@ class Settled:
 
     @property
     def turnover(self) -> float:
-        """Of the first shift."""
+        """The turnover at the first shift."""
         return max(abs(self.costs[0]), abs(np.nan_to_num(self.payments[0], neginf=0)), LEAST_TURNOVER)
 
     @property
     def tie(self) -> float:
-        """Tighter than for linear costs: near the bottom of a bowl, shifts far apart have nearly the same value."""
+        """The difference up to which two values tie.
+
+        It is less than for linear costs: near the bottom of a bowl, shifts far apart have nearly the same value.
+        """
         return COST_TOLERANCE * self.turnover
 
 
-def settled(
+def resolved(
     program: DenseProgram,
     loads: np.ndarray,
     shifts: np.ndarray,
     directions: np.ndarray,
     inner: np.ndarray | float = 0.0,
-) -> Settled:
-    """Clear afresh at each shift, with prices steered in its direction. `inner` is a shift that can be served."""
+) -> Resolved:
+    """Clear afresh at each shift, with the prices that are greatest in its direction.
+
+    `inner` is a shift that can be served.
+    """
     distinct, position = np.unique(shifts, axis=0, return_inverse=True)
     status, found = program.solve_at(loads + distinct)
     for retreat in RETREATS:
@@ -90,23 +98,23 @@ def _priced(
     status: np.ndarray,
     found: np.ndarray,
     directions: np.ndarray,
-) -> Settled:
+) -> Resolved:
     if (status != OPTIMAL).any():
         raise Unfinished
-    status, found = program.steered(found, directions)
+    status, found = program.selected(found, directions)
     prices = program.prices(found, len(loads))
     bill = Bill(loads)
     payments = np.where(
         status == UNBOUNDED, bill.without_bound(directions, shifts), bill.amount(prices, shifts)
     )
-    return Settled(status, shifts, found, program.costs(found), prices, payments)
+    return Resolved(status, shifts, found, program.costs(found), prices, payments)
 
 
 def _taken(
-    watch: Watch,
+    monitoring: MonitoredPeriod,
     domain: Domain,
     corners: np.ndarray,
-    baseline: Settled,
+    baseline: Resolved,
     loads: np.ndarray,
     spread: np.ndarray,
 ) -> np.ndarray:
@@ -114,93 +122,100 @@ def _taken(
     bills, tie = corners @ baseline.prices[0], TIE_TOLERANCE * baseline.turnover
     if bills.min() >= -tie:
         return 0 * loads
-    shift = nearest_in_hull(corners[bills <= bills.min() + tie], watch.market.compiled)
-    if (prices := _prices_if_served(watch, loads + shift)) is None:
-        shift = cheapest_served(watch, loads, domain, baseline.prices[0], tie)
+    shift = nearest_in_hull(corners[bills <= bills.min() + tie], monitoring.market.compiled)
+    if (prices := _prices_if_served(monitoring, loads + shift)) is None:
+        shift = cheapest_served(monitoring, loads, domain, baseline.prices[0], tie)
     elif prices @ shift <= bid_for(spread, shift):
         return shift
     if 0 < (bid := float(bid_for(spread, shift))) < inf:
-        shift = accepted_shift(watch, loads, shift, bid)
+        shift = accepted_shift(monitoring, loads, shift, bid)
     for retreat in (0, *RETREATS):
-        if _prices_if_served(watch, loads + (nearer := retreated(shift, retreat))) is not None:
+        if _prices_if_served(monitoring, loads + (nearer := retreated(shift, retreat))) is not None:
             return nearer
     raise Unfinished
 
 
-def _prices_if_served(watch: Watch, loads: np.ndarray) -> np.ndarray | None:
-    (status,), found = watch.until_within(partial(DenseProgram.solve_at, parameters=loads[None]))
-    return watch.program.prices(found, len(loads))[0] if status == OPTIMAL else None
+def _prices_if_served(monitoring: MonitoredPeriod, loads: np.ndarray) -> np.ndarray | None:
+    (status,), found = monitoring.until_within(partial(DenseProgram.solve_at, parameters=loads[None]))
+    return monitoring.program.prices(found, len(loads))[0] if status == OPTIMAL else None
 
 
-def _one_regime(watch: Watch, cells: Cells, corners: np.ndarray, baseline: Settled) -> bool:
-    """The cost is convex, so the shift set's corners decide it. The cells are quicker to show that it is not."""
-    tie, loads = TIE_TOLERANCE * baseline.turnover, cells.loads
+def _one_regime(
+    monitoring: MonitoredPeriod, regions: Regions, corners: np.ndarray, baseline: Resolved
+) -> bool:
+    """Whether the baseline's prices hold at every shift.
+
+    The cost is convex, so the shift set's corners decide it. The regions are quicker to show that it is not.
+    """
+    tie, loads = TIE_TOLERANCE * baseline.turnover, regions.loads
 
     def as_promised(shifts: np.ndarray, amounts: np.ndarray, before: np.ndarray) -> bool:
         return bool((np.abs(amounts - before[0] - shifts @ baseline.prices[0]) <= tie).all())
 
-    points = cells.vertices.points
-    if not as_promised(points, cells.cost.at(cells.owners, points)[0], baseline.costs):
+    points = regions.vertices.points
+    if not as_promised(points, regions.cost.at(regions.owners, points)[0], baseline.costs):
         return False
-    status, found = watch.until_within(partial(DenseProgram.solve_at, parameters=loads + corners))
+    status, found = monitoring.until_within(partial(DenseProgram.solve_at, parameters=loads + corners))
     if (status == INFEASIBLE).any():
         return False
-    at = _priced(watch.program, loads, corners, status, found, -Bill(loads).exposure(corners))
+    at = _priced(monitoring.program, loads, corners, status, found, -Bill(loads).exposure(corners))
     return as_promised(corners, at.costs, baseline.costs) and as_promised(
         corners, at.payments, baseline.payments
     )
 
 
 def choose_policies(
-    watch: Watch,
-    cells: Cells,
+    monitoring: MonitoredPeriod,
+    regions: Regions,
     shift_set: ShiftSet,
     corners: np.ndarray,
-    baseline: Settled,
+    baseline: Resolved,
     spread: np.ndarray,
 ) -> Answers:
-    """One hour's answers under the watch's limits. Clearing afresh must give what each shift's cell promised.
+    """One hour's answers under the monitored limits. Clearing afresh must give what each shift's region promised.
 
     Where the baseline cannot be served, `baseline` is the market at another shift. `spread` is that of the offers.
     """
     waiting = {
-        point: choices_in_turn(cells, POLICIES[point].objectives, baseline.tie, share * baseline.turnover)
+        point: choices_in_turn(regions, POLICIES[point].objectives, baseline.tie, share * baseline.turnover)
         for point, share in _FORGONE.items()
     }
     choices = {policy: next(own) for policy, own in waiting.items()}
     while True:
-        answers = _settle_choices(watch, cells, shift_set, corners, baseline, spread, *choices.values())
+        answers = _resolve_choices(
+            monitoring, regions, shift_set, corners, baseline, spread, *choices.values()
+        )
         failed = (policy for policy in choices if answers.status[policy] == FAILED)
         if not (others := {policy: other for policy in failed if (other := next(waiting[policy], None))}):
             return answers
         choices |= others
 
 
-def _settle_choices(
-    watch: Watch,
-    cells: Cells,
+def _resolve_choices(
+    monitoring: MonitoredPeriod,
+    regions: Regions,
     shift_set: ShiftSet,
     corners: np.ndarray,
-    baseline: Settled,
+    baseline: Resolved,
     spread: np.ndarray,
     strategic: Choice,
     planner: Choice,
 ) -> Answers:
-    loads, floorless, served = cells.loads, cells.without_floor(), not baseline.shifts.any()
+    loads, floorless, served = regions.loads, regions.without_floor(), not baseline.shifts.any()
     shifts, facts = np.repeat(baseline.shifts, point_count(shift_set), axis=0), np.zeros(len(FACTS))
     shifts[STRATEGIC] = shifts[APPROACH:] = floorless[0][0] if floorless else strategic.shift
     shifts[PLANNER] = planner.shift
     if baseline.status[0] == OPTIMAL and served:
-        shifts[PRICE_TAKER] = _taken(watch, shift_set.domains()[0], corners, baseline, loads, spread)
-        facts[ONE_REGIME] = _one_regime(watch, cells, corners, baseline)
+        shifts[PRICE_TAKER] = _taken(monitoring, shift_set.domains()[0], corners, baseline, loads, spread)
+        facts[ONE_REGIME] = _one_regime(monitoring, regions, corners, baseline)
     points = np.vstack([shifts, planner.ties, *([planner.ties] if floorless else [])])
     directions = -Bill(loads).exposure(points)
     worst = slice(len(shifts), len(shifts) + len(planner.ties))
     directions[worst] *= -1
     for point, direction in other_prices(shift_set, shifts[STRATEGIC]).items():
         directions[point] = direction
-    at = settled(
-        watch.program, loads, points, directions, 0.0 if served else cells.vertices.points.mean(axis=0)
+    at = resolved(
+        monitoring.program, loads, points, directions, 0.0 if served else regions.vertices.points.mean(axis=0)
     )
 
     kept = np.arange(len(shifts))
@@ -221,5 +236,5 @@ def _settle_choices(
     if not served:
         status[[BASELINE, PRICE_TAKER]] = INFEASIBLE
     facts[COST_SPREAD], facts[WORST_PAYMENT] = strategic.spread, at.payments[worst].max()
-    values, duals = np.split(at.found[kept], [watch.market.width], axis=1)
+    values, duals = np.split(at.found[kept], [monitoring.market.width], axis=1)
     return Answers(status, at.shifts[kept], values, duals, facts)

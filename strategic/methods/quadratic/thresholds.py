@@ -1,7 +1,7 @@
 """The α at which the consumer first moves the prices, and first raises the system cost.
 
-In one cell, the least payment within α is itself a program with a parameter, and so has cells of its own. Along each,
-payment and cost are parabolas in α, and the optimum follows their lower envelope.
+In one region, the least payment within α is itself a program with a parameter, and so has regions of its own. Along
+each, payment and cost are parabolas in α, and the optimum follows their lower envelope.
 """
 
 from dataclasses import replace
@@ -17,9 +17,9 @@ from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.quadratic.choices import choose
 from strategic.methods.quadratic.clipping import Vertices
 from strategic.methods.quadratic.market import QuadraticMarket
-from strategic.methods.quadratic.minima import bounds_by_cell, least_program, mixed, mixture_program
-from strategic.methods.quadratic.partition import Cells, find_cells
-from strategic.methods.quadratic.policies import Settled
+from strategic.methods.quadratic.minima import bounds_by_region, combination_program, least_program, mixed
+from strategic.methods.quadratic.partition import Regions, find_regions
+from strategic.methods.quadratic.policies import Resolved
 from strategic.problem.answers import Unfinished
 
 _STEP = 1e-8
@@ -30,16 +30,21 @@ _FIT = np.linalg.inv(np.vander(_PLACES, increasing=True))
 
 
 def thresholds_up_to(
-    market: QuadraticMarket, limits: ShiftSet, period: int, tolerance: float, top: float, deadline: Deadline
+    market: QuadraticMarket,
+    shift_set: ShiftSet,
+    period: int,
+    tolerance: float,
+    top: float,
+    deadline: Deadline,
 ) -> tuple[float, float]:
-    """`RegionEngine.thresholds` under quadratic costs."""
-    cells, baseline = market.cells(period, limits.at([period]).within(top).domains()[0], deadline)
-    cells = replace(cells, hedged=limits.nominal[period] - cells.loads)
+    """One period's thresholds up to α = `top`, under quadratic costs."""
+    regions, baseline = market.partition(period, shift_set.at([period]).within(top).domains()[0], deadline)
+    regions = replace(regions, hedged=shift_set.nominal[period] - regions.loads)
     if baseline.status[0] != OPTIMAL:
         raise Unfinished(baseline.status[0])
-    each = [_paths(cells, baseline, cell, top, deadline) for cell in _contenders(cells, baseline)]
-    edges = [_walk(cells, points, _no_goal(points), top, deadline)[0] for points in cells.without_floor()]
-    last = choose(cells, cells.payment, cells.cost, baseline.tie)
+    each = [_paths(regions, baseline, region, top, deadline) for region in _contenders(regions, baseline)]
+    edges = [_walk(regions, points, _no_goal(points), top, deadline)[0] for points in regions.without_floor()]
+    last = choose(regions, regions.payment, regions.cost, baseline.tie)
     resting = np.zeros((1, 4, 3))
     resting[0, 0, :2] = 0, top
     paths, tie = np.concatenate([resting, *each]), TIE_TOLERANCE * baseline.turnover
@@ -56,86 +61,89 @@ def thresholds_up_to(
     return min(leaves, edge), misaligned if misaligned <= edge else nan
 
 
-def _needed(cells: Cells, points: np.ndarray) -> np.ndarray:
-    """By site, the α that each shift needs, with its sign."""
-    return points / np.where(cells.nominal > 0, cells.nominal, inf)
+def _needed(regions: Regions, points: np.ndarray) -> np.ndarray:
+    """The α that each shift needs at each site, with its sign."""
+    return points / np.where(regions.nominal > 0, regions.nominal, inf)
 
 
-def _contenders(cells: Cells, baseline: Settled) -> list[int]:
-    """The cells that no vertex beats before α reaches them."""
-    needed, starts = _needed(cells, cells.vertices.points), cells.starts[:-1]
+def _contenders(regions: Regions, baseline: Resolved) -> list[int]:
+    """The regions that no vertex beats before α reaches them."""
+    needed, starts = _needed(regions, regions.vertices.points), regions.starts[:-1]
     reached = np.maximum(np.minimum.reduceat(needed, starts), -np.maximum.reduceat(needed, starts)).max(
         axis=1
     )
     alphas = np.append(np.abs(needed).max(axis=1), -inf)
-    payments = np.append(cells.payment.at(cells.owners, cells.vertices.points)[0], baseline.payments[0])
+    payments = np.append(regions.payment.at(regions.owners, regions.vertices.points)[0], baseline.payments[0])
     order = np.argsort(alphas)
     best = np.minimum.accumulate(payments[order])[np.searchsorted(alphas[order], reached, "right") - 1]
-    return np.flatnonzero(bounds_by_cell(cells, cells.payment)[2] <= best + baseline.tie).tolist()
+    return np.flatnonzero(bounds_by_region(regions, regions.payment)[2] <= best + baseline.tie).tolist()
 
 
 def _no_goal(points: np.ndarray) -> tuple[np.ndarray, ...]:
     return np.zeros(len(points)), np.zeros((0, len(points))), np.zeros((0, 0)), np.zeros((4, 0))
 
 
-def _within_alpha(cells: Cells, points: np.ndarray, goal: tuple[np.ndarray, ...]) -> DenseProgram:
+def _within_alpha(regions: Regions, points: np.ndarray, goal: tuple[np.ndarray, ...]) -> DenseProgram:
     """A goal of `least_program`, with |shift| ≤ α·load. The parameter is α times the total load."""
-    (costs, coordinates, extra, vectors), loads = goal, cells.nominal
+    (costs, coordinates, extra, vectors), loads = goal, regions.nominal
     bent, sites = len(extra), len(loads)
     factors, whole = np.zeros((bent + 2 * sites, bent + 1)), np.zeros((4, 2 * bent + 1 + 2 * sites))
     factors[:bent, :bent], factors[bent:, bent] = extra, -np.tile(loads, 2) / (loads.sum() or 1)
     whole[:, :bent], whole[2, -2 * sites :] = vectors[:, :bent], -inf
-    return mixture_program(
-        costs, np.vstack([coordinates, points.T, -points.T]), factors, whole, cells.compiled
+    return combination_program(
+        costs, np.vstack([coordinates, points.T, -points.T]), factors, whole, regions.compiled
     )
 
 
 def _walk(
-    cells: Cells, points: np.ndarray, goal: tuple[np.ndarray, ...], top: float, deadline: Deadline
+    regions: Regions, points: np.ndarray, goal: tuple[np.ndarray, ...], top: float, deadline: Deadline
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The spans of α on which the best mixture of some points moves evenly, and its shift at each one's `_PLACES`."""
-    program, total = _within_alpha(cells, points, goal), cells.nominal.sum() or 1
-    line = find_cells(
+    """The spans of α on which the best convex combination of some points moves evenly, and its shift at each one's
+    `_PLACES`.
+    """
+    program, total = _within_alpha(regions, points, goal), regions.nominal.sum() or 1
+    line = find_regions(
         program, np.zeros(1), Vertices(np.array([[0], [top * total]]), np.array([1, 2])), deadline
     )
     if not len(line.tags):
-        return np.zeros((0, 2)), np.zeros((0, len(_PLACES), len(cells.loads)))
+        return np.zeros((0, 2)), np.zeros((0, len(_PLACES), len(regions.loads)))
     ends = line.vertices.points[:, 0], line.starts[:-1]
     spans = np.column_stack([np.minimum.reduceat(*ends), np.maximum.reduceat(*ends)])
     places = spans[:, :1] + np.diff(spans) * _PLACES
     status, found = program.solve_at(places.reshape(-1, 1))
-    if (status != OPTIMAL).any():  # at the α that just reaches the cell
+    if (status != OPTIMAL).any():  # at the α that just reaches the region
         status, found = program.solve_at(places.reshape(-1, 1) + 10 * FEASIBILITY_TOLERANCE)
     if (status != OPTIMAL).any():
         raise Unfinished
     return spans / total, mixed(found, points).reshape(*places.shape, -1)
 
 
-def _paths(cells: Cells, baseline: Settled, cell: int, top: float, deadline: Deadline) -> np.ndarray:
-    """(paths, 4, 3): the span of α, the change in payment and in cost, and what the baseline's prices miss of them.
+def _paths(regions: Regions, baseline: Resolved, region: int, top: float, deadline: Deadline) -> np.ndarray:
+    """Each path's span of α, its change in payment and in cost, and what the baseline's prices miss of them: (paths, 4,
+    3).
 
     Changes are the coefficients of a parabola in the share of the span.
     """
-    points = cells.polytope(cell).points
+    points = regions.polytope(region).points
     spans, shifts = _walk(
-        cells, points, least_program(cells.payment, cell, points, baseline.tie), top, deadline
+        regions, points, least_program(regions.payment, region, points, baseline.tie), top, deadline
     )
-    payments = cells.payment.at(cell, shifts)[0] - baseline.payments[0]
-    costs, bills = cells.cost.at(cell, shifts)[0] - baseline.costs[0], shifts @ baseline.prices[0]
+    payments = regions.payment.at(region, shifts)[0] - baseline.payments[0]
+    costs, bills = regions.cost.at(region, shifts)[0] - baseline.costs[0], shifts @ baseline.prices[0]
     surprise = np.abs(payments - bills) + np.abs(costs - bills)
     paths = np.stack([np.pad(spans, ((0, 0), (0, 1))), payments @ _FIT.T, costs @ _FIT.T, surprise], axis=1)
     return paths[np.diff(spans)[:, 0] > _STEP]
 
 
 def _in_alpha(paths: np.ndarray, part: int, origin: float) -> np.ndarray:
-    """Parabolas in α − origin."""
+    """One part of each path as a parabola in α − origin."""
     start, length = paths[:, 0, 0] - origin, paths[:, 0, 1] - paths[:, 0, 0]
     constant, slope, bend = (paths[:, part] / length[:, None] ** np.arange(3)).T
     return np.column_stack([constant - slope * start + bend * start**2, slope - 2 * bend * start, bend])
 
 
 def _roots(parabolas: np.ndarray) -> np.ndarray:
-    """Two for each; NaN or infinite where there are fewer."""
+    """The two roots of each parabola, which are NaN or infinite where there are fewer."""
     constant, slope, bend = parabolas.T
     with np.errstate(all="ignore"):
         half = -(slope + np.copysign(np.sqrt(slope**2 - 4 * bend * constant), slope)) / 2

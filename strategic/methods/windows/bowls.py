@@ -1,8 +1,8 @@
-"""The best plan of a window in which each period's goal is a convex quadratic on each of some cells.
+"""The best plan of a window in which each period's goal is a convex quadratic on each of some regions.
 
 This is outer approximation (Duran and Grossmann, 1986). Tangent planes bound each quadratic from below, and a MILP
-picks a cell for each period under them. A convex program then finds the best plan within those cells, and its points
-give further tangents. Those make the MILP exact for that choice, so the two meet after a few rounds.
+picks a region for each period under them. A convex program then finds the best plan within those regions, and its
+points give further tangents. Those make the MILP exact for that choice, so the two meet after a few rounds.
 """
 
 from collections.abc import Sequence
@@ -18,35 +18,35 @@ from clearing.model.program import LinearProgram, linear_program, matrix_of
 from clearing.solving.deadline import Deadline
 from clearing.solving.mixed.choices import NO_COLUMNS
 from strategic.consumer.shift_set import ShiftSet
-from strategic.methods.quadratic.partition import Laws
-from strategic.methods.windows.combinations import mixing_program
+from strategic.methods.quadratic.partition import Pieces
+from strategic.methods.windows.combinations import combining_program
 from strategic.methods.windows.piecewise import Region
 from strategic.problem.answers import Unfinished
 from strategic.problem.engine import Plan
 from strategic.problem.least_shift import best_plan, pinned, relaxed_plan
 
 _FIRST_CHOICES = (3, 12, 48, inf)
-"""Cells a period, among which a first plan is sought until there is one."""
+"""The numbers of regions in each period among which a first plan is sought, until there is one."""
 
 _TIE_WEIGHT = 1e-3
-"""Of the second goal beside the first, in the search for other cells that tie in the first."""
+"""The weight of the second goal beside the first, in the search for other regions that tie in the first."""
 
 _FLAT = 1e-12
-"""$/MW². A quadratic does not bend along an axis with less curvature."""
+"""A quadratic does not bend along an axis with less curvature than this, in $/MW²."""
 
 
 class Bowls(NamedTuple):
-    """One period: the vertices of each cell, and the two goals on each."""
+    """One period: the vertices of each region, and the two goals on each."""
 
-    cells: list[np.ndarray]
-    first: Laws
-    second: Laws
+    regions: list[np.ndarray]
+    first: Pieces
+    second: Pieces
 
 
 class _Found(NamedTuple):
     choice: list[int]
     shifts: ShiftSet
-    """With each lossy battery held to its direction."""
+    """The shift set, with each lossy battery held to its direction."""
     moves: np.ndarray
     goals: np.ndarray
 
@@ -82,24 +82,24 @@ class _Search:
     def __init__(self, bowls: Sequence[Bowls], shifts: ShiftSet, tie: float, deadline: Deadline) -> None:
         self._bowls, self._shifts, self._tie, self._deadline = bowls, shifts, tie, deadline
         self._touching = np.empty((0, *shifts.loads.shape))
-        """The points of each plan so far, at which every cell has a tangent."""
+        """The points of each plan so far, at which every region has a tangent."""
 
     def on(self, bowls: Sequence[Bowls]) -> "_Search":
-        """The search under other goals on the same cells, with the points that it has."""
+        """The search under other goals on the same regions, with the points that it has."""
         self._bowls = bowls
         return self
 
     def least(self, best: _Found | None) -> _Found | None:
         """The least of the first goal, given the `best` plan that is known."""
-        laws, tried, counts = [own.first for own in self._bowls], set(), iter(_FIRST_CHOICES)
-        live = [np.arange(len(own.cells)) for own in self._bowls]
+        pieces, tried, counts = [own.first for own in self._bowls], set(), iter(_FIRST_CHOICES)
+        live = [np.arange(len(own.regions)) for own in self._bowls]
         if best is not None:
             self._touching = np.append(self._touching, best.points[None], axis=0)
 
         def value(found: _Found | None) -> float:
             return inf if found is None else found.value
 
-        while (relaxed := self._relaxed(laws, live)) is not None:
+        while (relaxed := self._relaxed(pieces, live)) is not None:
             bound, excesses = relaxed
             if value(best) <= bound + self._tie:
                 return best
@@ -111,10 +111,10 @@ class _Search:
                     own[np.argsort(over)[: min(len(own), count)]]
                     for own, over in zip(live, excesses, strict=True)
                 ]
-            else:  # no plan through any other cell can be better
-                room = value(best) - bound + self._tie
-                choices = live = [own[over <= room] for own, over in zip(live, excesses, strict=True)]
-            if (picked := self._picked(laws, choices)) is None:
+            else:  # no plan through any other region can be better
+                slack = value(best) - bound + self._tie
+                choices = live = [own[over <= slack] for own, over in zip(live, excesses, strict=True)]
+            if (picked := self._picked(pieces, choices)) is None:
                 if best is not None or not self._deadline.remaining:
                     return None
                 continue
@@ -130,22 +130,24 @@ class _Search:
             best = min(best, found, key=value)
         return None
 
-    def _outer(self, laws: Sequence[Laws], choices: Sequence[np.ndarray]) -> LinearProgram:
-        """`mixing_program` under each cell's tangent at its centre, and a last column a cell for what others add."""
+    def _outer(self, pieces: Sequence[Pieces], choices: Sequence[np.ndarray]) -> LinearProgram:
+        """`combining_program` under each region's tangent at its centre, and a last column a region for what others
+        add.
+        """
         regions, rises = list[list[Region]](), []
-        for period, (own, law, chosen) in enumerate(zip(self._bowls, laws, choices, strict=True)):
+        for period, (own, piece, chosen) in enumerate(zip(self._bowls, pieces, choices, strict=True)):
             regions.append([])
-            for cell in chosen.tolist():
-                points = own.cells[cell]
+            for region in chosen.tolist():
+                points = own.regions[region]
                 at = np.vstack([points.mean(axis=0), self._touching[:, period]])
-                values, slopes = law.at(cell, at)
+                values, slopes = piece.at(region, at)
                 tangents = (values - (slopes * at).sum(axis=1))[:, None] + slopes @ points.T
                 regions[-1].append(
                     Region(np.empty(0, int), points, np.column_stack([tangents[0], 0 * tangents[0]]))
                 )
                 rises.append(tangents[1:] - tangents[0])
-        mixing, first, count = (
-            mixing_program(regions, self._shifts.loads)[0],
+        combining, first, count = (
+            combining_program(regions, self._shifts.loads)[0],
             self._shifts.loads.size,
             len(rises),
         )
@@ -155,30 +157,34 @@ class _Search:
             np.arange(len(cuts))[:, None],
         )
         rows = matrix_of(
-            (len(cuts) * count, len(mixing.cost) + count),
+            (len(cuts) * count, len(combining.cost) + count),
             (each * count + owner, first + np.arange(len(owner)), -cuts),
-            (each * count + np.arange(count), len(mixing.cost) + np.arange(count), 1.0),
+            (each * count + np.arange(count), len(combining.cost) + np.arange(count), 1.0),
         )
-        return _extended(mixing, rows, (0, inf), np.ones(count), 0)
+        return _extended(combining, rows, (0, inf), np.ones(count), 0)
 
     def _relaxed(
-        self, laws: Sequence[Laws], live: Sequence[np.ndarray]
+        self, pieces: Sequence[Pieces], live: Sequence[np.ndarray]
     ) -> tuple[float, list[np.ndarray]] | None:
-        """A bound from mixing cells, and by how much a plan through each cell must exceed it."""
-        program, first = self._outer(laws, live), self._shifts.loads.size
+        """A bound from combining regions, and by how much a plan through each region must exceed it."""
+        program, first = self._outer(pieces, live), self._shifts.loads.size
         unbounded = replace(program, upper=program.upper * inf)  # so that no reduced cost is negative
         if (relaxed := relaxed_plan(unbounded, np.arange(first), self._shifts, self._deadline)) is None:
             return None
-        sizes = [len(own.cells[cell]) for own, cells in zip(self._bowls, live, strict=True) for cell in cells]
+        sizes = [
+            len(own.regions[region])
+            for own, regions in zip(self._bowls, live, strict=True)
+            for region in regions
+        ]
         weights, switches, _ = np.split(relaxed[1][first:], [sum(sizes), sum(sizes) + len(sizes)])
         excess = switches + np.minimum.reduceat(weights, np.cumsum([0, *sizes[:-1]]))
-        return relaxed[0], np.split(excess, np.cumsum([len(cells) for cells in live[:-1]]))
+        return relaxed[0], np.split(excess, np.cumsum([len(regions) for regions in live[:-1]]))
 
     def _picked(
-        self, laws: Sequence[Laws], choices: Sequence[np.ndarray]
+        self, pieces: Sequence[Pieces], choices: Sequence[np.ndarray]
     ) -> tuple[float, list[int], np.ndarray] | None:
-        """The MILP's least value among some cells, the cell of each period there, and the moves."""
-        program, counts = self._outer(laws, choices), [len(own) for own in choices]
+        """The MILP's least value among some regions, the region of each period there, and the moves."""
+        program, counts = self._outer(pieces, choices), [len(own) for own in choices]
         switches = np.arange(len(program.cost))[-2 * sum(counts) : -sum(counts)]
         binary = switches if max(counts) > 1 else NO_COLUMNS
         sites = np.arange(self._shifts.loads.size)
@@ -197,7 +203,7 @@ def _extended(
     cost: np.ndarray,
     lower: float,
 ) -> LinearProgram:
-    """The program with more rows, each within `levels`, and a last column without a ceiling for each `cost`."""
+    """The program with more rows, each within `levels`, and a last column without an upper bound for each `cost`."""
     padding = sparse.csc_array((program.matrix.shape[0], len(cost)))
     return linear_program(
         sparse.vstack([sparse.hstack([program.matrix, padding]), rows]),
@@ -220,24 +226,24 @@ def _within(
     deadline: Deadline,
     shares: np.ndarray | float = 0.0,
 ) -> _Found | None:
-    """The best plan within one cell a period, each shrunk by a share."""
+    """The best plan within one region a period, each shrunk by a share."""
     regions, axes, curvatures = [], [], []
-    for own, cell, share in zip(bowls, choice, np.broadcast_to(shares, len(bowls)), strict=True):
-        centre = own.cells[cell].mean(axis=0)
-        steps = (1 - share) * (own.cells[cell] - centre)
-        slopes = np.column_stack([law.at(cell, centre)[1] for law in own[1:]])
+    for own, region, share in zip(bowls, choice, np.broadcast_to(shares, len(bowls)), strict=True):
+        centre = own.regions[region].mean(axis=0)
+        steps = (1 - share) * (own.regions[region] - centre)
+        slopes = np.column_stack([piece.at(region, centre)[1] for piece in own[1:]])
         regions.append([Region(np.empty(0, int), centre + steps, steps @ slopes)])
-        bends, directions = np.linalg.eigh(own.first.hessians[cell])
+        bends, directions = np.linalg.eigh(own.first.hessians[region])
         axes.append(sparse.csc_array((steps @ directions[:, bends > _FLAT]).T))
         curvatures.append(bends[bends > _FLAT])
-    mixing, goals = mixing_program(regions, shifts.loads)
+    combining, goals = combining_program(regions, shifts.loads)
     bent, count = sparse.block_diag(axes), sum(map(len, curvatures))
     empty = partial(sparse.csc_array, dtype=float)
     rows = sparse.hstack(
         [empty((count, shifts.loads.size)), bent, empty((count, len(bowls))), -sparse.eye_array(count)], "csc"
     )
-    program = _extended(mixing, rows, (0, 0), np.zeros(count), -inf)
-    program.quadratic[len(mixing.cost) :] = np.concatenate(curvatures) / 2
+    program = _extended(combining, rows, (0, 0), np.zeros(count), -inf)
+    program.quadratic[len(combining.cost) :] = np.concatenate(curvatures) / 2
     sites = np.arange(shifts.loads.size)
     if (flat := pinned(program, sites, shifts, deadline)) is None:
         return None
@@ -250,7 +256,7 @@ def _within(
         return None
     moves = found[0].reshape(len(bowls), -1)
     reached = [
-        [law.at(cell, point)[0] for law in own[1:]]
-        for own, cell, point in zip(bowls, choice, moves @ shifts.spread, strict=True)
+        [piece.at(region, point)[0] for piece in own[1:]]
+        for own, region, point in zip(bowls, choice, moves @ shifts.spread, strict=True)
     ]
     return _Found(choice, shifts, moves, np.array(reached))

@@ -1,4 +1,4 @@
-"""An hour's CO2 as a chart.
+"""An hour's CO2 as a piecewise-linear function.
 
 Within a region of the system cost, the cheapest dispatches are one face of the market. The least CO2 on that face is
 again the optimum of a linear program in the sites' loads, so the same search cuts the region into pieces on which CO2
@@ -9,28 +9,29 @@ import numpy as np
 
 from clearing.conventions.tolerances import TIE_TOLERANCE
 from clearing.solving.deadline import Deadline
-from clearing.solving.emissions import can_pool_by, cleanest_program
+from clearing.solving.emissions import can_aggregate_by, cleanest_program
 from clearing.solving.solution import OPTIMAL, UNBOUNDED
 from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.linear.market import LinearMarket
 from strategic.methods.linear.subdivision import Subdivision
-from strategic.methods.windows.piecewise import Chart
+from strategic.methods.windows.piecewise import PiecewiseLinear
 from strategic.problem.answers import Unfinished
 
 _PAYMENT_WEIGHT = 1e-4
-"""A chart has two goals, so the third, the consumer's objective, is added to the second with this weight."""
+"""A period's function has two goals, so the third, the consumer's objective, is added to the second with this weight.
+"""
 
 
 def _centres(model: Subdivision) -> np.ndarray:
     """A point inside each region."""
-    laws = model.constants[model.is_piece, None] + model.slopes[model.is_piece] @ model.points.T
-    members = model.costs - laws <= TIE_TOLERANCE * model.turnover / 100
+    pieces = model.constants[model.is_piece, None] + model.slopes[model.is_piece] @ model.points.T
+    members = model.costs - pieces <= TIE_TOLERANCE * model.turnover / 100
     members = np.array(list({own.tobytes(): own for own in members if own.any()}.values()))
     return members @ model.points / members.sum(axis=1, keepdims=True)
 
 
-def carbon_chart(
+def carbon_function(
     market: LinearMarket,
     period: int,
     shifts: ShiftSet,
@@ -38,7 +39,7 @@ def carbon_chart(
     rates: np.ndarray,
     resting: float,
     deadline: Deadline,
-) -> Chart:
+) -> PiecewiseLinear:
     """One period's CO2 in t/h, and then the rise in system cost, whose ties go to the least objective.
 
     `rates` are the columns' CO2, and `resting` is the baseline's.
@@ -49,9 +50,9 @@ def carbon_chart(
     at = market.clear([period], shifts, changes, np.nan * changes, deadline).at(0)
     if not np.isin(at.status, (OPTIMAL, UNBOUNDED)).all():
         raise Unfinished(deadline.failure)
-    stack = market.stack.at(np.full(len(centres), period))
-    faces = cleanest_program(stack, at.values, at.duals, np.tile(rates, (len(centres), 1)))
-    finer, parts = LinearMarket(faces, can_pool_by(faces), market.reduced.compiled), []
+    batch = market.batch.at(np.full(len(centres), period))
+    faces = cleanest_program(batch, at.values, at.duals, np.tile(rates, (len(centres), 1)))
+    finer, parts = LinearMarket(faces, can_aggregate_by(faces), market.reduced.compiled), []
     for region, centre in enumerate(centres):
         around = corners - centre, rows, bounds - rows @ centre
         parts.append(finer.subdivide(region, loads + centre[:sites], around, deadline))
@@ -61,9 +62,9 @@ def carbon_chart(
     edges = np.vstack([part.edges + start for part, start in zip(parts, starts, strict=False)])
     co2 = np.concatenate([part.baseline_cost + part.costs for part in parts])
     costs = (points @ model.slopes[model.is_piece].T + model.constants[model.is_piece]).max(axis=1)
-    costs += _PAYMENT_WEIGHT * Bill(loads).amount(stack.site_prices(at.duals)[owners], points[:, :sites])
+    costs += _PAYMENT_WEIGHT * Bill(loads).amount(batch.site_prices(at.duals)[owners], points[:, :sites])
     owners = np.append(owners, owners[edges[:, 0]])
-    return Chart(
+    return PiecewiseLinear(
         points[:, :sites],
         points[:, sites:],
         edges,

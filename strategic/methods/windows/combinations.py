@@ -1,4 +1,4 @@
-"""A window in which each hour is a mixture of the vertices of one region: a linear program, or with a choice a MILP."""
+"""A window in which each hour is a convex combination of one region's vertices: an LP, or with a choice a MILP."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,24 +12,24 @@ from clearing.model.program import LinearProgram, linear_program, matrix_of
 from clearing.solving.deadline import Deadline
 from clearing.solving.mixed.choices import NO_COLUMNS
 from strategic.consumer.shift_set import ShiftSet
-from strategic.methods.windows.piecewise import Chart, Region
+from strategic.methods.windows.piecewise import PiecewiseLinear, Region
 from strategic.problem.least_shift import best_plan, relaxed_plan
 
 
 class Found(NamedTuple):
     moves: np.ndarray
-    """(periods, moves)."""
+    """The MW of each move: (periods, moves)."""
     goals: np.ndarray
-    """(periods, 2)."""
+    """The value of both goals: (periods, 2)."""
     choices: list[int]
     """Each period's region, among those that it had."""
 
 
 _FIRST_CHOICES = (3, 12, 48)
-"""Regions an hour, among which a first plan is sought until there is one."""
+"""The numbers of regions in each hour among which a first plan is sought, until there is one."""
 
 
-def mixing_program(
+def combining_program(
     choices: Sequence[Sequence[Region]], loads: np.ndarray
 ) -> tuple[LinearProgram, np.ndarray]:
     """load = Σ weight · vertex; each region's weights sum to its switch, and each hour's switches to 1.
@@ -63,11 +63,11 @@ def mixing_program(
     return linear_program(matrix, goals[:, 0], (0, 1), (levels, levels)), goals
 
 
-def best_mixture(
+def best_combination(
     choices: Sequence[Sequence[Region]], shifts: ShiftSet, deadline: Deadline, break_ties: bool = True
 ) -> Found | None:
     """The least of one goal and, to `break_ties`, then of the other, with each hour in one of its `choices`."""
-    (program, goals), counts = mixing_program(choices, shifts.loads), [len(own) for own in choices]
+    (program, goals), counts = combining_program(choices, shifts.loads), [len(own) for own in choices]
     switches = np.arange(len(goals))[-sum(counts) :]
     binary = switches if max(counts) > 1 else NO_COLUMNS
     costs = list(goals.T) if break_ties else [goals[:, 0]]
@@ -83,18 +83,18 @@ def best_mixture(
 
 
 def best_of_all(
-    charts: Sequence[Chart], shifts: ShiftSet, tie: float, deadline: Deadline
+    functions: Sequence[PiecewiseLinear], shifts: ShiftSet, tie: float, deadline: Deadline
 ) -> tuple[list[Region] | None, float]:
     """Each hour's region in the best plan of all, or None, and that plan's first goal.
 
-    Mixing vertices across regions gives a bound, and reduced costs that say how much above it any plan through a
+    Combining vertices across regions gives a bound, and reduced costs that say how much above it any plan through a
     region must be. A first plan among the nearest regions then rules out most of the others.
     """
-    regions, wholes = [chart.regions() for chart in charts], []
-    for chart in charts:
-        count = len(chart.points)
-        wholes.append([Region(np.arange(count), chart.points, chart.values + chart.offsets[:count])])
-    program = mixing_program(wholes, shifts.loads)[0]
+    regions, wholes = [function.regions() for function in functions], []
+    for function in functions:
+        count = len(function.points)
+        wholes.append([Region(np.arange(count), function.points, function.values + function.offsets[:count])])
+    program = combining_program(wholes, shifts.loads)[0]
     unbounded = replace(program, upper=program.upper * inf)  # so that no reduced cost is negative
     if (relaxed := relaxed_plan(unbounded, np.arange(shifts.loads.size), shifts, deadline)) is None:
         return None, inf
@@ -108,8 +108,8 @@ def best_of_all(
             list(compress(own, over <= limit + tie))
             for own, over, limit in zip(regions, excesses, most, strict=True)
         ]
-        thin = [list(map(chart.thinned, own)) for chart, own in zip(charts, choices, strict=True)]
-        if (found := best_mixture(thin, shifts, deadline, break_ties)) is None:
+        thin = [list(map(function.thinned, own)) for function, own in zip(functions, choices, strict=True)]
+        if (found := best_combination(thin, shifts, deadline, break_ties)) is None:
             return None, inf
         return [own[at] for own, at in zip(choices, found.choices, strict=True)], found.goals[:, 0].sum()
 
@@ -119,4 +119,4 @@ def best_of_all(
             return None, inf
         if first < inf:
             break
-    return among([max(first - bound, 0)] * len(charts), break_ties=True)
+    return among([max(first - bound, 0)] * len(functions), break_ties=True)

@@ -8,8 +8,8 @@ from math import inf
 import numpy as np
 
 from strategic.methods.linear.market import LinearMarket
-from strategic.methods.windows.carbon import carbon_chart
-from strategic.methods.windows.piecewise import Chart, payment_chart
+from strategic.methods.windows.carbon import carbon_function
+from strategic.methods.windows.piecewise import PiecewiseLinear, payment_function
 from strategic.methods.windows.plans import CO2_WEIGHT, in_tonnes, least_plan, takers_plan
 from strategic.policies.policy import PAYMENT, Objective, Policy
 from strategic.problem.engine import Horizon, Plan
@@ -29,35 +29,39 @@ class LinearPlanner:
         self._weights = horizon.weights[PAYMENT]
 
     @cached_property
-    def _payment_charts(self) -> list[Chart]:
+    def _payment_functions(self) -> list[PiecewiseLinear]:
         pairs = zip(self._models, self._weights, strict=True)
-        return [payment_chart(model).weighted(np.full(2, weight)) for model, weight in pairs]
+        return [payment_function(model).weighted(np.full(2, weight)) for model, weight in pairs]
 
     def minimise(self, objectives: Sequence[Objective]) -> Plan:
         if objectives[0].rates:
-            return in_tonnes(self._least(self._carbon_charts(objectives[0])))
-        charts = self._payment_charts
-        return self._least(charts if objectives[0] == PAYMENT else [chart.reversed() for chart in charts])
+            return in_tonnes(self._least(self._carbon_functions(objectives[0])))
+        functions = self._payment_functions
+        return self._least(
+            functions if objectives[0] == PAYMENT else [function.reversed() for function in functions]
+        )
 
     def cheapest_served(self, rates: np.ndarray) -> np.ndarray:
-        fences = [model.fences for model in self._models]
-        return takers_plan(fences, self._horizon.shifts, rates, self._horizon.deadline)
+        feasibility_cuts = [model.feasibility_cuts for model in self._models]
+        return takers_plan(feasibility_cuts, self._horizon.shifts, rates, self._horizon.deadline)
 
-    def _carbon_charts(self, co2: Objective) -> list[Chart]:
-        horizon, charts = self._horizon, []
+    def _carbon_functions(self, co2: Objective) -> list[PiecewiseLinear]:
+        horizon, functions = self._horizon, []
         for own, (period, rates) in enumerate(zip(horizon.periods, horizon.rates[co2], strict=True)):
             shifts, resting = horizon.shifts.at([own]), (rates * horizon.baseline[own]).sum()
-            chart = carbon_chart(
+            function = carbon_function(
                 self._market, period, shifts, self._models[own], rates, resting, horizon.deadline
             )
-            charts.append(
-                chart.weighted(np.array([CO2_WEIGHT * horizon.weights[co2][own], self._weights[own]]))
+            functions.append(
+                function.weighted(np.array([CO2_WEIGHT * horizon.weights[co2][own], self._weights[own]]))
             )
-        return charts
+        return functions
 
-    def _least(self, charts: Sequence[Chart]) -> Plan:
+    def _least(self, functions: Sequence[PiecewiseLinear]) -> Plan:
         if not all(model.serves_baseline for model in self._models):
-            charts = [replace(chart, resting=np.full(2, inf)) for chart in charts]
+            functions = [replace(function, resting=np.full(2, inf)) for function in functions]
         turnover = max(model.turnover for model in self._models) * (self._weights.max() or 1.0)
         horizon = self._horizon
-        return least_plan(charts, horizon.shifts, turnover, self._market.reduced.compiled, horizon.deadline)
+        return least_plan(
+            functions, horizon.shifts, turnover, self._market.reduced.compiled, horizon.deadline
+        )

@@ -26,11 +26,11 @@ from strategic.methods.windows.envelopes import (
     sums,
     value_at,
 )
-from strategic.methods.windows.piecewise import Chart
+from strategic.methods.windows.piecewise import PiecewiseLinear
 
 
 class Graphs(NamedTuple):
-    """The vertices and edges of each hour's chart in turn."""
+    """The vertices and edges of each hour's piecewise-linear function in turn."""
 
     totals: np.ndarray
     values: np.ndarray
@@ -42,29 +42,36 @@ class Graphs(NamedTuple):
 
 class Path(NamedTuple):
     faces: np.ndarray
-    """The vertex or edge of each chart on which the plan lies."""
+    """The vertex or edge of each piecewise-linear function on which the plan lies."""
     steps: np.ndarray
     """The change in the state."""
     goals: np.ndarray
 
 
-def best_path(charts: Sequence[Chart], state: State, tie: float, compiled: bool) -> Path | None:
-    """None on failure."""
-    starts = np.cumsum([(0, 0), *((len(chart.points), len(chart.edges)) for chart in charts)], axis=0)
+def best_path(functions: Sequence[PiecewiseLinear], state: State, tie: float, compiled: bool) -> Path | None:
+    """The best path of the state through the hours' functions, or None on failure."""
+    starts = np.cumsum(
+        [(0, 0), *((len(function.points), len(function.edges)) for function in functions)], axis=0
+    )
     graphs = Graphs(
-        state.sign * np.vstack([chart.points for chart in charts]).sum(axis=1),
-        np.ascontiguousarray(np.vstack([chart.values for chart in charts])),
-        np.ascontiguousarray(np.vstack([chart.edges for chart in charts])),
-        np.ascontiguousarray(np.vstack([own.offsets[: len(own.points) + len(own.edges)] for own in charts])),
+        state.sign * np.vstack([function.points for function in functions]).sum(axis=1),
+        np.ascontiguousarray(np.vstack([function.values for function in functions])),
+        np.ascontiguousarray(np.vstack([function.edges for function in functions])),
+        np.ascontiguousarray(
+            np.vstack([own.offsets[: len(own.points) + len(own.edges)] for own in functions])
+        ),
         starts,
     )
-    path = Path(np.empty(len(charts), int), np.empty(len(charts)), np.empty(2))
+    path = Path(np.empty(len(functions), int), np.empty(len(functions)), np.empty(2))
     return path if walk[compiled](graphs, state.gains.copy(), state.most.copy(), tie, path) else None
 
 
 @allocating
 def _pieces(graphs: Graphs, hour: int) -> np.ndarray:
-    """Its vertices and then its edges, over the total. An edge along which that does not change is its first end."""
+    """One hour's vertices and then its edges, as pieces over the total.
+
+    An edge along which that does not change is its first end.
+    """
     totals, values, starts = graphs.totals, graphs.values, graphs.starts
     vertex, edge, count = starts[hour, 0], starts[hour, 1], starts[hour + 1, 0] - starts[hour, 0]
     pieces = np.empty((count + starts[hour + 1, 1] - edge, WIDTH))

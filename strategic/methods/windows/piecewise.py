@@ -12,25 +12,25 @@ from strategic.methods.linear.subdivision import Subdivision
 from strategic.problem.regions import span
 
 _STEEP, _ROOF = 10.0, 1e4
-"""$/MWh and MW, which give a hull a height like its width, and then a peak far above it."""
+"""A slope in $/MWh that gives a hull a height like its width, and the MW that give it a peak far above that."""
 
 _MOST_PAIRED = 1000
-"""Vertices. Comparing each pair of more takes more time and memory than it saves."""
+"""Comparing each pair of more vertices than this takes more time and memory than it saves."""
 
 
 class Region(NamedTuple):
     vertices: np.ndarray
-    """Their positions in the chart."""
+    """The positions of the region's vertices in its period's function."""
     points: np.ndarray
     goals: np.ndarray
 
     def shrunk(self, share: float) -> "Region":
-        """With each vertex that share of the way to the centre."""
+        """The region with each vertex that share of the way to the centre."""
         points, goals = (part + share * (part.mean(axis=0) - part) for part in self[1:])
         return Region(self.vertices, points, goals)
 
     def on_lower_hull(self, tie: float) -> "Region":
-        """Only the vertices that a mixture of least first goal for its total can hold."""
+        """Only the vertices that a convex combination of least first goal for its total can hold."""
         if len(self.points) > _MOST_PAIRED:
             return self
         totals, goal = self.points.sum(axis=1), self.goals[:, 0]
@@ -41,11 +41,13 @@ class Region(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Chart:
-    """Its faces are the vertices, the edges, and any of more dimensions, in that order.
+class PiecewiseLinear:
+    """Both goals of one period, as a piecewise-linear function of its withdrawals.
 
-    On the region of a face, the goals are at most the mixture of its vertices' `values` plus that face's offsets, and
-    on the face itself they are just that.
+    Its faces are the vertices, the edges, and any of more dimensions, in that order.
+
+    On the region of a face, the goals are at most the convex combination of its vertices' `values` plus that face's
+    offsets, and on the face itself they are just that.
     """
 
     points: np.ndarray
@@ -54,9 +56,9 @@ class Chart:
     """MW into each battery there."""
     edges: np.ndarray
     values: np.ndarray
-    """(vertices, 2)."""
+    """The value of both goals at each vertex: (vertices, 2)."""
     offsets: np.ndarray
-    """(faces, 2)."""
+    """What each face adds to both goals: (faces, 2)."""
     resting: np.ndarray
     """The goals at the baseline."""
     keys: np.ndarray
@@ -74,7 +76,7 @@ class Chart:
         ]
 
     def thinned(self, region: Region) -> Region:
-        """Only the vertices that some least mixture needs, whatever its total and its charging are to be."""
+        """Only the vertices that some least convex combination needs, whatever its total and its charging are to be."""
         from scipy.spatial import ConvexHull, QhullError  # slow to import, in every worker
 
         goal = region.goals[:, 0]
@@ -89,19 +91,19 @@ class Chart:
             return region
         return Region(*(part[kept] for part in region))
 
-    def weighted(self, weights: np.ndarray) -> "Chart":
-        """With each goal times its weight. An offset of minus infinity stays so, unless that is 0."""
+    def weighted(self, weights: np.ndarray) -> "PiecewiseLinear":
+        """The function with each goal times its weight. An offset of minus infinity stays so, unless that is 0."""
         offsets = np.where(weights > 0, self.offsets, 0) * weights
         resting = np.where(weights > 0, self.resting, 0) * weights
         return replace(self, values=self.values * weights, offsets=offsets, resting=resting)
 
-    def reversed(self) -> "Chart":
+    def reversed(self) -> "PiecewiseLinear":
         return replace(
             self, values=self.values[:, ::-1], offsets=self.offsets[:, ::-1], resting=self.resting[::-1]
         )
 
 
-def payment_chart(model: Subdivision) -> Chart:
+def payment_function(model: Subdivision) -> PiecewiseLinear:
     """The consumer's objective, and then the rise in system cost. They differ by a constant wherever prices hold."""
     count, sites = model.prices.shape
     points, prices = model.points[:, :sites], np.vstack([model.prices, model.face_prices])
@@ -115,7 +117,7 @@ def payment_chart(model: Subdivision) -> Chart:
         return np.union1d(own, np.flatnonzero(gaps <= gaps[own].max() + TIE_TOLERANCE * model.turnover / 100))
 
     alone = np.where(offsets == -inf, np.arange(len(offsets)), -1)
-    return Chart(
+    return PiecewiseLinear(
         points,
         model.points[:, sites:],
         model.edges,

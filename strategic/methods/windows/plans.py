@@ -1,4 +1,4 @@
-"""The best plan of one window, from each hour's chart or limits of service."""
+"""The best plan of one window, from each hour's piecewise-linear function or feasibility cuts."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,9 +12,9 @@ from clearing.conventions.tolerances import RECHECK_TOLERANCE, TIE_TOLERANCE
 from clearing.model.program import linear_program
 from clearing.solving.deadline import Deadline
 from strategic.consumer.shift_set import ShiftSet
-from strategic.methods.windows.combinations import best_mixture, best_of_all
+from strategic.methods.windows.combinations import best_combination, best_of_all
 from strategic.methods.windows.one_state import best_path
-from strategic.methods.windows.piecewise import Chart, Region
+from strategic.methods.windows.piecewise import PiecewiseLinear, Region
 from strategic.problem.answers import Unfinished
 from strategic.problem.engine import Plan
 from strategic.problem.least_shift import best_shift
@@ -25,34 +25,40 @@ CO2_WEIGHT = 100.0
 
 def _inside(regions: list[Region], shifts: ShiftSet, shares: np.ndarray, deadline: Deadline) -> Plan:
     shrunk = [[region.shrunk(share)] for region, share in zip(regions, shares, strict=True)]
-    found = best_mixture(shrunk, shifts, deadline)
+    found = best_combination(shrunk, shifts, deadline)
     if found is None:
         raise Unfinished(deadline.failure)
     return Plan(found.moves, found.goals)
 
 
 def least_plan(
-    charts: Sequence[Chart], shifts: ShiftSet, turnover: float, compiled: bool, deadline: Deadline
+    functions: Sequence[PiecewiseLinear],
+    shifts: ShiftSet,
+    turnover: float,
+    compiled: bool,
+    deadline: Deadline,
 ) -> Plan:
     """The least of one goal, then of the other, and then the least total shift within the same regions.
 
     `turnover` is that of the largest period, in the goals' unit.
     """
-    charts, tie, count = _with_floor(charts), TIE_TOLERANCE * turnover, len(charts)
+    functions, tie, count = _with_floor(functions), TIE_TOLERANCE * turnover, len(functions)
     regions, least = None, inf
     if shifts.states > 1:
-        regions, least = best_of_all(charts, shifts, count * tie, deadline)
-    elif (path := best_path(charts, shifts.state(), tie, compiled)) is not None:
-        regions = [chart.region(face) for chart, face in zip(charts, path.faces.tolist(), strict=True)]
+        regions, least = best_of_all(functions, shifts, count * tie, deadline)
+    elif (path := best_path(functions, shifts.state(), tie, compiled)) is not None:
+        regions = [
+            function.region(face) for function, face in zip(functions, path.faces.tolist(), strict=True)
+        ]
         least, shifts = path.goals[0], shifts.heading(path.steps[:, None])
     if regions is None:
         raise Unfinished(deadline.failure)
-    found = best_mixture(
+    found = best_combination(
         [[own if shifts.states > 1 else own.on_lower_hull(tie)] for own in regions], shifts, deadline
     )
     if found is None or abs(found.goals[:, 0].sum() - least) > RECHECK_TOLERANCE * turnover * count:
         raise Unfinished(deadline.failure)
-    resting = np.array([chart.resting for chart in charts])
+    resting = np.array([function.resting for function in functions])
     plan = Plan(
         found.moves, found.goals, RECHECK_TOLERANCE * turnover, inside=partial(_inside, regions, shifts)
     )
@@ -60,28 +66,32 @@ def least_plan(
     return replace(plan, moves=0 * found.moves, promised=resting) if stays else plan
 
 
-def _with_floor(charts: Sequence[Chart]) -> Sequence[Chart]:
+def _with_floor(functions: Sequence[PiecewiseLinear]) -> Sequence[PiecewiseLinear]:
     """Where a price has no floor, an offset so low that any plan which gets there beats all that do not."""
-    if all(np.isfinite(chart.offsets).all() for chart in charts):
-        return charts
-    reach = sum(
-        np.abs(chart.values).max() + np.abs(chart.offsets[np.isfinite(chart.offsets)]).max()
-        for chart in charts
+    if all(np.isfinite(function.offsets).all() for function in functions):
+        return functions
+    extent = sum(
+        np.abs(function.values).max() + np.abs(function.offsets[np.isfinite(function.offsets)]).max()
+        for function in functions
     )
-    return [replace(chart, offsets=np.maximum(chart.offsets, -1 - 3 * reach)) for chart in charts]
+    return [
+        replace(function, offsets=np.maximum(function.offsets, -1 - 3 * extent)) for function in functions
+    ]
 
 
 def takers_plan(
-    fences: Sequence[np.ndarray], shifts: ShiftSet, rates: np.ndarray, deadline: Deadline
+    feasibility_cuts: Sequence[np.ndarray], shifts: ShiftSet, rates: np.ndarray, deadline: Deadline
 ) -> np.ndarray:
-    """`Planner.cheapest_served`, from each period's limits of service as rows [normal, constant] in MW of shift."""
-    normals = sparse.block_diag([own[:, :-1] for own in fences], "csc")
-    bounds = normals @ shifts.loads.ravel() - np.concatenate([own[:, -1] for own in fences])
+    """The plan of least Σ rate · withdrawal within each period's feasibility cuts: rows [normal, constant] in MW of
+    shift.
+    """
+    normals = sparse.block_diag([own[:, :-1] for own in feasibility_cuts], "csc")
+    bounds = normals @ shifts.loads.ravel() - np.concatenate([own[:, -1] for own in feasibility_cuts])
     program = linear_program(normals, rates.ravel(), (-inf, inf), (-inf, bounds))
     moves = best_shift(program, np.arange(rates.size), shifts, [program.cost], deadline)
     if moves is None:
         raise Unfinished(deadline.failure)
-    return moves.reshape(len(fences), -1)
+    return moves.reshape(len(feasibility_cuts), -1)
 
 
 def in_tonnes(plan: Plan, slack: float = 0.0) -> Plan:

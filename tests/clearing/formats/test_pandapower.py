@@ -41,10 +41,10 @@ def drawn_net(pp, draw):
 
     def priced(kind, element, *prices):
         pp.create_poly_cost(
-            net, element, kind, one(*prices), cp2_eur_per_mw2=0.05 * (kind == "gen" and curved)
+            net, element, kind, one(*prices), cp2_eur_per_mw2=0.05 * (kind == "gen" and quadratic)
         )
 
-    net, curved = pp.create_empty_network(sn_mva=one(1, 100)), maybe()
+    net, quadratic = pp.create_empty_network(sn_mva=one(1, 100)), maybe()
     buses = [
         pp.create_bus(net, volts, index=10 + 3 * at) for at, volts in enumerate((220, 220, 110, 110, 110, 20))
     ]

@@ -18,7 +18,7 @@ from clearing.solving.solution import Solution
 from clearing.solving.solve import solve
 from tests.support import close, two_buses
 
-CURVED = two_buses(generators={"bus": [1, 2], "p_max": 200, "cost": [10, 30], "quadratic_cost": 0.1})
+QUADRATIC = two_buses(generators={"bus": [1, 2], "p_max": 200, "cost": [10, 30], "quadratic_cost": 0.1})
 """Outputs of 60 and 40, at prices of 10 + 0.2 · 60 and 30 + 0.2 · 40."""
 
 
@@ -86,7 +86,7 @@ def spoil_clarabel(monkeypatch, status):
 @pytest.mark.parametrize("status", ["Solved", "PrimalInfeasible", "DualInfeasible", "NumericalError"])
 def test_prices_are_right_whatever_clarabel_claims(monkeypatch, status):
     spoil_clarabel(monkeypatch, status)
-    close(clear(CURVED).prices, [[22, 38]])
+    close(clear(QUADRATIC).prices, [[22, 38]])
 
 
 def test_each_period_is_checked(monkeypatch):
@@ -105,7 +105,7 @@ def test_no_answer_where_no_solver_passes(monkeypatch):
     spoil_clarabel(monkeypatch, "PrimalInfeasible")
     monkeypatch.setattr("clearing.market.is_separable", lambda _: False)  # or the active-set method answers
     with pytest.raises(NoAnswer) as caught:
-        clear(CURVED)
+        clear(QUADRATIC)
     assert caught.value.status == "failed"
 
 
@@ -127,4 +127,4 @@ def test_a_huge_limit_that_does_not_bind_changes_nothing(name):
 
 
 def test_a_huge_value_of_lost_load():
-    close(clear(with_voll(CURVED, 1e12)).prices, [[22, 38]], 1e-4)
+    close(clear(with_voll(QUADRATIC, 1e12)).prices, [[22, 38]], 1e-4)

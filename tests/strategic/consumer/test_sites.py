@@ -66,4 +66,4 @@ def test_a_chunk_carries_only_its_own_loads():
     case = with_load_profile(example("three-zone"), [1] * 4)
     problem = posed(case, Sites(ZONES, loads={1: [10, 20, 30, 40]}), 0.4, range(1, 4)).select(range(2, 4))
     assert site_tables(problem.consumer.sites)["loads"]["1"].to_dict() == {2: 30, 3: 40}
-    close(problem.limits.loads[:, 0], [30, 40])
+    close(problem.shift_set.loads[:, 0], [30, 40])

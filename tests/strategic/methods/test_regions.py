@@ -47,7 +47,7 @@ def test_the_kernel_equals_its_plain_twin(drawn):
     case, sites, alpha = drawn
     problem = posed(case, sites, alpha, 0)
     compiled = without_the_twin(problem)
-    plain = region_engine(problem).plain_answer(0, problem.limits.within(alpha), NO_DEADLINE)
+    plain = region_engine(problem).plain_answer(0, problem.shift_set.within(alpha), NO_DEADLINE)
     plain = replace(compiled, answers=plain)
     close(compiled.answers.status[0, :3], plain.answers.status[0, :3])
     close(*(own.at_dearest("flexible_payment", DEAREST) for own in (compiled, plain)), 1e-5)
@@ -63,11 +63,11 @@ def test_watching_few_limits_changes_nothing(drawn):
         close(solve_shift(*drawn).policies[PAIRS][:3], whole[PAIRS][:3], 1e-5)
 
 
-@given(consumers(curved=True), st.sampled_from([0, 1]))
+@given(consumers(quadratic=True), st.sampled_from([0, 1]))
 def test_leaving_out_steps_changes_nothing(drawn, spare):
     whole = solve_shift(*drawn, segments=12).policies
     with pytest.MonkeyPatch.context() as patched:
-        patched.setattr(shift_factor_market.ShiftFactorMarket, "long_stacks", True)
+        patched.setattr(shift_factor_market.ShiftFactorMarket, "long_batches", True)
         patched.setattr(step_window, "_SPARE_STEPS", 1 + spare)
         narrowed = solve_shift(*drawn, segments=12).policies
     sums = [*PAIRS, "system_cost_worst", "flexible_payment_worst"]
@@ -125,25 +125,25 @@ def test_large_sites_at_weak_buses(rts, monkeypatch, buses, load, alpha, hour):
     problem = posed(rts, dict.fromkeys(buses, load), alpha, hour)
     expected = by_gurobi(problem)
     close(by_the_kernel(problem), expected, 1e-3)
-    monkeypatch.setattr(hour_search, "_CEILINGS", ())
+    monkeypatch.setattr(hour_search, "_CUTOFFS", ())
     close(by_the_kernel(problem), expected, 1e-3)
 
 
 @pytest.mark.parametrize("hour", [1254, 8492])
-def test_the_ceilings_keep_a_million_slivers_out_of_memory(rts, monkeypatch, hour):
+def test_the_cutoffs_keep_a_million_slivers_out_of_memory(rts, monkeypatch, hour):
     monkeypatch.setattr(hour_search, "_MOST_BYTES", 130 * 2**20)
     problem = posed(rts, dict.fromkeys([103, 304, 106, 305, 208, 206], 250), 0.5, hour)
     close(by_the_kernel(problem), by_gurobi(problem), 1e-3)
 
 
 @given(consumers(), st.sampled_from([0, 0.5]), st.sampled_from([DENSE_ENTRIES, 0]))
-def test_the_ceiling_changes_no_policy(drawn, share, dense):
-    """Offers are dear, so that costs pass the ceiling by more than its clearance."""
+def test_the_cutoff_changes_no_policy(drawn, share, dense):
+    """Offers are dear, so that costs pass the cutoff by more than its clearance."""
     case, sites, alpha = drawn
     case = case.replace(generators=case.generators.assign(cost=100 * case.generators["cost"]))
     whole = solve_shift(case, sites, alpha)
     with pytest.MonkeyPatch.context() as patched:
-        patched.setattr(hour_search, "_CEILINGS", [(0, share)])
+        patched.setattr(hour_search, "_CUTOFFS", [(0, share)])
         patched.setattr(shift_factor_market, "DENSE_ENTRIES", dense)
         capped = solve_shift(case, sites, alpha)
     sums = [*PAIRS, "system_cost_worst", "flexible_payment_worst"]

@@ -32,7 +32,7 @@ def test_thresholds_of_random_grids(drawn):
     assert_threshold(*drawn[:2])
 
 
-@given(consumers(3, curved=True))
+@given(consumers(3, quadratic=True))
 def test_thresholds_under_quadratic_costs(drawn):
     assume(solve_shift(*drawn[:2], 1).status == "optimal")
     assert_threshold(*drawn[:2], step=1e-4)
@@ -58,7 +58,7 @@ def test_thresholds_where_prices_slide():
     close(found.diagnosis[["alpha_leaves_regime", "alpha_misaligned"]], [0, 2 / 50])
 
 
-@given(consumers(3, curved=True))
+@given(consumers(3, quadratic=True))
 def test_within_a_margin_prices_are_affine(drawn):
     case, sites, _ = drawn
     result = solve_shift(*drawn, margin=1)

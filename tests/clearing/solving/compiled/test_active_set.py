@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from clearing import NoAnswer, clear, with_load_profile
-from clearing.model.market import build_stack
+from clearing.model.market import build_batch
 from clearing.model.program import linear_program
 from clearing.solving.certificates import is_optimal, proves_infeasible
 from clearing.solving.compiled import periods, shift_factor_market
@@ -48,17 +48,20 @@ def test_round_numbered_programs_end_with_a_proof(is_compiled, count):
     assert ends == {OPTIMAL, INFEASIBLE}
 
 
-@given(st.booleans().flatmap(lambda curved: grids(periods=3, curved=curved)), st.sampled_from([0, 10**6]))
+@given(
+    st.booleans().flatmap(lambda quadratic: grids(periods=3, quadratic=quadratic)),
+    st.sampled_from([0, 10**6]),
+)
 def test_each_period_equals_a_general_solver(case, dense):
-    stack = build_stack(case)
+    batch = build_batch(case)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(shift_factor_market, "DENSE_ENTRIES", dense)
         patch.setattr(periods, "solve", lambda *_: pytest.fail("The method must stand alone"))
         status, values, _ = periods.clear_periods(
-            shift_factor_market.ShiftFactorMarket(stack, True), NO_DEADLINE
+            shift_factor_market.ShiftFactorMarket(batch, True), NO_DEADLINE
         )
     for period in range(3):
-        program = stack.at(period)
+        program = batch.at(period)
         expected = solve(program)
         assert STATUSES[status[period]] == expected.status
         if expected.optimal:

@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import given
 
-from clearing.model.market import build_stack
+from clearing.model.market import build_batch
 from clearing.solving.compiled import simplex
 from clearing.solving.compiled.basis import Tableaus
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
@@ -15,12 +15,12 @@ from tests.support import close, grids
 
 @given(grids(periods=2))
 def test_the_simplex_on_shift_factors_equals_highs(case):
-    stack = build_stack(case)
-    market = ShiftFactorMarket(stack, pool=True)
+    batch = build_batch(case)
+    market = ShiftFactorMarket(batch, aggregate=True)
     limits, no_sites = np.arange(market.lower.shape[1]), np.zeros(0)
     tableaus = Tableaus(*market.posed(limits, slice(None)))
     for period in range(2):
-        tableau, program = tableaus.at(period), stack.at(period)
+        tableau, program = tableaus.at(period), batch.at(period)
         simplex.restart(tableau)
         status, cost = simplex.clear_at(tableau, no_sites, no_sites)
         expected = solve(program)
