@@ -7,7 +7,7 @@ LOWEST := .venv/lowest
 # Without cached bytecode, each worker and each test's subprocess takes seconds longer to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: study test test-lowest lint benchmark
+.PHONY: study test test-deep test-lowest lint benchmark
 
 study: .venv/.base
 	$(BIN)/gridshift study $(ARGS)
@@ -15,6 +15,12 @@ study: .venv/.base
 test: .venv/.dev
 	$(BIN)/pytest -q -n 2 --dist worksteal $(ARGS)
 
+test-deep: .venv/.dev
+	HYPOTHESIS_PROFILE=deep $(BIN)/pytest -q -n 2 --dist worksteal -m hypothesis $(ARGS)
+
+# Its compiled code checks every index, and so needs a cache of its own.
+test-lowest: export NUMBA_BOUNDSCHECK := 1
+test-lowest: export NUMBA_CACHE_DIR := $(CURDIR)/$(LOWEST)/compiled
 test-lowest: $(LOWEST)/.ready
 	HYPOTHESIS_PROFILE=few $(LOWEST)/bin/pytest -q -n 2 --dist worksteal $(ARGS)
 

@@ -15,7 +15,7 @@ _PHASES = [Phase.explicit, Phase.generate]
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("few", max_examples=5, derandomize=True, phases=_PHASES, **_COMMON)
 settings.register_profile("quick", max_examples=10, derandomize=True, phases=_PHASES, **_COMMON)
-settings.register_profile("deep", max_examples=300, phases=_PHASES, **_COMMON)
+settings.register_profile("deep", max_examples=300, phases=_PHASES, print_blob=True, **_COMMON)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 

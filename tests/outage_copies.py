@@ -14,7 +14,7 @@ from tests.support import grids, tens
 @st.composite
 def secure_grids(draw, periods=1, plain=False, quadratic=False, soft=None):
     """With a ring, so that most outages leave them whole. Unless `plain`, with all that lines and outages can have."""
-    case = draw(grids(periods=periods, quadratic=quadratic))
+    case = draw(grids(5, periods=periods, quadratic=quadratic))
     buses = case.buses.index.tolist()
     ring = list(zip(buses, buses[1:] + buses[:1], strict=True))[draw(st.integers(0, 2)) :]
     case = case.add(

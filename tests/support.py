@@ -82,10 +82,10 @@ def damaged(draw, whole, pieces):
 
 
 @st.composite
-def grids(draw, most_buses=5, periods=1, bids=False, quadratic=False):
+def grids(draw, most_buses=8, periods=1, bids=False, quadratic=False, minimums=True):
     """Small meshed grids in round numbers, so that ties and degenerate optima are common.
 
-    If `quadratic`, linear and quadratic units are mixed.
+    If `quadratic`, linear and quadratic units are mixed. With `minimums`, the last unit may have to run.
     """
     count = draw(st.integers(2, most_buses))
     bus = st.integers(0, count - 1)
@@ -97,11 +97,13 @@ def grids(draw, most_buses=5, periods=1, bids=False, quadratic=False):
         *(draw(st.sampled_from([0, 0, 0.05, 0.1, 0.25])) if quadratic else 0 for _ in units[1:]),
     ]
     demand = {f"D{at}": [draw(tens(0, 40)) for _ in range(periods)] for at in range(count)}
+    least_load = min(map(sum, zip(*demand.values(), strict=True)))
+    floors = [0] * (len(units) - 1) + [min(draw(tens(0, 20)), least_load) if minimums else 0]
     return Case(
         buses={"name": range(count)},
         generators=[
-            {"bus": at, "p_max": p_max, "cost": cost, "quadratic_cost": bend}
-            for (at, p_max, cost), bend in zip(units, bends, strict=True)
+            {"bus": at, "p_min": p_min, "p_max": p_max, "cost": cost, "quadratic_cost": bend}
+            for (at, p_max, cost), bend, p_min in zip(units, bends, floors, strict=True)
         ],
         loads=[{"bus": at, "demand": 0, "bid": draw(tens(20, 80)) if bids else None} for at in range(count)],
         lines=[
@@ -133,7 +135,8 @@ def close(left, right, tolerance=1e-6):
     np.testing.assert_allclose(np.asarray(left, float), np.asarray(right, float), rtol=0, atol=tolerance)
 
 
-markets = grids(4, periods=3, bids=True)
+markets = grids(4, periods=3, bids=True, minimums=False)
+"""The papers' theorems hold for markets without minimum outputs."""
 
 
 MAY_IMPORT = {

@@ -1,13 +1,10 @@
-"""What users' programs can rely on: public names and their parameters, flags, JSON fields and stored tables.
+"""What users' scripts can rely on: flags, JSON fields and stored tables. In Python, the promise is the manual.
 
 `python -m tests.surface` adds what is new to surface.json. It never removes anything.
 """
 
-import dataclasses
-import inspect
 import json
 from contextlib import chdir
-from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,7 +15,6 @@ from gridshift.cli import app
 from tests.support import ZONE_FLAGS, run
 
 RECORD = Path(__file__).with_name("surface.json")
-PACKAGES = ("clearing", "strategic", "flexindex", "rts_gmlc", "gridshift", "gridshift.figures")
 
 _ZONES = f"example:three-zone {' '.join(ZONE_FLAGS)} --alpha 0.4"
 COMMANDS = (
@@ -47,48 +43,6 @@ COMMANDS = (
     "rank example:three-zone --each-hour --by mean --budget 10 --deviation-down 0 "
     "--profile profile.csv --jobs 1 --out split",
 )
-
-
-def _parameters(function):
-    """Each parameter's name, its position if it can be given by position, and its default."""
-    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
-        if parameter.name.startswith("_"):
-            continue
-        yield str(parameter.replace(annotation=parameter.empty, default=parameter.empty))
-        if parameter.kind is parameter.POSITIONAL_OR_KEYWORD:
-            yield f"{parameter.name} at {position}"
-        if parameter.default is not parameter.empty:
-            yield f"{parameter.name}={parameter.default!r}"
-
-
-def _members(cls):
-    names = {name for base in cls.__mro__ if base.__module__ != "builtins" for name in vars(base)}
-    if dataclasses.is_dataclass(cls):
-        names |= {field.name for field in dataclasses.fields(cls)}
-    return sorted(name for name in names | inspect.get_annotations(cls).keys() if not name.startswith("_"))
-
-
-def python_surface():
-    surface = {}
-    for package in PACKAGES:
-        module = import_module(package)
-        surface[package] = sorted(module.__all__)
-        for name in module.__all__:
-            value, owner = getattr(module, name), f"{package}.{name}"
-            if inspect.isfunction(value):
-                surface[f"{owner}()"] = list(_parameters(value))
-            elif inspect.isclass(value):
-                surface[owner] = _members(value)
-                if inspect.isfunction(value.__init__):
-                    surface[f"{owner}()"] = list(_parameters(value))
-                for member in surface[owner]:
-                    if inspect.isroutine(method := getattr(value, member, None)) and callable(method):
-                        surface[f"{owner}.{member}()"] = list(_parameters(method))
-            elif isinstance(value, tuple):
-                surface[owner] = list(map(repr, value))
-            else:
-                surface[owner] = [repr(value)]
-    return surface
 
 
 def _flags(command):
@@ -146,7 +100,7 @@ def output_surface():
     return surface
 
 
-PARTS = {"python": python_surface, "commands": command_surface, "output": output_surface}
+PARTS = {"commands": command_surface, "output": output_surface}
 
 
 def recorded():

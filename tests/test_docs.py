@@ -1,6 +1,7 @@
 """The manual's examples run, and its names, links and tables are those of the code."""
 
 import doctest
+import inspect
 import math
 import pkgutil
 import re
@@ -10,6 +11,7 @@ from importlib import import_module
 import pytest
 
 from clearing.cases.schema import TABLES
+from flexindex import System
 from gridshift.cli import app
 from tests.support import MAY_IMPORT, ROOT, SOURCES, run
 
@@ -80,6 +82,25 @@ def test_links_and_names_exist(page):
 def test_every_public_name_is_in_the_manual(package):
     manual = "".join(map(text_of, PAGES))
     assert [name for name in import_module(package).__all__ if f"{name}`" not in manual] == []
+
+
+def documented_members():
+    """The names in each row of results.md, by its class."""
+    rows = dict(re.findall(r"^\| `(\w+\.\w+)` \|(.*)", text_of("results.md"), re.MULTILINE))
+    return {name: set(re.findall(r"`(\w+)[`(]", text)) for name, text in rows.items()}
+
+
+@pytest.mark.parametrize("package", ["clearing", "strategic", "flexindex"])
+def test_a_result_has_the_members_that_the_manual_lists_and_no_others(package):
+    module, documented = import_module(package), documented_members()
+    classes = {f"{package}.{name}": getattr(module, name) for name in module.__all__}
+    results = {
+        name: kind for name, kind in classes.items() if hasattr(kind, "_display") and kind is not System
+    }
+    assert results
+    for name, kind in results.items():
+        members = {*dir(kind), *(key for base in kind.__mro__ for key in inspect.get_annotations(base))}
+        assert {member for member in members if not member.startswith("_")} == documented[name], name
 
 
 @pytest.mark.parametrize("table", TABLES)

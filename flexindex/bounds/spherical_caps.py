@@ -55,7 +55,8 @@ class _CapRules:
         self.matrix, self.limits = signs * matrix[origin].toarray(), np.append(upper[above], -lower[below])
         self.drift, self.spread = signs[:, 0] * moving[origin, 0], signs * moving[origin, 1:]
         self.equal = (lower == upper)[origin]
-        self.monitored = ~self.equal & (origin >= len(model.drift))
+        # The first rule answers the equations, within the bounds on x. If no equation moves, it needs the rows too.
+        self.monitored = ~self.equal & ((origin >= len(model.drift)) | ~self.spread[self.equal].any())
 
     def best(self, cap: _Cap, most: float, deadline: Deadline) -> tuple[float, np.ndarray, np.ndarray]:
         """The size that a rule is checked to survive in a cap, or 0; and the corners that stop it, with weights."""

@@ -1,7 +1,6 @@
 """A command's --help: the common options first, and the others under headings.
 
-typer's own panels read `[:EFFICIENCY]` and the like into boxes that cut long names at 80 columns: see
-tests/test_plumbing.py.
+typer's own panels break a long example in two, so that it cannot be pasted: see tests/test_plumbing.py.
 """
 
 from collections.abc import Mapping

@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader
 from clearing.conventions.arguments import public
 from clearing.conventions.display import rounded
 from clearing.conventions.errors import InputError
-from clearing.runs.kinds import job_class, job_kinds
+from clearing.runs.kinds import job_class
 from clearing.runs.manifest import folder_kind
 from clearing.runs.result_folder import add_report
 from clearing.runs.stored_result import StoredResult, open_result
@@ -39,8 +39,7 @@ def write_report(folder: str | Path) -> Path:
     """Draw report.html in a result folder, without solving anything. Returns its path."""
     path, kind = Path(folder), folder_kind(folder)
     if kind is None:
-        *kinds, last = job_kinds()
-        raise InputError(f"{path} holds no {', '.join(kinds)} or {last}. Give a folder that --out named.")
+        raise InputError(f"{path} holds no study or other result. Give a folder that --out named.")
     stored = open_result(path, kind)
     environment = Environment(
         loader=PackageLoader("gridshift", "reports/templates"), autoescape=True, trim_blocks=True

@@ -18,8 +18,7 @@ class Objective:
     rates: Callable[[Case, Program], np.ndarray] | None = None
     """A function that gives the amount for one unit of each column of a program, such as the CO2 of each unit's MW."""
     rents: tuple[str, ...] = ()
-    """The blocks of the program whose rent it is: the sum over their inequalities of the shadow price times the limit.
-    """
+    """The blocks whose rent it is: the sum over their inequalities of the shadow price times the limit."""
 
 
 PAYMENT = Objective("payment")

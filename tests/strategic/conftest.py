@@ -6,7 +6,7 @@ from clearing.solving.solution import FAILED
 from strategic.methods.engines import LinearEngine, QuadraticEngine
 
 
-@pytest.fixture
+@pytest.fixture(autouse=True)
 def regions_stand_alone(monkeypatch):
     """KKT answers the hours that regions fail, so without this a test might compare KKT with itself."""
 

@@ -15,7 +15,7 @@ AMOUNTS = ["consumer_objective", "system_cost"]
 @pytest.mark.parametrize("curved", [False, True])
 @settings(max_examples=settings().max_examples // 3)
 @given(data=st.data(), hedge=st.sampled_from([0.25, 0.5, 0.9, 1.0]))
-def test_regions_agree_with_kkt(quadratic, data, hedge, regions_stand_alone):
+def test_regions_agree_with_kkt(quadratic, data, hedge):
     case, sites, alpha = data.draw(consumers(3, quadratic))
     regions, kkt = (
         solve_shift(case, sites, alpha, hedge=hedge, method=method) for method in ("regions", "kkt")

@@ -10,7 +10,7 @@ from strategic.studies.verification import solve_by_kkt
 from tests.strategic.support import PAIRS, assert_same_answers, posed
 from tests.support import ZONES, close, example, two_buses, with_sites
 
-pytestmark = pytest.mark.usefixtures("kernel", "regions_stand_alone")
+pytestmark = pytest.mark.usefixtures("kernel")
 
 WAYS = [("regions", None), ("kkt", "scip"), ("kkt", "gurobi"), ("bilinear", "scip"), ("bilinear", "gurobi")]
 PAIR = {1: 50, 2: 50}

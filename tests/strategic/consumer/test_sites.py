@@ -8,7 +8,7 @@ from strategic.consumer.sites import site_tables
 from tests.strategic.support import PAIRS, assert_same_answers, posed
 from tests.support import ZONES, close, example
 
-pytestmark = pytest.mark.usefixtures("kernel", "regions_stand_alone")
+pytestmark = pytest.mark.usefixtures("kernel")
 
 ZONE_ROWS = [{"bus": bus, "load": load} for bus, load in ZONES.items()]
 

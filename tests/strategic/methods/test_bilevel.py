@@ -12,7 +12,7 @@ from strategic.studies.verification import solve_by_kkt
 from tests.strategic.support import PAIRS, posed
 from tests.support import ZONES, close, example
 
-pytestmark = pytest.mark.usefixtures("kernel", "regions_stand_alone")
+pytestmark = pytest.mark.usefixtures("kernel")
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from strategic.methods.quadratic import partition
 from tests.strategic.support import PAIRS, assert_same_answers, posed
 from tests.support import close, consumers, with_sites
 
-pytestmark = pytest.mark.usefixtures("compiled", "regions_stand_alone")
+pytestmark = pytest.mark.usefixtures("compiled")
 
 SUMS = [*PAIRS, "system_cost_worst", "flexible_payment_worst"]
 FOUR = dict.fromkeys([22, 27, 13, 2], 20)
@@ -104,7 +104,7 @@ def test_a_scan_of_texas_finds_nothing_cheaper(texas, buses):
 
 
 def test_texas_behind_lines_that_bind(texas, monkeypatch):
-    """Cutoffs leave out most of these hours' regions, and the price taker stops at the edge of service."""
+    """Cutoffs leave out most of these hours' regions, and the price taker stops on the feasibility boundary."""
     sites, hours = dict.fromkeys([5250, 5373, 5291, 7279], 250), range(4093, 4096)
     capped = run_study(texas, sites, 0.5, hours=hours, jobs=1).hours
     monkeypatch.setattr(engine, "_TURNS_WITHOUT_CUTOFFS", 10**6)
@@ -112,6 +112,23 @@ def test_texas_behind_lines_that_bind(texas, monkeypatch):
     monkeypatch.setattr(engine, "_TURNS_WITHOUT_CUTOFFS", 0)
     close(run_study(texas, sites, 0.1, hours=hours, jobs=1).hours[PAIRS], whole[PAIRS], 1e-3)
     assert (capped["status"] == "optimal").all()
+
+    rows = capped[capped["hour"] == hours[0]].set_index("policy")
+    shifts = rows.filter(regex="^shift_")
+
+    def cleared(shift):
+        loads = 250 + shift.to_numpy()
+        market = clear(with_sites(texas.select(hours[0]), zip(sites, loads, strict=True)))
+        return market.prices.iloc[0][[*map(str, sites)]] @ loads, market.objective
+
+    (payment, cost), best = cleared(shifts.loc["strategic"]), rows.loc["strategic"]
+    close(cost, best["system_cost"], 0.05)
+    assert best["flexible_payment"] - 0.05 <= payment <= best["flexible_payment_worst"] + 0.05
+    assert best["flexible_payment"] == rows["flexible_payment"].min()
+    for other in ("baseline", "planner", "price_taker"):
+        payment, cost = cleared(0.9 * shifts.loc["strategic"] + 0.1 * shifts.loc[other])
+        assert payment >= best["flexible_payment"] - 0.05
+        assert cost >= rows.loc["planner", "system_cost"] - 0.05
 
 
 @pytest.mark.parametrize("hour", [2175, 6317])

@@ -21,7 +21,7 @@ from strategic.studies.verification import solve_by_kkt
 from tests.strategic.support import PAIRS, assert_same_answers, posed
 from tests.support import ZONES, close, consumers, example, with_sites
 
-pytestmark = pytest.mark.usefixtures("compiled", "regions_stand_alone")
+pytestmark = pytest.mark.usefixtures("compiled")
 
 
 def without_the_twin(problem):

@@ -23,6 +23,11 @@ HOUR = ["example:three-zone", *ZONE_FLAGS, "--alpha", 0.4]
 
 
 @pytest.fixture
+def regions_stand_alone():
+    """These tests are of what happens where regions fail."""
+
+
+@pytest.fixture
 def no_regions(monkeypatch):
     monkeypatch.setattr(hour_search, "refine", [lambda *_: FAILED] * 2)
 
