@@ -1,6 +1,6 @@
 """Making a nearly optimal solution exact, by solving for the limits that bind in it.
 
-This is the solution polishing of Stellato, Banjac, Goulart, Bemporad and Boyd (2020), section 4.
+This is the solution polishing of Stellato, Banjac, Goulart, Bemporad and Boyd (2020).
 """
 
 import numpy as np

@@ -1,6 +1,6 @@
 """The dual simplex method, with bound flips, on a dense tableau whose last columns are the sites' loads.
 
-The ratio test with bound flips follows Koberstein (2005), chapter 3.
+The ratio test with bound flips follows Koberstein (2005).
 """
 
 from math import inf, isfinite

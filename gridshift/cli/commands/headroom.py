@@ -9,10 +9,9 @@ from gridshift.cli.options.group import option
 from gridshift.cli.options.hours import Hours
 from gridshift.cli.options.run import Out, RunOptions
 from gridshift.cli.options.siting import Buses, site_loads
-from gridshift.cli.output.pictures import check_figure, draw, finish_folder
-from gridshift.cli.output.progress import progress_bar
+from gridshift.cli.output.pictures import check_figure, draw
 from gridshift.cli.output.strict_json import print_json, with_listed_names
-from gridshift.cli.output.text import notes, say, show
+from gridshift.cli.output.text import say, show
 
 
 def headroom(
@@ -44,7 +43,6 @@ def headroom(
     Example:
       gridshift headroom rts-gmlc --secure --bus 103 --hours 4800:5136 --out results/bus-103
     """
-    from clearing.runs.job import run_job
     from flexindex.new_load import SHARES, HeadroomJob, checked_shares
     from flexindex.rooms.siting import Siting
     from gridshift.findings.siting import headroom_findings, headroom_table
@@ -53,10 +51,7 @@ def headroom(
     shares, sites = checked_shares(curtail or SHARES), site_loads(site)
     market = case_options.load(case).select(hours)
     siting = Siting.of(market, buses or None, sites, alpha)
-    with progress_bar("hours at each bus") as progress:
-        found = run_job(HeadroomJob(market, siting, shares), run_options.run(out, progress))
-    notes(found.notices)
-    finish_folder(out)
+    found = run_options.finish(HeadroomJob(market, siting, shares), out, "hours at each bus")
     if as_json:
         rows = with_listed_names(found.table)
         fields = {"headroom": rows, "unserved_hours": found.unserved_hours, "notices": found.notices}

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING
 
 from gridshift.cli.options.run import RunOptions
 from gridshift.cli.output.exits import without_answer
-from gridshift.cli.output.pictures import draw, finish_folder
-from gridshift.cli.output.progress import progress_bar
+from gridshift.cli.output.pictures import draw
 from gridshift.cli.output.strict_json import print_json, with_listed_names
-from gridshift.cli.output.text import notes, say, show
+from gridshift.cli.output.text import say, show
 
 if TYPE_CHECKING:
     from clearing import Case
@@ -27,14 +26,10 @@ def index_each_hour(
     figure: Path | None,
     as_json: bool,
 ) -> None:
-    from clearing.runs.job import run_job
     from flexindex.hourly_index import HourlyIndexJob
     from gridshift.findings.hourly_index import hourly_findings, hourly_verdict, limit_table, lowest_hours
 
-    with progress_bar("hours") as progress:
-        found = run_job(HourlyIndexJob(case, options, uncertainty, method), run_options.run(out, progress))
-    notes(found.notices)
-    finish_folder(out)
+    found = run_options.finish(HourlyIndexJob(case, options, uncertainty, method), out, "hours")
     status, reason = hourly_verdict(found)
     if as_json:
         tables = {"hours": with_listed_names(found.hours), "limits": found.limits}

@@ -11,10 +11,9 @@ from gridshift.cli.options.links import LinkOptions
 from gridshift.cli.options.run import Out, RunOptions
 from gridshift.cli.options.uncertainty import ParameterOptions, SetOptions
 from gridshift.cli.output.exits import without_answer
-from gridshift.cli.output.pictures import check_figure, draw, finish_folder
-from gridshift.cli.output.progress import progress_bar
+from gridshift.cli.output.pictures import check_figure, draw
 from gridshift.cli.output.strict_json import print_json, with_listed_names
-from gridshift.cli.output.text import notes, say, show
+from gridshift.cli.output.text import say, show
 
 if TYPE_CHECKING:
     from flexindex import Ranking
@@ -43,7 +42,6 @@ def rank(
     Example:
       gridshift rank example:three-zone --best 2 --out results/links
     """
-    from clearing.runs.job import run_job
     from flexindex.rank import RankingJob
     from gridshift.findings.ranking import best_finding, best_tables, candidate_table, ranking_findings
 
@@ -51,12 +49,9 @@ def rank(
     uncertainty, whole = set_options.uncertainty(), case_options.load(case)
     options = link_options.ranking_options()
     stages = ["hours"] * options.each_hour + ["candidates"] + ["best choices"] * options.chooses
-    with progress_bar(", then ".join(stages)) as progress:
-        case_hours, method = whole.select(parse_hours(hours, whole, hour)), method_options.method()
-        job = RankingJob(case_hours, parameter_options.system_options(), uncertainty, options, method)
-        ranking = run_job(job, run_options.run(out, progress))
-    notes(ranking.notices)
-    finish_folder(out)
+    case_hours, method = whole.select(parse_hours(hours, whole, hour)), method_options.method()
+    job = RankingJob(case_hours, parameter_options.system_options(), uncertainty, options, method)
+    ranking = run_options.finish(job, out, ", then ".join(stages))
     status, reason = _verdict(ranking)
     if as_json:
         tables = {

@@ -11,10 +11,9 @@ from gridshift.cli.options.run import Out, RunOptions
 from gridshift.cli.options.siting import Buses, site_loads
 from gridshift.cli.options.strategic_method import ShiftMethodOptions
 from gridshift.cli.output.exits import without_answer
-from gridshift.cli.output.pictures import check_figure, draw, finish_folder
-from gridshift.cli.output.progress import progress_bar
+from gridshift.cli.output.pictures import check_figure, draw
 from gridshift.cli.output.strict_json import print_json
-from gridshift.cli.output.text import notes, say, show
+from gridshift.cli.output.text import say, show
 
 
 def scan(
@@ -42,17 +41,13 @@ def scan(
     Example:
       gridshift scan example:three-zone --site 1:200 --site 2:200 --add 400 --alpha 0.4 --out results/where
     """
-    from clearing.runs.job import run_job
     from gridshift.findings.siting import scan_findings, scan_table, scan_verdict
     from strategic.scan import ScanJob, addition_of
 
     check_figure(figure)
     sites, market = site_loads(site), case_options.load(case).select(hours)
     addition = addition_of(market, sites, add, alpha, buses or None)
-    with progress_bar("hours at each bus") as progress:
-        found = run_job(ScanJob(market, addition, method_options.method()), run_options.run(out, progress))
-    notes(found.notices)
-    finish_folder(out)
+    found = run_options.finish(ScanJob(market, addition, method_options.method()), out, "hours at each bus")
     status, reason = scan_verdict(found)
     if as_json:
         fields = {"scan": found.table, "unserved_hours": found.unserved_hours, "notices": found.notices}

@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from gridshift.cli.options.group import OptionGroup, option
+from gridshift.cli.output.pictures import finish_folder
+from gridshift.cli.output.progress import progress_bar
+from gridshift.cli.output.text import notes
 
 if TYPE_CHECKING:
+    from clearing.runs.job import Job
     from clearing.runs.run import Progress, Run
 
 Overwrite = Annotated[bool, option("Replace what the folder holds.", None, "--overwrite")]
@@ -25,3 +29,13 @@ class RunOptions(OptionGroup):
         from clearing.runs.run import Run
 
         return Run(out, progress=progress, **self.values())
+
+    def finish(self, job: "Job", out: Path, unit: str) -> Any:
+        """Run a job under a progress bar that counts a `unit`, tell its notices, and draw its report."""
+        from clearing.runs.job import run_job
+
+        with progress_bar(unit) as progress:
+            result = run_job(job, self.run(out, progress))
+        notes(result.notices)
+        finish_folder(out)
+        return result

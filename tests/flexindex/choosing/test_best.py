@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from clearing import InputError, NoAnswer, read_case, with_load_profile, write_case
 from flexindex import Box, Ellipsoid, flexibility_index, open_ranking, rank_links
+from flexindex.ranking import rule_pools
 from flexindex.ranking.rule_pools import RulePools
 from tests.flexindex.support import SETS, kinked_hours
 from tests.outage_copies import secure_grids
@@ -140,7 +141,7 @@ def test_rules_that_candidates_share_bound_each_one(drawn, by, gap):
 def test_only_costly_proofs_share_their_rules(uncertainty, shared):
     case = with_load_profile(read_case("pglib:case14_ieee__api"), [0.98, 1])
     with (
-        patch.object(RulePools, "_fill", return_value=None) as fill,
+        patch.object(rule_pools, "RulePool", side_effect=rule_pools.RulePool) as fill,
         patch.object(RulePools, "count_proof", autospec=True, side_effect=RulePools.count_proof) as proof,
     ):
         rank_links(case, uncertainty, each_hour=True, top=0, gap=0, jobs=1)
