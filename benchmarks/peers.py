@@ -34,6 +34,7 @@ def to_pypsa(case: Case) -> Any:
         units.index,
         bus=units["bus"],
         p_nom=rating,
+        p_min_pu=units["p_min"] / rating,
         p_max_pu=available / rating,
         marginal_cost=units["cost"],
     )

@@ -41,9 +41,7 @@ class Headroom(Displayed):
     notices: tuple[str, ...]
     table: pd.DataFrame
     rooms: pd.DataFrame
-    """The hourly hosting capacity: the most MW of new load in each hour, with a column for each bus, or the one column
-    "fleet".
-    """
+    """The hosting capacity, or most MW of new load, in each hour: a column for each bus, or one for a "fleet"."""
     unserved_hours: tuple[int, ...]
     """The hours that cannot be served even without new load."""
     case: Case

@@ -16,8 +16,7 @@ import strategic
 from clearing import InputError, NoAnswer, clear, read_case, with_load_profile, write_case
 from clearing.cases.needs import checked_hour, checked_hours
 from gridshift import figures, load_case
-from tests.support import SAMPLES, ZONE_FLAGS, ZONES, example, run, run_json, two_buses
-from tests.surface import PACKAGES
+from tests.support import MAY_IMPORT, SAMPLES, ZONE_FLAGS, ZONES, example, run, run_json, two_buses
 
 TIMES = SAMPLES / "times"
 
@@ -143,7 +142,7 @@ def test_a_slip_is_refused_by_name(slip, message, names):
 
 
 def _public_functions():
-    for module in map(import_module, PACKAGES):
+    for module in map(import_module, [*MAY_IMPORT, "gridshift.figures"]):
         yield from filter(inspect.isfunction, (getattr(module, name) for name in module.__all__))
 
 

@@ -65,9 +65,7 @@ def as_frame(what: str, raw: Any) -> pd.DataFrame:
 
 
 def checked_table(table: Table, raw: Any, earlier: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """Turn `raw`, which is anything that makes a DataFrame, into a table with every column typed, filled and within
-    range.
-    """
+    """Turn anything that makes a DataFrame into a table with every column typed, filled and within range."""
     if raw is None or (isinstance(raw, pd.DataFrame) and not len(raw)):
         return _empty(table)
     frame = as_frame(table.name, raw)

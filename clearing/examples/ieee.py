@@ -76,9 +76,7 @@ def _drawn_day() -> Case:
 
 
 def thirty_bus_space_time() -> Case:
-    """The 30-bus day of Zhang and Zavala (2022), section 4.3: six data centers that can move load to any later place
-    and hour.
-    """
+    """The day of Zhang and Zavala (2022), section 4.3: six data centers can move load to any later place and hour."""
     return link_sites(_drawn_day(), [2, 5, 8, 15, 21, 30], 20, kind="space-time")
 
 

@@ -168,9 +168,7 @@ class Block:
         return np.arange(len(self.index))[:, None] if self.period is None else self.period
 
     def of(self, vector: np.ndarray) -> np.ndarray:
-        """A view of the block's part of a vector, also of a batch's: (periods, members) if it is regular, and else
-        flat.
-        """
+        """A view of the block's part of a vector or of a batch's: (periods, members) if regular, and else flat."""
         start = self.index.flat[0] if self.index.size else 0
         part = vector[..., start : start + self.index.size]
         return part if vector.ndim == 2 and self.period is None else part.reshape(self.index.shape)

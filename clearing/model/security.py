@@ -53,9 +53,7 @@ class Security:
         return self.outages.lost.names.insert(0, "")[self.parts(limits)[0]]
 
     def outage_words(self, limits: np.ndarray) -> pd.Index:
-        """Each limit's outage in words, with the lost lines after a name that is a bare number, which could be taken
-        for a bus.
-        """
+        """Each limit's outage in words. A bare number could be taken for a bus, so its lost lines follow it."""
         outages, places = np.unique(self.parts(limits)[0], return_inverse=True)
         lost, starts, words = self.outages.lost, self.outages.starts, []
         for outage in outages.tolist():

@@ -59,9 +59,7 @@ def price_statistics(batches: Batches) -> pd.Series:
 
 
 def _median(batches: Batches, count: int, sample: np.ndarray) -> float:
-    """The median, which is exact: only the values near the sample's middle are kept, and more if the median is not
-    among them.
-    """
+    """The exact median. Only values near the sample's middle are kept, and more if it is not among them."""
     for low, high in (*np.quantile(sample, [[0.49, 0.51], [0.35, 0.65]]), (-np.inf, np.inf)):
         below, parts = 0, []
         for prices in batches():

@@ -1,5 +1,4 @@
-"""Solving an N-1 secure market under only the limits after outages, and the soft ratings, that its solutions come up
-against.
+"""Solving an N-1 secure market under only the limits of security that its solutions come up against.
 
 Each period gains only limits that its own flows pass, so none affects another.
 """

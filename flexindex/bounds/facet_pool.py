@@ -24,9 +24,6 @@ class FacetPool:
         """Which facets hold a clipped row. Their figures hold up to the first kink."""
         self.add(*weights)
 
-    def __len__(self) -> int:
-        return len(self.weights)
-
     def add(self, *facets: np.ndarray) -> None:
         """Keep the facets that are new, and that the set may reach in some hour."""
         if kept := [found for weights in facets if (found := self._measured(weights))]:

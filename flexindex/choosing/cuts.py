@@ -50,7 +50,7 @@ class Cuts:
     def tighten(self, amounts: np.ndarray) -> bool:
         """Add the best cut for these amounts that the known facets give. False if that is no better."""
         facets, shares = self.appraiser.facets, self.appraiser.start.shares
-        if not len(facets):
+        if not len(facets.weights):
             return False
         slacks, speeds = facets.slacks_with(self.links(amounts)), facets.speeds.copy()
         sizes, periods = ratios(slacks, speeds), np.arange(slacks.shape[1])

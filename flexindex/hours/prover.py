@@ -60,8 +60,7 @@ class Prover:
         wanted: tuple[float, float] = (-inf, inf),
         gap: float = 0.0,
     ) -> Found:
-        """Prove one hour from a known `lower` bound, until the bounds are within `gap` or show that the size is not
-        within `wanted`.
+        """Prove one hour from a known `lower` bound, until the bounds are within `gap` or outside `wanted`.
 
         Raises `NoAnswer` if the nominal point cannot be served.
         """

@@ -83,7 +83,7 @@ class RulePool:
 
         With no gap, it only searches for facets.
         """
-        column, facets, known = links.columns[:, 0], self.bounds.facets, len(self.bounds.facets)
+        column, facets, known = links.columns[:, 0], self.bounds.facets, len(self.bounds.facets.weights)
         link = Link(
             column[~self._floors], *(in_period(end, self._period)[0] for end in (links.lower, links.upper))
         )

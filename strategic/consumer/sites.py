@@ -48,13 +48,15 @@ class Sites(Displayed):
     ['1', '2', '3']
     """
 
+    notices: tuple[str, ...]
+
     def __init__(
         self, table: Any, *, transfers: Any = None, limits: Any = None, loads: Any = None, notices: Any = ()
     ) -> None:
         if not len(table := _site_rows(table)):
             raise InputError("sites: load cannot shift among 0. Give two or more, as --site BUS:MW.")
         self._tables = {"sites": checked_table(SITES, table, {})}
-        self.notices: tuple[str, ...] = tuple(notices)
+        self.notices = tuple(notices)
         if repeated := self.table.index[self.table.index.duplicated()].tolist():
             raise InputError(
                 f"sites: bus {listing(repeated)} is given twice. Give each bus once, with its whole load."

@@ -182,9 +182,7 @@ class Outcomes(Solved):
 
     @cached_property
     def marginal(self) -> np.ndarray:
-        """Whether each unit is marginal: it is available, and a step of its offer, or its marginal cost, equals its
-        price.
-        """
+        """Whether each unit is marginal: it is available, and an offer step or its marginal cost equals its price."""
         return self._by_unit(self._priced("dispatch", True))
 
     @cached_property

@@ -46,9 +46,7 @@ class Plan:
     slack: float = 0.0
     """By how much more the first objective's sum may be off."""
     inside: Callable[[np.ndarray, Deadline], "Plan"] | None = None
-    """A function that gives the best plan that keeps a share of each period's region from its border, where prices may
-    be lost.
-    """
+    """A function for the best plan that keeps a share of each region from its border, where prices may be lost."""
     cleared: Solution | None = None
     """The market at the plan, from an engine that has cleared it afresh itself. It promises nothing then."""
     bound: float = nan

@@ -12,7 +12,7 @@ from tests.support import ZONE_FLAGS, ZONES, close, consumers, example, run_json
 AMOUNTS = ["consumer_objective", "system_cost"]
 
 
-@pytest.mark.parametrize("curved", [False, True])
+@pytest.mark.parametrize("quadratic", [False, True])
 @settings(max_examples=settings().max_examples // 3)
 @given(data=st.data(), hedge=st.sampled_from([0.25, 0.5, 0.9, 1.0]))
 def test_regions_agree_with_kkt(quadratic, data, hedge):
@@ -30,7 +30,7 @@ def test_regions_agree_with_kkt(quadratic, data, hedge):
     assert hedge < 1 or regions.misaligned is False
 
 
-@pytest.mark.parametrize("curved", [False, True])
+@pytest.mark.parametrize("quadratic", [False, True])
 @settings(max_examples=settings().max_examples // 3)
 @given(data=st.data())
 def test_the_threshold_parts_the_hedges(quadratic, data):

@@ -26,7 +26,7 @@ def test_a_window_saves_what_the_true_market_pays():
 @pytest.mark.parametrize("states", [[(1, 0)], [(0, 1), (1, 1)]], ids=["defer", "battery"])
 @FEW
 @given(data=st.data())
-def test_cells_agree_with_kkt(states, data):
+def test_regions_agree_with_kkt(states, data):
     case, sites, alpha, options = data.draw(days(states=states, grid=grids(3, periods=2, quadratic=True)))
     study = studied(case, sites, alpha, **options)
     cells, kkt = sums(study), sums(studied(case, sites, alpha, method="kkt", time_limit=20, **options))

@@ -55,7 +55,7 @@ def test_regions_agree_with_kkt_and_with_copies_of_the_network(consumer):
 
 
 @settings(max_examples=settings().max_examples // 2)
-@pytest.mark.parametrize("curved", [False, True])
+@pytest.mark.parametrize("quadratic", [False, True])
 @given(data=st.data())
 def test_the_screened_limits_give_what_all_give(quadratic, data):
     case, sites, alpha = data.draw(secure_consumers(quadratic))

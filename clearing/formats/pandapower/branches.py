@@ -117,9 +117,7 @@ def _stars(
 
 
 def dc_lines(net: Net, kilovolts: Mapping[str, float], notices: list[str]) -> pd.DataFrame:
-    """The net's DC lines, each as in pandapower's OPF: it runs the way that p_mw points, and sent = (1 + loss) ·
-    received + loss_mw.
-    """
+    """The net's DC lines. Each runs the way that p_mw points, and sent = (1 + loss) · received + loss_mw."""
     sheet = net.in_service("dcline")
     share, fixed = sheet.numbers("loss_percent", 0) / 100, sheet.numbers("loss_mw", 0)
     most, forward = sheet.numbers("max_p_mw", inf), required(sheet, "p_mw") > 0

@@ -35,8 +35,7 @@ def choose_in_turn(
     exclusive: np.ndarray,
     deadline: Deadline,
 ) -> Solution:
-    """Minimise some costs in turn, with `binary` columns, and with none of the `exclusive` above 0 together with the
-    next one.
+    """Minimise costs in turn, with `binary` columns, and no `exclusive` one above 0 together with the next.
 
     The last cost is the least only among the solutions that make the same choices. Those are solved again as a
     checked linear program, which must reach the bound that HiGHS claims.

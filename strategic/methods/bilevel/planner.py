@@ -120,7 +120,7 @@ def least_money(mpec: Mpec, objectives: Sequence[Objective], method: str = "kkt"
     """The least payment and system cost, in the order given.
 
     Only a first payment is found by the form that `method` names. Ties are broken on the KKT form, since spatial
-    branching cannot bound prices that have no cutoff.
+    branching cannot bound prices that have no upper bound.
     """
     if objectives[0] == SYSTEM_COST:
         point = mpec.efficient

@@ -1,5 +1,6 @@
-"""The vertices of a convex model's epigraph, updated cut by cut: on-line vertex enumeration (Chen, Hansen and Jaumard,
-1991).
+"""The vertices of a convex model's epigraph, updated cut by cut.
+
+This is the on-line vertex enumeration of Chen, Hansen and Jaumard (1991).
 
 A vertex on a cut counts as inside it. That keeps the polytope simple, so each vertex has as many facets
 and neighbours as there are dimensions; a degenerate vertex appears as several at one point. The epigraph

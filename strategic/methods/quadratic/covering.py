@@ -31,9 +31,7 @@ PAUSED = -1
 """The status of a covering that can go on once its results are taken out."""
 
 PARTS, REGIONS, FEASIBILITY_CUTS, STORED, TURN = range(5)
-"""Positions in `counts`: the parts that wait, the regions, feasibility cuts and vertices found, and all clearings so
-far.
-"""
+"""Positions in `counts`: waiting parts; regions, feasibility cuts and vertices found; and clearings so far."""
 
 _ABOVE = 0.5
 """The $/h by which a part may reach above a cutoff uncut."""

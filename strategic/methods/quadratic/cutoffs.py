@@ -19,9 +19,7 @@ _CLEARANCE = 0.05
 
 
 def _planners_payment(monitoring: MonitoredPeriod, loads: np.ndarray, domain: Domain) -> float:
-    """The planner's payment, at prices that hold at every shift of least cost, so that none of those lies above a
-    cutoff.
-    """
+    """The planner's payment, at prices that hold at every shift of least cost, so that no cutoff excludes one."""
     status, shift, prices = efficient_shift(monitoring, loads, domain)
     return float(Bill(loads).amount(prices, shift)) if status == OPTIMAL else np.nan
 

@@ -22,9 +22,7 @@ _MASS = 1000.0
 """The sum of the weights of a convex combination of points. This large, an error in a weight is no larger one in MW."""
 
 _BETWEEN_REGIONS = 100
-"""Each region's piece comes from a clearing of its own, so where two regions meet their pieces may differ by this many
-ties.
-"""
+"""Each region's piece comes from its own clearing, so where two meet they may differ by this many ties."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +36,7 @@ class Minimum:
 def combination_program(
     costs: np.ndarray, coordinates: np.ndarray, extra: np.ndarray, vectors: np.ndarray, compiled: bool
 ) -> DenseProgram:
-    """The program that combines some points, with a row for the sum of weights and one for each of their (rows, points)
-    `coordinates`.
+    """The program that combines points: a row sums the weights, and one is for each row of `coordinates`.
 
     `extra` has those rows' factors for further columns. `vectors` are for these columns and then those rows.
     """
@@ -76,9 +73,7 @@ def bent_axes(hessian: np.ndarray, steps: np.ndarray, tie: float) -> tuple[np.nd
 
 
 def least_program(pieces: Pieces, region: int, points: np.ndarray, tie: float) -> tuple[np.ndarray, ...]:
-    """The first four arguments of the `combination_program` that minimises a region's piece, less its value at
-    points[0].
-    """
+    """The first four arguments of the `combination_program` for a region's piece, less its value at points[0]."""
     steps = points - points[0]
     axes, curvatures = bent_axes(pieces.hessians[region], steps, tie)
     vectors = np.zeros((4, 2 * len(axes)))

@@ -40,9 +40,7 @@ from strategic.problem.answers import (
 from strategic.problem.bids import bid_for
 
 _FORGONE = {STRATEGIC: 100 * RECHECK_TOLERANCE, PLANNER: RECHECK_TOLERANCE}
-"""The share of the turnover that each policy may forgo in its own goal, by passing over a region that cannot be
-resolved.
-"""
+"""The share of the turnover that each policy may forgo, by passing over a region that cannot be confirmed."""
 
 
 @dataclass(frozen=True, eq=False)

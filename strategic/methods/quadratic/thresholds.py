@@ -98,9 +98,7 @@ def _within_alpha(regions: Regions, points: np.ndarray, goal: tuple[np.ndarray, 
 def _walk(
     regions: Regions, points: np.ndarray, goal: tuple[np.ndarray, ...], top: float, deadline: Deadline
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The spans of α on which the best convex combination of some points moves evenly, and its shift at each one's
-    `_PLACES`.
-    """
+    """The spans of α on which the best combination of some points moves evenly, and its shift at their `_PLACES`."""
     program, total = _within_alpha(regions, points, goal), regions.nominal.sum() or 1
     line = find_regions(
         program, np.zeros(1), Vertices(np.array([[0], [top * total]]), np.array([1, 2])), deadline
@@ -119,8 +117,7 @@ def _walk(
 
 
 def _paths(regions: Regions, baseline: Resolved, region: int, top: float, deadline: Deadline) -> np.ndarray:
-    """Each path's span of α, its change in payment and in cost, and what the baseline's prices miss of them: (paths, 4,
-    3).
+    """Each path's span of α, its change in payment and cost, and what the baseline's prices miss: (paths, 4, 3).
 
     Changes are the coefficients of a parabola in the share of the span.
     """

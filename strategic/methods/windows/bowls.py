@@ -131,9 +131,7 @@ class _Search:
         return None
 
     def _outer(self, pieces: Sequence[Pieces], choices: Sequence[np.ndarray]) -> LinearProgram:
-        """`combining_program` under each region's tangent at its centre, and a last column a region for what others
-        add.
-        """
+        """The `combining_program` under each region's central tangent, with a column each for what others add."""
         regions, rises = list[list[Region]](), []
         for period, (own, piece, chosen) in enumerate(zip(self._bowls, pieces, choices, strict=True)):
             regions.append([])

@@ -82,9 +82,7 @@ def _with_floor(functions: Sequence[PiecewiseLinear]) -> Sequence[PiecewiseLinea
 def takers_plan(
     feasibility_cuts: Sequence[np.ndarray], shifts: ShiftSet, rates: np.ndarray, deadline: Deadline
 ) -> np.ndarray:
-    """The plan of least Σ rate · withdrawal within each period's feasibility cuts: rows [normal, constant] in MW of
-    shift.
-    """
+    """The plan of least Σ rate · withdrawal within each period's feasibility cuts, as [normal, constant] in MW."""
     normals = sparse.block_diag([own[:, :-1] for own in feasibility_cuts], "csc")
     bounds = normals @ shifts.loads.ravel() - np.concatenate([own[:, -1] for own in feasibility_cuts])
     program = linear_program(normals, rates.ravel(), (-inf, inf), (-inf, bounds))

@@ -117,6 +117,7 @@ def test_a_pypsa_folder_whose_headers_were_retyped(tmp_path):
 def test_a_compressed_netcdf_file_is_sized_before_it_is_read(tmp_path):
     with netCDF4.Dataset(tmp_path / "big.nc", "w") as file:
         file.createDimension("snapshots", 10**6)
-        file.createVariable("loads_t_p_set", "f8", ("snapshots", "snapshots"), zlib=True)
+        file.createDimension("loads_t_p_set_i", 10**6)
+        file.createVariable("loads_t_p_set", "f8", ("snapshots", "loads_t_p_set_i"), zlib=True)
     with pytest.raises(InputError, match="above the limit"):
         read_case(tmp_path / "big.nc")
