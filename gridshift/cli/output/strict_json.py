@@ -1,7 +1,6 @@
 """Results as JSON."""
 
 from collections.abc import Mapping
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +9,17 @@ import orjson
 
 def _plain(value: Any) -> Any:
     """Convert what orjson does not know: tables, series, pandas' times and missing values, arrays and paths."""
+    from pandas import isna
+
     if hasattr(value, "columns"):
         return value.to_dict("records")
     if hasattr(value, "to_dict"):
         return value.to_dict()
     if hasattr(value, "tolist"):
         return value.tolist()
-    if isinstance(value, datetime):
-        return value.isoformat() if value == value else None
-    return str(value) if isinstance(value, Path) else None
+    if isinstance(value, Path):
+        return str(value)
+    return None if isna(value) else value.isoformat()
 
 
 def print_json(result: Mapping[str, Any]) -> None:
