@@ -92,10 +92,8 @@ def read_as_rts(source: str | PathLike, susceptance: str | None, **options: Any)
         and not Path(spec.origin).with_name("published.py").exists()
     ):
         raise InputError(f"{spec.origin} hides gridshift's own package rts_gmlc. Give it another name.")
-    folder, (reader,) = (
-        None if source == "rts-gmlc" else source,
-        entry_points(group="gridshift.readers", name="rts-gmlc"),
-    )
+    folder = None if source == "rts-gmlc" else source
+    (reader,) = entry_points(group="gridshift.readers", name="rts-gmlc")
     return reader.load()(folder, susceptance=susceptance or "reactance", **options)
 
 

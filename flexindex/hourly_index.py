@@ -90,11 +90,9 @@ class HourlyIndexJob(Job[HourlyIndex]):
 
     def __init__(self, case: Case, options: SystemOptions, uncertainty: Uncertainty, method: Method) -> None:
         require_hours_apart(case, "--each-hour", "Leave it out, or remove")
-        self.case, self.system_options, self.parameters = (
-            case,
-            options,
-            Parameters.of(case, options.renewables),
-        )
+        self.case = case
+        self.system_options = options
+        self.parameters = Parameters.of(case, options.renewables)
         self.shapes = shapes_of(self.parameters, uncertainty)
         self.method = method.checked(self.shapes.norm)
         self.options = {

@@ -49,10 +49,8 @@ class Headroom(Displayed):
     @cached_property
     def by_share(self) -> pd.DataFrame:
         """The headroom, with a column for each share. Its rows are the columns of `rooms`, those with most first."""
-        loads, shares = (
-            self.table["headroom"].to_numpy().reshape(self.rooms.shape[1], -1),
-            self.inputs["curtail"],
-        )
+        loads = self.table["headroom"].to_numpy().reshape(self.rooms.shape[1], -1)
+        shares = self.inputs["curtail"]
         table = pd.DataFrame(loads, self.rooms.columns.rename("bus"), pd.Index(shares, name="curtail"))
         return table.sort_values(shares, ascending=False, kind="stable")
 
@@ -88,9 +86,9 @@ class Headroom(Displayed):
         headline = f"Headroom in {self.case.name}{outages}, over {len(self.rooms):,} period(s): MW by share curtailed"
         cut_off = {name: listing(names, 3) for name, names in self.islanded_by.items()}
         table = self.by_share
-        return headline, table.assign(
-            islanded_by=[cut_off.get(name, "") for name in table.index]
-        ) if cut_off else table
+        if cut_off:
+            table = table.assign(islanded_by=[cut_off.get(name, "") for name in table.index])
+        return headline, table
 
 
 def checked_shares(curtail: Iterable[float]) -> list[float]:

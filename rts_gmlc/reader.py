@@ -103,11 +103,9 @@ def _left_out(curves: bool, hvdc: bool) -> str:
 
 
 def _generators(gen: Sheet, available: pd.DataFrame, curves: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
-    names, rating, fuel = (
-        gen.texts("GEN UID"),
-        gen.numbers("PMax MW", nan),
-        gen.numbers("Fuel Price $/MMBTU", nan),
-    )
+    names = gen.texts("GEN UID")
+    rating = gen.numbers("PMax MW", nan)
+    fuel = gen.numbers("Fuel Price $/MMBTU", nan)
     rating = np.where(np.isnan(rating), available.max().reindex(names), rating)
     gen.refuse(np.isnan(rating), "PMax MW is blank, and the unit has no series of it. Give a number.")
     heat, first = gen.numbers("HR_avg_0", nan), gen.numbers("HR_incr_1", 0)

@@ -42,6 +42,9 @@ PIVOT_TOLERANCE = 1e-9
 POINT_TOLERANCE = 1e-9
 """Shifts within this many MW are one point."""
 
+ALPHA_TOLERANCE = 1e-8
+"""Values of α this close are one event, in the search for thresholds."""
+
 STATE_TOLERANCE = 5e-9
 """Levels of a backlog or a battery within this many MWh are one."""
 

@@ -144,10 +144,8 @@ def add_security(builder: Builder, case: Case, monitored: Monitored | None) -> N
     security = Security(case)
     monitored = monitored or Monitored.always(1, security.possible(len(case.hours)))
     limits, line = monitored.limits, security.parts(monitored.limits)[1]
-    ratings, factors = (
-        np.where(monitored.flags, security.ratings(limits), inf),
-        security.factors(limits).tocoo(),
-    )
+    ratings = np.where(monitored.flags, security.ratings(limits), inf)
+    factors = security.factors(limits).tocoo()
     rows = builder.add_rows(
         "security",
         "line",

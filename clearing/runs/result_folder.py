@@ -200,9 +200,8 @@ def result_folder(wanted: Manifest, tables: Iterable[str], run: Run) -> Iterator
         finally:
             with suppress(OSError, InputError):  # the next run tries again
                 replacing.tidy(path)
-                if not (
-                    folder.complete or chunks_of(path, wanted.run)
-                ):  # a run that got nowhere leaves no trace
+                # A run that got nowhere leaves no trace.
+                if not (folder.complete or chunks_of(path, wanted.run)):
                     for begun in manifests_in(path):
                         if not begun.complete and begun.run == wanted.run:
                             begun.file.unlink()

@@ -79,11 +79,9 @@ class Simplex:
         for entries, cost, lower, upper in columns:
             rows = np.flatnonzero(entries).astype(np.int32)
             self.highs.addCol(cost, lower, upper, len(rows), rows, entries[rows])
-            data, indices, starts = (
-                [*data, entries[rows]],
-                [*indices, rows],
-                [*starts, starts[-1] + len(rows)],
-            )
+            data = [*data, entries[rows]]
+            indices = [*indices, rows]
+            starts = [*starts, starts[-1] + len(rows)]
         vectors = {
             name: np.append(getattr(program, name)[:start], [getattr(column, name) for column in columns])
             for name in ("cost", "lower", "upper")

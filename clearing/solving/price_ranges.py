@@ -29,10 +29,8 @@ def valid_prices(program: Program, solution: Solution, deadline: Deadline) -> np
         )
     ranges = np.full((2, len(program.weights), balance.shape[1]), np.nan)
     for period in np.flatnonzero(program.weights).tolist():
-        own, weight = (
-            Solution("optimal", solution.values[period], solution.duals[period]),
-            program.weights[period],
-        )
+        own = Solution("optimal", solution.values[period], solution.duals[period])
+        weight = program.weights[period]
         ranges[:, period] = _unweighted(program.at(period), own, balance[0], weight, deadline) / weight
     return ranges
 

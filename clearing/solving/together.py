@@ -52,11 +52,9 @@ def solve_together(
 
 def marginal_together(case: Case, program: Program, solution: Solution, deadline: Deadline) -> np.ndarray:
     """The t/MWh of one more MW at each bus: (periods, buses). Where a period's CO2 has no weight, as if it had one."""
-    scale, hours, balance = (
-        least_weight(program.weights),
-        emission_weights(case),
-        program.rows["balance"].index,
-    )
+    scale = least_weight(program.weights)
+    hours = emission_weights(case)
+    balance = program.rows["balance"].index
     hourly, solution = divided(program, scale), replace(solution, duals=solution.duals / scale)
     if not program.weights.all():
         cost, quadratic = _weightless_costs(case, program)

@@ -57,7 +57,6 @@ class BoxRules:
     """The LP that finds a decision rule for a box, in any hour of a batch.
 
     A parameter that only ever helps, as an availability does, is taken at its lowest, and needs no answer.
-
     Its row, if that has one x, is then a bound on it. All x whose columns are equal in the other rows are one.
     """
 
@@ -81,9 +80,8 @@ class BoxRules:
 
     def _held(self) -> tuple[np.ndarray, np.ndarray]:
         """The equations and the monitored rows, by their place among `_rows`."""
-        return np.flatnonzero(self._equal), np.flatnonzero(
-            np.isin(self._rows, self._rounds.limits) & ~self._equal
-        )
+        monitored = np.isin(self._rows, self._rounds.limits) & ~self._equal
+        return np.flatnonzero(self._equal), np.flatnonzero(monitored)
 
     @cached_property
     def _costs(self) -> np.ndarray:
@@ -217,10 +215,8 @@ class BoxRules:
         """What the weights on the LP's rows that leave no rule suggest."""
         (equations, monitored), count = self._held(), len(self._moving)
         held, rows = np.append(equations, monitored), np.concatenate([equations, monitored, monitored])
-        weights, uncertain = (
-            ray[len(ray) - len(rows) :],
-            self.batch.common.uncertain[self._rows[rows]].toarray(),
-        )
+        weights = ray[len(ray) - len(rows) :]
+        uncertain = self.batch.common.uncertain[self._rows[rows]].toarray()
         firsts = [at for at in np.argsort(-np.abs(weights), kind="stable")[:_STARTS] if weights[at]]
         normals = [weights @ uncertain, *(weights[at] * uncertain[at] for at in firsts)]
         normals = [np.where(face, face * (np.abs(normal).max() or 1), normal) for normal in normals]

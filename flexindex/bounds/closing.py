@@ -41,11 +41,9 @@ class Bounds:
     def __init__(
         self, model: Model, weights: Iterable[np.ndarray] = (), margins: Iterable[np.ndarray] = ()
     ) -> None:
-        self.model, self.facets, self.combination = (
-            model,
-            Facets(model, weights),
-            RuleCombination(model, margins),
-        )
+        self.model = model
+        self.facets = Facets(model, weights)
+        self.combination = RuleCombination(model, margins)
         self.needs_full_rules, self._link_responded, self.milp_seconds = False, False, 0.0
         self._box_rounds = Rounds(Monitored.always(1))
 

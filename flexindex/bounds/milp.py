@@ -28,6 +28,7 @@ _MANY_ROWS, _GROUPS = 1000, 10
 """Beyond this many rows it pays to find those that never bind, in this many groups."""
 
 _CLEAR = 100 * POWER_TOLERANCE
+"""A row counts as always slack only with this many MW to spare, which no error of the LPs reaches."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -104,9 +104,8 @@ class RuleProgram:
         )
         if not (np.isfinite(values).all() and values[0] > 1e-9):
             return 0.0, np.zeros(width), None
-        response = (placed @ (own @ values)).reshape(width, count) + (share @ values).reshape(
-            width, shares
-        ) @ self.imbalances
+        response = (placed @ (own @ values)).reshape(width, count)
+        response += (share @ values).reshape(width, shares) @ self.imbalances
         return float(values[0]), nominal @ values, self._balanced(response / values[0])
 
     def _maximise(
@@ -165,11 +164,8 @@ class RuleProgram:
 
     def _balanced(self, response: np.ndarray) -> DecisionRule:
         """The nearest rule that keeps the equations exactly, and moves no fixed variable."""
-        height, (rows, lower, upper) = (
-            len(self.model.drift),
-            (self.matrix[self.equations], self.lower, self.upper),
-        )
-        moves = (lower < upper)[height:]
+        rows = self.matrix[self.equations]
+        moves = (self.lower < self.upper)[len(self.model.drift) :]
         moves[-1] &= (self.own[0] == len(moves) - 1).any()
         response[~moves] = 0
         if len(self.equations) and moves.any():

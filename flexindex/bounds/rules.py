@@ -95,10 +95,8 @@ class RuleCombination:
     def lower(self, link: Link, deadline: Deadline = NO_DEADLINE, responsive: bool = False) -> float:
         """The size that the best convex combination survives, using rules in which the link moves if `responsive`."""
         size = len(self._drift)
-        flow, capacity = (
-            np.concatenate([link.column, np.zeros(size - len(link.column) - 1), [1]]),
-            np.zeros(2 * size),
-        )
+        flow = np.concatenate([link.column, np.zeros(size - len(link.column) - 1), [1]])
+        capacity = np.zeros(2 * size)
         capacity[[size - 1, -1]] = -link.upper, -link.lower
         margins = [self._margin(rule, link) for rule in self._alike(link)] if responsive else []
         rules = [self._column(margin) for margin in margins if margin is not None]

@@ -62,10 +62,8 @@ class _CapRules:
         """The size that a rule is checked to survive in a cap, or 0; and the corners that stop it, with weights."""
         while deadline.remaining and (solved := self._solve(cap, most, deadline)):
             size, x, response, multipliers, corners, weights = solved
-            sensitivities, pulled = (
-                self.matrix @ response + size * self.spread,
-                np.zeros((len(self.limits), len(cap.offsets))),
-            )
+            sensitivities = self.matrix @ response + size * self.spread
+            pulled = np.zeros((len(self.limits), len(cap.offsets)))
             pulled[self.monitored] = multipliers.clip(0)
             levels = self.matrix @ x + size * self.drift - self.limits
             beyond = np.where(self.equal, np.abs(levels), levels) - pulled @ cap.offsets
@@ -112,17 +110,13 @@ class _CapRules:
                 [*map(sparse.csr_array, sensitivities)], "csr"
             )
 
-        (levels, sensitivities), held = (
-            parts(rows, sparse.eye_array(height)),
-            parts(equal, sparse.csr_array((equal.sum(), height))),
-        )
+        (levels, sensitivities) = parts(rows, sparse.eye_array(height))
+        held = parts(equal, sparse.csr_array((equal.sum(), height)))
         # The last variable is 1, so that each cone can hold its row's limit.
         slacks = sparse.hstack([-levels, self.limits[rows, None]], "csr")
         sensitivities.resize((height * rank, slacks.shape[1]))
-        equations, goal = (
-            sparse.vstack(held, "csr"),
-            np.append(self.limits[equal], np.zeros(equal.sum() * rank)),
-        )
+        equations = sparse.vstack(held, "csr")
+        goal = np.append(self.limits[equal], np.zeros(equal.sum() * rank))
         equations.resize((len(goal), slacks.shape[1]))
         free = width * (1 + rank)
         lower = np.concatenate([[0], np.full(free, -inf), np.zeros(height * planes), [1]])

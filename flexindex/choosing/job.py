@@ -50,11 +50,9 @@ def solve_choices(
     folder.solve_chunks(
         choose, largest_first, lambda total: (start, links, total, in_mw, gap), size=lambda _: 1
     )
-    bounds, chosen, name = (
-        folder.joined(chunks, "bounds"),
-        folder.joined(chunks, "links"),
-        "budget" if in_mw else "count",
-    )
+    bounds = folder.joined(chunks, "bounds")
+    chosen = folder.joined(chunks, "links")
+    name = "budget" if in_mw else "count"
     best = as_indices(bounds[["lower", "upper", "limiting"]], base, power, gap)
     own = as_indices(bounds[["lower"]].assign(upper=bounds["own"]), base, power, 0)
     best = best.assign(index=own["index"].where(own["status"] != "open"), gain_pct=own["gain_pct"])

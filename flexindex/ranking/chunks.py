@@ -110,8 +110,6 @@ def _appraise_all(
             return found
         exact |= set(loose)
         again = appraise({f"top_{digest(loose)[:8]}": np.array(loose)}, shows_progress=False)
-        again["lower"], again["upper"] = (
-            np.maximum(again["lower"], found["lower"][loose]),
-            np.minimum(again["upper"], found["upper"][loose]),
-        )
+        again["lower"] = np.maximum(again["lower"], found["lower"][loose])
+        again["upper"] = np.minimum(again["upper"], found["upper"][loose])
         found.loc[loose] = again

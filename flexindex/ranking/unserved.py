@@ -52,10 +52,8 @@ class UnservedAppraiser(LinkBuilder):
         Its bounds are NaN if it does not serve the point.
         """
         start = self.start
-        system, deadline = (
-            start.models.batch.with_links(self.links([candidate])).at(0),
-            start.method.deadline(),
-        )
+        system = start.models.batch.with_links(self.links([candidate])).at(0)
+        deadline = start.method.deadline()
         if (status := solve(system.at_nominal).status) == "infeasible":
             return Appraisal(nan, nan, "", False)
         if status != "optimal":

@@ -8,6 +8,7 @@ import numpy as np
 from clearing.conventions.tolerances import POWER_TOLERANCE
 
 _MOST_LIMITS = 5
+"""The most limits that are named as causes of curtailment, so that they fit one cell of a table."""
 
 
 def headroom_at(rooms: np.ndarray, durations: np.ndarray, shares: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from scipy import sparse
 from clearing.conventions.tolerances import PIVOT_TOLERANCE
 from clearing.model.monitored import Monitored, Rounds
 from clearing.model.program import Program
+from clearing.solving.compiled.layout import BOUNDS
 from clearing.solving.compiled.moving_bounds import Moving, solve_in_order
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.solution import FAILED, OPTIMAL, STATUSES
@@ -65,10 +66,8 @@ class RoomSearch:
         self._columns[:, : len(limits)] = factors.T
         self._columns[self._first_site :, len(limits) :] = rows.T
         self._bounds = np.empty((vectors.shape[1], 2, vectors.shape[2] + len(rows)))
-        self._bounds[..., : vectors.shape[2]], self._bounds[..., vectors.shape[2] :] = (
-            vectors[2:].swapaxes(0, 1),
-            ends,
-        )
+        self._bounds[..., : vectors.shape[2]] = vectors[BOUNDS].swapaxes(0, 1)
+        self._bounds[..., vectors.shape[2] :] = ends
         self._bounds[:, 1, self._first_site : market.width] = _MOST_LOAD
 
     def _places(self, sites: np.ndarray) -> np.ndarray:

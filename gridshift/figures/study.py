@@ -138,10 +138,8 @@ def plot_misalignment_map(study: "Study", ax: Axes | None = None, *, alpha: floa
     rows = study.read(["hour", "time", "misaligned"], policy="strategic", alpha=alpha)
     days = Calendar.of(rows["hour"], rows["time"], study.step)
     ax = prepared(ax, f"Misaligned periods, {alpha_label(alpha)}", "", "Hour of the day")
-    flagged, unanswered = (
-        rows["misaligned"].fillna(False).to_numpy(bool),
-        rows["misaligned"].isna().to_numpy(),
-    )
+    flagged = rows["misaligned"].fillna(False).to_numpy(bool)
+    unanswered = rows["misaligned"].isna().to_numpy()
     days.show(ax, 1.0 * unanswered, ListedColormap([LIGHT, VERMILION]), vmin=0, vmax=1)
     if flagged.any():
         rise = np.where(flagged, window_changes(study, "system_cost", alpha), np.nan)

@@ -116,11 +116,9 @@ def unanswered_text(study: "Study") -> str:
     """What to say of the hours without an answer. It is empty if every hour has one."""
     if not study.summary["unanswered"].any():
         return ""
-    rows, place, remedy = (
-        study.unanswered,
-        "hour",
-        "`gridshift shift` gives the reason and the remedy for one hour.",
-    )
+    rows = study.unanswered
+    place = "hour"
+    remedy = "`gridshift shift` gives the reason and the remedy for one hour."
     if study.plans_windows:
         rows, place = rows[rows["hour"].isin([span.start for span in study.spans])], "the window from hour"
         remedy = "`gridshift explain DIR --hour H` gives the reason and the remedy for one window."

@@ -24,10 +24,8 @@ def mean_moves(study: "Study", alpha: float) -> tuple[pd.Series, np.ndarray]:
     If there are none, they are over all answered periods. In a period, what leaves a site goes to those that gain, in
     proportion to their gains.
     """
-    buses, which = (
-        list(study.inputs["sites"]),
-        {"misaligned": True} if is_ever_misaligned(study, alpha) else {},
-    )
+    buses = list(study.inputs["sites"])
+    which = {"misaligned": True} if is_ever_misaligned(study, alpha) else {}
     shifts = (
         study.read([f"shift_{bus}" for bus in buses], policy="strategic", alpha=alpha, **which)
         .dropna()

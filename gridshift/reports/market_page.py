@@ -22,12 +22,10 @@ def page(market: StoredMarket) -> dict[str, Any]:
     def table(name: str) -> Any:
         return market.table(name, drawn if name in OVER_TIME else None) if name in market.tables else None
 
-    prices, settlement, spread, checks = (
-        table("prices"),
-        table("settlement"),
-        table("volatility")["value"],
-        table("audit"),
-    )
+    prices = table("prices")
+    settlement = table("settlement")
+    spread = table("volatility")["value"]
+    checks = table("audit")
     text = (
         f"The market clears {len(market.hours):,} period(s) at an objective of ${market.objective:,.2f}: "
         "all costs, less "

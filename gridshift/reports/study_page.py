@@ -86,19 +86,15 @@ def page(study: Study) -> dict[str, Any]:
 
 
 def _on_the_grid(study: Study, alpha: float) -> Section:
-    lines, when = (
-        misaligning_lines(study, alpha),
-        "the misaligned periods" if is_ever_misaligned(study, alpha) else "all periods",
-    )
+    lines = misaligning_lines(study, alpha)
+    when = "the misaligned periods" if is_ever_misaligned(study, alpha) else "all periods"
     text = f"Each site shows its mean shift, and the arrows the largest net moves between sites, over {when}."
     if len(lines):
         text += (
             " These lines bind in the misaligned periods: at the baseline, on the way to the shift, or at it."
         )
-    caption, lines = (
-        "Misaligned periods in which each line binds, and in which the price step changes that",
-        lines.head(_MOST_LINES),
-    )
+    caption = "Misaligned periods in which each line binds, and in which the price step changes that"
+    lines = lines.head(_MOST_LINES)
     drawn = panels(partial(figures.plot_study_grid, study, alpha=alpha), size=(10, 6.4))
     return Section("On the grid", [text], [drawn], [(caption, lines)] if len(lines) else [])
 

@@ -12,9 +12,6 @@ from clearing.model.program import LinearProgram, diagonal_term, linear_program,
 from strategic.consumer.bill import Bill
 from strategic.consumer.tie_weights import l1_weight
 
-Domain = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""The corners of a simplex, and the rows and bounds that cut it down: rows·point ≤ bounds."""
-
 _SURROUNDINGS = 0.01
 """The MW around a shift set that hold the regions of its best prices.
 
@@ -31,6 +28,19 @@ They run from the distance at which shifts are one point to the residual that th
 def retreated(shifts: np.ndarray, distance: float) -> np.ndarray:
     """Each shift, about so many MW nearer to the baseline."""
     return shifts * (1 - distance / (1 + np.linalg.norm(shifts, axis=-1, keepdims=True)))
+
+
+class Domain(NamedTuple):
+    """The shifts over which regions are sought: the part of a simplex where rows·point ≤ bounds."""
+
+    corners: np.ndarray
+    """The corners of the simplex."""
+    rows: np.ndarray
+    bounds: np.ndarray
+
+    def around(self, origin: np.ndarray) -> "Domain":
+        """The same points, measured from another origin."""
+        return Domain(self.corners - origin, self.rows, self.bounds - self.rows @ origin)
 
 
 class Plans(NamedTuple):
@@ -136,7 +146,8 @@ class ShiftSet:
         extent = most + _SURROUNDINGS - lower.sum(axis=1)
         corners = lower[:, None] + extent[:, None, None] * np.vstack([0 * total, unit])
         bounds = np.column_stack([upper, -least]) + _SURROUNDINGS
-        return [(own, np.vstack([unit, -total]), limits) for own, limits in zip(corners, bounds, strict=True)]
+        rows = np.vstack([unit, -total])
+        return [Domain(own, rows, limits) for own, limits in zip(corners, bounds, strict=True)]
 
     @property
     def spread(self) -> np.ndarray:
@@ -203,7 +214,7 @@ class ShiftSet:
         spare = -self.lower.sum(axis=1)
         corners, rows = self.lower[:, None] + spare[:, None, None] * unit, np.vstack([unit, self.rows])
         bounds = np.hstack([np.minimum(self.upper, spare[:, None]), np.tile(self.bounds, (len(spare), 1))])
-        return [(corner, rows, bound) for corner, bound in zip(corners, bounds, strict=True)]
+        return [Domain(corner, rows, bound) for corner, bound in zip(corners, bounds, strict=True)]
 
     def widened(self, period: int, margin: float) -> Domain:
         """A domain that holds every load within `margin` of an allowed one, balanced or not."""
@@ -212,13 +223,13 @@ class ShiftSet:
         rows, bounds = np.vstack([rows, -np.ones(sites)]), np.append(bounds, 0)
         lower = self.lower[period] - margin
         corners = lower + (sites * margin - lower.sum()) * np.eye(sites + 1, sites)
-        return corners, rows, bounds + margin * np.abs(rows).sum(axis=1)
+        return Domain(corners, rows, bounds + margin * np.abs(rows).sum(axis=1))
 
     def sliced(self, period: int, axes: np.ndarray) -> Domain:
         """The part in the line or plane that one or two balanced shifts, each at least 1 MW long, span."""
         extent = 10 * (1 - self.lower[period].sum())
         corners = np.array([[-1.0], [1]]) if len(axes) == 1 else np.array([[-1.0, -1], [3, -1], [-1, 3]])
-        return extent * corners @ axes, *self.inequalities(period)
+        return Domain(extent * corners @ axes, *self.inequalities(period))
 
     def lifted(self, period: int, top: float = 1.0) -> Domain:
         """The domain of (shift, α) for α from 0 to `top`."""
@@ -228,4 +239,4 @@ class ShiftSet:
         corners[:-1] = np.column_stack([loads.sum() * np.eye(sites) - loads, np.ones(sites)])
         rows, bounds = self.inequalities(period)
         rows = np.block([[np.eye(sites), -loads[:, None]], [rows, np.zeros((len(rows), 1))]])
-        return top * corners, rows, np.concatenate([np.zeros(sites), bounds])
+        return Domain(top * corners, rows, np.concatenate([np.zeros(sites), bounds]))

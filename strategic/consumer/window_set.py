@@ -129,7 +129,8 @@ class WindowSet(ShiftSet):
                 origin = lower - (lower @ total) * unit[free[0]]
                 axes = axes[1:] - np.outer(axes[1:] @ total, unit[free[0]])
             corners = np.vstack([origin, origin + extent * axes]) @ to_points
-            domains.append((corners, rows, np.concatenate([upper, -lower, self.bounds, [served, deferred]])))
+            bounds = np.concatenate([upper, -lower, self.bounds, [served, deferred]])
+            domains.append(Domain(corners, rows, bounds))
         return domains
 
     def _balances(self) -> tuple[np.ndarray, np.ndarray]:

@@ -77,11 +77,9 @@ class Outcomes(Solved):
     @cached_property
     def sums(self) -> dict[str, np.ndarray]:
         """The five `SUMS`, and the consumer's objective."""
-        program, values, sites = (
-            self.problem.program,
-            self.answers.values,
-            self.problem.program.columns["site"],
-        )
+        program = self.problem.program
+        values = self.answers.values
+        sites = self.problem.program.columns["site"]
         spent, earned = self._vector("cost") * values, self._rates * values
         if self.problem.is_quadratic:
             spent += self._vector("quadratic") * values**2

@@ -49,10 +49,8 @@ def _filled(corners: np.ndarray) -> np.ndarray:
     """The corners, and then points enough to draw a parabola over the segment or polygon that they span."""
     if len(corners) <= 2:
         return np.vstack([corners, np.linspace(corners[0], corners[-1], 17)[1:-1]])
-    rim, centre = (
-        np.vstack([*np.linspace(corners, np.roll(corners, -1, axis=0), 4, endpoint=False)]),
-        corners.mean(axis=0),
-    )
+    rim = np.vstack([*np.linspace(corners, np.roll(corners, -1, axis=0), 4, endpoint=False)])
+    centre = corners.mean(axis=0)
     return np.vstack([*(centre + share * (rim - centre) for share in (1, 0.75, 0.5, 0.25)), centre])
 
 
@@ -60,10 +58,8 @@ def landscape(hour: Outcomes, shifts: pd.DataFrame, baseline_payment: float) -> 
     """All shifts for up to three sites; for more, the plane through the baseline, the optimum and the planner."""
     problem, weight = hour.problem, hour.problem.batch.weights[0]
     axes, labels = _plane(problem.buses, shifts)
-    regions, project = (
-        find_regions(hour, problem.shift_set.within(hour.alpha).sliced(0, axes)),
-        np.linalg.pinv(axes),
-    )
+    regions = find_regions(hour, problem.shift_set.within(hour.alpha).sliced(0, axes))
+    project = np.linalg.pinv(axes)
     outlines, samples, costs, payments = [], [], [], []
     for region, prices in zip(
         regions, describe_regions(hour, regions).iloc[:, : len(problem.buses)].to_numpy(), strict=True

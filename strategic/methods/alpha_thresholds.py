@@ -43,10 +43,8 @@ def _up_to(
     """One period's thresholds up to α = `top`, under the limits of security that this α needs."""
     if problem.monitored is None:
         return engine.thresholds(problem.shift_set, period, tolerance, top, deadline)
-    hour, time = (
-        problem.select(problem.case.hours[period : period + 1]),
-        Allowances(1, deadline.remaining or 1e-9),
-    )
+    hour = problem.select(problem.case.hours[period : period + 1])
+    time = Allowances(1, deadline.remaining or 1e-9)
     hour, (status,) = screened(hour, hour.shift_set.within(top), time, whole=True)
     if status != OPTIMAL:
         raise Unfinished(status)

@@ -26,10 +26,8 @@ def take_cleanest(
     at = rows, _ = np.nonzero((chosen & (answers.status == OPTIMAL))[: len(answers.values)])
     if rows.size:
         programs, values = problem.programs.at(span).at(rows), answers.values[at]
-        programs, rates = (
-            programs.fixing(programs.sites, values[:, programs.sites]),
-            problem.rates(CO2)[span][rows],
-        )
+        programs = programs.fixing(programs.sites, values[:, programs.sites])
+        rates = problem.rates(CO2)[span][rows]
         scale, compiled = (least_weight(programs.weights), None) if problem.is_joined else (1, compiled)
         answers.status[at], answers.values[at] = cleanest(
             divided(programs, scale), values, answers.duals[at] / scale, rates / scale, compiled, deadline

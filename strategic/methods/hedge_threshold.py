@@ -55,10 +55,8 @@ def _search(tolerance: float, is_quadratic: bool) -> Generator[float, _Optimum, 
         if upper is None:
             upper = yield 1.0
         aligned, width = lower.rise <= allowed, upper.hedge - lower.hedge
-        ends, resolved = (
-            upper.hedge,
-            width <= (_QUADRATIC_STRIDE if is_quadratic and aligned else _RESOLUTION),
-        )
+        ends = upper.hedge
+        resolved = width <= (_QUADRATIC_STRIDE if is_quadratic and aligned else _RESOLUTION)
         if not resolved and (is_quadratic or isnan(lower.rise) or isnan(upper.rise)):
             waiting.append((yield lower.hedge + width / 2))
         elif not resolved:

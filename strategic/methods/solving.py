@@ -64,10 +64,8 @@ def _solve_at(
     shifts = problem.shift_set.within(alpha)
     time = Allowances(len(shifts.loads), problem.method.time_limit, shifts.spans())
     if problem.is_joined:
-        problem, reached = (
-            screened_or_whole(problem, alpha, whole=True),
-            np.full(len(shifts.loads), OPTIMAL),
-        )
+        problem = screened_or_whole(problem, alpha, whole=True)
+        reached = np.full(len(shifts.loads), OPTIMAL)
     else:
         problem, reached = screened(problem, shifts, time, problem.consumer.margin, whole)
     for span in shifts.spans():
@@ -95,13 +93,11 @@ class _Draft:
         regions: Callable[[], RegionEngine],
         wanted: np.ndarray,
     ) -> None:
-        self.problem, self.shifts, self.time, self.regions, self.wanted = (
-            problem,
-            shifts,
-            time,
-            regions,
-            wanted,
-        )
+        self.problem = problem
+        self.shifts = shifts
+        self.time = time
+        self.regions = regions
+        self.wanted = wanted
         (periods, sites), points = shifts.loads.shape, max(point_count(shifts), max(problem.policies) + 1)
         self.answers = blank_answers(periods, sites, problem.program.matrix.shape, points, problem.is_joined)
         self.charging = np.zeros((periods, points, len(problem.consumer.battery)))

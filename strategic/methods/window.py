@@ -51,12 +51,10 @@ class Window:
         answers: Answers,
         charging: np.ndarray,
     ) -> None:
-        self.problem, self.engine, self.span, self.periods = (
-            problem,
-            engine,
-            span,
-            range(span.start, span.stop),
-        )
+        self.problem = problem
+        self.engine = engine
+        self.span = span
+        self.periods = range(span.start, span.stop)
         self.shifts, self.answers, self.charging = shifts.at(span), answers.at(span), charging[span]
         self.programs, self.weights = problem.programs.at(span), problem.scales[span]
         self.resting = np.zeros((len(self.periods), len(self.shifts.spread)))
@@ -128,9 +126,8 @@ class Window:
         at, deadline = self.answers, self.horizon.deadline
         weights, rates = self.horizon.weights[objective], self._marginal(objective)
         bids = self.weights
-        if not (
-            self.problem.plans_windows or objective.rates
-        ):  # an hour alone has its prices even at a weight of 0
+        # An hour alone has its prices even at a weight of 0.
+        if not (self.problem.plans_windows or objective.rates):
             weights = bids = np.ones(1)
         moves = planner.cheapest_served(weights[:, None] * rates)
         self._resolve({point: moves}, deadline)

@@ -35,10 +35,8 @@ def totals(hours: pd.DataFrame, weights: np.ndarray) -> pd.DataFrame:
         for name in ("baseline", "planner")
     )
     optimal, amounts = (hours["status"] == "optimal").to_numpy(), hours[names].to_numpy()
-    counted, before = (
-        optimal & optimal[baseline],
-        hours[[_WORST.get(name, name) for name in names]].to_numpy()[baseline],
-    )
+    counted = optimal & optimal[baseline]
+    before = hours[[_WORST.get(name, name) for name in names]].to_numpy()[baseline]
     own, base = np.where(optimal[:, None], amounts, 0), np.where(counted[:, None], before, 0)
     change = np.where(counted[:, None], amounts, 0) - base
     flags = {

@@ -119,10 +119,8 @@ def _load_changes(path: Path) -> CaseMatrix:
 def _areas(case: Case, changes: CaseMatrix) -> tuple[np.ndarray, list[str]]:
     """Each bus's area. MATPOWER's own table for ACTIVSg200 counts zones instead."""
     by_area = changes.rows(np.isin(changes["CT_TABLE"], (_AREA_BUS, _AREA_LOAD)))
-    wanted, (areas, zones) = (
-        by_area.names("CT_ROW"),
-        (case.buses[name].to_numpy(object) for name in ("area", "zone")),
-    )
+    wanted = by_area.names("CT_ROW")
+    (areas, zones) = (case.buses[name].to_numpy(object) for name in ("area", "zone"))
     if wanted and set(wanted).isdisjoint(areas) and set(wanted) <= set(zones):
         return zones, [
             f"{Path(changes.label).name} names no area of the case, but its zones, and is applied to those."

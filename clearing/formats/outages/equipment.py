@@ -60,10 +60,8 @@ class Equipment:
 
     def between(self, buses: Iterable[str], circuit: str, place: str) -> Piece:
         """The piece that joins two buses, or three. The circuit may be blank if there is only one."""
-        ends, circuit = (
-            [bus if bus in self._buses else without_point(bus) for bus in buses],
-            without_point(circuit),
-        )
+        ends = [bus if bus in self._buses else without_point(bus) for bus in buses]
+        circuit = without_point(circuit)
         pieces = self._by_buses.get(frozenset(ends)) or [
             piece for piece in self._by_buses.get(frozenset(ends[:2]), []) if piece.line is None
         ]

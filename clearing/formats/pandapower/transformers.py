@@ -54,10 +54,8 @@ def _tap(sheet: Sheet, prefix: str) -> tuple[np.ndarray, np.ndarray]:
             sheet.flags(flag, 0) > 0, f"{flag} is set, which is not modelled. Give the values at its tap."
         )
     steps = np.nan_to_num(sheet.numbers(f"{prefix}_pos", nan) - sheet.numbers(f"{prefix}_neutral", nan))
-    share, angle = (
-        sheet.numbers(f"{prefix}_step_percent", 0) / 100,
-        np.radians(sheet.numbers(f"{prefix}_step_degree", 0)),
-    )
+    share = sheet.numbers(f"{prefix}_step_percent", 0) / 100
+    angle = np.radians(sheet.numbers(f"{prefix}_step_degree", 0))
     if sheet.find(f"{prefix}_changer_type") is None:  # before pandapower 3
         kind = np.where(sheet.flags(f"{prefix}_phase_shifter", 0) > 0, "Ideal", "Ratio")
     else:
@@ -104,10 +102,8 @@ def three_windings(
     lossy = sheet.texts("loss_side", "hv")
     high_scale, branches = required(sheet, "vn_hv_kv") / kilovolts["hv"], {}
     for at, side in enumerate(SIDES):
-        outer, inner = (
-            np.where((tapped == side) & ~at_star, ratio, 1),
-            np.where((tapped == side) & at_star, 1 / ratio, 1),
-        )
+        outer = np.where((tapped == side) & ~at_star, ratio, 1)
+        inner = np.where((tapped == side) & at_star, 1 / ratio, 1)
         admittance = _admittance(sheet, ratings[at]) * (lossy == side)
         windings = Windings(
             sum(pairs) / 2 - pairs[(at + 1) % 3], admittance, *((inner, outer) if at else (outer, inner))

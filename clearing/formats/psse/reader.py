@@ -94,10 +94,8 @@ def _refuse_split_buses(substation: Record) -> None:
     from scipy.cluster.hierarchy import DisjointSet  # slow to import
 
     closed = [part for part in substation.more if part.kind != "terminal" and part.number("STATUS", 1)]
-    nodes, first = (
-        DisjointSet(part.number("NI") for part in closed if part.kind == "node"),
-        dict[float, float](),
-    )
+    nodes = DisjointSet(part.number("NI") for part in closed if part.kind == "node")
+    first = dict[float, float]()
     for part in closed:
         if part.kind == "breaker" and part.number("NI") in nodes and part.number("NJ") in nodes:
             nodes.merge(part.number("NI"), part.number("NJ"))

@@ -81,10 +81,8 @@ def _types(
     """Which members have a type, and each figure of their types."""
     own = Components(network, f"{members.kind.removesuffix('s')}_types")
     figures = np.transpose([own.numbers(column, 0) for column in columns])
-    known, names = (
-        {"": [1.0] * len(columns), **standard, **dict(zip(own.names, figures, strict=True))},
-        members.texts("type", ""),
-    )
+    known = {"": [1.0] * len(columns), **standard, **dict(zip(own.names, figures, strict=True))}
+    names = members.texts("type", "")
     members.sheet.refuse(
         np.array([name not in known for name in names], bool), f"its type is not in {own.kind}. Add it there."
     )

@@ -222,10 +222,8 @@ def make_sheet(
             f"{label} has no header row. Begin it with column names such as {listing(expected, 8)}."
         )
     start = int(np.argmax(scores))
-    header, body = (
-        [as_name(cell) if exact else unguarded(as_name(cell)) for cell in kept[start][1]],
-        kept[start + 1 :],
-    )
+    header = [as_name(cell) if exact else unguarded(as_name(cell)) for cell in kept[start][1]]
+    body = kept[start + 1 :]
     if any(isinstance(cell, cells.Uncalculated) for cell in kept[start][1]):
         raise InputError(f"{place} {kept[start][0]}: a header {cells.UNCALCULATED}")
     header += [""] * ragged * (max(len(row) for _, row in kept[start:]) - len(header))

@@ -108,10 +108,8 @@ class Workbook:
         """openpyxl tells merged cells only if it loads every sheet whole, so they come from the sheet's XML."""
         from openpyxl.utils import range_boundaries
 
-        source, rows = (
-            self._archive.read(self._book(False)[title]._worksheet_path),
-            sorted({row for row, _ in cells}),
-        )
+        source = self._archive.read(self._book(False)[title]._worksheet_path)
+        rows = sorted({row for row, _ in cells})
         for span in re.findall(rb"mergeCell ref=.([A-Z]+[0-9]+:[A-Z]+[0-9]+)", source):
             column, first, _, last = range_boundaries(span.decode())
             for row in rows[bisect(rows, first) : bisect(rows, last)] if (first, column) in cells else ():

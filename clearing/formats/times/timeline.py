@@ -156,9 +156,8 @@ def _timeline(sheet: Sheet, layout: Layout, stamps: list[_Stamps], even: bool) -
     first, second = (_by_ends, _by_starts) if best.ends and not best.numbered else (_by_starts, _by_ends)
     ways = [(first, best), (second, best)]
     if len(stamps) == 1 and not (best.ends or best.begins or best.absolute):
-        ways.append(
-            (_by_starts, replace(best, ends=True, numbered=True))
-        )  # as only a change of the clocks can show
+        # Only a change of the clocks can show that the times are ends.
+        ways.append((_by_starts, replace(best, ends=True, numbered=True)))
     errors = []
     for way, stamped in ways:
         try:

@@ -12,6 +12,7 @@ import numpy as np
 
 from clearing.conventions.tolerances import ACTIVE_SET_TOLERANCE, PIVOT_TOLERANCE
 from clearing.solving.compiled.jit import entry, hot, inline
+from clearing.solving.compiled.layout import COST, CURVATURE, LOWER, UPPER
 from clearing.solving.compiled.line_search import climb, curvature_along, shortfall
 from clearing.solving.compiled.vectors import add_multiple, copy_into, dot, fill
 from clearing.solving.compiled.working_set import (
@@ -153,9 +154,8 @@ def _hold(state: WorkingSet, variable: int) -> float:
         add_multiple(rate, -sign, state.rows[variable - width])
     bend, noise = _spare_held_rows(state)
     violation, own = _violation(state, variable), rate[variable]
-    if (
-        0 < bend * _STEEP < violation
-    ):  # a feeble response may end at a bound, long before the prices that it asks for
+    # A feeble response may end at a bound, long before the prices that it asks for.
+    if 0 < bend * _STEEP < violation:
         rate[variable] = own + sign
         left = shortfall(state, noise)
         if left > ACTIVE_SET_TOLERANCE:
@@ -267,14 +267,12 @@ def solve_periods(
                     copy_into(matrix[height], factors[row])
                     height += 1
             state = new_working_set(matrix[:height])
-        copy_into(state.cost, vectors[0, period])
-        copy_into(state.curvature, vectors[1, period])
+        copy_into(state.cost, vectors[COST, period])
+        copy_into(state.curvature, vectors[CURVATURE, period])
         for variable in range(width + height):
             given = variable if variable < width else own[variable - width]
-            state.lower[variable], state.upper[variable] = (
-                vectors[2, period, given],
-                vectors[3, period, given],
-            )
+            state.lower[variable] = vectors[LOWER, period, given]
+            state.upper[variable] = vectors[UPPER, period, given]
         status[period] = optimise(state, warm)[0]
         fill(found[period], 0.0)
         if status[period] != FAILED:

@@ -7,6 +7,7 @@ import numpy as np
 
 from clearing.conventions.tolerances import POWER_TOLERANCE
 from clearing.solving.compiled.active_set import solve_periods
+from clearing.solving.compiled.layout import BOUNDS, COST
 from clearing.solving.solution import INFEASIBLE, OPTIMAL, UNBOUNDED
 
 _INDEPENDENT = 1e-8
@@ -19,7 +20,7 @@ class DenseProgram:
 
     factors: np.ndarray
     vectors: np.ndarray
-    """The cost, the curvature and both bounds: (4, columns + rows)."""
+    """The cost, the curvature and both bounds, as `layout` names them: (4, columns + rows)."""
     compiled: bool
 
     @property
@@ -37,7 +38,7 @@ class DenseProgram:
 
     def _fixed_at(self, parameters: np.ndarray) -> np.ndarray:
         vectors = np.repeat(self.vectors[:, None], len(parameters), axis=1)
-        vectors[2:, :, self.width - parameters.shape[1] : self.width] = parameters
+        vectors[BOUNDS, :, self.width - parameters.shape[1] : self.width] = parameters
         return vectors
 
     def solve_at(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -46,7 +47,8 @@ class DenseProgram:
         return self._solved(self.factors, monitored, self._fixed_at(parameters), alike=True)
 
     def costs(self, found: np.ndarray) -> np.ndarray:
-        values, (cost, curvature) = found[:, : self.width], self.vectors[:2, : self.width]
+        values = found[:, : self.width]
+        cost, curvature, _, _ = self.vectors[:, : self.width]
         return ((cost + curvature * values / 2) * values).sum(axis=1)
 
     def prices(self, found: np.ndarray, parameters: int) -> np.ndarray:
@@ -77,10 +79,13 @@ class DenseProgram:
         rows = np.flatnonzero(tight.any(axis=0))
         kept = np.append(np.arange(width), width + rows)
         steps = np.zeros((4, len(found), len(kept) + len(rows)))
-        steps[0, :, : len(kept)] = np.where(np.where(reduced > 0, at_lower, at_upper), reduced, 0)[:, kept]
-        steps[2:, :, : len(kept)] = np.where(at_lower[:, kept], 0, -inf), np.where(at_upper[:, kept], 0, inf)
+        steps[COST, :, : len(kept)] = np.where(np.where(reduced > 0, at_lower, at_upper), reduced, 0)[:, kept]
+        steps[BOUNDS, :, : len(kept)] = (
+            np.where(at_lower[:, kept], 0, -inf),
+            np.where(at_upper[:, kept], 0, inf),
+        )
         size = np.abs(directions).max(axis=1, keepdims=True, initial=0)
-        steps[2:, :, width - directions.shape[1] : width] = directions / np.where(
+        steps[BOUNDS, :, width - directions.shape[1] : width] = directions / np.where(
             size > POWER_TOLERANCE, size, inf
         )
         status, moved = self._solved(

@@ -35,9 +35,7 @@ class MonitoredPeriod:
             status, found = solve(self.program)
             values = found[status == OPTIMAL, : market.width]
             if len(values) and not market.dense:
-                levels, flags = (
-                    market.levels_near(values, self.period),
-                    rounds.monitored.among(len(market.limits), 0),
-                )
+                levels = market.levels_near(values, self.period)
+                flags = rounds.monitored.among(len(market.limits), 0)
                 rounds.add(market.violated(levels, self.period, flags)[1])
         return status, found

@@ -75,12 +75,10 @@ def _update_levels(tableau: Tableau, columns: np.ndarray, known: np.ndarray, lev
         count += step[count] != 0
     copy_into(known, tableau.level)
     for at in range(0, count - 3, 4):
-        a, b, c, d = (
-            columns[moved[at]],
-            columns[moved[at + 1]],
-            columns[moved[at + 2]],
-            columns[moved[at + 3]],
-        )
+        a = columns[moved[at]]
+        b = columns[moved[at + 1]]
+        c = columns[moved[at + 2]]
+        d = columns[moved[at + 3]]
         p, q, r, s = step[at], step[at + 1], step[at + 2], step[at + 3]
         for row in range(len(levels)):
             levels[row] += p * a[row] + q * b[row] + r * c[row] + s * d[row]

@@ -40,10 +40,8 @@ class CompiledReduction(Reduction):
         lu = self._factor
         if not hasattr(self, "_triangles"):
             self._diagonal = lu.U.diagonal()[:, None]
-            lower, upper = (
-                sparse.tril(lu.L, -1),
-                sparse.diags_array(1 / self._diagonal[:, 0]) @ sparse.triu(lu.U, 1),
-            )
+            lower = sparse.tril(lu.L, -1)
+            upper = sparse.diags_array(1 / self._diagonal[:, 0]) @ sparse.triu(lu.U, 1)
             self._triangles = {"N": list(_in_turn(lower, upper)), "T": list(_in_turn(upper.T, lower.T))}
         before, after = (lu.perm_r, lu.perm_c) if transposed == "N" else (lu.perm_c, lu.perm_r)
         work, (forward, backward) = np.empty(right.shape), self._triangles[transposed]

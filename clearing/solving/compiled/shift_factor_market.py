@@ -10,6 +10,7 @@ from clearing.cases.case import Case
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, POWER_TOLERANCE
 from clearing.model.market import period_size
 from clearing.model.program import Program
+from clearing.solving.compiled.layout import BOUNDS
 from clearing.solving.compiled.network import reduction_of
 
 DENSE_ENTRIES = 250_000
@@ -172,7 +173,7 @@ class ShiftFactorMarket:
         given = np.array([amounts[periods] for _, amounts in rows]).reshape(len(rows), len(periods)).T
         vectors = np.zeros((4, len(periods), self.width + len(rows)))
         vectors[..., : self.width] = self._vectors[:, periods]
-        for vector, bounds in zip(vectors[2:], (self.lower, self.upper), strict=True):
+        for vector, bounds in zip(vectors[BOUNDS], (self.lower, self.upper), strict=True):
             vector[:, self.width :] = (
                 bounds[periods] if len(rows) == len(self.limits) else bounds[periods[:, None], limits]
             ) - given
@@ -241,7 +242,7 @@ class ShiftFactorMarket:
         lower, upper = (
             bounds[:, self._members[shared]][periods] for bounds in (self.batch.lower, self.batch.upper)
         )
-        floor, ceiling = self._vectors[2:, periods][..., self._aggregate[shared]]
+        floor, ceiling = self._vectors[BOUNDS, periods][..., self._aggregate[shared]]
         share = np.divide(upper - lower, ceiling - floor, out=np.zeros_like(lower), where=ceiling > floor)
         own = values[..., self._aggregate]
         own[..., shared] = lower[:, None] + share[:, None] * (own[..., shared] - floor[:, None])

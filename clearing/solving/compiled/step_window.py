@@ -7,6 +7,7 @@ full steps, at the greatest. The same loads can be served, and while no guard mo
 import numpy as np
 
 from clearing.conventions.tolerances import POINT_TOLERANCE
+from clearing.solving.compiled.layout import BOUNDS
 
 _SPARE_STEPS = 3
 """This many steps are kept at first, on either side of those that are known to move."""
@@ -36,10 +37,8 @@ class StepWindow:
     def _choose(self) -> None:
         out = self._rank >= self._spare[self._groups]
         self._guards = np.flatnonzero(self._rank == self._spare[self._groups])
-        self._out, self._kept = (
-            self._resting[out],
-            np.setdiff1d(np.arange(len(self._slack)), self._resting[out]),
-        )
+        self._out = self._resting[out]
+        self._kept = np.setdiff1d(np.arange(len(self._slack)), self._out)
         slacks = np.bincount(self._groups[out], self._slack[self._out], len(self._spare))
         self._reach = (self._side * slacks[self._groups])[self._guards]
 
@@ -47,8 +46,8 @@ class StepWindow:
         """Narrow one period's program, as `ShiftFactorMarket.posed` gives it, to the window's columns."""
         columns, width = np.append(self._resting[self._guards], self._kept), len(self._slack)
         own = vectors[..., np.append(columns, np.arange(width, vectors.shape[2]))]
-        own[2:, 0, : len(self._reach)] = np.minimum(self._reach, 0), np.maximum(self._reach, 0)
-        own[2:, 0, len(columns) :] -= factors[:, self._out] @ self._levels[self._out]
+        own[BOUNDS, 0, : len(self._reach)] = np.minimum(self._reach, 0), np.maximum(self._reach, 0)
+        own[BOUNDS, 0, len(columns) :] -= factors[:, self._out] @ self._levels[self._out]
         return np.ascontiguousarray(factors[:, columns]), own
 
     def widened(self, values: np.ndarray) -> np.ndarray:

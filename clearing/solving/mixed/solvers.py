@@ -25,6 +25,7 @@ from clearing.solving.mixed.pyomo_models import FlatModel
 _SCIP_STATUS = {"optimal": "optimal", "gaplimit": "optimal", "timelimit": "time_limit"}
 _GUROBI_STATUS = {2: "optimal", 9: "time_limit"}
 _GUROBI_SIZE_LIMIT = 10010
+"""The number of Gurobi's error for a model that its free licence does not cover."""
 
 
 @dataclass(frozen=True)
@@ -78,9 +79,8 @@ def _silence_scip() -> None:
     """
     from pyscipopt import scip
 
-    with suppress(
-        AttributeError
-    ):  # Windows does not look for the function in the libraries that this one loads
+    # Windows does not look for the function in the libraries that this one loads.
+    with suppress(AttributeError):
         ctypes.CDLL(scip.__file__).SCIPmessageSetErrorPrinting(None, None)
 
 
@@ -127,10 +127,8 @@ def by_gurobi(flat: FlatModel, deadline: Deadline, gap: float, options: dict[str
             for variable, (lower, upper) in zip(flat.variables, flat.bounds, strict=True)
         ]
         for row in flat.rows:
-            level, add = (
-                row.level(x, gurobipy.quicksum),
-                model.addQConstr if row.products else model.addLConstr,
-            )
+            level = row.level(x, gurobipy.quicksum)
+            add = model.addQConstr if row.products else model.addLConstr
             sides = {"=": row.lower} if row.lower == row.upper else {">": row.lower, "<": row.upper}
             for sense, bound in sides.items():
                 if abs(bound) < inf:

@@ -11,10 +11,8 @@ def add_strong_duality(form: Reformulation) -> None:
     model, sites = form.model, range(len(form.loads))
     model.price, model.payment = pyo.Var(sites), pyo.Var()
     model.price_is = pyo.Constraint(sites, rule=lambda _, site: model.price[site] == form.prices[site])
-    prices, shifts = (
-        np.array(list(model.price.values()), object),
-        np.array(form.loads, object) - form.bill.loads,
-    )
+    prices = np.array(list(model.price.values()), object)
+    shifts = np.array(form.loads, object) - form.bill.loads
     model.payment_is = pyo.Constraint(expr=model.payment == form.bill.amount(prices, shifts))
     # Weak duality gives the other side, which for quadratic costs would not be convex.
     gap = form.bill.by_duality(model.cost, form.squares, form.dual_rest) - model.payment

@@ -52,11 +52,9 @@ class Mpec:
         rates: Mapping[Objective, np.ndarray] | None = None,
     ) -> None:
         self.program, self.shifts, self.solver, self.deadline = program, shifts, solver, deadline
-        self.market, self.form, self._rates = (
-            HighsMarket(program),
-            reformulate(program, shifts, method),
-            rates or {},
-        )
+        self.market = HighsMarket(program)
+        self.form = reformulate(program, shifts, method)
+        self._rates = rates or {}
         self.form.model.goal = pyo.Var()
         self.form.model.objective.set_value(self.form.model.goal)
         self.resting = np.zeros(len(shifts.loads) * len(shifts.spread))

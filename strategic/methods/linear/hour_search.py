@@ -95,7 +95,7 @@ class HourSearch:
             if status == OPTIMAL:
                 return polytope
             if status == FULL and (larger := enlarged(polytope, _MOST_BYTES)):
-                polytope = self._polytopes[domain[0].shape] = larger
+                polytope = self._polytopes[domain.corners.shape] = larger
             elif status != PAUSED:
                 raise OutOfMemory if status == FULL else Unfinished(status)
         raise Unfinished(TIME_LIMIT)
@@ -126,6 +126,6 @@ class HourSearch:
             priced(tableau, self.hour, points, compiled)
 
     def _polytope(self, domain: Domain) -> Polytope:
-        if (key := domain[0].shape) not in self._polytopes:
+        if (key := domain.corners.shape) not in self._polytopes:
             self._polytopes[key] = new_polytope(2048, key[0], key[1], len(self.hour.loads))
         return self._polytopes[key]

@@ -69,9 +69,8 @@ class LinearMarket:
                 answers.put([period], self.plain_answer(period, shifts.at([period]), deadline))
             cut_off[period] = False
         self._resolve_bids(answers, shifts, time, cut_off)
-        if (
-            not self._needs_baseline
-        ):  # the search begins at the baseline, but a shift may be served where that is not
+        # The search begins at the baseline, but a shift may be served where that is not.
+        if not self._needs_baseline:
             movable = (shifts.lower < 0).any(axis=1) & (shifts.upper > 0).any(axis=1)
             answers.status[(answers.status[:, BASELINE] == INFEASIBLE) & movable, STRATEGIC] = UNPLANNED
         return answers
@@ -120,11 +119,9 @@ class LinearMarket:
         directions: np.ndarray,
         deadline: Deadline,
     ) -> Answers:
-        search, compiled, batch = (
-            HourSearch(self.reduced),
-            self.reduced.compiled,
-            self.batch.at(list(periods)),
-        )
+        search = HourSearch(self.reduced)
+        compiled = self.reduced.compiled
+        batch = self.batch.at(list(periods))
 
         def resolve(position: int, tableau: Tableau, answers: Answers) -> None:
             answers.shifts[:] = changes[position]
@@ -214,11 +211,8 @@ class LinearMarket:
         except Unfinished as error:
             if error.status != INFEASIBLE:
                 raise
-        origin, (corners, rows, bounds) = (
-            servable_point(self.batch.at(period), loads, domain, deadline),
-            domain,
-        )
-        around = corners - origin, rows, bounds - rows @ origin
+        origin = servable_point(self.batch.at(period), loads, domain, deadline)
+        around = domain.around(origin)
         try:
             found = self.subdivide(period, loads + origin[: len(loads)], around, deadline, dimensions)
         except Unfinished as error:
@@ -249,20 +243,18 @@ class LinearMarket:
         if found is not None and not found.is_cut_off:
             return found.points
         if found is None or not np.ptp(found.slopes[found.is_piece], axis=0).max() > PRICE_TOLERANCE:
-            return self.vertices(
-                period, loads, domain, deadline
-            )  # also to decide whether there is one regime
+            # All vertices are needed too, to decide whether there is one regime.
+            return self.vertices(period, loads, domain, deadline)
         return np.vstack([found.points, 0 * loads, -loads])
 
     def _cutoff(self, shifts: ShiftSet, period: int, deadline: Deadline, share: float) -> float:
         own, rise = shifts.at([period]), 0.0
         if share:
             corners, rows, bounds = own.domains()[0]
+            domain = Domain(share * corners, rows, share * bounds)
             scaled = LinearMarket(self.batch.at([period]), False, self.reduced.compiled)
             try:
-                model = scaled.subdivide(
-                    0, share * own.loads[0], (share * corners, rows, share * bounds), deadline
-                )
+                model = scaled.subdivide(0, share * own.loads[0], domain, deadline)
                 rise = model.costs.max() if model.all_served else inf
             except Unfinished:
                 rise = inf

@@ -25,6 +25,8 @@ PAUSED, FULL = -1, -2
 """Statuses of a search that can go on: its budget is spent, or the polytope needs more space."""
 
 FREE, LID, OPEN, CONFIRMED, CUT_OFF = range(5)
+"""The states of a slot. While a cut is applied, `CUT_OFF` is added to those of the vertices beyond it."""
+
 USED, SPARE, WAITING, CUTS, FEASIBILITY_CUTS, IMPOSED = range(6)
 """Positions in `counts`: slots ever used, slots to reuse, vertices to check, cuts, feasibility cuts, and the
 first cuts, which make the domain."""

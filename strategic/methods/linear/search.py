@@ -22,6 +22,7 @@ from clearing.solving.compiled.oracle import clear_at, record, restart, select_d
 from clearing.solving.compiled.vectors import add_multiple, copy_into, dot
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
 from strategic.consumer.bill import charge
+from strategic.consumer.shift_set import Domain
 from strategic.methods.linear.polytope import (
     CONFIRMED,
     CUTS,
@@ -158,29 +159,25 @@ def begin(
     market: Any,
     hour: Hour,
     polytope: Polytope,
-    domain: tuple[np.ndarray, np.ndarray, np.ndarray],
+    domain: Domain,
     values: np.ndarray,
     duals: np.ndarray,
 ) -> int:
-    """Clear and record the baseline from a cold start, and lay its piece over the domain.
-
-    The domain is the part of a simplex (its corners) where rows·point ≤ bounds.
-    """
-    corners, rows, bounds = domain
+    """Clear and record the baseline from a cold start, and lay its piece over the domain."""
     unshifted = np.zeros(len(hour.loads))
     if restart(market) != OPTIMAL:
         return FAILED
     status, cost, _ = probe(market, hour, unshifted, -1.0, -inf)
     if status != OPTIMAL:
         return status
-    start_prism(polytope, corners, hour.prices)
+    start_prism(polytope, domain.corners, hour.prices)
     turnover = max(abs(cost), abs(dot(hour.prices, hour.loads)), LEAST_TURNOVER)
     status, _, payment = probe(market, hour, unshifted, -1.0, inf)
     hour.baseline[COST], hour.baseline[PAYMENT], hour.baseline[TURNOVER] = cost, payment, turnover
     hour.baseline[CUTOFF] = inf
     copy_into(hour.baseline_prices, hour.prices)
     record(market, values, duals)
-    return _impose(polytope, rows, bounds) if status == OPTIMAL else status
+    return _impose(polytope, domain.rows, domain.bounds) if status == OPTIMAL else status
 
 
 @inline

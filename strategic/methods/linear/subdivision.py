@@ -131,10 +131,8 @@ def read_subdivision(
     for group in np.split(left, range(_GROUP, len(left), _GROUP)) if left.size else ():
         if deadline.remaining:
             outcomes = priced(market, hour, centres[group, 1:], compiled)
-            offsets[group], face_prices[group] = (
-                outcomes[:, PAYMENT] - outcomes[:, COST],
-                outcomes[:, PRICES:],
-            )
+            offsets[group] = outcomes[:, PAYMENT] - outcomes[:, COST]
+            face_prices[group] = outcomes[:, PRICES:]
     if np.isnan(offsets).any():
         raise Unfinished(deadline.failure)
     cuts, baseline = slice(polytope.counts[CUTS]), hour.baseline

@@ -9,16 +9,13 @@ from math import inf, nan
 
 import numpy as np
 
-from clearing.conventions.tolerances import POINT_TOLERANCE, TIE_TOLERANCE
+from clearing.conventions.tolerances import ALPHA_TOLERANCE, POINT_TOLERANCE, TIE_TOLERANCE
 from clearing.solving.deadline import Deadline
 from clearing.solving.solution import UNBOUNDED
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.linear.market import LinearMarket
 from strategic.methods.linear.subdivision import Subdivision
 from strategic.problem.answers import Unfinished
-
-_STEP = 1e-8
-"""Values of α this close are one event."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +48,8 @@ def thresholds_up_to(
     paths = _paths(model, tie)
     start, stop, slope = paths.start, paths.stop, paths.slope
     alpha, leaves = 0.0, inf
-    while alpha < top - _STEP:
-        live = np.flatnonzero((start <= alpha + _STEP) & (stop > alpha + _STEP))
+    while alpha < top - ALPHA_TOLERANCE:
+        live = np.flatnonzero((start <= alpha + ALPHA_TOLERANCE) & (stop > alpha + ALPHA_TOLERANCE))
         if not live.size:  # only the baseline is allowed
             break
         costs = paths.cost[live] + slope[live] * (alpha - start[live])
@@ -69,10 +66,12 @@ def thresholds_up_to(
             return leaves, alpha
         steeper = slope[live] < slope[path] - tie
         crossings = alpha + (payments - payments[here])[steeper] / (slope[path] - slope[live][steeper])
-        following = min(stop[path], start[start > alpha + _STEP].min(initial=inf), crossings.min(initial=inf))
+        following = min(
+            stop[path], start[start > alpha + ALPHA_TOLERANCE].min(initial=inf), crossings.min(initial=inf)
+        )
         if costs[here] + slope[path] * (following - alpha) > tolerance:
             return leaves, alpha + (tolerance - costs[here]) / slope[path]
-        alpha = max(float(following), alpha + _STEP)
+        alpha = max(float(following), alpha + ALPHA_TOLERANCE)
     best = model.payments <= model.payments.min() + tie  # a step that only the top itself reaches has no path
     if model.payments.min() > -inf and model.costs[best].min() > max(tolerance, tie):
         return min(leaves, top), top

@@ -15,6 +15,7 @@ import numpy as np
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, PIVOT_TOLERANCE, POINT_TOLERANCE
 from clearing.solving.compiled.active_set import optimise
 from clearing.solving.compiled.jit import entry, hot
+from clearing.solving.compiled.layout import COST, CURVATURE, LOWER, UPPER
 from clearing.solving.compiled.vectors import add_multiple, copy_into, dot, fill
 from clearing.solving.compiled.working_set import (
     HELD_ROWS,
@@ -213,9 +214,8 @@ def _cut_to_region(state: WorkingSet, search: Search, count: int, plane: Plane, 
 def _cost(state: WorkingSet) -> float:
     total = 0.0
     for column in range(len(state.cost)):
-        total += (state.cost[column] + state.curvature[column] * state.level[column] / 2) * state.level[
-            column
-        ]
+        level = state.level[column]
+        total += (state.cost[column] + state.curvature[column] * level / 2) * level
     return total
 
 
@@ -267,11 +267,9 @@ def _record_region(state: WorkingSet, search: Search, count: int, slopes: np.nda
 @hot
 def _cut_to_service(state: WorkingSet, search: Search, count: int, plane: Plane, left: float) -> int:
     """Cut off what cannot be served."""
-    counts, normal, feasibility_cut = (
-        search.counts,
-        plane.normal,
-        search.feasibility_cuts[search.counts[FEASIBILITY_CUTS]],
-    )
+    counts = search.counts
+    normal = plane.normal
+    feasibility_cut = search.feasibility_cuts[search.counts[FEASIBILITY_CUTS]]
     copy_into(normal, state.rate[len(state.cost) - len(normal) :])
     copy_into(feasibility_cut[: len(normal)], normal)
     feasibility_cut[-1] = left - dot(normal, plane.point)
@@ -300,10 +298,10 @@ def _put_back(search: Search, count: int) -> int:
 def cover(factors: np.ndarray, vectors: np.ndarray, search: Search) -> int:
     """Work through the waiting parts. After PAUSED, take out what was found and call again."""
     state, counts = new_working_set(factors), search.counts
-    copy_into(state.cost, vectors[0])
-    copy_into(state.curvature, vectors[1])
-    copy_into(state.lower, vectors[2])
-    copy_into(state.upper, vectors[3])
+    copy_into(state.cost, vectors[COST])
+    copy_into(state.curvature, vectors[CURVATURE])
+    copy_into(state.lower, vectors[LOWER])
+    copy_into(state.upper, vectors[UPPER])
     sites, width = len(search.loads), len(state.cost)
     slopes, normal, warm = np.empty((sites, len(state.level))), np.empty(sites), False
     last_turn = counts[TURN] + len(search.anchors)

@@ -14,6 +14,8 @@ from strategic.consumer.shift_set import Domain
 from strategic.methods.quadratic.free_sites import efficient_shift
 
 _SHARES = np.array([0.0, 0.35, 0.6, 0.8])
+"""The shares of the loads that each give a cutoff. Any share below 1 is valid; which is tightest varies by hour."""
+
 _CLEARANCE = 0.05
 """The $/h by which a cutoff stands clear of ties."""
 

@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 
 from clearing.solving.compiled.dense_program import DenseProgram
+from clearing.solving.compiled.layout import BOUNDS, COST, CURVATURE, LOWER, UPPER
 from clearing.solving.compiled.monitored_period import MonitoredPeriod
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.shift_set import Domain
@@ -16,7 +17,7 @@ from strategic.problem.answers import Unfinished
 def _with_rows(program: DenseProgram, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> DenseProgram:
     """The program with more rows. The rows' factors are for its last columns."""
     factors, vectors = np.zeros((len(rows), program.width)), np.zeros((4, len(rows)))
-    factors[:, -rows.shape[1] :], vectors[2], vectors[3] = rows, lower, upper
+    factors[:, -rows.shape[1] :], vectors[LOWER], vectors[UPPER] = rows, lower, upper
     return replace(
         program, factors=np.vstack([program.factors, factors]), vectors=np.hstack([program.vectors, vectors])
     )
@@ -27,7 +28,7 @@ def with_free_sites(program: DenseProgram, loads: np.ndarray, domain: Domain) ->
     rows = np.vstack([rows, np.ones(len(loads))])
     upper = rows @ loads + np.append(bounds, 0)
     free = _with_rows(program, rows, np.append(np.full(len(bounds), -inf), upper[-1]), upper)
-    free.vectors[2:, program.width - len(loads) : program.width] = (
+    free.vectors[BOUNDS, program.width - len(loads) : program.width] = (
         loads + corners.min(axis=0),
         loads + corners.max(axis=0),
     )
@@ -61,7 +62,7 @@ def accepted_shift(
     def solve(program: DenseProgram) -> tuple[np.ndarray, np.ndarray]:
         moving = program.factors[:, width - len(loads) :] @ plan / size
         vectors = np.insert(program.vectors, width, [-bid / size, 0, 0, size], axis=1)
-        vectors[2:, width - len(loads) : width] = loads
+        vectors[BOUNDS, width - len(loads) : width] = loads
         wider = replace(program, factors=np.column_stack([program.factors, moving]), vectors=vectors)
         status, found = wider.solve_at(np.empty((1, 0)))
         found[:, width - len(loads) : width] += found[:, width, None] * plan / size
@@ -77,7 +78,8 @@ def _with_parts(program: DenseProgram, loads: np.ndarray) -> DenseProgram:
     """The program with each site's rise and fall as further columns, which alone have a cost."""
     sites, width = len(loads), program.width
     vectors = np.insert(program.vectors, [width] * 2 * sites, np.array([[0], [0], [0], [inf]]), axis=1)
-    vectors[0, :width], vectors[0, width : width + 2 * sites] = 0, l1_weight(np.arange(2 * sites))
+    vectors[COST, :width] = 0
+    vectors[COST, width : width + 2 * sites] = l1_weight(np.arange(2 * sites))
     wider = replace(program, factors=np.pad(program.factors, ((0, 0), (0, 2 * sites))), vectors=vectors)
     return _with_rows(wider, np.hstack([np.eye(sites), np.kron(np.eye(sites), [-1, 1])]), loads, loads)
 
@@ -86,23 +88,21 @@ def cheapest_served(
     monitoring: MonitoredPeriod, loads: np.ndarray, domain: Domain, prices: np.ndarray, tie: float
 ) -> np.ndarray:
     """Of the shifts that can be served, the one of least payment at fixed prices, and then of least total shift."""
-    sites, spread = (
-        slice(monitoring.market.width - len(loads), monitoring.market.width),
-        prices - prices.mean(),
-    )
+    sites = slice(monitoring.market.width - len(loads), monitoring.market.width)
+    spread = prices - prices.mean()
     scale = np.abs(spread).max()
 
     def solve(program: DenseProgram) -> tuple[np.ndarray, np.ndarray]:
         free = with_free_sites(program, loads, domain)
-        free.vectors[:2], free.vectors[0, sites] = 0, spread / scale
+        free.vectors[COST] = free.vectors[CURVATURE] = 0
+        free.vectors[COST, sites] = spread / scale
         status, found = free.solve_at(np.empty((1, 0)))
         if status[0] != OPTIMAL:
             return status, found
         capped = _with_rows(free, spread[None] / scale, np.array(-inf), free.costs(found) + tie / 100 / scale)
         nearest = _with_parts(capped, loads).solve_at(np.empty((1, 0)))
-        return (
-            nearest if nearest[0][0] == OPTIMAL else (status, found)
-        )  # to rounding, the optimum is one point
+        # If that fails, the optimum is one point, to rounding.
+        return nearest if nearest[0][0] == OPTIMAL else (status, found)
 
     status, found = monitoring.until_within(solve)
     if status[0] != OPTIMAL:

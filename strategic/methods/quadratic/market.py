@@ -135,10 +135,8 @@ class QuadraticMarket:
                 monitoring.until_within(partial(DenseProgram.solve_at, parameters=loads + points))
                 at = resolved(monitoring.program, loads, points, own)
                 values, duals = np.split(at.found, [market.width], axis=1)
-                answers, monitored = (
-                    Answers(at.status, at.shifts, values, duals, answers.facts),
-                    monitoring.rounds.limits,
-                )
+                answers = Answers(at.status, at.shifts, values, duals, answers.facts)
+                monitored = monitoring.rounds.limits
             found.append(answers)
             limits.append(monitored)
         whole = whole_answers(market, found, limits, list(periods))
@@ -153,9 +151,8 @@ class QuadraticMarket:
         monitoring, loads = self._monitoring(period, deadline), self.loads[period]
         if self._status[period] == INFEASIBLE:
             raise Unfinished(INFEASIBLE)
-        return self.served_regions(period, domain, deadline, balanced), resolved(
-            monitoring.program, loads, 0 * loads[None], -loads[None]
-        )
+        regions = self.served_regions(period, domain, deadline, balanced)
+        return regions, resolved(monitoring.program, loads, 0 * loads[None], -loads[None])
 
     def served_regions(self, period: int, domain: Domain, deadline: Deadline, balanced: bool) -> Regions:
         """All regions of a domain, in the balance plane if `balanced`. Raises `Unfinished`."""
@@ -165,9 +162,8 @@ class QuadraticMarket:
         return covered(monitoring, loads, polytope, deadline, empty, balanced=balanced)
 
     def vertices(self, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline) -> np.ndarray:
-        return self.served_regions(
-            period, domain, deadline, balanced=len(domain[0]) == len(loads)
-        ).vertices.points
+        balanced = len(domain.corners) == len(loads)
+        return self.served_regions(period, domain, deadline, balanced).vertices.points
 
     def deciding_vertices(
         self, period: int, shifts: ShiftSet, planned: bool, deadline: Deadline

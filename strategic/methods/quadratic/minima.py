@@ -12,6 +12,7 @@ from clearing.conventions.tolerances import (
     RECHECK_TOLERANCE,
 )
 from clearing.solving.compiled.dense_program import DenseProgram
+from clearing.solving.compiled.layout import BOUNDS, COST, CURVATURE, UPPER
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.tie_weights import l1_weight
 from strategic.methods.quadratic.clipping import Vertices
@@ -44,7 +45,8 @@ def combination_program(
     factors = np.zeros((1 + len(coordinates), count + more))
     factors[0, :count], factors[1:, :count], factors[1:, count:] = 1, coordinates / _MASS, extra
     whole = np.zeros((4, sum(factors.shape)))
-    whole[0, :count], whole[3, :count], whole[2:, count + more] = costs / _MASS, _MASS, _MASS
+    whole[COST, :count] = costs / _MASS
+    whole[UPPER, :count] = whole[BOUNDS, count + more] = _MASS
     whole[:, count : count + more], whole[:, count + more + 1 :] = vectors[:, :more], vectors[:, more:]
     return DenseProgram(factors, whole, compiled)
 
@@ -77,7 +79,7 @@ def least_program(pieces: Pieces, region: int, points: np.ndarray, tie: float) -
     steps = points - points[0]
     axes, curvatures = bent_axes(pieces.hessians[region], steps, tie)
     vectors = np.zeros((4, 2 * len(axes)))
-    vectors[1, : len(axes)], vectors[2:, : len(axes)] = curvatures, [[-inf], [inf]]
+    vectors[CURVATURE, : len(axes)], vectors[BOUNDS, : len(axes)] = curvatures, [[-inf], [inf]]
     return steps @ pieces.at(region, points[0])[1], axes @ steps.T, -np.eye(len(axes)), vectors
 
 
@@ -145,7 +147,7 @@ def nearest_in_hull(points: np.ndarray, compiled: bool) -> np.ndarray:
         return points[0]
     sites = points.shape[1]
     vectors = np.zeros((4, 3 * sites))
-    vectors[0, : 2 * sites], vectors[3, : 2 * sites] = l1_weight(np.arange(2 * sites)), inf
+    vectors[COST, : 2 * sites], vectors[UPPER, : 2 * sites] = l1_weight(np.arange(2 * sites)), inf
     parts = np.eye(sites).repeat(2, axis=1) * np.tile([-1, 1], sites)
     return _best_combination(
         combination_program(np.zeros(len(points)), points.T, parts, vectors, compiled), points

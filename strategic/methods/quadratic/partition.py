@@ -174,7 +174,8 @@ def with_depth(domain: Domain, loads: np.ndarray) -> Domain:
     corners, rows, bounds = domain
     loads = loads if loads.any() else np.ones(len(loads))  # under a full hedge, any depth will do
     tilted = rows - ((bounds + rows @ loads) / loads.sum())[:, None]
-    return np.vstack([corners, -loads]), np.vstack([-np.ones(len(loads)), tilted]), np.append(_DEPTH, bounds)
+    rows = np.vstack([-np.ones(len(loads)), tilted])
+    return Domain(np.vstack([corners, -loads]), rows, np.append(_DEPTH, bounds))
 
 
 def find_regions(

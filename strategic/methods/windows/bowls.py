@@ -6,7 +6,7 @@ points give further tangents. Those make the MILP exact for that choice, so the 
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
 from typing import NamedTuple
@@ -19,14 +19,11 @@ from clearing.solving.deadline import Deadline
 from clearing.solving.mixed.choices import NO_COLUMNS
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.quadratic.partition import Pieces
-from strategic.methods.windows.combinations import combining_program
+from strategic.methods.windows.combinations import FIRST_CHOICES, combining_program
 from strategic.methods.windows.piecewise import Region
 from strategic.problem.answers import Unfinished
 from strategic.problem.engine import Plan
 from strategic.problem.least_shift import best_plan, pinned, relaxed_plan
-
-_FIRST_CHOICES = (3, 12, 48, inf)
-"""The numbers of regions in each period among which a first plan is sought, until there is one."""
 
 _TIE_WEIGHT = 1e-3
 """The weight of the second goal beside the first, in the search for other regions that tie in the first."""
@@ -61,11 +58,12 @@ class _Found(NamedTuple):
 
 def least_in_bowls(bowls: Sequence[Bowls], shifts: ShiftSet, tie: float, deadline: Deadline) -> Plan:
     """The least of the first goal to within `tie`, then of the second, and then the least total shift."""
-    search = _Search(bowls, shifts, tie, deadline)
+    search = _Search(bowls, shifts, tie, deadline, np.empty((0, *shifts.loads.shape)))
     if (best := search.least(None)) is None:
         raise Unfinished(deadline.failure)
     tilted = [own._replace(first=own.first.plus(own.second, _TIE_WEIGHT)) for own in bowls]
-    other = search.on(tilted).least(_within(tilted, best.choice, best.shifts, deadline))
+    search = _Search(tilted, shifts, tie, deadline, search.touching)
+    other = search.least(_within(tilted, best.choice, best.shifts, deadline))
     other = other and _within(bowls, other.choice, other.shifts, deadline)
     if other and other.value <= best.value + tie and other.goals[:, 1].sum() < best.goals[:, 1].sum():
         best = other
@@ -78,30 +76,30 @@ def least_in_bowls(bowls: Sequence[Bowls], shifts: ShiftSet, tie: float, deadlin
     return Plan(best.moves, best.goals, inside=inside)
 
 
+@dataclass
 class _Search:
-    def __init__(self, bowls: Sequence[Bowls], shifts: ShiftSet, tie: float, deadline: Deadline) -> None:
-        self._bowls, self._shifts, self._tie, self._deadline = bowls, shifts, tie, deadline
-        self._touching = np.empty((0, *shifts.loads.shape))
-        """The points of each plan so far, at which every region has a tangent."""
+    """The outer approximation of one pair of goals."""
 
-    def on(self, bowls: Sequence[Bowls]) -> "_Search":
-        """The search under other goals on the same regions, with the points that it has."""
-        self._bowls = bowls
-        return self
+    bowls: Sequence[Bowls]
+    shifts: ShiftSet
+    tie: float
+    deadline: Deadline
+    touching: np.ndarray
+    """The points of each plan so far, at which every region has a tangent."""
 
     def least(self, best: _Found | None) -> _Found | None:
         """The least of the first goal, given the `best` plan that is known."""
-        pieces, tried, counts = [own.first for own in self._bowls], set(), iter(_FIRST_CHOICES)
-        live = [np.arange(len(own.regions)) for own in self._bowls]
+        pieces, tried, counts = [own.first for own in self.bowls], set(), iter((*FIRST_CHOICES, inf))
+        live = [np.arange(len(own.regions)) for own in self.bowls]
         if best is not None:
-            self._touching = np.append(self._touching, best.points[None], axis=0)
+            self.touching = np.append(self.touching, best.points[None], axis=0)
 
         def value(found: _Found | None) -> float:
             return inf if found is None else found.value
 
         while (relaxed := self._relaxed(pieces, live)) is not None:
             bound, excesses = relaxed
-            if value(best) <= bound + self._tie:
+            if value(best) <= bound + self.tie:
                 return best
             if best is None:
                 count = next(counts, None)
@@ -112,48 +110,44 @@ class _Search:
                     for own, over in zip(live, excesses, strict=True)
                 ]
             else:  # no plan through any other region can be better
-                slack = value(best) - bound + self._tie
+                slack = value(best) - bound + self.tie
                 choices = live = [own[over <= slack] for own, over in zip(live, excesses, strict=True)]
             if (picked := self._picked(pieces, choices)) is None:
-                if best is not None or not self._deadline.remaining:
+                if best is not None or not self.deadline.remaining:
                     return None
                 continue
             lower, choice, moves = picked
-            shifts = self._shifts.heading(moves[:, self._shifts.loads.shape[1] :])
-            key = (*choice, *(moves[:, self._shifts.loads.shape[1] :] < 0).ravel())
-            if best is not None and (value(best) <= lower + self._tie or key in tried):
+            shifts = self.shifts.heading(moves[:, self.shifts.loads.shape[1] :])
+            key = (*choice, *(moves[:, self.shifts.loads.shape[1] :] < 0).ravel())
+            if best is not None and (value(best) <= lower + self.tie or key in tried):
                 return best
-            if (found := _within(self._bowls, choice, shifts, self._deadline)) is None:
+            if (found := _within(self.bowls, choice, shifts, self.deadline)) is None:
                 return None
             tried.add(key)
-            self._touching = np.append(self._touching, found.points[None], axis=0)
+            self.touching = np.append(self.touching, found.points[None], axis=0)
             best = min(best, found, key=value)
         return None
 
     def _outer(self, pieces: Sequence[Pieces], choices: Sequence[np.ndarray]) -> LinearProgram:
         """The `combining_program` under each region's central tangent, with a column each for what others add."""
         regions, rises = list[list[Region]](), []
-        for period, (own, piece, chosen) in enumerate(zip(self._bowls, pieces, choices, strict=True)):
+        for period, (own, piece, chosen) in enumerate(zip(self.bowls, pieces, choices, strict=True)):
             regions.append([])
             for region in chosen.tolist():
                 points = own.regions[region]
-                at = np.vstack([points.mean(axis=0), self._touching[:, period]])
+                at = np.vstack([points.mean(axis=0), self.touching[:, period]])
                 values, slopes = piece.at(region, at)
                 tangents = (values - (slopes * at).sum(axis=1))[:, None] + slopes @ points.T
                 regions[-1].append(
                     Region(np.empty(0, int), points, np.column_stack([tangents[0], 0 * tangents[0]]))
                 )
                 rises.append(tangents[1:] - tangents[0])
-        combining, first, count = (
-            combining_program(regions, self._shifts.loads)[0],
-            self._shifts.loads.size,
-            len(rises),
-        )
+        combining = combining_program(regions, self.shifts.loads)[0]
+        first = self.shifts.loads.size
+        count = len(rises)
         cuts = np.hstack(rises)
-        owner, each = (
-            np.repeat(np.arange(count), [rise.shape[1] for rise in rises]),
-            np.arange(len(cuts))[:, None],
-        )
+        owner = np.repeat(np.arange(count), [rise.shape[1] for rise in rises])
+        each = np.arange(len(cuts))[:, None]
         rows = matrix_of(
             (len(cuts) * count, len(combining.cost) + count),
             (each * count + owner, first + np.arange(len(owner)), -cuts),
@@ -165,13 +159,13 @@ class _Search:
         self, pieces: Sequence[Pieces], live: Sequence[np.ndarray]
     ) -> tuple[float, list[np.ndarray]] | None:
         """A bound from combining regions, and by how much a plan through each region must exceed it."""
-        program, first = self._outer(pieces, live), self._shifts.loads.size
+        program, first = self._outer(pieces, live), self.shifts.loads.size
         unbounded = replace(program, upper=program.upper * inf)  # so that no reduced cost is negative
-        if (relaxed := relaxed_plan(unbounded, np.arange(first), self._shifts, self._deadline)) is None:
+        if (relaxed := relaxed_plan(unbounded, np.arange(first), self.shifts, self.deadline)) is None:
             return None
         sizes = [
             len(own.regions[region])
-            for own, regions in zip(self._bowls, live, strict=True)
+            for own, regions in zip(self.bowls, live, strict=True)
             for region in regions
         ]
         weights, switches, _ = np.split(relaxed[1][first:], [sum(sizes), sum(sizes) + len(sizes)])
@@ -185,8 +179,8 @@ class _Search:
         program, counts = self._outer(pieces, choices), [len(own) for own in choices]
         switches = np.arange(len(program.cost))[-2 * sum(counts) : -sum(counts)]
         binary = switches if max(counts) > 1 else NO_COLUMNS
-        sites = np.arange(self._shifts.loads.size)
-        if (found := best_plan(program, sites, self._shifts, [program.cost], self._deadline, binary)) is None:
+        sites = np.arange(self.shifts.loads.size)
+        if (found := best_plan(program, sites, self.shifts, [program.cost], self.deadline, binary)) is None:
             return None
         moves, values = found
         taken = np.split(values[switches], np.cumsum(counts[:-1]))

@@ -44,7 +44,7 @@ def carbon_function(
 
     `rates` are the columns' CO2, and `resting` is the baseline's.
     """
-    (loads,), ((corners, rows, bounds),) = shifts.loads, shifts.domains()
+    (loads,), (domain,) = shifts.loads, shifts.domains()
     centres, sites = _centres(model), len(loads)
     changes = centres[None, :, :sites]
     at = market.clear([period], shifts, changes, np.nan * changes, deadline).at(0)
@@ -54,8 +54,7 @@ def carbon_function(
     faces = cleanest_program(batch, at.values, at.duals, np.tile(rates, (len(centres), 1)))
     finer, parts = LinearMarket(faces, can_aggregate_by(faces), market.reduced.compiled), []
     for region, centre in enumerate(centres):
-        around = corners - centre, rows, bounds - rows @ centre
-        parts.append(finer.subdivide(region, loads + centre[:sites], around, deadline))
+        parts.append(finer.subdivide(region, loads + centre[:sites], domain.around(centre), deadline))
     starts = np.cumsum([0, *(len(part.points) for part in parts)])
     owners = np.repeat(np.arange(len(parts)), np.diff(starts))
     points = np.vstack([part.points for part in parts]) + centres[owners]

@@ -25,7 +25,7 @@ class Found(NamedTuple):
     """Each period's region, among those that it had."""
 
 
-_FIRST_CHOICES = (3, 12, 48)
+FIRST_CHOICES = (3, 12, 48)
 """The numbers of regions in each hour among which a first plan is sought, until there is one."""
 
 
@@ -113,7 +113,7 @@ def best_of_all(
             return None, inf
         return [own[at] for own, at in zip(choices, found.choices, strict=True)], found.goals[:, 0].sum()
 
-    for most in _FIRST_CHOICES:
+    for most in FIRST_CHOICES:
         _, first = among([np.sort(over)[:most][-1] for over in excesses], break_ties=False)
         if not deadline.remaining:
             return None, inf

@@ -78,10 +78,8 @@ def _pieces(graphs: Graphs, hour: int) -> np.ndarray:
     for face, piece in enumerate(pieces):
         first = last = vertex + face
         if face >= count:
-            first, last = (
-                vertex + graphs.edges[edge + face - count, 0],
-                vertex + graphs.edges[edge + face - count, 1],
-            )
+            first = vertex + graphs.edges[edge + face - count, 0]
+            last = vertex + graphs.edges[edge + face - count, 1]
         if abs(totals[last] - totals[first]) <= STATE_TOLERANCE:
             last = first
         elif totals[last] < totals[first]:

@@ -82,9 +82,8 @@ class PiecewiseLinear:
         goal = region.goals[:, 0]
         flows = np.column_stack([region.points.sum(axis=1), self.charging[region.vertices]])
         lifted = np.column_stack([flows, goal / _STEEP])
-        lifted = np.vstack(
-            [lifted, np.append(flows.mean(axis=0), goal.max() / _STEEP + _ROOF)]
-        )  # hides the top
+        peak = np.append(flows.mean(axis=0), goal.max() / _STEEP + _ROOF)  # hides the top of the hull
+        lifted = np.vstack([lifted, peak])
         try:
             kept = np.sort(ConvexHull(lifted @ span(lifted).T).vertices)[:-1]
         except (QhullError, ValueError):

@@ -77,10 +77,8 @@ class QuadraticPlanner:
         shifts, deadline, periods = self._horizon.shifts, self._horizon.deadline, range(len(rates))
         batch = self._market.batch.at(self._horizon.periods)
         ordered = replace(batch, cost=batch.cost + _CLEAN_FIRST * rates * (batch.quadratic == 0))
-        market, bowls = (
-            QuadraticMarket(ordered, shifts.loads, False, self._market.reduced.compiled, deadline),
-            [],
-        )
+        market = QuadraticMarket(ordered, shifts.loads, False, self._market.reduced.compiled, deadline)
+        bowls = []
         for period, regions in enumerate(self._survey(market, periods)):
             tonnes = self._co2(market, period, regions, rates[period]).times(CO2_WEIGHT * weights[period])
             cost, payment = (
