@@ -40,7 +40,8 @@ def ranking() -> Iterator[str]:
     times, indexed = [], table.set_index(["bus_a", "bus_b"])
     for candidate in np.random.default_rng(0).choice(len(table), _SAMPLE, replace=False):
         built = builder.links([candidate])
-        bounds, link = Bounds(model), Link(built.columns[~floors, 0], built.lower[0, 0], built.upper[0, 0])
+        bounds = Bounds(model)
+        link = Link(built.columns[~floors, 0], built.lower[0, 0], built.upper[0, 0])
         bounds.facets.from_both_ends(link)
         lower, _ = bounds.by_milp(link, 0, Method(solver="gurobi"), Deadline())
         times.append(bounds.milp_seconds)
@@ -89,7 +90,8 @@ def _year(secure: bool, renewables: bool) -> tuple[float, pd.DataFrame]:
 def index_year() -> Iterator[str]:
     (seconds, hours), memory = apart(_year, False, False)
     yield f"{len(hours):,} hours: {seconds:.0f} s and {memory:.0f} MB; {hours['status'].value_counts().to_dict()}"
-    case, sample = load_case("rts-gmlc"), np.random.default_rng(0).choice(len(hours), _HOURS, replace=False)
+    case = load_case("rts-gmlc")
+    sample = np.random.default_rng(0).choice(len(hours), _HOURS, replace=False)
     for name, method in (("interior-point rules", Method(pools_rules=True)), ("`index --hour`", Method())):
         runs = [timed(index_of, case.select(int(hour)), SystemOptions(), Box(), method) for hour in sample]
         each = np.mean([took for took, _ in runs])

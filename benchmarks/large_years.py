@@ -57,7 +57,8 @@ def _clarabel(case: Case) -> tuple[float, float]:
 def _per_hour(case: Case, sitings: dict[str, tuple]) -> Iterator[str]:
     """Rounds of one chunk of each job, each at hours drawn from the whole year."""
     compile_quadratic()
-    draw, size = np.random.default_rng(0), len(next(iter(market_chunks(case, Extras()).values())))
+    draw = np.random.default_rng(0)
+    size = len(next(iter(market_chunks(case, Extras()).values())))
     names = ["clearing, with all prices", "the same with all tables", *(f"study {name}" for name in sitings)]
     cold, seconds = [], []
     for _ in range(_ROUNDS + 1):
@@ -116,7 +117,8 @@ def texas_year() -> Iterator[str]:
 
 def scanned_payment(case: Case, buses: Sequence[str], points: int) -> float:
     """The least payment by plain clearing at evenly spaced shifts of one hour's two sites: 250 MW each, α = 0.5."""
-    batch, shifts = build_batch(case, buses).at(np.zeros(points, int)), np.linspace(-125, 125, points)
+    batch = build_batch(case, buses).at(np.zeros(points, int))
+    shifts = np.linspace(-125, 125, points)
     loads = 250 + np.column_stack([shifts, -shifts])
     market = ShiftFactorMarket(batch.fixing(batch.columns["site"].index[0], loads), True)
     status, _, duals = clear_periods(market, NO_DEADLINE)

@@ -72,7 +72,9 @@ def secure_texas() -> Iterator[str]:
 def _warm_rooms(case: Case, bus: str) -> tuple[float, np.ndarray]:
     """The mean time of HiGHS's own run, from the last hour's basis, and the rooms."""
     batch = build_batch(case, [bus])
-    site, upper, cost = batch.columns["site"].index[0], batch.upper.copy(), np.zeros(batch.cost.shape)
+    site = batch.columns["site"].index[0]
+    upper = batch.upper.copy()
+    cost = np.zeros(batch.cost.shape)
     upper[:, site], cost[:, site] = np.inf, -1
     batch = replace(batch, cost=cost, upper=upper)
     simplex, seconds, rooms = Simplex(batch.at(0)), [], []

@@ -195,7 +195,8 @@ def sites() -> Iterator[str]:
     compile_linear()
     case, draw, limit = rts_gmlc.published_case(), np.random.default_rng(0), 30
     buses = [*rts_gmlc.SITES, "118", "215", "313", "110", "218", "303", "121", "223", "114", "308"]
-    hours, shares = draw.choice(len(case.hours), 40, replace=False).tolist(), draw.uniform(1, 1.2, len(buses))
+    hours = draw.choice(len(case.hours), 40, replace=False).tolist()
+    shares = draw.uniform(1, 1.2, len(buses))
     for count in (2, 4, 6, 8, 10, 12, 14):
         loads = dict(zip(buses, 1000 * shares[:count] / shares[:count].sum(), strict=False))
         found = []

@@ -46,7 +46,8 @@ def _compact(problem: Problem) -> Program:
     levels = market.levels(solve_reduced(market, periods).values, periods)
     room = np.minimum(levels - market.lower, market.upper - levels).min(axis=0)
     factors, (cost, _, lower, upper) = market.posed(np.sort(np.argsort(room)[: _LIMITS + 1]), periods)
-    builder, units = Builder(problem.case.hours, batch.weights), market.width - len(problem.buses)
+    builder = Builder(problem.case.hours, batch.weights)
+    units = market.width - len(problem.buses)
     offers = lower[:, :units], upper[:, :units]
     columns = [
         builder.add_columns("dispatch", "generator", list(map(str, range(units))), offers, cost[:, :units]),
@@ -63,7 +64,8 @@ def _beside_gurobi(case: Case, options: dict[str, Any], day: int, first: int) ->
     hours = range(24 * day, 24 * day + 24)
     alone = min(timed(solve_chunk, _posed(case, options, hours))[0] for _ in range(2))
     chunk = _posed(with_hours(case, np.tile(hours, _REPEATS)), options, range(24 * _REPEATS))
-    ours, short = timed(solve_chunk, chunk)[0] / _REPEATS, _posed(case, options, hours[first : first + 3])
+    ours = timed(solve_chunk, chunk)[0] / _REPEATS
+    short = _posed(case, options, hours[first : first + 3])
     form = Mpec(_compact(short), short.limits.within(_ALPHA), "gurobi", Deadline(_GUROBI_SECONDS))
     point, rows = form.extreme_payment(form.baseline, {}), solved_rows(short)[0]
     least = rows.loc[rows["policy"] == "strategic", OBJECTIVE].sum()

@@ -96,7 +96,9 @@ class MarketJob(Job[StoredMarket]):
         return {}
 
     def solve(self, folder: ResultFolder) -> Ending:
-        case, compiled, deadline = self.case, repays_compiling(self.case), Deadline(self.time_limit)
+        case = self.case
+        compiled = repays_compiling(self.case)
+        deadline = Deadline(self.time_limit)
         if len(self.chunks) > 1 and (low := hours_below_minimum(case)).size:
             # Such an hour is all but sure to be infeasible, which the user should hear before any long work.
             clear_part(case.select(int(low[0])), Extras(), self.time_limit, False, whole=case)

@@ -89,9 +89,13 @@ def stochastic_flexibility(
     if samples < 1 or not 0 < level < 1 or seed < 0:
         raise InputError("samples: give 1 or more, a level between 0 and 1, and a seed of 0 or more.")
     require_size("The number of samples", samples, MOST_SAMPLES, "Give fewer --samples.")
-    system, deadline, draw = as_system(source), Deadline(time_limit), np.random.default_rng(seed)
+    system = as_system(source)
+    deadline = Deadline(time_limit)
+    draw = np.random.default_rng(seed)
     shape, program = uncertainty.shape(system.nominal), system.at_nominal
-    simplex, rows, feasible = Simplex(program, presolve="off"), np.arange(len(program.row_lower)), 0
+    simplex = Simplex(program, presolve="off")
+    rows = np.arange(len(program.row_lower))
+    feasible = 0
     unused = Column(np.zeros(len(rows)), 0.0, 0.0, 0.0)  # HiGHS needs a column
     simplex.replace_columns(len(program.cost), [unused])
     for _ in range(samples):

@@ -50,7 +50,8 @@ def load_case(
     chosen = {"market": market, "step": step, "heat_rates": heat_rates, "hvdc": hvdc or None}
     options: dict = {name: value for name, value in chosen.items() if value is not None}
     if options and not is_rts(source):
-        flag, what = next(iter(options)).replace("_", "-"), source if is_path(source) else "this network"
+        flag = next(iter(options)).replace("_", "-")
+        what = source if is_path(source) else "this network"
         raise InputError(f"--{flag} is for RTS-GMLC, which {what} is not. Leave it out.")
     case = (
         read_as_rts(source, susceptance, **options) if options else read_case(source, susceptance=susceptance)

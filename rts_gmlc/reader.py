@@ -56,7 +56,9 @@ def read_rts(
         sheets.append(read_sheet(locate(source, f"{name}.csv"), expected, exact=True))
         return sheets[-1]
 
-    bus, branch, gen = sheet("bus", "Bus ID"), sheet("branch", "UID"), sheet("gen", "GEN UID")
+    bus = sheet("bus", "Bus ID")
+    branch = sheet("branch", "UID")
+    gen = sheet("gen", "GEN UID")
     owners = {}
     if locate(source, "storage.csv").exists():
         storage = sheet("storage", "GEN UID")

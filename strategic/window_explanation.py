@@ -46,7 +46,8 @@ class WindowExplanation(WindowResult):
     @property
     def energy(self) -> pd.DataFrame:
         """By policy, the MWh `deferred`, `charged`, `discharged`, and `moved` between sites."""
-        buses, durations = self.loads.columns.tolist(), self.case.periods["duration"].to_numpy()
+        buses = self.loads.columns.tolist()
+        durations = self.case.periods["duration"].to_numpy()
         policies = self.periods.index.unique("policy").drop("baseline")
         return pd.DataFrame(
             [energy_moved(self.periods.loc[own], buses, durations) for own in policies], policies

@@ -40,7 +40,8 @@ def even_knots(case: Case, segments: int) -> dict[str, np.ndarray]:
     require_size(
         "The number of segments", segments, MOST_SEGMENTS, "Give fewer --segments, or none for exact costs."
     )
-    low, high = case.values("generators", "p_min").min(axis=0), case.values("generators", "p_max").max(axis=0)
+    low = case.values("generators", "p_min").min(axis=0)
+    high = case.values("generators", "p_max").max(axis=0)
     refuse_rows(
         "generators",
         units,

@@ -24,7 +24,9 @@ def _can_bind(periods: pd.DataFrame, rows: pd.DataFrame, values: Values) -> np.n
 
     A renewable unit may have more available than its series says, up to the `p_max` of its own row.
     """
-    (down, up), low, high = ramp_steps(periods, values), values("p_min"), values("p_max")
+    down, up = ramp_steps(periods, values)
+    low = values("p_min")
+    high = values("p_max")
     if "renewable" in rows:
         high = np.maximum(high, rows["p_max"].where(rows["renewable"], -np.inf).to_numpy())
     low_before, high_before = (np.vstack([rows["p_initial"], limit[:-1]]) for limit in (low, high))

@@ -93,8 +93,10 @@ class Cut(NamedTuple):
 def cuts(tables: Tables, lost: Losses) -> Iterator[Cut]:
     lines, buses, active = tables["lines"], tables["buses"], active_buses(tables)
     start, end = (buses.index.get_indexer(lines[column]) for column in ("from_bus", "to_bus"))
-    closed, reference = np.isfinite(lines["reactance"].to_numpy()), buses["reference"].to_numpy()
-    forest, is_bridge = Forest(start[closed], end[closed], len(buses)), np.zeros(len(lines), bool)
+    closed = np.isfinite(lines["reactance"].to_numpy())
+    reference = buses["reference"].to_numpy()
+    forest = Forest(start[closed], end[closed], len(buses))
+    is_bridge = np.zeros(len(lines), bool)
     is_bridge[closed] = bridges(start[closed], end[closed], len(buses))
     opened = np.flatnonzero((lost.share == 1) & closed[lost.line])
     firsts = np.flatnonzero(np.diff(lost.outage[opened], prepend=-1))

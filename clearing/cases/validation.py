@@ -110,7 +110,9 @@ def _filled_names(table: Table, frame: pd.DataFrame) -> pd.Series:
     rows = frame[blank]
     made = rows["from_bus"] + "-" + rows["to_bus"] if "from_bus" in rows else rows["bus"]
     prefix = {"generators": "G", "loads": "D", "storage": "S"}.get(table.name, "")
-    taken, repeats, names = set(frame["name"]), dict[str, int](), frame["name"].tolist()
+    taken = set(frame["name"])
+    repeats = dict[str, int]()
+    names = frame["name"].tolist()
     for row, stem in zip(np.flatnonzero(blank), (prefix + made).tolist(), strict=True):
         name = stem
         while name in taken:

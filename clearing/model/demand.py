@@ -48,7 +48,8 @@ def add_loads(builder: Builder, case: Case, served_at: np.ndarray) -> np.ndarray
     bus = case.bus_positions(loads["bus"])
     bids = ~np.isnan(bid[0])
     sheds = ~bids & ~np.isnan(voll[0])
-    split, linked = loads.index.isin(case.placements["load"]), loads.index.isin(case.links["load"])
+    split = loads.index.isin(case.placements["load"])
+    linked = loads.index.isin(case.links["load"])
     splits = _spread(builder.add_rows("split", "load", loads.index[split], (0, 0)), split)
     words = ("has none left to move", "")
     sources = _spread(

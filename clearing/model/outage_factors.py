@@ -168,7 +168,9 @@ _last: dict[bytes, OutageFactors] = {}
 
 def outage_factors(case: Case) -> OutageFactors:
     """A case's outage factors. The last ones are kept, since the chunks of a job share their network."""
-    lines, outages, digest = shared_tables(case)["lines"], shared_tables(case)["outages"], hashlib.sha256()
+    lines = shared_tables(case)["lines"]
+    outages = shared_tables(case)["outages"]
+    digest = hashlib.sha256()
     buses = reference_buses(case), active_buses(shared_tables(case))
     for part in (*line_ends(case), *buses, lines["reactance"], lines["circuits"]):
         digest.update(np.asarray(part).tobytes())

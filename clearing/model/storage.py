@@ -22,7 +22,8 @@ def add_storage(builder: Builder, case: Case) -> None:
     linked, signed = ((units["form"] == form).to_numpy() for form in ("links", "signed"))
     shared = ~signed & (units["form"] != "separate").to_numpy()
     balance = balance_at(builder, case, units["bus"])
-    charging, discharging = case.values("storage", "charge_power"), case.values("storage", "power")
+    charging = case.values("storage", "charge_power")
+    discharging = case.values("storage", "power")
     rating = np.maximum(charging, discharging)[:, shared]
     power = builder.add_rows(
         "storage_power", "storage", units.index[shared], (-np.inf, rating), limits=("", "power")
@@ -83,7 +84,8 @@ def _add_state(
 def _rates(case: Case, units: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The MWh per MW in each period: stored by charging, drawn by discharging, and the robust bound's rate."""
     duration = case.periods["duration"].to_numpy()[:, None]
-    charging, discharging = units["charge_efficiency"].to_numpy(), units["discharge_efficiency"].to_numpy()
+    charging = units["charge_efficiency"].to_numpy()
+    discharging = units["discharge_efficiency"].to_numpy()
     return duration * charging, duration / discharging, duration * charging / discharging
 
 

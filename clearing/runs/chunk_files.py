@@ -22,7 +22,8 @@ def _quick_parquet(table: pd.DataFrame) -> bytes:
 
     A chunk is read once and deleted, so neither its size nor its statistics matter.
     """
-    buffer, columns = pa.BufferOutputStream(), pa.Table.from_pandas(table, None, any(table.index.names), 1)
+    buffer = pa.BufferOutputStream()
+    columns = pa.Table.from_pandas(table, None, any(table.index.names), 1)
     pq.write_table(columns, buffer, use_dictionary=False, compression="none", write_statistics=False)
     return buffer.getvalue().to_pybytes()
 

@@ -82,7 +82,8 @@ def tidy(folder: Path) -> None:
 
 def _moves(folder: Path, new: Manifest) -> list[Move]:
     """The moves that are left to make before the new manifest takes its place."""
-    present, arriving = manifests_in(folder), [name for name in new.files if (new.folder / name).exists()]
+    present = manifests_in(folder)
+    arriving = [name for name in new.files if (new.folder / name).exists()]
     require_free(folder, [*arriving, new.file.name], present)
     leaving = [move for old in present if old.complete for move in _departures(old)]
     return leaving + [(new.folder / name, folder / name) for name in arriving]

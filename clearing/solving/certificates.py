@@ -62,7 +62,8 @@ def proves_unbounded(program: LinearProgram, point: np.ndarray, ray: np.ndarray)
     if not (np.isfinite(ray).all() and ray.any()):
         return False
     ray, free = ray / np.abs(ray).max(), 0 * program.cost
-    no_duals, costless = np.zeros(len(program.row_lower)), replace(program, cost=free, quadratic=free)
+    no_duals = np.zeros(len(program.row_lower))
+    costless = replace(program, cost=free, quadratic=free)
     astray = residuals(replace(directions(program), cost=free), ray, no_duals, ROUNDING)
     fall = -program.cost @ ray - ROUNDING * np.abs(program.cost) @ np.abs(ray)
     return bool(astray <= PIVOT_TOLERANCE < fall and is_optimal(costless, point, no_duals))

@@ -40,7 +40,8 @@ def find_conflict(
     if not relaxed.optimal:
         return [], violation
     multipliers = np.concatenate([relaxed.duals, -program.matrix.T @ relaxed.duals])
-    order, height = np.argsort(-np.abs(multipliers).round(6), kind="stable"), len(relaxed.duals)
+    order = np.argsort(-np.abs(multipliers).round(6), kind="stable")
+    height = len(relaxed.duals)
     names = [
         name(at < height, at if at < height else at - height, bool(multipliers[at] < 0))
         for at in order[np.abs(multipliers[order]) > PRICE_TOLERANCE].tolist()

@@ -70,7 +70,8 @@ class Simplex:
 
     def replace_columns(self, start: int, columns: Sequence[Column]) -> None:
         """Replace the columns from `start` on. The basis is kept if their number stays the same."""
-        basis, extra = self.highs.getBasis(), np.arange(start, self.highs.getNumCol(), dtype=np.int32)
+        basis = self.highs.getBasis()
+        extra = np.arange(start, self.highs.getNumCol(), dtype=np.int32)
         if extra.size:
             self.highs.deleteCols(len(extra), extra)
         program, matrix = self.program, self.program.matrix

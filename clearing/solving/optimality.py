@@ -24,7 +24,8 @@ def residuals(
     if rounding:
         sizes = replace(program, matrix=-abs(program.matrix), cost=np.abs(program.cost))
         noise = rounding * sizes.reduced_costs(np.abs(values), np.abs(duals))
-        reduced, play = reduced - np.clip(reduced, -noise, noise), -rounding * sizes.activity(np.abs(values))
+        reduced = reduced - np.clip(reduced, -noise, noise)
+        play = -rounding * sizes.activity(np.abs(values))
     for level, lower, upper, multiplier, noise in (
         (values, program.lower, program.upper, reduced, 0.0),
         (program.activity(values), program.row_lower, program.row_upper, duals, play),

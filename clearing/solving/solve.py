@@ -59,7 +59,8 @@ def _solve_otherwise(program: LinearProgram, deadline: Deadline) -> Solution:
 
 def _without_optimum(program: LinearProgram, deadline: Deadline) -> Solution:
     """Decide by two programs that always have an optimum: the least violation, and the steepest ray."""
-    relaxed, width = least_violation(program, np.arange(program.matrix.shape[0]), deadline), len(program.cost)
+    relaxed = least_violation(program, np.arange(program.matrix.shape[0]), deadline)
+    width = len(program.cost)
     if not relaxed.optimal:
         return Solution("failed")
     if relaxed.values[width:].sum() > RESIDUAL_TOLERANCE or proves_infeasible(program, relaxed.duals):

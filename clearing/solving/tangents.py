@@ -21,7 +21,8 @@ def solve_by_tangents(program: LinearProgram, deadline: Deadline) -> Solution:
     """A point whose cost is proven to within `_GAP` for each square. It has no duals."""
     quadratic, width = np.flatnonzero(program.quadratic), len(program.cost)
     bends, count = program.quadratic[quadratic], len(quadratic)
-    chosen, own = sparse.eye_array(width, format="csr")[quadratic], sparse.eye_array(count, format="csr")
+    chosen = sparse.eye_array(width, format="csr")[quadratic]
+    own = sparse.eye_array(count, format="csr")
     matrix = sparse.hstack([program.matrix, sparse.csr_array((program.matrix.shape[0], count))])
     row_lower, row_upper = program.row_lower, program.row_upper
     bounds = np.append(program.lower, np.zeros(count)), np.append(program.upper, np.full(count, inf))

@@ -55,7 +55,8 @@ def marginal_together(case: Case, program: Program, solution: Solution, deadline
     scale = least_weight(program.weights)
     hours = emission_weights(case)
     balance = program.rows["balance"].index
-    hourly, solution = divided(program, scale), replace(solution, duals=solution.duals / scale)
+    hourly = divided(program, scale)
+    solution = replace(solution, duals=solution.duals / scale)
     if not program.weights.all():
         cost, quadratic = _weightless_costs(case, program)
         hourly = replace(
@@ -83,7 +84,8 @@ def _weightless_costs(case: Case, program: Program) -> tuple[np.ndarray, np.ndar
     weightless = (periods["weight"] == 0).to_numpy()
     each_hour = case.replace(periods=periods.assign(weight=1.0, emission_weight=emission_weights(case)))
     monitored = Monitored.always(1, () if rows is None else rows.numbers)
-    unweighted, chosen = build_program(each_hour, monitored=monitored), np.zeros(len(program.cost), bool)
+    unweighted = build_program(each_hour, monitored=monitored)
+    chosen = np.zeros(len(program.cost), bool)
     for block in program.columns.values():
         chosen[block.index] = weightless[block.periods]
     return unweighted.cost * chosen, unweighted.quadratic * chosen

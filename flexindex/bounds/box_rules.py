@@ -97,9 +97,12 @@ class BoxRules:
 
         Variables: x at the centre; its rise and fall with each parameter; the monitored rows' own; their excess.
         """
-        (equations, monitored), width, count = self._held(), self._recourse.shape[1], len(self._moving)
+        equations, monitored = self._held()
+        width = self._recourse.shape[1]
+        count = len(self._moving)
         rows = sparse.csr_array(self._recourse[np.append(equations, monitored)])
-        sensitivity, sensitivities = sparse.kron(rows, sparse.eye_array(count), "csr"), len(monitored) * count
+        sensitivity = sparse.kron(rows, sparse.eye_array(count), "csr")
+        sensitivities = len(monitored) * count
         own = sparse.eye_array(sensitivity.shape[0], format="csc")[:, len(equations) * count :]
         x, levels = sparse.eye_array(width), rows[len(equations) :]
         x_sum, row_sum = (
@@ -214,7 +217,8 @@ class BoxRules:
     def _refuted(self, ray: np.ndarray, spread: np.ndarray, face: np.ndarray) -> Trial:
         """What the weights on the LP's rows that leave no rule suggest."""
         (equations, monitored), count = self._held(), len(self._moving)
-        held, rows = np.append(equations, monitored), np.concatenate([equations, monitored, monitored])
+        held = np.append(equations, monitored)
+        rows = np.concatenate([equations, monitored, monitored])
         weights = ray[len(ray) - len(rows) :]
         uncertain = self.batch.common.uncertain[self._rows[rows]].toarray()
         firsts = [at for at in np.argsort(-np.abs(weights), kind="stable")[:_STARTS] if weights[at]]

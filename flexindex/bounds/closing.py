@@ -90,7 +90,8 @@ class Bounds:
     def in_pieces(self, link: Link, lower: float, gap: float, deadline: Deadline) -> tuple[float, float]:
         """Bounds by a rule for each of some faces of a box, or caps of a round set."""
         facets, shape = self.facets, self.model.shape
-        upper, climb = partial(facets.upper, link), partial(facets.climb, link=link, deadline=deadline)
+        upper = partial(facets.upper, link)
+        climb = partial(facets.climb, link=link, deadline=deadline)
         if shape.norm == inf:
             rules = BoxRules(
                 facets.models.batch.with_links(link.alone), facets.models.shapes, self._box_rounds

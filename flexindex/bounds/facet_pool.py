@@ -47,7 +47,8 @@ class FacetPool:
             np.split(batch.multipliers(weights), [len(weights)]), bounds, strict=True
         ):
             slack += upper[:, own > 0] @ own[own > 0] + lower[:, own < 0] @ own[own < 0]
-        speed, clipped = self.models.shapes.speed(normal), bool((np.abs(bent) > PIVOT_TOLERANCE).any())
+        speed = self.models.shapes.speed(normal)
+        clipped = bool((np.abs(bent) > PIVOT_TOLERANCE).any())
         return (
             (weights, slack, speed, clipped)
             if clipped or ((speed > PIVOT_TOLERANCE) & (slack < inf)).any()

@@ -93,7 +93,8 @@ class Facets(FacetPool):
     def from_rows(self, link: Link, deadline: Deadline = NO_DEADLINE) -> None:
         """Climb from the corners that load each row most; in a large system, the rows with least slack."""
         model, program = self.model, self.model.system.at_nominal
-        reach, slack = model.shape.support(model.spread), np.minimum(program.row_upper, -program.row_lower)
+        reach = model.shape.support(model.spread)
+        slack = np.minimum(program.row_upper, -program.row_lower)
         rows = np.flatnonzero((reach > PIVOT_TOLERANCE) & (slack < inf))
         if len(rows) > _ALL_ROWS:
             width = np.nan_to_num(program.row_upper - program.row_lower, posinf=0)

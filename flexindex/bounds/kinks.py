@@ -68,7 +68,8 @@ class Straight:
     def edge(self, facets: Facets, link: Link | None = None) -> Edge:
         """The nearest edge among the model's facets. A facet stops the model no later than the system."""
         link, nominal = link or self.model.no_link, self.system.nominal.to_numpy()
-        sizes, best = facets.bounds(link), (inf, nominal * nan, np.zeros(len(self.model.drift)))
+        sizes = facets.bounds(link)
+        best = (inf, nominal * nan, np.zeros(len(self.model.drift)))
         for facet in np.argsort(sizes, kind="stable"):
             if sizes[facet] >= best[0]:
                 break

@@ -37,7 +37,9 @@ class LazyProgram:
             row_lower=program.row_lower[rows],
             row_upper=program.row_upper[rows],
         )
-        self._simplex, self._kept, self._placed = Simplex(seen, presolve="off"), list[Column](), 0
+        self._simplex = Simplex(seen, presolve="off")
+        self._kept = list[Column]()
+        self._placed = 0
 
     def keep(self, column: Column) -> None:
         """Add a column for good, after the program's own."""

@@ -55,8 +55,10 @@ def _rows(model: Model, link: Link, deadline: Deadline) -> _Rows | None:
     moving.resize((matrix.shape[0], moving.shape[1]))
     whole = sparse.hstack([matrix, moving], "csr")
     above, below = np.isfinite(upper), np.isfinite(lower) & (lower < upper)
-    rows, bounds = sparse.vstack([whole[above], -whole[below]], "csr"), np.append(upper[above], -lower[below])
-    equal, count = np.append((lower == upper)[above], np.zeros(below.sum(), bool)), len(bounds)
+    rows = sparse.vstack([whole[above], -whole[below]], "csr")
+    bounds = np.append(upper[above], -lower[below])
+    equal = np.append((lower == upper)[above], np.zeros(below.sum(), bool))
+    count = len(bounds)
     # Scaling the bounds by τ ≥ 1 lets every inequality that can be slack at all reach a slack of 1.
     free = rows.shape[1]
     scaled = linear_program(
@@ -156,8 +158,10 @@ def _build(rows: _Rows, slacks: np.ndarray, largest: float, norm: float) -> Any:
     model.v = pyo.Var(range(rows.matrix.shape[1] - rows.width - 1), bounds=(-largest, largest))
     _add_set(model, norm)
     can_bind = np.flatnonzero(~rows.equal & (slacks < inf)).tolist()
-    model.binds, model.weight = pyo.Var(can_bind, domain=pyo.Binary), pyo.Var(can_bind, bounds=(0, 1))
-    model.price, model.rows = pyo.Var(np.flatnonzero(rows.equal).tolist()), pyo.ConstraintList()
+    model.binds = pyo.Var(can_bind, domain=pyo.Binary)
+    model.weight = pyo.Var(can_bind, bounds=(0, 1))
+    model.price = pyo.Var(np.flatnonzero(rows.equal).tolist())
+    model.rows = pyo.ConstraintList()
     levels = row_expressions(rows.matrix, [*model.x.values(), model.size, *model.v.values()])
     for row, (level, bound) in enumerate(zip(levels, rows.bounds.tolist(), strict=True)):
         if pyo.is_potentially_variable(level):

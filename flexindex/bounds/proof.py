@@ -137,7 +137,8 @@ def _prove_past_kinks(proof: Proof, method: Method, deadline: Deadline) -> Proof
 
 def _box_of_parts(system: System, separate: System, shape: Shape, size: float) -> Shape:
     """At size 1 it holds the parts of every point in the box of this size."""
-    centre, nominal = system.nominal.to_numpy() + size * shape.centre, separate.nominal.to_numpy()
+    centre = system.nominal.to_numpy() + size * shape.centre
+    nominal = separate.nominal.to_numpy()
     ends = np.array([parts(system, centre + sign * size * shape.radii) - nominal for sign in (1, -1)])
     ends[np.abs(ends) < PIVOT_TOLERANCE] = 0
     return Box(ends.max(axis=0), -ends.min(axis=0), absolute=True).shape(separate.nominal)

@@ -50,9 +50,12 @@ class _CapRules:
         matrix, lower, upper = with_link(Model(merged(model.system), model.shape), link)
         moving = np.zeros((len(lower), 1 + model.spread.shape[1]))
         moving[: len(model.drift)] = np.column_stack([model.drift, model.spread])
-        above, below = np.flatnonzero(upper < inf), np.flatnonzero((-inf < lower) & (lower < upper))
-        origin, signs = np.append(above, below), np.repeat([1.0, -1.0], [len(above), len(below)])[:, None]
-        self.matrix, self.limits = signs * matrix[origin].toarray(), np.append(upper[above], -lower[below])
+        above = np.flatnonzero(upper < inf)
+        below = np.flatnonzero((-inf < lower) & (lower < upper))
+        origin = np.append(above, below)
+        signs = np.repeat([1.0, -1.0], [len(above), len(below)])[:, None]
+        self.matrix = signs * matrix[origin].toarray()
+        self.limits = np.append(upper[above], -lower[below])
         self.drift, self.spread = signs[:, 0] * moving[origin, 0], signs * moving[origin, 1:]
         self.equal = (lower == upper)[origin]
         # The first rule answers the equations, within the bounds on x. If no equation moves, it needs the rows too.
@@ -110,7 +113,7 @@ class _CapRules:
                 [*map(sparse.csr_array, sensitivities)], "csr"
             )
 
-        (levels, sensitivities) = parts(rows, sparse.eye_array(height))
+        levels, sensitivities = parts(rows, sparse.eye_array(height))
         held = parts(equal, sparse.csr_array((equal.sum(), height)))
         # The last variable is 1, so that each cone can hold its row's limit.
         slacks = sparse.hstack([-levels, self.limits[rows, None]], "csr")
@@ -149,7 +152,9 @@ def served_radius(
 
     `climb` looks for facets from a corner, and may so lower `upper`.
     """
-    rules, numbers, caps = _CapRules(model, link), count(), list[tuple]()
+    rules = _CapRules(model, link)
+    numbers = count()
+    caps = list[tuple]()
     size, new = 0.0, [_Cap(np.zeros((0, model.spread.shape[1])), np.zeros(0))]
     while not met(size, upper(), gap) and upper() < inf and len(caps) < _MOST_CAPS:
         for cap in new:

@@ -22,7 +22,8 @@ class Cuts:
 
     def __init__(self, appraiser: Appraiser, total: float, in_mw: bool) -> None:
         self.appraiser, self.total, self.in_mw, batch = appraiser, total, in_mw, appraiser.models.batch
-        self.constants, self.slopes = np.zeros(0), np.zeros((0, len(appraiser.candidates.ends)))
+        self.constants = np.zeros(0)
+        self.slopes = np.zeros((0, len(appraiser.candidates.ends)))
         durations = appraiser.candidates.durations
         self._energy = np.broadcast_to(
             durations * (1 if in_mw else appraiser.sendable), (len(batch), len(durations))

@@ -26,7 +26,8 @@ class Search(ABC):
 
     def __init__(self, appraiser: Appraiser, total: float, in_mw: bool, gap: float) -> None:
         self.appraiser, self.cuts, self.gap = appraiser, Cuts(appraiser, total, in_mw), gap
-        self.best, self.found = np.zeros(len(appraiser.candidates.ends)), Appraisal(-inf, inf, "", False)
+        self.best = np.zeros(len(appraiser.candidates.ends))
+        self.found = Appraisal(-inf, inf, "", False)
         self.upper, self.late, self.steps, self._most_work = inf, False, 0.0, inf
         self._time = Allowances(len(appraiser.models), appraiser.start.method.time_limit)
         self._deadline = appraiser.start.method.deadline()

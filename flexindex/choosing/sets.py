@@ -50,5 +50,6 @@ def _useful(slopes: np.ndarray, lacks: np.ndarray, count: int) -> np.ndarray:
     """Which links may be one of `count` that together give each cut more than it lacks."""
     short = lacks > 0
     parts = np.minimum(slopes[short] / lacks[short, None], 1)
-    parts, wholes = np.vstack([parts, parts.sum(axis=0)]), np.append(np.ones(short.sum()), short.sum())
+    parts = np.vstack([parts, parts.sum(axis=0)])
+    wholes = np.append(np.ones(short.sum()), short.sum())
     return (parts + (count - 1) * parts.max(axis=1, keepdims=True) >= wholes[:, None] - 1e-12).all(axis=0)

@@ -70,7 +70,8 @@ class Prover:
             return upper <= too_low or (lower > 0 and met(lower, min(upper, enough), gap))
 
         if not resolved() and self.method.name != "milp" and self.facets.models.shapes.norm == inf:
-            lower, upper = max(lower, self._by_faces(period, wanted, deadline)), self.upper(period)
+            lower = max(lower, self._by_faces(period, wanted, deadline))
+            upper = self.upper(period)
         if resolved():
             return self._found(period, lower, upper)
         if not deadline.remaining and not met(0, upper):

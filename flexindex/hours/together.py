@@ -29,7 +29,8 @@ def least_over_hours(
     A point is (periods, parameters) deviations, and limits name their hours.
     """
     hours = _each(case, options, shapes, method, deadline)
-    steps, order = list[Step](), np.argsort(hours["upper"].round(9), kind="stable")[: following + 1]
+    steps = list[Step]()
+    order = np.argsort(hours["upper"].round(9), kind="stable")[: following + 1]
     for place, period in enumerate(order):
         hour, bounds = case.hours[period], hours.loc[period]
         if len(steps) > following and steps[following].upper <= bounds["upper"]:

@@ -80,7 +80,8 @@ class Appraiser(LinkBuilder):
         """With `pools`, single links share their rules, and no others can be bounded."""
         self.start, self.models, self.proofs = start, start.models.select(slice(None)), 0
         super().__init__(candidates, self.models.batch)
-        self.facets, self._rounds = FacetPool(self.models, start.weights), Rounds(Monitored.always(1))
+        self.facets = FacetPool(self.models, start.weights)
+        self._rounds = Rounds(Monitored.always(1))
         self._pools = RulePools(self.facets, start.seeds) if pools else None
 
     @cached_property

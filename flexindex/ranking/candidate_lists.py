@@ -45,7 +45,8 @@ def _all_pairs(places: pd.DataFrame, kind: str) -> pd.DataFrame:
             *(group.index.to_numpy()[np.array(np.triu_indices(len(group), 1))] for group in groups),
         ]
     )
-    (bus_a, bus_b), (hour_a, hour_b) = places["bus"].to_numpy()[ends], places["hour"].to_numpy()[ends]
+    bus_a, bus_b = places["bus"].to_numpy()[ends]
+    hour_a, hour_b = places["hour"].to_numpy()[ends]
     columns = (bus_a, bus_b) if kind == "spatial" else (bus_a, hour_a, hour_b)
     return pd.DataFrame(
         {column.name: values for column, values in zip(CANDIDATES[kind].columns, columns, strict=True)}

@@ -73,7 +73,8 @@ class OneSystem:
         if not proof.closed:
             notices.append(f"The bounds on the index with no link are open: {why_open(proof, deadline)}.")
         base = Appraisal(proof.lower, proof.upper, as_cell(proof.edge.names), not deadline.remaining)
-        weights, seeds = with_floors(proof.bounds.facets.weights, self._floors), {0: Seed.of(proof)}
+        weights = with_floors(proof.bounds.facets.weights, self._floors)
+        seeds = {0: Seed.of(proof)}
         return Begun(
             base,
             Start(self.models, np.zeros(0), None, np.array([proof.lower]), weights, method, seeds),

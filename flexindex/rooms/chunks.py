@@ -58,7 +58,8 @@ class _Hours:
     def rooms(self, names: dict[str, int]) -> tuple[np.ndarray, np.ndarray]:
         """Each hour's room at each bus, and the number of its limit in `names`, which gains the new ones."""
         groups, every = self.siting.groups(), np.arange(len(self.case.hours))
-        rooms, limits = np.zeros((len(every), len(groups))), np.zeros((len(every), len(groups)), np.int32)
+        rooms = np.zeros((len(every), len(groups)))
+        limits = np.zeros((len(every), len(groups)), np.int32)
         served = every[self._secure(np.empty(0, int), every, "the case", names)[0] != INFEASIBLE]
         for at, sites in enumerate(groups if served.size else ()):
             status, room, limit = self._secure(sites, served, f"new load at {self.siting.names[at]}", names)
@@ -69,7 +70,9 @@ class _Hours:
         self, sites: np.ndarray, periods: np.ndarray, what: str, names: dict[str, int]
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The status, the room and the limit in each of these periods."""
-        status, room, limit = np.empty(len(periods), int), np.empty(len(periods)), np.empty(len(periods), int)
+        status = np.empty(len(periods), int)
+        room = np.empty(len(periods))
+        limit = np.empty(len(periods), int)
         rounds = Rounds(Monitored.always(len(self.case.hours), self.limits), shared=True)
         for gained in rounds:
             if rounds.number:

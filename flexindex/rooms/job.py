@@ -30,7 +30,8 @@ _CSV_CELLS = 2_000_000
 
 def solve_headroom(case: Case, siting: Siting, shares: Sequence[float], folder: ResultFolder) -> Ending:
     """Solve the chunks that the folder lacks, and write its tables."""
-    hours, compiled = hour_chunks(case.hours, chunk_hours(case)), repays_compiling(case, len(siting.names))
+    hours = hour_chunks(case.hours, chunk_hours(case))
+    compiled = repays_compiling(case, len(siting.names))
     cutting = islanding_outages(shared_tables(case), siting.buses)
     groups = _groups(case, siting, cutting)
     chunks = {f"{key}_{at}": (own, group) for key, own in hours.items() for at, group in enumerate(groups)}
@@ -48,13 +49,15 @@ def solve_headroom(case: Case, siting: Siting, shares: Sequence[float], folder: 
         rooms, limits, names = _joined(folder, [f"{key}_{at}" for key in hours])
         rows += _rows(group, np.array(shares), durations, rooms, limits, names)
         is_unserved |= names[limits[0]] == UNSERVED
-    table, of_fleet = pd.DataFrame(rows).astype({"bus": TEXT}), dict.fromkeys(chain(*cutting.values()))
+    table = pd.DataFrame(rows).astype({"bus": TEXT})
+    of_fleet = dict.fromkeys(chain(*cutting.values()))
     islanded_by = [as_cell(of_fleet if siting.shares else cutting[bus]) for bus in table["bus"]]
     folder.write_tables({"headroom": table.assign(islanded_by=pd.array(islanded_by, TEXT))})
     parts = (
         np.hstack([folder.chunk_array(f"{key}_{at}", "rooms") for at in range(len(groups))]) for key in hours
     )
-    as_text, notices = len(case.hours) * len(siting.names) <= _CSV_CELLS, [*case.notices, *_notices(case)]
+    as_text = len(case.hours) * len(siting.names) <= _CSV_CELLS
+    notices = [*case.notices, *_notices(case)]
     write_wide(folder.draft / "rooms", pd.Index(siting.names, TEXT), case.hours.start, parts, as_text)
     if not as_text:
         notices.append("rooms: too large for CSV, and kept as Parquet alone.")

@@ -98,7 +98,8 @@ class RoomSearch:
         program = Moving(
             self._columns[places], 0.0 - (places >= self._first_site), self._bounds, places, equations
         )
-        (status, rows), values = np.empty((2, len(periods)), int), np.empty((len(periods), len(places)))
+        status, rows = np.empty((2, len(periods)), int)
+        values = np.empty((len(periods), len(places)))
         at_upper, held = np.empty(len(periods), bool), min(slots[0], len(equations) + 1)
         solve_in_order[self.compiled](program, periods, held, status, values, rows, at_upper)
         limits = np.where(rows < 0, -1, self._limits[rows])
@@ -137,7 +138,9 @@ class RoomSearch:
     def _whole_program(self, sites: np.ndarray, periods: np.ndarray) -> Program:
         """A batch whose least cost is minus the room."""
         batch, (rows, ends) = self.batch.at(periods), self.siting.rows()
-        columns, cost, upper = batch.columns["site"].index[0, sites], batch.cost.copy(), batch.upper.copy()
+        columns = batch.columns["site"].index[0, sites]
+        cost = batch.cost.copy()
+        upper = batch.upper.copy()
         cost[:, columns], upper[:, columns] = -1, inf
         if len(sites) and len(rows):
             own = sparse.csr_array(rows) @ sparse.eye_array(cost.shape[1], format="csr")[columns]

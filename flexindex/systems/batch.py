@@ -103,7 +103,8 @@ class Batch:
         common = self.common
         recourse = sparse.hstack([common.recourse, sparse.csr_array(links.columns)], "csr")
         idle = common.floors[np.diff(recourse.indptr)[common.floors] == 0]
-        idle, row_lower = idle[np.isinf(self.row_upper[:, idle]).all(axis=0)], self.row_lower.copy()
+        idle = idle[np.isinf(self.row_upper[:, idle]).all(axis=0)]
+        row_lower = self.row_lower.copy()
         row_lower[:, idle] = -inf
         names = np.vstack([common.names, np.array([links.names] * 2, object).T])
         names[idle] = ""

@@ -110,7 +110,8 @@ def plot_curtailment(
     share = min(shares, key=lambda own: abs(own - 0.005)) if curtail is None else curtail
     load, periods = headroom.at([share], bus).iloc[0], headroom.case.periods
     title = f"When {load:,.0f} MW at {place(headroom, bus)} must yield, for {percent(share)} of its energy"
-    ax, short = prepared(ax, title, "", "Hour of the day"), headroom.curtailed(load, bus).to_numpy()
+    ax = prepared(ax, title, "", "Hour of the day")
+    short = headroom.curtailed(load, bus).to_numpy()
     days = Calendar.of_periods(periods)
     unserved = periods.index.isin(headroom.unserved_hours)
     days.show(ax, 1.0 * unserved, ListedColormap([LIGHT, VERMILION]), vmin=0, vmax=1)

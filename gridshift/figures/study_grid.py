@@ -36,7 +36,8 @@ def plot_study_grid(study: "Study", ax: Axes | None = None, *, alpha: float | No
     (points, segments), (shifts, moves) = draw_grid(ax, case), mean_moves(study, alpha)
     counts = misaligning_lines(study, alpha)["misaligned"]
     if len(counts := counts[counts.index.isin(case.lines.index)]):
-        own, shares = segments[case.lines.index.get_indexer(counts.index)], counts.to_numpy() / counts.max()
+        own = segments[case.lines.index.get_indexer(counts.index)]
+        shares = counts.to_numpy() / counts.max()
         scale = Normalize(0, counts.max())
         lines = LineCollection(own, array=counts, cmap=_HEAT, norm=scale, linewidths=2 + 4 * shares)
         ax.add_collection(lines)

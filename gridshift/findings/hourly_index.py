@@ -22,7 +22,8 @@ def hourly_findings(found: "HourlyIndex") -> list[str]:
     hours = found.hours
     if (proven := hours[hours["status"] == "optimal"]).empty:
         return [f"None of the {len(hours):,} period(s) has a finite, proven index."]
-    worst, which = proven.loc[proven["index"].round(9).idxmin()], f"{len(proven):,} of {len(hours):,}"
+    worst = proven.loc[proven["index"].round(9).idxmin()]
+    which = f"{len(proven):,} of {len(hours):,}"
     findings = [
         f"The index is proven in {which} period(s). Among them the least is {worst['index']:.7g}, in hour "
         f"{hour_and_time(worst['hour'], worst['time'])}, the median {proven['index'].median():.7g} and the greatest "

@@ -31,7 +31,9 @@ def mean_moves(study: "Study", alpha: float) -> tuple[pd.Series, np.ndarray]:
         .dropna()
         .to_numpy()
     )
-    sent, taken, count = (-shifts).clip(0), shifts.clip(0), max(len(shifts), 1)
+    sent = (-shifts).clip(0)
+    taken = shifts.clip(0)
+    count = max(len(shifts), 1)
     whole = np.maximum(np.maximum(sent.sum(axis=1), taken.sum(axis=1)), 1e-9)
     moves = (sent / whole[:, None]).T @ taken / count
     return pd.Series((shifts.sum(axis=0) / count).round(6) + 0.0, buses), moves - moves.T

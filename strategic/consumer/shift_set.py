@@ -141,7 +141,8 @@ class ShiftSet:
 
         The consumer's best prices are those of slightly other loads, so their region must be in it too.
         """
-        (lower, upper), (least, most) = (ends @ self.spread for ends in self._ranges()), self._totals()
+        lower, upper = (ends @ self.spread for ends in self._ranges())
+        least, most = self._totals()
         lower, unit, total = lower - _SURROUNDINGS, np.eye(lower.shape[1]), np.ones(lower.shape[1])
         extent = most + _SURROUNDINGS - lower.sum(axis=1)
         corners = lower[:, None] + extent[:, None, None] * np.vstack([0 * total, unit])
@@ -182,7 +183,9 @@ class ShiftSet:
 
         Shifts that sum to 0 keep a level of 0.
         """
-        (lower, upper), (periods, sites), (gains, most) = self._ranges(), self.loads.shape, self._balances()
+        lower, upper = self._ranges()
+        periods, sites = self.loads.shape
+        gains, most = self._balances()
         parts, levels = np.repeat(np.eye(lower.shape[1]), 2, axis=1), np.arange(most.size)
         parts[:, 1::2] *= -1
         first, limits = 2 * lower.size, np.tile(self.bounds, periods)

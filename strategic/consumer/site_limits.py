@@ -25,7 +25,8 @@ def _rows(sites: Sites) -> tuple[np.ndarray, np.ndarray]:
         )
         feeds = (entering > 0) | ((entering < 0) & routes["both_ways"].to_numpy())
         inflow = np.where(feeds, routes["limit"].to_numpy(), 0).sum(axis=1)
-        rows, bounds = np.vstack([rows, inside[inflow < inf]]), np.append(bounds, inflow[inflow < inf])
+        rows = np.vstack([rows, inside[inflow < inf]])
+        bounds = np.append(bounds, inflow[inflow < inf])
     size = np.abs(rows).max(axis=1, initial=0)
     size[size == 0] = 1
     return rows / size[:, None], bounds / size

@@ -208,6 +208,7 @@ def listed(flags: np.ndarray, names: list[str], known: np.ndarray) -> np.ndarray
     """For each row of flags, the names that it marks as one cell (`as_cell`); None where it is not known."""
     rows, texts = flags[known], np.full(known.shape, None, object)
     marked, names = np.nonzero(rows), [*map(quoted, names)]
-    words, ends = [names[member] for member in marked[1].tolist()], np.cumsum(rows.sum(axis=1)).tolist()
+    words = [names[member] for member in marked[1].tolist()]
+    ends = np.cumsum(rows.sum(axis=1)).tolist()
     texts[known] = ["; ".join(words[start:end]) for start, end in zip([0, *ends], ends, strict=False)]
     return texts

@@ -83,7 +83,8 @@ def aligning_hedges(problem: Problem, alpha: float, time: Allowances) -> np.ndar
     """
     shifts = problem.shift_set.within(alpha)
     problem, reached = screened(problem, shifts, time, whole=True)
-    batch, found = build_batch(problem.case, problem.buses, problem.monitored), np.full(len(reached), nan)
+    batch = build_batch(problem.case, problem.buses, problem.monitored)
+    found = np.full(len(reached), nan)
     searches = {
         period: _search(problem.method.tolerance / weight if weight else inf, problem.is_quadratic)
         for period, weight in enumerate(batch.weights.tolist())

@@ -41,7 +41,8 @@ def screened(
     security, rounds = Security(problem.case), Rounds(Monitored.always(len(status)))
     for left in rounds:
         batch = replace(problem, monitored=rounds.monitored).batch.at(left)
-        engine, own_shifts = region_engine(problem, batch, shifts.loads[left]), shifts.at(left)
+        engine = region_engine(problem, batch, shifts.loads[left])
+        own_shifts = shifts.at(left)
         periods, flows = list[int](), list[np.ndarray]()
         for own, period in enumerate(left.tolist()):
             try:

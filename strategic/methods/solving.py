@@ -137,7 +137,8 @@ class _Draft:
             answers = self.answers = found
         else:
             answers.put(slice(None), found)
-        hourly, usual = self.shifts.by_hour(), {point: policies[point] for point in range(APPROACH)}
+        hourly = self.shifts.by_hour()
+        usual = {point: policies[point] for point in range(APPROACH)}
         self._plan(engine, usual, hourly, self.wanted & (answers.status[:, STRATEGIC] == UNPLANNED))
         if not (problem.is_quadratic and period_size(problem.case) > _MOST_RESCUED_VARIABLES):
             self.rescued = self.wanted & (answers.status[:, :DEAREST] == FAILED).any(axis=1)

@@ -55,7 +55,9 @@ class Window:
         self.engine = engine
         self.span = span
         self.periods = range(span.start, span.stop)
-        self.shifts, self.answers, self.charging = shifts.at(span), answers.at(span), charging[span]
+        self.shifts = shifts.at(span)
+        self.answers = answers.at(span)
+        self.charging = charging[span]
         self.programs, self.weights = problem.programs.at(span), problem.scales[span]
         self.resting = np.zeros((len(self.periods), len(self.shifts.spread)))
 

@@ -44,7 +44,8 @@ def resolve_in_doubt(
     programs: Program, shifts: ShiftSet, answers: Answers, directions: np.ndarray, deadline: Deadline
 ) -> None:
     """Resolve again each point that failed or seems infeasible. The rest is as for `Engine.clear`."""
-    count, directions = len(answers.values), price_directions(shifts, answers.shifts, directions)
+    count = len(answers.values)
+    directions = price_directions(shifts, answers.shifts, directions)
     periods_of = np.arange(len(shifts.loads)).reshape(count, -1)
     for at, point in np.argwhere(np.isin(answers.status[:count], (FAILED, INFEASIBLE))).tolist():
         market, own = HighsMarket(programs.at(at), deadline), periods_of[at]

@@ -46,7 +46,8 @@ def span(points: np.ndarray) -> np.ndarray:
 def hull(points: np.ndarray) -> Hull:
     from scipy.spatial import ConvexHull, QhullError  # slow to import, in every worker
 
-    axes, points = span(points), points[np.unique(points.round(7), axis=0, return_index=True)[1]]
+    axes = span(points)
+    points = points[np.unique(points.round(7), axis=0, return_index=True)[1]]
     flat = points @ axes.T
     if len(axes) < 2:
         ends = np.unique([flat.argmin(), flat.argmax()]) if len(axes) else [0]

@@ -46,7 +46,8 @@ def with_change_table(case: Case, path: Path) -> Case:
             f"{path}: a change table makes its own periods, but {case.name} has some. Give a case of one."
         )
     areas, notices = _areas(case, changes)
-    by_area, bus = np.isin(changes["CT_TABLE"], (_AREA_BUS, _AREA_LOAD)), _buses(case, changes)
+    by_area = np.isin(changes["CT_TABLE"], (_AREA_BUS, _AREA_LOAD))
+    bus = _buses(case, changes)
     each = np.isin(changes["CT_TABLE"], (_BUS, _AREA_BUS)) & (changes["CT_CHGTYPE"] != _SCALE)
     alone = np.isin(np.arange(len(areas)), bus) | pd.Index(areas).isin(
         changes.rows(each & by_area).names("CT_ROW")
@@ -120,7 +121,7 @@ def _areas(case: Case, changes: CaseMatrix) -> tuple[np.ndarray, list[str]]:
     """Each bus's area. MATPOWER's own table for ACTIVSg200 counts zones instead."""
     by_area = changes.rows(np.isin(changes["CT_TABLE"], (_AREA_BUS, _AREA_LOAD)))
     wanted = by_area.names("CT_ROW")
-    (areas, zones) = (case.buses[name].to_numpy(object) for name in ("area", "zone"))
+    areas, zones = (case.buses[name].to_numpy(object) for name in ("area", "zone"))
     if wanted and set(wanted).isdisjoint(areas) and set(wanted) <= set(zones):
         return zones, [
             f"{Path(changes.label).name} names no area of the case, but its zones, and is applied to those."

@@ -73,7 +73,8 @@ def read_matpower(path: Path, susceptance: str = "matpower") -> Case:
     )
     bus.refuse(pd.Series(bus["BUS_I"]).duplicated().to_numpy(), "the bus number is used twice. Renumber one.")
     rows = np.flatnonzero(bus["BUS_TYPE"] != _ISOLATED) + 1
-    isolated, bus = bus.rows(bus["BUS_TYPE"] == _ISOLATED), bus.rows(bus["BUS_TYPE"] != _ISOLATED)
+    isolated = bus.rows(bus["BUS_TYPE"] == _ISOLATED)
+    bus = bus.rows(bus["BUS_TYPE"] != _ISOLATED)
     if len(isolated.lines):
         notices.append(
             f"{path.name}: "

@@ -23,7 +23,9 @@ _UNIT = re.compile(rf"(?:REMOVE|{_OPENS}) (?:UNIT|MACHINE) \S+ FROM BUS \d+")
 
 def read_contingencies(case: Case, path: Path) -> tuple[pd.DataFrame, list[str]]:
     """Rows of the table `outages`, each named by its label, and notices of the labels that are left out."""
-    equipment, losses, labels = Equipment(case), list[Loss](), Counter[str]()
+    equipment = Equipment(case)
+    losses = list[Loss]()
+    labels = Counter[str]()
     label, of_units = "", dict[str, None]()
     for place, words in _records(path):
         text = " ".join(words).upper()

@@ -36,7 +36,8 @@ class Equipment:
             self._by_name[f"{row.from_bus}-{row.to_bus}"] = piece
         for name, legs in lines[lines["equipment"] != ""].groupby("equipment"):
             ends = pd.concat([legs["from_bus"], legs["to_bus"]])
-            star, piece = ends[ends.duplicated()], Piece(legs["name"].iloc[0], name, legs["circuit"].iloc[0])
+            star = ends[ends.duplicated()]
+            piece = Piece(legs["name"].iloc[0], name, legs["circuit"].iloc[0])
             self._by_name |= dict.fromkeys(star, self._add(piece, ends.drop_duplicates(keep=False).tolist()))
         pieces = [Piece(row.name, row.name, row.circuit) for row in lines.itertuples()]
         for piece, start, end in zip(pieces, lines["from_bus"], lines["to_bus"], strict=True):

@@ -27,7 +27,8 @@ _NUMBERED = re.compile(
 
 def read_outage_table(case: Case, path: Path) -> tuple[pd.DataFrame, list[str]]:
     """Rows of the table `outages`, and notices."""
-    sheet, equipment = open_sheet(path, OUTAGES.name, [*headers_of(_LIST), "line 1"]), Equipment(case)
+    sheet = open_sheet(path, OUTAGES.name, [*headers_of(_LIST), "line 1"])
+    equipment = Equipment(case)
     further = [at for at, header in enumerate(sheet.header) if _NUMBERED.fullmatch(key(header))]
     lines = [dict(zip(sheet.places, sheet.texts(at), strict=True)) for at in further]
     kept = [at for at in range(len(sheet.header)) if at not in further]

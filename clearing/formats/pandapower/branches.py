@@ -32,7 +32,9 @@ def branches(net: Net, kilovolts: Mapping[str, float]) -> pd.DataFrame:
     def ends(sheet: Sheet, start: str, end: str) -> dict[str, np.ndarray]:
         return {"from_bus": buses_in(sheet, start, kilovolts), "to_bus": buses_in(sheet, end, kilovolts)}
 
-    line, trafo, impedance = connected("line", "l"), connected("trafo", "t"), net.in_service("impedance")
+    line = connected("line", "l")
+    trafo = connected("trafo", "t")
+    impedance = net.in_service("impedance")
     volts, parallel = voltages(line, "from_bus", kilovolts), line.numbers("parallel", 1)
     ohms = required(line, "x_ohm_per_km") * required(line, "length_km") / parallel
     parts = [
@@ -103,7 +105,8 @@ def _stars(
 ) -> Iterator[pd.DataFrame]:
     volts = {side: voltages(sheet, f"{side}_bus", kilovolts) for side in SIDES}
     for side, (reactance, shift) in three_windings(sheet, volts).items():
-        ratings, bus = _ratings(sheet, required(sheet, f"sn_{side}_mva")), references(sheet, f"{side}_bus")
+        ratings = _ratings(sheet, required(sheet, f"sn_{side}_mva"))
+        bus = references(sheet, f"{side}_bus")
         table = rows(sheet, "trafo3w", reactance=reactance, **ratings, phase_shift=shift)
         star, own = table[ELEMENT], table["name"]
         table = table.assign(

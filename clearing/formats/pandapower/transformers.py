@@ -35,7 +35,8 @@ class Windings:
 
 
 def _admittance(sheet: Sheet, rating: np.ndarray) -> np.ndarray:
-    loss, whole = sheet.numbers("pfe_kw", 0) / 1000, sheet.numbers("i0_percent", 0) / 100 * rating
+    loss = sheet.numbers("pfe_kw", 0) / 1000
+    whole = sheet.numbers("i0_percent", 0) / 100 * rating
     return (loss - 1j * np.sqrt(np.maximum(whole**2 - loss**2, 0))) / BASE_MVA
 
 

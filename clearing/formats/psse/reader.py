@@ -181,7 +181,8 @@ def _plain(record: Record, start: str, end: str, impedance: complex) -> Branch:
 
 def _lines(branches: Sequence[Branch], base: float, susceptance: str) -> pd.DataFrame:
     table = pd.DataFrame(branches, columns=Branch._fields)
-    impedance, ratings = table["impedance"].to_numpy(complex), np.reshape(table["ratings"].tolist(), (-1, 3))
+    impedance = table["impedance"].to_numpy(complex)
+    ratings = np.reshape(table["ratings"].tolist(), (-1, 3))
     reactance = line_reactances(impedance.real, impedance.imag, table["tap"].to_numpy(float), susceptance)
     return table[["from_bus", "to_bus", "circuits", "circuit", "equipment"]].assign(
         name=_names([f"{branch.from_bus}-{branch.to_bus}" for branch in branches], table["circuit"].tolist()),
@@ -196,7 +197,8 @@ def _open_lines(sections: Sections, isolated: set[str]) -> Iterator[dict[str, st
     """The branches and transformers that are out of service. Three windings give a row for each pair."""
     for record in (*sections["branch"], *sections["switching device"], *sections["transformer"]):
         fields = "IJK" if record.kind == "transformer" and record.number("K", 0) else "IJ"
-        ends, circuit = [f"{abs(record.number(field)):.0f}" for field in fields], record.text("CKT") or "1"
+        ends = [f"{abs(record.number(field)):.0f}" for field in fields]
+        circuit = record.text("CKT") or "1"
         if not record.number("STAT", 1) or (len(ends) == 2 and isolated.intersection(ends)):
             for start, end in combinations(ends, 2):
                 yield {

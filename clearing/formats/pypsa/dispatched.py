@@ -14,7 +14,8 @@ def generators(units: Components, fuels: dict[str, float], ramp_time: float) -> 
 
     Our output is `sign` times PyPSA's, whose limits, costs and emissions are for its own.
     """
-    sign, carriers = units.numbers("sign", 1), pd.Series(units.texts("carrier", ""), dtype=object)
+    sign = units.numbers("sign", 1)
+    carriers = pd.Series(units.texts("carrier", ""), dtype=object)
     units.sheet.refuse(sign == 0, "a sign of 0 is not modelled. Remove the generator.")
     emitted = carriers.map(fuels).to_numpy(float, na_value=0.0 if fuels else nan)
     efficiency = units.values("efficiency", 1) if fuels else Values(sign)

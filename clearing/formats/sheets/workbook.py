@@ -88,7 +88,11 @@ class Workbook:
 
     def _cells(self, title: str, saved_values: bool, most: int | None) -> tuple[dict[At, Any], dict[At, str]]:
         """A sheet's values, and the formulas among them."""
-        sheet, values, formulas, size, filled = self._book(saved_values)[title], {}, {}, 0, set[int]()
+        sheet = self._book(saved_values)[title]
+        values = {}
+        formulas = {}
+        size = 0
+        filled = set[int]()
         sheet.reset_dimensions()  # some programs save a wrong size, which would cut the table short
         for count, row in enumerate(sheet.iter_rows()):
             size += len(row)

@@ -71,7 +71,9 @@ def load_columns(
     `units` are the columns' own, by header. If the columns `are_parts`, they add up to the whole load.
     """
     groups, everything = groups_of(case), Group(ALL, "", "")
-    spelled, known, unknown = speller(groups), dict[str, LoadColumn](), dict[str, LoadColumn]()
+    spelled = speller(groups)
+    known = dict[str, LoadColumn]()
+    unknown = dict[str, LoadColumn]()
     for header, values in table.items():
         stem = header if spelled(header) else split_unit(header)[0]
         name, unit = spelled(stem) or stem, units[header]

@@ -36,7 +36,9 @@ def add_load_profile(case: Case, path: str | Path) -> Case:
     """
     if (path := located(path)).suffix.lower() in (".m", ".mat"):
         return with_change_table(case, path)
-    groups, fresh, untimed = groups_of(case), len(case.hours) == 1, says_nothing(case.periods)
+    groups = groups_of(case)
+    fresh = len(case.hours) == 1
+    untimed = says_nothing(case.periods)
     sheet = open_sheet(path, "profile", [*USUAL_HEADERS, FACTOR])
     sheet, turned = by_name(sheet, groups, lambda header: key(header) == FACTOR or is_all_load(header))
     clock, table, units = read_columns(sheet, groups, own=True, even=fresh or untimed, shares=True)

@@ -38,7 +38,8 @@ def by_period(sheet: Sheet, members: Collection[str], unnamed: str) -> Sheet:
     grid = np.full((len(found), len(first), len(hours)), "", object)
     grid[member, day] = np.transpose([sheet.columns[at] for at in hours])
     kept = (grid != "").any(axis=0)
-    row, hour = first[np.nonzero(kept)[0]], np.array(list(hours.values()), object)[np.nonzero(kept)[1]]
+    row = first[np.nonzero(kept)[0]]
+    hour = np.array(list(hours.values()), object)[np.nonzero(kept)[1]]
     return replace(
         sheet,
         header=[*(sheet.header[at] for at in dates), "hour ending", *found],

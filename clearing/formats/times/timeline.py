@@ -189,7 +189,8 @@ def _run(
     second = came_second(times)
     if "flag" in layout.parts and times.has_duplicates:
         # ERCOT flags only the repeated hour; others flag all of summer time, which comes first.
-        flagged, twice = sheet.flags(layout.parts["flag"], 0) > 0, times.duplicated(keep=False)
+        flagged = sheet.flags(layout.parts["flag"], 0) > 0
+        twice = times.duplicated(keep=False)
         if flagged[twice].mean() == 0.5:
             second = twice & (flagged != flagged[~twice].any())
     if zone and times.tz is None:

@@ -161,7 +161,9 @@ def solve_in_order(
     """Fill in each of these periods. It is optimal only if that is proven under all rows, and else fails."""
     count, height = program.columns.shape
     tableau = new_tableau(np.zeros((slots, count)), np.zeros((count, slots)))
-    held, used, levels = np.full(slots, -1), np.zeros(slots, np.int64), np.empty(height)
+    held = np.full(slots, -1)
+    used = np.zeros(slots, np.int64)
+    levels = np.empty(height)
     known = np.empty(count)
     copy_into(tableau.cost, program.cost)
     fill(tableau.lower, -inf)

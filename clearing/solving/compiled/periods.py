@@ -45,7 +45,9 @@ def solve_reduced(
     It begins with the `expected` block of rows. One that comes to monitor `most_monitored` more limits fails, and
     with that bound so does a crowded one.
     """
-    first, width, count = market.first_monitored(periods, expected), market.width, len(market.limits)
+    first = market.first_monitored(periods, expected)
+    width = market.width
+    count = len(market.limits)
     most = (first & ~market.equations(periods)).sum(axis=1) + most_monitored
     status = np.full(len(periods), FAILED)
     values, duals = np.zeros((len(periods), width)), np.zeros(first.shape)
@@ -60,7 +62,8 @@ def solve_reduced(
             status[left] = TIME_LIMIT
             break
         flags = rounds.monitored.flags[left]
-        limits, flags = rounds.limits[flags.any(axis=0)], np.ascontiguousarray(flags[:, flags.any(axis=0)])
+        limits = rounds.limits[flags.any(axis=0)]
+        flags = np.ascontiguousarray(flags[:, flags.any(axis=0)])
         factors, vectors = market.posed(limits, periods[left])
         found, ended = np.empty(vectors.shape[1:]), np.empty(len(left), int)
         solve_periods[market.compiled](factors, flags, vectors, ended, found, False)
@@ -92,7 +95,9 @@ def clear_periods(market: ShiftFactorMarket, deadline: Deadline) -> tuple[np.nda
     """Clear and check all periods of a market. One that fails goes to HiGHS or Clarabel."""
     batch = market.batch
     count, (height, width) = len(batch.cost), batch.matrix.shape
-    status, values, duals = np.empty(count, int), np.empty((count, width)), np.empty((count, height))
+    status = np.empty(count, int)
+    values = np.empty((count, width))
+    duals = np.empty((count, height))
     size = min(max(_BATCH_ENTRIES // width, 8), _MOST_PERIODS)
     for start in range(0, count, size):
         group = slice(start, start + size)

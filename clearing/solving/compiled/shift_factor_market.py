@@ -50,7 +50,8 @@ def is_dense(batch: Program) -> bool:
     bounded = (np.isfinite(batch.lower[0, eliminated]) | np.isfinite(batch.upper[0, eliminated])).sum()
     if "security" in batch.rows:
         height -= len(batch.rows["security"].names)
-        width, bounded = width - 2 * len(batch.columns["overload"].names), len(batch.columns["flow"].names)
+        width = width - 2 * len(batch.columns["overload"].names)
+        bounded = len(batch.columns["flow"].names)
     return (height - len(eliminated) + bounded) * (width - len(eliminated)) <= DENSE_ENTRIES
 
 
@@ -120,7 +121,9 @@ class ShiftFactorMarket:
     @cached_property
     def buses(self) -> np.ndarray:
         """The balance row of each column that is a step of an offer, and -1 for the others."""
-        matrix, steps, buses = self.batch.matrix, self._are_steps(self._leaders), np.full(self.width, -1)
+        matrix = self.batch.matrix
+        steps = self._are_steps(self._leaders)
+        buses = np.full(self.width, -1)
         buses[steps] = matrix.indices[matrix.indptr[self._leaders[steps]]]
         return buses
 
@@ -168,7 +171,8 @@ class ShiftFactorMarket:
                 strict=True,
             )
             self._rows.update(zip(new, parts, strict=True))
-        rows, periods = [self._rows[limit] for limit in limits.tolist()], np.arange(len(self.lower))[periods]
+        rows = [self._rows[limit] for limit in limits.tolist()]
+        periods = np.arange(len(self.lower))[periods]
         factors = np.array([row for row, _ in rows]).reshape(len(rows), self.width)
         given = np.array([amounts[periods] for _, amounts in rows]).reshape(len(rows), len(periods)).T
         vectors = np.zeros((4, len(periods), self.width + len(rows)))
@@ -216,7 +220,8 @@ class ShiftFactorMarket:
         if not (least <= most).all():
             return np.empty(0, int)
         radius = (most - least) / 2
-        level, moving = self.levels_near((least + radius)[None], period)[0], np.flatnonzero(radius > 0)
+        level = self.levels_near((least + radius)[None], period)[0]
+        moving = np.flatnonzero(radius > 0)
         reach = np.full(len(level), POWER_TOLERANCE)
         for start in range(0, len(moving), _GROUP):
             group = moving[start : start + _GROUP]

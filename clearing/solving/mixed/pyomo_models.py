@@ -73,6 +73,7 @@ def flattened(model: Any) -> FlatModel:
             )
         )
     sets = model.component_data_objects(SOSConstraint, active=True)
-    sos1, goal = [[*map(position, chosen.get_variables())] for chosen in sets], position(model.objective.expr)
+    sos1 = [[*map(position, chosen.get_variables())] for chosen in sets]
+    goal = position(model.objective.expr)
     variables = [variable for _, variable in known.values()]
     return FlatModel(variables, [limits(*x.bounds) for x in variables], rows, sos1, goal)

@@ -94,7 +94,9 @@ def _explained(
         return stored.explain(
             when, consumer_options.alpha, **consumer_options.others() | method_options.given()
         )
-    market, consumer, method = case_options.load(case), consumer_options.consumer(), method_options.method()
+    market = case_options.load(case)
+    consumer = consumer_options.consumer()
+    method = method_options.method()
     several = hours is not None and len(checked_hours(market, hours)) > 1
     refuse_if(window := bool(asked or several or coupling(market)))
     if not window:

@@ -26,7 +26,9 @@ def present_window(found: "WindowExplanation", figure: Path | None, as_json: boo
 
 
 def _fields(found: "WindowExplanation") -> dict[str, Any]:
-    policies, energy, steps = found.policies.to_dict("index"), found.energy.to_dict("index"), found.steps
+    policies = found.policies.to_dict("index")
+    energy = found.energy.to_dict("index")
+    steps = found.steps
     for policy, fields in policies.items():
         fields |= energy.get(policy, {})
         fields |= {name: found.by_site(name).loc[policy].to_dict("list") for name in ("shift", "price")}

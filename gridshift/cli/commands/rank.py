@@ -49,7 +49,8 @@ def rank(
     uncertainty, whole = set_options.uncertainty(), case_options.load(case)
     options = link_options.ranking_options()
     stages = ["hours"] * options.each_hour + ["candidates"] + ["best choices"] * options.chooses
-    case_hours, method = whole.select(parse_hours(hours, whole, hour)), method_options.method()
+    case_hours = whole.select(parse_hours(hours, whole, hour))
+    method = method_options.method()
     job = RankingJob(case_hours, parameter_options.system_options(), uncertainty, options, method)
     ranking = run_options.finish(job, out, ", then ".join(stages))
     status, reason = _verdict(ranking)

@@ -54,7 +54,8 @@ def primal_and_dual(program: Program, shifts: ShiftSet) -> Reformulation:
     model.dual, model.bound_dual = pyo.VarList(), pyo.VarList(domain=pyo.NonNegativeReals)
     columns = list(model.x.values())
 
-    own, of_sites = row_expressions(matrix, columns), row_expressions(program.matrix[:, sites], form.loads)
+    own = row_expressions(matrix, columns)
+    of_sites = row_expressions(program.matrix[:, sites], form.loads)
     duals: list[Any] = []
     for row, (lower, upper) in enumerate(
         zip(program.row_lower - constant, program.row_upper - constant, strict=True)
@@ -97,7 +98,8 @@ def _add_plans(model: Any, shifts: ShiftSet) -> list[Any]:
     model.fall = pyo.Var(moves, bounds=lambda _, move: (0, most[2 * move + 1]))
     model.level = pyo.Var(range(2 * plans.moves, len(most)), bounds=lambda _, column: (0, most[column]))
     columns = [*(part[move] for move in moves for part in (model.rise, model.fall)), *model.level.values()]
-    ups, downs = (plans.change.maximum(0) @ most).tolist(), (plans.change.minimum(0) @ most).tolist()
+    ups = (plans.change.maximum(0) @ most).tolist()
+    downs = (plans.change.minimum(0) @ most).tolist()
     model.load_at = pyo.Var(range(len(loads)), bounds=lambda _, i: (loads[i] + downs[i], loads[i] + ups[i]))
     changes = row_expressions(plans.change, columns)
     model.shift = pyo.Constraint(range(len(loads)), rule=lambda m, i: m.load_at[i] == loads[i] + changes[i])

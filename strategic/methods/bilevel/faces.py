@@ -69,7 +69,8 @@ def least_on(
         whole = replace(
             whole, cost=np.pad(rates, (0, len(whole.cost) - len(rates))), quadratic=0 * whole.quadratic
         )
-    values, quadratic = least_values(whole, program.sites, shifts), np.flatnonzero(program.quadratic)
+    values = least_values(whole, program.sites, shifts)
+    quadratic = np.flatnonzero(program.quadratic)
     return None if values is None else face.fixing(quadratic, values[quadratic])
 
 

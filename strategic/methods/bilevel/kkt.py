@@ -12,7 +12,8 @@ def add_complementarity(form: Reformulation) -> None:
     as the cost.
     """
     model = form.model
-    model.slack, model.slack_is = pyo.VarList(domain=pyo.NonNegativeReals), pyo.ConstraintList()
+    model.slack = pyo.VarList(domain=pyo.NonNegativeReals)
+    model.slack_is = pyo.ConstraintList()
     pairs = []
     for inequality in form.inequalities:
         slack = inequality.slack

@@ -147,7 +147,9 @@ class Mpec:
         )
 
     def _with_own_prices(self, face: Program, objectives: Sequence[Objective]) -> Point | None:
-        program, whole, width = self.program, with_duals(face, self.program), len(self.program.cost)
+        program = self.program
+        whole = with_duals(face, self.program)
+        width = len(self.program.cost)
         costs = []
         for objective in objectives:
             if objective.rents:

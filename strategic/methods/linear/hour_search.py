@@ -73,7 +73,9 @@ class HourSearch:
         deadline: Deadline,
     ) -> Polytope:
         """All vertices of a domain around `hour.loads`. The baseline's solution goes into `values` and `duals`."""
-        hour, compiled, on_tableau = self.hour, self.is_compiled(market), isinstance(market, Tableau)
+        hour = self.hour
+        compiled = self.is_compiled(market)
+        on_tableau = isinstance(market, Tableau)
         polytope, begun = self._polytope(domain), False
         budget = _BUDGET if compiled else _BUDGET // 100
         budget //= 20 if self._soft else 1  # each vertex may have hundreds of overloads

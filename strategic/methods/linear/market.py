@@ -52,7 +52,9 @@ class LinearMarket:
     def usual_policies(self, shifts: ShiftSet, time: Allowances) -> Answers | None:
         if isinstance(shifts, WindowSet):
             return None
-        search, domains, hedged = HourSearch(self.reduced), shifts.domains(), shifts.nominal - shifts.loads
+        search = HourSearch(self.reduced)
+        domains = shifts.domains()
+        hedged = shifts.nominal - shifts.loads
         may_retry, cut_off = np.zeros((2, len(domains)), bool)
 
         def answer(period: int, tableau: Tableau, answers: Answers) -> None:

@@ -126,7 +126,9 @@ def _least_shift(
 @allocating
 def _confirmed(hour: Hour, polytope: Polytope) -> tuple[np.ndarray, np.ndarray]:
     """The confirmed vertices, and by vertex, the change in payment if the baseline's prices held."""
-    vertices, bills, count = np.empty(polytope.counts[USED], np.int64), np.empty(polytope.counts[USED]), 0
+    vertices = np.empty(polytope.counts[USED], np.int64)
+    bills = np.empty(polytope.counts[USED])
+    count = 0
     for vertex in range(len(vertices)):
         if polytope.state[vertex] == CONFIRMED:
             vertices[count], bills[vertex] = vertex, dot(hour.baseline_prices, polytope.points[vertex])
@@ -182,7 +184,8 @@ def choose_policies(market: Any, hour: Hour, polytope: Polytope, answers: Answer
     heights, payments, baseline = polytope.heights, polytope.payments, hour.baseline
     tolerance, slack = TIE_TOLERANCE * baseline[TURNOVER], RECHECK_TOLERANCE * baseline[TURNOVER]
     vertices, bills = _confirmed(hour, polytope)
-    cheapest, efficient = _least(vertices, payments, tolerance), _least(vertices, heights, tolerance)
+    cheapest = _least(vertices, payments, tolerance)
+    efficient = _least(vertices, heights, tolerance)
     least, most = _span(cheapest, heights)
     answers.facts[COST_SPREAD], answers.facts[WORST_PAYMENT] = most - least, -inf
     answers.facts[ONE_REGIME] = _one_regime(hour, polytope, vertices, bills, tolerance)

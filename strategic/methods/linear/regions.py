@@ -13,7 +13,8 @@ def critical_regions(
     market: LinearMarket, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline
 ) -> list[CriticalRegion]:
     """The critical regions of a domain: each piece of the system cost, with the vertices that lie on it."""
-    model, regions = market.subdivide(period, loads, domain, deadline), dict[bytes, CriticalRegion]()
+    model = market.subdivide(period, loads, domain, deadline)
+    regions = dict[bytes, CriticalRegion]()
     distinct = np.unique(model.points.round(6), axis=0, return_index=True)[1]
     points, costs = model.points[distinct], model.costs[distinct]
     dimension = len(span(points))

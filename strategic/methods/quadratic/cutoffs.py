@@ -33,7 +33,8 @@ def cost_cutoffs(
 
     More limits may be monitored afterwards.
     """
-    payment, vertices = _planners_payment(monitoring, loads, domain), np.unique(vertices.round(9), axis=0)
+    payment = _planners_payment(monitoring, loads, domain)
+    vertices = np.unique(vertices.round(9), axis=0)
     scaled = (_SHARES[:, None, None] * (loads + vertices)).reshape(-1, len(loads))
     status, found = monitoring.until_within(lambda program: program.solve_at(scaled))
     costs = np.where(status == OPTIMAL, monitoring.program.costs(found), np.nan).reshape(len(_SHARES), -1)

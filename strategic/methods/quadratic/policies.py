@@ -199,8 +199,11 @@ def _resolve_choices(
     strategic: Choice,
     planner: Choice,
 ) -> Answers:
-    loads, floorless, served = regions.loads, regions.without_floor(), not baseline.shifts.any()
-    shifts, facts = np.repeat(baseline.shifts, point_count(shift_set), axis=0), np.zeros(len(FACTS))
+    loads = regions.loads
+    floorless = regions.without_floor()
+    served = not baseline.shifts.any()
+    shifts = np.repeat(baseline.shifts, point_count(shift_set), axis=0)
+    facts = np.zeros(len(FACTS))
     shifts[STRATEGIC] = shifts[APPROACH:] = floorless[0][0] if floorless else strategic.shift
     shifts[PLANNER] = planner.shift
     if baseline.status[0] == OPTIMAL and served:

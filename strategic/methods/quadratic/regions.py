@@ -24,7 +24,8 @@ def joined(regions: Regions) -> dict[int, np.ndarray]:
     values, prices = regions.cost.at(
         each, np.broadcast_to(radius * np.sin(np.arange(1, sites + 1)), (count, sites))
     )
-    keys, groups = np.column_stack([prices, values / radius, regions.tags / 1000]), np.zeros(count, int)
+    keys = np.column_stack([prices, values / radius, regions.tags / 1000])
+    groups = np.zeros(count, int)
     for key in keys.T:
         order = np.lexsort((key, groups))
         apart = (np.diff(groups[order]) > 0) | (

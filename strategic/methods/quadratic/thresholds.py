@@ -77,7 +77,8 @@ def _within_alpha(regions: Regions, points: np.ndarray, goal: tuple[np.ndarray, 
     """A goal of `least_program`, with |shift| ≤ α·load. The parameter is α times the total load."""
     (costs, coordinates, extra, vectors), loads = goal, regions.nominal
     bent, sites = len(extra), len(loads)
-    factors, whole = np.zeros((bent + 2 * sites, bent + 1)), np.zeros((4, 2 * bent + 1 + 2 * sites))
+    factors = np.zeros((bent + 2 * sites, bent + 1))
+    whole = np.zeros((4, 2 * bent + 1 + 2 * sites))
     factors[:bent, :bent], factors[bent:, bent] = extra, -np.tile(loads, 2) / (loads.sum() or 1)
     whole[:, :bent], whole[LOWER, -2 * sites :] = vectors[:, :bent], -inf
     return combination_program(

@@ -89,7 +89,9 @@ class _Search:
 
     def least(self, best: _Found | None) -> _Found | None:
         """The least of the first goal, given the `best` plan that is known."""
-        pieces, tried, counts = [own.first for own in self.bowls], set(), iter((*FIRST_CHOICES, inf))
+        pieces = [own.first for own in self.bowls]
+        tried = set()
+        counts = iter((*FIRST_CHOICES, inf))
         live = [np.arange(len(own.regions)) for own in self.bowls]
         if best is not None:
             self.touching = np.append(self.touching, best.points[None], axis=0)

@@ -40,7 +40,9 @@ def combining_program(
     regions, (periods, sites) = [region for own in choices for region in own], loads.shape
     hours = np.repeat(np.arange(periods), [len(own) for own in choices])
     owner = np.repeat(np.arange(len(regions)), [len(region.points) for region in regions])
-    links, weights, each = np.arange(loads.size), loads.size + np.arange(len(owner)), np.arange(len(regions))
+    links = np.arange(loads.size)
+    weights = loads.size + np.arange(len(owner))
+    each = np.arange(len(regions))
     switches = weights[-1] + 1 + each
     levels = np.concatenate([loads.ravel(), 0 * each, np.ones(periods)])
     matrix = matrix_of(
@@ -67,7 +69,8 @@ def best_combination(
     choices: Sequence[Sequence[Region]], shifts: ShiftSet, deadline: Deadline, break_ties: bool = True
 ) -> Found | None:
     """The least of one goal and, to `break_ties`, then of the other, with each hour in one of its `choices`."""
-    (program, goals), counts = combining_program(choices, shifts.loads), [len(own) for own in choices]
+    program, goals = combining_program(choices, shifts.loads)
+    counts = [len(own) for own in choices]
     switches = np.arange(len(goals))[-sum(counts) :]
     binary = switches if max(counts) > 1 else NO_COLUMNS
     costs = list(goals.T) if break_ties else [goals[:, 0]]
@@ -100,7 +103,8 @@ def best_of_all(
         return None, inf
     bound, reduced, excesses = relaxed[0], relaxed[1][shifts.loads.size :], []
     for own, (whole,) in zip(regions, wholes, strict=True):
-        rest, reduced = reduced[: len(whole.points)] - whole.goals[:, 0], reduced[len(whole.points) :]
+        rest = reduced[: len(whole.points)] - whole.goals[:, 0]
+        reduced = reduced[len(whole.points) :]
         excesses.append(np.array([(rest[region.vertices] + region.goals[:, 0]).min() for region in own]))
 
     def among(most: Sequence[float], break_ties: bool) -> tuple[list[Region] | None, float]:
