@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from importlib import import_module
 from multiprocessing import parent_process
 
+from clearing.solving.interrupts import ctrl_c_deferred
+
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _KEEPS_MEMORY = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
 """The setting that keeps loky from taking a worker's outage factors for a leak."""
@@ -39,7 +41,8 @@ def process_executor(count: int, module: str) -> Iterator[Executor]:
         count, initializer=_start_worker, initargs=(os.getpid(), module), env=_ONE_THREAD | _KEEPS_MEMORY
     )
     try:
-        executor.submit(int)  # starts them all
+        with ctrl_c_deferred():
+            executor.submit(int)  # starts them all
         yield executor
     except BaseException:
         executor.shutdown(kill_workers=True)

@@ -12,12 +12,16 @@ from clearing.conventions.errors import InputError, unfinished
 from clearing.conventions.notices import log
 from clearing.runs.cluster import connect, dask_executor
 from clearing.runs.processes import process_executor
+from clearing.solving.interrupts import ctrl_c_deferred
 
 Key = TypeVar("Key")
 
 
 _RESTARTS = 3
 """A chunk that kills its worker this often will do so every time."""
+
+_LOOK = 0.5
+"""Seconds between two looks at Ctrl-C, and at the size of a cluster."""
 
 
 @dataclass(frozen=True)
@@ -75,9 +79,13 @@ def _drain(
         while waiting or running:
             space = 2 * max(threads(), 1)
             while waiting and len(running) < space:
-                running[executor.submit(_call, own, function, *arguments(waiting[0]))] = waiting[0]
-                waiting.popleft()
-            for future in wait(running, timeout=2, return_when=FIRST_COMPLETED).done:
+                given = arguments(waiting[0])
+                with ctrl_c_deferred():
+                    future = executor.submit(_call, own, function, *given)
+                running[future] = waiting.popleft()
+            with ctrl_c_deferred():
+                done = wait(running, _LOOK, FIRST_COMPLETED).done
+            for future in done:
                 result = future.result()
                 yield running.pop(future), result
     finally:

@@ -1,9 +1,11 @@
-"""Letting Ctrl-C through while a solver runs."""
+"""Letting Ctrl-C through while a solver runs, and holding it back where it would do harm."""
 
 import os
+import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
 
@@ -42,3 +44,22 @@ def interruptibly(work: Callable[[], Result], stop: Callable[[], object]) -> Res
             wait([future], _LOOK)
         raise
     return future.result()
+
+
+@contextmanager
+def ctrl_c_deferred() -> Iterator[None]:
+    """Let Ctrl-C take effect only after a short block.
+
+    A `KeyboardInterrupt` inside an executor's queue or future can leave its lock held, and shutting down then hangs.
+    """
+    handler, caught = signal.getsignal(signal.SIGINT), []
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *arguments: caught.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if caught:
+            handler(*caught[0])

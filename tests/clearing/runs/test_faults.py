@@ -5,12 +5,15 @@ import json
 import os
 import signal
 import sys
+from collections import deque
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
 
 import rts_gmlc
 from clearing import InputError
+from clearing.runs.workers import _drain
 from strategic import open_study, run_study
 from tests.clearing.runs.support import (
     HOURS,
@@ -59,6 +62,26 @@ def test_ctrl_c_kill_9_and_a_damaged_chunk(tmp_path, rts, unbroken):
     )
     assert reports[0] == sum(len(range(*map(int, file.name.split("-")[0].split("_")))) for file in kept) > 0
     assert_same(study, unbroken)
+
+
+def test_ctrl_c_never_lands_inside_the_executor():
+    """There it could leave a lock held, about once in a thousand times, and the command would hang."""
+    submitted = []
+
+    class Interrupted(ThreadPoolExecutor):
+        def submit(self, *call):
+            signal.raise_signal(signal.SIGINT)
+            submitted.append(super().submit(*call))
+            return submitted[-1]
+
+    before, waiting = signal.signal(signal.SIGINT, signal.default_int_handler), deque([-1, -2])
+    try:
+        with Interrupted(1) as executor, pytest.raises(KeyboardInterrupt):
+            list(_drain(executor, lambda: 1, abs, waiting, lambda key: (key,)))
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert [future.result() for future in submitted] == [1] and list(waiting) == [-1, -2]
 
 
 def test_a_dead_worker(rts, unbroken):
