@@ -98,7 +98,8 @@ def _clear_nearby(market: Any, hour: Hour, shift: np.ndarray) -> tuple[int, floa
         status, value = clear_at(market, hour.shifted, hour.prices)
         steepness = sqrt(dot(hour.prices, hour.prices))
         if status == FAILED and restart(market) == OPTIMAL:
-            add_multiple(hour.shifted, -POINT_TOLERANCE / (1 + sqrt(dot(shift, shift))), shift)
+            share = POINT_TOLERANCE / (1 + sqrt(dot(shift, shift)))
+            add_multiple(hour.shifted, -share, shift[: len(hour.loads)])
         elif (
             status == INFEASIBLE and abs(value) < 2 * POINT_TOLERANCE * steepness and attempt < _ATTEMPTS - 1
         ):
@@ -115,6 +116,7 @@ def _clear_nearby(market: Any, hour: Hour, shift: np.ndarray) -> tuple[int, floa
 def probe(market: Any, hour: Hour, shift: np.ndarray, sign: float, cutoff: float) -> tuple[int, float, float]:
     """Clear at a shift. Returns the status, the cost and the least (sign -1) or greatest (+1) payment.
 
+    The shift may have further coordinates after the sites', such as α or a battery's charging.
     The payment is NaN unless the cost is at most the cutoff; `hour.prices` then stay as `clear_at` left them.
     """
     for site in range(len(hour.loads)):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from unittest.mock import patch
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,10 +12,12 @@ from clearing import clear, read_case
 from clearing.solving.compiled import shift_factor_market, step_window
 from clearing.solving.compiled.shift_factor_market import DENSE_ENTRIES
 from clearing.solving.deadline import NO_DEADLINE
+from clearing.solving.solution import FAILED, OPTIMAL
 from strategic import solve_shift
 from strategic.diagnosis.accounts import outcomes_of
 from strategic.methods.engines import LinearEngine, region_engine
 from strategic.methods.linear import hour_search
+from strategic.methods.linear.search import new_hour, probe
 from strategic.problem.answers import DEAREST
 from strategic.problem.method import Method
 from strategic.studies.verification import solve_by_kkt
@@ -153,3 +156,22 @@ def test_the_cutoff_changes_no_policy(drawn, share, dense):
     assert str(capped.rows["hour_class"]) == str(whole.rows["hour_class"])
     if dense:  # the same pick among the baseline's prices
         close(capped.shifts.loc["price_taker"], whole.shifts.loc["price_taker"], 1e-4)
+
+
+def test_a_failed_clearing_retreats_in_the_sites_loads_alone():
+    """A window's points have a coordinate for each battery too."""
+
+    class FailsOnce:
+        statuses = iter([FAILED, OPTIMAL])
+
+        def clear_at(self, loads, slope):
+            slope[:] = 10
+            return next(self.statuses), 10 * loads.sum()
+
+        def restart(self):
+            return OPTIMAL
+
+    hour = new_hour(2)
+    status, cost, _ = probe(FailsOnce(), hour, np.array([3.0, 4, 50]), -1.0, -np.inf)
+    assert status == OPTIMAL and (hour.shifted < [3, 4]).all()
+    close(cost, 70, 1e-12)
