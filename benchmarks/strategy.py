@@ -49,7 +49,7 @@ def _beside_gurobi(case: Case, sites: Mapping[str, float], alpha: float) -> dict
     solve_chunk(problem.select(case.hours[:2]))  # leaves loading code out
     whole = timed(solve_chunk, problem.select(case.hours))[0]
     shifts = problem.shift_set.within(alpha)
-    engine = timed(region_engine(problem).usual_policies, shifts, Allowances(_SAMPLE, None))[0]
+    engine = timed(region_engine(problem).usual_policies, shifts, Allowances(len(case.hours), None))[0]
     outcomes, gurobi, differences = outcomes_of(problem)[0], [], []
     for period in range(_SAMPLE):
         form = Mpec(problem.batch.at(period), shifts.at([period]), "gurobi", Deadline())

@@ -1,10 +1,13 @@
 """The best choices for a few numbers of links or budgets, each as a chunk, and a folder's tables from them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from clearing.runs.chunk_files import pack
 from clearing.runs.result_folder import ResultFolder
+from flexindex.bounds.facet_pool import FacetPool
 from flexindex.bounds.proof import OUT_OF_METHODS
 from flexindex.choosing.budgets import BudgetSearch
 from flexindex.choosing.sets import SetSearch
@@ -41,6 +44,10 @@ def solve_choices(
     """Write the `TABLES`, each with rows for smaller numbers or budgets first. Returns the notices."""
     in_mw, power = options.budget is not None, start.models.shapes.power
     gap = options.size_gap(power)
+    if start.seeds and len(start.weights):
+        # A seed's other facets were sought for single links. The search finds its own, at the sets that it tries.
+        sizes = FacetPool(start.models, start.weights).sizes(start.models.batch.no_links())
+        start = replace(start, weights=start.weights[sizes.argmin(axis=0)])
     if options.budget is None:
         totals = np.unique(np.linspace(1, options.best or 1, _LEVELS).round()).astype(int)
     else:
