@@ -34,17 +34,21 @@ def secure_clearing() -> Iterator[str]:
     )
 
 
-def _study(sites: dict, options: dict) -> tuple[float, int]:
+def _study(sites: dict, hours: range | None, options: dict) -> tuple[float, int]:
     case = load_case("rts-gmlc", capacity_scale=CAPACITY_SCALE, **options)
     run_study(case, sites, hours=range(48), jobs=1)
-    seconds, study = timed(run_study, case, sites, jobs=1)
+    seconds, study = timed(run_study, case, sites, hours=hours, jobs=1)
     return seconds, int(study.summary["unanswered"].max())
 
 
 def secure_study() -> Iterator[str]:
-    """The year at α = 0.25 and 0.5. No secure dispatch serves the published sites, which each hour then proves."""
-    for sites in (dict.fromkeys((113, 215, 318), 250), dict.fromkeys(SITES, 100), dict(SITES)):
-        (plain, _), (secure, _) = best_of_three(_study, (sites, {}), (sites, {"secure": True}))
+    """The year at α = 0.25 and 0.5. No secure dispatch serves the published sites unshifted, so they get ten days."""
+    for sites, hours in (
+        (dict.fromkeys((113, 215, 318), 250), None),
+        (dict.fromkeys(SITES, 100), None),
+        (dict(SITES), range(4000, 4240)),
+    ):
+        (plain, _), (secure, _) = best_of_three(_study, (sites, hours, {}), (sites, hours, {"secure": True}))
         yield (
             f"{sites}: plain {plain[0]:.1f} s, secure {secure[0]:.1f} s, {secure[0] / plain[0]:.1f} times as long; "
             f"{secure[1]} hours unanswered"

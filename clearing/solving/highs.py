@@ -87,7 +87,8 @@ class Simplex:
             name: np.append(getattr(program, name)[:start], [getattr(column, name) for column in columns])
             for name in ("cost", "lower", "upper")
         }
-        arrays = np.concatenate(data), np.concatenate(indices), np.append(matrix.indptr[:start], starts)
+        indptr = np.append(matrix.indptr[:start], starts).astype(np.int32)  # or scipy widens every index
+        arrays = np.concatenate(data), np.concatenate(indices), indptr
         matrix = sparse.csc_array(arrays, (matrix.shape[0], start + len(columns)))
         self.program = replace(program, matrix=matrix, quadratic=np.zeros(matrix.shape[1]), **vectors)
         if basis.valid and len(extra) == len(columns):

@@ -22,6 +22,7 @@ class FacetPool:
         self.slacks, self.speeds = np.zeros((2, 0, len(models)))
         self.clipped = np.zeros(0, bool)
         """Which facets hold a clipped row. Their figures hold up to the first kink."""
+        self._uncertain, self._bending = models.batch.common.uncertain.T, models.batch.common.clipped.T
         self.add(*weights)
 
     def add(self, *facets: np.ndarray) -> None:
@@ -39,12 +40,13 @@ class FacetPool:
         if (key := (weights.round(7) + 0.0).tobytes()) in self._seen:
             return None
         self._seen.add(key)
-        batch, system = self.models.batch, self.models.batch.common
-        normal, bent = weights @ system.uncertain, weights @ system.clipped
+        batch = self.models.batch
+        normal, bent = self._uncertain @ weights, self._bending @ weights
         slack = -(batch.nominal @ (normal - bent)) - batch.nominal.clip(0) @ bent
-        bounds = (batch.row_lower, batch.row_upper), (batch.lower, batch.upper)
-        for own, (lower, upper) in zip(
-            np.split(batch.multipliers(weights), [len(weights)]), bounds, strict=True
+        multipliers, height = batch.multipliers(weights), len(weights)
+        for own, lower, upper in (
+            (multipliers[:height], batch.row_lower, batch.row_upper),
+            (multipliers[height:], batch.lower, batch.upper),
         ):
             slack += upper[:, own > 0] @ own[own > 0] + lower[:, own < 0] @ own[own < 0]
         speed = self.models.shapes.speed(normal)

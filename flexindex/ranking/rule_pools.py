@@ -96,7 +96,8 @@ class RulePool:
             lower = max(lower, self.bounds.combination.lower(link, deadline))
         if gap is not None and not met(lower, enough, gap):
             lower = self.bounds.prove(link, lower, gap, method, deadline)[0]
-        self._shared.add(*with_floors(facets.weights[known:], self._floors))
+        if len(facets.weights) > known:
+            self._shared.add(*with_floors(facets.weights[known:], self._floors))
         edge = self._straight.edge(facets, link)
         return Found(
             min(lower, self._safe_size(column[self._floors], link), edge.size), edge.size, edge.names
