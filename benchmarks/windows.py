@@ -66,7 +66,7 @@ def _beside_gurobi(case: Case, options: dict[str, Any], day: int, first: int) ->
     chunk = _posed(with_hours(case, np.tile(hours, _REPEATS)), options, range(24 * _REPEATS))
     ours = timed(solve_chunk, chunk)[0] / _REPEATS
     short = _posed(case, options, hours[first : first + 3])
-    form = Mpec(_compact(short), short.limits.within(_ALPHA), "gurobi", Deadline(_GUROBI_SECONDS))
+    form = Mpec(_compact(short), short.shift_set.within(_ALPHA), "gurobi", Deadline(_GUROBI_SECONDS))
     point, rows = form.extreme_payment(form.baseline, {}), solved_rows(short)[0]
     least = rows.loc[rows["policy"] == "strategic", OBJECTIVE].sum()
     return ours, alone, sum(form.seconds), abs(point.payment - least) if point.status == OPTIMAL else np.nan
