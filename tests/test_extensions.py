@@ -5,6 +5,7 @@ from importlib.metadata import EntryPoint
 import pandas as pd
 import pytest
 
+import rts_gmlc
 from clearing import clear, with_load_profile
 from clearing.runs.chunk_files import pack
 from clearing.runs.job import Ending, Job, run_job
@@ -39,6 +40,15 @@ def test_a_new_policy_finds_the_least_of_a_scan(least_rent, method, quadratic_co
     scanned = [rent_of(clear(with_sites(case, {"1": 50 + mw, "2": 50 - mw}))) for mw in (-25, 0, 15, 25)]
     assert result.status == "optimal" and rent_of(result.market("baseline")) > 600
     close(rent_of(result.market("least_rent")), min(scanned), 1e-4)
+
+
+def test_a_new_policy_is_answered_on_a_real_grid(least_rent, rts):
+    """No rent is below 0, which this hour's baseline has and its strategic shift has not."""
+    result = solve_shift(rts.select(5000), rts_gmlc.SITES, 0.25)
+    rents, payments = result.policies["congestion_rent"], result.policies["flexible_payment"]
+    assert result.status == "optimal" and rents["strategic"] > 5
+    close(rents["least_rent"], 0, 1e-4)
+    assert payments["strategic"] < payments["least_rent"] <= payments["baseline"] + 1e-4
 
 
 def test_a_new_policy_is_in_a_study_its_windows_and_its_report(least_rent, tmp_path):

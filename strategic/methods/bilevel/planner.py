@@ -79,6 +79,9 @@ class BilevelPlanner:
             if best is not None and best.status != OPTIMAL and objective == PAYMENT:
                 break
             held_to = {held: mpec.amount(best, held) for held in objectives[:stage] if best is not None}
+            if objective.rents and best is None and mpec.baseline.status == OPTIMAL:
+                # Nothing else bounds the shadow prices in the relaxations, and SCIP's LPs then fail.
+                held_to[objective] = mpec.amount(mpec.baseline, objective)
             floor = best.payment - mpec.turnover if best is not None and objective == PAYMENT else nan
             if (outcome := mpec.solve(mpec.expression(objective), floor, held_to)).status != "optimal":
                 raise Unfinished(STATUSES.index(outcome.status))
