@@ -168,10 +168,10 @@ _last: dict[bytes, OutageFactors] = {}
 
 def outage_factors(case: Case) -> OutageFactors:
     """A case's outage factors. The last ones are kept, since the chunks of a job share their network."""
-    lines = shared_tables(case)["lines"]
-    outages = shared_tables(case)["outages"]
+    tables = shared_tables(case)
+    lines, outages = tables["lines"], tables["outages"]
     digest = hashlib.sha256()
-    buses = reference_buses(case), active_buses(shared_tables(case))
+    buses = reference_buses(case), active_buses(tables)
     for part in (*line_ends(case), *buses, lines["reactance"], lines["circuits"]):
         digest.update(np.asarray(part).tobytes())
     digest.update("\0".join([*lines.index.tolist(), *outages.to_numpy().ravel()]).encode())

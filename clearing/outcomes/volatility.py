@@ -33,9 +33,9 @@ def price_statistics(batches: Batches) -> pd.Series:
     draw = np.random.default_rng(0)
     periods, by_bus, spatial, least, most, sample = 0, np.zeros(1), 0.0, np.inf, -np.inf, []
     for prices in priced():
-        periods = periods + len(prices)
+        periods += len(prices)
         by_bus = by_bus + prices.sum(axis=0)
-        spatial = spatial + prices.std(axis=1).sum()
+        spatial += prices.std(axis=1).sum()
         least, most = min(least, prices.min()), max(most, prices.max())
         sample.append(prices.flat[draw.integers(prices.size, size=_SAMPLED)])
     means, squares, deviation = by_bus / periods, np.zeros(1), 0.0

@@ -80,9 +80,9 @@ class Simplex:
         for entries, cost, lower, upper in columns:
             rows = np.flatnonzero(entries).astype(np.int32)
             self.highs.addCol(cost, lower, upper, len(rows), rows, entries[rows])
-            data = [*data, entries[rows]]
-            indices = [*indices, rows]
-            starts = [*starts, starts[-1] + len(rows)]
+            data.append(entries[rows])
+            indices.append(rows)
+            starts.append(starts[-1] + len(rows))
         vectors = {
             name: np.append(getattr(program, name)[:start], [getattr(column, name) for column in columns])
             for name in ("cost", "lower", "upper")

@@ -22,7 +22,6 @@ class FacetPool:
         self.slacks, self.speeds = np.zeros((2, 0, len(models)))
         self.clipped = np.zeros(0, bool)
         """Which facets hold a clipped row. Their figures hold up to the first kink."""
-        self._uncertain, self._bending = models.batch.common.uncertain.T, models.batch.common.clipped.T
         self.add(*weights)
 
     def add(self, *facets: np.ndarray) -> None:
@@ -41,7 +40,7 @@ class FacetPool:
             return None
         self._seen.add(key)
         batch = self.models.batch
-        normal, bent = self._uncertain @ weights, self._bending @ weights
+        normal, bent = batch.normals(weights)
         slack = -(batch.nominal @ (normal - bent)) - batch.nominal.clip(0) @ bent
         multipliers, height = batch.multipliers(weights), len(weights)
         for own, lower, upper in (

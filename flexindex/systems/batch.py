@@ -77,6 +77,15 @@ class Batch:
     def _transposed(self) -> sparse.csr_array:
         return self.common.recourse.T.tocsr()
 
+    def normals(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A facet's factor for each parameter, and the part of it that comes from clipped rows."""
+        uncertain, clipped = self._by_parameter
+        return uncertain @ weights, clipped @ weights
+
+    @cached_property
+    def _by_parameter(self) -> tuple[sparse.csc_array, sparse.csc_array]:
+        return self.common.uncertain.T, self.common.clipped.T
+
     def sides(self, weights: np.ndarray) -> np.ndarray:
         """The bounds that make a facet, as a mask for `names`."""
         multipliers = self.multipliers(weights)

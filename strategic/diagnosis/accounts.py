@@ -79,7 +79,7 @@ class Outcomes(Solved):
         """The five `SUMS`, and the consumer's objective."""
         program = self.problem.program
         values = self.answers.values
-        sites = self.problem.program.columns["site"]
+        sites = program.columns["site"]
         spent, earned = self._vector("cost") * values, self._rates * values
         if self.problem.is_quadratic:
             spent += self._vector("quadratic") * values**2

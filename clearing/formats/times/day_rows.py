@@ -38,8 +38,9 @@ def by_period(sheet: Sheet, members: Collection[str], unnamed: str) -> Sheet:
     grid = np.full((len(found), len(first), len(hours)), "", object)
     grid[member, day] = np.transpose([sheet.columns[at] for at in hours])
     kept = (grid != "").any(axis=0)
-    row = first[np.nonzero(kept)[0]]
-    hour = np.array(list(hours.values()), object)[np.nonzero(kept)[1]]
+    kept_days, kept_hours = np.nonzero(kept)
+    row = first[kept_days]
+    hour = np.array(list(hours.values()), object)[kept_hours]
     return replace(
         sheet,
         header=[*(sheet.header[at] for at in dates), "hour ending", *found],

@@ -62,8 +62,8 @@ def solve_reduced(
             status[left] = TIME_LIMIT
             break
         flags = rounds.monitored.flags[left]
-        limits = rounds.limits[flags.any(axis=0)]
-        flags = np.ascontiguousarray(flags[:, flags.any(axis=0)])
+        needed = flags.any(axis=0)
+        limits, flags = rounds.limits[needed], np.ascontiguousarray(flags[:, needed])
         factors, vectors = market.posed(limits, periods[left])
         found, ended = np.empty(vectors.shape[1:]), np.empty(len(left), int)
         solve_periods[market.compiled](factors, flags, vectors, ended, found, False)

@@ -50,7 +50,7 @@ def is_dense(batch: Program) -> bool:
     bounded = (np.isfinite(batch.lower[0, eliminated]) | np.isfinite(batch.upper[0, eliminated])).sum()
     if "security" in batch.rows:
         height -= len(batch.rows["security"].names)
-        width = width - 2 * len(batch.columns["overload"].names)
+        width -= 2 * len(batch.columns["overload"].names)
         bounded = len(batch.columns["flow"].names)
     return (height - len(eliminated) + bounded) * (width - len(eliminated)) <= DENSE_ENTRIES
 

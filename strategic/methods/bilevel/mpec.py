@@ -148,8 +148,8 @@ class Mpec:
 
     def _with_own_prices(self, face: Program, objectives: Sequence[Objective]) -> Point | None:
         program = self.program
-        whole = with_duals(face, self.program)
-        width = len(self.program.cost)
+        whole = with_duals(face, program)
+        width = len(program.cost)
         costs = []
         for objective in objectives:
             if objective.rents:

@@ -89,7 +89,6 @@ class _Search:
 
     def least(self, best: _Found | None) -> _Found | None:
         """The least of the first goal, given the `best` plan that is known."""
-        pieces = [own.first for own in self.bowls]
         tried = set()
         counts = iter((*FIRST_CHOICES, inf))
         live = [np.arange(len(own.regions)) for own in self.bowls]
@@ -99,7 +98,7 @@ class _Search:
         def value(found: _Found | None) -> float:
             return inf if found is None else found.value
 
-        while (relaxed := self._relaxed(pieces, live)) is not None:
+        while (relaxed := self._relaxed(live)) is not None:
             bound, excesses = relaxed
             if value(best) <= bound + self.tie:
                 return best
@@ -114,7 +113,7 @@ class _Search:
             else:  # no plan through any other region can be better
                 slack = value(best) - bound + self.tie
                 choices = live = [own[over <= slack] for own, over in zip(live, excesses, strict=True)]
-            if (picked := self._picked(pieces, choices)) is None:
+            if (picked := self._picked(choices)) is None:
                 if best is not None or not self.deadline.remaining:
                     return None
                 continue
@@ -130,15 +129,15 @@ class _Search:
             best = min(best, found, key=value)
         return None
 
-    def _outer(self, pieces: Sequence[Pieces], choices: Sequence[np.ndarray]) -> LinearProgram:
+    def _outer(self, choices: Sequence[np.ndarray]) -> LinearProgram:
         """The `combining_program` under each region's central tangent, with a column each for what others add."""
         regions, rises = list[list[Region]](), []
-        for period, (own, piece, chosen) in enumerate(zip(self.bowls, pieces, choices, strict=True)):
+        for period, (own, chosen) in enumerate(zip(self.bowls, choices, strict=True)):
             regions.append([])
             for region in chosen.tolist():
                 points = own.regions[region]
                 at = np.vstack([points.mean(axis=0), self.touching[:, period]])
-                values, slopes = piece.at(region, at)
+                values, slopes = own.first.at(region, at)
                 tangents = (values - (slopes * at).sum(axis=1))[:, None] + slopes @ points.T
                 regions[-1].append(
                     Region(np.empty(0, int), points, np.column_stack([tangents[0], 0 * tangents[0]]))
@@ -157,11 +156,9 @@ class _Search:
         )
         return _extended(combining, rows, (0, inf), np.ones(count), 0)
 
-    def _relaxed(
-        self, pieces: Sequence[Pieces], live: Sequence[np.ndarray]
-    ) -> tuple[float, list[np.ndarray]] | None:
+    def _relaxed(self, live: Sequence[np.ndarray]) -> tuple[float, list[np.ndarray]] | None:
         """A bound from combining regions, and by how much a plan through each region must exceed it."""
-        program, first = self._outer(pieces, live), self.shifts.loads.size
+        program, first = self._outer(live), self.shifts.loads.size
         unbounded = replace(program, upper=program.upper * inf)  # so that no reduced cost is negative
         if (relaxed := relaxed_plan(unbounded, np.arange(first), self.shifts, self.deadline)) is None:
             return None
@@ -174,11 +171,9 @@ class _Search:
         excess = switches + np.minimum.reduceat(weights, np.cumsum([0, *sizes[:-1]]))
         return relaxed[0], np.split(excess, np.cumsum([len(regions) for regions in live[:-1]]))
 
-    def _picked(
-        self, pieces: Sequence[Pieces], choices: Sequence[np.ndarray]
-    ) -> tuple[float, list[int], np.ndarray] | None:
+    def _picked(self, choices: Sequence[np.ndarray]) -> tuple[float, list[int], np.ndarray] | None:
         """The MILP's least value among some regions, the region of each period there, and the moves."""
-        program, counts = self._outer(pieces, choices), [len(own) for own in choices]
+        program, counts = self._outer(choices), [len(own) for own in choices]
         switches = np.arange(len(program.cost))[-2 * sum(counts) : -sum(counts)]
         binary = switches if max(counts) > 1 else NO_COLUMNS
         sites = np.arange(self.shifts.loads.size)
