@@ -33,8 +33,10 @@ def interruptibly(work: Callable[[], Result], stop: Callable[[], object]) -> Res
         return work()
     future = _helper(os.getpid()).submit(work)
     try:
-        while wait([future], _LOOK).not_done:
-            pass
+        running = {future}
+        while running:
+            with ctrl_c_deferred():
+                running = wait(running, _LOOK).not_done
     except BaseException:
         _helper.cache_clear()  # the next solve must not queue behind this one
         for _ in range(_PATIENCE):
