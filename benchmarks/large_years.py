@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.kernels import compile_quadratic
 from benchmarks.measure import apart, timed, with_hours
 from clearing import Case, clear, run_market, with_load_profile
-from clearing.market import Extras
+from clearing.dispatch import Extras
 from clearing.market_run import clear_chunk, market_chunks
 from clearing.model.market import build_batch
 from clearing.solving.compiled.periods import clear_periods

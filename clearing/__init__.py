@@ -11,6 +11,7 @@ from clearing.cases.edits import (
     with_overload_price,
     with_voll,
 )
+from clearing.commitment_run import commit, open_commitment
 from clearing.conventions.errors import InputError, NoAnswer
 from clearing.examples.catalogue import EXAMPLES
 from clearing.formats.outages.security import with_security
@@ -22,7 +23,9 @@ from clearing.market_run import open_market, run_market
 from clearing.outcomes.audit import Audit, audit
 from clearing.outcomes.cleared_market import Clearing
 from clearing.outcomes.volatility import volatility
+from clearing.schedules import with_schedule
 from clearing.sources import read_case
+from clearing.stored_commitment import Commitment
 from clearing.stored_market import StoredMarket
 from clearing.sweeps import sweep_capacity
 
@@ -31,6 +34,7 @@ __all__ = [
     "Audit",
     "Case",
     "Clearing",
+    "Commitment",
     "InputError",
     "NoAnswer",
     "StoredMarket",
@@ -39,7 +43,9 @@ __all__ = [
     "add_table",
     "audit",
     "clear",
+    "commit",
     "link_sites",
+    "open_commitment",
     "open_market",
     "read_case",
     "run_market",
@@ -50,6 +56,7 @@ __all__ = [
     "with_computing_capacity",
     "with_load_profile",
     "with_overload_price",
+    "with_schedule",
     "with_security",
     "with_voll",
     "write_case",

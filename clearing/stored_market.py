@@ -1,9 +1,11 @@
 """A cleared market in its folder."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil, gcd
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -27,7 +29,7 @@ class StoredMarket(Displayed):
     Its tables are those of a `Clearing`, with `volatility` and any `audit`. Each is read when it is asked for.
     """
 
-    path: Path
+    path: Path | None
     name: str
     objective: float
     """All costs in $, constant terms included, minus the value of served bids."""
@@ -50,7 +52,7 @@ class StoredMarket(Displayed):
         file, own = self._stored.file(name), self.hours
         if hours is None:
             return self._stored.table(name)
-        if name not in OVER_TIME:
+        if name not in (*OVER_TIME, "relaxed_prices"):
             raise InputError(f"hours: the table {name} has no row for each hour. Leave them out.")
         if not (hours and hours.step > 0 and hours[0] in own and hours[-1] in own):
             raise InputError(
@@ -61,6 +63,18 @@ class StoredMarket(Displayed):
     def _display(self) -> tuple[str, pd.DataFrame]:
         headline = f"{self.name} cleared over {len(self.hours):,} period(s): objective ${self.objective:,.2f}"
         return headline, self.table("settlement").groupby("kind", sort=False).sum()
+
+
+Kind = TypeVar("Kind", bound=StoredMarket)
+
+
+def stored_market(kind: type[Kind], stored: StoredResult, names: Iterable[str]) -> Kind:
+    """The market in a finished folder, which may have tables of these names."""
+    manifest = stored.manifest
+    tables = tuple(name for name in names if f"{name}.parquet" in manifest.files)
+    large = tuple(name for name in tables if f"{name}.csv" not in manifest.files)
+    name, objective = manifest.inputs["case"], manifest.content["objective"]
+    return kind(stored.path, name, objective, stored.notices, tables, large, stored)
 
 
 def drawn_hours(market: StoredMarket) -> range:

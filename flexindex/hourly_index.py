@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from clearing.cases.case import Case
-from clearing.cases.coupling import require_hours_apart
 from clearing.cases.hour_choice import Hours
+from clearing.cases.untying import with_hours_apart
 from clearing.conventions.arguments import expect_folder, public
 from clearing.conventions.display import Displayed
 from clearing.runs.job import Ending, Job, hour_span, run_job
@@ -89,7 +89,7 @@ class HourlyIndexJob(Job[HourlyIndex]):
     kind, revision, tables = "timeline", 2, TABLES
 
     def __init__(self, case: Case, options: SystemOptions, uncertainty: Uncertainty, method: Method) -> None:
-        require_hours_apart(case, "--each-hour", "Leave it out, or remove")
+        case = with_hours_apart(case, "--each-hour")
         self.case = case
         self.system_options = options
         self.parameters = Parameters.of(case, options.renewables)

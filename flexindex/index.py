@@ -11,6 +11,7 @@ from scipy.special import gammainc
 
 from clearing.cases.case import Case
 from clearing.cases.coupling import coupling
+from clearing.cases.untying import without_commitment
 from clearing.conventions.arguments import public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import listing
@@ -104,6 +105,7 @@ def index_of(
     method: Method,
     following: int = 0,
 ) -> Flexibility:
+    source = without_commitment(source, "The index") if isinstance(source, Case) else source
     deadline, notices, confidence = method.deadline(), list[str](), None
     if isinstance(source, Case) and _hours_are_apart(source, options):
         parameters = Parameters.of(source, options.renewables)

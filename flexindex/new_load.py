@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case, shared_tables
-from clearing.cases.coupling import require_hours_apart
 from clearing.cases.edits import with_firm_ratings
 from clearing.cases.hour_choice import Hours
+from clearing.cases.untying import with_hours_apart
 from clearing.cases.validation import as_name
 from clearing.conventions.arguments import expect_folder, public
 from clearing.conventions.display import Displayed
@@ -144,7 +144,7 @@ class HeadroomJob(Job[Headroom]):
     kind, revision, tables = "headroom", 2, TABLES
 
     def __init__(self, case: Case, siting: Siting, shares: list[float]) -> None:
-        require_hours_apart(case, "headroom")
+        case = with_hours_apart(case, "Headroom")
         if not case.periods["duration"].any():
             raise InputError(
                 f"{case.name} has no duration in the chosen hours. Choose others, or give them one."

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from clearing.cases.case import Case
+from clearing.cases.untying import with_hours_apart, without_commitment
 from clearing.conventions.arguments import expect_folder, public
 from clearing.conventions.display import Displayed
 from clearing.runs.job import Ending, Job, run_job
@@ -147,6 +148,11 @@ class RankingJob(Job[Ranking]):
         options: RankingOptions,
         method: Method,
     ) -> None:
+        case = (
+            with_hours_apart(case, "--each-hour")
+            if options.each_hour
+            else without_commitment(case, "The index")
+        )
         self.subject = (EachHour if options.each_hour else OneSystem)(
             case, system_options, uncertainty, options
         )

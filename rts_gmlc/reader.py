@@ -17,12 +17,17 @@ from clearing.formats.ratings import rating_columns
 from clearing.formats.rts_folders import locate, source_folder
 from clearing.formats.sheets.csv_files import read_sheet
 from clearing.formats.sheets.sheet import Sheet
-from rts_gmlc.series import read_pointed
+from rts_gmlc.commitment import batteries, commitment_columns, with_initial_state
+from rts_gmlc.series import AVAILABLE, LOADS, read_pointed
 
 _MARKETS = {"real-time": "REAL_TIME", "day-ahead": "DAY_AHEAD"}
 _RENEWABLE = ("PV", "RTPV", "WIND", "CSP")
 _UNFUELLED = (*_RENEWABLE, "HYDRO", "ROR", "SYNC_COND", "STORAGE")
 _TONNES_PER_POUND = 0.00045359237
+_FULL = (
+    "RTS-GMLC leaves out its reserve products and the CSP unit's store and commitment. Every start costs a cold one, "
+    "a nuclear unit is always on, and a unit may start at, and stop from, any output."
+)
 
 
 @public
@@ -31,15 +36,18 @@ def read_rts(
     *,
     market: str = "real-time",
     step: int = 60,
-    heat_rates: str = "average",
+    heat_rates: str | None = None,
     hvdc: bool = False,
+    full: bool = False,
     susceptance: str = "reactance",
 ) -> Case:
     """RTS-GMLC from its data package or from `folder`, with the conventions of the published study.
 
     `market` is "real-time" or "day-ahead". Series are averaged to periods of `step` minutes. `heat_rates`
-    is "average" (one offer a unit, at HR_avg_0) or "curves" (the incremental heat rates).
+    is "average" (one offer a unit, at HR_avg_0) or "curves" (the incremental heat rates). `full` reads the whole
+    data set instead: curves, commitment, ramps, must-take output, the battery and the HVDC line.
     """
+    heat_rates = heat_rates or ("curves" if full else "average")
     require_choice("market", market, _MARKETS)
     require_choice("heat rates", heat_rates, ("average", "curves"))
     if step <= 0 or 1440 % step:
@@ -59,15 +67,17 @@ def read_rts(
     bus = sheet("bus", "Bus ID")
     branch = sheet("branch", "UID")
     gen = sheet("gen", "GEN UID")
-    owners = {}
+    owners, storage = {}, None
     if locate(source, "storage.csv").exists():
         storage = sheet("storage", "GEN UID")
         owners = dict(zip(storage.texts("Storage"), storage.texts("GEN UID"), strict=True))
-    available, area_loads, notices = read_pointed(
-        source, _MARKETS[market], step, owners, set(gen.texts("GEN UID"))
-    )
-    generators, offers = _generators(gen, available, heat_rates == "curves")
+    series, notices = read_pointed(source, _MARKETS[market], step, owners, set(gen.texts("GEN UID")), full)
+    area_loads, has_hvdc = series[LOADS], locate(source, "dc_branch.csv").exists()
+    generators, offers = _generators(gen, series[AVAILABLE], heat_rates == "curves", full)
     stored = (gen.texts("Unit Type") == "STORAGE") | (gen.texts("Fuel", "") == "Storage")
+    stores = batteries(gen.rows(stored), storage) if full and storage is not None else []
+    if full and (state := locate(source, "initial_status.csv")).exists():
+        generators = with_initial_state(generators, state, notices)
     buses = {"name": bus.texts("Bus ID"), "reference": bus.texts("Bus Type", "") == "Ref", PLACE: bus.places}
     optional = {"shunt": "MW Shunt G", "x": "lng", "y": "lat"}
     return Case(
@@ -78,10 +88,11 @@ def read_rts(
         offers=offers[offers["generator"].isin(generators["name"][~stored])],
         loads=_loads(bus, area_loads, notices),
         lines=_lines(branch, susceptance),
-        dc_lines=_dc_lines(sheet("dc_branch", "UID")) if hvdc else None,
-        series={"generators.p_max": available, "profiles": area_loads},
+        dc_lines=_dc_lines(sheet("dc_branch", "UID")) if hvdc or (full and has_hvdc) else None,
+        storage=stores or None,
+        series=series,
         notices=[
-            _left_out(heat_rates == "curves", hvdc or not locate(source, "dc_branch.csv").exists()),
+            _FULL if full else _left_out(heat_rates == "curves", hvdc or not has_hvdc),
             *[f"{NO_STORAGE} It leaves out {listing(generators['name'][stored])}."] * bool(stored.any()),
             *notices,
             *(notice for read in sheets for notice in read.notices),
@@ -101,10 +112,12 @@ def _left_out(curves: bool, hvdc: bool) -> str:
         if curves
         else "Each unit has one offer, at its average heat rate at minimum output."
     )
-    return f"RTS-GMLC leaves out {', '.join(parts)}. {offers}"
+    return f"RTS-GMLC leaves out {', '.join(parts)}. {offers} --full reads the whole data set."
 
 
-def _generators(gen: Sheet, available: pd.DataFrame, curves: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _generators(
+    gen: Sheet, available: pd.DataFrame, curves: bool, full: bool
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     names = gen.texts("GEN UID")
     rating = gen.numbers("PMax MW", nan)
     fuel = gen.numbers("Fuel Price $/MMBTU", nan)
@@ -146,7 +159,12 @@ def _generators(gen: Sheet, available: pd.DataFrame, curves: bool) -> tuple[pd.D
         "renewable": np.isin(gen.texts("Unit Type"), _RENEWABLE),
         PLACE: gen.places,
     }
-    return pd.DataFrame(table), pd.DataFrame(steps, columns=["generator", "above", "price"])
+    offers = pd.DataFrame(steps, columns=["generator", "above", "price"])
+    if full:
+        running = gen.numbers("VOM", 0)
+        table |= commitment_columns(gen, ~unfuelled) | {"cost": cost + running}
+        offers["price"] += offers["generator"].map(dict(zip(names, running, strict=True)))
+    return pd.DataFrame(table), offers
 
 
 def _loads(bus: Sheet, area_loads: pd.DataFrame, notices: list[str]) -> pd.DataFrame:

@@ -15,12 +15,17 @@ from clearing.formats.sheets.sheet import Sheet
 _CLOCK = ("Year", "Month", "Day", "Period")
 _MINUTES_A_DAY = 1440
 _OTHER_LOADS = ("zone", "bus", "load")
+LOADS, AVAILABLE, MINIMA = "profiles", "generators.p_max", "generators.p_min"
+_SERIES = {"mw load": LOADS, "pmax mw": AVAILABLE, "natural_inflow": AVAILABLE, "pmin mw": MINIMA}
+"""The series of a case that each parameter of a pointer stands for."""
 
 
 def read_pointed(
-    source: Path, market: str, step: int, owners: dict[str, str], units: Collection[str]
-) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """MW available by unit and MW of load by area, indexed by time, and the notices that reading gave.
+    source: Path, market: str, step: int, owners: dict[str, str], units: Collection[str], minima: bool
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """A case's series, indexed by time, and the notices that reading gave.
+
+    They are the MW available by unit, the MW of load by area and, with `minima`, the MW that must be taken.
 
     `owners` gives the unit that each storage belongs to. The pointers' scaling factor is not a multiplier.
     As in Egret, a pointer to a unit that is not among the `units` is passed over.
@@ -34,21 +39,22 @@ def read_pointed(
             stray & (pointers.texts("Parameter") == "MW Load"), "load is read by area only. Sum it by area."
         )
     resolution = _resolution(source, market)
-    wanted, retired = dict[str, list[tuple[bool, str]]](), list[str]()
+    wanted, retired = dict[str, list[tuple[str, str]]](), list[str]()
     columns = (pointers.texts(name) for name in ("Simulation", "Parameter", "Object", "Data File"))
     for simulation, parameter, name, file in zip(*columns, strict=True):
-        if simulation.upper() == market and parameter.casefold() in ("pmax mw", "natural_inflow", "mw load"):
-            if (is_load := parameter.casefold() == "mw load") or owners.get(name, name) in units:
-                wanted.setdefault(file, []).append((is_load, name))
+        series = _SERIES.get(parameter.casefold())
+        if simulation.upper() == market and series and (minima or series != MINIMA):
+            if series == LOADS or owners.get(name, name) in units:
+                wanted.setdefault(file, []).append((series, name))
             else:
                 retired.append(name)
     if retired:
-        pointers.note(f"gen.csv has no unit {listing(retired)}, so its series is not read.")
+        pointers.note(f"gen.csv has no unit {listing(dict.fromkeys(retired))}, so its series is not read.")
     if not wanted:
         raise InputError(
             f"{pointers.label} has no {market} series. Add their pointers, or choose the other market."
         )
-    tables: tuple[dict[str, np.ndarray], ...] = ({}, {})
+    tables: dict[str, dict[str, np.ndarray]] = {LOADS: {}, AVAILABLE: {}, MINIMA: {}}
     times, notices = None, pointers.notices
     for file, members in wanted.items():
         sheet = read_sheet(locate(source, file), _CLOCK, numeric=True, exact=True)
@@ -61,13 +67,13 @@ def read_pointed(
             )
         times = own_times
         notices += sheet.notices
-        for is_load, name in members:
-            member = name if is_load else owners.get(name, name)
+        for series, name in members:
+            member = name if series == LOADS else owners.get(name, name)
             values = sheet.numbers(
                 len(_CLOCK) if by_day else member if sheet.find(member) is not None else name
             )
-            tables[is_load][member] = values.reshape(-1, group).mean(axis=1) if group > 1 else values
-    return pd.DataFrame(tables[0], times, copy=False), pd.DataFrame(tables[1], times, copy=False), notices
+            tables[series][member] = values.reshape(-1, group).mean(axis=1) if group > 1 else values
+    return {series: pd.DataFrame(table, times, copy=False) for series, table in tables.items()}, notices
 
 
 def _resolution(source: Path, market: str) -> float:

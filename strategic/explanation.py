@@ -17,7 +17,7 @@ from strategic.consumer.options import Consumer
 from strategic.diagnosis.accounts import OBJECTIVE, SUMS, Outcomes
 from strategic.diagnosis.landscape import Landscape, landscape
 from strategic.diagnosis.region_shapes import describe_regions, find_regions, regions_at
-from strategic.diagnosis.sentences import tell
+from strategic.diagnosis.sentences import schedule_text, tell
 from strategic.problem.method import Method
 from strategic.problem.regions import CriticalRegion
 from strategic.shift import ShiftResult, hour_outcomes, shift_result
@@ -133,7 +133,10 @@ class Explanation(Displayed):
         return landscape(self._outcomes, self.result.shifts, payment)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
-        return f"{self.result.case.name}, hour {self.result.hour}. {self.text}", self.sites
+        return (
+            f"{schedule_text(self.result.notices)}{self.result.case.name}, hour {self.result.hour}. {self.text}",
+            self.sites,
+        )
 
 
 @public

@@ -19,8 +19,10 @@ from clearing.runs.job import Ending, Job, hour_span, run_job
 from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Progress, Run
 from clearing.runs.stored_result import StoredResult
+from strategic.diagnosis.sentences import schedule_text
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
+from strategic.problem.scheduling import Baseline, needs_schedule
 from strategic.studies.scanning import Addition, solve_scan
 
 
@@ -46,7 +48,9 @@ class Scan(Displayed):
             f"{self.inputs['add']:g} MW more at each of {len(self.table):,} buses in {self.case.name}, "
             f"α = {self.inputs['alpha']:g}, over {len(self.case.hours):,} period(s), in $"
         )
-        return headline, self.table.set_index("bus").drop(columns=["infeasible", "unproven"])
+        return schedule_text(self.notices) + headline, self.table.set_index("bus").drop(
+            columns=["infeasible", "unproven"]
+        )
 
 
 @public
@@ -106,7 +110,11 @@ class ScanJob(Job[Scan]):
     def __init__(self, case: Case, addition: Addition, method: Method) -> None:
         self.case, self.addition, self.method = case, addition, replace(method, diagnose=False)
         for bus in (None, addition.largest):
-            problem = pose(case, addition.consumer(case, bus), self.method)
+            consumer = addition.consumer(case, bus)
+            if needs_schedule(case, keeps_joined=False):
+                problem = Baseline.of(case, consumer, self.method, case.hours, False).stand_in()
+            else:
+                problem = pose(case, consumer, self.method)
         self.options = {**addition.inputs(), "hours": hour_span(case), **problem.method.inputs()}
 
     def solve(self, folder: ResultFolder) -> Ending:

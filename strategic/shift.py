@@ -24,11 +24,12 @@ from strategic.diagnosis.accounts import OBJECTIVE, SUMS, Outcomes, outcomes_of
 from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.recheck import cleared_again
 from strategic.diagnosis.region_shapes import why_no_regions
-from strategic.diagnosis.sentences import gap_text, served_text
+from strategic.diagnosis.sentences import gap_text, schedule_text, served_text
 from strategic.methods.screening import screened_or_whole
 from strategic.problem.answers import GAP
 from strategic.problem.method import Method
-from strategic.problem.posing import pose
+from strategic.problem.posing import Problem
+from strategic.problem.scheduling import pose_scheduled
 from strategic.window_result import WindowResult, alpha_and_periods
 
 
@@ -150,7 +151,8 @@ class ShiftResult(WindowResult):
         verdict = self.reason or ("misaligned" if self.misaligned else "aligned")
         alpha = "" if self.alpha is None else f", α = {self.alpha:g}"
         table = self.rows[["system_cost", "flexible_payment"]].join(self.shifts.add_prefix("shift "))
-        return f"{self.case.name}, hour {hour_and_time(self.hour, self.time)}{alpha}: {verdict}", table
+        headline = f"{self.case.name}, hour {hour_and_time(self.hour, self.time)}{alpha}: {verdict}"
+        return schedule_text(self.notices) + headline, table
 
 
 @public
@@ -191,9 +193,14 @@ def hour_outcomes(
     case: Case, consumer: Consumer, method: Method, hour: Hours, lists_regions: bool = False
 ) -> Outcomes:
     """Solve one hour at the consumer's one α, and clear the market once more at each shift."""
-    problem = pose(case, consumer, method, checked_hour(case, hour))
+    problem = _pose_hour(case, consumer, method, hour)
     (outcomes,) = map(cleared_again, outcomes_of(problem, lists_regions))
     return outcomes
+
+
+def _pose_hour(case: Case, consumer: Consumer, method: Method, hour: Hours) -> Problem:
+    number = checked_hour(case, hour)
+    return pose_scheduled(case, consumer, method, range(number, number + 1))
 
 
 def shift_result(outcomes: Outcomes) -> ShiftResult:
@@ -221,7 +228,7 @@ def export_hour(path: str | Path, case: Case, consumer: Consumer, method: Method
     from strategic.methods.bilevel.forms import reformulate  # loads Pyomo
 
     require_choice("method to export", method.name, ("kkt", "bilinear"))
-    problem = pose(case, consumer, method, checked_hour(case, hour))
+    problem = _pose_hour(case, consumer, method, hour)
     (alpha,) = consumer.alphas
     problem = screened_or_whole(problem, alpha)
     write_model(reformulate(problem.batch.at(0), problem.shift_set.within(alpha), method.name).model, path)

@@ -1,16 +1,19 @@
 """Running the strategic problem over many hours."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from clearing.cases.case import Case
-from clearing.cases.coupling import coupling
 from clearing.cases.hour_choice import Hours
+from clearing.cases.needs import checked_hours
+from clearing.commitment.in_turn import in_folder
 from clearing.conventions.arguments import expect_folder, public
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
+from clearing.formats.tables.schedules import schedule_files
 from clearing.runs.job import Ending, Job, hour_span, run_job
 from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Progress, Run
@@ -19,8 +22,12 @@ from strategic.consumer.options import Consumer
 from strategic.consumer.site_files import sites_from_stored, stored_sites
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
+from strategic.problem.scheduling import Baseline, needs_schedule
 from strategic.studies.chunks import solve_study
 from strategic.study_result import Study
+
+_SCHEDULE_TABLES = {"statuses": "statuses", "flows.power": "scheduled_flows"}
+"""The tables of a schedule that a study's folder also has for people, and their names there."""
 
 
 @public
@@ -57,8 +64,11 @@ def run_study(
     `thresholds` adds the thresholds of α and of the hedge, at several times the cost.
 
     `defer` is the hours of flexible load that may be put off. `battery` is a `Battery`, its fields as a tuple,
-    "BUS:MW:MWH[:EFFICIENCY]", or a list of these. With either, or where the market joins its hours, every policy
+    "BUS:MW:MWH[:EFFICIENCY]", or a list of these. With either, every policy
     plans `window` hours at once (24 by default). `carbon` adds "carbon_taker" and "carbon_planner".
+
+    A case with committable units, storage, ramps, temporal links or a CO2 cap is studied under the schedule that
+    `clearing.commit` makes for the baseline. The method "kkt" holds only the statuses, and plans windows instead.
     """
     consumer = Consumer.of(
         sites, alphas, margin=margin, hedge=hedge, defer=defer, battery=battery, window=window, carbon=carbon
@@ -72,22 +82,36 @@ def run_study(
 class StudyJob(Job[Study]):
     """Every policy in some hours of a case."""
 
-    kind, revision, tables = "study", 2, ["hours", "summary", "merit_order"]
+    kind, revision, tables = "study", 2, ["hours", "summary", "merit_order", *_SCHEDULE_TABLES.values()]
 
     def __init__(self, case: Case, consumer: Consumer, method: Method, hours: Hours) -> None:
-        self.problem = problem = pose(case, consumer, method, hours, windows=bool(coupling(case)))
-        self.case = problem.case
+        self.baseline = None
+        if needs_schedule(case, method.keeps_joined):
+            self.baseline = Baseline.of(
+                case, consumer, method, checked_hours(case, hours), method.keeps_joined
+            )
+        self.problem = problem = (
+            self.baseline.stand_in() if self.baseline else pose(case, consumer, method, hours)
+        )
+        self.case = (self.baseline or problem).case
         self.options = {
             **consumer.within(case).inputs(),
             "hours": hour_span(self.case),
             **problem.method.inputs(),
         }
 
-    def stored_inputs(self) -> dict:
-        return {**super().stored_inputs(), "sites": stored_sites(self.problem.consumer.sites)}
+    def stored_inputs(self, case: Case) -> dict:
+        return {**super().stored_inputs(case), "sites": stored_sites(self.problem.consumer.sites)}
 
     def solve(self, folder: ResultFolder) -> Ending:
-        return solve_study(self.problem, folder)
+        if self.baseline is None:
+            return solve_study(self.problem, folder)
+        schedule, notices = self.baseline.schedule(in_folder(folder, self.case))
+        folder.write_tables(
+            {shown: schedule[name] for name, shown in _SCHEDULE_TABLES.items() if name in schedule}
+        )
+        problem = self.baseline.under(schedule, notices)
+        return replace(solve_study(problem, folder), case=problem.case, inputs=schedule_files(schedule))
 
     @staticmethod
     def read(stored: StoredResult) -> Study:

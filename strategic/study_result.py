@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from clearing.cases.case import Case
+from clearing.cases.coupling import coupling
 from clearing.cases.hour_choice import Hours
 from clearing.cases.needs import checked_hour, checked_hours
 from clearing.conventions.arguments import as_number, is_single, public
@@ -26,7 +27,7 @@ from clearing.solving.solution import STATUSES
 from strategic.consumer.options import Consumer, asks_for_window
 from strategic.consumer.sites import Sites
 from strategic.diagnosis.hour_classes import HOUR_CLASSES
-from strategic.diagnosis.sentences import tell
+from strategic.diagnosis.sentences import schedule_text, tell
 from strategic.explanation import explain_hour
 from strategic.policies import catalogue
 from strategic.problem.method import Method
@@ -224,7 +225,8 @@ class Study(Displayed):
             return stored
         own = self.plans_windows and "window" not in options
         span = self._span_at(hour) if own else chosen_window(self.case, consumer, hour)
-        method = Method(name="auto", solver=None, diagnose=True, **of_method | {"thresholds": False})
+        name = "kkt" if coupling(self.case) else "auto"
+        method = Method(name=name, solver=None, diagnose=True, **of_method | {"thresholds": False})
         return explain_hours(self.case, consumer, method, span)
 
     @public
@@ -262,7 +264,7 @@ class Study(Displayed):
         table = self.summary.set_index(["alpha", "policy"]).drop("baseline", level="policy")
         columns = ["flexible_payment_change", "system_cost_change", "misaligned", "unanswered"]
         headline = f"Study of {self.inputs['case']}, hours {start}:{stop}, in $ against the baseline"
-        return headline, table[columns]
+        return schedule_text(self.notices) + headline, table[columns]
 
 
 def chosen_alpha(study: Study, alpha: float | None) -> float:

@@ -9,18 +9,19 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.cases.hour_choice import Hours
 from clearing.cases.needs import checked_hours
+from clearing.cases.periods import DEFAULT_WINDOW
 from clearing.conventions.arguments import expect, public
 from clearing.conventions.errors import InputError, NoAnswer, listing
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from strategic.consumer.bill import Bill
 from strategic.consumer.options import Consumer
-from strategic.consumer.window_set import DEFAULT_WINDOW, window_numbers
+from strategic.consumer.window_set import checked_windows
 from strategic.diagnosis.accounts import outcomes_of
 from strategic.diagnosis.hour_rows import hour_rows
-from strategic.diagnosis.sentences import gap_text, served_text
+from strategic.diagnosis.sentences import gap_text, schedule_text, served_text
 from strategic.diagnosis.window_sentences import energy_moved, price_steps, tell_window, window_sums
 from strategic.problem.method import Method
-from strategic.problem.posing import pose
+from strategic.problem.scheduling import pose_scheduled
 from strategic.window_result import WindowResult, alpha_and_periods
 
 
@@ -103,7 +104,10 @@ class WindowExplanation(WindowResult):
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         table = self.energy.join(self.changes[["flexible_payment", "system_cost"]])
-        return f"{self.case.name}, hours {self.hours.start}:{self.hours.stop}. {self.text}", table
+        return (
+            f"{schedule_text(self.notices)}{self.case.name}, hours {self.hours.start}:{self.hours.stop}. {self.text}",
+            table,
+        )
 
 
 @public
@@ -121,6 +125,7 @@ def explain_window(
     tolerance: float = MISALIGNMENT_TOLERANCE,
     time_limit: float | None = None,
     segments: int | None = None,
+    method: str = "auto",
 ) -> WindowExplanation:
     """Plan one window under every policy. Arguments are those of `run_study`.
 
@@ -136,29 +141,31 @@ def explain_window(
     consumer = Consumer.of(
         sites, [alpha], defer=defer, battery=battery, window=window, hedge=hedge, carbon=carbon
     )
-    method = Method(time_limit=time_limit, segments=segments, tolerance=tolerance)
-    return explain_hours(case, consumer, method, chosen_window(case, consumer, hours))
+    how = Method(method, time_limit=time_limit, segments=segments, tolerance=tolerance)
+    return explain_hours(case, consumer, how, chosen_window(case, consumer, hours))
 
 
 def chosen_window(case: Case, consumer: Consumer, hours: Hours) -> range:
     """The hours that `explain_window` plans."""
     chosen = checked_hours(case, hours)
     if hours is not None and len(chosen) > 1:
-        if consumer.window is not None and window_numbers(case.select(chosen), consumer.window)[-1]:
+        if consumer.window is not None and checked_windows(case.select(chosen), consumer.window)[-1]:
             raise InputError(
                 f"hours {chosen.start}:{chosen.stop} are more than one window of {consumer.window:g} h. "
                 "Give only the window's first hour, or leave out --window."
             )
         return chosen
     rest = case.hours[chosen.start - case.hours.start :]
-    return rest[: np.count_nonzero(window_numbers(case.select(rest), consumer.window or DEFAULT_WINDOW) == 0)]
+    return rest[
+        : np.count_nonzero(checked_windows(case.select(rest), consumer.window or DEFAULT_WINDOW) == 0)
+    ]
 
 
 def explain_hours(case: Case, consumer: Consumer, method: Method, hours: range) -> WindowExplanation:
     """These hours as one window, for the consumer's one α."""
     length = float(case.periods["duration"].loc[hours].sum())
     whole = replace(consumer, window=length)
-    problem = pose(case, whole, method, hours, windows=True)
+    problem = pose_scheduled(case, whole, method, hours, windows=True)
     rows = hour_rows(outcomes_of(problem))
     found = WindowExplanation(problem.case, problem.consumer, *alpha_and_periods(rows))
     if not found.has_plan:

@@ -23,6 +23,9 @@ from clearing.conventions.frames import TEXT, private_copy
 NO_STORAGE = "The case has no storage."
 """How a reader's notice begins that holds only until storage is added."""
 
+_WHILE_ON = ("p_min", "p_max", "fixed_cost")
+_INITIAL_STATE = (("generators", "p_initial"), ("generators", "initial_hours"), ("dc_lines", "p_initial"))
+
 
 class _TableOfCase:
     def __set_name__(self, owner: type, name: str) -> None:
@@ -55,6 +58,7 @@ class Case(Displayed):
     links = _TableOfCase()
     storage = _TableOfCase()
     storage_links = _TableOfCase()
+    fixed_flows = _TableOfCase()
     co2_caps = _TableOfCase()
     outages = _TableOfCase()
     open_lines = _TableOfCase()
@@ -110,7 +114,10 @@ class Case(Displayed):
         return range(index[0], index[-1] + 1)
 
     def values(self, table: str, column: str, names: pd.Index | None = None) -> np.ndarray:
-        """A numeric column in every period, series and profiles applied: (periods, rows), or only those named."""
+        """A numeric column in every period: (periods, rows), or only those named.
+
+        Series and profiles are applied, and a unit that is off has no output and no fixed cost.
+        """
         frame = self._tables[table] if names is None else self._tables[table].loc[names]
         if not len(frame):
             return np.empty((len(self.hours), 0))
@@ -121,6 +128,8 @@ class Case(Displayed):
         if (table, column) == ("loads", "demand") and PROFILES in self._series:
             profile = self._series[PROFILES].columns.get_indexer(frame["profile"])
             values[:, profile >= 0] *= self._series[PROFILES].to_numpy()[:, profile[profile >= 0]]
+        if table == "generators" and column in _WHILE_ON and has_statuses(self):
+            values[self.values(table, "status", names) == 0] = 0
         return values
 
     def bus_positions(self, names: Iterable[Any], what: str = "bus") -> np.ndarray:
@@ -184,19 +193,17 @@ class Case(Displayed):
                 tables[key] = tables[key][~outside.any(axis=1)]
                 if cut := (outside.sum(axis=1) == 1).sum():
                     notices += (f"{cut} {key} reach beyond the chosen hours and are left out.",)
-        for key in ("generators", "dc_lines"):
-            if window.start > self.hours.start and tables[key]["p_initial"].notna().any():
-                tables[key] = tables[key].assign(p_initial=np.nan)
-                notices += (f"p_initial of the {key} is for hour {self.hours.start}, so it does not apply.",)
+        for key, column in _INITIAL_STATE:
+            if window.start > self.hours.start and tables[key][column].notna().any():
+                tables[key] = tables[key].assign(**{column: np.nan})
+                notices += (f"{column} of the {key} is for hour {self.hours.start}, so it does not apply.",)
         if len(tables["co2_caps"]):
             tables["co2_caps"], notice = caps_for(
                 tables["co2_caps"], self._tables["periods"], tables["periods"]
             )
             notices += (notice,)
         series = {key: frame.iloc[rows] for key, frame in self._series.items()}
-        part = object.__new__(Case)  # a part of a valid case needs no new checks
-        vars(part).update(name=self.name, notices=notices, _tables=tables, _series=series)
-        return part
+        return unchecked(self, tables | series, notices)  # a part of a valid case is valid
 
     def fingerprint(self) -> str:
         """SHA-256 of the data, whatever file they came from. Blank default columns do not count."""
@@ -223,6 +230,40 @@ class Case(Displayed):
 def shared_tables(case: Case) -> Mapping[str, pd.DataFrame]:
     """Return a case's own tables and series, for code that only reads them. Under pandas 2, copies are costly."""
     return case._tables | case._series  # noqa: SLF001
+
+
+def unchecked(case: Case, data: Mapping[str, pd.DataFrame], notices: Iterable[str] | None = None) -> Case:
+    """Return a case with some tables and series replaced, for an edit that is known to keep it valid."""
+    data, edited = {**shared_tables(case), **data}, object.__new__(Case)
+    vars(edited).update(
+        name=case.name,
+        notices=case.notices if notices is None else tuple(notices),
+        _tables={key: data[key] for key in TABLES},
+        _series={key: data[key] for key in sorted(data.keys() - TABLES.keys()) if data[key].size},
+    )
+    return edited
+
+
+def series_with(case: Case, key: str, names: Iterable[str], values: np.ndarray) -> dict[str, pd.DataFrame]:
+    """Return one series of a case under its key, with these (periods, names) values in place of any of those names."""
+    tables = shared_tables(case)
+    new = pd.DataFrame(values, tables["periods"].index, pd.Index(names, dtype=TEXT).rename(None), dtype=float)
+    old = tables[key].drop(columns=new.columns, errors="ignore") if key in tables else None
+    return {key: new if old is None or not old.size else pd.concat([old, new], axis=1)}
+
+
+def series_without(
+    case: Case, table: str, columns: Iterable[str], names: Iterable[str]
+) -> dict[str, pd.DataFrame]:
+    """Return the case's series of some columns, by key, without those of these names."""
+    tables, keys = shared_tables(case), [f"{table}.{column}" for column in columns]
+    return {key: tables[key].drop(columns=list(names), errors="ignore") for key in keys if key in tables}
+
+
+def has_statuses(case: Case) -> bool:
+    """Whether some unit may be off by its `status`."""
+    tables = shared_tables(case)
+    return "generators.status" in tables or not tables["generators"]["status"].to_numpy().all()
 
 
 def _frames(series: Mapping[str, Any] | None) -> dict[str, pd.DataFrame]:

@@ -74,7 +74,11 @@ def with_steps(case: Case, knots: dict[str, np.ndarray], tangent: bool = False) 
         linear[unit], constant[unit] = prices[0], constant[unit] - quadratic * left[0] * right[0]
         if own[-1] > own[0]:
             steps += zip(repeat(unit), starts, prices[1:])
+    series, added = case.series, pd.Series(constant) - units["fixed_cost"]
+    if (varying := series.get("generators.fixed_cost")) is not None:
+        series["generators.fixed_cost"] = varying + added[varying.columns]
     units = units.assign(cost=pd.Series(linear), fixed_cost=pd.Series(constant))
     units.loc[list(knots), "quadratic_cost"] = 0.0
     offers = pd.DataFrame(steps, columns=["generator", "above", "price"])
-    return case.replace(generators=units, offers=pd.concat([case.offers, offers]) if steps else case.offers)
+    offers = pd.concat([case.offers, offers]) if steps else case.offers
+    return case.replace(generators=units, offers=offers, series=series)

@@ -21,6 +21,7 @@ def check_consistency(data: Data) -> None:
         if len(data[table]):
             _check_range(data, table, low, high)
     for table, check in (
+        ("generators", _check_commitment),
         ("co2_caps", _check_caps),
         ("lines", _check_angles),
         ("offers", _check_offers),
@@ -50,6 +51,14 @@ def _check_range(data: Data, table: str, low: str, high: str) -> None:
         for name, suspect, least, most in zip(frame.index, suspects, frame[low], frame[high], strict=True)
     ]
     refuse_rows(table, frame, crossed, f"{low} is above {high}. Lower {low} or raise {high}.")
+
+
+def _check_commitment(data: Data) -> None:
+    units = data["generators"]
+    if units["committable"].any():
+        span = extreme(data, "generators", "p_max", "max") - extreme(data, "generators", "p_min", "min")
+        problem = "a committable unit needs a finite p_min and p_max. Give them."
+        refuse_rows("generators", units, units["committable"] & np.isinf(span), problem)
 
 
 def _check_caps(data: Data) -> None:

@@ -16,9 +16,10 @@ def hours_below_minimum(case: Case, added: ArrayLike = 0.0) -> np.ndarray:
     hours, surplus = case.hours, []
     for start in range(0, len(hours), _BATCH):
         part = case.select(hours[start : start + _BATCH])
-        surplus.append(
-            part.values("generators", "p_min").sum(axis=1) - part.values("loads", "demand").sum(axis=1)
-        )
+        least = part.values("generators", "p_min")
+        least = np.where(case.generators["committable"], np.minimum(least, 0), least)
+        supply = least.sum(axis=1) + part.values("fixed_flows", "power").sum(axis=1)
+        surplus.append(supply - part.values("loads", "demand").sum(axis=1))
     return hours.start + np.flatnonzero(
         np.concatenate(surplus) - added - case.buses["shunt"].sum() > POWER_TOLERANCE
     )
@@ -28,6 +29,6 @@ def minimum_remedy(hours: np.ndarray) -> str:
     """The cause and the remedy, for some `hours_below_minimum`."""
     which = f"{len(hours):,} hours ({listing(hours.tolist())})" if len(hours) > 1 else f"hour {hours[0]}"
     return (
-        f"In {which} the load is below the units' total minimum output, and no unit is ever switched off. "
-        "Lower the minimum outputs with --minimum-scale X, such as 0."
+        f"In {which} the load is below the units' total minimum output, and none of them can be switched off. "
+        "Lower the minimum outputs with --minimum-scale X, such as 0, or make the units `committable`."
     )

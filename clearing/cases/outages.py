@@ -18,7 +18,7 @@ Tables = Mapping[str, pd.DataFrame]
 _SPLIT = "These outages would split the grid, and are left out: "
 _NAMED = 30
 _AT_BUSES = {
-    "generators": ["bus"], "loads": ["bus"], "placements": ["bus"], "storage": ["bus"],
+    "generators": ["bus"], "loads": ["bus"], "placements": ["bus"], "storage": ["bus"], "fixed_flows": ["bus"],
     "dc_lines": ["from_bus", "to_bus"], "links": ["from_bus", "to_bus"],
 }  # fmt: skip
 

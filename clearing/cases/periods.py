@@ -10,6 +10,10 @@ from clearing.cases.clock import Place, aligned_rows, run_of, shown, time_index
 from clearing.cases.schema import PERIODS
 from clearing.cases.validation import checked_table, refuse_rows
 from clearing.conventions.errors import InputError
+from clearing.conventions.tolerances import INSTANT
+
+DEFAULT_WINDOW = 24.0
+"""The hours that are planned at once by default: those of a day-ahead market."""
 
 _SHORTEST = 1e-6
 """A period of fewer hours than this would scale its costs below the solvers' tolerances."""
@@ -79,6 +83,12 @@ def says_nothing(periods: pd.DataFrame) -> bool:
     """Whether periods are plain numbered hours, whose length a series' times may therefore set."""
     blank = periods.drop(columns=["duration", "weight"]).isna().all(axis=None)
     return bool(blank and (periods[["duration", "weight"]] == 1).all(axis=None))
+
+
+def window_numbers(durations: np.ndarray, length: float) -> np.ndarray:
+    """Each period's window, from 0: the run of `length` hours in which it starts."""
+    starts = np.cumsum(durations) - durations
+    return np.floor((starts + INSTANT * len(starts)) / length).astype(int)
 
 
 def emission_hours(periods: pd.DataFrame) -> np.ndarray:

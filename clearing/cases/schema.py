@@ -81,7 +81,7 @@ PERIODS = Table("periods", (
     number("duration", "h", "Length of the period; if blank, the step between the times, or 1", nan, low=0),
     number("weight", "h", "Multiplier of the period's money; the duration if blank", nan, low=0),
     number("emission_weight", "h", "Multiplier of the period's CO2; the weight if blank", nan, low=0),
-    number("ramp_duration", "h", "Time in which ramps reach the period; the duration if blank", nan, low=0),
+    number("ramp_duration", "h", "Its length for ramps and minimum times; the duration if blank", nan, low=0),
 ))  # fmt: skip
 
 BUSES = Table("buses", (
@@ -103,11 +103,22 @@ GENERATORS = Table("generators", (
     number("p_min", "MW", "Least output; negative for a demand bid", 0.0, infinite=-inf, varies=True),
     number("cost", "$/MWh", "Offer price, up to the first step in `offers`", nan, varies=True, all_or_none=True),
     number("quadratic_cost", "$/MW²h", "Times the square of the output", 0.0, low=0),
-    number("fixed_cost", "$/h", "Constant term of the cost", 0.0),
+    number("fixed_cost", "$/h", "Constant term of the cost, while it is on", 0.0, varies=True),
     *_RAMPS,
     number("emission_rate", "t/MWh", "CO2 emitted", nan, varies=True),
     Column("renewable", "flag", "Its `p_max` may be treated as uncertain", default=False),
     _INITIAL,
+    Column("committable", "flag", "It may be switched off", default=False),
+    Column("status", "flag", "0 if it is off: no output, and no `fixed_cost`", default=True, varies=True),
+    number("start_cost", "$", "Cost of each start of a committable unit", 0.0, low=0, varies=True),
+    number("stop_cost", "$", "Cost of each stop", 0.0, low=0, varies=True),
+    number("min_up", "h", "Shortest run, unless the horizon's end cuts it short", 0.0, low=0),
+    number("min_down", "h", "Shortest rest", 0.0, low=0),
+    number("initial_hours", "h", "Time on, or if negative off, before the first period; free if blank", nan),
+    number("p_start_max", "MW", "Greatest output in the period of a start", inf, infinite=inf),
+    number("p_start_min", "MW", "Least output then", -inf, infinite=-inf, varies=True),
+    number("p_stop_max", "MW", "Greatest output from which it can stop", inf, infinite=inf),
+    number("p_stop_min", "MW", "Least such output", -inf, infinite=-inf, varies=True),
 ))  # fmt: skip
 
 OFFERS = Table("offers", (
@@ -217,6 +228,17 @@ STORAGE_LINKS = Table("storage_links", (
     number("bid", "$/MWh", "Replaces this link's default bid, per MWh charged"),
 ))  # fmt: skip
 
+FIXED_FLOWS = Table("fixed_flows", (
+    _NAME,
+    bus("bus", "Where it injects"),
+    Column("kind", "text", "Whose flow a schedule has fixed", default="storage", choices=("storage", "link", "site")),
+    number("power", "MW", "What it injects; negative if it withdraws", varies=True),
+    number("cost", "$/h", "Its bids for that flow", 0.0, varies=True),
+    Column("load", "text", "The only load that a link takes from this bus; any if blank", default="",
+           refers_to="loads"),
+    Column("fuel", "flag", "It is a store of fuel, so the case's CO2 is not known", default=False),
+))  # fmt: skip
+
 CO2_CAPS = Table("co2_caps", (
     Column("name", "text", "Unique name"),
     number("at_most", "t", "Most CO2 of all generators over all periods", infinite=inf),
@@ -227,7 +249,7 @@ TABLES = {
     table.name: table
     for table in (
         PERIODS, BUSES, GENERATORS, OFFERS, LOADS, PLACEMENTS, LINES, DC_LINES, LINKS, STORAGE, STORAGE_LINKS,
-        CO2_CAPS, OUTAGES, OPEN_LINES,
+        FIXED_FLOWS, CO2_CAPS, OUTAGES, OPEN_LINES,
     )
 }  # fmt: skip
 """Each table refers only to earlier ones."""

@@ -109,7 +109,7 @@ def _filled_names(table: Table, frame: pd.DataFrame) -> pd.Series:
         return frame["name"]
     rows = frame[blank]
     made = rows["from_bus"] + "-" + rows["to_bus"] if "from_bus" in rows else rows["bus"]
-    prefix = {"generators": "G", "loads": "D", "storage": "S"}.get(table.name, "")
+    prefix = {"generators": "G", "loads": "D", "storage": "S", "fixed_flows": "F"}.get(table.name, "")
     taken = set(frame["name"])
     repeats = dict[str, int]()
     names = frame["name"].tolist()
@@ -216,6 +216,7 @@ def checked_series(key: str, frame: pd.DataFrame, tables: Mapping[str, pd.DataFr
     values = frame.to_numpy()
     for bad, problem in (
         (np.isnan(values), "is blank. Give a value for every period."),
+        (~np.isin(values, (0, 1)) if SERIES[key].kind == "flag" else values[:0], "must be 0 or 1."),
         (_out_of_range(SERIES[key], values), _range_text(SERIES[key])),
     ):
         for member in np.flatnonzero(bad.any(axis=0)):

@@ -48,6 +48,9 @@ ALPHA_TOLERANCE = 1e-8
 STATE_TOLERANCE = 5e-9
 """Levels of a backlog or a battery within this many MWh are one."""
 
+INSTANT = 1e-9
+"""Sums of durations may be off by this many hours."""
+
 CO2_TOLERANCE = 1e-4
 """The rise in tonnes above which a policy counts as raising CO2."""
 

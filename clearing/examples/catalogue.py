@@ -22,6 +22,7 @@ _BUILDERS: dict[str, Callable[[], Case]] = {
         for n in range(1, 5)
         for form in ("relaxed", "links")
     },
+    "commitment": markets.commitment,
     "thirty-bus-links": ieee.thirty_bus_links,
     "thirty-bus-space-time": ieee.thirty_bus_space_time,
     "thirty-bus-storage": ieee.thirty_bus_storage,

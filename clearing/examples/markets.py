@@ -103,3 +103,34 @@ def storage(scenario: int, form: str) -> Case:
     unit = {"bus": 1, "power": 10, "energy": 100, "energy_initial": initial, "form": form}
     terms = {"charge_efficiency": 0.9, "discharge_efficiency": 0.8, "charge_bid": 0.1, "discharge_bid": 0.1}
     return _one_bus([5, 20, 10], [25, 100, 25], [30, 60, 40], ramp, storage=[unit | terms])
+
+
+def commitment() -> Case:
+    """A day with an evening peak, for which a gas unit must start. It runs at its minimum, and is owed uplift."""
+    units = [
+        {
+            "name": "coal",
+            "bus": 1,
+            "p_max": 300,
+            "p_min": 100,
+            "cost": 20,
+            "start_cost": 5000,
+            "initial_hours": 24,
+        },
+        {
+            "name": "gas",
+            "bus": 2,
+            "p_max": 150,
+            "p_min": 50,
+            "cost": 40,
+            "start_cost": 1500,
+            "initial_hours": -24,
+        },
+    ]
+    return Case(
+        buses={"name": [1, 2]},
+        generators=[unit | {"committable": True, "min_up": 4, "min_down": 4} for unit in units],
+        loads=[{"bus": 2, "demand": 1, "profile": "day"}],
+        lines=[{"from_bus": 1, "to_bus": 2, "reactance": 0.1, "rating": 280}],
+        series={"profiles": {"day": [150] * 7 + [220] * 10 + [300, 360, 300] + [220] * 4}},
+    )

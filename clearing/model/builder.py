@@ -26,6 +26,7 @@ class Builder:
         self.hours, self.weights, self._batch = hours, weights, batch
         self.columns: dict[str, Block] = {}
         self.rows: dict[str, Block] = {}
+        self._hourly: list[Block] = []
         self._vectors: dict[str, list[np.ndarray]] = {name: [] for name in VECTORS}
         self._terms: list[Term] = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
 
@@ -37,13 +38,15 @@ class Builder:
         bounds: tuple[ArrayLike, ArrayLike],
         cost: ArrayLike = 0.0,
         quadratic: ArrayLike = 0.0,
+        hourly: bool = True,
         **details: Any,
     ) -> np.ndarray:
-        """Add columns whose costs are per hour, and return their indices."""
+        """Add columns, and return their indices. Costs that are `hourly` are multiplied by the period's weight."""
         if kind not in ACCOUNTS:
             raise ValueError(f"{block}: the kind {kind!r} has no account. Add it to ACCOUNTS in program.py.")
         added = self._add(self.columns, block, kind, names, details)
         self._extend(added, lower=bounds[0], upper=bounds[1], cost=cost, quadratic=quadratic)
+        self._hourly += [added] * hourly
         return added.index
 
     def add_rows(
@@ -73,7 +76,7 @@ class Builder:
     def finish(self, network_rows: np.ndarray, network_columns: np.ndarray) -> Program:
         vectors = {name: _joined(parts) for name, parts in self._vectors.items()}
         shape = (vectors["row_lower"].shape[-1], vectors["cost"].shape[-1])
-        for block in () if self._batch else self.columns.values():
+        for block in () if self._batch else self._hourly:
             for name in ("cost", "quadratic"):
                 vectors[name][block.index] *= self.weights[block.periods]
         return Program(

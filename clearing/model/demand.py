@@ -26,7 +26,8 @@ def add_computing_capacity(builder: Builder, case: Case, linked: Sequence[str]) 
     buses, links, loads = case.buses, case.links, case.loads
     capacity = case.values("buses", "computing_capacity")
     chosen = np.isfinite(capacity).any(axis=0)
-    chosen[case.bus_positions([*links["from_bus"], *links["to_bus"], *linked])] = True
+    scheduled = case.fixed_flows["bus"][case.fixed_flows["kind"] == "link"] if len(case.fixed_flows) else ()
+    chosen[case.bus_positions([*links["from_bus"], *links["to_bus"], *scheduled, *linked])] = True
     # Negative loads are injections that no link can move, so they shift the row's range.
     injected = np.zeros_like(capacity)
     if chosen.any():
@@ -49,7 +50,7 @@ def add_loads(builder: Builder, case: Case, served_at: np.ndarray) -> np.ndarray
     bids = ~np.isnan(bid[0])
     sheds = ~bids & ~np.isnan(voll[0])
     split = loads.index.isin(case.placements["load"])
-    linked = loads.index.isin(case.links["load"])
+    linked = loads.index.isin([*case.links["load"], *case.fixed_flows["load"]])
     splits = _spread(builder.add_rows("split", "load", loads.index[split], (0, 0)), split)
     words = ("has none left to move", "")
     sources = _spread(
@@ -123,6 +124,23 @@ def add_links(builder: Builder, case: Case, served_at: np.ndarray, sources: np.n
             owner = case.loads.index.get_indexer(chosen["load"])
             if (owner >= 0).any():
                 builder.add_terms(np.where(owner >= 0, sources[leaves, owner], -1), moved, -1)
+
+
+def add_fixed_flows(builder: Builder, case: Case, served_at: np.ndarray, sources: np.ndarray) -> None:
+    """Flows that a schedule has fixed, and their bids as constants. A link's still counts as load that it moves."""
+    for kind, flows in case.fixed_flows.groupby("kind") if len(case.fixed_flows) else ():
+        power, cost = (case.values("fixed_flows", column, flows.index) for column in ("power", "cost"))
+        words = ("scheduled flow", "scheduled flow")
+        fixed = builder.add_columns(
+            f"fixed_{kind}", kind, flows.index, (power, power), limits=words, given=True
+        )
+        paid = cost.any(axis=0)
+        builder.add_columns(f"fixed_{kind}_cost", kind, flows.index[paid], (1, 1), cost[:, paid], given=True)
+        bus, owner = case.bus_positions(flows["bus"]), case.loads.index.get_indexer(flows["load"])
+        builder.add_terms(builder.rows["balance"].index[:, bus], fixed)
+        if kind == "link":
+            builder.add_terms(served_at[:, bus], fixed, -1)
+            builder.add_terms(sources[:, owner[owner >= 0]], fixed[:, owner >= 0], -1)
 
 
 def with_hedged(program: Program, loads: np.ndarray | None) -> Program:

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 from clearing.cases.case import Case, shared_tables
-from clearing.cases.coupling import coupling
+from clearing.cases.coupling import coupling, has_commitment
 from clearing.cases.needs import require_costs
 from clearing.model import demand, network, ramps, storage, supply
 from clearing.model.builder import Builder, require_variables
+from clearing.model.commitment import add_commitment
 from clearing.model.monitored import Monitored
 from clearing.model.program import Program
 from clearing.model.security import add_security
@@ -19,6 +20,7 @@ def build_program(
     needs_costs: bool = True,
     linked: Sequence[str] = (),
     monitored: Monitored | None = None,
+    reserve: float | None = None,
 ) -> Program:
     """The DC optimal power flow of a case over all of its periods.
 
@@ -26,10 +28,13 @@ def build_program(
     Without `needs_costs`, a case that has no costs gets costs of 0. `linked` are buses at which the caller will
     add links, so they get the row that keeps links within the load there. Of the limits after outages and the
     soft ratings, it has those `monitored`, or all.
+
+    A case with committable units needs a `reserve`, which may be 0. Its program is the relaxed problem, and the caller
+    must see to it that the block "status" is whole.
     """
     if needs_costs:
         require_costs(case)
-    return _build(case, sites, linked, monitored, batch=False)
+    return _build(case, sites, linked, monitored, reserve, batch=False)
 
 
 def is_separable(case: Case) -> bool:
@@ -54,7 +59,7 @@ def build_batch(
     """
     if needs_costs:
         require_costs(case)
-    return _build(case, sites, linked, monitored, batch=True)
+    return _build(case, sites, linked, monitored, None, batch=True)
 
 
 def period_size(case: Case) -> int:
@@ -63,8 +68,17 @@ def period_size(case: Case) -> int:
 
 
 def _build(
-    case: Case, sites: Sequence[str], linked: Sequence[str], monitored: Monitored | None, batch: bool
+    case: Case,
+    sites: Sequence[str],
+    linked: Sequence[str],
+    monitored: Monitored | None,
+    reserve: float | None,
+    batch: bool,
 ) -> Program:
+    if reserve is None and has_commitment(case):
+        raise ValueError(
+            f"{case.name} has committable units. Give it a schedule before it is solved as an LP."
+        )
     require_variables(len(case.hours) * period_size(case))
     builder = Builder(case.hours, case.periods["weight"].to_numpy(), batch)
     network.add_balance(builder, case)
@@ -77,7 +91,10 @@ def _build(
     served_at = demand.add_computing_capacity(builder, case, linked)
     sources = demand.add_loads(builder, case, served_at)
     demand.add_links(builder, case, served_at, sources)
+    demand.add_fixed_flows(builder, case, served_at, sources)
     demand.add_sites(builder, case, sites)
     storage.add_storage(builder, case)
+    if has_commitment(case):
+        add_commitment(builder, case, reserve or 0.0)
     add_security(builder, case, monitored)
     return builder.finish(*determined)

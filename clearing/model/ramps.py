@@ -1,24 +1,26 @@
 """Ramp limits, of generators and of HVDC lines."""
 
-from functools import partial
-
 import numpy as np
 
 from clearing.cases.case import Case
-from clearing.cases.coupling import ramp_steps, ramping
+from clearing.cases.ramp_limits import ramp_steps, ramping
 from clearing.model.builder import Builder
 
 
 def add_ramps(builder: Builder, case: Case) -> None:
-    """−ramp_down · time ≤ level(t) − level(t − 1) ≤ ramp_up · time. Before the first period it is p_initial."""
+    """−ramp_down · time ≤ level(t) − level(t − 1) ≤ ramp_up · time. Before the first period it is p_initial.
+
+    Committable units have rows of their own, in `clearing.model.commitment`.
+    """
     for block, table, columns in (("ramp", "generators", "dispatch"), ("dc_ramp", "dc_lines", "dc_flow")):
         members, levels = case.table(table)[ramping(case, table)], builder.columns[columns]
+        members = members[~members["committable"]] if table == "generators" else members
         if members.empty:
             builder.add_rows(block, levels.kind, [], (0, 0), period=np.empty(0, int))
             continue
-        down, up = ramp_steps(case.periods, partial(case.values, table, names=members.index))
+        down, up, initial = ramp_steps(case, table, members.index)
         before = np.zeros(up.shape)
-        before[0] = members["p_initial"]
+        before[0] = initial
         limited = ~np.isnan(before)
         period, member = np.nonzero(limited)
         rows = np.full(up.shape, -1)

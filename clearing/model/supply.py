@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearing.cases.case import Case
+from clearing.cases.case import Case, has_statuses, shared_tables
 from clearing.cases.periods import emission_hours
 from clearing.conventions.errors import InputError, listing
 from clearing.model.builder import Builder
@@ -37,19 +37,35 @@ def offer_steps(case: Case) -> OfferSteps:
     return OfferSteps(unit, begins, np.where(has_next, np.roll(begins, -1), np.inf), price)
 
 
+def step_bounds(
+    case: Case, steps: OfferSteps, lower: np.ndarray, upper: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the most MW of each step, (periods, steps), from those of its unit."""
+    if len(steps.unit) == lower.shape[1]:
+        return lower, upper
+    origin = np.where(np.isfinite(steps.begins), steps.begins, 0)
+    lower, upper = (np.clip(end[:, steps.unit], steps.begins, steps.ends) - origin for end in (lower, upper))
+    if has_statuses(case):  # steps that begin below 0 MW would otherwise cancel at a cost
+        off = case.values("generators", "status")[:, steps.unit] == 0
+        lower[off] = upper[off] = 0
+    return lower, upper
+
+
 def add_generators(builder: Builder, case: Case) -> None:
-    """p_min ≤ output ≤ p_max. There is a column per step of each offer, and a unit's output is their sum."""
+    """p_min ≤ output ≤ p_max. There is a column per step of each offer, and a unit's output is their sum.
+
+    The steps of a committable unit may also be 0, and its fixed cost is that of its status.
+    """
     units, steps = case.generators, offer_steps(case)
     lower, upper = (case.values("generators", column) for column in ("p_min", "p_max"))
     # Where one step gives way to the next, the unit is at no limit.
     inner = np.array(
         [steps.begins > lower.max(axis=0)[steps.unit], steps.ends < upper.min(axis=0)[steps.unit]]
     )
-    if len(steps.unit) > len(units):
-        origin = np.where(np.isfinite(steps.begins), steps.begins, 0)
-        lower, upper = (
-            np.clip(end[:, steps.unit], steps.begins, steps.ends) - origin for end in (lower, upper)
-        )
+    lower, upper = step_bounds(case, steps, lower, upper)
+    committable = units["committable"].to_numpy()
+    if (own := committable[steps.unit]).any():
+        lower[:, own], upper[:, own] = np.minimum(lower[:, own], 0), np.maximum(upper[:, own], 0)
     quadratic = units["quadratic_cost"].to_numpy()[steps.unit]
     dispatch = builder.add_columns(
         "dispatch",
@@ -62,10 +78,10 @@ def add_generators(builder: Builder, case: Case) -> None:
         other_limit=("", inner[:, None]),
     )
     builder.add_terms(balance_at(builder, case, units["bus"])[:, steps.unit], dispatch)
-    fixed = units["fixed_cost"].to_numpy()
-    builder.add_columns(
-        "no_load", "generator", units.index[fixed != 0], (1, 1), fixed[fixed != 0], given=True
-    )
+    varies = has_statuses(case) or "generators.fixed_cost" in shared_tables(case)
+    fixed = case.values("generators", "fixed_cost") if varies else units["fixed_cost"].to_numpy()[None]
+    paid = fixed.any(axis=0) & ~committable
+    builder.add_columns("no_load", "generator", units.index[paid], (1, 1), fixed[:, paid], given=True)
 
 
 def emission_weights(case: Case) -> np.ndarray:
@@ -91,8 +107,8 @@ def why_co2_unknown(case: Case, asker: str, counts_stores: bool = False) -> str:
     if counts_stores:
         losing, fed = (case.values("storage", column, fuels) != 0 for column in ("standing_loss", "inflow"))
         fuels = fuels[(losing | fed).any(axis=0)]
-    if len(fuels):
-        which = " with a standing loss or an inflow" * counts_stores
+    if len(fuels := fuels.append(case.fixed_flows.index[case.fixed_flows["fuel"]])):
+        which = " with a standing loss, an inflow or a schedule" * counts_stores
         return (
             f"{case.name}: the store {listing(fuels)} holds a fuel that emits CO2, and {asker} counts no store{which}. "
             "Supply that fuel by a generator at its bus."

@@ -44,7 +44,8 @@ def audit(result: Clearing) -> Audit:
     """Test competitive equilibrium, revenue adequacy, cost recovery and the price bounds.
 
     Minimum outputs, constant costs, losses and phase shifts can each defeat cost recovery in a
-    correctly cleared market. The audit then names who loses.
+    correctly cleared market. The audit then names who loses. Committed units are tested at their fixed statuses,
+    and recover their costs with their uplift.
     """
     accounts = result.settlement
     return judged(result.case, accounts, audit_amounts(result, accounts))
@@ -59,13 +60,15 @@ def audit_amounts(result: Clearing, accounts: pd.DataFrame) -> pd.DataFrame:
 
 def judged(case: Case, accounts: pd.DataFrame, amounts: pd.DataFrame) -> Audit:
     tolerance = AUDIT_TOLERANCE * (1 + accounts[["revenue", "cost"]].abs().to_numpy().sum())
-    imbalance = abs(accounts["revenue"].sum())
+    imbalance = accounts.filter(["revenue", "uplift"]).sum().abs().sum()
     # An inflexible load states no value, so it has no cost to recover.
     inflexible = [
         ("load", name)
         for name in case.loads.index[np.isnan(case.select(case.hours[0]).values("loads", "bid")[0])]
     ]
-    bidders = accounts.drop(index=inflexible).drop(index=["shunt", "site"], level="kind", errors="ignore")
+    bidders = accounts.drop(index=inflexible).drop(
+        index=["shunt", "site", "operator"], level="kind", errors="ignore"
+    )
     network = _pooled(accounts["revenue"]).filter(like="the AC network")
     breaches = {
         "competitive_equilibrium": _pooled(amounts["forgone"]),

@@ -17,8 +17,9 @@ from clearing.model.outage_factors import outage_factors
 from clearing.model.program import Block, Program
 from clearing.model.supply import fuel_rates
 from clearing.outcomes import outage_results
-from clearing.outcomes.settlement import settle
+from clearing.outcomes.settlement import pay_rates, row_prices, settle
 from clearing.outcomes.storage_pay import storage_pay, storage_transfers
+from clearing.outcomes.uplift import Switching, switching_of, uplift_of, with_uplift
 from clearing.solving.deadline import NO_DEADLINE
 from clearing.solving.price_ranges import valid_prices
 from clearing.solving.solution import Solution
@@ -77,7 +78,7 @@ class Clearing(Displayed):
 
     case: Case
     objective: float
-    """All costs in $, constant terms included, minus the value of served bids."""
+    """All costs in $, with constant terms and any starts and stops, minus the value of served bids."""
     prices: pd.DataFrame
     computing_prices: pd.DataFrame
     """The price of computing capacity, ω, at buses with links or a computing capacity.
@@ -90,6 +91,7 @@ class Clearing(Displayed):
     _solution: Solution
     marginal_emissions: pd.DataFrame | None = None
     """The CO2 in t/MWh for one more MW at a bus, if they were asked for; infinite where no more can be served."""
+    _switching: Switching | None = None
 
     def _values(self, *blocks: str) -> pd.DataFrame:
         tables = [
@@ -164,6 +166,29 @@ class Clearing(Displayed):
     @property
     def dispatch(self) -> pd.DataFrame:
         return self._values("dispatch")
+
+    @property
+    def statuses(self) -> pd.DataFrame:
+        """1 where a unit that was committed is on, and 0 where it is off. It has no columns if none was."""
+        return self._switching.statuses if self._switching else self.prices.iloc[:, :0]
+
+    @property
+    def switching_costs(self) -> pd.DataFrame:
+        """The $ that each of those units spends on starting and stopping."""
+        return self._switching.costs if self._switching else self.statuses
+
+    @property
+    def uplift(self) -> pd.Series:
+        """The $ that each of those units is paid, because it would lose them over some windows at the prices."""
+        if self._switching is None:
+            return pd.Series(index=self.statuses.columns, name="uplift", dtype=float)
+        program, values = self._program, self._solution.values
+        duals = row_prices(program, self._solution, self.prices, self.computing_prices)
+        profits = sum(pay_rates(program, duals).values()) * values - program.column_costs(values)
+        running, fixed = (
+            by_name(program.columns[block], profits, self.case.hours) for block in ("dispatch", "no_load")
+        )
+        return uplift_of(self._switching, running + fixed.reindex(columns=running.columns, fill_value=0.0))
 
     @property
     def average_emissions(self) -> pd.DataFrame | None:
@@ -284,8 +309,10 @@ class Clearing(Displayed):
 
         Revenue is negative for those who pay, and sums to zero. A served bid's value is a negative cost.
         Under a CO2 cap there is also `co2`: what emitters pay at its price, and the cap's owner receives.
+        With committed units there is `uplift`, which the operator pays, and their `cost` includes starts and stops.
         """
-        return settle(self._program, self._solution, self.prices, self.computing_prices)
+        table = settle(self._program, self._solution, self.prices, self.computing_prices)
+        return with_uplift(table, self._switching, self.uplift) if self._switching else table
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -318,6 +345,14 @@ def cleared_by(case: Case, program: Program, solution: Solution) -> Clearing:
     )
     objective = float(program.column_costs(solution.values).sum())
     return Clearing(case, objective, prices, 0.0 - computing, None, None, program, solution)
+
+
+def committed(result: Clearing, case: Case, windows: list[range]) -> Clearing:
+    """Add starts, stops and uplift to a market that was cleared at fixed statuses of a case's committable units."""
+    switching = switching_of(case, result.case, windows)
+    return replace(
+        result, objective=result.objective + float(switching.costs.to_numpy().sum()), _switching=switching
+    )
 
 
 def solved_program(result: Clearing) -> tuple[Program, Solution]:

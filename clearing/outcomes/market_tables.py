@@ -11,10 +11,10 @@ from clearing.outcomes.volatility import volatility
 OVER_TIME = (
     "prices", "energy_prices", "congestion_prices", "outage_congestion_prices", "price_low", "price_high",
     "computing_prices", "dispatch", "served", "shed", "flows", "dc_flows", "link_flows", "charge", "discharge",
-    "net_charge", "state_of_charge", "spill", "times", "marginal_emissions", "average_emissions",
+    "net_charge", "state_of_charge", "spill", "times", "marginal_emissions", "average_emissions", "statuses",
 )  # fmt: skip
-WHOLE = ("settlement", "storage_transfers", "storage_pay", "simultaneous", "co2_prices", "open_prices")
-EVENTS = ("binding_outages", "overloads")
+WHOLE = ("settlement", "storage_transfers", "storage_pay", "co2_prices")
+EVENTS = ("binding_outages", "overloads", "simultaneous", "open_prices")
 """The tables that have any number of rows for an hour."""
 _OF_OUTAGES = ("outage_congestion_prices", "islanding_outages")
 OF_CLEARING = (*OVER_TIME, *WHOLE, *EVENTS, "islanding_outages")

@@ -26,6 +26,10 @@ class Ending:
     no_answer: str | None = None
     """The status of a result that answers nothing. Such a result replaces no finished one."""
     facts: Mapping[str, Any] = field(default_factory=dict)
+    case: Case | None = None
+    """The case as it was solved, if the job has changed it."""
+    inputs: Mapping[str, Mapping[str, bytes]] = field(default_factory=dict)
+    """Files to keep in inputs/ that the job has made itself, by subfolder and name."""
 
 
 class Job(ABC, Generic[Result]):
@@ -41,9 +45,9 @@ class Job(ABC, Generic[Result]):
     tables: Iterable[str]
     """The names of the tables that the job may write."""
 
-    def stored_inputs(self) -> Mapping[str, Mapping[str, bytes]]:
-        """The files to keep in inputs/, by subfolder and name."""
-        return {"case": stored_files(self.case)}
+    def stored_inputs(self, case: Case) -> Mapping[str, Mapping[str, bytes]]:
+        """The files to keep in inputs/, by subfolder and name. `case` is the one that was solved."""
+        return {"case": stored_files(case)}
 
     @abstractmethod
     def solve(self, folder: ResultFolder) -> Ending:
@@ -67,11 +71,18 @@ def run_job(job: Job[Result], run: Run) -> Result:
     with TemporaryDirectory() if run.out is None else nullcontext(run.out) as path:
         wanted = new_manifest(Path(path), job.kind, job.revision, inputs)
         with result_folder(wanted, job.tables, run) as folder:
+            case = job.case
             if not folder.complete:
                 ending = job.solve(folder)
-                folder.finish(job.stored_inputs(), ending.notices, ending.no_answer, ending.facts)
+                case = ending.case or case
+                folder.finish(
+                    {**job.stored_inputs(case), **ending.inputs},
+                    ending.notices,
+                    ending.no_answer,
+                    ending.facts,
+                )
             stored = open_result(path, job.kind)
-            return job.read(stored.in_memory(job.case) if run.out is None else stored)
+            return job.read(stored.in_memory(case) if run.out is None else stored)
 
 
 def hour_span(case: Case) -> list[int]:

@@ -82,6 +82,17 @@ class ResultFolder:
         with zipfile.ZipFile(self._chunks[key]) as archive, archive.open(f"{name}.npy") as file:
             return np.lib.format.read_array(file)
 
+    def chunk_contents(self, key: str, prefix: str) -> dict[str, Any]:
+        """A chunk's arrays and tables whose names begin with a prefix, by the rest of their names."""
+        with zipfile.ZipFile(self._chunks[key]) as archive:
+            files = [name.rpartition(".") for name in archive.namelist() if name.startswith(prefix)]
+        return {
+            name.removeprefix(prefix): self.chunk_array(key, name)
+            if kind == "npy"
+            else self.joined([key], name)
+            for name, _, kind in files
+        }
+
     def joined(self, keys: Iterable[str], table: str) -> pd.DataFrame:
         """One table of several chunks, in their order. Versions of pandas store text in different types."""
         parts = [pq.ParquetFile(self.chunk_file(key, table)).read(use_threads=False) for key in keys]

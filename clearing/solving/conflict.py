@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from clearing.cases.case import Case
+from clearing.cases.case import Case, series_without, unchecked
 from clearing.conventions.errors import NoAnswer, listing
 from clearing.conventions.tolerances import PRICE_TOLERANCE
 from clearing.model.limit_names import AFTER_OUTAGE, grouped
@@ -103,12 +103,10 @@ def _conflicting_program(case: Case, deadline: Deadline, sites: Sequence[str], l
 
 def _without_soft_ratings(case: Case) -> Case:
     """The case without the ratings that may be passed. Those are in no conflict, so none is sought among them."""
-    lines, series = case.lines, case.series
+    lines = case.lines
     soft = lines.index[lines["overload_price"].notna()]
     lines.loc[soft, ["rating", "emergency_rating"]] = np.inf
-    if "lines.rating" in series:
-        series["lines.rating"] = series["lines.rating"].drop(columns=soft, errors="ignore")
-    return case.replace(lines=lines, series=series) if len(soft) else case
+    return unchecked(case, {"lines": lines} | series_without(case, "lines", ["rating"], soft))
 
 
 def no_answer(status: str, case: Case, what: str, deadline: Deadline, remedy: str = "") -> NoAnswer:

@@ -8,6 +8,7 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from clearing.cases.case import Case
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, INTERIOR_POWER_TOLERANCE
@@ -103,15 +104,18 @@ Build = Callable[[Monitored], Program]
 Solve = Callable[[Program, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 
 
-def solve_securely(case: Case, build: Build, solve: Solve, reached_too: bool = False) -> Solved:
+def solve_securely(
+    case: Case, build: Build, solve: Solve, reached_too: bool = False, known: ArrayLike = ()
+) -> Solved:
     """Solve a market again and again, until its flows pass no limit of security.
 
     `solve` gets a flat program, or the periods of a batch that are left, and those periods' positions.
 
-    With `reached_too`, the result also has the limits that its flows only reach.
+    With `reached_too`, the result also has the limits that its flows only reach. `known` limits are in force
+    in every period from the start.
     """
     every = np.arange(len(case.hours))
-    rounds = Rounds(Monitored.always(len(every)))
+    rounds = Rounds(Monitored.always(len(every), known))
     program = build(rounds.monitored)
     found = Solved(program, *solve(program, every))
     if not has_security(case):

@@ -1,6 +1,7 @@
 """The shift-factor (PTDF) form of a program: its flows and angles eliminated by a sparse factorisation."""
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -64,6 +65,33 @@ class Reduction:
             dense = self._direct[group].toarray() - (self._coupling.T @ weights).T
             parts.append(sparse.csr_array(np.where(np.abs(dense) > NEGLIGIBLE_FACTOR, dense, 0)))
         return sparse.vstack(parts, format="csr")
+
+    def joined_factors(self, limits: np.ndarray, periods: int) -> sparse.csr_array:
+        """The same for a flat program, in a time that grows only in step with its periods.
+
+        Each period has a network of its own, so one right-hand side serves a limit of every period.
+        """
+        through, size = self._through[limits].tocoo(), len(self.eliminated) // periods
+        on_network, first = np.unique(through.row, return_index=True)
+        period, factors = through.col[first] // max(size, 1), self._direct[limits]
+        turn = pd.Series(period).groupby(period).cumcount().to_numpy()
+        rows, places, weights = [], [], []
+        for own in (turn == number for number in range(turn.max(initial=-1) + 1)):
+            summed = self._through[limits[on_network[own]]].sum(axis=0)
+            weights.append(self._solve(summed, "T").reshape(periods, size)[period[own]].ravel())
+            rows.append(on_network[own].repeat(size))
+            places.append((period[own, None] * size + np.arange(size)).ravel())
+        if weights:
+            entries = np.concatenate(weights), (np.concatenate(rows), np.concatenate(places))
+            factors = factors - sparse.csr_array(entries, through.shape) @ self._coupling
+            factors.data[np.abs(factors.data) <= NEGLIGIBLE_FACTOR] = 0
+            factors.eliminate_zeros()
+        return factors
+
+    @property
+    def on_network(self) -> np.ndarray:
+        """Whether each limit's level depends on the eliminated columns."""
+        return np.diff(self._through.indptr) > 0
 
     def levels(self, values: np.ndarray | sparse.csc_array) -> np.ndarray:
         """Every limit's level at some values of the kept columns: (limits, points) from (kept, points)."""

@@ -137,16 +137,21 @@ def solve_in_turn(
     return Solution("optimal", values)
 
 
-def least_violation(program: LinearProgram, rows: np.ndarray, deadline: Deadline = NO_DEADLINE) -> Solution:
-    """Minimise the total violation of some rows. Values beyond the program's own are the violations."""
+def violation_program(program: LinearProgram, rows: np.ndarray) -> LinearProgram:
+    """The program whose cost is the total violation of some rows. Columns beyond its own are the violations."""
     height, width = program.matrix.shape
     slack = sparse.eye_array(height, format="csc")[:, rows]
     extra = np.zeros(2 * len(rows))
-    elastic = linear_program(
+    return linear_program(
         sparse.hstack([program.matrix, slack, -slack]),
         np.concatenate([np.zeros(width), extra + 1]),
         (np.concatenate([program.lower, extra]), np.concatenate([program.upper, extra + inf])),
         (program.row_lower, program.row_upper),
     )
+
+
+def least_violation(program: LinearProgram, rows: np.ndarray, deadline: Deadline = NO_DEADLINE) -> Solution:
+    """Minimise the total violation of some rows. Values beyond the program's own are the violations."""
+    elastic = violation_program(program, rows)
     solution = Simplex(elastic).solve(deadline, retry=False)
     return solve_conic(elastic, deadline) if solution.status == "failed" else solution

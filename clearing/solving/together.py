@@ -9,16 +9,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from clearing.cases.case import Case
+from clearing.cases.case import Case, unchecked
 from clearing.model.market import build_program
 from clearing.model.monitored import Monitored
 from clearing.model.program import Program, divided, least_weight
 from clearing.model.supply import emission_rates, emission_weights
 from clearing.solving.deadline import Deadline
 from clearing.solving.emissions import cleanest, cleanest_program, marginal_emissions
+from clearing.solving.lazy_network import solve_lazily
 from clearing.solving.securing import as_one, solve_securely
 from clearing.solving.solution import STATUSES, Solution
 from clearing.solving.solve import solve, solve_exactly
+
+_LARGE = 5000
+"""With more columns than this, joined periods are solved sooner in shift-factor form."""
 
 _FAINT = 1e-3
 """The weight, beside a least one of 1, by which a period of weight 0 answers one more MW in the cheapest way."""
@@ -33,7 +37,10 @@ def solve_together(
 
     def best(program: Program) -> Solution:
         program = divided(program, scale)
-        first = last = (solve_exactly if clean or not weights.all() else solve)(program, deadline)
+        if len(weights) > 1 and len(program.cost) > _LARGE and not program.quadratic.any():
+            first = last = solve_lazily(program, deadline)
+        else:
+            first = last = (solve_exactly if clean or not weights.all() else solve)(program, deadline)
         if first.optimal and not weights.all():
             cost, quadratic = _weightless_costs(case, program)
             program = replace(cleanest_program(program, first.values, first.duals, cost), quadratic=quadratic)
@@ -82,7 +89,9 @@ def _weightless_costs(case: Case, program: Program) -> tuple[np.ndarray, np.ndar
     """The linear and the quadratic costs of an hour in the periods of weight 0, and none in the others."""
     periods, rows = case.periods, program.rows.get("security")
     weightless = (periods["weight"] == 0).to_numpy()
-    each_hour = case.replace(periods=periods.assign(weight=1.0, emission_weight=emission_weights(case)))
+    each_hour = unchecked(
+        case, {"periods": periods.assign(weight=1.0, emission_weight=emission_weights(case))}
+    )
     monitored = Monitored.always(1, () if rows is None else rows.numbers)
     unweighted = build_program(each_hour, monitored=monitored)
     chosen = np.zeros(len(program.cost), bool)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from clearing.cases.case import Case
-from clearing.cases.coupling import require_hours_apart
 from clearing.conventions.errors import InputError, NoAnswer, listing
 from clearing.conventions.name_lists import as_cell, names_in
 from clearing.model.limit_names import in_hour
@@ -88,7 +87,6 @@ class EachHour:
     def __init__(
         self, case: Case, system_options: SystemOptions, uncertainty: Uncertainty, options: RankingOptions
     ) -> None:
-        require_hours_apart(case, "--each-hour", "Rank one --hour H, or remove")
         if not is_separable(case):
             raise InputError(
                 f"{case.name} has links in single hours or losses that vary, and a ranking with --each-hour needs "

@@ -9,6 +9,7 @@ import numpy as np
 from clearing.cases.case import Case
 from clearing.cases.chords import has_quadratic_costs
 from clearing.cases.edits import with_firm_ratings
+from clearing.cases.untying import without_commitment
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import InputError
 from clearing.conventions.size_limits import require_size
@@ -73,6 +74,7 @@ def as_system(source: Case | System, options: SystemOptions | None = None, tange
     """A case or a system as a system. A bound on quadratic costs is one on their chords, or on their `tangent`s."""
     options, steps = options or SystemOptions(), None
     if isinstance(source, Case):
+        source = without_commitment(source, "The index")
         if bounds_quadratic_costs(source, options):
             steps = replace(SteppedCosts.of(source, options.renewables, _SEGMENTS), tangent=tangent)
         return batch_of(source, options, secure_limits=Security.every, apart=False, steps=steps).at(0)

@@ -11,6 +11,7 @@ import typer
 from gridshift.cli.command import as_command, option_titles
 from gridshift.cli.commands import (
     clear,
+    commit,
     examples,
     explain,
     export,
@@ -54,6 +55,7 @@ def _root(
 
 for _function, _question in (
     (clear.clear, "What does the market pay for flexibility?"),
+    (commit.commit, "Which units run, at what prices and with what uplift?"),
     (study.study, "In which hours does a strategic load raise system cost?"),
     (explain.explain, "What does it do in one hour or window, and who pays?"),
     (shift.shift, "What is each policy's shift in one hour?"),

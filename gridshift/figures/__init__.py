@@ -10,6 +10,7 @@ from gridshift.figures.flexibility import (
 from gridshift.figures.hourly_index import plot_index_limits, plot_index_map, plot_index_spread
 from gridshift.figures.landscape import plot_landscape
 from gridshift.figures.market import plot_price_map, plot_prices, plot_settlement, plot_storage_pay
+from gridshift.figures.schedule import plot_relaxed_prices, plot_schedule
 from gridshift.figures.siting import (
     plot_curtailment,
     plot_headroom_curves,
@@ -40,8 +41,10 @@ __all__ = [
     "plot_network",
     "plot_price_map",
     "plot_prices",
+    "plot_relaxed_prices",
     "plot_scan",
     "plot_scan_map",
+    "plot_schedule",
     "plot_settlement",
     "plot_storage_pay",
     "plot_study_grid",

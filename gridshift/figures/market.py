@@ -11,12 +11,12 @@ from gridshift.figures.style import BLUE, COLOURS, GREY, SKY, VERMILION, colour_
 _PRICE = "Price ($/MWh)"
 
 
-def _bus_ticks(buses: pd.Index, most: int) -> tuple[range, list[str]]:
-    ticks = range(0, len(buses), -(-len(buses) // most))
-    return ticks, [literal(buses[tick], 12) for tick in ticks]
+def name_ticks(names: pd.Index, most: int, letters: int = 12) -> tuple[range, list[str]]:
+    ticks = range(0, len(names), -(-len(names) // most))
+    return ticks, [literal(names[tick], letters) for tick in ticks]
 
 
-def _period_ticks(ax: Axes, times: pd.DataFrame | None) -> None:
+def period_ticks(ax: Axes, times: pd.DataFrame | None) -> None:
     """Label an axis of periods.
 
     Periods stay evenly spaced by their numbers. Their `times` label them, across a change of the clocks too.
@@ -46,8 +46,8 @@ def plot_price_map(
     image = ax.imshow(
         prices.to_numpy().T.round(6), "cividis", aspect="auto", interpolation="nearest", extent=extent
     )
-    ax.set_yticks(*_bus_ticks(prices.columns, 15))
-    _period_ticks(ax, times)
+    ax.set_yticks(*name_ticks(prices.columns, 15))
+    period_ticks(ax, times)
     colour_bar(ax, image, _PRICE)
     return ax
 
@@ -72,7 +72,7 @@ def plot_prices(
         ax.plot(
             x, prices.iloc[0].round(6), "o", color=BLUE, markersize=6 if len(x) < 60 else 2.5, label="price"
         )
-        ax.set_xticks(*_bus_ticks(prices.columns, 8))
+        ax.set_xticks(*name_ticks(prices.columns, 8))
     else:
         style = {"marker": "o", "markersize": 4} if len(x) <= 48 else {"linewidth": 0.7}
         ax.plot(x, prices.mean(axis=1).round(6), color=BLUE, label="mean over buses", **style)
@@ -85,7 +85,7 @@ def plot_prices(
             linewidth=0,
             label="lowest to highest bus",
         )
-        _period_ticks(ax, times)
+        period_ticks(ax, times)
     if low is not None and high is not None:
         ends = (low.iloc[0], high.iloc[0]) if by_bus else (low.min(axis=1), high.max(axis=1))
         known = np.concatenate([prices.dropna().to_numpy().ravel(), *(end[np.isfinite(end)] for end in ends)])

@@ -12,6 +12,7 @@ from gridshift.findings.siting import (
 )
 from gridshift.reports.section import MOST_BUSES, Section, first_buses
 from strategic import Scan
+from strategic.diagnosis.sentences import schedule_text
 
 
 def page(scan: Scan) -> dict[str, Any]:
@@ -22,7 +23,11 @@ def page(scan: Scan) -> dict[str, Any]:
     table = scan_table(scan)
     caption = f"{first_buses(len(table))}In $ and periods, the least strategic payment first"
     sections = [
-        Section("Findings", [*scan_findings(scan), about], [panels(partial(figures.plot_scan, scan))]),
+        Section(
+            "Findings",
+            [*filter(None, [schedule_text(scan.notices)]), *scan_findings(scan), about],
+            [panels(partial(figures.plot_scan, scan))],
+        ),
         Section("The grid", figures=[panels(partial(figures.plot_scan_map, scan), size=(10, 6))]),
         Section("By bus", tables=[(caption, table.head(MOST_BUSES).astype(object).where(table.notna(), ""))]),
     ]

@@ -22,6 +22,7 @@ from gridshift.findings.study import (
 from gridshift.findings.study_places import is_ever_misaligned, misaligning_lines
 from gridshift.reports.section import Section
 from strategic import Study
+from strategic.diagnosis.sentences import schedule_text
 
 _WORST_HOURS, _MOST_LINES = 5, 20
 _USE = {
@@ -44,7 +45,11 @@ def page(study: Study) -> dict[str, Any]:
         "baseline's prices. A period is misaligned if the shift raises the system cost."
     )
     sections = [
-        Section("Findings", [*study_findings(study), *caveats(study), about], tables=[table_ii(study)])
+        Section(
+            "Findings",
+            [*filter(None, [schedule_text(study.notices)]), *study_findings(study), *caveats(study), about],
+            tables=[table_ii(study)],
+        )
     ]
     if study.summary.query("policy == 'strategic'")["hours"].any():
         quantities = list(LABELS)

@@ -7,31 +7,26 @@ from typing import Any
 import numpy as np
 
 from clearing.cases.case import Case
+from clearing.cases.periods import window_numbers
 from clearing.conventions.errors import InputError
+from clearing.conventions.tolerances import INSTANT
 from strategic.consumer.batteries import Battery
 from strategic.consumer.shift_set import Domain, ShiftSet, State
 
-DEFAULT_WINDOW = 24.0
-"""The hours that are planned at once by default: those of a day-ahead market."""
 
-_INSTANT = 1e-9
-"""Sums of durations may be off by this many hours."""
-
-
-def window_numbers(case: Case, length: float) -> np.ndarray:
-    """Each period's window, from 0: the run of `length` hours in which it starts."""
+def checked_windows(case: Case, length: float) -> np.ndarray:
+    """Each period's window, from 0, if every period fits into a window of this length."""
     durations = case.periods["duration"]
     for hour in durations.index[durations <= 0]:
         raise InputError(
             f"{case.name}: hour {hour} has a duration of 0, so it has no place in a window. Give it a duration."
         )
-    if length < durations.max() - _INSTANT:
+    if length < durations.max() - INSTANT:
         raise InputError(
             f"window: {length:g} h is shorter than a period of {durations.max():g} h. "
             f"Give --window {durations.max():g} or more."
         )
-    starts = np.cumsum(durations.to_numpy()) - durations.to_numpy()
-    return np.floor((starts + _INSTANT * len(starts)) / length).astype(int)
+    return window_numbers(durations.to_numpy(), length)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

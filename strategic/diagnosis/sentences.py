@@ -1,11 +1,12 @@
 """One hour in plain sentences, from its rows of a study's table alone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import inf
 from typing import Any
 
 import pandas as pd
 
+from clearing.cases.schedule import is_scheduled
 from clearing.conventions.errors import listing
 from clearing.conventions.name_lists import names_in
 from strategic.diagnosis.accounts import OBJECTIVE, SUMS
@@ -19,6 +20,11 @@ def moves(amount: float) -> str:
     if abs(amount) < 0.005:
         return "stays the same"
     return f"{'rises' if amount > 0 else 'falls'} by {_dollars(amount)}"
+
+
+def schedule_text(notices: Iterable[str]) -> str:
+    """What a result under a schedule says first, ending in a space; nothing for any other."""
+    return "The schedule is fixed, and a shift cannot change it. " * is_scheduled(notices)
 
 
 def gap_text(gap: float, deed: str) -> str:

@@ -6,17 +6,18 @@ import numpy as np
 
 from clearing.cases.case import Case
 from clearing.cases.coupling import coupling
+from clearing.cases.periods import DEFAULT_WINDOW
 from clearing.conventions.errors import InputError
 from clearing.model.market import is_separable
 from strategic.consumer.options import Consumer
 from strategic.consumer.shift_set import ShiftSet
-from strategic.consumer.window_set import DEFAULT_WINDOW, WindowSet, window_numbers
+from strategic.consumer.window_set import WindowSet, checked_windows
 from strategic.policies.catalogue import policies_of
 from strategic.problem.method import DEFAULT_TIME_LIMIT, Method, regions_can_answer
 
 
 def windows_of(shift_set: ShiftSet, case: Case, consumer: Consumer) -> WindowSet:
-    numbers = window_numbers(case, consumer.window or DEFAULT_WINDOW)
+    numbers = checked_windows(case, consumer.window or DEFAULT_WINDOW)
     if numbers[-1] and len(case.co2_caps):
         raise InputError(
             f"{case.name}: a CO2 cap holds for all its hours together, so they cannot be cut into windows. "

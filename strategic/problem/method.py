@@ -56,6 +56,11 @@ class Method:
         return method
 
     @property
+    def keeps_joined(self) -> bool:
+        """Whether the user has asked for a reformulation, which takes a joined market as it is."""
+        return self.name in ("kkt", "bilinear")
+
+    @property
     def solver_name(self) -> str:
         """The solver, with the reformulations' default filled in."""
         return self.solver or "scip"

@@ -7,7 +7,7 @@ import numpy as np
 
 from clearing.cases.case import Case, shared_tables
 from clearing.cases.chords import has_quadratic_costs, with_segments
-from clearing.cases.coupling import require_hours_apart
+from clearing.cases.coupling import coupling
 from clearing.cases.edits import with_load_at
 from clearing.cases.hour_choice import Hours
 from clearing.cases.minimum_output import hours_below_minimum, minimum_remedy
@@ -26,7 +26,7 @@ from clearing.solving.deadline import NO_DEADLINE
 from strategic.consumer.options import Consumer
 from strategic.consumer.shift_set import ShiftSet
 from strategic.consumer.site_limits import shift_set_of
-from strategic.consumer.window_set import WindowSet, window_numbers
+from strategic.consumer.window_set import WindowSet, checked_windows
 from strategic.policies.catalogue import policies_of
 from strategic.policies.policy import Objective, Policy
 from strategic.problem.answers import APPROACH, point_count
@@ -177,17 +177,15 @@ def pose(
 ) -> Problem:
     """The problem over some hours of a case, or all. Bad input is refused here, before any long work.
 
-    With `windows`, it plans windows even if nothing joins their hours. Otherwise only if the consumer does.
+    With `windows`, it plans windows even if nothing joins their hours. Otherwise only if the consumer or the
+    market does. The case must have no committable units: see `strategic.problem.scheduling`.
     """
     require_costs(case)
     consumer = consumer.within(case)
     case = with_load_at(case, consumer.sites.buses)
     sites, chosen = consumer.sites, checked_hours(case, hours)
     shift_set = shift_set_of(sites, case, chosen, max(consumer.alphas))
-    if not (windows := windows or consumer.looks_ahead):
-        require_hours_apart(
-            case, "the shift of an hour", "Use `gridshift study` or `explain`, which plan windows, or remove"
-        )
+    windows = windows or consumer.looks_ahead or bool(coupling(case))
     if consumer.carbon:
         require_emission_rates(case, "--carbon")
     market = (case if method.segments is None else with_segments(case, method.segments)).select(chosen)
@@ -206,7 +204,7 @@ def pose(
         method = window_method(market, consumer, method)
         notices += window_notices(market, shift_set)
     elif consumer.window is not None:
-        window_numbers(market, consumer.window)
+        checked_windows(market, consumer.window)
         notices += ("Nothing joins the hours, so --window has no effect. Add --defer or --battery.",)
     if notices:
         market = market.replace(notices=market.notices + notices)

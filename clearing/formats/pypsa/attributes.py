@@ -1,4 +1,4 @@
-"""Every attribute of every component of PyPSA 1.4: modelled, without effect on its linear optimisation, or refused."""
+"""Every attribute of every component of PyPSA 1.4: modelled, without effect on its optimisation, or refused."""
 
 import re
 from collections.abc import Mapping
@@ -58,11 +58,12 @@ def _investment(size: str) -> str:
     return f"{sizes} {costs} build_year lifetime mu_lower mu_upper"
 
 
-_LINEAR = dict.fromkeys(
-    ("committable", "maintainable"), Refused(False, "gridshift clears a linear market. Unset it.")
-)
-_COMMITMENT = """start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time up_time_before down_time_before
-    maintenance_duration maintenance_pu maintenance_events status start_up shut_down maintenance maintenance_start"""
+_NO_MAINTENANCE = {"maintainable": Refused(False, "gridshift plans no maintenance. Unset it.")}
+_NO_COMMITMENT = {"committable": Refused(False, "gridshift commits only generators. Unset it.")}
+_COMMITMENT = "min_up_time min_down_time up_time_before down_time_before"
+_SWITCHING_COSTS = "start_up_cost shut_down_cost stand_by_cost"
+_STATES = """status start_up shut_down maintenance maintenance_start maintenance_duration maintenance_pu
+    maintenance_events"""
 _DISPATCH_RESULTS = "p mu_p_set mu_ramp_limit_up mu_ramp_limit_down marginal_cost_piecewise_opt"
 _DISPATCHED = "name active p_nom p_init ramp_limit_start_up ramp_limit_shut_down"
 _DISPATCH = "p_min_pu p_max_pu p_set marginal_cost efficiency ramp_limit_up ramp_limit_down"
@@ -87,17 +88,17 @@ COMPONENTS = {
     "carriers": Attributes("name co2_emissions", no_effect="color nice_name max_growth max_relative_growth"),
     "loads": Attributes("name active bus sign", "p_set", "carrier type q_set p q"),
     "generators": Attributes(
-        f"{_DISPATCHED} bus sign carrier marginal_cost_quadratic",
-        _DISPATCH,
-        f"{_investment('p_nom')} {_COMMITMENT} {_DISPATCH_RESULTS} control type q_set q weight",
-        _fixed("p_nom") | _LINEAR | _unmodelled(e_sum_min=-inf, e_sum_max=inf),
+        f"{_DISPATCHED} {_COMMITMENT} committable bus sign carrier marginal_cost_quadratic",
+        f"{_DISPATCH} {_SWITCHING_COSTS}",
+        f"{_investment('p_nom')} {_STATES} {_DISPATCH_RESULTS} control type q_set q weight",
+        _fixed("p_nom") | _NO_MAINTENANCE | _unmodelled(e_sum_min=-inf, e_sum_max=inf),
     ),
     "links": Attributes(
         f"{_DISPATCHED} bus0 bus1",
         _DISPATCH,
-        f"""{_investment("p_nom")} {_COMMITMENT} {_DISPATCH_RESULTS} type carrier length terrain_factor cyclic_delay
-            p0 p1""",
-        _fixed("p_nom") | _LINEAR | _unmodelled(marginal_cost_quadratic=0, delay=0),
+        f"""{_investment("p_nom")} {_COMMITMENT} {_SWITCHING_COSTS} {_STATES} {_DISPATCH_RESULTS} type carrier length
+            terrain_factor cyclic_delay p0 p1""",
+        _fixed("p_nom") | _NO_MAINTENANCE | _NO_COMMITMENT | _unmodelled(marginal_cost_quadratic=0, delay=0),
     ),
     "lines": Attributes(
         f"{_BRANCH} length carrier",

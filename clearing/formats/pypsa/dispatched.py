@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from clearing.formats.pypsa.commitment import commitment_columns
 from clearing.formats.pypsa.components import Components, Values, derived, share_of
 
 
@@ -32,6 +33,7 @@ def generators(units: Components, fuels: dict[str, float], ramp_time: float) -> 
             [any(word in name.lower() for word in ("wind", "solar", "pv")) for name in carriers], bool
         ),
         **_dispatch(units, sign, ramp_time),
+        **commitment_columns(units, sign, ramp_time),
     )
 
 
@@ -72,7 +74,7 @@ def _dispatch(members: Components, sign: np.ndarray, ramp_time: float) -> dict[s
     def ramp(way: str, switching: str) -> Values:
         """A ramp limit, up or down.
 
-        Without commitment, all that the limit at start-up or shut-down does is to turn a blank into 1.
+        For a unit that stays on, all that the limit at start-up or shut-down does is to turn a blank into 1.
         """
         blank = np.where(np.isnan(members.numbers(f"ramp_limit_{switching}", nan)), nan, 1)
         share = derived(

@@ -1,4 +1,4 @@
-"""A PyPSA network as a case with the optimum of PyPSA's linear optimisation."""
+"""A PyPSA network as a case with the optimum of PyPSA's optimisation."""
 
 import re
 from math import inf, nan
@@ -57,6 +57,7 @@ def read_pypsa(openers: Openers, name: str) -> Case:
         np.isfinite(tables[name][["ramp_up", "ramp_down"]]).any(axis=None)
         for name in ("generators", "dc_lines")
     )
+    ramps |= "committable" in tables["generators"]
     if (durations != ramp_time).any() and (ramps or any(".ramp_" in key for key in network.series)):
         periods["ramp_duration"] = ramp_time
     if Components(network, "shunt_impedances").numbers("g", 0).any():

@@ -8,6 +8,8 @@ import re
 from dataclasses import dataclass
 from math import inf, nan
 
+import numpy as np
+
 _PLAIN = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '’])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]*)?")
@@ -85,6 +87,14 @@ def parse_flag(cell: object) -> float:
     if text not in _FLAGS and text not in ("", "0", "1", "0.0", "1.0", "0,0", "1,0", "na"):
         raise CellError("is not true or false. Write one of the two.")
     return _FLAGS[text] if text in _FLAGS else parse_number(text, ".")
+
+
+def flags_as_digits(cells: np.ndarray) -> np.ndarray:
+    """A column in which the words for true and false, and "on" and "off", are 1 and 0."""
+    if cells.dtype != object:
+        return cells
+    digits = {word: f"{flag:g}" for word, flag in _FLAGS.items()} | {"on": "1", "off": "0"}
+    return np.array([digits.get(str(cell).strip().casefold(), cell) for cell in cells], object)
 
 
 def exact_number(cell: object) -> float:

@@ -25,7 +25,7 @@ from clearing.formats.sheets.annotations import (
     sums_up,
     without_summary,
 )
-from clearing.formats.sheets.cells import CellError, is_blank
+from clearing.formats.sheets.cells import CellError, flags_as_digits, is_blank
 from clearing.formats.sheets.opening import recognise
 from clearing.formats.sheets.sheet import Sheet, key
 from clearing.formats.times import cells
@@ -43,7 +43,9 @@ def read_series(
 
     With `own`, the sheet may have any column of the periods table. Unless `even`, its times may have gaps.
     """
-    periods, table, units = read_columns(sheet, members, own=own, even=even, shares=values.unit == "")
+    periods, table, units = read_columns(
+        sheet, members, own=own, even=even, shares=values.unit == "", flags=values.kind == "flag"
+    )
     spelled = speller(members)
     for header in table:
         check_unit(sheet, "", units[header], replace(values, name=header))
@@ -64,11 +66,11 @@ def _folded(name: str) -> str:
 
 
 def read_columns(
-    sheet: Sheet, members: Collection[str], *, own: bool, even: bool, shares: bool
+    sheet: Sheet, members: Collection[str], *, own: bool, even: bool, shares: bool, flags: bool = False
 ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, str]]:
     """The periods and the values under the sheet's own headers, and the unit that each has.
 
-    With `shares`, 85% is 0.85.
+    With `shares`, 85% is 0.85. With `flags`, words such as "true" and "off" are 1 and 0.
     """
     members, spelled = set(members), speller(members)
     sheet, units = split_units(sheet)
@@ -77,6 +79,11 @@ def read_columns(
     layout = layout_of(sheet, members, PERIOD_COLUMNS if own else ())
     sheet = _without_totals(sheet, layout)
     others = [at for at in range(len(sheet.header)) if at not in layout.positions]
+    if flags:
+        sheet = replace(
+            sheet,
+            columns=[flags_as_digits(own) if at in others else own for at, own in enumerate(sheet.columns)],
+        )
     unknown = [at for at in others if not spelled(sheet.header[at]) and key(sheet.header[at]) != FACTOR]
     remarks = {
         at

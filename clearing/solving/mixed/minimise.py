@@ -32,11 +32,11 @@ SCIP's LP solver gives up on some hours with many nearly equal offers, and Gurob
 """
 
 
-def require_solver(solver: str) -> None:
-    require_choice("solver", solver, SOLVERS)
+def require_solver(solver: str, choices: tuple[str, ...] = SOLVERS) -> None:
+    require_choice("solver", solver, choices)
     if find_spec(_PACKAGES[solver]) is None:
         install = "'gridshift[gurobi]'" if solver == "gurobi" else _PACKAGES[solver]
-        other = "gurobi" if solver == "scip" else "scip"
+        other = "gurobi" if solver == "scip" else "scip" if "scip" in choices else "highs"
         raise InputError(
             f"solver: {solver} is not installed. Run pip install {install}, or use --solver {other}."
         )

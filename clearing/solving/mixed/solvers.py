@@ -24,6 +24,7 @@ from clearing.solving.mixed.pyomo_models import FlatModel
 
 _SCIP_STATUS = {"optimal": "optimal", "gaplimit": "optimal", "timelimit": "time_limit"}
 _GUROBI_STATUS = {2: "optimal", 9: "time_limit"}
+_GUROBI_INTERRUPTED = 11
 _GUROBI_SIZE_LIMIT = 10010
 """The number of Gurobi's error for a model that its free licence does not cover."""
 
@@ -58,12 +59,25 @@ def with_binaries(
     program: LinearProgram, binary: np.ndarray, deadline: Deadline, gap: float, options: dict[str, Any]
 ) -> Outcome:
     """A linear program in HiGHS, whose columns flagged as `binary` take whole values."""
-    highs = Simplex(
-        program, mip_abs_gap=gap, mip_rel_gap=0.0, mip_feasibility_tolerance=1e-9, **options
-    ).highs
+    outcome = highs_milp(program, binary, deadline, gap, {"mip_feasibility_tolerance": 1e-9} | options)
+    return Outcome("failed") if outcome.status == "infeasible" else outcome
+
+
+def highs_milp(
+    program: LinearProgram,
+    binary: np.ndarray,
+    deadline: Deadline,
+    gap: float,
+    options: dict[str, Any],
+    start: np.ndarray | None = None,
+) -> Outcome:
+    """The same for a program that may be "infeasible", from a known solution if there is one."""
+    highs = Simplex(program, mip_abs_gap=gap, mip_rel_gap=0.0, **options).highs
     highs.changeColsIntegrality(len(binary), np.arange(len(binary), dtype=np.int32), binary.astype(np.uint8))
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     if (status := run_highs(highs, deadline)) not in ("optimal", "time_limit"):
-        return Outcome("failed")
+        return Outcome("infeasible", bound=inf) if status == "infeasible" else Outcome("failed")
     info = highs.getInfo()
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
         return Outcome(status, nan, info.mip_dual_bound, highs.getRunTime())
@@ -136,18 +150,9 @@ def by_gurobi(flat: FlatModel, deadline: Deadline, gap: float, options: dict[str
         for members in flat.sos1:
             model.addSOS(gurobipy.GRB.SOS_TYPE1, [x[i] for i in members])
         model.setObjective(x[flat.goal])
-        for name, value in {
-            "TimeLimit": deadline.remaining,
-            "MIPGap": 0,
-            "MIPGapAbs": gap,
-            **options,
-        }.items():
-            model.setParam(name, value)
-        interruptibly(model.optimize, model.terminate)
+        _run_gurobi(model, deadline, gap, options)
     except gurobipy.GurobiError as error:
-        raise _licence_error(error) from None
-    if model.Status == gurobipy.GRB.INTERRUPTED:
-        raise KeyboardInterrupt
+        raise _licence_error(error, "scip") from None
     if (status := _GUROBI_STATUS.get(model.Status)) is None:
         return Outcome("failed")
     values = model.getAttr("X", x) if model.SolCount else []
@@ -155,12 +160,54 @@ def by_gurobi(flat: FlatModel, deadline: Deadline, gap: float, options: dict[str
     return Outcome(status, values[flat.goal] if values else nan, bound, model.Runtime, values)
 
 
-def _licence_error(error: Any) -> InputError:
+def gurobi_milp(
+    program: LinearProgram,
+    binary: np.ndarray,
+    deadline: Deadline,
+    gap: float,
+    options: dict[str, Any],
+    start: np.ndarray | None = None,
+) -> Outcome:
+    """What `highs_milp` does, in Gurobi."""
+    import gurobipy
+
+    try:
+        model = gurobipy.Model(env=gurobipy.Env(params={"OutputFlag": 0}))
+        kinds = np.where(binary, "I", "C")
+        x: Any = model.addMVar(len(binary), program.lower, program.upper, program.cost, kinds)
+        rows, equal = sparse.csr_matrix(program.matrix), program.row_lower == program.row_upper
+        for sense, bounds, own in (("=", program.row_lower, equal), (">", program.row_lower, ~equal),
+                                   ("<", program.row_upper, ~equal)):  # fmt: skip
+            own = np.flatnonzero(own & np.isfinite(bounds))
+            model.addMConstr(rows[own], x, sense, bounds[own])
+        if start is not None:
+            x.Start = start
+        _run_gurobi(model, deadline, gap, options)
+    except gurobipy.GurobiError as error:
+        raise _licence_error(error, "highs") from None
+    if model.Status == gurobipy.GRB.INFEASIBLE:
+        return Outcome("infeasible", bound=inf)
+    if (status := _GUROBI_STATUS.get(model.Status)) is None:
+        return Outcome("failed")
+    objective, values = (model.ObjVal, x.X.tolist()) if model.SolCount else (nan, [])
+    return Outcome(status, objective, getattr(model, "ObjBound", -inf), model.Runtime, values)
+
+
+def _run_gurobi(model: Any, deadline: Deadline, gap: float, options: dict[str, Any]) -> None:
+    for name, value in {"TimeLimit": deadline.remaining, "MIPGap": 0, "MIPGapAbs": gap, **options}.items():
+        model.setParam(name, value)
+    interruptibly(model.optimize, model.terminate)
+    if model.Status == _GUROBI_INTERRUPTED:
+        raise KeyboardInterrupt
+
+
+def _licence_error(error: Any, other: str) -> InputError:
     if error.errno == _GUROBI_SIZE_LIMIT:
         return InputError(
             "solver: "
             "this model is too large for Gurobi's free licence, which takes 2,000 variables and 2,000 "
-            "constraints, or 200 variables once a term is quadratic. Use --solver scip or a full licence, "
-            "or cut quadratic costs into chords with --segments N."
+            "constraints, or 200 variables once a term is quadratic. "
+            f"Use --solver {other} or a full licence"
+            + (", or cut quadratic costs into chords with --segments N." if other == "scip" else ".")
         )
-    return InputError(f"solver: Gurobi refused to run ({error}). Check its licence, or use --solver scip.")
+    return InputError(f"solver: Gurobi refused to run ({error}). Check its licence, or use --solver {other}.")

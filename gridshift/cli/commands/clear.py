@@ -51,7 +51,7 @@ def clear(
     as_json: Json = False,
     case_options: CaseOptions,
 ) -> None:
-    """Clear a market over all its periods, with its links and storage.
+    """Clear a market over all its periods, with its links and storage. Committable units are committed first.
 
     \b
     Example:
@@ -59,7 +59,7 @@ def clear(
     """
     import clearing
     from clearing.conventions.errors import require_choice
-    from clearing.market import Extras
+    from clearing.dispatch import Extras
     from clearing.market_run import MarketJob, market_chunks
     from clearing.outcomes.market_tables import market_tables
     from clearing.runs.job import run_job
@@ -75,7 +75,7 @@ def clear(
             "--scale needs --sweep, which takes no --out, --audit, --price-ranges, --emissions, --jobs or "
             "--scheduler. Run them apart."
         )
-    whole = case_options.load(case)
+    whole = case_options.load(case, hours)
     market = whole.select(parse_hours(hours, whole))
     notes(market.notices)
     if sweep:
@@ -130,7 +130,7 @@ def _printed_tables(case: "Case", stored: "StoredMarket", as_json: bool) -> dict
         if name in OVER_TIME
         else stored.table(name)
         for name in stored.tables
-        if name in (*_PRICES, *_EMISSIONS, "times") or name not in OVER_TIME
+        if name in (*_PRICES, *_EMISSIONS, "times", "statuses") or name not in OVER_TIME
     }
 
 
@@ -148,6 +148,10 @@ def _print_market(
     }
     head = {"status": "optimal", "objective": objective, "surplus": -objective, "hours": list(case.hours)}
     fields |= fields.get("average_emissions", {})
+    if "statuses" in tables:
+        statuses = tables["statuses"].astype(int)
+        uplift = tables["settlement"].loc["generator"]["uplift"][statuses.columns]
+        fields |= {"statuses": statuses.to_dict("list"), "uplift": uplift}
     fields = {"binding_outages": [], "overloads": []} | fields
     return print_json(head | fields | {"volatility": tables["volatility"]["value"], "notices": notices})
 
@@ -172,6 +176,8 @@ def _show_market(case: "Case", objective: float, tables: dict[str, Any]) -> None
             show(title, table.T)
     if "open_prices" in tables and "price_low" not in tables:
         show("These prices are not unique. Others from low to high are valid too:", tables["open_prices"])
+    if "statuses" in tables:
+        show("Statuses by unit and period:", tables["statuses"].astype(int).T)
     if "settlement" in tables:
         show("Settlement, in $:", tables["settlement"].groupby("kind", sort=False).sum())
     for name, title in (

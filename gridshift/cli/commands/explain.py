@@ -16,7 +16,7 @@ from gridshift.cli.options.strategic_method import ExplainMethodOptions
 from gridshift.cli.output.exits import without_answer
 from gridshift.cli.output.pictures import check_figure, draw
 from gridshift.cli.output.strict_json import print_json
-from gridshift.cli.output.text import notes, say, show
+from gridshift.cli.output.text import notes, say, say_if_scheduled, show
 
 if TYPE_CHECKING:
     from strategic import Explanation
@@ -40,7 +40,7 @@ def explain(
 ) -> None:
     """Say what the consumer does in one hour or one window, which prices it moves and who pays.
 
-    With --defer or --battery, or where the market joins its hours, it takes the window that begins at --hour.
+    With --defer, --battery or --method kkt, it takes the window that begins at --hour.
     CASE may be a study's folder, which gives the case, the sites and, by default, its largest α.
 
     \b
@@ -65,10 +65,10 @@ def _explained(
     hours: str | None,
     regions: bool,
 ) -> Any:
-    """An hour, or a window if anything joins the hours or several are asked for."""
+    """An hour, or a window if the consumer or the method joins the hours, or several are asked for."""
     from clearing import InputError
-    from clearing.cases.coupling import coupling
     from clearing.cases.needs import checked_hour, checked_hours
+    from clearing.conventions.errors import require_choice
     from clearing.runs.manifest import folder_kind
     from strategic import open_study
     from strategic.consumer.options import asks_for_window
@@ -85,20 +85,21 @@ def _explained(
 
     when, asked = one_of(hour, hours), asks_for_window(consumer_options.values())
     if folder_kind(case) is not None:
-        if consumer_options.site or consumer_options.sites or case_options.given():
+        if consumer_options.site or consumer_options.sites or case_options.given() or method_options.name:
             raise InputError(
-                f"{case} is a study, which has its own case and sites. Leave out the options that change them."
+                f"{case} is a study, which has its own case, sites and method. Leave out the options that change them."
             )
         stored = open_study(case)
         refuse_if(stored.plans_windows or asked)
         return stored.explain(
             when, consumer_options.alpha, **consumer_options.others() | method_options.given()
         )
-    market = case_options.load(case)
+    market = case_options.load(case, when)
     consumer = consumer_options.consumer()
     method = method_options.method()
+    require_choice("--method of explain", method.name, ("auto", "kkt"))
     several = hours is not None and len(checked_hours(market, hours)) > 1
-    refuse_if(window := bool(asked or several or coupling(market)))
+    refuse_if(window := bool(asked or several or method.keeps_joined))
     if not window:
         return explain_hour(market, consumer, method, when)
     span = chosen_window(market, consumer, hours if hour is None else checked_hour(market, hour))
@@ -131,6 +132,7 @@ def _present_hour(found: "Explanation", regions: bool, figure: Path | None, as_j
             }
         )  # fmt: skip
     else:
+        say_if_scheduled(notices)
         _show_explanation(found, table, regions)
     try:
         draw(figure, "plot_landscape", found, ("system_cost", "flexible_payment"))

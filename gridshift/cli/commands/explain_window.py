@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from gridshift.cli.output.exits import without_answer
 from gridshift.cli.output.pictures import draw
 from gridshift.cli.output.strict_json import print_json
-from gridshift.cli.output.text import notes, say, show
+from gridshift.cli.output.text import notes, say, say_if_scheduled, show
 
 if TYPE_CHECKING:
     from strategic import WindowExplanation
@@ -17,6 +17,7 @@ def present_window(found: "WindowExplanation", figure: Path | None, as_json: boo
     if as_json:
         print_json(_fields(found))
     else:
+        say_if_scheduled(found.notices)
         _show(found)
     if figure:
         from gridshift.figures.window import drawn_quantities

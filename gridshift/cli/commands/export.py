@@ -25,7 +25,7 @@ def export(
     """
     from clearing import write_case
 
-    market = case_options.load(case)
+    market = case_options.load(case, hours)
     notes(market.notices)
     write_case(market.select(parse_hours(hours, market)), path)
     note(f"{path} holds the case.", "Done")

@@ -49,7 +49,7 @@ def headroom(
 
     check_figure(figure)
     shares, sites = checked_shares(curtail or SHARES), site_loads(site)
-    market = case_options.load(case).select(hours)
+    market = case_options.load(case, hours).select(hours)
     siting = Siting.of(market, buses or None, sites, alpha)
     found = run_options.finish(HeadroomJob(market, siting, shares), out, "hours at each bus")
     if as_json:

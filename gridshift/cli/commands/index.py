@@ -9,7 +9,7 @@ from gridshift.cli.commands.index_by_hour import index_each_hour
 from gridshift.cli.options.case import CaseName, CaseOptions
 from gridshift.cli.options.common import Figure, Json
 from gridshift.cli.options.group import option
-from gridshift.cli.options.hours import EachHour, Hour, Hours, parse_hours
+from gridshift.cli.options.hours import EachHour, Hour, Hours, one_of, parse_hours
 from gridshift.cli.options.index_method import IndexMethodOptions
 from gridshift.cli.options.run import RunOptions
 from gridshift.cli.options.uncertainty import ParameterOptions, SetOptions
@@ -57,7 +57,7 @@ def index(
     from flexindex.systems.extra_rows import COST_BOUNDS
 
     check_figure(figure)
-    uncertainty, whole = set_options.uncertainty(), case_options.load(case)
+    uncertainty, whole = set_options.uncertainty(), case_options.load(case, one_of(hour, hours))
     market, epsilons = whole.select(parse_hours(hours, whole, hour)), epsilon or [0.0]
     single = {"following": following > 1, "cost_bound": cost_bound, "epsilon": epsilon, "samples": samples}
     for name, value in (single if each_hour else {"out": out, **run_options.given()}).items():

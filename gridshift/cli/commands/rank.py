@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from gridshift.cli.options.case import CaseName, CaseOptions
 from gridshift.cli.options.common import Figure, Json
-from gridshift.cli.options.hours import Hour, Hours, parse_hours
+from gridshift.cli.options.hours import Hour, Hours, one_of, parse_hours
 from gridshift.cli.options.index_method import RankMethodOptions
 from gridshift.cli.options.links import LinkOptions
 from gridshift.cli.options.run import Out, RunOptions
@@ -46,7 +46,7 @@ def rank(
     from gridshift.findings.ranking import best_finding, best_tables, candidate_table, ranking_findings
 
     check_figure(figure)
-    uncertainty, whole = set_options.uncertainty(), case_options.load(case)
+    uncertainty, whole = set_options.uncertainty(), case_options.load(case, one_of(hour, hours))
     options = link_options.ranking_options()
     stages = ["hours"] * options.each_hour + ["candidates"] + ["best choices"] * options.chooses
     case_hours = whole.select(parse_hours(hours, whole, hour))

@@ -13,7 +13,7 @@ from gridshift.cli.options.strategic_method import ShiftMethodOptions
 from gridshift.cli.output.exits import without_answer
 from gridshift.cli.output.pictures import check_figure, draw
 from gridshift.cli.output.strict_json import print_json
-from gridshift.cli.output.text import say, show
+from gridshift.cli.output.text import say, say_if_scheduled, show
 
 
 def scan(
@@ -45,7 +45,7 @@ def scan(
     from strategic.scan import ScanJob, addition_of
 
     check_figure(figure)
-    sites, market = site_loads(site), case_options.load(case).select(hours)
+    sites, market = site_loads(site), case_options.load(case, hours).select(hours)
     addition = addition_of(market, sites, add, alpha, buses or None)
     found = run_options.finish(ScanJob(market, addition, method_options.method()), out, "hours at each bus")
     status, reason = scan_verdict(found)
@@ -53,6 +53,7 @@ def scan(
         fields = {"scan": found.table, "unserved_hours": found.unserved_hours, "notices": found.notices}
         print_json({"status": status, "folder": out} | fields)
     else:
+        say_if_scheduled(found.notices)
         say(" ".join(scan_findings(found)))
         show("By bus, in $ and periods:", scan_table(found))
     draw(figure, "plot_scan_map", found)

@@ -12,7 +12,7 @@ from gridshift.cli.options.hours import Hour
 from gridshift.cli.options.strategic_method import ShiftMethodOptions
 from gridshift.cli.output.exits import without_answer
 from gridshift.cli.output.strict_json import print_json
-from gridshift.cli.output.text import note, notes, show
+from gridshift.cli.output.text import note, notes, say_if_scheduled, show
 
 if TYPE_CHECKING:
     from strategic import ShiftResult
@@ -68,14 +68,15 @@ def shift(
             name=method_options.name.replace("auto", "kkt"), segments=method_options.segments
         )
         consumer = replace(consumer_options, margin=None).consumer()
-        export_hour(export, case_options.load(case), consumer, form.method(), hour)
+        export_hour(export, case_options.load(case, hour), consumer, form.method(), hour)
         return note(f"{export} holds the model.", "Done")
-    consumer, market = consumer_options.consumer(), case_options.load(case)
+    consumer, market = consumer_options.consumer(), case_options.load(case, hour)
     result = shift_hour(market, consumer, method_options.method(), hour)
     notes(result.notices)
     if as_json:
         print_json(shift_fields(result))
     elif result.policies["system_cost"].notna().any():
+        say_if_scheduled(result.notices)
         verdict = {True: "misaligned", False: "aligned", None: "no answer"}[result.misaligned]
         show(
             f"{market.name}, hour {hour_and_time(result.hour, result.time)}, by {result.method}: {verdict}. Sums in $:",

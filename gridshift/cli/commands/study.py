@@ -17,7 +17,7 @@ from gridshift.cli.output.exits import without_answer
 from gridshift.cli.output.pictures import finish_folder
 from gridshift.cli.output.progress import progress_bar
 from gridshift.cli.output.strict_json import print_json
-from gridshift.cli.output.text import note, notes, say, show
+from gridshift.cli.output.text import note, notes, say, say_if_scheduled, show
 
 if TYPE_CHECKING:
     from strategic import Study
@@ -37,7 +37,8 @@ def study(
 ) -> None:
     """Solve every policy in every hour. Without a CASE, this is the published RTS-GMLC study.
 
-    With --defer or --battery, or where the market joins its hours, every policy plans a window at once.
+    With --defer or --battery, every policy plans a window at once. A case with committable units, storage or ramps
+    is studied under the baseline's schedule.
     An interrupted study goes on when the same command is run again.
 
     \b
@@ -62,7 +63,7 @@ def study(
         case = "rts-gmlc"
         case_options, consumer_options = _as_published(case_options, consumer_options)
         note(_command_line(case_options, consumer_options, hours, out), "This stands for")
-    consumer, market = consumer_options.consumer(), case_options.load(case)
+    consumer, market = consumer_options.consumer(), case_options.load(case, hours)
     with progress_bar("hours") as progress:
         result = run_job(
             StudyJob(market, consumer, method, parse_hours(hours, market)), run_options.run(out, progress)
@@ -72,6 +73,7 @@ def study(
     finish_folder(out)
     reason, checks, doubt = unanswered_text(result), None, ""
     if not as_json:
+        say_if_scheduled(result.notices)
         caption, table = table_ii(result)
         sums = [name for name in table if name in (*LABELS.values(), "Net of the hedge")]
         show(caption, table[sums])

@@ -48,6 +48,9 @@ class CaseOptions(OptionGroup):
     overload_price: Annotated[
         float | None, option("Let each rating be passed at this price in $/MWh.", "PRICE")
     ] = None
+    schedule: Annotated[
+        Path | None, option("Hold this schedule: a folder of `commit`, or a table of statuses.", "DIR|FILE")
+    ] = None
     market: Annotated[
         str | None, option("RTS-GMLC: which series. Default: real-time.", "real-time|day-ahead")
     ] = None
@@ -56,8 +59,12 @@ class CaseOptions(OptionGroup):
         str | None, option("RTS-GMLC: one offer a unit (default), or curves.", "average|curves")
     ] = None
     hvdc: Annotated[bool, option("RTS-GMLC: include the HVDC line.", None, "--hvdc")] = False
+    full: Annotated[
+        bool, option("RTS-GMLC: the whole data set, with commitment and the battery.", None, "--full")
+    ] = False
 
-    def load(self, source: str) -> "Case":
+    def load(self, source: str, hours: str | None) -> "Case":
+        """The whole case, or as much of it as a schedule covers. `hours` are those that the command asks about."""
         from gridshift.cases import load_case
 
-        return load_case(source, **self.given())
+        return load_case(source, hours=hours, **self.given())

@@ -41,6 +41,10 @@ class ExplainMethodOptions(_HourOptions):
     thresholds: Annotated[bool, option("The α at which misalignment begins, and the hedge that ends it.")] = (
         True
     )
+    name: Annotated[
+        str | None,
+        option("With kkt it plans a window, in which a joined market answers.", "auto|kkt", "--method"),
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -36,3 +36,11 @@ def show(title: str, table: Any) -> None:
         float_format=rounded, na_rep="-", max_rows=_MOST_ROWS, max_cols=12, index_names=False
     )
     print(_printable("\n".join(line.rstrip() for line in text.splitlines())) + "\n")
+
+
+def say_if_scheduled(notices: Iterable[str]) -> None:
+    """The first line of a strategic result under a schedule."""
+    from strategic.diagnosis.sentences import schedule_text
+
+    if text := schedule_text(notices):
+        say(text)

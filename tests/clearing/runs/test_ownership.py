@@ -40,7 +40,7 @@ class ToyJob(Job):
         self.kind, self.revision, self.tables = kind, job_class(kind).revision, [kind]
         self.options, self.answers = {"value": value}, answers
 
-    def stored_inputs(self):
+    def stored_inputs(self, case):
         return {"case": {"buses.parquet": b"%d" % self.options["value"]}}
 
     def solve(self, folder):
