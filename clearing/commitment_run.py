@@ -67,7 +67,7 @@ def commit(
 
     >>> from clearing import read_case
     >>> commit(read_case("example:commitment")).objective
-    114700.0
+    107900.0
     """
     options = CommitOptions(window, look_ahead, reserve, gap, solver, time_limit)
     job = CommitmentJob(case.select(hours), sites or {}, options, audit)

@@ -25,7 +25,7 @@ def with_schedule(case: Case, schedule: Any, hours: Hours = None) -> Case:
     >>> from clearing import clear, commit, read_case
     >>> case = read_case("example:commitment")
     >>> clear(with_schedule(case, commit(case))).objective
-    113200.0
+    106400.0
     """
     chosen, label = (
         checked_hours(case, hours),

@@ -42,6 +42,8 @@ COMMANDS = (
     "rank example:three-zone --best 2 --jobs 1 --out best",
     "rank example:three-zone --each-hour --by mean --budget 10 --deviation-down 0 "
     "--profile profile.csv --jobs 1 --out split",
+    "commit example:commitment --audit --out schedule",
+    "clear example:commitment",
 )
 
 

@@ -163,7 +163,8 @@ def _with_co2_price(case: Case, prices: np.ndarray, outputs: pd.DataFrame) -> Ca
 
 
 def _with_flows(case: Case, flows: pd.DataFrame, hourly: Schedule) -> Case:
-    flows = flows[flows["kind"] != "site"]
+    if (flows := flows[flows["kind"] != "site"]).empty:
+        return case
     case = without_storage(case, flows.index[flows["kind"] == "storage"]).add(
         fixed_flows=flows.assign(power=0.0)
     )

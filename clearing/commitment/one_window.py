@@ -131,6 +131,7 @@ def _commit(case: Case, window: Window, options: CommitOptions) -> Plan:
         return Solution("optimal", found.values, np.zeros(len(program.row_lower)))
 
     relaxed = solve_securely(case, build, as_one(relax))
+    first = searches[0]
     if security := relaxed.program.rows.get("security"):
         program = solve_securely(case, build, as_one(search), known=np.asarray(security.numbers)).program
     else:
@@ -140,5 +141,4 @@ def _commit(case: Case, window: Window, options: CommitOptions) -> Plan:
         raise no_schedule(case, program, options, what)
     if found.values is None:
         raise no_answer(found.status, case, what, NO_DEADLINE)
-    prices = relaxed.program.per_hour(relaxed.program.rows["balance"].of(relaxed.duals))
-    return Plan(program, found, found.values, prices)
+    return Plan(program, found, found.values, first.relaxed_prices())

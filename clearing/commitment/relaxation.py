@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE
 from clearing.model.program import Program, matrix_of
 from clearing.solving.deadline import Deadline
 from clearing.solving.lazy_network import LazyNetwork
@@ -32,8 +33,7 @@ class Point(NamedTuple):
 class Relaxation:
     """The relaxed problem in HiGHS. Its solutions have a value for each square after the program's own."""
 
-    def __init__(self, program: Program, optimum: np.ndarray | None) -> None:
-        """A program with quadratic costs needs its `optimum`, whose tangents keep the LP bounded."""
+    def __init__(self, program: Program) -> None:
         self.program, (height, self.width) = program, program.matrix.shape
         self._squared = np.flatnonzero((program.quadratic > 0) & (program.lower < program.upper))
         count, status, dispatch = len(self._squared), program.columns["status"], program.columns["dispatch"]
@@ -53,12 +53,15 @@ class Relaxation:
                 quadratic=np.zeros(self.width + count + 1),
             )
         )
-        if optimum is not None:
-            low, high = program.lower[self._squared], program.upper[self._squared]
-            self._add_tangents(np.arange(count), optimum[self._squared])
-            bounded = np.flatnonzero(np.isfinite(high - low))
-            for points in np.linspace(low[bounded], high[bounded], _FIRST_TANGENTS):
-                self._add_tangents(bounded, points)
+        # An output without a limit gets a tangent steeper than any spread of offers, which keeps the LP bounded.
+        far = (2 * np.abs(program.cost).max() + 1) / program.quadratic[self._squared]
+        low, high = program.lower[self._squared], program.upper[self._squared]
+        low, high = (
+            np.where(np.isinf(low), np.minimum(-far, high), low),
+            np.where(np.isinf(high), np.maximum(far, low), high),
+        )
+        for points in np.linspace(low, high, _FIRST_TANGENTS) if count else ():
+            self._add_tangents(np.arange(count), points)
 
     def _add_tangents(self, squares: np.ndarray, points: np.ndarray) -> None:
         columns, rows, one = self._squared[squares], np.arange(len(squares)), len(self.network.whole.cost) - 1
@@ -75,7 +78,9 @@ class Relaxation:
         share_on = np.where(self._switches >= 0, values[self._switches], 1).clip(1e-6)
         points = values[self._squared] / share_on
         missed = self.program.quadratic[self._squared] * points**2 * share_on - values[self.width : -1]
-        allowed = precision * max(abs(self.network.whole.cost @ values), 1)
+        allowed = max(
+            precision * abs(self.network.whole.cost @ values), 2 * FEASIBILITY_TOLERANCE * len(missed)
+        )
         if missed.sum() > allowed:
             short = np.flatnonzero(missed > allowed / len(missed))
             self._add_tangents(short, points[short])

@@ -22,7 +22,6 @@ from clearing.model.program import LinearProgram, Program
 from clearing.solving.deadline import Deadline
 from clearing.solving.mixed.solvers import Outcome, gurobi_milp, highs_milp
 from clearing.solving.solution import Solution
-from clearing.solving.solve import solve
 
 _WHOLE = 1e-6
 """A status this near to 0 or 1 is whole."""
@@ -75,13 +74,19 @@ class Search:
         self._status = program.columns["status"].index
         self._gap = max(options.gap_for(self._status.size), _LEAST_GAP)
         self._best = Point(Solution("infeasible"), cost=inf)
-        exact = solve(program, deadline) if program.quadratic.any() else None
-        self._lp = Relaxation(program, exact.values if exact and exact.optimal else None)
-        self._root = Point(exact) if exact and not exact.optimal else self._lp.solve(self._gap / 10, deadline)
-        self.relaxed = exact or self._root.solution
+        self._lp = Relaxation(program)
+        self._root = self._lp.solve(self._gap / 10, deadline)
+        self.relaxed = self._root.solution
         """The relaxed problem's solution."""
         self._free = np.isin(self._status, self._lp.network.columns)
         self._columns = np.searchsorted(self._lp.network.columns, self._status[self._free])
+
+    def relaxed_prices(self) -> np.ndarray:
+        """The relaxed problem's prices: (periods, buses). Quadratic costs need far more tangents than the search."""
+        program, solution = self.program, self.relaxed
+        if program.quadratic.any() and (finer := Relaxation(program).solve(0, Deadline()).solution).optimal:
+            solution = finer
+        return program.per_hour(program.rows["balance"].of(solution.duals))
 
     def run(self) -> Found:
         root = self._root

@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from clearing.cases.schedule import is_scheduled
 from clearing.formats.atomic_files import atomic_file, read_parquet
 from clearing.model.market import period_size
 from clearing.runs.chunk_files import pack
@@ -37,6 +38,11 @@ def solve_study(problem: Problem, folder: ResultFolder) -> Ending:
         unserved = [("policy", "=", "baseline"), ("status", "=", "infeasible")]
         for hour in read_parquet(folder.draft / HOURS, columns=["hour"], filters=unserved)["hour"][:1]:
             notices.append(problem.select(next(own for own in problem.spans() if hour in own)).why_unserved())
+    if tables["summary"]["unanswered"].any() and is_scheduled(notices):
+        notices.append(
+            "A schedule can leave an hour with no unit that may go down, or up. A price then has no limit, and the hour "
+            "no answer. With --method kkt, ramps and storage answer the shift, over a --window of a few hours."
+        )
     if method.thresholds:
         rows = read_parquet(
             folder.draft / HOURS, columns=["hour", *THRESHOLDS], filters=[("policy", "=", "strategic")]
