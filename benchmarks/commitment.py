@@ -40,7 +40,7 @@ def _week(first_day: int, gap: float) -> Iterator[tuple[float, ...]]:
         )
         network = to_committable_pypsa(part)
         ours, found = timed(commit, read_case(network), gap=gap)
-        theirs, cost = timed(pypsa_objective, network, mip_rel_gap=gap)
+        theirs, cost = timed(pypsa_objective, network, mip_rel_gap=gap, parallel="off")
         state = _hours_on(found.statuses, state)
         yield (
             ours,

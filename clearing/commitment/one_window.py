@@ -90,7 +90,7 @@ def settle_window(
         market,
         found.status,
         min(found.bound - ahead, market.objective),
-        (found.cost - found.bound) / max(abs(found.cost), 1),
+        (found.cost - found.bound) / (abs(found.cost) or 1),
         relaxed_prices[own],
         pins,
         state_after(kept, kept.values("generators", "status") > 0, solved, solution.values, before),
