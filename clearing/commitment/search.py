@@ -157,7 +157,9 @@ class Search:
             network.hold_passed(values)
             self._lp.add_missing_tangents(network.whole_values(values), self._precision)
             self._try(values[self._columns].round())
-        if bound > self._best.cost + self._allowed():  # the best schedule is among its choices, and refutes it
+        if (
+            bound > self._best.cost + self._allowed()
+        ):  # the best schedule is among its choices, and refutes it
             return "failed", -inf
         return outcome.status, bound
 

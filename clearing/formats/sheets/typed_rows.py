@@ -60,9 +60,8 @@ def typed_rows(sheet: Sheet, table: Table, exported: bool = False) -> pd.DataFra
         if column.kind != "text":
             check_unit(sheet, sheet.header[at], units[at], column)
         parsers: dict[str, Callable] = {"text": sheet.texts, "flag": partial(sheet.flags, default=nan)}
-        rows[name] = parsers.get(
-            column.kind, partial(sheet.numbers, default=nan, shares=column.unit in _SHARES)
-        )(at)
+        numbers = partial(sheet.numbers, default=nan, shares=column.unit in _SHARES)
+        rows[name] = _statuses(sheet, at) if name == "status" else parsers.get(column.kind, numbers)(at)
         if key(sheet.header[at]).startswith(UNLIMITED_AT_0) and (rows[name] == 0).any():
             rows[name] = np.where(rows[name] == 0, inf, rows[name])
             sheet.note(f"a {sheet.header[at]} of 0 is no limit, as in MATPOWER.")
@@ -72,6 +71,17 @@ def typed_rows(sheet: Sheet, table: Table, exported: bool = False) -> pd.DataFra
         rows["emergency_rating"] = np.where(rows["emergency_rating"] > normal, rows["emergency_rating"], nan)
     note_unread(sheet, unread, f"is not part of {table.name}")
     return pd.DataFrame(rows | {PLACE: sheet.places})
+
+
+def _statuses(sheet: Sheet, at: int) -> np.ndarray:
+    """A column of statuses. Any word that does not say "off", such as "existing", describes a unit that counts."""
+    cells = np.array([str(cell).lower() for cell in sheet.columns[at]], object)
+    words, statuses = (
+        np.array([cell[:1].isalpha() for cell in cells], bool),
+        np.where(np.isin(cells, _OFF), 0.0, 1),
+    )
+    statuses[~words] = sheet.rows(~words).flags(at, nan)
+    return statuses
 
 
 def _columns(sheet: Sheet, table: Table) -> dict[str, int]:
