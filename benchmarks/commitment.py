@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from gridshift import load_case
 from strategic import run_study
 
 _WEEKS = {"5 to 11 January": 4, "5 to 11 April": 95, "5 to 11 July": 186}
+_PYPSA_SECONDS = 120
 _BATTERY = [
     {"bus": "322", "power": 100, "energy": 400, "charge_efficiency": 0.93, "discharge_efficiency": 0.93}
 ]
@@ -25,6 +27,14 @@ def _hours_on(statuses: pd.DataFrame, before: pd.Series) -> pd.Series:
     last = statuses.iloc[-1]
     run, sign = (statuses == last)[::-1].cumprod().sum(), 2 * last - 1
     return sign * (run + (sign * before[run.index]).fillna(99).clip(0) * (run == len(statuses)))
+
+
+def _by_pypsa(network: Any, gap: float) -> float:
+    """PyPSA's cost on one thread; NaN if it has not reached the gap in time."""
+    try:
+        return pypsa_objective(network, mip_rel_gap=gap, parallel="off", time_limit=_PYPSA_SECONDS)
+    except RuntimeError:
+        return np.nan
 
 
 def _week(first_day: int, gap: float) -> Iterator[tuple[float, ...]]:
@@ -40,7 +50,7 @@ def _week(first_day: int, gap: float) -> Iterator[tuple[float, ...]]:
         )
         network = to_committable_pypsa(part)
         ours, found = timed(commit, read_case(network), gap=gap)
-        theirs, cost = timed(pypsa_objective, network, mip_rel_gap=gap, parallel="off")
+        theirs, cost = timed(_by_pypsa, network, gap)
         state = _hours_on(found.statuses, state)
         yield (
             ours,
@@ -53,14 +63,16 @@ def _week(first_day: int, gap: float) -> Iterator[tuple[float, ...]]:
 
 
 def commitment_weeks() -> Iterator[str]:
-    for gap in (0.005, 0.001):
-        for name, first_day in _WEEKS.items():
-            ours, theirs, solver, cost, their_cost, above = np.sum(list(_week(first_day, gap)), axis=0)
-            yield (
-                f"{name} at {gap:.1%}: {ours:.1f} s, PyPSA {theirs:.1f} s ({solver:.1f} s in HiGHS): "
-                f"{theirs / ours:.1f} times as fast. Our cost is {cost / their_cost - 1:+.3%} from PyPSA's, "
-                f"which is above our bound on {above:.0f} of 7 days"
-            )
+    for name, gap in (*((name, 0.005) for name in _WEEKS), ("5 to 11 July", 0.001)):
+        days = np.array(list(_week(_WEEKS[name], gap)))
+        ours, theirs, solver = days[:, :3].sum(axis=0)
+        closed = days[~np.isnan(days[:, 4])]
+        cost, their_cost, above = closed[:, 3:].sum(axis=0)
+        yield (
+            f"{name} at {gap:.1%}: {ours:.1f} s, PyPSA {theirs:.1f} s ({solver:.1f} s in HiGHS): {theirs / ours:.1f} "
+            f"times as fast. On the {len(closed)} days that PyPSA closes in {_PYPSA_SECONDS} s, our cost is "
+            f"{cost / their_cost - 1:+.3%} from its own, which is above our bound on {above:.0f}"
+        )
 
 
 def _year(scale: float) -> list[str]:
@@ -106,7 +118,7 @@ def _month(battery: bool) -> tuple[float, int]:
 
 def scheduled_study() -> Iterator[str]:
     ((plain, _), _), ((joined, unanswered), _) = best_of_three(_month, (False,), (True,))
-    yield f"a month: {plain:.1f} s, and with a battery {joined:.1f} s ({joined / plain:.1f} times), {unanswered} unanswered"
+    yield f"a month: {plain:.1f} s, and with a battery {joined / plain:.1f} times as long, {unanswered} unanswered"
 
 
 def _small_window(draw: np.random.Generator, ramps: bool) -> Case:

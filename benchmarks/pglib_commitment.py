@@ -45,7 +45,8 @@ def _as_case(data: dict) -> Case:
         units.append({
             "name": name, "bus": "all", "committable": not unit["must_run"],
             "p_min": unit["power_output_minimum"], "p_max": unit["power_output_maximum"],
-            "cost": prices[0], "fixed_cost": costs[0] - prices[0] * outputs[0], "start_cost": unit["startup"][0]["cost"],
+            "cost": prices[0], "fixed_cost": costs[0] - prices[0] * outputs[0],
+            "start_cost": unit["startup"][0]["cost"],
             "ramp_up": unit["ramp_up_limit"], "ramp_down": unit["ramp_down_limit"],
             "p_start_max": unit["ramp_startup_limit"], "p_stop_max": unit["ramp_shutdown_limit"],
             "min_up": unit["time_up_minimum"], "min_down": unit["time_down_minimum"],

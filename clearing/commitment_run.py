@@ -15,8 +15,8 @@ from clearing.cases.edits import with_load_at
 from clearing.cases.hour_choice import Hours
 from clearing.cases.needs import chosen_buses
 from clearing.cases.schedule import with_site_loads
-from clearing.commitment.in_turn import Task, as_parts, in_folder, records_in_turn
-from clearing.commitment.one_window import settle_window
+from clearing.commitment.in_turn import as_parts, in_folder, records_in_turn
+from clearing.commitment.one_window import Task, settle_window
 from clearing.commitment.options import CommitOptions
 from clearing.commitment.recording import Record, record_of, schedule_of
 from clearing.commitment.windows import window_notices, windows_of
@@ -131,10 +131,10 @@ class CommitmentJob(Job[Commitment]):
 
 def window_chunk(open_prices: bool, task: Task) -> bytes:
     """The packed record of a window, and the tables of its market."""
-    settled = settle_window(*task)
+    settled = settle_window(task)
     prices = settled.market.prices
     relaxed = pd.DataFrame(settled.relaxed_prices + 0.0, prices.index, prices.columns)
-    tables = chunk_tables(settled.market, task[4].audit, open_prices, {"relaxed_prices": relaxed})
+    tables = chunk_tables(settled.market, task.extras.audit, open_prices, {"relaxed_prices": relaxed})
     return pack(tables | as_parts(record_of(settled)))
 
 

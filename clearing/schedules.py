@@ -4,16 +4,16 @@ from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
-from clearing.cases.case import Case
+from clearing.cases.case import Case, unchecked
 from clearing.cases.hour_choice import Hours
 from clearing.cases.needs import checked_hours
-from clearing.cases.schedule import under_schedule
+from clearing.cases.schedule import Schedule, under_schedule
 from clearing.conventions.arguments import is_path, public
-from clearing.conventions.errors import InputError
+from clearing.conventions.errors import InputError, listing
 from clearing.formats.tables.schedules import SCHEDULE, read_statuses, statuses_schedule
 from clearing.runs.manifest import folder_kind
-from clearing.runs.stored_result import open_result
-from clearing.stored_commitment import Commitment, schedule_in
+from clearing.runs.stored_result import StoredResult, open_result
+from clearing.stored_commitment import Commitment, folder_of
 
 
 @public
@@ -32,15 +32,24 @@ def with_schedule(case: Case, schedule: Any, hours: Hours = None) -> Case:
         f"The schedule {schedule}" if is_path(schedule) else "The schedule",
     )
     if isinstance(schedule, Commitment):
-        tables = schedule_in(schedule)
+        tables, notices = _stored_schedule(folder_of(schedule))
     elif not is_path(schedule):
-        tables = statuses_schedule(schedule)
+        tables, notices = statuses_schedule(schedule), []
     elif kind := folder_kind(schedule):
-        if not (tables := open_result(expanduser(schedule), kind).input_tables(SCHEDULE)):
-            raise InputError(
-                f"{schedule} holds a {kind} without a schedule. Give a folder of `gridshift commit`."
-            )
+        tables, notices = _stored_schedule(open_result(expanduser(schedule), kind))
     else:
         tables, notices = read_statuses(Path(expanduser(schedule)), case)
-        case = case.replace(notices=[*case.notices, *notices]) if notices else case
-    return under_schedule(case, tables, chosen, label)
+    return under_schedule(unchecked(case, {}, [*case.notices, *notices]), tables, chosen, label)
+
+
+def _stored_schedule(stored: StoredResult) -> tuple[Schedule, list[str]]:
+    """The schedule in a result folder, and notices of the load for which it was made and of an open gap."""
+    if not (tables := stored.input_tables(SCHEDULE)):
+        raise InputError(
+            f"{stored.path} holds a {stored.manifest.kind} without a schedule. Give a folder of `gridshift commit`."
+        )
+    sites = listing(f"{load:g} MW at bus {bus}" for bus, load in stored.inputs["sites"].items())
+    notices = [f"The schedule was made for the case's load and {sites or 'no site'}."]
+    if stored.manifest.kind == "commitment" and (stored.table("windows")["status"] != "optimal").any():
+        notices.append(f"The schedule's gap is open, at up to {stored.table('windows')['gap'].max():.3%}.")
+    return tables, notices

@@ -5,9 +5,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from clearing.cases.schedule import Schedule
 from clearing.conventions.errors import listing
-from clearing.formats.tables.schedules import SCHEDULE
+from clearing.runs.stored_result import StoredResult
 from clearing.stored_market import StoredMarket
 
 
@@ -96,6 +95,6 @@ class Commitment(StoredMarket):
         return headline, super()._display()[1]
 
 
-def schedule_in(commitment: Commitment) -> Schedule:
-    """Return the tables of a commitment's schedule, which are no part of the API."""
-    return commitment._stored.input_tables(SCHEDULE)  # noqa: SLF001
+def folder_of(commitment: Commitment) -> StoredResult:
+    """Return the files behind a commitment, which are no part of the API."""
+    return commitment._stored  # noqa: SLF001

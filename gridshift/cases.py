@@ -17,6 +17,7 @@ from clearing import (
     with_voll,
 )
 from clearing.cases.hour_choice import Hours
+from clearing.cases.needs import checked_hours
 from clearing.conventions.arguments import is_path, public
 from clearing.sources import is_rts, read_as_rts
 
@@ -84,4 +85,5 @@ def load_case(
     case = scale_capacity(scale_minimum(case, minimum_scale) if minimum_scale < 1 else case, capacity_scale)
     case = case if minimum_scale < 1 else scale_minimum(case, minimum_scale)
     case = case if voll is None else with_voll(case, voll)
+    checked_hours(case, hours)
     return case if schedule is None else with_schedule(case, schedule, hours)

@@ -86,7 +86,7 @@ def every_column_of_version_3():
 @pytest.mark.parametrize("name", ["case", "case.xlsx"])
 def test_cases_of_version_3(name):
     case, made = read_case(STORED / "v3" / name), every_column_of_version_3()
-    assert all(len(getattr(case, table)) for table in TABLES.keys() - {"co2_caps"})
+    assert all(len(getattr(case, table)) for table in TABLES.keys() - {"fixed_flows", "co2_caps"})
     assert case.fingerprint() == made.fingerprint()
     assert case.lines.equals(made.lines) and case.open_lines.equals(made.open_lines)
 
@@ -94,7 +94,9 @@ def test_cases_of_version_3(name):
 @pytest.mark.parametrize("name", ["case", "case.xlsx"])
 def test_cases_of_version_2(name):
     case, made = read_case(ROOT / "tests/stored/v2" / name), every_column_of_version_2()
-    assert all(len(getattr(case, table)) for table in TABLES.keys() - {"outages", "open_lines"})
+    assert all(
+        len(getattr(case, table)) for table in TABLES.keys() - {"fixed_flows", "outages", "open_lines"}
+    )
     assert case.fingerprint() == made.fingerprint()
     assert case.buses.equals(made.buses)
     assert list(map(str, case.periods["time"])) == ["2021-11-07 01:00:00-04:00", "2021-11-07 01:00:00-05:00"]
@@ -103,7 +105,8 @@ def test_cases_of_version_2(name):
 @pytest.mark.parametrize("name", ["case", "case.xlsx"])
 def test_cases(name):
     case = read_case(V1 / name)
-    assert all(len(getattr(case, table)) for table in TABLES.keys() - {"co2_caps", "outages", "open_lines"})
+    later = {"fixed_flows", "co2_caps", "outages", "open_lines"}
+    assert all(len(getattr(case, table)) for table in TABLES.keys() - later)
     assert (case.name, case.fingerprint()) == ("every table", every_table().fingerprint())
 
 

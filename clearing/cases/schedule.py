@@ -12,7 +12,6 @@ import pandas as pd
 
 from clearing.cases.case import Case, series_with, shared_tables, unchecked
 from clearing.cases.clock import hour_and_time, rows_at
-from clearing.cases.coupling import coupling
 from clearing.cases.ramp_limits import RAMP_LIMITS, has_limit
 from clearing.cases.untying import with_defaults, without_ramps, without_storage
 from clearing.cases.validation import refuse_rows
@@ -64,7 +63,6 @@ def under_schedule(case: Case, schedule: Schedule, hours: range, label: str = "T
     _require_members(case, schedule, label)
     rows, covered = _covered(case, schedule["periods"], hours, label)
     hourly = {name: table.iloc[rows] for name, table in schedule.items() if name not in ("flows", "links")}
-    notice = _notice(schedule)
     held = {"links": case.links.drop(schedule["links"].index)} if "links" in schedule else {}
     held |= {"co2_caps": case.co2_caps.iloc[:0]} if "co2_prices" in schedule else {}
     case = unchecked(case, held).select(covered)
@@ -77,10 +75,7 @@ def under_schedule(case: Case, schedule: Schedule, hours: range, label: str = "T
         case = _with_co2_price(case, hourly["co2_prices"]["price"].to_numpy(), hourly["outputs"])
     if "flows" in schedule:
         case = _with_flows(case, schedule["flows"], hourly)
-    notices = [text for text in case.notices if not is_scheduled([text])]
-    if ties := coupling(case):
-        notice += f" It does not hold the case's {' and '.join(ties)}."
-    return case.replace(notices=[*notices, notice])
+    return case.replace(notices=[*case.notices, _notice(schedule)])
 
 
 def _require_members(case: Case, schedule: Schedule, label: str) -> None:
@@ -163,8 +158,6 @@ def _with_co2_price(case: Case, prices: np.ndarray, outputs: pd.DataFrame) -> Ca
 
 
 def _with_flows(case: Case, flows: pd.DataFrame, hourly: Schedule) -> Case:
-    if (flows := flows[flows["kind"] != "site"]).empty:
-        return case
     case = without_storage(case, flows.index[flows["kind"] == "storage"]).add(
         fixed_flows=flows.assign(power=0.0)
     )
@@ -176,7 +169,7 @@ def _with_flows(case: Case, flows: pd.DataFrame, hourly: Schedule) -> Case:
 
 
 def _notice(schedule: Schedule) -> str:
-    flows = schedule.get("flows", pd.DataFrame(columns=["kind", "bus"]))
+    flows = schedule.get("flows", pd.DataFrame(columns=["kind"]))
     parts = {
         "the units' statuses, with no costs of starts and stops": "statuses" in schedule,
         "storage at its flows": (flows["kind"] == "storage").any(),
@@ -190,6 +183,4 @@ def _notice(schedule: Schedule) -> str:
         "; ".join(part for part, present in parts.items() if present)
         or "nothing, since nothing joins the hours"
     )
-    sites = flows["bus"][flows["kind"] == "site"]
-    made_for = f" It was made with load at the site {listing(sites)}." if len(sites) else ""
-    return f"{SCHEDULED} It holds {held}.{made_for}"
+    return f"{SCHEDULED} It holds {held}."

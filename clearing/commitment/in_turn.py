@@ -8,10 +8,10 @@ import numpy as np
 
 from clearing.cases.case import Case, unchecked
 from clearing.cases.schedule import with_statuses
-from clearing.commitment.one_window import settle_window
+from clearing.commitment.one_window import Task, settle_window
 from clearing.commitment.options import CommitOptions
 from clearing.commitment.recording import Record, record_of, state_in
-from clearing.commitment.windows import MOST_JOINED, State, Window, window_notices, windows_of
+from clearing.commitment.windows import MOST_JOINED, window_notices, windows_of
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.size_limits import require_size
 from clearing.dispatch import Extras, clear_part
@@ -22,16 +22,13 @@ from clearing.runs.result_folder import ResultFolder
 from clearing.solving.compiled.shift_factor_market import repays_compiling
 from clearing.solving.deadline import Deadline
 
-Task = tuple[Case, Window, State | None, CommitOptions, Extras, bool]
-"""The arguments of `settle_window`."""
-
 Solve = Callable[[Task], Record]
 
 _PREFIX = "record."
 
 
 def in_memory(task: Task) -> Record:
-    return record_of(settle_window(*task))
+    return record_of(settle_window(task))
 
 
 def as_parts(record: Record) -> dict[str, Any]:
@@ -47,7 +44,7 @@ def in_folder(folder: ResultFolder, case: Case, chunk: Callable[..., bytes] = re
     """A way to solve a case's windows that keeps each as a chunk, and solves none that the folder has."""
 
     def solve(task: Task) -> Record:
-        window = task[1]
+        window = task.window
         folder.run.report(window.hours.start - case.hours.start, len(case.hours))
         folder.solve_chunks(chunk, {window.key: task}, lambda task: (task,), size=None)
         folder.run.report(window.hours.stop - case.hours.start, len(case.hours))
@@ -57,13 +54,17 @@ def in_folder(folder: ResultFolder, case: Case, chunk: Callable[..., bytes] = re
 
 
 def records_in_turn(
-    case: Case, options: CommitOptions, solve: Solve = in_memory, extras: Extras | None = None
+    case: Case,
+    options: CommitOptions,
+    solve: Solve = in_memory,
+    extras: Extras | None = None,
+    goes_on: bool = False,
 ) -> Iterator[Record]:
-    """The record of each window. Raises `NoAnswer` at the first that has no schedule."""
+    """The record of each window. Unless it `goes_on`, it raises `NoAnswer` at the first that has no schedule."""
     state, compiled = None, repays_compiling(case)
     for window in windows_of(case, options):
         part = unchecked(case.select(window.seen), {}, case.notices)
-        record = solve((part, window, state, options, extras or Extras(), compiled))
+        record = solve(Task(part, window, state, options, extras or Extras(), compiled, goes_on))
         yield record
         state = state_in(record)
 
@@ -100,7 +101,7 @@ def clear_committed(case: Case, extras: Extras, time_limit: float | None, compil
         return time_limit and max(deadline.remaining, 1e-9)
 
     def in_time(task: Task) -> Record:
-        return proven(in_memory((*task[:3], replace(options, time_limit=seconds()), *task[4:])), case.name)
+        return proven(in_memory(task._replace(options=replace(options, time_limit=seconds()))), case.name)
 
     records, windows = list(records_in_turn(case, options, in_time)), windows_of(case, options)
     committable = case.generators["committable"].to_numpy()

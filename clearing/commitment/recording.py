@@ -36,6 +36,7 @@ def record_of(settled: Settled) -> Record:
     }
     return {
         "window": pd.DataFrame(figures, pd.Index([case.hours.start], name="start")),
+        "unserved": np.array(settled.unserved),
         "on": case.values("generators", "status").astype(np.int8),
         "held_flows": pd.concat([_storage_flows(market), *_link_flows(market)], ignore_index=True),
         "co2_price": program.per_hour(
@@ -123,8 +124,7 @@ def schedule_of(case: Case, records: Sequence[Record]) -> Schedule:
         tables["co2_prices"] = pd.DataFrame(np.nan_to_num(joined("co2_price")), hours, ["price"])
         tables["outputs"] = pd.DataFrame(joined("generators_levels"), hours, units.rename(None))
     flows = pd.concat([record["held_flows"] for record in records])
-    sites = case.fixed_flows[case.fixed_flows["kind"] == "site"].reset_index()
-    tables["flows"] = pd.concat([flows[_FLOW].drop_duplicates(), sites[_FLOW]]).set_index("name")
+    tables["flows"] = flows[_FLOW].drop_duplicates().set_index("name")
     for column in ("power", "cost"):
         wide = flows.groupby(["hour", "name"])[column].sum().unstack(fill_value=0.0)
         tables[f"flows.{column}"] = wide.reindex(hours, fill_value=0.0).rename_axis(columns=None)

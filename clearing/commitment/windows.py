@@ -160,19 +160,24 @@ def pinned(
     return _with_last(kept, "storage", "energy", every, np.fmax(level, ceiling)[last]), pins
 
 
-def first_stored(case: Case, program: Program, values: np.ndarray) -> np.ndarray:
-    """What storage has before the first window of a plan. A cyclic unit has what it ends with."""
+def first_state(case: Case, program: Program, values: np.ndarray) -> State:
+    """The state before the first window, from its plan. Cyclic storage has what it ends with."""
     cyclic = (case.storage["end"] == "cyclic").to_numpy()
-    return np.where(
+    stored = np.where(
         cyclic, levels_of(case, "storage", "level", program, values)[-1], case.storage["energy_initial"]
+    )
+    generators, dc_lines = (case.table(table)["p_initial"].to_numpy() for table in LEVELS)
+    return State(
+        case.generators["initial_hours"].to_numpy(), generators, dc_lines, stored, 0 * stored, stored
     )
 
 
-def state_after(case: Case, on: np.ndarray, program: Program, values: np.ndarray, before: State) -> State:
-    """The state at the end of a cleared window, from all units' statuses: (periods, units).
+def state_after(case: Case, program: Program, values: np.ndarray, before: State) -> State:
+    """The state at the end of a cleared window, whose case has its statuses.
 
     A unit that was free at the start, and has not switched since, counts as having been so for ever.
     """
+    on = case.values("generators", "status") > 0
     unbroken = (on == on[-1])[::-1].cumprod(axis=0)[::-1]
     sign = np.where(on[-1], 1, -1)
     same = np.isnan(before.hours_on) | ((before.hours_on >= 0) == on[-1])

@@ -130,7 +130,7 @@ def add_fixed_flows(builder: Builder, case: Case, served_at: np.ndarray, sources
     """Flows that a schedule has fixed, and their bids as constants. A link's still counts as load that it moves."""
     for kind, flows in case.fixed_flows.groupby("kind") if len(case.fixed_flows) else ():
         power, cost = (case.values("fixed_flows", column, flows.index) for column in ("power", "cost"))
-        words = ("scheduled flow", "scheduled flow")
+        words = ("load", "load") if kind == "site" else ("scheduled flow", "scheduled flow")
         fixed = builder.add_columns(
             f"fixed_{kind}", kind, flows.index, (power, power), limits=words, given=True
         )

@@ -54,16 +54,26 @@ class Baseline:
         return pose(untied, self.consumer, self.method, hours, windows)
 
     def schedule(self, solve: Solve = in_memory) -> tuple[Schedule, list[str]]:
-        """The schedule that `commit` makes by default with the sites' load before any shift, and its notices."""
+        """The schedule that `commit` makes by default with the sites' load before any shift, and its notices.
+
+        Where `commit` would stop, it goes on, so that a few hours which cannot be served do not cost a year's answer.
+        """
         case, sites, options = self.case, self.consumer.sites, CommitOptions()
         case = with_site_loads(case, sites.buses, loads_by_period(sites, case, case.hours))
-        records = [proven(record, case.name) for record in records_in_turn(case, options, solve)]
+        records = [
+            proven(record, case.name) for record in records_in_turn(case, options, solve, goes_on=True)
+        ]
         schedule = schedule_of(case, records)
         notices = [
             f"The schedule is the baseline's, over the hours {case.hours.start}:{case.hours.stop}.",
             *[gap_notice(records)] * has_commitment(case),
             *window_notices(case, options, windows_of(case, options)),
         ]
+        if unserved := sum(int(record["unserved"]) for record in records):
+            notices.append(
+                f"No schedule serves the whole baseline. This one comes nearest, "
+                f"and leaves {unserved:,} period(s) unserved."
+            )
         return {
             name: schedule[name] for name in ("periods", "statuses")
         } if self.keeps_joined else schedule, notices

@@ -19,6 +19,7 @@ from strategic.problem.posing import Problem
 from strategic.studies.summary import summarise, totals
 
 HOURS = "hours.parquet"
+_UNBOUNDED = [("status", "=", "unbounded")]
 
 
 def solve_study(problem: Problem, folder: ResultFolder) -> Ending:
@@ -38,10 +39,12 @@ def solve_study(problem: Problem, folder: ResultFolder) -> Ending:
         unserved = [("policy", "=", "baseline"), ("status", "=", "infeasible")]
         for hour in read_parquet(folder.draft / HOURS, columns=["hour"], filters=unserved)["hour"][:1]:
             notices.append(problem.select(next(own for own in problem.spans() if hour in own)).why_unserved())
-    if tables["summary"]["unanswered"].any() and is_scheduled(notices):
+    if is_scheduled(notices) and len(
+        read_parquet(folder.draft / HOURS, columns=["hour"], filters=_UNBOUNDED)
+    ):
         notices.append(
-            "A schedule can leave an hour with no unit that may go down, or up. A price then has no limit, and the hour "
-            "no answer. With --method kkt, ramps and storage answer the shift, over a --window of a few hours."
+            "A schedule can leave an hour with no unit that may go down, or up. A price then has no limit, and the "
+            "hour no answer. With --method kkt, ramps and storage answer the shift, over a --window of a few hours."
         )
     if method.thresholds:
         rows = read_parquet(

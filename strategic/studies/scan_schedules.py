@@ -1,13 +1,12 @@
 """The schedules of a scan. A new site changes the baseline, so each bus gets a schedule of its own."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import pandas as pd
 
 from clearing.cases.schedule import Schedule
-from clearing.conventions.errors import NoAnswer
 from clearing.conventions.frames import TEXT
+from clearing.formats.tables.schedules import schedule_files
 from clearing.runs.chunk_files import pack
 from clearing.runs.result_folder import ResultFolder
 from strategic.problem.scheduling import Baseline
@@ -15,36 +14,31 @@ from strategic.problem.scheduling import Baseline
 _TABLE = "schedule."
 
 
-class Scheduled(NamedTuple):
-    schedule: Schedule
-    """It is empty if the baseline has none."""
-    texts: list[str]
-    """The schedule's notices, or why there is none."""
+class ScanSchedules:
+    """The schedule of each of `count` baselines, each made as a chunk of a folder."""
 
+    def __init__(self, folder: ResultFolder, count: int, baseline: Callable[[int], Baseline]) -> None:
+        self._folder, self._keys = folder, [f"schedule_{place:06d}" for place in range(count)]
+        places = {key: place for place, key in enumerate(self._keys)}
+        folder.solve_chunks(schedule_chunk, places, lambda place: (baseline(place),), size=lambda _: 1)
 
-def solve_schedules(
-    folder: ResultFolder, count: int, baseline: Callable[[int], Baseline]
-) -> Callable[[int], Scheduled]:
-    """Make the schedule of each of `count` baselines as a chunk, and return a function that reads one."""
-    keys = [f"schedule_{place:06d}" for place in range(count)]
-    folder.solve_chunks(
-        schedule_chunk, dict(zip(keys, range(count), strict=True)), lambda at: (baseline(at),), lambda _: 1
-    )
+    def of(self, place: int) -> tuple[Schedule, list[str]]:
+        """One schedule, and its notices."""
+        key = self._keys[place]
+        return self._folder.chunk_contents(key, _TABLE), self._folder.joined([key], "notices")[
+            "notice"
+        ].tolist()
 
-    def read(place: int) -> Scheduled:
-        return Scheduled(
-            folder.chunk_contents(keys[place], _TABLE), folder.joined([keys[place]], "texts")["text"].tolist()
-        )
-
-    return read
+    def files(self) -> dict[str, dict[str, bytes]]:
+        """All of them as files of the folder's inputs/."""
+        return {
+            f"{part}-{place}": files
+            for place in range(len(self._keys))
+            for part, files in schedule_files(self.of(place)[0]).items()
+        }
 
 
 def schedule_chunk(baseline: Baseline) -> bytes:
-    try:
-        schedule, texts = baseline.schedule()
-    except NoAnswer as error:
-        if error.status != "infeasible":
-            raise
-        schedule, texts = {}, [str(error)]
+    schedule, notices = baseline.schedule()
     tables = {_TABLE + name: table for name, table in schedule.items()}
-    return pack(tables | {"texts": pd.DataFrame({"text": pd.array(texts, TEXT)})})
+    return pack(tables | {"notices": pd.DataFrame({"notice": pd.array(notices, TEXT)})})

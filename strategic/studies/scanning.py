@@ -10,9 +10,8 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.coupling import has_commitment
-from clearing.conventions.errors import NoAnswer, listing
+from clearing.conventions.errors import listing
 from clearing.conventions.frames import TEXT
-from clearing.formats.tables.schedules import SCHEDULE, schedule_files
 from clearing.runs.chunk_files import pack
 from clearing.runs.job import Ending
 from clearing.runs.result_folder import ResultFolder
@@ -23,7 +22,7 @@ from strategic.problem.method import Method
 from strategic.problem.posing import Problem, pose
 from strategic.problem.scheduling import Baseline, needs_schedule
 from strategic.studies.chunks import chunk_size, solved_rows
-from strategic.studies.scan_schedules import solve_schedules
+from strategic.studies.scan_schedules import ScanSchedules
 
 MONEY = (
     "baseline_payment",
@@ -74,33 +73,20 @@ def solve_scan(case: Case, addition: Addition, method: Method, folder: ResultFol
     def baseline(place: int) -> Baseline:
         return Baseline.of(case, addition.consumer(case, places[place]), method, case.hours, False)
 
-    scheduled = solve_schedules(folder, len(places), baseline) if needs_schedule(case, False) else None
-    kept, unscheduled = dict[str, dict[str, bytes]](), dict[int, str]()
-    for place, (schedule, texts) in enumerate(map(scheduled, range(len(places))) if scheduled else ()):
-        kept[f"{SCHEDULE}-{place}"] = schedule_files(schedule)[SCHEDULE]
-        unscheduled |= {} if schedule else {place: texts[0]}
-    if 0 in unscheduled:
-        raise NoAnswer("infeasible", f"Even without the new site: {unscheduled[0]}")
+    schedules = ScanSchedules(folder, len(places), baseline) if needs_schedule(case, False) else None
 
     @lru_cache(2)
     def posed(place: int) -> Problem:
-        if scheduled is None:
-            problem = pose(case, addition.consumer(case, places[place]), method)
+        if schedules:
+            problem = baseline(place).under(*schedules.of(place))
         else:
-            problem = (
-                baseline(place).stand_in()
-                if place in unscheduled
-                else baseline(place).under(*scheduled(place))
-            )
+            problem = pose(case, addition.consumer(case, places[place]), method)
         compiled = repays_compiling(case, len(addition.buses) * 4 ** len(problem.buses))
         return replace(problem, compiled=compiled, needs_baseline=True)
 
     hours = hour_chunks(case.hours, chunk_size(posed(places.index(addition.largest))))
     chunks = {
-        f"{place:06d}_{key}": (place, own)
-        for place in range(len(places))
-        if place not in unscheduled
-        for key, own in hours.items()
+        f"{place:06d}_{key}": (place, own) for place in range(len(places)) for key, own in hours.items()
     }
 
     def arguments(chunk: tuple[int, range]) -> tuple[Problem]:
@@ -108,18 +94,9 @@ def solve_scan(case: Case, addition: Addition, method: Method, folder: ResultFol
         return (posed(place).select(own),)
 
     folder.solve_chunks(scan_chunk, chunks, arguments, size=lambda chunk: len(chunk[1]))
-
-    def found(place: int) -> pd.DataFrame:
-        return folder.joined([f"{place:06d}_{key}" for key in hours], "hours")
-
-    without, rows = found(0), []
-    reasons = [f"At bus {places[place]}: {reason}" for place, reason in unscheduled.items()][:1]
-    for place in range(1, len(places)):
-        if place in unscheduled:
-            counts = {"misaligned": 0, "unanswered": len(without), "infeasible": len(without), "unproven": 0}
-            rows.append({"bus": places[place], **dict.fromkeys(MONEY, np.nan), **counts})
-            continue
-        own = found(place)
+    found = (folder.joined([f"{place:06d}_{key}" for key in hours], "hours") for place in range(len(places)))
+    without, rows, reasons = next(found), [], list[str]()
+    for place, own in enumerate(found, 1):
         rows.append({"bus": places[place], **_row(own, without)})
         for hour in own["hour"][own["infeasible"]][: 1 - len(reasons)]:
             reasons.append(
@@ -130,7 +107,7 @@ def solve_scan(case: Case, addition: Addition, method: Method, folder: ResultFol
     folder.write_tables({"scan": table})
     unserved = without["hour"][without["infeasible"]].tolist()
     notices = [*posed(0).case.notices, *_notices(addition, table, unserved), *reasons]
-    if scheduled:
+    if schedules:
         notices.append(
             "Each bus has the schedule of its own baseline."
             + " So the gaps of those schedules are part of the differences between buses."
@@ -144,7 +121,9 @@ def solve_scan(case: Case, addition: Addition, method: Method, folder: ResultFol
             "unbounded": True,
         }
         no_answer = next(status for status, applies in causes.items() if applies)
-    return Ending(notices, no_answer, {"unserved_hours": unserved}, inputs=kept)
+    return Ending(
+        notices, no_answer, {"unserved_hours": unserved}, inputs=schedules.files() if schedules else {}
+    )
 
 
 def scan_chunk(problem: Problem) -> bytes:

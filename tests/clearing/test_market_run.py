@@ -9,6 +9,7 @@ from clearing import (
     NoAnswer,
     clear,
     link_sites,
+    market_chunks,
     market_run,
     open_market,
     run_market,
@@ -85,8 +86,8 @@ def test_an_interrupted_run_goes_on_with_workers(day, tmp_path):
 
 
 def test_what_is_too_large_for_text_is_named(day, tmp_path, monkeypatch):
-    monkeypatch.setattr(market_run, "MAX_VARIABLES", 0)
-    monkeypatch.setattr(market_run, "_CSV_CELLS", 50)
+    monkeypatch.setattr(market_chunks, "MAX_VARIABLES", 0)
+    monkeypatch.setattr(market_chunks, "_CSV_CELLS", 50)
     monkeypatch.setattr(stored_market, "_DRAWN_PRICES", 30)
     write_case(day, tmp_path / "case")
     shown = run_json(

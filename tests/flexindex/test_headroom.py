@@ -5,7 +5,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from clearing import (
-    InputError,
     NoAnswer,
     clear,
     read_case,
@@ -173,6 +172,8 @@ def test_bad_input(tmp_path, flags, words):
     assert result.exit_code == 2 and words in result.stderr and not (tmp_path / "out").exists()
 
 
-def test_hours_that_are_joined_are_refused():
-    with pytest.raises(InputError, match="storage tie its hours together, but headroom"):
-        headroom(read_case("example:storage-4"))
+def test_storage_rests_and_ramps_are_dropped():
+    case = read_case("example:storage-4")
+    plain = case.replace(storage=None, generators=case.generators.assign(ramp_up=np.inf, ramp_down=np.inf))
+    found = headroom(case, jobs=1)
+    assert found.rooms.equals(headroom(plain, jobs=1).rooms) and "lets storage rest" in found.notices[0]

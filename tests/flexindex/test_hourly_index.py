@@ -186,6 +186,7 @@ def test_options_that_do_not_go_together_are_named(flags, named):
     assert result.exit_code == 2 and named in result.stderr
 
 
-def test_coupled_hours_are_refused():
-    with pytest.raises(InputError, match="storage tie its hours together"):
-        index_by_hour(example("storage-1"))
+def test_storage_rests_and_a_notice_says_so():
+    case = with_load_profile(example("three-zone"), [1, 0.9])
+    found = index_by_hour(case.add(storage=[{"bus": 1, "power": 99, "energy": 99}]), jobs=1)
+    assert found.hours.equals(index_by_hour(case, jobs=1).hours) and "lets storage rest" in found.notices[0]

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 from clearing import InputError, clear
-from strategic import explain_window, solve_shift
+from strategic import explain_window
 from tests.strategic.windows_support import studied, sums
 from tests.support import close, two_buses, with_sites
 
 SITES = {"1": 20, "2": 20}
 DEMAND = {"loads.demand": {"D2": [10, 100]}}
 UNITS = {"bus": [1, 2], "p_max": 200, "cost": [10, 30], "emission_rate": [1, 0.5]}
+DATED = {"from_bus": 2, "to_bus": 1, "from_hour": 1, "capacity": 20}
 JOINED = {
     "ramp limits": {"generators": UNITS | {"ramp_up": [20, 200]}},
     "storage": {"storage": [{"bus": 2, "power": 20, "energy": 20}]},
@@ -34,7 +35,7 @@ def cleared(case, shifts, scale=1.0):
 def test_the_optimum_is_the_best_of_all_round_shifts(cause):
     """The least payment is the cost's slope toward less load, so plain clearings give it."""
     case = market(cause, periods={"duration": [1, 1], "weight": [2, 3]})
-    study = studied(case, SITES, 0.5, carbon=True)
+    study = studied(case, SITES, 0.5, carbon=True, method="kkt")
     costs = np.array(
         [
             [cleared(case, shifts, scale).objective for scale in (1, 0.999)]
@@ -52,7 +53,7 @@ def test_the_optimum_is_the_best_of_all_round_shifts(cause):
 
 
 def test_each_window_is_cleared_alone_and_says_what_that_leaves_out():
-    study = studied(market("temporal links"), SITES, 0.5, window=1)
+    study = studied(market("temporal links"), SITES, 0.5, window=1, method="kkt")
     assert "1 links reach from one window into another, and are left out." in study.notices
     alone = studied(two_buses(series=DEMAND), SITES, 0.5)
     close(study.hours["system_cost"].iloc[::4], alone.hours["system_cost"].iloc[::4])
@@ -62,9 +63,9 @@ def test_a_time_limit_gives_the_best_plan_and_its_gap(monkeypatch):
     from clearing.solving.mixed.solvers import Outcome
 
     case = market("storage")
-    best = explain_window(case, SITES, 0.5, defer=1).policies["consumer_objective"]["strategic"]
+    best = explain_window(case, SITES, 0.5, defer=1, method="kkt").policies["consumer_objective"]["strategic"]
     monkeypatch.setattr("strategic.methods.bilevel.mpec.minimise", lambda *_: Outcome("time_limit"))
-    study = studied(case, SITES, 0.5, defer=1)
+    study = studied(case, SITES, 0.5, defer=1, method="kkt")
     found = study.explain(0)
     assert found.status == "time_limit" and found.misaligned is None and "not proven" in found.text
     paid = found.policies["consumer_objective"]
@@ -74,9 +75,9 @@ def test_a_time_limit_gives_the_best_plan_and_its_gap(monkeypatch):
 
 
 def test_what_cannot_take_a_window_says_so():
-    with pytest.raises(InputError, match="gridshift study"):
-        solve_shift(market("storage"), SITES, 0.5, hour=0)
     with pytest.raises(InputError, match="needs the KKT form"):
-        studied(market("storage"), SITES, 0.5, method="regions")
+        studied(market("temporal links", links=[DATED]), SITES, 0.5, defer=1, method="regions")
     with pytest.raises(InputError, match="--window 2"):
-        studied(market("storage", co2_caps=[{"name": "cap", "at_most": 900}]), SITES, 0.5, window=1)
+        studied(
+            market("storage", co2_caps=[{"name": "cap", "at_most": 900}]), SITES, 0.5, window=1, method="kkt"
+        )

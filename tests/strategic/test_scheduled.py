@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from clearing import clear, commit, read_case, with_schedule
+from clearing import clear, commit, read_case, with_schedule, with_security
 from flexindex import flexibility_index, headroom, index_by_hour
 from strategic import explain, explain_window, open_study, run_study, scan_sites, solve_shift
 from strategic.diagnosis.accounts import OBJECTIVE
@@ -47,6 +47,17 @@ def test_an_hour_in_which_the_schedule_lets_no_unit_go_down_is_counted():
     study = studied(market("ramp limits"), SITES, 0.5)
     assert study.unanswered[["hour", "status"]].drop_duplicates().to_numpy().tolist() == [[0, "unbounded"]]
     assert "--method kkt" in study.notices[-1]
+
+
+@pytest.mark.parametrize("committable, demand", [(True, 30), (True, 900), (False, 900)])
+def test_an_hour_that_no_schedule_serves_is_counted_and_the_others_are_answered(kernel, committable, demand):
+    case = day().select("14:20")
+    series, units = case.series, case.generators.assign(committable=committable, p_min=[100, 80])
+    series["profiles"].loc[17] = demand
+    case = case.replace(series=series, generators=units, storage=[BATTERY[0] | {"power": 5}])
+    study = studied(with_security(case.add(lines=case.lines.reset_index(drop=True))), PAIR, 0.5)
+    assert study.read(policy="baseline", status="infeasible")["hour"].tolist() == [17]
+    assert any("leaves 1 period(s) unserved" in text for text in study.notices)
 
 
 def test_a_month_with_a_battery_has_pypsas_cost_and_an_answer_in_every_hour(kernel):
@@ -96,7 +107,7 @@ def test_each_bus_of_a_scan_has_its_own_schedule(kernel):
         table["strategic_payment"]["2"],
         sums(studied(case, {1: 10, 2: 40}, 0.5))[OBJECTIVE]["strategic"],
     )
-    assert table["infeasible"]["3"] == 24 and any("no feasible schedule" in text for text in scan.notices)
+    assert table["infeasible"]["3"] == 24 and any("line 1-3 forward limit" in text for text in scan.notices)
 
 
 def test_headroom_asks_what_the_grid_could_do_unless_it_is_given_a_schedule(kernel):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rts_gmlc
-from clearing import InputError, clear, link_sites, read_case, scale_capacity, with_load_profile, with_voll
+from clearing import clear, link_sites, read_case, scale_capacity, with_load_profile, with_voll
 from strategic import solve_shift
 from strategic.studies.verification import solve_by_kkt
 from tests.strategic.support import PAIRS, assert_same_answers, posed
@@ -116,7 +116,7 @@ def test_a_time_limit_is_no_answer(rts, method, seconds):
     assert not result.gap <= 0
 
 
-def test_coupled_hours_are_refused():
-    case = with_load_profile(example("three-zone"), [1, 1]).add(storage=[{"bus": 1, "power": 1, "energy": 1}])
-    with pytest.raises(InputError, match="storage tie its hours"):
-        solve_shift(case, ZONES, 0.4, hour=0)
+def test_storage_that_rests_in_the_schedule_changes_nothing():
+    case = with_load_profile(example("three-zone"), [1, 1])
+    idle = case.add(storage=[{"bus": 1, "power": 1, "energy": 1, "charge_bid": 1}])
+    close(*(solve_shift(own, ZONES, 0.4, hour=0).policies["system_cost"] for own in (case, idle)))

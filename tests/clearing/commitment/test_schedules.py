@@ -176,7 +176,7 @@ def test_an_interrupted_run_goes_on_from_its_last_window(tmp_path, monkeypatch):
 
     monkeypatch.setattr(
         "clearing.commitment_run.settle_window",
-        lambda *task: begun.append(task[1].hours) or settle_window(*task),
+        lambda task: begun.append(task.window.hours) or settle_window(task),
     )
     resumed = commit(case, window=8, out=tmp_path)
     assert begun == [range(8, 16), range(16, 24)] and resumed.windows.equals(whole.windows)

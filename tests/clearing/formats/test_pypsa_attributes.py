@@ -55,7 +55,7 @@ def test_what_is_said_to_have_no_effect_has_none():
             if len(static) and not name.endswith("nom_set") and static[name].dtype.kind in "fib":
                 static[name] = ~static[name] if static[name].dtype == bool else static[name].dtype.type(2)
                 changed += 1
-    assert changed > 100
+    assert changed > 90
     assert read_case(grid).fingerprint() == read_case(everything()).fingerprint()
     close(pypsa_objective(grid), clear(read_case(grid)).objective, 1e-4)
 

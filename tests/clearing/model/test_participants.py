@@ -95,7 +95,7 @@ def test_a_cap_ties_hours_and_is_named_in_a_conflict():
     case = capped(70, periods={"hour": [0, 1]})
     with pytest.raises(NoAnswer, match="co2_cap cap limit[;.]"):
         clear(case)
-    with pytest.raises(InputError, match="CO2 caps tie"):
+    with pytest.raises(NoAnswer, match="co2_cap cap limit"):
         solve_shift(case, {1: 1, 2: 1}, 0.5, hour=0)
     close(case.select(0).co2_caps["at_most"], [35])
 

@@ -103,7 +103,7 @@ def test_each_period_is_checked(monkeypatch):
 def test_no_answer_where_no_solver_passes(monkeypatch):
     monkeypatch.setattr(highs.Simplex, "unchecked", lambda *_: Solution("infeasible"))
     spoil_clarabel(monkeypatch, "PrimalInfeasible")
-    monkeypatch.setattr("clearing.market.is_separable", lambda _: False)  # or the active-set method answers
+    monkeypatch.setattr("clearing.dispatch.is_separable", lambda _: False)  # or the active-set method answers
     with pytest.raises(NoAnswer) as caught:
         clear(QUADRATIC)
     assert caught.value.status == "failed"

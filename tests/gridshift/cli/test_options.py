@@ -4,11 +4,13 @@ import inspect
 
 import pytest
 
+from clearing.commitment.options import CommitOptions
 from clearing.runs.run import Run
 from flexindex.bounds.method import Method as IndexMethod
 from flexindex.ranking.options import RankingOptions
 from gridshift import load_case
 from gridshift.cli.options.case import CaseOptions
+from gridshift.cli.options.commitment import ScheduleOptions
 from gridshift.cli.options.consumer import WindowConsumerOptions
 from gridshift.cli.options.index_method import IndexMethodOptions
 from gridshift.cli.options.links import LinkOptions
@@ -22,7 +24,8 @@ from tests.support import run
 @pytest.mark.parametrize(
     "group, owner, apart",
     [
-        (CaseOptions, load_case, {"source"}),
+        (CaseOptions, load_case, {"source", "hours"}),
+        (ScheduleOptions, CommitOptions, set()),
         (WindowConsumerOptions, Consumer, {"site", "alpha", "alphas"}),
         (StudyMethodOptions, Method, set()),
         (IndexMethodOptions, IndexMethod, {"pools_rules"}),

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from clearing import clear, sweep_capacity
+from clearing import clear, commit, sweep_capacity
 from flexindex import open_ranking, sweep_cost_bound
 from gridshift import figures
 from gridshift.figures.days import Calendar
@@ -24,7 +24,10 @@ pytestmark = pytest.mark.usefixtures("kernel")
 
 def test_every_figure_is_labelled_and_unclipped(folders, tmp_path):
     study, ranking, case = open_study(folders / "study"), open_ranking(folders / "ranking"), hostile_case()
-    market = clear(study.case)
+    market, committed = (
+        clear(study.case),
+        commit(case.replace(generators=case.generators.assign(committable=True))),
+    )
     subjects = {
         "plot_hourly_changes": [study], "plot_merit_order": [study], "plot_misalignment_map": [study],
         "plot_gains": [ranking], "plot_top_candidates": [ranking], "plot_network": [ranking],
@@ -36,6 +39,7 @@ def test_every_figure_is_labelled_and_unclipped(folders, tmp_path):
         "plot_best": [folders / "best"], "plot_study_grid": [study, folders / "windows"],
         **{f"plot_index_{name}": [folders / "timeline"] for name in ("map", "spread", "limits")},
         "plot_scan": [folders / "scan"], "plot_scan_map": [folders / "scan"],
+        "plot_schedule": [committed, commit(case)], "plot_relaxed_prices": [committed],
         "plot_landscape": [
             explain(case, SITES, 0.4), explain(case, SITES, 0), explain(case, dict.fromkeys(NAMES[1:], 300), 0.5),
             explain(example("seven-bus-1"), dict.fromkeys([2, 3, 4, 5], 2), 1),
