@@ -76,20 +76,20 @@ def commitment_weeks() -> Iterator[str]:
 
 
 def _year(scale: float) -> list[str]:
-    case, sites = load_case("rts-gmlc", full=True, capacity_scale=scale), dict(rts_gmlc.SITES)
+    """With the data set's own capacities some hours cannot serve the sites, so there the study makes the schedule."""
+    case, sites, lines = load_case("rts-gmlc", full=True, capacity_scale=scale), dict(rts_gmlc.SITES), []
     with TemporaryDirectory() as folder:
-        seconds, found = timed(commit, case, sites, gap=0.005, out=Path(folder, "schedule"))
-        lines = [
-            f"committed in {seconds:.0f} s: ${found.objective / 1e6:.2f}M, bound ${found.bound / 1e6:.2f}M, "
-            f"{found.status}, largest gap {found.gap:.3%}, uplift ${found.uplift.sum() / 1e6:.2f}M, mean price "
-            f"{found.prices.stack().mean():.2f} and relaxed {found.relaxed_prices.stack().mean():.2f} $/MWh"
-        ]
-        seconds, study = timed(
-            lambda: run_study(with_schedule(case, found), sites, out=Path(folder, "study"))
-        )
-        lines.append(
-            f"studied in {seconds:.0f} s; without an answer: {study.unanswered['status'].value_counts().to_dict()}"
-        )
+        if scale > 1:
+            seconds, found = timed(commit, case, sites, gap=0.005, out=Path(folder, "schedule"))
+            lines.append(
+                f"committed in {seconds:.0f} s: ${found.objective / 1e6:.2f}M, bound ${found.bound / 1e6:.2f}M, "
+                f"{found.status}, largest gap {found.gap:.3%}, uplift ${found.uplift.sum() / 1e6:.2f}M, mean price "
+                f"{found.prices.stack().mean():.2f} and relaxed {found.relaxed_prices.stack().mean():.2f} $/MWh"
+            )
+            case = with_schedule(case, found)
+        seconds, study = timed(run_study, case, sites, out=Path(folder, "study"))
+        unanswered = study.unanswered.groupby(["alpha", "policy", "status"]).size().to_dict()
+        lines.append(f"studied in {seconds:.0f} s; hours without an answer: {unanswered}")
     for row in study.summary.itertuples():
         lines.append(
             f"α = {row.alpha:g} {row.policy}: pays ${row.flexible_payment / 1e6:.2f}M, change "

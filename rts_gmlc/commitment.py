@@ -14,9 +14,10 @@ from clearing.formats.sheets.sheet import Sheet
 
 
 def commitment_columns(gen: Sheet, thermal: np.ndarray) -> dict[str, np.ndarray]:
-    """The columns of `generators` for the `thermal` units, with blanks for the others.
+    """The columns of `generators` for the `thermal` units, and the minimum outputs of all.
 
-    As in PLEXOS's published run, a nuclear unit is always on, and every start is a cold one.
+    As in PLEXOS's published run, a nuclear unit is always on, and every start is a cold one. The CSP unit has no
+    minimum, since it could keep none without its store.
     """
 
     def numbers(name: str, default: float = 0.0) -> np.ndarray:
@@ -26,7 +27,7 @@ def commitment_columns(gen: Sheet, thermal: np.ndarray) -> dict[str, np.ndarray]
     fuel = numbers("Start Heat Cold MBTU") * numbers("Fuel Price $/MMBTU")
     return {
         "committable": thermal & (gen.texts("Unit Type") != "NUCLEAR"),
-        "p_min": numbers("PMin MW"),
+        "p_min": np.where(gen.texts("Unit Type") == "CSP", 0, gen.numbers("PMin MW", 0)),
         "ramp_up": ramp,
         "ramp_down": ramp,
         "min_up": numbers("Min Up Time Hr"),

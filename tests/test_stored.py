@@ -8,11 +8,14 @@ import pytest
 
 from clearing import (
     InputError,
+    commit,
     link_sites,
+    open_commitment,
     open_market,
     read_case,
     run_market,
     with_load_profile,
+    with_schedule,
     with_security,
 )
 from clearing.cases.schema import TABLES
@@ -108,6 +111,15 @@ def test_cases(name):
     later = {"fixed_flows", "co2_caps", "outages", "open_lines"}
     assert all(len(getattr(case, table)) for table in TABLES.keys() - later)
     assert (case.name, case.fingerprint()) == ("every table", every_table().fingerprint())
+
+
+def test_a_commitment_and_a_case_under_its_schedule(tmp_path):
+    case = example("commitment").add(storage=[{"bus": 2, "power": 20, "energy": 40, "charge_bid": 1}])
+    shutil.copytree(STORED / "v3/commitment", tmp_path / "commitment")
+    stored = open_commitment(tmp_path / "commitment")
+    close([stored.objective, stored.bound], commit(case).objective, 0.2)
+    assert write_report(tmp_path / "commitment").exists()
+    assert read_case(STORED / "v3/scheduled").fingerprint() == with_schedule(case, stored).fingerprint()
 
 
 def test_study(kernel):

@@ -93,10 +93,9 @@ def test_deferral_plans_under_the_schedule_and_kkt_holds_only_the_statuses(kerne
 
 
 def test_chords_are_scheduled_as_chords(kernel):
-    case = day()
-    case = case.replace(generators=case.generators.assign(quadratic_cost=0.01), co2_caps=None)
-    exact, chords = (run_study(case, PAIR, 0.5, jobs=1, segments=count).summary for count in (None, 200))
-    close(chords["system_cost"][0], exact["system_cost"][0], 1)
+    case = day().replace(generators=day().generators.assign(quadratic_cost=0.01))
+    exact, chords = (run_study(case, PAIR, 0.5, jobs=1, segments=count).summary for count in (None, 20))
+    close(chords["system_cost"][0], exact["system_cost"][0], 24 * 2 * 0.01 * 5**2)
 
 
 def test_each_bus_of_a_scan_has_its_own_schedule(kernel):

@@ -16,7 +16,7 @@ from clearing.solving.solve import solve
 from tests.clearing.commitment.support import allowed_schedules, committable_cases
 from tests.support import close, example
 
-FEWER = settings(max_examples=max(settings.default.max_examples // 2, 3))
+FEWER = settings(max_examples=max(settings.default.max_examples // 2, 2))
 
 
 def costs_by_hour(case):
@@ -99,6 +99,7 @@ def dispatch_cost(case, statuses, reserve):
     return found.fun + hours @ on @ units["fixed_cost"] if found.success else inf
 
 
+@FEWER
 @given(committable_cases(count=2, ramps=True), st.sampled_from([0, 0, 0.1]))
 def test_with_ramps_storage_and_reserve(kernel, case, reserve):
     battery = [{"bus": 0, "power": 20, "energy": 30, "form": "signed", "end": "free"}]

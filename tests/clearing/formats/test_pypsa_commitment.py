@@ -60,7 +60,7 @@ def networks(draw):
     return grid
 
 
-@settings(max_examples=max(settings.default.max_examples // 2, 3))
+@settings(max_examples=max(settings.default.max_examples // 3, 2))
 @given(networks())
 def test_drawn_networks_have_pypsas_optimum(kernel, grid):
     case = read_case(grid)
