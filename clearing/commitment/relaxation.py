@@ -1,7 +1,7 @@
 """A window's program as an LP that only gains rows: limits of the network, and tangents to quadratic costs.
 
 A cost q·p² becomes a column that lies above q·(2·a·p − a²·status) for each known point a. That is the tangent at a
-while the unit is on, and 0 while it is off (the perspective cuts of Frangioni and Gentile, 2006). So the LP's optimum
+while the unit is on, and 0 while it is off (a perspective cut). So the LP's optimum
 is a lower bound at any time, and the true cost of its solution an upper one.
 """
 

@@ -15,10 +15,12 @@ from typing import Any
 import numpy as np
 
 from clearing.cases.case import Case
+from clearing.commitment.like_units import LikeUnits
 from clearing.commitment.options import CommitOptions
 from clearing.commitment.regrets import regrets
 from clearing.commitment.relaxation import Point, Relaxation
 from clearing.model.program import LinearProgram, Program, divided, least_weight
+from clearing.solving.certificates import is_feasible
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.mixed.solvers import Outcome, gurobi_milp, highs_milp
 from clearing.solving.solution import Solution
@@ -30,9 +32,9 @@ _LEAST_GAP, _LEAST_DOLLARS = 1e-7, 1e-3
 """A gap of a smaller share of the cost, or of fewer $, is beyond the solvers' precision."""
 
 _FIRST_REGRET, _WIDENING = 0.001, 20
-"""The first threshold above 0, as a share of the cost, and how many times as high the next may be.
+"""The first threshold above 0, as a share of the cost, and how it grows while no schedule is known.
 
-The first mostly finds the schedule, and the second proves it. More steps only repeat the MILP's cuts.
+The first mostly finds the schedule, and the next is high enough to prove it. More steps only repeat the MILP's cuts.
 """
 
 _MILP_SHARE = 0.97
@@ -86,7 +88,8 @@ class Search:
         self._status, self._scale = program.columns["status"].index, least_weight(program.weights)
         self._gap = max(options.gap_for(self._status.size), _LEAST_GAP)
         self._precision = self._gap * (1 - _MILP_SHARE) / 3
-        self._lp = Relaxation(divided(program, self._scale))
+        self._like = LikeUnits(case, program)
+        self._lp = Relaxation(divided(self._like.merged(), self._scale))
         self._root = self._lp.solve(self._precision, deadline)
         self._best = Point(Solution("infeasible"), cost=inf)
         self._free = np.isin(self._status, self._lp.network.columns)
@@ -111,12 +114,14 @@ class Search:
         if not split.any():
             self._try(relaxed[self._free].round())
         # The regret of leaving the relaxed status, which is taken to be none for a unit that is not whole.
-        off, on = regrets(self._case, self._lp.program, self.relaxed.duals)
+        off, on = regrets(self._case, divided(self.program, self._scale), self.relaxed.duals)
         regret = np.where(split, 0, np.where(relaxed > 0.5, off, on))
         status, bound = self._widen(relaxed[self._free].round(), regret[self._free])
         if not self._best.solution.optimal:
             return Found("infeasible" if bound == inf else status)
-        values, cost = self._best.solution.values[: self._lp.width], self._best.cost
+        values, cost = self._like.apart(self._best.solution.values[: self._lp.width]), self._best.cost
+        if not is_feasible(self.program, values):
+            return Found("failed")
         return Found(status, values, self._scale * cost, self._scale * min(bound, cost))
 
     def _widen(self, relaxed: np.ndarray, regret: np.ndarray) -> tuple[str, float]:
@@ -131,7 +136,9 @@ class Search:
             if bound < self._needed() and status in ("time_limit", "failed"):
                 return status, bound
             if root + least_left < self._needed():
-                threshold, widest = max(least_left, min(widest, self._needed() - root)), _WIDENING * widest
+                proving = self._needed() - root
+                wanted = proving if threshold and proving < inf else min(widest, proving)
+                threshold, widest = max(least_left, wanted), _WIDENING * widest
             elif before == (self._lp.network.size, bound, self._best.cost):
                 return "failed", bound  # the same MILP would come again
         return "optimal", bound
@@ -167,6 +174,8 @@ class Search:
         """Dispatch the units at these statuses, and keep them if that is the cheapest so far."""
         self._lp.network.simplex.set_bounds(self._columns, statuses, statuses)
         point = self._lp.solve(self._precision, NO_DEADLINE)
-        self._lp.network.simplex.set_bounds(self._columns, 0, 1)
+        self._lp.network.simplex.set_bounds(
+            self._columns, 0, self._lp.program.upper[self._status[self._free]]
+        )
         if point.solution.optimal and point.cost < self._best.cost:
             self._best = point

@@ -26,6 +26,14 @@ def is_optimal(
     return passed if passed.all() else residuals(program, values, duals, ROUNDING) <= tolerance
 
 
+def is_feasible(program: LinearProgram, point: np.ndarray) -> bool:
+    """Whether a point keeps every bound and row within the tolerance."""
+    free = 0 * program.cost
+    return bool(
+        is_optimal(replace(program, cost=free, quadratic=free), point, np.zeros(len(program.row_lower)))
+    )
+
+
 def proves_infeasible(program: LinearProgram, weights: np.ndarray) -> bool:
     """Whether the rows' bounds ask more of this sum of rows than the columns' bounds can give it (Farkas's lemma)."""
     if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
@@ -63,7 +71,6 @@ def proves_unbounded(program: LinearProgram, point: np.ndarray, ray: np.ndarray)
         return False
     ray, free = ray / np.abs(ray).max(), 0 * program.cost
     no_duals = np.zeros(len(program.row_lower))
-    costless = replace(program, cost=free, quadratic=free)
     astray = residuals(replace(directions(program), cost=free), ray, no_duals, ROUNDING)
     fall = -program.cost @ ray - ROUNDING * np.abs(program.cost) @ np.abs(ray)
-    return bool(astray <= PIVOT_TOLERANCE < fall and is_optimal(costless, point, no_duals))
+    return bool(astray <= PIVOT_TOLERANCE < fall and is_feasible(program, point))

@@ -4,6 +4,7 @@ from functools import cache
 from math import inf
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -13,7 +14,7 @@ from clearing import NoAnswer, clear, commit, with_security
 from clearing.commitment.regrets import regrets
 from clearing.model.market import build_program
 from clearing.solving.solve import solve
-from tests.clearing.commitment.support import allowed_schedules, committable_cases
+from tests.clearing.commitment.support import allowed_schedules, committable_cases, committed_or_rejected
 from tests.support import close, example
 
 FEWER = settings(max_examples=max(settings.default.max_examples // 2, 2))
@@ -70,6 +71,18 @@ def test_the_gap_and_the_regrets_that_prove_it(kernel, case, gap):
         off, on = regrets(case, program, relaxed.duals)
         for statuses, cost in costs:
             assert cost >= program.cost @ relaxed.values + np.where(statuses, on, off).max() - 1e-5
+
+
+@FEWER
+@given(committable_cases(count=2, periods=4), st.sampled_from([None, 2]))
+def test_like_units_count_as_one(kernel, case, window):
+    units = case.generators
+    twins = pd.concat([units.loc[["U0"]].rename({"U0": name}) for name in ("U0", "U1", "U2")])
+    case = case.replace(generators=pd.concat([twins, units.loc[["wind", "dear"]]]), offers=None)
+    least = min(cost for _, cost in costs_by_hour(case))
+    agrees(case, least)
+    if window and least < inf:
+        assert committed_or_rejected(case, window=window, look_ahead=1).objective >= least - 1e-3
 
 
 def dispatch_cost(case, statuses, reserve):
