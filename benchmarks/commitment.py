@@ -16,7 +16,7 @@ from gridshift import load_case
 from strategic import run_study
 
 _WEEKS = {"5 to 11 January": 4, "5 to 11 April": 95, "5 to 11 July": 186}
-_PYPSA_SECONDS = 120
+_GAP, _PYPSA_SECONDS = 0.005, 120
 _BATTERY = [
     {"bus": "322", "power": 100, "energy": 400, "charge_efficiency": 0.93, "discharge_efficiency": 0.93}
 ]
@@ -63,13 +63,13 @@ def _week(first_day: int, gap: float) -> Iterator[tuple[float, ...]]:
 
 
 def commitment_weeks() -> Iterator[str]:
-    for name, gap in (*((name, 0.005) for name in _WEEKS), ("5 to 11 July", 0.001)):
-        days = np.array(list(_week(_WEEKS[name], gap)))
+    for name, first_day in _WEEKS.items():
+        days = np.array(list(_week(first_day, _GAP)))
         ours, theirs, solver = days[:, :3].sum(axis=0)
         closed = days[~np.isnan(days[:, 4])]
         cost, their_cost, above = closed[:, 3:].sum(axis=0)
         yield (
-            f"{name} at {gap:.1%}: {ours:.1f} s, PyPSA {theirs:.1f} s ({solver:.1f} s in HiGHS): {theirs / ours:.1f} "
+            f"{name} at {_GAP:.1%}: {ours:.1f} s, PyPSA {theirs:.1f} s ({solver:.1f} s in HiGHS): {theirs / ours:.1f} "
             f"times as fast. On the {len(closed)} days that PyPSA closes in {_PYPSA_SECONDS} s, our cost is "
             f"{cost / their_cost - 1:+.3%} from its own, which is above our bound on {above:.0f}"
         )
@@ -80,7 +80,7 @@ def _year(scale: float) -> list[str]:
     case, sites, lines = load_case("rts-gmlc", full=True, capacity_scale=scale), dict(rts_gmlc.SITES), []
     with TemporaryDirectory() as folder:
         if scale > 1:
-            seconds, found = timed(commit, case, sites, gap=0.005, out=Path(folder, "schedule"))
+            seconds, found = timed(commit, case, sites, gap=_GAP, out=Path(folder, "schedule"))
             lines.append(
                 f"committed in {seconds:.0f} s: ${found.objective / 1e6:.2f}M, bound ${found.bound / 1e6:.2f}M, "
                 f"{found.status}, largest gap {found.gap:.3%}, uplift ${found.uplift.sum() / 1e6:.2f}M, mean price "

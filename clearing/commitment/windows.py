@@ -18,8 +18,8 @@ from clearing.outcomes.cleared_market import by_name
 LEVELS = {"generators": "dispatch", "dc_lines": "dc_flow"}
 """The block of columns whose level ramps, for each table."""
 
-MOST_JOINED = 6_000_000
-"""With nothing to commit, a case of up to this many variables is one window. A larger LP would need over 2 GB."""
+MOST_JOINED = 4_000_000
+"""The most variables that are cleared as one LP, which then needs about 3 GB. A year of RTS-GMLC just fits."""
 
 
 class Window(NamedTuple):
@@ -55,12 +55,18 @@ def _may_begin(case: Case) -> np.ndarray:
     return (crossing.cumsum()[:-1] == 0) & (not spans_all)
 
 
+def _numbers(case: Case, options: CommitOptions) -> np.ndarray:
+    """The window that each period would belong to. With nothing to commit, windows are as long as memory allows."""
+    if options.window is None and not has_commitment(case):
+        count = -(-len(case.hours) * period_size(case) // MOST_JOINED)
+        return np.arange(len(case.hours)) * count // len(case.hours)
+    return window_numbers(case.periods["duration"].to_numpy(), options.window or DEFAULT_WINDOW)
+
+
 def windows_of(case: Case, options: CommitOptions) -> list[Window]:
     hours, durations = case.hours, case.periods["duration"].to_numpy()
-    if options.window is None and not has_commitment(case) and len(hours) * period_size(case) <= MOST_JOINED:
-        return [Window(hours, hours, True)]
     possible = np.append(np.flatnonzero(_may_begin(case)), len(hours))
-    wanted = np.flatnonzero(np.diff(window_numbers(durations, options.window or DEFAULT_WINDOW))) + 1
+    wanted = np.flatnonzero(np.diff(_numbers(case, options))) + 1
     stops = np.unique(possible[np.searchsorted(possible, [*wanted, len(hours)])])
     elapsed = np.append(0, durations.cumsum())
     ahead = np.searchsorted(elapsed, elapsed[stops] + options.look_ahead - INSTANT).clip(stops, len(hours))
@@ -73,11 +79,10 @@ def windows_of(case: Case, options: CommitOptions) -> list[Window]:
 
 
 def window_notices(case: Case, options: CommitOptions, windows: list[Window]) -> list[str]:
-    notices, length = [], options.window or DEFAULT_WINDOW
-    asked = options.window is not None or has_commitment(case)
-    if asked and len(windows) < len(np.unique(window_numbers(case.periods["duration"].to_numpy(), length))):
+    notices = []
+    if len(windows) < len(np.unique(_numbers(case, options))):
         notices.append(
-            f"No window cuts a CO2 cap, a temporal link or storage in the links form, so some exceed {length:g} h."
+            "No window cuts a CO2 cap, a temporal link or storage in the links form, so some are longer than asked."
         )
     if len(windows) > 1:
         notices.append(
