@@ -75,21 +75,20 @@ def commitment_weeks() -> Iterator[str]:
         )
 
 
-def _year(scale: float) -> list[str]:
-    """With the data set's own capacities some hours cannot serve the sites, so there the study makes the schedule."""
-    case, sites, lines = load_case("rts-gmlc", full=True, capacity_scale=scale), dict(rts_gmlc.SITES), []
+def _year() -> list[str]:
+    case, sites = (
+        load_case("rts-gmlc", full=True, capacity_scale=rts_gmlc.CAPACITY_SCALE),
+        dict(rts_gmlc.SITES),
+    )
     with TemporaryDirectory() as folder:
-        if scale > 1:
-            seconds, found = timed(commit, case, sites, gap=_GAP, out=Path(folder, "schedule"))
-            lines.append(
-                f"committed in {seconds:.0f} s: ${found.objective / 1e6:.2f}M, bound ${found.bound / 1e6:.2f}M, "
-                f"{found.status}, largest gap {found.gap:.3%}, uplift ${found.uplift.sum() / 1e6:.2f}M, mean price "
-                f"{found.prices.stack().mean():.2f} and relaxed {found.relaxed_prices.stack().mean():.2f} $/MWh"
-            )
-            case = with_schedule(case, found)
-        seconds, study = timed(run_study, case, sites, out=Path(folder, "study"))
-        unanswered = study.unanswered.groupby(["alpha", "policy", "status"]).size().to_dict()
-        lines.append(f"studied in {seconds:.0f} s; hours without an answer: {unanswered}")
+        committing, found = timed(commit, case, sites, gap=_GAP, out=Path(folder, "schedule"))
+        studying, study = timed(run_study, with_schedule(case, found), sites, out=Path(folder, "study"))
+        lines = [
+            f"committed in {committing:.0f} s: ${found.objective / 1e6:.2f}M, bound ${found.bound / 1e6:.2f}M, "
+            f"{found.status}, largest gap {found.gap:.3%}, uplift ${found.uplift.sum() / 1e6:.2f}M, mean price "
+            f"{found.prices.stack().mean():.2f} and relaxed {found.relaxed_prices.stack().mean():.2f} $/MWh",
+            f"studied in {studying:.0f} s, with {len(study.unanswered)} rows without an answer",
+        ]
     for row in study.summary.itertuples():
         lines.append(
             f"α = {row.alpha:g} {row.policy}: pays ${row.flexible_payment / 1e6:.2f}M, change "
@@ -102,10 +101,8 @@ def _year(scale: float) -> list[str]:
 
 def commitment_year() -> Iterator[str]:
     """The table of docs/commitment.md."""
-    for scale in (1.0, rts_gmlc.CAPACITY_SCALE):
-        lines, memory = apart(_year, scale)
-        yield f"capacities times {scale:g}, {memory:.0f} MB"
-        yield from lines
+    lines, memory = apart(_year)
+    yield from (*lines, f"{memory:.0f} MB")
 
 
 def _month(battery: bool) -> tuple[float, int]:

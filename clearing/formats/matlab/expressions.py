@@ -13,7 +13,7 @@ from clearing.formats.matlab.operations import Subscript
 from clearing.formats.matlab.source import STRING
 from clearing.formats.matlab.values import Budget, Needed, Unreadable, Unsupported, Value, numeric, scalar
 
-NAME = r"[A-Za-z]\w*+(?:\.[A-Za-z]\w*+)*+"
+NAME = r"[A-Za-z]\w*+(?>(?:\.[A-Za-z]\w*+)*)"
 CONSTANTS = {"Inf": inf, "inf": inf, "NaN": nan, "nan": nan, "pi": pi}
 
 _TOKEN = re.compile(

@@ -28,7 +28,7 @@ Outputs = Mapping[str, Sequence[tuple[str, int]]]
 _FUNCTION = re.compile(r"function\b\s*+(?:\[?\s*+(\w++)\s*+\]?\s*+=)?")
 _KEYWORD = re.compile(r"(if|elseif|else|for|while|switch|try|end(?:if|for|while|switch|function)?)\b\s*+")
 _HARMLESS = re.compile(r"(?:define_constants|clc|clear|close|format|disp|fprintf|warning)\b[^=]*+")
-_ASSIGNMENT = re.compile(rf"({NAME})((?:[^=]|==|(?<=[<>~!])=)*+)=(.*)", re.DOTALL | re.ASCII)
+_ASSIGNMENT = re.compile(rf"({NAME})((?>(?:[^=]|==|(?<=[<>~!])=)*))=(.*)", re.DOTALL | re.ASCII)
 _SEVERAL = re.compile(r"\[([\w\s,~]*+)\]\s*+=\s*+(\w++)(?:\(\))?")
 _REMEDY = "Put plain numbers there, or load the case in MATPOWER and write it with savecase."
 _MOST_VARIABLES = 1000

@@ -8,7 +8,8 @@ from clearing.conventions.errors import InputError
 JOIN = "\v"
 """The mark for the line end after "...", which is a space to the syntax and a line to the numbering."""
 STRING = re.compile(r"\x01([0-9]+)\x02")
-_LEXEME = re.compile(r"""[%#]|\.\.\.|(?<![\w)\]}.'])'(?:[^']|'')*+'|"(?:[^"]|"")*+"|[\x01\x02]""")
+# Repeated groups are atomic, not possessive: early releases of Python 3.11, such as Debian 12's, mismatch the latter.
+_LEXEME = re.compile(r"""[%#]|\.\.\.|(?<![\w)\]}.'])'(?>(?:[^']|'')*)'|"(?>(?:[^"]|"")*)"|[\x01\x02]""")
 
 
 def line_ends(code: str) -> int:

@@ -12,7 +12,7 @@ from clearing.conventions.size_limits import MAX_TABLE_ROWS, require_size
 from clearing.formats.text_files import decode, read_bytes
 
 VERSIONS = (32, 33, 34, 35)
-_FIELD = re.compile(r"""\s*+(?:'((?:[^']|''|'(?![\s,/]|$))*+)'|"([^"]*+)"|([^\s,/'"]++)|(?=,))\s*+,?""")
+_FIELD = re.compile(r"""\s*+(?:'((?>(?:[^']|''|'(?![\s,/]|$))*))'|"([^"]*+)"|([^\s,/'"]++)|(?=,))\s*+,?""")
 """One field of a line. An apostrophe within a name may be doubled, or stand alone."""
 
 _POSITIONS: dict[str, dict[str, int | tuple[int, int, int]]] = {
