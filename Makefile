@@ -18,11 +18,14 @@ test: .venv/.dev
 test-deep: .venv/.dev
 	HYPOTHESIS_PROFILE=deep $(BIN)/pytest -q -n 2 --dist worksteal -m hypothesis $(ARGS)
 
-# Its compiled code checks every index, and so needs a cache of its own.
+# Its compiled code checks every index, and so needs a cache of its own. It leaves out the notebooks and the longest
+# tests whose code shorter ones run too, which keeps .ci/run under 25 minutes.
+LONGEST := notebook or 118_bus or past_kinks or ranking_equals_brute_force or loses_a_worker or choices_over_hours \
+	or hours_with_kinks or matpowers_own_cases or the_best_temporal_links or regrets_that_prove_it
 test-lowest: export NUMBA_BOUNDSCHECK := 1
 test-lowest: export NUMBA_CACHE_DIR := $(CURDIR)/$(LOWEST)/compiled
 test-lowest: $(LOWEST)/.ready
-	HYPOTHESIS_PROFILE=few $(LOWEST)/bin/pytest -q -n 2 --dist worksteal $(ARGS)
+	HYPOTHESIS_PROFILE=few $(LOWEST)/bin/pytest -q -n 2 --dist worksteal -k 'not ($(LONGEST))' $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
