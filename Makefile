@@ -20,8 +20,8 @@ test-deep: .venv/.dev
 
 # Its compiled code checks every index, and so needs a cache of its own. It leaves out the notebooks and the longest
 # tests whose code shorter ones run too, which keeps .ci/run under 25 minutes.
-LONGEST := notebook or 118_bus or past_kinks or ranking_equals_brute_force or loses_a_worker or choices_over_hours \
-	or hours_with_kinks or matpowers_own_cases or the_best_temporal_links or regrets_that_prove_it
+LONGEST := notebook or 118_bus or test_best.py or test_kinks.py or loses_a_worker or hours_with_kinks \
+	or matpowers_own_cases or regrets_that_prove_it or command_examples
 test-lowest: export NUMBA_BOUNDSCHECK := 1
 test-lowest: export NUMBA_CACHE_DIR := $(CURDIR)/$(LOWEST)/compiled
 test-lowest: $(LOWEST)/.ready

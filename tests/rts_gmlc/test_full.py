@@ -44,6 +44,7 @@ def test_6_july_has_the_cost_and_the_prices_of_plexos(day, kernel):
     offers = day.offers[day.offers["generator"] != "121_NUCLEAR_1"]
     case = day.replace(generators=units, offers=offers, storage=None)
     found = commit(case, gap=1e-4)
-    close([found.objective, found.bound], 2_090_668.71, 50)
+    close(found.objective, 2_090_668.71, 50)
+    assert 0.9999 * found.objective <= found.bound <= found.objective
     for prices in (found.prices, clear(with_schedule(case, found.statuses)).prices):
         close(prices, np.outer(PRICES, np.ones(73)), 0.001)
