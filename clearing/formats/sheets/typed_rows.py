@@ -39,7 +39,21 @@ from clearing.formats.sheets.sheet import Sheet, key
 _IN_SERVICE = ("status", "inservice", "active", "brstatus", "genstatus")
 _SHARES = ("", "1/h")
 """The units of columns in which 85% is 0.85."""
-_OFF = ("0", "0.0", "false", "no", "n", "off", "out", "open")
+_OFF = (
+    "0",
+    "0.0",
+    "false",
+    "f",
+    "no",
+    "n",
+    "off",
+    "out",
+    "open",
+    "offline",
+    "retired",
+    "inactive",
+    "out of service",
+)
 
 
 def typed_rows(sheet: Sheet, table: Table, exported: bool = False) -> pd.DataFrame:

@@ -92,3 +92,11 @@ def test_a_window_without_a_schedule_is_exit_3_with_the_windows_before_it(tmp_pa
     found = run_json("commit", tmp_path / "case", "--out", tmp_path / "out", code=3)
     assert (found["status"], found["hours"]) == ("infeasible", list(range(24)))
     assert "generator gas minimum in hour 30" in found["conflict"] and "window 24:48" in found["reason"]
+
+
+@pytest.mark.parametrize("word, cost", [("Offline", 10), ("retired", 10), ("F", 10), ("Existing", 5)])
+def test_a_typed_status_says_whether_a_unit_is_off(word, cost, tmp_path):
+    (tmp_path / "buses.csv").write_text("name\n1\n")
+    (tmp_path / "loads.csv").write_text("bus,demand\n1,5\n")
+    (tmp_path / "generators.csv").write_text(f"bus,p_max,cost,status\n1,9,1,{word}\n1,9,2,1\n")
+    close(run_json("clear", tmp_path)["objective"], cost)
