@@ -11,11 +11,13 @@ from clearing.cases.edits import (
     with_overload_price,
     with_voll,
 )
+from clearing.cases.what_ifs import scale_load, scale_renewables, with_flexible, with_start
 from clearing.commitment_run import commit, open_commitment
 from clearing.conventions.errors import InputError, NoAnswer
 from clearing.examples.catalogue import EXAMPLES
 from clearing.formats.outages.security import with_security
 from clearing.formats.tables.additions import add_table
+from clearing.formats.tables.changes import with_changes
 from clearing.formats.tables.load_profiles import add_load_profile
 from clearing.formats.tables.writer import write_case
 from clearing.market import clear
@@ -50,14 +52,19 @@ __all__ = [
     "read_case",
     "run_market",
     "scale_capacity",
+    "scale_load",
     "scale_minimum",
+    "scale_renewables",
     "sweep_capacity",
     "volatility",
+    "with_changes",
     "with_computing_capacity",
+    "with_flexible",
     "with_load_profile",
     "with_overload_price",
     "with_schedule",
     "with_security",
+    "with_start",
     "with_voll",
     "write_case",
 ]

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case, unchecked
-from clearing.cases.coupling import has_commitment
+from clearing.cases.coupling import has_commitment, require_unbroken
 from clearing.cases.edits import with_load_at
 from clearing.cases.hour_choice import Hours
 from clearing.cases.needs import chosen_buses
 from clearing.cases.schedule import with_site_loads
+from clearing.cases.what_ifs import with_scaled_sites
 from clearing.commitment.in_turn import as_parts, in_folder, records_in_turn
 from clearing.commitment.one_window import Task, settle_window
 from clearing.commitment.options import CommitOptions
@@ -55,6 +56,7 @@ def commit(
     overwrite: bool = False,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    site_scale: float = 1.0,
 ) -> Commitment:
     """Commit the units and schedule storage, one window after another, and price each with the statuses fixed.
 
@@ -70,7 +72,7 @@ def commit(
     107900.0
     """
     options = CommitOptions(window, look_ahead, reserve, gap, solver, time_limit)
-    job = CommitmentJob(case.select(hours), sites or {}, options, audit)
+    job = CommitmentJob(*with_scaled_sites(case.select(hours), sites, site_scale), options, audit)
     result = run_job(job, Run(out, overwrite, None, scheduler, progress))
     if result.hours != job.case.hours:
         raise NoAnswer(result.status, result.reason, result.conflict)
@@ -91,6 +93,7 @@ class CommitmentJob(Job[Commitment]):
     def __init__(self, case: Case, sites: Mapping[Any, float], options: CommitOptions, audit: bool) -> None:
         self.extras, self.commit_options = Extras(audit=audit), options
         self.extras.require_data(case)
+        require_unbroken(case, ["its schedule"])
         if options.reserve and not has_commitment(case):
             raise InputError(f"reserve: {case.name} has no committable unit to keep it. Leave out --reserve.")
         loads = dict(zip(chosen_buses(case, sites, "site"), sites.values(), strict=True)) if sites else {}
@@ -100,7 +103,12 @@ class CommitmentJob(Job[Commitment]):
             constant = np.tile(list(loads.values()), (len(case.hours), 1))
             case = with_site_loads(with_load_at(case, loads), list(loads), constant)
         self.case = case
-        self.options = {"sites": loads, "hours": hour_span(case), **recorded_options(options), "audit": audit}
+        self.options = {
+            "sites": loads,
+            "hours": hour_span(case.hours),
+            **recorded_options(options),
+            "audit": audit,
+        }
 
     def solve(self, folder: ResultFolder) -> Ending:
         case, options, records, failure = self.case, self.commit_options, list[Record](), None

@@ -132,7 +132,7 @@ def _clear_each_period(
         extras.at_limits,
     )
     if (failed := np.flatnonzero(status != OPTIMAL)).size:
-        own, hours = case.hours, (failed + case.hours.start).tolist()
+        own, hours = case.hours, np.array(case.hours)[failed].tolist()
         first, what = case.select(hours[0]), _named(case.select(hours[0]))
         if len(hours) > 1:
             what += f" (the first of {len(hours):,} in {own.start}:{own.stop} without an answer: {listing(hours)})"

@@ -96,7 +96,7 @@ def join_chunks(case: Case, folder: ResultFolder, keys: list[str], audit: bool) 
                 yield part
 
     def write(name: str) -> None:
-        write_wide(folder.draft / name, columns[name], case.hours.start, parts(name), name not in large)
+        write_wide(folder.draft / name, columns[name], case.hours, parts(name), name not in large)
 
     with ThreadPoolExecutor(min(folder.run.workers.local_count, 2)) as pool:  # more would take more memory
         statistics = pool.submit(price_statistics, partial(parts, "prices"))

@@ -69,9 +69,6 @@ class MarketJob(Job[StoredMarket]):
         self.case, self.extras, self.time_limit = case, extras, time_limit
         self.options, self.chunks = recorded_options(extras), market_chunks(case, extras)
 
-    def stored_inputs(self, case: Case) -> dict:
-        return {}
-
     def solve(self, folder: ResultFolder) -> Ending:
         case = self.case
         compiled = repays_compiling(self.case)

@@ -20,7 +20,9 @@ from clearing.formats.pypsa import exports
 from clearing.formats.pypsa.reader import read_pypsa
 from clearing.formats.rts_folders import source_folder
 from clearing.formats.sheets.opening import sheet_openers
-from clearing.formats.tables.reader import read_tables
+from clearing.formats.tables.reader import ABOUT, read_tables
+from clearing.formats.tables.stored import stored_case, stored_tables
+from clearing.runs.manifest import folder_kind, require_listed
 
 _WITH_TAPS = {".m": read_matpower, ".mat": read_matpower, ".raw": read_psse}
 """The formats that give r, x and taps, and so leave a choice of susceptance."""
@@ -56,6 +58,14 @@ def read_case(source: Any, *, susceptance: str | None = None) -> Case:
         raise InputError(
             f"{path}: there is no such file or folder. "
             "Give a path, matpower:NAME, pglib:NAME, example:NAME or rts-gmlc."
+        )
+    if folder and (stored := stored_tables(path, "case", ABOUT)):
+        refuse_susceptance(susceptance, source)
+        require_listed(path)
+        return stored_case(stored, path)
+    if folder and (job := folder_kind(path)) and not (path / "buses.csv").exists():
+        raise InputError(
+            f"{path} holds a {job}, and is no case. The case that it solved is {path / 'inputs'}."
         )
     kind = "" if folder else path.suffix.lower()
     if kind in _WITH_TAPS:

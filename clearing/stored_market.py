@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from clearing.cases.hour_choice import hour_range
 from clearing.conventions.arguments import public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, require_choice
@@ -42,8 +43,7 @@ class StoredMarket(Displayed):
 
     @cached_property
     def hours(self) -> range:
-        index = read_parquet(self._stored.file("prices"), columns=[]).index
-        return range(index[0], index[-1] + 1)
+        return hour_range(read_parquet(self._stored.file("prices"), columns=[]).index)
 
     @public
     def table(self, name: str, hours: range | None = None) -> pd.DataFrame:
@@ -54,11 +54,11 @@ class StoredMarket(Displayed):
             return self._stored.table(name)
         if name not in (*OVER_TIME, "relaxed_prices"):
             raise InputError(f"hours: the table {name} has no row for each hour. Leave them out.")
-        if not (hours and hours.step > 0 and hours[0] in own and hours[-1] in own):
+        if not (hours and hours.step > 0 and all(hour in own for hour in (*hours[:2], hours[-1]))):
             raise InputError(
                 f"hours: {hours} is empty, falls or is out of range. Choose rising hours within {own}."
             )
-        return read_rows(file, np.array(hours) - own.start)
+        return read_rows(file, np.searchsorted(own, hours))
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         headline = f"{self.name} cleared over {len(self.hours):,} period(s): objective ${self.objective:,.2f}"

@@ -96,7 +96,7 @@ class HourlyIndexJob(Job[HourlyIndex]):
         self.shapes = shapes_of(self.parameters, uncertainty)
         self.method = method.checked(self.shapes.norm)
         self.options = {
-            "hours": hour_span(case),
+            "hours": hour_span(case.hours),
             "set": type(uncertainty).__name__.lower(),
             "set_sha256": self.shapes.digest(),
             **options.inputs(),

@@ -155,7 +155,7 @@ class HeadroomJob(Job[Headroom]):
                 "Run `gridshift export CASE DIR`, and fill in `p_max` and `rating`."
             )
         self.case, self.siting, self.shares = with_firm_ratings(case, "Headroom"), siting, shares
-        self.options = {**siting.inputs(), "curtail": shares, "hours": hour_span(case)}
+        self.options = {**siting.inputs(), "curtail": shares, "hours": hour_span(case.hours)}
 
     def solve(self, folder: ResultFolder) -> Ending:
         return solve_headroom(self.case, self.siting, self.shares, folder)

@@ -1,5 +1,6 @@
 """Any CASE of the command line, with the options that change it."""
 
+import os
 from typing import Any
 
 from clearing import (
@@ -9,23 +10,41 @@ from clearing import (
     add_table,
     read_case,
     scale_capacity,
+    scale_load,
     scale_minimum,
+    scale_renewables,
+    with_changes,
+    with_flexible,
     with_load_profile,
     with_overload_price,
     with_schedule,
     with_security,
+    with_start,
     with_voll,
 )
+from clearing.cases.case import with_edits
 from clearing.cases.hour_choice import Hours
 from clearing.cases.needs import checked_hours
 from clearing.conventions.arguments import is_path, public
+from clearing.conventions.origin import without_place
 from clearing.sources import is_rts, read_as_rts
+
+_FILES = ("profile", "links", "storage", "changes", "outages", "schedule")
+READING = ("susceptance", "market", "step", "heat_rates", "hvdc", "full")
+"""The options that say how a source is read. All others edit a case."""
+_RECORDED_HERE = (*READING, *_FILES, "secure")
+"""The options whose functions do not record them in a case's `edits`."""
 
 
 @public
 def load_case(
     source: Any,
     *,
+    load_scale: float = 1.0,
+    renewable_scale: float = 1.0,
+    changes: Any = None,
+    flexible: Any = None,
+    start: Any = None,
     capacity_scale: float = 1.0,
     minimum_scale: float = 1.0,
     voll: float | None = None,
@@ -46,14 +65,13 @@ def load_case(
 ) -> Case:
     """Open "rts-gmlc", an RTS-GMLC folder, or anything that `clearing.read_case` takes.
 
-    `profile`, `links` and `storage` are files or tables that add to it; `profile` may also be "matpower:NAME".
-    `outages` are as in `clearing.with_security`, and imply `secure`, which alone takes those of the case, or else
-    each line's. `market`, `step`, `heat_rates`, `hvdc` and `full` are for RTS-GMLC. `schedule` comes last, and it and
-    the `hours` that it must cover are as in `clearing.with_schedule`.
+    The edits come in this order: profile, start, links and storage, changes, outages, prices, flexible loads, the
+    scales, and last the schedule. The case's `edits` record those that were given.
 
     >>> len(load_case("example:three-zone", capacity_scale=2).buses)
     3
     """
+    given = {name: value for name, value in locals().items() if name not in ("source", "hours")}
     chosen = {
         "market": market,
         "step": step,
@@ -74,16 +92,36 @@ def load_case(
         case = case.replace(notices=[*case.notices, notice])
     if profile is not None:
         case = add_load_profile(case, profile) if is_path(profile) else with_load_profile(case, profile)
+    if start is not None:
+        case = with_start(case, start)
     for table, path in (("links", links), ("storage", storage)):
         if path is not None:
             case = add_table(case, table, path)
+    if changes is not None:
+        case = with_changes(case, changes)
     if outages is not None or (secure and case.outages.empty):
         case = with_security(case, outages)
     if overload_price is not None:
         case = with_overload_price(case, overload_price)
+    case = case if voll is None else with_voll(case, voll)
+    case = case if flexible is None else with_flexible(case, flexible)
+    case = scale_renewables(scale_load(case, load_scale), renewable_scale)
     # In this order, no minimum passes its unit's capacity on the way.
     case = scale_capacity(scale_minimum(case, minimum_scale) if minimum_scale < 1 else case, capacity_scale)
     case = case if minimum_scale < 1 else scale_minimum(case, minimum_scale)
-    case = case if voll is None else with_voll(case, voll)
+    case = with_edits(
+        case, **{name: _recorded(given[name]) for name in _RECORDED_HERE if _is_set(given[name])}
+    )
     checked_hours(case, hours)
     return case if schedule is None else with_schedule(case, schedule, hours)
+
+
+def _is_set(value: Any) -> bool:
+    return value is not None and value is not False
+
+
+def _recorded(value: Any) -> Any:
+    """An option's value as JSON. A file goes by its name, and a table in memory by its type."""
+    if is_path(value):
+        return without_place(os.fspath(value))
+    return value if isinstance(value, int | float) else f"<{type(value).__name__}>"

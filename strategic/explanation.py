@@ -142,7 +142,7 @@ class Explanation(Displayed):
 @public
 def explain(
     case: Case,
-    sites: Any,
+    sites: Any = None,
     alpha: float | None = None,
     *,
     hour: Hours = None,
@@ -152,6 +152,7 @@ def explain(
     segments: int | None = None,
     thresholds: bool = True,
     hedge: float = 0.0,
+    site_scale: float = 1.0,
 ) -> Explanation:
     """Diagnose one hour by the region method. Arguments are those of `solve_shift`.
 
@@ -159,7 +160,8 @@ def explain(
     Raises `NoAnswer` if the baseline or the strategic policy has none.
     """
     method = Method(time_limit=time_limit, segments=segments, tolerance=tolerance, thresholds=thresholds)
-    return explain_hour(case, Consumer.of(sites, [alpha], margin=margin, hedge=hedge), method, hour)
+    case, consumer = Consumer.in_case(case, sites, [alpha], site_scale, margin=margin, hedge=hedge)
+    return explain_hour(case, consumer, method, hour)
 
 
 def explain_hour(case: Case, consumer: Consumer, method: Method, hour: Hours) -> Explanation:

@@ -10,7 +10,8 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.hour_choice import Hours
-from clearing.cases.needs import chosen_buses
+from clearing.cases.needs import checked_hours, chosen_buses, spanned_hours
+from clearing.cases.what_ifs import with_scaled_sites
 from clearing.conventions.arguments import expect_folder, public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError
@@ -72,6 +73,7 @@ def scan_sites(
     tolerance: float = MISALIGNMENT_TOLERANCE,
     segments: int | None = None,
     progress: Progress | None = None,
+    site_scale: float = 1.0,
 ) -> Scan:
     """Run the study with `add` MW more at each of `buses` in turn (all by default). See `run_study` for the rest.
 
@@ -81,10 +83,12 @@ def scan_sites(
     >>> scan_sites(read_case("example:three-zone"), {1: 200, 2: 200}, 400, 0.4, buses=3).table["misaligned"].tolist()
     [1]
     """
+    case, sites = with_scaled_sites(case, sites, site_scale)
     job = ScanJob(
-        case.select(hours),
+        case,
         addition_of(case, sites, add, alpha, buses),
         Method(method, solver, time_limit, segments, tolerance),
+        hours,
     )
     return run_job(job, Run(out, overwrite, jobs, scheduler, progress))
 
@@ -107,23 +111,28 @@ class ScanJob(Job[Scan]):
 
     kind, revision, tables = "scan", 2, ["scan"]
 
-    def __init__(self, case: Case, addition: Addition, method: Method) -> None:
-        self.case, self.addition, self.method = case, addition, replace(method, diagnose=False)
+    def __init__(self, case: Case, addition: Addition, method: Method, hours: Hours) -> None:
+        self.hours = checked_hours(case, hours)
+        self.case = case.select(spanned_hours(case, hours))
+        if not needs_schedule(self.case, keeps_joined=False):
+            self.case = case.select(self.hours)
+        self.addition, self.method = addition, replace(method, diagnose=False)
         for bus in (None, addition.largest):
-            consumer = addition.consumer(case, bus)
-            if needs_schedule(case, keeps_joined=False):
-                problem = Baseline.of(case, consumer, self.method, case.hours, False).stand_in()
+            market, consumer = addition.in_case(self.case, bus)
+            if needs_schedule(market, keeps_joined=False):
+                problem = Baseline.of(market, consumer, self.method, market.hours, False).stand_in()
             else:
-                problem = pose(case, consumer, self.method)
-        self.options = {**addition.inputs(), "hours": hour_span(case), **problem.method.inputs()}
+                problem = pose(market, consumer, self.method)
+        self.options = {**addition.inputs(), "hours": hour_span(self.hours), **problem.method.inputs()}
 
     def solve(self, folder: ResultFolder) -> Ending:
-        return solve_scan(self.case, self.addition, self.method, folder)
+        return solve_scan(self.case, self.hours, self.addition, self.method, folder)
 
     @staticmethod
     def read(stored: StoredResult) -> Scan:
         unserved = tuple(stored.manifest.content["unserved_hours"])
-        return Scan(stored.path, stored.inputs, stored.notices, stored.table("scan"), unserved, stored.case())
+        case = stored.case().select(range(*stored.inputs["hours"]))
+        return Scan(stored.path, stored.inputs, stored.notices, stored.table("scan"), unserved, case)
 
 
 @public

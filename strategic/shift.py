@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf, nan
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,6 @@ from clearing.cases.needs import checked_hour
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import NoAnswer, listing, require_choice
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
-from clearing.formats.model_files import write_model
 from clearing.outcomes.cleared_market import Clearing, cleared_by
 from clearing.solving.solution import STATUSES, Solution
 from strategic.consumer.options import Consumer
@@ -25,7 +23,6 @@ from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_ro
 from strategic.diagnosis.recheck import cleared_again
 from strategic.diagnosis.region_shapes import why_no_regions
 from strategic.diagnosis.sentences import gap_text, schedule_text, served_text
-from strategic.methods.screening import screened_or_whole
 from strategic.problem.answers import GAP
 from strategic.problem.method import Method
 from strategic.problem.posing import Problem
@@ -158,7 +155,7 @@ class ShiftResult(WindowResult):
 @public
 def solve_shift(
     case: Case,
-    sites: Any,
+    sites: Any = None,
     alpha: float | None = None,
     *,
     hour: Hours = None,
@@ -169,6 +166,7 @@ def solve_shift(
     margin: float | None = None,
     segments: int | None = None,
     hedge: float = 0.0,
+    site_scale: float = 1.0,
 ) -> ShiftResult:
     """Each policy's shift in one hour. Check `status` before using the figures.
 
@@ -181,7 +179,7 @@ def solve_shift(
     >>> solve_shift(read_case("example:three-zone"), {1: 200, 2: 200, 3: 400}, 0.4).misaligned
     True
     """
-    consumer = Consumer.of(sites, [alpha], margin=margin, hedge=hedge)
+    case, consumer = Consumer.in_case(case, sites, [alpha], site_scale, margin=margin, hedge=hedge)
     return shift_hour(case, consumer, Method(method, solver, time_limit, segments, tolerance), hour)
 
 
@@ -193,12 +191,12 @@ def hour_outcomes(
     case: Case, consumer: Consumer, method: Method, hour: Hours, lists_regions: bool = False
 ) -> Outcomes:
     """Solve one hour at the consumer's one α, and clear the market once more at each shift."""
-    problem = _pose_hour(case, consumer, method, hour)
+    problem = pose_hour(case, consumer, method, hour)
     (outcomes,) = map(cleared_again, outcomes_of(problem, lists_regions))
     return outcomes
 
 
-def _pose_hour(case: Case, consumer: Consumer, method: Method, hour: Hours) -> Problem:
+def pose_hour(case: Case, consumer: Consumer, method: Method, hour: Hours) -> Problem:
     number = checked_hour(case, hour)
     return pose_scheduled(case, consumer, method, range(number, number + 1))
 
@@ -206,29 +204,3 @@ def _pose_hour(case: Case, consumer: Consumer, method: Method, hour: Hours) -> P
 def shift_result(outcomes: Outcomes) -> ShiftResult:
     problem, rows = outcomes.problem, hour_rows([outcomes])
     return ShiftResult(problem.case, problem.consumer, *alpha_and_periods(rows), outcomes)
-
-
-@public
-def export_model(
-    path: str | Path,
-    case: Case,
-    sites: Any,
-    alpha: float | None = None,
-    *,
-    hour: Hours = None,
-    method: str = "kkt",
-    segments: int | None = None,
-    hedge: float = 0.0,
-) -> None:
-    """Write the "kkt" or "bilinear" model of one hour as an .lp or .mps file. Its objective is in $/h."""
-    export_hour(path, case, Consumer.of(sites, [alpha], hedge=hedge), Method(method, segments=segments), hour)
-
-
-def export_hour(path: str | Path, case: Case, consumer: Consumer, method: Method, hour: Hours) -> None:
-    from strategic.methods.bilevel.forms import reformulate  # loads Pyomo
-
-    require_choice("method to export", method.name, ("kkt", "bilinear"))
-    problem = _pose_hour(case, consumer, method, hour)
-    (alpha,) = consumer.alphas
-    problem = screened_or_whole(problem, alpha)
-    write_model(reformulate(problem.batch.at(0), problem.shift_set.within(alpha), method.name).model, path)

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from clearing.cases.case import Case
 from clearing.cases.coupling import coupling
-from clearing.cases.hour_choice import Hours
+from clearing.cases.hour_choice import Hours, as_text
 from clearing.cases.needs import checked_hour, checked_hours
 from clearing.conventions.arguments import as_number, is_single, public
 from clearing.conventions.display import Displayed
@@ -31,6 +31,7 @@ from strategic.diagnosis.sentences import schedule_text, tell
 from strategic.explanation import explain_hour
 from strategic.policies import catalogue
 from strategic.problem.method import Method
+from strategic.studies.harm import harm_tables
 from strategic.studies.verification import compare, solve_sample
 from strategic.window_explanation import WindowExplanation, chosen_window, explain_hours
 from strategic.window_result import alpha_and_periods
@@ -139,16 +140,18 @@ class Study(Displayed):
     @cached_property
     def spans(self) -> list[range]:
         """The hours of each window, or each hour alone."""
-        start, stop = self.inputs["hours"]
-        starts = list(range(start, stop))
-        if self.plans_windows:
-            starts = self.read(["window"], policy="baseline")["window"].unique().tolist()
-        return [range(*ends) for ends in zip(starts, [*starts[1:], stop], strict=True)]
+        if not self.plans_windows:
+            return [range(hour, hour + 1) for hour in range(*self.inputs["hours"])]
+        lasts = self.read(["window", "hour"], policy="baseline").groupby("window")["hour"].max()
+        return [range(int(first), last + 1) for first, last in lasts.items()]
 
     def _span_at(self, hour: Hours) -> range:
         """The window that holds an hour, or all of some hours."""
         chosen = checked_hours(self.case, hour)
-        span = next(span for span in self.spans if chosen.start in span)
+        if (span := next((span for span in self.spans if chosen.start in span), None)) is None:
+            raise InputError(
+                f"hour: {chosen.start} is in no window of this study's sample. Choose one that is."
+            )
         if chosen[-1] not in span:
             raise InputError(
                 f"hour: {chosen.start}:{chosen.stop} holds more than one of this study's windows. "
@@ -165,6 +168,20 @@ class Study(Displayed):
         span, share = self._span_at(hour), chosen_alpha(self, alpha)
         rows = self.read(hour=list(span), alpha=share)
         return WindowExplanation(self.case.select(span), self._consumer([share]), *alpha_and_periods(rows))
+
+    @cached_property
+    def _harm(self) -> dict[str, pd.DataFrame]:
+        return harm_tables(lambda **which: read_parquet(self._source(), **which), self.sites.buses, self.case)
+
+    @property
+    def misaligned(self) -> pd.DataFrame:
+        """A row for each misaligned hour or window at each α, the most harmful first."""
+        return self._harm["misaligned"]
+
+    @property
+    def harm_by_line(self) -> pd.DataFrame:
+        """A row for each α and line that binds in misaligned hours, with the harm in those."""
+        return self._harm["harm_by_line"]
 
     @property
     def unanswered(self) -> pd.DataFrame:
@@ -260,10 +277,11 @@ class Study(Displayed):
         )
 
     def _display(self) -> tuple[str, pd.DataFrame]:
-        start, stop = self.inputs["hours"]
+        hours = range(*self.inputs["hours"])
+        which = "the sample of " * (hours.step > 1) + f"hours {as_text(hours)}"
         table = self.summary.set_index(["alpha", "policy"]).drop("baseline", level="policy")
         columns = ["flexible_payment_change", "system_cost_change", "misaligned", "unanswered"]
-        headline = f"Study of {self.inputs['case']}, hours {start}:{stop}, in $ against the baseline"
+        headline = f"Study of {self.inputs['case']}, {which}, in $ against the baseline"
         return schedule_text(self.notices) + headline, table[columns]
 
 

@@ -113,7 +113,7 @@ class WindowExplanation(WindowResult):
 @public
 def explain_window(
     case: Case,
-    sites: Any,
+    sites: Any = None,
     alpha: float | None = None,
     *,
     hours: Hours = None,
@@ -126,6 +126,7 @@ def explain_window(
     time_limit: float | None = None,
     segments: int | None = None,
     method: str = "auto",
+    site_scale: float = 1.0,
 ) -> WindowExplanation:
     """Plan one window under every policy. Arguments are those of `run_study`.
 
@@ -138,8 +139,16 @@ def explain_window(
     >>> found.hours, found.status
     (range(0, 2), 'optimal')
     """
-    consumer = Consumer.of(
-        sites, [alpha], defer=defer, battery=battery, window=window, hedge=hedge, carbon=carbon
+    case, consumer = Consumer.in_case(
+        case,
+        sites,
+        [alpha],
+        site_scale,
+        defer=defer,
+        battery=battery,
+        window=window,
+        hedge=hedge,
+        carbon=carbon,
     )
     how = Method(method, time_limit=time_limit, segments=segments, tolerance=tolerance)
     return explain_hours(case, consumer, how, chosen_window(case, consumer, hours))
@@ -155,7 +164,7 @@ def chosen_window(case: Case, consumer: Consumer, hours: Hours) -> range:
                 "Give only the window's first hour, or leave out --window."
             )
         return chosen
-    rest = case.hours[chosen.start - case.hours.start :]
+    rest = case.hours[case.hours.index(chosen.start) :]
     return rest[
         : np.count_nonzero(checked_windows(case.select(rest), consumer.window or DEFAULT_WINDOW) == 0)
     ]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from clearing.cases.clock import time_index
 from clearing.cases.consistency import check_consistency
-from clearing.cases.hour_choice import Hours, hours_within
+from clearing.cases.hour_choice import SAMPLE, Hours, hour_range, hours_within, positions, sample_notice
 from clearing.cases.outages import as_equipment, with_split_notice
 from clearing.cases.periods import caps_for, checked_periods, in_period_order, says_nothing
 from clearing.cases.rounding import undo_rounding
@@ -65,6 +65,8 @@ class Case(Displayed):
     name: str
     notices: tuple[str, ...]
     """What was left out or approximated in making this case."""
+    edits: Mapping[str, Any]
+    """The options that have changed this case since it was read, such as `load_scale`, with their values."""
     _tables: dict[str, pd.DataFrame]
     _series: dict[str, pd.DataFrame]
 
@@ -74,6 +76,7 @@ class Case(Displayed):
         name: str = "case",
         series: Mapping[str, Any] | None = None,
         notices: Iterable[str] = (),
+        edits: Mapping[str, Any] | None = None,
         **tables: Any,
     ) -> None:
         for key in tables.keys() - TABLES.keys():
@@ -94,7 +97,9 @@ class Case(Displayed):
         if len(checked["storage"]):
             notices = [notice for notice in notices if not str(notice).startswith(NO_STORAGE)]
         notices = tuple(dict.fromkeys(with_split_notice([*notices, *_loop_notices(checked)], checked)))
-        vars(self).update(name=name, notices=notices, _tables=checked, _series=varying)
+        vars(self).update(
+            name=name, notices=notices, edits=dict(edits or {}), _tables=checked, _series=varying
+        )
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A case is immutable. Use case.replace({name}=...) to get a changed one.")
@@ -110,8 +115,7 @@ class Case(Displayed):
 
     @property
     def hours(self) -> range:
-        index = self._tables["periods"].index
-        return range(index[0], index[-1] + 1)
+        return hour_range(self._tables["periods"].index)
 
     def values(self, table: str, column: str, names: pd.Index | None = None) -> np.ndarray:
         """A numeric column in every period: (periods, rows), or only those named.
@@ -145,7 +149,13 @@ class Case(Displayed):
 
     def replace(self, **changes: Any) -> "Case":
         """A case with these tables, or `name`, `series` or `notices`, replaced."""
-        current = {"name": self.name, "series": self._series, "notices": self.notices, **self._tables}
+        current: dict[str, Any] = {
+            "name": self.name,
+            "series": self._series,
+            "notices": self.notices,
+            "edits": self.edits,
+        }
+        current |= self._tables
         timed = [frame for frame in _frames(changes.get("series")).values() if time_index(frame) is not None]
         if timed and says_nothing(self._tables["periods"]):
             current["periods"] = {"hour": self.hours} if len(timed[0]) == len(self.hours) else None
@@ -177,19 +187,24 @@ class Case(Displayed):
         return self.replace(**joined)
 
     def select(self, hours: Hours) -> "Case":
-        """The case over one hour or a run of them, by number or by time. Hours keep their numbers."""
+        """The case over one hour, a run of them or a sample "A:B:STEP". Hours keep their numbers."""
         window = hours_within("hours", hours, self._tables["periods"]["time"], self.name)
         if window == self.hours:
             return self
-        rows = slice(window.start - self.hours.start, window.stop - self.hours.start)
+        rows = positions(window, self.hours)
         tables = self._tables | {"periods": self._tables["periods"].iloc[rows]}
         notices = self.notices
+        if window.step > self.hours.step:
+            notices = (
+                *(notice for notice in notices if not notice.startswith(SAMPLE)),
+                sample_notice(window),
+            )
         for key, ends in (
             ("links", ["from_hour", "to_hour"]),
             ("storage_links", ["charge_hour", "discharge_hour"]),
         ):
             if len(tables[key]):
-                outside = (tables[key][ends] < window.start) | (tables[key][ends] >= window.stop)
+                outside = tables[key][ends].notna() & ~tables[key][ends].isin(window)
                 tables[key] = tables[key][~outside.any(axis=1)]
                 if cut := (outside.sum(axis=1) == 1).sum():
                     notices += (f"{cut} {key} reach beyond the chosen hours and are left out.",)
@@ -238,10 +253,23 @@ def unchecked(case: Case, data: Mapping[str, pd.DataFrame], notices: Iterable[st
     vars(edited).update(
         name=case.name,
         notices=case.notices if notices is None else tuple(notices),
+        edits=case.edits,
         _tables={key: data[key] for key in TABLES},
         _series={key: data[key] for key in sorted(data.keys() - TABLES.keys()) if data[key].size},
     )
     return edited
+
+
+def with_edits(case: Case, **edits: Any) -> Case:
+    """Return the case with a record of some options that have changed it."""
+    edited = unchecked(case, {})
+    vars(edited).update(edits={**case.edits, **edits})
+    return edited
+
+
+def with_scale(case: Case, name: str, scale: float) -> Case:
+    """Return the case with a record that something has been multiplied, perhaps once more."""
+    return with_edits(case, **{name: case.edits.get(name, 1.0) * scale})
 
 
 def series_with(case: Case, key: str, names: Iterable[str], values: np.ndarray) -> dict[str, pd.DataFrame]:

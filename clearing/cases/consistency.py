@@ -111,8 +111,8 @@ def _check_angles(data: Data) -> None:
 
 def _check_hours(data: Data, table: str, *columns: str) -> None:
     frame, hours = data[table], data["periods"].index
-    outside = ((frame[list(columns)] < hours.start) | (frame[list(columns)] >= hours.stop)).any(axis=1)
-    problem = f"an hour is outside the case. Use hours {hours.start} to {hours.stop - 1}."
+    outside = (frame[list(columns)].notna() & ~frame[list(columns)].isin(hours.tolist())).any(axis=1)
+    problem = f"an hour is outside the case. Use hours {hours[0]} to {hours[-1]}."
     refuse_rows(table, frame, outside, problem)
 
 

@@ -3,7 +3,9 @@
 import numpy as np
 
 from clearing.cases.case import Case, shared_tables
+from clearing.cases.hour_choice import as_text
 from clearing.cases.ramp_limits import ramping
+from clearing.conventions.errors import InputError, listing
 
 
 def has_commitment(case: Case) -> bool:
@@ -20,6 +22,15 @@ def temporal_links(case: Case) -> np.ndarray:
 def coupling(case: Case) -> list[str]:
     """Say in words what ties one period to another. The list is empty if each period clears alone."""
     return ties_in_time(case) if len(case.hours) > 1 else []
+
+
+def require_unbroken(case: Case, ties: list[str]) -> None:
+    """Refuse a sample of hours if there are `ties` between them."""
+    if ties and case.hours.step > 1:
+        raise InputError(
+            f"hours {as_text(case.hours)}: a sample needs hours that stand alone, and those of {case.name} are joined "
+            f"by {listing(ties)}. Give hours in a row, as A:B, or hold a --schedule."
+        )
 
 
 def ties_in_time(case: Case) -> list[str]:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearing.cases.case import Case, shared_tables
+from clearing.cases.case import Case, shared_tables, with_edits, with_scale
 from clearing.cases.clock import time_index
+from clearing.cases.coupling import require_unbroken
 from clearing.cases.outages import effective_losses, islanding_outages
 from clearing.cases.periods import caps_for, checked_periods, in_period_order, says_nothing
 from clearing.cases.schema import PROFILES
@@ -24,7 +25,7 @@ def scale_capacity(case: Case, scale: float) -> Case:
     """Multiply every generator's greatest output, series included. Demand bids stay as they are."""
     if not (scale > 0 and isfinite(scale)):
         raise InputError(f"capacity scale: {scale} is not usable. Give a number above 0.")
-    return _scaled_outputs(case, "p_max", scale)
+    return _scaled_outputs(case, "p_max", scale, "capacity_scale")
 
 
 @public
@@ -32,10 +33,10 @@ def scale_minimum(case: Case, scale: float) -> Case:
     """Multiply every positive minimum output, series included. At 0, each unit can go down to nothing."""
     if not (scale >= 0 and isfinite(scale)):
         raise InputError(f"minimum scale: {scale} is not usable. Give a number of 0 or more.")
-    return _scaled_outputs(case, "p_min", scale)
+    return _scaled_outputs(case, "p_min", scale, "minimum_scale")
 
 
-def _scaled_outputs(case: Case, column: str, scale: float) -> Case:
+def _scaled_outputs(case: Case, column: str, scale: float, option: str) -> Case:
     if scale == 1:
         return case
 
@@ -45,7 +46,8 @@ def _scaled_outputs(case: Case, column: str, scale: float) -> Case:
     series, units, key = case.series, case.generators, f"generators.{column}"
     if (limits := series.get(key)) is not None:
         series[key] = pd.DataFrame({name: scaled(limits[name]) for name in limits}, copy=False)
-    return case.replace(generators=units.assign(**{column: scaled(units[column])}), series=series)
+    case = case.replace(generators=units.assign(**{column: scaled(units[column])}), series=series)
+    return with_scale(case, option, scale)
 
 
 @public
@@ -53,7 +55,7 @@ def with_voll(case: Case, price: float) -> Case:
     """Let every inflexible load be shed at this price in $/MWh."""
     if not (price >= 0 and isfinite(price)):
         raise InputError(f"voll: {price} is not usable. Give a price of 0 or more, in $/MWh.")
-    return case.replace(loads=case.loads.assign(voll=price))
+    return with_edits(case.replace(loads=case.loads.assign(voll=price)), voll=price)
 
 
 def without_shedding(case: Case) -> Case:
@@ -65,7 +67,7 @@ def with_overload_price(case: Case, price: float) -> Case:
     """Let every rating, of the intact grid and after each outage, be passed at this price in $/MWh."""
     if not (price >= 0 and isfinite(price)):
         raise InputError(f"overload price: {price} is not usable. Give a price of 0 or more, in $/MWh.")
-    return case.replace(lines=case.lines.assign(overload_price=price))
+    return with_edits(case.replace(lines=case.lines.assign(overload_price=price)), overload_price=price)
 
 
 def with_firm_ratings(case: Case, asker: str) -> Case:
@@ -199,6 +201,7 @@ def link_sites(
     if kind != "temporal":
         rows += [{"from_bus": a, "to_bus": b} for a, b in permutations(names, 2)]
     if kind != "spatial":
+        require_unbroken(case, ["such links"])
         reach = len(hours) if max_delay is None else max_delay
         pairs = [(a, b) for a, b in product(names, names) if a == b or kind == "space-time"]
         count = len(pairs) * sum(min(reach, hours.stop - 1 - hour) for hour in hours)

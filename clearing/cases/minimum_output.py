@@ -20,9 +20,7 @@ def hours_below_minimum(case: Case, added: ArrayLike = 0.0) -> np.ndarray:
         least = np.where(case.generators["committable"], np.minimum(least, 0), least)
         supply = least.sum(axis=1) + part.values("fixed_flows", "power").sum(axis=1)
         surplus.append(supply - part.values("loads", "demand").sum(axis=1))
-    return hours.start + np.flatnonzero(
-        np.concatenate(surplus) - added - case.buses["shunt"].sum() > POWER_TOLERANCE
-    )
+    return np.array(hours)[np.concatenate(surplus) - added - case.buses["shunt"].sum() > POWER_TOLERANCE]
 
 
 def minimum_remedy(hours: np.ndarray) -> str:

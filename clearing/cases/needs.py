@@ -4,7 +4,7 @@ from typing import Any
 
 from clearing.cases.case import Case, shared_tables
 from clearing.cases.consistency import extreme
-from clearing.cases.hour_choice import Hours, hours_within
+from clearing.cases.hour_choice import Hours, chosen_hours, hours_within, unbroken
 from clearing.conventions.arguments import described, is_single
 from clearing.conventions.errors import InputError, listing
 
@@ -12,6 +12,14 @@ from clearing.conventions.errors import InputError, listing
 def checked_hours(case: Case, hours: Hours, what: str = "hours") -> range:
     """Return `hours` as a range within the case, or all of its hours for None."""
     return hours_within(what, hours, shared_tables(case)["periods"]["time"], case.name)
+
+
+def spanned_hours(case: Case, hours: Hours) -> range:
+    """Return the case's hours from A to B, for a sample A:B:STEP too."""
+    chosen = checked_hours(case, hours)
+    if hours is None or case.hours.step > 1:
+        return chosen
+    return unbroken(chosen_hours("hours", hours, shared_tables(case)["periods"]["time"]))
 
 
 def checked_hour(case: Case, hour: Hours) -> int:

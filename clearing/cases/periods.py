@@ -35,9 +35,12 @@ def checked_periods(raw: Any, series: Mapping[str, pd.DataFrame]) -> pd.DataFram
     if periods.empty:
         raise InputError("periods: the table has no rows. Give at least one period.")
     first = int(np.nan_to_num(periods["hour"].iloc[0]))
-    hours = pd.RangeIndex(first, first + len(periods), name="hour")
+    # A sample's hours rise by its step. Its durations tell it from a table that has lost every other row.
+    is_whole = len(periods) > 1 and periods[["hour", "duration"]].notna().all(axis=None)
+    step = max(int(periods["hour"].iloc[1]) - first, 1) if is_whole else 1
+    hours = pd.RangeIndex(first, first + step * len(periods), step, name="hour")
     skipped = periods["hour"].notna() & (periods["hour"].to_numpy() != hours)
-    refuse_rows("periods", periods, skipped, "hour must rise by 1 from row to row. Renumber the rows.")
+    refuse_rows("periods", periods, skipped, f"hour must rise by {step} from row to row. Renumber the rows.")
     periods = _timed(periods, series)
     durations = periods["duration"].fillna(1.0)
     periods = periods.assign(duration=durations, weight=periods["weight"].fillna(durations))

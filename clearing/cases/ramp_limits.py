@@ -102,4 +102,9 @@ def _can_bind(case: Case, table: str, rows: pd.DataFrame) -> np.ndarray:
     if "renewable" in rows:
         high = np.maximum(high, rows["p_max"].where(rows["renewable"], -np.inf).to_numpy())
     low_before, high_before = (np.vstack([initial, limit[:-1]]) for limit in (low, high))
-    return ((high - low_before > rise) | (high_before - low > fall)).any(axis=0)
+    binds = ((high - low_before > rise) | (high_before - low > fall)).any(axis=0)
+    if case.hours.step > 1:  # a sample does not show what a series does in between
+        tables, columns = shared_tables(case), ("p_min", "p_max", "status", *RAMP_LIMITS[table])
+        for key in {f"{table}.{column}" for column in columns} & tables.keys():
+            binds |= rows.index.isin(tables[key].columns)
+    return binds

@@ -12,6 +12,8 @@ import pandas as pd
 
 from clearing.cases.case import Case, series_with, shared_tables, unchecked
 from clearing.cases.clock import hour_and_time, rows_at
+from clearing.cases.coupling import require_unbroken
+from clearing.cases.hour_choice import unbroken
 from clearing.cases.ramp_limits import RAMP_LIMITS, has_limit
 from clearing.cases.untying import with_defaults, without_ramps, without_storage
 from clearing.cases.validation import refuse_rows
@@ -61,7 +63,8 @@ def with_site_loads(case: Case, buses: list[str], loads: np.ndarray) -> Case:
 def under_schedule(case: Case, schedule: Schedule, hours: range, label: str = "The schedule") -> Case:
     """The case under a schedule that covers some of its hours, over as many as it covers in a row."""
     _require_members(case, schedule, label)
-    rows, covered = _covered(case, schedule["periods"], hours, label)
+    require_unbroken(case, ["the schedule, which must come before the sample is taken"])
+    rows, covered = _covered(case, schedule["periods"], unbroken(hours), label)
     hourly = {name: table.iloc[rows] for name, table in schedule.items() if name not in ("flows", "links")}
     held = {"links": case.links.drop(schedule["links"].index)} if "links" in schedule else {}
     held |= {"co2_caps": case.co2_caps.iloc[:0]} if "co2_prices" in schedule else {}

@@ -76,7 +76,8 @@ _IN_OUTAGE_LISTS = (
 ROBUST_FORMS = ("robust", "links")
 
 PERIODS = Table("periods", (
-    Column("hour", "integer", "Number of the period, rising by 1; from 0 if blank", default=nan, low=0),
+    Column("hour", "integer", "Number of the period, rising by 1 or a sample's step; from 0 if blank",
+           default=nan, low=0),
     Column("time", "time", "Start of the period", default=""),
     number("duration", "h", "Length of the period; if blank, the step between the times, or 1", nan, low=0),
     number("weight", "h", "Multiplier of the period's money; the duration if blank", nan, low=0),
@@ -106,7 +107,7 @@ GENERATORS = Table("generators", (
     number("fixed_cost", "$/h", "Constant term of the cost, while it is on", 0.0, varies=True),
     *_RAMPS,
     number("emission_rate", "t/MWh", "CO2 emitted", nan, varies=True),
-    Column("renewable", "flag", "Its `p_max` may be treated as uncertain", default=False),
+    Column("renewable", "flag", "It follows `--renewable-scale`, and may be taken as uncertain", default=False),
     _INITIAL,
     Column("committable", "flag", "It may be switched off", default=False),
     Column("status", "flag", "0 if it is off: no output, and no `fixed_cost`", default=True, varies=True),
@@ -231,7 +232,8 @@ STORAGE_LINKS = Table("storage_links", (
 FIXED_FLOWS = Table("fixed_flows", (
     _NAME,
     bus("bus", "Where it injects"),
-    Column("kind", "text", "Whose flow a schedule has fixed", default="storage", choices=("storage", "link", "site")),
+    Column("kind", "text", "Whose flow a schedule has fixed, or a flexible load", default="storage",
+           choices=("storage", "link", "site")),
     number("power", "MW", "What it injects; negative if it withdraws", varies=True),
     number("cost", "$/h", "Its bids for that flow", 0.0, varies=True),
     Column("load", "text", "The only load that a link takes from this bus; any if blank", default="",

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearing.cases.case import Case, series_with, unchecked
-from clearing.cases.coupling import has_commitment, temporal_links
+from clearing.cases.coupling import has_commitment, require_unbroken, temporal_links
 from clearing.cases.periods import DEFAULT_WINDOW, window_numbers
 from clearing.cases.ramp_limits import RAMP_LIMITS, has_limit, ramp_hours, reach
 from clearing.commitment.options import CommitOptions
@@ -64,6 +64,7 @@ def _numbers(case: Case, options: CommitOptions) -> np.ndarray:
 
 
 def windows_of(case: Case, options: CommitOptions) -> list[Window]:
+    require_unbroken(case, ["its schedule"])
     hours, durations = case.hours, case.periods["duration"].to_numpy()
     possible = np.append(np.flatnonzero(_may_begin(case)), len(hours))
     wanted = np.flatnonzero(np.diff(_numbers(case, options))) + 1

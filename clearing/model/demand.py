@@ -105,7 +105,7 @@ def add_links(builder: Builder, case: Case, served_at: np.ndarray, sources: np.n
             stretch = 1.0
             if dated:
                 leaves, arrives = (
-                    chosen[c].to_numpy(int) - case.hours.start for c in ("from_hour", "to_hour")
+                    np.searchsorted(case.hours, chosen[c].to_numpy(int)) for c in ("from_hour", "to_hour")
                 )
                 stretch = duration[leaves] / duration[arrives]
             moved = builder.add_columns(

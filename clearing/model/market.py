@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from clearing.cases.case import Case, shared_tables
-from clearing.cases.coupling import coupling, has_commitment
+from clearing.cases.coupling import coupling, has_commitment, require_unbroken
 from clearing.cases.needs import require_costs
 from clearing.model import demand, network, ramps, storage, supply
 from clearing.model.builder import Builder, require_variables
@@ -34,6 +34,8 @@ def build_program(
     """
     if needs_costs:
         require_costs(case)
+    if case.hours.step > 1:
+        require_unbroken(case, coupling(case))
     return _build(case, sites, linked, monitored, reserve, batch=False)
 
 

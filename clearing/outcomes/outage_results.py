@@ -27,7 +27,7 @@ def limits_reached(case: Case, program: Program, solution: Solution) -> pd.DataF
     flow, rating = (security.remaining(limits) * part[period, member] for part in (levels, ratings))
     overload = np.where(np.abs(flow) - rating > INTERIOR_POWER_TOLERANCE, np.abs(flow) - rating, 0)
     columns = (
-        period + case.hours.start,
+        np.array(case.hours)[period],
         outages.where(outages != ""),
         rows.names[member],
         flow,

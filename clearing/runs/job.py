@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from clearing.cases.case import Case
 from clearing.formats.tables.stored import stored_files
-from clearing.runs.manifest import new_manifest
+from clearing.runs.manifest import REPORT, Manifest, new_manifest
 from clearing.runs.result_folder import ResultFolder, result_folder
 from clearing.runs.run import Run
 from clearing.runs.stored_result import StoredResult, open_result
@@ -40,10 +40,18 @@ class Job(ABC, Generic[Result]):
     revision: ClassVar[int]
     """A release that changes the job's results raises this, so that old ones are computed again."""
     case: Case
+    """A job that is about other results has none, and overrides `manifest`."""
     options: Mapping[str, Any]
     """All else that its results depend on, as JSON."""
     tables: Iterable[str]
     """The names of the tables that the job may write."""
+    drawn: ClassVar[tuple[str, ...]] = (REPORT,)
+    """The files that its report adds to the folder."""
+
+    def manifest(self, folder: Path) -> Manifest:
+        """The manifest with which it begins in a folder."""
+        inputs = {"case": self.case.name, "case_sha256": self.case.fingerprint(), **self.options}
+        return new_manifest(folder, self.kind, self.revision, inputs, self.case.edits)
 
     def stored_inputs(self, case: Case) -> Mapping[str, Mapping[str, bytes]]:
         """The files to keep in inputs/, by subfolder and name. `case` is the one that was solved."""
@@ -67,16 +75,16 @@ class Job(ABC, Generic[Result]):
 def run_job(job: Job[Result], run: Run) -> Result:
     """Begin a job in its folder, go on with it, or find it finished there. With no folder, the result is in memory."""
     run.workers.check()
-    inputs = {"case": job.case.name, "case_sha256": job.case.fingerprint(), **job.options}
+    outputs = [*job.drawn, *(f"{name}.{suffix}" for name in job.tables for suffix in ("csv", "parquet"))]
     with TemporaryDirectory() if run.out is None else nullcontext(run.out) as path:
-        wanted = new_manifest(Path(path), job.kind, job.revision, inputs)
-        with result_folder(wanted, job.tables, run) as folder:
-            case = job.case
+        wanted = job.manifest(Path(path))
+        with result_folder(wanted, outputs, run) as folder:
+            case = getattr(job, "case", None)
             if not folder.complete:
                 ending = job.solve(folder)
                 case = ending.case or case
                 folder.finish(
-                    {**job.stored_inputs(case), **ending.inputs},
+                    {**(job.stored_inputs(case) if case else {}), **ending.inputs},
                     ending.notices,
                     ending.no_answer,
                     ending.facts,
@@ -85,6 +93,6 @@ def run_job(job: Job[Result], run: Run) -> Result:
             return job.read(stored.in_memory(case) if run.out is None else stored)
 
 
-def hour_span(case: Case) -> list[int]:
-    """A case's hours as a manifest records them."""
-    return [case.hours.start, case.hours.stop]
+def hour_span(hours: range) -> list[int]:
+    """Some hours as a manifest records them: the arguments of their range."""
+    return [hours.start, hours.stop, *[hours.step] * (hours.step > 1)]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from clearing.conventions.errors import InputError
+from clearing.conventions.errors import InputError, listing
 from clearing.conventions.origin import current_origin
 from clearing.formats.atomic_files import write_file
 from clearing.formats.text_files import read_bytes
@@ -19,6 +19,7 @@ from clearing.runs.migrations import migrated_manifest
 
 FORMAT_VERSION = 2
 REPORT = "report.html"
+_DRAWN = (".html", ".tex", ".pdf")
 _PACKAGES = ("gridshift", "numpy", "scipy", "pandas", "highspy", "numba", "clarabel", "pyomo", "pyscipopt")
 _FIELDS = {"complete": bool, "revision": int, "run": str, "inputs": dict, "files": dict}
 
@@ -70,6 +71,11 @@ class Manifest:
         return self.content["inputs"]
 
     @property
+    def edits(self) -> dict[str, Any] | None:
+        """The options that changed the case; None if the release did not record them."""
+        return self.content.get("edits")
+
+    @property
     def files(self) -> dict[str, str]:
         """The hash of each file that the job wrote, by its path within the folder."""
         return self.content["files"]
@@ -93,8 +99,8 @@ class Manifest:
         return name in self.files and file_sha256(self.folder / name) == self.files[name]
 
     def damaged_files(self) -> list[str]:
-        """The tables that are missing or changed. The report does not count, since it can be drawn again."""
-        return [name for name in self.files if name != REPORT and not self.is_intact(name)]
+        """The tables that are missing or changed. What `gridshift report` draws does not count."""
+        return [name for name in self.files if not name.endswith(_DRAWN) and not self.is_intact(name)]
 
     def write(self) -> None:
         write_file(self.file, (json.dumps(self.content, indent=1, allow_nan=False) + "\n").encode())
@@ -105,8 +111,10 @@ def manifest_files(folder: Path, kind: str) -> tuple[Path, Path]:
     return folder / f"{kind}.json", folder / f"{kind}.next.json"
 
 
-def new_manifest(folder: Path, kind: str, revision: int, inputs: Mapping[str, Any]) -> Manifest:
-    """The manifest of a run that is about to begin."""
+def new_manifest(
+    folder: Path, kind: str, revision: int, inputs: Mapping[str, Any], edits: Mapping[str, Any] | None = None
+) -> Manifest:
+    """The manifest of a run that is about to begin. The `edits` tell how its case came about, and decide nothing."""
     versions = {package: version(package) for package in _PACKAGES}
     text = json.dumps(inputs, allow_nan=False)
     run = f"{kind} {revision} {versions['gridshift']} {text}"
@@ -117,6 +125,7 @@ def new_manifest(folder: Path, kind: str, revision: int, inputs: Mapping[str, An
         "command": current_origin(),
         "run": hashlib.sha256(run.encode()).hexdigest()[:16],
         "inputs": json.loads(text),
+        "edits": dict(edits or {}),
         "versions": versions,
         "files": {},
     }
@@ -146,6 +155,19 @@ def manifests_in(folder: Path) -> list[Manifest]:
     """The valid manifests of a folder, finished ones first."""
     found = (read_manifest(file, kind) for kind in job_kinds() for file in manifest_files(folder, kind))
     return sorted(filter(None, found), key=lambda manifest: not manifest.complete)
+
+
+def require_listed(inputs: Path) -> None:
+    """Refuse a result's inputs/, or a part of it, that lacks a table or has a changed one."""
+    inputs = inputs.resolve()
+    for folder in inputs.parents[:2]:
+        for manifest in manifests_in(folder)[:1]:
+            own = [name for name in manifest.files if (folder / name).is_relative_to(inputs)]
+            if changed := [name for name in own if not manifest.is_intact(name)]:
+                raise InputError(
+                    f"{folder}: {listing(changed)} is missing or changed, so these are not the inputs that it solved. "
+                    "Restore it, or use --changes to change them."
+                )
 
 
 def folder_kind(path: str | Path) -> str | None:

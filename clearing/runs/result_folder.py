@@ -21,7 +21,7 @@ from clearing.formats.sheets.csv_files import csv_bytes
 from clearing.runs import replacing
 from clearing.runs.chunk_files import CHUNKS, chunk_name, chunks_of
 from clearing.runs.folder_lock import locked
-from clearing.runs.manifest import REPORT, Manifest, file_sha256, manifest_files, manifests_in
+from clearing.runs.manifest import Manifest, file_sha256, manifest_files, manifests_in
 from clearing.runs.migrations import comparable_inputs
 from clearing.runs.run import Run
 
@@ -155,15 +155,25 @@ def _difference(old: Manifest, wanted: Manifest) -> str:
     return f"a {old.kind} with other inputs ({listing(changed)})" if changed else ""
 
 
+def other_job(wanted: Manifest) -> str:
+    """What the folder of a new manifest holds, in words, if that is another job."""
+    begun = (old for old in manifests_in(wanted.folder) if old.complete or chunks_of(wanted.folder, old.run))
+    return next(filter(None, (_difference(old, wanted) for old in begun)), "")
+
+
+def refuse_other_job(wanted: Manifest) -> None:
+    if held := other_job(wanted):
+        raise InputError(
+            f"{wanted.folder} already holds {held}. Choose another --out, or replace it with --overwrite."
+        )
+
+
 def _finished(present: list[Manifest], wanted: Manifest) -> Manifest | None:
     """The folder's manifest, if it holds the wanted results. Without --overwrite, any other job is refused."""
     path = wanted.folder
     for old in present:
-        if held := _difference(old, wanted):
-            if old.complete or chunks_of(path, old.run):
-                raise InputError(
-                    f"{path} already holds {held}. Choose another --out, or replace it with --overwrite."
-                )
+        if _difference(old, wanted):
+            refuse_other_job(wanted)
         elif old.is_outdated:
             log.warning(
                 f"{path} holds this {old.kind} as gridshift {old.version} computed it. This release gives other "
@@ -177,7 +187,7 @@ def _finished(present: list[Manifest], wanted: Manifest) -> Manifest | None:
     return None
 
 
-def _begun(wanted: Manifest, tables: Iterable[str], overwrite: bool) -> Manifest:
+def _begun(wanted: Manifest, outputs: Iterable[str], overwrite: bool) -> Manifest:
     """The manifest to go on with: that of the finished results, of an unfinished run, or of a new one."""
     path = wanted.folder
     replacing.tidy(path)
@@ -185,9 +195,8 @@ def _begun(wanted: Manifest, tables: Iterable[str], overwrite: bool) -> Manifest
     if not overwrite and (finished := _finished(present, wanted)):
         return finished
     places = manifest_files(path, wanted.kind)
-    outputs = [f"{name}.{suffix}" for name in tables for suffix in ("csv", "parquet")]
     in_the_way = [name for name in (CHUNKS, "inputs") if (path / name).is_file()]
-    replacing.require_free(path, [*outputs, REPORT, places[0].name, *in_the_way], present)
+    replacing.require_free(path, [*outputs, places[0].name, *in_the_way], present)
     for run in (manifest for manifest in present if not manifest.complete):
         if run.run == wanted.run:
             return run
@@ -200,12 +209,12 @@ def _begun(wanted: Manifest, tables: Iterable[str], overwrite: bool) -> Manifest
 
 
 @contextmanager
-def result_folder(wanted: Manifest, tables: Iterable[str], run: Run) -> Iterator[ResultFolder]:
-    """Lock the folder of a new manifest, and begin or resume its run there, which may write these `tables`."""
+def result_folder(wanted: Manifest, outputs: Iterable[str], run: Run) -> Iterator[ResultFolder]:
+    """Lock the folder of a new manifest, and begin or resume its run there, which may write these files."""
     path = wanted.folder
     with locked(path):
         with _writing(path):
-            folder = ResultFolder(_begun(wanted, tables, run.overwrite), run)
+            folder = ResultFolder(_begun(wanted, outputs, run.overwrite), run)
         try:
             yield folder
         finally:
@@ -218,21 +227,22 @@ def result_folder(wanted: Manifest, tables: Iterable[str], run: Run) -> Iterator
                             begun.file.unlink()
 
 
-def add_report(manifest: Manifest, page: bytes) -> Path:
-    """Write the report of a finished folder, and list it in the manifest."""
+def add_drawn(manifest: Manifest, files: Mapping[str, bytes]) -> None:
+    """Write the report of a finished folder and the files that go with it, and list them in the manifest."""
     path = manifest.folder
     with locked(path), _writing(path):
         replacing.tidy(path)
         current = next(iter(manifests_in(path)), None)
         if current is None or current.run != manifest.run:
             raise InputError(f"{path} got other results while its report was drawn. Draw it again.")
-        replacing.require_free(path, [REPORT], [current])
-        if os.path.lexists(path / REPORT) and not current.is_intact(REPORT):
-            replacing.set_aside(path, REPORT)
-        write_file(written := replacing.new_files(path) / REPORT, page)
-        replace(
-            current, content=current.content | {"files": current.files | {REPORT: file_sha256(written)}}
-        ).write()
-        written.replace(path / REPORT)
+        replacing.require_free(path, files, [current])
+        drafts = {name: replacing.new_files(path) / name for name in files}
+        for name, draft in drafts.items():
+            if os.path.lexists(path / name) and not current.is_intact(name):
+                replacing.set_aside(path, name)
+            write_file(draft, files[name])
+        hashes = {name: file_sha256(draft) for name, draft in drafts.items()}
+        replace(current, content=current.content | {"files": current.files | hashes}).write()
+        for name, draft in drafts.items():
+            draft.replace(path / name)
         replacing.tidy(path)
-    return path / REPORT

@@ -70,7 +70,7 @@ class StoredResult:
         """The case as it was solved."""
         return self._case or stored_case(self.input_tables("case"), self.manifest.folder)
 
-    def in_memory(self, case: Case) -> "StoredResult":
+    def in_memory(self, case: Case | None) -> "StoredResult":
         """A copy that outlives the folder. `case` is the stored one, which then need not be read."""
         copies = {name: (self.manifest.folder / name).read_bytes() for name in self._stamps}
         return replace(self, _case=case, _copies=copies)

@@ -35,7 +35,7 @@ def _free_header(names: pd.Index) -> str:
     return next(header for count in range(len(names) + 1) if (header := "hour" + "_" * count) not in names)
 
 
-def write_wide(stem: Path, names: pd.Index, first_hour: int, parts: Iterable[np.ndarray], csv: bool) -> None:
+def write_wide(stem: Path, names: pd.Index, hours: range, parts: Iterable[np.ndarray], csv: bool) -> None:
     """Write (hours, names) parts as one Parquet file, and as CSV too if asked."""
     empty = pd.DataFrame(np.empty((0, len(names))), pd.Index([], int, name="hour"), names)
     schema = pa.Schema.from_pandas(empty, preserve_index=True)
@@ -48,10 +48,10 @@ def write_wide(stem: Path, names: pd.Index, first_hour: int, parts: Iterable[np.
         for text in texts:
             text.write(csv_bytes(empty.rename_axis(_free_header(names))))
         for group in _grouped(parts):
-            hours, first_hour = first_hour + np.arange(group.shape[1]), first_hour + group.shape[1]
+            own, hours = np.array(hours[: group.shape[1]]), hours[group.shape[1] :]
             cells = pa.array(group.ravel(), from_pandas=True)
-            columns = [cells.slice(start, len(hours)) for start in range(0, group.size, len(hours))]
-            table = pa.Table.from_arrays([*columns, pa.array(hours)], schema=schema)
+            columns = [cells.slice(start, len(own)) for start in range(0, group.size, len(own))]
+            table = pa.Table.from_arrays([*columns, pa.array(own)], schema=schema)
             writer.write_table(table)
             for text in texts:
                 hours_first = table.select([len(names), *range(len(names))])

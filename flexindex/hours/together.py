@@ -65,7 +65,7 @@ def _each(
             batch_of(case.select(case.hours[period]), options).at(0).require_feasible()
             raise NoAnswer("failed", hours["reason"][period])
         except NoAnswer as error:
-            which = case.hours.start + hours.index[hours["status"] == error.status]
+            which = np.array(case.hours)[hours.index[hours["status"] == error.status]]
             message = (
                 f"{len(which):,} hour(s) have no index: {listing(which)}. Hour {case.hours[period]}: {error}"
             )

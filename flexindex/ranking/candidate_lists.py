@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from clearing.cases.case import Case
+from clearing.cases.coupling import require_unbroken
 from clearing.cases.schema import Column, Table, bus
 from clearing.cases.validation import PLACE, as_frame, checked_table
 from clearing.conventions.arguments import is_path, is_single, public
@@ -57,6 +58,7 @@ def candidates_of(case: Case, nominal: pd.Series, options: RankingOptions) -> Ca
     """The candidates for the parameters of the case's system, at these values."""
     kind, share, given = options.kind, options.share, options.candidates
     require_choice("kind", kind, CANDIDATES)
+    require_unbroken(case, ["temporal links"] * (kind == "temporal"))
     if not 0 <= share <= 1:
         raise InputError(f"share: {share} is outside 0 to 1. Give the share of a load that a link may move.")
     if (kind == "spatial") != (len(case.hours) == 1):

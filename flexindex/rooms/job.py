@@ -50,6 +50,8 @@ def solve_headroom(case: Case, siting: Siting, shares: Sequence[float], folder: 
         rows += _rows(group, np.array(shares), durations, rooms, limits, names)
         is_unserved |= names[limits[0]] == UNSERVED
     table = pd.DataFrame(rows).astype({"bus": TEXT})
+    if case.hours.step > 1:  # a sample has no hours in a row
+        table["longest_hours"] = np.nan
     of_fleet = dict.fromkeys(chain(*cutting.values()))
     islanded_by = [as_cell(of_fleet if siting.shares else cutting[bus]) for bus in table["bus"]]
     folder.write_tables({"headroom": table.assign(islanded_by=pd.array(islanded_by, TEXT))})
@@ -58,10 +60,10 @@ def solve_headroom(case: Case, siting: Siting, shares: Sequence[float], folder: 
     )
     as_text = len(case.hours) * len(siting.names) <= _CSV_CELLS
     notices = [*case.notices, *_notices(case)]
-    write_wide(folder.draft / "rooms", pd.Index(siting.names, TEXT), case.hours.start, parts, as_text)
+    write_wide(folder.draft / "rooms", pd.Index(siting.names, TEXT), case.hours, parts, as_text)
     if not as_text:
         notices.append("rooms: too large for CSV, and kept as Parquet alone.")
-    if unserved := (case.hours.start + np.flatnonzero(is_unserved)).tolist():
+    if unserved := np.array(case.hours)[is_unserved].tolist():
         notices.append(
             f"{len(unserved):,} of {len(case.hours):,} hour(s) cannot be served even without new load, and have a room "
             f"of 0: {listing(unserved)}. {_conflict(case.select(unserved[0]))}"

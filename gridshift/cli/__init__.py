@@ -12,6 +12,7 @@ from gridshift.cli.command import as_command, option_titles
 from gridshift.cli.commands import (
     clear,
     commit,
+    compare,
     examples,
     explain,
     export,
@@ -63,6 +64,7 @@ for _function, _question in (
     (index.index, "How much uncertainty can the grid absorb?"),
     (rank.rank, "Which virtual links add most, alone and together?"),
     (headroom.headroom, "How much new load can each bus take?"),
+    (compare.compare, "How do some results differ?"),
     (report.report, "Draw a folder's report again."),
     (export.export, "Write any case as tables to edit."),
     (examples.examples, "List the cases that come with gridshift."),

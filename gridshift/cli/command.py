@@ -54,13 +54,13 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
         arguments |= {
             name: Path(expanduser(path)) for name, path in arguments.items() if isinstance(path, Path)
         }
-        groups = {
-            group.name: group.annotation(
-                **{option.name: arguments.pop(option.name) for option in _options(group)}
-            )
-            for group in filter(_is_group, signature.parameters.values())
-        }
         try:
+            groups = {
+                group.name: group.annotation(
+                    **{option.name: arguments.pop(option.name) for option in _options(group)}
+                )
+                for group in filter(_is_group, signature.parameters.values())
+            }
             function(**arguments, **groups)
             sys.stdout.flush()
         except InputError as error:

@@ -10,7 +10,7 @@ from gridshift.cli.parsing import StrictCommand
 
 _COMMON = {
     "site", "alpha", "add", "buses", "curtail", "deviation", "renewables", "each_hour", "best", "budget",
-    "price_ranges", "hour", "hours", "secure", "out", "figure", "as_json", "help",
+    "price_ranges", "hour", "hours", "secure", "out", "vary", "as_json", "help",
 }  # fmt: skip
 
 

@@ -1,5 +1,7 @@
 """Figures. Each function draws on the axis `ax`, or on a new one, and returns it."""
 
+from gridshift.figures.comparison import plot_comparison
+from gridshift.figures.files import save_figure
 from gridshift.figures.flexibility import (
     plot_best,
     plot_cost_sweep,
@@ -20,11 +22,13 @@ from gridshift.figures.siting import (
 )
 from gridshift.figures.study import plot_hedges, plot_hourly_changes, plot_merit_order, plot_misalignment_map
 from gridshift.figures.study_grid import plot_study_grid
-from gridshift.figures.style import save_figure
+from gridshift.figures.style import new_axis
 from gridshift.figures.window import plot_window
 
 __all__ = [
+    "new_axis",
     "plot_best",
+    "plot_comparison",
     "plot_cost_sweep",
     "plot_curtailment",
     "plot_gains",

@@ -16,7 +16,7 @@ from clearing.conventions.name_lists import names_in
 from clearing.model.limit_names import line_limited_by
 from clearing.model.network import ANGLE_LIMIT, FLOW_LIMITS
 from gridshift.figures.grid import draw_grid, name_point
-from gridshift.figures.style import BLUE, GREY, SKY, VERMILION, legend, literal, prepared
+from gridshift.figures.style import BLUE, GREY, SKY, VERMILION, bar_names, legend, prepared
 from gridshift.findings.ranking import link_names
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def plot_top_candidates(ranking: "Ranking", ax: Axes | None = None, *, count: in
     )
     if np.isfinite(base := ranking.base["upper"]):
         ax.axvline(base, color=VERMILION, linestyle="--", label="no link")
-    ax.set_yticks(places, [literal(name, 28) for name in link_names(table)], fontsize=9)
+    bar_names(ax, link_names(table), 28)
     ax.invert_yaxis()
     legend(ax)
     return ax
@@ -135,9 +135,7 @@ def plot_network(ranking: "Ranking", ax: Axes | None = None, *, count: int = 3) 
             )
             offset = 15 * closest / (np.linalg.norm(closest) or 1)
             name_point(ax, case.buses.index[bus], points[bus], offset, ha="center", va="center")
-    ax.legend(
-        handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, frameon=False, fontsize=9
-    )
+    legend(ax, 5, handles=handles)
     return ax
 
 

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from clearing import Case
 from clearing.cases.topology import line_ends
-from gridshift.figures.style import GREY, literal
+from gridshift.figures.style import GREY, literal, small
 
 _PIVOTS = 60
 _MOST_REFINED = 500
@@ -34,7 +34,7 @@ def name_point(ax: Axes, name: str, point: np.ndarray, offset: Any, **style: Any
         tuple(point),
         offset,
         textcoords="offset points",
-        fontsize=9,
+        fontsize=small(ax),
         bbox=box,
         zorder=5,
         **style,

@@ -12,7 +12,18 @@ from matplotlib.ticker import MaxNLocator
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import require_choice
 from gridshift.figures.days import Calendar
-from gridshift.figures.style import BLUE, GREY, LIGHT, SKY, VERMILION, colour_bar, legend, literal, prepared
+from gridshift.figures.style import (
+    BLUE,
+    GREY,
+    LIGHT,
+    SKY,
+    VERMILION,
+    bar_names,
+    colour_bar,
+    legend,
+    prepared,
+    small,
+)
 
 if TYPE_CHECKING:
     from flexindex import HourlyIndex
@@ -60,7 +71,9 @@ def plot_index_spread(found: "HourlyIndex", ax: Axes | None = None, *, quantity:
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 3, 6, 10], min_n_ticks=1))
     if monthly and not by_day:
         months = low.index[:: -(-len(low) // 12)]
-        ax.set_xticks(months, [f"{pd.Timestamp(2001, month % 12 + 1, 1):%b}" for month in months], fontsize=9)
+        ax.set_xticks(
+            months, [f"{pd.Timestamp(2001, month % 12 + 1, 1):%b}" for month in months], fontsize=small(ax)
+        )
     ax.set_ylim(bottom=0)
     legend(ax)
     return ax
@@ -73,8 +86,8 @@ def plot_index_limits(found: "HourlyIndex", ax: Axes | None = None, *, count: in
     limits = found.limits.head(count)
     bars = ax.barh(range(len(limits)), limits["hours"], 0.65, color=BLUE)
     texts = [f"{row.hours:,}; down to {row.least_index:.3g}" for row in limits.itertuples()]
-    ax.bar_label(bars, texts, padding=4, fontsize=9)
-    ax.set_yticks(range(len(limits)), [literal(name, 48) for name in limits["limit"]], fontsize=9)
+    ax.bar_label(bars, texts, padding=4, fontsize=small(ax))
+    bar_names(ax, limits["limit"], 48)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.margins(x=0.3)
     ax.invert_yaxis()

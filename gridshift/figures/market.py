@@ -6,7 +6,18 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from clearing.conventions.arguments import public
-from gridshift.figures.style import BLUE, COLOURS, GREY, SKY, VERMILION, colour_bar, legend, literal, prepared
+from gridshift.figures.style import (
+    BLUE,
+    GREY,
+    SKY,
+    VERMILION,
+    colour_bar,
+    colours,
+    legend,
+    literal,
+    prepared,
+    small,
+)
 
 _PRICE = "Price ($/MWh)"
 
@@ -31,7 +42,7 @@ def period_ticks(ax: Axes, times: pd.DataFrame | None) -> None:
     ticks, form = starts.iloc[::stride], "%H:%M\n%Y-%m-%d"
     if len(months := starts[starts.dt.month.diff() != 0]) > 3:
         ticks, form = months.iloc[:: -(-len(months) // 6)], "%b\n%Y"
-    ax.set_xticks(ticks.index, ticks.dt.strftime(form), fontsize=8)
+    ax.set_xticks(ticks.index, ticks.dt.strftime(form), fontsize=0.9 * small(ax))
     offsets = " or ".join(f"{text[:3]}:{text[3:]}" for text in starts.dt.strftime("%z").unique() if text)
     ax.set_xlabel(f"Start of the period (UTC{offsets})" if offsets else "Start of the period")
 
@@ -127,7 +138,7 @@ def plot_storage_pay(sweep: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.plot(sweep.index, sweep["revenue"], "o-", color="black", label="all together")
     units = [column for column in sweep if column.startswith("revenue_")]
     for column, colour, marker in zip(
-        units if 1 < len(units) <= len(COLOURS) else [], COLOURS, "s^vDPX", strict=False
+        units if 1 < len(units) <= len(colours()) else [], colours(), "s^vDPX", strict=False
     ):
         ax.plot(
             sweep.index,

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from clearing import Commitment
 from clearing.conventions.arguments import public
 from gridshift.figures.market import name_ticks, period_ticks
-from gridshift.figures.style import BLUE, LIGHT, VERMILION, colour_bar, legend, prepared
+from gridshift.figures.style import BLUE, LIGHT, VERMILION, colour_bar, legend, prepared, small
 
 _MOST_UNITS = 40
 """The units whose names fit beside the figure."""
@@ -27,7 +27,10 @@ def plot_schedule(commitment: Commitment, ax: Axes | None = None) -> Axes:
     image = ax.imshow(
         output.to_numpy().T.round(6), colours, aspect="auto", interpolation="nearest", extent=extent
     )
-    ax.set_yticks(*name_ticks(output.columns, _MOST_UNITS, 20), fontsize=7 if output.shape[1] > 15 else 9)
+    ax.set_yticks(
+        *name_ticks(output.columns, _MOST_UNITS, 20),
+        fontsize=small(ax) * (0.8 if output.shape[1] > 15 else 1),
+    )
     period_ticks(ax, commitment.table("times") if "times" in commitment.tables else None)
     colour_bar(ax, image, "Output (MW)")
     return ax

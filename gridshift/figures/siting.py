@@ -18,11 +18,11 @@ from gridshift.figures.days import Calendar
 from gridshift.figures.grid import draw_grid, name_point
 from gridshift.figures.style import (
     BLUE,
-    COLOURS,
     GREY,
     LIGHT,
     VERMILION,
     colour_bar,
+    colours,
     legend,
     literal,
     prepared,
@@ -52,7 +52,7 @@ def _grid(ax: Axes, case: Case, values: pd.Series, label: str, colours: str, bla
     if not known.all():
         marks = ax.scatter(own[~known, 0], own[~known, 1], s=size / 2, c=VERMILION, marker="x", zorder=3)
         marks.set_label(blank)
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, fontsize=9)
+        legend(ax, 1)
     for bus, point in zip(values.index[:_NAMED], own, strict=False):
         name_point(ax, bus, point, (6, 6))
     return points
@@ -75,7 +75,7 @@ def plot_headroom_map(headroom: "Headroom", ax: Axes | None = None, *, curtail: 
             points[:, 0], points[:, 1], s=220, facecolors="none", edgecolors=VERMILION, zorder=4
         )
         rings.set_label("cut off by one outage")
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False, fontsize=9)
+        legend(ax, 2)
     return ax
 
 
@@ -87,8 +87,8 @@ def plot_headroom_curves(headroom: "Headroom", ax: Axes | None = None, *, buses:
     )
     asked = [share for share in headroom.inputs["curtail"] if share < 1]
     shares = np.union1d(max([*asked, 0.01]) * np.linspace(0, 1, 60) ** 2, asked)
-    names = featured(headroom, len(COLOURS)) if buses is None else chosen_buses(headroom.case, buses)
-    for name, colour in zip(names, cycle(COLOURS), strict=False):
+    names = featured(headroom, len(colours())) if buses is None else chosen_buses(headroom.case, buses)
+    for name, colour in zip(names, cycle(colours()), strict=False):
         loads = headroom.at(shares, name)
         marks = np.flatnonzero(np.isin(shares, asked)).tolist()
         ax.plot(

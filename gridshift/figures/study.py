@@ -14,12 +14,12 @@ from clearing.conventions.errors import InputError, require_choice
 from gridshift.figures.days import Calendar
 from gridshift.figures.style import (
     BLUE,
-    COLOURS,
     GREY,
     LIGHT,
     POLICY_COLOURS,
     VERMILION,
     colour_bar,
+    colours,
     legend,
     prepared,
 )
@@ -120,7 +120,7 @@ def plot_hedges(study: "Study", ax: Axes | None = None) -> Axes:
         raise InputError("This study has no thresholds of the hedge. Run it again with --thresholds.")
     ax = prepared(ax, "Periods that need a larger hedge to stay aligned", "Hedge", "Share of periods (%)")
     rows = study.read(["alpha", "hedge_aligned"], policy="strategic").dropna()
-    for (alpha, own), colour in zip(rows.groupby("alpha", sort=False), cycle(COLOURS)):
+    for (alpha, own), colour in zip(rows.groupby("alpha", sort=False), cycle(colours())):
         least = np.sort(own["hedge_aligned"])
         hedges = np.union1d(least, [0, 1])
         shares = 100 * (1 - np.searchsorted(least, hedges, "right") / len(least))

@@ -26,3 +26,14 @@ def saving_range(best: float, worst: float) -> str:
     if worst == -inf:
         return f"up to {dollars(best)} (at the worst valid prices its payment has no limit)"
     return f"between {'−' * bool(worst <= -0.005)}{dollars(worst)} and {dollars(best)}"
+
+
+def option_label(name: str) -> str:
+    return "α" if name == "alpha" else name.replace("_", " ").capitalize()
+
+
+def setting_label(name: str, value: object) -> str:
+    """An option with its value, for a legend."""
+    if name == "alpha" and isinstance(value, float):
+        return alpha_label(value)
+    return f"{name.replace('_', ' ')} {f'{value:g}' if isinstance(value, float) else value}"

@@ -5,13 +5,17 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from clearing.cases.hour_choice import SAMPLE
 from clearing.conventions.errors import listing
 from gridshift.findings.labels import LABELS, alpha_label, dollars, saving_range
+from strategic.consumer.sites import site_tables
 from strategic.diagnosis.sentences import gap_text
 
 if TYPE_CHECKING:
     from strategic import Study
 
+HARM_TEXT = "Harm is the rise in system cost wherever a policy is misaligned"
+_NET = "Net of the hedge"
 _SHORTFALLS = {"shed": "Shed (MWh)", "overload": "Overload (MWh)"}
 _HARMS = {"misaligned_cost": "Harm ($)", "efficiency_loss": "Above planner ($)"}
 
@@ -80,7 +84,7 @@ def table_ii(study: "Study") -> tuple[str, pd.DataFrame]:
     scale, unit = _unit(summary)
     amounts = {name: (label, scale) for name, label in LABELS.items()}
     if inputs["hedge"]:
-        amounts = {"consumer_objective": ("Net of the hedge", scale)} | amounts
+        amounts = {"consumer_objective": (_NET, scale)} | amounts
     counts = {"misaligned_over_cent": "Misaligned > $0.01", "misaligned_over_10": "> $10/h"}
     if study.plans_windows:
         counts = {"misaligned": "Misaligned windows"}
@@ -103,13 +107,19 @@ def table_ii(study: "Study") -> tuple[str, pd.DataFrame]:
                 f"{row.get('unanswered_windows', row['unanswered']):,}"
             )
         rows["baseline" if baseline else f"{row['policy']}, {alpha_label(row['alpha'])}"] = cells
-    start, stop = inputs["hours"]
+    count, sample = sum(map(len, study.spans)), "a sample of " * (range(*inputs["hours"]).step > 1)
     windows = f" in {len(study.spans):,} window(s)" if study.plans_windows else ""
     caption = (
-        f"{inputs['case']}, {stop - start:,} {_period(study)}{windows}, in {unit}: "
+        f"{inputs['case']}, {sample}{count:,} {_period(study)}{windows}, in {unit}: "
         "the baseline and each policy's change from it"
     )
     return caption, pd.DataFrame.from_dict(rows, orient="index")
+
+
+def split_table_ii(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The columns of money, and the rest. Together they are too wide for a page."""
+    sums = [name for name in table if name in (*LABELS.values(), _NET)]
+    return table[sums], table.drop(columns=sums)
 
 
 def unanswered_text(study: "Study") -> str:
@@ -146,7 +156,11 @@ def window_changes(study: "Study", quantity: str, alpha: float) -> pd.Series:
 def consumer_text(study: "Study") -> str:
     """The consumer in words: its sites, and what it may do."""
     inputs = study.inputs
-    sites = ", ".join(f"{load:g} MW at bus {bus}" for bus, load in inputs["sites"].items())
+    varying = site_tables(study.sites).get("loads", ())
+    sites = ", ".join(
+        f"a load that changes at bus {bus}" if bus in varying else f"{load:g} MW at bus {bus}"
+        for bus, load in inputs["sites"].items()
+    )
     text = f"The consumer has {sites}, and may shift a share α of each site's load."
     if defer := inputs.get("defer"):
         text += f" It may put off up to {defer:g} hours of that share."
@@ -175,7 +189,8 @@ def _payment(row: pd.Series, name: str) -> str:
 
 def caveats(study: "Study") -> list[str]:
     """What a reader of the table must know before quoting it."""
-    strategic, found = _with_worst_where_bounded(study).query("policy == 'strategic'"), []
+    strategic = _with_worst_where_bounded(study).query("policy == 'strategic'")
+    found = [notice for notice in study.notices if notice.startswith(SAMPLE)]
     if (strategic["flexible_payment_worst_change"] - strategic["flexible_payment_change"] >= 0.005).any():
         found.append(
             "The strategic payment is a range. The consumer stops exactly on price steps, where the prices of either "

@@ -5,13 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from clearing.conventions.name_lists import names_in
-from clearing.model.limit_names import line_limited_by
-
 if TYPE_CHECKING:
     from strategic import Study
-
-_CHANGES = {"lines_relieved": "relieved", "lines_congested": "congested"}
 
 
 def is_ever_misaligned(study: "Study", alpha: float) -> bool:
@@ -40,24 +35,6 @@ def mean_moves(study: "Study", alpha: float) -> tuple[pd.Series, np.ndarray]:
 
 
 def misaligning_lines(study: "Study", alpha: float) -> pd.DataFrame:
-    """Each line's `misaligned` periods in which it binds, and those whose price step changes that; most first."""
-    if "congested_lines" not in study.columns:
-        return pd.DataFrame({"misaligned": []}, dtype=int)
-    rows = study.read(
-        ["hour", "congested_lines", *_CHANGES], policy="strategic", alpha=alpha, misaligned=True
-    )
-    baseline = study.read(["hour", "congested_lines"], policy="baseline", alpha=alpha)
-    rows = rows.merge(baseline.rename(columns={"congested_lines": "before"})).set_index("hour")
-    limits = rows.map(names_in).stack().explode().dropna()
-    owners = line_limited_by(set(limits), [*study.case.lines.index, *study.case.dc_lines.index])
-    found = limits.map(owners).rename_axis(["hour", "column"]).reset_index(name="line")
-    counts = {"misaligned": found} | {
-        label: found[found["column"] == name] for name, label in _CHANGES.items()
-    }
-    table = pd.DataFrame({label: own.groupby("line")["hour"].nunique() for label, own in counts.items()})
-    return (
-        table.fillna(0)
-        .astype(int)
-        .sort_values("misaligned", ascending=False, kind="stable")
-        .rename_axis(None)
-    )
+    """One α's rows of `harm_by_line` that name a line, by that name."""
+    rows = study.harm_by_line.query("alpha == @alpha").dropna(subset="line")
+    return rows.drop(columns="alpha").set_index("line").rename_axis(None)

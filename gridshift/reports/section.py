@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gridshift.figures.style import figure_bytes
+from gridshift.figures.files import page_image
 
 MOST_ROWS, MOST_BUSES = 20, 120
 """The rows that a page shows of a table, and of one by bus: about a screen, and all of a 118-bus case."""
@@ -26,4 +26,4 @@ class Section:
     tables: Sequence[tuple[str, pd.DataFrame]] = ()
 
     def images(self) -> list[str]:
-        return [b64encode(figure_bytes(figure, "png", 130)).decode() for figure in self.figures]
+        return [b64encode(page_image(figure)).decode() for figure in self.figures]

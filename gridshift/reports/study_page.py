@@ -11,6 +11,7 @@ from gridshift import figures
 from gridshift.figures.style import panels
 from gridshift.figures.window import drawn_quantities
 from gridshift.findings.labels import LABELS, alpha_label
+from gridshift.findings.latex import study_latex
 from gridshift.findings.study import (
     caveats,
     consumer_text,
@@ -87,6 +88,7 @@ def page(study: Study) -> dict[str, Any]:
         "warning": unanswered_text(study),
         "sections": sections,
         "notices": study.notices,
+        "files": {"summary.tex": study_latex(study).encode()},
     }
 
 
@@ -98,7 +100,10 @@ def _on_the_grid(study: Study, alpha: float) -> Section:
         text += (
             " These lines bind in the misaligned periods: at the baseline, on the way to the shift, or at it."
         )
-    caption = "Misaligned periods in which each line binds, and in which the price step changes that"
+    caption = (
+        "The harm by line: the misaligned hours or windows in which it binds, and in which the price step changes "
+        "that; their harm in $, whole and shared equally among the lines that bind"
+    )
     lines = lines.head(_MOST_LINES)
     drawn = panels(partial(figures.plot_study_grid, study, alpha=alpha), size=(10, 6.4))
     return Section("On the grid", [text], [drawn], [(caption, lines)] if len(lines) else [])

@@ -12,14 +12,18 @@ from clearing.conventions.arguments import public
 from clearing.conventions.display import rounded
 from clearing.conventions.errors import InputError
 from clearing.runs.kinds import job_class
-from clearing.runs.manifest import folder_kind
-from clearing.runs.result_folder import add_report
+from clearing.runs.manifest import REPORT, folder_kind
+from clearing.runs.result_folder import add_drawn
 from clearing.runs.stored_result import StoredResult, open_result
+from gridshift.findings.provenance import left_out, origin
 from gridshift.reports.section import MOST_ROWS, Section
 
 
 def _page(stored: StoredResult) -> dict[str, Any]:
-    """The `page` of the module that is named after the job's kind. A kind without one shows its tables."""
+    """The `page` of the module that is named after the job's kind. A kind without one shows its tables.
+
+    A page may bring further `files` for the folder, by name.
+    """
     kind = stored.manifest.kind
     if find_spec(module := f"gridshift.reports.{kind}_page"):
         return import_module(module).page(job_class(kind).read(stored))
@@ -36,7 +40,7 @@ def _page(stored: StoredResult) -> dict[str, Any]:
 
 @public
 def write_report(folder: str | Path) -> Path:
-    """Draw report.html in a result folder, without solving anything. Returns its path."""
+    """Draw report.html in a result folder, and any LaTeX table, without solving anything. Returns the page's path."""
     path, kind = Path(folder), folder_kind(folder)
     if kind is None:
         raise InputError(f"{path} holds no study or other result. Give a folder that --out named.")
@@ -45,7 +49,11 @@ def write_report(folder: str | Path) -> Path:
         loader=PackageLoader("gridshift", "reports/templates"), autoescape=True, trim_blocks=True
     )
     environment.filters["shown"] = lambda cell: rounded(cell) if isinstance(cell, float) else cell
+    page = _page(stored)
+    files = page.pop("files", {})
+    about = {"origin": origin(stored.manifest), "left_out": page.pop("left_out", None) or [*left_out(stored)]}
     html = environment.get_template("report.html").render(
-        kind=kind, version=version("gridshift"), **_page(stored)
+        kind=kind, version=version("gridshift"), **about, **page
     )
-    return path / add_report(stored.manifest, html.encode()).name
+    add_drawn(stored.manifest, files | {REPORT: html.encode()})
+    return path / REPORT

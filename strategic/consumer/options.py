@@ -11,6 +11,7 @@ from clearing.conventions.errors import InputError
 from clearing.conventions.size_limits import require_size
 from clearing.runs.manifest import recorded_options
 from strategic.consumer.batteries import Battery, as_batteries
+from strategic.consumer.own_sites import with_own_sites
 from strategic.consumer.site_files import as_sites, sites_fingerprint
 from strategic.consumer.sites import Sites, site_tables, sites_in, sites_over
 
@@ -54,7 +55,7 @@ class Consumer:
             raise InputError(f"window: {self.window} is not usable. Give a number of hours above 0.")
         if len(self.sites.buses) < 2 and not self.looks_ahead:
             raise InputError(
-                "sites: load cannot shift among 1. Give two or more, as --site BUS:MW. "
+                "sites: load cannot shift among 1. Give two or more, as --site BUS:MW or --flexible LOAD. "
                 "One will do with --defer above 0, or a --battery whose size is not 0."
             )
         if self.defer and "transfers" in site_tables(self.sites):
@@ -74,6 +75,14 @@ class Consumer:
         sites = as_sites(sites)
         batteries = as_batteries(options.pop("battery", None), sites.buses)
         return cls(sites, shares, battery=batteries, **options)
+
+    @classmethod
+    def in_case(
+        cls, case: Case, sites: Any, alphas: Iterable[float | None], site_scale: float = 1.0, **options: Any
+    ) -> tuple[Case, "Consumer"]:
+        """Make a consumer that has a case's flexible loads too. Returns the rest of the case, and the consumer."""
+        case, own = with_own_sites(case, sites, site_scale)
+        return case, cls.of(own, alphas, **options)
 
     def within(self, case: Case) -> "Consumer":
         """The consumer with its buses as a case names them."""

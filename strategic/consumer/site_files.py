@@ -15,8 +15,10 @@ from clearing.formats.sheets.csv_files import csv_bytes
 from clearing.formats.sheets.opening import open_sheets
 from clearing.formats.sheets.sheet import key
 from clearing.formats.sheets.typed_rows import typed_rows
+from clearing.formats.tables.stored import stored_tables
 from clearing.formats.times.layout import USUAL_HEADERS
 from clearing.formats.times.series import read_series
+from clearing.runs.manifest import require_listed
 from strategic.consumer.sites import (
     AT_MOST,
     SITES,
@@ -28,7 +30,10 @@ from strategic.consumer.sites import (
 
 @public
 def read_sites(path: str | Path) -> Sites:
-    """Sites from a CSV file, or from a folder or workbook with `sites`, `transfers`, `limits` and `loads`."""
+    """Sites from a CSV file, a folder or workbook of the sites' tables, or a study's inputs/."""
+    if stored := stored_tables(Path(path), "sites", "sites"):
+        require_listed(Path(path))
+        return sites_from_stored(stored)
     headers = {table.name: headers_of(table) for table in (SITES, TRANSFERS)}
     sheets, notices = open_sheets(Path(path), headers | {"limits": [AT_MOST.name], "loads": USUAL_HEADERS})
     tables = {

@@ -9,6 +9,7 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.clock import rows_at, run_of, time_index
+from clearing.cases.hour_choice import positions
 from clearing.cases.needs import chosen_buses
 from clearing.cases.schema import Column, Table, limit, number
 from clearing.cases.validation import PLACE, as_frame, as_name, checked_table
@@ -168,7 +169,7 @@ def loads_by_period(sites: Sites, case: Case, hours: range) -> np.ndarray:
             )
         varying = varying.set_axis(case.hours)
     if varying.index.name == "time":
-        rows = rows_at(varying.index, case.periods["time"])[np.subtract(hours, case.hours.start)]
+        rows = rows_at(varying.index, case.periods["time"])[positions(hours, case.hours)]
     else:
         rows = varying.index.get_indexer(hours)
     if (rows < 0).any():

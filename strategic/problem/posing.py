@@ -7,9 +7,9 @@ import numpy as np
 
 from clearing.cases.case import Case, shared_tables
 from clearing.cases.chords import has_quadratic_costs, with_segments
-from clearing.cases.coupling import coupling
+from clearing.cases.coupling import coupling, require_unbroken
 from clearing.cases.edits import with_load_at
-from clearing.cases.hour_choice import Hours
+from clearing.cases.hour_choice import Hours, positions
 from clearing.cases.minimum_output import hours_below_minimum, minimum_remedy
 from clearing.cases.needs import checked_hours, require_costs, require_weight
 from clearing.cases.outages import islanding_outages
@@ -157,8 +157,7 @@ class Problem:
         )
 
     def select(self, hours: range) -> "Problem":
-        first = hours.start - self.case.hours.start
-        shift_set = self.shift_set.at(slice(first, first + len(hours)))
+        shift_set = self.shift_set.at(positions(hours, self.case.hours))
         case, consumer = self.case.select(hours), self.consumer.over(self.case, hours)
         return replace(self, case=case, consumer=consumer, shift_set=shift_set, monitored=None)
 
@@ -200,6 +199,7 @@ def pose(
     if consumer.hedge:
         shift_set = shift_set.hedging(consumer.hedge)
     if windows:
+        require_unbroken(market, ["the windows that the consumer plans"])
         shift_set = windows_of(shift_set, market, consumer)
         method = window_method(market, consumer, method)
         notices += window_notices(market, shift_set)

@@ -1,11 +1,15 @@
 """A study as chunks of hours, and its folder's tables from them."""
 
+from functools import partial
+
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from clearing.cases.hour_choice import as_text, sample_notice
 from clearing.cases.schedule import is_scheduled
+from clearing.conventions.errors import InputError
 from clearing.formats.atomic_files import atomic_file, read_parquet
 from clearing.model.market import period_size
 from clearing.runs.chunk_files import pack
@@ -16,23 +20,27 @@ from strategic.diagnosis.accounts import outcomes_of
 from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.merit_order import merit_order, unit_changes
 from strategic.problem.posing import Problem
+from strategic.studies.harm import harm_tables
 from strategic.studies.summary import summarise, totals
 
 HOURS = "hours.parquet"
 _UNBOUNDED = [("status", "=", "unbounded")]
 
 
-def solve_study(problem: Problem, folder: ResultFolder) -> Ending:
-    """Solve the chunks that the folder lacks, and write its tables."""
-    case, method, chunks = problem.case, problem.method, study_chunks(problem)
+def solve_study(problem: Problem, chosen: range, folder: ResultFolder) -> Ending:
+    """Solve the chunks that the folder lacks, and write its tables. Of windows, those count that begin in `chosen`."""
+    case, method, chunks = problem.case, problem.method, study_chunks(problem, chosen)
     folder.solve_chunks(solve_chunk, chunks, lambda hours: (problem.select(hours),))
     _write_hours(folder, list(chunks), case.periods["time"])
     tables = {"summary": summarise(folder.joined(chunks, "totals"))}
     if method.diagnose:
         tables["merit_order"] = merit_order(folder.joined(chunks, "merit_order"), case)
+    tables |= harm_tables(partial(read_parquet, folder.draft / HOURS), problem.buses, case)
     folder.write_tables(tables)
     step = next(filter(None, case.periods["duration"]), 1)
     notices = list(case.notices)
+    if problem.plans_windows and chosen.step > 1:
+        notices.append(sample_notice(chosen, "window"))
     if tables["summary"]["unanswered"].any() and (remedy := problem.minimum_remedy):
         notices.append(remedy)
     elif tables["summary"]["unanswered"].any():
@@ -60,12 +68,23 @@ def solve_study(problem: Problem, folder: ResultFolder) -> Ending:
     return Ending(notices, no_answer, {"step": float(step)})
 
 
-def study_chunks(problem: Problem) -> dict[str, range]:
+def require_window_starts(problem: Problem, sample: range) -> None:
+    """Refuse a sample in some hour of which no window begins."""
+    spans = problem.spans()
+    if not set(sample) <= {span.start for span in spans}:
+        raise InputError(
+            f"hours {as_text(sample)}: a sample takes the whole window that begins in each of its hours, and a window "
+            f"has {len(spans[0]):,} periods. Give a step that is a multiple of that, such as {7 * len(spans[0])}."
+        )
+
+
+def study_chunks(problem: Problem, chosen: range) -> dict[str, range]:
     """Runs of hours, or of whole windows, by their keys."""
     if not problem.plans_windows:
         return hour_chunks(problem.case.hours, chunk_size(problem))
     spans, chunks = problem.spans(), dict[str, range]()
-    count = max(chunk_size(problem) // len(spans[0]), 1)
+    spans = [span for span in spans if span.start in chosen]
+    count = max(chunk_size(problem) // len(spans[0]), 1) if chosen.step == 1 else 1
     for first in range(0, len(spans), count):
         hours = range(spans[first].start, spans[first : first + count][-1].stop)
         chunks |= hour_chunks(hours, len(hours))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.coupling import has_commitment
+from clearing.cases.what_ifs import flexible_loads
 from clearing.conventions.errors import listing
 from clearing.conventions.frames import TEXT
 from clearing.runs.chunk_files import pack
@@ -43,18 +44,18 @@ class Addition:
     alpha: float
     buses: list[str]
 
-    def consumer(self, case: Case, bus: str | None) -> Consumer:
-        """The consumer with the new site at a bus, or with none.
+    def in_case(self, case: Case, bus: str | None) -> tuple[Case, Consumer]:
+        """The case without its flexible loads, and the consumer with the new site at a bus, or with none.
 
         Sites of 0 MW make up the two that every method expects.
         """
-        sites = dict(self.sites)
+        sites = dict.fromkeys(flexible_loads(case)["bus"], 0.0) | dict(self.sites)
         if bus is not None:
             sites[bus] = sites.get(bus, 0) + self.load
         for other in case.buses.index[:2]:
             if len(sites) < 2:
                 sites.setdefault(other, 0.0)
-        return Consumer.of(sites, [0.0 if bus is None else self.alpha])
+        return Consumer.in_case(case, sites, [0.0 if bus is None else self.alpha])
 
     @property
     def largest(self) -> str:
@@ -66,25 +67,25 @@ class Addition:
         return {"sites": dict(self.sites), "add": self.load, "alpha": self.alpha, "buses": self.buses}
 
 
-def solve_scan(case: Case, addition: Addition, method: Method, folder: ResultFolder) -> Ending:
+def solve_scan(case: Case, chosen: range, addition: Addition, method: Method, folder: ResultFolder) -> Ending:
     """Solve the chunks that the folder lacks, and write its table. The first study is that without the new site."""
     places = [None, *addition.buses]
 
     def baseline(place: int) -> Baseline:
-        return Baseline.of(case, addition.consumer(case, places[place]), method, case.hours, False)
+        return Baseline.of(*addition.in_case(case, places[place]), method, case.hours, False)
 
     schedules = ScanSchedules(folder, len(places), baseline) if needs_schedule(case, False) else None
 
     @lru_cache(2)
     def posed(place: int) -> Problem:
         if schedules:
-            problem = baseline(place).under(*schedules.of(place))
+            problem = baseline(place).under(*schedules.of(place), chosen)
         else:
-            problem = pose(case, addition.consumer(case, places[place]), method)
+            problem = pose(*addition.in_case(case, places[place]), method)
         compiled = repays_compiling(case, len(addition.buses) * 4 ** len(problem.buses))
         return replace(problem, compiled=compiled, needs_baseline=True)
 
-    hours = hour_chunks(case.hours, chunk_size(posed(places.index(addition.largest))))
+    hours = hour_chunks(chosen, chunk_size(posed(places.index(addition.largest))))
     chunks = {
         f"{place:06d}_{key}": (place, own) for place in range(len(places)) for key, own in hours.items()
     }
@@ -106,7 +107,7 @@ def solve_scan(case: Case, addition: Addition, method: Method, folder: ResultFol
     table = table.sort_values(["unanswered", "strategic_payment"], kind="stable", ignore_index=True)
     folder.write_tables({"scan": table})
     unserved = without["hour"][without["infeasible"]].tolist()
-    notices = [*posed(0).case.notices, *_notices(addition, table, unserved), *reasons]
+    notices = [*posed(0).case.notices, *_notices(case, addition, table, unserved), *reasons]
     if schedules:
         notices.append(
             "Each bus has the schedule of its own baseline."
@@ -164,9 +165,9 @@ def _row(hours: pd.DataFrame, without: pd.DataFrame) -> dict[str, Any]:
     return row | {name: int(sums[name]) for name in ("misaligned", "unanswered", "infeasible", "unproven")}
 
 
-def _notices(addition: Addition, table: pd.DataFrame, unserved: list[int]) -> list[str]:
+def _notices(case: Case, addition: Addition, table: pd.DataFrame, unserved: list[int]) -> list[str]:
     notices = []
-    if not any(addition.sites.values()):
+    if not any(addition.sites.values()) and flexible_loads(case).empty:
         notices.append(
             "A site alone cannot shift, so it pays as at the baseline. Give the others with --site BUS:MW."
         )

@@ -81,7 +81,8 @@ def typed_rows(sheet: Sheet, table: Table, exported: bool = False) -> pd.DataFra
             sheet.note(f"a {sheet.header[at]} of 0 is no limit, as in MATPOWER.")
     if "emergency_rating" in rows and key(sheet.header[found["emergency_rating"]]).startswith(BLANK_AT_0):
         # Under another tool's name it is that tool's, which is blank at 0 and never tightens the normal rating.
-        normal = np.nan_to_num(rows.get("rating", inf), nan=inf, posinf=inf)
+        blank = inf if table.column("rating").default == inf else 0  # in a table of changes it is not known
+        normal = np.nan_to_num(rows.get("rating", blank), nan=blank, posinf=inf)
         rows["emergency_rating"] = np.where(rows["emergency_rating"] > normal, rows["emergency_rating"], nan)
     note_unread(sheet, unread, f"is not part of {table.name}")
     return pd.DataFrame(rows | {PLACE: sheet.places})

@@ -73,5 +73,5 @@ def _rows_of_the_day(clock: pd.DataFrame, case: Case) -> np.ndarray | None:
         times = wall_clock(pd.DatetimeIndex(periods["time"]))
         starts = np.asarray((times - times.normalize()) / pd.Timedelta(hours=1))
     else:
-        starts = case.hours.start * durations[0] + np.cumsum(durations) - durations
+        starts = case.hours.start * durations[0] + case.hours.step * (np.cumsum(durations) - durations)
     return (starts / step + 1e-9).astype(int) % len(clock) if (durations <= step + 1e-9).all() else None

@@ -5,7 +5,7 @@ from typing import Any
 
 from clearing.conventions.errors import InputError, require_choice
 from clearing.solving.deadline import Deadline
-from clearing.solving.mixed.pyomo_models import flattened
+from clearing.solving.mixed.pyomo_models import FlatModel, flattened
 from clearing.solving.mixed.solvers import Outcome, by_gurobi, by_highs, by_scip
 
 SOLVERS = ("highs", "scip", "gurobi")
@@ -52,10 +52,17 @@ def minimise(model: Any, solver: str, deadline: Deadline, gap: float, **options:
     if not deadline.remaining:
         return Outcome("time_limit")
     flat = flattened(model)
+    outcome = minimise_flat(flat, solver, deadline, gap, **options)
+    flat.load(outcome.values)
+    return Outcome("failed") if outcome.status == "infeasible" else outcome
+
+
+def minimise_flat(flat: FlatModel, solver: str, deadline: Deadline, gap: float, **options: Any) -> Outcome:
+    """Solve a flat model. It is "infeasible" only if the solver says so under each of its settings."""
+    statuses = set()
     for retry in ({}, *_RETRIES[solver]):
         outcome = _INTERFACES[solver](flat, deadline, gap, _OPTIONS[solver] | options | retry)
-        if outcome.status != "failed":
-            break
-    for variable, value in zip(flat.variables, outcome.values, strict=False):
-        variable.set_value(value, skip_validation=True)
-    return outcome
+        if outcome.status not in ("failed", "infeasible"):
+            return outcome
+        statuses.add(outcome.status)
+    return Outcome("infeasible" if statuses == {"infeasible"} else "failed")

@@ -22,8 +22,13 @@ from clearing.solving.highs import Simplex, run_highs
 from clearing.solving.interrupts import interruptibly
 from clearing.solving.mixed.pyomo_models import FlatModel
 
-_SCIP_STATUS = {"optimal": "optimal", "gaplimit": "optimal", "timelimit": "time_limit"}
-_GUROBI_STATUS = {2: "optimal", 9: "time_limit"}
+_SCIP_STATUS = {
+    "optimal": "optimal",
+    "gaplimit": "optimal",
+    "timelimit": "time_limit",
+    "infeasible": "infeasible",
+}
+_GUROBI_STATUS = {2: "optimal", 3: "infeasible", 9: "time_limit"}
 _GUROBI_INTERRUPTED = 11
 _GUROBI_SIZE_LIMIT = 10010
 """The number of Gurobi's error for a model that its free licence does not cover."""
@@ -31,7 +36,10 @@ _GUROBI_SIZE_LIMIT = 10010
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a minimisation ended: "optimal", "time_limit" or "failed". `objective` is NaN without a solution."""
+    """How a minimisation ended: "optimal", "time_limit", "infeasible" or "failed".
+
+    `objective` is NaN without a solution.
+    """
 
     status: str
     objective: float = nan
@@ -85,6 +93,10 @@ def highs_milp(
     return Outcome(status, float(program.cost @ values), info.mip_dual_bound, highs.getRunTime(), values)
 
 
+def _kind(variable: Any) -> str:
+    return "B" if variable.is_binary() else "I" if variable.is_integer() else "C"
+
+
 @cache
 def _silence_scip() -> None:
     """Silence SCIP's errors, such as those of an LP that we then solve with other settings.
@@ -108,7 +120,7 @@ def by_scip(flat: FlatModel, deadline: Deadline, gap: float, options: dict[str, 
     model.hideOutput()
     _silence_scip()
     x = [
-        model.addVar(vtype="B" if variable.is_binary() else "C", lb=finite(lower), ub=finite(upper))
+        model.addVar(vtype=_kind(variable), lb=finite(lower), ub=finite(upper))
         for variable, (lower, upper) in zip(flat.variables, flat.bounds, strict=True)
     ]
     for row in flat.rows:
@@ -137,7 +149,7 @@ def by_gurobi(flat: FlatModel, deadline: Deadline, gap: float, options: dict[str
     try:
         model = gurobipy.Model(env=gurobipy.Env(params={"OutputFlag": 0}))
         x = [
-            model.addVar(lower, upper, vtype="B" if variable.is_binary() else "C")
+            model.addVar(lower, upper, vtype=_kind(variable))
             for variable, (lower, upper) in zip(flat.variables, flat.bounds, strict=True)
         ]
         for row in flat.rows:

@@ -5,12 +5,13 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated, Any
 
 from gridshift.cli.options.case import CaseName, CaseOptions
-from gridshift.cli.options.common import Figure, Json
+from gridshift.cli.options.common import Json
+from gridshift.cli.options.figure import FigureOptions
 from gridshift.cli.options.group import option
 from gridshift.cli.options.hours import Hours, parse_hours
 from gridshift.cli.options.run import RunOptions
 from gridshift.cli.output.exits import without_answer
-from gridshift.cli.output.pictures import check_figure, draw, finish_folder
+from gridshift.cli.output.folders import finish_folder
 from gridshift.cli.output.progress import progress_bar
 from gridshift.cli.output.strict_json import print_json
 from gridshift.cli.output.text import note, notes, say, show
@@ -45,7 +46,7 @@ def clear(
     ] = None,
     out: Annotated[Path | None, option("Folder for the tables and the report.", "DIR")] = None,
     run_options: RunOptions,
-    figure: Figure = None,
+    figure: FigureOptions,
     solver: Annotated[str, option("HiGHS, with Clarabel for quadratic offers.", "highs")] = "highs",
     time_limit: Annotated[float | None, option("Seconds.", "S")] = None,
     as_json: Json = False,
@@ -66,7 +67,6 @@ def clear(
     from clearing.stored_market import drawn_hours
 
     require_choice("--solver for clearing", solver, ["highs"])
-    check_figure(figure)
     extras = Extras(price_ranges, audit, emissions)
     if (sweep and (out or extras != Extras() or run_options.jobs or run_options.scheduler)) or (
         scale and not sweep
@@ -107,9 +107,9 @@ def clear(
     return note("Without --out DIR, no file is kept.") if stored.parquet_only else None
 
 
-def _draw_prices(figure: Path | None, tables: dict[str, Any]) -> None:
+def _draw_prices(figure: FigureOptions, tables: dict[str, Any]) -> None:
     prices = tables["prices"]
-    draw(figure, "plot_prices" if len(prices) == 1 else "plot_price_map", prices, times=tables.get("times"))
+    figure.draw("plot_prices" if len(prices) == 1 else "plot_price_map", prices, times=tables.get("times"))
 
 
 def _printed_tables(case: "Case", stored: "StoredMarket", as_json: bool) -> dict[str, Any]:
@@ -193,7 +193,7 @@ def _show_market(case: "Case", objective: float, tables: dict[str, Any]) -> None
 
 
 def _sweep(
-    case: "Case", table: str, scales: Any, time_limit: float | None, figure: Path | None, as_json: bool
+    case: "Case", table: str, scales: Any, time_limit: float | None, figure: FigureOptions, as_json: bool
 ) -> None:
     from clearing import sweep_capacity
     from clearing.conventions.errors import listing
@@ -210,5 +210,5 @@ def _sweep(
             rows.filter(["status", "surplus", "revenue", "profit", "mean", "min", "max", "std"]),
         )
     if len(failed) < len(rows):
-        draw(figure, "plot_storage_pay", rows)
+        figure.draw("plot_storage_pay", rows)
     without_answer(listing(f"scale {scale:g} is {status}" for scale, status in failed.items()))

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from gridshift.cli.options.case import CaseName, CaseOptions
 from gridshift.cli.options.commitment import ScheduleOptions
-from gridshift.cli.options.common import Figure, Json
+from gridshift.cli.options.common import Json
+from gridshift.cli.options.figure import FigureOptions
 from gridshift.cli.options.group import option
 from gridshift.cli.options.hours import Hours
 from gridshift.cli.options.run import Out, RunOptions
-from gridshift.cli.options.siting import site_loads
+from gridshift.cli.options.siting import SiteScale, site_loads
 from gridshift.cli.output.exits import without_answer
-from gridshift.cli.output.pictures import check_figure, draw
 from gridshift.cli.output.strict_json import print_json
 from gridshift.cli.output.text import say, show
 
@@ -25,12 +25,13 @@ def commit(
     site: Annotated[
         list[str] | None, option("A site and its load, on top of the case's. Repeat for each.", "BUS:MW")
     ] = None,
+    site_scale: SiteScale = None,
     hours: Hours = None,
     schedule_options: ScheduleOptions,
     audit: Annotated[bool, option("Test the result's economic properties.", None, "--audit")] = False,
     out: Out = Path("results/commitment"),
     run_options: RunOptions,
-    figure: Figure = None,
+    figure: FigureOptions,
     as_json: Json = False,
     case_options: CaseOptions,
 ) -> None:
@@ -42,12 +43,13 @@ def commit(
     Example:
       gridshift commit example:commitment --out results/schedule
     """
+    from clearing.cases.what_ifs import with_scaled_sites
     from clearing.commitment_run import CommitmentJob
     from gridshift.findings.commitment import commitment_findings, unit_table
 
-    check_figure(figure)
     options, market = schedule_options.commit_options(), case_options.load(case, hours).select(hours)
-    found = run_options.finish(CommitmentJob(market, site_loads(site) or {}, options, audit), out, "hours")
+    market, sites = with_scaled_sites(market, site_loads(site), 1.0 if site_scale is None else site_scale)
+    found = run_options.finish(CommitmentJob(market, sites, options, audit), out, "hours")
     if as_json:
         print_json(_fields(found))
     else:
@@ -58,7 +60,7 @@ def commit(
         show("Settlement, in $:", found.settlement.groupby("kind", sort=False).sum())
         if audit:
             show("Audit:", found.table("audit"))
-    draw(figure, "plot_schedule", found)
+    figure.draw("plot_schedule", found)
     without_answer(found.reason)
 
 

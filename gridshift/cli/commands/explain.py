@@ -2,19 +2,18 @@
 
 from dataclasses import replace
 from math import isnan
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from gridshift.cli.commands.explain_window import present_window
 from gridshift.cli.commands.shift import shift_fields
 from gridshift.cli.options.case import CaseName, CaseOptions
-from gridshift.cli.options.common import Figure, Json
+from gridshift.cli.options.common import Json
 from gridshift.cli.options.consumer import WindowConsumerOptions
+from gridshift.cli.options.figure import FigureOptions
 from gridshift.cli.options.group import option
 from gridshift.cli.options.hours import Hour, one_of
 from gridshift.cli.options.strategic_method import ExplainMethodOptions
 from gridshift.cli.output.exits import without_answer
-from gridshift.cli.output.pictures import check_figure, draw
 from gridshift.cli.output.strict_json import print_json
 from gridshift.cli.output.text import notes, say, say_if_scheduled, show
 
@@ -34,7 +33,7 @@ def explain(
     regions: Annotated[
         bool, option("List every region, with its prices and vertices.", None, "--regions")
     ] = False,
-    figure: Figure = None,
+    figure: FigureOptions,
     as_json: Json = False,
     case_options: CaseOptions,
 ) -> None:
@@ -49,7 +48,6 @@ def explain(
     """
     from strategic import WindowExplanation
 
-    check_figure(figure)
     found = _explained(case, consumer_options, method_options, case_options, hour, hours, regions)
     if isinstance(found, WindowExplanation):
         return present_window(found, figure, as_json)
@@ -85,7 +83,8 @@ def _explained(
 
     when, asked = one_of(hour, hours), asks_for_window(consumer_options.values())
     if folder_kind(case) is not None:
-        if consumer_options.site or consumer_options.sites or case_options.given() or method_options.name:
+        sites = consumer_options.values().keys() & {"site", "sites", "site_scale"}
+        if sites or case_options.given() or method_options.name:
             raise InputError(
                 f"{case} is a study, which has its own case, sites and method. Leave out the options that change them."
             )
@@ -94,8 +93,7 @@ def _explained(
         return stored.explain(
             when, consumer_options.alpha, **consumer_options.others() | method_options.given()
         )
-    market = case_options.load(case, when)
-    consumer = consumer_options.consumer()
+    market, consumer = consumer_options.in_case(case_options.load(case, when))
     method = method_options.method()
     require_choice("--method of explain", method.name, ("auto", "kkt"))
     several = hours is not None and len(checked_hours(market, hours)) > 1
@@ -106,7 +104,7 @@ def _explained(
     return explain_hours(market, consumer, replace(method, thresholds=False), span)
 
 
-def _present_hour(found: "Explanation", regions: bool, figure: Path | None, as_json: bool) -> None:
+def _present_hour(found: "Explanation", regions: bool, figure: FigureOptions, as_json: bool) -> None:
     from clearing import NoAnswer
     from strategic.diagnosis.hour_rows import THRESHOLDS
 
@@ -135,7 +133,7 @@ def _present_hour(found: "Explanation", regions: bool, figure: Path | None, as_j
         say_if_scheduled(notices)
         _show_explanation(found, table, regions)
     try:
-        draw(figure, "plot_landscape", found, ("system_cost", "flexible_payment"))
+        figure.draw("plot_landscape", found, ("system_cost", "flexible_payment"))
     except NoAnswer as error:
         without_answer(f"There is no figure. {error}")
     without_answer(result.reason or (unlisted if regions else ""))

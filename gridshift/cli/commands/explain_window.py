@@ -1,10 +1,9 @@
 """What the command `explain` shows of a window."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gridshift.cli.options.figure import FigureOptions
 from gridshift.cli.output.exits import without_answer
-from gridshift.cli.output.pictures import draw
 from gridshift.cli.output.strict_json import print_json
 from gridshift.cli.output.text import notes, say, say_if_scheduled, show
 
@@ -12,7 +11,7 @@ if TYPE_CHECKING:
     from strategic import WindowExplanation
 
 
-def present_window(found: "WindowExplanation", figure: Path | None, as_json: bool) -> None:
+def present_window(found: "WindowExplanation", figure: FigureOptions, as_json: bool) -> None:
     notes(found.notices)
     if as_json:
         print_json(_fields(found))
@@ -22,7 +21,7 @@ def present_window(found: "WindowExplanation", figure: Path | None, as_json: boo
     if figure:
         from gridshift.figures.window import drawn_quantities
 
-        draw(figure, "plot_window", found, drawn_quantities(found))
+        figure.draw("plot_window", found, drawn_quantities(found))
     without_answer(found.reason)
 
 

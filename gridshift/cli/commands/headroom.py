@@ -4,12 +4,12 @@ from pathlib import Path
 from typing import Annotated
 
 from gridshift.cli.options.case import CaseName, CaseOptions
-from gridshift.cli.options.common import Figure, Json
+from gridshift.cli.options.common import Json
+from gridshift.cli.options.figure import FigureOptions
 from gridshift.cli.options.group import option
 from gridshift.cli.options.hours import Hours
 from gridshift.cli.options.run import Out, RunOptions
 from gridshift.cli.options.siting import Buses, site_loads
-from gridshift.cli.output.pictures import check_figure, draw
 from gridshift.cli.output.strict_json import print_json, with_listed_names
 from gridshift.cli.output.text import say, show
 
@@ -31,7 +31,7 @@ def headroom(
     hours: Hours = None,
     out: Out = Path("results/headroom"),
     run_options: RunOptions,
-    figure: Figure = None,
+    figure: FigureOptions,
     as_json: Json = False,
     case_options: CaseOptions,
 ) -> None:
@@ -47,7 +47,6 @@ def headroom(
     from flexindex.rooms.siting import Siting
     from gridshift.findings.siting import headroom_findings, headroom_table
 
-    check_figure(figure)
     shares, sites = checked_shares(curtail or SHARES), site_loads(site)
     market = case_options.load(case, hours).select(hours)
     siting = Siting.of(market, buses or None, sites, alpha)
@@ -59,4 +58,4 @@ def headroom(
     else:
         say(" ".join(headroom_findings(found)))
         show("Headroom in MW, by share of energy curtailed:", headroom_table(found))
-    draw(figure, "plot_headroom_map" if len(siting.names) > 6 else "plot_headroom_curves", found)
+    figure.draw("plot_headroom_map" if len(siting.names) > 6 else "plot_headroom_curves", found)

@@ -7,14 +7,14 @@ from typing import Annotated, Any
 
 from gridshift.cli.commands.index_by_hour import index_each_hour
 from gridshift.cli.options.case import CaseName, CaseOptions
-from gridshift.cli.options.common import Figure, Json
+from gridshift.cli.options.common import Json
+from gridshift.cli.options.figure import FigureOptions
 from gridshift.cli.options.group import option
 from gridshift.cli.options.hours import EachHour, Hour, Hours, one_of, parse_hours
 from gridshift.cli.options.index_method import IndexMethodOptions
 from gridshift.cli.options.run import RunOptions
 from gridshift.cli.options.uncertainty import ParameterOptions, SetOptions
 from gridshift.cli.output.exits import without_answer
-from gridshift.cli.output.pictures import check_figure, draw
 from gridshift.cli.output.strict_json import print_json
 from gridshift.cli.output.text import notes, say, show
 
@@ -38,7 +38,7 @@ def index(
     epsilon: Annotated[list[float] | None, option("ε of the cost bound. Repeat it for a sweep.", "E")] = None,
     samples: Annotated[int, option("Also estimate stochastic flexibility from this many samples.", "N")] = 0,
     seed: Annotated[int, option("Seed of the samples.", "N")] = 0,
-    figure: Figure = None,
+    figure: FigureOptions,
     as_json: Json = False,
     run_options: RunOptions,
     case_options: CaseOptions,
@@ -56,7 +56,6 @@ def index(
     from flexindex.sampling import sampled_with_options
     from flexindex.systems.extra_rows import COST_BOUNDS
 
-    check_figure(figure)
     uncertainty, whole = set_options.uncertainty(), case_options.load(case, one_of(hour, hours))
     market, epsilons = whole.select(parse_hours(hours, whole, hour)), epsilon or [0.0]
     single = {"following": following > 1, "cost_bound": cost_bound, "epsilon": epsilon, "samples": samples}
@@ -132,7 +131,7 @@ def _show_index(found: Any, sampled: Any) -> None:
         )
 
 
-def _print_sweep(table: Any, figure: Path | None, as_json: bool) -> None:
+def _print_sweep(table: Any, figure: FigureOptions, as_json: bool) -> None:
     notes(table.attrs["notices"])
     unproven = (table["status"] == "open").sum()
     if as_json:
@@ -141,6 +140,6 @@ def _print_sweep(table: Any, figure: Path | None, as_json: bool) -> None:
         )
     else:
         show("The index by cost bound and ε:", table.set_index("cost_bound"))
-    draw(figure, "plot_cost_sweep", table)
+    figure.draw("plot_cost_sweep", table)
     if unproven:
         without_answer(f"{unproven} of the indices are open; their rows say so.")

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gridshift.cli.options.figure import FigureOptions
 from gridshift.cli.options.run import RunOptions
 from gridshift.cli.output.exits import without_answer
-from gridshift.cli.output.pictures import draw
 from gridshift.cli.output.strict_json import print_json, with_listed_names
 from gridshift.cli.output.text import say, show
 
@@ -23,7 +23,7 @@ def index_each_hour(
     method: "Method",
     out: Path,
     run_options: RunOptions,
-    figure: Path | None,
+    figure: FigureOptions,
     as_json: bool,
 ) -> None:
     from flexindex.hourly_index import HourlyIndexJob
@@ -48,5 +48,5 @@ def index_each_hour(
             show("The hours with the lowest index:", lowest.drop(columns="limiting"))
         if len(found.limits):
             show("What limits it, and how often:", limit_table(found, 8))
-    draw(figure, "plot_index_map", found)
+    figure.draw("plot_index_map", found)
     without_answer(reason)

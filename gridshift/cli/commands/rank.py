@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gridshift.cli.options.case import CaseName, CaseOptions
-from gridshift.cli.options.common import Figure, Json
+from gridshift.cli.options.common import Json
+from gridshift.cli.options.figure import FigureOptions
 from gridshift.cli.options.hours import Hour, Hours, one_of, parse_hours
 from gridshift.cli.options.index_method import RankMethodOptions
 from gridshift.cli.options.links import LinkOptions
 from gridshift.cli.options.run import Out, RunOptions
 from gridshift.cli.options.uncertainty import ParameterOptions, SetOptions
 from gridshift.cli.output.exits import without_answer
-from gridshift.cli.output.pictures import check_figure, draw
 from gridshift.cli.output.strict_json import print_json, with_listed_names
 from gridshift.cli.output.text import say, show
 
@@ -29,7 +29,7 @@ def rank(
     hours: Hours = None,
     out: Out = Path("results/ranking"),
     run_options: RunOptions,
-    figure: Figure = None,
+    figure: FigureOptions,
     method_options: RankMethodOptions,
     as_json: Json = False,
     case_options: CaseOptions,
@@ -45,7 +45,6 @@ def rank(
     from flexindex.rank import RankingJob
     from gridshift.findings.ranking import best_finding, best_tables, candidate_table, ranking_findings
 
-    check_figure(figure)
     uncertainty, whole = set_options.uncertainty(), case_options.load(case, one_of(hour, hours))
     options = link_options.ranking_options()
     stages = ["hours"] * options.each_hour + ["candidates"] + ["best choices"] * options.chooses
@@ -73,7 +72,7 @@ def rank(
             say(best_finding(ranking))
             for caption, table in best_tables(ranking):
                 show(f"{caption}:", table)
-    draw(figure, "plot_best" if ranking.best else "plot_gains", ranking)
+    figure.draw("plot_best" if ranking.best else "plot_gains", ranking)
     without_answer(reason)
 
 

@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import Annotated
 
 from gridshift.cli.options.case import CaseName, CaseOptions
-from gridshift.cli.options.common import Figure, Json
+from gridshift.cli.options.common import Json
+from gridshift.cli.options.figure import FigureOptions
 from gridshift.cli.options.group import option
 from gridshift.cli.options.hours import Hours
 from gridshift.cli.options.run import Out, RunOptions
-from gridshift.cli.options.siting import Buses, site_loads
+from gridshift.cli.options.siting import Buses, SiteScale, site_loads
 from gridshift.cli.options.strategic_method import ShiftMethodOptions
 from gridshift.cli.output.exits import without_answer
-from gridshift.cli.output.pictures import check_figure, draw
 from gridshift.cli.output.strict_json import print_json
 from gridshift.cli.output.text import say, say_if_scheduled, show
 
@@ -24,12 +24,13 @@ def scan(
     site: Annotated[
         list[str] | None, option("A site that is there already. Repeat for each.", "BUS:MW")
     ] = None,
+    site_scale: SiteScale = None,
     buses: Buses = None,
     hours: Hours = None,
     out: Out = Path("results/scan"),
     run_options: RunOptions,
     method_options: ShiftMethodOptions,
-    figure: Figure = None,
+    figure: FigureOptions,
     as_json: Json = False,
     case_options: CaseOptions,
 ) -> None:
@@ -41,13 +42,15 @@ def scan(
     Example:
       gridshift scan example:three-zone --site 1:200 --site 2:200 --add 400 --alpha 0.4 --out results/where
     """
+    from clearing.cases.what_ifs import with_scaled_sites
     from gridshift.findings.siting import scan_findings, scan_table, scan_verdict
     from strategic.scan import ScanJob, addition_of
 
-    check_figure(figure)
-    sites, market = site_loads(site), case_options.load(case, hours).select(hours)
+    scale = 1.0 if site_scale is None else site_scale
+    market, sites = with_scaled_sites(case_options.load(case, hours), site_loads(site), scale)
     addition = addition_of(market, sites, add, alpha, buses or None)
-    found = run_options.finish(ScanJob(market, addition, method_options.method()), out, "hours at each bus")
+    job = ScanJob(market, addition, method_options.method(), hours)
+    found = run_options.finish(job, out, "hours at each bus")
     status, reason = scan_verdict(found)
     if as_json:
         fields = {"scan": found.table, "unserved_hours": found.unserved_hours, "notices": found.notices}
@@ -56,5 +59,5 @@ def scan(
         say_if_scheduled(found.notices)
         say(" ".join(scan_findings(found)))
         show("By bus, in $ and periods:", scan_table(found))
-    draw(figure, "plot_scan_map", found)
+    figure.draw("plot_scan_map", found)
     without_answer(reason)

@@ -61,16 +61,18 @@ def shift(
       gridshift shift example:three-zone --site 1:200 --site 2:200 --site 3:400 --alpha 0.4
     """
     from clearing.cases.clock import hour_and_time
-    from strategic.shift import export_hour, shift_hour
+    from clearing.formats.model_files import write_model
+    from strategic.open_model import hour_model
+    from strategic.shift import shift_hour
 
     if export:  # nothing is solved, so the options of solving go unused
         form = ShiftMethodOptions(
             name=method_options.name.replace("auto", "kkt"), segments=method_options.segments
         )
-        consumer = replace(consumer_options, margin=None).consumer()
-        export_hour(export, case_options.load(case, hour), consumer, form.method(), hour)
+        market, consumer = replace(consumer_options, margin=None).in_case(case_options.load(case, hour))
+        write_model(hour_model(market, consumer, form.method(), hour), export)
         return note(f"{export} holds the model.", "Done")
-    consumer, market = consumer_options.consumer(), case_options.load(case, hour)
+    market, consumer = consumer_options.in_case(case_options.load(case, hour))
     result = shift_hour(market, consumer, method_options.method(), hour)
     notes(result.notices)
     if as_json:

@@ -6,15 +6,17 @@ from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+from gridshift.cli.commands.study_variants import study_variants, varied_options
 from gridshift.cli.options.case import CaseOptions, OptionalCase
 from gridshift.cli.options.common import Json
 from gridshift.cli.options.consumer import StudyConsumerOptions
+from gridshift.cli.options.figure import FigureOptions
 from gridshift.cli.options.group import option
-from gridshift.cli.options.hours import Hours, parse_hours
+from gridshift.cli.options.hours import Hours
 from gridshift.cli.options.run import Out, RunOptions
 from gridshift.cli.options.strategic_method import StudyMethodOptions
 from gridshift.cli.output.exits import without_answer
-from gridshift.cli.output.pictures import finish_folder
+from gridshift.cli.output.folders import finish_folder
 from gridshift.cli.output.progress import progress_bar
 from gridshift.cli.output.strict_json import print_json
 from gridshift.cli.output.text import note, notes, say, say_if_scheduled, show
@@ -32,6 +34,14 @@ def study(
     run_options: RunOptions,
     method_options: StudyMethodOptions,
     verify: Annotated[int, option("Solve this many sampled hours or windows again by KKT.", "N")] = 0,
+    vary: Annotated[
+        list[str] | None,
+        option(
+            "Run a study for each value of a numeric option, and compare them. Repeat for more.",
+            "OPTION=V1,V2",
+        ),
+    ] = None,
+    figure: FigureOptions,
     as_json: Json = False,
     case_options: CaseOptions,
 ) -> None:
@@ -44,12 +54,20 @@ def study(
     \b
     Example:
       gridshift study --hours 0:48 --out results/two-days
+      gridshift study --hours 0:8784:97 --vary site-scale=0.5,1 --out results/sizes
     """
     from clearing import InputError
     from clearing.runs.job import run_job
     from clearing.solving.mixed.minimise import require_solver
-    from gridshift.findings.labels import LABELS, alpha_label
-    from gridshift.findings.study import caveats, hedge_text, table_ii, unanswered_text
+    from gridshift.findings.labels import alpha_label
+    from gridshift.findings.study import (
+        HARM_TEXT,
+        caveats,
+        hedge_text,
+        split_table_ii,
+        table_ii,
+        unanswered_text,
+    )
     from strategic.study import StudyJob
 
     method = method_options.method()
@@ -59,15 +77,29 @@ def study(
         )
     if verify:
         require_solver(method.solver_name)
+    if vary and verify:
+        raise InputError("--verify checks one study, so it does not go with --vary. Leave it out.")
+    varied = varied_options(vary or [])
     if case is None:
         case = "rts-gmlc"
-        case_options, consumer_options = _as_published(case_options, consumer_options)
-        note(_command_line(case_options, consumer_options, hours, out), "This stands for")
-    consumer, market = consumer_options.consumer(), case_options.load(case, hours)
-    with progress_bar("hours") as progress:
-        result = run_job(
-            StudyJob(market, consumer, method, parse_hours(hours, market)), run_options.run(out, progress)
+        case_options, consumer_options = _as_published(case_options, consumer_options, varied)
+        note(_command_line(case_options, consumer_options, hours, varied, out), "This stands for")
+    if varied:
+        how = {"method" if name == "name" else name: value for name, value in method_options.given().items()}
+        return study_variants(
+            out,
+            figure,
+            as_json,
+            source=case,
+            sites=consumer_options.given_sites(),
+            alphas=consumer_options.alpha if "alpha" in varied else consumer_options.alphas(),
+            vary=varied,
+            hours=hours,
+            **run_options.values() | case_options.given() | consumer_options.others() | how,
         )
+    market, consumer = consumer_options.in_case(case_options.load(case, hours))
+    with progress_bar("hours") as progress:
+        result = run_job(StudyJob(market, consumer, method, hours), run_options.run(out, progress))
     del market  # a long case is large, and the report needs room
     notes(result.notices)
     finish_folder(out)
@@ -75,9 +107,8 @@ def study(
     if not as_json:
         say_if_scheduled(result.notices)
         caption, table = table_ii(result)
-        sums = [name for name in table if name in (*LABELS.values(), "Net of the hedge")]
-        show(caption, table[sums])
-        show("Harm is the rise in system cost wherever a policy is misaligned:", table.drop(columns=sums))
+        for title, part in zip((caption, f"{HARM_TEXT}:"), split_table_ii(table), strict=True):
+            show(title, part)
         if remarks := caveats(result):
             say(" ".join(remarks))
         for alpha in result.summary["alpha"].unique():
@@ -106,41 +137,38 @@ def study(
                 "notices": result.notices,
             }
         )
-    without_answer(f"{reason} {doubt}".strip())
+    figure.draw("plot_misalignment_map", result)
+    return without_answer(f"{reason} {doubt}".strip())
 
 
 def _as_published(
-    case: CaseOptions, consumer: StudyConsumerOptions
+    case: CaseOptions, consumer: StudyConsumerOptions, varied: dict[str, list[str]]
 ) -> tuple[CaseOptions, StudyConsumerOptions]:
     """The published study's capacities and sites, where no others are given."""
     from rts_gmlc import CAPACITY_SCALE, SITES
 
-    if case.capacity_scale is None:
+    if case.capacity_scale is None and "capacity_scale" not in varied:
         case = replace(case, capacity_scale=CAPACITY_SCALE)
-    if not consumer.site and not consumer.sites:
+    if not (consumer.site or consumer.sites or case.flexible):
         consumer = replace(consumer, site=[f"{bus}:{load:g}" for bus, load in SITES.items()])
     return case, consumer
 
 
-def _command_line(case: CaseOptions, consumer: StudyConsumerOptions, hours: str | None, out: Path) -> str:
-    flags = [
-        *(("site", text) for text in consumer.site or ()),
-        *(("alpha", share) for share in consumer.alphas()),
-        *case.given().items(),
-        ("sites", consumer.sites),
-        *(("battery", text) for text in consumer.battery or ()),
-        *consumer.values("site", "sites", "alpha", "battery").items(),
-        ("hours", hours),
-        ("out", out),
-    ]
-    words = ["gridshift", "study", "rts-gmlc"]
-    for name, value in flags:
-        flag = f"--{name.replace('_', '-')}"
-        if value is True:
-            words.append(flag)
-        elif value is not None:
-            words += [flag, str(value)]
-    return shlex.join(words)
+def _command_line(
+    case: CaseOptions,
+    consumer: StudyConsumerOptions,
+    hours: str | None,
+    varied: dict[str, list[str]],
+    out: Path,
+) -> str:
+    from gridshift.findings.provenance import flags
+
+    options = {"site": consumer.site, "alpha": None if "alpha" in varied else consumer.alphas()}
+    options |= case.given() | consumer.values("site", "alpha")
+    vary = [f"{name.replace('_', '-')}={','.join(values)}" for name, values in varied.items()]
+    return shlex.join(
+        ["gridshift", "study", "rts-gmlc", *flags(options | {"hours": hours, "vary": vary, "out": out})]
+    )
 
 
 def _status(study: "Study", doubt: str) -> str:

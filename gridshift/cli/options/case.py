@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _CASES = (
     "A .m, .mat, .raw, .json, .nc or .xlsx file; a folder of tables, of PyPSA, of RTS-GMLC or of Prescient; "
-    "rts-gmlc; matpower:NAME; pglib:NAME; or example:NAME."
+    "a result's inputs/; rts-gmlc; matpower:NAME; pglib:NAME; or example:NAME."
 )
 CaseName = Annotated[str, typer.Argument(metavar="CASE", help=_CASES)]
 OptionalCase = Annotated[str | None, typer.Argument(metavar="[CASE]", help=_CASES, show_default=False)]
@@ -24,6 +24,18 @@ OptionalCase = Annotated[str | None, typer.Argument(metavar="[CASE]", help=_CASE
 class CaseOptions(OptionGroup):
     TITLE = "The case"
 
+    load_scale: Annotated[float | None, option("Multiply the inflexible load. Default: 1.", "X")] = None
+    renewable_scale: Annotated[
+        float | None, option("Multiply the renewable units, with their series. Default: 1.", "X")
+    ] = None
+    changes: Annotated[
+        Path | None, option("Lay these case tables over the case: a folder, a workbook or one file.", "PATH")
+    ] = None
+    flexible: Annotated[
+        list[str] | None,
+        option("Make this load of the case a site, with its series. Repeat for each.", "LOAD"),
+    ] = None
+    start: Annotated[str | None, option("Date a case that has no times, as 2025-01-01.", "DATE")] = None
     capacity_scale: Annotated[float | None, option("Multiply every unit's capacity. Default: 1.", "X")] = None
     minimum_scale: Annotated[
         float | None, option("Multiply every positive minimum output. Default: 1.", "X")

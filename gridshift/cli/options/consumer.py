@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from gridshift.cli.options.group import OptionGroup, option
-from gridshift.cli.options.siting import split_site
+from gridshift.cli.options.siting import SiteScale, split_site
 
 if TYPE_CHECKING:
+    from clearing import Case
     from strategic import Sites
     from strategic.consumer.options import Consumer
 
@@ -22,6 +23,7 @@ class ConsumerOptions(OptionGroup):
     sites: Annotated[
         Path | None, option("A table, workbook or folder of sites and their limits.", "FILE")
     ] = None
+    site_scale: SiteScale = None
     alpha: Annotated[float | None, option("Share of each site's load that may shift, from 0 to 1.", "A")] = (
         None
     )
@@ -32,10 +34,11 @@ class ConsumerOptions(OptionGroup):
         float | None, option("Share of each site's load that has a fixed price, from 0 to 1.", "SHARE")
     ] = None
 
-    def consumer(self) -> "Consumer":
+    def in_case(self, case: "Case") -> tuple["Case", "Consumer"]:
+        """The case without its flexible loads, and the consumer with them."""
         from strategic.consumer.options import Consumer
 
-        return Consumer.of(self._sites(), self.alphas(), **self.others())
+        return Consumer.in_case(case, self.given_sites(), self.alphas(), **self.others())
 
     def alphas(self) -> list[float | None]:
         return [self.alpha]
@@ -44,7 +47,7 @@ class ConsumerOptions(OptionGroup):
         """The consumer's options, but for the sites and α."""
         return self.values("site", "sites", "alpha")
 
-    def _sites(self) -> "Sites":
+    def given_sites(self) -> "Sites | None":
         from clearing import InputError
         from clearing.cases.validation import PLACE
         from strategic import Sites, read_sites
@@ -55,7 +58,9 @@ class ConsumerOptions(OptionGroup):
         for text in self.site or ():
             bus, load = split_site(text)
             rows.append({"bus": bus, "load": load, PLACE: f"--site {text}"})
-        return read_sites(self.sites) if self.sites else Sites(rows)
+        if self.sites:
+            return read_sites(self.sites)
+        return Sites(rows) if rows else None
 
 
 @dataclass(frozen=True)

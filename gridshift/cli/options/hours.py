@@ -8,7 +8,11 @@ if TYPE_CHECKING:
     from clearing import Case
 
 Hours = Annotated[
-    str | None, option("Hours from A up to, but without, B, counted from 0; or a day, as 2020-07-01.", "A:B")
+    str | None,
+    option(
+        "Hours from A up to, but without, B, counted from 0; A:B:STEP for a sample; or a day, as 2020-07-01.",
+        "A:B",
+    ),
 ]
 Hour = Annotated[str | None, option("The hour, if the case has several: its number or its time.", "H")]
 EachHour = Annotated[bool, option("Take each hour on its own, as a long job.", None, "--each-hour")]

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from gridshift.cli.options.group import OptionGroup, option
-from gridshift.cli.output.pictures import finish_folder
+from gridshift.cli.output.folders import finish_folder
 from gridshift.cli.output.progress import progress_bar
 from gridshift.cli.output.text import notes
 

@@ -5,6 +5,9 @@ from typing import Annotated
 from gridshift.cli.options.group import option
 
 Buses = Annotated[list[str] | None, option("A bus to try. Repeat for each. Default: all.", "BUS", "--bus")]
+SiteScale = Annotated[
+    float | None, option("Multiply the sites, with their limits and any --flexible load. Default: 1.", "X")
+]
 
 
 def split_site(text: str) -> tuple[str, str]:

@@ -8,10 +8,13 @@ from strategic.methods.bilevel.duality import Reformulation
 
 def add_strong_duality(form: Reformulation) -> None:
     """payment = prices·loads, which is bilinear, and cost = dual objective."""
-    model, sites = form.model, range(len(form.loads))
-    model.price, model.payment = pyo.Var(sites), pyo.Var()
-    model.price_is = pyo.Constraint(sites, rule=lambda _, site: model.price[site] == form.prices[site])
-    prices = np.array(list(model.price.values()), object)
+    model = form.model
+    duals = dict(zip(model.site_load, form.prices, strict=True))
+    model.site_price, model.payment = pyo.Var(list(duals)), pyo.Var()
+    model.site_price_is = pyo.Constraint(
+        list(duals), rule=lambda _, site: model.site_price[site] == duals[site]
+    )
+    prices = np.array(list(model.site_price.values()), object)
     shifts = np.array(form.loads, object) - form.bill.loads
     model.payment_is = pyo.Constraint(expr=model.payment == form.bill.amount(prices, shifts))
     # Weak duality gives the other side, which for quadratic costs would not be convex.

@@ -3,6 +3,7 @@
 import pyomo.environ as pyo
 
 from strategic.methods.bilevel.duality import Reformulation
+from strategic.methods.bilevel.names import new_constraint, new_variable
 
 
 def add_complementarity(form: Reformulation) -> None:
@@ -12,14 +13,13 @@ def add_complementarity(form: Reformulation) -> None:
     as the cost.
     """
     model = form.model
-    model.slack = pyo.VarList(domain=pyo.NonNegativeReals)
-    model.slack_is = pyo.ConstraintList()
-    pairs = []
-    for inequality in form.inequalities:
+    names = [f"{inequality.name} {inequality.key}" for inequality in form.inequalities]
+    pairs = {}
+    for name, inequality in zip(names, form.inequalities, strict=True):
         slack = inequality.slack
         if not slack.is_variable_type():
-            slack = model.slack.add()
-            model.slack_is.add(slack == inequality.slack)
-        pairs.append([slack, inequality.dual])
-    model.complementarity = pyo.SOSConstraint(range(len(pairs)), rule=lambda _, pair: pairs[pair], sos=1)
+            slack = new_variable(model, "slack", name, pyo.NonNegativeReals)
+            new_constraint(model, "slack_is", name, slack == inequality.slack)
+        pairs[name] = [slack, inequality.dual]
+    model.complementarity = pyo.SOSConstraint(names, rule=lambda _, name: pairs[name], sos=1)
     model.payment = pyo.Expression(expr=form.bill.by_duality(model.cost, form.squares, form.dual_rest))

@@ -79,7 +79,7 @@ class Mpec:
         if objective.rates:
             rates, fixed = self._rates[objective], program.lower == program.upper
             constant = float(rates[fixed] @ program.lower[fixed])
-            return row_expressions(rates[~fixed][None], list(model.x.values()))[0] + constant
+            return row_expressions(rates[~fixed][None], list(self.form.columns.values()))[0] + constant
         if objective.rents:
             counted, height = renting(program, objective.rents), len(program.row_lower)
             limits = (
@@ -113,8 +113,8 @@ class Mpec:
             if pyo.is_potentially_variable(held := self.expression(objective) + 0):
                 model.stage.add(held <= bound + 10 * self.tie)
         for column in np.flatnonzero(self.program.quadratic).tolist() if self._is_planning(held_to) else ():
-            if column in model.x:
-                model.stage.add(model.x[column] == float(self._planned.lower[column]))
+            if column in self.form.columns:
+                model.stage.add(self.form.columns[column] == float(self._planned.lower[column]))
         outcome = minimise(model, self.solver, self.deadline, self.tie)
         self.seconds.append(outcome.seconds)
         return outcome

@@ -17,7 +17,7 @@ from clearing.runs.folder_lock import locked
 from clearing.runs.job import Ending, Job, run_job
 from clearing.runs.kinds import job_class
 from clearing.runs.manifest import manifests_in
-from clearing.runs.result_folder import add_report
+from clearing.runs.result_folder import add_drawn
 from clearing.runs.run import Run
 from clearing.runs.stored_result import open_result
 from flexindex import headroom, open_headroom
@@ -116,7 +116,7 @@ def test_any_order_of_runs_faults_and_users_files(seed, tmp_path, monkeypatch):
             try:
                 toy_job(path, *asked, overwrite, answers)
                 ended = True
-                add_report(open_result(path, asked[0]).manifest, b"report of %d" % asked[1])
+                add_drawn(open_result(path, asked[0]).manifest, {"report.html": b"report of %d" % asked[1]})
             except (InputError, NoAnswer, KeyboardInterrupt):
                 pass
         path = copy if fault.killed else path

@@ -87,5 +87,5 @@ def test_a_study_on_the_grid_has_the_moves_and_the_lines_of_its_hours(kernel):
     close([shifts, moves[2], -moves[:, 2]], [[70, 80, -150], [70, 80, 0], [70, 80, 0]])
     study = run_study(published_case(), SITES_RTS, 0.5, hours=range(6, 7), jobs=1)
     lines, binding = misaligning_lines(study, 0.5), study.read(policy="baseline")["congested_lines"].iloc[0]
-    assert lines.loc["A11"].to_dict() == {"misaligned": 1, "relieved": 1, "congested": 0}
+    assert lines.loc["A11"].iloc[:3].to_dict() == {"misaligned": 1, "relieved": 1, "congested": 0}
     assert set(binding.split("; ")) <= set(lines.index) and lines["relieved"].sum() == 1

@@ -1,0 +1,75 @@
+"""Tables as LaTeX that needs no package. Users' names stay text."""
+
+import re
+import textwrap
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from clearing.conventions.display import rounded
+from gridshift.findings.study import HARM_TEXT, caveats, split_table_ii, table_ii
+from strategic.diagnosis.sentences import schedule_text
+
+if TYPE_CHECKING:
+    from strategic import Study
+
+_WRITTEN = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+    "[": "{[}",
+    "*": "{*}",
+    "α": r"$\alpha$",
+    "∞": r"$\infty$",
+}
+_DASHES = re.compile(r"(?<![\w-])-(?=\d)|-(?=-)")
+
+
+def escaped(cell: object) -> str:
+    """A cell or a sentence as LaTeX.
+
+    >>> print(escaped("-5% of $2 at α"))
+    $-$5\\% of \\$2 at $\\alpha$
+    """
+    text = (
+        "" if pd.isna(cell) else rounded(cell).replace("inf", "∞") if isinstance(cell, float) else str(cell)
+    )
+    text = "".join(_WRITTEN.get(character, character) for character in text)
+    return _DASHES.sub(lambda found: "-{}" if text[found.end()] == "-" else "$-$", text)
+
+
+def _heading(name: object) -> str:
+    """A column's name, on two lines if it is long."""
+    lines = textwrap.wrap(str(name), 14, break_long_words=False, break_on_hyphens=False)
+    return r"\shortstack[r]{" + r" \\ ".join(map(escaped, lines)) + "}" if len(lines) > 1 else escaped(name)
+
+
+def _tabular(table: pd.DataFrame, index: bool) -> list[str]:
+    head = [""] * index + [*map(_heading, table.columns)]
+    rows = [" & ".join(map(escaped, row)) + r" \\" for row in table.itertuples(index=index)]
+    begin = r"\begin{tabular}{" + "l" * index + "r" * table.shape[1] + "}"
+    return [begin, r"\hline", " & ".join(head) + r" \\", r"\hline", *rows, r"\hline", r"\end{tabular}"]
+
+
+def latex_table(caption: str, *tables: pd.DataFrame, note: str = "", index: bool = True) -> str:
+    """One float across both columns of a page, with the tables one below the other."""
+    lines = [r"\begin{table*}", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
+    lines.append(r"\caption{" + escaped(caption) + "}")
+    for table in tables:
+        lines += [*_tabular(table, index), r"\par\medskip"]
+    if note:
+        lines.append(r"\parbox{\textwidth}{" + escaped(note) + "}")
+    return "\n".join([*lines, r"\end{table*}", ""])
+
+
+def study_latex(study: "Study") -> str:
+    """A study's main table, with what a reader must know of it."""
+    caption, table = table_ii(study)
+    remarks = [remark for remark in caveats(study) if not remark.startswith("--")]
+    if study.summary["unanswered"].any():
+        remarks.append("Hours without an answer are in no sum.")
+    remarks = [schedule_text(study.notices).strip(), f"{HARM_TEXT}.", *remarks]
+    return latex_table(caption, *split_table_ii(table), note=" ".join(filter(None, remarks)))
