@@ -17,6 +17,7 @@ from clearing.conventions.arguments import as_integer, as_number, is_single, pub
 from clearing.conventions.errors import suggestion
 from clearing.conventions.size_limits import require_size
 from clearing.runs.job import run_job
+from clearing.runs.processes import kept_processes
 from clearing.runs.result_folder import other_job, refuse_other_job
 from clearing.runs.run import Progress, Run
 from gridshift.cases import READING, load_case
@@ -80,7 +81,7 @@ def vary_study(
 
     run = Run(out, overwrite, jobs, scheduler, progress)
     run.workers.check()
-    with TemporaryDirectory() if out is None else nullcontext(out) as root:
+    with TemporaryDirectory() if out is None else nullcontext(out) as root, kept_processes():
         # Each job holds a whole case, so none is kept.
         wanted = {name: job(name).manifest(Path(root, name)) for name in combinations}
         whole = ComparisonJob(wanted, {name: [own[name] for own in combinations.values()] for name in varied})

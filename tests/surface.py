@@ -44,6 +44,8 @@ COMMANDS = (
     "--profile profile.csv --jobs 1 --out split",
     "commit example:commitment --audit --out schedule",
     "clear example:commitment",
+    f"study {_ZONES} --vary hedge=0,1 --jobs 1 --out varied",
+    "compare varied/hedge=0 varied/hedge=1 --out compared",
 )
 
 
@@ -80,7 +82,7 @@ def _fields(value, path=""):
 
 
 def _folder(path):
-    for file in sorted(path.rglob("[!.]*.*")):
+    for file in sorted(file for file in path.rglob("[!.]*.*") if "=" not in str(file)):
         name = file.relative_to(path).as_posix()
         yield name
         if file.suffix == ".parquet" and file.parent == path:

@@ -114,7 +114,7 @@ def test_a_slip_works_as_meant(meant, names):
         ("solve_shift(case, sites, 0.4, hour='2021-06-01 00:15')", "hour: this case has no times"),
         ("run_study(day, two, [0.4], hours=(0, 2))", r"hours: .* Write range\(A, B\)"),
         ("run_study(day, two, [0.4], hours=[0, 2])", "hours: .* has a gap"),
-        ("run_study(day, two, [0.4], hours=range(0, 4, 2))", "hours: .* skips some"),
+        ("run_study(day, two, [0.4], hours=range(3, 0, -1))", "hours: .* does not go forward"),
         ("run_study(day, two, [0.4], progress=True)", "progress: .* Give a function"),
         ("study.changes('cost')", "quantity: .*system_cost"),
         ("study.changes('system_cost', 'Strategic')", "policy: .* Choose from baseline, strategic"),

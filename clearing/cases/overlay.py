@@ -13,6 +13,7 @@ from clearing.conventions.errors import InputError, listing, suggestion
 
 REMOVE = "remove"
 KEYS = {name: ["name"] for name, table in TABLES.items() if table.named} | {
+    "periods": ["hour"],
     "offers": ["generator", "above"],
     "placements": ["load", "bus"],
     "outages": ["outage", "line"],
@@ -25,7 +26,7 @@ Key = tuple[str, ...]
 
 def overlaid(case: Case, tables: Mapping[str, pd.DataFrame], series: Mapping[str, pd.DataFrame]) -> Case:
     """The case with rows changed, added and removed, and with other series for some names."""
-    changed, notices = {name: _flat(case.table(name)) for name in KEYS}, []
+    changed, notices = {name: _flat(case.table(name)) for name in KEYS if name != "periods"}, []
     varying = case.series
     for key, frame in series.items():
         frame = in_period_order(frame.rename(columns=as_name), case.periods, key).set_axis(case.periods.index)

@@ -7,14 +7,18 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from multiprocessing import parent_process
+from typing import Any
 
 from clearing.solving.interrupts import ctrl_c_deferred
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _KEEPS_MEMORY = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
 """The setting that keeps loky from taking a worker's outage factors for a leak."""
+_idle = ContextVar[dict[int, Executor] | None]("idle", default=None)
+"""The executors that wait for the next job, by their number of processes."""
 
 
 def _start_worker(parent: int, module: str) -> None:
@@ -33,11 +37,25 @@ def _start_worker(parent: int, module: str) -> None:
 
 
 @contextmanager
+def kept_processes() -> Iterator[None]:
+    """Within this block, one job's processes serve the next. Starting them takes longer than a small study."""
+    idle: dict[int, Executor] = {}
+    token = _idle.set(idle)
+    try:
+        yield
+    finally:
+        _idle.reset(token)
+        for executor in idle.values():
+            executor.shutdown(wait=False)
+
+
+@contextmanager
 def process_executor(count: int, module: str) -> Iterator[Executor]:
     """Spawned processes. loky's do not import the caller's script, so it needs no guard around its main code."""
     from loky import ProcessPoolExecutor
 
-    executor = ProcessPoolExecutor(
+    idle = _idle.get()
+    executor: Any = (idle or {}).pop(count, None) or ProcessPoolExecutor(
         count, initializer=_start_worker, initargs=(os.getpid(), module), env=_ONE_THREAD | _KEEPS_MEMORY
     )
     try:
@@ -47,4 +65,7 @@ def process_executor(count: int, module: str) -> Iterator[Executor]:
     except BaseException:
         executor.shutdown(kill_workers=True)
         raise
-    executor.shutdown(wait=False)  # a killed worker would leak Pyomo's lock, with a warning
+    if idle is None:
+        executor.shutdown(wait=False)  # a killed worker would leak Pyomo's lock, with a warning
+    else:
+        idle[count] = executor

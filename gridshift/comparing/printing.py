@@ -1,5 +1,6 @@
 """A comparison's main table for people: under the outcomes' labels, and as LaTeX."""
 
+from math import isinf
 from typing import Any
 
 import pandas as pd
@@ -12,8 +13,7 @@ from gridshift.findings.latex import latex_table
 
 _ABOUT = {
     "study": "The strategic policy against the baseline. Its saving is net of any hedge, at the valid prices best "
-    "for it; a saving of -inf means that in some hour the worst have no ceiling. Harm is the rise in system cost "
-    "over the misaligned hours or windows."
+    "for it. Harm is the rise in system cost over the misaligned hours or windows."
 }
 
 
@@ -25,6 +25,8 @@ def labelled(comparison: Comparison) -> pd.DataFrame:
         def shown(cell: Any) -> str:
             if pd.isna(cell) or not isinstance(cell, float):
                 return "" if pd.isna(cell) else str(cell)
+            if isinf(cell):
+                return "no limit"
             if name not in labels:
                 return f"{cell:g}"
             return f"{round(cell, 2) + 0.0:,.2f}" if labels[name][-3:] in ("($)", "(%)") else rounded(cell)

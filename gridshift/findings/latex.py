@@ -23,7 +23,6 @@ _WRITTEN = {character: "\\" + character for character in "&%$#_{}"} | {
     "[": "{[}",
     "*": "{*}",
     "α": r"$\alpha$",
-    "∞": r"$\infty$",
 }
 _DASHES = re.compile(r"(?<![\w-])-(?=\d)|-(?=-)")
 
@@ -34,16 +33,14 @@ def escaped(cell: object) -> str:
     >>> print(escaped("-5% of $2 at α"))
     $-$5\\% of \\$2 at $\\alpha$
     """
-    text = (
-        "" if pd.isna(cell) else rounded(cell).replace("inf", "∞") if isinstance(cell, float) else str(cell)
-    )
+    text = "" if pd.isna(cell) else rounded(cell) if isinstance(cell, float) else str(cell)
     text = "".join(_WRITTEN.get(character, character) for character in text)
     return _DASHES.sub(lambda found: "-{}" if text[found.end()] == "-" else "$-$", text)
 
 
 def _heading(name: object) -> str:
     """A column's name, on two lines if it is long."""
-    lines = textwrap.wrap(str(name), 14, break_long_words=False, break_on_hyphens=False)
+    lines = textwrap.wrap(str(name), 12, break_long_words=False, break_on_hyphens=False)
     return r"\shortstack[r]{" + r" \\ ".join(map(escaped, lines)) + "}" if len(lines) > 1 else escaped(name)
 
 

@@ -50,4 +50,6 @@ def folders(tmp_path_factory, kernel):
         result = run(*arguments, "--out", root / name)
         named = NAMES[0] in result.stdout or "[bold]<b>$x$" in result.stdout
         assert result.exit_code == 0 and (named or name == "timeline")
+    command = "study", root / "day", *sites, "--hours", "0:2", "--vary", "hedge=0,0.5", "--jobs", 1
+    assert run(*command, "--out", root / "comparison").exit_code == 0
     return root

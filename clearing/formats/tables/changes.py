@@ -20,7 +20,7 @@ from clearing.formats.sheets.opening import named_sheets, sheet_openers
 from clearing.formats.sheets.typed_rows import typed_rows
 from clearing.formats.tables.reader import ABOUT
 from clearing.formats.times.layout import USUAL_HEADERS
-from clearing.formats.times.series import aligned, read_series
+from clearing.formats.times.series import aligned, read_periods, read_series
 
 Tables = dict[str, pd.DataFrame]
 
@@ -74,9 +74,16 @@ def _read(path: Path, case: Case) -> tuple[Tables, list[str]]:
         )
     partial = {name: _partial(TABLES[name]) for name in KEYS}
     headers: dict[str, Collection[str]] = {name: headers_of(table) for name, table in partial.items()}
-    headers |= {ABOUT: ["key", "value"]} | dict.fromkeys(SERIES, USUAL_HEADERS)
+    headers |= {ABOUT: ["key", "value"]} | dict.fromkeys(["periods", *SERIES], USUAL_HEADERS)
+    headers["open_lines"] = headers_of(
+        TABLES["open_lines"]
+    )  # an export has it, and it is no part of the market
     sheets, notices = named_sheets(path, sheet_openers(path), headers)
-    tables = {name: typed_rows(sheets[name], partial[name]) for name in sheets.keys() & KEYS.keys()}
+    tables = {
+        name: read_periods(sheet) if name == "periods" else typed_rows(sheet, partial[name], ABOUT in sheets)
+        for name, sheet in sheets.items()
+        if name in KEYS
+    }
     for title in sheets.keys() & SERIES.keys():
         table, column = ("loads", "profile") if title == PROFILES else (title.split(".")[0], "name")
         members = [*case.table(table).reset_index()[column], *tables.get(table, {}).get(column, ())]

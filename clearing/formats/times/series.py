@@ -211,7 +211,9 @@ def _period_numbers(sheet: Sheet, layout: Layout) -> np.ndarray | None:
     numbers = sheet.numbers(plain[0], nan)
     if not dated:
         return numbers
-    counts = (np.diff(np.sort(numbers)) == 1).all()
+    steps = np.diff(np.sort(numbers))
+    is_sample = "duration" in layout.own and (steps == steps[:1]).all() and (steps > 0).all()
+    counts = (steps == 1).all() or is_sample
     return numbers if counts and (len(sheet) == 1 or len(set(dated[0])) > 1) else None
 
 

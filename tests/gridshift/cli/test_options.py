@@ -26,7 +26,7 @@ from tests.support import run
     [
         (CaseOptions, load_case, {"source", "hours"}),
         (ScheduleOptions, CommitOptions, set()),
-        (WindowConsumerOptions, Consumer, {"site", "alpha", "alphas"}),
+        (WindowConsumerOptions, Consumer, {"site", "site_scale", "alpha", "alphas"}),
         (StudyMethodOptions, Method, set()),
         (IndexMethodOptions, IndexMethod, {"pools_rules"}),
         (LinkOptions, RankingOptions, set()),

@@ -1,28 +1,32 @@
 """Every figure, with names that try to be markup."""
 
 import calendar
+import re
+from base64 import b64decode
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
-from clearing import clear, commit, sweep_capacity
+from clearing import clear, commit, sweep_capacity, write_case
 from flexindex import open_ranking, sweep_cost_bound
-from gridshift import figures
+from gridshift import compare, figures
 from gridshift.figures.days import Calendar
 from gridshift.findings.study_places import mean_moves, misaligning_lines
 from rts_gmlc import SITES as SITES_RTS
 from rts_gmlc import published_case
 from strategic import explain, open_study, run_study
 from tests.gridshift.support import NAMES, SITES, hostile_case
-from tests.support import close, example, two_buses
+from tests.support import ZONE_FLAGS, close, example, run, two_buses
 
 pytestmark = pytest.mark.usefixtures("kernel")
 
 
-def test_every_figure_is_labelled_and_unclipped(folders, tmp_path):
+@pytest.mark.parametrize("width", [3.5, 7.2])
+def test_every_figure_is_labelled_and_fits_a_journal(folders, tmp_path, width):
     study, ranking, case = open_study(folders / "study"), open_ranking(folders / "ranking"), hostile_case()
     market, committed = (
         clear(study.case),
@@ -38,6 +42,7 @@ def test_every_figure_is_labelled_and_unclipped(folders, tmp_path):
         "plot_hedges": [folders / "hedges"], "plot_window": [open_study(folders / "windows").explain(3)],
         "plot_best": [folders / "best"], "plot_study_grid": [study, folders / "windows"],
         **{f"plot_index_{name}": [folders / "timeline"] for name in ("map", "spread", "limits")},
+        "plot_comparison": [folders / "comparison", compare([study, folders / "windows"])],
         "plot_scan": [folders / "scan"], "plot_scan_map": [folders / "scan"],
         "plot_schedule": [committed, commit(case)], "plot_relaxed_prices": [committed],
         "plot_landscape": [
@@ -45,18 +50,53 @@ def test_every_figure_is_labelled_and_unclipped(folders, tmp_path):
             explain(example("seven-bus-1"), dict.fromkeys([2, 3, 4, 5], 2), 1),
         ],
     }  # fmt: skip
-    assert {*subjects, "save_figure"} == set(figures.__all__)
+    assert {*subjects, "new_axis", "save_figure"} == set(figures.__all__)
     for name, subject in ((key, each) for key in subjects for each in subjects[key]):
-        ax = getattr(figures, name)(subject)
+        ax = getattr(figures, name)(subject, figures.new_axis(width))
         ax.figure.draw_without_rendering()
         drawn, page = ax.figure.get_tightbbox(), ax.figure.bbox_inches.padded(0.02)
         assert page.contains(drawn.x0, drawn.y0) and page.contains(drawn.x1, drawn.y1), name
+        assert ax.get_window_extent().width > 0.4 * width * ax.figure.dpi, name
+        assert min(text.get_fontsize() for text in ax.figure.findobj(Text) if text.get_text()) >= 5.5, name
         key = ax.texts if name == "plot_index_limits" else ax.get_legend() or len(ax.figure.axes) > 1
         assert ax.has_data() and key, name
         plt.close(ax.figure)
     for suffix, mark in (("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")):
         figures.save_figure(ax, tmp_path / f"figure.{suffix}")
         assert (tmp_path / f"figure.{suffix}").read_bytes().startswith(mark)
+
+
+def test_figures_follow_the_users_rcparams(folders, tmp_path):
+    own = {
+        "font.size": 13,
+        "font.family": "serif",
+        "axes.titlesize": 5,
+        "figure.figsize": (5, 4),
+        "savefig.dpi": 50,
+    }
+    with plt.rc_context(own | {"axes.prop_cycle": plt.cycler(color=["red", "blue"])}):
+        ax = figures.plot_hedges(folders / "hedges")
+        figures.save_figure(ax, tmp_path / "own.png")
+    label = ax.xaxis.label
+    assert (label.get_fontsize(), label.get_fontfamily(), ax._left_title.get_fontsize()) == (13, ["serif"], 5)
+    assert ax.lines[0].get_color() == "red" and plt.imread(tmp_path / "own.png").shape[:2] == (200, 250)
+    plt.close(ax.figure)
+    flags = "--figure", tmp_path / "column.png", "--figure-width", 3.5
+    assert run("explain", "example:three-zone", *ZONE_FLAGS, "--alpha", 0.4, *flags).exit_code == 0
+    assert plt.imread(tmp_path / "column.png").shape[1] == 3.5 * 300
+
+
+def test_letters_that_the_font_lacks_stay_text_or_give_a_notice(tmp_path):
+    write_case(
+        two_buses().add(buses={"name": "北京"}, generators={"bus": "北京", "p_max": 1, "cost": 1}),
+        tmp_path / "case",
+    )
+    flags = "clear", tmp_path / "case", "--figure"
+    assert "font lacks some letters" in run(*flags, tmp_path / "prices.png").stderr
+    assert "font lacks" not in run(*flags, tmp_path / "prices.svg", "--out", tmp_path / "out").stderr
+    images = re.findall(r"base64,([^\"]+)", (tmp_path / "out" / "report.html").read_text(encoding="utf-8"))
+    for image in ((tmp_path / "prices.svg").read_bytes(), b"".join(map(b64decode, images))):
+        assert ">北京</text>" in image.decode()
 
 
 def test_prices_are_labelled_on_the_cases_own_clock():

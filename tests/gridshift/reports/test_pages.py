@@ -45,13 +45,14 @@ def test_reports_in_a_browser(folders):
             ("market", 2),
             ("headroom", 3),
             ("scan", 2),
+            ("comparison", 3),
         ):
             page.goto((folders / name / "report.html").as_uri())
             assert (
                 page.evaluate("[...document.images].map(image => image.naturalWidth > 500)")
                 == [True] * images
             )
-            shown = "[bold]<b>$x$" if name == "timeline" else NAMES[0]
+            shown = "[bold]<b>$x$" if name == "timeline" else "Harm" if name == "comparison" else NAMES[0]
             assert shown in page.inner_text("body") and not page.locator("script, b").count()
             for width in (1200, 400):
                 page.set_viewport_size({"width": width, "height": 800})
@@ -62,7 +63,7 @@ def test_reports_in_a_browser(folders):
 def test_a_report_is_drawn_again_without_solving(folders, monkeypatch):
     monkeypatch.setattr("highspy.Highs", None)
     monkeypatch.setattr("strategic.methods.engines.LinearEngine", None)
-    for name in ("study", "ranking", "best", "timeline", "market", "headroom", "scan"):
+    for name in ("study", "ranking", "best", "timeline", "market", "headroom", "scan", "comparison"):
         before = (folders / name / "report.html").read_bytes()
         assert run("report", folders / name).exit_code == 0
         assert (folders / name / "report.html").read_bytes() == before
