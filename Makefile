@@ -7,7 +7,7 @@ LOWEST := .venv/lowest
 # Without cached bytecode, each worker and each test's subprocess takes seconds longer to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: study test test-deep test-lowest lint benchmark
+.PHONY: study test test-deep test-lowest lint docs benchmark
 
 study: .venv/.base
 	$(BIN)/gridshift study $(ARGS)
@@ -31,6 +31,10 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/.dev
+	$(BIN)/python -m docs.generate
+	$(BIN)/sphinx-build -q -W --keep-going docs site
 
 benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks $(ARGS)

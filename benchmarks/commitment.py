@@ -100,7 +100,7 @@ def _year() -> list[str]:
 
 
 def commitment_year() -> Iterator[str]:
-    """The table of docs/commitment.md."""
+    """The table of docs/findings.md."""
     lines, memory = apart(_year)
     yield from (*lines, f"{memory:.0f} MB")
 

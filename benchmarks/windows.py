@@ -112,7 +112,7 @@ def window_year() -> Iterator[str]:
 
 
 def window_findings() -> Iterator[str]:
-    """The table of docs/windows.md."""
+    """The table of docs/findings.md."""
     consumers = [{}, {"defer": 1}, _DEFER, {"defer": 12}, _BATTERY]
     consumers += [{"hedge": hedge} for hedge in (0.5, 0.8, 0.95)] + [
         _DEFER | {"hedge": 0.8},

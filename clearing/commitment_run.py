@@ -60,12 +60,24 @@ def commit(
 ) -> Commitment:
     """Commit the units and schedule storage, one window after another, and price each with the statuses fixed.
 
-    `sites`, as `{bus: MW}`, come on top of the case's load. A window has `window` hours (24 by default, or with nothing
-    to commit all) and is planned with `look_ahead` hours more. `reserve` is the share of the load that committed units
-    keep spare. Each window's cost is proven to within the share `gap` of the least, unless `time_limit` seconds
-    pass first. `solver` is "highs" or "gurobi". With `out`, the same call goes on after an interruption.
-
     Raises `NoAnswer` if a window has no schedule. The folder then keeps the windows before it.
+
+    Args:
+        case: A case, or its path or name.
+        sites: Load on top of the case's, as `{bus: MW}`.
+        hours: The hours to take: a range, "A:B" or a date. All by default.
+        window: The hours of a window: 24 by default, or all if there is nothing to commit.
+        look_ahead: Further hours that a window plans for, and that the next plans again.
+        reserve: The share of the load that committed units keep as spare capacity.
+        gap: The share of a window's cost to within which it is proven. By default 0.005, or 1e-6 for a small window.
+        solver: "highs" or "gurobi", for the choice of statuses.
+        time_limit: The most seconds for one window.
+        audit: Whether to test the result's economic properties.
+        out: The result folder, in which the same call goes on after an interruption. With None, no file is kept.
+        overwrite: Whether to replace another job's results in `out`.
+        scheduler: The address of a Dask scheduler, to run on its workers.
+        progress: A function that is called with the work done and the work in all.
+        site_scale: A factor for all sites, their limits and the case's flexible loads.
 
     >>> from clearing import read_case
     >>> commit(read_case("example:commitment")).objective
@@ -81,7 +93,11 @@ def commit(
 
 @public
 def open_commitment(path: str | Path) -> Commitment:
-    """The result in a folder that `commit` or `gridshift commit` wrote."""
+    """The result in a folder that `commit` or `gridshift commit` wrote.
+
+    Args:
+        path: The result folder.
+    """
     return CommitmentJob.open(path)
 
 

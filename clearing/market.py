@@ -16,9 +16,13 @@ def clear(
 ) -> Clearing:
     """Clear all periods of a case at least cost. Committable units are first committed, as `commit` does by default.
 
-    With `price_ranges`, also find the lowest and highest valid price at each bus and period. With `emissions`, take
-    the cleanest of the cheapest dispatches, and find the marginal and average emissions.
-    `time_limit` is in seconds. Raises `NoAnswer` if the market is infeasible or unbounded or time runs out.
+    Raises `NoAnswer` if the market is infeasible or unbounded, or if time runs out.
+
+    Args:
+        case: A case, or its path or name.
+        price_ranges: Whether to find the lowest and the highest valid price at each bus and period.
+        time_limit: The most seconds to take.
+        emissions: Whether to take the cleanest of the cheapest dispatches, and find marginal and average CO2.
     """
     (extras := Extras(price_ranges, emissions=emissions)).require_data(case)
     Deadline(time_limit)

@@ -45,8 +45,17 @@ def run_market(
 ) -> StoredMarket:
     """Clear a market into a folder. Hours that nothing joins are cleared in chunks, so there may be any number of them.
 
-    The same call goes on after an interruption. `jobs` is the number of local processes (all cores by default);
-    `scheduler` is the address of a Dask scheduler. `time_limit` is in seconds, for this call.
+    Args:
+        case: A case, or its path or name.
+        out: The result folder, in which the same call goes on after an interruption.
+        price_ranges: Whether to find the lowest and the highest valid price at each bus and period.
+        audit: Whether to test the result's economic properties.
+        overwrite: Whether to replace another job's results in `out`.
+        jobs: The number of local processes. All cores by default.
+        scheduler: The address of a Dask scheduler, to run on its workers.
+        time_limit: The most seconds to take.
+        progress: A function that is called with the work done and the work in all.
+        emissions: Whether to take the cleanest of the cheapest dispatches, and find marginal and average CO2.
     """
     job = MarketJob(case, Extras(price_ranges, audit, emissions), time_limit)
     return run_job(job, Run(out, overwrite, jobs, scheduler, progress))
@@ -54,7 +63,11 @@ def run_market(
 
 @public
 def open_market(path: str | Path) -> StoredMarket:
-    """The market in a folder that `run_market` or `gridshift clear --out` wrote."""
+    """The market in a folder that `run_market` or `gridshift clear --out` wrote.
+
+    Args:
+        path: The result folder.
+    """
     return MarketJob.open(path)
 
 

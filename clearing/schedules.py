@@ -18,9 +18,12 @@ from clearing.stored_commitment import Commitment, folder_of
 
 @public
 def with_schedule(case: Case, schedule: Any, hours: Hours = None) -> Case:
-    """The case under a schedule: what `commit` returns, its folder or a study's, or a file or DataFrame of statuses.
+    """The case under a schedule, over as many hours as that covers in a row.
 
-    The schedule must cover `hours`, or by default all. The case keeps as many hours as it covers in a row with those.
+    Args:
+        case: A case, or its path or name.
+        schedule: What `commit` returns, its folder or a study's, or a file or DataFrame of statuses.
+        hours: The hours that it must cover. All by default.
 
     >>> from clearing import clear, commit, read_case
     >>> case = read_case("example:commitment")

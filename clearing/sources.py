@@ -30,11 +30,13 @@ _REMEDY = "Give a Case, a path, a name such as example:three-zone, a pypsa.Netwo
 
 
 def read_case(source: Any, *, susceptance: str | None = None) -> Case:
-    """Read a file, a folder, "matpower:NAME", "pglib:NAME", "example:NAME", "rts-gmlc", or a network in memory.
+    """Read a case in any of the formats of docs/reference/inputs.md.
 
-    docs/formats.md lists the formats. `susceptance` is "matpower" (1/(x·tap), with phase shifts; the default),
-    "reactance" (1/x) or "series" (x/(r² + x²), as PowerModels). It applies to MATPOWER and PSS/E data; other
-    formats state a line's reactance outright.
+    Args:
+        source: A file, a folder, "matpower:NAME", "pglib:NAME", "example:NAME", "rts-gmlc", a `pypsa.Network` or a
+            pandapower net.
+        susceptance: "matpower" for 1/(x·tap) with phase shifts, "reactance" for 1/x, or "series" for x/(r² + x²).
+            Only MATPOWER, PSS/E and RTS-GMLC leave this choice.
     """
     require_choice("susceptance", susceptance or "matpower", SUSCEPTANCES)
     if not is_path(source):

@@ -71,6 +71,7 @@ class Commitment(StoredMarket):
 
     @property
     def dispatch(self) -> pd.DataFrame:
+        """The MW of each unit."""
         return self.table("dispatch")
 
     @property
@@ -80,6 +81,7 @@ class Commitment(StoredMarket):
 
     @property
     def settlement(self) -> pd.DataFrame:
+        """Each participant's money in $, with its uplift."""
         return self.table("settlement")
 
     @property

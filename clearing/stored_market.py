@@ -47,7 +47,12 @@ class StoredMarket(Displayed):
 
     @public
     def table(self, name: str, hours: range | None = None) -> pd.DataFrame:
-        """One table. Of one with a row per hour, `hours` reads only those, which may have a step."""
+        """One table. Of one with a row per hour, `hours` reads only those, which may have a step.
+
+        Args:
+            name: The table's name.
+            hours: For a table with a row per hour, the hours to read. They may have a step.
+        """
         require_choice("table", name, self.tables)
         file, own = self._stored.file(name), self.hours
         if hours is None:

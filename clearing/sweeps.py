@@ -25,6 +25,12 @@ def sweep_capacity(
 
     A row per scale: `status`, `surplus`, the `revenue` and `profit` of that table's members together,
     the volatility statistics, and `revenue_NAME` for each storage unit. A row with no answer is blank.
+
+    Args:
+        case: A case, or its path or name.
+        table: "links" or "storage".
+        scales: The factors of their capacity.
+        time_limit: The most seconds to take.
     """
     require_choice("sweep", table, _CAPACITIES)
     frame = case.table(table)

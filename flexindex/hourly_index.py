@@ -43,6 +43,7 @@ class HourlyIndex(Displayed):
 
     @property
     def unserved_hours(self) -> tuple[int, ...]:
+        """The hours whose nominal point cannot be served."""
         return tuple(self.hours.loc[self.hours["status"] == "infeasible", "hour"].tolist())
 
     def _display(self) -> tuple[str, pd.DataFrame]:
@@ -66,9 +67,22 @@ def index_by_hour(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> HourlyIndex:
-    """Find the flexibility index of each hour on its own. `time_limit` is for one hour.
+    """Find the flexibility index of each hour on its own.
 
-    `out`, `overwrite`, `jobs` and `scheduler` are as in `rank_links`.
+    Args:
+        case: A case, or its path or name.
+        uncertainty: A `Box`, a `Ball` or an `Ellipsoid`. By default `Box(0.5)`.
+        hours: The hours to take: a range, "A:B", "A:B:STEP" for a sample, or a date. All by default.
+        renewables: Whether the renewable units' available output is uncertain too.
+        method: "bounds" for facets and decision rules, "milp", or "auto" for the MILP only where the bounds stay
+            apart.
+        solver: "highs", "scip" or "gurobi", for the MILP.
+        time_limit: The most seconds for one hour.
+        out: The result folder, in which the same call goes on after an interruption. With None, no file is kept.
+        overwrite: Whether to replace another job's results in `out`.
+        jobs: The number of local processes. All cores by default.
+        scheduler: The address of a Dask scheduler, to run on its workers.
+        progress: A function that is called with the work done and the work in all.
 
     >>> from clearing import read_case
     >>> index_by_hour(read_case("example:load-pocket")).hours["index"].round(6).tolist()
@@ -123,7 +137,11 @@ class HourlyIndexJob(Job[HourlyIndex]):
 
 @public
 def open_hourly_index(path: str | Path) -> HourlyIndex:
-    """The result in a folder that `index_by_hour` or `gridshift index --each-hour` wrote."""
+    """The result in a folder that `index_by_hour` or `gridshift index --each-hour` wrote.
+
+    Args:
+        path: The result folder.
+    """
     return HourlyIndexJob.open(path)
 
 

@@ -50,7 +50,12 @@ class Flexibility(Displayed):
     _units: int = 0
 
     def in_words(self, limits: Iterable[str], most: int = 6) -> str:
-        """Some of its lists of constraints as a phrase, in which many units at the same limit are counted."""
+        """Some of its lists of constraints as a phrase, in which many units at the same limit are counted.
+
+        Args:
+            limits: Some of its constraints, such as `limiting`.
+            most: How many to name.
+        """
         return listing(grouped(limits, self._units), most)
 
     @property
@@ -83,12 +88,23 @@ def flexibility_index(
     cost_bound: str | None = None,
     epsilon: float = 0.0,
 ) -> Flexibility:
-    """The largest size of an uncertainty set (by default `Box(0.5)`) in which every point can be served.
+    """The largest size of an uncertainty set in which every point can be served.
 
-    "bounds" uses facets and affine rules, "milp" the paper's (3.9) on `solver`, and "auto" the MILP only if
-    the bounds stay apart. `following` is how many further sets of limiting constraints to find. The last
-    three arguments are those of `system_of`. Raises `NoAnswer` if the nominal point is infeasible.
-    Hours of a case that nothing couples are solved apart, and the least of their indices is given.
+    Hours of a case that nothing joins are solved apart, and the least of their indices is given.
+    Raises `NoAnswer` if the nominal point is infeasible.
+
+    Args:
+        source: A case, or a `System`.
+        uncertainty: A `Box`, a `Ball` or an `Ellipsoid`. By default `Box(0.5)`.
+        method: "bounds" for facets and decision rules, "milp", or "auto" for the MILP only where the bounds stay
+            apart.
+        solver: "highs", "scip" or "gurobi", for the MILP.
+        time_limit: The most seconds to take.
+        following: How many further sets of limiting constraints to find.
+        renewables: Whether the renewable units' available output is uncertain too.
+        cost_bound: "total" or "per-unit", to hold that cost within 1 + `epsilon` times its value at the case's
+            optimum.
+        epsilon: The share of extra cost that a cost bound allows.
 
     >>> from clearing import read_case
     >>> round(flexibility_index(read_case("example:load-pocket")).index, 6)
@@ -166,7 +182,19 @@ def sweep_cost_bound(
     time_limit: float | None = TIME_LIMIT,
     renewables: bool = False,
 ) -> pd.DataFrame:
-    """The index under each cost bound at each ε, and last with `cost_bound` "none". `time_limit` is for each."""
+    """The index under each cost bound at each ε, and last with `cost_bound` "none".
+
+    Args:
+        case: A case, or its path or name.
+        epsilons: The shares of extra cost to allow.
+        uncertainty: A `Box`, a `Ball` or an `Ellipsoid`. By default `Box(0.5)`.
+        kinds: The cost bounds to try: "total", "per-unit" or both.
+        method: "bounds" for facets and decision rules, "milp", or "auto" for the MILP only where the bounds stay
+            apart.
+        solver: "highs", "scip" or "gurobi", for the MILP.
+        time_limit: The most seconds for each index.
+        renewables: Whether the renewable units' available output is uncertain too.
+    """
     cost_bounds = product(kinds, epsilons)
     return index_by_cost_bound(
         case, SystemOptions(renewables), cost_bounds, uncertainty or Box(), Method(method, solver, time_limit)

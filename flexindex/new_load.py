@@ -69,14 +69,24 @@ class Headroom(Displayed):
 
     @public
     def at(self, curtail: Iterable[float], bus: Any = None) -> pd.Series:
-        """The headroom of one bus at any shares, with nothing solved again. `bus` may be left out if there is one."""
+        """The headroom of one bus at any shares, with nothing solved again. `bus` may be left out if there is one.
+
+        Args:
+            curtail: The shares of its energy that the load may lose.
+            bus: The bus. It may be left out if there is only one.
+        """
         shares = checked_shares(curtail)
         loads = headroom_at(self._rooms_of(bus), self.case.periods["duration"].to_numpy(), np.array(shares))
         return pd.Series(loads, pd.Index(shares, name="curtail"), name="headroom")
 
     @public
     def curtailed(self, load: float, bus: Any = None) -> pd.Series:
-        """The MW that a constant new load of this size must yield in each hour."""
+        """The MW that a constant new load of this size must yield in each hour.
+
+        Args:
+            load: The new load's MW.
+            bus: The bus. It may be left out if there is only one.
+        """
         if not load >= 0:
             raise InputError(f"load: {load} is not usable. Give a number of 0 or more, in MW.")
         return pd.Series(shortfall(load, self._rooms_of(bus)), self.rooms.index, name="curtailed")
@@ -119,10 +129,20 @@ def headroom(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Headroom:
-    """The largest constant load that each of `buses` (all by default) can add, at each share of curtailed energy.
+    """The largest constant load that each bus, or a fleet of sites, can add at each share of curtailed energy.
 
-    With `sites`, as `{bus: MW}`, it is their total in those proportions, each give or take the share `alpha`.
-    `out`, `overwrite`, `jobs` and `scheduler` are as in `rank_links`.
+    Args:
+        case: A case, or its path or name.
+        buses: The buses to try, each alone. All by default.
+        curtail: The shares of its energy that the load may lose.
+        sites: A fleet as `{bus: MW}`, in place of `buses`. The load is their total, in these proportions.
+        alpha: The share by which each site of the fleet may differ from its part.
+        hours: The hours to take: a range, "A:B", "A:B:STEP" for a sample, or a date. All by default.
+        out: The result folder, in which the same call goes on after an interruption. With None, no file is kept.
+        overwrite: Whether to replace another job's results in `out`.
+        jobs: The number of local processes. All cores by default.
+        scheduler: The address of a Dask scheduler, to run on its workers.
+        progress: A function that is called with the work done and the work in all.
 
     >>> from clearing import read_case
     >>> headroom(read_case("example:three-zone"), [1], 0).table["headroom"].round().tolist()
@@ -169,7 +189,11 @@ class HeadroomJob(Job[Headroom]):
 
 @public
 def open_headroom(path: str | Path) -> Headroom:
-    """The result in a folder that `headroom` or `gridshift headroom` wrote."""
+    """The result in a folder that `headroom` or `gridshift headroom` wrote.
+
+    Args:
+        path: The result folder.
+    """
     return HeadroomJob.open(path)
 
 

@@ -43,7 +43,9 @@ class BestLinks(Displayed):
     lower: float
     upper: float
     gain_pct: float
+    """The gain over the index with no link, in %."""
     limiting: str
+    """The constraints that limit the index with these links."""
     links: pd.DataFrame
     """The chosen links; for a budget, with each one's `capacity` in MW."""
     curve: pd.DataFrame
@@ -116,14 +118,30 @@ def rank_links(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Ranking:
-    """The index with each candidate: a link both ways that may move `share` of the sender's nominal load.
+    """Rank virtual links by the flexibility index that each gives, and find the best of them together.
 
-    "spatial" candidates are all pairs of loaded buses; "temporal" ones are a bus and two hours; or give
-    `candidates` as rows. Bounds are closed to within the share `gap`, and exactly for the `top` ones.
-    `screen` finds upper bounds only. `best` finds the best set of that many links, and `budget` the best split of
-    that many MW, within `gap`; `greedy` adds links one after another. With `each_hour`, links count `by` their
-    "worst" or "mean" index over the case's hours. `time_limit` is for one candidate or one best choice, in one
-    hour. `out`, `jobs` and `scheduler` work as in `strategic.run_study`.
+    Args:
+        case: A case, or its path or name.
+        uncertainty: A `Box`, a `Ball` or an `Ellipsoid`. By default `Box(0.5)`.
+        kind: "spatial" for two buses in one hour, or "temporal" for two hours at one bus.
+        share: The share of the sender's nominal load that a link may move.
+        candidates: The rows to rank. By default all pairs of loaded buses, or of hours.
+        gap: The share to within which each candidate's bounds are closed.
+        top: How many of the best to prove exactly.
+        screen: Whether to find upper bounds only.
+        greedy: How many links to add one after another.
+        best: Finds the best set of so many links.
+        budget: Finds the best split of so many MW among the links.
+        each_hour: Whether to take each of the case's hours alone.
+        by: With `each_hour`, whether the "worst" or the "mean" index counts.
+        renewables: Whether the renewable units' available output is uncertain too.
+        solver: "highs", "scip" or "gurobi", for the MILP.
+        time_limit: The most seconds for one candidate or one best choice, in one hour.
+        out: The result folder, in which the same call goes on after an interruption. With None, no file is kept.
+        overwrite: Whether to replace another job's results in `out`.
+        jobs: The number of local processes. All cores by default.
+        scheduler: The address of a Dask scheduler, to run on its workers.
+        progress: A function that is called with the work done and the work in all.
     """
     job = RankingJob(
         case,
@@ -187,7 +205,11 @@ class RankingJob(Job[Ranking]):
 
 @public
 def open_ranking(path: str | Path) -> Ranking:
-    """The ranking in a folder that `rank_links` or `gridshift rank` wrote."""
+    """The ranking in a folder that `rank_links` or `gridshift rank` wrote.
+
+    Args:
+        path: The result folder.
+    """
     return RankingJob.open(path)
 
 

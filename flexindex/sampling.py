@@ -27,10 +27,13 @@ MOST_SAMPLES = 1_000_000
 
 @public
 def feasibility(source: Case | System, point: Any = None) -> float:
-    """ψ of (3.6): the least, over the recourse, of the worst violation of an inequality. Feasible if ψ ≤ 0.
+    """ψ: the least, over the recourse, of the worst violation of an inequality. The point can be served if ψ ≤ 0.
 
-    `point` gives the parameters, in order or by name; those left out are nominal. ψ is infinite if the
-    equations cannot hold.
+    ψ is infinite if the equations cannot hold.
+
+    Args:
+        source: A case, or a `System`.
+        point: The parameters, in order or by name. Those left out are nominal.
 
     >>> from flexindex import linear_system
     >>> feasibility(linear_system(None, [[1]], [5], row_upper=8), [6])
@@ -83,7 +86,16 @@ def stochastic_flexibility(
     level: float = 0.95,
     time_limit: float | None = None,
 ) -> StochasticFlexibility:
-    """Sample normal errors with an `Ellipsoid`'s covariance, or uniform ones in a `Box` at index 1."""
+    """Sample normal errors with an `Ellipsoid`'s covariance, or uniform ones in a `Box` at index 1.
+
+    Args:
+        source: A case, or a `System`.
+        uncertainty: An `Ellipsoid` or a `Box`.
+        samples: The number of draws.
+        seed: The seed of the random draws.
+        level: The confidence of the interval.
+        time_limit: The most seconds to take.
+    """
     if isinstance(uncertainty, Ball):
         raise InputError("samples: an ℓ1 or ℓ2 set has no distribution. Use an ellipsoid or a box.")
     if samples < 1 or not 0 < level < 1 or seed < 0:

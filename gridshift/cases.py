@@ -63,10 +63,40 @@ def load_case(
     schedule: Any = None,
     hours: Hours = None,
 ) -> Case:
-    """Open "rts-gmlc", an RTS-GMLC folder, or anything that `clearing.read_case` takes.
+    """Open any case that the commands take, with their options.
 
     The edits come in this order: profile, start, links and storage, changes, outages, prices, flexible loads, the
     scales, and last the schedule. The case's `edits` record those that were given.
+
+    Args:
+        source: A file, a folder, "matpower:NAME", "pglib:NAME", "example:NAME", "rts-gmlc", a `pypsa.Network` or a
+            pandapower net.
+        load_scale: A factor for the inflexible load.
+        renewable_scale: A factor for the size of the renewable units.
+        changes: A folder or workbook of case tables, one such file, or `{table: rows}`.
+        flexible: The loads that become the consumer's sites.
+        start: The first period's date or time, such as "2025-01-01".
+        capacity_scale: A factor for every unit's greatest output.
+        minimum_scale: A factor for every positive minimum output.
+        voll: The $/MWh at which inflexible load may be shed.
+        susceptance: "matpower" for 1/(x·tap) with phase shifts, "reactance" for 1/x, or "series" for x/(r² + x²).
+            Only MATPOWER, PSS/E and RTS-GMLC leave this choice.
+        profile: The loads by period: a file, "matpower:NAME", or factors as `clearing.with_load_profile` takes them.
+        links: A file or table of virtual links to add.
+        storage: A file or table of storage units to add.
+        secure: Whether every flow must keep its limit after any one outage (N-1). A case that lists outages keeps its
+            list.
+        outages: A table or file with the columns `line` and `outage`, a list of lines, a PSS/E .con file, or a
+            MATPOWER change table.
+        overload_price: The $/MWh at which a rating may be passed.
+        market: For RTS-GMLC: the "real-time" or the "day-ahead" series.
+        step: For RTS-GMLC: the minutes of a period, to which the series are averaged.
+        heat_rates: For RTS-GMLC: "average" for one offer a unit, or "curves" for the incremental heat rates.
+        hvdc: For RTS-GMLC: whether to include the HVDC line.
+        full: For RTS-GMLC: whether to read the whole data set, with commitment, ramps, must-take output and the
+            battery.
+        schedule: What `commit` returns, its folder or a study's, or a file or DataFrame of statuses.
+        hours: The hours that a schedule must cover. The case keeps its others too.
 
     >>> len(load_case("example:three-zone", capacity_scale=2).buses)
     3

@@ -63,6 +63,22 @@ def vary_study(
     Every combination is checked before the first is solved. Each is a subfolder of `out`, and the same call goes on
     after an interruption.
 
+    Args:
+        source: A file, a folder, "matpower:NAME", "pglib:NAME", "example:NAME", "rts-gmlc", a `pypsa.Network` or a
+            pandapower net.
+        sites: The consumer's load on top of the case's: `{bus: MW}`, a `Sites` or a file. The case's flexible loads
+            are sites too.
+        alphas: As for `strategic.run_study`. Leave it out to vary "alpha".
+        vary: The values of each option, such as `{"site_scale": [0.5, 1]}`. Any numeric one of `options` will do, and
+            "alpha".
+        hours: The hours to take: a range, "A:B", "A:B:STEP" for a sample, or a date. All by default.
+        out: The result folder, in which the same call goes on after an interruption. With None, no file is kept.
+        overwrite: Whether to replace another job's results in `out`.
+        jobs: The number of local processes. All cores by default.
+        scheduler: The address of a Dask scheduler, to run on its workers.
+        progress: A function that is called with the work done and the work in all.
+        options: Keywords of `load_case` and of `strategic.run_study`, for every study.
+
     >>> found = vary_study("example:three-zone", {1: 200, 2: 200, 3: 400}, 0.4, vary={"hedge": [0, 1]})
     >>> found.main_table["misaligned_cost"].round().tolist()
     [4400.0, 0.0]

@@ -41,11 +41,18 @@ def read_rts(
     full: bool = False,
     susceptance: str = "reactance",
 ) -> Case:
-    """RTS-GMLC from its data package or from `folder`, with the conventions of the published study.
+    """Read RTS-GMLC, by default with the conventions of the published study.
 
-    `market` is "real-time" or "day-ahead". Series are averaged to periods of `step` minutes. `heat_rates`
-    is "average" (one offer a unit, at HR_avg_0) or "curves" (the incremental heat rates). `full` reads the whole
-    data set instead: curves, commitment, ramps, must-take output, the battery and the HVDC line.
+    Args:
+        folder: A folder in the data set's layout. By default that of its package.
+        market: For RTS-GMLC: the "real-time" or the "day-ahead" series.
+        step: For RTS-GMLC: the minutes of a period, to which the series are averaged.
+        heat_rates: For RTS-GMLC: "average" for one offer a unit, or "curves" for the incremental heat rates.
+        hvdc: For RTS-GMLC: whether to include the HVDC line.
+        full: For RTS-GMLC: whether to read the whole data set, with commitment, ramps, must-take output and the
+            battery.
+        susceptance: "matpower" for 1/(x·tap) with phase shifts, "reactance" for 1/x, or "series" for x/(r² + x²).
+            Only MATPOWER, PSS/E and RTS-GMLC leave this choice.
     """
     heat_rates = heat_rates or ("curves" if full else "average")
     require_choice("market", market, _MARKETS)

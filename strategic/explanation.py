@@ -32,6 +32,7 @@ class Explanation(Displayed):
     """
 
     result: ShiftResult
+    """Every policy's shift and sums."""
     _outcomes: Outcomes
 
     @property
@@ -47,6 +48,7 @@ class Explanation(Displayed):
 
     @property
     def text(self) -> str:
+        """The diagnosis in sentences."""
         return " ".join(tell(self.result.rows, self.result.consumer.sites.buses))
 
     @property
@@ -85,7 +87,11 @@ class Explanation(Displayed):
         return (sums - sums.loc["baseline"]).drop("baseline")
 
     def active_set(self, policy: str = "strategic") -> dict[str, list[str]]:
-        """The names of a policy's `marginal_units`, `units_at_minimum`, `units_at_maximum` and `congested_lines`."""
+        """The names of a policy's `marginal_units`, `units_at_minimum`, `units_at_maximum` and `congested_lines`.
+
+        Args:
+            policy: The policy's name.
+        """
         dispatch, case = self.result.market(policy).dispatch.iloc[0], self.result.case
         outcomes = self._outcomes
         point, units = outcomes.points[policy], case.generators.index
@@ -154,10 +160,24 @@ def explain(
     hedge: float = 0.0,
     site_scale: float = 1.0,
 ) -> Explanation:
-    """Diagnose one hour by the region method. Arguments are those of `solve_shift`.
+    """Diagnose one hour: what the consumer does, which prices it moves and who pays.
 
-    The `thresholds` of α need the regions up to α = 1, which on a large grid are many.
+    The thresholds of α need the regions up to α = 1, which on a large grid are many.
     Raises `NoAnswer` if the baseline or the strategic policy has none.
+
+    Args:
+        case: A case, or its path or name.
+        sites: The consumer's load on top of the case's: `{bus: MW}`, a `Sites` or a file. The case's flexible loads
+            are sites too.
+        alpha: The share of each site's load that may shift. With None, only the sites' own limits hold.
+        hour: The hour's number or time, if the case has several.
+        margin: Adds the policy "margin", whose prices survive an error of so many MW at each site.
+        tolerance: The rise in system cost, in $, above which an hour is misaligned.
+        time_limit: The most seconds for one hour or window at one α.
+        segments: Cuts quadratic costs into so many chords. They are exact by default.
+        thresholds: Whether to find the thresholds of α and of the hedge. That takes several times as long.
+        hedge: The share of each site's load that has a fixed price.
+        site_scale: A factor for all sites, their limits and the case's flexible loads.
     """
     method = Method(time_limit=time_limit, segments=segments, tolerance=tolerance, thresholds=thresholds)
     case, consumer = Consumer.in_case(case, sites, [alpha], site_scale, margin=margin, hedge=hedge)

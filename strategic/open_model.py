@@ -73,6 +73,16 @@ def bilevel_model(
     `dispatch[unit]` among them. `payment` and `cost` are expressions in $/h. What you add limits the consumer's choice.
     The market still clears by its own limits alone.
 
+    Args:
+        case: A case, or its path or name.
+        sites: The consumer's load on top of the case's: `{bus: MW}`, a `Sites` or a file. The case's flexible loads
+            are sites too.
+        alpha: The share of each site's load that may shift. With None, only the sites' own limits hold.
+        hour: The hour's number or time, if the case has several.
+        segments: Cuts quadratic costs into so many chords. They are exact by default.
+        hedge: The share of each site's load that has a fixed price.
+        site_scale: A factor for all sites, their limits and the case's flexible loads.
+
     >>> from pyomo.environ import Constraint
     >>> model = bilevel_model("example:three-zone", {1: 200, 2: 200, 3: 400}, 0.4)
     >>> model.mine = Constraint(expr=model.shift["3"] >= -100)
@@ -107,7 +117,20 @@ def export_model(
     hedge: float = 0.0,
     site_scale: float = 1.0,
 ) -> None:
-    """Write the model of one hour as an .lp or .mps file, under the case's own names. Its objective is in $/h."""
+    """Write the model of one hour as an .lp or .mps file, under the case's own names. Its objective is in $/h.
+
+    Args:
+        path: A new .lp or .mps file.
+        case: A case, or its path or name.
+        sites: The consumer's load on top of the case's: `{bus: MW}`, a `Sites` or a file. The case's flexible loads
+            are sites too.
+        alpha: The share of each site's load that may shift. With None, only the sites' own limits hold.
+        hour: The hour's number or time, if the case has several.
+        method: "kkt" or "bilinear".
+        segments: Cuts quadratic costs into so many chords. They are exact by default.
+        hedge: The share of each site's load that has a fixed price.
+        site_scale: A factor for all sites, their limits and the case's flexible loads.
+    """
     case, consumer = Consumer.in_case(case, sites, [alpha], site_scale, hedge=hedge)
     write_model(hour_model(case, consumer, Method(method, segments=segments), hour), path)
 
@@ -125,6 +148,12 @@ def solve_model(
     The result's strategic policy is the model's: its least objective, then the least system cost, then the least total
     shift. It is checked to keep every constraint, and to be an optimum of the market at that shift. The other policies
     are free of the additions. Raises `NoAnswer` if the model has no solution.
+
+    Args:
+        model: The model, with whatever was added to it.
+        solver: "scip" or "gurobi".
+        time_limit: The most seconds to take.
+        tolerance: The rise in system cost, in $, above which an hour is misaligned.
     """
     if not isinstance(source := getattr(model, _SOURCE, None), _Source):
         raise InputError(

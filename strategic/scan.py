@@ -75,9 +75,26 @@ def scan_sites(
     progress: Progress | None = None,
     site_scale: float = 1.0,
 ) -> Scan:
-    """Run the study with `add` MW more at each of `buses` in turn (all by default). See `run_study` for the rest.
+    """Run the study with a new site at each of some buses in turn.
 
-    `sites` are those that the consumer has already, as `{bus: MW}`. At one of their buses, that site grows.
+    Args:
+        case: A case, or its path or name.
+        sites: Those that the consumer has already, as `{bus: MW}`. At one of their buses, that site grows.
+        add: The new site's MW.
+        alpha: The share of each site's load that may shift.
+        buses: The buses to try, each alone. All by default.
+        hours: The hours to take: a range, "A:B", "A:B:STEP" for a sample, or a date. All by default.
+        out: The result folder, in which the same call goes on after an interruption. With None, no file is kept.
+        overwrite: Whether to replace another job's results in `out`.
+        jobs: The number of local processes. All cores by default.
+        scheduler: The address of a Dask scheduler, to run on its workers.
+        method: "regions", "kkt", "bilinear", or "auto" to choose by the number of sites.
+        solver: "scip" or "gurobi", for the KKT and bilinear forms.
+        time_limit: The most seconds for one hour or window at one α.
+        tolerance: The rise in system cost, in $, above which an hour is misaligned.
+        segments: Cuts quadratic costs into so many chords. They are exact by default.
+        progress: A function that is called with the work done and the work in all.
+        site_scale: A factor for all sites, their limits and the case's flexible loads.
 
     >>> from clearing import read_case
     >>> scan_sites(read_case("example:three-zone"), {1: 200, 2: 200}, 400, 0.4, buses=3).table["misaligned"].tolist()
@@ -137,7 +154,11 @@ class ScanJob(Job[Scan]):
 
 @public
 def open_scan(path: str | Path) -> Scan:
-    """The result in a folder that `scan_sites` or `gridshift scan` wrote."""
+    """The result in a folder that `scan_sites` or `gridshift scan` wrote.
+
+    Args:
+        path: The result folder.
+    """
     return ScanJob.open(path)
 
 

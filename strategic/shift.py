@@ -45,6 +45,7 @@ class ShiftResult(WindowResult):
 
     @property
     def method(self) -> str:
+        """The method that answered."""
         return self._outcomes.problem.method.name
 
     @property
@@ -134,7 +135,11 @@ class ShiftResult(WindowResult):
         }[status]
 
     def market(self, policy: str = "strategic") -> Clearing:
-        """The whole market under a policy: dispatch, flows, all prices and the settlement."""
+        """The whole market under a policy: dispatch, flows, all prices and the settlement.
+
+        Args:
+            policy: The policy's name.
+        """
         require_choice("policy", policy, self._outcomes.points)
         outcomes = self._outcomes
         point, answers, batch = outcomes.points[policy], outcomes.answers, outcomes.problem.batch
@@ -170,10 +175,20 @@ def solve_shift(
 ) -> ShiftResult:
     """Each policy's shift in one hour. Check `status` before using the figures.
 
-    `sites` is `{bus: MW}` or a `Sites`; each may change by `alpha` times its load, within any limits of its
-    own. `method` is "regions", "kkt", "bilinear" or "auto"; the last three run on `solver`, "scip" or
-    "gurobi". `margin`, in MW, adds the policy "margin". Quadratic costs are exact unless
-    `segments` asks for that many chords. `hedge` is the share of each site's load that has a fixed price.
+    Args:
+        case: A case, or its path or name.
+        sites: The consumer's load on top of the case's: `{bus: MW}`, a `Sites` or a file. The case's flexible loads
+            are sites too.
+        alpha: The share of each site's load that may shift. With None, only the sites' own limits hold.
+        hour: The hour's number or time, if the case has several.
+        method: "regions", "kkt", "bilinear", or "auto" to choose by the number of sites.
+        solver: "scip" or "gurobi", for the KKT and bilinear forms.
+        time_limit: The most seconds for one hour or window at one α.
+        tolerance: The rise in system cost, in $, above which an hour is misaligned.
+        margin: Adds the policy "margin", whose prices survive an error of so many MW at each site.
+        segments: Cuts quadratic costs into so many chords. They are exact by default.
+        hedge: The share of each site's load that has a fixed price.
+        site_scale: A factor for all sites, their limits and the case's flexible loads.
 
     >>> from clearing import read_case
     >>> solve_shift(read_case("example:three-zone"), {1: 200, 2: 200, 3: 400}, 0.4).misaligned

@@ -60,19 +60,37 @@ def run_study(
     carbon: bool = False,
     site_scale: float = 1.0,
 ) -> Study:
-    """Every policy in every hour, at each α. See `solve_shift` for the arguments that they share.
-
-    With `out`, results go to that folder, and the same call goes on after an interruption. `jobs` is the
-    number of local processes (all cores by default); `scheduler` is the address of a Dask scheduler.
-    `time_limit` is for one hour or window at one α. `diagnose` adds classes, active sets, CO2 and the merit order;
-    `thresholds` adds the thresholds of α and of the hedge, at several times the cost.
-
-    `defer` is the hours of flexible load that may be put off. `battery` is a `Battery`, its fields as a tuple,
-    "BUS:MW:MWH[:EFFICIENCY]", or a list of these. With either, every policy
-    plans `window` hours at once (24 by default). `carbon` adds "carbon_taker" and "carbon_planner".
+    """Solve every policy in every hour, at each α. With `defer` or `battery`, each policy plans a window at once.
 
     A case with committable units, storage, ramps, temporal links or a CO2 cap is studied under the schedule that
     `clearing.commit` makes for the baseline. The method "kkt" holds only the statuses, and plans windows instead.
+
+    Args:
+        case: A case, or its path or name.
+        sites: The consumer's load on top of the case's: `{bus: MW}`, a `Sites` or a file. The case's flexible loads
+            are sites too.
+        alphas: The shares of each site's load that may shift, each solved alone. None stands for the sites' own
+            limits.
+        hours: The hours to take: a range, "A:B", "A:B:STEP" for a sample, or a date. All by default.
+        out: The result folder, in which the same call goes on after an interruption. With None, no file is kept.
+        overwrite: Whether to replace another job's results in `out`.
+        jobs: The number of local processes. All cores by default.
+        scheduler: The address of a Dask scheduler, to run on its workers.
+        method: "regions", "kkt", "bilinear", or "auto" to choose by the number of sites.
+        solver: "scip" or "gurobi", for the KKT and bilinear forms.
+        time_limit: The most seconds for one hour or window at one α.
+        tolerance: The rise in system cost, in $, above which an hour is misaligned.
+        margin: Adds the policy "margin", whose prices survive an error of so many MW at each site.
+        segments: Cuts quadratic costs into so many chords. They are exact by default.
+        diagnose: Whether to add each hour's class, its active set, CO2 and the merit order.
+        thresholds: Whether to find the thresholds of α and of the hedge. That takes several times as long.
+        progress: A function that is called with the work done and the work in all.
+        defer: The hours of flexible load that may be put off.
+        battery: A `Battery`, its fields as a tuple, "BUS:MW:MWH[:EFFICIENCY]", or a list of these.
+        window: The hours that are planned at once. 24 by default.
+        hedge: The share of each site's load that has a fixed price.
+        carbon: Whether to add the policies "carbon_taker" and "carbon_planner".
+        site_scale: A factor for all sites, their limits and the case's flexible loads.
     """
     over_time = {"defer": defer, "battery": battery, "window": window, "carbon": carbon}
     case, consumer = Consumer.in_case(
@@ -142,7 +160,11 @@ class StudyJob(Job[Study]):
 
 @public
 def open_study(path: str | Path) -> Study:
-    """The study in a folder that `run_study` or `gridshift study` wrote."""
+    """The study in a folder that `run_study` or `gridshift study` wrote.
+
+    Args:
+        path: The result folder.
+    """
     return StudyJob.open(path)
 
 

@@ -45,7 +45,7 @@ _CHOICES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Displayed):
-    """A finished study, with the tables of docs/formats.md.
+    """A finished study, with the tables of docs/reference/results.md.
 
     An `alpha` of infinity stands for the sites' own limits alone.
     """
@@ -56,10 +56,11 @@ class Study(Displayed):
     step: float
     """The length of the first period, in hours."""
     summary: pd.DataFrame
-    """A row per α and policy: the paper's Table II."""
+    """A row per α and policy: Table II of the strategic paper."""
     merit_order: pd.DataFrame
-    """A row per α, alignment and unit: the data of the paper's Figure 2."""
+    """A row per α, alignment and unit: the data of Figure 2 of the strategic paper."""
     sites: Sites
+    """The consumer's sites as they were solved."""
     _stored: StoredResult
 
     @cached_property
@@ -83,7 +84,12 @@ class Study(Displayed):
 
     @public
     def read(self, columns: Iterable[str] | None = None, **equal: Any) -> pd.DataFrame:
-        """Part of `hours`, without loading the rest: `study.read(["hour", "misaligned"], policy="strategic")`."""
+        """Part of `hours`, without loading the rest: `study.read(["hour", "misaligned"], policy="strategic")`.
+
+        Args:
+            columns: The columns to read. All by default.
+            equal: For some columns, the value or the values of the rows to read.
+        """
         source, known = self._source(), self.columns
         for name in (*(columns or ()), *equal):
             if name not in known:
@@ -135,6 +141,7 @@ class Study(Displayed):
 
     @property
     def plans_windows(self) -> bool:
+        """Whether its policies plan windows, and not single hours."""
         return "windows" in self.summary
 
     @cached_property
@@ -164,7 +171,12 @@ class Study(Displayed):
         return Consumer.of(self.sites, shares, **Consumer.options_in(self.inputs | options))
 
     def stored_window(self, hour: Hours, alpha: float | None = None) -> WindowExplanation:
-        """The window that holds an hour, from the stored rows."""
+        """The window that holds an hour, from the stored rows.
+
+        Args:
+            hour: The hour's number or time.
+            alpha: One of the study's values of α. The largest by default.
+        """
         span, share = self._span_at(hour), chosen_alpha(self, alpha)
         rows = self.read(hour=list(span), alpha=share)
         return WindowExplanation(self.case.select(span), self._consumer([share]), *alpha_and_periods(rows))
@@ -190,7 +202,13 @@ class Study(Displayed):
 
     @public
     def changes(self, quantity: str, policy: str = "strategic", alpha: float | None = None) -> pd.Series:
-        """A policy's change from the baseline in one column of `hours`, by hour; NaN without an answer."""
+        """A policy's change from the baseline in one column of `hours`, by hour; NaN without an answer.
+
+        Args:
+            quantity: A numeric column of `hours`.
+            policy: The policy's name.
+            alpha: One of the study's values of α. The largest by default.
+        """
         share = chosen_alpha(self, alpha)
         require_choice("policy", policy, self.summary["policy"].unique())
         no_rows = self._schema.empty_table().to_pandas()
@@ -209,7 +227,12 @@ class Study(Displayed):
 
     @public
     def describe(self, hour: Hours, alpha: float | None = None) -> str:
-        """One hour, or its window, in sentences, from the stored rows, at the largest α by default."""
+        """One hour, or its window, in sentences, from the stored rows, at the largest α by default.
+
+        Args:
+            hour: The hour's number or time.
+            alpha: One of the study's values of α. The largest by default.
+        """
         if self.plans_windows:
             return self.stored_window(hour, alpha).text
         known = type(hour) is int and hour in range(*self.inputs["hours"])  # then the case need not be read
@@ -226,6 +249,11 @@ class Study(Displayed):
 
         A study of windows gives the `WindowExplanation` of the one that holds the hour, and takes the options of
         `explain_window`. Without any, that comes from the stored rows if they have all of it.
+
+        Args:
+            hour: The hour's number or time.
+            alpha: One of the study's values of α. The largest by default.
+            options: Arguments of `explain` or `explain_window`, in place of the study's own.
         """
         share = chosen_alpha(self, None) if alpha is None else alpha
         consumer = self._consumer([share], **options)
@@ -261,6 +289,14 @@ class Study(Displayed):
 
         A row each, by its first hour: both statuses, the KKT payment (under a hedge, the objective) and cost less the
         study's, and whether they `agree`.
+
+        Args:
+            count: The number of hours or windows.
+            solver: "scip" or "gurobi".
+            seed: The seed of the random draws.
+            time_limit: The most seconds for one hour or window at one α.
+            jobs: The number of local processes. All cores by default.
+            progress: A function that is called with the work done and the work in all.
         """
         if count < 1:
             raise InputError(f"verify: {count} is too few. Give 1 or more hours.")

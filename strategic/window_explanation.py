@@ -98,6 +98,7 @@ class WindowExplanation(WindowResult):
 
     @property
     def text(self) -> str:
+        """The plans in sentences."""
         if not self.has_plan:
             return self.reason
         return " ".join(tell_window(self.periods, self.energy.loc["strategic"], self.steps))
@@ -128,10 +129,24 @@ def explain_window(
     method: str = "auto",
     site_scale: float = 1.0,
 ) -> WindowExplanation:
-    """Plan one window under every policy. Arguments are those of `run_study`.
+    """Plan one window under every policy. Raises `NoAnswer` if the baseline or the strategic policy has no plan.
 
-    The window is all of `hours`. Given one hour or none, it is the `window` that begins there, or at the first.
-    Raises `NoAnswer` if the baseline or the strategic policy has no plan.
+    Args:
+        case: A case, or its path or name.
+        sites: The consumer's load on top of the case's: `{bus: MW}`, a `Sites` or a file. The case's flexible loads
+            are sites too.
+        alpha: The share of each site's load that may shift. With None, only the sites' own limits hold.
+        hours: All hours of the window. Given one hour or none, it is the `window` that begins there, or at the first.
+        defer: The hours of flexible load that may be put off.
+        battery: A `Battery`, its fields as a tuple, "BUS:MW:MWH[:EFFICIENCY]", or a list of these.
+        window: The hours that are planned at once. 24 by default.
+        hedge: The share of each site's load that has a fixed price.
+        carbon: Whether to add the policies "carbon_taker" and "carbon_planner".
+        tolerance: The rise in system cost, in $, above which an hour is misaligned.
+        time_limit: The most seconds for one hour or window at one α.
+        segments: Cuts quadratic costs into so many chords. They are exact by default.
+        method: "auto", or "kkt" to let a joined market answer the shift.
+        site_scale: A factor for all sites, their limits and the case's flexible loads.
 
     >>> from clearing import read_case, with_load_profile
     >>> case = with_load_profile(read_case("example:three-zone"), [1, 0.5])

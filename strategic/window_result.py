@@ -20,7 +20,9 @@ class WindowResult(Displayed):
     case: Case
     """The case over the window's hours."""
     consumer: Consumer
+    """The options that were solved: `sites`, `margin`, `hedge`, `defer`, `battery`, `window` and `carbon`."""
     alpha: float | None
+    """The share that may shift; None for the sites' own limits alone."""
     periods: pd.DataFrame
     """A row per policy and hour, with the columns of a study's hours."""
 
@@ -40,7 +42,11 @@ class WindowResult(Displayed):
         return pd.DataFrame(loads, pd.Index(self.hours, name="hour"), pd.Index(sites.buses, name="bus"))
 
     def by_site(self, quantity: str) -> pd.DataFrame:
-        """The "shift", "price" or "step" at each site, with a row per policy and hour."""
+        """The "shift", "price" or "step" at each site, with a row per policy and hour.
+
+        Args:
+            quantity: "shift", "price" or "step".
+        """
         buses = pd.Index(self.consumer.sites.buses, name="bus")
         return self.periods[[f"{quantity}_{bus}" for bus in buses]].set_axis(buses, axis=1)
 
@@ -51,6 +57,7 @@ class WindowResult(Displayed):
 
     @property
     def misaligned(self) -> bool | None:
+        """Whether the strategic shift raises the system cost; None without an answer."""
         flag = self.periods.loc["strategic", "misaligned"].iloc[0]
         return None if pd.isna(flag) else bool(flag)
 

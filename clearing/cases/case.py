@@ -36,12 +36,17 @@ class _TableOfCase:
 
 
 class Case(Displayed):
-    """A market, in MW and $/MWh.
+    """A market, in MW and $/MWh. docs/reference/tables.md lists its tables.
 
-    Each table is a keyword: a DataFrame, a list of rows or a dict of columns (docs/formats.md lists
-    them). `series` maps "table.column" or "profiles" to a table with a row per period and a column per
-    name; if its index is of times, they give the periods and their length, and its rows are matched by them.
-    Tables read from a case are copies; `replace` and `add` return a new case.
+    Tables read from a case are copies. `replace` and `add` return a new case.
+
+    Args:
+        name: What results call the case.
+        series: For "table.column" or "profiles", a table with a row per period and a column per name. An index of
+            times gives the periods and their length, and its rows are matched by them.
+        notices: Remarks that every result is to carry.
+        edits: A record of the options that made this case, for results to show.
+        tables: Each table by its name: a DataFrame, a list of rows or a dict of columns.
 
     >>> Case(buses={"name": ["a"]}, loads=[{"bus": "a", "demand": 5}]).loads.index.tolist()
     ['Da']
@@ -105,22 +110,34 @@ class Case(Displayed):
         raise AttributeError(f"A case is immutable. Use case.replace({name}=...) to get a changed one.")
 
     def table(self, name: str) -> pd.DataFrame:
+        """One of its tables, as a copy.
+
+        Args:
+            name: The table's name.
+        """
         if name not in self._tables:
             raise InputError(f"A case has no table {name!r}. {suggestion(str(name), TABLES)}")
         return private_copy(self._tables[name])
 
     @property
     def series(self) -> dict[str, pd.DataFrame]:
+        """Copies of its series, by "table.column" or "profiles"."""
         return {key: private_copy(frame) for key, frame in self._series.items()}
 
     @property
     def hours(self) -> range:
+        """The numbers of its periods."""
         return hour_range(self._tables["periods"].index)
 
     def values(self, table: str, column: str, names: pd.Index | None = None) -> np.ndarray:
         """A numeric column in every period: (periods, rows), or only those named.
 
         Series and profiles are applied, and a unit that is off has no output and no fixed cost.
+
+        Args:
+            table: The table's name.
+            column: The column's name.
+            names: The rows to take. All by default.
         """
         frame = self._tables[table] if names is None else self._tables[table].loc[names]
         if not len(frame):
@@ -137,7 +154,12 @@ class Case(Displayed):
         return values
 
     def bus_positions(self, names: Iterable[Any], what: str = "bus") -> np.ndarray:
-        """The rows of `buses` that bear these names."""
+        """The rows of `buses` that bear these names.
+
+        Args:
+            names: The buses' names.
+            what: What an error calls them.
+        """
         index = self._tables["buses"].index
         wanted = names if isinstance(names, pd.Series) else pd.Index([*map(as_name, names)], dtype=TEXT)
         positions = index.get_indexer(wanted) if len(wanted) else np.empty(0, int)
@@ -148,7 +170,11 @@ class Case(Displayed):
         return positions
 
     def replace(self, **changes: Any) -> "Case":
-        """A case with these tables, or `name`, `series` or `notices`, replaced."""
+        """A case with these tables, or `name`, `series` or `notices`, replaced.
+
+        Args:
+            changes: New tables by their names, or a new `name`, `series` or `notices`.
+        """
         current: dict[str, Any] = {
             "name": self.name,
             "series": self._series,
@@ -178,7 +204,11 @@ class Case(Displayed):
                     )
 
     def add(self, **rows: Any) -> "Case":
-        """A case with these rows appended to its tables: `case.add(links=[...])`."""
+        """A case with these rows appended to its tables: `case.add(links=[...])`.
+
+        Args:
+            rows: The rows to add, by their table's name.
+        """
         joined = {}
         for key, raw in rows.items():
             parts = [self._tables.get(key, pd.DataFrame()), as_frame(key, raw)]
@@ -187,7 +217,11 @@ class Case(Displayed):
         return self.replace(**joined)
 
     def select(self, hours: Hours) -> "Case":
-        """The case over one hour, a run of them or a sample "A:B:STEP". Hours keep their numbers."""
+        """The case over one hour, a run of them or a sample "A:B:STEP". Hours keep their numbers.
+
+        Args:
+            hours: An hour's number or time, a range, "A:B", "A:B:STEP" or a date.
+        """
         window = hours_within("hours", hours, self._tables["periods"]["time"], self.name)
         if window == self.hours:
             return self

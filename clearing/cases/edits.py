@@ -22,7 +22,12 @@ from clearing.conventions.size_limits import MAX_TABLE_ROWS, require_size
 
 @public
 def scale_capacity(case: Case, scale: float) -> Case:
-    """Multiply every generator's greatest output, series included. Demand bids stay as they are."""
+    """Multiply every generator's greatest output, series included. Demand bids stay as they are.
+
+    Args:
+        case: A case, or its path or name.
+        scale: The factor.
+    """
     if not (scale > 0 and isfinite(scale)):
         raise InputError(f"capacity scale: {scale} is not usable. Give a number above 0.")
     return _scaled_outputs(case, "p_max", scale, "capacity_scale")
@@ -30,7 +35,12 @@ def scale_capacity(case: Case, scale: float) -> Case:
 
 @public
 def scale_minimum(case: Case, scale: float) -> Case:
-    """Multiply every positive minimum output, series included. At 0, each unit can go down to nothing."""
+    """Multiply every positive minimum output, series included. At 0, each unit can go down to nothing.
+
+    Args:
+        case: A case, or its path or name.
+        scale: The factor.
+    """
     if not (scale >= 0 and isfinite(scale)):
         raise InputError(f"minimum scale: {scale} is not usable. Give a number of 0 or more.")
     return _scaled_outputs(case, "p_min", scale, "minimum_scale")
@@ -52,7 +62,12 @@ def _scaled_outputs(case: Case, column: str, scale: float, option: str) -> Case:
 
 @public
 def with_voll(case: Case, price: float) -> Case:
-    """Let every inflexible load be shed at this price in $/MWh."""
+    """Let every inflexible load be shed at this price in $/MWh.
+
+    Args:
+        case: A case, or its path or name.
+        price: The price in $/MWh.
+    """
     if not (price >= 0 and isfinite(price)):
         raise InputError(f"voll: {price} is not usable. Give a price of 0 or more, in $/MWh.")
     return with_edits(case.replace(loads=case.loads.assign(voll=price)), voll=price)
@@ -64,7 +79,12 @@ def without_shedding(case: Case) -> Case:
 
 @public
 def with_overload_price(case: Case, price: float) -> Case:
-    """Let every rating, of the intact grid and after each outage, be passed at this price in $/MWh."""
+    """Let every rating, of the intact grid and after each outage, be passed at this price in $/MWh.
+
+    Args:
+        case: A case, or its path or name.
+        price: The price in $/MWh.
+    """
     if not (price >= 0 and isfinite(price)):
         raise InputError(f"overload price: {price} is not usable. Give a price of 0 or more, in $/MWh.")
     return with_edits(case.replace(lines=case.lines.assign(overload_price=price)), overload_price=price)
@@ -92,7 +112,12 @@ def with_load_at(case: Case, buses: Iterable[str]) -> Case:
 
 @public
 def with_computing_capacity(case: Case, capacities: Mapping[Any, float | None]) -> Case:
-    """Limit the MW of load that each of these buses can serve."""
+    """Limit the MW of load that each of these buses can serve.
+
+    Args:
+        case: A case, or its path or name.
+        capacities: The MW by bus. None is no limit.
+    """
     limits = case.buses["computing_capacity"].to_numpy(copy=True)
     limits[case.bus_positions(capacities, "computing capacity")] = list(capacities.values())
     return case.replace(buses=case.buses.assign(computing_capacity=limits))
@@ -102,9 +127,11 @@ def with_computing_capacity(case: Case, capacities: Mapping[Any, float | None]) 
 def with_load_profile(case: Case, profile: Any, periods: Any = None) -> Case:
     """Multiply demand by a factor per period, giving a one-period case as many periods as there are factors.
 
-    `profile` is one factor or a sequence of them for all loads, or a table whose columns name loads or buses;
-    its column "factor", if any, covers the rest. If its index is of times, they give the periods and their
-    length, or are matched with the case's own. `periods` replaces the case's periods table.
+    Args:
+        case: A case, or its path or name.
+        profile: One factor or a sequence of them for all loads, or a table whose columns name loads or buses. Its
+            column "factor" covers the rest. An index of times gives the periods, or is matched with the case's own.
+        periods: A table to replace the case's periods.
     """
     factors = _factors(profile, len(case.hours))
     count, loads = len(factors), case.loads
@@ -186,9 +213,14 @@ def link_sites(
 ) -> Case:
     """Link a set of buses over the case's horizon, each link with this capacity and bid.
 
-    "spatial" links every ordered pair within each period; "temporal" links each bus to itself in later
-    periods; "space-time" links each bus to every bus in the same or a later period. `max_delay` limits
-    the periods by which load is put off.
+    Args:
+        case: A case, or its path or name.
+        buses: The buses to link.
+        capacity: The MW of each link: one number, or one for each.
+        bid: The $/MWh of each link: one number, or one for each.
+        kind: "spatial" links every ordered pair within each period, "temporal" each bus to itself in later periods,
+            and "space-time" each bus to every bus in the same or a later period.
+        max_delay: The most periods by which load is put off.
     """
     require_choice("kind of link", kind, ("spatial", "temporal", "space-time"))
     if is_single(buses) and kind == "spatial":
@@ -230,8 +262,14 @@ def add_flexible_load(
 ) -> Case:
     """Add a load that any of `buses` may serve.
 
-    In the "hub" form it bids at the first bus and earns on free links to the others. In the
-    "disaggregated" form it pays each bus's price for its part there. Both clear alike.
+    Args:
+        case: A case, or its path or name.
+        name: The load's name.
+        buses: The buses that may serve it.
+        demand: Its MW.
+        bid: Its value in $/MWh. With None it must be served.
+        form: In the "hub" form it bids at the first bus and earns on free links to the others. In the "disaggregated"
+            form it pays each bus's price for its part there. Both clear alike.
     """
     require_choice("form of a flexible load", form, ("hub", "disaggregated"))
     if not buses:

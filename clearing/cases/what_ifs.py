@@ -61,6 +61,10 @@ def _have_bids(case: Case) -> np.ndarray:
 def scale_load(case: Case, scale: float) -> Case:
     """Multiply every inflexible load, series included. Loads with a bid, flexible loads and shunts stay as they are.
 
+    Args:
+        case: A case, or its path or name.
+        scale: The factor.
+
     >>> from clearing import read_case
     >>> float(scale_load(read_case("example:three-zone"), 1.1).loads["demand"].sum().round())
     1870.0
@@ -77,7 +81,12 @@ def scale_load(case: Case, scale: float) -> Case:
 
 @public
 def scale_renewables(case: Case, scale: float) -> Case:
-    """Multiply the size of every `renewable` unit: its limits with their series, its ramps and its offer's steps."""
+    """Multiply the size of every `renewable` unit: its limits with their series, its ramps and its offer's steps.
+
+    Args:
+        case: A case, or its path or name.
+        scale: The factor.
+    """
     require_scale("renewable", scale)
     if scale == 1:
         return case
@@ -101,6 +110,10 @@ def with_flexible(case: Case, loads: Any) -> Case:
 
     They become rows of `fixed_flows`, of the kind "site". Every strategic function takes those as sites, beside any
     that it is given. To the market and the index they are a known load.
+
+    Args:
+        case: A case, or its path or name.
+        loads: The name of one load, or a list of them.
     """
     names = pd.Index([as_name(name) for name in ([loads] if is_single(loads) else loads)]).unique()
     for name in names.difference(case.loads.index):
@@ -169,7 +182,12 @@ def with_scaled_sites(
 
 @public
 def with_start(case: Case, start: Any) -> Case:
-    """Give a case without times a date: its first period begins at `start`, and each other one where the last ends."""
+    """Give a case without times a date: its first period begins at `start`, and each other one where the last ends.
+
+    Args:
+        case: A case, or its path or name.
+        start: The first period's date or time, such as "2025-01-01".
+    """
     periods = case.periods
     if periods["time"].notna().any():
         raise InputError(

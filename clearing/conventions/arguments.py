@@ -1,6 +1,6 @@
 """Taking the arguments of a public function as they were plainly meant, by its annotations.
 
-`pydantic.validate_call` refuses what docs/usage.md promises, such as one value in place of a list or a path in place of
+`pydantic.validate_call` refuses what the manual promises, such as one value in place of a list or a path in place of
 a case: see tests/test_plumbing.py.
 """
 

@@ -9,10 +9,12 @@ class InputError(ValueError):
 
 
 class NoAnswer(RuntimeError):
-    """The input is valid but has no answer.
+    """The input is valid but has no answer. Its `status` says why.
 
-    `status` is "infeasible", "unbounded", "time_limit" or "failed" (numerical trouble).
-    `conflict` names the limits that cannot all hold, if the status is "infeasible".
+    Args:
+        status: "infeasible", "unbounded", "time_limit", or "failed" for numerical trouble.
+        message: The cause and the remedy.
+        conflict: The limits that cannot all hold, if the status is "infeasible".
     """
 
     def __init__(self, status: str, message: str, conflict: Iterable[str] = ()) -> None:

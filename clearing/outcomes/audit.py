@@ -30,9 +30,11 @@ class Audit(Displayed):
     """
 
     checks: pd.DataFrame
+    """A row for each property, with its verdict."""
 
     @property
     def passed(self) -> bool:
+        """Whether every property holds."""
         return bool(self.checks["holds"].all())
 
     def _display(self) -> tuple[str, pd.DataFrame]:
@@ -46,6 +48,9 @@ def audit(result: Clearing) -> Audit:
     Minimum outputs, constant costs, losses and phase shifts can each defeat cost recovery in a
     correctly cleared market. The audit then names who loses. Committed units are tested at their fixed statuses,
     and recover their costs with their uplift.
+
+    Args:
+        result: A cleared market.
     """
     accounts = result.settlement
     return judged(result.case, accounts, audit_amounts(result, accounts))

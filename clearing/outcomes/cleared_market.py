@@ -80,13 +80,16 @@ class Clearing(Displayed):
     objective: float
     """All costs in $, with constant terms and any starts and stops, minus the value of served bids."""
     prices: pd.DataFrame
+    """The LMPs in $/MWh."""
     computing_prices: pd.DataFrame
     """The price of computing capacity, ω, at buses with links or a computing capacity.
 
     Loads and links there face price + ω.
     """
     price_low: pd.DataFrame | None
+    """The lowest valid LMPs, if `price_ranges` was asked for."""
     price_high: pd.DataFrame | None
+    """The highest valid LMPs, if `price_ranges` was asked for."""
     _program: Program
     _solution: Solution
     marginal_emissions: pd.DataFrame | None = None
@@ -165,6 +168,7 @@ class Clearing(Displayed):
 
     @property
     def dispatch(self) -> pd.DataFrame:
+        """The MW of each unit."""
         return self._values("dispatch")
 
     @property
@@ -205,6 +209,7 @@ class Clearing(Displayed):
 
     @property
     def shed(self) -> pd.DataFrame:
+        """The MW of each inflexible load that is not served."""
         return self._values("shed")
 
     @property
@@ -225,10 +230,12 @@ class Clearing(Displayed):
 
     @property
     def flows(self) -> pd.DataFrame:
+        """The MW on each line, positive from its `from_bus`."""
         return self._values("flow")
 
     @property
     def dc_flows(self) -> pd.DataFrame:
+        """The MW on each HVDC line, at its sending end."""
         return self._values("dc_flow")
 
     @property
@@ -240,10 +247,12 @@ class Clearing(Displayed):
 
     @property
     def charge(self) -> pd.DataFrame:
+        """The MW into each storage unit."""
         return self._values("charge") - self._values("discharge").clip(upper=0)
 
     @property
     def discharge(self) -> pd.DataFrame:
+        """The MW out of each storage unit."""
         return self._values("discharge").clip(lower=0)
 
     @property

@@ -20,6 +20,9 @@ def volatility(result: Clearing) -> pd.Series:
     """Statistics of all prices, in $/MWh, with each bus and priced period counted once.
 
     `spatial_std` is the standard deviation across buses, averaged over periods; `temporal_std` is the reverse.
+
+    Args:
+        result: A cleared market.
     """
     return price_statistics(lambda: [result.prices.to_numpy()])
 

@@ -18,7 +18,7 @@ _NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP}
 def locked(path: Path) -> Iterator[None]:
     """Make the folder and hold its lock. On a disk without locks, go on with a notice.
 
-    Plain `FileLock` refuses such a disk, which many clusters have and docs/usage.md promises.
+    Plain `FileLock` refuses such a disk, which many clusters have and the manual promises.
     """
     # A soft lock is a file, which a killed run would leave in the way of the run that resumes it.
     lock = FileLock(path / ".gridshift.lock", fallback_to_soft=False)

@@ -51,7 +51,7 @@ def recorded_options(options: Any, never: Collection[str] = ()) -> dict[str, Any
 class Manifest:
     """What a folder says of itself.
 
-    `content` is the JSON of docs/formats.md, in the current format whichever release wrote the `file`.
+    `content` is the JSON of docs/reference/results.md, in the current format whichever release wrote the `file`.
     """
 
     file: Path

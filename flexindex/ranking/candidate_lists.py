@@ -31,7 +31,12 @@ CANDIDATES = {
 
 @public
 def read_candidates(path: str | Path, kind: str = "spatial") -> pd.DataFrame:
-    """A file with the columns `bus_a` and `bus_b`, or for temporal links `bus`, `hour_a` and `hour_b`."""
+    """A file with the columns `bus_a` and `bus_b`, or for temporal links `bus`, `hour_a` and `hour_b`.
+
+    Args:
+        path: A CSV file or a workbook.
+        kind: "spatial" for two buses in one hour, or "temporal" for two hours at one bus.
+    """
     require_choice("kind", kind, CANDIDATES)
     return read_listed(path, CANDIDATES[kind])
 

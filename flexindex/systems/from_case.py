@@ -53,9 +53,14 @@ def system_of(
 ) -> System:
     """The case's constraints, with each inflexible load in each period as a parameter.
 
-    With `renewables`, so is the available output of each unit marked renewable. `cost_bound` keeps the
-    "total" or the "per-unit" cost within 1 + `epsilon` times its value at the case's own optimum.
     A system is linear, so it bounds quadratic costs by their chords, which errs on the safe side.
+
+    Args:
+        case: A case, or its path or name.
+        renewables: Whether the renewable units' available output is uncertain too.
+        cost_bound: "total" or "per-unit", to hold that cost within 1 + `epsilon` times its value at the case's
+            optimum.
+        epsilon: The share of extra cost that a cost bound allows.
     """
     options = SystemOptions(renewables, cost_bound, epsilon)
     system = as_system(case, options)

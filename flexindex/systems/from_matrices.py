@@ -45,7 +45,15 @@ def linear_system(
 ) -> System:
     """The system row_lower ≤ recourse·x + uncertain·ξ ≤ row_upper, lower ≤ x ≤ upper.
 
-    Equal bounds make an equation. `recourse` may be None; `nominal` may be a Series that names ξ.
+    Args:
+        recourse: The matrix of x, or None.
+        uncertain: The matrix of ξ.
+        nominal: The nominal ξ. A Series names the parameters.
+        row_lower: The rows' lower bounds. Equal bounds make an equation.
+        row_upper: The rows' upper bounds.
+        lower: The lower bounds of x.
+        upper: The upper bounds of x.
+        row_names: What results call the rows.
 
     >>> linear_system([[1]], [[-1]], [5], row_lower=0, row_upper=0, lower=0, upper=8).nominal.tolist()
     [5.0]

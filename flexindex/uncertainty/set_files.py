@@ -23,7 +23,11 @@ DEVIATIONS = Table("deviations", (
 
 @public
 def read_covariance(path: str | Path) -> pd.DataFrame:
-    """A covariance in MW² from a file: names in a column `name`, and the same names across."""
+    """A covariance in MW² from a file: names in a column `name`, and the same names across.
+
+    Args:
+        path: A CSV file or a workbook.
+    """
     sheet = open_sheet(path, "covariance", ["name"])
     names = [key(header) for header in sheet.header].index("name")
     sheet.name_columns = [names]
@@ -39,6 +43,10 @@ def read_covariance(path: str | Path) -> pd.DataFrame:
 
 @public
 def read_deviations(path: str | Path) -> Box:
-    """A box from a file with the columns `name`, `up` and optionally `down`, in MW."""
+    """A box from a file with the columns `name`, `up` and optionally `down`, in MW.
+
+    Args:
+        path: A CSV file or a workbook.
+    """
     table = checked_table(DEVIATIONS, read_listed(path, DEVIATIONS).rename_axis(None), {})
     return Box(table["up"], table["down"].fillna(table["up"]), absolute=True)

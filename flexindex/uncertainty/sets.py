@@ -64,10 +64,10 @@ def diagonal_shape(centre: np.ndarray, radii: np.ndarray, norm: float, power: in
 class Box:
     """A box around the nominal point.
 
-    At index 1 each parameter may rise by `up` and fall by `down` (by default as far).
-
-    Both are shares of its nominal value, or MW if `absolute`: one number, a sequence, or a mapping by
-    name in which those left out are certain.
+    Args:
+        up: The rise at index 1: one number, a sequence, or a mapping by name in which those left out are certain.
+        down: The fall at index 1. By default as far as the rise.
+        absolute: Whether the deviations are in MW, and not shares of the nominal values.
     """
 
     up: Any = 0.5
@@ -82,9 +82,12 @@ class Box:
 
 @dataclass(frozen=True, eq=False)
 class Ball:
-    """‖ξ − nominal‖ ≤ index, in the 1-norm or the 2-norm, so the index is in MW.
+    """‖ξ − nominal‖ ≤ index, in the 1-norm or the 2-norm.
 
-    With `deviation` (as for `Box`), each parameter is measured in units of it.
+    Args:
+        norm: 1 or 2.
+        deviation: Each parameter's unit of distance, given as `up` is for a `Box`. By default 1 MW.
+        absolute: Whether the deviations are in MW, and not shares of the nominal values.
     """
 
     norm: int = 2
@@ -107,8 +110,10 @@ class Ball:
 class Ellipsoid:
     """(ξ − nominal)ᵀ covariance⁻¹ (ξ − nominal) ≤ index.
 
-    `covariance` is in MW²: a matrix over all parameters, or a table labelled with those that are uncertain.
-    Without one, parameters are independent and `deviation` (as for `Box`) is their standard deviation.
+    Args:
+        covariance: A matrix in MW² over all parameters, or a table labelled with those that are uncertain.
+        deviation: Without a covariance, the independent standard deviations, given as `up` is for a `Box`.
+        absolute: Whether the deviations are in MW, and not shares of the nominal values.
     """
 
     covariance: Any = None

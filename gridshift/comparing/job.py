@@ -38,6 +38,7 @@ class Comparison(Displayed):
     inputs: dict[str, Any]
     notices: tuple[str, ...]
     kind: str
+    """The kind of the compared results, such as "study"."""
     differences: pd.DataFrame
     """A row for each folder, with the inputs that are not the same in all."""
     options: tuple[str, ...]
@@ -161,7 +162,13 @@ def caveats(comparison: Comparison) -> list[str]:
 
 @public
 def compare(results: Any, out: str | Path | None = None, *, overwrite: bool = False) -> Comparison:
-    """Set two or more results of one kind side by side, without solving anything."""
+    """Set two or more results of one kind side by side, without solving anything.
+
+    Args:
+        results: The folders, or results that have one.
+        out: The folder for its tables. With None, no file is kept.
+        overwrite: Whether to replace another job's results in `out`.
+    """
     paths = [_folder(result) for result in ([results] if is_single(results) else results)]
     require_size("The number of folders", len(paths), MOST_FOLDERS, "Compare fewer at a time.")
     kinds = {path: folder_kind(path) for path in paths}
@@ -203,7 +210,11 @@ def _names(folders: list[Path]) -> Iterable[str]:
 
 @public
 def open_comparison(path: str | Path) -> Comparison:
-    """The comparison in a folder that `compare`, `vary_study` or their commands wrote."""
+    """The comparison in a folder that `compare`, `vary_study` or their commands wrote.
+
+    Args:
+        path: The result folder.
+    """
     return ComparisonJob.open(path)
 
 

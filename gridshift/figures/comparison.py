@@ -30,6 +30,9 @@ def drawn_options(comparison: Comparison) -> list[str]:
         name for name in comparison.options if rows[name].dtype.kind in "if" and rows[name].notna().all()
     ]
     numeric += ["alpha"] * ("alpha" in comparison.inputs["varied"])
+    if not comparison.inputs["varied"]:  # an option that never differs alone would give lines of one point
+        settings = rows[[*comparison.options]].drop_duplicates()
+        numeric = [name for name in numeric if settings.assign(**{name: 0}).duplicated().any()]
     return numeric if numeric and "folder" not in rows else ["folder"]
 
 
@@ -40,6 +43,12 @@ def plot_comparison(
     """One outcome against one option, with a line for each setting of the others.
 
     A hollow mark is a sum that leaves out hours without an answer.
+
+    Args:
+        comparison: A comparison, or its folder.
+        ax: The axis to draw on. By default a new one.
+        quantity: A numeric column of its table. By default the first outcome.
+        option: One of its `options`, or "folder". By default the first numeric one.
     """
     spec, rows = OUTCOMES[comparison.kind], comparison.table
     quantity, option = quantity or drawn_quantities(comparison)[0], option or drawn_options(comparison)[0]

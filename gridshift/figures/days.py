@@ -10,6 +10,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, DayLocator, 
 from matplotlib.ticker import MaxNLocator
 
 from clearing.cases.zones import wall_clock
+from gridshift.figures.style import fitting
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +70,12 @@ class Calendar:
         elif 90 <= days <= 366:
             months = pd.date_range(first, periods=days, freq="D")
             months = months[months.day == 1]
-            ax.set_xticks(date2num(months), months.strftime("%b"), ha="left")
             years = " to ".join(map(str, months.year.unique()))
+            months = months[:: -(-len(months) // fitting(ax, 12, 3))]
+            ax.set_xticks(date2num(months), months.strftime("%b"), ha="left")
             ax.set_xlabel("Month, if the first period is on 1 January" if self.first is None else years)
         else:
-            locator = DayLocator() if days <= 6 else AutoDateLocator(maxticks=13)
+            locator = DayLocator() if days <= 6 else AutoDateLocator(minticks=2, maxticks=fitting(ax, 13, 4))
             ax.xaxis.set_major_locator(locator)
             ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
         return image

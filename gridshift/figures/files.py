@@ -60,6 +60,11 @@ def check_figure_path(path: str | Path) -> None:
 
 @public
 def save_figure(drawn: Any, path: str | Path) -> None:
-    """Save a figure, or the figure of an axis, as PNG, SVG or PDF by the path's ending."""
+    """Save a figure, or the figure of an axis, as PNG, SVG or PDF by the path's ending.
+
+    Args:
+        drawn: A figure, or an axis of it.
+        path: A .png, .svg or .pdf file.
+    """
     check_figure_path(path)
     write_file(Path(path), figure_bytes(drawn.figure, Path(path).suffix.lower()[1:]))

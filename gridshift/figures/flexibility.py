@@ -25,7 +25,12 @@ if TYPE_CHECKING:
 
 @public
 def plot_gains(ranking: "Ranking", ax: Axes | None = None) -> Axes:
-    """Every candidate's gain, best first; or its index, where the base is 0."""
+    """Every candidate's gain, best first; or its index, where the base is 0.
+
+    Args:
+        ranking: A ranking, or its folder.
+        ax: The axis to draw on. By default a new one.
+    """
     table, base = ranking.table, ranking.base["upper"]
     relative = 0 < base < np.inf
     ax = prepared(ax, "All candidates", "Rank", "Gain in the index (%)" if relative else "Flexibility index")
@@ -51,7 +56,13 @@ def plot_gains(ranking: "Ranking", ax: Axes | None = None) -> Axes:
 
 @public
 def plot_top_candidates(ranking: "Ranking", ax: Axes | None = None, *, count: int = 12) -> Axes:
-    """The best candidates' indices, with their bounds."""
+    """The best candidates' indices, with their bounds.
+
+    Args:
+        ranking: A ranking, or its folder.
+        ax: The axis to draw on. By default a new one.
+        count: How many to show.
+    """
     ax = prepared(ax, "Best candidates", "Flexibility index", "")
     table = ranking.table.head(count).replace(np.inf, np.nan)
     places = np.arange(len(table))
@@ -77,6 +88,11 @@ def plot_network(ranking: "Ranking", ax: Axes | None = None, *, count: int = 3) 
     """The grid, with the lines that limit the index, and the best choice or else the best links.
 
     Temporal links show as their buses.
+
+    Args:
+        ranking: A ranking, or its folder.
+        ax: The axis to draw on. By default a new one.
+        count: How many to show.
     """
     ax = prepared(ax, "The grid and its best links", "", "")
     case, limits = ranking.case, set(names_in(ranking.base["limiting"]))
@@ -141,7 +157,12 @@ def plot_network(ranking: "Ranking", ax: Axes | None = None, *, count: int = 3) 
 
 @public
 def plot_best(ranking: "Ranking", ax: Axes | None = None) -> Axes:
-    """The best gain against the number of links or the budget; or the index, where the base is 0."""
+    """The best gain against the number of links or the budget; or the index, where the base is 0.
+
+    Args:
+        ranking: A ranking, or its folder.
+        ax: The axis to draw on. By default a new one.
+    """
     if ranking.best is None:
         raise InputError("This ranking has no best set. Run it again with --best K or --budget MW.")
     curve, base = ranking.best.curve, ranking.base
@@ -174,7 +195,12 @@ def plot_best(ranking: "Ranking", ax: Axes | None = None) -> Axes:
 
 @public
 def plot_cost_sweep(sweep: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """The index against ε, from `flexindex.sweep_cost_bound`. Open bounds show as bars."""
+    """The index against ε, from `flexindex.sweep_cost_bound`. Open bounds show as bars.
+
+    Args:
+        sweep: The table that the sweep returns.
+        ax: The axis to draw on. By default a new one.
+    """
     ax = prepared(
         ax,
         "Flexibility under a cost bound",

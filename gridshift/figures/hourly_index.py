@@ -20,6 +20,7 @@ from gridshift.figures.style import (
     VERMILION,
     bar_names,
     colour_bar,
+    fitting,
     legend,
     prepared,
     small,
@@ -33,7 +34,12 @@ _WITHOUT_INDEX = {"unbounded": LIGHT, "open": GREY, "failed": "black", "infeasib
 
 @public
 def plot_index_map(found: "HourlyIndex", ax: Axes | None = None) -> Axes:
-    """The index by day and time of day. Where a cell has several periods, it shows the least."""
+    """The index by day and time of day. Where a cell has several periods, it shows the least.
+
+    Args:
+        found: What `index_by_hour` returns, or its folder.
+        ax: The axis to draw on. By default a new one.
+    """
     ax = prepared(ax, "The index through the days", "", "Hour of the day")
     days, hours, handles = Calendar.of_periods(found.case.periods), found.hours, []
     if (known := np.isfinite(hours["index"])).any():
@@ -52,7 +58,13 @@ def plot_index_map(found: "HourlyIndex", ax: Axes | None = None) -> Axes:
 
 @public
 def plot_index_spread(found: "HourlyIndex", ax: Axes | None = None, *, quantity: str = "hour") -> Axes:
-    """The least, the mean and the range of the proven indices, by "hour" of the day or by "month"."""
+    """The least, the mean and the range of the proven indices, by "hour" of the day or by "month".
+
+    Args:
+        found: What `index_by_hour` returns, or its folder.
+        ax: The axis to draw on. By default a new one.
+        quantity: "hour" or "month".
+    """
     require_choice("quantity", quantity, ("hour", "month"))
     days, monthly = Calendar.of_periods(found.case.periods), quantity == "month"
     dates = days.dates()
@@ -70,7 +82,7 @@ def plot_index_spread(found: "HourlyIndex", ax: Axes | None = None, *, quantity:
     ax.plot(groups.min(), "o-", color=VERMILION, markersize=3, label="least")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 3, 6, 10], min_n_ticks=1))
     if monthly and not by_day:
-        months = low.index[:: -(-len(low) // 12)]
+        months = low.index[:: -(-len(low) // fitting(ax, 12, 3))]
         ax.set_xticks(
             months, [f"{pd.Timestamp(2001, month % 12 + 1, 1):%b}" for month in months], fontsize=small(ax)
         )
@@ -81,7 +93,13 @@ def plot_index_spread(found: "HourlyIndex", ax: Axes | None = None, *, quantity:
 
 @public
 def plot_index_limits(found: "HourlyIndex", ax: Axes | None = None, *, count: int = 10) -> Axes:
-    """The constraints that limit the index most often, each with the least index that it leaves."""
+    """The constraints that limit the index most often, each with the least index that it leaves.
+
+    Args:
+        found: What `index_by_hour` returns, or its folder.
+        ax: The axis to draw on. By default a new one.
+        count: How many to show.
+    """
     ax = prepared(ax, "What limits the index", "Periods (an index may have several limits)", "")
     limits = found.limits.head(count)
     bars = ax.barh(range(len(limits)), limits["hours"], 0.65, color=BLUE)

@@ -35,6 +35,11 @@ def plot_landscape(
     """The "flexible_payment" or the "system_cost" over the regions, with each policy's shift.
 
     Two sites give a curve and three the whole plane; more give a slice through the baseline and the optimum.
+
+    Args:
+        explanation: What `strategic.explain` returns.
+        ax: The axis to draw on. By default a new one.
+        quantity: "flexible_payment" or "system_cost".
     """
     require_choice("quantity", quantity, ("flexible_payment", "system_cost"))
     view, change = explanation.landscape, "Change from the baseline ($)"

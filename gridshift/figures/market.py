@@ -13,6 +13,7 @@ from gridshift.figures.style import (
     VERMILION,
     colour_bar,
     colours,
+    fitting,
     legend,
     literal,
     prepared,
@@ -36,9 +37,9 @@ def period_ticks(ax: Axes, times: pd.DataFrame | None) -> None:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         return
     starts = times["time"]
-    stride = next(
-        (size for size in (1, 2, 3, 4, 6, 12) if len(starts) <= 6 * size), 24 * -(-len(starts) // 144)
-    )
+    most = fitting(ax, 6, 7)
+    sizes = (size for size in (1, 2, 3, 4, 6, 12) if len(starts) <= most * size)
+    stride = next(sizes, 24 * -(-len(starts) // (24 * most)))
     ticks, form = starts.iloc[::stride], "%H:%M\n%Y-%m-%d"
     if len(months := starts[starts.dt.month.diff() != 0]) > 3:
         ticks, form = months.iloc[:: -(-len(months) // 6)], "%b\n%Y"
@@ -51,7 +52,13 @@ def period_ticks(ax: Axes, times: pd.DataFrame | None) -> None:
 def plot_price_map(
     prices: pd.DataFrame, ax: Axes | None = None, *, times: pd.DataFrame | None = None
 ) -> Axes:
-    """A result's `prices` by bus and period, labelled by its `times`."""
+    """A result's `prices` by bus and period, labelled by its `times`.
+
+    Args:
+        prices: A market's prices, with a row per hour and a column per bus.
+        ax: The axis to draw on. By default a new one.
+        times: The start of each period, for the labels.
+    """
     ax = prepared(ax, "Prices over space and time", "Period", "Bus")
     extent = prices.index[0] - 0.5, prices.index[-1] + 0.5, len(prices.columns) - 0.5, -0.5
     image = ax.imshow(
@@ -72,9 +79,14 @@ def plot_prices(
     high: pd.DataFrame | None = None,
     times: pd.DataFrame | None = None,
 ) -> Axes:
-    """A result's `prices` over time, or by bus if there is one period.
+    """A market's prices over time, or by bus if there is one period.
 
-    `low` and `high` are its price ranges, and `times` its times.
+    Args:
+        prices: A market's prices, with a row per hour and a column per bus.
+        ax: The axis to draw on. By default a new one.
+        low: The lowest valid prices.
+        high: The highest valid prices.
+        times: The start of each period, for the labels.
     """
     by_bus = len(prices) == 1
     ax = prepared(ax, "Prices", "Bus" if by_bus else "Period", _PRICE)
@@ -83,7 +95,9 @@ def plot_prices(
         ax.plot(
             x, prices.iloc[0].round(6), "o", color=BLUE, markersize=6 if len(x) < 60 else 2.5, label="price"
         )
-        ax.set_xticks(*name_ticks(prices.columns, 8))
+        ax.set_xticks(
+            *name_ticks(prices.columns, fitting(ax, 8, min(max(len(str(bus)) for bus in prices), 12)))
+        )
     else:
         style = {"marker": "o", "markersize": 4} if len(x) <= 48 else {"linewidth": 0.7}
         ax.plot(x, prices.mean(axis=1).round(6), color=BLUE, label="mean over buses", **style)
@@ -117,7 +131,12 @@ def plot_prices(
 
 @public
 def plot_settlement(settlement: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """What each kind of participant in a result's `settlement` receives or pays."""
+    """What each kind of participant in a result's `settlement` receives or pays.
+
+    Args:
+        settlement: A market's settlement.
+        ax: The axis to draw on. By default a new one.
+    """
     ax = prepared(ax, "Settlement", "Revenue at the market's prices ($)", "")
     revenue = settlement.groupby("kind", sort=False)["revenue"].sum()
     places = np.arange(len(revenue))
@@ -133,7 +152,12 @@ def plot_settlement(settlement: pd.DataFrame, ax: Axes | None = None) -> Axes:
 
 @public
 def plot_storage_pay(sweep: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Pay against capacity, from `clearing.sweep_capacity`, for storage or for links."""
+    """Pay against capacity, from `clearing.sweep_capacity`, for storage or for links.
+
+    Args:
+        sweep: The table that the sweep returns.
+        ax: The axis to draw on. By default a new one.
+    """
     ax = prepared(ax, "Pay against capacity", "Capacity (multiple of the case's)", "Revenue ($)")
     ax.plot(sweep.index, sweep["revenue"], "o-", color="black", label="all together")
     units = [column for column in sweep if column.startswith("revenue_")]

@@ -15,7 +15,12 @@ _MOST_UNITS = 40
 
 @public
 def plot_schedule(commitment: Commitment, ax: Axes | None = None) -> Axes:
-    """Each unit's output by period, grey where it is off. It shows the committable units that run, or else all."""
+    """Each unit's output by period, grey where it is off. It shows the committable units that run, or else all.
+
+    Args:
+        commitment: A commitment, or its folder.
+        ax: The axis to draw on. By default a new one.
+    """
     statuses = commitment.statuses.loc[:, commitment.statuses.any()]
     output = (
         commitment.dispatch.where(statuses > 0)[statuses.columns] if statuses.size else commitment.dispatch
@@ -38,7 +43,12 @@ def plot_schedule(commitment: Commitment, ax: Axes | None = None) -> Axes:
 
 @public
 def plot_relaxed_prices(commitment: Commitment, ax: Axes | None = None) -> Axes:
-    """The mean price over the buses at the fixed statuses, beside that of the relaxed problem."""
+    """The mean price over the buses at the fixed statuses, beside that of the relaxed problem.
+
+    Args:
+        commitment: A commitment, or its folder.
+        ax: The axis to draw on. By default a new one.
+    """
     ax = prepared(ax, "Prices with and without the costs of commitment", "Period", "Mean price ($/MWh)")
     for prices, colour, label in (
         (commitment.relaxed_prices, VERMILION, "relaxed problem"),

@@ -23,6 +23,7 @@ from gridshift.figures.style import (
     VERMILION,
     colour_bar,
     colours,
+    fitting,
     legend,
     literal,
     prepared,
@@ -60,7 +61,13 @@ def _grid(ax: Axes, case: Case, values: pd.Series, label: str, colours: str, bla
 
 @public
 def plot_headroom_map(headroom: "Headroom", ax: Axes | None = None, *, curtail: float | None = None) -> Axes:
-    """The grid, coloured by headroom at one share, by default the least. A fleet's sites show their parts."""
+    """The grid, coloured by headroom at one share, by default the least. A fleet's sites show their parts.
+
+    Args:
+        headroom: A headroom, or its folder.
+        ax: The axis to draw on. By default a new one.
+        curtail: The share of its energy that the load may lose.
+    """
     share = headroom.inputs["curtail"][0] if curtail is None else curtail
     loads = pd.Series({name: headroom.at([share], name).iloc[0] for name in headroom.rooms})
     if "sites" in headroom.inputs:
@@ -81,7 +88,13 @@ def plot_headroom_map(headroom: "Headroom", ax: Axes | None = None, *, curtail: 
 
 @public
 def plot_headroom_curves(headroom: "Headroom", ax: Axes | None = None, *, buses: Any = None) -> Axes:
-    """Headroom against the share curtailed. By default, for up to six buses from the most headroom to the least."""
+    """Headroom against the share curtailed. By default, for up to six buses from the most headroom to the least.
+
+    Args:
+        headroom: A headroom, or its folder.
+        ax: The axis to draw on. By default a new one.
+        buses: The buses to draw.
+    """
     ax = prepared(
         ax, "Headroom against curtailment", "Share of the new load's energy curtailed", "New load (MW)"
     )
@@ -104,7 +117,14 @@ def plot_headroom_curves(headroom: "Headroom", ax: Axes | None = None, *, buses:
 def plot_curtailment(
     headroom: "Headroom", ax: Axes | None = None, *, bus: Any = None, curtail: float | None = None
 ) -> Axes:
-    """When a site as large as its headroom must yield. By default the best bus, at the share nearest to 0.5%."""
+    """When a site as large as its headroom must yield. By default the best bus, at the share nearest to 0.5%.
+
+    Args:
+        headroom: A headroom, or its folder.
+        ax: The axis to draw on. By default a new one.
+        bus: The bus.
+        curtail: The share of its energy that the load may lose.
+    """
     bus = featured(headroom, 1)[0] if bus is None else bus
     shares = [share for share in headroom.inputs["curtail"] if 0 < share < 1] or [0.005]
     share = min(shares, key=lambda own: abs(own - 0.005)) if curtail is None else curtail
@@ -126,7 +146,13 @@ def plot_curtailment(
 
 @public
 def plot_scan_map(scan: "Scan", ax: Axes | None = None, *, quantity: str = "strategic_payment") -> Axes:
-    """The grid, coloured by one column of a scan. The buses of least payment are named."""
+    """The grid, coloured by one column of a scan. The buses of least payment are named.
+
+    Args:
+        scan: A scan, or its folder.
+        ax: The axis to draw on. By default a new one.
+        quantity: A column of the scan's table.
+    """
     require_choice("quantity", quantity, SCAN_LABELS)
     ax = prepared(ax, f"{scan.inputs['add']:g} MW more at each bus", "", "")
     values = scan.table.set_index("bus")[quantity].where(scan.table["unanswered"].to_numpy() == 0)
@@ -136,7 +162,13 @@ def plot_scan_map(scan: "Scan", ax: Axes | None = None, *, quantity: str = "stra
 
 @public
 def plot_scan(scan: "Scan", ax: Axes | None = None, *, count: int = 12) -> Axes:
-    """The buses of least payment: how much more than at the best the consumer pays, and what its shifting does."""
+    """The buses of least payment: how much more than at the best the consumer pays, and what its shifting does.
+
+    Args:
+        scan: A scan, or its folder.
+        ax: The axis to draw on. By default a new one.
+        count: How many to show.
+    """
     ax = prepared(ax, "The best buses for the new site", "Bus", "$")
     table = scan.table[scan.table["unanswered"] == 0].head(count)
     bars = {
@@ -146,8 +178,10 @@ def plot_scan(scan: "Scan", ax: Axes | None = None, *, count: int = 12) -> Axes:
     }
     for at, (label, (amounts, colour)) in enumerate(bars.items()):
         ax.bar(np.arange(len(table)) + 0.27 * (at - 1), amounts, 0.27, color=colour, label=label)
-    ax.set_xticks(range(len(table)), [literal(bus, 10) for bus in table["bus"]])
+    names = [literal(bus, 10) for bus in table["bus"]]
+    is_crowded = fitting(ax, len(names), max(map(len, names), default=1)) < len(names)
+    ax.set_xticks(range(len(table)), names, rotation=90 * is_crowded)
     ax.yaxis.set_major_formatter("{x:,.0f}")
     ax.axhline(0, color=GREY, linewidth=0.6)
-    legend(ax)
+    legend(ax, below=3.5 + 0.7 * max(map(len, names), default=0) if is_crowded else None)
     return ax

@@ -20,6 +20,7 @@ from gridshift.figures.style import (
     VERMILION,
     colour_bar,
     colours,
+    fitting,
     legend,
     prepared,
 )
@@ -35,7 +36,13 @@ _MOST_BARS = 32
 
 @public
 def plot_hourly_changes(study: "Study", ax: Axes | None = None, *, quantity: str = "system_cost") -> Axes:
-    """The spread over hours of each policy's change in one of the five sums (the paper's Figure 3)."""
+    """The spread over hours of each policy's change in one sum (Figure 3 of the strategic paper).
+
+    Args:
+        study: A study, or its folder.
+        ax: The axis to draw on. By default a new one.
+        quantity: One of the five sums, such as "system_cost".
+    """
     require_choice("quantity", quantity, LABELS)
     ax = prepared(
         ax,
@@ -82,9 +89,15 @@ def plot_hourly_changes(study: "Study", ax: Axes | None = None, *, quantity: str
 def plot_merit_order(
     study: "Study", ax: Axes | None = None, *, alpha: float | None = None, quantity: str = "hours_marginal"
 ) -> Axes:
-    """The strategic change in "hours_marginal" or "energy" along the merit order (the paper's Figure 2).
+    """The strategic change along the merit order (Figure 2 of the strategic paper).
 
     Units with the same offer are taken together: their energy is summed, and their hours are averaged.
+
+    Args:
+        study: A study, or its folder.
+        ax: The axis to draw on. By default a new one.
+        alpha: One of the study's values of α. The largest by default.
+        quantity: "hours_marginal" or "energy".
     """
     require_choice("quantity", quantity, ("hours_marginal", "energy"))
     if study.merit_order.empty:
@@ -106,7 +119,7 @@ def plot_merit_order(
     )
     for flag, name, colour in ((False, "aligned hours", BLUE), (True, "misaligned hours", VERMILION)):
         ax.bar(table.index + 0.4 * flag - 0.2, table[flag], 0.4, color=colour, label=name)
-    ticks = rows.groupby(bar)["offer"].min().iloc[:: -(-len(table) // 8)]
+    ticks = rows.groupby(bar)["offer"].min().iloc[:: -(-len(table) // fitting(ax, 8, 4))]
     ax.set_xticks(ticks.index, [f"{offer:.1f}" for offer in ticks])
     ax.axhline(0, color=GREY, linewidth=0.6)
     legend(ax)
@@ -115,7 +128,12 @@ def plot_merit_order(
 
 @public
 def plot_hedges(study: "Study", ax: Axes | None = None) -> Axes:
-    """At each hedge, the share of periods that it or some larger one leaves misaligned."""
+    """At each hedge, the share of periods that it or some larger one leaves misaligned.
+
+    Args:
+        study: A study, or its folder.
+        ax: The axis to draw on. By default a new one.
+    """
     if "hedge_aligned" not in study.columns:
         raise InputError("This study has no thresholds of the hedge. Run it again with --thresholds.")
     ax = prepared(ax, "Periods that need a larger hedge to stay aligned", "Hedge", "Share of periods (%)")
@@ -133,7 +151,13 @@ def plot_hedges(study: "Study", ax: Axes | None = None) -> Axes:
 
 @public
 def plot_misalignment_map(study: "Study", ax: Axes | None = None, *, alpha: float | None = None) -> Axes:
-    """The rise in system cost of each misaligned period, by day and time of day. A window is one."""
+    """The rise in system cost of each misaligned period, by day and time of day. A window is one.
+
+    Args:
+        study: A study, or its folder.
+        ax: The axis to draw on. By default a new one.
+        alpha: One of the study's values of α. The largest by default.
+    """
     alpha = chosen_alpha(study, alpha)
     rows = study.read(["hour", "time", "misaligned"], policy="strategic", alpha=alpha)
     days = Calendar.of(rows["hour"], rows["time"], study.step)

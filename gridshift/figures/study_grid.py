@@ -27,7 +27,13 @@ _HEAT = LinearSegmentedColormap.from_list("heat", [ORANGE, VERMILION, "#5A1000"]
 
 @public
 def plot_study_grid(study: "Study", ax: Axes | None = None, *, alpha: float | None = None) -> Axes:
-    """In the misaligned hours: the mean shift at each site, the largest net moves and the lines that bind."""
+    """In the misaligned hours: the mean shift at each site, the largest net moves and the lines that bind.
+
+    Args:
+        study: A study, or its folder.
+        ax: The axis to draw on. By default a new one.
+        alpha: One of the study's values of α. The largest by default.
+    """
     alpha, case = chosen_alpha(study, alpha), study.case
     when = (
         "misaligned periods, and the lines that bind" if is_ever_misaligned(study, alpha) else "all periods"

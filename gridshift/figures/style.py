@@ -11,9 +11,11 @@ from typing import Any
 from matplotlib import rcParams, rcParamsDefault
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
 
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import InputError
+from gridshift.findings.labels import in_reading_order
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#56B4E9", "#CC79A7"
@@ -34,8 +36,11 @@ _NARROW = 4.5
 
 def literal(text: object, most: int = 200) -> str:
     """Text that matplotlib will not read as mathematics, cut to a length."""
-    text = str(text)
-    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+    return in_reading_order(_cut(str(text), most)).replace("$", r"\$")
+
+
+def _cut(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def is_set(name: str) -> bool:
@@ -69,21 +74,31 @@ def small(ax: Axes) -> float:
     return 0.9 * _text_size(ax)
 
 
+def fitting(ax: Axes, most: int, letters: int) -> int:
+    """How many labels of so many letters fit along an axis, up to a `most`."""
+    return max(min(most, int(0.65 * panel_width(ax) * 72 / (0.65 * _text_size(ax) * (letters + 1)))), 1)
+
+
 def wrapped(text: object, inches: float, points: float) -> str:
     """Literal text, in lines that fit a width at this size."""
     return literal(textwrap.fill(str(text)[:200], max(int(inches * 72 / (0.56 * points)), 8)), 400)
 
 
 def bar_names(ax: Axes, names: Iterable[object], most: int) -> None:
-    """Name horizontal bars, in at most so many letters and less than half the panel."""
-    fitting = int(0.4 * panel_width(ax) * 72 / (0.56 * small(ax)))
-    labels = [literal(name, min(most, fitting)) for name in names]
+    """Name horizontal bars, in at most so many letters, on lines that take less than half the panel."""
+    inches = 0.4 * panel_width(ax)
+    labels = [wrapped(_cut(str(name), most), inches, small(ax)) for name in names]
     ax.set_yticks(range(len(labels)), labels, fontsize=small(ax))
 
 
 @public
 def new_axis(width: float = SINGLE_COLUMN, height: float | None = None) -> Axes:
-    """A new figure's one axis, to give a plot as `ax`. A journal's column is 3.5 inches wide, and its page 7.2."""
+    """A new figure's one axis, to give a plot as `ax`. A journal's column is 3.5 inches wide, and its page 7.2.
+
+    Args:
+        width: The figure's width in inches.
+        height: Its height. By default one that suits the width.
+    """
     from matplotlib import pyplot
 
     check_width(width)
@@ -129,7 +144,9 @@ def legend(ax: Axes, columns: int = 3, below: float | None = None, **entries: An
 
     It stands so many of its own lines `below`, which by default clears the axis's labels.
     """
-    below = below or (4.2 + 1.3 * ax.get_xlabel().count("\n") if ax.axison else 0.5)
+    ticks = ax.get_xticklabels() if isinstance(ax.xaxis.get_major_locator(), FixedLocator) else []
+    breaks = ax.get_xlabel().count("\n") + max((tick.get_text().count("\n") for tick in ticks), default=0)
+    below = below or (4.2 + 1.3 * breaks if ax.axison else 0.5)
     style = {"frameon": False, "fontsize": unless_set("legend.fontsize", small(ax)), "columnspacing": 1.2}
     for count in range(columns, 0, -1):
         made = ax.legend(

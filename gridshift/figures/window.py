@@ -43,9 +43,13 @@ def _series(window: "WindowExplanation", quantity: str, policy: str, buses: list
 def plot_window(
     window: "WindowExplanation", ax: Axes | None = None, *, quantity: str = "load", bus: Any = None
 ) -> Axes:
-    """Each policy's "load", "price", "backlog" or "stored" energy through a window.
+    """Each policy's load, price, backlog or stored energy through a window.
 
-    Load and price are those of one site's `bus`, or else the sum and the mean over all sites, weighted by their load.
+    Args:
+        window: What `strategic.explain_window` returns.
+        ax: The axis to draw on. By default a new one.
+        quantity: "load", "price", "backlog" or "stored".
+        bus: One site. By default the sum of all sites' load, and their mean price weighted by it.
     """
     require_choice("quantity", quantity, QUANTITIES)
     buses, (title, unit) = window.loads.columns.tolist(), QUANTITIES[quantity]

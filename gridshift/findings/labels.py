@@ -1,5 +1,6 @@
 """Words for the five sums, for α and for money."""
 
+import re
 from math import inf
 
 LABELS = {
@@ -9,6 +10,12 @@ LABELS = {
     "system_cost": "System cost",
     "congestion_rent": "Congestion rent",
 }
+_RIGHT_TO_LEFT = re.compile("[\u0590-\u08ff]+(?: +[\u0590-\u08ff]+)*")
+
+
+def in_reading_order(text: str) -> str:
+    """Text in which a number that follows an Arabic or Hebrew name stays after it, with its sign in front."""
+    return _RIGHT_TO_LEFT.sub(lambda name: name[0] + "\N{LEFT-TO-RIGHT MARK}", text)
 
 
 def alpha_label(alpha: float) -> str:

@@ -24,6 +24,8 @@ _WRITTEN = {character: "\\" + character for character in "&%$#_{}"} | {
     "*": "{*}",
     "α": r"$\alpha$",
 }
+_PAGE, _HEADING = 135, 12
+"""The letters that fit 7.2 inches in small type, and those on one line of a heading."""
 _DASHES = re.compile(r"(?<![\w-])-(?=\d)|-(?=-)")
 
 
@@ -40,7 +42,7 @@ def escaped(cell: object) -> str:
 
 def _heading(name: object) -> str:
     """A column's name, on two lines if it is long."""
-    lines = textwrap.wrap(str(name), 12, break_long_words=False, break_on_hyphens=False)
+    lines = textwrap.wrap(str(name), _HEADING, break_long_words=False, break_on_hyphens=False)
     return r"\shortstack[r]{" + r" \\ ".join(map(escaped, lines)) + "}" if len(lines) > 1 else escaped(name)
 
 
@@ -51,11 +53,27 @@ def _tabular(table: pd.DataFrame, index: bool) -> list[str]:
     return [begin, r"\hline", " & ".join(head) + r" \\", r"\hline", *rows, r"\hline", r"\end{tabular}"]
 
 
+def _letters(table: pd.DataFrame) -> int:
+    """About how many letters wide a table is, with its rows' names."""
+    texts = table.reset_index(names="").astype(str)
+    return sum(max(min(len(str(name)), _HEADING), *map(len, cells)) + 2 for name, cells in texts.items())
+
+
+def _parts(table: pd.DataFrame, index: bool) -> list[pd.DataFrame]:
+    """A table whose rows have names, in as many runs of columns as fit a page."""
+    if not index or table.shape[1] < 2 or _letters(table) <= _PAGE:
+        return [table]
+    half = -(-table.shape[1] // 2)
+    return [*_parts(table.iloc[:, :half], index), *_parts(table.iloc[:, half:], index)]
+
+
 def latex_table(caption: str, *tables: pd.DataFrame, note: str = "", index: bool = True) -> str:
     """One float across both columns of a page, with the tables one below the other."""
-    lines = [r"\begin{table*}", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
+    parts = [part for table in tables for part in _parts(table, index)]
+    size = r"\footnotesize" if max(map(_letters, parts)) <= _PAGE else r"\scriptsize"
+    lines = [r"\begin{table*}", r"\centering" + size + r"\setlength{\tabcolsep}{4pt}"]
     lines.append(r"\caption{" + escaped(caption) + "}")
-    for table in tables:
+    for table in parts:
         lines += [*_tabular(table, index), r"\par\medskip"]
     if note:
         lines.append(r"\parbox{\textwidth}{" + escaped(note) + "}")

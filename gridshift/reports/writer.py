@@ -15,6 +15,7 @@ from clearing.runs.kinds import job_class
 from clearing.runs.manifest import REPORT, folder_kind
 from clearing.runs.result_folder import add_drawn
 from clearing.runs.stored_result import StoredResult, open_result
+from gridshift.findings.labels import in_reading_order
 from gridshift.findings.provenance import left_out, origin
 from gridshift.reports.section import MOST_ROWS, Section
 
@@ -40,7 +41,11 @@ def _page(stored: StoredResult) -> dict[str, Any]:
 
 @public
 def write_report(folder: str | Path) -> Path:
-    """Draw report.html in a result folder, and any LaTeX table, without solving anything. Returns the page's path."""
+    """Draw report.html in a result folder, and any LaTeX table, without solving anything. Returns the page's path.
+
+    Args:
+        folder: The result folder.
+    """
     path, kind = Path(folder), folder_kind(folder)
     if kind is None:
         raise InputError(f"{path} holds no study or other result. Give a folder that --out named.")
@@ -49,6 +54,7 @@ def write_report(folder: str | Path) -> Path:
         loader=PackageLoader("gridshift", "reports/templates"), autoescape=True, trim_blocks=True
     )
     environment.filters["shown"] = lambda cell: rounded(cell) if isinstance(cell, float) else cell
+    environment.filters["in_reading_order"] = in_reading_order
     page = _page(stored)
     files = page.pop("files", {})
     about = {"origin": origin(stored.manifest), "left_out": page.pop("left_out", None) or [*left_out(stored)]}

@@ -13,7 +13,14 @@ _FORM = "Write BUS:MW:MWH or BUS:MW:MWH:EFFICIENCY, such as 322:100:400:0.9."
 
 
 class Battery(NamedTuple):
-    """A battery at one of the sites. It starts each window empty, and never charges and discharges at once."""
+    """A battery at one of the sites. It starts each window empty, and never charges and discharges at once.
+
+    Args:
+        bus: The site's bus.
+        power: The MW that it can charge or discharge.
+        energy: The MWh that it holds.
+        efficiency: The share that is kept, one way.
+    """
 
     bus: str
     power: float

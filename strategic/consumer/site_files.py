@@ -30,7 +30,11 @@ from strategic.consumer.sites import (
 
 @public
 def read_sites(path: str | Path) -> Sites:
-    """Sites from a CSV file, a folder or workbook of the sites' tables, or a study's inputs/."""
+    """Sites from a CSV file, a folder or workbook of the sites' tables, or a study's inputs/.
+
+    Args:
+        path: The file or folder.
+    """
     if stored := stored_tables(Path(path), "sites", "sites"):
         require_listed(Path(path))
         return sites_from_stored(stored)

@@ -39,11 +39,15 @@ _MOST_LINKED_SITES = 14
 
 
 class Sites(Displayed):
-    """A consumer's sites: `{bus: MW}`, such pairs, a Series, or rows of the sites table (docs/formats.md).
+    """A consumer's sites, and the limits on its shifts. docs/reference/tables.md lists the columns.
 
-    With `transfers`, load moves only along the listed routes, through other sites if need be. Each row of
-    `limits` has a coefficient per site and `at_most`. `loads` has a column per site whose load changes, and
-    a row per period of the case, an index named "hour", or an index of times.
+    Args:
+        table: `{bus: MW}`, such pairs, a Series, or rows of the sites table.
+        transfers: The only routes along which load may move, through other sites if need be.
+        limits: Rows with a coefficient for each site's shift, and `at_most`.
+        loads: A column for each site whose load changes. It has a row per period, an index named "hour", or an index
+            of times.
+        notices: Remarks that every result is to carry.
 
     >>> Sites({1: 200, 2: 200, 3: 400}, limits=[{1: 1, 2: 1, "at_most": 50}]).buses
     ['1', '2', '3']
@@ -75,6 +79,7 @@ class Sites(Displayed):
 
     @property
     def table(self) -> pd.DataFrame:
+        """The sites table, by bus."""
         return self._tables["sites"].set_index("bus")
 
     @property

@@ -19,8 +19,10 @@ _READERS = {".m": read_outages, ".mat": read_outages, ".con": read_contingencies
 def with_security(case: Case, outages: Any = None) -> Case:
     """The case, secure against the loss of each line or transformer, or against these `outages`, in place of its own.
 
-    They are a table or a file with the columns `line` and, for lines that are lost together, `outage`; a list of
-    lines; a PSS/E .con file; or a MATPOWER change table, also as "matpower:NAME".
+    Args:
+        case: A case, or its path or name.
+        outages: A table or file with the columns `line` and `outage`, a list of lines, a PSS/E .con file, or a
+            MATPOWER change table.
 
     >>> from clearing import read_case
     >>> with_security(read_case("example:three-zone"), ["1-2", "2-3"]).outages["outage"].tolist()

@@ -173,7 +173,7 @@ def _refuse_what_may_matter(sheet: Sheet, table: Table, found: dict[str, int], u
         if not is_descriptive(header) and any(c.kind == "number" and c.unit for c in table.columns):
             remedy = (
                 _remedy(table, header)
-                or f"docs/formats.md lists the columns of {table.name}, with their units"
+                or f"docs/reference/tables.md lists the columns of {table.name}, with their units"
             )
             raise InputError(f"{what}, and its numbers could change the answer. {remedy}. {rest}")
 

@@ -13,7 +13,13 @@ from clearing.formats.sheets.typed_rows import read_rows
 
 @public
 def add_table(case: Case, table: str, path: Any) -> Case:
-    """The case with the rows of a CSV file, a workbook or a DataFrame added to a table, such as "links"."""
+    """The case with the rows of a CSV file, a workbook or a DataFrame added to a table, such as "links".
+
+    Args:
+        case: A case, or its path or name.
+        table: The table's name, such as "links".
+        path: A CSV file, a workbook or a DataFrame.
+    """
     require_choice("table", table, TABLES)
     rows, notices = read_rows(Path(expanduser(path)), TABLES[table]) if is_path(path) else (path, [])
     case = case.add(**{table: rows})

@@ -32,6 +32,10 @@ def with_changes(case: Case, changes: Any) -> Case:
     A row of a known name replaces the cells that it gives, a new name is added, and a column `remove` takes one out.
     A series, such as "generators.p_max", replaces those of the names that it has.
 
+    Args:
+        case: A case, or its path or name.
+        changes: A folder or workbook of case tables, one such file, or `{table: rows}`.
+
     >>> from clearing import read_case
     >>> case = with_changes(read_case("example:three-zone"), {"generators": [{"name": "C2", "remove": True}]})
     >>> "C2" in case.generators.index

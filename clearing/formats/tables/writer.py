@@ -29,7 +29,12 @@ def case_sheets(case: Case) -> dict[str, pd.DataFrame]:
 
 @public
 def write_case(case: Case, path: str | Path) -> None:
-    """Write a workbook if `path` ends in .xlsx, and otherwise a folder of CSV files. Nothing is overwritten."""
+    """Write a workbook if `path` ends in .xlsx, and otherwise a folder of CSV files. Nothing is overwritten.
+
+    Args:
+        case: A case, or its path or name.
+        path: A new folder, or a new .xlsx file.
+    """
     path = Path(path)
     if path.is_file() or visible_files(path):
         raise InputError(f"{path} exists already. Choose another path, or remove it first.")

@@ -31,7 +31,9 @@ def compare(
 
     \b
     Example:
-      gridshift compare results/plain results/secure --out results/both
+      gridshift clear example:three-zone --out results/today
+      gridshift clear example:three-zone --load-scale 1.1 --out results/growth
+      gridshift compare results/today results/growth --out results/both
     """
     import gridshift
 

@@ -41,7 +41,7 @@ def headroom(
 
     \b
     Example:
-      gridshift headroom rts-gmlc --secure --bus 103 --hours 4800:5136 --out results/bus-103
+      gridshift headroom rts-gmlc --secure --bus 103 --hours 2020-07-19 --out results/bus-103
     """
     from flexindex.new_load import SHARES, HeadroomJob, checked_shares
     from flexindex.rooms.siting import Siting

@@ -54,7 +54,7 @@ def study(
     \b
     Example:
       gridshift study --hours 0:48 --out results/two-days
-      gridshift study --hours 0:8784:97 --vary site-scale=0.5,1 --out results/sizes
+      gridshift study example:three-zone --site 1:200 --site 3:400 --vary hedge=0,0.5 --out results/hedges
     """
     from clearing import InputError
     from clearing.runs.job import run_job
