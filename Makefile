@@ -7,7 +7,7 @@ LOWEST := .venv/lowest
 # Without cached bytecode, each worker and each test's subprocess takes seconds longer to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: study test test-deep test-lowest lint docs benchmark
+.PHONY: study test test-deep test-lowest lint docs site benchmark
 
 study: .venv/.base
 	$(BIN)/gridshift study $(ARGS)
@@ -34,6 +34,9 @@ lint: .venv/.dev
 
 docs: .venv/.dev
 	$(BIN)/python -m docs.generate
+	$(MAKE) site
+
+site: .venv/.dev
 	$(BIN)/sphinx-build -q -W --keep-going docs site
 
 benchmark: .venv/.dev

@@ -9,6 +9,7 @@ extensions = ["myst_parser"]
 myst_heading_anchors = 3
 html_theme = "furo"
 html_show_copyright = html_copy_source = False
+html_show_search_summary = False  # a browser refuses to fetch the excerpts from a disk
 html_static_path = ["style.css"]
 html_css_files = ["style.css"]
 exclude_patterns = ["examples"]

@@ -1,10 +1,14 @@
 """Cases, strategies and helpers that several test modules use."""
 
 import json
+import os
+import shutil
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import assume
 from hypothesis import strategies as st
 from typer.testing import CliRunner
@@ -147,3 +151,30 @@ MAY_IMPORT = {
     "gridshift": {"clearing", "strategic", "flexindex", "rts_gmlc"},
 }
 SOURCES = [path for package in MAY_IMPORT for path in sorted((ROOT / package).rglob("*.py"))]
+
+
+_OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-first-run",
+]
+
+
+@contextmanager
+def browser_page():
+    """A page of Chromium, and a list of its dialogs, its messages and its requests for anything but a file."""
+    from playwright.sync_api import sync_playwright
+
+    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if chromium is None and not os.environ.get("CI"):
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        page, events = playwright.chromium.launch(executable_path=chromium, args=_OFFLINE).new_page(), []
+        page.on(
+            "request",
+            lambda request: request.url.startswith(("file:", "data:")) or events.append(request.url),
+        )
+        page.on("dialog", events.append)
+        page.on("console", events.append)
+        yield page, events

@@ -1,23 +1,27 @@
 """The manual's examples run, and its names, links and tables are those of the code."""
 
+import ast
 import doctest
 import inspect
-import math
 import pkgutil
 import re
 import shlex
+import shutil
+import subprocess
+import sys
 from importlib import import_module
 
 import pytest
 
-from clearing.cases.schema import TABLES
-from flexindex import System
+from docs import generate
 from gridshift.cli import app
-from tests.support import MAY_IMPORT, ROOT, SOURCES, run
+from tests.support import MAY_IMPORT, ROOT, SOURCES, browser_page, run
 
 PAGES = {
-    page.name: page for page in [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
+    page.relative_to(ROOT).as_posix(): page
+    for page in [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
+API = "docs/reference/api.md"
 
 
 def text_of(name):
@@ -26,6 +30,12 @@ def text_of(name):
 
 def blocks(name, language):
     return re.findall(rf"```{language}\n(.*?)```", text_of(name), re.DOTALL)
+
+
+@pytest.fixture
+def beside_the_examples(tmp_path, monkeypatch, kernel):
+    shutil.copytree(ROOT / "docs/examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
 
 
 def test_examples_in_docstrings(kernel):
@@ -39,15 +49,17 @@ def test_examples_in_docstrings(kernel):
     assert sum(result.failed for result in results) == 0
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "pycon")])
-def test_python_examples(page, kernel):
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "pycon") and page != API])
+def test_python_examples(page, beside_the_examples):
     examples = doctest.DocTestParser().get_doctest("".join(blocks(page, "pycon")), {}, page, page, 0)
     assert doctest.DocTestRunner().run(examples).failed == 0
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")])
-def test_command_examples(page, kernel, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_command_examples(page, beside_the_examples, monkeypatch):
+    monkeypatch.setattr(
+        "gridshift.reports.section.page_image", lambda figure: b""
+    )  # slow, and tested elsewhere
     for example in "".join(blocks(page, "console")).split("$ gridshift ")[1:]:
         command, *shown = example.splitlines()
         result = run(*shlex.split(command))
@@ -63,60 +75,63 @@ def test_help_has_an_example_with_real_options(command):
     assert examples
     for option in re.findall(r"--[\w-]+", " ".join(examples)):
         assert option in text.split("Options:")[1]
-    assert f"| `{command}` |" in text_of("usage.md")
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_and_names_exist(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]+)#?([^)]*)\)", text_of(page)):
-        path = PAGES[page].parent / target
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text_of(page)):
+        path = PAGES[page].parent / target if target else PAGES[page]
         assert path.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
-    for name in re.findall(rf"`((?:{'|'.join(MAY_IMPORT)})\.[\w.]+)`", text_of(page)):
-        assert pkgutil.resolve_name(name) is not None
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
+    for name in re.findall(rf"`((?:{'|'.join(MAY_IMPORT)})[./][\w./]+)`", text_of(page)):
+        assert (ROOT / name).exists() if "/" in name else pkgutil.resolve_name(name) is not None
+        if not re.search("models/|architecture", page):
+            package, _, own = name.rpartition(".")
+            assert package in generate.PACKAGES and own in import_module(package).__all__, "an internal name"
 
 
-@pytest.mark.parametrize("package", [*MAY_IMPORT, "gridshift.figures"])
-def test_every_public_name_is_in_the_manual(package):
-    manual = "".join(map(text_of, PAGES))
-    assert [name for name in import_module(package).__all__ if f"{name}`" not in manual] == []
+@pytest.mark.parametrize("file", generate.pages())
+def test_the_reference_is_that_of_the_code(file):
+    assert text_of(f"docs/reference/{file}") == generate.pages()[file], "Run `make docs`."
 
 
-def documented_members():
-    """The names in each row of results.md, by its class."""
-    rows = dict(re.findall(r"^\| `(\w+\.\w+)` \|(.*)", text_of("results.md"), re.MULTILINE))
-    return {name: set(re.findall(r"`(\w+)[`(]", text)) for name, text in rows.items()}
-
-
-@pytest.mark.parametrize("package", ["clearing", "strategic", "flexindex"])
-def test_a_result_has_the_members_that_the_manual_lists_and_no_others(package):
-    module, documented = import_module(package), documented_members()
-    classes = {f"{package}.{name}": getattr(module, name) for name in module.__all__}
-    results = {
-        name: kind for name, kind in classes.items() if hasattr(kind, "_display") and kind is not System
-    }
-    assert results
-    for name, kind in results.items():
-        members = {*dir(kind), *(key for base in kind.__mro__ for key in inspect.get_annotations(base))}
-        assert {member for member in members if not member.startswith("_")} == documented[name], name
-
-
-@pytest.mark.parametrize("table", TABLES)
-def test_the_format_is_the_schema(table):
-    def row(column):
-        default = column.default
-        if default is None:
-            shown = "required"
-        elif default == "" or (isinstance(default, float) and math.isnan(default)):
-            shown = "blank"
-        else:
-            shown = f"{default:g}" if isinstance(default, float) else str(default).lower()
-        choices = f" ({', '.join(column.choices)})" if column.choices else ""
-        return (
-            f"| `{column.name}`{' †' * column.varies} | {column.unit} | {shown} | {column.meaning}{choices} |"
+@pytest.mark.parametrize("package", generate.PACKAGES)
+def test_every_argument_is_described_and_no_other(package):
+    things = [getattr(import_module(package), name) for name in import_module(package).__all__]
+    members = [
+        own for kind in filter(generate.is_result, things) for own in generate.members_of(kind).values()
+    ]
+    for thing in [*filter(generate.is_called, things), *filter(inspect.isfunction, members)]:
+        assert list(generate.arguments_of(thing)) == [own.name for own in generate.parameters_of(thing)], (
+            thing
         )
 
-    section = text_of("formats.md").split(f"### {table}\n")[1].split("\n#")[0]
-    assert section.strip().splitlines()[2:] == [row(column) for column in TABLES[table].columns]
+
+def test_the_listed_messages_are_ours():
+    texts = [
+        node.value
+        for path in SOURCES
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    ]
+    listed = re.findall(r"^\| `(.*?)`", text_of("docs/reference/messages.md"), re.MULTILINE)
+    assert len(listed) > 20 and [words for words in listed if not any(words in text for text in texts)] == []
+
+
+def test_the_site_has_no_warning_and_works_offline_on_a_phone():
+    pytest.importorskip("sphinx")
+    site = ROOT / "site"  # where `make site` may have left little to do
+    subprocess.run([sys.executable, "-m", "sphinx", "-q", "-W", ROOT / "docs", site], check=True)
+    with browser_page() as (page, events):
+        page.set_viewport_size({"width": 375, "height": 800})
+        for source in ROOT.glob("docs/**/*.md"):
+            page.goto((site / source.relative_to(ROOT / "docs").with_suffix(".html")).as_uri())
+            assert page.evaluate("document.documentElement.scrollWidth") <= 375, source
+            assert page.evaluate("[...document.images].every(image => image.naturalWidth)"), source
+        page.goto((site / "search.html").as_uri() + "?q=PTDF")
+        page.wait_for_selector("ul.search a[href*=glossary]")
+    assert not events

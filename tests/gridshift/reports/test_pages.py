@@ -1,40 +1,19 @@
 """Reports in a real browser, with names that try to be markup."""
 
-import os
-import shutil
-
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
 from clearing import clear
 from flexindex import open_ranking
 from strategic import explain, open_study
 from tests.gridshift.support import NAMES, SITES, hostile_case
-from tests.support import run
+from tests.support import browser_page, run
 
 pytestmark = pytest.mark.usefixtures("kernel")
 
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--no-first-run",
-]
-
 
 def test_reports_in_a_browser(folders):
-    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if chromium is None and not os.environ.get("CI"):
-        pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        page, events = playwright.chromium.launch(executable_path=chromium, args=OFFLINE).new_page(), []
-        page.on(
-            "request",
-            lambda request: request.url.startswith(("file:", "data:")) or events.append(request.url),
-        )
-        page.on("dialog", events.append)
-        page.on("console", events.append)
+    with browser_page() as (page, events):
         for name, images in (
             ("study", 5),
             ("windows", 7),
