@@ -7,6 +7,7 @@ import json
 from contextlib import chdir
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import pyarrow.parquet as pq
 import typer
@@ -94,7 +95,11 @@ def _folder(path):
 
 def output_surface():
     surface = {}
-    with TemporaryDirectory() as folder, chdir(folder):
+    with (
+        TemporaryDirectory() as folder,
+        chdir(folder),
+        patch("gridshift.reports.section.page_image", lambda _: b""),
+    ):
         Path("profile.csv").write_text("factor\n1\n0.9\n")
         for command in COMMANDS:
             words = command.split()

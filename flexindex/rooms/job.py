@@ -10,6 +10,7 @@ import pandas as pd
 from clearing.cases.case import Case, shared_tables
 from clearing.cases.edits import with_load_at, without_shedding
 from clearing.cases.outages import effective_losses, islanding_outages
+from clearing.cases.what_ifs import flexible_loads
 from clearing.conventions.errors import listing
 from clearing.conventions.frames import TEXT
 from clearing.conventions.name_lists import as_cell
@@ -119,5 +120,7 @@ def _conflict(hour: Case) -> str:
 def _notices(case: Case) -> Iterator[str]:
     if bids := np.isfinite(case.select(case.hours[0]).values("loads", "bid")).sum():
         yield f"{bids} loads have a bid and may go unserved, so they give way to the new load."
+    if sites := len(flexible_loads(case)):
+        yield f"{sites} flexible loads are taken as they stand, and do not shift to make room."
     if case.loads["voll"].notna().any():
         yield "Headroom asks that all inflexible load be served, so none is shed at its voll."

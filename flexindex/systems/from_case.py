@@ -10,6 +10,7 @@ from clearing.cases.case import Case
 from clearing.cases.chords import has_quadratic_costs
 from clearing.cases.edits import with_firm_ratings
 from clearing.cases.untying import without_commitment
+from clearing.cases.what_ifs import flexible_loads
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import InputError
 from clearing.conventions.size_limits import require_size
@@ -148,6 +149,10 @@ def notices_of(case: Case, parameters: Parameters, options: SystemOptions) -> tu
     notices = list(with_firm_ratings(case, "The index").notices)
     if bids := len(case.loads) - parameters.loads:
         notices.append(f"{bids} loads have a bid and may go unserved, so they are not uncertain.")
+    if sites := len(flexible_loads(case)):
+        notices.append(
+            f"{sites} flexible loads are taken as they stand: they are not uncertain, and do not shift."
+        )
     if case.loads["voll"][parameters.table.columns[: parameters.loads]].notna().any():
         notices.append("The index asks that all inflexible load be served, so none is shed at its voll.")
     if options.renewables and not parameters.available.notna().any(axis=None):

@@ -21,7 +21,8 @@ def is_hash(name: str) -> bool:
 
 def differences(manifests: Mapping[str, Manifest]) -> pd.DataFrame:
     """A row for each folder, and a column for each input that is not the same in all."""
-    inputs = [_inputs(manifest) for manifest in manifests.values()]
+    scales = [name for name in _SCALES if any(name in (own.edits or ()) for own in manifests.values())]
+    inputs = [_inputs(manifest, scales) for manifest in manifests.values()]
     names = sorted(dict.fromkeys(name for own in inputs for name in own), key=is_hash)
     columns = {name: [own.get(name) for own in inputs] for name in names}
     differing = {
@@ -30,9 +31,9 @@ def differences(manifests: Mapping[str, Manifest]) -> pd.DataFrame:
     return pd.DataFrame({"folder": pd.array(list(manifests), TEXT), **differing})
 
 
-def _inputs(manifest: Manifest) -> dict[str, Any]:
+def _inputs(manifest: Manifest, scales: list[str]) -> dict[str, Any]:
     """The edits and options of one result. Its sites are as they were given, before any scale."""
-    edits: dict[str, Any] = {} if manifest.edits is None else dict.fromkeys(_SCALES, 1.0) | manifest.edits
+    edits: dict[str, Any] = {} if manifest.edits is None else dict.fromkeys(scales, 1.0) | manifest.edits
     found = edits | {name: value for name, value in manifest.inputs.items() if name not in _IN_THE_ROWS}
     if "hours" in found:
         found["hours"] = as_text(range(*found["hours"]))

@@ -2,18 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from clearing.cases.hour_choice import SAMPLE
-from clearing.cases.schedule import is_scheduled
 from clearing.conventions.arguments import described, expect_folder, is_path, is_single, public
-from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, listing
 from clearing.conventions.frames import TEXT
 from clearing.conventions.size_limits import require_size
@@ -25,44 +21,10 @@ from clearing.runs.run import Run
 from clearing.runs.stored_result import StoredResult, open_result
 from gridshift.comparing.differences import differences, is_hash
 from gridshift.comparing.outcomes import OUTCOMES
+from gridshift.comparing.result import Comparison, notices_of
 from gridshift.findings.provenance import left_out
 
 MOST_FOLDERS = 200
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Displayed):
-    """Results of one `kind`, side by side."""
-
-    path: Path | None
-    inputs: dict[str, Any]
-    notices: tuple[str, ...]
-    kind: str
-    """The kind of the compared results, such as "study"."""
-    differences: pd.DataFrame
-    """A row for each folder, with the inputs that are not the same in all."""
-    options: tuple[str, ...]
-    """The columns of `table` that hold those inputs. Hashes are not among them."""
-    table: pd.DataFrame
-    """A row for each folder and, for studies, each α and policy: the `options`, and then the outcomes."""
-    _left_out: tuple[str, ...]
-
-    @property
-    def main_table(self) -> pd.DataFrame:
-        """The rows and columns of `table` that a paper would print. For studies, those of the strategic policy."""
-        spec, rows = OUTCOMES[self.kind], self.table
-        for column, value in spec.shown.items():
-            rows = rows[rows[column] == value]
-        keys = [name for name in spec.keys if name not in spec.shown and rows[name].notna().any()]
-        is_told_apart = not rows.duplicated([*self.options, *keys]).any() if self.options or keys else False
-        outcomes = [name for name in spec.labels if rows[name].notna().any()]
-        remarks = [name for name in ("best_link", "unanswered") if name in rows and rows[name].any()]
-        return rows[
-            [*["folder"] * (not is_told_apart), *self.options, *keys, *outcomes, *remarks]
-        ].reset_index(drop=True)
-
-    def _display(self) -> tuple[str, pd.DataFrame]:
-        return f"{len(self.differences):,} results of the kind {self.kind}", self.main_table
 
 
 class ComparisonJob(Job[Comparison]):
@@ -107,7 +69,7 @@ class ComparisonJob(Job[Comparison]):
         folder.write_tables({"comparison": options.merge(rows, on="folder"), "differences": differing})
         limits = dict.fromkeys(limit for own in stored.values() for limit in left_out(own))
         names = options.columns[1:].tolist()
-        return Ending(_notices(stored, differing, rows), facts={"options": names, "left_out": list(limits)})
+        return Ending(notices_of(stored, differing, rows), facts={"options": names, "left_out": list(limits)})
 
     @staticmethod
     def read(stored: StoredResult) -> Comparison:
@@ -122,42 +84,6 @@ class ComparisonJob(Job[Comparison]):
             stored.table("comparison"),
             tuple(facts["left_out"]),
         )
-
-
-def left_out_of(comparison: Comparison) -> tuple[str, ...]:
-    """Return what the model of one or more of the compared results leaves out."""
-    return comparison._left_out  # noqa: SLF001
-
-
-def _notices(
-    stored: Mapping[str, StoredResult], differing: pd.DataFrame, rows: pd.DataFrame
-) -> Iterator[str]:
-    """What makes the rows less alike than they seem, and then the results' own notices."""
-    if differing.shape[1] == 1:
-        yield "These results have the same inputs, but perhaps for the rows that they ask for."
-    if "hours" in differing:
-        yield "These results are for different hours, so their sums are not alike."
-    if "unanswered" in rows and len(partly := rows["folder"][rows["unanswered"] > 0].unique()):
-        yield f"{PARTLY} {listing(partly)}. What has no answer is in no sum, so such sums are not alike."
-    holders: dict[str, list[str]] = {}
-    for name, own in stored.items():
-        for notice in own.notices:
-            holders.setdefault(notice, []).append(name)
-    for notice, names in holders.items():
-        yield notice if len(names) == len(stored) else f"In {listing(names, 3)}: {notice}"
-
-
-PARTLY = "Not everything has an answer in"
-"""How the notice begins that names such results."""
-
-
-def caveats(comparison: Comparison) -> list[str]:
-    """Return the notices that must stand beside a comparison's figures."""
-    return [
-        notice
-        for notice in comparison.notices
-        if SAMPLE in notice or notice.startswith((PARTLY, "These results")) or is_scheduled([notice])
-    ]
 
 
 @public

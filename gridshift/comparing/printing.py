@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from clearing.conventions.display import rounded
-from gridshift.comparing.job import Comparison, caveats
 from gridshift.comparing.outcomes import OUTCOMES
+from gridshift.comparing.result import Comparison, caveats
 from gridshift.findings.labels import option_label
 from gridshift.findings.latex import latex_table
 

@@ -26,6 +26,8 @@ def drawn_quantities(comparison: Comparison) -> list[str]:
 def drawn_options(comparison: Comparison) -> list[str]:
     """What an outcome can be drawn against: each numeric option that differs, or else the folders."""
     rows = comparison.main_table
+    if "folder" in rows:
+        return ["folder"]
     numeric = [
         name for name in comparison.options if rows[name].dtype.kind in "if" and rows[name].notna().all()
     ]
@@ -33,7 +35,7 @@ def drawn_options(comparison: Comparison) -> list[str]:
     if not comparison.inputs["varied"]:  # an option that never differs alone would give lines of one point
         settings = rows[[*comparison.options]].drop_duplicates()
         numeric = [name for name in numeric if settings.assign(**{name: 0}).duplicated().any()]
-    return numeric if numeric and "folder" not in rows else ["folder"]
+    return numeric or ["folder"]
 
 
 @public

@@ -3,8 +3,8 @@
 from functools import partial
 from typing import Any
 
-from gridshift.comparing.job import Comparison, caveats, left_out_of
 from gridshift.comparing.printing import about, comparison_latex, labelled
+from gridshift.comparing.result import Comparison, caveats
 from gridshift.figures.comparison import drawn_options, drawn_quantities, plot_comparison
 from gridshift.figures.files import figure_bytes
 from gridshift.figures.style import DOUBLE_COLUMN, panels, panels_within
@@ -36,7 +36,7 @@ def page(comparison: Comparison) -> dict[str, Any]:
         "warning": " ".join(caveats(comparison)),
         "sections": sections,
         "notices": comparison.notices,
-        "left_out": left_out_of(comparison),
+        "left_out": comparison.left_out,
         "files": {
             "comparison.tex": comparison_latex(comparison).encode(),
             "comparison.pdf": figure_bytes(for_print, "pdf"),

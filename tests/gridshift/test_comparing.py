@@ -156,6 +156,9 @@ def test_what_differs_is_shown_and_what_cannot_be_compared_is_refused(tmp_path):
         "0:3",
         "0:2",
     ]
+    edited = study(DAY.replace(lines=DAY.lines.assign(rating=190)), ZONES, defer=1, out=tmp_path / "edited")
+    unlike = compare([one, edited]).notices
+    assert "no option accounts for" in unlike[0] and "partly by windows" in unlike[1]
     assert str(tmp_path) not in json.dumps(found.inputs)
     assert run("clear", "example:three-zone", "--out", tmp_path / "market").exit_code == 0
     for folders, message in (

@@ -146,16 +146,18 @@ class _Search:
         status, exact = self._on_face(values)
         if status == "unbounded":
             return status
-        for point in (values,) if exact is None else (exact, values):
-            if self._is_feasible(point):
-                if not stage or self._beats_best(point):
-                    self.best = point
-                return "optimal"
-        return "failed"
+        points = [point for point in (exact, values) if point is not None and self._is_feasible(point)]
+        if not points:
+            return "failed"
+        # The solver's own point is rougher, so it counts only where it is clearly better.
+        point = points[-1] if self._beats(points[-1], points[0], self.slack) else points[0]
+        if not stage or self._beats(point, self.best, self.tie):
+            self.best = point
+        return "optimal"
 
-    def _beats_best(self, point: np.ndarray) -> bool:
-        leads = (_value(aim, self.best) - _value(aim, point) for aim in self.aims)
-        return next((lead > 0 for lead in leads if abs(lead) > self.tie), False)
+    def _beats(self, point: np.ndarray, other: np.ndarray, tie: float) -> bool:
+        leads = (_value(aim, other) - _value(aim, point) for aim in self.aims)
+        return next((lead > 0 for lead in leads if abs(lead) > tie), False)
 
     def _is_feasible(self, point: np.ndarray) -> bool:
         flat, (lower, upper), values = self.flat, np.transpose(self.flat.bounds), point.tolist()

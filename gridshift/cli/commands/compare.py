@@ -46,8 +46,8 @@ def compare(
 def present_comparison(
     found: "Comparison", out: Path | None, figure: FigureOptions, as_json: bool, status: str
 ) -> None:
-    from gridshift.comparing.job import caveats
     from gridshift.comparing.printing import about, labelled
+    from gridshift.comparing.result import caveats
     from gridshift.figures.comparison import drawn_quantities
 
     notes(found.notices)

@@ -9,6 +9,9 @@ from gridshift.cli.output.exits import without_answer
 from gridshift.cli.output.folders import draw_missing
 from gridshift.cli.output.progress import progress_bar
 
+_FEW_REPORTS = 6
+"""So many are drawn sooner than processes start."""
+
 
 def varied_options(texts: list[str]) -> dict[str, list[str]]:
     """The values of each option, as typed, by its name in Python."""
@@ -30,7 +33,8 @@ def varied_options(texts: list[str]) -> dict[str, list[str]]:
 
 def study_variants(out: Path, figure: FigureOptions, as_json: bool, **arguments: Any) -> None:
     """Run `vary_study` with these arguments, and draw each study's report as well as that of the comparison."""
-    from gridshift.comparing.job import PARTLY
+    from clearing.runs.workers import Workers
+    from gridshift.comparing.result import PARTLY
     from gridshift.variants import vary_study
     from strategic import open_study
 
@@ -38,8 +42,8 @@ def study_variants(out: Path, figure: FigureOptions, as_json: bool, **arguments:
         found = vary_study(out=out, progress=progress, **arguments)
     names = found.differences["folder"].tolist()
     with progress_bar("reports") as progress:
-        for done, name in enumerate(names, 1):
-            draw_missing(out / name)
+        workers = Workers(arguments.get("jobs") if len(names) > _FEW_REPORTS else 1)
+        for done, _ in enumerate(workers.run(draw_missing, names, lambda name: (out / name,)), 1):
             progress(done, len(names))
     partly = found.table["folder"][found.table["unanswered"] > 0]
     status = open_study(out / partly.iloc[0]).unanswered["status"].iloc[0] if len(partly) else "optimal"
