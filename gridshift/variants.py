@@ -85,6 +85,8 @@ def vary_study(
     """
     for name in options.keys() - _TYPES.keys():
         raise InputError(f"vary_study has no option {name!r}. {suggestion(name, _TYPES)}")
+    options = {name: value for name, value in options.items() if value is not None}
+    options |= {name: _number(name, value) for name, value in options.items() if name in NUMERIC}
     varied = _checked(vary, [*options, *["alpha"] * (alphas is not None)])
     combinations = {_folder_name(values): values for values in _combinations(varied)}
     read = lru_cache(1)(lambda *reading: load_case(source, **dict(reading)))
@@ -129,9 +131,7 @@ def _checked(vary: Mapping[str, Any], fixed: list[str]) -> dict[str, list[float]
             )
         if name in varied or name in fixed:
             raise InputError(f"vary: {given} is given twice. Give all its values once, in --vary.")
-        convert = as_integer if int in _TYPES.get(name, ()) else as_number
-        numbers = [convert(f"vary {given}", value) for value in ([values] if is_single(values) else values)]
-        numbers = numbers if convert is as_integer else [number + 0.0 for number in numbers]
+        numbers = [_number(name, value) for value in ([values] if is_single(values) else values)]
         if not numbers or len(set(numbers)) < len(numbers) or not all(map(isfinite, numbers)):
             raise InputError(
                 f"vary {given}: {numbers} is empty, or has a repeat or no number. Give each value once."
@@ -144,6 +144,10 @@ def _checked(vary: Mapping[str, Any], fixed: list[str]) -> dict[str, list[float]
         "The number of combinations", count, MOST_FOLDERS, "Vary fewer options, or give fewer values."
     )
     return varied
+
+
+def _number(name: str, value: Any) -> float:
+    return as_integer(name, value) if int in _TYPES.get(name, ()) else as_number(name, value) + 0.0
 
 
 def option_name(given: Any) -> str:

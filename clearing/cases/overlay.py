@@ -1,11 +1,11 @@
 """Laying tables of changes over a case's own."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
-from clearing.cases.case import Case
+from clearing.cases.case import Case, unchecked
 from clearing.cases.periods import in_period_order
 from clearing.cases.schema import PROFILES, TABLES
 from clearing.cases.validation import PLACE, as_name, without_point
@@ -20,6 +20,14 @@ KEYS = {name: ["name"] for name, table in TABLES.items() if table.named} | {
     "storage_links": ["storage", "charge_hour", "discharge_hour"],
 }
 """The tables that can be changed, and the columns that tell their rows apart."""
+
+_COMPANIONS = (
+    ("lines", "rating", "emergency_rating"),
+    ("storage", "power", "charge_power"),
+    ("links", "from_hour", "to_hour"),
+    ("periods", "duration", "weight"),
+)
+"""Columns whose companion a user may expect to follow, as it does where a table leaves it blank."""
 
 Key = tuple[str, ...]
 
@@ -42,7 +50,17 @@ def overlaid(case: Case, tables: Mapping[str, pd.DataFrame], series: Mapping[str
     notice = f"The changes to {case.name}: {'; '.join(notices)}."
     edited = case.replace(**changed, series=varying, notices=[*case.notices, notice])
     _require_effect(case, edited, series)
-    return edited
+    return unchecked(edited, {}, [*edited.notices, *_companion_notices(case, edited)])
+
+
+def _companion_notices(case: Case, edited: Case) -> Iterator[str]:
+    for table, column, companion in _COMPANIONS:
+        before, after = case.table(table).align(edited.table(table), "inner", axis=0)
+        stays = (
+            before[column].ne(after[column]) & before[column].notna() & before[companion].eq(after[companion])
+        )
+        if stays.any():
+            yield f"{table} {listing(before.index[stays])}: {column} is changed, and {companion} stays as it was."
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:

@@ -31,21 +31,21 @@ def require_scale(what: str, scale: float) -> None:
         raise InputError(f"{what} scale: {scale} is not usable. Give a number of 0 or more.")
 
 
-def times(values: Any, scale: float) -> Any:
+def multiplied(values: Any, scale: float) -> Any:
     """Multiply a Series or a DataFrame. What has no limit keeps none, even at a scale of 0."""
     return values.mask(np.isfinite(values), values * scale + 0.0)
 
 
-def _multiplied(
+def _scaled_columns(
     case: Case, table: str, columns: list[str], names: pd.Index, scale: float
 ) -> dict[str, pd.DataFrame]:
     """Return a table and its series, by key, with some columns of some rows multiplied."""
     rows, data = case.table(table), {}
-    rows.loc[names, columns] = times(rows.loc[names, columns], scale)
+    rows.loc[names, columns] = multiplied(rows.loc[names, columns], scale)
     for key in {f"{table}.{column}" for column in columns} & shared_tables(case).keys():
         series = shared_tables(case)[key]
         own = series.columns.isin(names)
-        data[key] = series.where(np.broadcast_to(~own, series.shape), times(series, scale))
+        data[key] = series.where(np.broadcast_to(~own, series.shape), multiplied(series, scale))
     return data | {table: rows}
 
 
@@ -75,7 +75,7 @@ def scale_load(case: Case, scale: float) -> Case:
     if not len(names := case.loads.index[~_have_bids(case)]):
         raise InputError(f"load scale: {case.name} has no inflexible load. Leave out --load-scale.")
     return with_scale(
-        _checked(case, _multiplied(case, "loads", ["demand"], names, scale)), "load_scale", scale
+        _checked(case, _scaled_columns(case, "loads", ["demand"], names, scale)), "load_scale", scale
     )
 
 
@@ -95,7 +95,7 @@ def scale_renewables(case: Case, scale: float) -> Case:
             f"renewable scale: no unit of {case.name} is marked as renewable. Mark them with --changes, in a "
             "generators.csv that has the columns name and renewable."
         )
-    data, offers = _multiplied(case, "generators", _SIZES, names, scale), case.offers
+    data, offers = _scaled_columns(case, "generators", _SIZES, names, scale), case.offers
     own = offers["generator"].isin(names)
     if scale:
         data["generators"].loc[names, "quadratic_cost"] /= scale
@@ -133,15 +133,12 @@ def with_flexible(case: Case, loads: Any) -> Case:
     ):
         refuse_rows("flexible load", rows.rename_axis("name"), unfit, f"{problem}. Choose another load.")
     left = {"loads": case.loads.drop(names)} | series_without(case, "loads", ["demand", "bid"], names)
-    flows = {"name": names, "bus": rows["bus"].to_numpy(), "kind": "site", "power": 0.0 - demand.mean(axis=0)}
-    edited = unchecked(case, left, [*case.notices, *_flexible_notices(case, rows)])
-    edited = edited.add(fixed_flows=pd.DataFrame(flows))
     varies = np.ptp(demand, axis=0) > 0
-    steady = edited.fixed_flows
-    steady.loc[names[~varies], "power"] = 0.0 - demand[0, ~varies]
-    series = series_with(edited, "fixed_flows.power", names[varies], 0.0 - demand[:, varies])
-    listed = [*case.edits.get("flexible", ()), *names]
-    return with_edits(unchecked(edited, {"fixed_flows": steady} | series), flexible=listed)
+    power = 0.0 - np.where(varies, demand.mean(axis=0), demand[0])
+    flows = pd.DataFrame({"name": names, "bus": rows["bus"].to_numpy(), "kind": "site", "power": power})
+    case = unchecked(case, left, [*case.notices, *_flexible_notices(case, rows)]).add(fixed_flows=flows)
+    case = unchecked(case, series_with(case, "fixed_flows.power", names[varies], 0.0 - demand[:, varies]))
+    return with_edits(case, flexible=[*case.edits.get("flexible", ()), *names])
 
 
 def _flexible_notices(case: Case, loads: pd.DataFrame) -> list[str]:
@@ -167,7 +164,7 @@ def scale_flexible(case: Case, scale: float) -> Case:
     require_scale("site", scale)
     if scale == 1:
         return case
-    data = _multiplied(case, "fixed_flows", ["power"], flexible_loads(case).index, scale)
+    data = _scaled_columns(case, "fixed_flows", ["power"], flexible_loads(case).index, scale)
     return with_scale(unchecked(case, data), "site_scale", scale)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case, series_without, unchecked
-from clearing.cases.what_ifs import flexible_loads, scale_flexible, times
+from clearing.cases.what_ifs import flexible_loads, multiplied, scale_flexible
 from clearing.conventions.errors import InputError
 from strategic.consumer.site_files import as_sites
 from strategic.consumer.sites import AT_MOST, SITES, Sites, loads_by_period, site_tables, sites_in
@@ -42,7 +42,7 @@ def _scaled(sites: Sites, scale: float) -> Sites:
     tables = site_tables(sites)
     for name, table in tables.items():
         tables[name] = table.assign(
-            **{own: times(table[own], scale) for own in _AMOUNTS.get(name, table.columns)}
+            **{own: multiplied(table[own], scale) for own in _AMOUNTS.get(name, table.columns)}
         )
     return Sites(tables.pop("sites"), **tables, notices=sites.notices)
 

@@ -129,7 +129,8 @@ def test_an_edited_export_and_one_file_are_changes_too(tmp_path):
     )
     assert with_changes(day, tmp_path / "more.xlsx").fingerprint() == more.fingerprint()
     (tmp_path / "storage.csv").write_text(f"name,power\n{case.storage.index[0]},1\n")
-    assert with_changes(case, tmp_path / "storage.csv").storage["power"].tolist() == [1]
+    weaker = with_changes(case, tmp_path / "storage.csv")
+    assert weaker.storage["power"].tolist() == [1] and "charge_power stays as it was" in weaker.notices[-1]
     (tmp_path / "lines.csv").write_text("name,rateC\n1-2,250\n")
     assert (
         with_changes(example("three-zone"), tmp_path / "lines.csv").lines["emergency_rating"].iloc[0] == 250
