@@ -129,7 +129,7 @@ def _call(name: str, thing: Any) -> Iterator[str]:
     """A function's signature, what it does, its arguments and its example."""
     parameters, meanings = parameters_of(thing), arguments_of(thing)
     plain = inspect.Signature([own.replace(annotation=own.empty) for own in parameters])
-    yield "```python\n" + textwrap.fill(f"{name}{plain}", 88, subsequent_indent="    ") + "\n```"
+    yield "```text\n" + textwrap.fill(f"{name}{plain}", 88, subsequent_indent="    ") + "\n```"
     yield _prose(thing)
     if parameters:
         yield _table(["Argument", "Meaning"], ([f"`{own.name}`", meanings[own.name]] for own in parameters))
