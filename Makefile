@@ -4,28 +4,36 @@ BIN := .venv/bin
 # pandas 3, so it has pandapower too.
 LOWEST := .venv/lowest
 
+# These run every example of the manual and the notebooks, and open the site.
+MANUAL := tests/test_docs.py tests/test_notebooks.py
+
 # Without cached bytecode, each worker and each test's subprocess takes seconds longer to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: study test test-deep test-lowest lint docs site benchmark
+.PHONY: study test test-manual test-deep test-lowest lint docs site benchmark
 
 study: .venv/.base
 	$(BIN)/gridshift study $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest -q -n 2 --dist worksteal $(addprefix --ignore=,$(MANUAL)) $(ARGS)
+
+test-manual: site
+	$(BIN)/pytest -q -n 2 --dist worksteal $(MANUAL) $(ARGS)
 
 test-deep: .venv/.dev
 	HYPOTHESIS_PROFILE=deep $(BIN)/pytest -q -n 2 --dist worksteal -m hypothesis $(ARGS)
 
-# Its compiled code checks every index, and so needs a cache of its own. It leaves out the notebooks and the longest
+# Its compiled code checks every index, and so needs a cache of its own. It leaves out the manual and the longest
 # tests whose code shorter ones run too, which keeps .ci/run under 25 minutes.
-LONGEST := notebook or 118_bus or test_best.py or test_kinks.py or loses_a_worker or hours_with_kinks \
-	or matpowers_own_cases or regrets_that_prove_it or command_examples
+LONGEST := 118_bus or test_best.py or test_kinks.py or loses_a_worker or hours_with_kinks or matpowers_own_cases \
+	or regrets_that_prove_it or like_units or recorded_one or drawn_again or published_year or full_curves \
+	or edge_of_each_room or ctrl_c_kill or dead_worker
 test-lowest: export NUMBA_BOUNDSCHECK := 1
 test-lowest: export NUMBA_CACHE_DIR := $(CURDIR)/$(LOWEST)/compiled
 test-lowest: $(LOWEST)/.ready
-	HYPOTHESIS_PROFILE=few $(LOWEST)/bin/pytest -q -n 2 --dist worksteal -k 'not ($(LONGEST))' $(ARGS)
+	HYPOTHESIS_PROFILE=few $(LOWEST)/bin/pytest -q -n 2 --dist worksteal -k 'not ($(LONGEST))' \
+		$(addprefix --ignore=,$(MANUAL)) $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

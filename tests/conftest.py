@@ -1,3 +1,4 @@
+import gc
 import os
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -17,6 +18,18 @@ settings.register_profile("few", max_examples=5, derandomize=True, phases=_PHASE
 settings.register_profile("quick", max_examples=10, derandomize=True, phases=_PHASES, **_COMMON)
 settings.register_profile("deep", max_examples=300, phases=_PHASES, print_blob=True, **_COMMON)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+def pytest_collection_finish():
+    """The libraries' objects live to the end, and looking through them for garbage takes much of the tests' time."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture
+def blank_pictures(monkeypatch):
+    """Reports get their figures, but do not render them. That is slow, and tests/gridshift/reports does it."""
+    monkeypatch.setattr("gridshift.reports.section.page_image", lambda figure: b"")
 
 
 @pytest.fixture(scope="session")

@@ -56,10 +56,7 @@ def test_python_examples(page, beside_the_examples):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")])
-def test_command_examples(page, beside_the_examples, monkeypatch):
-    monkeypatch.setattr(
-        "gridshift.reports.section.page_image", lambda figure: b""
-    )  # slow, and tested elsewhere
+def test_command_examples(page, beside_the_examples, blank_pictures):
     for example in "".join(blocks(page, "console")).split("$ gridshift ")[1:]:
         command, *shown = example.splitlines()
         result = run(*shlex.split(command))

@@ -71,7 +71,7 @@ class Calendar:
             months = pd.date_range(first, periods=days, freq="D")
             months = months[months.day == 1]
             years = " to ".join(map(str, months.year.unique()))
-            months = months[:: -(-len(months) // fitting(ax, 12, 3))]
+            months = months[:: -(-len(months) // fitting(ax, 12, 2))]
             ax.set_xticks(date2num(months), months.strftime("%b"), ha="left")
             ax.set_xlabel("Month, if the first period is on 1 January" if self.first is None else years)
         else:

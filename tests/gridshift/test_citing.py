@@ -15,7 +15,7 @@ from strategic import Sites, run_study, scan_sites, solve_shift
 from tests.gridshift.support import SITES, hostile_case
 from tests.support import ZONE_FLAGS, ZONES, close, example, run, with_sites
 
-pytestmark = pytest.mark.usefixtures("kernel")
+pytestmark = pytest.mark.usefixtures("kernel", "blank_pictures")
 
 DAY = with_load_profile(example("three-zone"), [1, 0.95, 1.02, 0.99])
 OWN = with_load_profile(

@@ -12,7 +12,7 @@ from gridshift import compare, figures, open_comparison, vary_study
 from strategic import open_study, run_study
 from tests.support import ZONE_FLAGS, ZONES, close, example, run, run_json
 
-pytestmark = pytest.mark.usefixtures("kernel")
+pytestmark = pytest.mark.usefixtures("kernel", "blank_pictures")
 
 DAY = with_load_profile(example("three-zone"), [1, 0.95, 1.02])
 VARY = {"site_scale": [0.5, 1], "load-scale": [0.9, 1]}

@@ -19,7 +19,7 @@ from gridshift import write_report
 from strategic import run_study, scan_sites
 from tests.support import ZONES, close, example, run, two_buses
 
-pytestmark = pytest.mark.usefixtures("kernel")
+pytestmark = pytest.mark.usefixtures("kernel", "blank_pictures")
 
 DAY = with_start(with_load_profile(example("three-zone"), np.linspace(0.9, 1.02, 12)), "2025-01-01")
 STORED = DAY.add(storage={"bus": 3, "power": 20, "energy": 60, "form": "separate"})

@@ -124,8 +124,11 @@ def _add_plans(model: Any, shifts: ShiftSet, sites: list[str]) -> list[Any]:
     moves, places = ({key: place for place, key in enumerate(each)} for each in (keys, sites))
     model.rise = pyo.Var(keys, bounds=lambda _, key: (0, most[2 * moves[key]]))
     model.fall = pyo.Var(keys, bounds=lambda _, key: (0, most[2 * moves[key] + 1]))
-    model.level = pyo.Var(range(2 * plans.moves, len(most)), bounds=lambda _, column: (0, most[column]))
-    columns = [*(part[move] for move in moves for part in (model.rise, model.fall)), *model.level.values()]
+    model.plan_level = pyo.Var(range(2 * plans.moves, len(most)), bounds=lambda _, column: (0, most[column]))
+    columns = [
+        *(part[move] for move in moves for part in (model.rise, model.fall)),
+        *model.plan_level.values(),
+    ]
     ups = (plans.change.maximum(0) @ most).tolist()
     downs = (plans.change.minimum(0) @ most).tolist()
     bounds = {key: (loads[at] + downs[at], loads[at] + ups[at]) for key, at in places.items()}

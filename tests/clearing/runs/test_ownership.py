@@ -34,7 +34,7 @@ NAMES = [
 class ToyJob(Job):
     """A job of three chunks whose table shows its input."""
 
-    case = SimpleNamespace(name="toy", fingerprint=str)
+    case = SimpleNamespace(name="toy", fingerprint=str, edits={})
 
     def __init__(self, kind, value, answers):
         self.kind, self.revision, self.tables = kind, job_class(kind).revision, [kind]

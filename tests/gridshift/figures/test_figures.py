@@ -116,9 +116,10 @@ def test_prices_are_labelled_on_the_cases_own_clock():
 
 @pytest.mark.parametrize("times", [pd.date_range("2021-01-01", periods=8760, freq="h"), [pd.NaT] * 8760])
 def test_a_years_axis_shows_months(times):
-    ax = Figure().subplots()
-    Calendar.of(range(8760), pd.Series(times), 1).show(ax, np.ones(8760), "viridis")
-    assert [tick.get_text() for tick in ax.get_xticklabels()] == list(calendar.month_abbr[1:])
+    for width, step in ((7.2, 1), (3.5, 2)):
+        ax = Figure((width, 3)).subplots()
+        Calendar.of(range(8760), pd.Series(times), 1).show(ax, np.ones(8760), "viridis")
+        assert [tick.get_text() for tick in ax.get_xticklabels()] == list(calendar.month_abbr[1::step])
 
 
 def test_a_study_on_the_grid_has_the_moves_and_the_lines_of_its_hours(kernel):
