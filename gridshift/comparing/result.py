@@ -44,15 +44,12 @@ class Comparison(Displayed):
         for column, value in spec.shown.items():
             rows = rows[rows[column] == value]
         keys = [name for name in spec.keys if name not in spec.shown and rows[name].notna().any()]
-        # Results that differ in many ways go by their folders, whose `differences` stand apart.
-        options = self.options if self.inputs["varied"] or len(self.options) <= _MOST_OPTIONS else ()
-        is_told_apart = bool(options) and not rows.duplicated([*options, *keys]).any()
-        is_told_apart |= bool(self.inputs["varied"])
+        names = list(self.options)
+        if not self.inputs["varied"]:  # results that differ in many ways go by their folders alone
+            names = ["folder", *names * (len(names) <= _MOST_OPTIONS)]
         outcomes = [name for name in spec.labels if rows[name].notna().any()]
         remarks = [name for name in ("best_link", "unanswered") if name in rows and rows[name].any()]
-        return rows[[*["folder"] * (not is_told_apart), *options, *keys, *outcomes, *remarks]].reset_index(
-            drop=True
-        )
+        return rows[[*names, *keys, *outcomes, *remarks]].reset_index(drop=True)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         return f"{len(self.differences):,} results of the kind {self.kind}", self.main_table

@@ -25,17 +25,14 @@ def drawn_quantities(comparison: Comparison) -> list[str]:
 
 def drawn_options(comparison: Comparison) -> list[str]:
     """What an outcome can be drawn against: each numeric option that differs, or else the folders."""
-    rows = comparison.main_table
-    if "folder" in rows:
+    if comparison.inputs["varied"]:
+        return [*comparison.options, *["alpha"] * ("alpha" in comparison.inputs["varied"])]
+    settings = comparison.table.drop_duplicates("folder")[list(comparison.options)]
+    if settings.empty or settings.duplicated().any():
         return ["folder"]
-    numeric = [
-        name for name in comparison.options if rows[name].dtype.kind in "if" and rows[name].notna().all()
-    ]
-    numeric += ["alpha"] * ("alpha" in comparison.inputs["varied"])
-    if not comparison.inputs["varied"]:  # an option that never differs alone would give lines of one point
-        settings = rows[[*comparison.options]].drop_duplicates()
-        numeric = [name for name in numeric if settings.assign(**{name: 0}).duplicated().any()]
-    return numeric or ["folder"]
+    numeric = settings.select_dtypes("number").dropna(axis=1)
+    # An option that never differs alone would give lines of one point.
+    return [name for name in numeric if settings.assign(**{name: 0}).duplicated().any()] or ["folder"]
 
 
 @public

@@ -33,10 +33,11 @@ def _saved(figure: Figure, kind: str, settings: dict[Any, Any]) -> tuple[bytes, 
 def page_image(figure: Figure) -> bytes:
     """A figure as SVG whose text is text, so that a browser draws any script. Many marks become pixels."""
     for ax in figure.axes:
-        for line in ax.lines:
-            line.set_rasterized(np.size(line.get_xdata()) > _MOST_MARKS)
-        for marks in ax.collections:
-            marks.set_rasterized(max(len(marks.get_paths()), np.size(marks.get_offsets()) // 2) > _MOST_MARKS)
+        counts = [np.size(line.get_xdata()) for line in ax.lines]
+        counts += [max(len(marks.get_paths()), np.size(marks.get_offsets()) // 2) for marks in ax.collections]
+        for artist, count in zip([*ax.lines, *ax.collections], counts, strict=True):
+            if count > _MOST_MARKS:
+                artist.set_rasterized(True)
     return _saved(figure, "svg", {"svg.fonttype": "none", "svg.image_inline": True, "savefig.dpi": 130})[0]
 
 
