@@ -26,7 +26,7 @@ def labelled(comparison: Comparison) -> pd.DataFrame:
             if pd.isna(cell) or not isinstance(cell, float):
                 return "" if pd.isna(cell) else str(cell)
             if isinf(cell):
-                return "no limit"
+                return "no limit" if cell > 0 else "unbounded loss"
             if name not in labels:
                 return f"{cell:g}"
             return f"{round(cell, 2) + 0.0:,.2f}" if labels[name][-3:] in ("($)", "(%)") else rounded(cell)
