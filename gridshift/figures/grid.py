@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from clearing import Case
 from clearing.cases.topology import line_ends
-from gridshift.figures.style import GREY, literal, small
+from gridshift.figures.style import GREY, LETTER_WIDTH, literal, panel_width, small
 
 _PIVOTS = 60
 _MOST_REFINED = 500
@@ -28,9 +28,15 @@ def draw_grid(ax: Axes, case: Case) -> tuple[np.ndarray, np.ndarray]:
 
 
 def name_point(ax: Axes, name: str, point: np.ndarray, offset: Any, **style: Any) -> None:
+    """Write a name some points off a place on the grid. One that would pass the right edge stands on the left."""
+    name, (left, right) = literal(name, 28), ax.get_xlim()
+    to_the_right = (right - point[0]) / (right - left)
+    room = to_the_right * 0.7 * panel_width(ax) * 72 - offset[0]
+    if "ha" not in style and to_the_right < 0.5 and room < LETTER_WIDTH * small(ax) * len(name):
+        offset, style = (-offset[0], offset[1]), style | {"ha": "right"}
     box = {"facecolor": "white", "edgecolor": "none", "pad": 0.8, "alpha": 0.85}
     ax.annotate(
-        literal(name, 28),
+        name,
         tuple(point),
         offset,
         textcoords="offset points",

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from clearing.conventions.arguments import public
 from gridshift.figures.grid import draw_grid, name_point
-from gridshift.figures.style import BLUE, GREEN, ORANGE, PURPLE, VERMILION, colour_bar, legend, prepared
+from gridshift.figures.style import BLUE, GREEN, ORANGE, PURPLE, VERMILION, colour_bar, cut, legend, prepared
 from gridshift.findings.labels import alpha_label
 from gridshift.findings.study_places import is_ever_misaligned, mean_moves, misaligning_lines
 from strategic.study_result import chosen_alpha
@@ -75,6 +75,6 @@ def plot_study_grid(study: "Study", ax: Axes | None = None, *, alpha: float | No
         if flags.any():
             handles.append(ax.scatter(sites[flags, 0], sites[flags, 1], 110, colour, zorder=4, label=label))
     for (bus, shift), point in zip(shifts.items(), sites, strict=True):
-        name_point(ax, f"{bus}: {shift:+,.0f} MW", point, (8, 8))
+        name_point(ax, f"{cut(bus, 16)}: {shift:+,.0f} MW", point, (8, 8))
     legend(ax, handles=handles)
     return ax

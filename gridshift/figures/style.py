@@ -30,16 +30,18 @@ POLICY_COLOURS: dict[str, str] = defaultdict(lambda: GREY) | {
     "carbon_planner": SKY,
 }
 SINGLE_COLUMN, DOUBLE_COLUMN = 3.5, 7.2
+LETTER_WIDTH = 0.56
+"""The mean width of a letter, as a share of its size."""
 _NARROW = 4.5
 """The inches below which a panel has the smaller text of a journal's column."""
 
 
 def literal(text: object, most: int = 200) -> str:
     """Text that matplotlib will not read as mathematics, cut to a length."""
-    return in_reading_order(_cut(str(text), most)).replace("$", r"\$")
+    return in_reading_order(cut(str(text), most)).replace("$", r"\$")
 
 
-def _cut(text: str, most: int) -> str:
+def cut(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
@@ -81,13 +83,13 @@ def fitting(ax: Axes, most: int, letters: int) -> int:
 
 def wrapped(text: object, inches: float, points: float) -> str:
     """Literal text, in lines that fit a width at this size."""
-    return literal(textwrap.fill(str(text)[:200], max(int(inches * 72 / (0.56 * points)), 8)), 400)
+    return literal(textwrap.fill(str(text)[:200], max(int(inches * 72 / (LETTER_WIDTH * points)), 8)), 400)
 
 
 def bar_names(ax: Axes, names: Iterable[object], most: int) -> None:
     """Name horizontal bars, in at most so many letters, on lines that take less than half the panel."""
     inches = 0.4 * panel_width(ax)
-    labels = [wrapped(_cut(str(name), most), inches, small(ax)) for name in names]
+    labels = [wrapped(cut(str(name), most), inches, small(ax)) for name in names]
     ax.set_yticks(range(len(labels)), labels, fontsize=small(ax))
 
 

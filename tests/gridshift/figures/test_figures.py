@@ -25,6 +25,27 @@ from tests.support import ZONE_FLAGS, close, example, run, two_buses
 pytestmark = pytest.mark.usefixtures("kernel")
 
 
+def assert_fits(ax, width, name):
+    ax.figure.draw_without_rendering()
+    drawn, page = ax.figure.get_tightbbox(), ax.figure.bbox_inches.padded(0.02)
+    assert page.contains(drawn.x0, drawn.y0) and page.contains(drawn.x1, drawn.y1), name
+    assert ax.get_window_extent().width > 0.4 * width * ax.figure.dpi, name
+
+
+def test_a_map_fits_a_column_whichever_way_the_grid_is_turned(folders, monkeypatch):
+    """Rounding decides how the layout of a symmetric grid is turned, so that differs between processors."""
+    study = open_study(folders / "study")
+    for turn in np.arange(0, 2 * np.pi, np.pi / 4):
+        angles = turn + np.arange(3) * 2 * np.pi / 3
+        points = np.column_stack([np.cos(angles), np.sin(angles)])
+        monkeypatch.setattr("gridshift.figures.grid.bus_coordinates", lambda case, points=points: points)
+        for plot, subject in ((figures.plot_study_grid, study), (figures.plot_scan_map, folders / "scan")):
+            ax = plot(subject, figures.new_axis(3.5))
+            assert_fits(ax, 3.5, turn)
+            assert plot is figures.plot_scan_map or sum(" MW" in text.get_text() for text in ax.texts) == 3
+            plt.close(ax.figure)
+
+
 @pytest.mark.parametrize("width", [3.5, 7.2])
 def test_every_figure_is_labelled_and_fits_a_journal(folders, tmp_path, width):
     study, ranking, case = open_study(folders / "study"), open_ranking(folders / "ranking"), hostile_case()
@@ -53,10 +74,7 @@ def test_every_figure_is_labelled_and_fits_a_journal(folders, tmp_path, width):
     assert {*subjects, "new_axis", "save_figure"} == set(figures.__all__)
     for name, subject in ((key, each) for key in subjects for each in subjects[key]):
         ax = getattr(figures, name)(subject, figures.new_axis(width))
-        ax.figure.draw_without_rendering()
-        drawn, page = ax.figure.get_tightbbox(), ax.figure.bbox_inches.padded(0.02)
-        assert page.contains(drawn.x0, drawn.y0) and page.contains(drawn.x1, drawn.y1), name
-        assert ax.get_window_extent().width > 0.4 * width * ax.figure.dpi, name
+        assert_fits(ax, width, name)
         assert min(text.get_fontsize() for text in ax.figure.findobj(Text) if text.get_text()) >= 5.5, name
         key = ax.texts if name == "plot_index_limits" else ax.get_legend() or len(ax.figure.axes) > 1
         assert ax.has_data() and key, name
