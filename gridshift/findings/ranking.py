@@ -95,7 +95,7 @@ def best_finding(ranking: "Ranking") -> str:
     """The best choice of a ranking that has one, in a sentence."""
     best, inputs = ranking.best, ranking.inputs
     assert best is not None
-    choice = f"set of {inputs['best']}" if "best" in inputs else f"split of {inputs['budget']:g} MW"
+    choice = f"set of {inputs['best']}" if inputs["budget"] is None else f"split of {inputs['budget']:g} MW"
     if best.status == "optimal" and best.gain_pct == 0:
         return f"No {choice} raises the index."
     links = listing(link_names(best.links), 10) or "no link"
