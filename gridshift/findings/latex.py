@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from clearing.conventions.display import rounded
-from gridshift.findings.study import HARM_TEXT, caveats, split_table_ii, table_ii
+from gridshift.findings.study import caveats, table_ii_in_parts
 from strategic.diagnosis.sentences import schedule_text
 
 if TYPE_CHECKING:
@@ -82,9 +82,9 @@ def latex_table(caption: str, *tables: pd.DataFrame, note: str = "", index: bool
 
 def study_latex(study: "Study") -> str:
     """A study's main table, with what a reader must know of it."""
-    caption, table = table_ii(study)
+    (caption, sums), (about_harm, harm) = table_ii_in_parts(study)
     remarks = [remark for remark in caveats(study) if not remark.startswith("--")]
     if study.summary["unanswered"].any():
         remarks.append("Hours without an answer are in no sum.")
-    remarks = [schedule_text(study.notices).strip(), f"{HARM_TEXT}.", *remarks]
-    return latex_table(caption, *split_table_ii(table), note=" ".join(filter(None, remarks)))
+    remarks = [schedule_text(study.notices).strip(), f"{about_harm}.", *remarks]
+    return latex_table(caption, sums, harm, note=" ".join(filter(None, remarks)))

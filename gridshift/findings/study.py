@@ -14,7 +14,7 @@ from strategic.diagnosis.sentences import gap_text
 if TYPE_CHECKING:
     from strategic import Study
 
-HARM_TEXT = "Harm is the rise in system cost wherever a policy is misaligned"
+_HARM_TEXT = "Harm is the rise in system cost wherever a policy is misaligned"
 _NET = "Net of the hedge"
 _SHORTFALLS = {"shed": "Shed (MWh)", "overload": "Overload (MWh)"}
 _HARMS = {"misaligned_cost": "Harm ($)", "efficiency_loss": "Above planner ($)"}
@@ -116,10 +116,11 @@ def table_ii(study: "Study") -> tuple[str, pd.DataFrame]:
     return caption, pd.DataFrame.from_dict(rows, orient="index")
 
 
-def split_table_ii(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The columns of money, and the rest. Together they are too wide for a page."""
+def table_ii_in_parts(study: "Study") -> list[tuple[str, pd.DataFrame]]:
+    """Its columns of money, and the rest, each with a caption. Together they are too wide for a page."""
+    caption, table = table_ii(study)
     sums = [name for name in table if name in (*LABELS.values(), _NET)]
-    return table[sums], table.drop(columns=sums)
+    return [(caption, table[sums]), (_HARM_TEXT, table.drop(columns=sums))]
 
 
 def unanswered_text(study: "Study") -> str:

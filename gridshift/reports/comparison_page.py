@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+from gridshift.comparing.differences import is_hash
 from gridshift.comparing.printing import about, comparison_latex, labelled
 from gridshift.comparing.result import Comparison, caveats
 from gridshift.figures.comparison import drawn_options, drawn_quantities, plot_comparison
@@ -25,9 +26,8 @@ def page(comparison: Comparison) -> dict[str, Any]:
         draws = [partial(plot_comparison, comparison, quantity=name, option=option) for name in quantities]
         drawn = [panels(*draws[start : start + 2]) for start in range(0, len(draws), 2)]
         sections.append(Section(f"By {option_label(option).lower()}", figures=drawn))
-    sections.append(
-        Section("The inputs that differ", tables=[("A hash stands for a table's data", differing)])
-    )
+    about_hashes = "A hash stands for a table's data" * any(map(is_hash, differing))
+    sections.append(Section("The inputs that differ", tables=[(about_hashes, differing)]))
     for_print = panels_within(
         DOUBLE_COLUMN, *(partial(plot_comparison, comparison, quantity=name) for name in quantities[:2])
     )

@@ -16,7 +16,7 @@ from gridshift.findings.study import (
     caveats,
     consumer_text,
     study_findings,
-    table_ii,
+    table_ii_in_parts,
     unanswered_text,
     window_changes,
 )
@@ -49,7 +49,7 @@ def page(study: Study) -> dict[str, Any]:
         Section(
             "Findings",
             [*filter(None, [schedule_text(study.notices)]), *study_findings(study), *caveats(study), about],
-            tables=[table_ii(study)],
+            tables=table_ii_in_parts(study),
         )
     ]
     if study.summary.query("policy == 'strategic'")["hours"].any():

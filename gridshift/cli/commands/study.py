@@ -60,14 +60,7 @@ def study(
     from clearing.runs.job import run_job
     from clearing.solving.mixed.minimise import require_solver
     from gridshift.findings.labels import alpha_label
-    from gridshift.findings.study import (
-        HARM_TEXT,
-        caveats,
-        hedge_text,
-        split_table_ii,
-        table_ii,
-        unanswered_text,
-    )
+    from gridshift.findings.study import caveats, hedge_text, table_ii_in_parts, unanswered_text
     from strategic.study import StudyJob
 
     method = method_options.method()
@@ -106,8 +99,7 @@ def study(
     reason, checks, doubt = unanswered_text(result), None, ""
     if not as_json:
         say_if_scheduled(result.notices)
-        caption, table = table_ii(result)
-        for title, part in zip((caption, f"{HARM_TEXT}:"), split_table_ii(table), strict=True):
+        for title, part in table_ii_in_parts(result):
             show(title, part)
         if remarks := caveats(result):
             say(" ".join(remarks))

@@ -11,6 +11,8 @@ from tests.support import browser_page, run
 
 pytestmark = pytest.mark.usefixtures("kernel")
 
+NOTHING_SCROLLS = "[...document.querySelectorAll('.scroll')].every(box => box.scrollWidth <= box.clientWidth)"
+
 
 def test_reports_in_a_browser(folders):
     with browser_page() as (page, events):
@@ -36,6 +38,10 @@ def test_reports_in_a_browser(folders):
             for width in (1200, 400):
                 page.set_viewport_size({"width": width, "height": 800})
                 assert page.evaluate("document.documentElement.scrollWidth") <= width
+                if name == "study" and width == 1200:
+                    assert page.evaluate(NOTHING_SCROLLS)
+            if name == "best":
+                assert "The best split of 9 MW is" in page.inner_text("body")
         assert not events
 
 
