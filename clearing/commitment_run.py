@@ -104,7 +104,7 @@ def open_commitment(path: str | Path) -> Commitment:
 class CommitmentJob(Job[Commitment]):
     """The schedule of a case, with any sites' load on top."""
 
-    kind, revision, tables = "commitment", 1, (*NAMES, "relaxed_prices", "windows")
+    kind, revision, tables = "commitment", 2, (*NAMES, "relaxed_prices", "windows")
 
     def __init__(self, case: Case, sites: Mapping[Any, float], options: CommitOptions, audit: bool) -> None:
         self.extras, self.commit_options = Extras(audit=audit), options

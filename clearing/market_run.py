@@ -74,7 +74,7 @@ def open_market(path: str | Path) -> StoredMarket:
 class MarketJob(Job[StoredMarket]):
     """A market over any number of hours. Its tables are read when they are asked for, so it needs a folder."""
 
-    kind, revision, tables = "market", 2, NAMES
+    kind, revision, tables = "market", 3, NAMES
 
     def __init__(self, case: Case, extras: Extras, time_limit: float | None) -> None:
         extras.require_data(case)

@@ -126,7 +126,7 @@ def addition_of(
 class ScanJob(Job[Scan]):
     """A study for each bus at which a site may be added."""
 
-    kind, revision, tables = "scan", 2, ["scan"]
+    kind, revision, tables = "scan", 3, ["scan"]
 
     def __init__(self, case: Case, addition: Addition, method: Method, hours: Hours) -> None:
         self.hours = checked_hours(case, hours)

@@ -105,7 +105,7 @@ def run_study(
 class StudyJob(Job[Study]):
     """Every policy in some hours of a case."""
 
-    kind, revision, drawn = "study", 2, (REPORT, "summary.tex")
+    kind, revision, drawn = "study", 3, (REPORT, "summary.tex")
     tables = ("hours", "summary", "merit_order", "misaligned", "harm_by_line", *_SCHEDULE_TABLES.values())
 
     def __init__(self, case: Case, consumer: Consumer, method: Method, hours: Hours) -> None:

@@ -110,20 +110,24 @@ def optimum_with_copies(case, period=0, new_load=None):
     shared = np.column_stack([-unit[case.bus_positions(units["bus"])].T, new])
     cost = [*units["cost"] * (new_load is None), -1]
     bounds = [*zip(units["p_min"], units["p_max"], strict=True), (0, inf if new_load else 0)]
-    prices, size = case.lines["overload_price"].to_numpy(), 3 * lines + count
-    matrix, right = np.zeros((len(every) * (count + lines), len(cost) + len(every) * size)), []
+    prices, size = case.lines["overload_price"].to_numpy(), lines + count
+    overloads = slice(len(cost), len(cost) + lines)
+    cost += [*np.nan_to_num(prices)]
+    bounds += [(0, 0 if np.isnan(price) else inf) for price in prices]
+    matrix, right = np.zeros((len(every) * size, len(cost) + len(every) * size)), []
+    limits, most = np.zeros((len(every), 2, lines, matrix.shape[1])), []
+    limits[..., overloads] = -np.eye(lines)
     for at, (outage, left) in enumerate(every.items()):
         network, shifts = _network(case, left)
-        rows, first, ratings = at * (count + lines), len(cost), _ratings(case, outage, left, period)
+        rows, first = at * size, len(cost)
         matrix[rows : rows + count, : shared.shape[1]] = shared
-        # A flow is a part within its rating, plus an overload either way.
-        matrix[rows : rows + count + lines, first : first + size] = np.hstack(
-            [network, network[:, :lines], -network[:, :lines]]
-        )
+        matrix[rows : rows + size, first : first + size] = network
+        limits[at, ..., first : first + lines] = np.eye(lines), -np.eye(lines)
+        most += [*_ratings(case, outage, left, period)] * 2
         right += [*-demand, *shifts]
-        cost += [0] * (lines + count) + [*np.nan_to_num(prices)] * 2
-        bounds += [*zip(-ratings, ratings, strict=True), *[(-inf, inf)] * count]
-        bounds += [(0, 0 if np.isnan(price) else inf) for price in prices] * 2
-    found = linprog(cost, A_eq=matrix, b_eq=right, bounds=bounds)
+        cost += [0] * size
+        bounds += [(-inf, inf)] * size
+    rated = np.isfinite(most)
+    found = linprog(cost, limits.reshape(len(most), -1)[rated], np.array(most)[rated], matrix, right, bounds)
     assert found.status in (0, 2), found.message
     return None if found.status else -found.fun if new_load else found.fun

@@ -101,14 +101,31 @@ class OutageFactors:
                 f"{self._name}: reactances cancel exactly in {what}, so its flows are open. Change one of them."
             ) from None
 
-    def groups(self) -> Iterator[tuple[range, slice]]:
+    def entries(self, outages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each outage's position, once for each of its entries, and those entries. An outage of −1 has none."""
+        starts = np.append(0, self.starts)
+        counts = starts[outages + 2] - starts[outages + 1]
+        rows = np.repeat(np.arange(len(outages)), counts)
+        return rows, np.arange(len(rows)) + np.repeat(
+            starts[outages + 1] - np.cumsum(counts) + counts, counts
+        )
+
+    def added_flows(self, outages: np.ndarray, lines: np.ndarray) -> sparse.csr_array:
+        """What each outage adds to its line, as a factor for each flow of the intact grid: (pairs, lines)."""
+        rows, entries = self.entries(outages)
+        places = rows, self.lost.line[entries]
+        return sparse.csr_array(
+            (self.factors[entries, lines[rows]], places), (len(lines), len(self._reactance))
+        )
+
+    def _groups(self) -> Iterator[tuple[range, slice]]:
         """Some outages at a time, and their entries."""
         for first in range(0, len(self.lost.names), _GROUP):
             outages = range(len(self.lost.names))[first : first + _GROUP]
             yield outages, slice(self.starts[outages.start], self.starts[outages.stop])
 
     def _fill(self) -> None:
-        for outages, entries in self.groups():
+        for outages, entries in self._groups():
             changes = self.grid.transfers(self.lost.line[entries])
             left = np.ones((len(changes), len(self._reactance)))
             for outage in outages:

@@ -156,7 +156,7 @@ class Clearing(Displayed):
 
     @property
     def overloads(self) -> pd.DataFrame:
-        """Each rating that is passed: the `overload` in MW and its `charge` in $. The intact grid has no `outage`."""
+        """Each line's worst `overload` of an hour in MW, and its `charge` in $. The intact grid has no `outage`."""
         return outage_results.overloads(self._reached)
 
     @property

@@ -5,7 +5,7 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.conventions.frames import TEXT
-from clearing.conventions.tolerances import INTERIOR_POWER_TOLERANCE, PRICE_TOLERANCE
+from clearing.conventions.tolerances import INTERIOR_POWER_TOLERANCE, POWER_TOLERANCE, PRICE_TOLERANCE
 from clearing.model.program import Program
 from clearing.model.security import Security
 from clearing.solving.solution import Solution
@@ -20,11 +20,12 @@ def limits_reached(case: Case, program: Program, solution: Solution) -> pd.DataF
     if "security" not in program.rows:
         return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in _COLUMNS.items()})
     rows, security = program.rows["security"], Security(case)
-    limits, ratings = np.asarray(rows.numbers), rows.of(program.row_upper)
+    limits, lower, upper = np.asarray(rows.numbers), rows.of(program.row_lower), rows.of(program.row_upper)
     levels = program.columns["flow"].of(solution.values) @ security.factors(limits).T
-    period, member = np.nonzero(np.abs(levels) >= ratings - INTERIOR_POWER_TOLERANCE)
+    period, member = np.nonzero(np.maximum(levels - upper, lower - levels) >= -INTERIOR_POWER_TOLERANCE)
     limits, outages = limits[member], security.outage_names(limits[member])
-    flow, rating = (security.remaining(limits) * part[period, member] for part in (levels, ratings))
+    remaining = security.remaining(limits)
+    flow, rating = (remaining * part[period, member] for part in (levels, np.minimum(upper, -lower)))
     overload = np.where(np.abs(flow) - rating > INTERIOR_POWER_TOLERANCE, np.abs(flow) - rating, 0)
     columns = (
         np.array(case.hours)[period],
@@ -32,7 +33,7 @@ def limits_reached(case: Case, program: Program, solution: Solution) -> pd.DataF
         rows.names[member],
         flow,
         rating,
-        np.abs(program.per_hour(rows.of(solution.duals)))[period, member] / security.remaining(limits),
+        np.abs(program.per_hour(rows.of(solution.duals)))[period, member] / remaining,
         overload,
         overload * np.nan_to_num(security.prices[security.parts(limits)[1]]) * program.weights[period],
     )
@@ -45,7 +46,11 @@ def binding_outages(reached: pd.DataFrame) -> pd.DataFrame:
 
 
 def overloads(reached: pd.DataFrame) -> pd.DataFrame:
-    return reached[reached["overload"] > 0].drop(columns="price").reset_index(drop=True)
+    """Each line's worst overload in each hour. Of outages that tie, the first is named."""
+    passed = reached[reached["overload"] > 0]
+    worst = passed.groupby(["hour", "line"])["overload"].transform("max")
+    passed = passed[passed["overload"] >= worst - POWER_TOLERANCE].drop_duplicates(["hour", "line"])
+    return passed.drop(columns="price").reset_index(drop=True)
 
 
 def outage_prices(case: Case, program: Program, solution: Solution) -> np.ndarray:

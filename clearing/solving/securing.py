@@ -17,7 +17,7 @@ from clearing.model.program import Program
 from clearing.model.security import Security, has_security
 from clearing.solving.solution import OPTIMAL, STATUSES, UNBOUNDED, Solution
 
-_LEVELS_AT_ONCE = 1_000_000
+_LEVELS_AT_ONCE = 500_000
 """Levels of limits that are computed at once, which bounds the memory in use."""
 
 
@@ -36,23 +36,64 @@ def add_passed(
     """Monitor the limits that (points, lines) flows in these `periods` pass by more than `excess`.
 
     Of those on one line, a period gains the one that is passed furthest, since the others mostly hold once it does.
-    A line that stays overloaded needs them all, so each round takes four times as many. `at_once` takes all.
+    Each later round takes four times as many, and `at_once` takes all. A line's overload is that of its monitored
+    limits, so another is passed only if it would add to that.
     """
-    if not len(periods):
-        return
     most = inf if at_once else 4.0**rounds.number
-    limits = security.screened(np.abs(flows).max(axis=0) + max(-excess, 0))
+    passing, passed = passed_limits(security, periods, flows, rounds.monitored, excess, most)
+    rounds.add(passed, passing)
+
+
+def passed_limits(
+    security: Security,
+    periods: np.ndarray,
+    flows: np.ndarray,
+    monitored: Monitored,
+    excess: float,
+    most: float,
+) -> np.ndarray:
+    """The periods and the limits that `add_passed` adds, with the `most` for each line and point."""
+    found = [np.empty((2, 0), int)]
+    if not len(periods):
+        return found[0]
+    flows, margin = np.ascontiguousarray(flows.T), max(-excess, 0)
+    limits = security.reachable(flows.min(axis=1) - margin, flows.max(axis=1) + margin)
     limits = limits[np.argsort(security.parts(limits)[1], kind="stable")]
     lines, starts = np.unique(security.parts(limits)[1], return_index=True)
-    flows, found = np.ascontiguousarray(flows.T), [np.empty((2, 0), int)]
     group = np.cumsum(np.diff(starts, append=len(limits))) * len(periods) // _LEVELS_AT_ONCE
     for own in np.split(limits, starts[np.flatnonzero(np.diff(group)) + 1]) if len(lines) else ():
-        over = np.abs(security.factors(own) @ flows)
-        over -= security.ratings(own, periods).T
-        over[rounds.monitored.holds(periods, own)] = -inf
-        found.append(_furthest(over, excess, own, security.parts(own)[1], periods, most))
-    passing, passed = np.hstack(found)
-    rounds.add(passed, passing)
+        own, over = _excesses(security, own, periods, flows, excess)
+        if len(own):
+            lines = security.parts(own)[1]
+            _beyond_monitored(over, lines, security.soft[lines], monitored.holds(periods, own))
+            found.append(_furthest(over, excess, own, lines, periods, most))
+    return np.hstack(found)
+
+
+def _excesses(
+    security: Security, limits: np.ndarray, periods: np.ndarray, flows: np.ndarray, least: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The limits that some of (lines, points) flows pass by more than the `least`, and their MW at each point."""
+    levels = security.factors(limits) @ flows
+    lower, upper = (bound.T for bound in security.bounds(limits, periods))
+    highest, lowest = levels.max(axis=1) - upper.min(axis=1), lower.max(axis=1) - levels.min(axis=1)
+    near = np.maximum(highest, lowest) > least
+    limits, over = limits[near], np.maximum(levels[near] - upper[near], lower[near] - levels[near])
+    soft = security.soft[security.parts(limits)[1]]
+    over[soft] *= security.remaining(limits[soft])[:, None]
+    return limits, over
+
+
+def _beyond_monitored(
+    over: np.ndarray, lines: np.ndarray, soft: np.ndarray, held: tuple[np.ndarray, np.ndarray]
+) -> None:
+    """Take from each excess the overload that is paid for already, and strike out the limits that are `held`."""
+    if soft.any():
+        own = np.unique(lines, return_inverse=True)[1]
+        paid = np.zeros((own[-1] + 1, over.shape[1]))
+        np.maximum.at(paid, (own[held[0]], held[1]), over[held] * soft[held[0]])
+        over -= paid[own]
+    over[held] = -inf
 
 
 def _furthest(

@@ -83,8 +83,8 @@ class Outcomes(Solved):
         spent, earned = self._vector("cost") * values, self._rates * values
         if self.problem.is_quadratic:
             spent += self._vector("quadratic") * values**2
-        for name in ("overload", "reverse_overload") if "overload" in program.columns else ():
-            earned[..., program.columns[name].index] -= spent[..., program.columns[name].index]
+        if overloads := program.columns.get("overload"):
+            earned[..., overloads.index] -= spent[..., overloads.index]
         revenues, costs = self._by_account(earned), self._by_account(spent)
         amounts = {
             "system_cost": sum(costs.values()),
@@ -147,18 +147,16 @@ class Outcomes(Solved):
         co2 = np.einsum("tpu,tu->tp", self.dispatch, case.values("generators", "emission_rate"))
         return co2 * np.where(self.resolved, emission_weights(case)[:, None], np.nan)
 
-    def _energy(self, *blocks: str) -> np.ndarray:
-        """The MWh of some blocks of columns, as far as the program has them."""
-        columns = self.problem.program.columns
-        power = sum(
-            columns[name].by_period(self.answers.values).sum(axis=2) for name in blocks if name in columns
-        )
+    def _energy(self, block: str) -> np.ndarray:
+        """The MWh of a block of columns, which the program may lack."""
+        columns = self.problem.program.columns.get(block)
+        power = 0 if columns is None else columns.by_period(self.answers.values).sum(axis=2)
         return (power * self.weights).round(7) + 0.0
 
     @cached_property
     def shortfalls(self) -> dict[str, np.ndarray]:
-        """The MWh of load that is `shed`, and of flow by which ratings are passed, intact and after each outage."""
-        return {"shed": self._energy("shed"), "overload": self._energy("overload", "reverse_overload")}
+        """The MWh of load that is `shed`, and of each line's worst overload, intact or after an outage."""
+        return {"shed": self._energy("shed"), "overload": self._energy("overload")}
 
     def at_dearest(self, name: str, point: int) -> np.ndarray:
         """A sum at the strategic shift, at the valid prices that are worst for it: infinite if they have no end."""

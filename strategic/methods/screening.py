@@ -17,7 +17,6 @@ from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.deadline import Allowances, Deadline
 from clearing.solving.securing import TOUCHING, add_passed
 from clearing.solving.solution import INFEASIBLE, OPTIMAL, TIME_LIMIT
-from clearing.solving.solve import solve_batch
 from strategic.consumer.shift_set import RETREATS, ShiftSet, retreated
 from strategic.methods.engines import region_engine
 from strategic.problem.answers import Answers, Unfinished
@@ -91,32 +90,23 @@ def _flows(
     """The flows at each distinct vertex."""
     points, flows = np.unique(points[:, : len(loads)], axis=0), []
     centre = points.mean(axis=0)  # the baseline may be beyond the edge, but this is not
-    clear = _by_highs if market.crowded[period] else _by_active_set
     for start in range(0, len(points), _POINTS_AT_ONCE):
         if not deadline.remaining:
             raise Unfinished(TIME_LIMIT)
         steps = points[start : start + _POINTS_AT_ONCE] - centre
-        attempts = (clear(market, period, loads + centre + retreated(steps, retreat)) for retreat in RETREATS)
+        attempts = (
+            _cleared(market, period, loads + centre + retreated(steps, retreat)) for retreat in RETREATS
+        )
         if (found := next((own for own in attempts if own is not None), None)) is None:
             raise Unfinished
         flows.append(found)
     return np.vstack(flows)
 
 
-def _by_active_set(market: ShiftFactorMarket, period: int, loads: np.ndarray) -> np.ndarray | None:
+def _cleared(market: ShiftFactorMarket, period: int, loads: np.ndarray) -> np.ndarray | None:
     monitoring = MonitoredPeriod(market, period, np.flatnonzero(market.first_monitored(period, "security")))
     status, found = monitoring.until_within(lambda program: program.solve_at(loads))
     return market.flows(found[None, :, : market.width], [period]) if (status == OPTIMAL).all() else None
-
-
-def _by_highs(market: ShiftFactorMarket, period: int, loads: np.ndarray) -> np.ndarray | None:
-    batch = market.batch.at(np.full(len(loads), period))
-    found = solve_batch(batch.fixing(batch.sites, loads))
-    return (
-        batch.columns["flow"].of(np.array([own.values for own in found]))
-        if all(own.optimal for own in found)
-        else None
-    )
 
 
 def add_reached(rounds: Rounds, problem: Problem, answers: Answers) -> None:

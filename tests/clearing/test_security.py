@@ -39,7 +39,7 @@ def test_reference_costs():
     close(egret.prices["664"], 39.697333)
     close(clear(load_case("pglib:case57_ieee", secure=True)).objective, 37_492.6569, 1e-4)
     close(
-        clear(load_case("pglib:case118_ieee", secure=True, overload_price=1000)).objective, 265_306.9805, 1e-4
+        clear(load_case("pglib:case118_ieee", secure=True, overload_price=1000)).objective, 221_097.2077, 1e-4
     )
     rts = load_case("rts-gmlc", secure=True)
     close([clear(rts.select(hour)).objective for hour in (5000, 7304)], [82_297.0386, 5_094.3499], 1e-4)
@@ -59,8 +59,9 @@ def test_the_optimum_is_that_with_a_copy_of_the_network_for_each_outage(case):
     assert set(result.islanding_outages["outage"]) == set(case.outages["outage"]) - set(states(case))
     listed = result.overloads.query("hour == 1").astype({"outage": object}).replace({np.nan: None})
     found = overloads_by_power_flow(result, 1)
-    assert set(zip(listed["outage"], listed["line"], strict=True)) == set(found)
-    close(listed["overload"].sum(), sum(found.values()), 1e-3)
+    assert sorted(listed["line"]) == sorted({line for _, line in found})
+    for outage, line, overload in listed[["outage", "line", "overload"]].to_numpy():
+        close([found[outage, line], max(mw for (_, own), mw in found.items() if own == line)], overload, 1e-3)
     accounts = result.settlement
     close([accounts["revenue"].sum(), accounts["cost"].sum()], [0, result.objective], 1e-4)
     close(accounts["cost"].get("line", pd.Series()).sum(), result.overloads["charge"].sum(), 1e-2)
@@ -114,7 +115,16 @@ def test_parallel_circuits_are_lost_one_at_a_time():
     assert not both.replace(outages=None).notices
 
 
-def test_each_limit_has_its_own_overload():
+def test_an_overload_is_charged_once_however_many_outages_cause_it():
+    """One line of 60 MW feeds 100 MW. Behind it are three more, whose outages leave it just as overloaded."""
+    behind = [{"from_bus": 2, "to_bus": 3, "reactance": 0.1, "rating": 500}] * 3
+    case = two_buses().add(buses={"name": [3]}, lines=behind)
+    result = clear(with_overload_price(with_security(case), 5))
+    close([result.objective, *result.prices.iloc[0]], [1200, 10, 15, 15])
+    assert result.overloads[["overload", "charge"]].round(6).to_numpy().tolist() == [[40, 200]]
+
+
+def test_each_line_has_its_own_overload():
     result = clear(with_overload_price(twin_lines(), 5))
     close([result.objective, *result.prices.iloc[0]], [1400, 10, 20])
     assert result.overloads[["overload", "charge"]].round(6).to_numpy().tolist() == [[40, 200]] * 2

@@ -78,7 +78,7 @@ def test_the_limits_below_a_cutoff_give_the_same_policies(consumer):
     whole = solve_shift(case, sites, alpha)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("clearing.model.security._FEW_LIMITS", -1)
-        patch.setattr("strategic.methods.linear.hour_search._SOFT_VERTICES", 0)
+        patch.setattr("strategic.methods.linear.hour_search._CUTOFFS", ((0, 0.0),))
         found = solve_shift(case, sites, alpha)
     assert found.policies["status"].tolist() == whole.policies["status"].tolist()
     close(found.policies[PAIRS][:3], whole.policies[PAIRS][:3], 1e-3)
@@ -91,9 +91,8 @@ def test_an_overloaded_hour_below_a_cutoff_and_with_all_its_regions(rts, kernel)
     )
     found, whole = solve_shift(case, sites, 0.5), explain(case, sites, 0.5, thresholds=False).result
     close(found.policies[PAIRS], whole.policies[PAIRS], 1e-3)
-    assert (
-        len(found.market("baseline").overloads) == len(overloads_by_power_flow(found.market("baseline"))) > 0
-    )
+    market = found.market("baseline")
+    assert set(market.overloads["line"]) == {line for _, line in overloads_by_power_flow(market)} != set()
 
 
 def test_sites_that_no_secure_dispatch_serves(secure, kernel):

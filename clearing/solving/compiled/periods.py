@@ -42,8 +42,7 @@ def solve_reduced(
 
     Each round starts cold, and adds to a period only its own violated limits. So no period affects another.
 
-    It begins with the `expected` block of rows. One that comes to monitor `most_monitored` more limits fails, and
-    with that bound so does a crowded one.
+    It begins with the `expected` block of rows. One that comes to monitor `most_monitored` more limits fails.
     """
     first = market.first_monitored(periods, expected)
     width = market.width
@@ -51,7 +50,7 @@ def solve_reduced(
     most = (first & ~market.equations(periods)).sum(axis=1) + most_monitored
     status = np.full(len(periods), FAILED)
     values, duals = np.zeros((len(periods), width)), np.zeros(first.shape)
-    suited = ~market.crowded[periods] | (most_monitored == inf)
+    suited = np.ones(len(periods), bool)
     rounds = Rounds(Monitored.flagged(first))
     for left in rounds:
         if rounds.number:

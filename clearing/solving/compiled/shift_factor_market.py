@@ -25,13 +25,6 @@ _LONG_BATCH, _FEW_STEPS = 12, 400
 _GROUP = 64
 """Columns whose effects on all limits are held at once, which bounds the memory in use."""
 
-
-_CROWD = 25
-"""A line with this many limits of security is crowded.
-
-It gains more only in the fourth round that finds it overloaded.
-"""
-
 SMALL_JOB = 3000
 """Up to this many variables in all periods, plain Python is done about as soon as compiled code could be loaded."""
 
@@ -50,7 +43,7 @@ def is_dense(batch: Program) -> bool:
     bounded = (np.isfinite(batch.lower[0, eliminated]) | np.isfinite(batch.upper[0, eliminated])).sum()
     if "security" in batch.rows:
         height -= len(batch.rows["security"].names)
-        width -= 2 * len(batch.columns["overload"].names)
+        width -= len(batch.columns["overload"].names)
         bounded = len(batch.columns["flow"].names)
     return (height - len(eliminated) + bounded) * (width - len(eliminated)) <= DENSE_ENTRIES
 
@@ -136,21 +129,6 @@ class ShiftFactorMarket:
     def equations(self, periods: Any) -> np.ndarray:
         """Flags for the limits that always bind."""
         return self.lower[periods] == self.upper[periods]
-
-    @cached_property
-    def crowded(self) -> np.ndarray:
-        """The periods in which one line has so many limits of security that it is surely overloaded after each outage.
-
-        They all bind then, which is too much for the active-set method.
-        """
-        if (rows := self.batch.rows.get("security")) is None or not self.batch.columns["overload"].index.size:
-            return np.zeros(len(self.lower), bool)
-        period, member = np.nonzero(np.isfinite(rows.of(self.batch.row_upper)))
-        counts = sparse.coo_array(
-            (np.ones(len(period)), (period, rows.names.factorize()[0][member])),
-            (len(self.lower), len(rows.names)),
-        )
-        return counts.tocsr().max(axis=1).toarray().ravel() > _CROWD
 
     def first_monitored(self, periods: Any, expected: str = "") -> np.ndarray:
         """Flags for the equations and the `expected` block of rows, or if it is dense for all limits with a bound."""

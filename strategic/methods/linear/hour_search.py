@@ -25,12 +25,6 @@ _BUDGET = 20_000
 _CUTOFFS = ((6000, 0.0), (30_000, 0.5))
 """The number of vertices beyond which a cutoff saves more time than it takes, and the share of load that gives it."""
 
-_SOFT_VERTICES = 200
-"""The first of those numbers of vertices, under soft ratings.
-
-Where a line is overloaded, each outage adds a price step.
-"""
-
 _MOST_PLAIN_VERTICES = 3000
 """Beyond this, the KKT form resolves an hour sooner than the plain twin does."""
 
@@ -52,8 +46,6 @@ class HourSearch:
         self._reduced, columns = reduced, reduced.batch.columns
         self.hour = new_hour(len(columns["site"].names))
         self._polytopes: dict[tuple[int, ...], Polytope] = {}
-        self._soft = "overload" in columns and columns["overload"].index.size > 0
-        self._cutoffs = ((_SOFT_VERTICES, 0.0), *_CUTOFFS[1:]) if self._soft else _CUTOFFS
 
     def is_compiled(self, market: Any) -> bool:
         return self._reduced.compiled and isinstance(market, Tableau)
@@ -78,11 +70,10 @@ class HourSearch:
         on_tableau = isinstance(market, Tableau)
         polytope, begun = self._polytope(domain), False
         budget = _BUDGET if compiled else _BUDGET // 100
-        budget //= 20 if self._soft else 1  # each vertex may have hundreds of overloads
         limit = inf if on_tableau else _MOST_PLAIN_VERTICES
         # A cutoff clears the whole market, so on a narrowed tableau it pays later.
         later = max(self._reduced.width // len(market.cost), 1) if on_tableau else 1
-        stages = ((later * most, share) for most, share in (self._cutoffs if cutoff else ()))
+        stages = ((later * most, share) for most, share in (_CUTOFFS if cutoff else ()))
         most, share = next(stages, (limit, None))
         while deadline.remaining:
             if begun:
