@@ -17,6 +17,7 @@ from clearing.solving.compiled.periods import clear_periods
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.deadline import NO_DEADLINE
 from clearing.solving.interior_point import _Form
+from clearing.solving.known_limits import NO_LIMITS
 from clearing.solving.solution import OPTIMAL
 from gridshift import load_case, write_report
 from strategic import run_study
@@ -64,7 +65,10 @@ def _per_hour(case: Case, sitings: dict[str, tuple]) -> Iterator[str]:
     for _ in range(_ROUNDS + 1):
         sample = with_hours(case, draw.choice(len(case.hours), size, replace=False))
         cold.append(_clarabel(sample.select(range(4))))
-        own = [timed(clear, sample)[0] / size, timed(clear_chunk, sample, Extras(), 1e9, True)[0] / size]
+        own = [
+            timed(clear, sample)[0] / size,
+            timed(clear_chunk, sample, Extras(), 1e9, True, NO_LIMITS)[0] / size,
+        ]
         for buses in sitings.values():
             problem = pose(sample, Consumer.of(dict.fromkeys(buses, 250), [0.5]), Method())
             hours = sample.hours[: chunk_size(problem)]

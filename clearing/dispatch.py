@@ -14,8 +14,7 @@ from clearing.model.market import build_batch, is_separable
 from clearing.model.program import Program
 from clearing.model.supply import emission_rates, require_emission_rates
 from clearing.outcomes.cleared_market import Clearing, cleared_by, solved_program
-from clearing.solving.compiled.periods import clear_periods
-from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket, can_aggregate
+from clearing.solving.apart import each_period, known_limits
 from clearing.solving.conflict import no_answer
 from clearing.solving.deadline import Deadline
 from clearing.solving.emissions import cleanest, marginal_emissions
@@ -46,18 +45,27 @@ class Extras:
 
 
 def clear_part(
-    case: Case, extras: Extras, time_limit: float | None, compiled: bool, whole: Case | None = None
+    case: Case,
+    extras: Extras,
+    time_limit: float | None,
+    compiled: bool,
+    whole: Case | None = None,
+    known: np.ndarray | None = None,
 ) -> Clearing:
-    """Clear a case that may be a part of a `whole`, and so need not have any weight."""
+    """Clear a case that may be a part of a `whole`, and so need not have any weight.
+
+    `known` are the `known_limits` of that whole, and by default those of the case.
+    """
     deadline = Deadline(time_limit)
     if not is_hourly(case):
         try:
-            return _clear_together(case, extras, deadline)
+            return _clear_together(case, extras, deadline, compiled)
         except NoAnswer as error:
             # The active-set method proves quadratic cases that an interior point does not.
             if error.status != "failed" or not is_separable(case):
                 raise
-    return _clear_each_period(case, extras, deadline, compiled, whole or case)
+    known = known_limits(case, compiled, deadline) if known is None else known
+    return _clear_each_period(case, extras, deadline, compiled, whole or case, known)
 
 
 def is_hourly(case: Case) -> bool:
@@ -102,8 +110,8 @@ def _with_marginal(result: Clearing, marginal: np.ndarray) -> Clearing:
     return replace(result, marginal_emissions=table)
 
 
-def _clear_together(case: Case, extras: Extras, deadline: Deadline) -> Clearing:
-    program, solution = solve_together(case, extras.emissions, extras.at_limits, deadline)
+def _clear_together(case: Case, extras: Extras, deadline: Deadline, compiled: bool) -> Clearing:
+    program, solution = solve_together(case, extras.emissions, extras.at_limits, deadline, compiled)
     if not solution.optimal:
         raise _unanswered(case, solution.status, _named(case), deadline)
     result = cleared_by(case, program, solution)
@@ -120,16 +128,15 @@ def _named(case: Case) -> str:
 
 
 def _clear_each_period(
-    case: Case, extras: Extras, deadline: Deadline, compiled: bool, whole: Case
+    case: Case, extras: Extras, deadline: Deadline, compiled: bool, whole: Case, known: np.ndarray
 ) -> Clearing:
-    def solve_periods(batch: Program, _: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return clear_periods(ShiftFactorMarket(batch, can_aggregate(case), compiled), deadline)
-
+    solve_periods = each_period(case, compiled, deadline)
     batch, status, values, duals = solve_securely(
         case,
         partial(build_batch, case, ()),
         _cleanest(solve_periods, case, compiled, deadline) if extras.emissions else solve_periods,
         extras.at_limits,
+        known,
     )
     if (failed := np.flatnonzero(status != OPTIMAL)).size:
         own, hours = case.hours, np.array(case.hours)[failed].tolist()

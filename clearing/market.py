@@ -1,5 +1,7 @@
 """Clearing a market."""
 
+import numpy as np
+
 from clearing.cases.case import Case
 from clearing.cases.coupling import has_commitment
 from clearing.commitment.in_turn import clear_committed
@@ -29,9 +31,13 @@ def clear(
     return clear_any(case, extras, time_limit, repays_compiling(case))
 
 
-def clear_any(case: Case, extras: Extras, time_limit: float | None, compiled: bool) -> Clearing:
-    """Clear a case whose data have been checked, with or without committable units."""
-    return (clear_committed if has_commitment(case) else clear_part)(case, extras, time_limit, compiled)
+def clear_any(
+    case: Case, extras: Extras, time_limit: float | None, compiled: bool, known: np.ndarray | None = None
+) -> Clearing:
+    """Clear a case whose data have been checked, with or without committable units. `known` is `clear_part`'s."""
+    if has_commitment(case):
+        return clear_committed(case, extras, time_limit, compiled)
+    return clear_part(case, extras, time_limit, compiled, known=known)
 
 
 expect(Clearing, "Give what `clear` returns, or `market()` of a strategic result.")

@@ -1,7 +1,10 @@
 """Clearing a market as a long job: chunks of hours, joined into a folder's tables."""
 
 from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
+
+import numpy as np
 
 from clearing.cases.case import Case
 from clearing.cases.coupling import coupling
@@ -21,6 +24,7 @@ from clearing.runs.manifest import recorded_options
 from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Progress, Run, hour_chunks
 from clearing.runs.stored_result import StoredResult
+from clearing.solving.apart import known_limits
 from clearing.solving.compiled.shift_factor_market import repays_compiling
 from clearing.solving.deadline import Deadline
 from clearing.stored_market import StoredMarket, stored_market
@@ -93,6 +97,8 @@ class MarketJob(Job[StoredMarket]):
             with suppress(NoAnswer):  # compiling here stops this clock, which in a worker it would not
                 clear_part(case.select(case.hours[0]), Extras(), self.time_limit, compiled)
 
+        known = cache(partial(known_limits, case, compiled, deadline))
+
         def arguments(hours: range) -> tuple:
             if not deadline.remaining:
                 raise NoAnswer(
@@ -100,7 +106,7 @@ class MarketJob(Job[StoredMarket]):
                     f"{case.name} was not cleared within the time limit. "
                     "Raise --time-limit, or run the same command again to go on.",
                 )
-            return case.select(hours), self.extras, deadline.remaining or 1e-9, compiled
+            return case.select(hours), self.extras, deadline.remaining or 1e-9, compiled, known()
 
         folder.solve_chunks(clear_chunk, self.chunks, arguments)
         return join_chunks(case, folder, list(self.chunks), self.extras.audit)
@@ -119,5 +125,5 @@ def market_chunks(case: Case, extras: Extras) -> dict[str, range]:
     )
 
 
-def clear_chunk(case: Case, extras: Extras, time_limit: float, compiled: bool) -> bytes:
-    return pack(chunk_tables(clear_any(case, extras, time_limit, compiled), extras.audit))
+def clear_chunk(case: Case, extras: Extras, time_limit: float, compiled: bool, known: np.ndarray) -> bytes:
+    return pack(chunk_tables(clear_any(case, extras, time_limit, compiled, known), extras.audit))

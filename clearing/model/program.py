@@ -225,6 +225,14 @@ class Program(LinearProgram):
         """The columns of the sites' loads: in one period of a batch, or period by period in a flat program."""
         return self.columns["site"].index.ravel()
 
+    @property
+    def column_periods(self) -> np.ndarray:
+        """The period of each column of a flat program."""
+        periods = np.zeros(self.matrix.shape[1], np.int32)
+        for block in self.columns.values():
+            periods[block.index] = block.periods
+        return periods
+
     def site_prices(self, duals: np.ndarray) -> np.ndarray:
         """The cost of one more MW in each column of `sites`, for each row of duals."""
         return -(duals @ self.matrix[:, self.sites])

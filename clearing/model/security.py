@@ -15,6 +15,7 @@ from clearing.cases.case import Case, shared_tables
 from clearing.conventions.errors import listing
 from clearing.conventions.size_limits import MAX_MAGNITUDE, require_size
 from clearing.model.builder import Builder
+from clearing.model.limit_names import after_outage
 from clearing.model.monitored import Monitored
 from clearing.model.network import FLOW_LIMITS, line_ratings
 from clearing.model.outage_factors import outage_factors, require_known_flows
@@ -71,6 +72,11 @@ class Security:
                 f"{name} (loss of {listing(lines, 3)})" if len(lines) and name not in lines else name
             )
         return pd.Index(words, dtype=object)[places]
+
+    def limit_name(self, limit: int, upper: bool) -> str:
+        """One bound of a limit in words, as `Program.limit_name` has it."""
+        line, (outage,) = self.lines[self.parts(np.array(limit))[1]], self.outage_words(np.array([limit]))
+        return f"line {line} {FLOW_LIMITS[upper]}{after_outage(outage)}"
 
     def ratings(self, limits: np.ndarray, periods: Any = slice(None)) -> np.ndarray:
         """The limits' ratings in MW: (periods, limits), or (1, limits) if no rating varies."""

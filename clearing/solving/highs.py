@@ -106,6 +106,19 @@ class Simplex:
             row_upper=np.append(program.row_upper, upper),
         )
 
+    def add_columns(self, added: LinearProgram) -> None:
+        """Add the columns of a program with the same rows. The basis is kept."""
+        matrix, program = added.matrix, self.program
+        starts, rows = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
+        self.highs.addCols(
+            len(added.cost), added.cost, added.lower, added.upper, matrix.nnz, starts, rows, matrix.data
+        )
+        vectors = {
+            name: np.append(getattr(program, name), getattr(added, name))
+            for name in ("cost", "lower", "upper", "quadratic")
+        }
+        self.program = replace(program, matrix=sparse.hstack([program.matrix, matrix], "csc"), **vectors)
+
     def solve(self, deadline: Deadline = NO_DEADLINE, retry: bool = True) -> Solution:
         """Solve from the last basis, and afresh if that ends without a verdict that passes its check."""
         solution = self._checked(self.unchecked(deadline))

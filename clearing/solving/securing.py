@@ -125,19 +125,20 @@ class Solved(NamedTuple):
         return self.program.columns["flow"].of(self.values)
 
     def within(self, larger: Program) -> "Solved":
-        """This solution as one of a program with more limits."""
+        """This solution as one of a program with more limits, or with more blocks, whose values are then 0."""
         values, duals = np.zeros(larger.cost.shape), np.zeros(larger.row_lower.shape)
         for old, new, before, after in (
             (self.program.columns, larger.columns, self.values, values),
             (self.program.rows, larger.rows, self.duals, duals),
         ):
             for name, block in new.items():
-                places = (
-                    ...
-                    if block.numbers is None
-                    else np.searchsorted(block.numbers, np.asarray(old[name].numbers))
-                )
-                block.of(after).T[places] = old[name].of(before).T
+                if name not in old:
+                    continue
+                if block.numbers is not None:
+                    _, places, own = np.intersect1d(block.numbers, np.asarray(old[name].numbers), True, True)
+                    block.of(after)[:, places] = old[name].of(before)[:, own]
+                elif block.of(after).shape == old[name].of(before).shape:
+                    block.of(after)[...] = old[name].of(before)
         return Solved(larger, self.status, values, duals)
 
 

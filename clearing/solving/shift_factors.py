@@ -1,18 +1,17 @@
 """The shift-factor (PTDF) form of a program: its flows and angles eliminated by a sparse factorisation."""
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from clearing.conventions.tolerances import NEGLIGIBLE_FACTOR
 from clearing.model.program import LinearProgram
+from clearing.solving.compiled.power_flow import power_flow_of
 
 _GROUP = 128
 """Right-hand sides solved at once, which bounds the memory in use."""
 
 _MOST_EFFECTS = 20_000_000
-"""Numbers that are kept of recent columns' effects: 160 MB."""
+"""Numbers that are kept of recent columns' effects, or of recent limits' factors: 160 MB."""
 
 
 class Reduction:
@@ -21,28 +20,33 @@ class Reduction:
     Its *limits* are the rows that are left, followed by the bounds of the eliminated columns. Their
     shift factors are computed on request, so a large grid never needs all of them. Eliminated columns
     must have no cost. If the given equations do not determine them, nothing is eliminated.
+
+    `equations` and `eliminated` are (periods, size). All periods have the same network, so one is factorised.
     """
 
-    def __init__(self, program: LinearProgram, equations: np.ndarray, eliminated: np.ndarray) -> None:
-        matrix = program.matrix.tocsr()
-        self.equations, self.eliminated = equations.ravel(), eliminated.ravel()
+    def __init__(
+        self, program: LinearProgram, equations: np.ndarray, eliminated: np.ndarray, compiled: bool = False
+    ) -> None:
+        matrix, self._periods = program.matrix.tocsr(), len(equations)
         try:
-            self._factor = splu(matrix[self.equations][:, self.eliminated].tocsc())
+            self._power_flow = power_flow_of(matrix[equations[0]][:, eliminated[0]], compiled)
         except RuntimeError:  # reactances that cancel exactly
-            self.equations = self.eliminated = np.empty(0, int)
-            self._factor = splu(sparse.csc_array((0, 0)))
+            equations = eliminated = np.empty(0, int)
+        self.equations, self.eliminated = equations.ravel(), eliminated.ravel()
         self.shape = height, width = matrix.shape
-        self.kept = np.setdiff1d(np.arange(width), self.eliminated)
-        self.rows = np.setdiff1d(np.arange(height), self.equations)
+        self.kept = np.delete(np.arange(width), self.eliminated)
+        self.rows = np.delete(np.arange(height), self.equations)
         bounded = np.isfinite(program.lower) | np.isfinite(program.upper)
-        self.bounded = self.eliminated[np.atleast_2d(bounded)[:, self.eliminated].any(axis=0)]
-        limits = sparse.vstack(
-            [matrix[self.rows], sparse.eye_array(width, format="csr")[self.bounded]], format="csr"
-        )
+        self.bounded = self.eliminated[np.atleast_2d(bounded).any(axis=0)[self.eliminated]]
+        count = len(self.bounded)
+        own = sparse.csr_array((np.ones(count), self.bounded, np.arange(count + 1)), (count, width))
+        limits = sparse.vstack([matrix[self.rows], own], format="csr")
         self._direct, self._through = limits[:, self.kept], limits[:, self.eliminated]
         self._coupling = matrix[self.equations][:, self.kept]
         self._constants = np.atleast_2d(program.row_lower)[0, self.equations]
-        self._effects: dict[int, np.ndarray] = {}
+        self._effects = np.full(len(self.kept), -1), np.empty((2, 0, limits.shape[0]))
+        """Where each column's effects stand, and those effects and their magnitudes."""
+        self._factors: dict[int, np.ndarray] = {}
         self._offset = self._through @ self._solve(self._constants)
 
     def bounds(self, program: LinearProgram) -> tuple[np.ndarray, np.ndarray]:
@@ -56,36 +60,57 @@ class Reduction:
         is_row = limit < len(self.rows)
         return is_row, int(self.rows[limit] if is_row else self.bounded[limit - len(self.rows)])
 
+    def _dense_factors(self, direct: sparse.csr_array, through: sparse.csr_array) -> np.ndarray:
+        weights = self._solve(through.T.toarray(order="C"), "T")
+        dense = direct.toarray() - (self._coupling.T @ weights).T
+        return np.where(np.abs(dense) > NEGLIGIBLE_FACTOR, dense, 0)
+
     def factors(self, limits: np.ndarray) -> sparse.csr_array:
         """Shift factors of some limits: (limits, kept columns)."""
-        parts = [sparse.csr_array((0, len(self.kept)))]
-        for start in range(0, len(limits), _GROUP):
-            group = limits[start : start + _GROUP]
-            weights = self._solve(self._through[group].toarray().T, "T")
-            dense = self._direct[group].toarray() - (self._coupling.T @ weights).T
-            parts.append(sparse.csr_array(np.where(np.abs(dense) > NEGLIGIBLE_FACTOR, dense, 0)))
-        return sparse.vstack(parts, format="csr")
+        parts = [
+            sparse.csr_array(self._dense_factors(self._direct[group], self._through[group]))
+            for group in _groups(limits)
+        ]
+        return sparse.vstack([sparse.csr_array((0, len(self.kept))), *parts], format="csr")
 
-    def joined_factors(self, limits: np.ndarray, periods: int) -> sparse.csr_array:
-        """The same for a flat program, in a time that grows only in step with its periods.
+    def known_factors(self, limits: list[int]) -> np.ndarray:
+        """The same as a dense array. Recent ones are kept."""
+        if len(self._factors) * len(self.kept) > _MOST_EFFECTS:
+            self._factors = {}
+        known = self._factors  # another thread may replace it
+        for group in _groups(np.array([limit for limit in limits if limit not in known], int)):
+            found = self._dense_factors(self._direct[group], self._through[group])
+            known.update(zip(group.tolist(), found, strict=True))
+        return np.array([known[limit] for limit in limits]).reshape(len(limits), len(self.kept))
 
-        Each period has a network of its own, so one right-hand side serves a limit of every period.
+    def factors_of(self, sums: sparse.csr_array) -> np.ndarray:
+        """Shift factors of some (sums, columns) sums of the program's columns: (sums, kept columns)."""
+        direct, through = sums[:, self.kept], sums[:, self.eliminated]
+        parts = [self._dense_factors(direct[own], through[own]) for own in _groups(np.arange(sums.shape[0]))]
+        return np.vstack([np.empty((0, len(self.kept))), *parts])
+
+    def joined_factors(self, limits: np.ndarray, columns: np.ndarray) -> sparse.csr_array:
+        """Shift factors of a flat program, for some kept columns, in a time that grows only in step with its periods.
+
+        A line has the same factors in every period, so each is solved for once.
         """
-        through, size = self._through[limits].tocoo(), len(self.eliminated) // periods
-        on_network, first = np.unique(through.row, return_index=True)
-        period, factors = through.col[first] // max(size, 1), self._direct[limits]
-        turn = pd.Series(period).groupby(period).cumcount().to_numpy()
-        rows, places, weights = [], [], []
-        for own in (turn == number for number in range(turn.max(initial=-1) + 1)):
-            summed = self._through[limits[on_network[own]]].sum(axis=0)
-            weights.append(self._solve(summed, "T").reshape(periods, size)[period[own]].ravel())
-            rows.append(on_network[own].repeat(size))
-            places.append((period[own, None] * size + np.arange(size)).ravel())
-        if weights:
-            entries = np.concatenate(weights), (np.concatenate(rows), np.concatenate(places))
-            factors = factors - sparse.csr_array(entries, through.shape) @ self._coupling
-            factors.data[np.abs(factors.data) <= NEGLIGIBLE_FACTOR] = 0
-            factors.eliminate_zeros()
+        through, direct = self._through[limits], self._direct[limits][:, columns]
+        if not through.nnz:
+            return direct
+        size, flows = len(self.eliminated) // self._periods, np.unique(through.indices)
+        period, place = np.divmod(flows, size)
+        places, own = np.unique(place, return_inverse=True)
+        weights = self._power_flow.solve(sparse.eye_array(size, format="csc")[:, places].toarray(), "T")
+        coupling = self._coupling[:, columns].tocoo()
+        starts = np.searchsorted(coupling.row, np.arange(self._periods + 1) * size)
+        counts = np.diff(starts)[period]
+        rows = np.repeat(np.arange(len(flows)), counts)
+        entries = np.arange(len(rows)) + np.repeat(starts[period] - np.cumsum(counts) + counts, counts)
+        amounts = weights[coupling.row[entries] % size, own[rows]] * coupling.data[entries]
+        of_flows = sparse.csr_array((amounts, (rows, coupling.col[entries])), (len(flows), len(columns)))
+        factors = direct - through[:, flows] @ of_flows
+        factors.data[np.abs(factors.data) <= NEGLIGIBLE_FACTOR] = 0
+        factors.eliminate_zeros()
         return factors
 
     @property
@@ -101,18 +126,30 @@ class Reduction:
         )
         return direct - self._through @ self._solve(injected)
 
-    def effects(self, columns: np.ndarray) -> np.ndarray:
-        """What one unit of some kept columns adds to every limit's level: (columns, limits). Recent ones are kept."""
-        if len(self._effects) * len(self._offset) > _MOST_EFFECTS:
-            self._effects = {}
-        known = self._effects  # another thread may replace it
-        if new := [column for column in columns.tolist() if column not in known]:
-            steps = np.zeros((len(self.kept), len(new)))
-            steps[new, range(len(new))] = 1
-            known.update(zip(new, self.levels(steps).T.copy(), strict=True))
-        return np.array([known[column] for column in columns.tolist()]).reshape(
-            len(columns), len(self._offset)
-        )
+    def effects(self, columns: np.ndarray, steps: np.ndarray, sizes: bool = False) -> np.ndarray:
+        """What (points, columns) steps of some kept columns add to every limit's level: (points, limits).
+
+        With `sizes`, each column's effects count by their magnitudes. Those of recent columns are kept.
+        """
+        places, known = self._effects  # another thread may replace them
+        if (new := columns[places[columns] < 0]).size:
+            if known.size + 2 * len(new) * len(self._offset) > _MOST_EFFECTS:
+                places, known, new = np.full(len(places), -1), known[:, :0], columns
+            places, units = places.copy(), np.zeros((len(self.kept), len(new)))
+            places[new], units[new, range(len(new))] = known.shape[1] + np.arange(len(new)), 1
+            added = self.levels(units).T
+            self._effects = places, known = places, np.concatenate([known, [added, np.abs(added)]], axis=1)
+        if len(steps) > 1:
+            return steps @ known[int(sizes), places[columns]]
+        # A sparse product copies none of the effects.
+        row = sparse.csr_array((steps[0], places[columns], [0, len(columns)]), (1, known.shape[1]))
+        return row @ known[int(sizes)]
+
+    def values_of(self, columns: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Some of the program's columns at (kept, points) values: (columns, points)."""
+        place = np.argsort(np.append(self.eliminated, self.kept))[columns]
+        found = self._solve(self._constants[:, None] - self._coupling @ values)
+        return (found if place.max(initial=-1) < len(found) else np.vstack([found, values]))[place]
 
     def expand(
         self, values: np.ndarray, limits: np.ndarray, duals: np.ndarray
@@ -130,7 +167,12 @@ class Reduction:
     def _solve(self, right: np.ndarray, transposed: str = "N") -> np.ndarray:
         if not right.size:
             return np.zeros(right.shape)
-        if right.ndim == 2 and right.shape[1] > 2 * len(right):  # so many points that an inverse pays
-            used = np.flatnonzero(right.any(axis=1))
-            return self._solve(np.eye(len(right))[:, used], transposed) @ right[used]
-        return self._factor.solve(right, transposed)
+        if self._periods == 1:
+            return self._power_flow.solve(right, transposed)
+        by_period = right.reshape(self._periods, len(right) // self._periods, -1).swapaxes(0, 1)
+        solved = self._power_flow.solve(by_period.reshape(len(by_period), -1), transposed)
+        return solved.reshape(by_period.shape).swapaxes(0, 1).reshape(right.shape)
+
+
+def _groups(limits: np.ndarray) -> list[np.ndarray]:
+    return [limits[start : start + _GROUP] for start in range(0, len(limits), _GROUP)]

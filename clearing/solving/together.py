@@ -10,34 +10,47 @@ from dataclasses import replace
 import numpy as np
 
 from clearing.cases.case import Case, unchecked
-from clearing.model.market import build_program
+from clearing.cases.untying import with_hours_apart
+from clearing.model.builder import require_variables
+from clearing.model.market import build_program, is_separable, period_size
 from clearing.model.monitored import Monitored
 from clearing.model.program import Program, divided, least_weight
+from clearing.model.security import has_security
 from clearing.model.supply import emission_rates, emission_weights
+from clearing.solving.apart import known_limits, limits_needed, solve_apart
 from clearing.solving.deadline import Deadline
 from clearing.solving.emissions import cleanest, cleanest_program, marginal_emissions
+from clearing.solving.known_limits import NO_LIMITS
 from clearing.solving.lazy_network import solve_lazily
-from clearing.solving.securing import as_one, solve_securely
-from clearing.solving.solution import STATUSES, Solution
+from clearing.solving.securing import Solved, as_one, solve_securely
+from clearing.solving.solution import OPTIMAL, STATUSES, Solution
 from clearing.solving.solve import solve, solve_exactly
+from clearing.solving.starts import Start, start_at
 
 _LARGE = 5000
 """With more columns than this, joined periods are solved sooner in shift-factor form."""
+
+_LONG = 40_000
+"""With more columns than this, it pays to clear each period alone first."""
 
 _FAINT = 1e-3
 """The weight, beside a least one of 1, by which a period of weight 0 answers one more MW in the cheapest way."""
 
 
 def solve_together(
-    case: Case, clean: bool, reached_too: bool, deadline: Deadline
+    case: Case, clean: bool, reached_too: bool, deadline: Deadline, compiled: bool
 ) -> tuple[Program, Solution]:
     """The program and its solution: if `clean`, the cleanest of the optima. `reached_too` is `solve_securely`'s."""
     weights = case.periods["weight"].to_numpy()
     scale = least_weight(weights)
+    guesses, known = _each_alone(case, scale, compiled, deadline)
 
     def best(program: Program) -> Solution:
         program = divided(program, scale)
-        if len(weights) > 1 and len(program.cost) > _LARGE and not program.quadratic.any():
+        if guesses:
+            first = last = solve_lazily(program, deadline, _start(guesses.pop(), program), compiled)
+            guesses.extend([Solved(program, np.array(OPTIMAL), first.values, first.duals)] * first.optimal)
+        elif len(weights) > 1 and len(program.cost) > _LARGE and not program.quadratic.any():
             first = last = solve_lazily(program, deadline)
         else:
             first = last = (solve_exactly if clean or not weights.all() else solve)(program, deadline)
@@ -52,9 +65,28 @@ def solve_together(
         return replace(last, duals=scale * first.duals) if last.optimal else last
 
     solved = solve_securely(
-        case, lambda monitored: build_program(case, monitored=monitored), as_one(best), reached_too
+        case, lambda monitored: build_program(case, monitored=monitored), as_one(best), reached_too, known
     )
     return solved.program, Solution(STATUSES[solved.status], solved.values, solved.duals)
+
+
+def _each_alone(
+    case: Case, scale: float, compiled: bool, deadline: Deadline
+) -> tuple[list[Solved], np.ndarray]:
+    """For a long horizon, the solution of its periods with nothing to join them, and the limits of security there."""
+    if len(case.hours) < 2 or len(case.hours) * period_size(case) <= _LONG:
+        return [], NO_LIMITS
+    require_variables(len(case.hours) * period_size(case))
+    if not is_separable(apart := with_hours_apart(case, "The start")):
+        return [], NO_LIMITS
+    solved = solve_apart(apart, compiled, deadline, known_limits(apart, compiled, deadline))
+    known = limits_needed(apart, solved) if has_security(case) else NO_LIMITS
+    return [solved._replace(duals=solved.program.weighted(solved.duals) / scale)], known
+
+
+def _start(guess: Solved, program: Program) -> Start:
+    _, status, values, duals = guess.within(program)
+    return start_at(program, values, duals, np.broadcast_to(status == OPTIMAL, len(program.hours)))
 
 
 def marginal_together(case: Case, program: Program, solution: Solution, deadline: Deadline) -> np.ndarray:
@@ -94,7 +126,5 @@ def _weightless_costs(case: Case, program: Program) -> tuple[np.ndarray, np.ndar
     )
     monitored = Monitored.always(1, () if rows is None else rows.numbers)
     unweighted = build_program(each_hour, monitored=monitored)
-    chosen = np.zeros(len(program.cost), bool)
-    for block in program.columns.values():
-        chosen[block.index] = weightless[block.periods]
+    chosen = weightless[program.column_periods]
     return unweighted.cost * chosen, unweighted.quadratic * chosen

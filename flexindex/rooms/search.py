@@ -10,23 +10,26 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from clearing.cases.case import Case
 from clearing.conventions.tolerances import PIVOT_TOLERANCE
+from clearing.model.market import build_batch
 from clearing.model.monitored import Monitored, Rounds
 from clearing.model.program import Program
-from clearing.solving.compiled.layout import BOUNDS
 from clearing.solving.compiled.moving_bounds import Moving, solve_in_order
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
-from clearing.solving.solution import FAILED, OPTIMAL, STATUSES
+from clearing.solving.deadline import NO_DEADLINE
+from clearing.solving.lazy_network import solve_lazily
+from clearing.solving.solution import FAILED, OPTIMAL, STATUSES, UNBOUNDED
 from clearing.solving.solve import solve_batch
+from flexindex.rooms.order import similar_in_turn
+from flexindex.rooms.rows import MOST_LOAD, RoomRows
 from flexindex.rooms.siting import Siting
 
-_MOST_LOAD = 1e6
-"""The MW at which the dense method starts a site. HiGHS decides a room that reaches it."""
+_SLOTS, _MORE_SLOTS = (16, 200), (128, 400)
+"""Rows that the tableau holds, at first and for the periods that this fails: on a small grid, and on a large one."""
 
-_SLOTS = (16, 200)
-"""Rows that the tableau holds, at first and for the periods that this fails."""
-
-NO_LINE = "generating capacity"
+_PROBED = 32
+"""One in so many periods is solved first, which finds most of the limits that the others need."""
 
 
 class Rooms(NamedTuple):
@@ -47,28 +50,22 @@ class Rooms(NamedTuple):
 
 
 class RoomSearch:
-    """The search for rooms in a batch without costs, which has a site at each bus of the siting."""
+    """The search for rooms in a separable case. Limits that one bus or hour has needed are kept for all."""
 
-    def __init__(self, batch: Program, siting: Siting, compiled: bool) -> None:
-        self.batch, self.siting, self.compiled = batch, siting, compiled
-        self._one_hour = replace(batch, hours=batch.hours[:1])
-        self.market = market = ShiftFactorMarket(batch, True, compiled)
-        self._first_site = market.width - len(siting.buses)
-        self._is_equation = np.asarray(market.equations(slice(None)).all(axis=0))
-        self._is_equation[len(market.reduction.rows) :] = False
-        self._pose(market.limits if market.dense else np.flatnonzero(self._is_equation))
-
-    def _pose(self, limits: np.ndarray) -> None:
-        """Pose the program whose rows are these limits, and then those of a fleet."""
-        market, (rows, ends) = self.market, self.siting.rows()
-        factors, vectors = market.posed(limits, slice(None))
-        self._limits, self._columns = limits, np.zeros((market.width, len(limits) + len(rows)))
-        self._columns[:, : len(limits)] = factors.T
-        self._columns[self._first_site :, len(limits) :] = rows.T
-        self._bounds = np.empty((vectors.shape[1], 2, vectors.shape[2] + len(rows)))
-        self._bounds[..., : vectors.shape[2]] = vectors[BOUNDS].swapaxes(0, 1)
-        self._bounds[..., vectors.shape[2] :] = ends
-        self._bounds[:, 1, self._first_site : market.width] = _MOST_LOAD
+    def __init__(self, case: Case, siting: Siting, compiled: bool) -> None:
+        batch = build_batch(case, siting.buses, Monitored.always(1), needs_costs=False)
+        free = np.broadcast_to(0.0, batch.cost.shape)
+        batch = replace(batch, cost=free, quadratic=free)
+        self.batch = batch.fixing(shed, 0) if (shed := batch.columns["shed"].index[0]).size else batch
+        self.siting, self.compiled = siting, compiled
+        self.market = ShiftFactorMarket(self.batch, True, compiled)
+        self.rows = RoomRows(case, self.market, siting)
+        self._first_site = self.market.width - len(siting.buses)
+        self.order = np.arange(len(case.hours))
+        """The order in which its periods are solved soonest."""
+        if not self.rows.is_whole:
+            demand = self.batch.columns["demand"].of(self.batch.upper)
+            self.order = similar_in_turn(np.hstack([demand, self.rows.bounds[:, 1, : self._first_site]]))
 
     def _places(self, sites: np.ndarray) -> np.ndarray:
         return np.append(np.arange(self._first_site), self._first_site + sites)
@@ -78,77 +75,84 @@ class RoomSearch:
 
         With no `sites`, find only whether each can be.
         """
-        market, found = self.market, self._solved(sites, periods)
-        rounds = Rounds(Monitored.always(len(periods), self._limits), shared=True)
-        for left in () if market.dense else rounds:
+        if not self.rows.is_whole and len(periods) > _PROBED:
+            self._under_all_limits(sites, periods[::_PROBED])
+        return self._under_all_limits(sites, periods)
+
+    def _under_all_limits(self, sites: np.ndarray, periods: np.ndarray) -> Rooms:
+        found = self._decided(sites, periods)
+        if self.rows.is_whole:
+            return found
+        rounds = Rounds(Monitored.always(len(periods), self.rows.held), shared=True)
+        for left in rounds:
             if rounds.number:
-                self._pose(rounds.limits)
-                found.put(left, self._solved(sites, periods[left]))
-            levels = market.levels(self._widened(sites, found.values[left]), periods[left])
-            rows, violated = market.violated(levels, periods[left], np.isin(market.limits, self._limits))
-            solved = found.status[left[rows]] == OPTIMAL
-            rounds.add(violated[solved], left[rows][solved])
-        if (doubted := np.flatnonzero((found.status != OPTIMAL) | (found.room > _MOST_LOAD / 2))).size:
+                self.rows.hold(rounds.limits)
+                found.put(left, self._decided(sites, periods[left]))
+            solved = left[found.status[left] == OPTIMAL]
+            values = np.zeros((len(solved), self.market.width))
+            values[:, self._places(sites)] = found.values[solved]
+            passing, limits = self.rows.passed(periods[solved], values)
+            rounds.add(limits, solved[passing])
+            if (endless := left[found.status[left] == UNBOUNDED]).size:
+                rounds.add(self.rows.every_secure(), endless[:, None])
+        return found
+
+    def _decided(self, sites: np.ndarray, periods: np.ndarray) -> Rooms:
+        """The rooms under the limits that are held."""
+        found = self._solved(sites, periods, _SLOTS if self.rows.is_whole else _MORE_SLOTS)
+        if (doubted := np.flatnonzero((found.status != OPTIMAL) | (found.room > MOST_LOAD / 2))).size:
             self._ask_highs(sites, periods, found, doubted)
         return found
 
-    def _solved(self, sites: np.ndarray, periods: np.ndarray, slots: tuple[int, ...] = _SLOTS) -> Rooms:
-        places, equations = self._places(sites), np.ones(self._columns.shape[1], bool)
-        equations[: len(self._limits)] = self._is_equation[self._limits]
-        program = Moving(
-            self._columns[places], 0.0 - (places >= self._first_site), self._bounds, places, equations
-        )
+    def _solved(self, sites: np.ndarray, periods: np.ndarray, slots: tuple[int, ...]) -> Rooms:
+        own, places = self.rows, self._places(sites)
+        gains = 0.0 - (places >= self._first_site)
+        program = Moving(own.columns[places], gains, own.bounds, places, own.are_unnamed(own.limits))
         status, rows = np.empty((2, len(periods)), int)
         values = np.empty((len(periods), len(places)))
-        at_upper, held = np.empty(len(periods), bool), min(slots[0], len(equations) + 1)
+        at_upper, held = np.empty(len(periods), bool), min(slots[0], len(own.limits) + 1)
         solve_in_order[self.compiled](program, periods, held, status, values, rows, at_upper)
-        limits = np.where(rows < 0, -1, self._limits[rows])
+        limits = np.where(rows < 0, -1, own.limits[rows])
         found = Rooms(status, values[:, self._first_site :].sum(axis=1), limits, at_upper, values)
-        if (failed := status == FAILED).any() and len(slots) > 1 and slots[0] <= len(equations):
+        if (failed := status == FAILED).any() and len(slots) > 1 and slots[0] <= len(own.limits):
             found.put(failed, self._solved(sites, periods[failed], slots[1:]))
         return found
 
-    def _widened(self, sites: np.ndarray, values: np.ndarray) -> np.ndarray:
-        whole = np.zeros((len(values), self.market.width))
-        whole[:, self._places(sites)] = values
-        return whole
-
-    def flows(self, sites: np.ndarray, periods: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return self.market.flows(self._widened(sites, values)[:, None], periods)
-
-    def limit_name(self, limit: int, at_upper: bool) -> str:
-        name = "" if limit < 0 else self._one_hour.limit_name(*self.market.reduction.origin(limit), at_upper)
-        return name or NO_LINE
-
     def _ask_highs(self, sites: np.ndarray, periods: np.ndarray, found: Rooms, doubted: np.ndarray) -> None:
         """Decide the doubted periods on the whole program, which also proves that a period cannot be served."""
-        batch, reduction = self._whole_program(sites, periods[doubted]), self.market.reduction
-        for at, solution in zip(doubted, solve_batch(batch), strict=True):
+        secure, *rows = self.rows.secure_rows(periods[doubted])
+        batch, reduction = self._whole_program(sites, periods[doubted], *rows), self.market.reduction
+        limits, first_secure = np.append(self.market.limits, secure), self.batch.matrix.shape[0]
+        named = ~self.rows.are_unnamed(limits)
+        each = (solve_lazily(batch.at(period), NO_DEADLINE) for period in range(len(doubted)))
+        for at, solution in zip(doubted, solve_batch(batch) if self.market.dense else each, strict=True):
             found.status[at], found.room[at], found.limit[at] = STATUSES.index(solution.status), inf, -1
             if solution.optimal:
-                reduced = -(batch.matrix.T @ solution.duals)
-                duals = (
-                    np.append(solution.duals[reduction.rows], reduced[reduction.bounded]) * ~self._is_equation
-                )
-                if abs(duals[limit := np.abs(duals).argmax()]) > PIVOT_TOLERANCE:
-                    found.limit[at], found.at_upper[at] = limit, duals[limit] < 0
+                duals, reduced = solution.duals, -(batch.matrix.T @ solution.duals)
+                parts = duals[reduction.rows], reduced[reduction.bounded], duals[first_secure:][: len(secure)]
+                duals = np.concatenate(parts) * named
+                if abs(duals[dearest := np.abs(duals).argmax()]) > PIVOT_TOLERANCE:
+                    found.limit[at], found.at_upper[at] = limits[dearest], duals[dearest] < 0
                 found.values[at] = self.market.aggregated(solution.values)[self._places(sites)]
                 found.room[at] = found.values[at, self._first_site :].sum()
 
-    def _whole_program(self, sites: np.ndarray, periods: np.ndarray) -> Program:
-        """A batch whose least cost is minus the room."""
+    def _whole_program(
+        self, sites: np.ndarray, periods: np.ndarray, secure: sparse.csr_array, bounds: np.ndarray
+    ) -> Program:
+        """A batch whose least cost is minus the room. Some rows of security follow its own, and then a fleet's."""
         batch, (rows, ends) = self.batch.at(periods), self.siting.rows()
         columns = batch.columns["site"].index[0, sites]
-        cost = batch.cost.copy()
-        upper = batch.upper.copy()
-        cost[:, columns], upper[:, columns] = -1, inf
+        cost, upper = batch.cost.copy(), batch.upper.copy()
+        cost[:, columns], upper[:, columns] = -1, self.siting.up_to
         if len(sites) and len(rows):
             own = sparse.csr_array(rows) @ sparse.eye_array(cost.shape[1], format="csr")[columns]
-            lowest, highest = np.repeat(ends[:, None], len(periods), axis=1)
-            batch = replace(
-                batch,
-                matrix=sparse.vstack([batch.matrix, own], "csc"),
-                row_lower=np.hstack([batch.row_lower, lowest]),
-                row_upper=np.hstack([batch.row_upper, highest]),
-            )
-        return replace(batch, cost=cost, upper=upper)
+            secure = sparse.vstack([secure, own])
+            bounds = np.concatenate([bounds, np.repeat(ends[:, None], len(periods), axis=1)], axis=2)
+        return replace(
+            batch,
+            matrix=sparse.vstack([batch.matrix, secure], "csc"),
+            row_lower=np.hstack([batch.row_lower, bounds[0]]),
+            row_upper=np.hstack([batch.row_upper, bounds[1]]),
+            cost=cost,
+            upper=upper,
+        )

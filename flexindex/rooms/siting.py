@@ -22,6 +22,8 @@ class Siting:
     shares: tuple[float, ...] = ()
     """Each bus's share of a fleet's load. There are none if each bus stands alone."""
     alpha: float = 0.0
+    up_to: float = inf
+    """The most MW that a room is followed to."""
 
     @classmethod
     def of(
@@ -55,12 +57,15 @@ class Siting:
         return [every] if self.shares else list(every[:, None])
 
     def rows(self) -> tuple[np.ndarray, np.ndarray]:
-        """(1 − α) · share · Σ loads ≤ load ≤ (1 + α) · share · Σ loads, as rows on the loads, and their bounds."""
+        """(1 − α) · share · Σ loads ≤ load ≤ (1 + α) · share · Σ loads, and Σ loads ≤ up_to, as rows and their bounds."""
         if not self.shares:
             return np.empty((0, 1)), np.empty((2, 0))
         unit, shares = np.eye(len(self.shares)), np.array(self.shares)[:, None]
         rows = np.vstack([unit - (1 + self.alpha) * shares, (1 - self.alpha) * shares - unit])
-        return rows, np.array([[-inf], [0]]).repeat(len(rows), axis=1)
+        ends = np.array([[-inf], [0]]).repeat(len(rows), axis=1)
+        if self.up_to == inf:
+            return rows, ends
+        return np.vstack([rows, np.ones(len(shares))]), np.column_stack([ends, [-inf, self.up_to]])
 
     def inputs(self) -> dict[str, Any]:
         """The siting as a result folder's manifest records it."""

@@ -5,16 +5,20 @@ left out, the market without these limits has the same costs and prices at every
 the policies alone, the regions below a cutoff on the cost will do: above it, more limits only raise the cost further.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from clearing.conventions.tolerances import MARGIN_CLEARANCE
+from clearing.model.market import is_separable
 from clearing.model.monitored import Monitored, Rounds
 from clearing.model.security import Security
+from clearing.solving.apart import known_limits
 from clearing.solving.compiled.monitored_period import MonitoredPeriod
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
-from clearing.solving.deadline import Allowances, Deadline
+from clearing.solving.deadline import NO_DEADLINE, Allowances, Deadline
+from clearing.solving.known_limits import sample_of
 from clearing.solving.securing import TOUCHING, add_passed
 from clearing.solving.solution import INFEASIBLE, OPTIMAL, TIME_LIMIT
 from strategic.consumer.shift_set import RETREATS, ShiftSet, retreated
@@ -23,38 +27,72 @@ from strategic.problem.answers import Answers, Unfinished
 from strategic.problem.engine import RegionEngine
 from strategic.problem.posing import Problem
 
-_FLOWS_AT_ONCE, _POINTS_AT_ONCE = 1_000_000, 200
+_FLOWS_AT_ONCE, _POINTS_AT_ONCE = 400_000, 200
 """Flows that are held before their limits are sought, and vertices that are cleared between looks at the clock."""
 
 
 def screened(
-    problem: Problem, shifts: ShiftSet, time: Allowances, margin: float | None = None, whole: bool = False
+    problem: Problem,
+    shifts: ShiftSet,
+    time: Allowances,
+    margin: float | None = None,
+    whole: bool = False,
+    engine_of: Callable[[Problem], RegionEngine] = region_engine,
 ) -> tuple[Problem, np.ndarray]:
     """The problem with the limits that these shifts need, and the status of each period's search for them.
 
     If `whole`, or with a `margin` around them, all their regions are then right. Otherwise only the policies are.
+    Where the known limits suffice, it is the problem that `engine_of` was given, whose search need not be repeated.
     """
     status = np.full(len(shifts.loads), OPTIMAL)
     if not problem.has_many_limits:
         return problem, status
-    security, rounds = Security(problem.case), Rounds(Monitored.always(len(status)))
+    security, rounds = Security(problem.case), Rounds(Monitored.always(len(status), problem.known))
     for left in rounds:
-        batch = replace(problem, monitored=rounds.monitored).batch.at(left)
-        engine = region_engine(problem, batch, shifts.loads[left])
+        problem = replace(problem, monitored=rounds.monitored)
+        if rounds.number or (shifts.loads != problem.shift_set.loads).any():
+            engine = region_engine(problem, problem.batch.at(left), shifts.loads[left])
+        else:
+            engine = engine_of(problem)
         own_shifts = shifts.at(left)
-        periods, flows = list[int](), list[np.ndarray]()
+        periods, values = list[int](), list[np.ndarray]()
         for own, period in enumerate(left.tolist()):
             try:
                 with time.spending(period) as deadline:
                     points = _vertices(engine, own, own_shifts, margin, whole, problem.is_planned, deadline)
-                    found = _flows(engine.reduced, own, own_shifts.loads[own], points, deadline)
-                status[period], periods, flows = OPTIMAL, periods + [period] * len(found), [*flows, found]
+                    found = _dispatches(engine.reduced, own, own_shifts.loads[own], points, deadline)
+                status[period], periods, values = OPTIMAL, periods + [own] * len(found), [*values, found]
             except Unfinished as error:  # loads that cannot be served need no more limits
                 status[period] = OPTIMAL if error.status == INFEASIBLE else error.status
             if periods and (len(periods) * len(security.lines) > _FLOWS_AT_ONCE or period == left[-1]):
-                add_passed(rounds, security, np.array(periods), np.vstack(flows), TOUCHING)
-                periods, flows = [], []
-    return replace(problem, monitored=rounds.monitored), status
+                flows = engine.reduced.flows(np.vstack(values), periods)
+                add_passed(rounds, security, left[periods], flows, TOUCHING)
+                periods, values = [], []
+    return problem, status
+
+
+def with_known_limits(problem: Problem) -> Problem:
+    """The problem with the limits that a sample of its hours needs, if it is long and its limits are many.
+
+    A joined problem has none, since its solver would branch on each.
+    """
+    hours = sample_of(problem.case)
+    if (
+        not hours
+        or problem.method.name != "regions"
+        or problem.plans_windows
+        or not is_separable(problem.case)
+    ):
+        return problem
+    problem = replace(
+        problem, known=tuple(known_limits(problem.case, problem.compiled, NO_DEADLINE).tolist())
+    )
+    sample = problem.select(hours)
+    shifts = sample.shift_set.within(max(problem.consumer.alphas))
+    found = screened(
+        sample, shifts, Allowances(len(shifts.loads), problem.method.time_limit, shifts.spans())
+    )[0]
+    return replace(problem, known=tuple((found.monitored or Monitored.always(1)).limits.tolist()))
 
 
 def screened_or_whole(problem: Problem, alpha: float, whole: bool = False) -> Problem:
@@ -84,11 +122,12 @@ def _vertices(
     return engine.deciding_vertices(period, shifts, planned, deadline)
 
 
-def _flows(
+def _dispatches(
     market: ShiftFactorMarket, period: int, loads: np.ndarray, points: np.ndarray, deadline: Deadline
 ) -> np.ndarray:
-    """The flows at each distinct vertex."""
-    points, flows = np.unique(points[:, : len(loads)], axis=0), []
+    """The values of the market's columns at each distinct vertex."""
+    points, values = points[:, : len(loads)], []
+    points = points[np.unique(points.round(9), axis=0, return_index=True)[1]]
     centre = points.mean(axis=0)  # the baseline may be beyond the edge, but this is not
     for start in range(0, len(points), _POINTS_AT_ONCE):
         if not deadline.remaining:
@@ -99,14 +138,14 @@ def _flows(
         )
         if (found := next((own for own in attempts if own is not None), None)) is None:
             raise Unfinished
-        flows.append(found)
-    return np.vstack(flows)
+        values.append(found)
+    return np.vstack(values)
 
 
 def _cleared(market: ShiftFactorMarket, period: int, loads: np.ndarray) -> np.ndarray | None:
     monitoring = MonitoredPeriod(market, period, np.flatnonzero(market.first_monitored(period, "security")))
     status, found = monitoring.until_within(lambda program: program.solve_at(loads))
-    return market.flows(found[None, :, : market.width], [period]) if (status == OPTIMAL).all() else None
+    return found[:, : market.width] if (status == OPTIMAL).all() else None
 
 
 def add_reached(rounds: Rounds, problem: Problem, answers: Answers) -> None:

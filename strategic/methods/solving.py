@@ -67,7 +67,7 @@ def _solve_at(
         problem = screened_or_whole(problem, alpha, whole=True)
         reached = np.full(len(shifts.loads), OPTIMAL)
     else:
-        problem, reached = screened(problem, shifts, time, problem.consumer.margin, whole)
+        problem, reached = screened(problem, shifts, time, problem.consumer.margin, whole, regions)
     for span in shifts.spans():
         reached[span] = reached[span].max()
     rounds = Rounds(problem.monitored or Monitored.always(len(reached)))

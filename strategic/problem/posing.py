@@ -50,6 +50,8 @@ class Problem:
     """The limits of security that its `batch` has; all if None."""
     needs_baseline: bool = False
     """Whether an hour is of no use unless its baseline can be served, as in a scan."""
+    known: tuple[int, ...] = ()
+    """The limits of security with which the search for those of each hour begins."""
 
     @cached_property
     def is_quadratic(self) -> bool:

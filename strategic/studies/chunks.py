@@ -1,6 +1,6 @@
 """A study as chunks of hours, and its folder's tables from them."""
 
-from functools import partial
+from functools import cache, partial
 
 import pandas as pd
 import pyarrow as pa
@@ -19,6 +19,7 @@ from clearing.runs.run import hour_chunks
 from strategic.diagnosis.accounts import outcomes_of
 from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.merit_order import merit_order, unit_changes
+from strategic.methods.screening import with_known_limits
 from strategic.problem.posing import Problem
 from strategic.studies.harm import harm_tables
 from strategic.studies.summary import summarise, totals
@@ -30,7 +31,8 @@ _UNBOUNDED = [("status", "=", "unbounded")]
 def solve_study(problem: Problem, chosen: range, folder: ResultFolder) -> Ending:
     """Solve the chunks that the folder lacks, and write its tables. Of windows, those count that begin in `chosen`."""
     case, method, chunks = problem.case, problem.method, study_chunks(problem, chosen)
-    folder.solve_chunks(solve_chunk, chunks, lambda hours: (problem.select(hours),))
+    informed = cache(partial(with_known_limits, problem))
+    folder.solve_chunks(solve_chunk, chunks, lambda hours: (informed().select(hours),))
     _write_hours(folder, list(chunks), case.periods["time"])
     tables = {"summary": summarise(folder.joined(chunks, "totals"))}
     if method.diagnose:
@@ -100,7 +102,7 @@ def chunk_size(problem: Problem) -> int:
     size = min(400_000 // width, 128) if problem.is_quadratic else min(160_000 // width, 384)
     if consumer.margin is not None or consumer.carbon or problem.method.thresholds or len(problem.buses) > 5:
         size //= 16  # such hours are slow
-    elif problem.has_many_limits:
+    elif problem.has_many_limits and not problem.is_quadratic:
         size //= 8  # each hour's limits widen the others' tableau
     return size
 

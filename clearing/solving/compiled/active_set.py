@@ -39,6 +39,9 @@ _ATTEMPTS = 5
 _REFINEMENTS = 5
 """Newton steps on one working set. The first is exact but for rounding, which the others take out."""
 
+_WATCHED = 0.3
+"""Rows whose violation is below this share of the worst are not yet watched. Most hold once the others do."""
+
 _CHANGED = -1
 """The status of a step that has changed the working set."""
 
@@ -102,7 +105,7 @@ def _violated(state: WorkingSet, lot: int) -> int:
     width, count = len(state.cost), len(state.level)
     worst, largest = -1, 0.0
     for variable in range(count):
-        if state.is_free[variable]:
+        if state.is_free[variable] and (variable < width or state.is_watched[variable - width]):
             if variable >= width:
                 state.level[variable] = dot(state.rows[variable - width], state.level)
             violation = _violation(state, variable)
@@ -112,6 +115,24 @@ def _violated(state: WorkingSet, lot: int) -> int:
                 if size > largest * (1 + 1e-9):
                     worst, largest = variable, size
     return worst
+
+
+@hot
+def _watch_violated(state: WorkingSet) -> bool:
+    """Watch the other rows that are violated most. False if none is violated."""
+    width, worst = len(state.cost), 0.0
+    for row in range(len(state.rows)):
+        if not state.is_watched[row]:
+            state.level[width + row] = dot(state.rows[row], state.level)
+            worst = max(worst, _violation(state, width + row))
+    if worst <= ACTIVE_SET_TOLERANCE:
+        return False
+    for row in range(len(state.rows)):
+        if not state.is_watched[row] and _violation(state, width + row) > max(
+            _WATCHED * worst, ACTIVE_SET_TOLERANCE
+        ):
+            state.is_watched[row] = 1
+    return True
 
 
 @hot
@@ -211,7 +232,10 @@ def _optimise(state: WorkingSet, lot: int) -> tuple[int, float]:
         if status == FAILED:
             break
         if status == OPTIMAL and not _hold_together(state):
-            variable = _violated(state, turn + lot if lot or turn > 3 * count else 0)
+            drawn = turn + lot if lot or turn > 3 * count else 0
+            variable = _violated(state, drawn)
+            if variable < 0 and _watch_violated(state):
+                variable = _violated(state, drawn)
             if variable < 0:
                 return OPTIMAL, 0.0
             left = _hold(state, variable)
@@ -247,19 +271,21 @@ def solve_periods(
     status: np.ndarray,
     found: np.ndarray,
     alike: bool,
+    known: np.ndarray,
 ) -> None:
     """Solve each period cold, under the rows of `factors` that it has `monitored`.
 
     `vectors` are the cost, the curvature and both bounds: (4, periods, columns + rows). `found` gets the columns'
     values and the rows' duals, or their weights in a proof that there is no solution.
-    Programs that are `alike` but for their fixed columns each start from the last.
+    Programs that are `alike` but for their fixed columns each start from the last. Rows that are only `known`
+    to bind in some periods are not watched from the start.
     """
     width = factors.shape[1]
     own, matrix = np.empty(len(factors), np.int64), np.empty(factors.shape)
     state, height = new_working_set(matrix[:0]), 0
     for period in range(len(status)):
         warm = alike and period > 0 and status[period - 1] == OPTIMAL
-        if not warm:
+        if period == 0 or not (warm or (monitored[period] == monitored[period - 1]).all()):
             height = 0
             for row in range(len(factors)):
                 if monitored[period, row]:
@@ -267,6 +293,8 @@ def solve_periods(
                     copy_into(matrix[height], factors[row])
                     height += 1
             state = new_working_set(matrix[:height])
+        for row in range(0 if warm else height):
+            state.is_watched[row] = not known[own[row] - width]
         copy_into(state.cost, vectors[COST, period])
         copy_into(state.curvature, vectors[CURVATURE, period])
         for variable in range(width + height):

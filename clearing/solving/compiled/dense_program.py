@@ -13,6 +13,9 @@ from clearing.solving.solution import INFEASIBLE, OPTIMAL, UNBOUNDED
 _INDEPENDENT = 1e-8
 """Rows count as independent if the least eigenvalue of their Gram matrix is above this, and so clear of rounding."""
 
+_UNMOVED = 1e-11
+"""A price that follows a dual by less than this share does so through rounding alone."""
+
 
 @dataclass(frozen=True, eq=False)
 class DenseProgram:
@@ -32,7 +35,11 @@ class DenseProgram:
     ) -> tuple[np.ndarray, np.ndarray]:
         status, found = np.empty(len(monitored), int), np.empty(vectors.shape[1:])
         solve_periods[self.compiled](
-            *map(np.ascontiguousarray, (factors, monitored, vectors)), status, found, alike
+            *map(np.ascontiguousarray, (factors, monitored, vectors)),
+            status,
+            found,
+            alike,
+            np.zeros(len(factors), bool),
         )
         return status, found
 
@@ -55,12 +62,18 @@ class DenseProgram:
         """The cost's derivative by each parameter, in each solution."""
         return 0.0 - found[:, self.width :] @ self.factors[:, self.width - parameters :]
 
-    def _pinned(self, tight: np.ndarray, inside: np.ndarray) -> bool:
-        """Whether in each solution the columns `inside` their bounds leave no choice of the `tight` rows' duals."""
+    def _pinned(self, tight: np.ndarray, inside: np.ndarray, parameters: int) -> bool:
+        """Whether in each solution the columns `inside` their bounds leave no choice of the parameters' prices.
+
+        They may leave a choice of the `tight` rows' duals that changes no such price, as between parallel lines.
+        """
         rows, columns = tight.any(axis=0), inside.any(axis=0)
-        factors = self.factors[rows][:, columns] * tight[:, rows, None] * inside[:, None, columns]
+        own = self.factors[rows] * tight[:, rows, None]
+        factors = own[..., columns] * inside[:, None, columns]
         gram = factors @ factors.transpose(0, 2, 1) + ~tight[:, rows, None] * np.eye(rows.sum())
-        return bool((np.linalg.eigvalsh(gram) > _INDEPENDENT).all())
+        sizes, ways = np.linalg.eigh(gram)
+        moves = ways.transpose(0, 2, 1) @ own[..., self.width - parameters :]
+        return bool((np.abs(moves[sizes <= _INDEPENDENT]) <= _UNMOVED).all())
 
     def selected(self, found: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The status, and each solution with the duals that hold after a small step of the parameters.
@@ -74,7 +87,7 @@ class DenseProgram:
         at_lower, at_upper = level - lower <= POWER_TOLERANCE, upper - level <= POWER_TOLERANCE
         reduced = np.hstack([cost[:width] + curvature[:width] * values - duals @ self.factors, duals])
         tight = (at_lower | at_upper)[:, width:]
-        if self._pinned(tight, ~(at_lower | at_upper)[:, :width]):
+        if self._pinned(tight, ~(at_lower | at_upper)[:, :width], directions.shape[1]):
             return np.full(len(found), OPTIMAL), found
         rows = np.flatnonzero(tight.any(axis=0))
         kept = np.append(np.arange(width), width + rows)

@@ -47,7 +47,8 @@ def solve_reduced(
     first = market.first_monitored(periods, expected)
     width = market.width
     count = len(market.limits)
-    most = (first & ~market.equations(periods)).sum(axis=1) + most_monitored
+    limiting = first & ~market.equations(periods)
+    most, is_known = limiting.sum(axis=1) + most_monitored, limiting.any(axis=0) & (not market.dense)
     status = np.full(len(periods), FAILED)
     values, duals = np.zeros((len(periods), width)), np.zeros(first.shape)
     suited = np.ones(len(periods), bool)
@@ -65,7 +66,7 @@ def solve_reduced(
         limits, flags = rounds.limits[needed], np.ascontiguousarray(flags[:, needed])
         factors, vectors = market.posed(limits, periods[left])
         found, ended = np.empty(vectors.shape[1:]), np.empty(len(left), int)
-        solve_periods[market.compiled](factors, flags, vectors, ended, found, False)
+        solve_periods[market.compiled](factors, flags, vectors, ended, found, False, is_known[limits])
         status[left], values[left], duals[left[:, None], limits] = ended, found[:, :width], found[:, width:]
         if (left := left[ended == OPTIMAL]).size and not market.dense:
             levels = market.levels(values[left], periods[left])

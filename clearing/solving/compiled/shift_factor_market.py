@@ -22,7 +22,7 @@ _WORST_SHARE = 0.2
 _LONG_BATCH, _FEW_STEPS = 12, 400
 """With fewer steps than these, at each bus on average and in all, leaving some out does not pay."""
 
-_GROUP = 64
+_GROUP = 192
 """Columns whose effects on all limits are held at once, which bounds the memory in use."""
 
 SMALL_JOB = 3000
@@ -46,6 +46,11 @@ def is_dense(batch: Program) -> bool:
         width -= len(batch.columns["overload"].names)
         bounded = len(batch.columns["flow"].names)
     return (height - len(eliminated) + bounded) * (width - len(eliminated)) <= DENSE_ENTRIES
+
+
+def on_flows(batch: Program, sums: sparse.csr_array) -> sparse.csr_array:
+    """Turn (sums, lines) sums of flows into rows on all of a batch's columns."""
+    return sums @ sparse.eye_array(batch.matrix.shape[1], format="csr")[batch.columns["flow"].index[0]]
 
 
 def can_aggregate(case: Case) -> bool:
@@ -135,20 +140,18 @@ class ShiftFactorMarket:
         rows = self.batch.rows[expected].index if expected in self.batch.rows else ()
         if not (self.dense or len(rows)):
             return self.equations(periods)
-        wanted = np.isin(self.limits, np.flatnonzero(np.isin(self.reduction.rows, rows))) | self.dense
-        bounded = np.isfinite(self.lower[periods]) | np.isfinite(self.upper[periods])
-        return self.equations(periods) | (wanted & bounded)
+        flags = self.equations(periods)
+        wanted = self.limits if self.dense else np.flatnonzero(np.isin(self.reduction.rows, rows))
+        lower, upper = (bound[:, wanted][periods] for bound in (self.lower, self.upper))
+        flags[..., wanted] |= np.isfinite(lower) | np.isfinite(upper)
+        return flags
 
     def posed(self, limits: np.ndarray, periods: Any) -> tuple[np.ndarray, np.ndarray]:
         """Some limits' shift factors, and the cost, curvature and both bounds: (4, periods, columns + limits)."""
         if new := [limit for limit in limits.tolist() if limit not in self._rows]:
-            factors = self.reduction.factors(np.array(new))
-            parts = zip(
-                factors[:, self._columns].toarray(),
-                factors[:, self._given] @ self._constants[self._given],
-                strict=True,
-            )
-            self._rows.update(zip(new, parts, strict=True))
+            factors = self.reduction.known_factors(new)
+            given = sparse.csr_array(factors[:, self._given]) @ self._constants[self._given]
+            self._rows.update(zip(new, zip(factors[:, self._columns], given, strict=True), strict=True))
         rows = [self._rows[limit] for limit in limits.tolist()]
         periods = np.arange(len(self.lower))[periods]
         factors = np.array([row for row, _ in rows]).reshape(len(rows), self.width)
@@ -163,9 +166,12 @@ class ShiftFactorMarket:
 
     def levels(self, values: np.ndarray, periods: Any) -> np.ndarray:
         """Every limit's level at (periods, columns) values: (periods, limits)."""
+        return self.reduction.levels(self._as_kept(values, periods)).T
+
+    def _as_kept(self, values: np.ndarray, periods: Any) -> np.ndarray:
         kept = np.empty((len(self._constants), len(values)))
         kept[:], kept[self._columns] = self._constants[:, periods], values.T
-        return self.reduction.levels(kept).T
+        return kept
 
     def violated(
         self, levels: np.ndarray, periods: Any, monitored: np.ndarray
@@ -187,9 +193,9 @@ class ShiftFactorMarket:
         """Every limit's level at several points of one period."""
         if period in self._origins:
             steps = values - self._origins[period][0]
-            if len(moved := np.flatnonzero(steps.any(axis=0))) <= 2 * _GROUP:
-                return self._origins[period][1] + steps[:, moved] @ self.reduction.effects(
-                    self._columns[moved]
+            if len(moved := np.flatnonzero(steps.any(axis=0))) <= _GROUP:
+                return self._origins[period][1] + self.reduction.effects(
+                    self._columns[moved], steps[:, moved]
                 )
         return self.levels(values, [period])
 
@@ -203,14 +209,16 @@ class ShiftFactorMarket:
         reach = np.full(len(level), POWER_TOLERANCE)
         for start in range(0, len(moving), _GROUP):
             group = moving[start : start + _GROUP]
-            effects = self.reduction.effects(self._columns[group])
-            reach += radius[group] @ np.abs(effects, out=effects)
+            reach += self.reduction.effects(self._columns[group], radius[None, group], sizes=True)[0]
         return np.flatnonzero((level - reach <= self.lower[period]) | (level + reach >= self.upper[period]))
 
     def flows(self, values: np.ndarray, periods: Any) -> np.ndarray:
-        """Every line's flow at (periods, points, columns) values, with a row for each period and point."""
-        whole = self.expanded(values, np.empty((*values.shape[:2], 0)), self.limits[:0], periods)[0]
-        return self.batch.columns["flow"].of(whole.reshape(-1, whole.shape[2]))
+        """Every line's flow at (periods, columns) values: (periods, lines)."""
+        return self.reduction.values_of(self.batch.columns["flow"].index[0], self._as_kept(values, periods)).T
+
+    def flow_factors(self, sums: sparse.csr_array) -> np.ndarray:
+        """Shift factors of some (sums, lines) sums of flows: (sums, columns)."""
+        return self.reduction.factors_of(on_flows(self.batch, sums))[:, self._columns]
 
     def aggregated(self, values: np.ndarray) -> np.ndarray:
         """One period's values in the whole program as those of the columns."""
@@ -223,7 +231,7 @@ class ShiftFactorMarket:
         count, points = values.shape[:2]
         shared = np.flatnonzero(np.bincount(self._aggregate)[self._aggregate] > 1)
         lower, upper = (
-            bounds[:, self._members[shared]][periods] for bounds in (self.batch.lower, self.batch.upper)
+            bounds[periods][:, self._members[shared]] for bounds in (self.batch.lower, self.batch.upper)
         )
         floor, ceiling = self._vectors[BOUNDS, periods][..., self._aggregate[shared]]
         share = np.divide(upper - lower, ceiling - floor, out=np.zeros_like(lower), where=ceiling > floor)

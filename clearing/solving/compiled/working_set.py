@@ -31,6 +31,7 @@ class WorkingSet(NamedTuple):
     level: np.ndarray
     reduced: np.ndarray  # reduced costs, then the rows' duals
     is_free: np.ndarray
+    is_watched: np.ndarray  # (m,): a row that is not is looked at only once all others hold
     rate: np.ndarray  # of `reduced`, along a direction in which the duals move
     held_rows: np.ndarray  # as variables
     linear: np.ndarray
@@ -52,8 +53,8 @@ def new_working_set(rows: np.ndarray) -> WorkingSet:
     total, most = height + width, min(height, width, MOST_HELD_ROWS)
     return WorkingSet(
         rows, np.empty(width), np.empty(width), np.empty(total), np.empty(total), np.empty(total), np.empty(total),
-        np.empty(total, np.int64), np.empty(total), np.empty(height, np.int64), np.empty(width, np.int64),
-        np.empty(width, np.int64), np.empty((most, width)), np.empty((2 * most, 2 * most)),
+        np.empty(total, np.int64), np.ones(height, np.int64), np.empty(total), np.empty(height, np.int64),
+        np.empty(width, np.int64), np.empty(width, np.int64), np.empty((most, width)), np.empty((2 * most, 2 * most)),
         np.empty(2 * most, np.int64), np.empty(2 * most), np.empty(2 * total), np.empty(2 * total, np.int64),
         np.empty(total + width, np.int64), np.empty(3, np.int64),
     )  # fmt: skip

@@ -28,10 +28,10 @@ def _planners_payment(monitoring: MonitoredPeriod, loads: np.ndarray, domain: Do
 
 def cost_cutoffs(
     monitoring: MonitoredPeriod, loads: np.ndarray, domain: Domain, vertices: np.ndarray
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     """The cost cutoffs as rows [slope, constant]: no best shift costs more than constant + slope·shift.
 
-    More limits may be monitored afterwards.
+    Also returns the shifts on whose costs they rest. More limits may be monitored afterwards.
     """
     payment = _planners_payment(monitoring, loads, domain)
     vertices = np.unique(vertices.round(9), axis=0)
@@ -43,4 +43,5 @@ def cost_cutoffs(
     slopes = (costs - costs.mean(axis=1, keepdims=True)) @ np.linalg.pinv(centred, 1e-8).T
     above = (costs - slopes @ vertices.T).max(axis=1)
     constants = Bill(loads).cost_cutoff(_SHARES[known], above, payment) + _CLEARANCE
-    return np.column_stack([slopes, constants])
+    points = scaled.reshape(len(_SHARES), -1, len(loads))[known].reshape(-1, len(loads)) - loads
+    return np.column_stack([slopes, constants]), points

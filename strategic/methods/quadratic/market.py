@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE
+from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, PRICE_TOLERANCE
 from clearing.model.program import Program
 from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.compiled.monitored_period import MonitoredPeriod
@@ -38,6 +38,22 @@ from strategic.problem.plain_points import price_directions, resolve_in_doubt
 _TURNS_WITHOUT_CUTOFFS = 80
 """Beyond this many clearings, cutoffs save more time than they take."""
 
+_MOST_KEPT_VERTICES = 20_000
+"""A search with more is not kept, which bounds the memory in use."""
+
+
+class _Search(NamedTuple):
+    """The regions of one period's domain, or those below its cutoffs."""
+
+    domain: Domain
+    monitoring: MonitoredPeriod
+    regions: Regions
+    corners: np.ndarray
+    start: np.ndarray
+    """The baseline or, if that cannot be served, a shift that can."""
+    grounds: np.ndarray
+    """The shifts on whose costs the cutoffs rest. There are none without a cutoff."""
+
 
 class QuadraticMarket:
     """The periods of a batch, each searched from a cold start. `RegionEngine` describes the methods."""
@@ -54,8 +70,14 @@ class QuadraticMarket:
         """Clear the baselines, all of them by the `deadline`. `needs_baseline` is as for a `Problem`."""
         self.batch, self.loads, self._needs_baseline = batch, loads, needs_baseline
         self.reduced = ShiftFactorMarket(batch.fixing(batch.sites, loads), aggregate, compiled)
-        unshifted = solve_reduced(self.reduced, np.arange(len(loads)), deadline)
+        unshifted = solve_reduced(self.reduced, np.arange(len(loads)), deadline, expected="security")
         self._status, self._monitored = unshifted.status, unshifted.monitored
+        if not self.reduced.dense:  # of the limits of security, it begins with those that have a price
+            idle = self.reduced.first_monitored(slice(None), "security") & ~self.reduced.equations(
+                slice(None)
+            )
+            self._monitored &= ~idle | (unshifted.duals != 0)
+        self._kept: dict[int, _Search] = {}
         self.reduced.set_origins(unshifted.values, np.arange(len(loads)))
         if (doubted := np.flatnonzero(self._status == INFEASIBLE)).size:
             proofs = Reduced._make(part[doubted] for part in unshifted)
@@ -71,9 +93,9 @@ class QuadraticMarket:
         for period in range(count):
             with time.spending(period) as deadline:
                 try:
-                    monitoring = self._monitoring(period, deadline)
-                    found.append(self._answer(monitoring, shift_set.at([period]), spreads[period], deadline))
-                    limits.append(monitoring.rounds.limits)
+                    search = self._searched(period, own := shift_set.at([period]), deadline)
+                    found.append(self._answer(search, own, spreads[period]))
+                    limits.append(search.monitoring.rounds.limits)
                 except Unfinished as error:
                     found.append(blank_answers(1, sites, (0, market.width), point_count(shift_set)).at(0))
                     found[-1].status[:] = error.status
@@ -92,28 +114,33 @@ class QuadraticMarket:
             raise Unfinished(self._status[period])
         return MonitoredPeriod(self.reduced, period, np.flatnonzero(self._monitored[period]))
 
-    def _answer(
-        self, monitoring: MonitoredPeriod, shifts: ShiftSet, spread: np.ndarray, deadline: Deadline
-    ) -> Answers:
-        loads, compiled, (domain,) = self.loads[monitoring.period], self.reduced.compiled, shifts.domains()
-        start = 0 * loads
-        if self._status[monitoring.period] == INFEASIBLE:
+    def _searched(self, period: int, shifts: ShiftSet, deadline: Deadline) -> _Search:
+        """Find the regions on which one period's usual policies rest, unless screening has just done so."""
+        loads, (domain,) = self.loads[period], shifts.domains()
+        if (kept := self._kept.pop(period, None)) and all(map(np.array_equal, kept.domain, domain)):
+            return kept
+        monitoring, start = self._monitoring(period, deadline), 0 * loads
+        if self._status[period] == INFEASIBLE:
             if self._needs_baseline:
                 raise Unfinished(INFEASIBLE)
             status, start, _ = efficient_shift(monitoring, loads, domain)
             if status != OPTIMAL:
                 raise Unfinished(status)
-        deep = polytope_of(with_depth(domain, loads), compiled)
-        corners = deep.points[deep.points.sum(axis=1) >= -FEASIBILITY_TOLERANCE]
+        deep = polytope_of(with_depth(domain, loads), self.reduced.compiled)
+        corners, grounds = deep.points[deep.points.sum(axis=1) >= -FEASIBILITY_TOLERANCE], deep.points[:0]
         try:
             regions = covered(
                 monitoring, loads, deep, deadline, balanced=True, most_turns=_TURNS_WITHOUT_CUTOFFS
             )
         except Unfinished:
-            cutoffs = cost_cutoffs(monitoring, loads, domain, corners)
+            cutoffs, grounds = cost_cutoffs(monitoring, loads, domain, corners)
             regions = covered(monitoring, loads, deep, deadline, balanced=True, cutoffs=cutoffs)
-        baseline = resolved(monitoring.program, loads, start[None], -Bill(loads).exposure(start[None]))
-        return choose_policies(monitoring, regions, shifts, corners, baseline, spread)
+        return _Search(domain, monitoring, regions, corners, start, grounds)
+
+    def _answer(self, search: _Search, shifts: ShiftSet, spread: np.ndarray) -> Answers:
+        loads, start = search.regions.loads, search.start[None]
+        baseline = resolved(search.monitoring.program, loads, start, -Bill(loads).exposure(start))
+        return choose_policies(search.monitoring, search.regions, shifts, search.corners, baseline, spread)
 
     def clear(
         self,
@@ -168,9 +195,21 @@ class QuadraticMarket:
     def deciding_vertices(
         self, period: int, shifts: ShiftSet, planned: bool, deadline: Deadline
     ) -> np.ndarray:
-        own = shifts.at([period])
-        (domain,) = own.hulls() if planned else own.domains()
-        return self.vertices(period, self.loads[period], domain, deadline)
+        """Below a cutoff they include the baseline, and the shifts that give the cutoff."""
+        own, loads = shifts.at([period]), self.loads[period]
+        if planned or len(loads) < 2:
+            return self.vertices(period, loads, (own.hulls() if planned else own.domains())[0], deadline)
+        search = self._searched(period, own, deadline)
+        if len(points := search.regions.vertices.points) <= _MOST_KEPT_VERTICES:
+            self._kept[period] = search
+        if not len(search.grounds):
+            return points
+        prices = search.regions.cost.at(search.regions.owners, points)[1]
+        if (
+            not np.ptp(prices, axis=0).max() > PRICE_TOLERANCE
+        ):  # all are needed, to decide whether there is one regime
+            return self.vertices(period, loads, search.domain, deadline)
+        return np.vstack([points, search.start, search.grounds])
 
 
 def covered(
