@@ -20,7 +20,6 @@ from flexindex.bounds.model import HourModels
 from flexindex.hours.hour_models import models_of, shapes_of
 from flexindex.hours.job import TABLES, solve_hours
 from flexindex.systems.from_case import SystemOptions, notices_of
-from flexindex.systems.parameters import Parameters
 from flexindex.uncertainty.sets import Box, Uncertainty
 
 
@@ -58,6 +57,7 @@ def index_by_hour(
     *,
     hours: Hours = None,
     renewables: bool = False,
+    per_area: bool = False,
     method: str = "auto",
     solver: str | None = None,
     time_limit: float | None = TIME_LIMIT,
@@ -74,6 +74,7 @@ def index_by_hour(
         uncertainty: A `Box`, a `Ball` or an `Ellipsoid`. By default `Box(0.5)`.
         hours: The hours to take: a range, "A:B", "A:B:STEP" for a sample, or a date. All by default.
         renewables: Whether the renewable units' available output is uncertain too.
+        per_area: Whether each area's total load is one parameter, spread over its buses as in that period.
         method: "bounds" for facets and decision rules, "milp", or "auto" for the MILP only where the bounds stay
             apart.
         solver: "highs", "scip" or "gurobi", for the MILP.
@@ -90,7 +91,7 @@ def index_by_hour(
     """
     job = HourlyIndexJob(
         case.select(hours),
-        SystemOptions(renewables),
+        SystemOptions(renewables, per_area=per_area),
         uncertainty or Box(),
         Method(method, solver, time_limit),
     )
@@ -106,14 +107,13 @@ class HourlyIndexJob(Job[HourlyIndex]):
         case = with_hours_apart(case, "--each-hour")
         self.case = case
         self.system_options = options
-        self.parameters = Parameters.of(case, options.renewables)
-        self.shapes = shapes_of(self.parameters, uncertainty)
+        self.shapes = shapes_of(options.parameters(case), uncertainty)
         self.method = method.checked(self.shapes.norm)
         self.options = {
             "hours": hour_span(case.hours),
             "set": type(uncertainty).__name__.lower(),
             "set_sha256": self.shapes.digest(),
-            **options.inputs(),
+            **options.inputs(case),
             **self.method.inputs(),
         }
 
@@ -125,9 +125,7 @@ class HourlyIndexJob(Job[HourlyIndex]):
         solved = solve_hours(self.case, self._models, self.shapes, self.method, folder)
         statuses = solved.sizes["status"]
         no_answer = statuses.iloc[0] if statuses.isin(["infeasible", "failed"]).all() else None
-        return Ending(
-            [*notices_of(self.case, self.parameters, self.system_options), *solved.notices], no_answer
-        )
+        return Ending([*notices_of(self.case, self.system_options), *solved.notices], no_answer)
 
     @staticmethod
     def read(stored: StoredResult) -> HourlyIndex:

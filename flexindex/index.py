@@ -16,14 +16,14 @@ from clearing.conventions.arguments import public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import listing
 from clearing.model.limit_names import grouped
+from flexindex.bounds.corners import can_omit
 from flexindex.bounds.method import TIME_LIMIT, Method
 from flexindex.bounds.proof import proof_status, prove_steps
 from flexindex.bounds.quadratic_costs import prove_between_steps
 from flexindex.hours.hour_models import shapes_of
 from flexindex.hours.together import least_over_hours
 from flexindex.systems.extra_rows import COST_BOUNDS
-from flexindex.systems.from_case import SystemOptions, as_system, bounds_quadratic_costs, notices_of
-from flexindex.systems.parameters import Parameters
+from flexindex.systems.from_case import SystemOptions, as_system, batch_of, bounds_quadratic_costs, notices_of
 from flexindex.systems.system import System
 from flexindex.uncertainty.sets import Box, Uncertainty
 
@@ -87,6 +87,7 @@ def flexibility_index(
     renewables: bool = False,
     cost_bound: str | None = None,
     epsilon: float = 0.0,
+    per_area: bool = False,
 ) -> Flexibility:
     """The largest size of an uncertainty set in which every point can be served.
 
@@ -105,12 +106,13 @@ def flexibility_index(
         cost_bound: "total" or "per-unit", to hold that cost within 1 + `epsilon` times its value at the case's
             optimum.
         epsilon: The share of extra cost that a cost bound allows.
+        per_area: Whether each area's total load is one parameter, spread over its buses as in that period.
 
     >>> from clearing import read_case
     >>> round(flexibility_index(read_case("example:load-pocket")).index, 6)
     2.0
     """
-    options = SystemOptions(renewables, cost_bound, epsilon)
+    options = SystemOptions(renewables, cost_bound, epsilon, per_area)
     return index_of(source, options, uncertainty or Box(), Method(method, solver, time_limit), following)
 
 
@@ -124,15 +126,15 @@ def index_of(
     source = without_commitment(source, "The index") if isinstance(source, Case) else source
     deadline, notices, confidence = method.deadline(), list[str](), None
     if isinstance(source, Case) and _hours_are_apart(source, options):
-        parameters = Parameters.of(source, options.renewables)
+        parameters = options.parameters(source)
         shapes, nominal = shapes_of(parameters, uncertainty), parameters.joined
         steps = least_over_hours(source, options, shapes, method.checked(shapes.norm), deadline, following)
         critical = nominal + steps[0].point[parameters.cells]
         power, dimension = shapes.power, int(np.count_nonzero(shapes.radii))
         units = np.less(*(source.values("generators", end) for end in ("p_min", "p_max"))).any(axis=0).sum()
-        notices += notices_of(source, parameters, options)
+        notices += notices_of(source, options)
     else:
-        system = as_system(source, options)
+        system = _system_for(source, options, uncertainty)
         shape, nominal = uncertainty.shape(system.nominal), system.nominal
         method = method.checked(shape.norm)
         system.require_feasible()
@@ -165,9 +167,18 @@ def index_of(
     )
 
 
+def _system_for(source: Case | System, options: SystemOptions, uncertainty: Uncertainty) -> System:
+    """The system, which for one hour of a secure case may omit the limits after outages."""
+    if isinstance(source, Case) and len(source.outages) and len(source.hours) == 1:
+        shape = uncertainty.shape(options.parameters(source).joined)
+        if can_omit(source, options, shape.norm, shape.axes.shape[1]):
+            return batch_of(source, options, apart=False, omitting=True).at(0)
+    return as_system(source, options)
+
+
 def _hours_are_apart(case: Case, options: SystemOptions) -> bool:
     """Whether nothing couples the hours. A bound on the cost of all hours couples them too."""
-    return len(case.hours) > 1 and not coupling(case) and options == SystemOptions(options.renewables)
+    return len(case.hours) > 1 and not coupling(case) and not (options.cost_bound or options.epsilon)
 
 
 @public
@@ -181,6 +192,7 @@ def sweep_cost_bound(
     solver: str | None = None,
     time_limit: float | None = TIME_LIMIT,
     renewables: bool = False,
+    per_area: bool = False,
 ) -> pd.DataFrame:
     """The index under each cost bound at each ε, and last with `cost_bound` "none".
 
@@ -194,10 +206,15 @@ def sweep_cost_bound(
         solver: "highs", "scip" or "gurobi", for the MILP.
         time_limit: The most seconds for each index.
         renewables: Whether the renewable units' available output is uncertain too.
+        per_area: Whether each area's total load is one parameter, spread over its buses as in that period.
     """
     cost_bounds = product(kinds, epsilons)
     return index_by_cost_bound(
-        case, SystemOptions(renewables), cost_bounds, uncertainty or Box(), Method(method, solver, time_limit)
+        case,
+        SystemOptions(renewables, per_area=per_area),
+        cost_bounds,
+        uncertainty or Box(),
+        Method(method, solver, time_limit),
     )
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from clearing.cases.buses import labels_of
 from clearing.cases.case import Case, shared_tables
 from clearing.cases.edits import with_firm_ratings
 from clearing.cases.hour_choice import Hours
@@ -22,7 +23,7 @@ from clearing.runs.job import Ending, Job, hour_span, run_job
 from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Progress, Run
 from clearing.runs.stored_result import StoredResult
-from flexindex.rooms.curtailment import headroom_at, shortfall
+from flexindex.rooms.curtailment import capped_headroom, shortfall
 from flexindex.rooms.job import TABLES, solve_headroom
 from flexindex.rooms.siting import Siting
 
@@ -34,6 +35,7 @@ class Headroom(Displayed):
     """The new load that fits at some buses, or at a fleet of sites.
 
     `table` has a row for each `bus` (blank for a fleet) and share to `curtail`, with the `headroom` in MW.
+    Where `at_least` is true, that is the cap `up_to`, and the bus may take more.
     """
 
     path: Path | None
@@ -60,6 +62,16 @@ class Headroom(Displayed):
         cells = self.table["islanded_by"].iloc[:: len(self.inputs["curtail"])]
         return {name: names_in(cell) for name, cell in zip(self.rooms, cells, strict=True) if names_in(cell)}
 
+    @cached_property
+    def at_least(self) -> pd.DataFrame:
+        """Flags beside `by_share`, for each headroom that is the cap `up_to` and may be more."""
+        flags = self.table["at_least"].fillna(False).to_numpy(bool).reshape(self.rooms.shape[1], -1)
+        return pd.DataFrame(flags, self.rooms.columns, self.by_share.columns).reindex(self.by_share.index)
+
+    @property
+    def _cap(self) -> float:
+        return self.inputs["up_to"] or np.inf
+
     def _rooms_of(self, bus: Any) -> np.ndarray:
         names = self.rooms.columns
         name = names[0] if bus is None and len(names) == 1 else as_name(bus)
@@ -76,7 +88,8 @@ class Headroom(Displayed):
             bus: The bus. It may be left out if there is only one.
         """
         shares = checked_shares(curtail)
-        loads = headroom_at(self._rooms_of(bus), self.case.periods["duration"].to_numpy(), np.array(shares))
+        durations = self.case.periods["duration"].to_numpy()
+        loads = capped_headroom(self._rooms_of(bus), durations, np.array(shares), self._cap)[0]
         return pd.Series(loads, pd.Index(shares, name="curtail"), name="headroom")
 
     @public
@@ -89,6 +102,10 @@ class Headroom(Displayed):
         """
         if not load >= 0:
             raise InputError(f"load: {load} is not usable. Give a number of 0 or more, in MW.")
+        if load > self._cap and (self._rooms_of(bus) >= self._cap).any():
+            raise InputError(
+                f"load: the rooms were followed only up to {self._cap:,g} MW. Ask for no more, or raise `up_to`."
+            )
         return pd.Series(shortfall(load, self._rooms_of(bus)), self.rooms.index, name="curtailed")
 
     def _display(self) -> tuple[str, pd.DataFrame]:
@@ -96,6 +113,10 @@ class Headroom(Displayed):
         headline = f"Headroom in {self.case.name}{outages}, over {len(self.rooms):,} period(s): MW by share curtailed"
         cut_off = {name: listing(names, 3) for name, names in self.islanded_by.items()}
         table = self.by_share
+        if self.at_least.any(axis=None):
+            headline += f", where {self._cap:,g} means at least that"
+        if (labels := labels_of(self.case, table.index)).ne("").any():
+            table = table.assign(label=labels.array)
         if cut_off:
             table = table.assign(islanded_by=[cut_off.get(name, "") for name in table.index])
         return headline, table
@@ -122,6 +143,9 @@ def headroom(
     *,
     sites: Mapping[Any, float] | None = None,
     alpha: float | None = None,
+    min_kv: float | None = None,
+    area: Any = None,
+    up_to: float | None = None,
     hours: Hours = None,
     out: str | Path | None = None,
     overwrite: bool = False,
@@ -137,6 +161,9 @@ def headroom(
         curtail: The shares of its energy that the load may lose.
         sites: A fleet as `{bus: MW}`, in place of `buses`. The load is their total, in these proportions.
         alpha: The share by which each site of the fleet may differ from its part.
+        min_kv: Tries only the buses of at least so many kV.
+        area: Tries only the buses in this area, or in these.
+        up_to: The most MW that a room is followed to, which saves time. A headroom that reaches it is "at least" that.
         hours: The hours to take: a range, "A:B", "A:B:STEP" for a sample, or a date. All by default.
         out: The result folder, in which the same call goes on after an interruption. With None, no file is kept.
         overwrite: Whether to replace another job's results in `out`.
@@ -148,7 +175,8 @@ def headroom(
     >>> headroom(read_case("example:three-zone"), [1], 0).table["headroom"].round().tolist()
     [1100.0]
     """
-    job = HeadroomJob(case.select(hours), Siting.of(case, buses, sites, alpha), checked_shares(curtail))
+    siting = Siting.of(case, buses, sites, alpha, min_kv=min_kv, area=area, up_to=up_to)
+    job = HeadroomJob(case.select(hours), siting, checked_shares(curtail))
     return run_job(job, Run(out, overwrite, jobs, scheduler, progress))
 
 
@@ -161,7 +189,7 @@ def _is_unlimited(case: Case) -> bool:
 class HeadroomJob(Job[Headroom]):
     """The headroom of some buses, or of a fleet, at some shares of curtailed energy."""
 
-    kind, revision, tables = "headroom", 2, TABLES
+    kind, revision, tables = "headroom", 3, TABLES
 
     def __init__(self, case: Case, siting: Siting, shares: list[float]) -> None:
         case = with_hours_apart(case, "Headroom")

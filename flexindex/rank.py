@@ -110,6 +110,7 @@ def rank_links(
     each_hour: bool = False,
     by: str = "worst",
     renewables: bool = False,
+    per_area: bool = False,
     solver: str | None = None,
     time_limit: float | None = 120.0,
     out: str | Path | None = None,
@@ -135,6 +136,7 @@ def rank_links(
         each_hour: Whether to take each of the case's hours alone.
         by: With `each_hour`, whether the "worst" or the "mean" index counts.
         renewables: Whether the renewable units' available output is uncertain too.
+        per_area: Whether each area's total load is one parameter, spread over its buses as in that period.
         solver: "highs", "scip" or "gurobi", for the MILP.
         time_limit: The most seconds for one candidate or one best choice, in one hour.
         out: The result folder, in which the same call goes on after an interruption. With None, no file is kept.
@@ -145,7 +147,7 @@ def rank_links(
     """
     job = RankingJob(
         case,
-        SystemOptions(renewables),
+        SystemOptions(renewables, per_area=per_area),
         uncertainty or Box(),
         RankingOptions(kind, share, candidates, gap, top, screen, greedy, best, budget, each_hour, by),
         Method(solver=solver, time_limit=time_limit),
@@ -181,7 +183,7 @@ class RankingJob(Job[Ranking]):
             "set_sha256": self.subject.digest,
             "candidates_sha256": digest(self.subject.links.ends),
             **options.inputs(),
-            **system_options.inputs(),
+            **system_options.inputs(case),
             **self.method.inputs(),
         }
 

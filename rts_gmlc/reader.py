@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from clearing import Case, InputError
+from clearing.cases.buses import known_voltages
 from clearing.cases.case import NO_STORAGE
 from clearing.cases.validation import PLACE
 from clearing.conventions.arguments import public
@@ -86,6 +87,11 @@ def read_rts(
     if full and (state := locate(source, "initial_status.csv")).exists():
         generators = with_initial_state(generators, state, notices)
     buses = {"name": bus.texts("Bus ID"), "reference": bus.texts("Bus Type", "") == "Ref", PLACE: bus.places}
+    buses |= {
+        name: bus.texts(column, "")
+        for name, column in {"label": "Bus Name", "area": "Area", "zone": "Zone"}.items()
+    }
+    buses["kv"] = known_voltages(bus.numbers("BaseKV", nan))
     optional = {"shunt": "MW Shunt G", "x": "lng", "y": "lat"}
     return Case(
         name="rts-gmlc" if folder is None else root.resolve().name,
@@ -164,6 +170,7 @@ def _generators(
         "fixed_cost": fixed,
         "emission_rate": heat * gen.numbers("Emissions CO2 Lbs/MMBTU", nan) * _TONNES_PER_POUND,
         "renewable": np.isin(gen.texts("Unit Type"), _RENEWABLE),
+        "fuel": gen.texts("Fuel", ""),
         PLACE: gen.places,
     }
     offers = pd.DataFrame(steps, columns=["generator", "above", "price"])

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from clearing.cases.buses import buses_to_try
 from clearing.cases.case import Case
 from clearing.cases.hour_choice import Hours
 from clearing.cases.needs import checked_hours, chosen_buses, spanned_hours
@@ -49,9 +50,8 @@ class Scan(Displayed):
             f"{self.inputs['add']:g} MW more at each of {len(self.table):,} buses in {self.case.name}, "
             f"α = {self.inputs['alpha']:g}, over {len(self.case.hours):,} period(s), in $"
         )
-        return schedule_text(self.notices) + headline, self.table.set_index("bus").drop(
-            columns=["infeasible", "unproven"]
-        )
+        hidden = ["infeasible", "unproven", *["label"] * (not any(self.table["label"].fillna("")))]
+        return schedule_text(self.notices) + headline, self.table.set_index("bus").drop(columns=hidden)
 
 
 @public
@@ -62,6 +62,8 @@ def scan_sites(
     alpha: float,
     *,
     buses: Any = None,
+    min_kv: float | None = None,
+    area: Any = None,
     hours: Hours = None,
     out: str | Path | None = None,
     overwrite: bool = False,
@@ -83,6 +85,8 @@ def scan_sites(
         add: The new site's MW.
         alpha: The share of each site's load that may shift.
         buses: The buses to try, each alone. All by default.
+        min_kv: Tries only the buses of at least so many kV.
+        area: Tries only the buses in this area, or in these.
         hours: The hours to take: a range, "A:B", "A:B:STEP" for a sample, or a date. All by default.
         out: The result folder, in which the same call goes on after an interruption. With None, no file is kept.
         overwrite: Whether to replace another job's results in `out`.
@@ -103,7 +107,7 @@ def scan_sites(
     case, sites = with_scaled_sites(case, sites, site_scale)
     job = ScanJob(
         case,
-        addition_of(case, sites, add, alpha, buses),
+        addition_of(case, sites, add, alpha, buses_to_try(case, buses, min_kv, area)),
         Method(method, solver, time_limit, segments, tolerance),
         hours,
     )

@@ -67,6 +67,7 @@ class Case(Displayed):
     co2_caps = _TableOfCase()
     outages = _TableOfCase()
     open_lines = _TableOfCase()
+    interfaces = _TableOfCase()
     name: str
     notices: tuple[str, ...]
     """What was left out or approximated in making this case."""
@@ -333,7 +334,7 @@ def _frames(series: Mapping[str, Any] | None) -> dict[str, pd.DataFrame]:
 
 
 def _fill_blanks(tables: dict[str, pd.DataFrame]) -> None:
-    """Fill the columns whose default is another column."""
+    """Fill the columns whose default is another column, or another row."""
     for table, column, source in (
         ("links", "to_hour", "from_hour"),
         ("storage", "charge_power", "power"),
@@ -341,6 +342,9 @@ def _fill_blanks(tables: dict[str, pd.DataFrame]) -> None:
     ):
         if len(rows := tables[table]):
             rows[column] = rows[column].fillna(rows[source])
+    if len(interfaces := tables["interfaces"]):
+        for end in ("flow_min", "flow_max"):
+            interfaces[end] = interfaces[end].fillna(interfaces.groupby("interface")[end].transform("first"))
     if len(tables["outages"]):
         tables["outages"] = as_equipment(tables["outages"], tables["lines"])
 

@@ -8,7 +8,7 @@ import pandas as pd
 from clearing.cases.rounding import RANGES
 from clearing.cases.schema import PROFILES, ROBUST_FORMS
 from clearing.cases.validation import refuse_rows
-from clearing.conventions.errors import InputError
+from clearing.conventions.errors import InputError, listing
 
 Data = Mapping[str, pd.DataFrame]
 """A case's tables and series, by name."""
@@ -24,6 +24,7 @@ def check_consistency(data: Data) -> None:
         ("generators", _check_commitment),
         ("co2_caps", _check_caps),
         ("lines", _check_angles),
+        ("interfaces", _check_interfaces),
         ("offers", _check_offers),
         ("loads", _check_loads),
         ("placements", _check_placements),
@@ -107,6 +108,18 @@ def _check_angles(data: Data) -> None:
     refuse_rows(
         "lines", lines, lines["angle_min"] > lines["angle_max"], "angle_min is above angle_max. Swap them."
     )
+
+
+def _check_interfaces(data: Data) -> None:
+    rows = data["interfaces"]
+    limits = rows.groupby("interface")[["flow_min", "flow_max"]].transform("nunique")
+    for bad, problem in (
+        (rows.duplicated(["interface", "line"]), "a line stands twice in it. Give that line one row."),
+        ((limits > 1).any(axis=1), "its rows give different limits. Give the same in all, or in one alone."),
+        (rows["flow_min"] > rows["flow_max"], "flow_min is above flow_max. Swap them."),
+    ):
+        if bad.any():
+            raise InputError(f"interfaces {listing(map(repr, rows['interface'][bad].unique()))}: {problem}")
 
 
 def _check_hours(data: Data, table: str, *columns: str) -> None:

@@ -17,6 +17,7 @@ KEYS = {name: ["name"] for name, table in TABLES.items() if table.named} | {
     "offers": ["generator", "above"],
     "placements": ["load", "bus"],
     "outages": ["outage", "line"],
+    "interfaces": ["interface", "line"],
     "storage_links": ["storage", "charge_hour", "discharge_hour"],
 }
 """The tables that can be changed, and the columns that tell their rows apart."""
@@ -85,6 +86,12 @@ def _changed_table(case: Case, table: str, rows: pd.DataFrame) -> tuple[pd.DataF
     own[PLACE] = None
     for column, given in _is_given(edits.drop(columns=KEYS[table])).items():
         own.loc[edits.index[given], column] = edits.loc[given, column]
+    for end in rows.columns.intersection(
+        ["flow_min", "flow_max"]
+    ):  # a new limit is that of the whole interface
+        given = rows[~removed].dropna(subset=end)
+        replaced = own["interface"].isin(given["interface"].map(as_name))
+        own.loc[replaced & ~own.index.isin(found[given.index]), end] = np.nan
     parts = [own.drop(found[removed]), rows[is_new].astype(object)]
     counts = {"changed": len(edits), "added": is_new.sum(), "removed": removed.sum()}
     words = ", ".join(f"{count:,} {verb}" for verb, count in counts.items() if count)

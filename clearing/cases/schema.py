@@ -32,7 +32,7 @@ class Column:
     all_or_none: bool = False
     """Whether it may be blank only if it is blank in every row."""
     label: bool = False
-    """Whether it only helps to read other files, and so is no part of a case's fingerprint."""
+    """Whether it only describes a row or helps to read other files, and so is no part of a case's fingerprint."""
     for_outages: bool = False
     """Whether it counts only in a case that has outages, for the fingerprint too."""
 
@@ -92,8 +92,10 @@ BUSES = Table("buses", (
     limit("computing_capacity", "MW", "Most load served here once links have acted", varies=True),
     number("x", "", "Position in figures", nan),
     number("y", "", "Position in figures", nan),
-    Column("area", "text", "What a MATPOWER change table means by its area", default="", label=True),
-    Column("zone", "text", "The same, for a table that names no area of the case", default="", label=True),
+    Column("label", "text", "What people call it, which results show beside its name", default="", label=True),
+    number("kv", "kV", "Nominal voltage, for `--min-kv` and maps", nan, low=0, label=True),
+    Column("area", "text", "Its area, for `--area`, `--per-area` and MATPOWER's change tables", default="", label=True),
+    Column("zone", "text", "Its zone, for a change table that names no area of the case", default="", label=True),
     Column("source_row", "integer", "What such a table means by its row; its place if blank", default=nan, label=True),
 ))  # fmt: skip
 
@@ -120,6 +122,7 @@ GENERATORS = Table("generators", (
     number("p_start_min", "MW", "Least output then", -inf, infinite=-inf, varies=True),
     number("p_stop_max", "MW", "Greatest output from which it can stop", inf, infinite=inf),
     number("p_stop_min", "MW", "Least such output", -inf, infinite=-inf, varies=True),
+    Column("fuel", "text", "What it runs on, for the reader", default="", label=True),
 ))  # fmt: skip
 
 OFFERS = Table("offers", (
@@ -171,6 +174,14 @@ OPEN_LINES = Table("open_lines", (
 OUTAGES = Table("outages", (
     Column("outage", "text", "Rows of one name are lost together; the equipment's name if blank", default=""),
     Column("line", "text", "A line or transformer that is lost", refers_to="lines"),
+))  # fmt: skip
+
+INTERFACES = Table("interfaces", (
+    Column("interface", "text", "Rows of one name are one weighted sum of flows, in the intact grid"),
+    Column("line", "text", "A line or transformer in that sum", refers_to="lines"),
+    number("weight", "", "Factor of its flow; -1 for a line that points the other way", 1.0),
+    number("flow_min", "MW", "Least sum, in any of the interface's rows; no limit if blank", nan, infinite=-inf),
+    number("flow_max", "MW", "Greatest sum, in the same way", nan, infinite=inf),
 ))  # fmt: skip
 
 DC_LINES = Table("dc_lines", (
@@ -251,7 +262,7 @@ TABLES = {
     table.name: table
     for table in (
         PERIODS, BUSES, GENERATORS, OFFERS, LOADS, PLACEMENTS, LINES, DC_LINES, LINKS, STORAGE, STORAGE_LINKS,
-        FIXED_FLOWS, CO2_CAPS, OUTAGES, OPEN_LINES,
+        FIXED_FLOWS, CO2_CAPS, OUTAGES, OPEN_LINES, INTERFACES,
     )
 }  # fmt: skip
 """Each table refers only to earlier ones."""

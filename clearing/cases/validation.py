@@ -167,6 +167,8 @@ def _checked_text(
     column: Column, cells: np.ndarray, refuse: Refuse, earlier: Mapping[str, pd.DataFrame]
 ) -> Any:
     texts = [as_name(cell) for cell in cells.tolist()]
+    if column.label:  # a blemish in what only describes a row must not keep a case from opening
+        texts = [_CONTROL.sub(" ", text).strip() for text in texts]
     problem = "holds a line break or another control character. Remove it."
     refuse([bool(_CONTROL.search(text)) for text in texts], f"{column.name} {problem}")
     if column.default is None:

@@ -86,6 +86,7 @@ def _build(
     network.add_balance(builder, case)
     determined = network.add_power_flow(builder, case)
     network.add_line_costs(builder, case)
+    network.add_interfaces(builder, case)
     network.add_dc_lines(builder, case)
     supply.add_generators(builder, case)
     ramps.add_ramps(builder, case)

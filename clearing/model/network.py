@@ -1,4 +1,4 @@
-"""Buses, AC lines and HVDC lines."""
+"""Buses, AC lines, their interfaces, and HVDC lines."""
 
 import numpy as np
 import pandas as pd
@@ -108,6 +108,18 @@ def add_line_costs(builder: Builder, case: Case) -> None:
         rows = builder.add_rows(block, "line", names, (0, np.inf))
         builder.add_terms(rows, use)
         builder.add_terms(rows, flow, sign)
+
+
+def add_interfaces(builder: Builder, case: Case) -> None:
+    """flow_min ≤ Σ weight · flow ≤ flow_max, for each interface."""
+    if (members := shared_tables(case)["interfaces"]).empty:
+        return
+    interface, names = pd.factorize(members["interface"])
+    limits = members.drop_duplicates("interface")
+    bounds = limits["flow_min"].fillna(-np.inf).to_numpy(), limits["flow_max"].fillna(np.inf).to_numpy()
+    rows = builder.add_rows("interface", "interface", names, bounds, limits=("lower limit", "upper limit"))
+    flows = builder.columns["flow"].index[:, case.lines.index.get_indexer(members["line"])]
+    builder.add_terms(rows[:, interface], flows, members["weight"].to_numpy())
 
 
 def add_dc_lines(builder: Builder, case: Case) -> None:

@@ -234,6 +234,20 @@ class Clearing(Displayed):
         return self._values("flow")
 
     @property
+    def interface_flows(self) -> pd.DataFrame:
+        """The weighted sum of each interface's flows, in MW."""
+        members = self.case.interfaces
+        weighted = self.flows[members["line"]].T.mul(members["weight"].to_numpy(), axis=0)
+        return weighted.groupby(members["interface"].to_numpy(), sort=False).sum().T + 0.0
+
+    @property
+    def interface_prices(self) -> pd.DataFrame:
+        """What 1 MW more on each interface would save, in $/MWh: above 0 at `flow_max`, and below 0 at `flow_min`."""
+        if (rows := self._program.rows.get("interface")) is None:
+            return self.prices.iloc[:, :0]
+        return 0.0 - self._program.per_hour(by_name(rows, self._solution.duals, self.case.hours))
+
+    @property
     def dc_flows(self) -> pd.DataFrame:
         """The MW on each HVDC line, at its sending end."""
         return self._values("dc_flow")

@@ -12,6 +12,7 @@ OVER_TIME = (
     "prices", "energy_prices", "congestion_prices", "outage_congestion_prices", "price_low", "price_high",
     "computing_prices", "dispatch", "served", "shed", "flows", "dc_flows", "link_flows", "charge", "discharge",
     "net_charge", "state_of_charge", "spill", "times", "marginal_emissions", "average_emissions", "statuses",
+    "interface_flows", "interface_prices",
 )  # fmt: skip
 WHOLE = ("settlement", "storage_transfers", "storage_pay", "co2_prices")
 EVENTS = ("binding_outages", "overloads", "simultaneous", "open_prices")

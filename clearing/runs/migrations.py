@@ -23,6 +23,13 @@ _OMITTED_OPTIONS: dict[str, dict[str, Any]] = {
 }
 """Format 1 left out these options wherever they had these values."""
 
+_LATER_OPTIONS: dict[str, dict[str, Any]] = {
+    "ranking": {"per_area": False},
+    "timeline": {"per_area": False},
+    "headroom": {"up_to": None},
+}
+"""The options that came later, with the values that older folders stand for."""
+
 _SETTLED_BY_THE_RELEASE = ("method", "solver", "time_limit", "segments")
 """The same command may give these another value in another release, as it may give a case another hash."""
 
@@ -33,15 +40,17 @@ _LATER_NUMBERS = {
     + " ".join(name + ending for name in _LATER_SUMS for ending in ("", "_change", "_change_pct")),
     ("scan", "scan"): "saving_worst",
 }
-_LATER_TEXTS = {("headroom", "headroom"): "islanded_by"}
+_LATER_TEXTS = {("headroom", "headroom"): "islanded_by label", ("scan", "scan"): "label"}
+_LATER_FLAGS = {("headroom", "headroom"): "at_least"}
 """The columns that some earlier release did not write, by kind of folder and table."""
 
 
 def migrated_manifest(stored: Mapping[str, Any], kind: str) -> dict[str, Any]:
     """A manifest of any format version, with the fields of the current one."""
+    inputs = _LATER_OPTIONS.get(kind, {}) | stored["inputs"]
     if stored["format_version"] > 1:
-        return dict(stored)
-    inputs, unlisted = _OMITTED_OPTIONS.get(kind, {}) | stored["inputs"], ["report.html"]
+        return {**stored, "inputs": inputs}
+    inputs, unlisted = _OMITTED_OPTIONS.get(kind, {}) | inputs, ["report.html"]
     if not stored["complete"]:
         early = ["hours.csv", "hours.parquet", "limits.csv", "limits.parquet"]
         unlisted = early if kind == "ranking" and inputs["each_hour"] else []
@@ -51,8 +60,9 @@ def migrated_manifest(stored: Mapping[str, Any], kind: str) -> dict[str, Any]:
 
 def lacking_columns(kind: str, table: str, columns: pd.Index) -> dict[str, Any]:
     """The type of each column that a stored table lacks because it came later."""
-    later = dict.fromkeys(_LATER_NUMBERS.get((kind, table), "").split(), float)
+    later: dict[str, Any] = dict.fromkeys(_LATER_NUMBERS.get((kind, table), "").split(), float)
     later |= dict.fromkeys(_LATER_TEXTS.get((kind, table), "").split(), TEXT)
+    later |= dict.fromkeys(_LATER_FLAGS.get((kind, table), "").split(), "boolean")
     return {name: dtype for name, dtype in later.items() if name not in columns}
 
 

@@ -12,6 +12,7 @@ from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, POWER_TOLERAN
 from clearing.model.monitored import Monitored, Rounds
 from clearing.model.program import LinearProgram, Program
 from clearing.solving.certificates import is_optimal, proves_infeasible
+from clearing.solving.compiled.power_flow import power_flow_kind
 from clearing.solving.deadline import Deadline
 from clearing.solving.highs import Simplex
 from clearing.solving.polish import polished
@@ -33,7 +34,9 @@ class LazyNetwork:
 
     def __init__(self, whole: Program, start: Start | None = None, compiled: bool = False) -> None:
         self.whole = whole
-        self._reduction = reduction = Reduction(whole, whole.network_rows, whole.network_columns, compiled)
+        self._reduction = reduction = Reduction(
+            whole, whole.network_rows, whole.network_columns, power_flow_kind(compiled)
+        )
         kept = reduction.kept
         free = whole.lower[kept] < whole.upper[kept]
         self._resting = free & (start is not None and start.resting[kept])

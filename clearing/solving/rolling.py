@@ -22,7 +22,10 @@ _DEVEX = 1
 
 
 def roll_through(simplex: Simplex, periods: np.ndarray, deadline: Deadline) -> None:
-    """Take a long linear program from such a basis to its optimum, for the caller to check. `periods` are its columns'."""
+    """Take a long linear program from such a basis to its optimum, for the caller to check.
+
+    `periods` are those of its columns.
+    """
     program, stretch_of_column = simplex.program, periods // _STRETCH
     if stretch_of_column.max(initial=0) < 2:
         return

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from clearing.conventions.tolerances import NEGLIGIBLE_FACTOR
 from clearing.model.program import LinearProgram
-from clearing.solving.compiled.power_flow import power_flow_of
+from clearing.solving.power_flow import PowerFlow, power_flow_of
 
 _GROUP = 128
 """Right-hand sides solved at once, which bounds the memory in use."""
@@ -25,11 +25,15 @@ class Reduction:
     """
 
     def __init__(
-        self, program: LinearProgram, equations: np.ndarray, eliminated: np.ndarray, compiled: bool = False
+        self,
+        program: LinearProgram,
+        equations: np.ndarray,
+        eliminated: np.ndarray,
+        kind: type[PowerFlow] = PowerFlow,
     ) -> None:
         matrix, self._periods = program.matrix.tocsr(), len(equations)
         try:
-            self._power_flow = power_flow_of(matrix[equations[0]][:, eliminated[0]], compiled)
+            self._power_flow = power_flow_of(matrix[equations[0]][:, eliminated[0]], kind)
         except RuntimeError:  # reactances that cancel exactly
             equations = eliminated = np.empty(0, int)
         self.equations, self.eliminated = equations.ravel(), eliminated.ravel()
@@ -37,7 +41,7 @@ class Reduction:
         self.kept = np.delete(np.arange(width), self.eliminated)
         self.rows = np.delete(np.arange(height), self.equations)
         bounded = np.isfinite(program.lower) | np.isfinite(program.upper)
-        self.bounded = self.eliminated[np.atleast_2d(bounded).any(axis=0)[self.eliminated]]
+        self.bounded = self.eliminated[np.atleast_2d(bounded)[:, self.eliminated].any(axis=0)]
         count = len(self.bounded)
         own = sparse.csr_array((np.ones(count), self.bounded, np.arange(count + 1)), (count, width))
         limits = sparse.vstack([matrix[self.rows], own], format="csr")

@@ -45,6 +45,12 @@ class LazyProgram:
         """Add a column for good, after the program's own."""
         self._kept.append(column)
 
+    def extend(self, rows: sparse.csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
+        """Add rows after the program's own. HiGHS gets each once it is violated."""
+        program, self._matrix = self._program, sparse.vstack([self._matrix, rows], "csr")
+        bounds = np.append(program.row_lower, lower), np.append(program.row_upper, upper)
+        self._program = replace(program, row_lower=bounds[0], row_upper=bounds[1])
+
     def solve(self, last: Sequence[Column], deadline: Deadline) -> Solution:
         """Solve with these columns at the end."""
         program, width, added = self._program, len(self._program.cost), [*self._kept, *last]

@@ -10,11 +10,13 @@ from clearing.conventions.tolerances import PIVOT_TOLERANCE
 from clearing.solving.deadline import Deadline
 from clearing.solving.solve import solve
 from flexindex.bounds.closing import Bounds
+from flexindex.bounds.corners import CornerSearch, with_every_row, with_rows
 from flexindex.bounds.facets import Facets
 from flexindex.bounds.kinks import Edge, Straight
 from flexindex.bounds.method import Method
 from flexindex.bounds.model import Model, met, require_order
 from flexindex.systems.linear_forms import frozen, in_parts, parts, with_linear_capacities
+from flexindex.systems.omitted import Omitted
 from flexindex.systems.system import System
 from flexindex.uncertainty.sets import Box
 from flexindex.uncertainty.shape import Shape
@@ -86,6 +88,8 @@ def prove_index(
 
     Most sets are stopped before a parameter changes its sign.
     """
+    if system.omitted is not None:
+        return _prove_by_corners(system, system.omitted, shape, method, deadline)
     proof = _prove_straight(Straight.at_nominal(system, shape), method, deadline, weights)
     if proof.closed or proof.upper <= proof.straight.crossings.min(initial=inf) or not deadline.remaining:
         return proof
@@ -93,6 +97,25 @@ def prove_index(
         found = prove_index(with_linear_capacities(system), shape, method, deadline)
         return proof.improved(found.lower, found.edge)
     return _prove_past_kinks(proof, method, deadline)
+
+
+def _prove_by_corners(
+    system: System, omitted: Omitted, shape: Shape, method: Method, deadline: Deadline
+) -> Proof:
+    """Prove the index of a system that omits limits. Raises `NoAnswer` if its nominal point is infeasible."""
+    kink, search = (
+        Straight.at_nominal(system, shape).crossings.min(initial=_FAR),
+        CornerSearch(system, omitted),
+    )
+    search.require_feasible(deadline)
+    stop = search.first_stop(shape, kink, deadline)
+    if stop.is_first and stop.size >= kink:
+        return prove_index(with_every_row(system, omitted), shape, method, deadline)
+    straight = Straight.at_nominal(with_rows(system, omitted, stop.limits), shape)
+    bounds = Bounds(straight.model, [stop.weights])
+    edge, lower = straight.edge(bounds.facets), stop.size * stop.is_first
+    require_order(lower, edge.size)
+    return Proof(min(lower, edge.size), edge, straight, bounds, lower)
 
 
 def _prove_straight(

@@ -28,6 +28,7 @@ def prove_between_steps(
 ) -> list[Step]:
     """Prove the index, and those that follow it, for a case with quadratic costs and a cost bound."""
     costs, lower, best = SteppedCosts.of(case, options.renewables, segments=2), 0.0, None
+    spread = options.parameters(case).spreading(joined=True)
 
     def steps(tangent: bool, following: int = 0) -> list[Step]:
         own = replace(costs, tangent=tangent)
@@ -39,7 +40,9 @@ def prove_between_steps(
         lower, best = max(lower, inner.lower), outer if best is None or outer.upper <= best.upper else best
         if met(lower, best.upper) or not deadline.remaining:
             break
-        finer = costs.with_knots_at([step.point for step in (outer, inner) if step.upper < inf], deadline)
+        finer = costs.with_knots_at(
+            [spread @ step.point for step in (outer, inner) if step.upper < inf], deadline
+        )
         if finer is costs:
             break
         costs = finer

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from math import inf, nan
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case
@@ -18,8 +19,8 @@ from clearing.solving.deadline import Deadline
 from flexindex.bounds.facet_pool import FacetPool
 from flexindex.bounds.method import Method
 from flexindex.bounds.model import HourModels
-from flexindex.bounds.proof import proof_status
-from flexindex.hours.prover import Prover
+from flexindex.bounds.proof import Step, proof_status, prove_steps
+from flexindex.hours.prover import Found, Prover
 
 
 class Hour(NamedTuple):
@@ -52,9 +53,31 @@ def each_hour(prover: Prover, deadline: Callable[[], Deadline]) -> Iterator[Hour
             continue
         if (free := batch.free(period).tobytes()) not in units:
             units[free] = count_units(batch.names(period)[batch.row_lower.shape[1] :].ravel())
-        status = proof_status(found.lower, found.upper)
-        limiting = as_cell(grouped(found.limiting, units[free]))
-        yield Hour(found.lower, found.upper, status, limiting, found.why_open, without_units(found.limiting))
+        yield _hour(found, units[free])
+
+
+def proven_hours(
+    models: HourModels, method: Method, deadline: Callable[[], Deadline]
+) -> tuple[list[Hour], np.ndarray]:
+    """Each hour's bounds, and the facets that were found. Hours that omit limits are proven alone, and share none."""
+    if models.batch.common.omitted is None:
+        prover = prover_of(models, method)
+        return list(each_hour(prover, deadline)), prover.facets.weights
+    return [_alone(models, period, method, deadline()) for period in range(len(models))], np.empty((0, 0))
+
+
+def _alone(models: HourModels, period: int, method: Method, deadline: Deadline) -> Hour:
+    system = models.batch.at(period)
+    try:
+        (found,) = prove_steps(system, models.shapes.at(period), method, deadline, 0)
+    except NoAnswer as error:
+        return Hour(nan, nan, error.status, reason=str(error))
+    return _hour(found, system.unit_count)
+
+
+def _hour(found: Step | Found, units: int) -> Hour:
+    status, limiting = proof_status(found.lower, found.upper), as_cell(grouped(found.limiting, units))
+    return Hour(found.lower, found.upper, status, limiting, found.why_open, without_units(found.limiting))
 
 
 def solve_chunk(parts: list[HourModels], method: Method) -> bytes:
@@ -62,13 +85,13 @@ def solve_chunk(parts: list[HourModels], method: Method) -> bytes:
 
     `hours` has a row for each, and `causes` one for each limit of each. The last part's facets come with them.
     """
-    provers = [prover_of(models, method) for models in parts]
-    hours = [hour for prover in provers for hour in each_hour(prover, method.deadline)]
+    proven = [proven_hours(models, method, method.deadline) for models in parts]
+    hours = [hour for own, _ in proven for hour in own]
     counts, causes = [len(hour.causes) for hour in hours], [name for hour in hours for name in hour.causes]
     return pack(
         {
             "hours": pd.DataFrame(hours).drop(columns="causes").assign(causes=counts),
             "causes": pd.DataFrame({"limit": pd.array(causes, TEXT)}),
-            "weights": provers[-1].facets.weights,
+            "weights": proven[-1][1],
         }
     )

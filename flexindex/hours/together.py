@@ -9,15 +9,15 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.conventions.errors import NoAnswer, listing
 from clearing.model.limit_names import in_hour
-from clearing.model.security import Security
 from clearing.runs.run import hour_chunks
 from clearing.solving.deadline import Deadline
+from flexindex.bounds.corners import CornerSearch
 from flexindex.bounds.method import Method
 from flexindex.bounds.model import met
 from flexindex.bounds.proof import Step, prove_steps
-from flexindex.hours.chunks import Hour, chunk_hours, each_hour, prover_of
-from flexindex.hours.hour_models import models_of
-from flexindex.systems.from_case import SystemOptions, batch_of
+from flexindex.hours.chunks import Hour, chunk_hours, proven_hours
+from flexindex.hours.hour_models import models_of, system_of_hour
+from flexindex.systems.from_case import SystemOptions
 from flexindex.uncertainty.shapes import Shapes
 
 
@@ -36,7 +36,7 @@ def least_over_hours(
         if len(steps) > following and steps[following].upper <= bounds["upper"]:
             break
         tied = sum(met(bounds["upper"], upper) for upper in hours["upper"].iloc[order[place + 1 :]])
-        system = batch_of(case.select(hour), options, secure_limits=Security.every).at(0)
+        system = system_of_hour(case.select(hour), options, shapes.at(period))
         own = prove_steps(system, shapes.at(period), method, deadline, following - place - tied)
         if own[0].upper > bounds["upper"] and not met(bounds["upper"], own[0].upper):  # time has run out
             own[0] = replace(own[0], upper=bounds["upper"], point=np.nan * own[0].point, limiting=())
@@ -58,11 +58,14 @@ def _each(
     for part in hour_chunks(range(len(case.hours)), chunk_hours(case, inf, Method())).values():
         periods = slice(part.start, part.stop)
         for models in models_of(case.select(case.hours[periods]), options, shapes.select(periods)):
-            rows += each_hour(prover_of(models, method), lambda: deadline)
+            rows += proven_hours(models, method, lambda: deadline)[0]
     hours = pd.DataFrame(rows)
     for period in hours.index[hours["upper"].isna()]:
         try:
-            batch_of(case.select(case.hours[period]), options).at(0).require_feasible()
+            system = system_of_hour(case.select(case.hours[period]), options, shapes.at(period))
+            if system.omitted is not None:
+                CornerSearch(system, system.omitted).require_feasible(deadline)
+            system.require_feasible()
             raise NoAnswer("failed", hours["reason"][period])
         except NoAnswer as error:
             which = np.array(case.hours)[hours.index[hours["status"] == error.status]]

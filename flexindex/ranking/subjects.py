@@ -41,8 +41,11 @@ class OneSystem:
     def __init__(
         self, case: Case, system_options: SystemOptions, uncertainty: Uncertainty, options: RankingOptions
     ) -> None:
-        nominal = Parameters.of(case, system_options.renewables).joined
-        shape, self.links = uncertainty.shape(nominal), candidates_of(case, nominal, options)
+        nominal, loads = (
+            system_options.parameters(case).joined,
+            Parameters.of(case, system_options.renewables),
+        )
+        shape, self.links = uncertainty.shape(nominal), candidates_of(case, loads.joined, options)
         self.digest = digest(
             shape.centre, shape.axes.data, shape.axes.indices, shape.axes.indptr, [shape.norm]
         )
@@ -92,14 +95,19 @@ class EachHour:
                 f"{case.name} has links in single hours or losses that vary, and a ranking with --each-hour needs "
                 "one grid in all hours. Rank one --hour H, or remove them (`gridshift export` writes the tables)."
             )
-        parameters = Parameters.of(case, system_options.renewables)
+        parameters, loads = system_options.parameters(case), Parameters.of(case, system_options.renewables)
+        if not parameters.spreads_alike:
+            raise InputError(
+                f"The loads of {case.name} have other shares of their areas in other hours, and a ranking with "
+                "--each-hour and --per-area needs the same in all. Rank one --hour H, or leave out --per-area."
+            )
         shapes, self._case, self._by = shapes_of(parameters, uncertainty), case, options.by
         if options.by == "mean" and options.chooses and shapes.power != 1:
             raise InputError(
                 "--best and --budget cannot take the mean of an ellipsoid's index, which is a square. "
                 "Use --by worst, or --set l2 with --deviation, whose index is the radius."
             )
-        self.links = candidates_of(case.select(case.hours[0]), parameters.table.max().fillna(0), options)
+        self.links = candidates_of(case.select(case.hours[0]), loads.table.max().fillna(0), options)
         self.models = HourModels(batch_of(case, system_options, self.links.buses), shapes)
         self.digest = shapes.digest()
 

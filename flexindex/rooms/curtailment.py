@@ -27,6 +27,18 @@ def headroom_at(rooms: np.ndarray, durations: np.ndarray, shares: np.ndarray) ->
     return bounds.min(axis=1)
 
 
+def capped_headroom(
+    rooms: np.ndarray, durations: np.ndarray, shares: np.ndarray, cap: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The headroom for rooms that were followed only up to a cap, and where it is only known to be at least that.
+
+    A room at the cap counts only for a load beyond it, so any smaller headroom is exact.
+    """
+    loads = headroom_at(rooms, durations, shares)
+    at_least = (loads >= cap * (1 - 1e-12)) & (cap < inf) & (rooms[durations > 0] >= cap).any() & (shares < 1)
+    return np.where(at_least, cap, loads), at_least
+
+
 def shortfall(load: float, rooms: np.ndarray) -> np.ndarray:
     """MW that a constant load must yield in each period."""
     return np.subtract(load, rooms, out=np.zeros(len(rooms)), where=rooms < load - POWER_TOLERANCE)

@@ -7,6 +7,7 @@ from itertools import chain, groupby
 import numpy as np
 import pandas as pd
 
+from clearing.cases.buses import labels_of
 from clearing.cases.case import Case, shared_tables
 from clearing.cases.edits import with_load_at, without_shedding
 from clearing.cases.outages import effective_losses, islanding_outages
@@ -21,7 +22,7 @@ from clearing.runs.wide_tables import write_wide
 from clearing.solving.compiled.shift_factor_market import repays_compiling
 from clearing.solving.conflict import infeasible_market
 from flexindex.rooms.chunks import MOST_BUSES, UNSERVED, chunk_hours, solve_chunk
-from flexindex.rooms.curtailment import headroom_at, yielding
+from flexindex.rooms.curtailment import capped_headroom, yielding
 from flexindex.rooms.siting import Siting
 
 TABLES = ("headroom", "rooms")
@@ -55,7 +56,8 @@ def solve_headroom(case: Case, siting: Siting, shares: Sequence[float], folder: 
         table["longest_hours"] = np.nan
     of_fleet = dict.fromkeys(chain(*cutting.values()))
     islanded_by = [as_cell(of_fleet if siting.shares else cutting[bus]) for bus in table["bus"]]
-    folder.write_tables({"headroom": table.assign(islanded_by=pd.array(islanded_by, TEXT))})
+    table.insert(table.columns.get_loc("at_least"), "islanded_by", pd.array(islanded_by, TEXT))
+    folder.write_tables({"headroom": table.assign(label=labels_of(case, table["bus"]).array)})
     parts = (
         np.hstack([folder.chunk_array(f"{key}_{at}", "rooms") for at in range(len(groups))]) for key in hours
     )
@@ -104,10 +106,12 @@ def _rows(
     names: np.ndarray,
 ) -> Iterator[dict]:
     for bus, own, own_limits in zip(siting.names, rooms, limits, strict=True):
-        for share, load in zip(shares, headroom_at(own, durations, shares), strict=True):
+        for share, load, at_least in zip(
+            shares, *capped_headroom(own, durations, shares, siting.up_to), strict=True
+        ):
             row = {"bus": None if siting.shares else bus, "curtail": share, "headroom": load}
             row |= yielding(load, own, durations, own_limits)
-            yield row | {"limiting": as_cell(names[row["limiting"]])}
+            yield row | {"limiting": as_cell(names[row["limiting"]]), "at_least": at_least}
 
 
 def _conflict(hour: Case) -> str:

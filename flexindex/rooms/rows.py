@@ -67,7 +67,7 @@ class RoomRows:
     @cached_property
     def _equations(self) -> np.ndarray:
         return np.flatnonzero(
-            self.market.equations(slice(None)).all(axis=0)[: len(self.market.reduction.rows)]
+            self.market.equations(slice(None))[:, : len(self.market.reduction.rows)].all(axis=0)
         )
 
     def are_unnamed(self, limits: np.ndarray) -> np.ndarray:

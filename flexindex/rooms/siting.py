@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from clearing.cases.buses import buses_to_try
 from clearing.cases.case import Case
 from clearing.cases.needs import chosen_buses
 from clearing.conventions.arguments import require_alpha
@@ -27,24 +28,40 @@ class Siting:
 
     @classmethod
     def of(
-        cls, case: Case, buses: Iterable[Any] | None, sites: Mapping[Any, float] | None, alpha: float | None
+        cls,
+        case: Case,
+        buses: Iterable[Any] | None,
+        sites: Mapping[Any, float] | None,
+        alpha: float | None,
+        *,
+        min_kv: float | None = None,
+        area: Any = None,
+        up_to: float | None = None,
     ) -> "Siting":
         """Make a siting from the arguments of `headroom`."""
+        if up_to is not None and not up_to > 0:
+            raise InputError(
+                f"--up-to: {up_to} is not usable. Give the most MW that are of interest, above 0."
+            )
+        most = inf if up_to is None else float(up_to)
         if sites is None:
             if alpha is not None:
                 raise InputError(
                     "alpha: it belongs to a fleet. Give the sites, as --site BUS:MW, or leave it out."
                 )
-            return cls(tuple(chosen_buses(case, buses)))
-        if buses is not None:
-            raise InputError("--bus takes each bus alone, and --site a fleet. Use one of them.")
+            return cls(tuple(buses_to_try(case, buses, min_kv, area)), up_to=most)
+        for flag, given in (("--bus takes", buses), ("--min-kv takes", min_kv), ("--area takes", area)):
+            if given is not None:
+                raise InputError(f"{flag} each bus alone, and --site a fleet. Use one of them.")
         require_alpha(alpha)
         loads = np.array(list(sites.values()), float)
         if not ((loads >= 0).all() and loads.sum() > 0 and isfinite(loads.sum())):
             raise InputError(
                 f"sites: loads of {listing(loads) or 'nothing'} give no shares. Give MW of 0 or more, not all 0."
             )
-        return cls(tuple(chosen_buses(case, sites, "site")), tuple(loads / loads.sum()), float(alpha or 0))
+        return cls(
+            tuple(chosen_buses(case, sites, "site")), tuple(loads / loads.sum()), float(alpha or 0), most
+        )
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -57,7 +74,7 @@ class Siting:
         return [every] if self.shares else list(every[:, None])
 
     def rows(self) -> tuple[np.ndarray, np.ndarray]:
-        """(1 − α) · share · Σ loads ≤ load ≤ (1 + α) · share · Σ loads, and Σ loads ≤ up_to, as rows and their bounds."""
+        """(1 − α) · share · total ≤ load ≤ (1 + α) · share · total, and total ≤ up_to, as rows and their bounds."""
         if not self.shares:
             return np.empty((0, 1)), np.empty((2, 0))
         unit, shares = np.eye(len(self.shares)), np.array(self.shares)[:, None]
@@ -69,6 +86,7 @@ class Siting:
 
     def inputs(self) -> dict[str, Any]:
         """The siting as a result folder's manifest records it."""
+        cap = {"up_to": None if self.up_to == inf else self.up_to}
         if not self.shares:
-            return {"buses": list(self.buses)}
-        return {"sites": dict(zip(self.buses, self.shares, strict=True)), "alpha": self.alpha}
+            return {"buses": list(self.buses)} | cap
+        return {"sites": dict(zip(self.buses, self.shares, strict=True)), "alpha": self.alpha} | cap

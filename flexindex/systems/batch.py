@@ -105,6 +105,7 @@ class Batch:
             upper=upper[free],
             nominal=pd.Series(self.nominal[period], common.nominal.index),
             names=self.names(period)[np.append(np.ones(len(offset), bool), free)],
+            omitted=common.omitted and common.omitted.at(period, free, lower),
         )
 
     def with_links(self, links: "Links") -> "Batch":
@@ -128,6 +129,16 @@ class Batch:
             floors=np.setdiff1d(common.floors, idle),
         )
         return Batch(linked, self.nominal, row_lower, self.row_upper, lower, upper)
+
+    def spread(self, shares: sparse.csr_array, nominal: pd.DataFrame) -> "Batch":
+        """The batch in other parameters, of which the present ones are these shares. No link moves a negative share."""
+        common, omitted = self.common, self.common.omitted
+        uncertain = common.unclipped @ shares + common.clipped @ shares.maximum(0)
+        omitted = omitted and replace(omitted, uncertain=omitted.uncertain @ shares)
+        common = replace(
+            common, uncertain=uncertain.tocsr(), nominal=nominal.iloc[0].rename(None), omitted=omitted
+        )
+        return replace(self, common=common, nominal=nominal.to_numpy())
 
     def no_links(self) -> "Links":
         return Links(np.zeros((self.row_lower.shape[1], 0)), np.zeros((1, 0)), np.zeros((1, 0)), [])

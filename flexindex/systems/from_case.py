@@ -18,7 +18,7 @@ from clearing.model.market import build_batch, build_program
 from clearing.model.monitored import Monitored
 from clearing.model.program import Program
 from clearing.model.security import Security
-from clearing.runs.manifest import recorded_options
+from clearing.runs.manifest import digest, recorded_options
 from flexindex.systems.batch import Batch, compact
 from flexindex.systems.extra_rows import availability_rows, cost_row, with_home_rows
 from flexindex.systems.parameters import Parameters
@@ -32,6 +32,7 @@ MOST_FACTORS = 40_000_000
 _SEGMENTS = 10
 """The chords of a quadratic cost with which a bound on cost begins. Proofs add knots where they need them."""
 
+_FEW_CORNERS = "ask `index` for a box --per-area, with no cost bound"
 _CHORDS = "This system bounds quadratic costs by their chords, so its index is a lower bound on the case's."
 
 
@@ -42,15 +43,25 @@ class SystemOptions:
     renewables: bool = False
     cost_bound: str | None = None
     epsilon: float = 0.0
+    per_area: bool = False
 
-    def inputs(self) -> dict[str, Any]:
-        """The options as a result folder's manifest records them."""
-        return recorded_options(self)
+    def parameters(self, case: Case) -> Parameters:
+        return Parameters.of(case, self.renewables, self.per_area)
+
+    def inputs(self, case: Case) -> dict[str, Any]:
+        """The options as a result folder's manifest records them. A case's own hash leaves out its areas."""
+        areas = {"areas_sha256": digest(case.buses["area"].factorize()[0])} if self.per_area else {}
+        return recorded_options(self) | areas
 
 
 @public
 def system_of(
-    case: Case, *, renewables: bool = False, cost_bound: str | None = None, epsilon: float = 0.0
+    case: Case,
+    *,
+    renewables: bool = False,
+    cost_bound: str | None = None,
+    epsilon: float = 0.0,
+    per_area: bool = False,
 ) -> System:
     """The case's constraints, with each inflexible load in each period as a parameter.
 
@@ -62,8 +73,9 @@ def system_of(
         cost_bound: "total" or "per-unit", to hold that cost within 1 + `epsilon` times its value at the case's
             optimum.
         epsilon: The share of extra cost that a cost bound allows.
+        per_area: Whether each area's total load is one parameter, spread over its buses as in that period.
     """
-    options = SystemOptions(renewables, cost_bound, epsilon)
+    options = SystemOptions(renewables, cost_bound, epsilon, per_area)
     system = as_system(case, options)
     return (
         replace(system, notices=(*system.notices, _CHORDS))
@@ -86,7 +98,7 @@ def as_system(source: Case | System, options: SystemOptions | None = None, tange
         return batch_of(source, options, secure_limits=Security.every, apart=False, steps=steps).at(0)
     if any(vars(options).values()):
         raise InputError(
-            "renewables, cost_bound and epsilon belong to a case. Give the case, or pass them to system_of."
+            "renewables, per_area, cost_bound and epsilon belong to a case. Give the case, or pass them to system_of."
         )
     return source
 
@@ -110,19 +122,20 @@ def batch_of(
     secure_limits: Callable[[Security], np.ndarray] = Security.screened,
     apart: bool = True,
     steps: SteppedCosts | None = None,
+    omitting: bool = False,
 ) -> Batch:
     """The system of each hour of a separable case; or, unless `apart`, the one system of all hours of any case.
 
     It has a floor at each bus that is to be `linked`. Where a rating may be lifted, it implies no other limit, so
-    `secure_limits` must be all of them. A cost bound on quadratic costs needs their `steps`.
+    `secure_limits` must be all of them. A cost bound on quadratic costs needs their `steps`. If it is
+    `omitting` the limits after outages, its systems say so.
     """
     case = steps.stepped()[0] if steps else with_firm_ratings(case, "The index")
-    secured = secure_limits(Security(case)) if len(case.outages) else np.zeros(0, int)
+    secured = secure_limits(Security(case)) if len(case.outages) and not omitting else np.zeros(0, int)
     limits, periods = len(case.lines) + 1 + len(secured), 1 if apart else len(case.hours)
     size = periods * limits * (len(case.generators) + len(case.loads) + len(case.offers))
-    remedies = ["use fewer hours (--hours A:B)"] * (periods > 1) + ["list fewer --outages"] * bool(
-        len(secured)
-    )
+    remedies = ["use fewer hours (--hours A:B)"] * (periods > 1)
+    remedies += ["list fewer --outages", _FEW_CORNERS] * bool(len(secured))
     remedy = ", or ".join(remedies) or "use a smaller case"
     require_size(
         f"The number of shift factors of {case.name}", size, MOST_FACTORS, f"{remedy[0].upper()}{remedy[1:]}."
@@ -139,13 +152,16 @@ def batch_of(
     parameters = Parameters.of(case, options.renewables)
     outputs = availability_rows(program, parameters.available)
     program, homes = with_home_rows(program)
-    nominal = parameters.table.fillna(0) if apart else parameters.joined.to_frame().T
-    batch = reduced(program, nominal, costs, outputs, homes)
-    return replace(batch, common=replace(batch.common, notices=notices_of(case, parameters, options)))
+    batch = reduced(program, parameters.nominal(not apart), costs, outputs, homes, case if omitting else None)
+    if options.per_area:
+        areas = options.parameters(case)
+        batch = batch.spread(areas.spreading(not apart), areas.nominal(not apart))
+    return replace(batch, common=replace(batch.common, notices=notices_of(case, options)))
 
 
-def notices_of(case: Case, parameters: Parameters, options: SystemOptions) -> tuple[str, ...]:
+def notices_of(case: Case, options: SystemOptions) -> tuple[str, ...]:
     """The case's own, and what the index reads differently from the market."""
+    parameters = Parameters.of(case, options.renewables)
     notices = list(with_firm_ratings(case, "The index").notices)
     if bids := len(case.loads) - parameters.loads:
         notices.append(f"{bids} loads have a bid and may go unserved, so they are not uncertain.")

@@ -7,17 +7,28 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from clearing.cases.case import Case
 from clearing.model.program import LinearProgram, Program
+from clearing.solving.known_limits import NO_LIMITS
 from clearing.solving.shift_factors import Reduction
 from flexindex.systems.batch import Batch, beside, compact
 from flexindex.systems.extra_rows import ExtraRows
+from flexindex.systems.omitted import Omitted
 from flexindex.systems.system import System
 
 
 def reduced(
-    program: Program, nominal: pd.DataFrame, costs: ExtraRows, outputs: ExtraRows, homes: ExtraRows
+    program: Program,
+    nominal: pd.DataFrame,
+    costs: ExtraRows,
+    outputs: ExtraRows,
+    homes: ExtraRows,
+    omitting: Case | None = None,
 ) -> Batch:
-    """The program and its extra rows, without the network's own variables and those that never move."""
+    """The program and its extra rows, without the network's own variables and those that never move.
+
+    `omitting` is the case, if the program lacks its limits after outages.
+    """
     (height, own), extras = program.matrix.shape, (costs, outputs, homes)
     width, extra_names = own + len(outputs.names), [name for extra in extras for name in extra.names]
     for extra in extras:
@@ -74,6 +85,13 @@ def reduced(
         np.append(computing, sources),
         owned=np.append(sources, shared_out),
     )
+    if omitting is not None:
+        flow = program.columns["flow"].index[0]
+        flows = reduction.factors_of(sparse.eye_array(width, format="csr")[flow])
+        constant = reduction.values_of(flow, constants[:, None])[:, 0]
+        common = replace(
+            common, omitted=Omitted(omitting, flows[:, free], flows[:, given], constant, NO_LIMITS)
+        )
     return Batch(common, nominal.to_numpy(), row_lower, row_upper, lower, upper)
 
 

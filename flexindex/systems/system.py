@@ -13,6 +13,7 @@ from clearing.model.limit_names import count_units, grouped
 from clearing.model.program import LinearProgram, linear_program
 from clearing.solving.conflict import find_conflict
 from clearing.solving.solve import solve
+from flexindex.systems.omitted import Omitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,8 @@ class System:
     notices: tuple[str, ...] = ()
     owned: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     """Rows that share out one parameter: a unit's availability, or a load that has links or places of its own."""
+    omitted: Omitted | None = None
+    """Limits that it has no rows for. Only `flexindex.bounds.proof.prove_index` heeds them."""
 
     @cached_property
     def clipped(self) -> sparse.csr_array:

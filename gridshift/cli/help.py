@@ -9,8 +9,9 @@ from typing import Any
 from gridshift.cli.parsing import StrictCommand
 
 _COMMON = {
-    "site", "alpha", "add", "buses", "curtail", "deviation", "renewables", "each_hour", "best", "budget",
-    "price_ranges", "hour", "hours", "secure", "out", "vary", "as_json", "help",
+    "site", "alpha", "add", "buses", "min_kv", "areas", "up_to", "curtail",
+    "deviation", "renewables", "per_area", "each_hour", "best", "budget", "price_ranges",
+    "hour", "hours", "secure", "out", "vary", "as_json", "help",
 }  # fmt: skip
 
 

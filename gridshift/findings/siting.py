@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from clearing import Case
+from clearing.cases.buses import bus_title, labels_of
+from clearing.conventions.display import rounded
 from clearing.conventions.errors import listing
 from clearing.conventions.name_lists import names_in
 from gridshift.findings.labels import dollars, saving_range
@@ -31,11 +34,24 @@ def percent(share: float) -> str:
 
 
 def place(headroom: "Headroom", name: Any) -> str:
-    return "the fleet" if "sites" in headroom.inputs else f"bus {name}"
+    return "the fleet" if "sites" in headroom.inputs else f"bus {bus_title(headroom.case, name)}"
 
 
-def _megawatts(load: float) -> str:
-    return f"{load:,.1f} MW" if load < inf else "any load"
+def _megawatts(load: float, at_least: bool) -> str:
+    return f"{'at least ' * at_least}{load:,.1f} MW" if load < inf else "any load"
+
+
+def _marked(loads: Any, at_least: Any) -> Any:
+    """A table or a column of headroom, with each that the cap decides as text."""
+    if not at_least.any(axis=None):
+        return loads
+    return loads.map(rounded).mask(at_least, loads.map(lambda load: f"≥ {load:,g}"))
+
+
+def with_labels(table: pd.DataFrame, case: Case) -> pd.DataFrame:
+    """A table by bus that begins with the buses' labels, if they have any."""
+    labels = labels_of(case, table.index)
+    return pd.concat([labels.set_axis(table.index), table], axis=1) if any(labels) else table
 
 
 def featured(headroom: "Headroom", count: int) -> list[str]:
@@ -62,11 +78,15 @@ def headroom_table(headroom: "Headroom") -> pd.DataFrame:
     )
     if len(rows) == len(shares):
         table = rows[["headroom", "hours_curtailed", "longest_hours"]].assign(limiting=rows["first"])
+        table["headroom"] = _marked(
+            table["headroom"], pd.Series(headroom.at_least.to_numpy()[0], table.index)
+        )
         table = table.set_axis([*map(percent, shares)]).rename(columns=lambda name: name.replace("_", " "))
         names = [headroom.rooms.columns[0]] * len(table)
     else:
         limiting = {bus: _limits_by_share(own) for bus, own in rows.groupby("bus", sort=False)}
-        table = headroom.by_share.rename(columns=percent).assign(limiting=pd.Series(limiting))
+        table = _marked(headroom.by_share, headroom.at_least).rename(columns=percent)
+        table = with_labels(table.assign(limiting=pd.Series(limiting)), headroom.case)
         names = table.index
     if headroom.islanded_by:
         table["not secure: cut off by"] = [listing(headroom.islanded_by.get(name, ()), 3) for name in names]
@@ -80,16 +100,23 @@ def headroom_findings(headroom: "Headroom") -> list[str]:
         state = "under the outages that leave it connected"
     else:
         table = table.drop(list(cut_off))
+    capped = headroom.at_least.loc[table.index]
+
+    def load(row: int, share: int) -> str:
+        return _megawatts(table.iloc[row, share], bool(capped.iloc[row, share]))
+
     text = (
         f"In {len(headroom.rooms):,} period(s) of {headroom.case.name}, {state}, {place(headroom, table.index[0])} "
-        f"can take {_megawatts(table.iloc[0, 0])} with {percent(least)} of its energy curtailed"
+        f"can take {load(0, 0)} with {percent(least)} of its energy curtailed"
     )
-    text += f", and {_megawatts(table.iloc[0, -1])} with {percent(others[-1])}." if others else "."
+    text += f", and {load(0, -1)} with {percent(others[-1])}." if others else "."
     if len(table) > 1:
+        alike = int(capped[least].sum())
+        text += f" So can {alike - 1:,} more" if alike > 1 else " That is the most"
+        median = _megawatts(table[least].median(), 2 * alike >= len(table))
         text += (
-            f" That is the most of {len(table):,} buses, each taken alone. The median is "
-            f"{_megawatts(table[least].median())}, and the least {_megawatts(table.iloc[-1, 0])} "
-            f"at bus {table.index[-1]}."
+            f" of {len(table):,} buses, each taken alone. The median is {median}, and the least {load(-1, 0)} "
+            f"at {place(headroom, table.index[-1])}."
         )
     if cut_off:
         places = listing(
@@ -100,7 +127,8 @@ def headroom_findings(headroom: "Headroom") -> list[str]:
 
 
 def scan_table(scan: "Scan") -> pd.DataFrame:
-    return scan.table.set_index("bus")[list(SCAN_LABELS)].rename(columns=lambda name: name.replace("_", " "))
+    table = scan.table.set_index("bus")[list(SCAN_LABELS)]
+    return with_labels(table.rename(columns=lambda name: name.replace("_", " ")), scan.case)
 
 
 def scan_findings(scan: "Scan") -> list[str]:
@@ -109,7 +137,8 @@ def scan_findings(scan: "Scan") -> list[str]:
         return [f"No bus has an answer in every hour with {add:g} MW more."]
     best, change = whole.iloc[0], whole["system_cost_change"].iloc[0]
     text = (
-        f"With {add:g} MW more and α = {scan.inputs['alpha']:g}, the consumer pays least at bus {best['bus']}: "
+        f"With {add:g} MW more and α = {scan.inputs['alpha']:g}, the consumer pays least at "
+        f"bus {bus_title(scan.case, best['bus'])}: "
         f"{'−' * int(best['strategic_payment'] < 0)}{dollars(best['strategic_payment'])} in {len(scan.case.hours):,} "
         f"period(s), of {len(whole):,} buses with an answer in all of them. Shifting saves it "
         f"{saving_range(best['saving'], best['saving_worst'])} there "

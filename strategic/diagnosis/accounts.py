@@ -183,17 +183,18 @@ class Outcomes(Solved):
 
     @cached_property
     def line_names(self) -> list[str]:
-        """AC lines, HVDC lines, and then the limits of security."""
+        """AC lines, HVDC lines, interfaces, and then the limits of security."""
         case, rows = self.problem.case, self.problem.program.rows.get("security")
         names = [] if rows is None else [rows.names[at] + rows.after(at) for at in range(len(rows.names))]
-        return [*case.lines.index, *case.dc_lines.index, *names]
+        interfaces = [f"interface {name}" for name in case.interfaces["interface"].unique()]
+        return [*case.lines.index.tolist(), *case.dc_lines.index, *interfaces, *names]
 
     @cached_property
     def congested(self) -> np.ndarray:
         """Whether each of `line_names` is congested: its limit has a price."""
         flags, rows = [self._priced("flow", False), self._priced("dc_flow", False)], self.problem.program.rows
-        if "security" in rows:
-            flags.append(np.abs(rows["security"].by_period(self.answers.duals)) > PRICE_TOLERANCE)
+        for block in filter(None, map(rows.get, ("interface", "security"))):
+            flags.append(np.abs(block.by_period(self.answers.duals)) > PRICE_TOLERANCE)
         return np.concatenate(flags, axis=2)
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from clearing.cases.buses import labels_of
 from clearing.cases.case import Case
 from clearing.cases.coupling import has_commitment
 from clearing.cases.what_ifs import flexible_loads
@@ -19,6 +20,7 @@ from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import hour_chunks
 from clearing.solving.compiled.shift_factor_market import repays_compiling
 from strategic.consumer.options import Consumer
+from strategic.methods.screening import with_known_limits
 from strategic.problem.method import Method
 from strategic.problem.posing import Problem, pose
 from strategic.problem.scheduling import Baseline, needs_schedule
@@ -85,6 +87,11 @@ def solve_scan(case: Case, chosen: range, addition: Addition, method: Method, fo
         compiled = repays_compiling(case, len(addition.buses) * 4 ** len(problem.buses))
         return replace(problem, compiled=compiled, needs_baseline=True)
 
+    @cache
+    def known() -> tuple[int, ...]:
+        """The limits of security that the study without the new site needs, with which every bus begins."""
+        return with_known_limits(posed(0)).known
+
     hours = hour_chunks(chosen, chunk_size(posed(places.index(addition.largest))))
     chunks = {
         f"{place:06d}_{key}": (place, own) for place in range(len(places)) for key, own in hours.items()
@@ -92,7 +99,7 @@ def solve_scan(case: Case, chosen: range, addition: Addition, method: Method, fo
 
     def arguments(chunk: tuple[int, range]) -> tuple[Problem]:
         place, own = chunk
-        return (posed(place).select(own),)
+        return (replace(posed(place).select(own), known=known()),)
 
     folder.solve_chunks(scan_chunk, chunks, arguments, size=lambda chunk: len(chunk[1]))
     found = (folder.joined([f"{place:06d}_{key}" for key in hours], "hours") for place in range(len(places)))
@@ -105,7 +112,7 @@ def solve_scan(case: Case, chosen: range, addition: Addition, method: Method, fo
             )
     table = pd.DataFrame(rows).astype({"bus": TEXT})
     table = table.sort_values(["unanswered", "strategic_payment"], kind="stable", ignore_index=True)
-    folder.write_tables({"scan": table})
+    folder.write_tables({"scan": table.assign(label=labels_of(case, table["bus"]).array)})
     unserved = without["hour"][without["infeasible"]].tolist()
     notices = [*posed(0).case.notices, *_notices(case, addition, table, unserved), *reasons]
     if schedules:

@@ -17,6 +17,7 @@ from clearing.formats.text_files import decode, read_bytes
 
 TABLES = ("bus", "gen", "branch", "dcline", "gencost", "dclinecost")
 _WIDTHS = {"bus": 5, "gen": 10, "branch": 11, "dcline": 17, "gencost": 4, "dclinecost": 4, "chgtab": 7}
+_WIDTHS |= {"if.map": 2, "if.lims": 3}
 """The last column that is needed."""
 
 
@@ -78,6 +79,8 @@ def field_matrix(fields: dict[str, Value], name: str, label: str) -> Matrix:
     value = fields.get(name)
     if value is None and name in ("gencost", "dcline", "dclinecost"):
         return Matrix(np.empty((0, 0)), np.empty(0, int))
+    if value is None and name.startswith("if."):
+        raise InputError(f"{label}: mpc.{name} is missing. Interfaces need both if.map and if.lims.")
     if value is None:
         raise InputError(
             f"{label}: mpc.{name} is missing. A MATPOWER case needs baseMVA, bus, gen and branch."

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from clearing.cases.buses import known_voltages
 from clearing.cases.case import Case
 from clearing.cases.schema import BASE_MVA
 from clearing.cases.topology import places_among_parallel, reference_buses
@@ -15,6 +16,7 @@ from clearing.conventions.errors import InputError, listing, require_choice
 from clearing.conventions.tolerances import LIMIT_ROUNDING
 from clearing.formats.matlab.values import Value
 from clearing.formats.matpower.costs import read_cost
+from clearing.formats.matpower.interfaces import FIELDS, with_interfaces
 from clearing.formats.matpower.matrices import (
     TABLES,
     CaseMatrix,
@@ -64,7 +66,7 @@ def read_matpower(path: Path, susceptance: str = "matpower") -> Case:
         for name, width in (("gen", 10), ("branch", 11)):
             tables[name] = replace(tables[name], values=tables[name].values[:, :width])
     notices = []
-    if extra := sorted({name.split(".")[0] for name in fields} - set(TABLES) - _DESCRIPTIVE):
+    if extra := sorted({name.split(".")[0] for name in fields.keys() - FIELDS} - set(TABLES) - _DESCRIPTIVE):
         notices.append(f"{path.name}: these fields are not modelled and are left out: {listing(extra, 12)}.")
 
     bus = tables["bus"]
@@ -73,6 +75,7 @@ def read_matpower(path: Path, susceptance: str = "matpower") -> Case:
     )
     bus.refuse(pd.Series(bus["BUS_I"]).duplicated().to_numpy(), "the bus number is used twice. Renumber one.")
     rows = np.flatnonzero(bus["BUS_TYPE"] != _ISOLATED) + 1
+    labels = np.array(row_labels(fields, "bus_name", len(bus.lines)), object)[rows - 1]
     isolated = bus.rows(bus["BUS_TYPE"] == _ISOLATED)
     bus = bus.rows(bus["BUS_TYPE"] != _ISOLATED)
     if len(isolated.lines):
@@ -90,6 +93,8 @@ def read_matpower(path: Path, susceptance: str = "matpower") -> Case:
                 reference=bus["BUS_TYPE"] == _REFERENCE,
                 shunt=bus["GS"],
                 source_row=rows if len(isolated.lines) else nan,
+                label=labels,
+                kv=known_voltages(bus.values[:, 9]) if bus.values.shape[1] > 9 else nan,
                 **{
                     name: bus.values[:, at]
                     for name, at in (("area", 6), ("zone", 10))
@@ -102,6 +107,7 @@ def read_matpower(path: Path, susceptance: str = "matpower") -> Case:
             **_generators(tables["gen"], tables["gencost"], isolated["BUS_I"], fields, notices),
             notices=notices,
         )
+    case = with_interfaces(case, fields, label, len(tables["branch"].lines))
     marked = np.flatnonzero(case.buses["reference"])
     if len(marked) > 1 and (spare := marked[reference_buses(case)[marked] != marked]).size:
         notice = (
@@ -177,6 +183,7 @@ def _generators(
         p_max=gen["PMAX"],
         p_min=gen["PMIN"],
         renewable=[fuels[row].lower() in ("wind", "solar") for row in rows],
+        fuel=[fuels[row] for row in rows],
     )
     return with_offers(table, terms)
 

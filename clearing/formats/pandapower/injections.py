@@ -38,6 +38,9 @@ def units_and_loads(net: Net, kilovolts: Mapping[str, float]) -> tuple[pd.DataFr
             p_min=np.where(free, low, given),
             p_max=np.where(free, high, given),
             renewable=free & np.isin(words, ("pv", "wp", "wt", "wind", "solar")),
+            fuel=sheet.texts("fuel" if sheet.find("fuel") is not None else "type", "")
+            if "gen" in kind
+            else "",
             priced=free | (kind == "gen"),
         )
         units.append(table[free] if kind in _CONSUMERS else table)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from clearing.cases.buses import known_voltages
 from clearing.cases.case import Case
 from clearing.cases.topology import first_of_island
 from clearing.conventions.errors import InputError, listing
@@ -61,11 +62,14 @@ def _refuse_unmodelled(net: Net) -> None:
 def _supplied_buses(net: Net, bus: Sheet, kilovolts: dict[str, float], lines: pd.DataFrame) -> pd.DataFrame:
     """The buses in service that reach a slack, if there is one, and the star points; indexed as in pandapower.
 
-    They keep their names if each has its own, and otherwise go by their index.
+    They keep their names if each has its own, and otherwise go by their index, with those names as labels.
     """
     table = rows(bus, "bus").set_axis(bus.texts(0)).assign(shunt=shunts(net, kilovolts))
+    table = table.assign(
+        kv=known_voltages(required(bus, "vn_kv")), zone=bus.texts("zone", ""), area=bus.texts("area", "")
+    )
     if (table["name"] == "").any() or table["name"].duplicated().any():
-        table["name"] = table.index
+        table["label"], table["name"] = table["name"], table.index
     table = table[bus.flags("in_service", 1) > 0]
     if stars := sorted({*lines["from_bus"], *lines["to_bus"]} - kilovolts.keys()):
         table = pd.concat([table, pd.DataFrame({"name": stars}, stars)])

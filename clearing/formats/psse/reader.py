@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from clearing.cases.buses import known_voltages
 from clearing.cases.case import Case
 from clearing.cases.schema import BASE_MVA
 from clearing.cases.validation import PLACE
@@ -125,6 +126,8 @@ def _bus_row(name: str, record: Record, shunt: float) -> dict[str, Any]:
         "name": name,
         "reference": record.number("IDE", 1) == _REFERENCE,
         "shunt": shunt,
+        "label": record.text("NAME"),
+        "kv": float(known_voltages(record.number("BASKV", 0))),
         **labels,
         PLACE: record.place,
     }

@@ -17,7 +17,7 @@ _FIELD = re.compile(r"""\s*+(?:'((?>(?:[^']|''|'(?![\s,/]|$))*))'|"([^"]*+)"|([^
 
 _POSITIONS: dict[str, dict[str, int | tuple[int, int, int]]] = {
     "case": {"IC": 0, "SBASE": 1, "REV": 2},
-    "bus": {"I": 0, "BASKV": 2, "IDE": 3, "AREA": 4, "ZONE": 5},
+    "bus": {"I": 0, "NAME": 1, "BASKV": 2, "IDE": 3, "AREA": 4, "ZONE": 5},
     "load": {"I": 0, "ID": 1, "STATUS": 2, "PL": 5, "IP": 7, "YP": 9, "DGENP": 14, "DGENF": 16},
     "fixed shunt": {"I": 0, "STATUS": 2, "GL": 3},
     "generator": {"I": 0, "ID": 1, "STAT": (14, 14, 15), "PT": (16, 16, 17), "PB": (17, 17, 18), "WMOD": (26, 26, 28)},

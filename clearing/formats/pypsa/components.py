@@ -22,6 +22,8 @@ from clearing.formats.pypsa.exports import Openers
 from clearing.formats.sheets.sheet import Sheet, without_folders
 
 _DESCRIPTIVE = ("network", "snapshots", "crs", "meta")
+_OUR_LABELS = {"buses": ("label", "kv", "area", "zone"), "generators": ("fuel",)}
+"""Columns that users add to PyPSA's tables, and a case keeps."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +109,7 @@ class Components:
         sheet.header[0] = "name"  # PyPSA takes the first column, whatever it is called
         sheet.header[1:] = ["" if name == "name" else name for name in sheet.header[1:]]
         ports = [name for name in sheet.header if kind == "links" and FURTHER_PORT.fullmatch(name)]
-        own = {*attributes.names, *ports}
+        own = {*attributes.names, *ports, *_OUR_LABELS.get(kind, ())}
         known = [at for at, name in enumerate(sheet.header) if name in own]
         unknown = [name for name in sheet.header if name and name not in own]
         sheet.header, sheet.columns = [sheet.header[at] for at in known], [sheet.columns[at] for at in known]

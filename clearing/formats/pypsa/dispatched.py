@@ -32,6 +32,7 @@ def generators(units: Components, fuels: dict[str, float], ramp_time: float) -> 
         renewable=np.array(
             [any(word in name.lower() for word in ("wind", "solar", "pv")) for name in carriers], bool
         ),
+        fuel=np.where((own := units.texts("fuel", "")) == "", carriers, own),
         **_dispatch(units, sign, ramp_time),
         **commitment_columns(units, sign, ramp_time),
     )

@@ -6,6 +6,7 @@ from math import inf, nan
 import numpy as np
 import pandas as pd
 
+from clearing.cases.buses import known_voltages
 from clearing.cases.case import Case
 from clearing.cases.validation import PLACE
 from clearing.conventions.errors import InputError
@@ -44,7 +45,9 @@ def read_pypsa(openers: Openers, name: str) -> Case:
     demand = derived(np.multiply, loads.values("p_set", 0), -loads.numbers("sign", -1))
     with np.errstate(all="ignore"):  # what is not finite is refused when the case is checked
         tables = {
-            "buses": buses.table("buses", reference=buses.texts("control", "") == "Slack", **positions),
+            "buses": buses.table(
+                "buses", reference=buses.texts("control", "") == "Slack", **positions, **_labels(buses)
+            ),
             "loads": loads.table("loads", bus=loads.texts("bus"), demand=demand),
             "generators": generators(units, fuels, ramp_time),
             "lines": branches(network, buses),
@@ -63,6 +66,15 @@ def read_pypsa(openers: Openers, name: str) -> Case:
     if Components(network, "shunt_impedances").numbers("g", 0).any():
         network.notices.append("Shunt impedances draw no power, as in PyPSA's own optimisation.")
     return Case(name=name, periods=periods, series=network.series, notices=network.notices, **tables)
+
+
+def _labels(buses: Components) -> dict[str, np.ndarray]:
+    """The buses' own columns. A `v_nom` of 1 is PyPSA's default, and so no voltage."""
+    nominal, own = buses.numbers("v_nom", nan), pd.to_numeric(buses.texts("kv", ""), errors="coerce")
+    kilovolts = np.where(np.isnan(own), np.where(nominal == 1, nan, nominal), own)
+    return {"kv": known_voltages(kilovolts)} | {
+        name: buses.texts(name, "") for name in ("label", "area", "zone")
+    }
 
 
 def _periods(network: Network) -> pd.DataFrame:

@@ -10,6 +10,9 @@ _BY_COLUMN = {
     "bus": "node bus_id bus_name bus_number gen_bus",
     "from_bus": "from fbus f_bus bus0 bus_from from_node from_bus_number from_number",
     "to_bus": "to tbus t_bus bus1 bus_to to_node to_bus_number to_number",
+    "kv": "base_kv v_nom vn_kv",
+    "flow_min": "min lower lower_limit min_flow p_min",
+    "flow_max": "max upper upper_limit max_flow p_max limit",
     "reactance": "x br_x",
     "rating": "limit rate_a rate rate1 s_nom s_max capacity line_limit flow_limit thermal_limit thermal_rating "
     "cont_rating normal_rating max_flow f_max p_max",
@@ -40,6 +43,10 @@ _BY_TABLE = {
     ("generators", "name"): "generator unit gen gen_uid",
     ("outages", "outage"): "name id label contingency event group outage_id outage_name",
     ("outages", "line"): "branch line_name line_id uid",
+    ("generators", "fuel"): "carrier fuel_type",
+    ("interfaces", "interface"): "name id flowgate interface_name",
+    ("interfaces", "line"): "branch line_name line_id",
+    ("interfaces", "weight"): "factor coefficient direction sign",
     ("sites", "load"): "demand mw size",
     ("loads", "demand"): "mw",
     ("storage", "power"): "mw",
@@ -59,6 +66,8 @@ _LIMITS = {
     ("sites", "max_increase"): r"incr|up|more",
     ("sites", "capacity"): r"max|limit|cap|rat|mw",
     ("storage", "energy_min"): r"min",
+    ("interfaces", "flow_min"): r"min|low|rev|neg",
+    ("interfaces", "flow_max"): r"max|up|for|pos|lim|rat|cap|mw",
 }
 """Limits that may be left out, and which names suggest each. Any name suggests a line's rating."""
 

@@ -111,12 +111,16 @@ def _columns(sheet: Sheet, table: Table) -> dict[str, int]:
         )
         if name is None or name in own or (name == "name" and table.column(name).default is not None):
             continue
+        if name in found and table.column(name).label:
+            continue
         if name in found:
             raise InputError(
                 f"{sheet.label}: {sheet.header[found[name]]!r} and {header!r} may both be {name}. "
                 f"Rename the right one to {name!r}."
             )
         found[name] = at
+    if "label" in found and "name" not in found:
+        found["name"] = found.pop("label")
     return found
 
 

@@ -8,6 +8,7 @@ from clearing.conventions.tolerances import RESIDUAL_TOLERANCE
 from clearing.model.program import LinearProgram, Program
 from clearing.solving.certificates import is_optimal
 from clearing.solving.compiled.jit import entry, inline
+from clearing.solving.compiled.power_flow import power_flow_kind
 from clearing.solving.shift_factors import Reduction
 
 _KEPT = 3
@@ -26,7 +27,7 @@ def reduction_of(batch: Program, compiled: bool) -> Reduction:
         batch.network_rows.tobytes() + batch.network_columns.tobytes() + repr(matrix.shape).encode()
     )
     found = _last.pop(digest.digest(), None) or Reduction(
-        batch, batch.network_rows, batch.network_columns, compiled
+        batch, batch.network_rows, batch.network_columns, power_flow_kind(compiled)
     )
     for older in list(_last)[:-_KEPT]:
         _last.pop(older, None)

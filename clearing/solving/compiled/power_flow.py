@@ -1,27 +1,12 @@
-"""One period's network equations, factorised, which give the flows and angles for many injections at once."""
+"""The network's equations, solved by compiled code."""
 
-import hashlib
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from clearing.solving.compiled.jit import entry
-
-
-class PowerFlow:
-    """The equations in SuperLU. Raises `RuntimeError` if they are singular."""
-
-    def __init__(self, equations: sparse.csc_array) -> None:
-        self._factor = splu(equations)
-
-    def solve(self, right: np.ndarray, transposed: str = "N") -> np.ndarray:
-        """Solve the equations, or with "T" their transpose, for each column of `right`."""
-        if right.ndim == 2 and right.shape[1] > 2 * len(right):  # so many points that an inverse pays
-            used = np.flatnonzero(right.any(axis=1))
-            return self._factor.solve(np.eye(len(right))[:, used], transposed) @ right[used]
-        return self._factor.solve(right, transposed)
+from clearing.solving.power_flow import PowerFlow
 
 
 @entry("flows on large grids")
@@ -38,7 +23,7 @@ def _substitute(
 
 
 class CompiledPowerFlow(PowerFlow):
-    """The equations, solved with their triangular factors by our own code, which for many points is several times faster."""
+    """The equations, solved with their triangular factors by our own code: for many points, several times as fast."""
 
     def __init__(self, equations: sparse.csc_array) -> None:
         super().__init__(equations)
@@ -68,16 +53,5 @@ def _in_turn(lower: sparse.sparray, upper: sparse.sparray) -> Iterator[tuple]:
         yield starts, others, triangle.data, order
 
 
-_last: dict[bytes, PowerFlow] = {}
-
-
-def power_flow_of(equations: sparse.csr_array, compiled: bool) -> PowerFlow:
-    """The factorised equations. The last are kept, since programs with other limits share their network."""
-    matrix, digest = equations.tocsc(), hashlib.sha256(bytes([compiled]))
-    for part in (matrix.indptr, matrix.indices, matrix.data):
-        digest.update(part.tobytes())
-    if (found := _last.get(digest.digest())) is None:
-        found = (CompiledPowerFlow if compiled and matrix.nnz else PowerFlow)(matrix)
-        _last.clear()
-        _last[digest.digest()] = found
-    return found
+def power_flow_kind(compiled: bool) -> type[PowerFlow]:
+    return CompiledPowerFlow if compiled else PowerFlow

@@ -9,7 +9,7 @@ from gridshift.cli.options.figure import FigureOptions
 from gridshift.cli.options.group import option
 from gridshift.cli.options.hours import Hours
 from gridshift.cli.options.run import Out, RunOptions
-from gridshift.cli.options.siting import Buses, site_loads
+from gridshift.cli.options.siting import Areas, Buses, MinKv, site_loads
 from gridshift.cli.output.strict_json import print_json, with_listed_names
 from gridshift.cli.output.text import say, show
 
@@ -18,6 +18,9 @@ def headroom(
     case: CaseName,
     *,
     buses: Buses = None,
+    min_kv: MinKv = None,
+    areas: Areas = None,
+    up_to: Annotated[float | None, option("Follow a room no further than this. It saves time.", "MW")] = None,
     curtail: Annotated[
         list[float] | None,
         option("Share of its energy that the load may lose. Default: 0, 0.0025, 0.005, 0.01, 0.05.", "SHARE"),
@@ -49,7 +52,7 @@ def headroom(
 
     shares, sites = checked_shares(curtail or SHARES), site_loads(site)
     market = case_options.load(case, hours).select(hours)
-    siting = Siting.of(market, buses or None, sites, alpha)
+    siting = Siting.of(market, buses or None, sites, alpha, min_kv=min_kv, area=areas or None, up_to=up_to)
     found = run_options.finish(HeadroomJob(market, siting, shares), out, "hours at each bus")
     if as_json:
         rows = with_listed_names(found.table)

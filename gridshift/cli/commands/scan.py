@@ -9,7 +9,7 @@ from gridshift.cli.options.figure import FigureOptions
 from gridshift.cli.options.group import option
 from gridshift.cli.options.hours import Hours
 from gridshift.cli.options.run import Out, RunOptions
-from gridshift.cli.options.siting import Buses, SiteScale, site_loads
+from gridshift.cli.options.siting import Areas, Buses, MinKv, SiteScale, site_loads
 from gridshift.cli.options.strategic_method import ShiftMethodOptions
 from gridshift.cli.output.exits import without_answer
 from gridshift.cli.output.strict_json import print_json
@@ -26,6 +26,8 @@ def scan(
     ] = None,
     site_scale: SiteScale = None,
     buses: Buses = None,
+    min_kv: MinKv = None,
+    areas: Areas = None,
     hours: Hours = None,
     out: Out = Path("results/scan"),
     run_options: RunOptions,
@@ -42,13 +44,16 @@ def scan(
     Example:
       gridshift scan example:three-zone --site 1:200 --site 2:200 --add 400 --alpha 0.4 --out results/where
     """
+    from clearing.cases.buses import buses_to_try
     from clearing.cases.what_ifs import with_scaled_sites
     from gridshift.findings.siting import scan_findings, scan_table, scan_verdict
     from strategic.scan import ScanJob, addition_of
 
     scale = 1.0 if site_scale is None else site_scale
     market, sites = with_scaled_sites(case_options.load(case, hours), site_loads(site), scale)
-    addition = addition_of(market, sites, add, alpha, buses or None)
+    addition = addition_of(
+        market, sites, add, alpha, buses_to_try(market, buses or None, min_kv, areas or None)
+    )
     job = ScanJob(market, addition, method_options.method(), hours)
     found = run_options.finish(job, out, "hours at each bus")
     status, reason = scan_verdict(found)

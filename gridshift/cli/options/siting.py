@@ -5,6 +5,10 @@ from typing import Annotated
 from gridshift.cli.options.group import option
 
 Buses = Annotated[list[str] | None, option("A bus to try. Repeat for each. Default: all.", "BUS", "--bus")]
+MinKv = Annotated[float | None, option("Try only the buses of at least this voltage.", "KV")]
+Areas = Annotated[
+    list[str] | None, option("Try only the buses in this area. Repeat for each.", "NAME", "--area")
+]
 SiteScale = Annotated[
     float | None, option("Multiply the sites, with their limits and any --flexible load. Default: 1.", "X")
 ]

@@ -59,6 +59,9 @@ class ParameterOptions(OptionGroup):
     TITLE = "The uncertainty"
 
     renewables: Annotated[bool, option("Renewable output is uncertain too.", None, "--renewables")] = False
+    per_area: Annotated[bool, option("One parameter for each area: its total load.", None, "--per-area")] = (
+        False
+    )
 
     def system_options(self, **cost_bound: Any) -> "SystemOptions":
         from flexindex.systems.from_case import SystemOptions
