@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from clearing.cases.case import Case
 from clearing.cases.hour_choice import hour_range
 from clearing.conventions.arguments import public
 from clearing.conventions.display import Displayed
@@ -80,6 +81,12 @@ def stored_market(kind: type[Kind], stored: StoredResult, names: Iterable[str]) 
     large = tuple(name for name in tables if f"{name}.csv" not in manifest.files)
     name, objective = manifest.inputs["case"], manifest.content["objective"]
     return kind(stored.path, name, objective, stored.notices, tables, large, stored)
+
+
+def stored_case_of(market: StoredMarket) -> Case | None:
+    """The case that was cleared. The folders of the first releases did not keep it."""
+    stored = market._stored  # noqa: SLF001
+    return stored.case() if stored.has_case else None
 
 
 def drawn_hours(market: StoredMarket) -> range:

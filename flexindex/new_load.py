@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearing.cases.buses import labels_of
+from clearing.cases.buses import with_labels
 from clearing.cases.case import Case, shared_tables
 from clearing.cases.edits import with_firm_ratings
 from clearing.cases.hour_choice import Hours
@@ -112,11 +112,9 @@ class Headroom(Displayed):
         outages = ", with outages" if len(self.case.outages) else ""
         headline = f"Headroom in {self.case.name}{outages}, over {len(self.rooms):,} period(s): MW by share curtailed"
         cut_off = {name: listing(names, 3) for name, names in self.islanded_by.items()}
-        table = self.by_share
+        table = with_labels(self.by_share, self.case)
         if self.at_least.any(axis=None):
             headline += f", where {self._cap:,g} means at least that"
-        if (labels := labels_of(self.case, table.index)).ne("").any():
-            table = table.assign(label=labels.array)
         if cut_off:
             table = table.assign(islanded_by=[cut_off.get(name, "") for name in table.index])
         return headline, table

@@ -28,6 +28,14 @@ def labels_of(case: Case, buses: Iterable[Any]) -> pd.Series:
     return labels.where(labels != labels.index, "").reindex(list(buses), fill_value="")
 
 
+def with_labels(table: pd.DataFrame, case: Case) -> pd.DataFrame:
+    """A table by bus that begins with the buses' labels, if they have any."""
+    table, labels = table.copy(), labels_of(case, table.index)
+    if any(labels):
+        table.insert(0, "label", labels.to_numpy(object))
+    return table
+
+
 def bus_title(case: Case, bus: str) -> str:
     """A bus's name, and in brackets any label."""
     return f"{bus} ({label})" if (label := labels_of(case, [bus]).iloc[0]) else bus

@@ -4,6 +4,7 @@ import io
 import os
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -125,7 +126,12 @@ class ResultFolder:
                 for name, data in stored.items():
                     write_file(self.draft / "inputs" / part / name, data)
             written = sorted(filter(Path.is_file, self.draft.rglob("[!.]*")))
-            files = {file.relative_to(self.draft).as_posix(): file_sha256(file) for file in written}
+            with ThreadPoolExecutor(self.run.workers.local_count) as pool:
+                hashes = list(pool.map(file_sha256, written))
+            files = {
+                file.relative_to(self.draft).as_posix(): own
+                for file, own in zip(written, hashes, strict=True)
+            }
             content = (
                 self._manifest.content | dict(facts) | {"complete": True, "files": files, "notices": notices}
             )

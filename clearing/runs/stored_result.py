@@ -66,6 +66,10 @@ class StoredResult:
         paths = (PurePosixPath(name) for name in self._stamps if name.startswith(f"inputs/{part}/"))
         return {path.stem: self.table(str(path.with_suffix(""))) for path in paths}
 
+    @property
+    def has_case(self) -> bool:
+        return "inputs/case/about.parquet" in self.manifest.files
+
     def case(self) -> Case:
         """The case as it was solved."""
         return self._case or stored_case(self.input_tables("case"), self.manifest.folder)

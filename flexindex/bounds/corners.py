@@ -16,6 +16,7 @@ from scipy import sparse
 from clearing.cases.case import Case
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.size_limits import require_size
+from clearing.conventions.tolerances import POINT_TOLERANCE
 from clearing.model.monitored import Monitored, Rounds
 from clearing.model.security import has_many_limits
 from clearing.solving.deadline import Deadline
@@ -100,8 +101,12 @@ class CornerSearch:
         corners = (
             product((1.0, -1.0), repeat=count) if shape.norm == inf else np.kron(np.eye(count), [[1], [-1]])
         )
-        for corner in map(np.array, corners):
-            solution = self._follow(shape.deviation(corner), stop.size, deadline)
+        for deviation in (shape.deviation(np.array(corner)) for corner in corners):
+            if (
+                np.abs(deviation).sum() <= POINT_TOLERANCE
+            ):  # a one-sided box has the nominal point as a corner
+                continue
+            solution = self._follow(deviation, stop.size, deadline)
             if solution.status == "time_limit":
                 return stop._replace(is_first=False)
             if not solution.optimal:
@@ -117,10 +122,8 @@ class CornerSearch:
 
     def _follow(self, deviation: np.ndarray, most: float, deadline: Deadline) -> Solution:
         """The x, and last the greatest size along a deviation, that keep every limit."""
-        omitted, gain = (
-            self._omitted,
-            np.abs(deviation).sum(),
-        )  # in MW, for which the solver's tolerances are meant
+        omitted = self._omitted
+        gain = max(np.abs(deviation).sum(), 1)  # in MW, for which the solver's tolerances are meant
         for _ in self._rounds:
             if (new := np.setdiff1d(self._rounds.limits, np.append(self._limits, omitted.taken))).size:
                 recourse, uncertain, lower, upper = omitted.rows(new)

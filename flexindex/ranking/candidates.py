@@ -35,7 +35,7 @@ class LinkBuilder:
     """Some candidates as more recourse for a batch that has a floor under each of their places."""
 
     def __init__(self, candidates: Candidates, batch: Batch) -> None:
-        self.candidates, members = candidates, candidates.members
+        self.candidates, members, batch = candidates, candidates.members, batch.by_load or batch
         uncertain = batch.common.uncertain[:, members.indices[members.indptr[:-1]]]
         self.columns = uncertain.toarray().T / candidates.durations[:, None]
         """What 1 MWh more at each place does to the rows: (places, rows)."""

@@ -35,6 +35,8 @@ class Batch:
     row_upper: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+    by_load: "Batch | None" = None
+    """If its parameters are areas: the same batch with a parameter for each load, between which links are made."""
 
     @classmethod
     def of(cls, system: System) -> "Batch":
@@ -48,7 +50,10 @@ class Batch:
     def select(self, periods: slice | np.ndarray) -> "Batch":
         varying = {name: vectors for name in _BOUNDS if len(vectors := getattr(self, name)) > 1}
         parts = {name: vectors[periods] for name, vectors in varying.items()}
-        return replace(self, common=replace(self.common), nominal=self.nominal[periods], **parts)
+        by_load = self.by_load and self.by_load.select(periods)
+        return replace(
+            self, common=replace(self.common), nominal=self.nominal[periods], by_load=by_load, **parts
+        )
 
     def bounds(self, period: int) -> tuple[np.ndarray, ...]:
         """The lower and upper bounds of the rows, and then those of x."""
@@ -138,7 +143,7 @@ class Batch:
         common = replace(
             common, uncertain=uncertain.tocsr(), nominal=nominal.iloc[0].rename(None), omitted=omitted
         )
-        return replace(self, common=common, nominal=nominal.to_numpy())
+        return replace(self, common=common, nominal=nominal.to_numpy(), by_load=None if omitted else self)
 
     def no_links(self) -> "Links":
         return Links(np.zeros((self.row_lower.shape[1], 0)), np.zeros((1, 0)), np.zeros((1, 0)), [])

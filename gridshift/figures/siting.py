@@ -15,7 +15,7 @@ from clearing.cases.needs import chosen_buses
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import require_choice
 from gridshift.figures.days import Calendar
-from gridshift.figures.grid import draw_grid, name_point
+from gridshift.figures.grid import draw_grid, name_buses
 from gridshift.figures.style import (
     BLUE,
     GREY,
@@ -37,9 +37,17 @@ if TYPE_CHECKING:
 _NAMED = 5
 
 
-def _grid(ax: Axes, case: Case, values: pd.Series, label: str, colours: str, blank: str) -> np.ndarray:
-    """The buses of `values` in colour, and the first few by name. Returns the position of every bus."""
-    points, size = draw_grid(ax, case)[0], float(np.clip(7000 / len(case.buses), 5, 110))
+def _grid(
+    ax: Axes, case: Case, values: pd.Series, label: str, colours: str, blank: str, capped: bool = False
+) -> np.ndarray:
+    """The buses of `values` in colour, and the first few by name. Returns the position of every bus.
+
+    If the greatest value is `capped`, so that many buses tie, the last few are named instead.
+    """
+    points, size = (
+        draw_grid(ax, case)[0],
+        float(np.clip(7000 / (len(case.buses) * len(values)) ** 0.5, 9, 110)),
+    )
     own, known = points[case.bus_positions(values.index)], np.isfinite(values.to_numpy())
     if known.any():
         first, third = np.quantile(values[known], [0.25, 0.75])
@@ -48,14 +56,23 @@ def _grid(ax: Axes, case: Case, values: pd.Series, label: str, colours: str, bla
         style: dict = {"edgecolors": "#333333", "linewidths": 0.4 * (size > 20), "cmap": colours, "vmax": top}
         dots = ax.scatter(own[known, 0], own[known, 1], s=size, c=values[known], zorder=3, **style)
         colour_bar(
-            ax, dots, label, format="{x:,.0f}", extend="max" if top < values[known].max() else "neither"
+            ax,
+            dots,
+            label,
+            format="{x:,.0f}",
+            extend="max" if capped or top < values[known].max() else "neither",
         )
     if not known.all():
         marks = ax.scatter(own[~known, 0], own[~known, 1], s=size / 2, c=VERMILION, marker="x", zorder=3)
         marks.set_label(blank)
         legend(ax, 1)
-    for bus, point in zip(values.index[:_NAMED], own, strict=False):
-        name_point(ax, bus, point, (6, 6))
+    name_buses(
+        ax,
+        case,
+        (values.index[::-1] if capped else values.index)[: 2 * _NAMED],
+        points,
+        _NAMED if size > 20 else 3,
+    )
     return points
 
 
@@ -73,13 +90,16 @@ def plot_headroom_map(headroom: "Headroom", ax: Axes | None = None, *, curtail: 
     if "sites" in headroom.inputs:
         loads = pd.Series(headroom.inputs["sites"]) * loads.iloc[0]
     ax = prepared(ax, f"Headroom with {percent(share)} of the energy curtailed", "", "")
-    points = _grid(
-        ax, headroom.case, loads.sort_values(ascending=False), "New load (MW)", "viridis", "no limit"
+    loads, capped = (
+        loads.sort_values(ascending=False, kind="stable"),
+        (loads == headroom.inputs["up_to"]).sum() > 1,
     )
+    points = _grid(ax, headroom.case, loads, "New load (MW)", "viridis", "no limit", capped)
     if headroom.islanded_by and "sites" not in headroom.inputs:
         points = points[headroom.case.bus_positions(headroom.islanded_by)]
+        size = 220 if len(points) <= 10 else 50
         rings = ax.scatter(
-            points[:, 0], points[:, 1], s=220, facecolors="none", edgecolors=VERMILION, zorder=4
+            points[:, 0], points[:, 1], s=size, facecolors="none", edgecolors=VERMILION, zorder=4
         )
         rings.set_label("cut off by one outage")
         legend(ax, 2)

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 
+from clearing.cases.buses import bus_title
 from clearing.conventions.arguments import public
 from gridshift.figures.grid import draw_grid, name_point
 from gridshift.figures.style import BLUE, GREEN, ORANGE, PURPLE, VERMILION, colour_bar, cut, legend, prepared
@@ -75,6 +76,6 @@ def plot_study_grid(study: "Study", ax: Axes | None = None, *, alpha: float | No
         if flags.any():
             handles.append(ax.scatter(sites[flags, 0], sites[flags, 1], 110, colour, zorder=4, label=label))
     for (bus, shift), point in zip(shifts.items(), sites, strict=True):
-        name_point(ax, f"{cut(bus, 16)}: {shift:+,.0f} MW", point, (8, 8))
+        name_point(ax, f"{cut(bus_title(case, bus), 16)}: {shift:+,.0f} MW", point, (8, 8))
     legend(ax, handles=handles)
     return ax

@@ -68,7 +68,7 @@ def left_out(stored: StoredResult) -> Iterator[str]:
 
 
 def _case_of(stored: StoredResult) -> Case | None:
-    return stored.case() if _CASE in stored.manifest.files else None
+    return stored.case() if stored.has_case else None
 
 
 def origin(manifest: Manifest) -> dict[str, str]:

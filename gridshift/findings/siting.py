@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from clearing import Case
-from clearing.cases.buses import bus_title, labels_of
+from clearing.cases.buses import bus_title, with_labels
 from clearing.conventions.display import rounded
 from clearing.conventions.errors import listing
 from clearing.conventions.name_lists import names_in
@@ -27,6 +26,9 @@ SCAN_LABELS = {
     "misaligned": "Misaligned hours",
     "unanswered": "Unanswered hours",
 }
+
+_LONG = 80
+"""A table of more buses than this is a long one."""
 
 
 def percent(share: float) -> str:
@@ -48,15 +50,10 @@ def _marked(loads: Any, at_least: Any) -> Any:
     return loads.map(rounded).mask(at_least, loads.map(lambda load: f"≥ {load:,g}"))
 
 
-def with_labels(table: pd.DataFrame, case: Case) -> pd.DataFrame:
-    """A table by bus that begins with the buses' labels, if they have any."""
-    labels = labels_of(case, table.index)
-    return pd.concat([labels.set_axis(table.index), table], axis=1) if any(labels) else table
-
-
 def featured(headroom: "Headroom", count: int) -> list[str]:
-    """Buses evenly spread from the most headroom to the least."""
-    names = headroom.by_share.index
+    """Buses evenly spread from the most headroom to the least, without those that the cap decides if others remain."""
+    capped = headroom.at_least.iloc[:, 0]
+    names = capped.index if capped.all() else capped.index[~capped]
     return names[np.unique(np.linspace(0, len(names) - 1, count).round().astype(int))].tolist()
 
 
@@ -71,7 +68,10 @@ def _limits_by_share(rows: pd.DataFrame) -> str:
 
 
 def headroom_table(headroom: "Headroom") -> pd.DataFrame:
-    """The headroom by bus, with what limits it most at each share; for one bus or a fleet, by share."""
+    """The headroom by bus, with what limits it most; for one bus or a fleet, by share.
+
+    A long table names only the limit at the least share.
+    """
     shares = headroom.inputs["curtail"]
     rows = headroom.table.assign(
         first=[next(iter(names_in(cell)), "") for cell in headroom.table["limiting"]]
@@ -84,6 +84,7 @@ def headroom_table(headroom: "Headroom") -> pd.DataFrame:
         table = table.set_axis([*map(percent, shares)]).rename(columns=lambda name: name.replace("_", " "))
         names = [headroom.rooms.columns[0]] * len(table)
     else:
+        rows = rows if len(rows) <= _LONG * len(shares) else rows[rows["curtail"] == shares[0]]
         limiting = {bus: _limits_by_share(own) for bus, own in rows.groupby("bus", sort=False)}
         table = _marked(headroom.by_share, headroom.at_least).rename(columns=percent)
         table = with_labels(table.assign(limiting=pd.Series(limiting)), headroom.case)
@@ -91,6 +92,24 @@ def headroom_table(headroom: "Headroom") -> pd.DataFrame:
     if headroom.islanded_by:
         table["not secure: cut off by"] = [listing(headroom.islanded_by.get(name, ()), 3) for name in names]
     return table
+
+
+def headroom_by_area(headroom: "Headroom") -> pd.DataFrame:
+    """The headroom at the least share, by area. It has no rows unless the buses are many, and in several areas."""
+    loads, capped, case = headroom.by_share.iloc[:, 0], headroom.at_least.iloc[:, 0], headroom.case
+    areas = case.buses["area"].reindex(loads.index)
+    if len(loads) <= _LONG or areas.nunique() < 2:
+        return pd.DataFrame()
+    figures = loads.groupby(areas).agg(["min", "median", "max"]).set_axis(["least", "median", "most"], axis=1)
+    table = _marked(figures, (figures == headroom.inputs["up_to"]) & capped.any())
+    table.insert(0, "buses", loads.groupby(areas).size())
+    if capped.any():
+        table["at the cap"] = capped.groupby(areas).sum()
+    secure = loads.drop(list(headroom.islanded_by))
+    best = secure.groupby(areas[secure.index]).idxmax().map(lambda bus: bus_title(case, bus))
+    return table.assign(**{"a bus with the most": best}).rename(
+        lambda area: f"area {area}" if area else "no area"
+    )
 
 
 def headroom_findings(headroom: "Headroom") -> list[str]:

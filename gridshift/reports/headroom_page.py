@@ -7,10 +7,12 @@ from flexindex import Headroom
 from gridshift import figures
 from gridshift.figures.style import panels
 from gridshift.findings.siting import (
+    headroom_by_area,
     headroom_findings,
     headroom_table,
+    percent,
 )
-from gridshift.reports.section import MOST_BUSES, Section, first_buses
+from gridshift.reports.section import MOST_BUSES, Section
 
 
 def page(found: Headroom) -> dict[str, Any]:
@@ -19,7 +21,15 @@ def page(found: Headroom) -> dict[str, Any]:
         "load that loses no more than the given share of its energy by yielding to those rooms."
     )
     table, unserved = headroom_table(found), len(found.unserved_hours)
-    caption = f"{first_buses(len(table))}Headroom in MW by share curtailed, and what limits it most"
+    caption = "Headroom in MW by share curtailed, and what limits it most"
+    if len(table) > MOST_BUSES:
+        caption = f"The {MOST_BUSES // 2} of {len(table):,} buses with the most, and those with the least. {caption}"
+        table = table.drop(table.index[MOST_BUSES // 2 : -MOST_BUSES // 2])
+    tables = [(caption, table)]
+    if len(by_area := headroom_by_area(found)):
+        tables.insert(
+            0, (f"Headroom in MW by area, with {percent(found.inputs['curtail'][0])} curtailed", by_area)
+        )
     sections = [
         Section(
             "Findings",
@@ -28,7 +38,7 @@ def page(found: Headroom) -> dict[str, Any]:
         ),
         Section("The grid", figures=[panels(partial(figures.plot_headroom_map, found), size=(10, 6))]),
         Section("When a site must yield", figures=[panels(partial(figures.plot_curtailment, found))]),
-        Section("Headroom", tables=[(caption, table.head(MOST_BUSES))]),
+        Section("Headroom", tables=tables),
     ]
     return {
         "title": f"Headroom in {found.case.name}",

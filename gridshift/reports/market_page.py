@@ -10,9 +10,10 @@ import pandas as pd
 from clearing.conventions.display import rounded
 from clearing.model.limit_names import after_outage
 from clearing.outcomes.market_tables import OVER_TIME
-from clearing.stored_market import StoredMarket, drawn_hours
+from clearing.stored_market import StoredMarket, drawn_hours, stored_case_of
 from gridshift import figures
 from gridshift.figures.style import panels
+from gridshift.findings.market import MANY_BUSES, interface_table, price_tables
 from gridshift.reports.section import MOST_ROWS, Section
 
 
@@ -34,7 +35,7 @@ def page(market: StoredMarket) -> dict[str, Any]:
         f"mean of {rounded(spread['mean'])} and a standard deviation of {rounded(spread['std'])}."
     )
     if drawn.step > 1:
-        text += f" The charts show one period in {drawn.step:,}."
+        text += f" The charts and the tables of prices show one period in {drawn.step:,}."
     times = table("times")
     draws = [
         partial(figures.plot_prices, prices, low=table("price_low"), high=table("price_high"), times=times)
@@ -53,7 +54,15 @@ def page(market: StoredMarket) -> dict[str, Any]:
         tables.append(("CO2 caps, in t and $/t", caps))
     note = "Revenue is negative for those who pay, and sums to 0. A line's revenue is its congestion rent."
     charts = [panels(partial(figures.plot_settlement, settlement), size=(10, 3.2))] if len(settlement) else []
-    sections = [Section("Prices", [text], [panels(*draws)]), Section("Settlement", [note], charts, tables)]
+    case = stored_case_of(market) if prices.shape[1] > MANY_BUSES else None
+    by_place = list(price_tables(case, prices)) if case else []
+    sections = [
+        Section("Prices", [text], [panels(*draws)], by_place),
+        Section("Settlement", [note], charts, tables),
+    ]
+    if "interface_flows" in market.tables:
+        interfaces = interface_table(market.table("interface_flows"), market.table("interface_prices"))
+        sections.append(Section("Interfaces", tables=[("Flows and prices of the interfaces", interfaces)]))
     if (marginal := table("marginal_emissions")) is not None:
         sections.append(_emissions(marginal, table("average_emissions")))
     if limits := list(_security_tables(table("binding_outages"), table("overloads"))):

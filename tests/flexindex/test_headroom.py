@@ -5,12 +5,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from clearing import (
+    InputError,
     NoAnswer,
     clear,
     read_case,
     with_load_profile,
     with_overload_price,
     with_voll,
+    write_case,
 )
 from flexindex import headroom, open_headroom
 from flexindex.rooms.curtailment import headroom_at
@@ -47,8 +49,10 @@ def test_reference_values_and_the_edge_of_each_room():
         {
             "clearing.model.security._FEW_LIMITS": -1,
             "clearing.solving.compiled.shift_factor_market.DENSE_ENTRIES": 0,
+            "flexindex.rooms.search._PROBED": 2,
+            "flexindex.rooms.search.MOST_LOAD": 100,
         },
-        {"clearing.model.security._FEW_LIMITS": -1, "flexindex.rooms.search._MOST_LOAD": 2},
+        {"clearing.model.security._FEW_LIMITS": -1, "flexindex.rooms.search.MOST_LOAD": 2},
     ],
     ids=["small", "large", "by HiGHS"],
 )
@@ -59,6 +63,15 @@ def test_rooms_are_those_with_a_copy_of_the_network_for_each_outage(settings_, c
         for name, value in settings_.items():
             patch.setattr(name, value)
         found, fleet = headroom(case, [0, 1], jobs=1), headroom(case, sites={0: 10, 1: 30}, jobs=1)
+        capped = (
+            headroom(case, [0, 1], up_to=25, jobs=1),
+            headroom(case, sites={0: 10, 1: 30}, up_to=25, jobs=1),
+        )
+    for own, whole in zip(capped, (found, fleet), strict=True):
+        close(own.rooms, whole.rooms.clip(upper=25))
+        exact = ~own.table["at_least"]
+        close(own.table["headroom"][exact], whole.table["headroom"][exact])
+        assert (whole.table["headroom"][~exact] >= 25 - 1e-6).all()
     served = [optimum_with_copies(case, hour) is not None for hour in case.hours]
     assert found.unserved_hours == tuple(hour for hour in case.hours if not served[hour])
     for rooms, shares in (
@@ -95,6 +108,34 @@ def test_hours_curtailed_and_those_that_cannot_be_served():
     assert "Hour 4 is infeasible by 40 MW" in found.notices[0]
     close(found.curtailed(50), [0, 0, 10, 0, 50])
     close(found.at(0.4), 125)
+
+
+def test_a_headroom_that_the_cap_decides_is_marked(tmp_path, blank_pictures):
+    """The rooms are 160, 60 and 160 MW."""
+    write_case(with_load_profile(two_buses(), [1, 2, 1]), tmp_path / "case")
+    flags = (
+        "--bus",
+        2,
+        "--curtail",
+        0,
+        "--curtail",
+        0.1,
+        "--curtail",
+        0.3,
+        "--up-to",
+        100,
+        "--out",
+        tmp_path / "out",
+    )
+    rows = run_json("headroom", tmp_path / "case", *flags)["headroom"]
+    close([row["headroom"] for row in rows], [60, 60 / 0.7, 100])
+    assert [row["at_least"] for row in rows] == [False, False, True]
+    assert "and at least 100.0 MW with 30%" in " ".join(
+        run("headroom", tmp_path / "case", *flags).stdout.split()
+    )
+    assert "≥ 100" in (tmp_path / "out/report.html").read_text("utf-8")
+    with pytest.raises(InputError, match="followed only up to 100 MW"):
+        open_headroom(tmp_path / "out").curtailed(120)
 
 
 def test_an_hour_that_only_more_load_would_make_feasible_has_no_room():
@@ -149,6 +190,8 @@ def test_the_command(tmp_path):
         "longest_hours",
         "limiting",
         "islanded_by",
+        "at_least",
+        "label",
     ]
     assert first["bus"] is None and first["headroom"] > 0 and second["headroom"] is None
     assert (tmp_path / "curve.svg").exists() and (tmp_path / "out" / "rooms.csv").exists()

@@ -44,7 +44,8 @@ def is_pypsa(sheets: list[tuple[str, Opener]]) -> bool:
             header = set(openers[name](theirs, HEADER_SEARCH + 1).header)
         except InputError:
             return False
-        if set(map(key, header - set(theirs))) & set(map(key, headers_of(TABLES[name]))):
+        labels = {column.name for column in TABLES[name].columns if column.label}  # which users add to either
+        if set(map(key, header - set(theirs) - labels)) & set(map(key, headers_of(TABLES[name]))):
             return False
         marked = marked or bool(header & {"p_nom", "p_set", "bus0"})
     return marked

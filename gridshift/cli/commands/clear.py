@@ -26,6 +26,7 @@ _PRICES = {
     "price_high": "Highest valid prices",
     "computing_prices": "Computing prices ω",
 }
+_INTERFACES = ("interface_flows", "interface_prices")
 _EMISSIONS = {"marginal_emissions": "Marginal emissions by bus and period", "average_emissions": "By period"}
 
 
@@ -127,10 +128,10 @@ def _printed_tables(case: "Case", stored: "StoredMarket", as_json: bool) -> dict
     ends = [hours] if len(hours) <= 14 else [hours[:7], hours[-7:]]
     return {
         name: pd.concat([stored.table(name, end) for end in ends])
-        if name in OVER_TIME
+        if name in OVER_TIME and name not in _INTERFACES
         else stored.table(name)
         for name in stored.tables
-        if name in (*_PRICES, *_EMISSIONS, "times", "statuses") or name not in OVER_TIME
+        if name in (*_PRICES, *_EMISSIONS, *_INTERFACES, "times", "statuses") or name not in OVER_TIME
     }
 
 
@@ -157,7 +158,9 @@ def _print_market(
 
 
 def _show_market(case: "Case", objective: float, tables: dict[str, Any]) -> None:
+    from clearing.cases.buses import with_labels
     from clearing.cases.clock import shown
+    from gridshift.findings.market import MANY_BUSES, interface_table, price_tables
 
     times = tables["times"]["time"] if "times" in tables else None
     start = "" if times is None else f" from {shown(times.iloc[0])}"
@@ -166,6 +169,9 @@ def _show_market(case: "Case", objective: float, tables: dict[str, Any]) -> None
     )
     print()
     titles = {name: f"{title} by bus and period, in $/MWh:" for name, title in _PRICES.items()}
+    if len(case.buses) > MANY_BUSES and len(tables["prices"]) == len(case.hours):
+        for title, table in price_tables(case, tables["prices"]):
+            show(f"{title}:", table)
     for name, title in (titles | {name: f"{title}, in t/MWh:" for name, title in _EMISSIONS.items()}).items():
         if name in tables:
             table = (
@@ -173,9 +179,11 @@ def _show_market(case: "Case", objective: float, tables: dict[str, Any]) -> None
                 if times is None
                 else tables[name].set_index(times.dt.strftime("%H:%M"), append=True)
             )
-            show(title, table.T)
+            show(title, table.T if name == "average_emissions" else with_labels(table.T, case))
     if "open_prices" in tables and "price_low" not in tables:
         show("These prices are not unique. Others from low to high are valid too:", tables["open_prices"])
+    if "interface_flows" in tables:
+        show("Interfaces:", interface_table(tables["interface_flows"], tables["interface_prices"]))
     if "statuses" in tables:
         show("Statuses by unit and period:", tables["statuses"].astype(int).T)
     if "settlement" in tables:

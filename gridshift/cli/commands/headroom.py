@@ -48,7 +48,7 @@ def headroom(
     """
     from flexindex.new_load import SHARES, HeadroomJob, checked_shares
     from flexindex.rooms.siting import Siting
-    from gridshift.findings.siting import headroom_findings, headroom_table
+    from gridshift.findings.siting import headroom_by_area, headroom_findings, headroom_table, percent
 
     shares, sites = checked_shares(curtail or SHARES), site_loads(site)
     market = case_options.load(case, hours).select(hours)
@@ -60,5 +60,7 @@ def headroom(
         print_json({"status": "optimal", "folder": out} | fields)
     else:
         say(" ".join(headroom_findings(found)))
+        if len(by_area := headroom_by_area(found)):
+            show(f"Headroom in MW by area, with {percent(shares[0])} of the energy curtailed:", by_area)
         show("Headroom in MW, by share of energy curtailed:", headroom_table(found))
     figure.draw("plot_headroom_map" if len(siting.names) > 6 else "plot_headroom_curves", found)

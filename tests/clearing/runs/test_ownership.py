@@ -206,4 +206,4 @@ def test_a_manifest_records_every_option_and_its_origin(tmp_path, kernel):
     run("clear", "example:three-zone", f"--out={tmp_path / 'm'}", "--voll", 900)
     manifest = json.loads((tmp_path / "m/market.json").read_text())
     assert manifest["command"] == "gridshift clear example:three-zone --out=m --voll 900"
-    assert manifest["revision"] == 2 and "report.html" in manifest["files"]
+    assert manifest["revision"] == 3 and "report.html" in manifest["files"]
