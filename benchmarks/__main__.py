@@ -5,6 +5,8 @@ import os
 import platform
 from importlib import import_module
 
+from benchmarks import ratios
+
 BENCHMARKS = {
     "regions": "strategy",
     "compilation": "strategy",
@@ -28,8 +30,13 @@ BENCHMARKS = {
     "western": "large_years",
     "secure_clearing": "security",
     "secure_study": "security",
-    "secure_texas": "security",
     "headroom_year": "security",
+    "secure_texas": "secure_years",
+    "secure_texas_years": "secure_years",
+    "battery_year": "secure_years",
+    "outage_power_flows": "secure_peers",
+    "secure_pypsa": "secure_peers",
+    "veragrid": "secure_peers",
     "pypsa": "market",
     "pglib": "market",
     "checked": "market",
@@ -43,12 +50,18 @@ BENCHMARKS = {
     "best_links": "flexibility",
     "best_links_year": "flexibility",
 }
+QUICK = ("regions", "pypsa", "texas", "headroom_year", "secure_texas", "battery_year")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
-    names = parser.parse_args().names or list(BENCHMARKS)
+    parser.add_argument("--quick", action="store_true", help=f"in under ten minutes: {', '.join(QUICK)}")
+    parser.add_argument(
+        "--store", action="store_true", help="keep this run's ratios in benchmarks/ratios.json"
+    )
+    given = parser.parse_args()
+    names = [*given.names, *QUICK * given.quick] or list(BENCHMARKS)
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"{', '.join(unknown)} is not known. Choose from {', '.join(BENCHMARKS)}.")
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", PYTHONUNBUFFERED="1")
@@ -57,6 +70,9 @@ def main() -> None:
         print(f"\n{name}", flush=True)
         for line in getattr(import_module(f"benchmarks.{BENCHMARKS[name]}"), name)():
             print(f"  {line}", flush=True)
+        if given.store:
+            ratios.store()
+    print("\nTimes as fast, beside the stored ratios", *ratios.comparison(), sep="\n")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import apart, timed
+from benchmarks.ratios import ratio
 from clearing import read_case, with_load_profile
 from clearing.solving.deadline import Deadline
 from flexindex import Box, Ellipsoid, flexibility_index, index_by_hour, rank_links, system_of
@@ -59,6 +60,7 @@ def ranking() -> Iterator[str]:
         f"widest gap {(table['upper'] / table['lower']).max() - 1:.2%}; "
         f"in the top 20, {(table['upper'] - table['lower']).head(20).max():.0e}"
     )
+    ratio("rank --screen against a MILP each", milp / screening)
     yield f"screening: {screening:.1f} s, {milp / screening:.0f} times as fast"
 
 

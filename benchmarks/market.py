@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import rts_gmlc
 from benchmarks.measure import best_of_three, timed
 from benchmarks.peers import pglib_baseline, pypsa_objective, to_pypsa
+from benchmarks.ratios import ratio
 from clearing import Case, NoAnswer, clear, link_sites, read_case
 from clearing.outcomes.cleared_market import solved_program
 from clearing.runs.workers import Workers
@@ -47,6 +48,7 @@ def pypsa() -> Iterator[str]:
         ((ours, cost), memory), ((theirs, their_cost), their_memory) = best_of_three(
             _clear, ("gridshift", hours, coupled), ("pypsa", hours, coupled)
         )
+        ratio(f"RTS-GMLC against PyPSA, {label}", theirs / ours)
         yield (
             f"{label}: {ours:.2f} s and {memory:.0f} MB; PyPSA {theirs:.1f} s and {their_memory:.0f} MB; "
             f"{theirs / ours:.1f} times as fast; objectives differ by {abs(cost / their_cost - 1):.0e}"

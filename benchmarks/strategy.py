@@ -17,6 +17,7 @@ import pandas as pd
 import rts_gmlc
 from benchmarks.kernels import compile_linear
 from benchmarks.measure import apart, best_of_three, timed, with_hours
+from benchmarks.ratios import ratio
 from clearing import Case, read_case, scale_capacity, with_load_profile
 from clearing.model.market import build_program
 from clearing.runs.workers import Workers
@@ -96,6 +97,8 @@ def regions() -> Iterator[str]:
     )
     gurobi, engine, whole = table[["gurobi", "engine", "whole"]].head(6).mean()
     yield f"{6 * _SAMPLE} hours of the published study: Gurobi's solve time {gurobi:.2f} s an hour"
+    ratio("regions against Gurobi", gurobi / engine)
+    ratio("regions with all tables against Gurobi", gurobi / whole)
     yield f"all policies with their checks: {1e3 * engine:.2f} ms an hour, {gurobi / engine:.0f} times as fast"
     yield f"with model building, diagnosis and tables: {1e3 * whole:.2f} ms, {gurobi / whole:.0f} times as fast"
     yield (
@@ -152,6 +155,7 @@ def study() -> Iterator[str]:
     compile_linear()
     (one, _), (two, memory), (plain, _) = best_of_three(_study, (60, 1, True), (60, 2, True), (60, 2, False))
     yield f"the year: {two[0]:.0f} s and {memory:.0f} MB on two workers; {one[0]:.0f} s on one"
+    ratio("two workers, the RTS-GMLC study", one[0] / two[0])
     yield f"two workers: {one[0] / two[0]:.2f} times as fast in all, {one[1] / two[1]:.2f} times once under way"
     yield f"solving takes {one[1] / one[0]:.0%} of the time on one worker, and {two[1] / two[0]:.0%} on two"
     yield f"with diagnosis: {two[0] / plain[0]:.2f} times the time without"

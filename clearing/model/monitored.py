@@ -44,6 +44,10 @@ class Monitored:
         members, points = np.nonzero(self.flags[:, own][periods].T)
         return given[members], points
 
+    def grown_since(self, before: "Monitored") -> np.ndarray:
+        """The periods that have more limits than in an earlier set."""
+        return np.flatnonzero(self.flags.sum(axis=1) > before.flags.sum(axis=1))
+
     def adding(self, periods: Any, limits: np.ndarray) -> "Monitored":
         """The set with each limit in force in its period too. `periods` may be a slice, for all the limits."""
         if not len(limits):
@@ -82,7 +86,7 @@ class Rounds:
             yield periods
             if self.monitored is before:
                 return
-            periods = np.flatnonzero(self.monitored.flags.sum(axis=1) > before.flags.sum(axis=1))
+            periods = self.monitored.grown_since(before)
             self.number += 1
             if self._shared:
                 self.add(self.limits)

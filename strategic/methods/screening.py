@@ -5,7 +5,7 @@ left out, the market without these limits has the same costs and prices at every
 the policies alone, the regions below a cutoff on the cost will do: above it, more limits only raise the cost further.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -27,8 +27,8 @@ from strategic.problem.answers import Answers, Unfinished
 from strategic.problem.engine import RegionEngine
 from strategic.problem.posing import Problem
 
-_FLOWS_AT_ONCE, _POINTS_AT_ONCE = 400_000, 200
-"""Flows that are held before their limits are sought, and vertices that are cleared between looks at the clock."""
+_POINTS_AT_ONCE = 128
+"""Vertices that are cleared between looks at the clock, and whose flows are held at once."""
 
 
 def screened(
@@ -54,21 +54,44 @@ def screened(
             engine = region_engine(problem, problem.batch.at(left), shifts.loads[left])
         else:
             engine = engine_of(problem)
-        own_shifts = shifts.at(left)
-        periods, values = list[int](), list[np.ndarray]()
+        own_shifts, waiting = shifts.at(left), _Waiting(rounds, security, engine.reduced, left)
         for own, period in enumerate(left.tolist()):
             try:
                 with time.spending(period) as deadline:
                     points = _vertices(engine, own, own_shifts, margin, whole, problem.is_planned, deadline)
-                    found = _dispatches(engine.reduced, own, own_shifts.loads[own], points, deadline)
-                status[period], periods, values = OPTIMAL, periods + [own] * len(found), [*values, found]
+                    for values in _dispatches(engine.reduced, own, own_shifts.loads[own], points, deadline):
+                        if period in waiting.add(own, values):  # it is searched again anyway
+                            break
+                status[period] = OPTIMAL
             except Unfinished as error:  # loads that cannot be served need no more limits
                 status[period] = OPTIMAL if error.status == INFEASIBLE else error.status
-            if periods and (len(periods) * len(security.lines) > _FLOWS_AT_ONCE or period == left[-1]):
-                flows = engine.reduced.flows(np.vstack(values), periods)
-                add_passed(rounds, security, left[periods], flows, TOUCHING)
-                periods, values = [], []
+        waiting.check()
     return problem, status
+
+
+class _Waiting:
+    """Dispatches whose flows are yet to be held against all limits. That is quicker for many at once."""
+
+    def __init__(
+        self, rounds: Rounds, security: Security, market: ShiftFactorMarket, periods: np.ndarray
+    ) -> None:
+        self._rounds, self._security, self._market, self._periods = rounds, security, market, periods
+        self._places, self._values = list[int](), list[np.ndarray]()
+
+    def add(self, place: int, values: np.ndarray) -> np.ndarray:
+        """Add some dispatches of the period at one place. Returns what `check` does, if enough are waiting."""
+        self._places += [place] * len(values)
+        self._values.append(values)
+        return self.check() if len(self._places) >= _POINTS_AT_ONCE else self._periods[:0]
+
+    def check(self) -> np.ndarray:
+        """Monitor the limits that the waiting dispatches reach, and return the periods that gain some."""
+        before = self._rounds.monitored
+        if self._places:
+            flows = self._market.flows(np.vstack(self._values), self._places)
+            add_passed(self._rounds, self._security, self._periods[self._places], flows, TOUCHING)
+        self._places, self._values = [], []
+        return self._rounds.monitored.grown_since(before)
 
 
 def with_known_limits(problem: Problem) -> Problem:
@@ -124,22 +147,21 @@ def _vertices(
 
 def _dispatches(
     market: ShiftFactorMarket, period: int, loads: np.ndarray, points: np.ndarray, deadline: Deadline
-) -> np.ndarray:
-    """The values of the market's columns at each distinct vertex."""
-    points, values = points[:, : len(loads)], []
-    points = points[np.unique(points.round(9), axis=0, return_index=True)[1]]
+) -> Iterator[np.ndarray]:
+    """The values of the market's columns at each distinct vertex, in groups. The first is spread over them all."""
+    points = points[:, : len(loads)]
+    points = points[np.unique(points.round(7), axis=0, return_index=True)[1]]
     centre = points.mean(axis=0)  # the baseline may be beyond the edge, but this is not
-    for start in range(0, len(points), _POINTS_AT_ONCE):
+    groups = np.split(points, range(_POINTS_AT_ONCE, len(points), _POINTS_AT_ONCE))
+    for group in groups if len(groups) == 1 else [points[:: len(groups) - 1], *groups]:
         if not deadline.remaining:
             raise Unfinished(TIME_LIMIT)
-        steps = points[start : start + _POINTS_AT_ONCE] - centre
         attempts = (
-            _cleared(market, period, loads + centre + retreated(steps, retreat)) for retreat in RETREATS
+            _cleared(market, period, loads + centre + retreated(group - centre, own)) for own in RETREATS
         )
         if (found := next((own for own in attempts if own is not None), None)) is None:
             raise Unfinished
-        values.append(found)
-    return np.vstack(values)
+        yield found
 
 
 def _cleared(market: ShiftFactorMarket, period: int, loads: np.ndarray) -> np.ndarray | None:
