@@ -6,7 +6,9 @@ the policies alone, the regions below a cutoff on the cost will do: above it, mo
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -24,7 +26,7 @@ from clearing.solving.solution import INFEASIBLE, OPTIMAL, TIME_LIMIT
 from strategic.consumer.shift_set import RETREATS, ShiftSet, retreated
 from strategic.methods.engines import region_engine
 from strategic.problem.answers import Answers, Unfinished
-from strategic.problem.engine import RegionEngine
+from strategic.problem.engine import Look, RegionEngine
 from strategic.problem.posing import Problem
 
 _POINTS_AT_ONCE = 128
@@ -56,17 +58,22 @@ def screened(
             engine = engine_of(problem)
         own_shifts, waiting = shifts.at(left), _Waiting(rounds, security, engine.reduced, left)
         for own, period in enumerate(left.tolist()):
+            status[period] = OPTIMAL
             try:
-                with time.spending(period) as deadline:
-                    points = _vertices(engine, own, own_shifts, margin, whole, problem.is_planned, deadline)
-                    for values in _dispatches(engine.reduced, own, own_shifts.loads[own], points, deadline):
-                        if period in waiting.add(own, values):  # it is searched again anyway
-                            break
-                status[period] = OPTIMAL
+                with time.spending(period) as deadline, suppress(_Lacking):
+                    look = partial(waiting.add, own, own_shifts.loads[own], deadline, True)
+                    points = _vertices(
+                        engine, own, own_shifts, margin, whole, problem.is_planned, deadline, look
+                    )
+                    waiting.add(own, own_shifts.loads[own], deadline, False, points)
             except Unfinished as error:  # loads that cannot be served need no more limits
                 status[period] = OPTIMAL if error.status == INFEASIBLE else error.status
         waiting.check()
     return problem, status
+
+
+class _Lacking(Exception):
+    """A period has gained limits, so it will be searched again, and the rest of its present search is of no use."""
 
 
 class _Waiting:
@@ -78,11 +85,15 @@ class _Waiting:
         self._rounds, self._security, self._market, self._periods = rounds, security, market, periods
         self._places, self._values = list[int](), list[np.ndarray]()
 
-    def add(self, place: int, values: np.ndarray) -> np.ndarray:
-        """Add some dispatches of the period at one place. Returns what `check` does, if enough are waiting."""
-        self._places += [place] * len(values)
-        self._values.append(values)
-        return self.check() if len(self._places) >= _POINTS_AT_ONCE else self._periods[:0]
+    def add(
+        self, place: int, loads: np.ndarray, deadline: Deadline, at_once: bool, points: np.ndarray
+    ) -> None:
+        """Clear the period at one place at some shifts. Raises `_Lacking` once it is seen to need more limits."""
+        for values in _dispatches(self._market, place, loads, points, deadline):
+            self._places += [place] * len(values)
+            self._values.append(values)
+            if (at_once or len(self._places) >= _POINTS_AT_ONCE) and self._periods[place] in self.check():
+                raise _Lacking
 
     def check(self) -> np.ndarray:
         """Monitor the limits that the waiting dispatches reach, and return the periods that gain some."""
@@ -136,13 +147,14 @@ def _vertices(
     whole: bool,
     planned: bool,
     deadline: Deadline,
+    look: Look,
 ) -> np.ndarray:
     loads = shifts.loads[period]
     if margin is not None:
         return engine.vertices(period, loads, shifts.widened(period, margin + 2 * MARGIN_CLEARANCE), deadline)
     if whole and not planned:
         return engine.vertices(period, loads, shifts.at([period]).domains()[0], deadline)
-    return engine.deciding_vertices(period, shifts, planned, deadline)
+    return engine.deciding_vertices(period, shifts, planned, deadline, look)
 
 
 def _dispatches(

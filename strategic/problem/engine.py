@@ -64,6 +64,10 @@ class Planner(Protocol):
         """The moves of least Σ rate · withdrawal that the grid can serve, for (periods, sites) rates."""
 
 
+Look = Callable[[np.ndarray], None]
+"""What an engine may show some served shifts before a long search. It raises if that search would be in vain."""
+
+
 class Engine(Protocol):
     """A method for the periods of one market program. It serves one thread."""
 
@@ -96,7 +100,7 @@ class RegionEngine(Engine, Protocol):
         """The shifts of a domain at which regions meet."""
 
     def deciding_vertices(
-        self, period: int, shifts: ShiftSet, planned: bool, deadline: Deadline
+        self, period: int, shifts: ShiftSet, planned: bool, deadline: Deadline, look: Look
     ) -> np.ndarray:
         """The vertices on which a period's usual policies rest or, if it is `planned`, all that a planner needs."""
 

@@ -62,6 +62,16 @@ class DenseProgram:
         """The cost's derivative by each parameter, in each solution."""
         return 0.0 - found[:, self.width :] @ self.factors[:, self.width - parameters :]
 
+    def feasibility_cuts(self, found: np.ndarray, parameters: int) -> tuple[np.ndarray, np.ndarray]:
+        """From each proof that there is no solution, a cut normal·parameters ≤ bound that all solutions keep."""
+        weights, own = found[:, self.width :], self.width - parameters
+        factors = np.hstack([weights @ self.factors, -weights])
+        _, _, lower, upper = self.vectors
+        ends = np.where(factors == 0, 0, np.where(factors > 0, upper, lower))
+        return -factors[:, own : self.width], np.delete(factors * ends, slice(own, self.width), axis=1).sum(
+            axis=1
+        )
+
     def _pinned(self, tight: np.ndarray, inside: np.ndarray, parameters: int) -> bool:
         """Whether in each solution the columns `inside` their bounds leave no choice of the parameters' prices.
 

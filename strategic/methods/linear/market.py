@@ -37,6 +37,7 @@ from strategic.problem.answers import (
     whole_answers,
 )
 from strategic.problem.bids import bid_for, offer_spreads
+from strategic.problem.engine import Look
 from strategic.problem.plain_points import resolve_in_doubt, resolve_price_taker
 
 
@@ -225,7 +226,7 @@ class LinearMarket:
         return self.subdivide_anywhere(period, loads, domain, deadline).points
 
     def deciding_vertices(
-        self, period: int, shifts: ShiftSet, planned: bool, deadline: Deadline
+        self, period: int, shifts: ShiftSet, planned: bool, deadline: Deadline, look: Look
     ) -> np.ndarray:
         """The vertices on which a period's policies rest.
 

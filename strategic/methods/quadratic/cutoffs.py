@@ -5,43 +5,111 @@ function that lies above it at the domain's vertices, which makes the cutoff aff
 Behind lines that bind, nearly all regions lie above one: prices are high there, and move fast.
 """
 
+from functools import partial
+
 import numpy as np
 
+from clearing.conventions.tolerances import PIVOT_TOLERANCE
+from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.compiled.monitored_period import MonitoredPeriod
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import Domain
+from strategic.methods.quadratic.clipping import Vertices
 from strategic.methods.quadratic.free_sites import efficient_shift
+from strategic.methods.quadratic.partition import clipped, polytope_of
+from strategic.problem.answers import Unfinished
+from strategic.problem.engine import Look
 
-_SHARES = np.array([0.0, 0.35, 0.6, 0.8])
-"""The shares of the loads that each give a cutoff. Any share below 1 is valid; which is tightest varies by hour."""
+_SHARES, _NEAR_SHARES = np.array([0.0, 0.35, 0.6, 0.8]), np.array([0.8, 0.9, 0.96, 0.99])
+"""The shares of the loads that each give a cutoff, on the whole domain and on what is left of it.
+
+Any share below 1 is valid. Which is tightest varies by hour.
+"""
 
 _CLEARANCE = 0.05
 """The $/h by which a cutoff stands clear of ties."""
 
+_ROUNDS = 8
+"""How often the domain is narrowed and its cutoffs found again, where the first ones leave too many regions."""
 
-def _planners_payment(monitoring: MonitoredPeriod, loads: np.ndarray, domain: Domain) -> float:
-    """The planner's payment, at prices that hold at every shift of least cost, so that no cutoff excludes one."""
-    status, shift, prices = efficient_shift(monitoring, loads, domain)
-    return float(Bill(loads).amount(prices, shift)) if status == OPTIMAL else np.nan
+_CUTS_A_ROUND, _WORTHWHILE = 12, 0.02
+"""The most cuts in each. One that takes off less than this share of what is left only adds vertices."""
+
+_SPARE = 0.01
+"""The MW by which those cuts stand clear, so that what is left is never flat."""
+
+_STEPS = 0.6 ** np.arange(10)
+"""The shares of the way from the planner's shift to a vertex at which the cost's tangent is tried."""
 
 
-def cost_cutoffs(
-    monitoring: MonitoredPeriod, loads: np.ndarray, domain: Domain, vertices: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The cost cutoffs as rows [slope, constant]: no best shift costs more than constant + slope·shift.
+class Cutoffs:
+    """The cost cutoffs of one period. More limits may be monitored after each step."""
 
-    Also returns the shifts on whose costs they rest. More limits may be monitored afterwards.
-    """
-    payment = _planners_payment(monitoring, loads, domain)
-    vertices = np.unique(vertices.round(9), axis=0)
-    scaled = (_SHARES[:, None, None] * (loads + vertices)).reshape(-1, len(loads))
-    status, found = monitoring.until_within(lambda program: program.solve_at(scaled))
-    costs = np.where(status == OPTIMAL, monitoring.program.costs(found), np.nan).reshape(len(_SHARES), -1)
-    known = ~np.isnan(costs + payment).any(axis=1)
-    costs, centred = costs[known], vertices - vertices.mean(axis=0)
-    slopes = (costs - costs.mean(axis=1, keepdims=True)) @ np.linalg.pinv(centred, 1e-8).T
-    above = (costs - slopes @ vertices.T).max(axis=1)
-    constants = Bill(loads).cost_cutoff(_SHARES[known], above, payment) + _CLEARANCE
-    points = scaled.reshape(len(_SHARES), -1, len(loads))[known].reshape(-1, len(loads)) - loads
-    return np.column_stack([slopes, constants]), points
+    def __init__(
+        self, monitoring: MonitoredPeriod, loads: np.ndarray, domain: Domain, vertices: np.ndarray
+    ) -> None:
+        self._monitoring, self._loads, self._domain = monitoring, loads, domain
+        status, self._planned, prices = efficient_shift(monitoring, loads, domain)
+        self._payment = float(Bill(loads).amount(prices, self._planned)) if status == OPTIMAL else np.nan
+        """The planner's payment, at prices that hold at every shift of least cost, so that no cutoff excludes one."""
+        self.rows = np.empty((0, len(loads) + 1))
+        """Rows [slope, constant]: no best shift costs more than constant + slope·shift."""
+        self.grounds = np.empty((0, len(loads)))
+        """The shifts on whose costs they rest."""
+        self._add(vertices, _SHARES)
+
+    def _cleared(self, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cost, which is NaN where there is no optimum, and the solution at each row of loads."""
+        status, found = self._monitoring.until_within(partial(DenseProgram.solve_at, parameters=loads))
+        return np.where(status == OPTIMAL, self._monitoring.program.costs(found), np.nan), found
+
+    def _add(self, vertices: np.ndarray, shares: np.ndarray) -> None:
+        """Add the cutoffs that hold within some vertices, among which all best shifts lie."""
+        vertices = np.unique(vertices.round(9), axis=0)
+        scaled = shares[:, None, None] * (self._loads + vertices)
+        costs = self._cleared(scaled.reshape(-1, len(self._loads)))[0].reshape(len(shares), -1)
+        known = ~np.isnan(costs + self._payment).any(axis=1)
+        costs, centred = costs[known], vertices - vertices.mean(axis=0)
+        slopes = (costs - costs.mean(axis=1, keepdims=True)) @ np.linalg.pinv(centred, 1e-8).T
+        above = (costs - slopes @ vertices.T).max(axis=1)
+        constants = Bill(self._loads).cost_cutoff(shares[known], above, self._payment) + _CLEARANCE
+        self.rows = np.vstack([self.rows, np.column_stack([slopes, constants])])
+        self.grounds = np.vstack([self.grounds, *(scaled[known] - self._loads)])
+
+    def tighten(self, look: Look) -> None:
+        """Cut the domain down to what lies below the cutoffs, find tighter ones on that, and so on."""
+        left = polytope_of(self._domain, self._monitoring.market.compiled)
+        for _ in range(_ROUNDS if len(self.rows) else 0):
+            points = self._planned + _STEPS[:, None] * (left.points - self._planned)[:, None]
+            costs, found = self._cleared(self._loads + (points := points.reshape(-1, len(self._loads))))
+            look(np.vstack([self._planned, points[~np.isnan(costs)]]))
+            try:
+                left = self._within(left, *self._cuts(points, costs, found))
+            except Unfinished:  # it has too many vertices
+                return
+            self._add(left.points, _NEAR_SHARES)
+
+    def _cuts(
+        self, points: np.ndarray, costs: np.ndarray, found: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Cuts normal·shift ≤ bound that no best shift passes: it is served, and no tangent is above a cutoff there."""
+        program, sites, served = self._monitoring.program, len(self._loads), ~np.isnan(costs)
+        prices = program.prices(found[served], sites)
+        normals = (prices[:, None] - self.rows[:, :-1]).reshape(-1, sites)
+        bounds = self.rows[:, -1] - (costs[served] - (prices * points[served]).sum(axis=1))[:, None]
+        edges, ends = program.feasibility_cuts(found[~served], sites)
+        return np.vstack([normals, edges]), np.append(bounds, ends - edges @ self._loads)
+
+    def _within(self, polytope: Vertices, normals: np.ndarray, bounds: np.ndarray) -> Vertices:
+        """A polytope less what the deepest of some cuts take off, within the plane in which shifts add up to 0."""
+        normals = normals - normals.mean(axis=1, keepdims=True)
+        used = (sizes := np.linalg.norm(normals, axis=1)) > PIVOT_TOLERANCE
+        normals, bounds = normals[used] / sizes[used, None], bounds[used] / sizes[used] + _SPARE
+        for _ in range(_CUTS_A_ROUND if len(bounds) else 0):
+            depths = (polytope.points @ normals.T - bounds).max(axis=0)
+            if depths.max() <= _WORTHWHILE * np.ptp(polytope.points, axis=0).max():
+                break
+            deepest = [depths.argmax()]
+            polytope = clipped(polytope, normals[deepest], bounds[deepest], self._monitoring.market.compiled)
+        return polytope

@@ -19,7 +19,7 @@ from clearing.solving.solve import solve
 from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import Domain, ShiftSet
 from strategic.methods.quadratic.clipping import Vertices
-from strategic.methods.quadratic.cutoffs import cost_cutoffs
+from strategic.methods.quadratic.cutoffs import Cutoffs
 from strategic.methods.quadratic.free_sites import efficient_shift
 from strategic.methods.quadratic.partition import Regions, find_regions, polytope_of, with_depth
 from strategic.methods.quadratic.policies import Resolved, choose_policies, resolved
@@ -33,10 +33,11 @@ from strategic.problem.answers import (
     whole_answers,
 )
 from strategic.problem.bids import offer_spreads
+from strategic.problem.engine import Look
 from strategic.problem.plain_points import price_directions, resolve_in_doubt
 
-_TURNS_WITHOUT_CUTOFFS = 80
-"""Beyond this many clearings, cutoffs save more time than they take."""
+_TURNS_WITHOUT_CUTOFFS, _TURNS_UNDER_FIRST_CUTOFFS = 80, 1000
+"""Beyond so many clearings, cutoffs save more time than they take, and then tighter ones do."""
 
 _MOST_KEPT_VERTICES = 20_000
 """A search with more is not kept, which bounds the memory in use."""
@@ -114,7 +115,9 @@ class QuadraticMarket:
             raise Unfinished(self._status[period])
         return MonitoredPeriod(self.reduced, period, np.flatnonzero(self._monitored[period]))
 
-    def _searched(self, period: int, shifts: ShiftSet, deadline: Deadline) -> _Search:
+    def _searched(
+        self, period: int, shifts: ShiftSet, deadline: Deadline, look: Look = lambda _: None
+    ) -> _Search:
         """Find the regions on which one period's usual policies rest, unless screening has just done so."""
         loads, (domain,) = self.loads[period], shifts.domains()
         if (kept := self._kept.pop(period, None)) and all(map(np.array_equal, kept.domain, domain)):
@@ -133,8 +136,14 @@ class QuadraticMarket:
                 monitoring, loads, deep, deadline, balanced=True, most_turns=_TURNS_WITHOUT_CUTOFFS
             )
         except Unfinished:
-            cutoffs, grounds = cost_cutoffs(monitoring, loads, domain, corners)
-            regions = covered(monitoring, loads, deep, deadline, balanced=True, cutoffs=cutoffs)
+            cutoffs = Cutoffs(monitoring, loads, domain, corners)
+            below = partial(covered, monitoring, loads, deep, deadline, balanced=True)
+            try:
+                regions = below(cutoffs=cutoffs.rows, most_turns=_TURNS_UNDER_FIRST_CUTOFFS)
+            except Unfinished:
+                cutoffs.tighten(look)
+                regions = below(cutoffs=cutoffs.rows)
+            grounds = cutoffs.grounds
         return _Search(domain, monitoring, regions, corners, start, grounds)
 
     def _answer(self, search: _Search, shifts: ShiftSet, spread: np.ndarray) -> Answers:
@@ -193,13 +202,13 @@ class QuadraticMarket:
         return self.served_regions(period, domain, deadline, balanced).vertices.points
 
     def deciding_vertices(
-        self, period: int, shifts: ShiftSet, planned: bool, deadline: Deadline
+        self, period: int, shifts: ShiftSet, planned: bool, deadline: Deadline, look: Look
     ) -> np.ndarray:
         """Below a cutoff they include the baseline, and the shifts that give the cutoff."""
         own, loads = shifts.at([period]), self.loads[period]
         if planned or len(loads) < 2:
             return self.vertices(period, loads, (own.hulls() if planned else own.domains())[0], deadline)
-        search = self._searched(period, own, deadline)
+        search = self._searched(period, own, deadline, look)
         if len(points := search.regions.vertices.points) <= _MOST_KEPT_VERTICES:
             self._kept[period] = search
         if not len(search.grounds):

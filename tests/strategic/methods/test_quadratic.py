@@ -34,11 +34,12 @@ def test_regions_equal_kkt(drawn):
     assert_same_answers(*drawn)
 
 
-@given(consumers(quadratic=True), st.sampled_from(["cutoffs", "few limits", "plain Python"]))
+@given(consumers(quadratic=True), st.sampled_from(["cutoffs", "tight cutoffs", "few limits", "plain Python"]))
 def test_no_shortcut_changes_a_policy(drawn, way):
     whole = solve_shift(*drawn).policies
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(engine, "_TURNS_WITHOUT_CUTOFFS", 0 if way != "plain Python" else 80)
+        patch.setattr(engine, "_TURNS_UNDER_FIRST_CUTOFFS", 0 if way == "tight cutoffs" else 1000)
         patch.setattr(shift_factor_market, "DENSE_ENTRIES", 0 if way == "few limits" else 10**6)
         patch.setattr(shift_factor_market, "SMALL_JOB", 10**9 if way == "plain Python" else 0)
         other = solve_shift(*drawn).policies
@@ -111,6 +112,8 @@ def test_texas_behind_lines_that_bind(texas, monkeypatch):
     whole = run_study(texas, sites, 0.1, hours=hours, jobs=1).hours
     monkeypatch.setattr(engine, "_TURNS_WITHOUT_CUTOFFS", 0)
     close(run_study(texas, sites, 0.1, hours=hours, jobs=1).hours[PAIRS], whole[PAIRS], 1e-3)
+    monkeypatch.setattr(engine, "_TURNS_UNDER_FIRST_CUTOFFS", 0)
+    close(run_study(texas, sites, 0.5, hours=hours, jobs=1).hours[PAIRS], capped[PAIRS], 1e-3)
     assert (capped["status"] == "optimal").all()
 
     rows = capped[capped["hour"] == hours[0]].set_index("policy")
