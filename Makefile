@@ -28,7 +28,8 @@ test-deep: .venv/.dev
 # tests whose code shorter ones run too, which keeps .ci/run under 25 minutes.
 LONGEST := 118_bus or test_best.py or test_kinks.py or loses_a_worker or hours_with_kinks or matpowers_own_cases \
 	or regrets_that_prove_it or like_units or recorded_one or drawn_again or published_year or full_curves \
-	or edge_of_each_room or ctrl_c_kill or dead_worker
+	or edge_of_each_room or ctrl_c_kill or dead_worker or corners_under or texas_under or copy_of_the_network \
+	or past_kinks or cutoff or nine_million or exit_2
 test-lowest: export NUMBA_BOUNDSCHECK := 1
 test-lowest: export NUMBA_CACHE_DIR := $(CURDIR)/$(LOWEST)/compiled
 test-lowest: $(LOWEST)/.ready

@@ -33,6 +33,7 @@ BENCHMARKS = {
     "headroom_year": "security",
     "secure_texas": "secure_years",
     "secure_texas_years": "secure_years",
+    "secure_texas_headroom": "secure_years",
     "battery_year": "secure_years",
     "outage_power_flows": "secure_peers",
     "secure_pypsa": "secure_peers",

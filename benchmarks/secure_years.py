@@ -91,19 +91,20 @@ def secure_texas() -> Iterator[str]:
     yield f"index --per-area: {found.status} at {found.index:.7f} in {seconds:.1f} s, or {yardsticks:.0f} yardsticks"
 
 
-def _whole_year(job: str, jobs: int) -> tuple[float, int, str]:
+def _whole_job(job: str, jobs: int) -> tuple[float, int, str]:
     """The seconds from reading the data to the written report, the number of hours or rooms, and a remark."""
 
     def run(out: str) -> tuple[int, str]:
         case = secure_texas_case()
         count, remark = len(case.hours), ""
-        if job == "headroom":
-            found = headroom(case, min_kv=230, up_to=1000, out=out, jobs=jobs)
-            count, remark = found.rooms.size, f"; {(found.rooms == 1000).mean(axis=None):.0%} at the cap"
+        if job == "clear --out":
+            run_market(case, out, jobs=jobs)
         elif job == "study":
             remark = f"; {_statuses(run_study(case, SITES, 0.25, out=out, jobs=jobs))}"
         else:
-            run_market(case, out, jobs=jobs)
+            area = None if job == "headroom" else 7
+            found = headroom(case, min_kv=230, area=area, up_to=1000, out=out, jobs=jobs)
+            count, remark = found.rooms.size, f"; {(found.rooms == 1000).mean(axis=None):.0%} at the cap"
         write_report(out)
         return count, remark
 
@@ -112,16 +113,26 @@ def _whole_year(job: str, jobs: int) -> tuple[float, int, str]:
     return seconds, *found
 
 
+def _on_one_worker(job: str) -> tuple[str, float]:
+    before = _yardstick()
+    (seconds, count, remark), memory = apart(_whole_job, job, 1)
+    line = _line(f"each of the whole {job}", seconds, count, (before + _yardstick()) / 2)
+    return f"{line}; {seconds:.0f} s and {memory:.0f} MB{remark}", seconds
+
+
+def secure_texas_headroom() -> Iterator[str]:
+    """The year at all 272 buses of 230 kV and more, up to 1,000 MW."""
+    yield _on_one_worker("headroom")[0]
+
+
 def secure_texas_years() -> Iterator[str]:
-    """Whole commands in new processes, from reading the data to the written report."""
+    """Whole commands in new processes, on one worker and on two."""
     compile_quadratic()
-    for job in ("clear --out", "study", "headroom"):
-        before = _yardstick()
-        (one, count, remark), memory = apart(_whole_year, job, 1)
-        yield _line(f"each of the whole {job}", one, count, (before + _yardstick()) / 2) + remark
-        (two, *_), shared = apart(_whole_year, job, 2)
+    for job in ("clear --out", "study", "headroom of area 7"):
+        line, one = _on_one_worker(job)
+        (two, *_), memory = apart(_whole_job, job, 2)
         gain = ratio(f"two workers, secure Texas {job}", one / two)
-        yield f"  {one:.0f} s on one worker, {two:.0f} s on two: {gain:.2f} times as fast; {max(memory, shared):.0f} MB"
+        yield f"{line}; on two workers {two:.0f} s and {memory:.0f} MB, {gain:.2f} times as fast"
 
 
 def _battery(tenths: int) -> float:

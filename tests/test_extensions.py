@@ -17,7 +17,7 @@ from strategic.policies import catalogue
 from strategic.policies.policy import PAYMENT, SYSTEM_COST, Objective, Policy
 from tests.support import close, two_buses, with_sites
 
-RENT = Objective("congestion_rent", rents=("flow", "dc_flow", "security"))
+RENT = Objective("congestion_rent", rents=("flow", "dc_flow", "interface", "security"))
 SITES = {"1": 50, "2": 50}
 
 

@@ -89,16 +89,37 @@ def every_column_of_version_3():
 @pytest.mark.parametrize("name", ["case", "case.xlsx"])
 def test_cases_of_version_3(name):
     case, made = read_case(STORED / "v3" / name), every_column_of_version_3()
-    assert all(len(getattr(case, table)) for table in TABLES.keys() - {"fixed_flows", "co2_caps"})
+    assert all(
+        len(getattr(case, table)) for table in TABLES.keys() - {"fixed_flows", "co2_caps", "interfaces"}
+    )
     assert case.fingerprint() == made.fingerprint()
     assert case.lines.equals(made.lines) and case.open_lines.equals(made.open_lines)
+
+
+def with_interfaces_and_labels():
+    case = example("three-zone")
+    rows = {
+        "interface": "north",
+        "line": case.lines.index[:2],
+        "weight": [1, -0.5],
+        "flow_min": -90,
+        "flow_max": 80,
+    }
+    buses = case.buses.assign(label=["Ash", "Birch", ""], kv=[230, 115, None])
+    return case.replace(interfaces=rows, buses=buses, generators=case.generators.assign(fuel="gas"))
+
+
+def test_interfaces_and_labels_of_version_3():
+    case, made = read_case(STORED / "v3/interfaces"), with_interfaces_and_labels()
+    assert all(case.table(name).equals(made.table(name)) for name in ("interfaces", "buses", "generators"))
 
 
 @pytest.mark.parametrize("name", ["case", "case.xlsx"])
 def test_cases_of_version_2(name):
     case, made = read_case(ROOT / "tests/stored/v2" / name), every_column_of_version_2()
     assert all(
-        len(getattr(case, table)) for table in TABLES.keys() - {"fixed_flows", "outages", "open_lines"}
+        len(getattr(case, table))
+        for table in TABLES.keys() - {"fixed_flows", "outages", "open_lines", "interfaces"}
     )
     assert case.fingerprint() == made.fingerprint()
     assert case.buses.equals(made.buses)
@@ -108,7 +129,7 @@ def test_cases_of_version_2(name):
 @pytest.mark.parametrize("name", ["case", "case.xlsx"])
 def test_cases(name):
     case = read_case(V1 / name)
-    later = {"fixed_flows", "co2_caps", "outages", "open_lines"}
+    later = {"fixed_flows", "co2_caps", "outages", "open_lines", "interfaces"}
     assert all(len(getattr(case, table)) for table in TABLES.keys() - later)
     assert (case.name, case.fingerprint()) == ("every table", every_table().fingerprint())
 
