@@ -51,7 +51,7 @@ BENCHMARKS = {
     "best_links": "flexibility",
     "best_links_year": "flexibility",
 }
-QUICK = ("regions", "pypsa", "texas", "headroom_year", "secure_texas", "battery_year")
+QUICK = ("regions", "headroom_year", "secure_texas", "battery_year")
 
 
 def main() -> None:

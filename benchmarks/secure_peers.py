@@ -14,6 +14,7 @@ from benchmarks.ratios import ratio
 from benchmarks.secure_years import SITES, secure_texas_case
 from clearing import Case, Clearing, clear, with_security
 from clearing.cases.topology import line_ends
+from clearing.model.security import Security
 from flexindex import headroom
 from strategic import solve_shift
 
@@ -73,19 +74,20 @@ def _by_pypsa(case: Case, lines: list[str]) -> tuple[float, float]:
 
 
 def secure_pypsa() -> Iterator[str]:
-    """PyPSA writes out every limit, so it gets one Texas hour under as many of the outages as its memory allows."""
+    """PyPSA writes out every limit, at 8 MB an outage, so it gets one Texas hour under 1,000 of them."""
     case = _linear_texas()
     whole = clear(case)
     lost = case.outages.set_index("outage")["line"]
-    lines = [*dict.fromkeys([*lost[whole.binding_outages["outage"]], *lost[_not_islanding(whole)]])]
-    for count in (300, len(lines)):
-        seconds, ours = timed(clear, with_security(case.replace(outages=None), lines[:count]))
-        (theirs, objective), memory = apart(_by_pypsa, case, lines[:count])
-        gain = ratio(f"a Texas hour under {count:,} outages against PyPSA", theirs / seconds)
-        yield (
-            f"{count:,} outages: PyPSA {theirs:.0f} s and {memory:,.0f} MB, ours {seconds:.2f} s with the outages' "
-            f"factors, {gain:.0f} times as fast; costs differ by {abs(objective / ours.objective - 1):.0e}"
-        )
+    lines = [
+        *dict.fromkeys([*lost[whole.binding_outages["outage"]], *lost[Security(case).outages.lost.names]])
+    ]
+    seconds, ours = timed(clear, with_security(case.replace(outages=None), lines[:1000]))
+    (theirs, objective), memory = apart(_by_pypsa, case, lines[:1000])
+    gain = ratio("a Texas hour under 1,000 outages against PyPSA", theirs / seconds)
+    yield (
+        f"PyPSA {theirs:.0f} s and {memory:,.0f} MB, ours {seconds:.2f} s with the outages' "
+        f"factors, {gain:.0f} times as fast; costs differ by {abs(objective / ours.objective - 1):.0e}"
+    )
 
 
 def _veragrid_rooms(case: Case, buses: list[str]) -> tuple[float, list[float]]:

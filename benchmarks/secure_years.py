@@ -39,14 +39,14 @@ def _yardstick() -> float:
 def _line(name: str, seconds: float, count: int, yardstick: float) -> str:
     each = seconds / count
     return (
-        f"{name}: {1e3 * each:.3g} ms, {ratio(f'secure Texas, {name}', yardstick / each):,.1f} times as fast"
+        f"{name}: {1e3 * each:,.2f} ms, {ratio(f'secure Texas, {name}', yardstick / each):,.1f} times as fast"
     )
 
 
 def _beside_yardstick(name: str, count: int, work: Callable[[], Any]) -> tuple[str, Any]:
-    """Time some work between two yardsticks."""
+    """Time some work between two yardsticks, of which the lesser counts."""
     before, (seconds, found) = _yardstick(), timed(work)
-    return _line(name, seconds, count, (before + _yardstick()) / 2), found
+    return _line(name, seconds, count, min(before, _yardstick())), found
 
 
 def _statuses(study: Any) -> str:
@@ -116,7 +116,7 @@ def _whole_job(job: str, jobs: int) -> tuple[float, int, str]:
 def _on_one_worker(job: str) -> tuple[str, float]:
     before = _yardstick()
     (seconds, count, remark), memory = apart(_whole_job, job, 1)
-    line = _line(f"each of the whole {job}", seconds, count, (before + _yardstick()) / 2)
+    line = _line(f"each of the whole {job}", seconds, count, min(before, _yardstick()))
     return f"{line}; {seconds:.0f} s and {memory:.0f} MB{remark}", seconds
 
 
@@ -135,17 +135,18 @@ def secure_texas_years() -> Iterator[str]:
         yield f"{line}; on two workers {two:.0f} s and {memory:.0f} MB, {gain:.2f} times as fast"
 
 
-def _battery(tenths: int) -> float:
+def _battery(hours: range) -> float:
     case = load_case("rts-gmlc").add(storage=[{"bus": 322, **_BATTERY}])
-    clear(case.select(range(168)))
-    size = 878 * tenths
-    return float(np.mean([timed(clear, case.select(range(at, at + size)))[0] for at in range(0, 8780, size)]))
+    clear(case.replace(storage=None).select(range(24)))
+    return timed(clear, case.select(hours))[0]
 
 
 def battery_year() -> Iterator[str]:
-    """RTS-GMLC with one battery: 8,780 hours as one program, beside the mean of its ten tenths."""
-    rounds = [[apart(_battery, tenths) for tenths in (1, 10)] for _ in range(2)]
-    (short, least), (long, most) = (min(runs) for runs in zip(*rounds, strict=True))
+    """RTS-GMLC with one battery: 8,780 hours as one program, beside the mean of four of its tenths."""
+    short, least = np.mean(
+        [apart(_battery, range(start, start + 878)) for start in range(0, 8780, 2634)], axis=0
+    )
+    long, most = np.mean([apart(_battery, range(8780)) for _ in range(2)], axis=0)
     ratio("a year with a battery, against ten tenths of it", 10 * short / long)
     yield (
         f"878 hours {short:.2f} s and {least:.0f} MB; 8,780 hours {long:.1f} s and {most:.0f} MB: "

@@ -143,11 +143,7 @@ class Reduction:
             places[new], units[new, range(len(new))] = known.shape[1] + np.arange(len(new)), 1
             added = self.levels(units).T
             self._effects = places, known = places, np.concatenate([known, [added, np.abs(added)]], axis=1)
-        if len(steps) > 1:
-            return steps @ known[int(sizes), places[columns]]
-        # A sparse product copies none of the effects.
-        row = sparse.csr_array((steps[0], places[columns], [0, len(columns)]), (1, known.shape[1]))
-        return row @ known[int(sizes)]
+        return steps @ known[int(sizes)].take(places[columns], axis=0)
 
     def values_of(self, columns: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Some of the program's columns at (kept, points) values: (columns, points)."""

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from clearing.cases.case import Case, unchecked
+from clearing.cases.chords import has_quadratic_costs
 from clearing.cases.untying import with_hours_apart
 from clearing.model.builder import require_variables
 from clearing.model.market import build_program, is_separable, period_size
@@ -31,7 +32,7 @@ _LARGE = 5000
 """With more columns than this, joined periods are solved sooner in shift-factor form."""
 
 _LONG = 40_000
-"""With more columns than this, it pays to clear each period alone first."""
+"""With more columns than this, it pays to clear each period alone first. A plain LP needs four times as many."""
 
 _FAINT = 1e-3
 """The weight, beside a least one of 1, by which a period of weight 0 answers one more MW in the cheapest way."""
@@ -74,7 +75,8 @@ def _each_alone(
     case: Case, scale: float, compiled: bool, deadline: Deadline
 ) -> tuple[list[Solved], np.ndarray]:
     """For a long horizon, the solution of its periods with nothing to join them, and the limits of security there."""
-    if len(case.hours) < 2 or len(case.hours) * period_size(case) <= _LONG:
+    is_hard = has_quadratic_costs(case) or len(case.outages) > 0
+    if len(case.hours) < 2 or len(case.hours) * period_size(case) <= _LONG * (1 if is_hard else 4):
         return [], NO_LIMITS
     require_variables(len(case.hours) * period_size(case))
     if not is_separable(apart := with_hours_apart(case, "The start")):
