@@ -74,16 +74,16 @@ def _by_pypsa(case: Case, lines: list[str]) -> tuple[float, float]:
 
 
 def secure_pypsa() -> Iterator[str]:
-    """PyPSA writes out every limit, at 8 MB an outage, so it gets one Texas hour under 1,000 of them."""
+    """PyPSA writes out every limit, at 8 MB an outage, so it gets one Texas hour under 300 of them."""
     case = _linear_texas()
     whole = clear(case)
     lost = case.outages.set_index("outage")["line"]
     lines = [
         *dict.fromkeys([*lost[whole.binding_outages["outage"]], *lost[Security(case).outages.lost.names]])
     ]
-    seconds, ours = timed(clear, with_security(case.replace(outages=None), lines[:1000]))
-    (theirs, objective), memory = apart(_by_pypsa, case, lines[:1000])
-    gain = ratio("a Texas hour under 1,000 outages against PyPSA", theirs / seconds)
+    seconds, ours = timed(clear, with_security(case.replace(outages=None), lines[:300]))
+    (theirs, objective), memory = apart(_by_pypsa, case, lines[:300])
+    gain = ratio("a Texas hour under 300 outages against PyPSA", theirs / seconds)
     yield (
         f"PyPSA {theirs:.0f} s and {memory:,.0f} MB, ours {seconds:.2f} s with the outages' "
         f"factors, {gain:.0f} times as fast; costs differ by {abs(objective / ours.objective - 1):.0e}"
