@@ -142,11 +142,10 @@ def _battery(hours: range) -> float:
 
 
 def battery_year() -> Iterator[str]:
-    """RTS-GMLC with one battery: 8,780 hours as one program, beside the mean of four of its tenths."""
-    short, least = np.mean(
-        [apart(_battery, range(start, start + 878)) for start in range(0, 8780, 2634)], axis=0
-    )
-    long, most = np.mean([apart(_battery, range(8780)) for _ in range(2)], axis=0)
+    """RTS-GMLC with one battery: 8,780 hours as one program, beside the mean of four of its tenths. Best of three."""
+    spans = [*(range(start, start + 878) for start in range(0, 8780, 2634)), range(8780)]
+    best = np.min([[apart(_battery, hours) for hours in spans] for _ in range(3)], axis=0)
+    (short, least), (long, most) = best[:-1].mean(axis=0), best[-1]
     ratio("a year with a battery, against ten tenths of it", 10 * short / long)
     yield (
         f"878 hours {short:.2f} s and {least:.0f} MB; 8,780 hours {long:.1f} s and {most:.0f} MB: "

@@ -26,7 +26,7 @@ from clearing.outcomes.market_tables import (
     tables_of,
     volatility_table,
 )
-from clearing.outcomes.volatility import price_statistics
+from clearing.outcomes.volatility import Batches, price_statistics
 from clearing.runs.job import Ending
 from clearing.runs.result_folder import ResultFolder, Tables
 from clearing.runs.wide_tables import write_wide
@@ -62,17 +62,6 @@ def chunk_tables(
 
 def join_chunks(case: Case, folder: ResultFolder, keys: list[str], audit: bool) -> Ending:
     """Write the tables from the chunks."""
-    tables = {name: folder.joined(keys[:1], name) for name in WHOLE} | {
-        "settlement": _summed(folder, keys, "settlement")
-    }
-    possible = {"simultaneous": len(case.storage), "open_prices": is_cheap_to_range(case)}
-    for name in EVENTS:
-        tables[name] = folder.joined(keys, name) if possible.get(name, has_security(case)) else pd.DataFrame()
-    if len(case.outages):
-        tables["islanding_outages"] = folder.joined(keys[:1], "islanding_outages")
-    tables["times"] = case.periods[["time"]] if case.periods["time"].notna().all() else pd.DataFrame()
-    if audit:
-        tables["audit"] = judged(case, tables["settlement"], _summed(folder, keys, "audit")).checks
     names = {key: _names(folder.joined([key], "names")) for key in keys}
     columns: dict[str, pd.Index] = {}
     for own in names.values():
@@ -99,10 +88,9 @@ def join_chunks(case: Case, folder: ResultFolder, keys: list[str], audit: bool) 
         write_wide(folder.draft / name, columns[name], case.hours, parts(name), name not in large)
 
     with ThreadPoolExecutor(min(folder.run.workers.local_count, 2)) as pool:  # more would take more memory
-        statistics = pool.submit(price_statistics, partial(parts, "prices"))
+        narrow = pool.submit(_write_narrow, case, folder, keys, audit, partial(parts, "prices"))
         list(pool.map(write, columns))
-    tables["volatility"] = volatility_table(statistics.result())
-    folder.write_tables({name: table for name, table in tables.items() if table.size})
+    tables = narrow.result()
     objective, shed = folder.joined(keys, "sums").sum()
     if has_commitment(case):  # the chunk of a market says how they were committed
         case = unchecked(
@@ -112,6 +100,23 @@ def join_chunks(case: Case, folder: ResultFolder, keys: list[str], audit: bool) 
     if large:
         notices += (f"{listing(large, len(large))}: too large for CSV and JSON, and kept as Parquet alone.",)
     return Ending(notices, facts={"objective": objective})
+
+
+def _write_narrow(case: Case, folder: ResultFolder, keys: list[str], audit: bool, prices: Batches) -> Tables:
+    """Write and return the tables that have no column for each bus, line or unit."""
+    tables = {name: folder.joined(keys[:1], name) for name in WHOLE}
+    tables["settlement"] = _summed(folder, keys, "settlement")
+    possible = {"simultaneous": len(case.storage), "open_prices": is_cheap_to_range(case)}
+    for name in EVENTS:
+        tables[name] = folder.joined(keys, name) if possible.get(name, has_security(case)) else pd.DataFrame()
+    if len(case.outages):
+        tables["islanding_outages"] = folder.joined(keys[:1], "islanding_outages")
+    tables["times"] = case.periods[["time"]] if case.periods["time"].notna().all() else pd.DataFrame()
+    if audit:
+        tables["audit"] = judged(case, tables["settlement"], _summed(folder, keys, "audit")).checks
+    tables["volatility"] = volatility_table(price_statistics(prices))
+    folder.write_tables({name: table for name, table in tables.items() if table.size})
+    return tables
 
 
 def _summed(folder: ResultFolder, keys: list[str], table: str) -> pd.DataFrame:

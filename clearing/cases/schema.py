@@ -222,7 +222,7 @@ STORAGE = Table("storage", (
     number("discharge_efficiency", "", "Share of the drawn energy that is delivered", 1.0, low=1e-3, high=1),
     number("charge_bid", "$/MWh", "Cost of charging", 0.0, varies=True),
     number("discharge_bid", "$/MWh", "Cost of discharging", 0.0, varies=True),
-    Column("form", "text", "Model of the unit", default="robust",
+    Column("form", "text", "Model of the unit", default="relaxed",
            choices=("relaxed", "robust", "links", "separate", "signed")),
     Column("end", "text", "Final state: no lower than the initial one, free, or equal to a free start",
            default="initial", choices=("initial", "free", "cyclic")),

@@ -28,7 +28,7 @@ class Builder:
         self.rows: dict[str, Block] = {}
         self._hourly: list[Block] = []
         self._vectors: dict[str, list[np.ndarray]] = {name: [] for name in VECTORS}
-        self._terms: list[Term] = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
+        self._terms: list[Term] = [(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))]
 
     def add_columns(
         self,
@@ -68,10 +68,13 @@ class Builder:
         """Add coefficients. A row index of -1 stands for no row."""
         if not (np.size(rows) and np.size(columns)):
             return
-        parts = [*np.broadcast_arrays(rows, columns, coefficients)]
+        parts = [
+            *np.broadcast_arrays(np.asarray(rows, np.int32), np.asarray(columns, np.int32), coefficients)
+        ]
         parts = [(part[:1] if self._batch and part.ndim == 2 else part).ravel() for part in parts]
         kept = (parts[0] >= 0) & (parts[2] != 0)
-        self._terms.append((parts[0][kept], parts[1][kept], parts[2][kept]))
+        rows, columns, coefficients = parts if kept.all() else (part[kept] for part in parts)
+        self._terms.append((rows, columns, coefficients))
 
     def finish(self, network_rows: np.ndarray, network_columns: np.ndarray) -> Program:
         vectors = {name: _joined(parts) for name, parts in self._vectors.items()}

@@ -101,10 +101,11 @@ Term = tuple[ArrayLike, ArrayLike, ArrayLike]
 def matrix_of(shape: tuple[int, int], *terms: Term) -> sparse.csc_array:
     """The sum of the terms, with no stored zeros."""
     entries = [[part.ravel() for part in np.broadcast_arrays(*term)] for term in terms]
-    rows, columns, factors = (np.concatenate(part) for part in zip(*entries, strict=True))
-    matrix = sparse.csc_array(
-        (factors.astype(float), (rows.astype(np.int32), columns.astype(np.int32))), shape
+    rows, columns, factors = (
+        np.concatenate(part, dtype=kind)
+        for part, kind in zip(zip(*entries, strict=True), (np.int32, np.int32, float), strict=True)
     )
+    matrix = sparse.csc_array((factors, (rows, columns)), shape)
     matrix.eliminate_zeros()
     return matrix
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case
+from clearing.cases.schema import ROBUST_FORMS
 from clearing.cases.topology import reference_buses
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import NoAnswer, listing
@@ -63,7 +64,14 @@ def result_notices(
             f"Storage charges and discharges at once in {len(simultaneous)} unit-hours, "
             f"first {first['storage']} in hour "
             f"{first['hour']} at {first['price']:.2f} $/MWh (it can pay at {first['threshold']:.2f} or below). "
-            "The robust form with bids above 0 rules this out.",
+            "Higher bids rule this out, as does the robust form with any bids above 0.",
+        )
+    units = case.storage
+    held = units["form"].isin(ROBUST_FORMS) & (units["charge_efficiency"] * units["discharge_efficiency"] < 1)
+    if held.any() and case.periods["duration"].sum() > 24:
+        notices += (
+            f"Storage {listing(units.index[held])}: the robust bound counts all past losses as stored, so over more "
+            "than a day it can idle a unit that could still earn. The form relaxed has no such bound.",
         )
     return notices
 

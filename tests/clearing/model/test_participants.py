@@ -67,6 +67,22 @@ def test_storage_forms(case, initial, efficiency, offer):
     assert all(audit(result).passed for result in (relaxed, robust, links))
 
 
+def test_a_plain_battery_earns_as_much_on_its_last_day_as_on_its_first():
+    days = 30
+    units = [{"bus": 1, "p_max": 50, "cost": 10}, {"bus": 1, "p_max": 50, "cost": 50}]
+    case = Case(
+        buses=[{"name": 1}],
+        generators=units,
+        loads=[{"name": "town", "bus": 1, "demand": 0}],
+        series={"loads.demand": {"town": ([20] * 12 + [80] * 12) * days}},
+    )
+    unit = {"bus": 1, "power": 10, "energy": 40, "charge_efficiency": 0.8}
+    plain, robust = (clear(case.add(storage=[unit | form])) for form in ({}, {"form": "robust"}))
+    close(clear(case).objective - plain.objective, days * (40 * 50 - 40 / 0.8 * 10))
+    assert plain.simultaneous.empty and not plain.notices
+    assert robust.objective > plain.objective and "past losses" in robust.notices[0]
+
+
 def test_an_oversized_model_is_refused_before_it_is_built():
     case = Case(
         buses={"name": [1]},
@@ -152,7 +168,7 @@ def test_a_study_follows_losses_that_vary(kernel):
 @pytest.mark.parametrize(
     "unit, message",
     [
-        ({"standing_loss": 0.1}, "form to relaxed"),
+        ({"form": "robust", "standing_loss": 0.1}, "form to relaxed"),
         ({"form": "signed", "charge_efficiency": 0.9}, "signed form has efficiencies of 1"),
         ({"form": "separate", "power": np.inf}, "only the signed form"),
     ],
