@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 _FILE = Path(__file__).with_name("ratios.json")
@@ -18,7 +19,9 @@ def ratio(name: str, value: float) -> float:
     return value
 
 
+@cache
 def _stored() -> dict[str, float]:
+    """The ratios as they were before this run stored any."""
     return json.loads(_FILE.read_text("utf-8"))
 
 

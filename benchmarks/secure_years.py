@@ -1,5 +1,6 @@
 """ACTIVSg2000 against its 2,740 outages, in yardsticks: cold solves of one intact hour by Clarabel."""
 
+import os
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -135,19 +136,22 @@ def secure_texas_years() -> Iterator[str]:
         yield f"{line}; on two workers {two:.0f} s and {memory:.0f} MB, {gain:.2f} times as fast"
 
 
-def _battery(hours: range) -> float:
+def _battery(hours: range) -> tuple[float, float]:
+    """The seconds of a clearing, and those of them in which the process itself ran, and not the system for it."""
     case = load_case("rts-gmlc").add(storage=[{"bus": 322, **_BATTERY}])
     clear(case.replace(storage=None).select(range(24)))
-    return timed(clear, case.select(hours))[0]
+    before = os.times().user
+    return timed(clear, case.select(hours))[0], os.times().user - before
 
 
 def battery_year() -> Iterator[str]:
     """RTS-GMLC with one battery: 8,780 hours as one program, beside the mean of four of its tenths. Best of three."""
     spans = [*(range(start, start + 878) for start in range(0, 8780, 2634)), range(8780)]
-    best = np.min([[apart(_battery, hours) for hours in spans] for _ in range(3)], axis=0)
-    (short, least), (long, most) = best[:-1].mean(axis=0), best[-1]
+    best = np.min([[np.hstack(apart(_battery, hours)) for hours in spans] for _ in range(3)], axis=0)
+    (short, short_own, least), (long, long_own, most) = best[:-1].mean(axis=0), best[-1]
     ratio("a year with a battery, against ten tenths of it", 10 * short / long)
     yield (
         f"878 hours {short:.2f} s and {least:.0f} MB; 8,780 hours {long:.1f} s and {most:.0f} MB: "
-        f"{long / short:.1f} times the time and {most / least:.1f} times the memory"
+        f"{long / short:.1f} times the time, {long_own / short_own:.1f} times the user time "
+        f"and {most / least:.1f} times the memory"
     )
