@@ -221,16 +221,20 @@ def _cost(state: WorkingSet) -> float:
 
 @hot
 def _cut_to_cutoffs(state: WorkingSet, search: Search, count: int, plane: Plane) -> tuple[int, bool]:
-    """Cut off where the cost's tangent plane is above a cutoff. Also returns whether the point itself is."""
-    normal, cost, above = plane.normal, _cost(state), False
-    for cutoff in search.cutoffs:
-        for site in range(len(normal)):
-            normal[site] = state.reduced[len(state.cost) - len(normal) + site] - cutoff[site]
-        excess = cost - cutoff[-1] - dot(plane.point, cutoff)
-        above |= excess > 2 * _ABOVE
-        if count > 0:
-            count = _cut(search, count, plane, excess, _ABOVE, False)
-    return count, above
+    """Cut off where the cost's tangent plane is above a cutoff. Also returns whether the point itself is.
+
+    Only the cutoff that is lowest at the point is used: the cuts of the others nearly coincide with its own.
+    """
+    normal, cost, lowest, excess = plane.normal, _cost(state), 0, -inf
+    if not len(search.cutoffs):
+        return count, False
+    for row in range(len(search.cutoffs)):
+        above = cost - search.cutoffs[row, -1] - dot(plane.point, search.cutoffs[row])
+        if above > excess:
+            lowest, excess = row, above
+    for site in range(len(normal)):
+        normal[site] = state.reduced[len(state.cost) - len(normal) + site] - search.cutoffs[lowest, site]
+    return _cut(search, count, plane, excess, _ABOVE, False), excess > 2 * _ABOVE
 
 
 @hot

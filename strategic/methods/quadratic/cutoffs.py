@@ -80,13 +80,15 @@ class Cutoffs:
     def tighten(self, look: Look) -> None:
         """Cut the domain down to what lies below the cutoffs, find tighter ones on that, and so on."""
         left = polytope_of(self._domain, self._monitoring.market.compiled)
-        for _ in range(_ROUNDS if len(self.rows) else 0):
+        for done in range(_ROUNDS if len(self.rows) else 0):
             points = self._planned + _STEPS[:, None] * (left.points - self._planned)[:, None]
             costs, found = self._cleared(self._loads + (points := points.reshape(-1, len(self._loads))))
             look(np.vstack([self._planned, points[~np.isnan(costs)]]))
             try:
-                left = self._within(left, *self._cuts(points, costs, found))
+                before, left = left, self._within(left, *self._cuts(points, costs, found))
             except Unfinished:  # it has too many vertices
+                return
+            if done and left is before:  # the same cutoffs again would only fill the search with points
                 return
             self._add(left.points, _NEAR_SHARES)
 

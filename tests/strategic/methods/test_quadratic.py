@@ -134,7 +134,7 @@ def test_texas_behind_lines_that_bind(texas, monkeypatch):
         assert cost >= rows.loc["planner", "system_cost"] - 0.05
 
 
-@pytest.mark.parametrize("hour", [2175, 6317])
+@pytest.mark.parametrize("hour", [2175, 6317, 3178, 5630])
 def test_cuts_that_nearly_coincide(texas, hour):
     problem = posed(texas, dict.fromkeys([7051, 4101, 7093, 4067], 250), 0.5, hour)
     assert (outcomes_of(problem)[0].answers.status == OPTIMAL).all()
