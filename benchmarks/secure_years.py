@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.kernels import compile_quadratic
 from benchmarks.large_years import clarabel_hour
-from benchmarks.measure import apart, timed, with_hours
+from benchmarks.measure import apart, best_of_three, timed, with_hours
 from benchmarks.ratios import ratio
 from clearing import Case, clear, run_market
 from clearing.cases.buses import buses_to_try
@@ -147,8 +147,8 @@ def _battery(hours: range) -> tuple[float, float]:
 def battery_year() -> Iterator[str]:
     """RTS-GMLC with one battery: 8,780 hours as one program, beside the mean of four of its tenths. Best of three."""
     spans = [*(range(start, start + 878) for start in range(0, 8780, 2634)), range(8780)]
-    best = np.min([[np.hstack(apart(_battery, hours)) for hours in spans] for _ in range(3)], axis=0)
-    (short, short_own, least), (long, long_own, most) = best[:-1].mean(axis=0), best[-1]
+    *tenths, ((long, long_own), most) = best_of_three(_battery, *((hours,) for hours in spans))
+    short, short_own, least = np.mean([(*seconds, memory) for seconds, memory in tenths], axis=0)
     ratio("a year with a battery, against ten tenths of it", 10 * short / long)
     yield (
         f"878 hours {short:.2f} s and {least:.0f} MB; 8,780 hours {long:.1f} s and {most:.0f} MB: "

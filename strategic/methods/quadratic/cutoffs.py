@@ -88,7 +88,7 @@ class Cutoffs:
                 before, left = left, self._within(left, *self._cuts(points, costs, found))
             except Unfinished:  # it has too many vertices
                 return
-            if done and left is before:  # the same cutoffs again would only fill the search with points
+            if done and left is before:  # further rounds would find the same cutoffs again
                 return
             self._add(left.points, _NEAR_SHARES)
 
