@@ -1,5 +1,6 @@
 """How much uncertainty and new load a grid can absorb, and which virtual link adds most."""
 
+from flexindex.connection import Connection, connect, open_connection
 from flexindex.hourly_index import HourlyIndex, index_by_hour, open_hourly_index
 from flexindex.index import Flexibility, flexibility_index, sweep_cost_bound
 from flexindex.new_load import Headroom, headroom, open_headroom
@@ -16,6 +17,7 @@ __all__ = [
     "Ball",
     "BestLinks",
     "Box",
+    "Connection",
     "Ellipsoid",
     "Flexibility",
     "Headroom",
@@ -23,11 +25,13 @@ __all__ = [
     "Ranking",
     "StochasticFlexibility",
     "System",
+    "connect",
     "feasibility",
     "flexibility_index",
     "headroom",
     "index_by_hour",
     "linear_system",
+    "open_connection",
     "open_headroom",
     "open_hourly_index",
     "open_ranking",

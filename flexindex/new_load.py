@@ -10,10 +10,8 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.buses import with_labels
-from clearing.cases.case import Case, shared_tables
-from clearing.cases.edits import with_firm_ratings
+from clearing.cases.case import Case
 from clearing.cases.hour_choice import Hours
-from clearing.cases.untying import with_hours_apart
 from clearing.cases.validation import as_name
 from clearing.conventions.arguments import expect_folder, public
 from clearing.conventions.display import Displayed
@@ -23,6 +21,7 @@ from clearing.runs.job import Ending, Job, hour_span, run_job
 from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Progress, Run
 from clearing.runs.stored_result import StoredResult
+from flexindex.rooms.assumptions import case_for_rooms
 from flexindex.rooms.curtailment import capped_headroom, shortfall
 from flexindex.rooms.job import TABLES, solve_headroom
 from flexindex.rooms.siting import Siting
@@ -178,29 +177,13 @@ def headroom(
     return run_job(job, Run(out, overwrite, jobs, scheduler, progress))
 
 
-def _is_unlimited(case: Case) -> bool:
-    limits = case.generators["p_max"], case.lines["rating"], case.dc_lines["p_max"]
-    varying = shared_tables(case).keys() & {"generators.p_max", "lines.rating", "dc_lines.p_max"}
-    return len(limits[0]) > 0 and all(np.isinf(limit).all() for limit in limits) and not varying
-
-
 class HeadroomJob(Job[Headroom]):
     """The headroom of some buses, or of a fleet, at some shares of curtailed energy."""
 
     kind, revision, tables = "headroom", 3, TABLES
 
     def __init__(self, case: Case, siting: Siting, shares: list[float]) -> None:
-        case = with_hours_apart(case, "Headroom")
-        if not case.periods["duration"].any():
-            raise InputError(
-                f"{case.name} has no duration in the chosen hours. Choose others, or give them one."
-            )
-        if _is_unlimited(case):
-            raise InputError(
-                f"{case.name} has no limits to ask about: no unit has a greatest output, and no line a rating. "
-                "Run `gridshift export CASE DIR`, and fill in `p_max` and `rating`."
-            )
-        self.case, self.siting, self.shares = with_firm_ratings(case, "Headroom"), siting, shares
+        self.case, self.siting, self.shares = case_for_rooms(case, "Headroom"), siting, shares
         self.options = {**siting.inputs(), "curtail": shares, "hours": hour_span(case.hours)}
 
     def solve(self, folder: ResultFolder) -> Ending:

@@ -171,6 +171,8 @@ def _generators(
         "emission_rate": heat * gen.numbers("Emissions CO2 Lbs/MMBTU", nan) * _TONNES_PER_POUND,
         "renewable": np.isin(gen.texts("Unit Type"), _RENEWABLE),
         "fuel": gen.texts("Fuel", ""),
+        "outage_rate": gen.numbers("FOR", nan),
+        "repair_hours": gen.numbers("MTTR Hr", nan),
         PLACE: gen.places,
     }
     offers = pd.DataFrame(steps, columns=["generator", "above", "price"])

@@ -41,9 +41,13 @@ def chosen_buses(case: Case, names: Any, what: str = "bus") -> list[str]:
     return index.tolist()
 
 
+def has_costs(case: Case) -> bool:
+    return not extreme(shared_tables(case), "generators", "cost", "min").isna().any()
+
+
 def require_costs(case: Case) -> None:
     """Refuse a case that came without costs."""
-    if extreme(shared_tables(case), "generators", "cost", "min").isna().any():
+    if not has_costs(case):
         raise InputError(
             f"{case.name} gives its generators no costs, and this needs them. `gridshift index` and `rank` do "
             "not, without --cost-bound. To add them, run `gridshift export CASE DIR` and fill in the column "

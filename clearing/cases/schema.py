@@ -32,7 +32,7 @@ class Column:
     all_or_none: bool = False
     """Whether it may be blank only if it is blank in every row."""
     label: bool = False
-    """Whether it only describes a row or helps to read other files, and so is no part of a case's fingerprint."""
+    """Whether the market is the same without it, so that it is no part of a case's fingerprint."""
     for_outages: bool = False
     """Whether it counts only in a case that has outages, for the fingerprint too."""
 
@@ -123,6 +123,9 @@ GENERATORS = Table("generators", (
     number("p_stop_max", "MW", "Greatest output from which it can stop", inf, infinite=inf),
     number("p_stop_min", "MW", "Least such output", -inf, infinite=-inf, varies=True),
     Column("fuel", "text", "What it runs on, for the reader", default="", label=True),
+    number("outage_rate", "", "Share of the time that it has failed, for `connect --years`", nan, low=0, high=1,
+           label=True),
+    number("repair_hours", "h", "Mean length of such an outage", nan, low=0, label=True),
 ))  # fmt: skip
 
 OFFERS = Table("offers", (

@@ -69,3 +69,10 @@ def with_hours_apart(case: Case, asker: str) -> Case:
     )
     tables = {"links": case.links[~temporal_links(case)], "co2_caps": case.co2_caps.iloc[:0]}
     return unchecked(case, tables, [*case.notices, notice])
+
+
+def in_periods(case: Case, rows: np.ndarray) -> Case:
+    """The periods at some positions, numbered anew from 0. Nothing may join them or name their hours."""
+    hours = pd.RangeIndex(len(rows), name="hour")
+    tables = {"periods": case.periods, **case.series}
+    return unchecked(case, {name: table.iloc[rows].set_axis(hours) for name, table in tables.items()})

@@ -133,6 +133,14 @@ def require_alpha(alpha: float | None) -> None:
         raise InputError(f"alpha: {alpha} is outside 0 to 1. Give the share of a site's load that may move.")
 
 
+def require_efficiency(place: str, efficiency: float) -> None:
+    if not 0 < efficiency <= 1:
+        raise InputError(
+            f"{place}: the efficiency {efficiency:g} is not above 0 and at most 1. "
+            "Give the share that is kept one way, such as 0.9."
+        )
+
+
 def _options(kind: Any) -> tuple[Any, ...]:
     return get_args(kind) if get_origin(kind) in (Union, UnionType) else (kind,)
 

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case
-from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import POWER_TOLERANCE
 from clearing.model.market import is_separable, period_size
 from clearing.runs.chunk_files import pack
-from clearing.solving.solution import INFEASIBLE, OPTIMAL, UNBOUNDED
-from flexindex.rooms.search import Rooms, RoomSearch
+from clearing.runs.result_folder import ResultFolder
+from clearing.solving.solution import OPTIMAL, UNBOUNDED
+from flexindex.rooms.search import RoomSearch
 from flexindex.rooms.siting import Siting
 
 UNSERVED = "the hour cannot be served without new load"
@@ -18,9 +18,19 @@ MOST_BUSES = 128
 """The most buses in one chunk."""
 
 
+def fitting_hours(case: Case) -> int:
+    """The hours whose rooms can be sought at once in a few hundred MB."""
+    return max(8_000_000 // (period_size(case) + 100), 1)
+
+
 def chunk_hours(case: Case) -> int:
-    """The more hours a chunk has, the more alike are those that follow each other in it. Memory sets the limit."""
-    return min(8_000_000 // (period_size(case) + 100), 2200)
+    """The more hours a chunk has, the more alike are those that follow each other in it."""
+    return min(fitting_hours(case), 2200)
+
+
+def separable_parts(case: Case) -> list[Case]:
+    """The case itself if its hours share one matrix, and otherwise each hour alone."""
+    return [case] if is_separable(case) else [case.select(hour) for hour in case.hours]
 
 
 def solve_chunk(case: Case, siting: Siting, compiled: bool) -> bytes:
@@ -28,9 +38,8 @@ def solve_chunk(case: Case, siting: Siting, compiled: bool) -> bytes:
 
     `rooms` and `limits` are (hours, questions); a limit is a row of `names`.
     """
-    parts = [case] if is_separable(case) else [case.select(hour) for hour in case.hours]
     names = {UNSERVED: 0, CAPPED: 1}
-    found = [_rooms(part, siting, compiled, names) for part in parts]
+    found = [_rooms(part, siting, compiled, names) for part in separable_parts(case)]
     rooms, limits = (np.vstack(part) for part in zip(*found, strict=True))
     return pack({"rooms": rooms, "limits": limits, "names": pd.DataFrame({"name": list(names)})})
 
@@ -40,31 +49,25 @@ def _rooms(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each hour's room at each bus of a separable case, and the number of its limit in `names`."""
     search, groups = RoomSearch(case, siting, compiled), siting.groups()
-
-    def checked(sites: np.ndarray, periods: np.ndarray, what: str) -> Rooms:
-        found = search.rooms(sites, periods)
-        if (wrong := ~np.isin(found.status, (OPTIMAL, UNBOUNDED if len(sites) else INFEASIBLE))).any():
-            raise NoAnswer(
-                "failed",
-                f"Hour {case.hours[periods[wrong].min()]} of {case.name} has no result for {what} that passes "
-                "our check. Check the case for extreme values.",
-            )
-        return found
-
     rooms = np.zeros((len(case.hours), len(groups)))
     limits = np.zeros(rooms.shape, np.int32)
-    served = search.order[checked(np.empty(0, int), search.order, "the case").status != INFEASIBLE]
+    served = search.order[search.servable(search.order)]
     for at, sites in enumerate(groups if served.size else ()):
-        found = checked(sites, served, f"new load at {siting.names[at]}")
-        rooms[served, at], limits[served, at] = found.room.clip(0).round(9), _named(search, found, names)
+        found = search.rooms(sites, served)
+        is_proven = np.isin(found.status, (OPTIMAL, UNBOUNDED))
+        search.require_proven(is_proven, served, f"new load at {siting.names[at]}")
+        rooms[served, at], limits[served, at] = found.room.clip(0).round(9), search.named(found, names)
     if np.isfinite(siting.up_to):
         capped = (rooms >= siting.up_to - POWER_TOLERANCE) & (limits != names[UNSERVED])
         rooms[capped], limits[capped] = siting.up_to, names[CAPPED]
     return rooms, limits
 
 
-def _named(search: RoomSearch, found: Rooms, names: dict[str, int]) -> np.ndarray:
-    """Give each period's limit its number in `names`, which gains those that are new."""
-    sides, places = np.unique(2 * found.limit + found.at_upper, return_inverse=True)
-    words = (search.rows.limit_name(side // 2, bool(side % 2)) for side in sides.tolist())
-    return np.array([names.setdefault(name, len(names)) for name in words])[places]
+def joined_rooms(folder: ResultFolder, keys: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rooms and limits of some chunks, (questions, hours) each, and the limits' names."""
+    known, limits = dict[str, int](), []
+    for key in keys:
+        own = [known.setdefault(name, len(known)) for name in folder.joined([key], "names")["name"]]
+        limits.append(np.array(own)[folder.chunk_array(key, "limits")])
+    rooms = np.vstack([folder.chunk_array(key, "rooms") for key in keys])
+    return rooms.T.copy(), np.vstack(limits).T.copy(), np.array(list(known), object)

@@ -39,9 +39,9 @@ def capped_headroom(
     return np.where(at_least, cap, loads), at_least
 
 
-def shortfall(load: float, rooms: np.ndarray) -> np.ndarray:
-    """MW that a constant load must yield in each period."""
-    return np.subtract(load, rooms, out=np.zeros(len(rooms)), where=rooms < load - POWER_TOLERANCE)
+def shortfall(load: float | np.ndarray, rooms: np.ndarray) -> np.ndarray:
+    """MW that a constant load must yield in each period, or several loads in (periods, loads) rooms."""
+    return np.subtract(load, rooms, out=np.zeros(rooms.shape), where=rooms < load - POWER_TOLERANCE)
 
 
 def yielding(load: float, rooms: np.ndarray, durations: np.ndarray, limits: np.ndarray) -> dict[str, Any]:

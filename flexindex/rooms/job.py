@@ -9,10 +9,8 @@ import pandas as pd
 
 from clearing.cases.buses import labels_of
 from clearing.cases.case import Case, shared_tables
-from clearing.cases.edits import with_load_at, without_shedding
+from clearing.cases.edits import with_load_at
 from clearing.cases.outages import effective_losses, islanding_outages
-from clearing.cases.what_ifs import flexible_loads
-from clearing.conventions.errors import listing
 from clearing.conventions.frames import TEXT
 from clearing.conventions.name_lists import as_cell
 from clearing.runs.job import Ending
@@ -20,8 +18,8 @@ from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import hour_chunks
 from clearing.runs.wide_tables import write_wide
 from clearing.solving.compiled.shift_factor_market import repays_compiling
-from clearing.solving.conflict import infeasible_market
-from flexindex.rooms.chunks import MOST_BUSES, UNSERVED, chunk_hours, solve_chunk
+from flexindex.rooms.assumptions import load_notices, unserved_notice
+from flexindex.rooms.chunks import MOST_BUSES, UNSERVED, chunk_hours, joined_rooms, solve_chunk
 from flexindex.rooms.curtailment import capped_headroom, yielding
 from flexindex.rooms.siting import Siting
 
@@ -48,7 +46,7 @@ def solve_headroom(case: Case, siting: Siting, shares: Sequence[float], folder: 
     durations, rows = case.periods["duration"].to_numpy(), list[dict]()
     is_unserved = np.zeros(len(case.hours), bool)
     for at, group in enumerate(groups):
-        rooms, limits, names = _joined(folder, [f"{key}_{at}" for key in hours])
+        rooms, limits, names = joined_rooms(folder, [f"{key}_{at}" for key in hours])
         rows += _rows(group, np.array(shares), durations, rooms, limits, names)
         is_unserved |= names[limits[0]] == UNSERVED
     table = pd.DataFrame(rows).astype({"bus": TEXT})
@@ -62,15 +60,12 @@ def solve_headroom(case: Case, siting: Siting, shares: Sequence[float], folder: 
         np.hstack([folder.chunk_array(f"{key}_{at}", "rooms") for at in range(len(groups))]) for key in hours
     )
     as_text = len(case.hours) * len(siting.names) <= _CSV_CELLS
-    notices = [*case.notices, *_notices(case)]
+    notices = [*case.notices, *load_notices(case, "Headroom")]
     write_wide(folder.draft / "rooms", pd.Index(siting.names, TEXT), case.hours, parts, as_text)
     if not as_text:
         notices.append("rooms: too large for CSV, and kept as Parquet alone.")
     if unserved := np.array(case.hours)[is_unserved].tolist():
-        notices.append(
-            f"{len(unserved):,} of {len(case.hours):,} hour(s) cannot be served even without new load, and have a room "
-            f"of 0: {listing(unserved)}. {_conflict(case.select(unserved[0]))}"
-        )
+        notices.append(unserved_notice(case, unserved))
     return Ending(notices, facts={"unserved_hours": unserved})
 
 
@@ -85,16 +80,6 @@ def _groups(case: Case, siting: Siting, cutting: dict[str, list[str]]) -> list[S
         for run in runs
         for at in range(0, len(run), MOST_BUSES)
     ]
-
-
-def _joined(folder: ResultFolder, keys: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rooms and limits, (questions, hours) each, and the limits' names."""
-    known, limits = dict[str, int](), []
-    for key in keys:
-        own = [known.setdefault(name, len(known)) for name in folder.joined([key], "names")["name"]]
-        limits.append(np.array(own)[folder.chunk_array(key, "limits")])
-    rooms = np.vstack([folder.chunk_array(key, "rooms") for key in keys])
-    return rooms.T.copy(), np.vstack(limits).T.copy(), np.array(list(known), object)
 
 
 def _rows(
@@ -112,19 +97,3 @@ def _rows(
             row = {"bus": None if siting.shares else bus, "curtail": share, "headroom": load}
             row |= yielding(load, own, durations, own_limits)
             yield row | {"limiting": as_cell(names[row["limiting"]]), "at_least": at_least}
-
-
-def _conflict(hour: Case) -> str:
-    remedy = "Relax one of them."
-    if len(hour.outages):
-        remedy = "Relax one of them, or list other --outages. `gridshift clear --overload-price PRICE` shows overloads."
-    return str(infeasible_market(without_shedding(hour), f"Hour {hour.hours[0]}", remedy=remedy))
-
-
-def _notices(case: Case) -> Iterator[str]:
-    if bids := np.isfinite(case.select(case.hours[0]).values("loads", "bid")).sum():
-        yield f"{bids} loads have a bid and may go unserved, so they give way to the new load."
-    if sites := len(flexible_loads(case)):
-        yield f"{sites} flexible loads are taken as they stand, and do not shift to make room."
-    if case.loads["voll"].notna().any():
-        yield "Headroom asks that all inflexible load be served, so none is shed at its voll."

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from clearing.cases.case import Case
+from clearing.cases.line_limits import with_added_ratings
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE
 from clearing.model.monitored import Monitored
 from clearing.model.security import Security, has_many_limits, has_security
@@ -41,7 +42,9 @@ class RoomRows:
     """The program's matrix and bounds, as `Moving` takes them. A fleet's own rows come first."""
 
     def __init__(self, case: Case, market: ShiftFactorMarket, siting: Siting) -> None:
-        self.market, self._first_secure = market, len(market.limits)
+        self.market, self._first_secure, self._case = market, len(market.limits), case
+        self.added = np.zeros(len(case.lines))
+        """The MW by which each line's ratings have been raised."""
         self._security = Security(case) if has_security(case) else None
         self._lacks_secure = has_many_limits(case)
         self.is_whole = market.dense and not self._lacks_secure
@@ -53,11 +56,35 @@ class RoomRows:
         self.columns[sites] = rows.T
         own = market.posed(market.limits[:0], slice(None))[1][BOUNDS].swapaxes(0, 1)
         self.bounds = np.concatenate([own, np.broadcast_to(ends, (len(own), *ends.shape))], axis=2)
-        self.bounds[:, 1, sites] = min(MOST_LOAD, siting.up_to)
+        self._sites = sites
+        self.bound_sites(np.empty((len(own), 0)), siting.up_to)
         first = market.limits if market.dense else market.limits[: len(market.reduction.rows)]
         if self._security and not self._lacks_secure:
             first = np.append(first, self._first_secure + self._security.screened())
         self.hold(first)
+
+    def bound_sites(self, loads: np.ndarray, up_to: float) -> None:
+        """Fix the first sites at (periods, sites) MW, and let each of the others take up to a cap."""
+        bounds, count = self.bounds[..., self._sites], loads.shape[1]
+        bounds[..., :count] = loads[:, None]
+        bounds[:, 0, count:], bounds[:, 1, count:] = 0, min(MOST_LOAD, up_to)
+
+    def ratings(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows that are limits of security, and the line of each."""
+        rows = np.flatnonzero(self.limits >= self._first_secure)
+        return rows, self._security.parts(self.limits[rows] - self._first_secure)[
+            1
+        ] if self._security else rows
+
+    def raise_ratings(self, added: np.ndarray) -> None:
+        """Give each line so many MW above the case's ratings.
+
+        Every line must have an overload price, so that all its ratings are limits of security and none was left out
+        as implied by another. The rows keep them firm all the same.
+        """
+        rows, lines = self.ratings()
+        self.bounds[..., self.market.width + rows] += np.outer([-1, 1], (added - self.added)[lines])
+        self.added, self._security = added, Security(with_added_ratings(self._case, added))
 
     @property
     def held(self) -> np.ndarray:

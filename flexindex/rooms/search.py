@@ -3,7 +3,9 @@
 Every room is proven from both sides: its dispatch keeps all limits, and its duals allow no more.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
@@ -11,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from clearing.cases.case import Case
+from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import PIVOT_TOLERANCE
 from clearing.model.market import build_batch
 from clearing.model.monitored import Monitored, Rounds
@@ -19,7 +22,7 @@ from clearing.solving.compiled.moving_bounds import Moving, solve_in_order
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.deadline import NO_DEADLINE
 from clearing.solving.lazy_network import solve_lazily
-from clearing.solving.solution import FAILED, OPTIMAL, STATUSES, UNBOUNDED
+from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES, UNBOUNDED
 from clearing.solving.solve import solve_batch
 from flexindex.rooms.order import similar_in_turn
 from flexindex.rooms.rows import MOST_LOAD, RoomRows
@@ -57,18 +60,64 @@ class RoomSearch:
         free = np.broadcast_to(0.0, batch.cost.shape)
         batch = replace(batch, cost=free, quadratic=free)
         self.batch = batch.fixing(shed, 0) if (shed := batch.columns["shed"].index[0]).size else batch
-        self.siting, self.compiled = siting, compiled
+        self.siting, self.compiled, self._name = siting, compiled, case.name
+        self.hours: Sequence[int] = case.hours
+        """The number by which a message calls each period."""
         self.market = ShiftFactorMarket(self.batch, True, compiled)
         self.rows = RoomRows(case, self.market, siting)
         self._first_site = self.market.width - len(siting.buses)
+        self._earlier, self._up_to = np.empty((len(case.hours), 0)), siting.up_to
+        self._units = case.generators.index.get_indexer(self.batch.columns["dispatch"].names)
+        self._is_out = np.zeros((len(case.hours), len(self._units)), bool)
         self.order = np.arange(len(case.hours))
         """The order in which its periods are solved soonest."""
         if not self.rows.is_whole:
             demand = self.batch.columns["demand"].of(self.batch.upper)
             self.order = similar_in_turn(np.hstack([demand, self.rows.bounds[:, 1, : self._first_site]]))
 
+    def set_earlier(self, loads: np.ndarray, up_to: float) -> None:
+        """From now on the first sites take these (periods, sites) MW, and the others' rooms go up to this cap."""
+        self._earlier, self._up_to = loads, up_to
+        self.rows.bound_sites(loads, up_to)
+
+    def set_failures(self, is_out: np.ndarray, periods: np.ndarray) -> None:
+        """From now on, in some periods, the units that (all periods, units) flags mark have no output."""
+        dispatch, (columns, summing) = self.batch.columns["dispatch"], self._summing
+        self._is_out[periods] = steps = is_out[periods][:, self._units]
+        for side, ends in enumerate((self.batch.lower, self.batch.upper)):
+            left = np.where(steps, 0, dispatch.of(ends)[periods])
+            self.rows.bounds[periods[:, None], side, columns] = (summing @ left.T).T
+
+    @cached_property
+    def _summing(self) -> tuple[np.ndarray, sparse.csr_array]:
+        return self.market.summing(self.batch.columns["dispatch"].index[0])
+
+    @property
+    def _first_asked(self) -> int:
+        return self._first_site + self._earlier.shape[1]
+
     def _places(self, sites: np.ndarray) -> np.ndarray:
-        return np.append(np.arange(self._first_site), self._first_site + sites)
+        return np.append(np.arange(self._first_asked), self._first_site + sites)
+
+    def servable(self, periods: np.ndarray) -> np.ndarray:
+        """Flags for those of some periods that can be served without new load."""
+        status = self.rooms(np.empty(0, int), periods).status
+        self.require_proven(np.isin(status, (OPTIMAL, INFEASIBLE)), periods, "the case")
+        return status == OPTIMAL
+
+    def require_proven(self, is_proven: np.ndarray, periods: np.ndarray, what: str) -> None:
+        if not is_proven.all():
+            raise NoAnswer(
+                "failed",
+                f"Hour {self.hours[periods[~is_proven].min()]} of {self._name} has no result for {what} that passes "
+                "our check. Check the case for extreme values.",
+            )
+
+    def named(self, found: Rooms, names: dict[str, int]) -> np.ndarray:
+        """Give each period's limit its number in `names`, which gains those that are new."""
+        sides, places = np.unique(2 * found.limit + found.at_upper, return_inverse=True)
+        words = (self.rows.limit_name(side // 2, bool(side % 2)) for side in sides.tolist())
+        return np.array([names.setdefault(name, len(names)) for name in words], int)[places]
 
     def rooms(self, sites: np.ndarray, periods: np.ndarray) -> Rooms:
         """Find the rooms of some sites, in periods that can be served.
@@ -106,14 +155,14 @@ class RoomSearch:
 
     def _solved(self, sites: np.ndarray, periods: np.ndarray, slots: tuple[int, ...]) -> Rooms:
         own, places = self.rows, self._places(sites)
-        gains = 0.0 - (places >= self._first_site)
+        gains = 0.0 - (places >= self._first_asked)
         program = Moving(own.columns[places], gains, own.bounds, places, own.are_unnamed(own.limits))
         status, rows = np.empty((2, len(periods)), int)
         values = np.empty((len(periods), len(places)))
         at_upper, held = np.empty(len(periods), bool), min(slots[0], len(own.limits) + 1)
         solve_in_order[self.compiled](program, periods, held, status, values, rows, at_upper)
         limits = np.where(rows < 0, -1, own.limits[rows])
-        found = Rooms(status, values[:, self._first_site :].sum(axis=1), limits, at_upper, values)
+        found = Rooms(status, values[:, self._first_asked :].sum(axis=1), limits, at_upper, values)
         if (failed := status == FAILED).any() and len(slots) > 1 and slots[0] <= len(own.limits):
             found.put(failed, self._solved(sites, periods[failed], slots[1:]))
         return found
@@ -134,7 +183,7 @@ class RoomSearch:
                 if abs(duals[dearest := np.abs(duals).argmax()]) > PIVOT_TOLERANCE:
                     found.limit[at], found.at_upper[at] = limits[dearest], duals[dearest] < 0
                 found.values[at] = self.market.aggregated(solution.values)[self._places(sites)]
-                found.room[at] = found.values[at, self._first_site :].sum()
+                found.room[at] = found.values[at, self._first_asked :].sum()
 
     def _whole_program(
         self, sites: np.ndarray, periods: np.ndarray, secure: sparse.csr_array, bounds: np.ndarray
@@ -142,8 +191,11 @@ class RoomSearch:
         """A batch whose least cost is minus the room. Some rows of security follow its own, and then a fleet's."""
         batch, (rows, ends) = self.batch.at(periods), self.siting.rows()
         columns = batch.columns["site"].index[0, sites]
-        cost, upper = batch.cost.copy(), batch.upper.copy()
-        cost[:, columns], upper[:, columns] = -1, self.siting.up_to
+        batch = batch.fixing(batch.sites[: self._earlier.shape[1]], self._earlier[periods])
+        for ends in (batch.lower, batch.upper):
+            batch.columns["dispatch"].of(ends)[self._is_out[periods]] = 0
+        cost = batch.cost.copy()
+        cost[:, columns], batch.upper[:, columns] = -1, self._up_to
         if len(sites) and len(rows):
             own = sparse.csr_array(rows) @ sparse.eye_array(cost.shape[1], format="csr")[columns]
             secure = sparse.vstack([secure, own])
@@ -154,5 +206,4 @@ class RoomSearch:
             row_lower=np.hstack([batch.row_lower, bounds[0]]),
             row_upper=np.hstack([batch.row_upper, bounds[1]]),
             cost=cost,
-            upper=upper,
         )

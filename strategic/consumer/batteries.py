@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from clearing.cases.validation import as_name
-from clearing.conventions.arguments import as_number, described, is_single
+from clearing.conventions.arguments import as_number, described, is_single, require_efficiency
 from clearing.conventions.errors import InputError, listing
 from clearing.conventions.size_limits import MAX_MAGNITUDE
 
@@ -62,9 +62,5 @@ def _checked(battery: Battery, buses: Sequence[str], place: str) -> Battery:
         )
     if not (0 <= power <= MAX_MAGNITUDE and 0 <= energy <= MAX_MAGNITUDE):
         raise InputError(f"{place}: its size is not usable. Give finite MW and MWh of 0 or more.")
-    if not 0 < efficiency <= 1:
-        raise InputError(
-            f"{place}: the efficiency {efficiency:g} is not above 0 and at most 1. "
-            "Give the share that is kept one way, such as 0.9."
-        )
+    require_efficiency(place, efficiency)
     return Battery(bus, power, energy, efficiency)

@@ -224,6 +224,12 @@ class ShiftFactorMarket:
         """One period's values in the whole program as those of the columns."""
         return np.bincount(self._aggregate, values[self._members], self.width)
 
+    def summing(self, columns: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+        """The aggregates of some decisions of the whole program, and the matrix that sums those decisions into them."""
+        decisions = self._members[: len(self._members) - len(self.batch.sites)]
+        aggregates, own = np.unique(self._aggregate[np.searchsorted(decisions, columns)], return_inverse=True)
+        return aggregates, sparse.eye_array(len(aggregates), format="csr")[:, own]
+
     def expanded(
         self, values: np.ndarray, duals: np.ndarray, limits: np.ndarray, periods: Any
     ) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,100 @@
+"""The rooms of projects in turn, each with those before it at what they are served."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from clearing.cases.case import Case
+from clearing.conventions.tolerances import POWER_TOLERANCE
+from clearing.solving.solution import OPTIMAL
+from flexindex.connecting.requests import Requests
+from flexindex.rooms.chunks import UNSERVED
+from flexindex.rooms.search import Rooms, RoomSearch
+from flexindex.rooms.siting import Siting
+
+
+class QueueRooms(NamedTuple):
+    """What a search has found. Periods and projects that it was not asked about have a room without end."""
+
+    rooms: np.ndarray
+    """The MW: (periods, projects)."""
+    limits: np.ndarray
+    """What limits each room, as its number among the search's `names`, if those were asked for."""
+    unserved: np.ndarray
+    """Flags for the periods that cannot be served without new load."""
+
+
+class Queue:
+    """The search for the projects' rooms in a separable case, each up to `reach` times its request.
+
+    `cases` are those of `Requests.cases`, and `hours` the numbers by which messages call the periods.
+    """
+
+    def __init__(
+        self,
+        cases: list[Case],
+        requests: Requests,
+        reach: float,
+        compiled: bool,
+        hours: Sequence[int] | None = None,
+    ) -> None:
+        self.requests, self.loads, self._reach = requests, np.array(requests.loads), reach
+        shares = tuple(self.loads / self.loads.sum()) if requests.batch else ()
+        siting = Siting(requests.buses, shares, up_to=reach * self.loads.sum())
+        made = {case: RoomSearch(case, siting, compiled) for case in dict.fromkeys(cases)}
+        self.searches, self._distinct = [made[case] for case in cases], list(made.values())
+        """The search of each turn."""
+        for search in self._distinct:
+            search.hours = search.hours if hours is None else hours
+        self.names = {UNSERVED: 0}
+        """The number of each limit that has been named."""
+
+    def set_failures(self, is_out: np.ndarray, periods: np.ndarray) -> None:
+        for search in self._distinct:
+            search.set_failures(is_out, periods)
+
+    def raise_ratings(self, added: np.ndarray) -> None:
+        for search in self._distinct:
+            search.rows.raise_ratings(added)
+
+    def rooms(
+        self,
+        wanted: np.ndarray,
+        turns: int | None = None,
+        served: np.ndarray | None = None,
+        named: bool = False,
+    ) -> QueueRooms:
+        """The rooms in the periods that `wanted` flags, for the first `turns` or all.
+
+        The earlier projects take the least of their requests and their rooms, or else the MW that are `served`.
+        """
+        first = self.searches[0]
+        rooms = np.full((len(wanted), len(self.loads)), np.inf)
+        limits, unserved = np.zeros(rooms.shape, np.int32), wanted.copy()
+        first.set_earlier(rooms[:, :0], 0)
+        periods = first.order[wanted[first.order]]
+        periods = periods[first.servable(periods)] if periods.size else periods
+        unserved[periods] = False
+        for search, turn in zip(self.searches[:turns], self.requests.turns, strict=False):
+            rooms[np.ix_(unserved, turn)] = 0
+            if periods.size:
+                earlier = (np.minimum(rooms, self.loads) if served is None else served)[:, : turn[0]]
+                found = self._rooms_after(search, earlier, turn, periods)
+                shares = self.loads[turn] / self.loads[turn].sum()
+                rooms[np.ix_(periods, turn)] = np.outer(found.room.clip(0), shares).round(9)
+                limits[np.ix_(periods, turn)] = search.named(found, self.names)[:, None] if named else 0
+        return QueueRooms(rooms, limits, unserved)
+
+    def _rooms_after(
+        self, search: RoomSearch, earlier: np.ndarray, turn: np.ndarray, periods: np.ndarray
+    ) -> Rooms:
+        """An earlier project that is cut stands at the very edge of a limit. If rounding puts it over, it steps back."""
+        up_to = self._reach * self.loads[turn].sum()
+        search.set_earlier(earlier, up_to)
+        found = search.rooms(turn, periods)
+        if earlier.size and (over := found.status != OPTIMAL).any():
+            search.set_earlier(earlier * (1 - POWER_TOLERANCE / earlier.max(initial=1)), up_to)
+            found.put(over, search.rooms(turn, periods[over]))
+        search.require_proven(found.status == OPTIMAL, periods, f"new load at {self.requests.buses[turn[0]]}")
+        return found
