@@ -11,6 +11,7 @@ import pandas as pd
 
 from clearing.cases.buses import with_labels
 from clearing.cases.case import Case
+from clearing.cases.edits import with_firm_ratings
 from clearing.cases.hour_choice import Hours
 from clearing.cases.validation import as_name
 from clearing.conventions.arguments import expect_folder, public
@@ -183,7 +184,11 @@ class HeadroomJob(Job[Headroom]):
     kind, revision, tables = "headroom", 3, TABLES
 
     def __init__(self, case: Case, siting: Siting, shares: list[float]) -> None:
-        self.case, self.siting, self.shares = case_for_rooms(case, "Headroom"), siting, shares
+        self.case, self.siting, self.shares = (
+            with_firm_ratings(case_for_rooms(case, "Headroom"), "Headroom"),
+            siting,
+            shares,
+        )
         self.options = {**siting.inputs(), "curtail": shares, "hours": hour_span(case.hours)}
 
     def solve(self, folder: ResultFolder) -> Ending:

@@ -15,11 +15,11 @@ from clearing.solving.securing import Solve, Solved, solve_securely
 from clearing.solving.solution import OPTIMAL
 
 
-def each_period(case: Case, compiled: bool, deadline: Deadline) -> Solve:
-    """The solver of a separable case's batches."""
+def each_period(case: Case, compiled: bool, deadline: Deadline, falls_back: bool = True) -> Solve:
+    """The solver of a separable case's batches, by `clear_periods`."""
 
     def solve(batch: Program, _: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return clear_periods(ShiftFactorMarket(batch, can_aggregate(case), compiled), deadline)
+        return clear_periods(ShiftFactorMarket(batch, can_aggregate(case), compiled), deadline, falls_back)
 
     return solve
 

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case
+from clearing.cases.edits import with_firm_ratings
 from clearing.cases.line_limits import without_line_limits
 from clearing.runs.chunk_files import pack
 from flexindex.connecting.failures import Failures
-from flexindex.connecting.payments import payments
+from flexindex.connecting.payments import Payments, payments
 from flexindex.connecting.queue import Queue, QueueRooms
 from flexindex.connecting.requests import Requests
 from flexindex.rooms.chunks import UNSERVED, separable_parts
@@ -34,12 +35,12 @@ class CutSearch:
     """The search for the projects' cuts in a separable case."""
 
     def __init__(self, case: Case, requests: Requests, reach: float, compiled: bool) -> None:
-        self._case, self._compiled, self.cases = case, compiled, requests.cases(case)
-        self.queue = Queue(self.cases, requests, reach, compiled)
+        self._case, self._compiled = with_firm_ratings(case, ""), compiled
+        self.queue = Queue(requests.cases(self._case), requests, reach, compiled)
 
     @cached_property
     def _unlimited(self) -> Queue:
-        cases = [without_line_limits(self._case)] * len(self.cases)
+        cases = [without_line_limits(self._case)] * len(self.queue.searches)
         return Queue(cases, self.queue.requests, 1, self._compiled)
 
     def cuts(self, is_out: np.ndarray | None = None) -> Cuts:
@@ -58,7 +59,7 @@ class CutSearch:
 
 
 def hours_chunk(case: Case, requests: Requests, known: np.ndarray | None, compiled: bool) -> bytes:
-    """Pack the `rooms`, `limits`, `for_supply`, `payment` and `others` of some hours: (hours, projects) each.
+    """Pack the `rooms`, `limits`, `for_supply` and `Payments` of some hours: (hours, projects) each.
 
     `known` are the limits of security with which each market begins, or None if the case has no costs.
     """
@@ -66,12 +67,16 @@ def hours_chunk(case: Case, requests: Requests, known: np.ndarray | None, compil
     for part in separable_parts(case):
         search = CutSearch(part, requests, REACH, compiled)
         search.queue.names = names
-        (found, _, for_supply), cases = search.cuts(), search.cases
+        found, _, for_supply = search.cuts()
         del search  # its memory is wanted for the markets
         served = np.minimum(found.rooms, requests.loads)
-        money = [np.nan * served] * 2 if known is None else payments(cases, requests, served, known, compiled)
+        money = (
+            np.zeros((3, *served.shape))
+            if known is None
+            else payments(part, requests, served, known, compiled)
+        )
         parts.append((found.rooms, found.limits, for_supply, *money))
-    tables = ("rooms", "limits", "for_supply", "payment", "others")
+    tables = ("rooms", "limits", "for_supply", *Payments._fields)
     arrays = dict(zip(tables, map(np.vstack, zip(*parts, strict=True)), strict=True))
     return pack(arrays | {"names": pd.DataFrame({"name": list(names)})})
 

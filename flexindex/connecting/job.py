@@ -118,13 +118,24 @@ class ConnectionRun:
         return first.reset_index(drop=True).join(pd.concat(tables, ignore_index=True))
 
     def _money(self, rooms: np.ndarray) -> dict[str, np.ndarray]:
-        payment, others = (self._joined(name).sum(axis=0) for name in ("payment", "others"))
-        energy = self.case.periods["weight"].to_numpy() @ np.minimum(rooms, self.requests.loads)
-        price = payment / np.where(energy > 0, energy, np.nan)
-        return {
-            "payment": payment + 0.0,
-            "payment_per_mwh": price + 0.0,
-            "others_payment_change": others + 0.0,
+        """The payments over all hours, and the price in those in which no project so far is cut."""
+        loads, paid = np.array(self.requests.loads), self._joined("payment")
+        energy = self.case.periods["weight"].to_numpy()[:, None] * np.minimum(rooms, loads)
+        uncut = ~np.logical_or.accumulate(shortfall(loads, rooms) > 0, axis=1)
+
+        def price(hours: np.ndarray | bool) -> np.ndarray:
+            served = (energy * hours).sum(axis=0)
+            return (paid * hours).sum(axis=0) / np.where(served > 0, served, np.nan)
+
+        money = {
+            "payment": paid.sum(axis=0),
+            "payment_per_mwh": price(True),
+            "uncut_per_mwh": price(uncut),
+            "others_payment_change": self._joined("others").sum(axis=0),
+        }
+        unknown = 0.0 if has_costs(self.case) else np.nan
+        return {name: amounts + unknown for name, amounts in money.items()} | {
+            "payment_at_least": self._joined("at_least").any(axis=0)
         }
 
     def _upgrades(self, depths: np.ndarray) -> tuple[dict[str, Any], pd.DataFrame]:
@@ -164,7 +175,7 @@ class ConnectionRun:
             return
         for start in range(0, len(rows), size):
             own = np.sort(rows[start : start + size])
-            yield case if len(hours) == 1 else in_periods(case, own), hours[own].tolist()
+            yield in_periods(case, own), hours[own].tolist()
 
     def _years(self, count: int) -> pd.DataFrame:
         """A row for each project and drawn year."""

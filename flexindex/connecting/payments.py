@@ -2,14 +2,16 @@
 
 A project that is cut stands at the edge of what the grid can serve, where its price is not unique. The valid prices
 best for it are those of its last MW. So each market is cleared a hair below what the project is served, which also
-settles any other tie in its favour.
+settles any other tie in its favour. The system's cost is convex in that load, so no valid price is lower.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from clearing.cases.case import Case
+from clearing.cases.untying import in_periods
 from clearing.conventions.tolerances import MARGIN_CLEARANCE
 from clearing.model.market import build_batch
 from clearing.model.monitored import Monitored
@@ -21,69 +23,123 @@ from clearing.solving.deadline import NO_DEADLINE
 from clearing.solving.securing import Solved, solve_securely
 from clearing.solving.solution import OPTIMAL, STATUSES
 from flexindex.connecting.requests import Requests
+from flexindex.rooms.curtailment import shortfall
+
+STEEP = 1e5
+"""A price above so many $/MWh may still rise within the hair, so it is only known to be at least that."""
+
+_HAIRS = ((MARGIN_CLEARANCE, False), (1e-3, False), (0.1, False), (MARGIN_CLEARANCE, True), (0.1, True))
+"""The MW of the hair in turn while a period fails, and whether HiGHS or Clarabel may then decide it."""
 
 _EARLIER = 0.05
 """Earlier projects step back from their own edges too, by this share of the hair, so that their prices stay theirs."""
 
 
+class Payments(NamedTuple):
+    """What each project causes in each period: (periods, projects)."""
+
+    payment: np.ndarray
+    others: np.ndarray
+    """The change in $ that all other loads pay, earlier projects among them."""
+    at_least: np.ndarray
+    """1 where its price is only known to be at least the one that is counted."""
+
+
 def payments(
-    cases: list[Case], requests: Requests, served: np.ndarray, known: np.ndarray, compiled: bool
-) -> np.ndarray:
-    """Each project's payment, and the change in the others', in $: (2, periods, projects).
+    case: Case, requests: Requests, served: np.ndarray, known: np.ndarray, compiled: bool
+) -> Payments:
+    """The payments in a separable case. A turn's market has its own projects and all earlier ones, as `served`.
 
-    A turn's market has that turn's projects and all earlier ones, at (periods, projects) MW.
+    `known` are the limits of security with which the first market begins.
     """
-    weights, found = cases[0].periods["weight"].to_numpy(), np.zeros((2, *served.shape))
-    counted = (served > 0) & (weights > 0)[:, None]
-    solved = _cleared(cases[0], requests, 0 * served, counted.any(axis=1), known, compiled)
-    before = _paid_by_others(solved)
-    for case, turn in zip(cases, requests.turns, strict=True):
-        own = counted[:, turn].any(axis=1)
-        # Limits are numbered by their outages, so those of another case are of no use.
-        known = _needed(case, solved, known) if case is cases[0] else known[:0]
-        solved = _cleared(case, requests, _a_hair_below(served, turn), own, known, compiled)
-        paid = served[:, : turn[-1] + 1] * solved.program.site_prices(solved.duals)[:, : turn[-1] + 1]
-        others = _paid_by_others(solved) + paid[:, : turn[0]].sum(axis=1)
-        found[0][np.ix_(own, turn)] = paid[np.ix_(own, turn)]
-        found[1][np.ix_(own, turn)] = (others - before)[own, None]
-        before = np.where(own, others + paid[:, turn].sum(axis=1), before)
-    return found * weights[:, None]
+    weights, cases = case.periods["weight"].to_numpy(), requests.cases(case)
+    counted, is_cut = (served > 0) & (weights > 0)[:, None], shortfall(np.array(requests.loads), served) > 0
+    found, before = Payments(*np.zeros((3, *served.shape))), np.zeros(len(served))
+    inside, at_edge = (_Markets(requests, served, cases[0], known, compiled) for _ in range(2))
+    rows = np.flatnonzero(counted.any(axis=1))
+    before[rows] = inside.cleared(cases[0], rows, np.empty(0, int)).of_loads
+    for own, turn in zip(cases, requests.turns, strict=True):
+        connected, edge = turn[-1] + 1, is_cut[:, : turn[-1] + 1].any(axis=1)
+        # Far more limits bind at an edge, and the other periods clear sooner without those.
+        for markets, chosen in ((inside, ~edge), (at_edge, edge)):
+            rows = np.flatnonzero(chosen & counted[:, turn].any(axis=1))
+            prices, of_loads, is_coarse = markets.cleared(own, rows, turn)
+            paid, cells = served[rows, :connected] * prices[:, :connected], np.ix_(rows, turn)
+            found.payment[cells] = paid[:, turn] * weights[rows, None]
+            found.others[cells] = (
+                (of_loads + paid[:, : turn[0]].sum(axis=1) - before[rows]) * weights[rows]
+            )[:, None]
+            found.at_least[cells] = is_coarse[:, None] | (prices[:, turn] > STEEP)
+            before[rows] = of_loads + paid.sum(axis=1)
+    return found
 
 
-def _a_hair_below(served: np.ndarray, turn: np.ndarray) -> np.ndarray:
+class _Cleared(NamedTuple):
+    prices: np.ndarray
+    """The $/MWh at each project: (periods, projects)."""
+    of_loads: np.ndarray
+    """The $/h that all the case's own loads pay."""
+    is_coarse: np.ndarray
+    """Flags for the periods that needed more than the least hair."""
+
+
+class _Markets:
+    """The markets of one turn after another, each of which begins with the limits that those before it needed."""
+
+    def __init__(
+        self, requests: Requests, served: np.ndarray, case: Case, known: np.ndarray, compiled: bool
+    ) -> None:
+        self._buses, self._served, self._compiled = requests.buses, served, compiled
+        self._case, self._known = case, known
+
+    def cleared(self, case: Case, rows: np.ndarray, turn: np.ndarray) -> _Cleared:
+        """Clear the periods at some positions with a turn and those before it, or with no project."""
+        if case is not self._case:  # limits are numbered by their outages
+            self._case, self._known = case, self._known[:0]
+        found = _Cleared(
+            np.zeros((len(rows), len(self._buses))), np.zeros(len(rows)), np.zeros(len(rows), bool)
+        )
+        left = np.arange(len(rows))
+        for hair, falls_back in _HAIRS if len(rows) else ():
+            loads = _below(self._served[rows[left]], turn, hair)
+            solved = self._solved(in_periods(case, rows[left]), loads, falls_back)
+            own = solved.status == OPTIMAL
+            found.prices[left[own]] = solved.program.site_prices(solved.duals)[own]
+            found.of_loads[left[own]] = _paid_by_loads(solved)[own]
+            found.is_coarse[left[own]] = hair > MARGIN_CLEARANCE
+            if not (left := left[~own]).size:
+                return found
+        for hour in np.array(case.hours)[rows[left]].tolist():
+            status = "unbounded" if STATUSES[solved.status[~own][0]] == "unbounded" else "failed"
+            what = f"Hour {hour} of {case.name}, with the projects at what they are served,"
+            raise no_answer(status, case.select(hour), what, NO_DEADLINE)
+        return found
+
+    def _solved(self, case: Case, loads: np.ndarray, falls_back: bool) -> Solved:
+        solve = each_period(case, self._compiled, NO_DEADLINE, falls_back)
+        solved = solve_securely(case, partial(self._market, case, loads), solve, known=self._known)
+        solved.duals[solved.status != OPTIMAL] = solved.values[solved.status != OPTIMAL] = 0
+        if has_security(case):
+            self._known = np.union1d(self._known, limits_needed(case, solved))
+        return solved
+
+    def _market(self, case: Case, loads: np.ndarray, monitored: Monitored) -> Program:
+        batch = build_batch(case, self._buses, monitored)
+        return batch.fixing(batch.sites, loads)
+
+
+def _below(served: np.ndarray, turn: np.ndarray, hair: float) -> np.ndarray:
     """The loads of a turn's market. They lie between those with and without the turn, and none, so they can be served."""
     loads = np.zeros(served.shape)
-    own = MARGIN_CLEARANCE / served[:, turn].sum(axis=1, keepdims=True).clip(2 * MARGIN_CLEARANCE)
-    earlier = MARGIN_CLEARANCE * _EARLIER / served[:, : turn[0]].max(axis=1, keepdims=True, initial=1)
-    loads[:, : turn[0]] = served[:, : turn[0]] * (1 - np.minimum(earlier, own))
-    loads[:, turn] = served[:, turn] * (1 - own)
+    if len(turn):
+        own = hair / served[:, turn].sum(axis=1, keepdims=True).clip(2 * hair)
+        earlier = hair * _EARLIER / served[:, : turn[0]].max(axis=1, keepdims=True, initial=1)
+        loads[:, : turn[0]] = served[:, : turn[0]] * (1 - np.minimum(earlier, own))
+        loads[:, turn] = served[:, turn] * (1 - own)
     return loads
 
 
-def _needed(case: Case, solved: Solved, known: np.ndarray) -> np.ndarray:
-    return np.union1d(known, limits_needed(case, solved)) if has_security(case) else known
-
-
-def _cleared(
-    case: Case, requests: Requests, loads: np.ndarray, needed: np.ndarray, known: np.ndarray, compiled: bool
-) -> Solved:
-    """Clear each period with these (periods, projects) MW. Those that are `needed` must have an answer."""
-    solve = each_period(case, compiled, NO_DEADLINE)
-    solved = solve_securely(case, partial(_market, case, requests, loads), solve, known=known)
-    for period in np.flatnonzero(needed & (solved.status != OPTIMAL)):
-        status, hour = STATUSES[solved.status[period]], case.hours[period]
-        what = f"Hour {hour} of {case.name}, with the projects at what they are served,"
-        raise no_answer("failed" if status == "infeasible" else status, case.select(hour), what, NO_DEADLINE)
-    solved.duals[solved.status != OPTIMAL] = solved.values[solved.status != OPTIMAL] = 0
-    return solved
-
-
-def _market(case: Case, requests: Requests, loads: np.ndarray, monitored: Monitored) -> Program:
-    batch = build_batch(case, requests.buses, monitored)
-    return batch.fixing(batch.sites, loads)
-
-
-def _paid_by_others(solved: Solved) -> np.ndarray:
+def _paid_by_loads(solved: Solved) -> np.ndarray:
     """What all the case's own loads pay in each period, in $/h, as a study's accounts have it."""
     batch = solved.program
     blocks = [

@@ -6,12 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from clearing.cases.case import Case
-from clearing.conventions.tolerances import POWER_TOLERANCE
 from clearing.solving.solution import OPTIMAL
 from flexindex.connecting.requests import Requests
 from flexindex.rooms.chunks import UNSERVED
+from flexindex.rooms.curtailment import shortfall
 from flexindex.rooms.search import Rooms, RoomSearch
 from flexindex.rooms.siting import Siting
+
+_STEPS_BACK = ((1e-6, False), (3e-6, False), (1e-5, False), (1e-4, False), (0.0, True), (1e-5, True))
+"""The MW by which earlier projects step back in turn while a room is in doubt, and whether HiGHS may then decide it.
+
+An earlier project that is cut stands at the very edge of its limits. There rounding decides whether the grid serves it,
+and on a large grid HiGHS takes seconds to say.
+"""
 
 
 class QueueRooms(NamedTuple):
@@ -59,15 +66,12 @@ class Queue:
             search.rows.raise_ratings(added)
 
     def rooms(
-        self,
-        wanted: np.ndarray,
-        turns: int | None = None,
-        served: np.ndarray | None = None,
-        named: bool = False,
+        self, wanted: np.ndarray, *, served: np.ndarray | None = None, named: bool = False, to_cut: int = 0
     ) -> QueueRooms:
-        """The rooms in the periods that `wanted` flags, for the first `turns` or all.
+        """The rooms in the periods that `wanted` flags, with their limits if they are to be `named`.
 
         The earlier projects take the least of their requests and their rooms, or else the MW that are `served`.
+        With a number of turns `to_cut`, it follows only so many, and each period only as far as its first cut.
         """
         first = self.searches[0]
         rooms = np.full((len(wanted), len(self.loads)), np.inf)
@@ -76,25 +80,35 @@ class Queue:
         periods = first.order[wanted[first.order]]
         periods = periods[first.servable(periods)] if periods.size else periods
         unserved[periods] = False
-        for search, turn in zip(self.searches[:turns], self.requests.turns, strict=False):
+        taken = np.zeros(rooms.shape) if served is None else served.copy()
+        for search, turn in zip(self.searches[: to_cut or None], self.requests.turns, strict=False):
             rooms[np.ix_(unserved, turn)] = 0
             if periods.size:
-                earlier = (np.minimum(rooms, self.loads) if served is None else served)[:, : turn[0]]
-                found = self._rooms_after(search, earlier, turn, periods)
+                found = self._rooms_after(search, taken[:, : turn[0]], turn, periods)
                 shares = self.loads[turn] / self.loads[turn].sum()
                 rooms[np.ix_(periods, turn)] = np.outer(found.room.clip(0), shares).round(9)
                 limits[np.ix_(periods, turn)] = search.named(found, self.names)[:, None] if named else 0
+            if served is None:
+                taken[:, turn] = np.minimum(rooms[:, turn], self.loads[turn])
+            if to_cut:
+                periods = periods[~shortfall(self.loads, rooms[periods]).any(axis=1)]
         return QueueRooms(rooms, limits, unserved)
 
     def _rooms_after(
         self, search: RoomSearch, earlier: np.ndarray, turn: np.ndarray, periods: np.ndarray
     ) -> Rooms:
-        """An earlier project that is cut stands at the very edge of a limit. If rounding puts it over, it steps back."""
+        """One turn's rooms after the `earlier` MW. Any step back is made in that array, so later turns keep it."""
         up_to = self._reach * self.loads[turn].sum()
         search.set_earlier(earlier, up_to)
-        found = search.rooms(turn, periods)
-        if earlier.size and (over := found.status != OPTIMAL).any():
-            search.set_earlier(earlier * (1 - POWER_TOLERANCE / earlier.max(initial=1)), up_to)
-            found.put(over, search.rooms(turn, periods[over]))
+        found = search.rooms(turn, periods, by_highs=not earlier.size)
+        for step, by_highs in _STEPS_BACK if earlier.size else ():
+            if (doubted := found.status != OPTIMAL).any():
+                own = periods[doubted]
+                stepped = earlier.copy()
+                stepped[own] *= 1 - step / earlier[own].max(axis=1, keepdims=True, initial=1)
+                search.set_earlier(stepped, up_to)
+                found.put(doubted, search.rooms(turn, own, by_highs))
+                solved = own[found.status[doubted] == OPTIMAL]
+                earlier[solved] = stepped[solved]
         search.require_proven(found.status == OPTIMAL, periods, f"new load at {self.requests.buses[turn[0]]}")
         return found

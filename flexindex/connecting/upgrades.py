@@ -147,7 +147,7 @@ def _serve(plan: Plan, queue: Queue, turns: int) -> bool:
     while True:
         # The plan's hours stand at the edge of its ratings, where rounding would decide.
         queue.raise_ratings(plan.added + FEASIBILITY_TOLERANCE * 10)
-        found = queue.rooms(wanted, turns, named=True)
+        found = queue.rooms(wanted, named=True, to_cut=turns)
         cuts = shortfall(queue.loads, found.rooms)
         if not cuts.any():
             if wanted is every:
@@ -182,7 +182,7 @@ def _obstacle(group: Group, requests: Requests, turns: int, compiled: bool) -> s
     """Why no rating would do: the deepest cut that is left with none."""
     case, hours = group
     queue = Queue(requests.cases(with_added_ratings(case, inf)), requests, 1, compiled, hours)
-    found = queue.rooms(np.ones(len(hours), bool), turns, named=True)
+    found = queue.rooms(np.ones(len(hours), bool), named=True, to_cut=turns)
     cuts = shortfall(queue.loads, found.rooms)
     if not (cuts > POWER_TOLERANCE).any():
         raise _failed()

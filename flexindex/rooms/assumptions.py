@@ -13,7 +13,7 @@ from clearing.solving.conflict import infeasible_market
 
 
 def case_for_rooms(case: Case, asker: str) -> Case:
-    """The case with its hours apart and its ratings firm. One that has no hours or no limits is refused."""
+    """The case with its hours apart. One that has no hours or no limits is refused."""
     case = with_hours_apart(case, asker)
     if not case.periods["duration"].any():
         raise InputError(f"{case.name} has no duration in the chosen hours. Choose others, or give them one.")
@@ -22,7 +22,7 @@ def case_for_rooms(case: Case, asker: str) -> Case:
             f"{case.name} has no limits to ask about: no unit has a greatest output, and no line a rating. "
             "Run `gridshift export CASE DIR`, and fill in `p_max` and `rating`."
         )
-    return with_firm_ratings(case, asker)
+    return case
 
 
 def _is_unlimited(case: Case) -> bool:
@@ -46,7 +46,7 @@ def unserved_notice(case: Case, unserved: list[int]) -> str:
     remedy = "Relax one of them."
     if len(case.outages):
         remedy = "Relax one of them, or list other --outages. `gridshift clear --overload-price PRICE` shows overloads."
-    hour = without_shedding(case.select(unserved[0]))
+    hour = without_shedding(with_firm_ratings(case.select(unserved[0]), ""))
     return (
         f"{len(unserved):,} of {len(case.hours):,} hour(s) cannot be served even without new load, and have a room "
         f"of 0: {listing(unserved)}. {infeasible_market(hour, f'Hour {unserved[0]}', remedy=remedy)}"

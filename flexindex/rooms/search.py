@@ -119,24 +119,24 @@ class RoomSearch:
         words = (self.rows.limit_name(side // 2, bool(side % 2)) for side in sides.tolist())
         return np.array([names.setdefault(name, len(names)) for name in words], int)[places]
 
-    def rooms(self, sites: np.ndarray, periods: np.ndarray) -> Rooms:
+    def rooms(self, sites: np.ndarray, periods: np.ndarray, by_highs: bool = True) -> Rooms:
         """Find the rooms of some sites, in periods that can be served.
 
-        With no `sites`, find only whether each can be.
+        With no `sites`, find only whether each can be. A period in doubt is decided `by_highs`, or else fails.
         """
         if not self.rows.is_whole and len(periods) > _PROBED:
-            self._under_all_limits(sites, periods[::_PROBED])
-        return self._under_all_limits(sites, periods)
+            self._under_all_limits(sites, periods[::_PROBED], False)
+        return self._under_all_limits(sites, periods, by_highs)
 
-    def _under_all_limits(self, sites: np.ndarray, periods: np.ndarray) -> Rooms:
-        found = self._decided(sites, periods)
+    def _under_all_limits(self, sites: np.ndarray, periods: np.ndarray, by_highs: bool) -> Rooms:
+        found = self._decided(sites, periods, by_highs)
         if self.rows.is_whole:
             return found
         rounds = Rounds(Monitored.always(len(periods), self.rows.held), shared=True)
         for left in rounds:
             if rounds.number:
                 self.rows.hold(rounds.limits)
-                found.put(left, self._decided(sites, periods[left]))
+                found.put(left, self._decided(sites, periods[left], by_highs))
             solved = left[found.status[left] == OPTIMAL]
             values = np.zeros((len(solved), self.market.width))
             values[:, self._places(sites)] = found.values[solved]
@@ -146,10 +146,11 @@ class RoomSearch:
                 rounds.add(self.rows.every_secure(), endless[:, None])
         return found
 
-    def _decided(self, sites: np.ndarray, periods: np.ndarray) -> Rooms:
+    def _decided(self, sites: np.ndarray, periods: np.ndarray, by_highs: bool) -> Rooms:
         """The rooms under the limits that are held."""
         found = self._solved(sites, periods, _SLOTS if self.rows.is_whole else _MORE_SLOTS)
-        if (doubted := np.flatnonzero((found.status != OPTIMAL) | (found.room > MOST_LOAD / 2))).size:
+        found.status[found.room > MOST_LOAD / 2] = FAILED
+        if by_highs and (doubted := np.flatnonzero(found.status != OPTIMAL)).size:
             self._ask_highs(sites, periods, found, doubted)
         return found
 

@@ -91,8 +91,10 @@ def checked(
     return status, values, duals
 
 
-def clear_periods(market: ShiftFactorMarket, deadline: Deadline) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Clear and check all periods of a market. One that fails goes to HiGHS or Clarabel."""
+def clear_periods(
+    market: ShiftFactorMarket, deadline: Deadline, falls_back: bool = True
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Clear and check all periods of a market. If it `falls_back`, one that fails goes to HiGHS or Clarabel."""
     batch = market.batch
     count, (height, width) = len(batch.cost), batch.matrix.shape
     status = np.empty(count, int)
@@ -101,9 +103,11 @@ def clear_periods(market: ShiftFactorMarket, deadline: Deadline) -> tuple[np.nda
     size = min(max(_BATCH_ENTRIES // width, 8), _MOST_PERIODS)
     for start in range(0, count, size):
         group = slice(start, start + size)
-        found = solve_reduced(market, np.arange(count)[group], deadline, _MOST_MONITORED, "security")
+        found = solve_reduced(
+            market, np.arange(count)[group], deadline, _MOST_MONITORED if falls_back else inf, "security"
+        )
         status[group], values[group], duals[group] = checked(market, group, found)
-    for period in np.flatnonzero(status == FAILED):
+    for period in np.flatnonzero(status == FAILED) if falls_back else ():
         solution = solve(batch.at(period), deadline) if deadline.remaining else Solution("time_limit")
         status[period] = STATUSES.index(solution.status)
         if solution.optimal:
