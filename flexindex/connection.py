@@ -18,7 +18,8 @@ from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Progress, Run
 from clearing.runs.stored_result import StoredResult
 from flexindex.connecting.failures import Failures
-from flexindex.connecting.job import ASKER, TABLES, ConnectionRun
+from flexindex.connecting.job import TABLES, ConnectionRun
+from flexindex.connecting.notices import ASKER
 from flexindex.connecting.requests import ConnectOptions, Requests
 from flexindex.rooms.assumptions import case_for_rooms
 from flexindex.rooms.batteries import EFFICIENCY
@@ -132,9 +133,14 @@ class ConnectionJob(Job[Connection]):
 
     @staticmethod
     def read(stored: StoredResult) -> Connection:
-        tables = [stored.table(name) if stored.inputs.get(name, True) else None for name in TABLES]
+        tables = {name: stored.table(name) for name in ("projects", "events", "rooms")}
+        tables |= {
+            name: stored.table(name) if stored.inputs[name] else None for name in ("upgrades", "years")
+        }
         unserved = tuple(stored.manifest.content["unserved_hours"])
-        return Connection(stored.path, stored.inputs, stored.notices, *tables, unserved, stored.case())
+        return Connection(
+            stored.path, stored.inputs, stored.notices, **tables, unserved_hours=unserved, case=stored.case()
+        )
 
 
 @public

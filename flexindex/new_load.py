@@ -22,6 +22,7 @@ from clearing.runs.job import Ending, Job, hour_span, run_job
 from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Progress, Run
 from clearing.runs.stored_result import StoredResult
+from flexindex.rooms.allowances import Allowances, checked_shares
 from flexindex.rooms.assumptions import case_for_rooms
 from flexindex.rooms.curtailment import capped_headroom, shortfall
 from flexindex.rooms.job import TABLES, solve_headroom
@@ -35,7 +36,8 @@ class Headroom(Displayed):
     """The new load that fits at some buses, or at a fleet of sites.
 
     `table` has a row for each `bus` (blank for a fleet) and share to `curtail`, with the `headroom` in MW.
-    Where `at_least` is true, that is the cap `up_to`, and the bus may take more.
+    Each of the `curtail_hours` and each `battery` adds a row, in which `curtail` is blank.
+    Where `at_least` is true, the cap `up_to` decides the headroom, and the bus may take more.
     """
 
     path: Path | None
@@ -48,10 +50,24 @@ class Headroom(Displayed):
     """The hours that cannot be served even without new load."""
     case: Case
 
+    @property
+    def _of_shares(self) -> pd.DataFrame:
+        return self.table.dropna(subset="curtail")
+
+    @cached_property
+    def by_remedy(self) -> pd.DataFrame:
+        """The headroom beside `by_share`, with a column for each of the `curtail_hours` and each `battery`."""
+        names = [f"{hours:g} h" for hours in self.inputs["curtail_hours"]]
+        names += [f"battery {battery}" for battery in self.inputs["battery"]]
+        loads = (
+            self.table["headroom"][self.table["curtail"].isna()].to_numpy().reshape(self.rooms.shape[1], -1)
+        )
+        return pd.DataFrame(loads, self.rooms.columns, names).reindex(self.by_share.index)
+
     @cached_property
     def by_share(self) -> pd.DataFrame:
         """The headroom, with a column for each share. Its rows are the columns of `rooms`, those with most first."""
-        loads = self.table["headroom"].to_numpy().reshape(self.rooms.shape[1], -1)
+        loads = self._of_shares["headroom"].to_numpy().reshape(self.rooms.shape[1], -1)
         shares = self.inputs["curtail"]
         table = pd.DataFrame(loads, self.rooms.columns.rename("bus"), pd.Index(shares, name="curtail"))
         return table.sort_values(shares, ascending=False, kind="stable")
@@ -59,13 +75,13 @@ class Headroom(Displayed):
     @cached_property
     def islanded_by(self) -> dict[str, list[str]]:
         """The outages that cut off each column of `rooms` that has any. Load there is not secure against those."""
-        cells = self.table["islanded_by"].iloc[:: len(self.inputs["curtail"])]
+        cells = self._of_shares["islanded_by"].iloc[:: len(self.inputs["curtail"])]
         return {name: names_in(cell) for name, cell in zip(self.rooms, cells, strict=True) if names_in(cell)}
 
     @cached_property
     def at_least(self) -> pd.DataFrame:
         """Flags beside `by_share`, for each headroom that is the cap `up_to` and may be more."""
-        flags = self.table["at_least"].fillna(False).to_numpy(bool).reshape(self.rooms.shape[1], -1)
+        flags = self._of_shares["at_least"].fillna(False).to_numpy(bool).reshape(self.rooms.shape[1], -1)
         return pd.DataFrame(flags, self.rooms.columns, self.by_share.columns).reindex(self.by_share.index)
 
     @property
@@ -112,25 +128,12 @@ class Headroom(Displayed):
         outages = ", with outages" if len(self.case.outages) else ""
         headline = f"Headroom in {self.case.name}{outages}, over {len(self.rooms):,} period(s): MW by share curtailed"
         cut_off = {name: listing(names, 3) for name, names in self.islanded_by.items()}
-        table = with_labels(self.by_share, self.case)
-        if self.at_least.any(axis=None):
+        table = with_labels(self.by_share.join(self.by_remedy), self.case)
+        if self.table["at_least"].any():
             headline += f", where {self._cap:,g} means at least that"
         if cut_off:
             table = table.assign(islanded_by=[cut_off.get(name, "") for name in table.index])
         return headline, table
-
-
-def checked_shares(curtail: Iterable[float]) -> list[float]:
-    """The shares of curtailed energy, checked and in rising order."""
-    shares = [float(share) for share in curtail]
-    for share in shares:
-        if not 0 <= share <= 1:
-            raise InputError(
-                f"curtail: {share} is outside 0 to 1. Give a share of the energy, such as 0.005 for 0.5%."
-            )
-    if not shares:
-        raise InputError("curtail: no share is given. Give at least one, such as 0.005.")
-    return sorted(set(shares))
 
 
 @public
@@ -139,6 +142,8 @@ def headroom(
     buses: Any = None,
     curtail: Iterable[float] = SHARES,
     *,
+    curtail_hours: Iterable[float] = (),
+    battery: Any = None,
     sites: Mapping[Any, float] | None = None,
     alpha: float | None = None,
     min_kv: float | None = None,
@@ -157,6 +162,9 @@ def headroom(
         case: A case, or its path or name.
         buses: The buses to try, each alone. All by default.
         curtail: The shares of its energy that the load may lose.
+        curtail_hours: Adds the largest load that yields in at most so many hours, for each of these.
+        battery: Adds the largest load that this battery makes firm: "MW:MWH[:EFFICIENCY]", those numbers, or a list
+            of these. It keeps 0.9 each way by default.
         sites: A fleet as `{bus: MW}`, in place of `buses`. The load is their total, in these proportions.
         alpha: The share by which each site of the fleet may differ from its part.
         min_kv: Tries only the buses of at least so many kV.
@@ -174,7 +182,7 @@ def headroom(
     [1100.0]
     """
     siting = Siting.of(case, buses, sites, alpha, min_kv=min_kv, area=area, up_to=up_to)
-    job = HeadroomJob(case.select(hours), siting, checked_shares(curtail))
+    job = HeadroomJob(case.select(hours), siting, Allowances.of(curtail, curtail_hours, battery))
     return run_job(job, Run(out, overwrite, jobs, scheduler, progress))
 
 
@@ -183,16 +191,15 @@ class HeadroomJob(Job[Headroom]):
 
     kind, revision, tables = "headroom", 3, TABLES
 
-    def __init__(self, case: Case, siting: Siting, shares: list[float]) -> None:
-        self.case, self.siting, self.shares = (
-            with_firm_ratings(case_for_rooms(case, "Headroom"), "Headroom"),
-            siting,
-            shares,
-        )
-        self.options = {**siting.inputs(), "curtail": shares, "hours": hour_span(case.hours)}
+    def __init__(self, case: Case, siting: Siting, allowances: Allowances) -> None:
+        if allowances.batteries and case.hours.step > 1:
+            raise InputError("--battery needs hours in a row, and these are a sample. Give --hours A:B.")
+        self.case = with_firm_ratings(case_for_rooms(case, "Headroom"), "Headroom")
+        self.siting, self.allowances = siting, allowances
+        self.options = {**siting.inputs(), **allowances.inputs(), "hours": hour_span(case.hours)}
 
     def solve(self, folder: ResultFolder) -> Ending:
-        return solve_headroom(self.case, self.siting, self.shares, folder)
+        return solve_headroom(self.case, self.siting, self.allowances, folder)
 
     @staticmethod
     def read(stored: StoredResult) -> Headroom:

@@ -10,6 +10,8 @@ from clearing.model.builder import Builder
 
 FLOW_LIMITS = ("reverse limit", "forward limit")
 ANGLE_LIMIT = "angle limit"
+LINE_LIMITS = [f"line {{}} {words}" for words in (*FLOW_LIMITS, ANGLE_LIMIT)]
+"""Each way in which a limit of a line is worded around its name."""
 
 
 def balance_at(builder: Builder, case: Case, buses: pd.Series) -> np.ndarray:

@@ -26,7 +26,7 @@ _OMITTED_OPTIONS: dict[str, dict[str, Any]] = {
 _LATER_OPTIONS: dict[str, dict[str, Any]] = {
     "ranking": {"per_area": False},
     "timeline": {"per_area": False},
-    "headroom": {"up_to": None},
+    "headroom": {"up_to": None, "curtail_hours": [], "battery": []},
 }
 """The options that came later, with the values that older folders stand for."""
 
@@ -39,8 +39,9 @@ _LATER_NUMBERS = {
     ("study", "summary"): "answered misaligned_cost efficiency_loss "
     + " ".join(name + ending for name in _LATER_SUMS for ending in ("", "_change", "_change_pct")),
     ("scan", "scan"): "saving_worst",
+    ("headroom", "headroom"): "curtail_hours",
 }
-_LATER_TEXTS = {("headroom", "headroom"): "islanded_by label", ("scan", "scan"): "label"}
+_LATER_TEXTS = {("headroom", "headroom"): "islanded_by label battery", ("scan", "scan"): "label"}
 _LATER_FLAGS = {("headroom", "headroom"): "at_least"}
 """The columns that some earlier release did not write, by kind of folder and table."""
 

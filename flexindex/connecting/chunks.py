@@ -50,7 +50,7 @@ class CutSearch:
             self.queue.set_failures(is_out, every)
         found = self.queue.rooms(every >= 0, named=is_out is None)
         depths = shortfall(loads, found.rooms)
-        if not (is_cut := depths.any(axis=1)).any():
+        if not (is_cut := depths.max(axis=1) > 0).any():
             return Cuts(found, depths, depths)
         if is_out is not None:
             self._unlimited.set_failures(is_out, every[is_cut])

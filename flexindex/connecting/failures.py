@@ -37,7 +37,9 @@ class Failures:
                 "and `repair_hours`, in the case or with --changes."
             )
         rates, repairs = (units[name].fillna(0).to_numpy() for name in ("outage_rate", "repair_hours"))
-        problem = "it has an outage_rate, so --years needs its repair_hours. Give the mean length of an outage, above 0."
+        problem = (
+            "it has an outage_rate, so --years needs its repair_hours. Give an outage's mean length, above 0."
+        )
         refuse_rows("generators", units, (rates > 0) & (rates < 1) & (repairs == 0), problem)
         length = durations[durations > 0].mean()
         starts = case.hours.step * (durations.cumsum() - durations) / length

@@ -12,7 +12,6 @@ from clearing.cases.case import Case, shared_tables
 from clearing.cases.needs import has_costs
 from clearing.cases.outages import islanding_outages
 from clearing.cases.untying import in_periods
-from clearing.conventions.errors import listing
 from clearing.conventions.frames import TEXT
 from clearing.conventions.name_lists import as_cell
 from clearing.model.market import is_separable
@@ -26,14 +25,13 @@ from clearing.solving.deadline import NO_DEADLINE
 from flexindex.connecting.chunks import YEARLY_SUMS, hours_chunk, years_chunk
 from flexindex.connecting.cuts import ProjectCuts
 from flexindex.connecting.failures import Failures
+from flexindex.connecting.notices import notices_of
 from flexindex.connecting.requests import ConnectOptions, Requests
 from flexindex.connecting.upgrades import Group, upgrades_chunk
-from flexindex.rooms.assumptions import load_notices, unserved_notice
 from flexindex.rooms.chunks import UNSERVED, chunk_hours, fitting_hours, joined_rooms
 from flexindex.rooms.curtailment import shortfall
 
 TABLES = ("projects", "events", "upgrades", "years", "rooms")
-ASKER = "A connection"
 
 _YEARS_AT_ONCE = 50
 """The drawn years in one chunk, which share its rows."""
@@ -53,6 +51,7 @@ class ConnectionRun:
         self._solve_hours()
         rooms, limits, names = joined_rooms(folder, list(self.hours))
         counted = (case.periods["duration"] > 0).to_numpy()
+        depths = shortfall(np.array(self.requests.loads), rooms.T) * counted[:, None]
         cuts = [
             ProjectCuts(
                 load,
@@ -71,9 +70,7 @@ class ConnectionRun:
         projects = projects.astype({"events": "Int64", "limiting": TEXT}).assign(**self._money(rooms.T))
         tables = {"events": self._by_project([own.events for own in cuts])}
         if self.options.upgrades:
-            figures, tables["upgrades"] = self._upgrades(
-                shortfall(np.array(self.requests.loads), rooms.T) * counted[:, None]
-            )
+            figures, tables["upgrades"] = self._upgrades(depths)
             projects = projects.assign(**figures)
         if self.options.years:
             tables["years"] = self._years(self.options.years)
@@ -81,7 +78,8 @@ class ConnectionRun:
         folder.write_tables({"projects": projects, **tables})
         write_wide(folder.draft / "rooms", pd.Index(self.requests.names, TEXT), case.hours, [rooms.T], True)
         unserved = np.array(case.hours)[names[limits[0]] == UNSERVED].tolist()
-        return Ending([*self._notices(projects, unserved)], facts={"unserved_hours": unserved})
+        notices = notices_of(case, self.requests, self.options, projects, depths, unserved)
+        return Ending(list(notices), facts={"unserved_hours": unserved})
 
     def _solve_hours(self) -> None:
         @cache
@@ -117,7 +115,7 @@ class ConnectionRun:
         ]
         return first.reset_index(drop=True).join(pd.concat(tables, ignore_index=True))
 
-    def _money(self, rooms: np.ndarray) -> dict[str, np.ndarray]:
+    def _money(self, rooms: np.ndarray) -> dict[str, Any]:
         """The payments over all hours, and the price in those in which no project so far is cut."""
         loads, paid = np.array(self.requests.loads), self._joined("payment")
         energy = self.case.periods["weight"].to_numpy()[:, None] * np.minimum(rooms, loads)
@@ -212,30 +210,6 @@ class ConnectionRun:
                 for own_firm, own in zip(firm.T, sums.T, strict=True)
             ]
         )
-
-    def _notices(self, projects: pd.DataFrame, unserved: list[int]) -> Iterator[str]:
-        case = self.case
-        yield from self.requests.cases(case)[-1].notices
-        yield from load_notices(case, ASKER)
-        rates = case.generators["outage_rate"]
-        if not self.options.years:
-            remedy = (
-                "--years N draws" if rates.notna().any() else "With outage rates in the case, --years N draws"
-            )
-            yield f"Every unit is taken to be available. {remedy} years in which units fail."
-        elif len(blank := rates.index[rates.isna()]):
-            yield f"{len(blank):,} unit(s) have no outage_rate, and never fail: {listing(blank)}."
-        if case.hours.step > 1:
-            yield "A sample has no hours in a row, so the number and length of events and a battery's MWh are not known."
-        if len(spent := projects["project"][~projects["battery_refills"]]):
-            yield (
-                f"The battery at {listing(spent)} never refills: the spare room cannot put back what the cuts take. "
-                "Its size holds for these hours alone, and grows with the horizon."
-            )
-        if not has_costs(case):
-            yield f"{case.name} gives its generators no costs, so there are no payments."
-        if unserved:
-            yield unserved_notice(self.requests.cases(case)[0], unserved)
 
 
 def _statistics(years: pd.DataFrame) -> dict[str, np.ndarray]:

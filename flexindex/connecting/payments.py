@@ -25,8 +25,8 @@ from clearing.solving.solution import OPTIMAL, STATUSES
 from flexindex.connecting.requests import Requests
 from flexindex.rooms.curtailment import shortfall
 
-STEEP = 1e5
-"""A price above so many $/MWh may still rise within the hair, so it is only known to be at least that."""
+_STEEP, _STEEPEST = 1e3, 8
+"""Above so many $/MWh a price may still rise within the hair. So many of the highest are tried at twice the hair."""
 
 _HAIRS = ((MARGIN_CLEARANCE, False), (1e-3, False), (0.1, False), (MARGIN_CLEARANCE, True), (0.1, True))
 """The MW of the hair in turn while a period fails, and whether HiGHS or Clarabel may then decide it."""
@@ -69,7 +69,7 @@ def payments(
             found.others[cells] = (
                 (of_loads + paid[:, : turn[0]].sum(axis=1) - before[rows]) * weights[rows]
             )[:, None]
-            found.at_least[cells] = is_coarse[:, None] | (prices[:, turn] > STEEP)
+            found.at_least[cells] = (is_coarse | markets.are_rising(own, rows, turn, prices))[:, None]
             before[rows] = of_loads + paid.sum(axis=1)
     return found
 
@@ -92,8 +92,11 @@ class _Markets:
         self._buses, self._served, self._compiled = requests.buses, served, compiled
         self._case, self._known = case, known
 
-    def cleared(self, case: Case, rows: np.ndarray, turn: np.ndarray) -> _Cleared:
-        """Clear the periods at some positions with a turn and those before it, or with no project."""
+    def cleared(self, case: Case, rows: np.ndarray, turn: np.ndarray, times: int = 1) -> _Cleared:
+        """Clear the periods at some positions with a turn and those before it, or with no project.
+
+        The hair is taken so many `times`.
+        """
         if case is not self._case:  # limits are numbered by their outages
             self._case, self._known = case, self._known[:0]
         found = _Cleared(
@@ -101,7 +104,7 @@ class _Markets:
         )
         left = np.arange(len(rows))
         for hair, falls_back in _HAIRS if len(rows) else ():
-            loads = _below(self._served[rows[left]], turn, hair)
+            loads = _below(self._served[rows[left]], turn, times * hair)
             solved = self._solved(in_periods(case, rows[left]), loads, falls_back)
             own = solved.status == OPTIMAL
             found.prices[left[own]] = solved.program.site_prices(solved.duals)[own]
@@ -114,6 +117,14 @@ class _Markets:
             what = f"Hour {hour} of {case.name}, with the projects at what they are served,"
             raise no_answer(status, case.select(hour), what, NO_DEADLINE)
         return found
+
+    def are_rising(self, case: Case, rows: np.ndarray, turn: np.ndarray, prices: np.ndarray) -> np.ndarray:
+        """Flags for those of the steepest `prices` that are still rising where the hair ends."""
+        paid, flags = prices[:, turn].mean(axis=1), np.zeros(len(rows), bool)
+        own = np.sort(np.argsort(-paid, kind="stable")[: min((paid > _STEEP).sum(), _STEEPEST)])
+        further = self.cleared(case, rows[own], turn, 2).prices[:, turn].mean(axis=1)
+        flags[own] = ~np.isclose(further, paid[own], rtol=1e-6)
+        return flags
 
     def _solved(self, case: Case, loads: np.ndarray, falls_back: bool) -> Solved:
         solve = each_period(case, self._compiled, NO_DEADLINE, falls_back)
@@ -129,7 +140,7 @@ class _Markets:
 
 
 def _below(served: np.ndarray, turn: np.ndarray, hair: float) -> np.ndarray:
-    """The loads of a turn's market. They lie between those with and without the turn, and none, so they can be served."""
+    """The loads of a turn's market. They mix those with the turn, without it and with none, so they can be served."""
     loads = np.zeros(served.shape)
     if len(turn):
         own = hair / served[:, turn].sum(axis=1, keepdims=True).clip(2 * hair)

@@ -68,10 +68,10 @@ class Plan:
         lower[width - len(loads) : width] = upper[width - len(loads) : width] = loads
         signs = np.where(np.isfinite(upper[width + rated]), -1.0, 1.0)  # each such row has one side
         relief = sparse.csr_array((signs, (rated, lines)), (len(rows.limits), len(self.added)))
-        ends = (bound[width:] + relief @ rows.added for bound in (lower, upper))
+        least, most = (bound[width:] + relief @ rows.added for bound in (lower, upper))
         height, first = self._simplex.program.matrix.shape
         self._hours.append(
-            _Hour(first, rows.columns.T.copy(), relief, *ends, np.zeros(len(rows.limits), bool))
+            _Hour(first, rows.columns.T.copy(), relief, least, most, np.zeros(len(rows.limits), bool))
         )
         self._simplex.add_columns(
             linear_program(sparse.csc_array((height, width)), 0, (lower[:width], upper[:width]), (0, 0))
@@ -142,7 +142,8 @@ def _make_firm(plan: Plan, queue: Callable[[int], Queue], groups: int, turns: in
 
 def _serve(plan: Plan, queue: Queue, turns: int) -> bool:
     """Grow the plan until the first turns have no cut in a queue's periods. Returns whether any plan will do."""
-    every = wanted = np.ones(len(queue.searches[0].hours), bool)
+    every: np.ndarray = np.ones(len(queue.searches[0].hours), bool)
+    wanted = every
     required = set[tuple[int, ...]]()
     while True:
         # The plan's hours stand at the edge of its ratings, where rounding would decide.
@@ -165,7 +166,7 @@ def _serve(plan: Plan, queue: Queue, turns: int) -> bool:
             raise _failed()
         if not plan.solve():
             return False
-        wanted = cuts.any(axis=1)
+        wanted = cuts.max(axis=1) > 0
 
 
 def _worst(found: QueueRooms, cuts: np.ndarray) -> list[tuple[int, int]]:

@@ -54,7 +54,7 @@ def _drawn(lack: np.ndarray, durations: np.ndarray, power: float, efficiency: fl
 def _deepest(drawn: np.ndarray) -> float:
     """The most MWh by which a store that starts full is ever below that."""
     total = np.cumsum(drawn)
-    return float((total - np.minimum.accumulate(np.minimum(total, 0))).max())
+    return float((total - np.minimum.accumulate(np.minimum(total, 0))).max()) + 0.0
 
 
 def least_battery(

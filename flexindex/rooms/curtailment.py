@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from clearing.conventions.tolerances import POWER_TOLERANCE
+from clearing.conventions.tolerances import INSTANT, POWER_TOLERANCE
 
 _MOST_LIMITS = 5
 """The most limits that are named as causes of curtailment, so that they fit one cell of a table."""
@@ -25,6 +25,17 @@ def headroom_at(rooms: np.ndarray, durations: np.ndarray, shares: np.ndarray) ->
     bounds = np.full(beyond.shape, inf)
     np.divide(np.cumsum(durations * rooms[order]), beyond, out=bounds, where=beyond > 1e-12 * hours[-1])
     return bounds.min(axis=1)
+
+
+def headroom_within(hours: float, rooms: np.ndarray, durations: np.ndarray) -> float:
+    """The largest load that must yield in at most so many hours.
+
+    >>> headroom_within(1, np.array([10.0, 40, 30, 40]), np.ones(4))
+    30.0
+    """
+    order = np.argsort(rooms)
+    beyond = np.cumsum(durations[order]) > hours + INSTANT
+    return float(rooms[order][beyond].min(initial=inf))
 
 
 def capped_headroom(

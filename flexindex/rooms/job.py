@@ -1,6 +1,6 @@
 """Headroom as a long job: chunks of hours and buses, joined into a folder's tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, groupby
 
@@ -18,17 +18,22 @@ from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import hour_chunks
 from clearing.runs.wide_tables import write_wide
 from clearing.solving.compiled.shift_factor_market import repays_compiling
+from flexindex.rooms.allowances import Allowances
 from flexindex.rooms.assumptions import load_notices, unserved_notice
 from flexindex.rooms.chunks import MOST_BUSES, UNSERVED, chunk_hours, joined_rooms, solve_chunk
-from flexindex.rooms.curtailment import capped_headroom, yielding
+from flexindex.rooms.curtailment import yielding
 from flexindex.rooms.siting import Siting
 
 TABLES = ("headroom", "rooms")
+_COLUMNS = [
+    "bus", "curtail", "headroom", "hours_curtailed", "longest_hours", "limiting", "islanded_by", "at_least", "label",
+    "curtail_hours", "battery",
+]  # fmt: skip
 _CSV_CELLS = 2_000_000
 """A larger table of rooms is kept as Parquet alone, since text would take long to write and to open."""
 
 
-def solve_headroom(case: Case, siting: Siting, shares: Sequence[float], folder: ResultFolder) -> Ending:
+def solve_headroom(case: Case, siting: Siting, allowances: Allowances, folder: ResultFolder) -> Ending:
     """Solve the chunks that the folder lacks, and write its tables."""
     hours = hour_chunks(case.hours, chunk_hours(case))
     compiled = repays_compiling(case, len(siting.names))
@@ -47,15 +52,15 @@ def solve_headroom(case: Case, siting: Siting, shares: Sequence[float], folder: 
     is_unserved = np.zeros(len(case.hours), bool)
     for at, group in enumerate(groups):
         rooms, limits, names = joined_rooms(folder, [f"{key}_{at}" for key in hours])
-        rows += _rows(group, np.array(shares), durations, rooms, limits, names)
+        rows += _rows(group, allowances, durations, rooms, limits, names)
         is_unserved |= names[limits[0]] == UNSERVED
-    table = pd.DataFrame(rows).astype({"bus": TEXT})
+    table = pd.DataFrame(rows).astype({"bus": TEXT, "battery": TEXT})
     if case.hours.step > 1:  # a sample has no hours in a row
         table["longest_hours"] = np.nan
     of_fleet = dict.fromkeys(chain(*cutting.values()))
     islanded_by = [as_cell(of_fleet if siting.shares else cutting[bus]) for bus in table["bus"]]
-    table.insert(table.columns.get_loc("at_least"), "islanded_by", pd.array(islanded_by, TEXT))
-    folder.write_tables({"headroom": table.assign(label=labels_of(case, table["bus"]).array)})
+    table = table.assign(islanded_by=pd.array(islanded_by, TEXT), label=labels_of(case, table["bus"]).array)
+    folder.write_tables({"headroom": table[_COLUMNS]})
     parts = (
         np.hstack([folder.chunk_array(f"{key}_{at}", "rooms") for at in range(len(groups))]) for key in hours
     )
@@ -84,16 +89,13 @@ def _groups(case: Case, siting: Siting, cutting: dict[str, list[str]]) -> list[S
 
 def _rows(
     siting: Siting,
-    shares: np.ndarray,
+    allowances: Allowances,
     durations: np.ndarray,
     rooms: np.ndarray,
     limits: np.ndarray,
     names: np.ndarray,
 ) -> Iterator[dict]:
     for bus, own, own_limits in zip(siting.names, rooms, limits, strict=True):
-        for share, load, at_least in zip(
-            shares, *capped_headroom(own, durations, shares, siting.up_to), strict=True
-        ):
-            row = {"bus": None if siting.shares else bus, "curtail": share, "headroom": load}
-            row |= yielding(load, own, durations, own_limits)
-            yield row | {"limiting": as_cell(names[row["limiting"]]), "at_least": at_least}
+        for row in allowances.headrooms(own, durations, siting.up_to):
+            row |= yielding(row["headroom"], own, durations, own_limits)
+            yield row | {"bus": None if siting.shares else bus, "limiting": as_cell(names[row["limiting"]])}

@@ -115,7 +115,19 @@ OUTCOMES = {
     "headroom": Outcomes(
         lambda found: found.table,
         {"headroom": "Headroom (MW)", "hours_curtailed": "Hours curtailed"},
-        ("bus", "curtail"),
+        ("bus", "curtail", "curtail_hours", "battery"),
+    ),
+    "connection": Outcomes(
+        lambda found: found.projects,
+        {
+            "firm": "Firm (MW)",
+            "hours_curtailed": "Hours curtailed",
+            "curtailed_energy": "Curtailed (MWh)",
+            "curtailed_energy_p90": "P90 (MWh)",
+            "battery_energy": "Battery (MWh)",
+            "upgrade": "Upgrade (MW)",
+        },
+        ("project",),
     ),
     "scan": Outcomes(
         lambda found: found.table,

@@ -47,7 +47,7 @@ class Comparison(Displayed):
         names = list(self.options)
         if not self.inputs["varied"]:  # results that differ in many ways go by their folders alone
             names = ["folder", *names * (len(names) <= _MOST_OPTIONS)]
-        outcomes = [name for name in spec.labels if rows[name].notna().any()]
+        outcomes = [name for name in spec.labels if name in rows and rows[name].notna().any()]
         remarks = [name for name in ("best_link", "unanswered") if name in rows and rows[name].any()]
         return rows[[*names, *keys, *outcomes, *remarks]].reset_index(drop=True)
 

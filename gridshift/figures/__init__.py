@@ -1,6 +1,7 @@
 """Figures. Each function draws on the axis `ax`, or on a new one, and returns it."""
 
 from gridshift.figures.comparison import plot_comparison
+from gridshift.figures.connection import plot_connection_map, plot_cuts, plot_drawn_years
 from gridshift.figures.files import save_figure
 from gridshift.figures.flexibility import (
     plot_best,
@@ -29,8 +30,11 @@ __all__ = [
     "new_axis",
     "plot_best",
     "plot_comparison",
+    "plot_connection_map",
     "plot_cost_sweep",
     "plot_curtailment",
+    "plot_cuts",
+    "plot_drawn_years",
     "plot_gains",
     "plot_headroom_curves",
     "plot_headroom_map",

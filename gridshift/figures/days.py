@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, DayLocator, date2num
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from clearing.cases.zones import wall_clock
-from gridshift.figures.style import fitting
+from gridshift.figures.style import LIGHT, VERMILION, colour_bar, fitting, legend
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,3 +81,15 @@ class Calendar:
             ax.xaxis.set_major_locator(locator)
             ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
         return image
+
+
+def show_cuts(ax: Axes, periods: pd.DataFrame, cuts: np.ndarray, unserved_hours: tuple[int, ...]) -> None:
+    """Draw the MW that a new load must yield in each period, and apart from them the hours that cannot be served."""
+    days, unserved = Calendar.of_periods(periods), periods.index.isin(unserved_hours)
+    days.show(ax, 1.0 * unserved, ListedColormap([LIGHT, VERMILION]), vmin=0, vmax=1)
+    if (yields := (cuts > 0) & (cuts < np.inf) & ~unserved).any():
+        colour_bar(ax, days.show(ax, np.where(yields, cuts, np.nan), "viridis_r", vmin=0), "Curtailed (MW)")
+    handles = [Patch(color=LIGHT, label="served in full")]
+    if unserved.any():
+        handles.append(Patch(color=VERMILION, label="not served even without it"))
+    legend(ax, handles=handles)

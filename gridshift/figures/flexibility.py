@@ -14,7 +14,7 @@ from clearing.conventions.arguments import public
 from clearing.conventions.errors import InputError
 from clearing.conventions.name_lists import names_in
 from clearing.model.limit_names import line_limited_by
-from clearing.model.network import ANGLE_LIMIT, FLOW_LIMITS
+from clearing.model.network import LINE_LIMITS
 from gridshift.figures.grid import draw_grid, name_point
 from gridshift.figures.style import BLUE, GREY, SKY, VERMILION, bar_names, legend, prepared
 from gridshift.findings.ranking import link_names
@@ -105,8 +105,7 @@ def plot_network(ranking: "Ranking", ax: Axes | None = None, *, count: int = 3) 
         )
     )
     named = {limit.rpartition(" in hour ")[0] for limit in limits} | limits
-    forms = [f"line {{}} {words}" for words in (*FLOW_LIMITS, ANGLE_LIMIT)]
-    limiting = case.lines.index.isin(line_limited_by(named, case.lines.index, forms).values())
+    limiting = case.lines.index.isin(line_limited_by(named, case.lines.index, LINE_LIMITS).values())
     if limiting.any():
         ax.add_collection(
             LineCollection(segments[limiting], colors=VERMILION, linewidths=2.6, label="limiting line")

@@ -6,20 +6,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
-from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from clearing import Case
 from clearing.cases.needs import chosen_buses
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import require_choice
-from gridshift.figures.days import Calendar
+from gridshift.figures.days import show_cuts
 from gridshift.figures.grid import draw_grid, name_buses
 from gridshift.figures.style import (
     BLUE,
     GREY,
-    LIGHT,
     VERMILION,
     colour_bar,
     colours,
@@ -151,16 +148,7 @@ def plot_curtailment(
     load, periods = headroom.at([share], bus).iloc[0], headroom.case.periods
     title = f"When {load:,.0f} MW at {place(headroom, bus)} must yield, for {percent(share)} of its energy"
     ax = prepared(ax, title, "", "Hour of the day")
-    short = headroom.curtailed(load, bus).to_numpy()
-    days = Calendar.of_periods(periods)
-    unserved = periods.index.isin(headroom.unserved_hours)
-    days.show(ax, 1.0 * unserved, ListedColormap([LIGHT, VERMILION]), vmin=0, vmax=1)
-    if (yields := (short > 0) & (short < np.inf) & ~unserved).any():
-        colour_bar(ax, days.show(ax, np.where(yields, short, np.nan), "viridis_r", vmin=0), "Curtailed (MW)")
-    handles = [Patch(color=LIGHT, label="served in full")]
-    if unserved.any():
-        handles.append(Patch(color=VERMILION, label="not served even without it"))
-    legend(ax, handles=handles)
+    show_cuts(ax, periods, headroom.curtailed(load, bus).to_numpy(), headroom.unserved_hours)
     return ax
 
 

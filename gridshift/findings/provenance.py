@@ -23,6 +23,7 @@ _BY_KIND = {
     "market": "Market power. Every participant offers its true cost and takes the prices.",
     "commitment": "Uncertainty, and starts whose cost depends on the time off.",
     "headroom": _OF_THE_GRID,
+    "connection": "What batteries, backup and upgrades cost, and any weather or load but that of the case's hours.",
     "ranking": _OF_THE_GRID,
     "timeline": _OF_THE_GRID,
 }
@@ -31,12 +32,13 @@ _COMMANDS = {
     "study": "study",
     "scan": "scan",
     "headroom": "headroom",
+    "connection": "connect",
     "market": "clear",
     "commitment": "commit",
 }
 _FLAGS = {"alphas": "alpha", "buses": "bus"}
 _DEFAULTS = [
-    *((name, 0) for name in ("hedge", "defer", "reserve", "look_ahead")),
+    *((name, 0) for name in ("hedge", "defer", "reserve", "look_ahead", "seed")),
     ("method", "regions"),
     ("solver", "highs"),
     ("tolerance", Method.tolerance),
@@ -57,7 +59,8 @@ def left_out(stored: StoredResult) -> Iterator[str]:
     """What the model of a result does not have, each in a sentence or two."""
     kind, case = stored.manifest.kind, _case_of(stored)
     yield "Losses on AC lines, voltages, reactive power and stability. The network is a DC power flow."
-    yield "Investment, reserve markets and failures of units."
+    draws = bool(stored.inputs.get("years"))
+    yield "Investment and reserve markets." if draws else "Investment, reserve markets and failures of units."
     if case is not None:
         if case.outages.empty:
             yield "Contingencies. No flow is held to its limit after an outage (N-1)."

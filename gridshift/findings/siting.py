@@ -73,9 +73,8 @@ def headroom_table(headroom: "Headroom") -> pd.DataFrame:
     A long table names only the limit at the least share.
     """
     shares = headroom.inputs["curtail"]
-    rows = headroom.table.assign(
-        first=[next(iter(names_in(cell)), "") for cell in headroom.table["limiting"]]
-    )
+    rows = headroom.table.dropna(subset="curtail")
+    rows = rows.assign(first=[next(iter(names_in(cell)), "") for cell in rows["limiting"]])
     if len(rows) == len(shares):
         table = rows[["headroom", "hours_curtailed", "longest_hours"]].assign(limiting=rows["first"])
         table["headroom"] = _marked(
@@ -92,6 +91,13 @@ def headroom_table(headroom: "Headroom") -> pd.DataFrame:
     if headroom.islanded_by:
         table["not secure: cut off by"] = [listing(headroom.islanded_by.get(name, ()), 3) for name in names]
     return table
+
+
+def remedies_table(headroom: "Headroom") -> pd.DataFrame:
+    """The headroom by bus within some hours of cuts, or with a battery. It has no columns if neither was asked."""
+    loads, flags = headroom.by_remedy, headroom.table["at_least"][headroom.table["curtail"].isna()]
+    at_least = pd.DataFrame(flags.to_numpy(bool).reshape(loads.shape), headroom.rooms.columns, loads.columns)
+    return with_labels(_marked(loads, at_least.reindex(loads.index)), headroom.case) if loads.size else loads
 
 
 def headroom_by_area(headroom: "Headroom") -> pd.DataFrame:

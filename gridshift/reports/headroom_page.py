@@ -11,8 +11,9 @@ from gridshift.findings.siting import (
     headroom_findings,
     headroom_table,
     percent,
+    remedies_table,
 )
-from gridshift.reports.section import MOST_BUSES, Section
+from gridshift.reports.section import MOST_BUSES, Section, first_buses
 
 
 def page(found: Headroom) -> dict[str, Any]:
@@ -30,6 +31,9 @@ def page(found: Headroom) -> dict[str, Any]:
         tables.insert(
             0, (f"Headroom in MW by area, with {percent(found.inputs['curtail'][0])} curtailed", by_area)
         )
+    if (remedies := remedies_table(found)).size:
+        caption = "Headroom in MW by most hours of cuts, and by battery (MW:MWh:efficiency)"
+        tables.append((first_buses(len(remedies)) + caption, remedies.head(MOST_BUSES)))
     sections = [
         Section(
             "Findings",

@@ -24,6 +24,8 @@ class Section:
     paragraphs: Sequence[str] = ()
     figures: Sequence[Figure] = ()
     tables: Sequence[tuple[str, pd.DataFrame]] = ()
+    points: Sequence[str] = ()
+    """The items of a list, which comes last."""
 
     def images(self) -> list[str]:
         return [b64encode(page_image(figure)).decode() for figure in self.figures]

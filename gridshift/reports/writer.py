@@ -23,7 +23,7 @@ from gridshift.reports.section import MOST_ROWS, Section
 def _page(stored: StoredResult) -> dict[str, Any]:
     """The `page` of the module that is named after the job's kind. A kind without one shows its tables.
 
-    A page may bring further `files` for the folder, by name.
+    A page may bring further `files` for the folder, by name, and sections for a `first_page` that prints alone.
     """
     kind = stored.manifest.kind
     if find_spec(module := f"gridshift.reports.{kind}_page"):

@@ -25,6 +25,14 @@ def headroom(
         list[float] | None,
         option("Share of its energy that the load may lose. Default: 0, 0.0025, 0.005, 0.01, 0.05.", "SHARE"),
     ] = None,
+    curtail_hours: Annotated[
+        list[float] | None,
+        option("Add the load that yields in at most this many hours. Repeat for each.", "N"),
+    ] = None,
+    battery: Annotated[
+        list[str] | None,
+        option("Add the load that this battery makes firm. Default efficiency: 0.9.", "MW:MWH[:EFFICIENCY]"),
+    ] = None,
     site: Annotated[
         list[str] | None, option("A fleet's site and its part of the load. Repeat for each.", "BUS:MW")
     ] = None,
@@ -46,14 +54,21 @@ def headroom(
     Example:
       gridshift headroom rts-gmlc --secure --bus 103 --hours 2020-07-19 --out results/bus-103
     """
-    from flexindex.new_load import SHARES, HeadroomJob, checked_shares
+    from flexindex.new_load import SHARES, HeadroomJob
+    from flexindex.rooms.allowances import Allowances
     from flexindex.rooms.siting import Siting
-    from gridshift.findings.siting import headroom_by_area, headroom_findings, headroom_table, percent
+    from gridshift.findings.siting import (
+        headroom_by_area,
+        headroom_findings,
+        headroom_table,
+        percent,
+        remedies_table,
+    )
 
-    shares, sites = checked_shares(curtail or SHARES), site_loads(site)
+    allowances, sites = Allowances.of(curtail or SHARES, curtail_hours or (), battery), site_loads(site)
     market = case_options.load(case, hours).select(hours)
     siting = Siting.of(market, buses or None, sites, alpha, min_kv=min_kv, area=areas or None, up_to=up_to)
-    found = run_options.finish(HeadroomJob(market, siting, shares), out, "hours at each bus")
+    found = run_options.finish(HeadroomJob(market, siting, allowances), out, "hours at each bus")
     if as_json:
         rows = with_listed_names(found.table)
         fields = {"headroom": rows, "unserved_hours": found.unserved_hours, "notices": found.notices}
@@ -61,6 +76,11 @@ def headroom(
     else:
         say(" ".join(headroom_findings(found)))
         if len(by_area := headroom_by_area(found)):
-            show(f"Headroom in MW by area, with {percent(shares[0])} of the energy curtailed:", by_area)
+            show(
+                f"Headroom in MW by area, with {percent(allowances.shares[0])} of the energy curtailed:",
+                by_area,
+            )
         show("Headroom in MW, by share of energy curtailed:", headroom_table(found))
+        if (remedies := remedies_table(found)).size:
+            show("Headroom in MW, by most hours of cuts and by battery:", remedies)
     figure.draw("plot_headroom_map" if len(siting.names) > 6 else "plot_headroom_curves", found)

@@ -1,0 +1,78 @@
+"""What a reader of a connection must know beside its figures."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from clearing.cases.case import Case
+from clearing.cases.needs import has_costs
+from clearing.conventions.errors import listing
+from flexindex.connecting.requests import ConnectOptions, Requests
+from flexindex.rooms.assumptions import load_notices, unserved_notice
+
+ASKER = "A connection"
+
+
+def notices_of(
+    case: Case,
+    requests: Requests,
+    options: ConnectOptions,
+    projects: pd.DataFrame,
+    depths: np.ndarray,
+    unserved: list[int],
+) -> Iterator[str]:
+    """All notices of a result whose cuts are these (periods, projects) MW."""
+    cases = requests.cases(case)
+    yield from cases[-1].notices
+    yield from load_notices(case, ASKER)
+    if case.lines["overload_price"].notna().any():
+        yield f"{ASKER} asks that all ratings hold. The overload price counts in the payments alone."
+    yield from _of_failures(case, options)
+    if case.hours.step > 1:
+        yield "A sample has no hours in a row, so the number and length of events and a battery's MWh are not known."
+    if len(spent := projects["project"][~projects["battery_refills"]]):
+        yield (
+            f"The battery at {listing(spent)} never refills: the spare room cannot put back what the cuts take. "
+            "Its size holds for these hours alone, and grows with the horizon."
+        )
+    is_cut = depths[~np.isin(case.hours, unserved)] > 0
+    if not requests.batch and (shared := (is_cut.sum(axis=1) > 1).sum()):
+        yield (
+            f"In {shared:,} period(s) a project is cut after an earlier one. That one has first claim on all "
+            "redispatch, so its last kW can cost a later one many MW. With --batch they share the cuts."
+        )
+    yield from _of_payments(case, projects)
+    if unserved:
+        yield unserved_notice(cases[0], unserved)
+
+
+def _of_failures(case: Case, options: ConnectOptions) -> Iterator[str]:
+    rates = case.generators["outage_rate"]
+    if not options.years:
+        remedy = (
+            "--years N draws" if rates.notna().any() else "With outage rates in the case, --years N draws"
+        )
+        yield f"Every unit is taken to be available. {remedy} years in which units fail."
+    elif len(blank := rates.index[rates.isna()]):
+        yield f"{len(blank):,} unit(s) have no outage_rate, and never fail: {listing(blank)}."
+
+
+def _of_payments(case: Case, projects: pd.DataFrame) -> Iterator[str]:
+    if not has_costs(case):
+        yield f"{case.name} gives its generators no costs, so there are no payments."
+    elif has_edge_prices(projects).any():
+        bounds = projects["project"][projects["payment_at_least"]]
+        yield (
+            f"The payment at {listing(projects['project'][has_edge_prices(projects)])} rests on prices at the edge of "
+            "what the grid can serve, where the last MW takes ever dearer redispatch. Real markets cap such prices: "
+            "give --overload-price or --voll."
+            + f" At {listing(bounds)} it is only a lower bound, and the change in others' bills is not reliable."
+            * bool(len(bounds))
+        )
+
+
+def has_edge_prices(projects: pd.DataFrame) -> pd.Series:
+    """Flags for the projects whose payment is a bound, or whose hours with a cut add over a tenth to their price."""
+    uncut = projects["uncut_per_mwh"]
+    return projects["payment_at_least"] | (projects["payment_per_mwh"] - uncut > 0.1 * uncut.abs())
