@@ -1,8 +1,6 @@
 """Where a new flexible site pays least, and what it does to the system there."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from math import isfinite
 from pathlib import Path
 from typing import Any
 
@@ -11,21 +9,22 @@ import pandas as pd
 from clearing.cases.buses import buses_to_try
 from clearing.cases.case import Case
 from clearing.cases.hour_choice import Hours
-from clearing.cases.needs import checked_hours, chosen_buses, spanned_hours
-from clearing.cases.what_ifs import with_scaled_sites
+from clearing.cases.needs import checked_hours, spanned_hours
 from clearing.conventions.arguments import expect_folder, public
 from clearing.conventions.display import Displayed
-from clearing.conventions.errors import InputError
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from clearing.runs.job import Ending, Job, hour_span, run_job
 from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Progress, Run
 from clearing.runs.stored_result import StoredResult
+from strategic.consumer.site_files import stored_sites
 from strategic.diagnosis.sentences import schedule_text
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
 from strategic.problem.scheduling import Baseline, needs_schedule
-from strategic.studies.scanning import Addition, solve_scan
+from strategic.studies.addition import Addition
+from strategic.studies.chunks import window_starts
+from strategic.studies.scanning import solve_scan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,10 +44,17 @@ class Scan(Displayed):
     """The hours that cannot be served even without the new site."""
     case: Case
 
+    @property
+    def span(self) -> str:
+        """What its sums are over, in words."""
+        is_sample = len(self.inputs["hours"]) > 2 and bool(self.inputs["defer"] or self.inputs["battery"])
+        return f"{len(self.case.hours):,} {'window' if is_sample else 'period'}(s)"
+
     def _display(self) -> tuple[str, pd.DataFrame]:
+        alpha = f", α = {self.inputs['alpha']:g}" if self.inputs["alpha"] else ""
         headline = (
-            f"{self.inputs['add']:g} MW more at each of {len(self.table):,} buses in {self.case.name}, "
-            f"α = {self.inputs['alpha']:g}, over {len(self.case.hours):,} period(s), in $"
+            f"{self.inputs['add']:g} MW more at each of {len(self.table):,} buses in {self.case.name}{alpha}, "
+            f"over {self.span}, in $"
         )
         hidden = ["infeasible", "unproven", *["label"] * (not any(self.table["label"].fillna("")))]
         return schedule_text(self.notices) + headline, self.table.set_index("bus").drop(columns=hidden)
@@ -57,9 +63,9 @@ class Scan(Displayed):
 @public
 def scan_sites(
     case: Case,
-    sites: Mapping[Any, float] | None,
+    sites: Any,
     add: float,
-    alpha: float,
+    alpha: float | None = None,
     *,
     buses: Any = None,
     min_kv: float | None = None,
@@ -76,14 +82,22 @@ def scan_sites(
     segments: int | None = None,
     progress: Progress | None = None,
     site_scale: float = 1.0,
+    margin: float | None = None,
+    hedge: float = 0.0,
+    defer: float = 0.0,
+    battery: Any = (),
+    window: float | None = None,
+    carbon: bool = False,
 ) -> Scan:
     """Run the study with a new site at each of some buses in turn.
 
     Args:
         case: A case, or its path or name.
-        sites: Those that the consumer has already, as `{bus: MW}`. At one of their buses, that site grows.
+        sites: Those that the consumer has already: `{bus: MW}`, a `Sites`, a file or None. At one of their buses,
+            that site grows.
         add: The new site's MW.
-        alpha: The share of each site's load that may shift.
+        alpha: The share of each site's load that may shift. A lone site needs none, and otherwise None stands for
+            the sites' own limits.
         buses: The buses to try, each alone. All by default.
         min_kv: Tries only the buses of at least so many kV.
         area: Tries only the buses in this area, or in these.
@@ -99,32 +113,30 @@ def scan_sites(
         segments: Cuts quadratic costs into so many chords. They are exact by default.
         progress: A function that is called with the work done and the work in all.
         site_scale: A factor for all sites, their limits and the case's flexible loads.
+        margin: Adds the payment of the policy "margin", whose prices survive an error of so many MW at each site.
+        hedge: The share of each site's load that has a fixed price.
+        defer: The hours of flexible load that may be put off.
+        battery: As for `run_study`. One at the bus "new" goes with the new site.
+        window: The hours that are planned at once. 24 by default.
+        carbon: Whether to add the CO2, and the payments of the policies that chase low CO2.
 
     >>> from clearing import read_case
     >>> scan_sites(read_case("example:three-zone"), {1: 200, 2: 200}, 400, 0.4, buses=3).table["misaligned"].tolist()
     [1]
     """
-    case, sites = with_scaled_sites(case, sites, site_scale)
-    job = ScanJob(
-        case,
-        addition_of(case, sites, add, alpha, buses_to_try(case, buses, min_kv, area)),
-        Method(method, solver, time_limit, segments, tolerance),
-        hours,
+    options = {
+        "margin": margin,
+        "hedge": hedge,
+        "defer": defer,
+        "battery": battery,
+        "window": window,
+        "carbon": carbon,
+    }
+    case, addition = Addition.of(
+        case, sites, add, alpha, buses_to_try(case, buses, min_kv, area), site_scale, **options
     )
+    job = ScanJob(case, addition, Method(method, solver, time_limit, segments, tolerance), hours)
     return run_job(job, Run(out, overwrite, jobs, scheduler, progress))
-
-
-def addition_of(
-    case: Case, sites: Mapping[Any, float] | None, add: float, alpha: float, buses: Any
-) -> Addition:
-    if not (add > 0 and isfinite(add)):
-        raise InputError(f"add: {add} is not usable. Give the new site's load, above 0 MW.")
-    if len(case.buses) < 2:
-        raise InputError(f"{case.name} has one bus, so there is no choice of site. Give a case with a grid.")
-    own = (
-        dict(zip(chosen_buses(case, sites, "site"), map(float, sites.values()), strict=True)) if sites else {}
-    )
-    return Addition(own, float(add), float(alpha), chosen_buses(case, buses))
 
 
 class ScanJob(Job[Scan]):
@@ -133,21 +145,32 @@ class ScanJob(Job[Scan]):
     kind, revision, tables = "scan", 3, ["scan"]
 
     def __init__(self, case: Case, addition: Addition, method: Method, hours: Hours) -> None:
-        self.hours = checked_hours(case, hours)
-        self.case = case.select(spanned_hours(case, hours))
+        chosen, span = checked_hours(case, hours), spanned_hours(case, hours)
+        self.addition, self.method = addition.over(case, span), replace(method, diagnose=False)
+        self.case = case.select(span)
+        # A sample of windows is posed with all of them, and only its own are solved.
+        self.posed = span if self.addition.in_case(self.case, addition.largest)[1].looks_ahead else chosen
         if not needs_schedule(self.case, keeps_joined=False):
-            self.case = case.select(self.hours)
-        self.addition, self.method = addition, replace(method, diagnose=False)
+            self.case = case.select(self.posed)
         for bus in (None, addition.largest):
-            market, consumer = addition.in_case(self.case, bus)
+            market, consumer = self.addition.in_case(self.case, bus)
             if needs_schedule(market, keeps_joined=False):
                 problem = Baseline.of(market, consumer, self.method, market.hours, False).stand_in()
             else:
                 problem = pose(market, consumer, self.method)
-        self.options = {**addition.inputs(), "hours": hour_span(self.hours), **problem.method.inputs()}
+        self.hours = window_starts(problem, chosen, span)
+        self.options = {
+            **addition.inputs(consumer),
+            "hours": hour_span(self.hours),
+            **problem.method.inputs(),
+        }
+
+    def stored_inputs(self, case: Case) -> dict:
+        sites = self.addition.sites
+        return {**super().stored_inputs(case), **({"sites": stored_sites(sites)} if sites else {})}
 
     def solve(self, folder: ResultFolder) -> Ending:
-        return solve_scan(self.case, self.hours, self.addition, self.method, folder)
+        return solve_scan(self.case, self.posed, self.hours, self.addition, self.method, folder)
 
     @staticmethod
     def read(stored: StoredResult) -> Scan:

@@ -25,7 +25,7 @@ from strategic.consumer.site_files import sites_from_stored, stored_sites
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
 from strategic.problem.scheduling import Baseline, needs_schedule
-from strategic.studies.chunks import require_window_starts, solve_study
+from strategic.studies.chunks import solve_study, window_starts
 from strategic.study_result import Study
 
 ALPHAS = (0.25, 0.5)
@@ -118,10 +118,7 @@ class StudyJob(Job[Study]):
             self.problem = problem = self.baseline.stand_in(self.posed)
         else:
             self.problem = problem = pose(case, consumer, method, self.posed)
-        self.hours = chosen
-        if plans_windows and chosen != span:
-            self.hours = range(span.start, span.stop, chosen.step if len(chosen) > 1 else len(span))
-            require_window_starts(problem, self.hours)
+        self.hours = window_starts(problem, chosen, span)
         self.case = (self.baseline or problem).case
         self.options = {
             **consumer.within(case).inputs(),

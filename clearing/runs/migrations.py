@@ -15,8 +15,9 @@ No file matches it.
 """
 
 _INDEX_OPTIONS = {"renewables": False, "cost_bound": None, "epsilon": 0.0, "name": "auto"}
+_CONSUMER_OPTIONS = {"hedge": 0.0, "defer": 0.0, "battery": [], "window": None, "carbon": False}
 _OMITTED_OPTIONS: dict[str, dict[str, Any]] = {
-    "study": {"hedge": 0.0, "defer": 0.0, "battery": [], "window": None, "carbon": False, "segments": None},
+    "study": {**_CONSUMER_OPTIONS, "segments": None},
     "ranking": {"best": None, "budget": None, "each_hour": False, "by": "worst", **_INDEX_OPTIONS},
     "timeline": _INDEX_OPTIONS,
     "market": {"emissions": False},
@@ -26,6 +27,7 @@ _OMITTED_OPTIONS: dict[str, dict[str, Any]] = {
 _LATER_OPTIONS: dict[str, dict[str, Any]] = {
     "ranking": {"per_area": False},
     "timeline": {"per_area": False},
+    "scan": {**_CONSUMER_OPTIONS, "margin": None},
     "headroom": {"up_to": None, "curtail_hours": [], "battery": []},
 }
 """The options that came later, with the values that older folders stand for."""
@@ -38,7 +40,7 @@ _LATER_NUMBERS = {
     ("study", "hours"): " ".join([*_LATER_SUMS, "window backlog stored battery"]),
     ("study", "summary"): "answered misaligned_cost efficiency_loss "
     + " ".join(name + ending for name in _LATER_SUMS for ending in ("", "_change", "_change_pct")),
-    ("scan", "scan"): "saving_worst",
+    ("scan", "scan"): "saving_worst baseline_per_mwh strategic_per_mwh",
     ("headroom", "headroom"): "curtail_hours",
 }
 _LATER_TEXTS = {("headroom", "headroom"): "islanded_by label battery", ("scan", "scan"): "label"}

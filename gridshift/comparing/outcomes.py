@@ -133,6 +133,7 @@ OUTCOMES = {
         lambda found: found.table,
         {
             "strategic_payment": "Payment ($)",
+            "strategic_per_mwh": "Payment ($/MWh)",
             "saving": "Saving ($)",
             "added_system_cost": "Added system cost ($)",
         },

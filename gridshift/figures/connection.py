@@ -70,7 +70,14 @@ def plot_connection_map(connection: "Connection", ax: Axes | None = None) -> Axe
                 "label": label,
             }
             handles.append(ax.scatter(places[own, 0], places[own, 1], 45, colour, **style))
-    name_buses(ax, case, projects["bus"].unique(), points, _NAMED)
+    name_buses(
+        ax,
+        case,
+        projects["bus"].unique(),
+        points,
+        _NAMED,
+        segments[case.lines.index.isin([*raised, *limiting])].mean(axis=1),
+    )
     legend(ax, 2, handles=handles)
     return ax
 

@@ -56,14 +56,26 @@ def _name_areas(ax: Axes, case: Case, points: np.ndarray) -> None:
         ax.text(x, y, literal(f"area {name}", 16), fontsize=small(ax), path_effects=halo, **style)
 
 
-def name_buses(ax: Axes, case: Case, buses: Collection[str], points: np.ndarray, most: int) -> None:
-    """Name the first few of some buses, with their labels, but none so near another that the names would overlap."""
+def name_buses(
+    ax: Axes,
+    case: Case,
+    buses: Collection[str],
+    points: np.ndarray,
+    most: int,
+    marks: np.ndarray | None = None,
+) -> None:
+    """Name the first few of some buses, with their labels, but none so near another that the names would overlap.
+
+    A name stands above its bus, or below if that keeps it off the nearest of some `marks`.
+    """
     named, span = list[np.ndarray](), np.ptp(points, axis=0)
     for bus, position in zip(buses, case.bus_positions(buses), strict=True):
         title = bus_title(case, bus)
         width = LETTER_WIDTH * small(ax) * min(len(title), 28) / (0.7 * panel_width(ax) * 72)
         if not any((np.abs(points[position] - other) < span * (width, 0.06)).all() for other in named):
-            name_point(ax, title, points[position], (6, 6))
+            away = np.empty((0, 2)) if marks is None else (marks - points[position]) / (span + 1e-12)
+            is_below = len(away) and away[np.linalg.norm(away, axis=1).argmin(), 1] > 0
+            name_point(ax, title, points[position], (6, -14 if is_below else 6))
             named.append(points[position])
         if len(named) == most:
             return

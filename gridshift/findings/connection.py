@@ -11,7 +11,7 @@ from clearing.cases.schedule import is_scheduled
 from clearing.conventions.errors import listing
 from clearing.conventions.name_lists import names_in
 from flexindex.connecting.notices import has_edge_prices
-from gridshift.findings.labels import dollars
+from gridshift.findings.labels import signed_dollars
 
 if TYPE_CHECKING:
     from flexindex import Connection
@@ -136,11 +136,6 @@ def warnings(found: "Connection") -> Iterator[str]:
         yield "Prices have no cap here, and those of the hours with a cut drive the payments."
 
 
-def _money(number: float) -> str:
-    sign = "−" * bool(number <= -0.005)
-    return f"{sign}${abs(number) / 1e9:,.2f}bn" if abs(number) >= 1e9 else sign + dollars(number)
-
-
 def _cell(form: str, *numbers: float, text: Callable[[float], str] = amount) -> str:
     return "not known" if any(map(pd.isna, numbers)) else form.format(*map(text, numbers))
 
@@ -169,10 +164,13 @@ def _figures(row: pd.Series) -> Iterator[tuple[str, str]]:
         yield "Upgrade lines", "none would do" if pd.isna(row["upgrade"]) else _cell("{} MW", row["upgrade"])
     if pd.notna(row["payment"]):
         bound = "≥ " * bool(row["payment_at_least"])
-        yield "Payment", bound + _money(row["payment"])
-        yield "Per MWh", bound + _cell("{}", row["payment_per_mwh"], text=_money)
-        yield "… in hours with no cut", _cell("{}", row["uncut_per_mwh"], text=_money)
-        yield "Change in others' bills", "not known" if bound else _money(row["others_payment_change"])
+        yield "Payment", bound + signed_dollars(row["payment"])
+        yield "Per MWh", bound + _cell("{}", row["payment_per_mwh"], text=signed_dollars)
+        yield "… in hours with no cut", _cell("{}", row["uncut_per_mwh"], text=signed_dollars)
+        yield (
+            "Change in others' bills",
+            "not known" if bound else signed_dollars(row["others_payment_change"]),
+        )
 
 
 def figures_tables(found: "Connection") -> list[pd.DataFrame]:

@@ -26,6 +26,11 @@ def dollars(amount: float) -> str:
     return f"${abs(amount) / 1e6:,.2f}M" if abs(amount) >= 1e6 else f"${abs(amount):,.2f}"
 
 
+def signed_dollars(amount: float) -> str:
+    sign = "−" * bool(amount <= -0.005)
+    return f"{sign}${abs(amount) / 1e9:,.2f}bn" if abs(amount) >= 1e9 else sign + dollars(amount)
+
+
 def saving_range(best: float, worst: float) -> str:
     """A saving at the valid prices best for the consumer and, if that differs, at the worst."""
     if not best - worst >= 0.005:

@@ -27,7 +27,7 @@ _BY_KIND = {
     "ranking": _OF_THE_GRID,
     "timeline": _OF_THE_GRID,
 }
-_CASE = "inputs/case/about.parquet"
+_CASE, _SITES = "inputs/case/about.parquet", "inputs/sites/sites.parquet"
 _COMMANDS = {
     "study": "study",
     "scan": "scan",
@@ -98,10 +98,14 @@ def repeating(manifest: Manifest) -> str:
     options = {
         _FLAGS.get(name, name): value for name, value in inputs.items() if not _goes_unsaid(name, value)
     }
+    if "battery" in inputs:
+        options["battery"] = [
+            own if isinstance(own, str) else ":".join(map(str, own)) for own in inputs["battery"]
+        ]
     if manifest.kind == "study":
-        options["sites"] = "inputs"
-        options["battery"] = [":".join(map(str, battery)) for battery in inputs["battery"]]
         options["no_diagnosis"] = not inputs["diagnose"]
+    if _SITES in manifest.files:
+        options["sites"] = "inputs"
     elif (sites := options.pop("sites", None)) and manifest.kind != "commitment":  # whose case has them
         options = {"site": [f"{bus}:{load}" for bus, load in sites.items()]} | options
     options |= {"hours": as_text(hours) if hours.step > 1 else None, "out": "again"}

@@ -10,7 +10,7 @@ from clearing.cases.buses import bus_title, with_labels
 from clearing.conventions.display import rounded
 from clearing.conventions.errors import listing
 from clearing.conventions.name_lists import names_in
-from gridshift.findings.labels import dollars, saving_range
+from gridshift.findings.labels import dollars, saving_range, signed_dollars
 
 if TYPE_CHECKING:
     from flexindex import Headroom
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 SCAN_LABELS = {
     "baseline_payment": "Baseline payment ($)",
     "strategic_payment": "Strategic payment ($)",
+    "strategic_per_mwh": "Strategic payment ($/MWh)",
     "saving": "Saving ($)",
     "saving_worst": "Saving at the worst valid prices ($)",
     "system_cost_change": "System cost of shifting ($)",
@@ -153,7 +154,18 @@ def headroom_findings(headroom: "Headroom") -> list[str]:
 
 def scan_table(scan: "Scan") -> pd.DataFrame:
     table = scan.table.set_index("bus")[list(SCAN_LABELS)]
+    table = table.rename(columns={"strategic_per_mwh": "$/MWh"})
     return with_labels(table.rename(columns=lambda name: name.replace("_", " ")), scan.case)
+
+
+def scan_policies(scan: "Scan") -> pd.DataFrame:
+    """The payments of the policies that options have added, and any CO2. It has no columns if none has."""
+    table = (
+        scan.table.set_index("bus")
+        .filter(regex="_(payment|co2)$")
+        .drop(columns=list(SCAN_LABELS), errors="ignore")
+    )
+    return table.rename(columns=lambda name: name.replace("_", " ").replace("co2", "CO2"))
 
 
 def scan_findings(scan: "Scan") -> list[str]:
@@ -161,15 +173,19 @@ def scan_findings(scan: "Scan") -> list[str]:
     if whole.empty:
         return [f"No bus has an answer in every hour with {add:g} MW more."]
     best, change = whole.iloc[0], whole["system_cost_change"].iloc[0]
+    alpha, price = scan.inputs["alpha"], best["strategic_per_mwh"]
     text = (
-        f"With {add:g} MW more and α = {scan.inputs['alpha']:g}, the consumer pays least at "
-        f"bus {bus_title(scan.case, best['bus'])}: "
-        f"{'−' * int(best['strategic_payment'] < 0)}{dollars(best['strategic_payment'])} in {len(scan.case.hours):,} "
-        f"period(s), of {len(whole):,} buses with an answer in all of them. Shifting saves it "
-        f"{saving_range(best['saving'], best['saving_worst'])} there "
-        f"and {'raises' if change > 0 else 'lowers'} the system cost by "
-        f"{dollars(change)}, with {best['misaligned']:,} misaligned period(s)."
+        f"With {add:g} MW more{f' and α = {alpha:g}' if alpha else ''}, the consumer pays least at "
+        f"bus {bus_title(scan.case, best['bus'])}: {signed_dollars(best['strategic_payment'])} in {scan.span}, "
+        f"{f'or {signed_dollars(price)} per MWh, ' if pd.notna(price) else ''}"
+        f"of {len(whole):,} buses with an answer in all of them."
     )
+    if alpha != 0 or scan.inputs["battery"]:
+        text += (
+            f" Shifting saves it {saving_range(best['saving'], best['saving_worst'])} there"
+            f"{', net of its hedge,' * bool(scan.inputs['hedge'])} and {'raises' if change > 0 else 'lowers'} the "
+            f"system cost by {dollars(change)}, with {best['misaligned']:,} misaligned period(s)."
+        )
     return [text]
 
 

@@ -32,7 +32,7 @@ def page(found: Connection) -> dict[str, Any]:
     first = f"The first {_ON_FIRST_PAGE} of {count:,} projects" * (count > _ON_FIRST_PAGE)
     tables = [(first, options), *[("If the cuts are accepted", money)] * bool(money.size)]
     first_page = [
-        Section("The answer", [" ".join(answer(found))], [panels(*pictures, size=(10, 3.5))]),
+        Section("The answer", [" ".join(answer(found))], [panels(*pictures, size=(10, 3.8))]),
         Section("The options", tables=[(caption, table.head(_ON_FIRST_PAGE)) for caption, table in tables]),
         Section("Assumptions", points=assumptions(found)),
     ]

@@ -7,6 +7,7 @@ from gridshift import figures
 from gridshift.figures.style import panels
 from gridshift.findings.siting import (
     scan_findings,
+    scan_policies,
     scan_table,
     scan_verdict,
 )
@@ -22,6 +23,12 @@ def page(scan: Scan) -> dict[str, Any]:
     )
     table = scan_table(scan)
     caption = f"{first_buses(len(table))}In $ and periods, the least strategic payment first"
+    tables = [(caption, table), ("The same for the other policies, with CO2 in t", scan_policies(scan))]
+    tables = [
+        (words, own.head(MOST_BUSES).astype(object).where(own.notna(), ""))
+        for words, own in tables
+        if own.size
+    ]
     sections = [
         Section(
             "Findings",
@@ -29,7 +36,7 @@ def page(scan: Scan) -> dict[str, Any]:
             [panels(partial(figures.plot_scan, scan))],
         ),
         Section("The grid", figures=[panels(partial(figures.plot_scan_map, scan), size=(10, 6))]),
-        Section("By bus", tables=[(caption, table.head(MOST_BUSES).astype(object).where(table.notna(), ""))]),
+        Section("By bus", tables=tables),
     ]
     return {
         "title": f"A new site in {scan.case.name}",

@@ -21,8 +21,7 @@ _AMOUNTS = {
 def with_own_sites(case: Case, given: Any, scale: float = 1.0) -> tuple[Case, Sites]:
     """Return the case without its flexible loads, and all sites, multiplied by a scale. Those at one bus are summed."""
     case = scale_flexible(case, scale)
-    is_empty = given is None or (isinstance(given, dict | list) and not given)
-    sites = None if is_empty else _scaled(as_sites(given), scale)
+    sites = given_sites(given, scale)
     if (flows := flexible_loads(case)).empty:
         if sites is None:
             raise InputError(
@@ -35,8 +34,11 @@ def with_own_sites(case: Case, given: Any, scale: float = 1.0) -> tuple[Case, Si
     return unchecked(case, rest | series_without(case, "fixed_flows", ["power", "cost"], flows.index)), sites
 
 
-def _scaled(sites: Sites, scale: float) -> Sites:
-    """The sites with every figure in MW multiplied, their limits too."""
+def given_sites(given: Any, scale: float) -> Sites | None:
+    """The sites as a user gives them, if any, with every figure in MW multiplied, their limits too."""
+    if given is None or (isinstance(given, dict | list) and not given):
+        return None
+    sites = as_sites(given)
     if scale == 1:
         return sites
     tables = site_tables(sites)

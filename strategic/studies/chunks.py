@@ -70,14 +70,20 @@ def solve_study(problem: Problem, chosen: range, folder: ResultFolder) -> Ending
     return Ending(notices, no_answer, {"step": float(step)})
 
 
-def require_window_starts(problem: Problem, sample: range) -> None:
-    """Refuse a sample in some hour of which no window begins."""
-    spans = problem.spans()
-    if not set(sample) <= {span.start for span in spans}:
+def window_starts(problem: Problem, chosen: range, span: range) -> range:
+    """The hours that a job records: those `chosen`, or for a sample of windows those in which one begins."""
+    if not problem.plans_windows or chosen == span:
+        return chosen
+    sample, spans = (
+        range(span.start, span.stop, chosen.step if len(chosen) > 1 else len(span)),
+        problem.spans(),
+    )
+    if not set(sample) <= {own.start for own in spans}:
         raise InputError(
             f"hours {as_text(sample)}: a sample takes the whole window that begins in each of its hours, and a window "
             f"has {len(spans[0]):,} periods. Give a step that is a multiple of that, such as {7 * len(spans[0])}."
         )
+    return sample
 
 
 def study_chunks(problem: Problem, chosen: range) -> dict[str, range]:

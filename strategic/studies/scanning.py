@@ -1,7 +1,6 @@
 """A study for each bus at which a site may be added, as chunks of one long job."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any
 
@@ -11,66 +10,32 @@ import pandas as pd
 from clearing.cases.buses import labels_of
 from clearing.cases.case import Case
 from clearing.cases.coupling import has_commitment
+from clearing.cases.hour_choice import sample_notice
 from clearing.cases.what_ifs import flexible_loads
 from clearing.conventions.errors import listing
 from clearing.conventions.frames import TEXT
 from clearing.runs.chunk_files import pack
 from clearing.runs.job import Ending
 from clearing.runs.result_folder import ResultFolder
-from clearing.runs.run import hour_chunks
 from clearing.solving.compiled.shift_factor_market import repays_compiling
-from strategic.consumer.options import Consumer
+from strategic.consumer.sites import site_tables
 from strategic.methods.screening import with_known_limits
+from strategic.problem.answers import APPROACH
 from strategic.problem.method import Method
 from strategic.problem.posing import Problem, pose
 from strategic.problem.scheduling import Baseline, needs_schedule
-from strategic.studies.chunks import chunk_size, solved_rows
+from strategic.studies.addition import Addition
+from strategic.studies.chunks import solved_rows, study_chunks
 from strategic.studies.scan_schedules import ScanSchedules
 
-MONEY = (
-    "baseline_payment",
-    "strategic_payment",
-    "saving",
-    "saving_worst",
-    "system_cost_change",
-    "added_system_cost",
-)
 
+def solve_scan(
+    case: Case, posed_hours: range, chosen: range, addition: Addition, method: Method, folder: ResultFolder
+) -> Ending:
+    """Solve the chunks that the folder lacks, and write its table. The first study is that without the new site.
 
-@dataclass(frozen=True, eq=False)
-class Addition:
-    """`load` MW more at each of `buses` in turn, for a consumer that has these `sites` already."""
-
-    sites: Mapping[str, float]
-    load: float
-    alpha: float
-    buses: list[str]
-
-    def in_case(self, case: Case, bus: str | None) -> tuple[Case, Consumer]:
-        """The case without its flexible loads, and the consumer with the new site at a bus, or with none.
-
-        Sites of 0 MW make up the two that every method expects.
-        """
-        sites = dict.fromkeys(flexible_loads(case)["bus"], 0.0) | dict(self.sites)
-        if bus is not None:
-            sites[bus] = sites.get(bus, 0) + self.load
-        for other in case.buses.index[:2]:
-            if len(sites) < 2:
-                sites.setdefault(other, 0.0)
-        return Consumer.in_case(case, sites, [0.0 if bus is None else self.alpha])
-
-    @property
-    def largest(self) -> str:
-        """A bus at which the consumer has the most sites."""
-        return next((bus for bus in self.buses if bus not in self.sites), self.buses[0])
-
-    def inputs(self) -> dict[str, Any]:
-        """The addition as a scan's manifest records it."""
-        return {"sites": dict(self.sites), "add": self.load, "alpha": self.alpha, "buses": self.buses}
-
-
-def solve_scan(case: Case, chosen: range, addition: Addition, method: Method, folder: ResultFolder) -> Ending:
-    """Solve the chunks that the folder lacks, and write its table. The first study is that without the new site."""
+    Each is posed over some hours. Of its windows, those count that begin in `chosen`.
+    """
     places = [None, *addition.buses]
 
     def baseline(place: int) -> Baseline:
@@ -81,7 +46,7 @@ def solve_scan(case: Case, chosen: range, addition: Addition, method: Method, fo
     @lru_cache(2)
     def posed(place: int) -> Problem:
         if schedules:
-            problem = baseline(place).under(*schedules.of(place), chosen)
+            problem = baseline(place).under(*schedules.of(place), posed_hours)
         else:
             problem = pose(*addition.in_case(case, places[place]), method)
         compiled = repays_compiling(case, len(addition.buses) * 4 ** len(problem.buses))
@@ -92,7 +57,8 @@ def solve_scan(case: Case, chosen: range, addition: Addition, method: Method, fo
         """The limits of security that the study without the new site needs, with which every bus begins."""
         return with_known_limits(posed(0)).known
 
-    hours = hour_chunks(chosen, chunk_size(posed(places.index(addition.largest))))
+    largest = posed(places.index(addition.largest))
+    hours = study_chunks(largest, chosen)
     chunks = {
         f"{place:06d}_{key}": (place, own) for place in range(len(places)) for key, own in hours.items()
     }
@@ -115,6 +81,8 @@ def solve_scan(case: Case, chosen: range, addition: Addition, method: Method, fo
     folder.write_tables({"scan": table.assign(label=labels_of(case, table["bus"]).array)})
     unserved = without["hour"][without["infeasible"]].tolist()
     notices = [*posed(0).case.notices, *_notices(case, addition, table, unserved), *reasons]
+    if largest.plans_windows and chosen.step > 1:
+        notices.append(sample_notice(chosen, "window"))
     if schedules:
         notices.append(
             "Each bus has the schedule of its own baseline."
@@ -137,13 +105,16 @@ def solve_scan(case: Case, chosen: range, addition: Addition, method: Method, fo
 def scan_chunk(problem: Problem) -> bytes:
     """A row for each hour. It has an answer if both the baseline and the strategic policy have."""
     rows = solved_rows(problem)[0]
-    baseline, strategic = (rows[rows["policy"] == name].reset_index() for name in ("baseline", "strategic"))
+    by_policy = {name: own.reset_index() for name, own in rows.groupby("policy")}
+    baseline, strategic = by_policy["baseline"], by_policy["strategic"]
     statuses = np.array([baseline["status"], strategic["status"]])
     hours = {
         "hour": baseline["hour"],
         "baseline_payment": baseline["flexible_payment"],
         "strategic_payment": strategic["flexible_payment"],
-        "strategic_worst": strategic["flexible_payment_worst"],
+        "saving": baseline["consumer_objective"] - strategic["consumer_objective"],
+        "saving_worst": baseline["consumer_objective"] - strategic["consumer_objective_worst"],
+        "energy": problem.shift_set.nominal.sum(axis=1) * problem.case.periods["weight"].to_numpy(),
         "baseline_cost": baseline["system_cost"],
         "strategic_cost": strategic["system_cost"],
         "misaligned": strategic["misaligned"].fillna(False).astype(bool),
@@ -151,6 +122,10 @@ def scan_chunk(problem: Problem) -> bytes:
         "infeasible": statuses[0] == "infeasible",
         "unproven": np.isin(statuses, ("failed", "time_limit")).any(axis=0),
     }
+    further = [policy.name for policy in problem.policies.values()][APPROACH:]
+    hours |= {f"{name}_payment": by_policy[name]["flexible_payment"] for name in further}
+    if problem.consumer.carbon:
+        hours |= {f"{name}_co2": by_policy[name]["co2"] for name in ("baseline", "strategic", *further)}
     return pack({"hours": pd.DataFrame(hours)})
 
 
@@ -160,24 +135,31 @@ def _row(hours: pd.DataFrame, without: pd.DataFrame) -> dict[str, Any]:
     A sum over fewer hours would make a bus look cheap, so there is none unless all have an answer.
     """
     sums = hours.sum(skipna=False)
-    money = (
-        sums["baseline_payment"],
-        sums["strategic_payment"],
-        sums["baseline_payment"] - sums["strategic_payment"],
-        sums["baseline_payment"] - sums["strategic_worst"],
-        sums["strategic_cost"] - sums["baseline_cost"],
-        sums["strategic_cost"] - without["baseline_cost"].sum(skipna=False),
-    )
-    row = {name: np.nan if sums["unanswered"] else amount for name, amount in zip(MONEY, money, strict=True)}
-    return row | {name: int(sums[name]) for name in ("misaligned", "unanswered", "infeasible", "unproven")}
+    money = {name: sums[name] for name in ("baseline_payment", "strategic_payment", "saving", "saving_worst")}
+    money["system_cost_change"] = sums["strategic_cost"] - sums["baseline_cost"]
+    money["added_system_cost"] = sums["strategic_cost"] - without["baseline_cost"].sum(skipna=False)
+    further = {
+        f"{name}_per_mwh": sums[f"{name}_payment"] / sums["energy"] for name in ("baseline", "strategic")
+    }
+    further |= {
+        name: sums[name] for name in hours if name.endswith(("_payment", "_co2")) and name not in money
+    }
+    counts = {name: int(sums[name]) for name in ("misaligned", "unanswered", "infeasible", "unproven")}
+    blank = np.nan if sums["unanswered"] else 0.0
+    money, further = ({name: amount + blank for name, amount in own.items()} for own in (money, further))
+    return money | counts | further
 
 
 def _notices(case: Case, addition: Addition, table: pd.DataFrame, unserved: list[int]) -> list[str]:
     notices = []
-    if not any(addition.sites.values()) and flexible_loads(case).empty:
-        notices.append(
-            "A site alone cannot shift, so it pays as at the baseline. Give the others with --site BUS:MW."
-        )
+    sites = addition.sites
+    if not (sites and sites.table["load"].any()) and flexible_loads(case).empty:
+        if addition.alpha and not addition.options.get("defer"):
+            notices.append(
+                "A site alone cannot shift, so α has no effect. Give the others with --site BUS:MW."
+            )
+    elif sites and "transfers" in site_tables(sites):
+        notices.append("The table transfers has no route to a new bus, so a site there cannot shift.")
     if unserved:
         notices.append(
             f"{len(unserved):,} hour(s) cannot be served even without the new site: {listing(unserved)}."

@@ -5,11 +5,12 @@ from typing import Annotated
 
 from gridshift.cli.options.case import CaseName, CaseOptions
 from gridshift.cli.options.common import Json
+from gridshift.cli.options.consumer import ScanConsumerOptions
 from gridshift.cli.options.figure import FigureOptions
 from gridshift.cli.options.group import option
 from gridshift.cli.options.hours import Hours
 from gridshift.cli.options.run import Out, RunOptions
-from gridshift.cli.options.siting import Areas, Buses, MinKv, SiteScale, site_loads
+from gridshift.cli.options.siting import Areas, Buses, MinKv
 from gridshift.cli.options.strategic_method import ShiftMethodOptions
 from gridshift.cli.output.exits import without_answer
 from gridshift.cli.output.strict_json import print_json
@@ -20,11 +21,7 @@ def scan(
     case: CaseName,
     *,
     add: Annotated[float, option("The new site's load.", "MW")],
-    alpha: Annotated[float, option("Share of each site's load that may shift, from 0 to 1.", "A")],
-    site: Annotated[
-        list[str] | None, option("A site that is there already. Repeat for each.", "BUS:MW")
-    ] = None,
-    site_scale: SiteScale = None,
+    consumer_options: ScanConsumerOptions,
     buses: Buses = None,
     min_kv: MinKv = None,
     areas: Areas = None,
@@ -45,14 +42,14 @@ def scan(
       gridshift scan example:three-zone --site 1:200 --site 2:200 --add 400 --alpha 0.4 --out results/where
     """
     from clearing.cases.buses import buses_to_try
-    from clearing.cases.what_ifs import with_scaled_sites
-    from gridshift.findings.siting import scan_findings, scan_table, scan_verdict
-    from strategic.scan import ScanJob, addition_of
+    from gridshift.findings.siting import scan_findings, scan_policies, scan_table, scan_verdict
+    from strategic.scan import ScanJob
+    from strategic.studies.addition import Addition
 
-    scale = 1.0 if site_scale is None else site_scale
-    market, sites = with_scaled_sites(case_options.load(case, hours), site_loads(site), scale)
-    addition = addition_of(
-        market, sites, add, alpha, buses_to_try(market, buses or None, min_kv, areas or None)
+    market, sites = case_options.load(case, hours), consumer_options.given_sites()
+    chosen = buses_to_try(market, buses or None, min_kv, areas or None)
+    market, addition = Addition.of(
+        market, sites, add, consumer_options.alpha, chosen, **consumer_options.others()
     )
     job = ScanJob(market, addition, method_options.method(), hours)
     found = run_options.finish(job, out, "hours at each bus")
@@ -64,5 +61,7 @@ def scan(
         say_if_scheduled(found.notices)
         say(" ".join(scan_findings(found)))
         show("By bus, in $ and periods:", scan_table(found))
+        if (policies := scan_policies(found)).size:
+            show("By policy, in $ and t of CO2:", policies)
     figure.draw("plot_scan_map", found)
     without_answer(reason)

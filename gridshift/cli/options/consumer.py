@@ -87,3 +87,20 @@ class StudyConsumerOptions(WindowConsumerOptions):
         if self.alpha:
             return list(self.alpha)
         return [None] if self.sites else list(ALPHAS)
+
+
+@dataclass(frozen=True)
+class ScanConsumerOptions(WindowConsumerOptions):
+    site: Annotated[list[str] | None, option("A site that is there already. Repeat for each.", "BUS:MW")] = (
+        None
+    )
+    alpha: Annotated[
+        float | None, option("Share of each site's load that may shift. A lone site needs none.", "A")
+    ] = None
+    battery: Annotated[
+        list[str] | None,
+        option(
+            "A battery at a site, or with the BUS new at the new one. Repeat for each.",
+            "BUS:MW:MWH[:EFFICIENCY]",
+        ),
+    ] = None
