@@ -1,9 +1,12 @@
 """Security without outage factors: a copy of the network for each outage, and drawn grids to try it on."""
 
+from itertools import product
 from math import inf
 
 import numpy as np
 from hypothesis import strategies as st
+from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 
@@ -131,3 +134,36 @@ def optimum_with_copies(case, period=0, new_load=None):
     found = linprog(cost, limits.reshape(len(most), -1)[rated], np.array(most)[rated], matrix, right, bounds)
     assert found.status in (0, 2), found.message
     return None if found.status else -found.fun if new_load else found.fun
+
+
+def least_upgrade_with_copies(case, markets):
+    """The least MW on the ratings with which each period serves each of some `{bus: MW}`. None if none would do."""
+    units, unit, lines = case.generators, np.eye(len(case.buses)), len(case.lines)
+    supply = np.vstack([-unit[case.bus_positions(units["bus"])].T, np.zeros((lines, len(units)))])
+    flows = np.eye(lines, lines + len(unit))
+    every, equations, right, limits, relief, most, bounds = states(case), [], [], [], [], [], []
+    for period, new in product(range(len(case.hours)), markets):
+        demand = case.values("loads", "demand")[period] @ unit[case.bus_positions(case.loads["bus"])]
+        demand = demand + np.array(list(new.values())) @ unit[case.bus_positions(new)]
+        networks = [_network(case, left) for left in every.values()]
+        equations.append(
+            np.hstack([np.vstack([supply] * len(every)), block_diag(*(own for own, _ in networks))])
+        )
+        right += [number for _, shifts in networks for number in (*-demand, *shifts)]
+        both = block_diag(*[np.vstack([flows, -flows])] * len(every))
+        limits.append(np.pad(both, ((0, 0), (len(units), 0))))
+        for outage, left in every.items():
+            relief += [-np.diag(left)] * 2
+            most += [*_ratings(case, outage, left, period)] * 2
+        bounds += [*zip(units["p_min"], units["p_max"], strict=True), *[(-inf, inf)] * both.shape[1]]
+    rated, equal = np.isfinite(most), sparse.block_diag(equations)
+    found = linprog(
+        [1] * lines + [0] * len(bounds),
+        sparse.hstack([np.vstack(relief), sparse.block_diag(limits)], "csr")[rated],
+        np.array(most)[rated],
+        sparse.hstack([sparse.csr_array((equal.shape[0], lines)), equal]),
+        right,
+        [(0, inf)] * lines + bounds,
+    )
+    assert found.status in (0, 2), found.message
+    return None if found.status else found.fun

@@ -35,6 +35,7 @@ COMMANDS = (
     "rank example:three-zone --kind temporal --profile profile.csv --jobs 1 --out temporal",
     "clear pglib:case14_ieee --secure --overload-price 1000 --out secure",
     "headroom example:three-zone --site 1:1 --site 2:1 --jobs 1 --out fleet",
+    "connect rts-gmlc --hours 4815:4817 --site 103:900 --upgrades --years 1 --jobs 1 --out connection",
     "scan example:three-zone --site 1:200 --add 400 --alpha 0.4 --jobs 1 --out scan",
     "study --hours 0:2 --alpha 0.25 --defer 1 --battery 322:10:10 --hedge 0.5 --carbon --jobs 1 --out windows",
     f"explain {_ZONES} --profile profile.csv --defer 1",

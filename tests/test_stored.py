@@ -20,7 +20,17 @@ from clearing import (
 )
 from clearing.cases.schema import TABLES
 from clearing.runs.manifest import folder_kind
-from flexindex import Box, headroom, index_by_hour, open_headroom, open_hourly_index, open_ranking, rank_links
+from flexindex import (
+    Box,
+    connect,
+    headroom,
+    index_by_hour,
+    open_connection,
+    open_headroom,
+    open_hourly_index,
+    open_ranking,
+    rank_links,
+)
 from gridshift import write_report
 from strategic import Sites, open_scan, open_study, run_study, scan_sites
 from tests.support import ROOT, ZONES, close, example, run, two_buses
@@ -141,6 +151,23 @@ def test_a_commitment_and_a_case_under_its_schedule(tmp_path):
     close([stored.objective, stored.bound], commit(case).objective, 0.2)
     assert write_report(tmp_path / "commitment").exists()
     assert read_case(STORED / "v3/scheduled").fingerprint() == with_schedule(case, stored).fingerprint()
+
+
+def connection_with_every_table(out=None):
+    case = zones()
+    case = case.replace(generators=case.generators.assign(outage_rate=0.1, repair_hours=2))
+    return connect(case, {1: 1200, 3: 50}, upgrades=True, years=2, out=out, jobs=1)
+
+
+def test_a_connection_and_its_outage_rates(tmp_path):
+    stored, made = open_connection(STORED / "v3/connection"), connection_with_every_table()
+    for name in ("projects", "upgrades", "rooms"):
+        close(
+            getattr(stored, name).filter(regex="firm|added|^1"),
+            getattr(made, name).filter(regex="firm|added|^1"),
+        )
+    assert stored.case.generators.equals(made.case.generators) and len(stored.events) and len(stored.years)
+    assert write_report(shutil.copytree(STORED / "v3/connection", tmp_path / "old")).exists()
 
 
 def test_study(kernel):

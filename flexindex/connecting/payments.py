@@ -154,10 +154,10 @@ def _paid_by_loads(solved: Solved) -> np.ndarray:
     """What all the case's own loads pay in each period, in $/h, as a study's accounts have it."""
     batch = solved.program
     blocks = [
-        block.index[0]
+        block.index.ravel()
         for name, block in batch.columns.items()
-        if block.account in ("inflexible_load", "flexible_load") and name != "site" and block.index.size
+        if block.account in ("inflexible_load", "flexible_load") and name != "site"
     ]
-    columns, balance = np.concatenate([np.empty(0, int), *blocks]), batch.rows["balance"]
+    columns, balance = np.concatenate(blocks), batch.rows["balance"]
     withdrawn = -batch.matrix[balance.index[0]][:, columns] @ solved.values[:, columns].T
     return np.einsum("pb,bp->p", balance.of(solved.duals), withdrawn)

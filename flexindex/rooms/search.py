@@ -193,8 +193,8 @@ class RoomSearch:
         batch, (rows, ends) = self.batch.at(periods), self.siting.rows()
         columns = batch.columns["site"].index[0, sites]
         batch = batch.fixing(batch.sites[: self._earlier.shape[1]], self._earlier[periods])
-        for ends in (batch.lower, batch.upper):
-            batch.columns["dispatch"].of(ends)[self._is_out[periods]] = 0
+        for limits in (batch.lower, batch.upper):
+            batch.columns["dispatch"].of(limits)[self._is_out[periods]] = 0
         cost = batch.cost.copy()
         cost[:, columns], batch.upper[:, columns] = -1, self._up_to
         if len(sites) and len(rows):

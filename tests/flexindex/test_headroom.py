@@ -138,6 +138,23 @@ def test_a_headroom_that_the_cap_decides_is_marked(tmp_path, blank_pictures):
         open_headroom(tmp_path / "out").curtailed(120)
 
 
+def test_the_load_within_some_hours_of_cuts_or_with_a_battery(tmp_path, blank_pictures):
+    """The rooms are 160, 60, 40, 160 and 80 MW."""
+    case = with_load_profile(two_buses(), [1, 2, 2.2, 1, 1.8], {"duration": [1, 0.5, 0.5, 1, 1]})
+    found = headroom(case, 2, 0, curtail_hours=[0.4, 0.5, 2, 4], battery=["30:999", (99, 50, 1)], jobs=1)
+    close(found.by_remedy, [[40, 60, 160, np.inf, 70, 100]])
+    close(found.by_share, 40)
+    write_case(case, tmp_path / "case")
+    flags = "--bus 2 --curtail 0 --curtail-hours 1 --curtail-hours 2 --battery 30:999 --battery 99:50:1 --up-to 90"
+    rows = run_json("headroom", tmp_path / "case", *flags.split(), "--out", tmp_path / "out")["headroom"]
+    assert [(row["curtail_hours"], row["battery"], row["headroom"], row["at_least"]) for row in rows[1:]] == [
+        (1, None, 80, False), (2, None, 90, True), (None, "30:999:0.9", 70, False), (None, "99:50:1", 90, True),
+    ]  # fmt: skip
+    assert "battery 30:999:0.9" in (tmp_path / "out/report.html").read_text("utf-8")
+    with pytest.raises(InputError, match="needs hours in a row"):
+        headroom(case, battery="5:5", hours="0:5:2")
+
+
 def test_an_hour_that_only_more_load_would_make_feasible_has_no_room():
     case = two_buses(generators=[{"bus": 2, "p_min": 120, "p_max": 200}])
     assert headroom(case, jobs=1).unserved_hours == (0,)
@@ -192,6 +209,8 @@ def test_the_command(tmp_path):
         "islanded_by",
         "at_least",
         "label",
+        "curtail_hours",
+        "battery",
     ]
     assert first["bus"] is None and first["headroom"] > 0 and second["headroom"] is None
     assert (tmp_path / "curve.svg").exists() and (tmp_path / "out" / "rooms.csv").exists()
@@ -202,6 +221,10 @@ def test_the_command(tmp_path):
     [
         (["--curtail", 1.5], "curtail: 1.5 is outside 0 to 1"),
         (["--curtail", "nan"], "curtail: nan is outside"),
+        (["--curtail-hours", -1], "curtail hours: -1.0 is not usable"),
+        (["--battery", "50"], "Write MW:MWH[:EFFICIENCY]"),
+        (["--battery", "50:-1"], "its size is not usable"),
+        (["--battery", "50:100:90"], "the efficiency 90"),
         (["--bus", 9], "no bus '9'"),
         (["--bus", 1, "--bus", 1], "1 is given twice"),
         (["--alpha", 0.2], "belongs to a fleet"),

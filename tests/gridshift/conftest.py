@@ -12,7 +12,9 @@ OVER_TIME = ["--defer", 1, "--battery", f"{NAMES[2]}:20:20:0.9", "--window", 2, 
 @pytest.fixture(scope="session")
 def folders(tmp_path_factory, kernel):
     root, sites = tmp_path_factory.mktemp("reports"), [f"--site={bus}:{mw}" for bus, mw in SITES.items()]
-    write_case(with_load_profile(hostile_case(), [1, 0.98, 1.02] * 16), root / "day")
+    day = with_load_profile(hostile_case(), [1, 0.98, 1.02] * 16)
+    write_case(day.replace(generators=day.generators.assign(outage_rate=0.01, repair_hours=2)), root / "day")
+    requests = [f"--site={bus}:{mw}" for bus, mw in zip(NAMES[:3] * 2, (1100, 20, 30, 5, 5, 5), strict=True)]
     for name, arguments in {
         "study": ["study", root / "day", *sites, "--alpha", 0.4],
         "windows": ["study", root / "day", *sites, "--alpha", 0.4, "--hours", "0:4", *OVER_TIME, "--jobs", 1],
@@ -45,6 +47,7 @@ def folders(tmp_path_factory, kernel):
         "timeline": ["index", root / "day", "--each-hour", "--deviation-down", 0.1],
         "market": ["clear", root / "day", "--price-ranges", "--audit"],
         "headroom": ["headroom", root / "day", "--jobs", 1],
+        "connection": ["connect", root / "day", *requests, "--upgrades", "--years", 2, "--jobs", 1],
         "scan": ["scan", root / "day", sites[0], "--add", 200, "--alpha", 0.4, "--jobs", 1],
     }.items():
         result = run(*arguments, "--out", root / name)

@@ -65,7 +65,24 @@ STORED = OWN.add(storage={"bus": 3, "power": 20, "energy": 60, "form": "separate
             example("commitment"),
             ["commit", "--site", "1:20", "--site-scale", 0.5, "--reserve", 0.1, "--window", 12],
         ),
-        (DAY, ["headroom", "--site", "1:1", "--site", "2:3", "--alpha", 0.2, "--curtail", 0.1]),
+        (
+            DAY,
+            [
+                "headroom",
+                "--site",
+                "1:1",
+                "--site",
+                "2:3",
+                "--alpha",
+                0.2,
+                "--curtail",
+                0.1,
+                "--battery",
+                "5:9",
+            ],
+        ),
+        (DAY, ["connect", "--site", "2:900", "--site", "2:50", "--batch", "--upgrades", "--efficiency", 0.8]),
+        (DAY, ["scan", "--add", 50, "--bus", 3, "--battery", "new:5:9", "--hedge", 0.5]),
         (
             OWN,
             [

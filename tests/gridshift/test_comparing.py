@@ -115,6 +115,7 @@ def test_a_bad_variation_is_refused_before_any_work(tmp_path, flags, message):
         (["clear"], "objective"),
         (["commit"], "objective"),
         (["headroom", "--bus", 1, "--curtail", 0], "headroom"),
+        (["connect", "--site", "1:1500"], "firm"),
         (["scan", "--site", "1:200", "--add", 50, "--alpha", 0.4, "--bus", 3], "strategic_payment"),
         (["index", "--each-hour", "--deviation-down", 0], "min_index"),
         (["rank", "--hour", 0, "--deviation-down", 0], "base_index"),

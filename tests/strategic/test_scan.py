@@ -2,7 +2,7 @@ import pytest
 
 from clearing import InputError, clear, with_load_profile
 from gridshift import write_report
-from strategic import open_scan, run_study, scan_sites
+from strategic import Sites, open_scan, run_study, scan_sites
 from tests.gridshift.support import NAMES, hostile_case
 from tests.support import close, example, run, run_json, two_buses, with_sites
 
@@ -24,6 +24,42 @@ def test_each_row_is_the_study_with_that_site():
             study.loc["strategic", ["system_cost_change", "misaligned"]],
         )
         close(row["added_system_cost"], study.loc["strategic", "system_cost"] - without)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"hedge": 0.5, "margin": 2},
+        {"defer": 1, "battery": "1:20:40", "window": 2, "carbon": True},
+        {"battery": "new:20:40:0.9", "window": 2, "hours": "0:6:4"},
+    ],
+    ids=lambda options: " ".join(options),
+)
+def test_every_option_of_the_consumer_is_the_studys(options, kernel):
+    case = with_load_profile(example("three-zone"), [1, 0.5, 0.9] * 2)
+    case = case.replace(generators=case.generators.assign(emission_rate=case.generators["cost"] / 100))
+    rows, loads = [{"bus": 1, "load": 200, "max_increase": 50}, {"bus": 2, "load": 200}], {2: [200, 100] * 3}
+    row = scan_sites(case, Sites(rows, loads=loads), 400, 0.4, buses=3, jobs=1, **options).table.iloc[0]
+    own = {name: value.replace("new", "3") if name == "battery" else value for name, value in options.items()}
+    study = run_study(case, Sites([*rows, {"bus": 3, "load": 400}], loads=loads), 0.4, jobs=1, **own)
+    sums = study.hours.groupby("policy")[["flexible_payment", "consumer_objective", "co2"]].sum()
+    for policy in sums.index.difference(["planner", "price_taker"]):
+        close(row[f"{policy}_payment"], sums["flexible_payment"][policy])
+    close(row["saving"], sums["consumer_objective"]["baseline"] - sums["consumer_objective"]["strategic"])
+    close(row["strategic_per_mwh"] * 750 * study.hours["hour"].nunique(), row["strategic_payment"])
+    if "carbon" in options:
+        close(row["carbon_planner_co2"], sums["co2"]["carbon_planner"])
+
+
+def test_a_lone_site_needs_no_alpha(tmp_path, blank_pictures):
+    result = run("scan", "example:three-zone", "--add", 100, "--jobs", 1, "--out", tmp_path)
+    prices = [clear(with_sites(example("three-zone"), {bus: 100})).prices[bus][0] for bus in "123"]
+    close(open_scan(tmp_path).table["strategic_per_mwh"], sorted(prices))
+    assert "$/MWh" in result.stdout and "α" not in result.stdout + result.stderr
+    with pytest.raises(InputError, match="Give --alpha"):
+        scan_sites(DAY, {1: 200}, 100)
+    with pytest.raises(InputError, match="with --alpha"):
+        scan_sites(DAY, None, 100, defer=1)
 
 
 def test_a_bus_with_an_unanswered_hour_has_no_sums_and_comes_last():

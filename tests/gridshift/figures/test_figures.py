@@ -60,6 +60,7 @@ def test_every_figure_is_labelled_and_fits_a_journal(folders, tmp_path, width):
         "plot_settlement": [market.settlement], "plot_cost_sweep": [sweep_cost_bound(case, [0, 0.1])],
         "plot_storage_pay": [sweep_capacity(example("storage-1"), "storage", [0, 1, 2])],
         **{f"plot_{name}": [folders / "headroom"] for name in ("headroom_map", "headroom_curves", "curtailment")},
+        **{f"plot_{name}": [folders / "connection"] for name in ("connection_map", "cuts", "drawn_years")},
         "plot_hedges": [folders / "hedges"], "plot_window": [open_study(folders / "windows").explain(3)],
         "plot_best": [folders / "best"], "plot_study_grid": [study, folders / "windows"],
         **{f"plot_index_{name}": [folders / "timeline"] for name in ("map", "spread", "limits")},

@@ -1,5 +1,7 @@
 """Reports in a real browser, with names that try to be markup."""
 
+import re
+
 import pandas as pd
 import pytest
 
@@ -26,6 +28,7 @@ def test_reports_in_a_browser(folders):
             ("market", 2),
             ("headroom", 3),
             ("scan", 2),
+            ("connection", 4),
             ("comparison", 3),
         ):
             page.goto((folders / name / "report.html").as_uri())
@@ -42,6 +45,10 @@ def test_reports_in_a_browser(folders):
                     assert page.evaluate(NOTHING_SCROLLS)
             if name == "best":
                 assert "The best split of 9 MW is" in page.inner_text("body")
+            if name == "connection":
+                page.evaluate("document.body.replaceChildren(document.querySelector('.first-page'))")
+                for paper in ("A4", "Letter"):
+                    assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) == 1
         assert not events
 
 
