@@ -35,6 +35,8 @@ BENCHMARKS = {
     "secure_texas_years": "secure_years",
     "secure_texas_headroom": "secure_years",
     "battery_year": "secure_years",
+    "connection_year": "connections",
+    "texas_connection": "connections",
     "outage_power_flows": "secure_peers",
     "secure_pypsa": "secure_peers",
     "veragrid": "secure_peers",

@@ -28,11 +28,14 @@ from flexindex.rooms.curtailment import shortfall
 _STEEP, _STEEPEST = 1e3, 8
 """Above so many $/MWh a price may still rise within the hair. So many of the highest are tried at twice the hair."""
 
-_HAIRS = ((MARGIN_CLEARANCE, False), (1e-3, False), (0.1, False), (MARGIN_CLEARANCE, True), (0.1, True))
-"""The MW of the hair in turn while a period fails, and whether HiGHS or Clarabel may then decide it."""
+_HAIRS = (
+    (MARGIN_CLEARANCE, 0.0, False), (MARGIN_CLEARANCE, 5e-7, False), (1e-3, 5e-5, False), (0.1, 5e-3, False),
+    (MARGIN_CLEARANCE, 0.0, True), (0.1, 5e-3, True),
+)  # fmt: skip
+"""What is tried in turn while a period fails.
 
-_EARLIER = 0.05
-"""Earlier projects step back from their own edges too, by this share of the hair, so that their prices stay theirs."""
+Each has the MW of the hair, those by which earlier projects step back too, and whether HiGHS or Clarabel may decide.
+"""
 
 
 class Payments(NamedTuple):
@@ -80,7 +83,7 @@ class _Cleared(NamedTuple):
     of_loads: np.ndarray
     """The $/h that all the case's own loads pay."""
     is_coarse: np.ndarray
-    """Flags for the periods that needed more than the least hair."""
+    """Flags for the periods that needed a step back."""
 
 
 class _Markets:
@@ -103,20 +106,20 @@ class _Markets:
             np.zeros((len(rows), len(self._buses))), np.zeros(len(rows)), np.zeros(len(rows), bool)
         )
         left = np.arange(len(rows))
-        for hair, falls_back in _HAIRS if len(rows) else ():
-            loads = _below(self._served[rows[left]], turn, times * hair)
+        if not len(left):
+            return found
+        for hair, step, falls_back in _HAIRS:
+            loads = _below(self._served[rows[left]], turn, times * hair, step)
             solved = self._solved(in_periods(case, rows[left]), loads, falls_back)
             own = solved.status == OPTIMAL
             found.prices[left[own]] = solved.program.site_prices(solved.duals)[own]
             found.of_loads[left[own]] = _paid_by_loads(solved)[own]
-            found.is_coarse[left[own]] = hair > MARGIN_CLEARANCE
+            found.is_coarse[left[own]] = step > 0
             if not (left := left[~own]).size:
                 return found
-        for hour in np.array(case.hours)[rows[left]].tolist():
-            status = "unbounded" if STATUSES[solved.status[~own][0]] == "unbounded" else "failed"
-            what = f"Hour {hour} of {case.name}, with the projects at what they are served,"
-            raise no_answer(status, case.select(hour), what, NO_DEADLINE)
-        return found
+        hour, status = case.hours[rows[left[0]]], STATUSES[solved.status[~own][0]]
+        what = f"Hour {hour} of {case.name}, with the projects at what they are served,"
+        raise no_answer(status if status == "unbounded" else "failed", case.select(hour), what, NO_DEADLINE)
 
     def are_rising(self, case: Case, rows: np.ndarray, turn: np.ndarray, prices: np.ndarray) -> np.ndarray:
         """Flags for those of the steepest `prices` that are still rising where the hair ends."""
@@ -139,12 +142,12 @@ class _Markets:
         return batch.fixing(batch.sites, loads)
 
 
-def _below(served: np.ndarray, turn: np.ndarray, hair: float) -> np.ndarray:
+def _below(served: np.ndarray, turn: np.ndarray, hair: float, step: float) -> np.ndarray:
     """The loads of a turn's market. They mix those with the turn, without it and with none, so they can be served."""
     loads = np.zeros(served.shape)
     if len(turn):
         own = hair / served[:, turn].sum(axis=1, keepdims=True).clip(2 * hair)
-        earlier = hair * _EARLIER / served[:, : turn[0]].max(axis=1, keepdims=True, initial=1)
+        earlier = step / served[:, : turn[0]].max(axis=1, keepdims=True, initial=1)
         loads[:, : turn[0]] = served[:, : turn[0]] * (1 - np.minimum(earlier, own))
         loads[:, turn] = served[:, turn] * (1 - own)
     return loads

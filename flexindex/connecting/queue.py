@@ -21,6 +21,11 @@ and on a large grid HiGHS takes seconds to say.
 """
 
 
+def rounded_down(power: np.ndarray) -> np.ndarray:
+    """MW to nine decimals, and never more than they were but for noise, so that a load at its room still clears."""
+    return np.floor(power * 1e9 + 0.01) / 1e9
+
+
 class QueueRooms(NamedTuple):
     """What a search has found. Periods and projects that it was not asked about have a room without end."""
 
@@ -86,7 +91,7 @@ class Queue:
             if periods.size:
                 found = self._rooms_after(search, taken[:, : turn[0]], turn, periods)
                 shares = self.loads[turn] / self.loads[turn].sum()
-                rooms[np.ix_(periods, turn)] = np.outer(found.room.clip(0), shares).round(9)
+                rooms[np.ix_(periods, turn)] = rounded_down(np.outer(found.room.clip(0), shares))
                 limits[np.ix_(periods, turn)] = search.named(found, self.names)[:, None] if named else 0
             if served is None:
                 taken[:, turn] = np.minimum(rooms[:, turn], self.loads[turn])

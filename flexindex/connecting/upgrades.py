@@ -23,7 +23,7 @@ from clearing.model.program import linear_program
 from clearing.runs.chunk_files import pack
 from clearing.solving.highs import Simplex
 from clearing.solving.solve import solve_again
-from flexindex.connecting.queue import Queue, QueueRooms
+from flexindex.connecting.queue import Queue, QueueRooms, rounded_down
 from flexindex.connecting.requests import Requests
 from flexindex.rooms.curtailment import shortfall
 from flexindex.rooms.rows import RoomRows
@@ -125,7 +125,7 @@ def upgrades_chunk(groups: list[Group], requests: Requests, compiled: bool) -> b
         if (group := _make_firm(plan, queue, len(groups), turn + 1)) is not None:
             obstacles[turn:] = [_obstacle(groups[group], requests, turn + 1, compiled)] * (turns - turn)
             break
-        added[turn] = plan.added.round(9)
+        added[turn] = 0.0 - rounded_down(-plan.added)
     return pack({"added": added, "obstacles": pd.DataFrame({"obstacle": pd.array(obstacles, TEXT)})})
 
 
@@ -144,10 +144,9 @@ def _serve(plan: Plan, queue: Queue, turns: int) -> bool:
     """Grow the plan until the first turns have no cut in a queue's periods. Returns whether any plan will do."""
     every: np.ndarray = np.ones(len(queue.searches[0].hours), bool)
     wanted = every
-    required = set[tuple[int, ...]]()
+    required, margin = set[tuple[int, ...]](), 0.0
     while True:
-        # The plan's hours stand at the edge of its ratings, where rounding would decide.
-        queue.raise_ratings(plan.added + FEASIBILITY_TOLERANCE * 10)
+        queue.raise_ratings(plan.added + margin)
         found = queue.rooms(wanted, named=True, to_cut=turns)
         cuts = shortfall(queue.loads, found.rooms)
         if not cuts.any():
@@ -162,8 +161,12 @@ def _serve(plan: Plan, queue: Queue, turns: int) -> bool:
             rows = queue.searches[turn].rows
             plan.require(rows, period, queue.loads * (np.arange(len(queue.loads)) < count))
             required.add((period, count, len(rows.held)))
-        if len(required) == before:
-            raise _failed()
+        if (
+            len(required) == before
+        ):  # the plan's hours stand at the edge of its ratings, where rounding decides
+            if margin:
+                raise _failed()
+            margin = POWER_TOLERANCE
         if not plan.solve():
             return False
         wanted = cuts.max(axis=1) > 0

@@ -65,7 +65,7 @@ def test_the_served_load_clears_and_no_more_does(batch, drawn):
             if hour in found.unserved_hours:
                 assert not served.any()
                 continue
-            assert optimum_with_copies(with_sites(case, served[:count]), hour) is not None
+            assert clears(with_sites(case.select(hour), served[:count]))
             if found.curtailed.loc[hour, turn].any():
                 more = served[:count].add(0.01 * shares, fill_value=0)
                 assert not clears(with_sites(case.select(hour), more))
