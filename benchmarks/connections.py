@@ -34,7 +34,7 @@ def connection_year() -> Iterator[str]:
     for name, seconds in zip(list(jobs)[1:], others, strict=True):
         times = 1 / ratio(f"connect, {name}, against the secure headroom", beside / seconds)
         found = rounds[0][name][1]
-        yield f"{name}: {seconds:.1f} s, or {times:.1f} times as long; {_cuts(found)}, {found.projects.get('upgrade', '')}"
+        yield f"{name}: {seconds:.1f} s, or {times:.1f} times as long; {_cuts(found)}"
 
 
 def _texas() -> tuple[float, str]:

@@ -133,7 +133,7 @@ class ConnectionRun:
         }
         unknown = 0.0 if has_costs(self.case) else np.nan
         return {name: amounts + unknown for name, amounts in money.items()} | {
-            "payment_at_least": self._joined("at_least").any(axis=0)
+            "payment_is_rough": self._joined("is_rough").any(axis=0)
         }
 
     def _upgrades(self, depths: np.ndarray) -> tuple[dict[str, Any], pd.DataFrame]:

@@ -62,17 +62,17 @@ def _of_payments(case: Case, projects: pd.DataFrame) -> Iterator[str]:
     if not has_costs(case):
         yield f"{case.name} gives its generators no costs, so there are no payments."
     elif has_edge_prices(projects).any():
-        bounds = projects["project"][projects["payment_at_least"]]
+        rough = projects["project"][projects["payment_is_rough"]]
         yield (
             f"The payment at {listing(projects['project'][has_edge_prices(projects)])} rests on prices at the edge of "
             "what the grid can serve, where the last MW takes ever dearer redispatch. Real markets cap such prices: "
             "give --overload-price or --voll."
-            + f" At {listing(bounds)} it is only a lower bound, and the change in others' bills is not reliable."
-            * bool(len(bounds))
+            + f" At {listing(rough)} the price has no end that could be found, so do not rely on the money."
+            * bool(len(rough))
         )
 
 
 def has_edge_prices(projects: pd.DataFrame) -> pd.Series:
-    """Flags for the projects whose payment is a bound, or whose hours with a cut add over a tenth to their price."""
+    """Flags for the projects whose payment is rough, or whose hours with a cut add over a tenth to their price."""
     uncut = projects["uncut_per_mwh"]
-    return projects["payment_at_least"] | (projects["payment_per_mwh"] - uncut > 0.1 * uncut.abs())
+    return projects["payment_is_rough"] | (projects["payment_per_mwh"] - uncut > 0.1 * uncut.abs())

@@ -2,7 +2,10 @@
 
 A project that is cut stands at the edge of what the grid can serve, where its price is not unique. The valid prices
 best for it are those of its last MW. So each market is cleared a hair below what the project is served, which also
-settles any other tie in its favour. The system's cost is convex in that load, so no valid price is lower.
+settles any other tie in its favour.
+
+On a large grid the last kW before that edge can take the redispatch of thousands of MW. The price then climbs into
+the millions, and no solver finds where it ends. Such a period is priced a kW below the edge, and marked as rough.
 """
 
 from functools import partial
@@ -16,7 +19,7 @@ from clearing.conventions.tolerances import MARGIN_CLEARANCE
 from clearing.model.market import build_batch
 from clearing.model.monitored import Monitored
 from clearing.model.program import Program
-from clearing.model.security import has_security
+from clearing.model.security import has_many_limits, has_security
 from clearing.solving.apart import each_period, limits_needed
 from clearing.solving.conflict import no_answer
 from clearing.solving.deadline import NO_DEADLINE
@@ -25,17 +28,21 @@ from clearing.solving.solution import OPTIMAL, STATUSES
 from flexindex.connecting.requests import Requests
 from flexindex.rooms.curtailment import shortfall
 
-_STEEP, _STEEPEST = 1e3, 8
-"""Above so many $/MWh a price may still rise within the hair. So many of the highest are tried at twice the hair."""
 
-_HAIRS = (
-    (MARGIN_CLEARANCE, 0.0, False), (MARGIN_CLEARANCE, 5e-7, False), (1e-3, 5e-5, False), (0.1, 5e-3, False),
-    (MARGIN_CLEARANCE, 0.0, True), (0.1, 5e-3, True),
-)  # fmt: skip
-"""What is tried in turn while a period fails.
+class _Try(NamedTuple):
+    hair: float
+    """The MW that the turn's projects are cleared below what they are served."""
+    step: float
+    """The MW by which earlier projects step back too."""
+    falls_back: bool
+    """Whether HiGHS or Clarabel may decide what the active-set method does not."""
 
-Each has the MW of the hair, those by which earlier projects step back too, and whether HiGHS or Clarabel may decide.
-"""
+
+_ROUGH = (_Try(1e-3, 5e-5, False), _Try(0.1, 5e-3, False), _Try(1e-3, 5e-5, True))
+"""What is tried in turn for a rough price."""
+
+_STEEP, _HOPELESS = 1e3, 1e6
+"""A price above the first $/MWh is rough if it still rises within the last kW. One above the second always is."""
 
 
 class Payments(NamedTuple):
@@ -44,8 +51,8 @@ class Payments(NamedTuple):
     payment: np.ndarray
     others: np.ndarray
     """The change in $ that all other loads pay, earlier projects among them."""
-    at_least: np.ndarray
-    """1 where its price is only known to be at least the one that is counted."""
+    is_rough: np.ndarray
+    """1 where those two rest on a rough price."""
 
 
 def payments(
@@ -60,19 +67,19 @@ def payments(
     found, before = Payments(*np.zeros((3, *served.shape))), np.zeros(len(served))
     inside, at_edge = (_Markets(requests, served, cases[0], known, compiled) for _ in range(2))
     rows = np.flatnonzero(counted.any(axis=1))
-    before[rows] = inside.cleared(cases[0], rows, np.empty(0, int)).of_loads
+    before[rows] = inside.exactly(cases[0], rows, np.empty(0, int)).of_loads
     for own, turn in zip(cases, requests.turns, strict=True):
         connected, edge = turn[-1] + 1, is_cut[:, : turn[-1] + 1].any(axis=1)
         # Far more limits bind at an edge, and the other periods clear sooner without those.
-        for markets, chosen in ((inside, ~edge), (at_edge, edge)):
+        for clear, chosen in ((inside.exactly, ~edge), (at_edge.at_edge, edge)):
             rows = np.flatnonzero(chosen & counted[:, turn].any(axis=1))
-            prices, of_loads, is_coarse = markets.cleared(own, rows, turn)
+            prices, of_loads, is_rough = clear(own, rows, turn)
             paid, cells = served[rows, :connected] * prices[:, :connected], np.ix_(rows, turn)
             found.payment[cells] = paid[:, turn] * weights[rows, None]
             found.others[cells] = (
                 (of_loads + paid[:, : turn[0]].sum(axis=1) - before[rows]) * weights[rows]
             )[:, None]
-            found.at_least[cells] = (is_coarse | markets.are_rising(own, rows, turn, prices))[:, None]
+            found.is_rough[cells] = is_rough[:, None]
             before[rows] = of_loads + paid.sum(axis=1)
     return found
 
@@ -82,8 +89,7 @@ class _Cleared(NamedTuple):
     """The $/MWh at each project: (periods, projects)."""
     of_loads: np.ndarray
     """The $/h that all the case's own loads pay."""
-    is_coarse: np.ndarray
-    """Flags for the periods that needed a step back."""
+    is_rough: np.ndarray
 
 
 class _Markets:
@@ -93,13 +99,24 @@ class _Markets:
         self, requests: Requests, served: np.ndarray, case: Case, known: np.ndarray, compiled: bool
     ) -> None:
         self._buses, self._served, self._compiled = requests.buses, served, compiled
-        self._case, self._known = case, known
+        self._case, self._known, self._is_small = case, known, not has_many_limits(case)
 
-    def cleared(self, case: Case, rows: np.ndarray, turn: np.ndarray, times: int = 1) -> _Cleared:
-        """Clear the periods at some positions with a turn and those before it, or with no project.
+    def exactly(self, case: Case, rows: np.ndarray, turn: np.ndarray) -> _Cleared:
+        """Clear the periods at some positions with a turn and those before it, or with no project."""
+        return self._cleared(case, rows, turn, (_Try(MARGIN_CLEARANCE, 0, self._is_small), *_ROUGH))
 
-        The hair is taken so many `times`.
-        """
+    def at_edge(self, case: Case, rows: np.ndarray, turn: np.ndarray) -> _Cleared:
+        """The same for periods in which a project is cut. They are cleared roughly first."""
+        found = self._cleared(case, rows, turn, _ROUGH)
+        calm = np.abs(found.prices[:, : turn[-1] + 1]).max(axis=1) <= _HOPELESS
+        exact = self.exactly(case, rows[calm], turn)
+        last, before = exact.prices[:, turn], found.prices[calm][:, turn]
+        exact.is_rough[((last > _STEEP) & ~np.isclose(last, before, rtol=1e-4)).any(axis=1)] = True
+        for whole, part in zip(found, exact, strict=True):
+            whole[calm] = part
+        return found
+
+    def _cleared(self, case: Case, rows: np.ndarray, turn: np.ndarray, tries: tuple[_Try, ...]) -> _Cleared:
         if case is not self._case:  # limits are numbered by their outages
             self._case, self._known = case, self._known[:0]
         found = _Cleared(
@@ -108,26 +125,18 @@ class _Markets:
         left = np.arange(len(rows))
         if not len(left):
             return found
-        for hair, step, falls_back in _HAIRS:
-            loads = _below(self._served[rows[left]], turn, times * hair, step)
+        for hair, step, falls_back in tries:
+            loads = _below(self._served[rows[left]], turn, hair, step)
             solved = self._solved(in_periods(case, rows[left]), loads, falls_back)
             own = solved.status == OPTIMAL
             found.prices[left[own]] = solved.program.site_prices(solved.duals)[own]
             found.of_loads[left[own]] = _paid_by_loads(solved)[own]
-            found.is_coarse[left[own]] = step > 0
+            found.is_rough[left[own]] = step > 0 and len(turn) > 0
             if not (left := left[~own]).size:
                 return found
         hour, status = case.hours[rows[left[0]]], STATUSES[solved.status[~own][0]]
         what = f"Hour {hour} of {case.name}, with the projects at what they are served,"
         raise no_answer(status if status == "unbounded" else "failed", case.select(hour), what, NO_DEADLINE)
-
-    def are_rising(self, case: Case, rows: np.ndarray, turn: np.ndarray, prices: np.ndarray) -> np.ndarray:
-        """Flags for those of the steepest `prices` that are still rising where the hair ends."""
-        paid, flags = prices[:, turn].mean(axis=1), np.zeros(len(rows), bool)
-        own = np.sort(np.argsort(-paid, kind="stable")[: min((paid > _STEEP).sum(), _STEEPEST)])
-        further = self.cleared(case, rows[own], turn, 2).prices[:, turn].mean(axis=1)
-        flags[own] = ~np.isclose(further, paid[own], rtol=1e-6)
-        return flags
 
     def _solved(self, case: Case, loads: np.ndarray, falls_back: bool) -> Solved:
         solve = each_period(case, self._compiled, NO_DEADLINE, falls_back)

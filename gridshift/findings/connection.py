@@ -1,6 +1,7 @@
 """The answer to requests to connect, in words and in short tables."""
 
 from collections.abc import Callable, Iterator
+from math import nan
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -163,14 +164,14 @@ def _figures(row: pd.Series) -> Iterator[tuple[str, str]]:
     if "upgrade" in row:
         yield "Upgrade lines", "none would do" if pd.isna(row["upgrade"]) else _cell("{} MW", row["upgrade"])
     if pd.notna(row["payment"]):
-        bound = "≥ " * bool(row["payment_at_least"])
-        yield "Payment", bound + signed_dollars(row["payment"])
-        yield "Per MWh", bound + _cell("{}", row["payment_per_mwh"], text=signed_dollars)
-        yield "… in hours with no cut", _cell("{}", row["uncut_per_mwh"], text=signed_dollars)
-        yield (
-            "Change in others' bills",
-            "not known" if bound else signed_dollars(row["others_payment_change"]),
-        )
+        known = nan if row["payment_is_rough"] else 0.0
+        for heading, name in zip(
+            _MONEY, ("payment", "payment_per_mwh", "uncut_per_mwh", "others_payment_change"), strict=True
+        ):
+            yield (
+                heading,
+                _cell("{}", row[name] + (0.0 if name == "uncut_per_mwh" else known), text=signed_dollars),
+            )
 
 
 def figures_tables(found: "Connection") -> list[pd.DataFrame]:
