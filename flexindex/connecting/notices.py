@@ -25,9 +25,9 @@ def notices_of(
     """All notices of a result whose cuts are these (periods, projects) MW."""
     cases = requests.cases(case)
     yield from cases[-1].notices
-    yield from load_notices(case, ASKER)
-    if case.lines["overload_price"].notna().any():
-        yield f"{ASKER} asks that all ratings hold. The overload price counts in the payments alone."
+    yield from load_notices(case)
+    if _is_capped(case):
+        yield "The rooms keep every rating and serve every load. An overload price or a voll counts in payments alone."
     yield from _of_failures(case, options)
     if case.hours.step > 1:
         yield "A sample has no hours in a row, so the number and length of events and a battery's MWh are not known."
@@ -61,18 +61,21 @@ def _of_failures(case: Case, options: ConnectOptions) -> Iterator[str]:
 def _of_payments(case: Case, projects: pd.DataFrame) -> Iterator[str]:
     if not has_costs(case):
         yield f"{case.name} gives its generators no costs, so there are no payments."
-    elif has_edge_prices(projects).any():
-        rough = projects["project"][projects["payment_is_rough"]]
+    elif len(steep := at_edge_prices(case, projects)):
         yield (
-            f"The payment at {listing(projects['project'][has_edge_prices(projects)])} rests on prices at the edge of "
-            "what the grid can serve, where the last MW takes ever dearer redispatch. Real markets cap such prices: "
-            "give --overload-price or --voll."
-            + f" At {listing(rough)} the price has no end that could be found, so do not rely on the money."
-            * bool(len(rough))
+            f"The payment at {listing(steep)} rests on prices at the edge of what the grid can serve, where the last "
+            "MW takes ever dearer redispatch. Real markets cap such prices: give --overload-price or --voll."
         )
+    if len(rough := projects["project"][projects["payment_is_rough"]]):
+        yield f"At {listing(rough)} some price has no end that could be found, so do not rely on the money."
 
 
-def has_edge_prices(projects: pd.DataFrame) -> pd.Series:
-    """Flags for the projects whose payment is rough, or whose hours with a cut add over a tenth to their price."""
+def at_edge_prices(case: Case, projects: pd.DataFrame) -> pd.Series:
+    """The projects whose hours with a cut add over a tenth to their price, unless the case caps its prices."""
     uncut = projects["uncut_per_mwh"]
-    return projects["payment_is_rough"] | (projects["payment_per_mwh"] - uncut > 0.1 * uncut.abs())
+    is_steep = projects["payment_is_rough"] | (projects["payment_per_mwh"] - uncut > 0.1 * uncut.abs())
+    return projects["project"][is_steep & (not _is_capped(case))]
+
+
+def _is_capped(case: Case) -> bool:
+    return bool(case.lines["overload_price"].notna().any() or case.loads["voll"].notna().any())

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearing.cases.case import Case
+from clearing.conventions.tolerances import POWER_TOLERANCE
 from clearing.solving.solution import OPTIMAL
 from flexindex.connecting.requests import Requests
 from flexindex.rooms.chunks import UNSERVED
@@ -91,7 +92,8 @@ class Queue:
             if periods.size:
                 found = self._rooms_after(search, taken[:, : turn[0]], turn, periods)
                 shares = self.loads[turn] / self.loads[turn].sum()
-                rooms[np.ix_(periods, turn)] = rounded_down(np.outer(found.room.clip(0), shares))
+                room = np.where(found.room > POWER_TOLERANCE, found.room, 0)
+                rooms[np.ix_(periods, turn)] = rounded_down(np.outer(room, shares))
                 limits[np.ix_(periods, turn)] = search.named(found, self.names)[:, None] if named else 0
             if served is None:
                 taken[:, turn] = np.minimum(rooms[:, turn], self.loads[turn])

@@ -31,14 +31,12 @@ def _is_unlimited(case: Case) -> bool:
     return len(limits[0]) > 0 and all(np.isinf(limit).all() for limit in limits) and not varying
 
 
-def load_notices(case: Case, asker: str) -> Iterator[str]:
+def load_notices(case: Case) -> Iterator[str]:
     """How the rooms treat the loads that the case already has."""
     if bids := np.isfinite(case.select(case.hours[0]).values("loads", "bid")).sum():
         yield f"{bids} loads have a bid and may go unserved, so they give way to the new load."
     if sites := len(flexible_loads(case)):
         yield f"{sites} flexible loads are taken as they stand, and do not shift to make room."
-    if case.loads["voll"].notna().any():
-        yield f"{asker} asks that all inflexible load be served, so none is shed at its voll."
 
 
 def unserved_notice(case: Case, unserved: list[int]) -> str:

@@ -65,7 +65,9 @@ def solve_headroom(case: Case, siting: Siting, allowances: Allowances, folder: R
         np.hstack([folder.chunk_array(f"{key}_{at}", "rooms") for at in range(len(groups))]) for key in hours
     )
     as_text = len(case.hours) * len(siting.names) <= _CSV_CELLS
-    notices = [*case.notices, *load_notices(case, "Headroom")]
+    notices = [*case.notices, *load_notices(case)]
+    if case.loads["voll"].notna().any():
+        notices.append("Headroom asks that all inflexible load be served, so none is shed at its voll.")
     write_wide(folder.draft / "rooms", pd.Index(siting.names, TEXT), case.hours, parts, as_text)
     if not as_text:
         notices.append("rooms: too large for CSV, and kept as Parquet alone.")

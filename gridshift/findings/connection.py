@@ -11,7 +11,7 @@ from clearing.cases.clock import shown
 from clearing.cases.schedule import is_scheduled
 from clearing.conventions.errors import listing
 from clearing.conventions.name_lists import names_in
-from flexindex.connecting.notices import has_edge_prices
+from flexindex.connecting.notices import at_edge_prices
 from gridshift.findings.labels import signed_dollars
 
 if TYPE_CHECKING:
@@ -133,7 +133,7 @@ def warnings(found: "Connection") -> Iterator[str]:
             f"{len(found.unserved_hours):,} period(s) cannot be served even without new load. Every project is cut "
             "in full there, and those cuts are also counted apart."
         )
-    if has_edge_prices(projects).any():
+    if len(at_edge_prices(found.case, projects)):
         yield "Prices have no cap here, and those of the hours with a cut drive the payments."
 
 
