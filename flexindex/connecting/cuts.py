@@ -21,16 +21,16 @@ SEASONS = ("Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov")
 class ProjectCuts:
     """A request, and what it meets in each of some `periods`, all of which have a duration."""
 
-    load: float
     periods: pd.DataFrame
+    is_sample: bool
+    """Whether its periods do not follow each other, so that each cut is an event of its own."""
+    names: np.ndarray
+    load: float
     rooms: np.ndarray
     limits: np.ndarray
     """What limits each room, as a position among the `names`."""
-    names: np.ndarray
     for_supply: np.ndarray
     """The MW of each cut that would be cut even with no line limits."""
-    is_sample: bool
-    """Whether its periods do not follow each other, so that each cut is an event of its own."""
 
     @cached_property
     def _depths(self) -> np.ndarray:

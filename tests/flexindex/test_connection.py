@@ -110,6 +110,12 @@ def test_a_battery_that_never_refills_and_a_cut_for_supply():
     close(row["curtailed_for_supply"], 3 * 50 + 0.5 * (150 + 170) + 130)
 
 
+def test_a_grid_without_lines_has_no_upgrade():
+    case = two_buses(buses={"name": [2]}, generators=[{"bus": 2, "p_max": 150, "cost": 10}], lines=None)
+    found = connect(case, [(2, 20), (2, 50)], upgrades=True, jobs=1).projects
+    close(found[["firm", "upgrade", "curtailed_for_supply"]], [[20, 0, 0], [30, np.nan, 20]])
+
+
 def test_an_overload_price_caps_the_payment_and_leaves_the_rooms():
     plain, soft = (connect(case, {2: 100}, jobs=1) for case in (DAY, with_overload_price(DAY, 5)))
     assert soft.rooms.equals(plain.rooms) and soft.projects["payment"][0] < plain.projects["payment"][0]
