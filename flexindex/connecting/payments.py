@@ -42,7 +42,7 @@ _ROUGH = (_Try(1e-3, 5e-5, False), _Try(0.1, 5e-3, False), _Try(1e-3, 5e-5, True
 """What is tried in turn for a rough price."""
 
 _STEEP, _HOPELESS = 1e3, 1e6
-"""A price above the first $/MWh is rough if it still rises within the last kW. One above the second always is."""
+"""A price above the first $/MWh is rough if it still rises at the hair. On a large grid, so is any above the second."""
 
 
 class Payments(NamedTuple):
@@ -101,17 +101,21 @@ class _Markets:
         self._buses, self._served, self._compiled = requests.buses, served, compiled
         self._case, self._known, self._is_small = case, known, not has_many_limits(case)
 
-    def exactly(self, case: Case, rows: np.ndarray, turn: np.ndarray) -> _Cleared:
+    def exactly(
+        self, case: Case, rows: np.ndarray, turn: np.ndarray, hair: float = MARGIN_CLEARANCE
+    ) -> _Cleared:
         """Clear the periods at some positions with a turn and those before it, or with no project."""
-        return self._cleared(case, rows, turn, (_Try(MARGIN_CLEARANCE, 0, self._is_small), *_ROUGH))
+        return self._cleared(case, rows, turn, (_Try(hair, 0, self._is_small), *_ROUGH))
 
     def at_edge(self, case: Case, rows: np.ndarray, turn: np.ndarray) -> _Cleared:
         """The same for periods in which a project is cut. They are cleared roughly first."""
         found = self._cleared(case, rows, turn, _ROUGH)
-        calm = np.abs(found.prices[:, : turn[-1] + 1]).max(axis=1) <= _HOPELESS
+        calm = (np.abs(found.prices[:, : turn[-1] + 1]).max(axis=1) <= _HOPELESS) | self._is_small
         exact = self.exactly(case, rows[calm], turn)
-        last, before = exact.prices[:, turn], found.prices[calm][:, turn]
-        exact.is_rough[((last > _STEEP) & ~np.isclose(last, before, rtol=1e-4)).any(axis=1)] = True
+        last = exact.prices[:, turn]
+        steep = np.flatnonzero((last > _STEEP).any(axis=1) & _differ(last, found.prices[calm][:, turn]))
+        before = self.exactly(case, rows[calm][steep], turn, 2 * MARGIN_CLEARANCE)
+        exact.is_rough[steep] |= _differ(last[steep], before.prices[:, turn])
         for whole, part in zip(found, exact, strict=True):
             whole[calm] = part
         return found
@@ -149,6 +153,10 @@ class _Markets:
     def _market(self, case: Case, loads: np.ndarray, monitored: Monitored) -> Program:
         batch = build_batch(case, self._buses, monitored)
         return batch.fixing(batch.sites, loads)
+
+
+def _differ(prices: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return ~np.isclose(prices, others, rtol=1e-6).all(axis=1)
 
 
 def _below(served: np.ndarray, turn: np.ndarray, hair: float, step: float) -> np.ndarray:

@@ -82,11 +82,17 @@ class RoomSearch:
 
     def set_failures(self, is_out: np.ndarray, periods: np.ndarray) -> None:
         """From now on, in some periods, the units that (all periods, units) flags mark have no output."""
-        dispatch, (columns, summing) = self.batch.columns["dispatch"], self._summing
+        columns, summing = self._summing
         self._is_out[periods] = steps = is_out[periods][:, self._units]
-        for side, ends in enumerate((self.batch.lower, self.batch.upper)):
-            left = np.where(steps, 0, dispatch.of(ends)[periods])
+        for side, outputs in self._outputs.items():
+            left = np.where(steps, 0, outputs[periods])
             self.rows.bounds[periods[:, None], side, columns] = (summing @ left.T).T
+
+    @cached_property
+    def _outputs(self) -> dict[int, np.ndarray]:
+        """The least and the most MW of each step, by their side of the bounds. A side that is all 0 is left out."""
+        sides = (self.batch.columns["dispatch"].of(ends) for ends in (self.batch.lower, self.batch.upper))
+        return {side: np.ascontiguousarray(outputs) for side, outputs in enumerate(sides) if outputs.any()}
 
     @cached_property
     def _summing(self) -> tuple[np.ndarray, sparse.csr_array]:

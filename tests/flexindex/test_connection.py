@@ -33,6 +33,15 @@ def test_reference_values(kernel):
     assert case.generators.loc["121_NUCLEAR_1", ["outage_rate", "repair_hours"]].tolist() == [0.12, 150]
 
 
+def test_a_price_that_still_rises_at_the_edge_is_rough():
+    """The last 1.5e-5 MW that bus 2 can take cost $1,000,000 for each MWh."""
+    dear = [{"bus": 2, "p_max": 1, "cost": 5e3}, {"bus": 2, "p_max": 1.5e-5, "cost": 1e6}]
+    for units, is_rough in ((dear[:1], False), (dear, True)):
+        found = connect(two_buses().add(generators=units), {2: 200}, jobs=1)
+        assert found.projects["payment_is_rough"][0] == is_rough == ("do not rely" in found.notices[-1])
+        assert found.projects["payment_per_mwh"][0] == pytest.approx(units[-1]["cost"])
+
+
 def test_cuts_events_and_the_battery_by_hand():
     found = connect(with_start(DAY, "2025-11-30 21:00"), {2: 100}, efficiency=0.8, upgrades=True, jobs=1)
     row = found.projects.iloc[0]

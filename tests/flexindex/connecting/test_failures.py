@@ -43,6 +43,7 @@ def test_two_units_give_the_closed_form(compiled):
 @pytest.mark.parametrize("batch", [False, True])
 def test_a_drawn_year_is_the_case_with_those_units_off(batch):
     case = with_security(with_load_profile(example("three-zone"), [1, 0.9, 0.7] * 4), ["1-2"])
+    case = case.replace(generators=case.generators.assign(p_min=[50, 0, 0, 20]))
     case, sites = failing(case, 0.3, 3), {3: 1500, 1: 1400}
     years = connect(case, sites, batch=batch, years=2, seed=7, jobs=1).years
     for year, rows in years.groupby("year"):
