@@ -71,7 +71,7 @@ def hours_chunk(case: Case, requests: Requests, known: np.ndarray | None, compil
         del search  # its memory is wanted for the markets
         served = np.minimum(found.rooms, requests.loads)
         money = (
-            np.zeros((3, *served.shape))
+            np.full((2, *served.shape), np.nan)
             if known is None
             else payments(part, requests, served, known, compiled)
         )

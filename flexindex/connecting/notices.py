@@ -67,7 +67,7 @@ def _of_payments(case: Case, projects: pd.DataFrame) -> Iterator[str]:
             "MW takes ever dearer redispatch. Real markets cap such prices: give --overload-price or --voll."
         )
     if len(rough := projects["project"][projects["payment_is_rough"]]):
-        yield f"At {listing(rough)} some price has no end that could be found, so do not rely on the money."
+        yield f"At {listing(rough)} some price has no end that could be found, so the money that rests on it is blank."
 
 
 def at_edge_prices(case: Case, projects: pd.DataFrame) -> pd.Series:

@@ -5,7 +5,7 @@ best for it are those of its last MW. So each market is cleared a hair below wha
 settles any other tie in its favour.
 
 On a large grid the last kW before that edge can take the redispatch of thousands of MW. The price then climbs into
-the millions, and no solver finds where it ends. Such a period is priced a kW below the edge, and marked as rough.
+the millions, and no solver finds where it ends. Such a price is rough, and no money is given that rests on it.
 """
 
 from functools import partial
@@ -46,13 +46,11 @@ _STEEP, _HOPELESS = 1e3, 1e6
 
 
 class Payments(NamedTuple):
-    """What each project causes in each period: (periods, projects)."""
+    """What each project causes in each period: (periods, projects). It is NaN where it rests on a rough price."""
 
     payment: np.ndarray
     others: np.ndarray
     """The change in $ that all other loads pay, earlier projects among them."""
-    is_rough: np.ndarray
-    """1 where those two rest on a rough price."""
 
 
 def payments(
@@ -64,7 +62,7 @@ def payments(
     """
     weights, cases = case.periods["weight"].to_numpy(), requests.cases(case)
     counted, is_cut = (served > 0) & (weights > 0)[:, None], shortfall(np.array(requests.loads), served) > 0
-    found, before = Payments(*np.zeros((3, *served.shape))), np.zeros(len(served))
+    found, before = Payments(*np.zeros((2, *served.shape))), np.zeros(len(served))
     inside, at_edge = (_Markets(requests, served, cases[0], known, compiled) for _ in range(2))
     rows = np.flatnonzero(counted.any(axis=1))
     before[rows] = inside.exactly(cases[0], rows, np.empty(0, int)).of_loads
@@ -74,12 +72,12 @@ def payments(
         for clear, chosen in ((inside.exactly, ~edge), (at_edge.at_edge, edge)):
             rows = np.flatnonzero(chosen & counted[:, turn].any(axis=1))
             prices, of_loads, is_rough = clear(own, rows, turn)
+            prices[is_rough] = of_loads[is_rough] = np.nan
             paid, cells = served[rows, :connected] * prices[:, :connected], np.ix_(rows, turn)
             found.payment[cells] = paid[:, turn] * weights[rows, None]
             found.others[cells] = (
                 (of_loads + paid[:, : turn[0]].sum(axis=1) - before[rows]) * weights[rows]
             )[:, None]
-            found.is_rough[cells] = is_rough[:, None]
             before[rows] = of_loads + paid.sum(axis=1)
     return found
 

@@ -45,15 +45,15 @@ def money_columns(case: Case, requests: Requests, rooms: np.ndarray, paid: Payme
 
     def price(hours: np.ndarray | bool) -> np.ndarray:
         served = (energy * hours).sum(axis=0)
-        return (paid.payment * hours).sum(axis=0) / np.where(served > 0, served, np.nan)
+        return np.where(hours, paid.payment, 0).sum(axis=0) / np.where(served > 0, served, np.nan)
 
-    blank = 0.0 if has_costs(case) else np.nan
+    others = paid.others.sum(axis=0)
     return {
-        "payment": paid.payment.sum(axis=0) + blank,
-        "payment_per_mwh": price(True) + blank,
-        "uncut_per_mwh": price(uncut) + blank,
-        "others_payment_change": paid.others.sum(axis=0) + blank,
-        "payment_is_rough": paid.is_rough.any(axis=0),
+        "payment": paid.payment.sum(axis=0) + 0.0,
+        "payment_per_mwh": price(True) + 0.0,
+        "uncut_per_mwh": price(uncut) + 0.0,
+        "others_payment_change": others + 0.0,
+        "payment_is_rough": np.isnan(others) & has_costs(case),
     }
 
 

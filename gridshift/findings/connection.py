@@ -1,13 +1,13 @@
 """The answer to requests to connect, in words and in short tables."""
 
 from collections.abc import Callable, Iterator
-from math import nan
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from clearing.cases.buses import bus_title
 from clearing.cases.clock import shown
+from clearing.cases.needs import has_costs
 from clearing.cases.schedule import is_scheduled
 from clearing.conventions.errors import listing
 from clearing.conventions.name_lists import names_in
@@ -26,7 +26,12 @@ _OPTIONS = (
     "Battery",
     "Upgrade lines",
 )
-_MONEY = ("Payment", "Per MWh", "… in hours with no cut", "Change in others' bills")
+_MONEY = {
+    "Payment": "payment",
+    "Per MWh": "payment_per_mwh",
+    "… in hours with no cut": "uncut_per_mwh",
+    "Change in others' bills": "others_payment_change",
+}
 _ACROSS = 4
 
 
@@ -163,15 +168,9 @@ def _figures(row: pd.Series) -> Iterator[tuple[str, str]]:
     yield "Battery", _cell("{} MW, {} MWh" + spent, row["battery_power"], row["battery_energy"])
     if "upgrade" in row:
         yield "Upgrade lines", "none would do" if pd.isna(row["upgrade"]) else _cell("{} MW", row["upgrade"])
-    if pd.notna(row["payment"]):
-        known = nan if row["payment_is_rough"] else 0.0
-        for heading, name in zip(
-            _MONEY, ("payment", "payment_per_mwh", "uncut_per_mwh", "others_payment_change"), strict=True
-        ):
-            yield (
-                heading,
-                _cell("{}", row[name] + (0.0 if name == "uncut_per_mwh" else known), text=signed_dollars),
-            )
+    if pd.notna(row["payment"]) or row["payment_is_rough"]:
+        for heading, name in _MONEY.items():
+            yield heading, _cell("{}", row[name], text=signed_dollars)
 
 
 def figures_tables(found: "Connection") -> list[pd.DataFrame]:
@@ -185,7 +184,7 @@ def figures_tables(found: "Connection") -> list[pd.DataFrame]:
 def options_tables(found: "Connection") -> tuple[pd.DataFrame, pd.DataFrame]:
     """The ways to connect side by side, and the money if the cuts are accepted. Each has a row for each project."""
     table = pd.concat(figures_tables(found), axis=1).T
-    return table.filter(_OPTIONS), table.filter(_MONEY)
+    return table.filter(_OPTIONS), table.filter(list(_MONEY))
 
 
 def upgrades_table(found: "Connection") -> pd.DataFrame:
@@ -255,6 +254,5 @@ def assumptions(found: "Connection") -> list[str]:
         units,
         f"A battery starts full, keeps {100 * inputs['efficiency']:g}% each way, and charges only from spare room. "
         "An upgrade raises ratings and leaves reactances. Neither is priced.",
-        *["Payments are for energy at the bus's price, with no network charges."]
-        * bool(found.projects["payment"].notna().any()),
+        *["Payments are for energy at the bus's price, with no network charges."] * has_costs(case),
     ]

@@ -36,10 +36,13 @@ def test_reference_values(kernel):
 def test_a_price_that_still_rises_at_the_edge_is_rough():
     """The last 1.5e-5 MW that bus 2 can take cost $1,000,000 for each MWh."""
     dear = [{"bus": 2, "p_max": 1, "cost": 5e3}, {"bus": 2, "p_max": 1.5e-5, "cost": 1e6}]
-    for units, is_rough in ((dear[:1], False), (dear, True)):
-        found = connect(two_buses().add(generators=units), {2: 200}, jobs=1)
-        assert found.projects["payment_is_rough"][0] == is_rough == ("do not rely" in found.notices[-1])
-        assert found.projects["payment_per_mwh"][0] == pytest.approx(units[-1]["cost"])
+    exact, rough = (
+        connect(two_buses().add(generators=units), {2: 200, 1: 10}, jobs=1) for units in (dear[:1], dear)
+    )
+    assert not exact.projects["payment_is_rough"].any() and "is blank" not in exact.notices[-1]
+    assert exact.projects["payment_per_mwh"][0] == pytest.approx(5e3)
+    assert rough.projects["payment_is_rough"].all() and "is blank" in rough.notices[-1]
+    close(rough.projects[["payment_per_mwh", "others_payment_change"]], [[np.nan, np.nan], [10, np.nan]])
 
 
 def test_cuts_events_and_the_battery_by_hand():
