@@ -73,7 +73,8 @@ def _of_payments(case: Case, projects: pd.DataFrame) -> Iterator[str]:
 def at_edge_prices(case: Case, projects: pd.DataFrame) -> pd.Series:
     """The projects whose hours with a cut add over a tenth to their price, unless the case caps its prices."""
     uncut = projects["uncut_per_mwh"]
-    is_steep = projects["payment_is_rough"] | (projects["payment_per_mwh"] - uncut > 0.1 * uncut.abs())
+    is_blank = projects["payment_is_rough"] & projects["payment"].isna()
+    is_steep = is_blank | (projects["payment_per_mwh"] - uncut > 0.1 * uncut.abs())
     return projects["project"][is_steep & (not _is_capped(case))]
 
 
