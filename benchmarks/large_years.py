@@ -8,9 +8,10 @@ from functools import cache
 import numpy as np
 
 from benchmarks.kernels import compile_quadratic
-from benchmarks.measure import apart, timed, with_hours
+from benchmarks.measure import apart, timed
 from benchmarks.ratios import ratio
 from clearing import Case, clear, run_market, with_load_profile
+from clearing.cases.untying import in_periods
 from clearing.dispatch import Extras
 from clearing.market_run import clear_chunk, market_chunks
 from clearing.model.market import build_batch
@@ -64,7 +65,7 @@ def _per_hour(case: Case, sitings: dict[str, tuple]) -> Iterator[str]:
     names = ["clearing, with all prices", "the same with all tables", *(f"study {name}" for name in sitings)]
     cold, seconds = [], []
     for _ in range(_ROUNDS + 1):
-        sample = with_hours(case, draw.choice(len(case.hours), size, replace=False))
+        sample = in_periods(case, draw.choice(len(case.hours), size, replace=False))
         cold.append(clarabel_hour(sample.select(range(4))))
         own = [
             timed(clear, sample)[0] / size,

@@ -1,4 +1,4 @@
-"""Samples of hours, time and peak memory."""
+"""Time and peak memory."""
 
 import resource
 import sys
@@ -7,15 +7,6 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import Any
-
-import numpy as np
-
-from clearing import Case
-
-
-def with_hours(case: Case, hours: np.ndarray) -> Case:
-    series = {key: table.iloc[hours] for key, table in case.series.items()}
-    return case.replace(series=series, periods={"hour": range(len(hours))})
 
 
 def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:

@@ -10,10 +10,11 @@ import numpy as np
 
 from benchmarks.kernels import compile_quadratic
 from benchmarks.large_years import clarabel_hour
-from benchmarks.measure import apart, best_of_three, timed, with_hours
+from benchmarks.measure import apart, best_of_three, timed
 from benchmarks.ratios import ratio
 from clearing import Case, clear, run_market
 from clearing.cases.buses import buses_to_try
+from clearing.cases.untying import in_periods
 from clearing.dispatch import Extras, clear_part
 from clearing.market_run import market_chunks
 from clearing.solving.apart import known_limits
@@ -34,7 +35,7 @@ def secure_texas_case() -> Case:
 
 
 def yardstick() -> float:
-    return clarabel_hour(with_hours(secure_texas_case().replace(outages=None), np.arange(300, 8784, 1450)))[0]
+    return clarabel_hour(in_periods(secure_texas_case().replace(outages=None), np.arange(300, 8784, 1450)))[0]
 
 
 def _line(name: str, seconds: float, count: int, beside: float) -> str:

@@ -16,9 +16,10 @@ import pandas as pd
 
 import rts_gmlc
 from benchmarks.kernels import compile_linear
-from benchmarks.measure import apart, best_of_three, timed, with_hours
+from benchmarks.measure import apart, best_of_three, timed
 from benchmarks.ratios import ratio
 from clearing import Case, read_case, scale_capacity, with_load_profile
+from clearing.cases.untying import in_periods
 from clearing.model.market import build_program
 from clearing.runs.workers import Workers
 from clearing.solving.deadline import Allowances, Deadline
@@ -82,7 +83,7 @@ def regions() -> Iterator[str]:
     ]
     samples = [
         (
-            with_hours(case, np.tile(draw.choice(len(case.hours), _SAMPLE, replace=False), _REPEATS)),
+            in_periods(case, np.tile(draw.choice(len(case.hours), _SAMPLE, replace=False), _REPEATS)),
             sites,
             rts_gmlc.ALPHAS[turn % 2],
         )
@@ -226,7 +227,7 @@ def _weak_siting(seed: int, alpha: float, hours: int) -> tuple[int, int, int]:
     case, draw = _published(), np.random.default_rng(seed)
     weak = [bus for bus in case.buses.index if int(bus) % 100 <= 10]  # the 138 kV level
     sites = dict.fromkeys(draw.choice(weak, draw.integers(3, 7), replace=False), draw.choice([150, 250, 400]))
-    case = with_hours(case, draw.choice(len(case.hours), hours, replace=False))
+    case = in_periods(case, draw.choice(len(case.hours), hours, replace=False))
     problem = pose(case, Consumer.of(sites, [alpha]), Method("regions"))
     with patch.object(
         LinearEngine, "plain_answer", autospec=True, side_effect=LinearEngine.plain_answer

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 import rts_gmlc
-from benchmarks.measure import apart, best_of_three, timed, with_hours
+from benchmarks.measure import apart, best_of_three, timed
 from clearing import Case
+from clearing.cases.untying import in_periods
 from clearing.model.builder import Builder
 from clearing.model.program import Program
 from clearing.solving.compiled.periods import solve_reduced
@@ -63,7 +64,7 @@ def _beside_gurobi(case: Case, options: dict[str, Any], day: int, first: int) ->
     """Seconds for the day in a chunk, for it alone, and for Gurobi on three hours; and the optima's difference."""
     hours = range(24 * day, 24 * day + 24)
     alone = min(timed(solve_chunk, _posed(case, options, hours))[0] for _ in range(2))
-    chunk = _posed(with_hours(case, np.tile(hours, _REPEATS)), options, range(24 * _REPEATS))
+    chunk = _posed(in_periods(case, np.tile(hours, _REPEATS)), options, range(24 * _REPEATS))
     ours = timed(solve_chunk, chunk)[0] / _REPEATS
     short = _posed(case, options, hours[first : first + 3])
     form = Mpec(_compact(short), short.shift_set.within(_ALPHA), "gurobi", Deadline(_GUROBI_SECONDS))

@@ -72,9 +72,12 @@ def with_hours_apart(case: Case, asker: str) -> Case:
 
 
 def in_periods(case: Case, rows: np.ndarray) -> Case:
-    """The periods at some positions, numbered anew from 0 unless the case has only one. Nothing may join them."""
+    """The periods at some positions, with no times and numbered anew from 0. Nothing may join them.
+
+    A case of one period stays as it is, since its links may name that hour.
+    """
     if len(case.hours) == 1:
         return case
     hours = pd.RangeIndex(len(rows), name="hour")
-    tables = {"periods": case.periods, **case.series}
+    tables = {"periods": case.periods.assign(time=pd.NaT), **case.series}
     return unchecked(case, {name: table.iloc[rows].set_axis(hours) for name, table in tables.items()})

@@ -168,12 +168,17 @@ def scale_flexible(case: Case, scale: float) -> Case:
     return with_scale(unchecked(case, data), "site_scale", scale)
 
 
+def require_site_to_scale(case: Case, is_given: bool, scale: float) -> None:
+    """Refuse a scale if no site `is_given`, and the case has no flexible load."""
+    if scale != 1 and not is_given and flexible_loads(case).empty:
+        raise InputError("site scale: there is no site to multiply. Give --site BUS:MW or --flexible LOAD.")
+
+
 def with_scaled_sites(
     case: Case, sites: Mapping[Any, float] | None, scale: float
 ) -> tuple[Case, dict[Any, float]]:
     """Multiply the case's flexible loads, and sites that are given as `{bus: MW}`."""
-    if scale != 1 and not sites and flexible_loads(case).empty:
-        raise InputError("site scale: there is no site to multiply. Give --site BUS:MW or --flexible LOAD.")
+    require_site_to_scale(case, bool(sites), scale)
     return scale_flexible(case, scale), {bus: load * scale for bus, load in (sites or {}).items()}
 
 

@@ -20,6 +20,7 @@ import pandas as pd
 
 from clearing.conventions.errors import InputError
 from clearing.conventions.origin import originating, without_place
+from clearing.conventions.size_limits import MAX_MAGNITUDE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -139,6 +140,12 @@ def require_efficiency(place: str, efficiency: float) -> None:
             f"{place}: the efficiency {efficiency:g} is not above 0 and at most 1. "
             "Give the share that is kept one way, such as 0.9."
         )
+
+
+def require_battery(place: str, power: float, energy: float, efficiency: float) -> None:
+    if not (0 <= power <= MAX_MAGNITUDE and 0 <= energy <= MAX_MAGNITUDE):
+        raise InputError(f"{place}: its size is not usable. Give finite MW and MWh of 0 or more.")
+    require_efficiency(place, efficiency)
 
 
 def _options(kind: Any) -> tuple[Any, ...]:

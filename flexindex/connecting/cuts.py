@@ -49,28 +49,22 @@ class ProjectCuts:
         depths, durations, unserved = self._depths, self._durations, self._unserved
         runs = yielding(self.load, self.rooms, durations, self.limits)
         battery, refills = least_battery(self.load, self.rooms, durations, efficiency)
-        in_a_row = {
-            "events": len(self.events),
-            "longest_hours": runs["longest_hours"],
-            "battery_energy": battery.energy,
-        }
-        if self.is_sample and depths.any():
-            in_a_row = dict.fromkeys(in_a_row, np.nan)
+        runs_are_known = not (self.is_sample and depths.any())
         return {
             "requested": self.load,
             "firm": self.load - depths.max(),
             "curtailed_energy": durations @ depths,
             "curtailed_share": durations @ depths / (self.load * durations.sum()),
             "hours_curtailed": runs["hours_curtailed"],
-            "events": in_a_row["events"],
-            "longest_hours": in_a_row["longest_hours"],
+            "events": len(self.events) if runs_are_known else np.nan,
+            "longest_hours": runs["longest_hours"] if runs_are_known else np.nan,
             "curtailed_for_supply": durations @ self.for_supply,
             "limiting": as_cell(self.names[runs["limiting"]] if depths.any() else ()),
             "hours_unserved": durations @ unserved,
             "curtailed_unserved": durations @ (depths * unserved),
             "firm_otherwise": self.load - depths[~unserved].max(initial=self.load * unserved.all()),
             "battery_power": battery.power,
-            "battery_energy": in_a_row["battery_energy"],
+            "battery_energy": battery.energy if runs_are_known else np.nan,
             "battery_refills": refills,
         }
 

@@ -106,16 +106,21 @@ class _Markets:
         return self._cleared(case, rows, turn, (_Try(hair, 0, self._is_small), *_ROUGH))
 
     def at_edge(self, case: Case, rows: np.ndarray, turn: np.ndarray) -> _Cleared:
-        """The same for periods in which a project is cut. They are cleared roughly first."""
+        """The same for periods in which a project is cut. A large grid's hopeless ones are first sorted out."""
+        if self._is_small:
+            return self._checked(case, rows, turn)
         found = self._cleared(case, rows, turn, _ROUGH)
-        calm = (np.abs(found.prices[:, : turn[-1] + 1]).max(axis=1) <= _HOPELESS) | self._is_small
-        exact = self.exactly(case, rows[calm], turn)
-        last = exact.prices[:, turn]
-        steep = np.flatnonzero((last > _STEEP).any(axis=1) & _differ(last, found.prices[calm][:, turn]))
-        before = self.exactly(case, rows[calm][steep], turn, 2 * MARGIN_CLEARANCE)
-        exact.is_rough[steep] |= _differ(last[steep], before.prices[:, turn])
-        for whole, part in zip(found, exact, strict=True):
+        calm = np.abs(found.prices[:, : turn[-1] + 1]).max(axis=1) <= _HOPELESS
+        for whole, part in zip(found, self._checked(case, rows[calm], turn), strict=True):
             whole[calm] = part
+        return found
+
+    def _checked(self, case: Case, rows: np.ndarray, turn: np.ndarray) -> _Cleared:
+        """Clear exactly. A steep price is rough unless it is the same at twice the hair."""
+        found = self.exactly(case, rows, turn)
+        steep = (found.prices[:, turn] > _STEEP).any(axis=1)
+        before = self.exactly(case, rows[steep], turn, 2 * MARGIN_CLEARANCE).prices
+        found.is_rough[steep] |= ~np.isclose(found.prices[steep], before, rtol=1e-6)[:, turn].all(axis=1)
         return found
 
     def _cleared(self, case: Case, rows: np.ndarray, turn: np.ndarray, tries: tuple[_Try, ...]) -> _Cleared:
@@ -151,10 +156,6 @@ class _Markets:
     def _market(self, case: Case, loads: np.ndarray, monitored: Monitored) -> Program:
         batch = build_batch(case, self._buses, monitored)
         return batch.fixing(batch.sites, loads)
-
-
-def _differ(prices: np.ndarray, others: np.ndarray) -> np.ndarray:
-    return ~np.isclose(prices, others, rtol=1e-6).all(axis=1)
 
 
 def _below(served: np.ndarray, turn: np.ndarray, hair: float, step: float) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The rooms of projects in turn, each with those before it at what they are served."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,6 @@ from flexindex.connecting.requests import Requests
 from flexindex.rooms.chunks import UNSERVED
 from flexindex.rooms.curtailment import shortfall
 from flexindex.rooms.search import Rooms, RoomSearch
-from flexindex.rooms.siting import Siting
 
 _STEPS_BACK = ((1e-6, False), (3e-6, False), (1e-5, False), (1e-4, False), (0.0, True), (1e-5, True))
 """The MW by which earlier projects step back in turn while a room is in doubt, and whether HiGHS may then decide it.
@@ -53,8 +53,7 @@ class Queue:
         hours: Sequence[int] | None = None,
     ) -> None:
         self.requests, self.loads, self._reach = requests, np.array(requests.loads), reach
-        shares = tuple(self.loads / self.loads.sum()) if requests.batch else ()
-        siting = Siting(requests.buses, shares, up_to=reach * self.loads.sum())
+        siting = replace(requests.siting, up_to=reach * self.loads.sum())
         made = {case: RoomSearch(case, siting, compiled) for case in dict.fromkeys(cases)}
         self.searches, self._distinct = [made[case] for case in cases], list(made.values())
         """The search of each turn."""

@@ -16,6 +16,7 @@ from clearing.conventions.arguments import as_number, described, is_single, requ
 from clearing.conventions.errors import InputError
 from clearing.conventions.size_limits import MAX_MAGNITUDE, require_size
 from flexindex.rooms.batteries import EFFICIENCY
+from flexindex.rooms.siting import Siting
 
 MOST_PROJECTS, MOST_YEARS = 200, 10_000
 
@@ -63,10 +64,15 @@ class Requests:
         return names
 
     @property
+    def siting(self) -> Siting:
+        """The projects as `headroom` would take them: each bus alone, or a batch as one fleet."""
+        loads = np.array(self.loads)
+        return Siting(self.buses, tuple(loads / loads.sum()) if self.batch else ())
+
+    @property
     def turns(self) -> list[np.ndarray]:
         """The projects that are studied at each turn: one after another, or a batch's all at once."""
-        every = np.arange(len(self.buses))
-        return [every] if self.batch else list(every[:, None])
+        return self.siting.groups()
 
     def cases(self, case: Case) -> list[Case]:
         """The case of each turn, without the outages that would cut off new load by then. Like ones are one object."""

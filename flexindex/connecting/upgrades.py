@@ -161,9 +161,8 @@ def _serve(plan: Plan, queue: Queue, turns: int) -> bool:
             rows = queue.searches[turn].rows
             plan.require(rows, period, queue.loads * (np.arange(len(queue.loads)) < count))
             required.add((period, count, len(rows.held)))
-        if (
-            len(required) == before
-        ):  # the plan's hours stand at the edge of its ratings, where rounding decides
+        # Nothing is new if the plan's hours stand at the edge of its ratings, where rounding decides.
+        if len(required) == before:
             if margin:
                 raise _failed()
             margin = POWER_TOLERANCE
@@ -188,7 +187,7 @@ def _obstacle(group: Group, requests: Requests, turns: int, compiled: bool) -> s
     queue = Queue(requests.cases(with_added_ratings(case, inf)), requests, 1, compiled, hours)
     found = queue.rooms(np.ones(len(hours), bool), named=True, to_cut=turns)
     cuts = shortfall(queue.loads, found.rooms)
-    if not (cuts > POWER_TOLERANCE).any():
+    if not cuts.any():
         raise _failed()
     period, project = _worst(found, cuts)[0]
     if found.unserved[period]:

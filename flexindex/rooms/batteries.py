@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from clearing.conventions.arguments import as_number, described, is_single, require_efficiency
+from clearing.conventions.arguments import as_number, described, is_single, require_battery
 from clearing.conventions.errors import InputError
-from clearing.conventions.size_limits import MAX_MAGNITUDE
 from flexindex.rooms.curtailment import shortfall
 
 EFFICIENCY = 0.9
@@ -37,9 +36,7 @@ class SiteBattery(NamedTuple):
                 f"{place} lacks a part, or has one too many. Write MW:MWH[:EFFICIENCY], as 50:200:0.9."
             )
         battery = cls(*(float(as_number(place, part)) for part in parts))
-        if not all(0 <= size <= MAX_MAGNITUDE for size in battery[:2]):
-            raise InputError(f"{place}: its size is not usable. Give finite MW and MWh of 0 or more.")
-        require_efficiency(place, battery.efficiency)
+        require_battery(place, *battery)
         return battery
 
     def __str__(self) -> str:

@@ -72,9 +72,9 @@ class RoomRows:
     def ratings(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows that are limits of security, and the line of each."""
         rows = np.flatnonzero(self.limits >= self._first_secure)
-        return rows, self._security.parts(self.limits[rows] - self._first_secure)[
-            1
-        ] if self._security else rows
+        if self._security is None:
+            return rows, rows
+        return rows, self._security.parts(self.limits[rows] - self._first_secure)[1]
 
     def raise_ratings(self, added: np.ndarray) -> None:
         """Give each line so many MW above the case's ratings.

@@ -173,17 +173,21 @@ def _figures(row: pd.Series) -> Iterator[tuple[str, str]]:
             yield heading, _cell("{}", row[name], text=signed_dollars)
 
 
-def figures_tables(found: "Connection") -> list[pd.DataFrame]:
-    """All figures, with a column for each project, in as many tables as it takes to fit a page's width."""
+def _all_figures(found: "Connection") -> pd.DataFrame:
     rows = found.projects.set_index("project")
     titles = {name: f"{name} ({label})" if label else name for name, label in rows["label"].items()}
-    table = pd.DataFrame({titles[name]: dict(_figures(row)) for name, row in rows.iterrows()})
-    return [table.iloc[:, first : first + _ACROSS] for first in range(0, len(rows), _ACROSS)]
+    return pd.DataFrame({titles[name]: dict(_figures(row)) for name, row in rows.iterrows()})
+
+
+def figures_tables(found: "Connection") -> list[pd.DataFrame]:
+    """All figures, with a column for each project, in as many tables as it takes to fit a page's width."""
+    table = _all_figures(found)
+    return [table.iloc[:, first : first + _ACROSS] for first in range(0, table.shape[1], _ACROSS)]
 
 
 def options_tables(found: "Connection") -> tuple[pd.DataFrame, pd.DataFrame]:
     """The ways to connect side by side, and the money if the cuts are accepted. Each has a row for each project."""
-    table = pd.concat(figures_tables(found), axis=1).T
+    table = _all_figures(found).T
     return table.filter(_OPTIONS), table.filter(list(_MONEY))
 
 

@@ -27,8 +27,7 @@ def dollars(amount: float) -> str:
 
 
 def signed_dollars(amount: float) -> str:
-    sign = "−" * bool(amount <= -0.005)
-    return f"{sign}${abs(amount) / 1e9:,.2f}bn" if abs(amount) >= 1e9 else sign + dollars(amount)
+    return "−" * bool(amount <= -0.005) + dollars(amount)
 
 
 def saving_range(best: float, worst: float) -> str:
@@ -37,7 +36,7 @@ def saving_range(best: float, worst: float) -> str:
         return dollars(best)
     if worst == -inf:
         return f"up to {dollars(best)} (at the worst valid prices its payment has no limit)"
-    return f"between {'−' * bool(worst <= -0.005)}{dollars(worst)} and {dollars(best)}"
+    return f"between {signed_dollars(worst)} and {dollars(best)}"
 
 
 def option_label(name: str) -> str:

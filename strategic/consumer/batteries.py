@@ -5,9 +5,8 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from clearing.cases.validation import as_name
-from clearing.conventions.arguments import as_number, described, is_single, require_efficiency
+from clearing.conventions.arguments import as_number, described, is_single, require_battery
 from clearing.conventions.errors import InputError, listing
-from clearing.conventions.size_limits import MAX_MAGNITUDE
 
 _FORM = "Write BUS:MW:MWH or BUS:MW:MWH:EFFICIENCY, such as 322:100:400:0.9."
 
@@ -60,7 +59,5 @@ def _checked(battery: Battery, buses: Sequence[str], place: str) -> Battery:
             f"{place}: bus {bus} has no site. Choose from {listing(buses)}, "
             f"or for a battery alone add --site {bus}:0."
         )
-    if not (0 <= power <= MAX_MAGNITUDE and 0 <= energy <= MAX_MAGNITUDE):
-        raise InputError(f"{place}: its size is not usable. Give finite MW and MWh of 0 or more.")
-    require_efficiency(place, efficiency)
+    require_battery(place, power, energy, efficiency)
     return Battery(bus, power, energy, efficiency)

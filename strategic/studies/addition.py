@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from clearing.cases.case import Case
-from clearing.cases.what_ifs import flexible_loads, scale_flexible
+from clearing.cases.what_ifs import flexible_loads, require_site_to_scale, scale_flexible
 from clearing.conventions.errors import InputError
 from strategic.consumer.batteries import Battery, as_batteries
 from strategic.consumer.options import Consumer
@@ -54,10 +54,7 @@ class Addition:
         case, given = scale_flexible(case, site_scale), given_sites(sites, site_scale)
         given = given and sites_in(given, case)
         own = [*(given.buses if given else ()), *flexible_loads(case)["bus"]]
-        if not own and site_scale != 1:
-            raise InputError(
-                "site scale: there is no site to multiply. Give --site BUS:MW or --flexible LOAD."
-            )
+        require_site_to_scale(case, given is not None, site_scale)
         if not own and alpha is None:
             if options.get("defer"):
                 raise InputError(
