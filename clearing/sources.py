@@ -7,6 +7,8 @@ from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from clearing.cases.case import Case
 from clearing.conventions.arguments import described, expect, is_path
 from clearing.conventions.errors import InputError, require_choice
@@ -15,6 +17,7 @@ from clearing.formats.matpower.libraries import located
 from clearing.formats.matpower.reader import SUSCEPTANCES, read_matpower
 from clearing.formats.pandapower import nets
 from clearing.formats.pandapower.reader import read_pandapower
+from clearing.formats.prices import holds_prices, read_prices
 from clearing.formats.psse.reader import read_psse
 from clearing.formats.pypsa import exports
 from clearing.formats.pypsa.reader import read_pypsa
@@ -26,15 +29,18 @@ from clearing.runs.manifest import folder_kind, require_listed
 
 _WITH_TAPS = {".m": read_matpower, ".mat": read_matpower, ".raw": read_psse}
 """The formats that give r, x and taps, and so leave a choice of susceptance."""
-_REMEDY = "Give a Case, a path, a name such as example:three-zone, a pypsa.Network or a pandapower net."
+_REMEDY = (
+    "Give a Case, a path, a name such as example:three-zone, a pypsa.Network, a pandapower net "
+    "or a DataFrame of prices."
+)
 
 
 def read_case(source: Any, *, susceptance: str | None = None) -> Case:
     """Read a case in any of the formats of docs/reference/inputs.md.
 
     Args:
-        source: A file, a folder, "matpower:NAME", "pglib:NAME", "example:NAME", "rts-gmlc", a `pypsa.Network` or a
-            pandapower net.
+        source: A file, a folder, "matpower:NAME", "pglib:NAME", "example:NAME", "rts-gmlc", a `pypsa.Network`, a
+            pandapower net or a DataFrame of prices.
         susceptance: "matpower" for 1/(x·tap) with phase shifts, "reactance" for 1/x, or "series" for x/(r² + x²).
             Only MATPOWER, PSS/E and RTS-GMLC leave this choice.
     """
@@ -72,10 +78,13 @@ def read_case(source: Any, *, susceptance: str | None = None) -> Case:
     kind = "" if folder else path.suffix.lower()
     if kind in _WITH_TAPS:
         return _WITH_TAPS[kind](path, susceptance or "matpower")
+    if holds_prices(path):
+        refuse_susceptance(susceptance, source)
+        return read_prices(path)
     if not folder and kind not in (".xlsx", ".nc", ".json"):
         raise InputError(
             f"{path}: this kind of file is not a case. "
-            "Give a .m, .mat, .raw, .json, .nc or .xlsx file, or a folder of CSV files."
+            "Give a .m, .mat, .raw, .json, .nc or .xlsx file, a folder of CSV files, or a .csv file of prices."
         )
     refuse_susceptance(susceptance, source)
     name = path.resolve().name if folder else path.stem
@@ -96,6 +105,11 @@ def is_rts(source: Any) -> bool:
     return is_path(source) and (source == "rts-gmlc" or source_folder(Path(expanduser(source))) is not None)
 
 
+def is_prices(source: Any) -> bool:
+    """Whether this is a table of prices, in a file or in memory."""
+    return holds_prices(Path(expanduser(source))) if is_path(source) else isinstance(source, pd.DataFrame)
+
+
 def read_as_rts(source: str | PathLike, susceptance: str | None, **options: Any) -> Case:
     """Read it by the package `rts_gmlc`, which lies above this one and is reached through an entry point."""
     if (
@@ -112,6 +126,8 @@ def read_as_rts(source: str | PathLike, susceptance: str | None, **options: Any)
 def _from_memory(network: Any) -> Case | None:
     if isinstance(network, Case):
         return network
+    if isinstance(network, pd.DataFrame):
+        return read_prices(network)
     makers = {kind.__module__.split(".")[0] for kind in type(network).__mro__}
     if "pypsa" in makers and hasattr(network, "snapshot_weightings"):
         name = network.name or "network"

@@ -13,12 +13,13 @@ from clearing.conventions.arguments import expect, public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import NoAnswer
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE, POWER_TOLERANCE
-from strategic.consumer.options import Consumer
-from strategic.diagnosis.accounts import OBJECTIVE, SUMS, Outcomes
+from strategic.consumer.options import Consumer, options_among
+from strategic.diagnosis.accounts import BILL_PARTS, OBJECTIVE, PLANNED, SUMS, Outcomes
 from strategic.diagnosis.landscape import Landscape, landscape
 from strategic.diagnosis.region_shapes import describe_regions, find_regions, regions_at
 from strategic.diagnosis.sentences import schedule_text, tell
 from strategic.problem.method import Method
+from strategic.problem.refusals import why_no_thresholds
 from strategic.problem.regions import CriticalRegion
 from strategic.shift import ShiftResult, hour_outcomes, shift_result
 
@@ -74,16 +75,23 @@ class Explanation(Displayed):
     def gains(self) -> pd.Series:
         """The $ that each participant gains by the strategic shift, largest loss first.
 
-        Lines stand for their owners.
+        Lines stand for their owners. A site's gain is in its flexible payment.
         """
         before, after = (self.result.market(name).settlement["profit"] for name in ("baseline", "strategic"))
-        gains = (after - before).rename("gain")
+        gains, result = (after - before).rename("gain"), self.result
+        if result.consumer.settlement == "area":
+            above = (result.by_site("area_price") - result.by_site("price")).droplevel("hour")
+            above *= (result.shifts + result.loads.iloc[0]) * result.case.periods["weight"].iloc[0]
+            more = above.loc["strategic"] - above.loc["baseline"]
+            gains.loc[[("site", bus) for bus in more.index]] -= more.to_numpy()
+            gains.loc["load", "all, through the areas' prices"] = more.sum()
         return gains[gains.abs() >= 0.005].sort_values(kind="stable")
 
     @property
     def changes(self) -> pd.DataFrame:
-        """Each policy's five sums and, under a hedge, the consumer's objective, less the baseline's."""
-        sums = self.result.policies[[*SUMS, OBJECTIVE] if self.result.consumer.hedge else list(SUMS)]
+        """Each policy's five sums and, where it differs, the consumer's objective, less the baseline's."""
+        more = [OBJECTIVE] * self.result.consumer.pays_more_or_less
+        sums = self.result.policies.filter([*SUMS, *more, *BILL_PARTS, PLANNED])
         return (sums - sums.loc["baseline"]).drop("baseline")
 
     def active_set(self, policy: str = "strategic") -> dict[str, list[str]]:
@@ -159,10 +167,17 @@ def explain(
     thresholds: bool = True,
     hedge: float = 0.0,
     site_scale: float = 1.0,
+    settlement: str = "nodal",
+    contracts: Any = None,
+    tariff: Any = None,
+    shift_cost: float = 0.0,
+    shifts: Any = None,
+    forecast: Any = (),
 ) -> Explanation:
     """Diagnose one hour: what the consumer does, which prices it moves and who pays.
 
-    The thresholds of α need the regions up to α = 1, which on a large grid are many.
+    The thresholds of α need the regions up to α = 1, which on a large grid are many. They are left out for any
+    bill but the sites' LMPs, under forecasts, and for a table of prices.
     Raises `NoAnswer` if the baseline or the strategic policy has none.
 
     Args:
@@ -178,14 +193,22 @@ def explain(
         thresholds: Whether to find the thresholds of α and of the hedge. That takes several times as long.
         hedge: The share of each site's load that has a fixed price.
         site_scale: A factor for all sites, their limits and the case's flexible loads.
+        settlement: "nodal", or "area" for each site to pay the mean price of its area.
+        contracts: A file, or rows of `source`, `sink` and `mw`, each of which pays mw times the difference in LMP.
+        tariff: The $/MWh on top of the price: a file, a number, `{bus: number}`, or a table by period and site.
+        shift_cost: The $ for each MWh that leaves a site.
+        shifts: Adds the policy "given", with these MW: a file, `{bus: MW}`, or a table by period and site.
+        forecast: A case or several, on whose mean each policy plans. It adds the policy "foresight".
     """
     method = Method(time_limit=time_limit, segments=segments, tolerance=tolerance, thresholds=thresholds)
-    case, consumer = Consumer.in_case(case, sites, [alpha], site_scale, margin=margin, hedge=hedge)
+    case, consumer = Consumer.in_case(case, sites, [alpha], site_scale, hour, **options_among(locals()))
     return explain_hour(case, consumer, method, hour)
 
 
 def explain_hour(case: Case, consumer: Consumer, method: Method, hour: Hours) -> Explanation:
-    outcomes = hour_outcomes(case, consumer, replace(method, name="regions"), hour, lists_regions=True)
+    thresholds = method.thresholds and not why_no_thresholds(case, consumer)
+    method = replace(method, name="regions", thresholds=thresholds)
+    outcomes = hour_outcomes(case, consumer, method, hour, lists_regions=True)
     result = shift_result(outcomes)
     if pd.isna(result.rows.loc["strategic", "hour_class"]):
         raise NoAnswer(

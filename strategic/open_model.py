@@ -22,11 +22,11 @@ from clearing.solving.deadline import Deadline
 from clearing.solving.mixed.in_turn import Verdict, minimise_in_turn
 from clearing.solving.mixed.minimise import require_solver
 from clearing.solving.solution import OPTIMAL, STATUSES
-from strategic.consumer.options import Consumer
+from strategic.consumer.options import Consumer, options_among
 from strategic.diagnosis.accounts import OBJECTIVE, Outcomes, outcomes_of
 from strategic.diagnosis.recheck import cleared_again
 from strategic.methods.screening import screened_or_whole
-from strategic.problem.answers import COST_SPREAD, GAP, STRATEGIC, Answers, other_prices
+from strategic.problem.answers import COST_SPREAD, GAP, STRATEGIC, Answers, aims_at, other_prices
 from strategic.problem.method import DEFAULT_TIME_LIMIT, Method
 from strategic.problem.plain_points import clear_plainly
 from strategic.problem.posing import Problem
@@ -66,12 +66,16 @@ def bilevel_model(
     segments: int | None = None,
     hedge: float = 0.0,
     site_scale: float = 1.0,
+    settlement: str = "nodal",
+    contracts: Any = None,
+    tariff: Any = None,
+    shift_cost: float = 0.0,
 ) -> Any:
     """One hour as a Pyomo model in KKT form, to add to and then give to `solve_model`.
 
     Its variables are indexed by the case's own names, as text: `shift[bus]`, `price[bus]`, `flow[line]` and
-    `dispatch[unit]` among them. `payment` and `cost` are expressions in $/h. What you add limits the consumer's choice.
-    The market still clears by its own limits alone.
+    `dispatch[unit]` among them. `payment` and `cost` are in $/h, with any cost of moving. What you add limits the
+    consumer's choice. The market still clears by its own limits alone.
 
     Args:
         case: A case, or its path or name.
@@ -82,6 +86,10 @@ def bilevel_model(
         segments: Cuts quadratic costs into so many chords. They are exact by default.
         hedge: The share of each site's load that has a fixed price.
         site_scale: A factor for all sites, their limits and the case's flexible loads.
+        settlement: "nodal", or "area" for each site to pay the mean price of its area.
+        contracts: A file, or rows of `source`, `sink` and `mw`, each of which pays mw times the difference in LMP.
+        tariff: The $/MWh on top of the price: a file, a number, `{bus: number}`, or a table by period and site.
+        shift_cost: The $ for each MWh that leaves a site.
 
     >>> from pyomo.environ import Constraint
     >>> model = bilevel_model("example:three-zone", {1: 200, 2: 200, 3: 400}, 0.4)
@@ -89,7 +97,7 @@ def bilevel_model(
     >>> solve_model(model).misaligned
     False
     """
-    case, consumer = Consumer.in_case(case, sites, [alpha], site_scale, hedge=hedge)
+    case, consumer = Consumer.in_case(case, sites, [alpha], site_scale, hour, **options_among(locals()))
     return hour_model(case, consumer, Method("kkt", segments=segments), hour)
 
 
@@ -98,7 +106,7 @@ def hour_model(case: Case, consumer: Consumer, method: Method, hour: Hours) -> A
 
     require_choice("method to export", method.name, ("kkt", "bilinear"))
     problem, (alpha,) = pose_hour(case, consumer, method, hour), consumer.alphas
-    screened = screened_or_whole(problem, alpha, whole=True)
+    screened = screened_or_whole(problem.planning or problem, alpha, whole=True)
     form = open_form(screened.batch.at(0), screened.shift_set.within(alpha), method.name)
     setattr(form.model, _SOURCE, _Source(screened, form))
     return form.model
@@ -116,6 +124,10 @@ def export_model(
     segments: int | None = None,
     hedge: float = 0.0,
     site_scale: float = 1.0,
+    settlement: str = "nodal",
+    contracts: Any = None,
+    tariff: Any = None,
+    shift_cost: float = 0.0,
 ) -> None:
     """Write the model of one hour as an .lp or .mps file, under the case's own names. Its objective is in $/h.
 
@@ -130,8 +142,12 @@ def export_model(
         segments: Cuts quadratic costs into so many chords. They are exact by default.
         hedge: The share of each site's load that has a fixed price.
         site_scale: A factor for all sites, their limits and the case's flexible loads.
+        settlement: "nodal", or "area" for each site to pay the mean price of its area.
+        contracts: A file, or rows of `source`, `sink` and `mw`, each of which pays mw times the difference in LMP.
+        tariff: The $/MWh on top of the price: a file, a number, `{bus: number}`, or a table by period and site.
+        shift_cost: The $ for each MWh that leaves a site.
     """
-    case, consumer = Consumer.in_case(case, sites, [alpha], site_scale, hedge=hedge)
+    case, consumer = Consumer.in_case(case, sites, [alpha], site_scale, hour, **options_among(locals()))
     write_model(hour_model(case, consumer, Method(method, segments=segments), hour), path)
 
 
@@ -188,10 +204,12 @@ def _with_solution(free: Outcomes, source: _Source, verdict: Verdict, solver: st
     values, duals = market_in(source.form, problem.batch.at(0))
     shift = (values[problem.batch.sites] - shifts.loads[0])[None]
     answers = _in_program(free, problem)
-    directions = {STRATEGIC: nan * shift} | other_prices(shifts, shift)
-    changes = np.stack([shift] * len(directions), axis=1)
-    afresh = clear_plainly(problem.batch, shifts, changes, np.stack(list(directions.values()), axis=1))
-    answers.put_points(list(directions), afresh)
+    directions = other_prices(shifts, shift)
+    points = [STRATEGIC, *directions]
+    afresh = clear_plainly(
+        problem.batch, shifts, np.stack([shift] * len(points), axis=1), aims_at(points, directions)
+    )
+    answers.put_points(points, afresh)
     answers.values[0, STRATEGIC], answers.duals[0, STRATEGIC] = values, duals
     answers.status[0, STRATEGIC] = OPTIMAL
     answers.fail_unproven(problem.batch, shifts.loads)
@@ -201,7 +219,7 @@ def _with_solution(free: Outcomes, source: _Source, verdict: Verdict, solver: st
     answers.facts[0, [COST_SPREAD, GAP]] = nan, verdict.gap
     notices = ["What was added to the model binds only the strategic policy."]
     paid, least = (
-        problem.batch.site_prices(own) @ (shifts.loads + shift)[0] for own in (duals, afresh.duals[0, 0])
+        shifts.bill.amount(problem.batch.bill_prices(own), shift)[0] for own in (duals, afresh.duals[0, 0])
     )
     if afresh.status[0, 0] != OPTIMAL or paid - least > RECHECK_TOLERANCE * max(LEAST_TURNOVER, abs(paid)):
         notices.append(
@@ -217,7 +235,7 @@ def _in_program(free: Outcomes, problem: Problem) -> Answers:
     if free.problem.monitored is problem.monitored:
         return Answers._make(part.copy() for part in free.answers)
     changes = free.answers.shifts
-    answers = clear_plainly(problem.batch, problem.shift_set, changes, nan * changes)
+    answers = clear_plainly(problem.batch, problem.shift_set, changes)
     answers.facts[:] = free.answers.facts
     answers.status[free.answers.status != OPTIMAL] = free.answers.status[free.answers.status != OPTIMAL]
     return answers

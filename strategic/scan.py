@@ -10,6 +10,7 @@ from clearing.cases.buses import buses_to_try
 from clearing.cases.case import Case
 from clearing.cases.hour_choice import Hours
 from clearing.cases.needs import checked_hours, spanned_hours
+from clearing.cases.price_tables import require_prices
 from clearing.conventions.arguments import expect_folder, public
 from clearing.conventions.display import Displayed
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
@@ -17,7 +18,9 @@ from clearing.runs.job import Ending, Job, hour_span, run_job
 from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Progress, Run
 from clearing.runs.stored_result import StoredResult
+from strategic.consumer.options import options_among
 from strategic.consumer.site_files import stored_sites
+from strategic.consumer.stored_inputs import input_files
 from strategic.diagnosis.sentences import schedule_text
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
@@ -31,7 +34,8 @@ from strategic.studies.scanning import solve_scan
 class Scan(Displayed):
     """The study of a new site at each of some buses.
 
-    `table` has a row for each `bus`, the least strategic payment first. Money is in $, for all of the sites.
+    `table` has a row for each `bus`, the least strategic payment first, or the least whole bill if that has more
+    parts. Money is in $, for all of the sites.
 
     It is blank for a bus that has `unanswered` hours, and such buses come last.
     """
@@ -88,6 +92,12 @@ def scan_sites(
     battery: Any = (),
     window: float | None = None,
     carbon: bool = False,
+    settlement: str = "nodal",
+    contracts: Any = None,
+    tariff: Any = None,
+    shift_cost: float = 0.0,
+    shifts: Any = None,
+    forecast: Any = (),
 ) -> Scan:
     """Run the study with a new site at each of some buses in turn.
 
@@ -119,22 +129,19 @@ def scan_sites(
         battery: As for `run_study`. One at the bus "new" goes with the new site.
         window: The hours that are planned at once. 24 by default.
         carbon: Whether to add the CO2, and the payments of the policies that chase low CO2.
+        settlement: "nodal", or "area" for each site to pay the mean price of its area.
+        contracts: As for `run_study`. The bus "new" stands for that of the new site, here and in the next tables.
+        tariff: As for `run_study`. It may have a column for each bus that is tried.
+        shift_cost: The $ for each MWh that leaves a site.
+        shifts: Adds the payment of the policy "given", with these MW.
+        forecast: A case or several, on whose mean each policy plans. It adds the payment of "foresight".
 
     >>> from clearing import read_case
     >>> scan_sites(read_case("example:three-zone"), {1: 200, 2: 200}, 400, 0.4, buses=3).table["misaligned"].tolist()
     [1]
     """
-    options = {
-        "margin": margin,
-        "hedge": hedge,
-        "defer": defer,
-        "battery": battery,
-        "window": window,
-        "carbon": carbon,
-    }
-    case, addition = Addition.of(
-        case, sites, add, alpha, buses_to_try(case, buses, min_kv, area), site_scale, **options
-    )
+    options, tried = options_among(locals()), buses_to_try(case, buses, min_kv, area)
+    case, addition = Addition.of(case, sites, add, alpha, tried, site_scale, hours, **options)
     job = ScanJob(case, addition, Method(method, solver, time_limit, segments, tolerance), hours)
     return run_job(job, Run(out, overwrite, jobs, scheduler, progress))
 
@@ -151,7 +158,8 @@ class ScanJob(Job[Scan]):
         # A sample of windows is posed with all of them, and only its own are solved.
         self.posed = span if self.addition.in_case(self.case, addition.largest)[1].looks_ahead else chosen
         if not needs_schedule(self.case, keeps_joined=False):
-            self.case = case.select(self.posed)
+            self.addition, self.case = addition.over(case, self.posed), case.select(self.posed)
+        require_prices(self.case, addition.buses)
         for bus in (None, addition.largest):
             market, consumer = self.addition.in_case(self.case, bus)
             if needs_schedule(market, keeps_joined=False):
@@ -160,14 +168,15 @@ class ScanJob(Job[Scan]):
                 problem = pose(market, consumer, self.method)
         self.hours = window_starts(problem, chosen, span)
         self.options = {
-            **addition.inputs(consumer),
+            **replace(self.addition, sites=addition.sites).inputs(consumer, self.case),
             "hours": hour_span(self.hours),
             **problem.method.inputs(),
         }
 
     def stored_inputs(self, case: Case) -> dict:
         sites = self.addition.sites
-        return {**super().stored_inputs(case), **({"sites": stored_sites(sites)} if sites else {})}
+        own = input_files(self.addition.options) | ({"sites": stored_sites(sites)} if sites else {})
+        return {**super().stored_inputs(case), **own}
 
     def solve(self, folder: ResultFolder) -> Ending:
         return solve_scan(self.case, self.posed, self.hours, self.addition, self.method, folder)

@@ -12,13 +12,14 @@ from clearing.cases.case import Case
 from clearing.cases.clock import hour_and_time
 from clearing.cases.hour_choice import Hours
 from clearing.cases.needs import checked_hour
+from clearing.cases.price_tables import is_price_table
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import NoAnswer, listing, require_choice
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from clearing.outcomes.cleared_market import Clearing, cleared_by
 from clearing.solving.solution import STATUSES, Solution
-from strategic.consumer.options import Consumer
-from strategic.diagnosis.accounts import OBJECTIVE, SUMS, Outcomes, outcomes_of
+from strategic.consumer.options import Consumer, options_among
+from strategic.diagnosis.accounts import BILL_PARTS, OBJECTIVE, PLANNED, SUMS, Outcomes, outcomes_of
 from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.recheck import cleared_again
 from strategic.diagnosis.region_shapes import why_no_regions
@@ -27,7 +28,7 @@ from strategic.problem.answers import GAP
 from strategic.problem.method import Method
 from strategic.problem.posing import Problem
 from strategic.problem.scheduling import pose_scheduled
-from strategic.window_result import WindowResult, alpha_and_periods
+from strategic.window_result import WindowResult, alpha_and_periods, main_sums, why_plans_fail
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,8 +65,12 @@ class ShiftResult(WindowResult):
 
     @property
     def policies(self) -> pd.DataFrame:
-        """The status, the five sums in $, `system_cost_worst`, `flexible_payment_worst` and `consumer_objective`."""
-        return self.rows[["status", *SUMS, "system_cost_worst", "flexible_payment_worst", OBJECTIVE]]
+        """The status, the five sums in $, `system_cost_worst`, `flexible_payment_worst` and `consumer_objective`.
+
+        Options add the parts of that bill, `planned_objective` and `unserved`.
+        """
+        worst = "system_cost_worst", "flexible_payment_worst"
+        return self.rows.filter(["status", *SUMS, *worst, OBJECTIVE, *BILL_PARTS, PLANNED, "unserved"])
 
     @property
     def shifts(self) -> pd.DataFrame:
@@ -116,6 +121,8 @@ class ShiftResult(WindowResult):
         what = f"Hour {self.hour} of {self.case.name}"
         if status == "infeasible" and policies[0] == "baseline":
             return problem.why_unserved() + served_text(self.rows["status"])
+        if status == "infeasible" and (unmet := why_plans_fail(self, what)):
+            return unmet
         if policies.tolist() == ["margin"] and status in ("failed", "time_limit"):
             cause = why_no_regions(STATUSES.index(status))
             return f"{what} has no answer for margin, which needs all regions: {cause}. The other policies stand."
@@ -135,7 +142,7 @@ class ShiftResult(WindowResult):
         }[status]
 
     def market(self, policy: str = "strategic") -> Clearing:
-        """The whole market under a policy: dispatch, flows, all prices and the settlement.
+        """The whole market under a policy: dispatch, flows, all prices and the settlement at the LMPs.
 
         Args:
             policy: The policy's name.
@@ -150,11 +157,17 @@ class ShiftResult(WindowResult):
         return cleared_by(self.case, batch.fixing(sites, solution.values[:, sites]), solution)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
-        verdict = self.reason or ("misaligned" if self.misaligned else "aligned")
+        verdict = self.reason or verdict_text(self)
         alpha = "" if self.alpha is None else f", α = {self.alpha:g}"
-        table = self.rows[["system_cost", "flexible_payment"]].join(self.shifts.add_prefix("shift "))
+        table = self.rows[main_sums(self)].join(self.shifts.add_prefix("shift "))
         headline = f"{self.case.name}, hour {hour_and_time(self.hour, self.time)}{alpha}: {verdict}"
         return schedule_text(self.notices) + headline, table
+
+
+def verdict_text(result: ShiftResult) -> str:
+    if is_price_table(result.notices):
+        return "it moves no price"
+    return {True: "misaligned", False: "aligned", None: "no answer"}[result.misaligned]
 
 
 @public
@@ -172,6 +185,12 @@ def solve_shift(
     segments: int | None = None,
     hedge: float = 0.0,
     site_scale: float = 1.0,
+    settlement: str = "nodal",
+    contracts: Any = None,
+    tariff: Any = None,
+    shift_cost: float = 0.0,
+    shifts: Any = None,
+    forecast: Any = (),
 ) -> ShiftResult:
     """Each policy's shift in one hour. Check `status` before using the figures.
 
@@ -189,12 +208,18 @@ def solve_shift(
         segments: Cuts quadratic costs into so many chords. They are exact by default.
         hedge: The share of each site's load that has a fixed price.
         site_scale: A factor for all sites, their limits and the case's flexible loads.
+        settlement: "nodal", or "area" for each site to pay the mean price of its area.
+        contracts: A file, or rows of `source`, `sink` and `mw`, each of which pays mw times the difference in LMP.
+        tariff: The $/MWh on top of the price: a file, a number, `{bus: number}`, or a table by period and site.
+        shift_cost: The $ for each MWh that leaves a site.
+        shifts: Adds the policy "given", with these MW: a file, `{bus: MW}`, or a table by period and site.
+        forecast: A case or several, on whose mean each policy plans. It adds the policy "foresight".
 
     >>> from clearing import read_case
     >>> solve_shift(read_case("example:three-zone"), {1: 200, 2: 200, 3: 400}, 0.4).misaligned
     True
     """
-    case, consumer = Consumer.in_case(case, sites, [alpha], site_scale, margin=margin, hedge=hedge)
+    case, consumer = Consumer.in_case(case, sites, [alpha], site_scale, hour, **options_among(locals()))
     return shift_hour(case, consumer, Method(method, solver, time_limit, segments, tolerance), hour)
 
 

@@ -11,6 +11,7 @@ from clearing.cases.case import Case
 from clearing.cases.coupling import coupling
 from clearing.cases.hour_choice import Hours
 from clearing.cases.needs import checked_hours, spanned_hours
+from clearing.cases.price_tables import is_price_table
 from clearing.commitment.in_turn import in_folder
 from clearing.conventions.arguments import expect_folder, public
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
@@ -20,11 +21,12 @@ from clearing.runs.manifest import REPORT
 from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Progress, Run
 from clearing.runs.stored_result import StoredResult
-from strategic.consumer.options import Consumer
+from strategic.consumer.options import Consumer, options_among, tables_over
 from strategic.consumer.site_files import sites_from_stored, stored_sites
+from strategic.consumer.stored_inputs import input_files
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
-from strategic.problem.scheduling import Baseline, needs_schedule
+from strategic.problem.scheduling import Baseline, needs_schedule, real_part
 from strategic.studies.chunks import solve_study, window_starts
 from strategic.study_result import Study
 
@@ -59,6 +61,12 @@ def run_study(
     hedge: float = 0.0,
     carbon: bool = False,
     site_scale: float = 1.0,
+    settlement: str = "nodal",
+    contracts: Any = None,
+    tariff: Any = None,
+    shift_cost: float = 0.0,
+    shifts: Any = None,
+    forecast: Any = (),
 ) -> Study:
     """Solve every policy in every hour, at each α. With `defer` or `battery`, each policy plans a window at once.
 
@@ -91,11 +99,14 @@ def run_study(
         hedge: The share of each site's load that has a fixed price.
         carbon: Whether to add the policies "carbon_taker" and "carbon_planner".
         site_scale: A factor for all sites, their limits and the case's flexible loads.
+        settlement: "nodal", or "area" for each site to pay the mean price of its area.
+        contracts: A file, or rows of `source`, `sink` and `mw`, each of which pays mw times the difference in LMP.
+        tariff: The $/MWh on top of the price: a file, a number, `{bus: number}`, or a table by period and site.
+        shift_cost: The $ for each MWh that leaves a site.
+        shifts: Adds the policy "given", with these MW: a file, `{bus: MW}`, or a table by period and site.
+        forecast: A case or several, on whose mean each policy plans. It adds the policy "foresight".
     """
-    over_time = {"defer": defer, "battery": battery, "window": window, "carbon": carbon}
-    case, consumer = Consumer.in_case(
-        case, sites, alphas, site_scale, margin=margin, hedge=hedge, **over_time
-    )
+    case, consumer = Consumer.in_case(case, sites, alphas, site_scale, hours, **options_among(locals()))
     job = StudyJob(
         case, consumer, Method(method, solver, time_limit, segments, tolerance, diagnose, thresholds), hours
     )
@@ -110,6 +121,7 @@ class StudyJob(Job[Study]):
 
     def __init__(self, case: Case, consumer: Consumer, method: Method, hours: Hours) -> None:
         self.baseline, chosen, span = None, checked_hours(case, hours), spanned_hours(case, hours)
+        method = replace(method, diagnose=method.diagnose and not is_price_table(case.notices))
         # A sample of windows is posed with all of them, and only its own are solved.
         plans_windows = consumer.looks_ahead or (method.keeps_joined and bool(coupling(case)))
         self.posed = span if plans_windows else chosen
@@ -120,26 +132,31 @@ class StudyJob(Job[Study]):
             self.problem = problem = pose(case, consumer, method, self.posed)
         self.hours = window_starts(problem, chosen, span)
         self.case = (self.baseline or problem).case
+        asked = consumer.within(case)
         self.options = {
-            **consumer.within(case).inputs(),
+            **replace(asked, **tables_over(vars(asked), self.case.hours)).inputs(self.case),
             "hours": hour_span(self.hours),
             **problem.method.inputs(),
         }
 
     def stored_inputs(self, case: Case) -> dict:
-        return {**super().stored_inputs(case), "sites": stored_sites(self.problem.consumer.sites)}
+        consumer = self.problem.consumer
+        return {
+            **super().stored_inputs(case),
+            "sites": stored_sites(consumer.sites),
+            **input_files(vars(consumer)),
+        }
 
     def solve(self, folder: ResultFolder) -> Ending:
         if self.baseline is None:
             return solve_study(self.problem, self.hours, folder)
-        schedule, notices = self.baseline.schedule(in_folder(folder, self.case))
+        schedule, notices = self.baseline.schedule(lambda name: in_folder(folder, self.case, name=name))
         folder.write_tables(
             {shown: schedule[name] for name, shown in _SCHEDULE_TABLES.items() if name in schedule}
         )
         problem = self.baseline.under(schedule, notices, self.posed)
-        return replace(
-            solve_study(problem, self.hours, folder), case=problem.case, inputs=schedule_files(schedule)
-        )
+        inputs = schedule_files(real_part(schedule)) | input_files(vars(problem.consumer))
+        return replace(solve_study(problem, self.hours, folder), case=problem.case, inputs=inputs)
 
     @staticmethod
     def read(stored: StoredResult) -> Study:

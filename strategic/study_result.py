@@ -17,6 +17,7 @@ from clearing.cases.case import Case
 from clearing.cases.coupling import coupling
 from clearing.cases.hour_choice import Hours, as_text
 from clearing.cases.needs import checked_hour, checked_hours
+from clearing.cases.price_tables import is_price_table
 from clearing.conventions.arguments import as_number, is_single, public
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, listing, require_choice, suggestion
@@ -24,8 +25,9 @@ from clearing.formats.atomic_files import parquet_bytes, read_parquet
 from clearing.runs.run import Progress, Run
 from clearing.runs.stored_result import StoredResult
 from clearing.solving.solution import STATUSES
-from strategic.consumer.options import Consumer, asks_for_window
+from strategic.consumer.options import OPTIONS, Consumer, asks_for_window, options_among
 from strategic.consumer.sites import Sites
+from strategic.consumer.stored_inputs import stored_options
 from strategic.diagnosis.hour_classes import HOUR_CLASSES
 from strategic.diagnosis.sentences import schedule_text, tell
 from strategic.explanation import explain_hour
@@ -166,9 +168,10 @@ class Study(Displayed):
             )
         return span
 
-    def _consumer(self, alphas: Iterable[float], **options: Any) -> Consumer:
+    def _consumer(self, alphas: Iterable[float], hours: Hours = None, **options: Any) -> Consumer:
         shares = [None if alpha == np.inf else alpha for alpha in alphas]
-        return Consumer.of(self.sites, shares, **Consumer.options_in(self.inputs | options))
+        options = Consumer.options_in(self.inputs) | stored_options(self._stored) | options_among(options)
+        return Consumer.in_case(self.case, self.sites, shares, hours=hours, **options)[1]
 
     def stored_window(self, hour: Hours, alpha: float | None = None) -> WindowExplanation:
         """The window that holds an hour, from the stored rows.
@@ -239,7 +242,7 @@ class Study(Displayed):
         rows = self.read(
             hour=hour if known else checked_hour(self.case, hour), alpha=chosen_alpha(self, alpha)
         ).set_index("policy")
-        if pd.isna(rows.loc["strategic", "misaligned"]):
+        if (rows.loc[["baseline", "strategic"], "status"] != "optimal").any():
             return f"This hour has no answer: the strategic policy is {rows.loc['strategic', 'status']}."
         return " ".join(tell(rows, self.sites.buses))
 
@@ -256,11 +259,9 @@ class Study(Displayed):
             options: Arguments of `explain` or `explain_window`, in place of the study's own.
         """
         share = chosen_alpha(self, None) if alpha is None else alpha
-        consumer = self._consumer([share], **options)
+        consumer = self._consumer([share], hour, **options)
         of_method = {"tolerance": self.inputs["tolerance"], "thresholds": not self.plans_windows}
-        of_method |= {
-            name: value for name, value in options.items() if name not in Consumer.options_in(options)
-        }
+        of_method |= {name: value for name, value in options.items() if name not in OPTIONS}
         if not (self.plans_windows or asks_for_window(options)):
             # These three are named so that `options` cannot set them: `explain` has no such choice.
             method = Method(name="regions", solver=None, diagnose=True, **of_method)
@@ -308,15 +309,15 @@ class Study(Displayed):
         spans, run = [spans[at] for at in drawn], Run(jobs=jobs, progress=progress)
         by_kkt = solve_sample(self.case, consumer, method, run, spans, self.plans_windows)
         hours = [hour for span in spans for hour in span]
-        return compare(
-            self.read(["hour", "alpha", *by_kkt.columns], policy="strategic", hour=hours), spans, by_kkt
-        )
+        return compare(self.read(policy="strategic", hour=hours), spans, by_kkt)
 
     def _display(self) -> tuple[str, pd.DataFrame]:
         hours = range(*self.inputs["hours"])
         which = "the sample of " * (hours.step > 1) + f"hours {as_text(hours)}"
         table = self.summary.set_index(["alpha", "policy"]).drop("baseline", level="policy")
         columns = ["flexible_payment_change", "system_cost_change", "misaligned", "unanswered"]
+        if is_price_table(self.notices):
+            columns = ["consumer_objective_change", "unanswered"]
         headline = f"Study of {self.inputs['case']}, {which}, in $ against the baseline"
         return schedule_text(self.notices) + headline, table[columns]
 

@@ -13,16 +13,15 @@ from clearing.cases.periods import DEFAULT_WINDOW
 from clearing.conventions.arguments import expect, public
 from clearing.conventions.errors import InputError, NoAnswer, listing
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
-from strategic.consumer.bill import Bill
-from strategic.consumer.options import Consumer
+from strategic.consumer.options import Consumer, options_among
 from strategic.consumer.window_set import checked_windows
-from strategic.diagnosis.accounts import outcomes_of
+from strategic.diagnosis.accounts import OBJECTIVE, outcomes_of
 from strategic.diagnosis.hour_rows import hour_rows
 from strategic.diagnosis.sentences import gap_text, schedule_text, served_text
 from strategic.diagnosis.window_sentences import energy_moved, price_steps, tell_window, window_sums
 from strategic.problem.method import Method
 from strategic.problem.scheduling import pose_scheduled
-from strategic.window_result import WindowResult, alpha_and_periods
+from strategic.window_result import WindowResult, alpha_and_periods, main_sums, why_plans_fail
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,9 +61,7 @@ class WindowExplanation(WindowResult):
         """
         if "on_boundary" not in self.periods:
             return None
-        exposed = Bill((1 - self.consumer.hedge) * self.loads).exposure(
-            self.by_site("shift").loc["strategic"]
-        )
+        exposed = (1 - self.consumer.hedge) * self.loads + self.by_site("shift").loc["strategic"]
         energy = exposed.mul(self.case.periods["weight"], axis=0)
         return price_steps(self.periods.loc["strategic"], self.loads.columns.tolist(), energy)
 
@@ -76,13 +73,15 @@ class WindowExplanation(WindowResult):
     @property
     def has_plan(self) -> bool:
         """Whether the baseline and the strategic policy have figures."""
-        return bool(self.periods.loc[["baseline", "strategic"], "system_cost"].notna().all())
+        return bool(self.periods.loc[["baseline", "strategic"], OBJECTIVE].notna().all())
 
     @property
     def reason(self) -> str:
         """Why some policy has no answer, with the remedy; empty if all have one."""
         status, what = self.status, f"The window {self.hours.start}:{self.hours.stop} of {self.case.name}"
         policies = listing(self.policies.index[self.policies["status"] == status])
+        if status == "infeasible" and (unmet := why_plans_fail(self, what)):
+            return unmet
         found = " " + gap_text(self.gap, "plan") if self.gap > 0 else ""
         return {
             "optimal": "",
@@ -104,7 +103,7 @@ class WindowExplanation(WindowResult):
         return " ".join(tell_window(self.periods, self.energy.loc["strategic"], self.steps))
 
     def _display(self) -> tuple[str, pd.DataFrame]:
-        table = self.energy.join(self.changes[["flexible_payment", "system_cost"]])
+        table = self.energy.join(self.changes[main_sums(self)])
         return (
             f"{schedule_text(self.notices)}{self.case.name}, hours {self.hours.start}:{self.hours.stop}. {self.text}",
             table,
@@ -128,6 +127,12 @@ def explain_window(
     segments: int | None = None,
     method: str = "auto",
     site_scale: float = 1.0,
+    settlement: str = "nodal",
+    contracts: Any = None,
+    tariff: Any = None,
+    shift_cost: float = 0.0,
+    shifts: Any = None,
+    forecast: Any = (),
 ) -> WindowExplanation:
     """Plan one window under every policy. Raises `NoAnswer` if the baseline or the strategic policy has no plan.
 
@@ -147,6 +152,12 @@ def explain_window(
         segments: Cuts quadratic costs into so many chords. They are exact by default.
         method: "auto", or "kkt" to let a joined market answer the shift.
         site_scale: A factor for all sites, their limits and the case's flexible loads.
+        settlement: "nodal", or "area" for each site to pay the mean price of its area.
+        contracts: A file, or rows of `source`, `sink` and `mw`, each of which pays mw times the difference in LMP.
+        tariff: The $/MWh on top of the price: a file, a number, `{bus: number}`, or a table by period and site.
+        shift_cost: The $ for each MWh that leaves a site.
+        shifts: Adds the policy "given", with these MW: a file, `{bus: MW}`, or a table by period and site.
+        forecast: A case or several, on whose mean each policy plans. It adds the policy "foresight".
 
     >>> from clearing import read_case, with_load_profile
     >>> case = with_load_profile(read_case("example:three-zone"), [1, 0.5])
@@ -154,17 +165,7 @@ def explain_window(
     >>> found.hours, found.status
     (range(0, 2), 'optimal')
     """
-    case, consumer = Consumer.in_case(
-        case,
-        sites,
-        [alpha],
-        site_scale,
-        defer=defer,
-        battery=battery,
-        window=window,
-        hedge=hedge,
-        carbon=carbon,
-    )
+    case, consumer = Consumer.in_case(case, sites, [alpha], site_scale, hours, **options_among(locals()))
     how = Method(method, time_limit=time_limit, segments=segments, tolerance=tolerance)
     return explain_hours(case, consumer, how, chosen_window(case, consumer, hours))
 
@@ -193,7 +194,7 @@ def explain_hours(case: Case, consumer: Consumer, method: Method, hours: range) 
     rows = hour_rows(outcomes_of(problem))
     found = WindowExplanation(problem.case, problem.consumer, *alpha_and_periods(rows))
     if not found.has_plan:
-        unserved = found.status == "infeasible"
+        unserved = found.policies["status"]["baseline"] == "infeasible"
         raise NoAnswer(
             found.status,
             problem.why_unserved() + served_text(found.policies["status"]) if unserved else found.reason,

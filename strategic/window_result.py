@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case
+from clearing.cases.price_tables import is_price_table
 from clearing.conventions.display import Displayed
+from clearing.conventions.errors import listing
 from strategic.consumer.options import Consumer
 from strategic.consumer.sites import loads_by_period
+from strategic.diagnosis.accounts import OBJECTIVE
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,7 +23,7 @@ class WindowResult(Displayed):
     case: Case
     """The case over the window's hours."""
     consumer: Consumer
-    """The options that were solved: `sites`, `margin`, `hedge`, `defer`, `battery`, `window` and `carbon`."""
+    """The options that were solved: `sites`, and others under the names of `run_study`'s arguments."""
     alpha: float | None
     """The share that may shift; None for the sites' own limits alone."""
     periods: pd.DataFrame
@@ -42,10 +45,10 @@ class WindowResult(Displayed):
         return pd.DataFrame(loads, pd.Index(self.hours, name="hour"), pd.Index(sites.buses, name="bus"))
 
     def by_site(self, quantity: str) -> pd.DataFrame:
-        """The "shift", "price" or "step" at each site, with a row per policy and hour.
+        """One quantity at each site, with a row per policy and hour.
 
         Args:
-            quantity: "shift", "price" or "step".
+            quantity: "shift", "price" or "step", or under area settlement "area_price".
         """
         buses = pd.Index(self.consumer.sites.buses, name="bus")
         return self.periods[[f"{quantity}_{bus}" for bus in buses]].set_axis(buses, axis=1)
@@ -57,9 +60,33 @@ class WindowResult(Displayed):
 
     @property
     def misaligned(self) -> bool | None:
-        """Whether the strategic shift raises the system cost; None without an answer."""
+        """Whether the strategic shift raises the system cost; None without an answer, or without a grid."""
         flag = self.periods.loc["strategic", "misaligned"].iloc[0]
         return None if pd.isna(flag) else bool(flag)
+
+
+def main_sums(result: WindowResult) -> list[str]:
+    """The sums that a short display of a result shows."""
+    if is_price_table(result.notices):
+        return [OBJECTIVE]
+    return ["system_cost", "flexible_payment", *[OBJECTIVE] * result.consumer.pays_more_or_less]
+
+
+def why_plans_fail(result: WindowResult, what: str) -> str:
+    """Why a plan that is fixed in advance is infeasible where the baseline is not; empty if there is no such plan."""
+    rows = result.periods
+    if "unserved" not in rows or (rows.loc["baseline", "status"] == "infeasible").any():
+        return ""
+    if len(unserved := rows.index[rows["unserved"].to_numpy(bool)]):
+        policies, hours = (listing(unserved.unique(level)) for level in ("policy", "hour"))
+        return (
+            f"{what}: the real grid cannot serve the shift of {policies} in hour {hours}. "
+            "Use --voll PRICE or --overload-price PRICE to put a price on that."
+        )
+    unplanned = rows.index[rows["status"] == "infeasible"].unique("policy").drop("margin", errors="ignore")
+    if result.consumer.forecast and len(unplanned):
+        return f"{what} has no plan for {listing(unplanned)} that every forecast serves. Use --voll PRICE."
+    return ""
 
 
 def alpha_and_periods(rows: pd.DataFrame) -> tuple[float | None, pd.DataFrame]:

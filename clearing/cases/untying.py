@@ -5,6 +5,7 @@ import pandas as pd
 
 from clearing.cases.case import Case, series_with, series_without, unchecked
 from clearing.cases.coupling import has_commitment, temporal_links, ties_in_time
+from clearing.cases.price_tables import require_grid
 from clearing.cases.ramp_limits import RAMP_LIMITS
 from clearing.cases.schema import TABLES
 from clearing.conventions.errors import listing
@@ -39,6 +40,8 @@ def without_storage(case: Case, names: pd.Index) -> Case:
 
 def without_commitment(case: Case, asker: str) -> Case:
     """The case in which each committable unit can run at any output from 0, with a notice if it has one."""
+    if asker:
+        require_grid(case, asker)
     if not has_commitment(case):
         return case
     names = case.generators.index[case.generators["committable"]]

@@ -40,15 +40,20 @@ def record_chunk(task: Task) -> bytes:
     return pack(as_parts(in_memory(task)))
 
 
-def in_folder(folder: ResultFolder, case: Case, chunk: Callable[..., bytes] = record_chunk) -> Solve:
-    """A way to solve a case's windows that keeps each as a chunk, and solves none that the folder has."""
+def in_folder(
+    folder: ResultFolder, case: Case, chunk: Callable[..., bytes] = record_chunk, name: str = ""
+) -> Solve:
+    """A way to solve a case's windows that keeps each as a chunk, and solves none that the folder has.
+
+    The `name` tells apart several schedules in one folder.
+    """
 
     def solve(task: Task) -> Record:
         window = task.window
         folder.run.report(window.hours.start - case.hours.start, len(case.hours))
-        folder.solve_chunks(chunk, {window.key: task}, lambda task: (task,), size=None)
+        folder.solve_chunks(chunk, {name + window.key: task}, lambda task: (task,), size=None)
         folder.run.report(window.hours.stop - case.hours.start, len(case.hours))
-        return folder.chunk_contents(window.key, _PREFIX)
+        return folder.chunk_contents(name + window.key, _PREFIX)
 
     return solve
 

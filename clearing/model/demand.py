@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from clearing.cases.case import Case
+from clearing.conventions.frames import TEXT
 from clearing.model.builder import Builder
-from clearing.model.program import Program
+from clearing.model.program import Block, Program, matrix_of
 
 
 def _spread(rows: np.ndarray, chosen: np.ndarray) -> np.ndarray:
@@ -143,18 +146,44 @@ def add_fixed_flows(builder: Builder, case: Case, served_at: np.ndarray, sources
             builder.add_terms(sources[:, owner[owner >= 0]], fixed[:, owner >= 0], -1)
 
 
+class Places(NamedTuple):
+    """Some places, each a weighted sum of buses. One more MW there is so much more at each of its buses."""
+
+    names: list[str]
+    weights: sparse.csc_array
+    """(buses, places)"""
+
+
+def with_places(program: Program, block: str, places: Places) -> Program:
+    """The program with a block of loads at these places, fixed at 0 MW. Their prices are those sums of the buses'."""
+    balance, sites = program.rows["balance"].index, program.columns["site"]
+    index = np.arange(len(balance) * len(places.names)).reshape(len(balance), -1)
+    entries = places.weights.tocoo()
+    term = balance[:, entries.row], index[:, entries.col], -entries.data
+    columns = matrix_of((program.matrix.shape[0], index.size), term)
+    members = replace(sites, names=pd.Index(places.names, dtype=TEXT, name="name"), index=index)
+    return _with_loads(program, block, members, columns, np.zeros((*program.cost.shape[:-1], index.size)))
+
+
 def with_hedged(program: Program, loads: np.ndarray | None) -> Program:
     """With more fixed load at its sites, (periods, sites) MW in the block "hedged", apart from the block "site"."""
     if loads is None:
         return program
-    sites, width = program.columns["site"], program.matrix.shape[1]
-    loads = loads if program.cost.ndim == 2 else loads.ravel()
+    sites, loads = program.columns["site"], loads if program.cost.ndim == 2 else loads.ravel()
+    return _with_loads(program, "hedged", sites, program.matrix[:, program.sites], loads)
+
+
+def _with_loads(
+    program: Program, name: str, block: Block, columns: sparse.csc_array, loads: np.ndarray
+) -> Program:
+    """The program with a last block of fixed columns, which has the members of `block`."""
     added: dict = {"lower": loads, "upper": loads, "cost": 0 * loads, "quadratic": 0 * loads}
-    added = {name: np.concatenate([getattr(program, name), part], axis=-1) for name, part in added.items()}
+    added = {own: np.concatenate([getattr(program, own), part], axis=-1) for own, part in added.items()}
+    index = block.index - block.index.min() + program.matrix.shape[1]
     return replace(
         program,
-        matrix=sparse.hstack([program.matrix, program.matrix[:, sites.index.ravel()]], "csc"),
-        columns={**program.columns, "hedged": replace(sites, index=sites.index - sites.index.min() + width)},
+        matrix=sparse.hstack([program.matrix, columns], "csc"),
+        columns={**program.columns, name: replace(block, index=index)},
         **added,
     )
 

@@ -227,6 +227,12 @@ class Program(LinearProgram):
         return self.columns["site"].index.ravel()
 
     @property
+    def priced(self) -> np.ndarray:
+        """The columns whose prices a bill needs, period by period: any of the block "hub", then the sites'."""
+        blocks = [self.columns[name].index for name in ("hub", "site") if name in self.columns]
+        return np.hstack(blocks).ravel()
+
+    @property
     def column_periods(self) -> np.ndarray:
         """The period of each column of a flat program."""
         periods = np.zeros(self.matrix.shape[1], np.int32)
@@ -237,6 +243,10 @@ class Program(LinearProgram):
     def site_prices(self, duals: np.ndarray) -> np.ndarray:
         """The cost of one more MW in each column of `sites`, for each row of duals."""
         return -(duals @ self.matrix[:, self.sites])
+
+    def bill_prices(self, duals: np.ndarray) -> np.ndarray:
+        """The same for the columns that are `priced`."""
+        return -(duals @ self.matrix[:, self.priced])
 
     def per_hour(self, amounts: Any) -> Any:
         """Divide (periods, size) amounts by each period's weight. The result is NaN where that is 0."""

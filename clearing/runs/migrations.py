@@ -16,6 +16,7 @@ No file matches it.
 
 _INDEX_OPTIONS = {"renewables": False, "cost_bound": None, "epsilon": 0.0, "name": "auto"}
 _CONSUMER_OPTIONS = {"hedge": 0.0, "defer": 0.0, "battery": [], "window": None, "carbon": False}
+_BILL_OPTIONS = {"settlement": "nodal", "shift_cost": 0.0}
 _OMITTED_OPTIONS: dict[str, dict[str, Any]] = {
     "study": {**_CONSUMER_OPTIONS, "segments": None},
     "ranking": {"best": None, "budget": None, "each_hour": False, "by": "worst", **_INDEX_OPTIONS},
@@ -27,7 +28,8 @@ _OMITTED_OPTIONS: dict[str, dict[str, Any]] = {
 _LATER_OPTIONS: dict[str, dict[str, Any]] = {
     "ranking": {"per_area": False},
     "timeline": {"per_area": False},
-    "scan": {**_CONSUMER_OPTIONS, "margin": None},
+    "study": _BILL_OPTIONS,
+    "scan": {**_CONSUMER_OPTIONS, **_BILL_OPTIONS, "margin": None},
     "headroom": {"up_to": None, "curtail_hours": [], "battery": []},
 }
 """The options that came later, with the values that older folders stand for."""

@@ -12,7 +12,7 @@ from gridshift.findings.labels import option_label
 from gridshift.findings.latex import latex_table
 
 _ABOUT = {
-    "study": "The strategic policy against the baseline. Its saving is net of any hedge, at the valid prices best "
+    "study": "The strategic policy against the baseline. Its saving is in its whole bill, at the valid prices best "
     "for it. Harm is the rise in system cost over the misaligned hours or windows."
 }
 

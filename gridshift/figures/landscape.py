@@ -14,7 +14,7 @@ from matplotlib.tri import Triangulation
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import require_choice
 from gridshift.figures.style import GREY, LIGHT, POLICY_COLOURS, colour_bar, legend, prepared
-from gridshift.findings.labels import LABELS
+from gridshift.findings.labels import BILL, LABELS
 
 if TYPE_CHECKING:
     from strategic import Explanation
@@ -24,6 +24,8 @@ _MARKERS = {
     "price_taker": ("D", 45),
     "baseline": ("o", 60),
     "margin": ("P", 60),
+    "given": ("X", 70),
+    "foresight": ("^", 70),
     "strategic": ("*", 190),
 }
 
@@ -44,14 +46,17 @@ def plot_landscape(
     require_choice("quantity", quantity, ("flexible_payment", "system_cost"))
     view, change = explanation.landscape, "Change from the baseline ($)"
     values = view.payments if quantity == "flexible_payment" else view.system_costs
-    ax = prepared(ax, LABELS[quantity], *[*(f"{label} (MW)" for label in view.labels), change][:2])
+    is_net = quantity == "flexible_payment" and explanation.result.consumer.pays_more_or_less
+    ax = prepared(
+        ax, BILL if is_net else LABELS[quantity], *[*(f"{label} (MW)" for label in view.labels), change][:2]
+    )
     places = view.policies.to_numpy()
     handles: list[Artist] = []
     if len(view.labels) == 1:
         for points, levels in zip(view.samples, values, strict=True):
             order = np.argsort(points[:, 0])
             ax.plot(points[order, 0], levels[order], color=GREY)
-        sums = explanation.result.policies[quantity]
+        sums = explanation.result.policies[quantity.replace("flexible_payment", "consumer_objective")]
         places = np.column_stack([places, (sums - sums["baseline"])[view.policies.index]])
         handles.append(Line2D([], [], color=GREY, label="one region"))
     else:

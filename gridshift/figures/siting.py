@@ -10,6 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from clearing import Case
 from clearing.cases.needs import chosen_buses
+from clearing.cases.price_tables import is_price_table
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import require_choice
 from gridshift.figures.days import show_cuts
@@ -179,12 +180,15 @@ def plot_scan(scan: "Scan", ax: Axes | None = None, *, count: int = 12) -> Axes:
     """
     ax = prepared(ax, "The best buses for the new site", "Bus", "$")
     table = scan.table[scan.table["unanswered"] == 0].head(count)
+    paid = table.get("strategic_objective", table["strategic_payment"])
     bars = {
-        "payment above the least": (table["strategic_payment"] - table["strategic_payment"].min(), GREY),
+        "payment above the least": (paid - paid.min(), GREY),
         "saved by shifting": (table["saving"], BLUE),
         "change in system cost by shifting": (table["system_cost_change"], VERMILION),
     }
-    for at, (label, (amounts, colour)) in enumerate(bars.items()):
+    for at, (label, (amounts, colour)) in enumerate(
+        list(bars.items())[: 2 if is_price_table(scan.notices) else 3]
+    ):
         ax.bar(np.arange(len(table)) + 0.27 * (at - 1), amounts, 0.27, color=colour, label=label)
     names = [literal(bus, 10) for bus in table["bus"]]
     is_crowded = fitting(ax, len(names), max(map(len, names), default=1)) < len(names)

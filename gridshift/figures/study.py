@@ -9,6 +9,7 @@ from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.patches import Patch
 from matplotlib.ticker import FixedLocator
 
+from clearing.cases.price_tables import is_price_table, require_grid
 from clearing.conventions.arguments import public
 from clearing.conventions.errors import InputError, require_choice
 from gridshift.figures.days import Calendar
@@ -24,7 +25,7 @@ from gridshift.figures.style import (
     legend,
     prepared,
 )
-from gridshift.findings.labels import LABELS, alpha_label
+from gridshift.findings.labels import BILL, LABELS, alpha_label
 from gridshift.findings.study import window_changes
 from strategic.study_result import chosen_alpha
 
@@ -41,12 +42,13 @@ def plot_hourly_changes(study: "Study", ax: Axes | None = None, *, quantity: str
     Args:
         study: A study, or its folder.
         ax: The axis to draw on. By default a new one.
-        quantity: One of the five sums, such as "system_cost".
+        quantity: One of the five sums, such as "system_cost", or "consumer_objective".
     """
-    require_choice("quantity", quantity, LABELS)
+    labels = LABELS | {"consumer_objective": BILL}
+    require_choice("quantity", quantity, labels)
     ax = prepared(
         ax,
-        LABELS[quantity],
+        labels[quantity],
         "Box: quartiles. Whiskers: 1st and 99th percentile",
         "Change ($ a period, log scale)",
     )
@@ -158,6 +160,8 @@ def plot_misalignment_map(study: "Study", ax: Axes | None = None, *, alpha: floa
         ax: The axis to draw on. By default a new one.
         alpha: One of the study's values of α. The largest by default.
     """
+    if is_price_table(study.notices):
+        require_grid(study.case, "A map of misalignment")
     alpha = chosen_alpha(study, alpha)
     rows = study.read(["hour", "time", "misaligned"], policy="strategic", alpha=alpha)
     days = Calendar.of(rows["hour"], rows["time"], study.step)

@@ -28,6 +28,8 @@ POLICY_COLOURS: dict[str, str] = defaultdict(lambda: GREY) | {
     "margin": PURPLE,
     "carbon_taker": ORANGE,
     "carbon_planner": SKY,
+    "given": "#F0E442",
+    "foresight": "black",
 }
 SINGLE_COLUMN, DOUBLE_COLUMN = 3.5, 7.2
 LETTER_WIDTH = 0.56

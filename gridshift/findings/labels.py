@@ -10,6 +10,8 @@ LABELS = {
     "system_cost": "System cost",
     "congestion_rent": "Congestion rent",
 }
+BILL = "Whole bill"
+"""The consumer's objective, where that is not the flexible payment."""
 _RIGHT_TO_LEFT = re.compile("[\u0590-\u08ff]+(?: +[\u0590-\u08ff]+)*")
 
 
@@ -33,10 +35,10 @@ def signed_dollars(amount: float) -> str:
 def saving_range(best: float, worst: float) -> str:
     """A saving at the valid prices best for the consumer and, if that differs, at the worst."""
     if not best - worst >= 0.005:
-        return dollars(best)
+        return signed_dollars(best)
     if worst == -inf:
-        return f"up to {dollars(best)} (at the worst valid prices its payment has no limit)"
-    return f"between {signed_dollars(worst)} and {dollars(best)}"
+        return f"up to {signed_dollars(best)} (at the worst valid prices its payment has no limit)"
+    return f"between {signed_dollars(worst)} and {signed_dollars(best)}"
 
 
 def option_label(name: str) -> str:

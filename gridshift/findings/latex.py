@@ -82,9 +82,9 @@ def latex_table(caption: str, *tables: pd.DataFrame, note: str = "", index: bool
 
 def study_latex(study: "Study") -> str:
     """A study's main table, with what a reader must know of it."""
-    (caption, sums), (about_harm, harm) = table_ii_in_parts(study)
+    (caption, *others), tables = zip(*table_ii_in_parts(study), strict=True)
     remarks = [remark for remark in caveats(study) if not remark.startswith("--")]
     if study.summary["unanswered"].any():
         remarks.append("Hours without an answer are in no sum.")
-    remarks = [schedule_text(study.notices).strip(), f"{about_harm}.", *remarks]
-    return latex_table(caption, sums, harm, note=" ".join(filter(None, remarks)))
+    remarks = [schedule_text(study.notices).strip(), *(f"{text}." for text in others), *remarks]
+    return latex_table(caption, *tables, note=" ".join(filter(None, remarks)))

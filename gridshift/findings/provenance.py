@@ -7,19 +7,14 @@ from typing import Any
 from clearing import Case
 from clearing.cases.coupling import has_commitment
 from clearing.cases.hour_choice import as_text
+from clearing.cases.price_tables import is_price_table
 from clearing.cases.schedule import is_scheduled
 from clearing.runs.manifest import Manifest
 from clearing.runs.stored_result import StoredResult
 from strategic.problem.method import Method
 
-_CONSUMER = (
-    "Rivals and forecast errors. There is one consumer, who knows the market exactly, pays the LMP at each site and "
-    "moves load at no cost. No offer answers its shift."
-)
 _OF_THE_GRID = "Costs and prices. It asks what the grid could serve if all units were dispatched anew."
 _BY_KIND = {
-    "study": _CONSUMER,
-    "scan": _CONSUMER,
     "market": "Market power. Every participant offers its true cost and takes the prices.",
     "commitment": "Uncertainty, and starts whose cost depends on the time off.",
     "headroom": _OF_THE_GRID,
@@ -38,7 +33,8 @@ _COMMANDS = {
 }
 _FLAGS = {"alphas": "alpha", "buses": "bus"}
 _DEFAULTS = [
-    *((name, 0) for name in ("hedge", "defer", "reserve", "look_ahead", "seed")),
+    *((name, 0) for name in ("hedge", "defer", "reserve", "look_ahead", "seed", "shift_cost")),
+    ("settlement", "nodal"),
     ("method", "regions"),
     ("solver", "highs"),
     ("tolerance", Method.tolerance),
@@ -58,6 +54,10 @@ def flags(options: Mapping[str, Any]) -> list[str]:
 def left_out(stored: StoredResult) -> Iterator[str]:
     """What the model of a result does not have, each in a sentence or two."""
     kind, case = stored.manifest.kind, _case_of(stored)
+    if is_price_table(stored.notices):
+        yield "The grid. The prices are as published, and no load moves them, however large it is."
+        yield from _of_the_consumer(stored)
+        return
     yield "Losses on AC lines, voltages, reactive power and stability. The network is a DC power flow."
     draws = bool(stored.inputs.get("years"))
     yield "Investment and reserve markets." if draws else "Investment, reserve markets and failures of units."
@@ -68,6 +68,17 @@ def left_out(stored: StoredResult) -> Iterator[str]:
             yield "Unit commitment. No unit is started or stopped."
     if kind in _BY_KIND:
         yield _BY_KIND[kind]
+    yield from _of_the_consumer(stored)
+
+
+def _of_the_consumer(stored: StoredResult) -> Iterator[str]:
+    if stored.manifest.kind not in ("study", "scan"):
+        return
+    yield "Rivals. There is one consumer, and no offer answers its shift."
+    if "forecast" not in stored.inputs:
+        yield "Forecast errors. The consumer knows the market exactly."
+    if not stored.inputs["shift_cost"]:
+        yield "Costs of moving load."
 
 
 def _case_of(stored: StoredResult) -> Case | None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.buses import bus_title, with_labels
+from clearing.cases.price_tables import is_price_table
 from clearing.conventions.display import rounded
 from clearing.conventions.errors import listing
 from clearing.conventions.name_lists import names_in
@@ -154,15 +155,17 @@ def headroom_findings(headroom: "Headroom") -> list[str]:
 
 def scan_table(scan: "Scan") -> pd.DataFrame:
     table = scan.table.set_index("bus")[list(SCAN_LABELS)]
+    if is_price_table(scan.notices):
+        table = table.drop(columns=["saving_worst", "system_cost_change", "added_system_cost", "misaligned"])
     table = table.rename(columns={"strategic_per_mwh": "$/MWh"})
     return with_labels(table.rename(columns=lambda name: name.replace("_", " ")), scan.case)
 
 
 def scan_policies(scan: "Scan") -> pd.DataFrame:
-    """The payments of the policies that options have added, and any CO2. It has no columns if none has."""
+    """The payments of the policies that options have added, any whole bills and CO2. It may have no columns."""
     table = (
         scan.table.set_index("bus")
-        .filter(regex="_(payment|co2)$")
+        .filter(regex="_(payment|objective|co2)$|^unserved$")
         .drop(columns=list(SCAN_LABELS), errors="ignore")
     )
     return table.rename(columns=lambda name: name.replace("_", " ").replace("co2", "CO2"))
@@ -180,10 +183,16 @@ def scan_findings(scan: "Scan") -> list[str]:
         f"{f'or {signed_dollars(price)} per MWh, ' if pd.notna(price) else ''}"
         f"of {len(whole):,} buses with an answer in all of them."
     )
-    if alpha != 0 or scan.inputs["battery"]:
+    has_parts = "strategic_objective" in best
+    if has_parts:
+        text += f" Its whole bill, by which the buses are ranked, is {signed_dollars(best['strategic_objective'])}."
+    if is_price_table(scan.notices):
+        text += f" Shifting saves it {signed_dollars(best['saving'])} there. It moves no price."
+    elif alpha != 0 or scan.inputs["battery"]:
         text += (
             f" Shifting saves it {saving_range(best['saving'], best['saving_worst'])} there"
-            f"{', net of its hedge,' * bool(scan.inputs['hedge'])} and {'raises' if change > 0 else 'lowers'} the "
+            f"{', net of its hedge,' * bool(scan.inputs['hedge'] and not has_parts)} and "
+            f"{'raises' if change > 0 else 'lowers'} the "
             f"system cost by {dollars(change)}, with {best['misaligned']:,} misaligned period(s)."
         )
     return [text]

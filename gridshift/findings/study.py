@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from clearing.cases.hour_choice import SAMPLE
+from clearing.cases.price_tables import is_price_table
 from clearing.conventions.errors import listing
-from gridshift.findings.labels import LABELS, alpha_label, dollars, saving_range
+from gridshift.findings.in_advance import in_advance_text
+from gridshift.findings.labels import BILL, LABELS, alpha_label, dollars, saving_range
 from strategic.consumer.sites import site_tables
+from strategic.diagnosis.accounts import BILL_PARTS
 from strategic.diagnosis.sentences import gap_text
 
 if TYPE_CHECKING:
@@ -16,8 +19,17 @@ if TYPE_CHECKING:
 
 _HARM_TEXT = "Harm is the rise in system cost wherever a policy is misaligned"
 _NET = "Net of the hedge"
+_TERMS = {
+    "contracts": " It holds contracts.",
+    "tariff": " It pays a tariff on top of the price.",
+    "forecast": " Every policy but foresight plans on forecasts, and is settled in the real case.",
+}
 _SHORTFALLS = {"shed": "Shed (MWh)", "overload": "Overload (MWh)"}
 _HARMS = {"misaligned_cost": "Harm ($)", "efficiency_loss": "Above planner ($)"}
+
+
+def has_bill_parts(table: pd.DataFrame) -> bool:
+    return not table.columns.intersection(BILL_PARTS).empty
 
 
 def _period(study: "Study") -> str:
@@ -83,7 +95,9 @@ def table_ii(study: "Study") -> tuple[str, pd.DataFrame]:
     summary, inputs = _with_worst_where_bounded(study), study.inputs
     scale, unit = _unit(summary)
     amounts = {name: (label, scale) for name, label in LABELS.items()}
-    if inputs["hedge"]:
+    if has_bill_parts(summary):
+        amounts = {"consumer_objective": (BILL, scale)} | amounts
+    elif inputs["hedge"]:
         amounts = {"consumer_objective": (_NET, scale)} | amounts
     counts = {"misaligned_over_cent": "Misaligned > $0.01", "misaligned_over_10": "> $10/h"}
     if study.plans_windows:
@@ -93,6 +107,9 @@ def table_ii(study: "Study") -> tuple[str, pd.DataFrame]:
     if inputs.get("carbon"):
         amounts["co2"], counts["raises_co2"] = ("CO2 (t)", 1), "Raises CO2"
     amounts |= {name: (label, 1) for name, label in _SHORTFALLS.items() if summary[name].fillna(0).any()}
+    harms = _HARMS
+    if is_price_table(study.notices):
+        amounts, counts, harms = {"consumer_objective": (BILL, scale)}, {}, {}
     rows = {}
     for _, row in summary.drop(summary.index[summary["policy"] == "baseline"][1:]).iterrows():
         baseline, cells = row["policy"] == "baseline", {}
@@ -100,8 +117,10 @@ def table_ii(study: "Study") -> tuple[str, pd.DataFrame]:
             cells[label] = _amount(row, name, size)
         for name, label in counts.items():
             cells[label] = "" if baseline or not row["hours"] else _count(row, name)
-        for name, label in _HARMS.items():
-            cells[label] = "" if baseline or pd.isna(row[name]) else f"{max(row[name], 0):,.2f}"
+        for name, label in harms.items():
+            cells[label] = "" if baseline or pd.isna(row[name]) else f"{round(row[name], 2) + 0:,.2f}"
+        if "unserved" in summary and summary["unserved"].any():
+            cells[f"{_period(study).capitalize()} not served"] = f"{row['unserved']:,}"
         if summary["unanswered"].any():
             cells["No answer" if not (summary["answered"] > summary["hours"]).any() else "Not compared"] = (
                 f"{row.get('unanswered_windows', row['unanswered']):,}"
@@ -119,7 +138,9 @@ def table_ii(study: "Study") -> tuple[str, pd.DataFrame]:
 def table_ii_in_parts(study: "Study") -> list[tuple[str, pd.DataFrame]]:
     """Its columns of money, and the rest, each with a caption. Together they are too wide for a page."""
     caption, table = table_ii(study)
-    sums = [name for name in table if name in (*LABELS.values(), _NET)]
+    sums = [name for name in table if name in (*LABELS.values(), _NET, BILL)]
+    if is_price_table(study.notices):
+        return [(f"{caption}. The load moves no price", table)]
     return [(caption, table[sums]), (_HARM_TEXT, table.drop(columns=sums))]
 
 
@@ -170,6 +191,11 @@ def consumer_text(study: "Study") -> str:
         text += f", {100 * efficiency:g}% efficient each way."
     if hedge := inputs.get("hedge"):
         text += f" {100 * hedge:g}% of its load has a fixed price."
+    text += "".join(words for name, words in _TERMS.items() if name in inputs)
+    if inputs["settlement"] == "area":
+        text += " Each site pays the mean price of its area."
+    if cost := inputs["shift_cost"]:
+        text += f" Each MWh that leaves a site costs it ${cost:g}."
     if study.plans_windows:
         text += f" It plans {len(study.spans[0]):,} {_period(study)} at once, and is judged on their sums."
     return text
@@ -220,6 +246,10 @@ def study_findings(study: "Study") -> list[str]:
         strategic, planner = (rows.set_index("policy").loc[policy] for policy in ("strategic", "planner"))
         if not strategic["hours"]:
             continue
+        if is_price_table(study.notices):
+            bill = _payment(strategic, "consumer_objective")
+            findings.append(f"With {alpha_label(alpha)}, the consumer's bill {bill}. It moves no price.")
+            continue
         text = (
             f"With {alpha_label(alpha)}, the consumer's payment {_payment(strategic, 'flexible_payment')} "
             f"and the system cost {_verb(strategic['system_cost_change'])}"
@@ -239,18 +269,21 @@ def study_findings(study: "Study") -> list[str]:
         if pd.notna(strategic["misaligned_cost"]) and pd.notna(strategic["efficiency_loss"]):
             text += (
                 f" That harm is {dollars(strategic['misaligned_cost'])} in all, and the system pays "
-                f"{dollars(strategic['efficiency_loss'])} more than under a planner, or a load that competes."
+                f"{dollars(loss := strategic['efficiency_loss'])} {'less' if loss <= -0.005 else 'more'} than under a "
+                "planner, or a load that competes."
             )
         text += f" The congestion rent {_verb(strategic['congestion_rent_change'])}."
         if abs(shed := strategic["shed_change"]) >= 0.005:
             text += f" It sheds {abs(shed):,.2f} MWh {'more' if shed > 0 else 'less'} of the other loads, "
             text += "which changes what they pay for."
-        if study.inputs["hedge"]:
+        if has_bill_parts(rows):
+            text += f" Its whole bill {_payment(strategic, 'consumer_objective')}."
+        elif study.inputs["hedge"]:
             text += f" Net of its hedge, what it pays {_payment(strategic, 'consumer_objective')}."
         if abs(co2 := strategic.get("co2_change", 0)) >= 0.5:
             text += f" CO2 {_tonnes(co2)}."
         findings.append(text + _carbon_text(study, rows) + hedge_text(study, alpha))
-    return findings
+    return findings + in_advance_text(study)
 
 
 def _tonnes(change: float) -> str:

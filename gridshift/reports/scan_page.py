@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+from clearing.cases.price_tables import is_price_table
 from gridshift import figures
 from gridshift.figures.style import panels
 from gridshift.findings.siting import (
@@ -32,12 +33,18 @@ def page(scan: Scan) -> dict[str, Any]:
     sections = [
         Section(
             "Findings",
-            [*filter(None, [schedule_text(scan.notices)]), *scan_findings(scan), about],
+            [
+                *filter(None, [schedule_text(scan.notices)]),
+                *scan_findings(scan),
+                *[about] * (not is_price_table(scan.notices)),
+            ],
             [panels(partial(figures.plot_scan, scan))],
         ),
         Section("The grid", figures=[panels(partial(figures.plot_scan_map, scan), size=(10, 6))]),
         Section("By bus", tables=tables),
     ]
+    if is_price_table(scan.notices):
+        del sections[1]
     return {
         "title": f"A new site in {scan.case.name}",
         "warning": scan_verdict(scan)[1],

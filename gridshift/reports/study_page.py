@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from clearing.cases.clock import hour_and_time
+from clearing.cases.price_tables import is_price_table
 from gridshift import figures
 from gridshift.figures.style import panels
 from gridshift.figures.window import drawn_quantities
@@ -26,6 +27,7 @@ from strategic import Study
 from strategic.diagnosis.sentences import schedule_text
 
 _WORST_HOURS, _MOST_LINES = 5, 20
+_WINDOW = "The window from hour"
 _USE = {
     "Mean backlog (MWh)": ("backlog", "mean"),
     "Most backlog (MWh)": ("backlog", "max"),
@@ -37,6 +39,28 @@ _USE = {
 
 
 def page(study: Study) -> dict[str, Any]:
+    return {
+        "title": f"Strategic load shifting in {study.inputs['case']}",
+        "warning": unanswered_text(study),
+        "sections": _at_fixed_prices(study) if is_price_table(study.notices) else _in_a_grid(study),
+        "notices": study.notices,
+        "files": {"summary.tex": study_latex(study).encode()},
+    }
+
+
+def _at_fixed_prices(study: Study) -> list[Section]:
+    about = f"{consumer_text(study)} The planner counts no tariff, and the price taker does as the strategic policy."
+    spread = panels(partial(figures.plot_hourly_changes, study, quantity="consumer_objective"))
+    return [
+        Section(
+            "Findings", [*study_findings(study), *caveats(study), about], tables=table_ii_in_parts(study)
+        ),
+        Section("The spread of hourly outcomes", figures=[spread]),
+        *(_window_sections(study, []) if study.plans_windows else ()),
+    ]
+
+
+def _in_a_grid(study: Study) -> list[Section]:
     alphas = study.summary["alpha"].unique().tolist()
     about = (
         f"{consumer_text(study)} "
@@ -81,15 +105,10 @@ def page(study: Study) -> dict[str, Any]:
     if "hedge_aligned" in study.columns:
         sections.append(Section("What a hedge aligns", figures=[panels(partial(figures.plot_hedges, study))]))
     worst = _worst(study, alphas)
-    sections += _window_sections(study, worst) if study.plans_windows else [_worst_hours(study, worst)]
-    title = f"Strategic load shifting in {study.inputs['case']}"
-    return {
-        "title": title,
-        "warning": unanswered_text(study),
-        "sections": sections,
-        "notices": study.notices,
-        "files": {"summary.tex": study_latex(study).encode()},
-    }
+    if not study.plans_windows:
+        return [*sections, _worst_hours(study, worst)]
+    stories = _stories(study, worst, _WINDOW) or ["No window is misaligned."]
+    return [*sections, *_window_sections(study, worst), Section("The worst windows", stories)]
 
 
 def _on_the_grid(study: Study, alpha: float) -> Section:
@@ -131,8 +150,7 @@ def _worst_hours(study: Study, worst: list[tuple[float, int]]) -> Section:
 
 
 def _window_sections(study: Study, worst: list[tuple[float, int]]) -> Iterator[Section]:
-    """The use of the backlog and the batteries, the plans of the worst or else the first window, and the stories."""
-    label = "The window from hour"
+    """The use of the backlog and the batteries, and the plans of the worst or else the first window."""
     rows = study.read(["hour", "alpha", "policy", "backlog", "stored", "battery"], status="optimal")
     rows = rows[rows["policy"] != "baseline"]
     if len(rows) and (study.inputs.get("defer") or study.inputs.get("battery")):
@@ -145,5 +163,4 @@ def _window_sections(study: Study, worst: list[tuple[float, int]]) -> Iterator[S
         if (window := study.stored_window(hour, alpha)).has_plan:
             draws = [partial(figures.plot_window, window, quantity=name) for name in drawn_quantities(window)]
             drawn = [panels(*draws[start : start + 2]) for start in range(0, len(draws), 2)]
-            yield Section("The plans of one window", _stories(study, shown, label), drawn)
-    yield Section("The worst windows", _stories(study, worst, label) or ["No window is misaligned."])
+            yield Section("The plans of one window", _stories(study, shown, _WINDOW), drawn)

@@ -1,22 +1,33 @@
 """All that describes the consumer, as one object."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from math import inf, isfinite
 from typing import Any
 
-from clearing.cases.case import Case
+import pandas as pd
+
+from clearing.cases.case import Case, unchecked
+from clearing.cases.hour_choice import Hours
+from clearing.cases.needs import checked_hours, chosen_buses
+from clearing.cases.price_tables import at_locations
+from clearing.cases.what_ifs import flexible_loads
 from clearing.conventions.arguments import require_alpha
-from clearing.conventions.errors import InputError
-from clearing.conventions.size_limits import require_size
+from clearing.conventions.errors import InputError, require_choice
+from clearing.conventions.size_limits import MAX_MAGNITUDE, require_size
 from clearing.runs.manifest import recorded_options
 from strategic.consumer.batteries import Battery, as_batteries
+from strategic.consumer.contracts import Contracts, read_contracts
+from strategic.consumer.forecasts import fitted, over_hours, read_forecasts
 from strategic.consumer.own_sites import with_own_sites
+from strategic.consumer.period_tables import Reading
 from strategic.consumer.site_files import as_sites, sites_fingerprint
 from strategic.consumer.sites import Sites, site_tables, sites_in, sites_over
+from strategic.consumer.stored_inputs import TABLES, recorded_inputs
 
 MOST_ALPHAS = 100
-_DATA = ("sites", "alphas")
+SETTLEMENTS = ("nodal", "area")
+_DATA = ("sites", "alphas", *TABLES, "forecast")
 """The fields that are no plain options."""
 
 
@@ -36,6 +47,17 @@ class Consumer:
     """Hours that are planned at once, where anything joins them; None for the default."""
     carbon: bool = False
     """Whether the consumer also has the policies that chase low CO2."""
+    settlement: str = "nodal"
+    """Whether each site pays its own LMP, or the mean of its area."""
+    shift_cost: float = 0.0
+    """The $ for each MWh that leaves a site."""
+    contracts: Contracts | None = None
+    tariff: pd.DataFrame | None = None
+    """The $/MWh on top of the price, by hour, with a column for some sites and "tariff" for the others."""
+    shifts: pd.DataFrame | None = None
+    """The MW of the policy "given", by hour, with a column for some sites and their batteries."""
+    forecast: tuple[Case, ...] = ()
+    """The cases on whose mean it plans, under the real one's numbers for the hours."""
 
     def __post_init__(self) -> None:
         require_size(
@@ -48,6 +70,11 @@ class Consumer:
         if not 0 <= self.hedge <= 1:
             raise InputError(
                 f"hedge: {self.hedge} is outside 0 to 1. Give the share of the load that has a fixed price."
+            )
+        require_choice("settlement", self.settlement, SETTLEMENTS)
+        if not 0 <= self.shift_cost <= MAX_MAGNITUDE:
+            raise InputError(
+                f"shift cost: {self.shift_cost} is not usable. Give a price of 0 or more, in $/MWh."
             )
         if not (self.defer >= 0 and isfinite(self.defer)):
             raise InputError(f"defer: {self.defer} is not usable. Give a number of hours, 0 or more.")
@@ -68,6 +95,26 @@ class Consumer:
     def looks_ahead(self) -> bool:
         return bool(self.defer or self.battery)
 
+    @property
+    def bill_flags(self) -> list[str]:
+        """The options by which its bill is more than its sites' LMPs times their unhedged loads."""
+        given = {
+            "--settlement area": self.settlement == "area",
+            "--contracts": self.contracts is not None,
+            "--tariff": self.tariff is not None,
+            "--shift-cost": self.shift_cost > 0,
+        }
+        return [flag for flag, is_given in given.items() if is_given]
+
+    @property
+    def has_plain_bill(self) -> bool:
+        return not self.bill_flags
+
+    @property
+    def pays_more_or_less(self) -> bool:
+        """Whether its whole bill can differ from the flexible payment."""
+        return bool(self.hedge or self.shift_cost) or self.contracts is not None or self.tariff is not None
+
     @classmethod
     def of(cls, sites: Any, alphas: Iterable[float | None], **options: Any) -> "Consumer":
         """Make a consumer from sites and values of α as users give them."""
@@ -78,10 +125,27 @@ class Consumer:
 
     @classmethod
     def in_case(
-        cls, case: Case, sites: Any, alphas: Iterable[float | None], site_scale: float = 1.0, **options: Any
+        cls,
+        case: Case,
+        sites: Any,
+        alphas: Iterable[float | None],
+        site_scale: float = 1.0,
+        hours: Hours = None,
+        **options: Any,
     ) -> tuple[Case, "Consumer"]:
-        """Make a consumer that has a case's flexible loads too. Returns the rest of the case, and the consumer."""
+        """Make a consumer that has a case's flexible loads too. Returns the rest of the case, and the consumer.
+
+        Its tables and forecasts are read for the `hours` that are asked about.
+        """
+        own_loads = flexible_loads(case).index
         case, own = with_own_sites(case, sites, site_scale)
+        reading = Reading(case, checked_hours(case, hours))
+        options = tables_read(options, reading, chosen_buses(case, own.buses, "site"))
+        named = options["contracts"].buses if "contracts" in options else []
+        case = at_locations(unchecked(case, {}, [*case.notices, *reading.notices]), [*own.buses, *named])
+        options["forecast"] = tuple(
+            fitted(each, case, reading.hours, own_loads) for each in options["forecast"]
+        )
         return case, cls.of(own, alphas, **options)
 
     def within(self, case: Case) -> "Consumer":
@@ -93,21 +157,64 @@ class Consumer:
 
     def over(self, case: Case, hours: range) -> "Consumer":
         """The consumer in some hours of a case, so that a chunk carries no more loads than it needs."""
-        return replace(self, sites=sites_over(self.sites, case, hours))
+        return replace(self, sites=sites_over(self.sites, case, hours), **tables_over(vars(self), hours))
 
-    def inputs(self) -> dict[str, Any]:
-        """The consumer as a study's manifest records it."""
-        return {
-            "sites": self.sites.table["load"].to_dict(),
-            "sites_sha256": sites_fingerprint(self.sites),
-            "alphas": [None if alpha == inf else alpha for alpha in self.alphas],
-        } | recorded_options(self, never=_DATA)
+    def inputs(self, case: Case) -> dict[str, Any]:
+        """The consumer as the manifest of a study of this case records it."""
+        return (
+            {
+                "sites": self.sites.table["load"].to_dict(),
+                "sites_sha256": sites_fingerprint(self.sites),
+                "alphas": [None if alpha == inf else alpha for alpha in self.alphas],
+            }
+            | recorded_options(self, never=_DATA)
+            | recorded_inputs(vars(self), case)
+        )
 
     @classmethod
     def options_in(cls, inputs: Mapping[str, Any]) -> dict[str, Any]:
-        """The consumer's options among others, such as a study's inputs."""
+        """The consumer's plain options among others, such as a study's inputs."""
         names = [field.name for field in fields(cls) if field.name not in _DATA]
         return {name: inputs[name] for name in names if name in inputs}
+
+
+OPTIONS = tuple(field.name for field in fields(Consumer)[2:])
+"""All that describes the consumer beside its sites and α."""
+
+
+def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The consumer's options among the arguments of a public function."""
+    return {name: arguments[name] for name in OPTIONS if name in arguments}
+
+
+def tables_read(
+    options: Mapping[str, Any], reading: Reading, sites: Sequence[str], new: str = ""
+) -> dict[str, Any]:
+    """Some options, with the tables and forecasts among them read. The name `new` may stand for one more site."""
+    found = {name: value for name, value in options.items() if not (name in TABLES and value is None)}
+    also = [new] * bool(new)
+    if "contracts" in found:
+        found["contracts"] = read_contracts(found["contracts"], reading, also)
+    if "tariff" in found:
+        found["tariff"] = reading.tariff(found["tariff"], [*sites, *also])
+    if "shifts" in found:
+        found["shifts"] = reading.shifts(found["shifts"], [*sites, *also])
+    return found | {"forecast": read_forecasts(found.get("forecast"))}
+
+
+def tables_over(options: Mapping[str, Any], hours: range) -> dict[str, Any]:
+    """The tables and forecasts among some options, over those of some hours that they have."""
+
+    def part(table: pd.DataFrame | None) -> pd.DataFrame | None:
+        return None if table is None else table[table.index.isin(hours)]
+
+    contracts = options.get("contracts")
+    return {
+        "contracts": contracts and contracts._replace(sizes=part(contracts.sizes)),
+        "tariff": part(options.get("tariff")),
+        "shifts": part(options.get("shifts")),
+        "forecast": tuple(over_hours(forecast, hours) for forecast in options.get("forecast", ())),
+    }
 
 
 def asks_for_window(options: Mapping[str, Any]) -> bool:

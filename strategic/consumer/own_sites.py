@@ -30,8 +30,13 @@ def with_own_sites(case: Case, given: Any, scale: float = 1.0) -> tuple[Case, Si
             )
         return case, sites
     sites = _joined(case, flows, sites and sites_in(sites, case))
-    rest = {"fixed_flows": case.fixed_flows.drop(flows.index)}
-    return unchecked(case, rest | series_without(case, "fixed_flows", ["power", "cost"], flows.index)), sites
+    return without_flexible(case), sites
+
+
+def without_flexible(case: Case) -> Case:
+    names = flexible_loads(case).index
+    rest = {"fixed_flows": case.fixed_flows.drop(names)}
+    return unchecked(case, rest | series_without(case, "fixed_flows", ["power", "cost"], names))
 
 
 def given_sites(given: Any, scale: float) -> Sites | None:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from clearing.model.program import LinearProgram, diagonal_term, linear_program, matrix_of
-from strategic.consumer.bill import Bill
+from strategic.consumer.bill import Bill, Terms
 from strategic.consumer.tie_weights import l1_weight
 
 _SURROUNDINGS = 0.01
@@ -81,6 +81,7 @@ class ShiftSet:
     upper: np.ndarray
     rows: np.ndarray
     bounds: np.ndarray
+    terms: Terms
     hedged: np.ndarray | None = None
     """The rest of each site's load, which has a fixed price.
 
@@ -93,7 +94,12 @@ class ShiftSet:
 
     @property
     def bill(self) -> Bill:
-        return Bill(self.loads)
+        return Bill(self.loads, 0 * self.loads if self.hedged is None else self.hedged, self.terms)
+
+    @property
+    def is_covered(self) -> bool:
+        """Whether a hedge or a contract makes the bill's exposure differ from that of the flexible payment."""
+        return self.hedged is not None or self.terms.has_contracts
 
     def hedging(self, shares: np.ndarray | float) -> Self:
         """The set with a share of the nominal load at a fixed price, or one for each period."""
@@ -102,7 +108,8 @@ class ShiftSet:
 
     def at(self, periods: Any) -> Self:
         names = ("loads", "lower", "upper", *(() if self.hedged is None else ("hedged",)))
-        return replace(self, **{name: getattr(self, name)[periods] for name in names})
+        own = {name: getattr(self, name)[periods] for name in names}
+        return replace(self, terms=self.terms.at(periods), **own)
 
     def within(self, alpha: float) -> Self:
         """The part where no site changes by more than `alpha` times its load; all of it for infinity."""
@@ -130,7 +137,7 @@ class ShiftSet:
 
     def by_hour(self) -> "ShiftSet":
         """The shifts that balance within each period."""
-        return ShiftSet(self.loads, self.lower, self.upper, self.rows, self.bounds, self.hedged)
+        return ShiftSet(self.loads, self.lower, self.upper, self.rows, self.bounds, self.terms, self.hedged)
 
     def _totals(self) -> np.ndarray:
         """The least and the greatest sum of each period's changes in withdrawal: (2, periods)."""
@@ -205,6 +212,17 @@ class ShiftSet:
         change = diagonal_term(np.tile(self.spread.T @ parts, (periods, 1, 1)))
         exclusive = 2 * np.flatnonzero(np.tile(self._lossy(), periods))
         return Plans(program, matrix_of((periods * sites, matrix.shape[1]), change), lower.size, exclusive)
+
+    def moving_costs(self, weights: np.ndarray | float = 1.0) -> np.ndarray:
+        """The cost of moving for each column of `plans`, with a weight for each period."""
+        (periods, sites), costs = self.loads.shape, np.zeros(len(self.plans.program.cost))
+        falls = costs[: 2 * self.plans.moves].reshape(periods, -1, 2)[:, :sites, 1]
+        falls[:] = (weights * self.terms.shift_cost)[:, None]
+        return costs
+
+    def shifts_in(self, changes: np.ndarray, charging: np.ndarray) -> np.ndarray:
+        """The shifts of load among some changes in withdrawal, of which the batteries' `charging` is the rest."""
+        return changes - charging @ self.spread[self.loads.shape[1] :]
 
     def inequalities(self, period: int) -> tuple[np.ndarray, np.ndarray]:
         """All finite limits of one period as rows·shift ≤ bounds."""

@@ -17,8 +17,8 @@ from clearing.formats.sheets.sheet import key
 from clearing.formats.sheets.typed_rows import typed_rows
 from clearing.formats.tables.stored import stored_tables
 from clearing.formats.times.layout import USUAL_HEADERS
-from clearing.formats.times.series import read_series
 from clearing.runs.manifest import require_listed
+from strategic.consumer.period_tables import read_by_period
 from strategic.consumer.sites import (
     AT_MOST,
     SITES,
@@ -53,9 +53,7 @@ def read_sites(path: str | Path) -> Sites:
             AT_MOST.name if key(name) == key(AT_MOST.name) else name for name in tables["limits"]
         ]
     if "loads" in sheets:
-        clock, loads = read_series(sheets["loads"], SITES.column("load"), tables["sites"]["bus"], even=False)
-        index = next((clock[name] for name in ("hour", "time") if name in clock), None)
-        tables["loads"] = loads if index is None else loads.set_axis(pd.Index(index))
+        tables["loads"] = read_by_period(sheets["loads"], SITES.column("load"), tables["sites"]["bus"])
     notices += [notice for sheet in sheets.values() for notice in sheet.notices]
     return Sites(tables.pop("sites"), **tables, notices=notices)
 

@@ -1,5 +1,6 @@
 """From the sites' own limits to a shift set that is known to be usable."""
 
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -8,6 +9,7 @@ from clearing.cases.case import Case
 from clearing.conventions.errors import InputError, listing
 from clearing.model.program import linear_program
 from clearing.solving.solve import solve
+from strategic.consumer.bill import Terms
 from strategic.consumer.shift_set import ShiftSet
 from strategic.consumer.sites import AT_MOST, Sites, loads_by_period, site_tables
 
@@ -38,8 +40,8 @@ def shift_set_of(sites: Sites, case: Case, hours: range, alpha: float) -> ShiftS
     table, loads = sites.table, loads_by_period(sites, case, hours)
     lower = np.tile(-table["max_decrease"].to_numpy(), (len(hours), 1))
     upper = np.minimum(table["max_increase"].to_numpy(), table["capacity"].to_numpy() - loads)
-    given = ShiftSet(loads, lower, upper, *_rows(sites))
-    floored = ShiftSet(loads, np.maximum(lower, -loads), upper, given.rows, given.bounds)
+    given = ShiftSet(loads, lower, upper, *_rows(sites), Terms.plain(loads.shape))
+    floored = replace(given, lower=np.maximum(lower, -loads))
 
     for period in np.flatnonzero((upper < 0).any(axis=1) | (given.bounds < 0).any()):
         over = table.index[upper[period] < 0]

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from clearing.cases.case import Case
-from clearing.cases.clock import rows_at, run_of, time_index
-from clearing.cases.hour_choice import positions
+from clearing.cases.clock import run_of, time_index
 from clearing.cases.needs import chosen_buses
 from clearing.cases.schema import Column, Table, limit, number
 from clearing.cases.validation import PLACE, as_frame, as_name, checked_table
@@ -17,6 +16,7 @@ from clearing.conventions.arguments import described, is_path, is_single
 from clearing.conventions.display import Displayed
 from clearing.conventions.errors import InputError, listing, suggestion
 from clearing.conventions.size_limits import MAX_MAGNITUDE, require_size
+from strategic.consumer.period_tables import by_hour, in_hours
 
 SITES = Table("sites", (
     Column("bus", "text", "Where the site withdraws"),
@@ -167,19 +167,6 @@ def loads_by_period(sites: Sites, case: Case, hours: range) -> np.ndarray:
     loads = np.tile(sites.table["load"].to_numpy(), (len(hours), 1))
     if (varying := site_tables(sites).get("loads")) is None:
         return loads
-    if varying.index.name is None or (varying.index.name == "time" and case.periods["time"].isna().all()):
-        if len(varying) != len(case.hours):
-            raise InputError(
-                f"loads has {len(varying)} rows for {len(case.hours)} periods. Give one per period."
-            )
-        varying = varying.set_axis(case.hours)
-    if varying.index.name == "time":
-        rows = rows_at(varying.index, case.periods["time"])[positions(hours, case.hours)]
-    else:
-        rows = varying.index.get_indexer(hours)
-    if (rows < 0).any():
-        raise InputError(
-            f"loads has no row for hour {listing(np.array(hours)[rows < 0])}. Give one per period."
-        )
-    loads[:, sites.table.index.get_indexer(varying.columns)] = varying.to_numpy()[rows]
+    values = in_hours("loads", by_hour("loads", varying, case), case, hours)
+    loads[:, sites.table.index.get_indexer(varying.columns)] = values
     return loads

@@ -12,13 +12,15 @@ from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, TIE
 from clearing.model.program import ACCOUNTS
 from clearing.model.supply import emission_weights
 from clearing.solving.solution import OPTIMAL, UNBOUNDED
-from strategic.consumer.bill import Bill
 from strategic.methods.solving import Solved, solve
 from strategic.problem.answers import BASELINE, GAP, STRATEGIC
 from strategic.problem.posing import Problem
 
 SUMS = ("system_cost", "flexible_payment", "inflexible_payment", "generator_profit", "congestion_rent")
 OBJECTIVE = "consumer_objective"
+PLANNED = "planned_objective"
+BILL_PARTS = ("contract_income", "tariff_payment", "moving_cost")
+"""What the consumer's objective may have beside the market's prices on its loads."""
 _ACCOUNTS = list(dict.fromkeys(ACCOUNTS.values()))
 
 
@@ -57,10 +59,14 @@ class Outcomes(Solved):
 
     @cached_property
     def prices(self) -> np.ndarray:
-        """The prices in $/MWh at the sites; NaN in a period of weight 0."""
+        """The LMPs in $/MWh at the sites; NaN in a period of weight 0."""
+        return self.per_mwh(self.bill_prices[..., self.bill.hubs :])
+
+    def per_mwh(self, prices: np.ndarray) -> np.ndarray:
+        """Turn prices in the program's money into $/MWh."""
         weights = self.problem.program.weights
         hourly = np.divide(self.problem.scales, weights, out=np.zeros(len(weights)), where=weights > 0)
-        return 0.0 - self.problem.program.columns["site"].by_period(self._rates) * hourly[:, None, None]
+        return 0.0 + prices * hourly[:, None, None]
 
     def _by_account(self, amounts: np.ndarray) -> dict[str | None, np.ndarray]:
         """The columns' money, summed for each account. A temporal link's counts in the period that it leaves."""
@@ -76,10 +82,9 @@ class Outcomes(Solved):
 
     @cached_property
     def sums(self) -> dict[str, np.ndarray]:
-        """The five `SUMS`, and the consumer's objective."""
-        program = self.problem.program
+        """The five `SUMS`, the consumer's objective, and those `BILL_PARTS` that it has."""
+        program, consumer, bill = self.problem.program, self.problem.consumer, self.bill
         values = self.answers.values
-        sites = program.columns["site"]
         spent, earned = self._vector("cost") * values, self._rates * values
         if self.problem.is_quadratic:
             spent += self._vector("quadratic") * values**2
@@ -92,8 +97,15 @@ class Outcomes(Solved):
             "inflexible_payment": -revenues["inflexible_load"],
             "generator_profit": revenues["generators"] - costs["generators"],
             "congestion_rent": revenues["lines"],
-            OBJECTIVE: Bill(sites.by_period(values)).amount(-sites.by_period(self._rates), 0),
+            OBJECTIVE: self.objective,
         }
+        if bill.terms.by_area:  # the other loads make up the difference
+            at_areas = (self.bill_prices * bill.gross_exposure(self.changes)).sum(axis=2)
+            amounts["inflexible_payment"] += amounts["flexible_payment"] - at_areas
+            amounts["flexible_payment"] = at_areas
+        parts = bill.contract_income(self.bill_prices), bill.tariff_payment(self.changes), self.moving
+        has = consumer.contracts is not None, consumer.tariff is not None, consumer.shift_cost
+        amounts |= {name: part for name, part, own in zip(BILL_PARTS, parts, has, strict=True) if own}
         scales = np.where(self.resolved, self.problem.scales[:, None], np.nan)
         return {name: amount * scales + 0.0 for name, amount in amounts.items()}
 

@@ -8,6 +8,8 @@ from strategic.diagnosis.accounts import OBJECTIVE, Outcomes, listed
 from strategic.problem.answers import APPROACH, BASELINE, ONE_REGIME, STRATEGIC
 
 HOUR_CLASSES = ("misaligned", "one_regime", "aligned")
+STEP_GAIN = "gain_by_step"
+"""What the price step takes off the bill, where the sites' own steps do not tell."""
 
 
 def diagnosis_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
@@ -42,10 +44,15 @@ def _classes(outcomes: Outcomes) -> dict[str, np.ndarray]:
     The shift leaves the regime if cost or payment differs from what the baseline's prices promise.
     """
     answers = outcomes.answers
-    bill = (outcomes.prices[:, BASELINE] * answers.shifts[:, STRATEGIC]).sum(axis=1)
-    bill *= outcomes.weights[:, STRATEGIC]
+    bill, prices, shifts = (
+        outcomes.problem.shift_set.bill,
+        outcomes.bill_prices[:, BASELINE],
+        answers.shifts[:, STRATEGIC],
+    )
+    promised = [(rates * shifts).sum(axis=1) for rates in (prices[:, bill.hubs :], bill.rates(prices))]
+    promised[1] += outcomes.moving[:, STRATEGIC]
     changes = [outcomes.change(name)[:, STRATEGIC] for name in ("system_cost", OBJECTIVE)]
-    surprise = np.abs(np.array(changes) - bill).max(axis=0)
+    surprise = np.abs(np.array(changes) - outcomes.problem.scales * np.array(promised)).max(axis=0)
     classes = np.select(
         [outcomes.misaligned[:, STRATEGIC] == 1, answers.facts[:, ONE_REGIME] == 1],
         HOUR_CLASSES[:2],
@@ -62,7 +69,15 @@ def _price_step(outcomes: Outcomes, known: np.ndarray) -> dict[str, np.ndarray]:
     problem = outcomes.problem
     step = outcomes.prices[:, STRATEGIC] - outcomes.prices[:, APPROACH]
     step = np.where(np.abs(step) > PRICE_TOLERANCE, step, 0)
-    columns = {"on_boundary": step.any(axis=1).astype(float)}
+    jumps = (
+        outcomes.bill_prices[:, STRATEGIC] - outcomes.bill_prices[:, APPROACH]
+    )  # a hub's price may step alone
+    jumps = np.where(np.abs(outcomes.per_mwh(jumps[:, None])[:, 0]) > PRICE_TOLERANCE, jumps, 0)
+    columns, bill = {"on_boundary": jumps.any(axis=1).astype(float)}, problem.shift_set.bill
+    if bill.hubs:
+        columns[STEP_GAIN] = 0.0 - problem.scales * (
+            jumps * bill.exposure(outcomes.changes[:, STRATEGIC])
+        ).sum(axis=1)
     columns |= {f"step_{bus}": step[:, site] for site, bus in enumerate(problem.buses)}
     for flags, names, lost, gained in (
         (outcomes.marginal, problem.case.generators.index.tolist(), "units_off_margin", "units_onto_margin"),

@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from clearing.cases.price_tables import is_price_table
 from clearing.conventions.frames import TEXT
 from clearing.conventions.tolerances import CO2_TOLERANCE
 from clearing.solving.solution import OPTIMAL, STATUSES, UNBOUNDED
 from strategic.consumer.window_set import WindowSet
-from strategic.diagnosis.accounts import OBJECTIVE, Outcomes
+from strategic.diagnosis.accounts import BILL_PARTS, OBJECTIVE, PLANNED, SUMS, Outcomes
 from strategic.diagnosis.hour_classes import diagnosis_columns
 from strategic.methods.alpha_thresholds import alpha_thresholds
 from strategic.methods.hedge_threshold import aligning_hedges
 from strategic.problem.answers import (
+    BASELINE,
     COST_SPREAD,
     DEAREST,
     GAP,
@@ -29,7 +31,9 @@ THRESHOLDS = ("alpha_leaves_regime", "alpha_misaligned", "hedge_aligned")
 UNKNOWN_THRESHOLD = (
     "a smaller α has no answer, or the regions up to it were too many for the memory or the time limit"
 )
-_FLAGS = ("misaligned", "leaves_regime", "on_boundary", "raises_co2")
+_FLAGS = ("misaligned", "leaves_regime", "on_boundary", "raises_co2", "unserved")
+_OF_THE_GRID = (*SUMS[:1], *SUMS[2:], "misaligned", "system_cost_worst", "redispatch", "marginal_units")
+"""The columns that a table of prices says nothing about."""
 
 
 def hour_rows(solved: Sequence[Outcomes]) -> pd.DataFrame:
@@ -70,6 +74,18 @@ def _columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
         columns |= {"co2": outcomes.co2, "raises_co2": outcomes.rises(outcomes.co2, CO2_TOLERANCE)}
     if problem.method.diagnose:
         columns |= diagnosis_columns(outcomes)
+    for name in columns.keys() & _OF_THE_GRID if is_price_table(problem.case.notices) else ():
+        columns[name] = np.full_like(columns[name], None)
+    return columns
+
+
+def _fixed_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
+    """Where a plan that was fixed in advance cannot be served and, under forecasts, the bill that was planned."""
+    columns = {"unserved": outcomes.unserved.astype(float)} if outcomes.fixed else {}
+    if outcomes.problem.planning:
+        columns[PLANNED] = outcomes.sums[OBJECTIVE].copy()  # foresight plans on the real case
+        for point, plan in outcomes.fixed.items():
+            columns[PLANNED][:, point] = plan.objective
     return columns
 
 
@@ -97,6 +113,8 @@ def _policy_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
     """What every table of hours has."""
     answers, sums, weights = outcomes.answers, outcomes.sums, outcomes.problem.program.weights
     located = outcomes.resolved | (answers.status == UNBOUNDED)
+    for point, plan in outcomes.fixed.items():
+        located[:, point] |= (plan.status == OPTIMAL) & (point != BASELINE)
     shifts = np.where(located[..., None], answers.shifts.round(9) + 0.0, np.nan)
     prices = np.where(outcomes.weights[..., None] > 0, outcomes.prices, np.nan)
     cost_worst, payment_worst = np.full((2, *answers.status.shape), np.nan)
@@ -104,18 +122,25 @@ def _policy_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
     payment_worst[:, PLANNER] = np.maximum(
         weights * answers.facts[:, WORST_PAYMENT], sums["flexible_payment"][:, PLANNER]
     )
-    if outcomes.problem.consumer.hedge:  # the search is for the worst objective
-        payment_worst[:] = np.nan
+    if outcomes.problem.consumer.hedge or not sums.keys().isdisjoint(BILL_PARTS):
+        payment_worst[:] = np.nan  # the search is for the worst objective
+    if outcomes.problem.consumer.shift_cost:
+        cost_worst[:] = np.nan  # and for the worst cost with that of moving
     objective_worst = np.full(answers.status.shape, np.nan)
     payment_worst[:, STRATEGIC] = outcomes.at_dearest("flexible_payment", DEAREST)
     objective_worst[:, STRATEGIC] = outcomes.at_dearest(
         OBJECTIVE, point_count(outcomes.problem.shift_set) - 1
     )
-    buses = list(enumerate(outcomes.problem.buses))
+    buses, paid = list(enumerate(outcomes.problem.buses)), {}
+    if outcomes.bill.terms.by_area:
+        means = outcomes.per_mwh(outcomes.bill.paid(outcomes.bill_prices)) + 0 * prices
+        paid = {f"area_price_{bus}": means[..., site] for site, bus in buses}
     return (
         {"status": np.array(STATUSES, object)[answers.status], **sums, "misaligned": outcomes.misaligned}
         | {"system_cost_worst": cost_worst, "flexible_payment_worst": payment_worst}
         | {f"{OBJECTIVE}_worst": objective_worst, **outcomes.shortfalls}
         | {f"shift_{bus}": shifts[..., site] for site, bus in buses}
         | {f"price_{bus}": prices[..., site] for site, bus in buses}
+        | paid
+        | _fixed_columns(outcomes)
     )

@@ -7,7 +7,6 @@ import numpy as np
 from clearing.conventions.tolerances import LEAST_TURNOVER, RECHECK_TOLERANCE
 from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.solution import FAILED, OPTIMAL
-from strategic.consumer.bill import Bill
 from strategic.diagnosis.accounts import OBJECTIVE, Outcomes
 from strategic.problem.plain_points import cost_and_payment
 
@@ -18,7 +17,8 @@ def cleared_again(outcomes: Outcomes) -> Outcomes:
     market, weight = HighsMarket(problem.batch.at(0)), problem.batch.weights[0]
     for point, policy in problem.policies.items():
         if status[0, point] == OPTIMAL:
-            _, cost, payment = cost_and_payment(market, Bill(problem.shift_set.loads[0]), shifts[point])
+            _, cost, payment = cost_and_payment(market, problem.shift_set.bill, shifts[point])
+            payment += outcomes.moving[0, point]
             claimed = np.array(
                 [outcomes.sums[name][0, point] / weight for name in ("system_cost", OBJECTIVE)]
             )

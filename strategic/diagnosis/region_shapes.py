@@ -45,7 +45,7 @@ def describe_regions(hour: Outcomes, regions: list[CriticalRegion]) -> pd.DataFr
     """A row per region: the consumer's best prices at its centre, its active set by name, and its vertices."""
     problem, centres = hour.problem, np.array([[region.vertices.mean(axis=0) for region in regions]])
     shifts = problem.shift_set.within(hour.alpha)
-    answers = region_engine(problem).clear([0], shifts, centres, np.nan * centres, NO_DEADLINE)
+    answers = region_engine(problem).clear([0], shifts, centres, None, NO_DEADLINE)
     inside, known = replace(hour, answers=answers), answers.status == OPTIMAL
     prices = np.where(known[..., None], inside.prices, np.nan)[0]
     return pd.DataFrame(prices, columns=[f"price_{bus}" for bus in problem.buses]).assign(

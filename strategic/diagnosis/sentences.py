@@ -9,7 +9,7 @@ import pandas as pd
 from clearing.cases.schedule import is_scheduled
 from clearing.conventions.errors import listing
 from clearing.conventions.name_lists import names_in
-from strategic.diagnosis.accounts import OBJECTIVE, SUMS
+from strategic.diagnosis.accounts import BILL_PARTS, OBJECTIVE, PLANNED, SUMS
 
 
 def _dollars(amount: float) -> str:
@@ -94,7 +94,10 @@ def _mechanism(row: pd.Series, buses: Sequence[str]) -> str:
         4,
     )
     cause = ", ".join(change.strip() for change in changes) or "brings another limit to bind or to yield"
-    return f"It stops on a price step, where it {cause}. There the price in $/MWh {prices}."
+    there = (
+        f"the price in $/MWh {prices}" if steps else "a price steps that it pays or is paid at other buses"
+    )
+    return f"It stops on a price step, where it {cause}. There {there}."
 
 
 def _slide(rows: pd.DataFrame, buses: Sequence[str]) -> str:
@@ -134,7 +137,12 @@ def consequences(sums: pd.DataFrame, deed: str) -> list[str]:
     changes = sums[names] - sums.loc["baseline", names].astype(float)
     cost, payment, others, profit, rent = (change := changes.loc["strategic"])[list(SUMS)]
     if abs(change.get(OBJECTIVE, payment) - payment) >= 0.005:
-        sentences.append(f"Net of its hedge, what it pays {moves(change[OBJECTIVE])}.")
+        whole = (
+            "Net of its hedge, what it pays"
+            if sums.columns.intersection(BILL_PARTS).empty
+            else "Its whole bill"
+        )
+        sentences.append(f"{whole} {moves(change[OBJECTIVE])}.")
     if change.abs().max() >= 0.005:
         redispatch = sums.loc["strategic"].get("redispatch")
         sentences.append(
@@ -144,6 +152,28 @@ def consequences(sums: pd.DataFrame, deed: str) -> list[str]:
         )
     if (forgone := cost - changes.loc["planner", "system_cost"]) >= 0.005:
         sentences.append(f"A planner's {deed} would cost the system {_dollars(forgone)} less.")
+    return sentences
+
+
+def at_fixed_prices(sums: pd.DataFrame) -> list[str]:
+    """What there is to say of a table of prices. `sums` are by policy."""
+    change = sums.loc["strategic", OBJECTIVE] - sums.loc["baseline", OBJECTIVE]
+    return [f"Its bill {moves(change)}. It moves no price."]
+
+
+def beside_it(sums: pd.DataFrame, statuses: pd.Series, deed: str) -> list[str]:
+    """What the strategic `deed` was planned to do, and what foresight and the given shifts do. All are by policy."""
+    changes = sums.filter([OBJECTIVE, PLANNED, "system_cost"]).astype(float)
+    changes, sentences = changes - changes.loc["baseline"], []
+    if PLANNED in changes and pd.notna(planned := changes.loc["strategic", PLANNED]):
+        sentences.append(f"It chose this {deed} on forecasts, in which its bill {moves(planned)}.")
+    for policy, words in {"foresight": "With foresight", "given": "Under the given shifts"}.items():
+        if policy in changes.index and pd.isna(changes.loc[policy, OBJECTIVE]):
+            sentences.append(f"{words} there is no answer ({statuses.loc[[policy]].iloc[0]}).")
+        elif policy in changes.index:
+            bill, cost = changes.loc[policy, [OBJECTIVE, "system_cost"]]
+            system = "" if pd.isna(cost) else f" and the system cost {moves(cost)}"
+            sentences.append(f"{words}, its bill {moves(bill)}{system}.")
     return sentences
 
 
@@ -161,8 +191,16 @@ def tell(rows: pd.DataFrame, buses: Sequence[str]) -> list[str]:
     """
     row = rows.loc["strategic"]
     cost, payment = (row[name] - rows.loc["baseline", name] for name in SUMS[:2])
+    if pd.isna(cost):
+        return [
+            f"The consumer {_shift(row, buses)}.",
+            *at_fixed_prices(rows),
+            *beside_it(rows, rows["status"], "shift"),
+        ]
+    shares = rows.columns.intersection(BILL_PARTS).empty and abs(payment - cost) < 0.005
     verdict = {
-        "one_regime": "The baseline's prices hold at every shift, so the consumer's saving is the system's.",
+        "one_regime": "The baseline's prices hold at every shift"
+        + (", so the consumer's saving is the system's." if shares else ", and the hour is aligned."),
         "aligned": "The hour is aligned, though the shift "
         + ("changes the regime." if row.get("leaves_regime") else "could have changed the regime."),
     }.get(row.get("hour_class"), f"The hour is {'misaligned' if row['misaligned'] else 'aligned'}.")
@@ -175,7 +213,11 @@ def tell(rows: pd.DataFrame, buses: Sequence[str]) -> list[str]:
         sentences.append(_mechanism(row, buses))
     elif row.get("leaves_regime") and (slide := _slide(rows, buses)):
         sentences.append(slide)
-    sentences += [*at_worst_prices(row, rows.loc["baseline"]), *consequences(rows, "shift")]
+    sentences += [
+        *at_worst_prices(row, rows.loc["baseline"]),
+        *consequences(rows, "shift"),
+        *beside_it(rows, rows["status"], "shift"),
+    ]
     if "alpha_misaligned" in row:
         leaves = _threshold(row["alpha_leaves_regime"], "the consumer first leaves the baseline regime")
         sentences.append(

@@ -8,15 +8,16 @@ import pandas as pd
 from clearing.conventions.errors import listing
 from clearing.conventions.name_lists import names_in
 from clearing.conventions.tolerances import POWER_TOLERANCE
-from strategic.diagnosis.accounts import OBJECTIVE, SUMS
-from strategic.diagnosis.sentences import at_worst_prices, consequences, moves
+from strategic.diagnosis.accounts import BILL_PARTS, OBJECTIVE, PLANNED, SUMS
+from strategic.diagnosis.hour_classes import STEP_GAIN
+from strategic.diagnosis.sentences import at_fixed_prices, at_worst_prices, beside_it, consequences, moves
 
 _STEP_CAUSES = ["units_off_margin", "units_onto_margin", "lines_relieved", "lines_congested"]
 
 
 def window_sums(rows: pd.DataFrame) -> pd.DataFrame:
     """Each policy's sums, from rows by policy and hour. A sum with a blank hour is blank."""
-    names = [name for name in (*SUMS, OBJECTIVE, "co2", "redispatch") if name in rows]
+    names = [name for name in (*SUMS, OBJECTIVE, *BILL_PARTS, PLANNED, "co2", "redispatch") if name in rows]
     policies = rows.index.unique("policy")
     return pd.DataFrame([rows.loc[policy, names].sum(skipna=False) for policy in policies], policies)
 
@@ -49,7 +50,7 @@ def price_steps(rows: pd.DataFrame, buses: Sequence[str], withdrawals: pd.DataFr
         "bus": np.array(buses, object)[largest[1]],
         "price_before_step": (prices - steps)[largest],
         "price": prices[largest],
-        "gain": 0.0 - (steps * withdrawals.to_numpy()[on_step]).sum(axis=1),
+        "gain": own.get(STEP_GAIN, 0.0 - (steps * withdrawals.to_numpy()[on_step]).sum(axis=1)),
     }
     return pd.DataFrame(columns, own.index).join(own[_STEP_CAUSES])
 
@@ -89,6 +90,12 @@ def tell_window(rows: pd.DataFrame, energy: pd.Series, steps: pd.DataFrame | Non
     own, sums = rows.loc["strategic"], window_sums(rows)
     change = sums - sums.loc["baseline"]
     cost, payment = change.loc["strategic", ["system_cost", "flexible_payment"]]
+    if pd.isna(cost):
+        return [
+            f"The consumer {_plan(own, energy)}.",
+            *at_fixed_prices(sums),
+            *beside_it(sums, rows["status"], "plan"),
+        ]
     verdict = "This plan is the best found in time, and is not proven."
     if not pd.isna(misaligned := own["misaligned"].iloc[0]):
         verdict = f"The window is {'misaligned' if misaligned else 'aligned'}."
@@ -99,7 +106,11 @@ def tell_window(rows: pd.DataFrame, energy: pd.Series, steps: pd.DataFrame | Non
         sentences.append(_largest_step(steps))
     worst = sums.loc["strategic"].copy()
     worst["flexible_payment_worst"] = own["flexible_payment_worst"].sum(skipna=False)
-    sentences += [*at_worst_prices(worst, sums.loc["baseline"]), *consequences(sums, "plan")]
+    sentences += [
+        *at_worst_prices(worst, sums.loc["baseline"]),
+        *consequences(sums, "plan"),
+        *beside_it(sums, rows["status"], "plan"),
+    ]
     if abs(co2 := change.loc["strategic"].get("co2", 0)) >= 0.05:
         sentences.append(f"CO2 {'rises' if co2 > 0 else 'falls'} by {abs(co2):,.1f} t.")
     return sentences

@@ -1,5 +1,7 @@
 """The cleanest of the cheapest dispatches, wherever the choice changes a study's CO2."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from clearing.conventions.tolerances import PIVOT_TOLERANCE, PRICE_TOLERANCE
@@ -34,11 +36,11 @@ def take_cleanest(
         )
 
 
-def break_ties_by_co2(problem: Problem, answers: Answers) -> None:
-    """`take_cleanest` for every policy that does not weigh the dispatch itself, where that may change its CO2."""
+def break_ties_by_co2(problem: Problem, answers: Answers, points: Iterable[int]) -> None:
+    """`take_cleanest` at some points, where that may change their CO2."""
     chosen, batch = np.zeros(answers.status.shape, bool), problem.programs
     reduction = None if problem.is_joined else reduction_of(batch, False)
-    for point in (point for point, policy in problem.policies.items() if not policy.weighs_dispatch):
+    for point in points:
         solution = answers.values[:, point], answers.duals[:, point]
         chosen[:, point] = reduction is None or co2_may_vary(batch, reduction, *solution, problem.rates(CO2))
     take_cleanest(problem, slice(None), answers, chosen, None, NO_DEADLINE)

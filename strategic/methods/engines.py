@@ -68,7 +68,7 @@ class BilevelEngine:
         periods: Sequence[int],
         shifts: ShiftSet,
         changes: np.ndarray,
-        directions: np.ndarray,
+        directions: np.ndarray | None,
         deadline: Deadline,
     ) -> Answers:
         programs = self._problem.programs.at(slice(periods[0], periods[-1] + 1))

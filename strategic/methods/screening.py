@@ -110,6 +110,8 @@ def with_known_limits(problem: Problem) -> Problem:
 
     A joined problem has none, since its solver would branch on each.
     """
+    if problem.planning:
+        problem = replace(problem, planning=with_known_limits(problem.planning))
     hours = sample_of(problem.case)
     if (
         not hours

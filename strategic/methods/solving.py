@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from math import inf, nan
 
 import numpy as np
@@ -11,17 +11,25 @@ from clearing.model.market import period_size
 from clearing.model.monitored import Monitored, Rounds
 from clearing.solving.deadline import Allowances
 from clearing.solving.solution import FAILED, OPTIMAL
+from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.cleanest_ties import break_ties_by_co2
 from strategic.methods.engines import BilevelEngine, region_engine
 from strategic.methods.screening import add_reached, screened, screened_or_whole
+from strategic.methods.settling import Fixed, settle
 from strategic.methods.window import Window
+from strategic.policies.in_advance import FORESIGHT, GIVEN
 from strategic.policies.policy import Policy
 from strategic.problem.answers import (
     APPROACH,
+    BASELINE,
+    COST_SPREAD,
     DEAREST,
+    GAP,
+    PLANNER_GAP,
     STRATEGIC,
     UNPLANNED,
+    WORST_PAYMENT,
     Answers,
     Unfinished,
     blank_answers,
@@ -50,16 +58,84 @@ class Solved:
     """The periods that the KKT form answered, because regions could not."""
     time: Allowances
     """What is left of each period's time limit, for all that is still asked about it."""
+    fixed: Mapping[int, Fixed]
+    """The plans that were fixed in advance, by their points."""
+    unserved: np.ndarray
+    """Where such a plan cannot be served: (periods, points)."""
+
+    @cached_property
+    def bill(self) -> Bill:
+        """The bill in the program's money, in a shape that broadcasts against (periods, points, sites)."""
+        return self.problem.shift_set.bill.at(np.s_[:, None])
+
+    @cached_property
+    def bill_prices(self) -> np.ndarray:
+        """The bill's prices in that money: (periods, points, prices)."""
+        (programs, points, height), periods = self.answers.duals.shape, len(self.charging)
+        prices = self.problem.program.bill_prices(self.answers.duals.reshape(-1, height))
+        return (
+            prices.reshape(programs, points, periods // programs, -1)
+            .swapaxes(1, 2)
+            .reshape(periods, points, -1)
+        )
+
+    @cached_property
+    def changes(self) -> np.ndarray:
+        """The change in each site's withdrawal, as the market was cleared."""
+        return self.problem.program.columns["site"].by_period(self.answers.values) - self.bill.loads
+
+    @cached_property
+    def moving(self) -> np.ndarray:
+        return self.bill.moving(self.problem.shift_set.shifts_in(self.answers.shifts, self.charging))
+
+    @cached_property
+    def objective(self) -> np.ndarray:
+        """The whole bill, in the program's money."""
+        return self.bill.amount(self.bill_prices, self.changes) + self.moving
 
 
 def solve(problem: Problem, lists_regions: bool = False) -> list[Solved]:
     """One of a problem's `parts`, at each α. If it `lists_regions`, its limits of security hold for all of them."""
     regions = lru_cache(1)(region_engine)  # values of α that need the same limits share an engine
-    return [_solve_at(problem, alpha, regions, lists_regions) for alpha in problem.consumer.alphas]
+    return [
+        _solve_at(problem, alpha, regions, lists_regions, fixed)
+        for alpha, fixed in zip(problem.consumer.alphas, _fixed_plans(problem), strict=True)
+    ]
+
+
+def _fixed_plans(problem: Problem) -> list[dict[int, Fixed]]:
+    """For each α, the plans that are fixed before the real market is known, by their points."""
+    points = {policy: point for point, policy in problem.policies.items()}
+    given = {points[GIVEN]: Fixed.given(*problem.given)} if GIVEN in points else {}
+    if problem.planning is None:
+        return [given for _ in problem.consumer.alphas]
+    parts, found = replace(problem.planning, compiled=problem.compiled).parts(), []
+    for each in zip(*map(solve, parts), strict=True):
+        plans = {}
+        for point, policy in parts[0].policies.items():
+            plans[points[policy]] = Fixed(
+                *map(np.concatenate, zip(*(_plan(own, point) for own in each), strict=True))
+            )
+        # The baseline and the given shifts stand even where a forecast cannot serve them.
+        stated = {BASELINE: Fixed.given(0 * plans[BASELINE].changes, 0 * plans[BASELINE].charging)} | given
+        found.append(
+            plans | {point: own._replace(objective=plans[point].objective) for point, own in stated.items()}
+        )
+    return found
+
+
+def _plan(solved: Solved, point: int) -> Fixed:
+    status = solved.answers.status[:, point]
+    objective = np.where(status == OPTIMAL, solved.objective[:, point] * solved.problem.scales, nan)
+    return Fixed(solved.answers.shifts[:, point], solved.charging[:, point], status, objective)
 
 
 def _solve_at(
-    problem: Problem, alpha: float, regions: Callable[[Problem], RegionEngine], whole: bool
+    problem: Problem,
+    alpha: float,
+    regions: Callable[[Problem], RegionEngine],
+    whole: bool,
+    fixed: Mapping[int, Fixed],
 ) -> Solved:
     shifts = problem.shift_set.within(alpha)
     time = Allowances(len(shifts.loads), problem.method.time_limit, shifts.spans())
@@ -67,7 +143,8 @@ def _solve_at(
         problem = screened_or_whole(problem, alpha, whole=True)
         reached = np.full(len(shifts.loads), OPTIMAL)
     else:
-        problem, reached = screened(problem, shifts, time, problem.consumer.margin, whole, regions)
+        margin = None if problem.planning else problem.consumer.margin
+        problem, reached = screened(problem, shifts, time, margin, whole, regions)
     for span in shifts.spans():
         reached[span] = reached[span].max()
     rounds = Rounds(problem.monitored or Monitored.always(len(reached)))
@@ -76,10 +153,14 @@ def _solve_at(
         draft = _Draft(problem, shifts, time, partial(regions, problem), reached == OPTIMAL)
         draft.answer_policies()
         draft.answers.status[reached != OPTIMAL] = reached[reached != OPTIMAL, None]
-        if problem.counts_co2 and not problem.consumer.carbon:
-            break_ties_by_co2(problem, draft.answers)
+        unserved = draft.settle(fixed)
+        if problem.counts_co2:
+            # With the policies that chase CO2, a planner has cleaned the dispatches that it found itself.
+            untold = [point for point, policy in problem.policies.items() if not policy.weighs_dispatch]
+            break_ties_by_co2(problem, draft.answers, {*fixed, *(() if problem.consumer.carbon else untold)})
         add_reached(rounds, problem, draft.answers)
-    return Solved(problem, alpha, draft.answers.frozen(), draft.charging, draft.rescued, time)
+    answers = draft.answers.frozen()
+    return Solved(problem, alpha, answers, draft.charging, draft.rescued, time, fixed, unserved)
 
 
 class _Draft:
@@ -106,9 +187,12 @@ class _Draft:
     def answer_policies(self) -> None:
         """The method answers the usual policies. Regions answer each other one that they can, and KKT the rest."""
         problem, method = self.problem, self.problem.method
-        margins = {point: policy for point, policy in problem.policies.items() if policy.keeps_margin}
+        # Under forecasts, only the baseline and foresight are sought in the real market.
+        sought = (BASELINE, STRATEGIC) if problem.planning else problem.policies
+        policies = {point: problem.policies[point] for point in sought if problem.policies[point] != GIVEN}
+        margins = {point: policy for point, policy in policies.items() if policy.keeps_margin}
         by_regions, by_kkt = dict[int, Policy](), dict[int, Policy]()
-        for point, policy in problem.policies.items():
+        for point, policy in policies.items():
             searched = (
                 method.name == "regions"
                 if point < APPROACH or problem.is_joined
@@ -127,6 +211,20 @@ class _Draft:
             if by_regions:
                 self._plan(self.regions(), by_regions, self.shifts, self.wanted)
 
+    def settle(self, fixed: Mapping[int, Fixed]) -> np.ndarray:
+        """Settle the plans that were fixed in advance, once the real optimum has moved to the point of foresight."""
+        problem, answers = self.problem, self.answers
+        for point in (point for point, policy in problem.policies.items() if policy == FORESIGHT):
+            for part in (*answers[:-1], self.charging):
+                part[:, point] = part[:, STRATEGIC]
+            answers.facts[:, [COST_SPREAD, WORST_PAYMENT, GAP, PLANNER_GAP]] = nan
+        if not (plans := {point: plan for point, plan in fixed.items() if point != BASELINE}):
+            return np.zeros(answers.status.shape, bool)
+        engine = (
+            self.regions() if problem.method.name == "regions" else BilevelEngine(problem, problem.method)
+        )
+        return settle(engine, self.shifts, plans, answers, self.charging)
+
     def _answer_at_once(self, policies: dict[int, Policy]) -> dict[int, Policy]:
         """Answer the usual policies by the engine's fused path, if it has one. Returns the policies that are left."""
         problem, answers, engine = self.problem, self.answers, self.regions()
@@ -138,9 +236,10 @@ class _Draft:
         else:
             answers.put(slice(None), found)
         hourly = self.shifts.by_hour()
-        usual = {point: policies[point] for point in range(APPROACH)}
+        usual = {point: policies[point] for point in range(APPROACH) if point in policies}
         self._plan(engine, usual, hourly, self.wanted & (answers.status[:, STRATEGIC] == UNPLANNED))
-        if not (problem.is_quadratic and period_size(problem.case) > _MOST_RESCUED_VARIABLES):
+        is_beyond_kkt = period_size(problem.case) > _MOST_RESCUED_VARIABLES or self.shifts.terms.by_area
+        if not (problem.is_quadratic and is_beyond_kkt):
             self.rescued = self.wanted & (answers.status[:, :DEAREST] == FAILED).any(axis=1)
             self._plan_by_kkt(usual, self.rescued)
         for span in self.shifts.spans() if problem.plans_windows else ():
@@ -186,7 +285,5 @@ class _Draft:
                 except Unfinished as error:
                     hour.status[:, point] = error.status
                     continue
-                found = clear_plainly(
-                    self.problem.batch.at([period]), self.shifts.at([period]), shift, nan * shift
-                )
+                found = clear_plainly(self.problem.batch.at([period]), self.shifts.at([period]), shift)
                 hour.put_points([point], found)

@@ -14,7 +14,6 @@ from clearing.model.supply import emission_weights
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.emissions import marginal_emissions
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES, TIME_LIMIT, UNBOUNDED, Solution
-from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.cleanest_ties import take_cleanest
 from strategic.policies.carbon import CO2
@@ -26,6 +25,7 @@ from strategic.problem.answers import (
     STRATEGIC,
     Answers,
     Unfinished,
+    aims_at,
     other_prices,
 )
 from strategic.problem.bids import accepted_share, is_accepted
@@ -131,20 +131,31 @@ class Window:
         # An hour alone has its prices even at a weight of 0.
         if not (self.problem.plans_windows or objective.rates):
             weights = bids = np.ones(1)
-        moves = planner.cheapest_served(weights[:, None] * rates)
+        moves = planner.cheapest_served(weights[:, None] * rates, weights * (objective == PAYMENT))
         self._resolve({point: moves}, deadline)
-        change = moves @ self.shifts.spread
-        if self._status(point) == OPTIMAL and is_accepted(self.programs, at.duals[:, point], change, bids):
+        change, premium = moves @ self.shifts.spread, 0.0
+        if objective == PAYMENT and self.problem.plans_windows:
+            lmps = self._prices(BASELINE)[:, -change.shape[1] :]
+            premium = max(float(bids @ (lmps * change).sum(axis=1)), 0)
+        if self._status(point) == OPTIMAL and is_accepted(
+            self.programs, at.duals[:, point], change, bids, premium
+        ):
             return None
-        if (share := accepted_share(self.programs, self.shifts.loads, change, deadline, bids)) is None:
+        if (
+            share := accepted_share(self.programs, self.shifts.loads, change, deadline, bids, premium)
+        ) is None:
             raise Unfinished(deadline.failure)
         return self._resolve({point: share * moves}, deadline)
+
+    def _prices(self, point: int) -> np.ndarray:
+        """The bill's prices at a point: (periods, prices)."""
+        return self.programs.bill_prices(self.answers.duals[:, point]).reshape(len(self.periods), -1)
 
     def _marginal(self, objective: Objective) -> np.ndarray:
         """What one more MW at each site adds to an objective at the baseline: (periods, sites)."""
         programs, at, loads = self.programs, self.answers, self.shifts.loads
         if not objective.rates:
-            return programs.site_prices(at.duals[:, BASELINE]).reshape(loads.shape)
+            return self.shifts.bill.rates(self._prices(BASELINE))
         rows, found = programs.matrix[:, programs.sites].indices, []
         programs = programs.fixing(programs.sites, loads.reshape(len(at.values), -1))
         try:
@@ -157,7 +168,7 @@ class Window:
             raise Unfinished(STATUSES.index(error.status)) from None
         if not np.isfinite(found).all():
             raise Unfinished(UNBOUNDED)
-        return np.reshape(found, loads.shape)
+        return np.reshape(found, (*loads.shape, -1)).sum(axis=2)  # a site has a row in each forecast
 
     def _adopt(self, point: int, plan: Plan, policy: Policy) -> None:
         """Take over what the planner has cleared itself, or else step onto the prices that it counts on."""
@@ -177,17 +188,19 @@ class Window:
         """Give the strategic policy the price taker's plan if that pays less, and its gap."""
         at, (own, taker) = self.answers, (self._payments(point).sum() for point in (STRATEGIC, PRICE_TAKER))
         if self._status(PRICE_TAKER) == OPTIMAL and taker < own:
-            charging = self.charging[:, PRICE_TAKER]
-            shifts = at.shifts[:, PRICE_TAKER] - charging @ self.shifts.spread[at.shifts.shape[2] :]
-            self._resolve({STRATEGIC: np.hstack([shifts, charging])}, NO_DEADLINE)
+            moves = np.hstack([self._shifts(PRICE_TAKER), self.charging[:, PRICE_TAKER]])
+            self._resolve({STRATEGIC: moves}, NO_DEADLINE)
             at.status[:, STRATEGIC], own = TIME_LIMIT, taker
         at.facts[:, GAP] = max(own - plan.bound, plan.tolerance)
 
+    def _shifts(self, point: int) -> np.ndarray:
+        return self.shifts.shifts_in(self.answers.shifts[:, point], self.charging[:, point])
+
     def _payments(self, point: int) -> np.ndarray:
         """The consumer's bill in each period, in its program's money."""
-        values, sites = self.answers.values[:, point], self.programs.sites
-        prices = self.programs.site_prices(self.answers.duals[:, point]).reshape(self.shifts.loads.shape)
-        return Bill(values[:, sites].reshape(prices.shape)).amount(prices, 0)
+        bill, loads = self.shifts.bill, self.answers.values[:, point][:, self.programs.sites]
+        changes = loads.reshape(bill.loads.shape) - bill.loads
+        return bill.amount(self._prices(point), changes) + bill.moving(self._shifts(point))
 
     def _errors(
         self, point: int, plan: Plan, objectives: tuple[Objective, ...]
@@ -199,6 +212,7 @@ class Window:
                 amounts = self._payments(point)
             elif objective == SYSTEM_COST:
                 amounts = self.programs.column_costs(values).sum(axis=1)
+                amounts += self.shifts.bill.moving(self._shifts(point))
             else:
                 amounts = (self.horizon.rates[objective] * values).sum(axis=1)
             errors[objective] = self.horizon.weights[objective] * amounts - promised
@@ -241,7 +255,7 @@ class Window:
         if not (points := list(plans)):
             return
         moves = np.stack(list(plans.values()), axis=1)
-        aims = np.stack([directions.get(point, nan * self.shifts.loads) for point in points], axis=1)
+        aims = aims_at(points, directions)
         found = self.engine.clear(self.periods, self.shifts, moves @ self.shifts.spread, aims, deadline)
         # A plan lies among what can be served, so only the baseline can truly be infeasible.
         found.status[(found.status == INFEASIBLE) & (np.array(points) != BASELINE)] = FAILED

@@ -13,8 +13,8 @@ from strategic.consumer.shift_set import ShiftSet
 
 BASELINE, STRATEGIC, PLANNER, PRICE_TAKER, APPROACH, DEAREST, DEAREST_NET = range(7)
 """The first points of a period: the usual policies, and the strategic shift at other valid prices. APPROACH has those
-met on the way from the baseline, DEAREST those worst for the payment, and under a hedge DEAREST_NET those worst net of
-it. Each further policy has one point after these."""
+met on the way from the baseline, DEAREST those worst for the payment, and under a hedge or contracts DEAREST_NET those
+worst net of them. Each further policy has one point after these."""
 
 UNPLANNED = -1
 """The status of a point that an engine leaves to its `Planner`."""
@@ -26,17 +26,26 @@ the baseline's prices hold at every shift, and how far the strategic and the pla
 
 def point_count(shifts: ShiftSet) -> int:
     """The number of those first points."""
-    return DEAREST + 1 if shifts.hedged is None else DEAREST_NET + 1
+    return DEAREST_NET + 1 if shifts.is_covered else DEAREST + 1
 
 
 def other_prices(shifts: ShiftSet, change: np.ndarray) -> dict[int, np.ndarray]:
-    """For each further point of the strategic shift, the (periods, sites) MW along which its prices are greatest."""
+    """For each further point of the strategic shift, the (periods, prices) MW along which its prices are greatest."""
+    bill = shifts.bill
     directions = {
-        APPROACH: -change,
-        DEAREST: shifts.nominal + change,
-        DEAREST_NET: shifts.bill.exposure(change),
+        APPROACH: bill.at_sites(-change),
+        DEAREST: bill.gross_exposure(change),
+        DEAREST_NET: bill.exposure(change),
     }
     return {point: direction for point, direction in directions.items() if point < point_count(shifts)}
+
+
+def aims_at(points: Sequence[int], directions: dict[int, np.ndarray]) -> np.ndarray | None:
+    """The directions for `Engine.clear` at some points, of which those in `directions` have their own."""
+    if not directions:
+        return None
+    best = np.nan * next(iter(directions.values()))
+    return np.stack([directions.get(point, best) for point in points], axis=1)
 
 
 class Unfinished(Exception):

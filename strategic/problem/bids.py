@@ -6,7 +6,8 @@ moves what a move can be worth at most: the spread of the offers. The market acc
 last MWh costs the system no more than that. The system cost is convex along the plan, so one small program finds it.
 
 Programs here are a batch of periods with their `weights`, or one that joins them, flat or as a batch of one.
-A `change` is MW by period and site.
+A `change` is MW by period and site. A `premium` in $ is bid on top, by a taker whose own bill has it move against the
+baseline's LMPs.
 """
 
 import numpy as np
@@ -29,7 +30,8 @@ def offer_spreads(program: Program) -> np.ndarray:
     spreads = dearest.max(axis=1, where=offered, initial=-np.inf) - cheapest.min(
         axis=1, where=offered, initial=0
     )
-    return np.maximum(spreads, 0)
+    # Forecasts side by side each have a share of the costs, and an entry in the column of every site.
+    return np.maximum(spreads, 0) * np.diff(program.matrix.indptr)[program.sites[0]]
 
 
 def bid_for(spreads: np.ndarray, change: np.ndarray) -> np.ndarray:
@@ -42,13 +44,12 @@ def bid_for(spreads: np.ndarray, change: np.ndarray) -> np.ndarray:
 
 
 def is_accepted(
-    program: Program, duals: np.ndarray, change: np.ndarray, weights: np.ndarray | float = 1.0
+    program: Program, duals: np.ndarray, change: np.ndarray, weights: np.ndarray, premium: float
 ) -> bool:
     """Whether the prices at the end of a plan show that the market accepts all of it."""
     prices = program.site_prices(duals).reshape(change.shape)
-    return bool(
-        np.sum(weights * ((prices * change).sum(axis=1) - bid_for(offer_spreads(program), change))) <= 0
-    )
+    beyond = (prices * change).sum(axis=1) - bid_for(offer_spreads(program), change)
+    return bool(weights @ beyond <= premium)
 
 
 def accepted_share(
@@ -57,9 +58,10 @@ def accepted_share(
     change: np.ndarray,
     deadline: Deadline,
     weights: np.ndarray | float = 1.0,
+    premium: float = 0.0,
 ) -> float | None:
     """The share of a plan that the market accepts; None if it fails, or time runs out."""
-    if not np.isfinite(bid := np.sum(weights * bid_for(offer_spreads(program), change))):
+    if not np.isfinite(bid := premium + np.sum(weights * bid_for(offer_spreads(program), change))):
         return 1.0
     sites = program.sites
     whole: LinearProgram = program.fixing(sites, loads.reshape(*program.cost.shape[:-1], -1))

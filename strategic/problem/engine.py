@@ -60,8 +60,11 @@ class Planner(Protocol):
     def minimise(self, objectives: Sequence[Objective]) -> Plan:
         """The plan with the least of each objective in turn, and then the least total shift."""
 
-    def cheapest_served(self, rates: np.ndarray) -> np.ndarray:
-        """The moves of least Σ rate · withdrawal that the grid can serve, for (periods, sites) rates."""
+    def cheapest_served(self, rates: np.ndarray, weights: np.ndarray | float = 0.0) -> np.ndarray:
+        """The moves of least Σ rate · withdrawal that the grid can serve, for (periods, sites) rates.
+
+        Each period's cost of moving counts too, by its weight.
+        """
 
 
 Look = Callable[[np.ndarray], None]
@@ -82,12 +85,13 @@ class Engine(Protocol):
         periods: Sequence[int],
         shifts: ShiftSet,
         changes: np.ndarray,
-        directions: np.ndarray,
+        directions: np.ndarray | None,
         deadline: Deadline,
     ) -> Answers:
         """The market at (periods, points, sites) `changes`, proven in the whole program. `shifts` are those periods'.
 
-        Prices are the valid ones that are greatest along the `directions`, or where those are NaN the consumer's best.
+        Prices are the valid ones that are greatest along the `directions`, which have an entry for each of the bill's
+        prices. Where those are NaN or None, they are the consumer's best.
         """
 
 

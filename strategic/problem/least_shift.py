@@ -1,7 +1,6 @@
 """Linear programs over the consumer's plans whose ties go to the least total shift."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -14,6 +13,9 @@ from clearing.solving.tangents import solve_by_tangents
 from strategic.consumer.shift_set import ShiftSet
 
 Quadratic = TypeVar("Quadratic", bound=LinearProgram)
+
+Weights = np.ndarray | float
+"""How much the cost of moving counts in each period, beside a program's own cost."""
 
 
 def _joined(program: LinearProgram, sites: np.ndarray, shifts: ShiftSet) -> LinearProgram:
@@ -42,37 +44,48 @@ def _joined(program: LinearProgram, sites: np.ndarray, shifts: ShiftSet) -> Line
     )
 
 
-def pinned(program: Quadratic, sites: np.ndarray, shifts: ShiftSet, deadline: Deadline) -> Quadratic | None:
+def counting_moves(cost: np.ndarray, shifts: ShiftSet, weights: Weights = 1.0) -> np.ndarray:
+    """A program's costs, followed by the cost of moving for the columns of the plans."""
+    return np.append(cost, shifts.moving_costs(weights))
+
+
+def pinned(
+    program: Quadratic, sites: np.ndarray, shifts: ShiftSet, deadline: Deadline, weights: Weights = 1.0
+) -> Quadratic | None:
     """The program with its quadratic columns fixed at the values that they have at every shift of least cost."""
     if not (quadratic := np.flatnonzero(program.quadratic)).size:
         return program
-    values = least_values(program, sites, shifts, deadline)
+    values = least_values(program, sites, shifts, deadline, weights)
     return None if values is None else program.fixing(quadratic, values[quadratic])
 
 
 def least_values(
-    program: LinearProgram, sites: np.ndarray, shifts: ShiftSet, deadline: Deadline = NO_DEADLINE
+    program: LinearProgram,
+    sites: np.ndarray,
+    shifts: ShiftSet,
+    deadline: Deadline = NO_DEADLINE,
+    weights: Weights = 1.0,
 ) -> np.ndarray | None:
     """The program's own values at a plan of least cost, which may be quadratic. None if there is none.
 
     Unless `shifts` holds a lossy battery to a direction, it may charge and discharge at once here.
     """
-    plans, width = shifts.plans, len(program.cost)
-    costs = {
-        name: np.append(getattr(program, name), 0 * plans.program.cost) for name in ("cost", "quadratic")
-    }
-    joined = replace(_joined(program, sites, shifts), **costs)
+    width, joined = len(program.cost), _joined(program, sites, shifts)
+    joined.cost[:], joined.quadratic[:width] = (
+        counting_moves(program.cost, shifts, weights),
+        program.quadratic,
+    )
     if (solution := solve_exactly(joined, deadline)).status == "failed":
         solution = solve_by_tangents(joined, deadline)
     return solution.values[:width] if solution.optimal else None
 
 
 def relaxed_plan(
-    program: LinearProgram, sites: np.ndarray, shifts: ShiftSet, deadline: Deadline
+    program: LinearProgram, sites: np.ndarray, shifts: ShiftSet, deadline: Deadline, weights: Weights = 0.0
 ) -> tuple[float, np.ndarray] | None:
     """The program's least cost if a battery could charge and discharge at once, and its columns' reduced costs."""
     joined = _joined(program, sites, shifts)
-    joined.cost[: len(program.cost)] = program.cost
+    joined.cost[:] = counting_moves(program.cost, shifts, weights)
     if not (solution := solve(joined, deadline)).optimal:
         return None
     reduced = joined.reduced_costs(solution.values, solution.duals)
@@ -90,13 +103,16 @@ def best_plan(
     """Minimise each linear cost in turn, and then the total shift, with the columns `sites` as the shifted loads.
 
     `shifts` has one period or one window. Returns the moves, period by period, and the program's own values; or
-    None if no plan is feasible, or time runs out.
+    None if no plan is feasible, or time runs out. The cost of moving counts only in a cost of `counting_moves`.
     """
     width, plans = len(program.cost), shifts.plans
     total = plans.program.cost
     solution = choose_in_turn(
         _joined(program, sites, shifts),
-        [*(np.append(cost, 0 * total) for cost in costs), np.append(np.zeros(width), total)],
+        [
+            *(np.append(cost, np.zeros(width + len(total) - len(cost))) for cost in costs),
+            np.append(np.zeros(width), total),
+        ],
         binary,
         width + plans.exclusive,
         deadline,
@@ -117,9 +133,9 @@ def best_shift(
 
 
 def takers_shift(
-    program: Program, shifts: ShiftSet, rates: np.ndarray | float, deadline: Deadline
+    program: Program, shifts: ShiftSet, rates: np.ndarray | float, deadline: Deadline, weights: Weights = 0.0
 ) -> np.ndarray | None:
     """`best_shift` for the least sum of the sites' loads times these rates."""
     sites, bill = program.sites, np.zeros(len(program.cost))
     bill[sites] = rates
-    return best_shift(program, sites, shifts, [bill], deadline)
+    return best_shift(program, sites, shifts, [counting_moves(bill, shifts, weights)], deadline)

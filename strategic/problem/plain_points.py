@@ -1,6 +1,6 @@
 """Points that HiGHS or Clarabel resolves in the whole program: for an engine that has no kernel, or after one fails."""
 
-from math import nan
+from math import inf, nan
 
 import numpy as np
 
@@ -26,22 +26,26 @@ from strategic.problem.least_shift import takers_shift
 def cost_and_payment(
     market: HighsMarket, bill: Bill, shift: np.ndarray, worst: bool = False
 ) -> tuple[int, float, float]:
-    """The status, the system cost and the payment at one shift, at the consumer's best valid prices or its `worst`."""
+    """The status, the system cost and the bill at one shift, at the consumer's best valid prices or its `worst`.
+
+    The shift has a row for each period of the bill, or is one for all. The cost of moving is in neither sum.
+    """
     direction = bill.exposure(shift) * (1 if worst else -1)
-    status, cost, prices = market.resolve(bill.loads + shift, direction)
+    status, cost, prices = market.resolve((bill.loads + shift).ravel(), direction.ravel())
     if status == UNBOUNDED:
-        return status, cost, float(bill.without_bound(direction, shift))
-    return status, cost, float(bill.amount(prices, shift)) if status == OPTIMAL else nan
+        return status, cost, inf if worst else -inf
+    payment = float(bill.amount(prices.reshape(direction.shape), shift).sum())
+    return status, cost, payment if status == OPTIMAL else nan
 
 
-def price_directions(shifts: ShiftSet, changes: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """(periods, points, sites) directions, with that of the consumer's best prices wherever they are NaN."""
+def price_directions(shifts: ShiftSet, changes: np.ndarray, directions: np.ndarray | None) -> np.ndarray:
+    """(periods, points, prices) directions, with that of the consumer's best prices wherever they are NaN."""
     best = -shifts.bill.exposure(changes.swapaxes(0, 1)).swapaxes(0, 1)
-    return np.where(np.isnan(directions), best, directions)
+    return best if directions is None else np.where(np.isnan(directions), best, directions)
 
 
 def resolve_in_doubt(
-    programs: Program, shifts: ShiftSet, answers: Answers, directions: np.ndarray, deadline: Deadline
+    programs: Program, shifts: ShiftSet, answers: Answers, directions: np.ndarray | None, deadline: Deadline
 ) -> None:
     """Resolve again each point that failed or seems infeasible. The rest is as for `Engine.clear`."""
     count = len(answers.values)
@@ -55,7 +59,7 @@ def resolve_in_doubt(
 
 
 def clear_plainly(
-    programs: Program, shifts: ShiftSet, changes: np.ndarray, directions: np.ndarray
+    programs: Program, shifts: ShiftSet, changes: np.ndarray, directions: np.ndarray | None = None
 ) -> Answers:
     """`Engine.clear` for the programs of some periods."""
     periods, points, sites = changes.shape
@@ -73,14 +77,14 @@ def resolve_price_taker(
 ) -> None:
     """Fill in the share of its plan that the market accepts. If it is `planned`, the answers hold the whole plan."""
     market, plan = HighsMarket(program, deadline), answers.shifts[PRICE_TAKER].copy()
-    prices = program.site_prices(answers.duals[BASELINE])
-    found = plan if planned else takers_shift(program, shifts, prices, deadline)
+    rates = shifts.bill.rates(program.bill_prices(answers.duals[BASELINE]))
+    found = plan if planned else takers_shift(program, shifts, rates[0], deadline, 1.0)
     if found is None or (share := accepted_share(program, shifts.loads, found[None], deadline)) is None:
         answers.status[PRICE_TAKER] = deadline.failure
         return
     for retreat in (0, *RETREATS):
         answers.shifts[PRICE_TAKER] = shift = retreated(share * found, retreat)
-        answers.status[PRICE_TAKER] = cost_and_payment(market, Bill(shifts.loads[0]), shift)[0]
+        answers.status[PRICE_TAKER] = cost_and_payment(market, shifts.bill, shift)[0]
         if answers.status[PRICE_TAKER] not in (FAILED, INFEASIBLE):
             break
     market.record(answers.values[PRICE_TAKER], answers.duals[PRICE_TAKER])
@@ -93,7 +97,7 @@ def resolve_dearest(batch: Program, shifts: ShiftSet, answers: Answers, time: Al
         hour, own = answers.at(period), shifts.at([period])
         with time.spending(period) as deadline:
             market, shift = HighsMarket(batch.at(period), deadline), hour.shifts[STRATEGIC]
-            for point, direction in other_prices(own, shift).items():
+            for point, direction in other_prices(own, shift[None]).items():
                 if point >= DEAREST:
                     hour.shifts[point] = shift
                     hour.status[point] = market.resolve(own.loads[0] + shift, direction[0])[0]

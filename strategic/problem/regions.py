@@ -18,10 +18,6 @@ class CriticalRegion:
     hessian: np.ndarray | None = None
     """The prices' derivatives by the shift, under quadratic costs."""
 
-    def price_changes(self, shifts: np.ndarray) -> np.ndarray:
-        """The prices at some shifts, in $/MWh above those at the mean of its vertices."""
-        return 0 * shifts if self.hessian is None else (shifts - self.vertices.mean(axis=0)) @ self.hessian
-
     def costs(self, shifts: np.ndarray) -> np.ndarray:
         """The system cost at some shifts, in $/h above the baseline's."""
         bend = 0 if self.hessian is None else ((shifts @ self.hessian) * shifts).sum(axis=-1) / 2

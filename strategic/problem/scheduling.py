@@ -1,6 +1,7 @@
 """The schedule of the consumer's baseline, under which a joined or committable case is studied hour by hour."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +25,8 @@ from strategic.problem.posing import Problem, pose
 _QUICK_TO_COMMIT, _QUICK_TO_CLEAR = 100_000, 1_000_000
 """The variables of a case that takes some seconds to schedule, with and without committable units."""
 
+_FORECAST = "forecast"
+
 
 def needs_schedule(case: Case, keeps_joined: bool) -> bool:
     """Whether a case needs a schedule. A method that `keeps_joined` hours needs only the statuses."""
@@ -44,21 +47,40 @@ class Baseline:
         cls, case: Case, consumer: Consumer, method: Method, hours: range, keeps_joined: bool
     ) -> "Baseline":
         consumer = consumer.within(case)
-        market = case if method.segments is None else with_segments(case, method.segments)
-        market = with_load_at(market, consumer.sites.buses).select(hours)
-        return cls(market, consumer.over(case, hours), method, keeps_joined)
+
+        def prepared(market: Case) -> Case:
+            market = market if method.segments is None else with_segments(market, method.segments)
+            return with_load_at(market, consumer.sites.buses)
+
+        own = consumer.over(case, hours)
+        own = replace(own, forecast=tuple(map(prepared, own.forecast)))
+        return cls(prepared(case).select(hours), own, method, keeps_joined)
 
     def stand_in(self, hours: range | None = None, windows: bool = False) -> Problem:
         """A problem that has the method of the scheduled one, and refuses the same input before any long work."""
-        untied = (without_commitment if self.keeps_joined else with_hours_apart)(self.case, "")
-        return pose(untied, self.consumer, self.method, hours, windows)
+        untie = without_commitment if self.keeps_joined else with_hours_apart
+        consumer = replace(self.consumer, forecast=tuple(untie(own, "") for own in self.consumer.forecast))
+        return pose(untie(self.case, ""), consumer, self.method, hours, windows)
 
-    def schedule(self, solve: Solve = in_memory) -> tuple[Schedule, list[str]]:
+    def schedule(self, solver: Callable[[str], Solve] = lambda _: in_memory) -> tuple[Schedule, list[str]]:
         """The schedule that `commit` makes by default with the sites' load before any shift, and its notices.
 
-        Where `commit` would stop, it goes on, so that a few hours which cannot be served do not cost a year's answer.
+        Each forecast gets its own, whose tables' names begin with its number. The `solver` is told that beginning.
         """
-        case, sites, options = self.case, self.consumer.sites, CommitOptions()
+        schedule, notices = self._schedule_of(self.case, solver(""))
+        for prefix, forecast in self._forecasts.items():
+            tables, remarks = self._schedule_of(forecast, solver(prefix))
+            schedule = {**schedule, **{prefix + name: table for name, table in tables.items()}}
+            notices += [f"Forecast {forecast.name}: {text}" for text in remarks if text not in notices]
+        return schedule, notices
+
+    @property
+    def _forecasts(self) -> dict[str, Case]:
+        return {f"{_FORECAST}{number}_": own for number, own in enumerate(self.consumer.forecast, 1)}
+
+    def _schedule_of(self, case: Case, solve: Solve) -> tuple[Schedule, list[str]]:
+        """Where `commit` would stop, it goes on, so that a few hours which cannot be served do not cost a year."""
+        sites, options = self.consumer.sites, CommitOptions()
         case = with_site_loads(case, sites.buses, loads_by_period(sites, case, case.hours))
         records = [
             proven(record, case.name) for record in records_in_turn(case, options, solve, goes_on=True)
@@ -83,7 +105,23 @@ class Baseline:
     ) -> Problem:
         """The problem over some of its hours, or all, under their schedule."""
         case = self.case.replace(notices=[*self.case.notices, *notices])
-        return pose(under_schedule(case, schedule, case.hours), self.consumer, self.method, hours, windows)
+        forecasts = []
+        for prefix, forecast in self._forecasts.items():
+            own = {
+                name.removeprefix(prefix): table
+                for name, table in schedule.items()
+                if name.startswith(prefix)
+            }
+            forecasts.append(under_schedule(forecast, own, forecast.hours))
+        consumer = replace(self.consumer, forecast=tuple(forecasts))
+        return pose(
+            under_schedule(case, real_part(schedule), case.hours), consumer, self.method, hours, windows
+        )
+
+
+def real_part(schedule: Schedule) -> Schedule:
+    """The tables of what `Baseline.schedule` gives that are not a forecast's."""
+    return {name: table for name, table in schedule.items() if not name.startswith(_FORECAST)}
 
 
 def pose_scheduled(

@@ -134,7 +134,7 @@ def solved_rows(problem: Problem) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
 
 def _completed(rows: pa.Table) -> pa.Table:
     """The rows with the columns that every study has last. Where each hour stands alone, it is its own window."""
-    none = pc.multiply(pc.abs(rows["system_cost"]), 0)
+    none = pc.multiply(pc.abs(rows["flexible_payment"]), 0)
     for name, default in {
         "window": rows["hour"],
         **dict.fromkeys(("backlog", "stored", "battery"), none),

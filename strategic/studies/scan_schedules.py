@@ -9,7 +9,7 @@ from clearing.conventions.frames import TEXT
 from clearing.formats.tables.schedules import schedule_files
 from clearing.runs.chunk_files import pack
 from clearing.runs.result_folder import ResultFolder
-from strategic.problem.scheduling import Baseline
+from strategic.problem.scheduling import Baseline, real_part
 
 _TABLE = "schedule."
 
@@ -34,7 +34,7 @@ class ScanSchedules:
         return {
             f"{part}-{place}": files
             for place in range(len(self._keys))
-            for part, files in schedule_files(self.of(place)[0]).items()
+            for part, files in schedule_files(real_part(self.of(place)[0])).items()
         }
 
 

@@ -19,6 +19,7 @@ from clearing.runs.job import Ending
 from clearing.runs.result_folder import ResultFolder
 from clearing.solving.compiled.shift_factor_market import repays_compiling
 from strategic.consumer.sites import site_tables
+from strategic.diagnosis.accounts import BILL_PARTS, OBJECTIVE
 from strategic.methods.screening import with_known_limits
 from strategic.problem.answers import APPROACH
 from strategic.problem.method import Method
@@ -77,7 +78,8 @@ def solve_scan(
                 f"At bus {places[place]}: {posed(place).select(range(hour, hour + 1)).why_unserved()}"
             )
     table = pd.DataFrame(rows).astype({"bus": TEXT})
-    table = table.sort_values(["unanswered", "strategic_payment"], kind="stable", ignore_index=True)
+    order = "strategic_objective" if "strategic_objective" in table else "strategic_payment"
+    table = table.sort_values(["unanswered", order], kind="stable", ignore_index=True)
     folder.write_tables({"scan": table.assign(label=labels_of(case, table["bus"]).array)})
     unserved = without["hour"][without["infeasible"]].tolist()
     notices = [*posed(0).case.notices, *_notices(case, addition, table, unserved), *reasons]
@@ -124,6 +126,12 @@ def scan_chunk(problem: Problem) -> bytes:
     }
     further = [policy.name for policy in problem.policies.values()][APPROACH:]
     hours |= {f"{name}_payment": by_policy[name]["flexible_payment"] for name in further}
+    if not rows.columns.intersection(BILL_PARTS).empty:
+        hours |= {
+            f"{name}_objective": by_policy[name][OBJECTIVE] for name in ("baseline", "strategic", *further)
+        }
+    if "unserved" in rows:
+        hours["unserved"] = rows["unserved"].to_numpy(bool).reshape(len(baseline), -1).any(axis=1)
     if problem.consumer.carbon:
         hours |= {f"{name}_co2": by_policy[name]["co2"] for name in ("baseline", "strategic", *further)}
     return pack({"hours": pd.DataFrame(hours)})
@@ -142,9 +150,12 @@ def _row(hours: pd.DataFrame, without: pd.DataFrame) -> dict[str, Any]:
         f"{name}_per_mwh": sums[f"{name}_payment"] / sums["energy"] for name in ("baseline", "strategic")
     }
     further |= {
-        name: sums[name] for name in hours if name.endswith(("_payment", "_co2")) and name not in money
+        name: sums[name]
+        for name in hours
+        if name.endswith(("_payment", "_objective", "_co2")) and name not in money
     }
-    counts = {name: int(sums[name]) for name in ("misaligned", "unanswered", "infeasible", "unproven")}
+    counted = ("misaligned", "unanswered", "infeasible", "unproven", "unserved")
+    counts = {name: int(sums[name]) for name in counted if name in sums}
     blank = np.nan if sums["unanswered"] else 0.0
     money, further = ({name: amount + blank for name, amount in own.items()} for own in (money, further))
     return money | counts | further
@@ -163,6 +174,11 @@ def _notices(case: Case, addition: Addition, table: pd.DataFrame, unserved: list
     if unserved:
         notices.append(
             f"{len(unserved):,} hour(s) cannot be served even without the new site: {listing(unserved)}."
+        )
+    if "unserved" in table and len(stuck := table["bus"][table["unserved"] > 0]):
+        notices.append(
+            f"At bus {listing(stuck)}, the real grid cannot serve some given or planned shift in `unserved` hours. "
+            "That policy then has no sum there."
         )
     if len(partly := table["bus"][table["unanswered"] > 0]):
         notices.append(

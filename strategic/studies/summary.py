@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
-from strategic.diagnosis.accounts import OBJECTIVE, SUMS
+from strategic.diagnosis.accounts import BILL_PARTS, OBJECTIVE, PLANNED, SUMS
 
 _KEYS = ["alpha", "policy"]
 _WORST = {"flexible_payment_worst": "flexible_payment", f"{OBJECTIVE}_worst": OBJECTIVE}
 """Each sum at the worst valid prices, and the baseline's sum that it is set against."""
-_AMOUNTS = (*SUMS, "co2", OBJECTIVE, "shed", "overload", *_WORST)
+_AMOUNTS = (*SUMS, "co2", OBJECTIVE, "shed", "overload", *_WORST, *BILL_PARTS, PLANNED)
 _NOTABLE_RISE = 10.0
 """The rise in system cost, in $/h, above which an hour counts for `misaligned_over_10`."""
 _COUNTS = ("misaligned", "misaligned_over_cent", "misaligned_over_10", "raises_co2")
@@ -45,6 +45,8 @@ def totals(hours: pd.DataFrame, weights: np.ndarray) -> pd.DataFrame:
         if name in hours
     }
     cost, (rises, first) = amounts[:, 0], _rises(hours, change[:, 0], each)
+    if "moving_cost" in hours:  # the planner counts it too
+        cost = cost + hours["moving_cost"].to_numpy()
     length = _rises(hours, weights.repeat(each), each)[0]
     columns = (
         {"hours": counted, "unanswered": ~counted, "answered": optimal, **flags}
@@ -59,6 +61,8 @@ def totals(hours: pd.DataFrame, weights: np.ndarray) -> pd.DataFrame:
         | {"efficiency_loss": np.where(optimal & optimal[planner], cost - cost[planner], 0)}
         | {"beside_planner": optimal & optimal[planner]}
     )
+    if "unserved" in hours:
+        columns["unserved"] = hours["unserved"].to_numpy(bool)
     if "window" in hours:
         columns |= {"windows": counted & first}
         columns |= {f"{name}_windows": columns[name] & first for name in ("unanswered", *flags)}
@@ -78,6 +82,7 @@ def summarise(parts: pd.DataFrame) -> pd.DataFrame:
     amounts = [name for name in _AMOUNTS if name in table]
     table.loc[table["answered"] == 0, amounts] = np.nan
     table.loc[table["hours"] == 0, ["misaligned_cost", *(f"{name}_change" for name in amounts)]] = np.nan
+    table["misaligned_cost"] = table["misaligned_cost"].where(table["system_cost"].notna())
     table["efficiency_loss"] = table["efficiency_loss"].where(table.pop("beside_planner") > 0)
     bases = {name: table.pop(f"{name}_base") for name in amounts}
     shares = {

@@ -12,7 +12,7 @@ from clearing.runs.run import Run
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.solution import INFEASIBLE, STATUSES
 from strategic.consumer.options import Consumer
-from strategic.diagnosis.accounts import OBJECTIVE
+from strategic.diagnosis.accounts import OBJECTIVE, PLANNED
 from strategic.methods.screening import screened_or_whole
 from strategic.policies.usual import POLICIES
 from strategic.problem.answers import STRATEGIC
@@ -41,11 +41,16 @@ def solve_by_kkt(problem: Problem) -> tuple[str, float, float]:
 
 
 def compared_amounts(consumer: Consumer) -> list[str]:
-    """The names of the amounts that are compared.
+    """The names of the amounts that are compared. Under forecasts, only what was planned can be.
 
-    Under a hedge, the payment is not the same at all of the consumer's best prices.
+    Under a hedge or contracts, the payment is not the same at all of the consumer's best prices.
     """
-    return [OBJECTIVE if consumer.hedge else "flexible_payment", "system_cost"]
+    if consumer.forecast:
+        return [PLANNED]
+    return [
+        "flexible_payment" if consumer.has_plain_bill and not consumer.hedge else OBJECTIVE,
+        "system_cost",
+    ]
 
 
 def solve_sample(
@@ -56,19 +61,25 @@ def solve_sample(
 
     def arguments(key: tuple[range, float]) -> tuple[Problem]:
         hours, alpha = key
-        return (pose(case, replace(consumer, alphas=(alpha,)), method, hours, windows),)
+        problem = pose(case, replace(consumer, alphas=(alpha,)), method, hours, windows)
+        return (problem.planning or problem,)
 
     found = {}
     for (hours, alpha), answer in run.workers.run(solve_by_kkt, keys, arguments):
         found[hours.start, alpha] = answer
         run.report(len(found), len(keys))
     index = pd.MultiIndex.from_tuples(sorted(found), names=["hour", "alpha"])
-    return pd.DataFrame([found[key] for key in index], index, ["status", *compared_amounts(consumer)])
+    columns = ["status", *compared_amounts(consumer)]
+    return pd.DataFrame([found[key][: len(columns)] for key in index], index, columns)
 
 
 def compare(rows: pd.DataFrame, spans: list[range], by_kkt: pd.DataFrame) -> pd.DataFrame:
     """The table of `Study.verify`, from a study's strategic rows in the sampled `spans`."""
     amounts, first = by_kkt.columns[1:], {hour: span.start for span in spans for hour in span}
+    if "moving_cost" in rows:  # which the KKT form's cost includes
+        rows = rows.assign(system_cost=rows["system_cost"] + rows["moving_cost"])
+    if PLANNED in amounts:
+        rows = rows.assign(status=rows["status"].mask(rows[PLANNED].notna(), "optimal"))
     groups = rows.groupby([rows["hour"].map(first), "alpha"])
     ours = groups[amounts].sum(min_count=1).assign(status=groups["status"].first()).loc[by_kkt.index]
     differences = (by_kkt[amounts] - ours[amounts]).where(by_kkt["status"] == "optimal", axis=0)

@@ -19,7 +19,7 @@ def sheet_of(label: str, columns: Iterable[tuple[Any, Any]], names: Any = None) 
     """Make a sheet of typed columns. In messages, its rows go by their `names` or else by their numbers."""
     header, cells = list[str](), list[np.ndarray]()
     for name, column in columns:
-        values = np.asarray(column)
+        values = _times(column) if pd.api.types.is_datetime64_any_dtype(column) else np.asarray(column)
         if values.ndim != 1 or (cells and len(values) != len(cells[0])):
             raise InputError(f"{label}: its columns are not equally long. Export it again.")
         header.append(str(name).strip())
@@ -39,12 +39,19 @@ def parquet_sheet(path: Path) -> Sheet:
         table = file.read(use_threads=False).to_pandas()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path}: not a readable Parquet file ({error}). Save it again.") from None
-    index = (
-        []
-        if table.index.equals(pd.RangeIndex(rows)) and not table.index.name
-        else [(table.index.name or "", table.index)]
-    )
-    return sheet_of(str(path), [*index, *table.items()])
+    return frame_sheet(str(path), table)
+
+
+def frame_sheet(label: str, table: pd.DataFrame) -> Sheet:
+    """Make a sheet of a DataFrame. An index that has a name or holds times is one of its columns."""
+    tells = table.index.name or not pd.api.types.is_integer_dtype(table.index)
+    return sheet_of(label, [*[(table.index.name or "", table.index)] * bool(tells), *table.items()])
+
+
+def _times(column: Any) -> np.ndarray:
+    """Times as text. A long table repeats each for every location, so each is written once."""
+    codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    return _cells(np.asarray(distinct.astype(object)))[codes]
 
 
 def _cells(values: np.ndarray) -> np.ndarray:

@@ -19,7 +19,18 @@ from clearing.formats.sheets.workbook import Workbook
 _GLANCE = HEADER_SEARCH + 10
 """Rows that show what a table is."""
 
-_OTHER_INPUTS = ("sites", "transfers", "limits", "deviations", "covariance", "candidates")
+_OTHER_INPUTS = (
+    "sites",
+    "transfers",
+    "limits",
+    "deviations",
+    "covariance",
+    "candidates",
+    "contracts",
+    "contracts.mw",
+    "tariff",
+    "shifts",
+)
 """Tables that an option names, and that may well lie beside a case's own."""
 
 _TELLING_NOTHING = ("name", "id", "label", "key", "value", "unit", "year", "date", "source")

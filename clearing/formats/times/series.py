@@ -37,14 +37,21 @@ FACTOR = "factor"
 
 
 def read_series(
-    sheet: Sheet, values: Column, members: Collection[str], *, own: bool = False, even: bool = True
+    sheet: Sheet,
+    values: Column,
+    members: Collection[str],
+    *,
+    own: bool = False,
+    even: bool = True,
+    gaps: bool = False,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The periods as rows of the periods table, and a column of `values` per name, both in order of time.
 
     With `own`, the sheet may have any column of the periods table. Unless `even`, its times may have gaps.
+    With `gaps`, a blank value is NaN.
     """
     periods, table, units = read_columns(
-        sheet, members, own=own, even=even, shares=values.unit == "", flags=values.kind == "flag"
+        sheet, members, own=own, even=even, shares=values.unit == "", flags=values.kind == "flag", gaps=gaps
     )
     spelled = speller(members)
     for header in table:
@@ -66,7 +73,14 @@ def _folded(name: str) -> str:
 
 
 def read_columns(
-    sheet: Sheet, members: Collection[str], *, own: bool, even: bool, shares: bool, flags: bool = False
+    sheet: Sheet,
+    members: Collection[str],
+    *,
+    own: bool,
+    even: bool,
+    shares: bool,
+    flags: bool = False,
+    gaps: bool = False,
 ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, str]]:
     """The periods and the values under the sheet's own headers, and the unit that each has.
 
@@ -101,7 +115,10 @@ def read_columns(
         if shares and stated[at] in ("", "%") and str(next(iter(sheet.columns[at]), "")).endswith("%"):
             stated[at] = FACTOR
     sheet = _without_skipped_hour(sheet, layout, named)
-    columns = {at: sheet.numbers(at, shares=shares and key(stated[at]) in ("", FACTOR)) for at in named}
+    columns = {
+        at: sheet.numbers(at, nan if gaps else None, shares and key(stated[at]) in ("", FACTOR))
+        for at in named
+    }
     table = pd.DataFrame(columns, index=range(len(sheet)))
     periods = _periods(sheet, layout, units, even)
     return (

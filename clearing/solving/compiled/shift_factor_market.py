@@ -61,7 +61,8 @@ def can_aggregate(case: Case) -> bool:
 class ShiftFactorMarket:
     """A batch of periods in shift-factor form.
 
-    Its columns are aggregates of offers with one bus and price, the other decisions, and last the sites' loads.
+    Its columns are aggregates of offers with one bus and price, the other decisions, any hubs, and last the
+    sites' loads.
 
     A aggregate's output is shared in proportion to its members' ranges. `aggregate` is `can_aggregate`, and `compiled`
     is `repays_compiling` for the whole job.
@@ -72,7 +73,7 @@ class ShiftFactorMarket:
         self.dense = is_dense(batch)
         self.reduction = reduction = reduction_of(batch, compiled and not self.dense)
         given = np.concatenate([block.index.ravel() for block in batch.columns.values() if block.given])
-        members = np.append(np.setdiff1d(reduction.kept, given), batch.sites)
+        members = np.append(np.setdiff1d(reduction.kept, given), batch.priced)
         self._members, self._kept = members, np.searchsorted(reduction.kept, members)
         self._aggregate, leaders = self._aggregates(members, aggregate)
         self._columns, self.width = self._kept[leaders], len(leaders)
@@ -226,7 +227,7 @@ class ShiftFactorMarket:
 
     def summing(self, columns: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
         """The aggregates of some decisions of the whole program, and the matrix that sums those decisions into them."""
-        decisions = self._members[: len(self._members) - len(self.batch.sites)]
+        decisions = self._members[: len(self._members) - len(self.batch.priced)]
         aggregates, own = np.unique(self._aggregate[np.searchsorted(decisions, columns)], return_inverse=True)
         return aggregates, sparse.eye_array(len(aggregates), format="csr")[:, own]
 

@@ -93,7 +93,7 @@ def _explained(
         return stored.explain(
             when, consumer_options.alpha, **consumer_options.others() | method_options.given()
         )
-    market, consumer = consumer_options.in_case(case_options.load(case, when))
+    market, consumer = consumer_options.in_case(case, case_options, when)
     method = method_options.method()
     require_choice("--method of explain", method.name, ("auto", "kkt"))
     several = hours is not None and len(checked_hours(market, hours)) > 1
@@ -106,9 +106,12 @@ def _explained(
 
 def _present_hour(found: "Explanation", regions: bool, figure: FigureOptions, as_json: bool) -> None:
     from clearing import NoAnswer
+    from clearing.cases.price_tables import is_price_table
     from strategic.diagnosis.hour_rows import THRESHOLDS
 
     result, table, unlisted = found.result, None, ""
+    if is_price_table(result.notices):
+        return _present_prices(found, figure, as_json)
     try:
         table = found.regions if regions else found.regions_at_optimum
     except NoAnswer as error:
@@ -136,18 +139,34 @@ def _present_hour(found: "Explanation", regions: bool, figure: FigureOptions, as
         figure.draw("plot_landscape", found, ("system_cost", "flexible_payment"))
     except NoAnswer as error:
         without_answer(f"There is no figure. {error}")
-    without_answer(result.reason or (unlisted if regions else ""))
+    return without_answer(result.reason or (unlisted if regions else ""))
 
 
-def _show_explanation(found: Any, regions: Any, in_full: bool) -> None:
+def _present_prices(found: "Explanation", figure: FigureOptions, as_json: bool) -> None:
+    """An hour of a table of prices, which has no units, lines or regions to speak of."""
+    notes(found.result.notices)
+    if as_json:
+        print_json(shift_fields(found.result) | {"text": found.text, "sites": found.sites.to_dict("index")})
+    else:
+        _show_sites(found, ["load", "shift", "price"])
+    figure.draw("plot_landscape", found, ("flexible_payment",))
+    without_answer(found.result.reason)
+
+
+def _show_sites(found: "Explanation", columns: Any) -> None:
     from clearing.cases.clock import hour_and_time
-    from clearing.conventions.errors import listing
-    from clearing.conventions.name_lists import names_in
 
     say(f"{found.result.case.name}, hour {hour_and_time(found.result.hour, found.result.time)}. {found.text}")
     print()
-    show("By site, in MW and $/MWh:", found.sites)
-    show("Change from the baseline, in $:", found.changes)
+    show("By site, in MW and $/MWh:", found.sites[columns])
+    show("Change from the baseline, in $:", found.changes.dropna(axis=1, how="all"))
+
+
+def _show_explanation(found: Any, regions: Any, in_full: bool) -> None:
+    from clearing.conventions.errors import listing
+    from clearing.conventions.name_lists import names_in
+
+    _show_sites(found, found.sites.columns)
     for title, table in (
         ("redispatch, in MW", found.redispatch),
         ("gains and losses, in $", found.gains.to_frame()),

@@ -42,6 +42,7 @@ def scan(
       gridshift scan example:three-zone --site 1:200 --site 2:200 --add 400 --alpha 0.4 --out results/where
     """
     from clearing.cases.buses import buses_to_try
+    from clearing.cases.price_tables import is_price_table
     from gridshift.findings.siting import scan_findings, scan_policies, scan_table, scan_verdict
     from strategic.scan import ScanJob
     from strategic.studies.addition import Addition
@@ -49,7 +50,12 @@ def scan(
     market, sites = case_options.load(case, hours), consumer_options.given_sites()
     chosen = buses_to_try(market, buses or None, min_kv, areas or None)
     market, addition = Addition.of(
-        market, sites, add, consumer_options.alpha, chosen, **consumer_options.others()
+        market,
+        sites,
+        add,
+        consumer_options.alpha,
+        chosen,
+        **consumer_options.with_forecasts(case, case_options, hours),
     )
     job = ScanJob(market, addition, method_options.method(), hours)
     found = run_options.finish(job, out, "hours at each bus")
@@ -63,5 +69,5 @@ def scan(
         show("By bus, in $ and periods:", scan_table(found))
         if (policies := scan_policies(found)).size:
             show("By policy, in $ and t of CO2:", policies)
-    figure.draw("plot_scan_map", found)
+    figure.draw("plot_scan" if is_price_table(found.notices) else "plot_scan_map", found)
     without_answer(reason)

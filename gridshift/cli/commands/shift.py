@@ -26,6 +26,8 @@ def shift_fields(result: "ShiftResult") -> dict[str, Any]:
     }
     for policy in policies.keys() - {"planner", "strategic"}:
         del policies[policy]["flexible_payment_worst"]
+    for policy in policies if result.consumer.settlement == "area" else ():
+        policies[policy]["area_prices"] = result.by_site("area_price").loc[policy].iloc[0]
     names = (
         "status",
         "reason",
@@ -63,27 +65,31 @@ def shift(
     from clearing.cases.clock import hour_and_time
     from clearing.formats.model_files import write_model
     from strategic.open_model import hour_model
-    from strategic.shift import shift_hour
+    from strategic.shift import shift_hour, verdict_text
 
     if export:  # nothing is solved, so the options of solving go unused
         form = ShiftMethodOptions(
             name=method_options.name.replace("auto", "kkt"), segments=method_options.segments
         )
-        market, consumer = replace(consumer_options, margin=None).in_case(case_options.load(case, hour))
+        market, consumer = replace(consumer_options, margin=None, shifts=None).in_case(
+            case, case_options, hour
+        )
         write_model(hour_model(market, consumer, form.method(), hour), export)
         return note(f"{export} holds the model.", "Done")
-    market, consumer = consumer_options.in_case(case_options.load(case, hour))
+    market, consumer = consumer_options.in_case(case, case_options, hour)
     result = shift_hour(market, consumer, method_options.method(), hour)
     notes(result.notices)
     if as_json:
         print_json(shift_fields(result))
-    elif result.policies["system_cost"].notna().any():
+    elif result.policies["flexible_payment"].notna().any():
         say_if_scheduled(result.notices)
-        verdict = {True: "misaligned", False: "aligned", None: "no answer"}[result.misaligned]
+        verdict = verdict_text(result)
         show(
             f"{market.name}, hour {hour_and_time(result.hour, result.time)}, by {result.method}: {verdict}. Sums in $:",
-            result.policies.T.dropna(how="all"),
+            result.policies.drop(columns="unserved", errors="ignore").T.dropna(how="all"),
         )
         show("Shift by bus, in MW:", result.shifts.T)
         show("Price by bus, in $/MWh:", result.prices.T)
+        if consumer.settlement == "area":
+            show("The price of its area, which it pays:", result.by_site("area_price").droplevel("hour").T)
     return without_answer(result.reason)

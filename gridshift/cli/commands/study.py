@@ -57,8 +57,10 @@ def study(
       gridshift study example:three-zone --site 1:200 --site 3:400 --vary hedge=0,0.5 --out results/hedges
     """
     from clearing import InputError
+    from clearing.cases.price_tables import is_price_table
     from clearing.runs.job import run_job
     from clearing.solving.mixed.minimise import require_solver
+    from gridshift.findings.in_advance import in_advance_text
     from gridshift.findings.labels import alpha_label
     from gridshift.findings.study import caveats, hedge_text, table_ii_in_parts, unanswered_text
     from strategic.study import StudyJob
@@ -90,7 +92,7 @@ def study(
             hours=hours,
             **run_options.values() | case_options.given() | consumer_options.others() | how,
         )
-    market, consumer = consumer_options.in_case(case_options.load(case, hours))
+    market, consumer = consumer_options.in_case(case, case_options, hours)
     with progress_bar("hours") as progress:
         result = run_job(StudyJob(market, consumer, method, hours), run_options.run(out, progress))
     del market  # a long case is large, and the report needs room
@@ -101,7 +103,7 @@ def study(
         say_if_scheduled(result.notices)
         for title, part in table_ii_in_parts(result):
             show(title, part)
-        if remarks := caveats(result):
+        if remarks := [*in_advance_text(result), *caveats(result)]:
             say(" ".join(remarks))
         for alpha in result.summary["alpha"].unique():
             if text := hedge_text(result, alpha):
@@ -129,7 +131,10 @@ def study(
                 "notices": result.notices,
             }
         )
-    figure.draw("plot_misalignment_map", result)
+    if is_price_table(result.notices):
+        figure.draw("plot_hourly_changes", result, ("consumer_objective",))
+    else:
+        figure.draw("plot_misalignment_map", result)
     return without_answer(f"{reason} {doubt}".strip())
 
 
@@ -184,7 +189,7 @@ def _doubt(checks: Any, unit: str) -> str:
 
 def _show_checks(checks: Any, solver: str, unit: str) -> None:
     text = f"KKT on {solver} confirms {checks['agree'].sum()} of {len(checks)} sampled {unit}s."
-    payment, cost = checks.filter(like="_difference").abs().max()
-    if not isnan(payment):
-        text += f" The largest difference is ${payment:.6f} in payment and ${cost:.6f} in system cost."
+    largest = zip(checks.filter(like="_difference").abs().max(), ("payment", "system cost"), strict=False)
+    if differences := [f"${amount:.6f} in {name}" for amount, name in largest if not isnan(amount)]:
+        text += f" The largest difference is {' and '.join(differences)}."
     say(text)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+from gridshift.cli.options.case import CaseOptions
 from gridshift.cli.options.group import OptionGroup, option
 from gridshift.cli.options.siting import SiteScale, split_site
 
@@ -33,12 +34,33 @@ class ConsumerOptions(OptionGroup):
     hedge: Annotated[
         float | None, option("Share of each site's load that has a fixed price, from 0 to 1.", "SHARE")
     ] = None
+    settlement: Annotated[
+        str | None, option("Pay each site's LMP (default), or the mean of its area.", "nodal|area")
+    ] = None
+    contracts: Annotated[
+        Path | None, option("Transmission rights and forwards: a table of source, sink and mw.", "FILE")
+    ] = None
+    tariff: Annotated[Path | None, option("$/MWh on top of the price, by period and site.", "FILE")] = None
+    shift_cost: Annotated[float | None, option("$ for each MWh that leaves a site.", "PRICE")] = None
+    shifts: Annotated[Path | None, option("Also judge these shifts, by period and site.", "FILE")] = None
+    forecast: Annotated[
+        list[str] | None,
+        option("Plan on this case, or on day-ahead. Repeat for the mean of several.", "CASE"),
+    ] = None
 
-    def in_case(self, case: "Case") -> tuple["Case", "Consumer"]:
+    def in_case(self, source: str, case_options: CaseOptions, hours: str | None) -> tuple["Case", "Consumer"]:
         """The case without its flexible loads, and the consumer with them."""
         from strategic.consumer.options import Consumer
 
-        return Consumer.in_case(case, self.given_sites(), self.alphas(), **self.others())
+        case, options = case_options.load(source, hours), self.with_forecasts(source, case_options, hours)
+        return Consumer.in_case(case, self.given_sites(), self.alphas(), **options)
+
+    def with_forecasts(self, source: str, case_options: CaseOptions, hours: str | None) -> dict[str, Any]:
+        """The `others` and the hours, with each forecast loaded under the options of the case."""
+        from gridshift.cases import load_forecasts
+
+        forecasts = load_forecasts(self.forecast, source, hours=hours, **case_options.given())
+        return self.others() | {"forecast": forecasts, "hours": hours}
 
     def alphas(self) -> list[float | None]:
         return [self.alpha]

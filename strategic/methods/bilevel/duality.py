@@ -37,16 +37,31 @@ class Reformulation:
     model: Any
     bill: Bill
     loads: list[Any]
+    moving: Any
+    """The cost of moving, which is part of both `cost` and `payment`."""
     columns: dict[int, Any] = field(default_factory=dict)
     """The variable of each column that its bounds do not fix."""
     duals: list[Any] = field(default_factory=list)
     """Each row's dual, as a variable, a difference of two, or 0."""
     prices: list[Any] = field(default_factory=list)
+    """The bill's prices, period by period."""
     dual_rest: Any = 0
     """The dual objective without the sites' term and without −`squares`."""
     squares: Any = 0
     """The quadratic part of the cost."""
     inequalities: list[Inequality] = field(default_factory=list)
+
+    def by_period(self, expressions: list[Any]) -> np.ndarray:
+        return np.array(expressions, object).reshape(len(self.bill.loads), -1)
+
+    @property
+    def changes(self) -> np.ndarray:
+        return self.by_period(self.loads) - self.bill.loads
+
+    @property
+    def at_lmps(self) -> Any:
+        """The sites' LMPs times their loads, by strong duality, and the cost of moving."""
+        return self.bill.by_duality(self.model.cost, self.squares, self.dual_rest)
 
 
 def primal_and_dual(program: Program, shifts: ShiftSet) -> Reformulation:
@@ -56,7 +71,7 @@ def primal_and_dual(program: Program, shifts: ShiftSet) -> Reformulation:
     """
     model = pyo.ConcreteModel("strategic")
     sites, site_keys = program.sites, keys_of(program, program.columns["site"])
-    form = Reformulation(model, Bill(shifts.loads.ravel()), _add_plans(model, shifts, site_keys))
+    form = Reformulation(model, shifts.bill, *_add_plans(model, shifts, site_keys))
     free = np.flatnonzero(program.lower < program.upper)
     fixed = np.where(program.lower < program.upper, 0, program.lower)
     matrix, constant = program.matrix[:, free], program.matrix @ fixed
@@ -93,9 +108,10 @@ def primal_and_dual(program: Program, shifts: ShiftSet) -> Reformulation:
             new_constraint(model, f"{name}_stationarity", key, earned == float(program.cost[column]))
 
     base = float(program.column_costs(fixed).sum())
-    form.prices, form.dual_rest = row_expressions(-program.matrix[:, sites].T, duals), form.dual_rest + base
+    form.prices = row_expressions(-program.matrix[:, program.priced].T, duals)
+    form.dual_rest += base
     model.cost = pyo.Expression(
-        expr=row_expressions(program.cost[free][None], columns)[0] + form.squares + base
+        expr=row_expressions(program.cost[free][None], columns)[0] + form.squares + base + form.moving
     )
     return form
 
@@ -115,8 +131,8 @@ def _add_columns(form: Reformulation, program: Program) -> dict[int, tuple[str, 
     return places
 
 
-def _add_plans(model: Any, shifts: ShiftSet, sites: list[str]) -> list[Any]:
-    """Add the consumer's plans, and return the loads after the shift, period by period."""
+def _add_plans(model: Any, shifts: ShiftSet, sites: list[str]) -> tuple[list[Any], Any]:
+    """Add the consumer's plans. Returns the loads after the shift, period by period, and the cost of moving."""
     plans, loads = shifts.plans, shifts.loads.ravel().tolist()
     own, most = plans.program, plans.program.upper.tolist()
     # Without batteries, each move is one site's shift.
@@ -149,7 +165,10 @@ def _add_plans(model: Any, shifts: ShiftSet, sites: list[str]) -> list[Any]:
         model.shift_set.add(columns[first] <= most[first] * charges)
         model.shift_set.add(columns[first + 1] <= most[first + 1] * (1 - charges))
     model.total_shift = pyo.Expression(expr=row_expressions(own.cost[None], columns)[0])
-    return list(model.site_load.values())
+    moving = sum(
+        cost * column for cost, column in zip(shifts.moving_costs().tolist(), columns, strict=True) if cost
+    )
+    return list(model.site_load.values()), moving
 
 
 def _add_bound_duals(

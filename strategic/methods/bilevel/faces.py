@@ -10,6 +10,7 @@ from scipy import sparse
 
 from clearing.conventions.tolerances import PRICE_TOLERANCE
 from clearing.model.program import LinearProgram, Program, linear_program
+from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.bilevel.duality import Reformulation
 from strategic.problem.least_shift import least_values
@@ -33,8 +34,8 @@ def _dual_bounds(
     return np.where(fixed & (at == upper), -inf, 0), np.where(fixed & (at == lower), inf, 0)
 
 
-def with_duals(face: Program, program: Program) -> LinearProgram:
-    """A face with its values, duals and reduced costs as the variables of one program, whose cost is the payment."""
+def with_duals(face: Program, program: Program, bill: Bill) -> LinearProgram:
+    """A face with its values, duals and reduced costs as the variables of one program, whose cost is a nodal bill."""
     width, sites = len(program.cost), program.sites
     program = program.fixing(sites, 0)
     held, rows_held = face.lower == face.upper, face.row_lower == face.row_upper
@@ -44,6 +45,9 @@ def with_duals(face: Program, program: Program) -> LinearProgram:
     payment = np.concatenate(
         [program.cost, -np.where(rows_held, face.row_lower, 0), -np.where(held, face.lower, 0)]
     )
+    payment[sites] += bill.terms.tariff.ravel()
+    hubs = program.priced.reshape(len(bill.loads), -1)[:, : bill.hubs]
+    payment[hubs - width] += bill.terms.contracts  # a hub's reduced cost is its price
     whole = linear_program(
         sparse.block_array([[program.matrix, None, None], stationarity]),
         payment,
@@ -64,12 +68,12 @@ def least_on(
 
     With its quadratic columns fixed, the rest of the face is linear, and its least cost goes with the least payment.
     """
-    whole = with_duals(face, program)
+    whole = with_duals(face, program, shifts.bill)
     if rates is not None:
         whole = replace(
             whole, cost=np.pad(rates, (0, len(whole.cost) - len(rates))), quadratic=0 * whole.quadratic
         )
-    values = least_values(whole, program.sites, shifts)
+    values = least_values(whole, program.sites, shifts, weights=float(rates is None))
     quadratic = np.flatnonzero(program.quadratic)
     return None if values is None else face.fixing(quadratic, values[quadratic])
 

@@ -21,7 +21,7 @@ from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.bilevel.faces import face_of, least_on, renting, with_duals
 from strategic.methods.bilevel.forms import reformulate
 from strategic.policies.policy import PAYMENT, SYSTEM_COST, Objective
-from strategic.problem.least_shift import best_plan, best_shift, pinned
+from strategic.problem.least_shift import best_plan, best_shift, counting_moves, pinned
 from strategic.problem.plain_points import cost_and_payment
 
 HeldTo = Mapping[Objective, float]
@@ -29,7 +29,10 @@ HeldTo = Mapping[Objective, float]
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A shift, or a window's moves, as HiGHS resolves it, and how the search for it ended."""
+    """A shift, or a window's moves, as HiGHS resolves it, and how the search for it ended.
+
+    Its cost and its payment both include the cost of moving.
+    """
 
     status: int
     moves: np.ndarray
@@ -69,9 +72,15 @@ class Mpec:
         """The market at some moves. None stands for moves that were not found."""
         if moves is None:
             return Point(self.deadline.failure, self.resting)
-        shift = (moves.reshape(len(self.shifts.loads), -1) @ self.shifts.spread).ravel()
-        status, cost, payment = cost_and_payment(self.market, self.form.bill, shift, worst)
-        return Point(status, moves, cost, payment, self.market.solution)
+        changes, moving = self._done_by(moves)
+        status, cost, payment = cost_and_payment(self.market, self.form.bill, changes, worst)
+        return Point(status, moves, cost + moving, payment + moving, self.market.solution)
+
+    def _done_by(self, moves: np.ndarray) -> tuple[np.ndarray, float]:
+        """The changes in withdrawal that some moves make, by period, and their cost of moving."""
+        periods, sites = self.shifts.loads.shape
+        moves = moves.reshape(periods, -1)
+        return moves @ self.shifts.spread, float(self.form.bill.moving(moves[:, :sites]).sum())
 
     def expression(self, objective: Objective) -> Any:
         """An objective in the model's variables."""
@@ -119,8 +128,11 @@ class Mpec:
         self.seconds.append(outcome.seconds)
         return outcome
 
-    def polished(self, held_to: HeldTo, worst: bool = False) -> Point:
-        """The least payment on the solver's active set, which lies exactly on the price step."""
+    def polished(self, held_to: HeldTo, worst: bool = False, dearest: bool = False) -> Point:
+        """The least payment on the solver's active set, which lies exactly on the price step.
+
+        It is the `worst` among the ties of the cost, if that is held first. Or its ties go to the `dearest` cost.
+        """
         if self._is_planning(held_to):
             face = face_of(self.form, self._planned)
         else:
@@ -128,15 +140,34 @@ class Mpec:
             if self.program.quadratic.any():
                 # Without a least payment, any point on the feasibility boundary shows that a price has no floor.
                 face = least_on(face, self.program, self._headed) or face
-        return self.resolved(best_shift(face, self.program.sites, self.shifts, [face.cost]), worst)
+        goals = self._money(face)
+        if len(goals) > 1 and next(iter(held_to), PAYMENT) == SYSTEM_COST:
+            goals = [goals[0], goals[1] * (-1 if worst else 1)]
+        elif len(goals) > 1:
+            goals = [goals[1], goals[0] * (-1 if dearest else 1)]
+        return self.resolved(best_shift(face, self.program.sites, self.shifts, goals), worst)
+
+    def _money(self, face: Program) -> list[np.ndarray]:
+        """The cost on a face for `best_plan`, and then the bill at the solver's prices, unless it is plain.
+
+        A plain bill differs from the cost by a constant there.
+        """
+        bill, goals = self.form.bill, [face.cost]
+        if not bill.terms.is_plain:
+            goals.append(face.cost * (not bill.terms.by_area))
+            prices = self.form.by_period([pyo.value(own, exception=False) or 0 for own in self.form.prices])
+            rates = bill.rates(prices.astype(float)) if bill.terms.by_area else bill.terms.tariff
+            goals[1][face.sites] += rates.ravel()
+        return [counting_moves(goal, self.shifts) for goal in goals]
 
     def least_on_face(self, objectives: Sequence[Objective]) -> Point | None:
         """The least of some objectives in turn on the solver's active set, with the dispatch or prices that give it."""
         program, face = self.program, face_of(self.form, self.program)
         if any(objective.rents for objective in objectives):
             return self._with_own_prices(face, objectives)
-        costs = [self._rates[own] for own in objectives if own.rates] + [face.cost]
-        linear = least_on(face, program, self._headed, costs[0]) if program.quadratic.any() else face
+        costs = [self._rates[own] for own in objectives if own.rates] + self._money(face)
+        first = costs[0][: len(face.cost)]
+        linear = least_on(face, program, self._headed, first) if program.quadratic.any() else face
         if linear is None or (found := best_plan(linear, program.sites, self.shifts, costs)) is None:
             return None
         point = self.resolved(found[0])
@@ -148,7 +179,7 @@ class Mpec:
 
     def _with_own_prices(self, face: Program, objectives: Sequence[Objective]) -> Point | None:
         program = self.program
-        whole = with_duals(face, program)
+        whole = with_duals(face, program, self.form.bill)
         width = len(program.cost)
         costs = []
         for objective in objectives:
@@ -158,17 +189,15 @@ class Mpec:
                 )
             elif objective.rates or not program.quadratic.any():
                 rates = self._rates.get(objective, program.cost)
-                costs.append(
-                    whole.cost if objective == PAYMENT else np.pad(rates, (0, len(whole.cost) - width))
-                )
+                cost = whole.cost if objective == PAYMENT else np.pad(rates, (0, len(whole.cost) - width))
+                costs.append(counting_moves(cost, self.shifts, float(not objective.rates)))
         if (found := best_plan(whole, program.sites, self.shifts, costs)) is None:
             return None
         values, duals, _ = np.split(found[1], [width, len(whole.cost) - width])
-        bill = self.form.bill
-        payment = float(bill.amount(program.site_prices(duals), values[program.sites] - bill.loads))
-        return Point(
-            OPTIMAL, found[0], program.column_costs(values).sum(), payment, Solution("optimal", values, duals)
-        )
+        changes, moving = self._done_by(found[0])
+        payment = self.form.bill.amount(program.bill_prices(duals).reshape(len(changes), -1), changes).sum()
+        cost, solution = program.column_costs(values).sum(), Solution("optimal", values, duals)
+        return Point(OPTIMAL, found[0], cost + moving, payment + moving, solution)
 
     @property
     def _headed(self) -> ShiftSet:
@@ -190,7 +219,11 @@ class Mpec:
         program = self._planned
         if program is self.program and program.quadratic.any():
             return self.resolved(None)
-        return self.resolved(best_shift(program, program.sites, self.shifts, [program.cost], self.deadline))
+        return self.resolved(self._cheapest(program))
+
+    def _cheapest(self, program: Program) -> np.ndarray | None:
+        cost = counting_moves(program.cost, self.shifts)
+        return best_shift(program, program.sites, self.shifts, [cost], self.deadline)
 
     @cached_property
     def _planned(self) -> Program:
@@ -199,7 +232,7 @@ class Mpec:
         planned = pinned(program, sites, self.shifts, self.deadline) or program
         if planned is program or not self.shifts.plans.exclusive.size:
             return planned
-        if best_shift(planned, sites, self.shifts, [planned.cost], self.deadline) is None:
+        if self._cheapest(planned) is None:
             # A lossy battery would burn energy, so the solver must choose which way it heads in each period.
             if self.solve(self.form.model.cost, nan, {}).status != "optimal":
                 return program
@@ -225,14 +258,16 @@ class Mpec:
                 return replace(best, status=TIME_LIMIT if outcome.status == "time_limit" else FAILED, gap=gap)
         return best
 
-    def among_ties(self, start: Point, goal: Any, floor: float, held: Sequence[Objective]) -> Point:
+    def among_ties(
+        self, start: Point, goal: Any, floor: float, held: Sequence[Objective], dearest: bool = False
+    ) -> Point:
         """Minimise another goal while the start's payment, its cost or both are held."""
         if start.status != OPTIMAL:
             return start
         held_to = {objective: self.amount(start, objective) for objective in held}
         if (outcome := self.solve(goal, floor, held_to)).status != "optimal":
             return replace(start, status=STATUSES.index(outcome.status))
-        found = self.polished(held_to)
+        found = self.polished(held_to, dearest=dearest)
         ties = found.status == OPTIMAL and all(
             self.amount(found, own) <= bound + self.tie for own, bound in held_to.items()
         )

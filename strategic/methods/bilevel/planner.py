@@ -28,9 +28,9 @@ class BilevelPlanner:
         if self._mpec.baseline.status not in (OPTIMAL, UNBOUNDED, INFEASIBLE):
             raise Unfinished(self._mpec.baseline.status)
 
-    def cheapest_served(self, rates: np.ndarray) -> np.ndarray:
+    def cheapest_served(self, rates: np.ndarray, weights: np.ndarray | float = 0.0) -> np.ndarray:
         mpec = self._mpec
-        if (moves := takers_shift(mpec.program, mpec.shifts, rates.ravel(), mpec.deadline)) is None:
+        if (moves := takers_shift(mpec.program, mpec.shifts, rates.ravel(), mpec.deadline, weights)) is None:
             raise Unfinished(mpec.deadline.failure)
         return moves.reshape(len(rates), -1)
 
@@ -53,7 +53,9 @@ class BilevelPlanner:
                 return replace(self._plan(point, TIME_LIMIT), bound=bound, tolerance=mpec.tie)
         if not self._seeks_worst:
             return self._plan(point)
-        dearest = mpec.among_ties(point, -mpec.form.model.cost, -point.cost - 1e3 * mpec.turnover, [PAYMENT])
+        dearest = mpec.among_ties(
+            point, -mpec.form.model.cost, -point.cost - 1e3 * mpec.turnover, [PAYMENT], True
+        )
         plan = self._plan(replace(point, status=dearest.status))
         return replace(plan, facts={COST_SPREAD: dearest.cost - point.cost})
 
@@ -113,8 +115,10 @@ class BilevelPlanner:
 
     @cached_property
     def _least_payment(self) -> float:
-        """A bound on every payment: that at which the cost cutoff for a share of 0 is the least cost."""
-        mpec, nothing = self._mpec, 0 * self._mpec.form.bill.loads
+        """A bound on every plain bill: that at which the cost cutoff for a share of 0 is the least cost."""
+        mpec, nothing = self._mpec, np.zeros(self._mpec.shifts.loads.size)
+        if not mpec.shifts.terms.is_plain:
+            return -inf
         status, unloaded = mpec.market.clear_at(nothing, nothing.copy())
         return mpec.efficient.cost - unloaded if status == mpec.efficient.status == OPTIMAL else -inf
 

@@ -10,7 +10,6 @@ from clearing.model.program import Program
 from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.deadline import Deadline
 from clearing.solving.solution import OPTIMAL
-from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import ShiftSet
 from strategic.problem.least_shift import best_shift
 from strategic.problem.plain_points import cost_and_payment
@@ -27,7 +26,7 @@ def cost_cutoff(program: Program, shifts: ShiftSet, share: float, rise: float, d
     status, scaled = market.clear_at(share * loads, 0 * loads)
     if status != OPTIMAL or efficient is None:
         return inf
-    bill = Bill(loads)
+    bill = shifts.bill
     first, cost, payment = cost_and_payment(market, bill, 0 * loads)
     second, _, planners = cost_and_payment(market, bill, efficient)
     if not first == second == OPTIMAL:

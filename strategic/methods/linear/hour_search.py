@@ -10,6 +10,7 @@ from clearing.solving.compiled.basis import Tableau
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.deadline import Deadline
 from clearing.solving.solution import OPTIMAL, TIME_LIMIT
+from strategic.consumer.bill_kernel import period_bill
 from strategic.consumer.shift_set import Domain
 from strategic.methods.linear.policies import choose_policies
 from strategic.methods.linear.polytope import FULL, OPEN, PAUSED, USED, Polytope, enlarged, new_polytope
@@ -42,9 +43,13 @@ class HourSearch:
     A `market` is a period's `Tableau`, or its plain twin.
     """
 
-    def __init__(self, reduced: ShiftFactorMarket) -> None:
-        self._reduced, columns = reduced, reduced.batch.columns
-        self.hour = new_hour(len(columns["site"].names))
+    def __init__(self, reduced: ShiftFactorMarket, places: np.ndarray | None = None) -> None:
+        """`places` has a row for each battery whose charging is a coordinate of the domains."""
+        self._reduced, sites = reduced, len(reduced.batch.sites)
+        self.hubs = len(reduced.batch.priced) - sites
+        bill, self.row = period_bill(self.hubs, np.zeros((0, sites)) if places is None else places)
+        """The period's row of `bill_rows`, for the caller to fill."""
+        self.hour = new_hour(bill)
         self._polytopes: dict[tuple[int, ...], Polytope] = {}
 
     def is_compiled(self, market: Any) -> bool:
@@ -64,7 +69,7 @@ class HourSearch:
         cutoff: Cutoff,
         deadline: Deadline,
     ) -> Polytope:
-        """All vertices of a domain around `hour.loads`. The baseline's solution goes into `values` and `duals`."""
+        """All vertices of a domain around the bill's loads. The baseline's solution goes into `values` and `duals`."""
         hour = self.hour
         compiled = self.is_compiled(market)
         on_tableau = isinstance(market, Tableau)
@@ -120,5 +125,5 @@ class HourSearch:
 
     def _polytope(self, domain: Domain) -> Polytope:
         if (key := domain.corners.shape) not in self._polytopes:
-            self._polytopes[key] = new_polytope(2048, key[0], key[1], len(self.hour.loads))
+            self._polytopes[key] = new_polytope(2048, key[0], key[1], len(self.hour.prices))
         return self._polytopes[key]

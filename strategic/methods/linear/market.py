@@ -15,6 +15,7 @@ from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.deadline import Allowances, Deadline
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT
 from clearing.solving.solve import solve_batch
+from strategic.consumer.bill_kernel import bill_rows
 from strategic.consumer.shift_set import Domain, ShiftSet
 from strategic.consumer.window_set import WindowSet
 from strategic.methods.linear.cutoff import cost_cutoff
@@ -22,7 +23,7 @@ from strategic.methods.linear.hour_search import Cutoff, HourSearch, OutOfMemory
 from strategic.methods.linear.narrowing import narrowed
 from strategic.methods.linear.search import STATUS, priced
 from strategic.methods.linear.servable import servable_point
-from strategic.methods.linear.subdivision import Subdivision, read_subdivision
+from strategic.methods.linear.subdivision import Billing, Subdivision, read_subdivision
 from strategic.problem.answers import (
     APPROACH,
     BASELINE,
@@ -55,13 +56,11 @@ class LinearMarket:
             return None
         search = HourSearch(self.reduced)
         domains = shifts.domains()
-        hedged = shifts.nominal - shifts.loads
         may_retry, cut_off = np.zeros((2, len(domains)), bool)
 
         def answer(period: int, tableau: Tableau, answers: Answers) -> None:
-            search.hour.hedged[:] = hedged[period]
             with time.spending(period) as deadline:
-                cutoff = partial(self._cutoff, shifts, period, deadline)
+                cutoff = partial(self._cutoff, shifts, period, deadline) if shifts.terms.is_plain else None
                 may_retry[period] = search.answer(tableau, domains[period], answers, cutoff, deadline)
             cut_off[period] = search.was_cut_off
 
@@ -107,7 +106,7 @@ class LinearMarket:
         """One period by the plain twin, given its own shift set. It fails if the period has very many regions."""
         search, (domain,) = HourSearch(self.reduced), shifts.domains()
         answers = blank_answers(1, shifts.loads.shape[1], self.batch.matrix.shape, point_count(shifts))
-        search.hour.loads[:], search.hour.hedged[:] = shifts.loads, shifts.nominal - shifts.loads
+        search.row[:] = bill_rows(shifts.bill, search.hubs)
         search.answer(HighsMarket(self.batch.at(period), deadline), domain, answers.at(0), None, deadline)
         answers.fail_unproven(self.batch.at([period]), shifts.loads)
         if not deadline.remaining:
@@ -119,7 +118,7 @@ class LinearMarket:
         periods: Sequence[int],
         shifts: ShiftSet,
         changes: np.ndarray,
-        directions: np.ndarray,
+        directions: np.ndarray | None,
         deadline: Deadline,
     ) -> Answers:
         search = HourSearch(self.reduced)
@@ -128,10 +127,11 @@ class LinearMarket:
 
         def resolve(position: int, tableau: Tableau, answers: Answers) -> None:
             answers.shifts[:] = changes[position]
-            recorded = answers.values, answers.duals
-            found = priced(
-                tableau, search.hour, answers.shifts, compiled, *recorded, selection=directions[position]
+            recorded, selection = (
+                (answers.values, answers.duals),
+                None if directions is None else directions[position],
             )
+            found = priced(tableau, search.hour, answers.shifts, compiled, *recorded, selection=selection)
             answers.status[:] = found[:, STATUS]
 
         found = self._filled(search, periods, shifts, changes.shape[1], resolve)
@@ -148,11 +148,11 @@ class LinearMarket:
         fill: Callable[[int, Tableau, Answers], None],
     ) -> Answers:
         """Answers in the whole program, which `fill` gives on a tableau for each position among the `periods`."""
-        market, sites = self.reduced, shifts.loads.shape[1]
+        market, sites, rows = self.reduced, shifts.loads.shape[1], bill_rows(shifts.bill, search.hubs)
         if self._whole is not None:
             filled = blank_answers(len(periods), sites, (len(market.limits), market.width), points)
             for position, period in enumerate(periods):
-                search.hour.loads[:] = shifts.loads[position]
+                search.row[:] = rows[position]
                 fill(position, self._whole.at(period), filled.at(position))
             return filled.expanded(market, market.limits, list(periods))
 
@@ -163,7 +163,7 @@ class LinearMarket:
 
         found, limits = [], []
         for position, (period, domain) in enumerate(zip(periods, shifts.domains(), strict=True)):
-            search.hour.loads[:] = shifts.loads[position]
+            search.row[:] = rows[position]
             own, monitored, widened = narrowed(
                 market, period, partial(search.pilot, domain), partial(task, position)
             )
@@ -179,19 +179,24 @@ class LinearMarket:
         deadline: Deadline,
         dimensions: int = 0,
         cutoff: Cutoff = None,
+        billing: Billing | None = None,
     ) -> Subdivision:
-        """All vertices, edges and pieces of the system cost over a domain. Faces of some `dimensions` get prices."""
-        search = HourSearch(self.reduced)
-        search.hour.loads[:] = loads
+        """All vertices, edges and pieces of the system cost over a domain. Faces of some `dimensions` get prices.
+
+        Payments are those of the `billing`, or else the sites' LMPs times these loads.
+        """
+        billing = billing or Billing.plain(loads)
+        search = HourSearch(self.reduced, billing.places)
+        billing.put_into(search)
+        if billing.origin is not None:
+            domain = domain.around(billing.origin)
 
         def attempt(market: Any) -> Subdivision | Unfinished:
             """A failure on a narrowed tableau may be for want of a limit, so it does not end the narrowing."""
             height, width = market.rows.shape if isinstance(market, Tableau) else self.batch.matrix.shape
             try:
                 polytope = search.run(market, domain, np.empty(width), np.empty(height), cutoff, deadline)
-                return read_subdivision(
-                    market, search.hour, polytope, dimensions, deadline, search.is_compiled(market)
-                )
+                return read_subdivision(market, search, polytope, billing, dimensions, deadline)
             except Unfinished as error:
                 return error
 
@@ -206,24 +211,23 @@ class LinearMarket:
         return found
 
     def subdivide_anywhere(
-        self, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline, dimensions: int = 0
+        self, period: int, billing: Billing, domain: Domain, deadline: Deadline, dimensions: int = 0
     ) -> Subdivision:
         """Subdivide a domain, also where the baseline cannot be served. It is infeasible only if no point can."""
+        (loads,) = billing.bill.loads
         try:
-            return self.subdivide(period, loads, domain, deadline, dimensions)
+            return self.subdivide(period, loads, domain, deadline, dimensions, billing=billing)
         except Unfinished as error:
             if error.status != INFEASIBLE:
                 raise
-        origin = servable_point(self.batch.at(period), loads, domain, deadline)
-        around = domain.around(origin)
+        billing = billing._replace(origin=servable_point(self.batch.at(period), loads, domain, deadline))
         try:
-            found = self.subdivide(period, loads + origin[: len(loads)], around, deadline, dimensions)
+            return self.subdivide(period, loads, domain, deadline, dimensions, billing=billing)
         except Unfinished as error:
             raise Unfinished(FAILED if error.status == INFEASIBLE else error.status) from None
-        return found.seen_from_baseline(origin)
 
     def vertices(self, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline) -> np.ndarray:
-        return self.subdivide_anywhere(period, loads, domain, deadline).points
+        return self.subdivide_anywhere(period, Billing.plain(loads), domain, deadline).points
 
     def deciding_vertices(
         self, period: int, shifts: ShiftSet, planned: bool, deadline: Deadline, look: Look
@@ -238,7 +242,8 @@ class LinearMarket:
             return inf if share else self._cutoff(shifts, period, deadline, 0)
 
         try:
-            found = None if planned else self.subdivide(period, loads, domain, deadline, cutoff=cutoff)
+            needs_all = planned or not shifts.terms.is_plain
+            found = None if needs_all else self.subdivide(period, loads, domain, deadline, cutoff=cutoff)
         except Unfinished as error:
             if error.status != INFEASIBLE:
                 raise

@@ -13,8 +13,9 @@ from clearing.solving.compiled import simplex
 from clearing.solving.compiled.basis import new_tableau
 from clearing.solving.compiled.jit import allocating, entry, hot
 from clearing.solving.compiled.oracle import record, select_duals
-from clearing.solving.compiled.vectors import add_multiple, copy_into, dot
+from clearing.solving.compiled.vectors import add_multiple, copy_into, dot, fill
 from clearing.solving.solution import FAILED, OPTIMAL, UNBOUNDED
+from strategic.consumer.bill_kernel import at_rates, expose, moving
 from strategic.consumer.tie_weights import l1_weight
 from strategic.methods.linear.polytope import CONFIRMED, FEASIBILITY_CUTS, USED, Polytope
 from strategic.methods.linear.search import COST, PAYMENT, TURNOVER, Hour, aim, probe
@@ -96,24 +97,30 @@ def _nearest_in_hull(points: np.ndarray, vertices: np.ndarray, shift: np.ndarray
 
 
 @allocating
-def _face(polytope: Polytope, tied: np.ndarray, vertex: int, tolerance: float) -> np.ndarray:
-    """The tied vertices at which one vertex's prices hold too."""
-    bills = np.empty(polytope.counts[USED])
+def _face(hour: Hour, polytope: Polytope, tied: np.ndarray, vertex: int, tolerance: float) -> np.ndarray:
+    """The tied vertices at which one vertex's prices hold too, and give the same bill."""
+    costs, bills, prices = (
+        np.empty(polytope.counts[USED]),
+        np.empty(polytope.counts[USED]),
+        polytope.prices[vertex],
+    )
     for other in tied:
-        bills[other] = dot(polytope.prices[vertex], polytope.points[other])
-    return _near(tied, bills, bills[vertex], tolerance)
+        point = polytope.points[other]
+        costs[other] = dot(prices[hour.hubs :], point) + moving(hour.bill, point)
+        bills[other] = at_rates(hour.bill, prices, point) + moving(hour.bill, point)
+    return _near(_near(tied, costs, costs[vertex], tolerance), bills, bills[vertex], tolerance)
 
 
 @allocating
 def _least_shift(
-    polytope: Polytope, tied: np.ndarray, one_face: bool, tolerance: float, shift: np.ndarray
+    hour: Hour, polytope: Polytope, tied: np.ndarray, one_face: bool, tolerance: float, shift: np.ndarray
 ) -> bool:
     """The least total shift on the faces that tied vertices span. False on failure."""
     best, nearest, last = inf, np.empty(len(shift)), -1
     starts = tied[:1] if one_face else tied
     for vertex in starts:
         if last < 0 or _distance(polytope.prices[vertex], polytope.prices[last]) > PRICE_TOLERANCE:
-            face = tied if one_face else _face(polytope, tied, vertex, tolerance)
+            face = tied if one_face else _face(hour, polytope, tied, vertex, tolerance)
             total, last = _nearest_in_hull(polytope.points, face, nearest), vertex
             if not isfinite(total):
                 return False
@@ -131,7 +138,9 @@ def _confirmed(hour: Hour, polytope: Polytope) -> tuple[np.ndarray, np.ndarray]:
     count = 0
     for vertex in range(len(vertices)):
         if polytope.state[vertex] == CONFIRMED:
-            vertices[count], bills[vertex] = vertex, dot(hour.baseline_prices, polytope.points[vertex])
+            point = polytope.points[vertex]
+            bills[vertex] = at_rates(hour.bill, hour.baseline_prices, point) + moving(hour.bill, point)
+            vertices[count] = vertex
             count += 1
     return vertices[:count], bills
 
@@ -141,8 +150,9 @@ def _one_regime(
     hour: Hour, polytope: Polytope, vertices: np.ndarray, bills: np.ndarray, tolerance: float
 ) -> bool:
     for vertex in vertices:
-        change = polytope.payments[vertex] - hour.baseline[PAYMENT]
-        same_cost = abs(polytope.heights[vertex] - bills[vertex]) <= tolerance
+        change, point = polytope.payments[vertex] - hour.baseline[PAYMENT], polytope.points[vertex]
+        rise = dot(hour.baseline_prices[hour.hubs :], point) + moving(hour.bill, point)
+        same_cost = abs(polytope.heights[vertex] - rise) <= tolerance
         if not (same_cost and abs(change - bills[vertex]) <= tolerance):
             return False
     return polytope.counts[FEASIBILITY_CUTS] == 0
@@ -171,8 +181,7 @@ def _record_dearest(market: Any, hour: Hour, answers: Answers) -> None:
     """Fill in the points that `other_prices` describes, with the market cleared at the strategic shift."""
     for point in range(DEAREST, len(answers.status)):
         copy_into(answers.shifts[point], answers.shifts[STRATEGIC])
-        copy_into(hour.direction, hour.shifted)
-        add_multiple(hour.direction, 1.0 if point == DEAREST else 0.0, hour.hedged)
+        expose(hour.bill, answers.shifts[STRATEGIC], point == DEAREST, hour.direction)
         aim(hour, 1.0, hour.direction)
         answers.status[point] = select_duals(market, hour.direction, hour.prices)
         record(market, answers.values[point], answers.duals[point])
@@ -211,7 +220,7 @@ def choose_policies(market: Any, hour: Hour, polytope: Polytope, answers: Answer
         elif not stays and _centre(polytope, tied, shift):
             _, cost, payment = probe(market, hour, shift, -1.0, inf)
             one_face = takes or _ties(polytope, tied[0], cost - baseline[COST], payment, 2 * tolerance)
-            found = _least_shift(polytope, tied, one_face, 2 * tolerance, shift)
+            found = _least_shift(hour, polytope, tied, one_face, 2 * tolerance, shift)
         status, cost, payment = probe(market, hour, shift, -1.0, inf)
         record(market, answers.values[policy], answers.duals[policy])
         found &= status == OPTIMAL and (
@@ -223,7 +232,9 @@ def choose_policies(market: Any, hour: Hour, polytope: Polytope, answers: Answer
             answers.status[policy] = FAILED
         if policy == STRATEGIC:
             copy_into(answers.shifts[APPROACH], shift)
-            aim(hour, -1.0, shift)
+            fill(hour.direction, 0.0)
+            copy_into(hour.direction[hour.hubs :], shift)
+            aim(hour, -1.0, hour.direction)
             answers.status[APPROACH] = select_duals(market, hour.direction, hour.prices)
             record(market, answers.values[APPROACH], answers.duals[APPROACH])
             _record_dearest(market, hour, answers)

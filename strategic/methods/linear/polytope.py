@@ -36,7 +36,7 @@ class Polytope(NamedTuple):
     points: np.ndarray  # (slots, coordinates); the first coordinates are the sites' shifts
     heights: np.ndarray  # the model's cost, less the baseline's
     payments: np.ndarray  # of confirmed vertices, at the consumer's best prices
-    prices: np.ndarray  # (slots, sites)
+    prices: np.ndarray  # (slots, the bill's prices)
     facets: np.ndarray  # (slots, dimensions)
     neighbours: np.ndarray  # the vertex reached by leaving each facet
     state: np.ndarray
@@ -48,10 +48,11 @@ class Polytope(NamedTuple):
     slopes: np.ndarray  # (slots, coordinates), a row per cut: constant + slope·point ≤ height, or ≤ 0
     constants: np.ndarray
     is_piece: np.ndarray  # whether the cut bounds the height
+    cut_prices: np.ndarray  # the bill's prices on each piece, or the gradient of each violation
     counts: np.ndarray
 
 
-def new_polytope(slots: int, corners: int, coordinates: int, sites: int) -> Polytope:
+def new_polytope(slots: int, corners: int, coordinates: int, prices: int) -> Polytope:
     def numbers(*shape: int) -> np.ndarray:
         return np.zeros((slots, *shape))
 
@@ -62,12 +63,13 @@ def new_polytope(slots: int, corners: int, coordinates: int, sites: int) -> Poly
         numbers(coordinates),
         numbers(),
         numbers(),
-        numbers(sites),
+        numbers(prices),
         integers(corners),
         integers(corners),
     )
     lists = integers(), integers(), integers(), integers(), integers(), integers()
-    return Polytope(*vertices, *lists, numbers(coordinates), numbers(), integers(), np.zeros(6, np.int64))
+    cuts = numbers(coordinates), numbers(), integers(), numbers(prices)
+    return Polytope(*vertices, *lists, *cuts, np.zeros(6, np.int64))
 
 
 def enlarged(polytope: Polytope, most_bytes: int) -> Polytope | None:

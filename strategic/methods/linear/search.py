@@ -2,6 +2,7 @@
 
 This is outer approximation by cutting planes (Kelley, 1960), led by the model's vertices as in Benson (1998). The
 system cost is convex and piecewise linear in the sites' loads, so a model that is exact at its vertices is exact.
+Any cost of moving is convex too, and here counts as part of it. That adds the planes on which a site's shift is 0.
 """
 
 from math import inf, nan, sqrt
@@ -19,9 +20,9 @@ from clearing.conventions.tolerances import (
 )
 from clearing.solving.compiled.jit import entry, hot, inline
 from clearing.solving.compiled.oracle import clear_at, record, restart, select_duals
-from clearing.solving.compiled.vectors import add_multiple, copy_into, dot
+from clearing.solving.compiled.vectors import add_multiple, copy_into, dot, fill
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
-from strategic.consumer.bill import charge
+from strategic.consumer.bill_kernel import PeriodBill, add_moving_slope, charge, expose, moving
 from strategic.consumer.shift_set import Domain
 from strategic.methods.linear.polytope import (
     CONFIRMED,
@@ -55,29 +56,33 @@ _CLEARANCE = 1000.0
 
 
 class Hour(NamedTuple):
-    """One hour's consumer, in MW, $/h and $/MWh."""
+    """One hour's consumer, in MW, $/h and $/MWh. The four vectors after `baseline` have any hubs first."""
 
-    loads: np.ndarray  # before any shift
+    bill: PeriodBill
+    hubs: int
     baseline: np.ndarray
     baseline_prices: np.ndarray
     shifted: np.ndarray  # the loads last cleared
     prices: np.ndarray  # the prices, or the gradient of the violation, last found
     direction: np.ndarray  # in which prices are steered
-    hedged: np.ndarray  # the load beside `loads` that has a fixed price
+    slope: np.ndarray  # of the cut that is being drafted
 
 
-def new_hour(sites: int) -> Hour:
-    return Hour(np.zeros(sites), np.zeros(4), *np.zeros((5, sites)))
+def new_hour(bill: PeriodBill) -> Hour:
+    sites, hubs = len(bill.loads), bill.shares.shape[1]
+    return Hour._make(
+        [bill, hubs, np.zeros(4), *np.zeros((4, hubs + sites)), np.zeros(sites + len(bill.places))]
+    )
 
 
 @inline
 def aim(hour: Hour, sign: float, vector: np.ndarray) -> None:
     """Set the direction to ± a vector, scaled to a largest entry of 1. Rounding noise has no direction."""
     largest = 0.0
-    for site in range(len(hour.loads)):
-        largest = max(largest, abs(vector[site]))
-    for site in range(len(hour.loads)):
-        hour.direction[site] = sign * vector[site] / largest if largest > POWER_TOLERANCE else 0.0
+    for place in range(len(hour.direction)):
+        largest = max(largest, abs(vector[place]))
+    for place in range(len(hour.direction)):
+        hour.direction[place] = sign * vector[place] / largest if largest > POWER_TOLERANCE else 0.0
 
 
 @inline
@@ -94,21 +99,22 @@ def _clear_nearby(market: Any, hour: Hour, shift: np.ndarray) -> tuple[int, floa
     retreat by a few times `POINT_TOLERANCE`, and the value found there is carried back along its slope.
     """
     status, value, blocked = FAILED, nan, False
+    loads, shifted, prices = hour.bill.loads, hour.shifted[hour.hubs :], hour.prices[hour.hubs :]
     for attempt in range(_ATTEMPTS):
         status, value = clear_at(market, hour.shifted, hour.prices)
-        steepness = sqrt(dot(hour.prices, hour.prices))
+        steepness = sqrt(dot(prices, prices))
         if status == FAILED and restart(market) == OPTIMAL:
             share = POINT_TOLERANCE / (1 + sqrt(dot(shift, shift)))
-            add_multiple(hour.shifted, -share, shift[: len(hour.loads)])
+            add_multiple(shifted, -share, shift[: len(loads)])
         elif (
             status == INFEASIBLE and abs(value) < 2 * POINT_TOLERANCE * steepness and attempt < _ATTEMPTS - 1
         ):
             blocked |= _is_blocked(hour, hour.prices)
-            add_multiple(hour.shifted, -(value / steepness + POINT_TOLERANCE) / steepness, hour.prices)
+            add_multiple(shifted, -(value / steepness + POINT_TOLERANCE) / steepness, prices)
         else:
             break
-    for site in range(len(hour.loads)):
-        value += hour.prices[site] * (hour.loads[site] + shift[site] - hour.shifted[site])
+    for site in range(len(loads)):
+        value += prices[site] * (loads[site] + shift[site] - shifted[site])
     return status, value, blocked
 
 
@@ -119,26 +125,40 @@ def probe(market: Any, hour: Hour, shift: np.ndarray, sign: float, cutoff: float
     The shift may have further coordinates after the sites', such as α or a battery's charging.
     The payment is NaN unless the cost is at most the cutoff; `hour.prices` then stay as `clear_at` left them.
     """
-    for site in range(len(hour.loads)):
-        hour.shifted[site] = hour.loads[site] + shift[site]
-    aim(hour, sign, hour.shifted)
+    bill, shifted = hour.bill, hour.shifted[hour.hubs :]
+    for site in range(len(shifted)):
+        shifted[site] = bill.loads[site] + shift[site]
+    expose(bill, shift, False, hour.direction)
+    aim(hour, sign, hour.direction)
     status, cost, blocked = _clear_nearby(market, hour, shift)
+    moved = moving(bill, shift) if status == OPTIMAL else 0.0
+    cost += moved
     if status != OPTIMAL or cost > cutoff + _noise(hour, cost):
         return status, cost, nan
     status = select_duals(market, hour.direction, hour.prices)
     if status == UNBOUNDED or blocked:
         return OPTIMAL, cost, sign * inf
-    return status, cost, charge(hour.prices, hour.shifted) if status == OPTIMAL else nan
+    return status, cost, charge(bill, hour.prices, shifted) + moved if status == OPTIMAL else nan
 
 
 @inline
 def _noise(hour: Hour, cost: float) -> float:
     """The rounding error to expect in the cost last found. A merchant battery, or a full hedge, has a shift alone."""
+    loads, shifted, prices = hour.bill.loads, hour.shifted[hour.hubs :], hour.prices[hour.hubs :]
     moved = 0.0
-    for site in range(len(hour.loads)):
-        moved += (hour.shifted[site] - hour.loads[site]) ** 2
-    bill = sqrt(dot(hour.prices, hour.prices) * max(dot(hour.loads, hour.loads), moved))
+    for site in range(len(loads)):
+        moved += (shifted[site] - loads[site]) ** 2
+    bill = sqrt(dot(prices, prices) * max(dot(loads, loads), moved))
     return COST_TOLERANCE * max(hour.baseline[TURNOVER], abs(cost), bill)
+
+
+@inline
+def _find_slope(hour: Hour, point: np.ndarray, served: bool) -> None:
+    """Fill in the slope of the cost, or of the violation, at the point last probed."""
+    fill(hour.slope, 0.0)
+    add_multiple(hour.slope, 1.0, hour.prices[hour.hubs :])
+    if served:
+        add_moving_slope(hour.bill, point, hour.slope)
 
 
 @hot
@@ -166,14 +186,16 @@ def begin(
     duals: np.ndarray,
 ) -> int:
     """Clear and record the baseline from a cold start, and lay its piece over the domain."""
-    unshifted = np.zeros(len(hour.loads))
+    unshifted = np.zeros(len(hour.slope))
     if restart(market) != OPTIMAL:
         return FAILED
     status, cost, _ = probe(market, hour, unshifted, -1.0, -inf)
     if status != OPTIMAL:
         return status
-    start_prism(polytope, domain.corners, hour.prices)
-    turnover = max(abs(cost), abs(dot(hour.prices, hour.loads)), LEAST_TURNOVER)
+    _find_slope(hour, unshifted, True)
+    start_prism(polytope, domain.corners, hour.slope)
+    copy_into(polytope.cut_prices[0], hour.prices)
+    turnover = max(abs(cost), abs(charge(hour.bill, hour.prices, hour.bill.loads)), LEAST_TURNOVER)
     status, _, payment = probe(market, hour, unshifted, -1.0, inf)
     hour.baseline[COST], hour.baseline[PAYMENT], hour.baseline[TURNOVER] = cost, payment, turnover
     hour.baseline[CUTOFF] = inf
@@ -188,10 +210,10 @@ def _least_on_facets(hour: Hour, polytope: Polytope, vertex: int) -> float:
     least, bounded = inf, hour.baseline[CUTOFF] < inf  # with a cutoff, every price has a floor
     for cut in polytope.facets[vertex]:
         if cut >= 0 and polytope.is_piece[cut]:
-            least = min(least, charge(polytope.slopes[cut], hour.shifted))
-        elif cut >= polytope.counts[IMPOSED] and not bounded and _is_blocked(hour, polytope.slopes[cut]):
+            least = min(least, charge(hour.bill, polytope.cut_prices[cut], hour.shifted[hour.hubs :]))
+        elif cut >= polytope.counts[IMPOSED] and not bounded and _is_blocked(hour, polytope.cut_prices[cut]):
             return -inf
-    return least
+    return least + moving(hour.bill, polytope.points[vertex])
 
 
 @inline
@@ -199,7 +221,7 @@ def _update_model(
     hour: Hour, polytope: Polytope, vertex: int, status: int, value: float, payment: float
 ) -> int:
     """Confirm a probed vertex, or cut it off by the piece, the feasibility cut or the cutoff found there."""
-    slope, served = hour.prices, status == OPTIMAL
+    slope, served = hour.slope, status == OPTIMAL
     if not served and status != INFEASIBLE:
         return status
     if not np.isnan(payment):
@@ -207,8 +229,9 @@ def _update_model(
         promised = _least_on_facets(hour, polytope, vertex)
         missed = promised < payment - RECHECK_TOLERANCE * hour.baseline[TURNOVER]
         polytope.payments[vertex], polytope.state[vertex] = promised if missed else payment, CONFIRMED
-        copy_into(polytope.prices[vertex], slope)
+        copy_into(polytope.prices[vertex], hour.prices)
         return OPTIMAL
+    _find_slope(hour, polytope.points[vertex], served)
     tolerance = POINT_TOLERANCE * sqrt(dot(slope, slope))
     clearance = max(_CLEARANCE, 10 * RECHECK_TOLERANCE * hour.baseline[TURNOVER])
     is_piece, noise = served, _noise(hour, value)
@@ -220,6 +243,7 @@ def _update_model(
             tolerance = noise / 2
     polytope.counts[FEASIBILITY_CUTS] += not is_piece
     draft_cut(polytope, slope, value - dot(slope, polytope.points[vertex]), is_piece)
+    copy_into(polytope.cut_prices[polytope.counts[CUTS]], hour.prices)
     status = apply_cut(polytope, vertex, tolerance)
     if status == FULL:
         enqueue(polytope, vertex)
@@ -287,7 +311,7 @@ def priced(
     selection: np.ndarray | None = None,
 ) -> np.ndarray:
     """What `price_points` gives. `recorded` are its values and duals."""
-    outcomes = np.full((len(shifts), PRICES + len(hour.loads)), nan)
+    outcomes = np.full((len(shifts), PRICES + len(hour.prices)), nan)
     outcomes[:, STATUS] = FAILED
     values, duals = recorded or np.empty((2, 0, 0))
     selection = np.empty((0, 0)) if selection is None else np.ascontiguousarray(selection)

@@ -9,7 +9,8 @@ import numpy as np
 from clearing.conventions.tolerances import COST_TOLERANCE, TIE_TOLERANCE
 from strategic.consumer.shift_set import retreated
 from strategic.consumer.tie_weights import total_shift
-from strategic.methods.quadratic.minima import minima, nearest_in_hull, tied_points
+from strategic.methods.quadratic.clipping import Vertices
+from strategic.methods.quadratic.minima import Minimum, minima, nearest_in_hull, tied_part
 from strategic.methods.quadratic.partition import Pieces, Regions
 from strategic.policies.policy import Objective
 
@@ -36,14 +37,30 @@ class Choice:
 def choose(regions: Regions, first: Pieces, second: Pieces, tie: float) -> Choice:
     """The least of one goal, then of another, and then the least total shift."""
     found = minima(regions, first, tie)
-    ties = [tied_points(regions, first, minimum, tie) for minimum in found]
-    others = np.array([second.at(minimum.region, minimum.point)[0] for minimum in found])
-    best = np.flatnonzero(others <= others.min() + TIE_TOLERANCE / COST_TOLERANCE * tie)
-    nearest = {found[own].region: nearest_in_hull(ties[own], regions.compiled) for own in best}
-    region = min(nearest, key=lambda region: total_shift(nearest[region]))
-    return Choice(
-        nearest[region].round(12), found[best[0]].value, others.min(), np.ptp(others), np.vstack(ties), region
+    ties = [tied_part(regions, first, minimum, tie) for minimum in found]
+    least, most, points = zip(
+        *(_among(regions, second, minimum, part, tie) for minimum, part in zip(found, ties, strict=True)),
+        strict=True,
     )
+    best = np.flatnonzero(np.array(least) <= min(least) + TIE_TOLERANCE / COST_TOLERANCE * tie)
+    nearest = {found[own].region: nearest_in_hull(points[own], regions.compiled) for own in best}
+    region = min(nearest, key=lambda region: total_shift(nearest[region]))
+    tied = np.vstack([part.points for part in ties])
+    return Choice(
+        nearest[region].round(12), found[best[0]].value, min(least), max(most) - min(least), tied, region
+    )
+
+
+def _among(
+    regions: Regions, goal: Pieces, minimum: Minimum, tied: Vertices, tie: float
+) -> tuple[float, float, np.ndarray]:
+    """The least and the greatest of a second goal where the first ties, and the vertices of where it is least."""
+    if not regions.billed or len(tied.points) == 1:
+        value = float(goal.at(minimum.region, minimum.point)[0])
+        return value, value, tied.points
+    part, goal = regions.with_polytopes([(minimum.region, tied)]), goal.only([minimum.region])
+    (least,) = minima(part, goal, tie)
+    return least.value, goal.at(0, tied.points)[0].max(), tied_part(part, goal, least, tie).points
 
 
 def choices_in_turn(

@@ -44,7 +44,7 @@ class Search(NamedTuple):
     loads: np.ndarray
     """The sites' loads at the point 0."""
     floor: np.ndarray
-    """One value: only the vertices whose coordinates sum to at least this are of interest."""
+    """[normal, bound]: only the vertices with normal·point ≥ bound are of interest."""
     cutoffs: np.ndarray
     """Rows [slope, constant]: points that cost more than constant + slope·point are left out."""
     waiting: Vertices
@@ -78,10 +78,7 @@ class Plane(NamedTuple):
 
 @hot
 def _of_interest(search: Search, point: np.ndarray) -> bool:
-    total = 0.0
-    for value in point:
-        total += value
-    return total >= search.floor[0]
+    return dot(point, search.floor) >= search.floor[-1]
 
 
 @hot

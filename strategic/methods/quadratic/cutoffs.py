@@ -51,7 +51,9 @@ class Cutoffs:
     ) -> None:
         self._monitoring, self._loads, self._domain = monitoring, loads, domain
         status, self._planned, prices = efficient_shift(monitoring, loads, domain)
-        self._payment = float(Bill(loads).amount(prices, self._planned)) if status == OPTIMAL else np.nan
+        self._payment = (
+            float(Bill.plain(loads).amount(prices, self._planned)) if status == OPTIMAL else np.nan
+        )
         """The planner's payment, at prices that hold at every shift of least cost, so that no cutoff excludes one."""
         self.rows = np.empty((0, len(loads) + 1))
         """Rows [slope, constant]: no best shift costs more than constant + slope·shift."""
@@ -73,7 +75,7 @@ class Cutoffs:
         costs, centred = costs[known], vertices - vertices.mean(axis=0)
         slopes = (costs - costs.mean(axis=1, keepdims=True)) @ np.linalg.pinv(centred, 1e-8).T
         above = (costs - slopes @ vertices.T).max(axis=1)
-        constants = Bill(self._loads).cost_cutoff(shares[known], above, self._payment) + _CLEARANCE
+        constants = Bill.plain(self._loads).cost_cutoff(shares[known], above, self._payment) + _CLEARANCE
         self.rows = np.vstack([self.rows, np.column_stack([slopes, constants])])
         self.grounds = np.vstack([self.grounds, *(scaled[known] - self._loads)])
 

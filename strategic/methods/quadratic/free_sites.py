@@ -9,6 +9,7 @@ from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.compiled.layout import BOUNDS, COST, CURVATURE, LOWER, UPPER
 from clearing.solving.compiled.monitored_period import MonitoredPeriod
 from clearing.solving.solution import OPTIMAL
+from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import Domain
 from strategic.consumer.tie_weights import l1_weight
 from strategic.problem.answers import Unfinished
@@ -75,32 +76,32 @@ def accepted_shift(
 
 
 def _with_parts(program: DenseProgram, loads: np.ndarray) -> DenseProgram:
-    """The program with each site's rise and fall as further columns, which alone have a cost."""
+    """The program without costs, and with each site's rise and fall as further columns."""
     sites, width = len(loads), program.width
     vectors = np.insert(program.vectors, [width] * 2 * sites, np.array([[0], [0], [0], [inf]]), axis=1)
-    vectors[COST, :width] = 0
-    vectors[COST, width : width + 2 * sites] = l1_weight(np.arange(2 * sites))
+    vectors[COST] = vectors[CURVATURE] = 0
     wider = replace(program, factors=np.pad(program.factors, ((0, 0), (0, 2 * sites))), vectors=vectors)
     return _with_rows(wider, np.hstack([np.eye(sites), np.kron(np.eye(sites), [-1, 1])]), loads, loads)
 
 
 def cheapest_served(
-    monitoring: MonitoredPeriod, loads: np.ndarray, domain: Domain, prices: np.ndarray, tie: float
+    monitoring: MonitoredPeriod, bill: Bill, domain: Domain, rates: np.ndarray, tie: float
 ) -> np.ndarray:
-    """Of the shifts that can be served, the one of least payment at fixed prices, and then of least total shift."""
-    sites = slice(monitoring.market.width - len(loads), monitoring.market.width)
-    spread = prices - prices.mean()
-    scale = np.abs(spread).max()
+    """Of the shifts that can be served, the one of least bill at fixed rates, and then of least total shift."""
+    loads, width = bill.loads, monitoring.market.width
+    sites, last = slice(width - len(loads), width), slice(width - len(loads), width + 2 * len(loads))
+    costs = np.append(rates - rates.mean(), np.tile([0, bill.terms.shift_cost], len(loads)))
+    scale = np.abs(costs).max()
 
     def solve(program: DenseProgram) -> tuple[np.ndarray, np.ndarray]:
-        free = with_free_sites(program, loads, domain)
-        free.vectors[COST] = free.vectors[CURVATURE] = 0
-        free.vectors[COST, sites] = spread / scale
+        free = _with_parts(with_free_sites(program, loads, domain), loads)
+        free.vectors[COST, last] = costs / scale
         status, found = free.solve_at(np.empty((1, 0)))
         if status[0] != OPTIMAL:
             return status, found
-        capped = _with_rows(free, spread[None] / scale, np.array(-inf), free.costs(found) + tie / 100 / scale)
-        nearest = _with_parts(capped, loads).solve_at(np.empty((1, 0)))
+        capped = _with_rows(free, costs[None] / scale, np.array(-inf), free.costs(found) + tie / 100 / scale)
+        capped.vectors[COST, last] = np.append(0 * loads, l1_weight(np.arange(2 * len(loads))))
+        nearest = capped.solve_at(np.empty((1, 0)))
         # If that fails, the optimum is one point, to rounding.
         return nearest if nearest[0][0] == OPTIMAL else (status, found)
 

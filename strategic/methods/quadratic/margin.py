@@ -36,5 +36,5 @@ def safe_shift(
                 inner[region] = part
     if not inner:
         raise Unfinished(INFEASIBLE)
-    regions = regions.with_polytopes(inner)
+    regions = regions.with_polytopes(inner.items())
     return choose(regions, regions.payment, regions.cost, baseline.tie).shift

@@ -18,10 +18,10 @@ from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES
 from clearing.solving.solve import solve
 from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import Domain, ShiftSet
-from strategic.methods.quadratic.clipping import Vertices
+from strategic.methods.quadratic.billing import billed_regions, by_direction
 from strategic.methods.quadratic.cutoffs import Cutoffs
 from strategic.methods.quadratic.free_sites import efficient_shift
-from strategic.methods.quadratic.partition import Regions, find_regions, polytope_of, with_depth
+from strategic.methods.quadratic.partition import Regions, covered, find_regions, polytope_of, with_depth
 from strategic.methods.quadratic.policies import Resolved, choose_policies, resolved
 from strategic.problem.answers import (
     BASELINE,
@@ -129,26 +129,37 @@ class QuadraticMarket:
             status, start, _ = efficient_shift(monitoring, loads, domain)
             if status != OPTIMAL:
                 raise Unfinished(status)
-        deep = polytope_of(with_depth(domain, loads), self.reduced.compiled)
-        corners, grounds = deep.points[deep.points.sum(axis=1) >= -FEASIBILITY_TOLERANCE], deep.points[:0]
-        try:
-            regions = covered(
-                monitoring, loads, deep, deadline, balanced=True, most_turns=_TURNS_WITHOUT_CUTOFFS
+        compiled, grounds = self.reduced.compiled, np.empty((0, len(loads)))
+        if not shifts.terms.is_plain:
+            bill = shifts.bill.at(0)
+            corners = np.vstack(
+                [part.points for part in by_direction(polytope_of(domain, compiled), bill, compiled)]
             )
+            regions = billed_regions(monitoring, bill, domain, deadline, FAILED, with_moving=True)
+            return _Search(domain, monitoring, regions, corners, start, grounds)
+        deep = polytope_of(with_depth(domain, loads), compiled)
+        corners = deep.points[deep.points.sum(axis=1) >= -FEASIBILITY_TOLERANCE]
+
+        def found(**options: Any) -> Regions:
+            return covered(
+                monitoring, lambda own: find_regions(own, loads, [deep], deadline, len(loads), **options)
+            )
+
+        try:
+            regions = found(most_turns=_TURNS_WITHOUT_CUTOFFS)
         except Unfinished:
             cutoffs = Cutoffs(monitoring, loads, domain, corners)
-            below = partial(covered, monitoring, loads, deep, deadline, balanced=True)
             try:
-                regions = below(cutoffs=cutoffs.rows, most_turns=_TURNS_UNDER_FIRST_CUTOFFS)
+                regions = found(cutoffs=cutoffs.rows, most_turns=_TURNS_UNDER_FIRST_CUTOFFS)
             except Unfinished:
                 cutoffs.tighten(look)
-                regions = below(cutoffs=cutoffs.rows)
+                regions = found(cutoffs=cutoffs.rows)
             grounds = cutoffs.grounds
         return _Search(domain, monitoring, regions, corners, start, grounds)
 
     def _answer(self, search: _Search, shifts: ShiftSet, spread: np.ndarray) -> Answers:
-        loads, start = search.regions.loads, search.start[None]
-        baseline = resolved(search.monitoring.program, loads, start, -Bill(loads).exposure(start))
+        bill, start = shifts.bill.at(0), search.start[None]
+        baseline = resolved(search.monitoring.program, bill, start, -bill.exposure(start))
         return choose_policies(search.monitoring, search.regions, shifts, search.corners, baseline, spread)
 
     def clear(
@@ -156,12 +167,13 @@ class QuadraticMarket:
         periods: Sequence[int],
         shifts: ShiftSet,
         changes: np.ndarray,
-        directions: np.ndarray,
+        directions: np.ndarray | None,
         deadline: Deadline,
     ) -> Answers:
         market, batch, found, limits = self.reduced, self.batch.at(list(periods)), [], []
         aims = price_directions(shifts, changes, directions)
-        for period, loads, points, own in zip(periods, shifts.loads, changes, aims, strict=True):
+        for position, (period, points, own) in enumerate(zip(periods, changes, aims, strict=True)):
+            loads = shifts.loads[position]
             answers = (
                 blank_answers(1, len(loads), (0, market.width), len(points)).at(0)._replace(shifts=points)
             )
@@ -169,7 +181,7 @@ class QuadraticMarket:
             with suppress(Unfinished):
                 monitoring = self._monitoring(period, deadline)
                 monitoring.until_within(partial(DenseProgram.solve_at, parameters=loads + points))
-                at = resolved(monitoring.program, loads, points, own)
+                at = resolved(monitoring.program, shifts.bill.at(position), points, own)
                 values, duals = np.split(at.found, [market.width], axis=1)
                 answers = Answers(at.status, at.shifts, values, duals, answers.facts)
                 monitored = monitoring.rounds.limits
@@ -188,14 +200,23 @@ class QuadraticMarket:
         if self._status[period] == INFEASIBLE:
             raise Unfinished(INFEASIBLE)
         regions = self.served_regions(period, domain, deadline, balanced)
-        return regions, resolved(monitoring.program, loads, 0 * loads[None], -loads[None])
+        return regions, resolved(monitoring.program, Bill.plain(loads), 0 * loads[None], -loads[None])
 
-    def served_regions(self, period: int, domain: Domain, deadline: Deadline, balanced: bool) -> Regions:
-        """All regions of a domain, in the balance plane if `balanced`. Raises `Unfinished`."""
+    def served_regions(
+        self, period: int, domain: Domain, deadline: Deadline, balanced: bool, bill: Bill | None = None
+    ) -> Regions:
+        """All regions of a domain, in the balance plane if `balanced`. Raises `Unfinished`.
+
+        Their payment is a plain bill, or this one without its cost of moving.
+        """
         monitoring, loads = self._monitoring(period, deadline), self.loads[period]
-        polytope = polytope_of(with_depth(domain, loads) if balanced else domain, self.reduced.compiled)
         empty = INFEASIBLE if self._status[period] == INFEASIBLE else FAILED
-        return covered(monitoring, loads, polytope, deadline, empty, balanced=balanced)
+        if bill is not None and not bill.terms.is_plain:
+            return billed_regions(monitoring, bill, domain, deadline, empty, with_moving=False)
+        whole = [polytope_of(with_depth(domain, loads) if balanced else domain, self.reduced.compiled)]
+        return covered(
+            monitoring, lambda own: find_regions(own, loads, whole, deadline, balanced * len(loads)), empty
+        )
 
     def vertices(self, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline) -> np.ndarray:
         balanced = len(domain.corners) == len(loads)
@@ -219,24 +240,3 @@ class QuadraticMarket:
         ):  # all are needed, to decide whether there is one regime
             return self.vertices(period, loads, search.domain, deadline)
         return np.vstack([points, search.start, search.grounds])
-
-
-def covered(
-    monitoring: MonitoredPeriod,
-    loads: np.ndarray,
-    polytope: Vertices,
-    deadline: Deadline,
-    empty: int = FAILED,
-    **options: Any,
-) -> Regions:
-    """Find the regions under ever more limits, until no other limit can be reached in any region.
-
-    With no region, it is `empty`.
-    """
-    for _ in monitoring.rounds:
-        regions = find_regions(monitoring.program, loads, polytope, deadline, **options)
-        if not len(regions.tags):
-            raise Unfinished(empty)
-        if not monitoring.market.dense:
-            monitoring.rounds.add(monitoring.market.reachable(monitoring.period, *regions.ranges))
-    return regions

@@ -64,14 +64,19 @@ def _best_combination(program: DenseProgram, points: np.ndarray) -> np.ndarray:
     return mixed(found, points)[0]
 
 
-def bent_axes(hessian: np.ndarray, steps: np.ndarray, tie: float) -> tuple[np.ndarray, np.ndarray]:
-    """The axes, as rows, along which a quadratic bends by more than a tie over some steps, and its curvatures."""
+def curvatures_along(hessian: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A quadratic's axes within the span of some steps, as rows, their curvatures, and the bend over those steps."""
     _, sizes, span = np.linalg.svd(steps, full_matrices=False)
     span = span[sizes > 10 * FEASIBILITY_TOLERANCE]
     curvatures, axes = np.linalg.eigh(span @ hessian @ span.T)
     axes = axes.T @ span
-    bent = curvatures * np.abs(steps @ axes.T).max(axis=0) ** 2 > tie / 100
-    return axes[bent], curvatures[bent]
+    return axes, curvatures, curvatures * np.abs(steps @ axes.T).max(axis=0) ** 2
+
+
+def bent_axes(hessian: np.ndarray, steps: np.ndarray, tie: float) -> tuple[np.ndarray, np.ndarray]:
+    """The axes, as rows, along which a quadratic bends by more than a tie over some steps, and its curvatures."""
+    axes, curvatures, bends = curvatures_along(hessian, steps)
+    return axes[bends > tie / 100], curvatures[bends > tie / 100]
 
 
 def least_program(pieces: Pieces, region: int, points: np.ndarray, tie: float) -> tuple[np.ndarray, ...]:
@@ -128,17 +133,17 @@ def _on_the_rim(pieces: Pieces, lowest: Minimum, other: Minimum, tie: float) -> 
     return bool(tie / 50 < step @ pieces.hessians[lowest.region] @ step <= 8 * _BETWEEN_REGIONS * tie)
 
 
-def tied_points(regions: Regions, pieces: Pieces, minimum: Minimum, tie: float) -> np.ndarray:
-    """The vertices of the part of a region where its minimum is reached. Cost and payment are both constant there."""
+def tied_part(regions: Regions, pieces: Pieces, minimum: Minimum, tie: float) -> Vertices:
+    """The part of a region where its minimum is reached. Under a plain bill, cost and payment are constant there."""
     polytope, point = regions.polytope(minimum.region), minimum.point
-    steps = polytope.points - point
+    steps, alone = polytope.points - point, Vertices(point[None], np.zeros(1, np.int64))
     on_face = steps @ minimum.slope <= tie
     if np.abs(steps[on_face]).max(initial=0) <= POINT_TOLERANCE:
-        return point[None]
+        return alone
     axes, _ = bent_axes(pieces.hessians[minimum.region], steps[on_face], tie)
     face, rows = Vertices._make(part[on_face] for part in polytope), np.vstack([axes, -axes])
-    points = clipped(face, rows, rows @ point, regions.compiled, FEASIBILITY_TOLERANCE).points
-    return points if np.abs(points - point).max(initial=0) > 10 * FEASIBILITY_TOLERANCE else point[None]
+    part = clipped(face, rows, rows @ point, regions.compiled, FEASIBILITY_TOLERANCE)
+    return part if np.abs(part.points - point).max(initial=0) > 10 * FEASIBILITY_TOLERANCE else alone
 
 
 def nearest_in_hull(points: np.ndarray, compiled: bool) -> np.ndarray:

@@ -1,15 +1,18 @@
 """The critical regions of a domain as plain arrays, each with its piece of the value function."""
 
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, POINT_TOLERANCE, POWER_TOLERANCE
 from clearing.solving.compiled.dense_program import DenseProgram
+from clearing.solving.compiled.monitored_period import MonitoredPeriod
 from clearing.solving.deadline import Deadline
-from clearing.solving.solution import OPTIMAL
+from clearing.solving.solution import FAILED, OPTIMAL
 from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import Domain
 from strategic.methods.quadratic.clipping import Vertices, clip
@@ -26,7 +29,7 @@ from strategic.methods.quadratic.covering import (
 from strategic.policies.policy import PAYMENT, SYSTEM_COST, Objective
 from strategic.problem.answers import Unfinished
 
-_DEPTH = 0.01
+DEPTH = 0.01
 """The MW below the balance plane that are covered with it."""
 
 _TURNS_AT_ONCE = 1000
@@ -47,7 +50,7 @@ Cuts that nearly coincide can fill a part with needless points. Clearing at othe
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """A convex quadratic for each region: value + slope·step + step·hessian·step / 2, with steps from its anchor."""
+    """A quadratic for each region: value + slope·step + step·hessian·step / 2, with steps from its anchor."""
 
     anchors: np.ndarray
     values: np.ndarray
@@ -60,6 +63,9 @@ class Pieces:
         change = np.einsum("...ij,...j->...i", self.hessians[regions], steps)
         return self.values[regions] + np.einsum("...i,...i->...", slopes + change / 2, steps), slopes + change
 
+    def only(self, regions: Any) -> "Pieces":
+        return Pieces(*(part[regions] for part in vars(self).values()))
+
     def times(self, weight: float) -> "Pieces":
         return Pieces(self.anchors, weight * self.values, weight * self.slopes, weight * self.hessians)
 
@@ -68,6 +74,14 @@ class Pieces:
         values, slopes = other.at(np.arange(len(self.values)), self.anchors)
         hessians = self.hessians + weight * other.hessians
         return Pieces(self.anchors, self.values + weight * values, self.slopes + weight * slopes, hessians)
+
+
+class Billed(NamedTuple):
+    """What regions know of a bill that is not plain."""
+
+    payment: Pieces
+    floorless: list[np.ndarray]
+    """What `Regions.without_floor` gives."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +103,7 @@ class Regions:
     ranges: np.ndarray
     compiled: bool
     hedged: np.ndarray | float = 0.0
+    billed: Billed | None = None
 
     @property
     def nominal(self) -> np.ndarray:
@@ -98,7 +113,9 @@ class Regions:
     @cached_property
     def payment(self) -> Pieces:
         """The bill on each region."""
-        cost, bill = self.cost, Bill(self.loads)
+        if self.billed:
+            return self.billed.payment
+        cost, bill = self.cost, Bill.plain(self.loads)
         slopes, hessians = bill.derivatives(cost.anchors, cost.slopes, cost.hessians)
         return Pieces(cost.anchors, bill.amount(cost.slopes, cost.anchors), slopes, hessians)
 
@@ -114,16 +131,25 @@ class Regions:
         own = slice(*self.starts[region : region + 2])
         return Vertices(self.vertices.points[own], self.vertices.facets[own])
 
-    def with_polytopes(self, polytopes: dict[int, Vertices]) -> "Regions":
-        """The pieces of some regions, over other polytopes."""
-        kept = list(polytopes)
-        vertices = Vertices(*map(np.concatenate, zip(*polytopes.values(), strict=True)))
-        owners = np.repeat(np.arange(len(kept)), [len(part.points) for part in polytopes.values()])
-        cost = Pieces(*(part[kept] for part in vars(self.cost).values()))
-        return replace(self, cost=cost, tags=self.tags[kept], vertices=vertices, owners=owners)
+    def with_polytopes(self, polytopes: Iterable[tuple[int, Vertices]]) -> "Regions":
+        """The pieces of some regions, each over another polytope or over several."""
+        kept, parts = map(list, zip(*polytopes, strict=True))
+        vertices = Vertices(*map(np.concatenate, zip(*parts, strict=True)))
+        owners = np.repeat(np.arange(len(kept)), [len(part.points) for part in parts])
+        billed = self.billed and self.billed._replace(payment=self.payment.only(kept))
+        return replace(
+            self,
+            cost=self.cost.only(kept),
+            tags=self.tags[kept],
+            vertices=vertices,
+            owners=owners,
+            billed=billed,
+        )
 
     def without_floor(self) -> list[np.ndarray]:
         """For each feasibility cut that less load would cross, the vertices on it. No price has a floor there."""
+        if self.billed:
+            return self.billed.floorless
         points, found = self.vertices.points, []
         for normal, constant in zip(self.feasibility_cuts[:, :-1], self.feasibility_cuts[:, -1], strict=True):
             size, loads = np.linalg.norm(normal), self.loads + points
@@ -175,21 +201,24 @@ def with_depth(domain: Domain, loads: np.ndarray) -> Domain:
     loads = loads if loads.any() else np.ones(len(loads))  # under a full hedge, any depth will do
     tilted = rows - ((bounds + rows @ loads) / loads.sum())[:, None]
     rows = np.vstack([-np.ones(len(loads)), tilted])
-    return Domain(np.vstack([corners, -loads]), rows, np.append(_DEPTH, bounds))
+    return Domain(np.vstack([corners, -loads]), rows, np.append(DEPTH, bounds))
 
 
 def find_regions(
     program: DenseProgram,
     loads: np.ndarray,
-    polytope: Vertices,
+    polytopes: Sequence[Vertices],
     deadline: Deadline,
-    balanced: bool = False,
+    summed: int = 0,
     cutoffs: np.ndarray | None = None,
     most_turns: int = _MOST_TURNS,
     attempt: int = 0,
 ) -> Regions:
-    """All regions of a polytope, or if `balanced`, their parts in the balance plane. Raises `Unfinished`."""
-    search = _new_search(program.width, loads, polytope, balanced, min(most_turns, _TURNS_AT_ONCE))
+    """The regions of some polytopes, or their parts where the last `summed` coordinates add up to 0.
+
+    Raises `Unfinished`.
+    """
+    search = _new_search(program.width, loads, polytopes, summed, min(most_turns, _TURNS_AT_ONCE))
     parts, size = [], 0
     if cutoffs is not None:
         search = search._replace(cutoffs=cutoffs)
@@ -212,7 +241,7 @@ def find_regions(
     if status != OPTIMAL:
         if attempt == _RETRIES:
             raise Unfinished
-        return find_regions(program, loads, polytope, deadline, balanced, cutoffs, most_turns, attempt + 1)
+        return find_regions(program, loads, polytopes, deadline, summed, cutoffs, most_turns, attempt + 1)
     points, facets, owners, anchors, costs, prices, hessians, tags, feasibility_cuts = map(
         np.concatenate, zip(*parts, strict=True)
     )
@@ -222,16 +251,35 @@ def find_regions(
     )
 
 
-def _new_search(width: int, loads: np.ndarray, polytope: Vertices, balanced: bool, turns: int) -> Search:
-    sites, count = len(loads), len(polytope.points)
-    space = max(_space(sites + 1), count)
+def covered(
+    monitoring: MonitoredPeriod, find: Callable[[DenseProgram], Regions], empty: int = FAILED
+) -> Regions:
+    """Find the regions under ever more limits, until no other limit can be reached in any region.
+
+    With no region, it is `empty`.
+    """
+    market = monitoring.market
+    for _ in monitoring.rounds:
+        regions = find(monitoring.program)
+        if not len(regions.tags):
+            raise Unfinished(empty)
+        if not market.dense:
+            monitoring.rounds.add(market.reachable(monitoring.period, *regions.ranges[:, : market.width]))
+    return regions
+
+
+def _new_search(
+    width: int, loads: np.ndarray, polytopes: Sequence[Vertices], summed: int, turns: int
+) -> Search:
+    sites, sizes = len(loads), [len(part.points) for part in polytopes if len(part.points)]
+    space = max(_space(sites + 1), *sizes, sum(sizes) // 16)
     waiting, starts = _empty(64 * space, sites), np.empty(64 * space + 2, np.int64)
-    counts = np.zeros(5, np.int64)
-    waiting.points[:count], waiting.facets[:count] = polytope
-    starts[:2], counts[PARTS] = (0, count), count > 0
+    counts, count = np.zeros(5, np.int64), sum(sizes)
+    waiting.points[:count], waiting.facets[:count] = map(np.concatenate, zip(*polytopes, strict=True))
+    starts[: len(sizes) + 1], counts[PARTS] = np.cumsum([0, *sizes]), len(sizes)
     return Search(
         loads=np.array(loads, float),
-        floor=np.array([-FEASIBILITY_TOLERANCE if balanced else -inf]),
+        floor=np.append(np.arange(sites) >= sites - summed, -FEASIBILITY_TOLERANCE),
         cutoffs=np.empty((0, sites + 1)),
         waiting=waiting,
         starts=starts,

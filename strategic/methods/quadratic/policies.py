@@ -18,6 +18,7 @@ from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
 from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import RETREATS, Domain, ShiftSet, retreated
 from strategic.methods.quadratic.choices import Choice, choices_in_turn
+from strategic.methods.quadratic.convex_faces import convex_parts
 from strategic.methods.quadratic.free_sites import accepted_shift, cheapest_served
 from strategic.methods.quadratic.minima import nearest_in_hull
 from strategic.methods.quadratic.partition import Regions
@@ -45,7 +46,7 @@ _FORGONE = {STRATEGIC: 100 * RECHECK_TOLERANCE, PLANNER: RECHECK_TOLERANCE}
 
 @dataclass(frozen=True, eq=False)
 class Resolved:
-    """The market at some shifts, in $/h."""
+    """The market at some shifts, in $/h. The costs and the payments include the cost of moving."""
 
     status: np.ndarray
     shifts: np.ndarray
@@ -70,7 +71,7 @@ class Resolved:
 
 def resolved(
     program: DenseProgram,
-    loads: np.ndarray,
+    bill: Bill,
     shifts: np.ndarray,
     directions: np.ndarray,
     inner: np.ndarray | float = 0.0,
@@ -79,19 +80,19 @@ def resolved(
 
     `inner` is a shift that can be served.
     """
-    distinct, position = np.unique(shifts, axis=0, return_inverse=True)
+    loads, (distinct, position) = bill.loads, np.unique(shifts, axis=0, return_inverse=True)
     status, found = program.solve_at(loads + distinct)
     for retreat in RETREATS:
         if (beyond := np.isin(status, (INFEASIBLE, FAILED))).any():
             distinct[beyond] = inner + retreated(distinct[beyond] - inner, retreat)
             status[beyond], found[beyond] = program.solve_at(loads + distinct[beyond])
     position = position.ravel()
-    return _priced(program, loads, distinct[position], status[position], found[position], directions)
+    return _priced(program, bill, distinct[position], status[position], found[position], directions)
 
 
 def _priced(
     program: DenseProgram,
-    loads: np.ndarray,
+    bill: Bill,
     shifts: np.ndarray,
     status: np.ndarray,
     found: np.ndarray,
@@ -100,12 +101,11 @@ def _priced(
     if (status != OPTIMAL).any():
         raise Unfinished
     status, found = program.selected(found, directions)
-    prices = program.prices(found, len(loads))
-    bill = Bill(loads)
+    prices, moving = program.prices(found, directions.shape[1]), bill.moving(shifts)
     payments = np.where(
-        status == UNBOUNDED, bill.without_bound(directions, shifts), bill.amount(prices, shifts)
+        status == UNBOUNDED, bill.without_bound(directions, shifts), bill.amount(prices, shifts) + moving
     )
-    return Resolved(status, shifts, found, program.costs(found), prices, payments)
+    return Resolved(status, shifts, found, program.costs(found) + moving, prices, payments)
 
 
 def _taken(
@@ -113,16 +113,17 @@ def _taken(
     domain: Domain,
     corners: np.ndarray,
     baseline: Resolved,
-    loads: np.ndarray,
+    bill: Bill,
     spread: np.ndarray,
 ) -> np.ndarray:
     """The accepted part of the shift of least payment if the baseline's prices held. Mostly it is a whole corner."""
-    bills, tie = corners @ baseline.prices[0], TIE_TOLERANCE * baseline.turnover
+    loads, rates = bill.loads, bill.rates(baseline.prices[0])
+    bills, tie = corners @ rates + bill.moving(corners), TIE_TOLERANCE * baseline.turnover
     if bills.min() >= -tie:
         return 0 * loads
     shift = nearest_in_hull(corners[bills <= bills.min() + tie], monitoring.market.compiled)
     if (prices := _prices_if_served(monitoring, loads + shift)) is None:
-        shift = cheapest_served(monitoring, loads, domain, baseline.prices[0], tie)
+        shift = cheapest_served(monitoring, bill, domain, rates, tie)
     elif prices @ shift <= bid_for(spread, shift):
         return shift
     if 0 < (bid := float(bid_for(spread, shift))) < inf:
@@ -139,7 +140,7 @@ def _prices_if_served(monitoring: MonitoredPeriod, loads: np.ndarray) -> np.ndar
 
 
 def _one_regime(
-    monitoring: MonitoredPeriod, regions: Regions, corners: np.ndarray, baseline: Resolved
+    monitoring: MonitoredPeriod, regions: Regions, corners: np.ndarray, baseline: Resolved, bill: Bill
 ) -> bool:
     """Whether the baseline's prices hold at every shift.
 
@@ -147,18 +148,20 @@ def _one_regime(
     """
     tie, loads = TIE_TOLERANCE * baseline.turnover, regions.loads
 
-    def as_promised(shifts: np.ndarray, amounts: np.ndarray, before: np.ndarray) -> bool:
-        return bool((np.abs(amounts - before[0] - shifts @ baseline.prices[0]) <= tie).all())
+    lmps, rates = baseline.prices[0, bill.hubs :], bill.rates(baseline.prices[0])
+
+    def as_promised(shifts: np.ndarray, changes: np.ndarray, slopes: np.ndarray) -> bool:
+        return bool((np.abs(changes - shifts @ slopes - bill.moving(shifts)) <= tie).all())
 
     points = regions.vertices.points
-    if not as_promised(points, regions.cost.at(regions.owners, points)[0], baseline.costs):
+    if not as_promised(points, regions.cost.at(regions.owners, points)[0] - baseline.costs[0], lmps):
         return False
     status, found = monitoring.until_within(partial(DenseProgram.solve_at, parameters=loads + corners))
     if (status == INFEASIBLE).any():
         return False
-    at = _priced(monitoring.program, loads, corners, status, found, -Bill(loads).exposure(corners))
-    return as_promised(corners, at.costs, baseline.costs) and as_promised(
-        corners, at.payments, baseline.payments
+    at = _priced(monitoring.program, bill, corners, status, found, -bill.exposure(corners))
+    return as_promised(corners, at.costs - baseline.costs[0], lmps) and as_promised(
+        corners, at.payments - baseline.payments[0], rates
     )
 
 
@@ -174,9 +177,13 @@ def choose_policies(
 
     Where the baseline cannot be served, `baseline` is the market at another shift. `spread` is that of the offers.
     """
+    forgone = {point: share * baseline.turnover for point, share in _FORGONE.items()}
+    parts = dict.fromkeys(forgone, regions)
+    if shift_set.terms.by_area:
+        parts[STRATEGIC] = convex_parts(regions, baseline.tie, forgone[STRATEGIC])
     waiting = {
-        point: choices_in_turn(regions, POLICIES[point].objectives, baseline.tie, share * baseline.turnover)
-        for point, share in _FORGONE.items()
+        point: choices_in_turn(parts[point], POLICIES[point].objectives, baseline.tie, forgone[point])
+        for point in forgone
     }
     choices = {policy: next(own) for policy, own in waiting.items()}
     while True:
@@ -199,7 +206,7 @@ def _resolve_choices(
     strategic: Choice,
     planner: Choice,
 ) -> Answers:
-    loads = regions.loads
+    bill = shift_set.bill.at(0)
     floorless = regions.without_floor()
     served = not baseline.shifts.any()
     shifts = np.repeat(baseline.shifts, point_count(shift_set), axis=0)
@@ -207,16 +214,16 @@ def _resolve_choices(
     shifts[STRATEGIC] = shifts[APPROACH:] = floorless[0][0] if floorless else strategic.shift
     shifts[PLANNER] = planner.shift
     if baseline.status[0] == OPTIMAL and served:
-        shifts[PRICE_TAKER] = _taken(monitoring, shift_set.domains()[0], corners, baseline, loads, spread)
-        facts[ONE_REGIME] = _one_regime(monitoring, regions, corners, baseline)
+        shifts[PRICE_TAKER] = _taken(monitoring, shift_set.domains()[0], corners, baseline, bill, spread)
+        facts[ONE_REGIME] = _one_regime(monitoring, regions, corners, baseline, bill)
     points = np.vstack([shifts, planner.ties, *([planner.ties] if floorless else [])])
-    directions = -Bill(loads).exposure(points)
+    directions = -bill.exposure(points)
     worst = slice(len(shifts), len(shifts) + len(planner.ties))
     directions[worst] *= -1
-    for point, direction in other_prices(shift_set, shifts[STRATEGIC]).items():
+    for point, direction in other_prices(shift_set, shifts[[STRATEGIC]]).items():
         directions[point] = direction
     at = resolved(
-        monitoring.program, loads, points, directions, 0.0 if served else regions.vertices.points.mean(axis=0)
+        monitoring.program, bill, points, directions, 0.0 if served else regions.vertices.points.mean(axis=0)
     )
 
     kept = np.arange(len(shifts))

@@ -92,7 +92,7 @@ def _walk(
     """The spans of α on which the best combination of some points moves evenly, and its shift at their `PLACES`."""
     program, total = _within_alpha(regions, points, goal), regions.nominal.sum() or 1
     line = find_regions(
-        program, np.zeros(1), Vertices(np.array([[0], [top * total]]), np.array([1, 2])), deadline
+        program, np.zeros(1), [Vertices(np.array([[0], [top * total]]), np.array([1, 2]))], deadline
     )
     if not len(line.tags):
         return np.zeros((0, 2)), np.zeros((0, len(PLACES), len(regions.loads)))

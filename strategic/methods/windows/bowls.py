@@ -23,7 +23,7 @@ from strategic.methods.windows.combinations import FIRST_CHOICES, combining_prog
 from strategic.methods.windows.piecewise import Region
 from strategic.problem.answers import Unfinished
 from strategic.problem.engine import Plan
-from strategic.problem.least_shift import best_plan, pinned, relaxed_plan
+from strategic.problem.least_shift import best_plan, counting_moves, pinned, relaxed_plan
 
 _TIE_WEIGHT = 1e-3
 """The weight of the second goal beside the first, in the search for other regions that tie in the first."""
@@ -38,6 +38,22 @@ class Bowls(NamedTuple):
     regions: list[np.ndarray]
     first: Pieces
     second: Pieces
+    moving: np.ndarray
+    """The weight of the period's cost of moving in each goal. The pieces leave it out."""
+
+    def tilted(self) -> "Bowls":
+        """The period with a little of the second goal in the first."""
+        moving = self.moving + [_TIE_WEIGHT * self.moving[1], 0]
+        return self._replace(first=self.first.plus(self.second, _TIE_WEIGHT), moving=moving)
+
+
+def _moving(bowls: Sequence[Bowls]) -> np.ndarray:
+    """The weights of the cost of moving: (2 goals, periods)."""
+    return np.array([own.moving for own in bowls]).T
+
+
+def _cost_of(moves: np.ndarray, shifts: ShiftSet) -> np.ndarray:
+    return shifts.bill.moving(moves[:, : shifts.loads.shape[1]])
 
 
 class _Found(NamedTuple):
@@ -61,7 +77,7 @@ def least_in_bowls(bowls: Sequence[Bowls], shifts: ShiftSet, tie: float, deadlin
     search = _Search(bowls, shifts, tie, deadline, np.empty((0, *shifts.loads.shape)))
     if (best := search.least(None)) is None:
         raise Unfinished(deadline.failure)
-    tilted = [own._replace(first=own.first.plus(own.second, _TIE_WEIGHT)) for own in bowls]
+    tilted = [own.tilted() for own in bowls]
     search = _Search(tilted, shifts, tie, deadline, search.touching)
     other = search.least(_within(tilted, best.choice, best.shifts, deadline))
     other = other and _within(bowls, other.choice, other.shifts, deadline)
@@ -160,7 +176,10 @@ class _Search:
         """A bound from combining regions, and by how much a plan through each region must exceed it."""
         program, first = self._outer(live), self.shifts.loads.size
         unbounded = replace(program, upper=program.upper * inf)  # so that no reduced cost is negative
-        if (relaxed := relaxed_plan(unbounded, np.arange(first), self.shifts, self.deadline)) is None:
+        relaxed = relaxed_plan(
+            unbounded, np.arange(first), self.shifts, self.deadline, _moving(self.bowls)[0]
+        )
+        if relaxed is None:
             return None
         sizes = [
             len(own.regions[region])
@@ -176,13 +195,14 @@ class _Search:
         program, counts = self._outer(choices), [len(own) for own in choices]
         switches = np.arange(len(program.cost))[-2 * sum(counts) : -sum(counts)]
         binary = switches if max(counts) > 1 else NO_COLUMNS
-        sites = np.arange(self.shifts.loads.size)
-        if (found := best_plan(program, sites, self.shifts, [program.cost], self.deadline, binary)) is None:
+        sites, moving = np.arange(self.shifts.loads.size), _moving(self.bowls)[0]
+        cost = counting_moves(program.cost, self.shifts, moving)
+        if (found := best_plan(program, sites, self.shifts, [cost], self.deadline, binary)) is None:
             return None
-        moves, values = found
+        moves, values = found[0].reshape(len(counts), -1), found[1]
         taken = np.split(values[switches], np.cumsum(counts[:-1]))
         choice = [int(own[flags.argmax()]) for own, flags in zip(choices, taken, strict=True)]
-        return float(program.cost @ values), choice, moves.reshape(len(counts), -1)
+        return float(program.cost @ values + moving @ _cost_of(moves, self.shifts)), choice, moves
 
 
 def _extended(
@@ -220,7 +240,7 @@ def _within(
     for own, region, share in zip(bowls, choice, np.broadcast_to(shares, len(bowls)), strict=True):
         centre = own.regions[region].mean(axis=0)
         steps = (1 - share) * (own.regions[region] - centre)
-        slopes = np.column_stack([piece.at(region, centre)[1] for piece in own[1:]])
+        slopes = np.column_stack([piece.at(region, centre)[1] for piece in own[1:3]])
         regions.append([Region(np.empty(0, int), centre + steps, steps @ slopes)])
         bends, directions = np.linalg.eigh(own.first.hessians[region])
         axes.append(sparse.csc_array((steps @ directions[:, bends > _FLAT]).T))
@@ -233,19 +253,19 @@ def _within(
     )
     program = _extended(combining, rows, (0, 0), np.zeros(count), -inf)
     program.quadratic[len(combining.cost) :] = np.concatenate(curvatures) / 2
-    sites = np.arange(shifts.loads.size)
-    if (flat := pinned(program, sites, shifts, deadline)) is None:
+    sites, moving = np.arange(shifts.loads.size), _moving(bowls)
+    if (flat := pinned(program, sites, shifts, deadline, moving[0])) is None:
         return None
     # On the way from a centre, the second goal's own bend is fixed with the first's, so both are linear here.
-    if (
-        found := best_plan(
-            flat, sites, shifts, [np.append(own, np.zeros(count)) for own in goals.T], deadline
-        )
-    ) is None:
+    costs = [
+        counting_moves(np.append(own, np.zeros(count)), shifts, weights)
+        for own, weights in zip(goals.T, moving, strict=True)
+    ]
+    if (found := best_plan(flat, sites, shifts, costs, deadline)) is None:
         return None
     moves = found[0].reshape(len(bowls), -1)
     reached = [
-        [piece.at(region, point)[0] for piece in own[1:]]
+        [piece.at(region, point)[0] for piece in own[1:3]]
         for own, region, point in zip(bowls, choice, moves @ shifts.spread, strict=True)
     ]
-    return _Found(choice, shifts, moves, np.array(reached))
+    return _Found(choice, shifts, moves, np.array(reached) + (moving * _cost_of(moves, shifts)).T)

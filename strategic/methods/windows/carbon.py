@@ -11,7 +11,6 @@ from clearing.conventions.tolerances import TIE_TOLERANCE
 from clearing.solving.deadline import Deadline
 from clearing.solving.emissions import can_aggregate_by, cleanest_program
 from clearing.solving.solution import OPTIMAL, UNBOUNDED
-from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.linear.market import LinearMarket
 from strategic.methods.linear.subdivision import Subdivision
@@ -47,7 +46,7 @@ def carbon_function(
     (loads,), (domain,) = shifts.loads, shifts.domains()
     centres, sites = _centres(model), len(loads)
     changes = centres[None, :, :sites]
-    at = market.clear([period], shifts, changes, np.nan * changes, deadline).at(0)
+    at = market.clear([period], shifts, changes, None, deadline).at(0)
     if not np.isin(at.status, (OPTIMAL, UNBOUNDED)).all():
         raise Unfinished(deadline.failure)
     batch = market.batch.at(np.full(len(centres), period))
@@ -61,7 +60,8 @@ def carbon_function(
     edges = np.vstack([part.edges + start for part, start in zip(parts, starts, strict=False)])
     co2 = np.concatenate([part.baseline_cost + part.costs for part in parts])
     costs = (points @ model.slopes[model.is_piece].T + model.constants[model.is_piece]).max(axis=1)
-    costs += _PAYMENT_WEIGHT * Bill(loads).amount(batch.site_prices(at.duals)[owners], points[:, :sites])
+    bills = shifts.bill.amount(batch.bill_prices(at.duals)[owners], points[:, :sites])
+    costs += _PAYMENT_WEIGHT * (bills + model.billing.moving(points))
     owners = np.append(owners, owners[edges[:, 0]])
     return PiecewiseLinear(
         points[:, :sites],
@@ -69,6 +69,7 @@ def carbon_function(
         edges,
         np.column_stack([co2, costs]),
         np.zeros((len(owners), 2)),
+        np.zeros((len(owners), sites, 2)),
         np.array([resting, _PAYMENT_WEIGHT * model.baseline_payment]),
         owners[:, None],
         lambda face: np.arange(*starts[owners[face] : owners[face] + 2]),

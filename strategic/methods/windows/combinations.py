@@ -96,7 +96,8 @@ def best_of_all(
     regions, wholes = [function.regions() for function in functions], []
     for function in functions:
         count = len(function.points)
-        wholes.append([Region(np.arange(count), function.points, function.values + function.offsets[:count])])
+        goals = function.values + function.at_ends()[:count, 0]
+        wholes.append([Region(np.arange(count), function.points, goals)])
     program = combining_program(wholes, shifts.loads)[0]
     unbounded = replace(program, upper=program.upper * inf)  # so that no reduced cost is negative
     if (relaxed := relaxed_plan(unbounded, np.arange(shifts.loads.size), shifts, deadline)) is None:

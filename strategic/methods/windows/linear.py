@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 
 from strategic.methods.linear.market import LinearMarket
+from strategic.methods.linear.subdivision import Billing
 from strategic.methods.windows.carbon import carbon_function
 from strategic.methods.windows.piecewise import PiecewiseLinear, payment_function
 from strategic.methods.windows.plans import CO2_WEIGHT, in_tonnes, least_plan, takers_plan
@@ -22,9 +23,12 @@ class LinearPlanner:
         self._market, self._horizon, shifts = market, horizon, horizon.shifts
         # Each state of a plan may put one period inside a face of one more dimension, so such faces need prices.
         dimensions = 0 if all(policy.weighs_dispatch for policy in policies) else max(shifts.states, 1)
+        whole = Billing.of(shifts)
         self._models = [
-            market.subdivide_anywhere(period, loads, domain, horizon.deadline, dimensions)
-            for period, loads, domain in zip(horizon.periods, shifts.loads, shifts.domains(), strict=True)
+            market.subdivide_anywhere(
+                period, whole._replace(bill=whole.bill.at([own])), domain, horizon.deadline, dimensions
+            )
+            for own, (period, domain) in enumerate(zip(horizon.periods, shifts.domains(), strict=True))
         ]
         self._weights = horizon.weights[PAYMENT]
 
@@ -41,9 +45,9 @@ class LinearPlanner:
             functions if objectives[0] == PAYMENT else [function.reversed() for function in functions]
         )
 
-    def cheapest_served(self, rates: np.ndarray) -> np.ndarray:
+    def cheapest_served(self, rates: np.ndarray, weights: np.ndarray | float = 0.0) -> np.ndarray:
         feasibility_cuts = [model.feasibility_cuts for model in self._models]
-        return takers_plan(feasibility_cuts, self._horizon.shifts, rates, self._horizon.deadline)
+        return takers_plan(feasibility_cuts, self._horizon.shifts, rates, weights, self._horizon.deadline)
 
     def _carbon_functions(self, co2: Objective) -> list[PiecewiseLinear]:
         horizon, functions = self._horizon, []

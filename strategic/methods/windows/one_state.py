@@ -36,6 +36,7 @@ class Graphs(NamedTuple):
     values: np.ndarray
     edges: np.ndarray
     offsets: np.ndarray
+    """What `PiecewiseLinear.at_ends` gives."""
     starts: np.ndarray
     """Where each hour's vertices and edges begin, and where the last end."""
 
@@ -57,9 +58,7 @@ def best_path(functions: Sequence[PiecewiseLinear], state: State, tie: float, co
         state.sign * np.vstack([function.points for function in functions]).sum(axis=1),
         np.ascontiguousarray(np.vstack([function.values for function in functions])),
         np.ascontiguousarray(np.vstack([function.edges for function in functions])),
-        np.ascontiguousarray(
-            np.vstack([own.offsets[: len(own.points) + len(own.edges)] for own in functions])
-        ),
+        np.ascontiguousarray(np.vstack([function.at_ends() for function in functions])),
         starts,
     )
     path = Path(np.empty(len(functions), int), np.empty(len(functions)), np.empty(2))
@@ -77,17 +76,18 @@ def _pieces(graphs: Graphs, hour: int) -> np.ndarray:
     pieces = np.empty((count + starts[hour + 1, 1] - edge, WIDTH))
     for face, piece in enumerate(pieces):
         first = last = vertex + face
+        offsets, begins, ends = graphs.offsets[vertex + edge + face], 0, 1
         if face >= count:
             first = vertex + graphs.edges[edge + face - count, 0]
             last = vertex + graphs.edges[edge + face - count, 1]
         if abs(totals[last] - totals[first]) <= STATE_TOLERANCE:
-            last = first
+            last, ends = first, begins
         elif totals[last] < totals[first]:
-            first, last = last, first
+            first, last, begins, ends = last, first, ends, begins
         piece[START], piece[STOP] = totals[first], totals[last]
         for goal in range(2):
-            piece[VALUE + goal] = values[first, goal] + graphs.offsets[vertex + edge + face, goal]
-            rise = values[last, goal] - values[first, goal]
+            piece[VALUE + goal] = values[first, goal] + offsets[begins, goal]
+            rise = values[last, goal] - values[first, goal] + (offsets[ends, goal] - offsets[begins, goal])
             piece[SLOPE + goal] = rise / max(piece[STOP] - piece[START], STATE_TOLERANCE)
     return pieces
 

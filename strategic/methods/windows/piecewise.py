@@ -47,7 +47,7 @@ class PiecewiseLinear:
     Its faces are the vertices, the edges, and any of more dimensions, in that order.
 
     On the region of a face, the goals are at most the convex combination of its vertices' `values` plus that face's
-    offsets, and on the face itself they are just that.
+    offsets and tilts, and on the face itself they are just that.
     """
 
     points: np.ndarray
@@ -59,6 +59,8 @@ class PiecewiseLinear:
     """The value of both goals at each vertex: (vertices, 2)."""
     offsets: np.ndarray
     """What each face adds to both goals: (faces, 2)."""
+    tilts: np.ndarray
+    """What it adds for each MW at each site: (faces, sites, 2)."""
     resting: np.ndarray
     """The goals at the baseline."""
     keys: np.ndarray
@@ -68,7 +70,17 @@ class PiecewiseLinear:
 
     def region(self, face: int) -> Region:
         vertices = self.members(face)
-        return Region(vertices, self.points[vertices], self.values[vertices] + self.offsets[face])
+        points = self.points[vertices]
+        return Region(
+            vertices, points, self.values[vertices] + self.offsets[face] + points @ self.tilts[face]
+        )
+
+    def at_ends(self) -> np.ndarray:
+        """What each vertex and each edge adds to both goals at its two ends: (vertices + edges, 2 ends, 2 goals)."""
+        own = np.arange(len(self.points))
+        ends = np.vstack([np.column_stack([own, own]), self.edges])
+        offsets = np.repeat(self.offsets[: len(ends), None], 2, axis=1)
+        return offsets + self.points[ends] @ self.tilts[: len(ends)] if self.tilts.any() else offsets
 
     def regions(self) -> list[Region]:
         return [
@@ -94,25 +106,31 @@ class PiecewiseLinear:
         """The function with each goal times its weight. An offset of minus infinity stays so, unless that is 0."""
         offsets = np.where(weights > 0, self.offsets, 0) * weights
         resting = np.where(weights > 0, self.resting, 0) * weights
-        return replace(self, values=self.values * weights, offsets=offsets, resting=resting)
+        values, tilts = self.values * weights, self.tilts * weights
+        return replace(self, values=values, offsets=offsets, tilts=tilts, resting=resting)
 
     def reversed(self) -> "PiecewiseLinear":
-        return replace(
-            self, values=self.values[:, ::-1], offsets=self.offsets[:, ::-1], resting=self.resting[::-1]
-        )
+        goals = ("values", "offsets", "tilts", "resting")
+        return replace(self, **{name: getattr(self, name)[..., ::-1] for name in goals})
 
 
 def payment_function(model: Subdivision) -> PiecewiseLinear:
-    """The consumer's objective, and then the rise in system cost. They differ by a constant wherever prices hold."""
-    count, sites = model.prices.shape
+    """The consumer's objective, and then the rise in system cost.
+
+    Wherever prices hold, a plain bill differs from the cost by a constant. A tariff or an area's price tilts it.
+    """
+    count, sites = len(model.points), model.sites
     points, prices = model.points[:, :sites], np.vstack([model.prices, model.face_prices])
-    offsets = np.append(model.payments - model.costs, model.face_offsets)
+    tilts, of_market = model.billing.tilts(prices), model.costs - model.billing.moving(model.points)
+    offsets = np.append(
+        model.payments - model.costs - (tilts[:count] * points).sum(axis=1), model.face_offsets
+    )
 
     def members(face: int) -> np.ndarray:
         own = np.array([face]) if face < count else model.faces.vertices(face - count)
         if offsets[face] == -inf:
             return own
-        gaps = model.costs - points @ prices[face]
+        gaps = of_market - points @ prices[face, -sites:]
         return np.union1d(own, np.flatnonzero(gaps <= gaps[own].max() + TIE_TOLERANCE * model.turnover / 100))
 
     alone = np.where(offsets == -inf, np.arange(len(offsets)), -1)
@@ -122,6 +140,7 @@ def payment_function(model: Subdivision) -> PiecewiseLinear:
         model.edges,
         np.column_stack([model.costs, model.costs]),
         np.column_stack([offsets, np.zeros(len(offsets))]),
+        np.stack([tilts, 0 * tilts], axis=2),
         np.array([model.baseline_payment, 0.0]),
         np.column_stack([prices.round(8) + 0.0, alone]),
         members,

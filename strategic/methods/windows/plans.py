@@ -17,7 +17,7 @@ from strategic.methods.windows.one_state import best_path
 from strategic.methods.windows.piecewise import PiecewiseLinear, Region
 from strategic.problem.answers import Unfinished
 from strategic.problem.engine import Plan
-from strategic.problem.least_shift import best_shift
+from strategic.problem.least_shift import Weights, best_shift, counting_moves
 
 CO2_WEIGHT = 100.0
 """Goals count CO2 in this many parts of a tonne, so that the tolerances of money suit it."""
@@ -71,7 +71,9 @@ def _with_floor(functions: Sequence[PiecewiseLinear]) -> Sequence[PiecewiseLinea
     if all(np.isfinite(function.offsets).all() for function in functions):
         return functions
     extent = sum(
-        np.abs(function.values).max() + np.abs(function.offsets[np.isfinite(function.offsets)]).max()
+        np.abs(function.values).max()
+        + np.abs(function.offsets[np.isfinite(function.offsets)]).max(initial=0)
+        + np.abs(function.tilts).sum(axis=1).max() * np.abs(function.points).max()
         for function in functions
     )
     return [
@@ -80,13 +82,19 @@ def _with_floor(functions: Sequence[PiecewiseLinear]) -> Sequence[PiecewiseLinea
 
 
 def takers_plan(
-    feasibility_cuts: Sequence[np.ndarray], shifts: ShiftSet, rates: np.ndarray, deadline: Deadline
+    feasibility_cuts: Sequence[np.ndarray],
+    shifts: ShiftSet,
+    rates: np.ndarray,
+    weights: Weights,
+    deadline: Deadline,
 ) -> np.ndarray:
-    """The plan of least Σ rate · withdrawal within each period's feasibility cuts, as [normal, constant] in MW."""
+    """`Planner.cheapest_served` within each period's feasibility cuts, as [normal, constant] in MW."""
     normals = sparse.block_diag([own[:, :-1] for own in feasibility_cuts], "csc")
     bounds = normals @ shifts.loads.ravel() - np.concatenate([own[:, -1] for own in feasibility_cuts])
     program = linear_program(normals, rates.ravel(), (-inf, inf), (-inf, bounds))
-    moves = best_shift(program, np.arange(rates.size), shifts, [program.cost], deadline)
+    moves = best_shift(
+        program, np.arange(rates.size), shifts, [counting_moves(program.cost, shifts, weights)], deadline
+    )
     if moves is None:
         raise Unfinished(deadline.failure)
     return moves.reshape(len(feasibility_cuts), -1)

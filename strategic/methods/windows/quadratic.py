@@ -40,30 +40,38 @@ class QuadraticPlanner:
         self._turnover = max(largest, LEAST_TURNOVER) * (self._weights.max() or 1.0)
 
     def _survey(self, market: QuadraticMarket, periods: range) -> list[Regions]:
-        pairs, deadline = zip(periods, self._horizon.shifts.hulls(), strict=True), self._horizon.deadline
-        return [market.served_regions(period, hull, deadline, balanced=False) for period, hull in pairs]
+        shifts, deadline = self._horizon.shifts, self._horizon.deadline
+        return [
+            market.served_regions(period, hull, deadline, False, shifts.bill.at(own))
+            for own, (period, hull) in enumerate(zip(periods, shifts.hulls(), strict=True))
+        ]
 
     def _least(self, bowls: list[Bowls]) -> Plan:
         tie = TIE_TOLERANCE * self._turnover * len(bowls)
         plan = least_in_bowls(bowls, self._horizon.shifts, tie, self._horizon.deadline)
         return replace(plan, tolerance=RECHECK_TOLERANCE * self._turnover)
 
-    def cheapest_served(self, rates: np.ndarray) -> np.ndarray:
+    def cheapest_served(self, rates: np.ndarray, weights: np.ndarray | float = 0.0) -> np.ndarray:
         feasibility_cuts = [
             own.feasibility_cuts / np.linalg.norm(own.feasibility_cuts[:, :-1], axis=1, keepdims=True)
             for own in self._regions
         ]
-        return takers_plan(feasibility_cuts, self._horizon.shifts, rates, self._horizon.deadline)
+        return takers_plan(feasibility_cuts, self._horizon.shifts, rates, weights, self._horizon.deadline)
 
     def minimise(self, objectives: Sequence[Objective]) -> Plan:
         if objectives[0].rates:
             return self._cleanest(self._horizon.rates[objectives[0]], self._horizon.weights[objectives[0]])
         bowls = [
-            Bowls(_vertices(own), own.payment.times(weight), _from_its_least(own.cost).times(weight))
+            Bowls(
+                _vertices(own),
+                own.payment.times(weight),
+                _from_its_least(own.cost).times(weight),
+                np.full(2, weight),
+            )
             for own, weight in zip(self._regions, self._weights, strict=True)
         ]
         if objectives[0] != PAYMENT:
-            return self._least([Bowls(own.regions, own.second, own.first) for own in bowls])
+            return self._least([own._replace(first=own.second, second=own.first) for own in bowls])
         # Where a price has no floor, a region with a payment so low that any plan which gets there beats all others.
         pairs = list(zip(bowls, self._regions, strict=True))
         extent = sum(
@@ -85,11 +93,12 @@ class QuadraticPlanner:
                 piece.times(self._weights[period])
                 for piece in (_from_its_least(regions.cost), regions.payment)
             )
-            bowls.append(Bowls(_vertices(regions), tonnes.plus(cost, _COST_BESIDE_CO2), payment))
+            moving = self._weights[period] * np.array([_COST_BESIDE_CO2, 1])
+            bowls.append(Bowls(_vertices(regions), tonnes.plus(cost, _COST_BESIDE_CO2), payment, moving))
         plan = self._least(bowls)
         # The greatest of a convex cost's pieces is not its value, so the cost is taken from the market itself.
         changes = (plan.moves @ shifts.spread)[:, None]
-        at = market.clear(periods, shifts, changes, np.nan * changes, deadline)
+        at = market.clear(periods, shifts, changes, None, deadline)
         promised = CO2_WEIGHT * weights[:, None] * (rates[:, None] * at.values).sum(axis=2)
         return in_tonnes(replace(plan, promised=promised), _CO2_SLACK * weights.sum())
 
@@ -98,7 +107,7 @@ class QuadraticPlanner:
         centres = np.array([points.mean(axis=0) for points in _vertices(regions)])
         steps = (regions.vertices.points - centres[regions.owners]) / 2
         changes, shifts = (centres[regions.owners] + steps)[None], self._horizon.shifts.at([period])
-        at = market.clear([period], shifts, changes, np.nan * changes, self._horizon.deadline).at(0)
+        at = market.clear([period], shifts, changes, None, self._horizon.deadline).at(0)
         if not np.isin(at.status, (OPTIMAL, UNBOUNDED)).all():
             raise Unfinished
         parts = zip(
@@ -127,4 +136,4 @@ def _with_level_regions(bowls: Bowls, regions: list[np.ndarray], level: float) -
         )
         return replace(Pieces(*padded), values=np.append(piece.values, np.full(len(regions), value)))
 
-    return Bowls([*bowls.regions, *regions], more(bowls.first, level), more(bowls.second, 0.0))
+    return Bowls([*bowls.regions, *regions], more(bowls.first, level), more(bowls.second, 0.0), bowls.moving)

@@ -84,7 +84,7 @@ def test_the_regions_fill_the_polytope_and_have_the_cost_of_a_fresh_solve(seed, 
     upper, rating = np.array([20, 20, 30, 30, 200, 200, 0, 0.0]), np.array([0, 4, 6, 8.0])
     vectors = np.array([[*cost, *[0] * 4], [*curvature, *[0] * 4], [*0 * upper, *-rating], [*upper, *rating]])
     whole = polytope_of((corners, np.empty((0, 2)), np.empty(0)), compiled)
-    regions = find_regions(DenseProgram(factors, vectors, compiled), loads, whole, NO_DEADLINE)
+    regions = find_regions(DenseProgram(factors, vectors, compiled), loads, [whole], NO_DEADLINE)
 
     program = replace(linear_program(factors, cost, (0, upper), (-rating, rating)), quadratic=curvature / 2)
     area = 0.0

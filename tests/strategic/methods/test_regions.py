@@ -14,6 +14,7 @@ from clearing.solving.compiled.shift_factor_market import DENSE_ENTRIES
 from clearing.solving.deadline import NO_DEADLINE
 from clearing.solving.solution import FAILED, OPTIMAL
 from strategic import solve_shift
+from strategic.consumer.bill_kernel import period_bill
 from strategic.diagnosis.accounts import outcomes_of
 from strategic.methods.engines import LinearEngine, region_engine
 from strategic.methods.linear import hour_search
@@ -171,7 +172,7 @@ def test_a_failed_clearing_retreats_in_the_sites_loads_alone():
         def restart(self):
             return OPTIMAL
 
-    hour = new_hour(2)
+    hour = new_hour(period_bill(0, np.zeros((0, 2)))[0])
     status, cost, _ = probe(FailsOnce(), hour, np.array([3.0, 4, 50]), -1.0, -np.inf)
     assert status == OPTIMAL and (hour.shifted < [3, 4]).all()
     close(cost, 70, 1e-12)
