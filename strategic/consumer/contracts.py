@@ -10,7 +10,7 @@ import pandas as pd
 from clearing.cases.case import Case
 from clearing.cases.schema import Column, Table, number
 from clearing.cases.validation import PLACE, as_frame, checked_table
-from clearing.conventions.arguments import is_path
+from clearing.conventions.arguments import is_path, is_single
 from clearing.conventions.errors import InputError
 from clearing.formats.sheets.column_names import headers_of
 from clearing.formats.sheets.opening import open_sheet, open_sheets
@@ -84,7 +84,7 @@ def _tables(given: Any, reading: Reading) -> tuple[Any, Any]:
             raise InputError(f"contracts: there is no table {name!r}. Give {CONTRACTS.name!r} and {SIZES!r}.")
         return given[CONTRACTS.name], given.get(SIZES)
     if not is_path(given):
-        return [given] if isinstance(given, tuple) and not np.ndim(given[0]) else given, None
+        return [given] if isinstance(given, tuple) and all(map(is_single, given)) else given, None
     path = Path(given).expanduser()
     sheets, notices = open_sheets(path, {CONTRACTS.name: headers_of(CONTRACTS), SIZES: USUAL_HEADERS})
     rows = typed_rows(sheets[CONTRACTS.name], CONTRACTS)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from clearing.cases.case import Case, unchecked
 from clearing.cases.hour_choice import Hours
-from clearing.cases.needs import checked_hours, chosen_buses
+from clearing.cases.needs import chosen_buses
 from clearing.cases.price_tables import at_locations
 from clearing.cases.what_ifs import flexible_loads
 from clearing.conventions.arguments import require_alpha
@@ -139,8 +139,8 @@ class Consumer:
         """
         own_loads = flexible_loads(case).index
         case, own = with_own_sites(case, sites, site_scale)
-        reading = Reading(case, checked_hours(case, hours))
-        options = tables_read(options, reading, chosen_buses(case, own.buses, "site"))
+        reading = Reading(case, hours)
+        options = tables_read(options, reading, own.buses)
         named = options["contracts"].buses if "contracts" in options else []
         case = at_locations(unchecked(case, {}, [*case.notices, *reading.notices]), [*own.buses, *named])
         options["forecast"] = tuple(
@@ -193,6 +193,8 @@ def tables_read(
     """Some options, with the tables and forecasts among them read. The name `new` may stand for one more site."""
     found = {name: value for name, value in options.items() if not (name in TABLES and value is None)}
     also = [new] * bool(new)
+    if found.keys() & TABLES:
+        sites = chosen_buses(reading.case, sites, "site")
     if "contracts" in found:
         found["contracts"] = read_contracts(found["contracts"], reading, also)
     if "tariff" in found:

@@ -1,6 +1,6 @@
 """The consumer's tables that have a row for each period: its tariff, given shifts, and its contracts' MW."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,8 @@ import pandas as pd
 
 from clearing.cases.case import Case
 from clearing.cases.clock import hour_and_time, rows_at, time_index
+from clearing.cases.hour_choice import Hours
+from clearing.cases.needs import checked_hours
 from clearing.cases.schema import Column, number
 from clearing.cases.validation import as_frame, as_name
 from clearing.conventions.arguments import is_path, is_single
@@ -59,17 +61,24 @@ def in_hours(what: str, table: pd.DataFrame, case: Case, hours: range) -> np.nda
 
 @dataclass(frozen=True)
 class Reading:
-    """Reads what users give for the `hours` asked of a case, and keeps the notices of that."""
+    """Reads what users give for the hours `asked` of a case, and keeps the notices of that."""
 
     case: Case
-    hours: range
+    asked: Hours
     notices: list[str] = field(default_factory=list)
+
+    @property
+    def hours(self) -> range:
+        return checked_hours(self.case, self.asked)
 
     def tariff(self, given: Any, sites: Collection[str]) -> pd.DataFrame:
         """A tariff by hour, with a column for some sites, and "tariff" for any others."""
-        is_row = isinstance(given, Mapping) or (isinstance(given, pd.Series) and not _is_by_period(given))
-        if not (is_row or is_path(given) or np.ndim(given) > 1):
-            given = pd.DataFrame({TARIFF.name: [given] if is_single(given) else given})
+        if is_single(given) and not is_path(given):
+            given = {TARIFF.name: given}
+        elif isinstance(given, pd.Series) and _is_by_period(given):
+            given = given.to_frame(TARIFF.name)
+        elif isinstance(given, list | tuple | np.ndarray) and all(map(is_single, given)):
+            given = {TARIFF.name: list(given)}
         return self.table(given, TARIFF, [*sites, TARIFF.name], "site")
 
     def shifts(self, given: Any, sites: Collection[str]) -> pd.DataFrame:

@@ -83,7 +83,7 @@ def _fixed_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
     """Where a plan that was fixed in advance cannot be served and, under forecasts, the bill that was planned."""
     columns = {"unserved": outcomes.unserved.astype(float)} if outcomes.fixed else {}
     if outcomes.problem.planning:
-        columns[PLANNED] = outcomes.sums[OBJECTIVE].copy()  # foresight plans on the real case
+        columns[PLANNED] = np.full(outcomes.unserved.shape, np.nan)
         for point, plan in outcomes.fixed.items():
             columns[PLANNED][:, point] = plan.objective
     return columns

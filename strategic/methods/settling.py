@@ -33,12 +33,12 @@ def settle(
     engine: Engine, shifts: ShiftSet, plans: Mapping[int, Fixed], answers: Answers, charging: np.ndarray
 ) -> np.ndarray:
     """Clear the market at some points' plans, and fill in their answers. Returns where a plan cannot be served."""
-    directions = other_prices(shifts, plans[STRATEGIC].changes) if STRATEGIC in plans else {}
-    plans = {**plans, **dict.fromkeys(directions, plans[STRATEGIC])}
-    points, (changes, stored, status, _) = (
-        list(plans),
-        (np.stack(own, axis=1) for own in zip(*plans.values(), strict=True)),
-    )
+    plans, directions = dict(plans), {}
+    if STRATEGIC in plans:
+        directions = other_prices(shifts, plans[STRATEGIC].changes)
+        plans |= dict.fromkeys(directions, plans[STRATEGIC])
+    points = list(plans)
+    changes, stored, status, _ = (np.stack(own, axis=1) for own in zip(*plans.values(), strict=True))
     planned, periods = status == OPTIMAL, range(len(status))
     found = engine.clear(
         periods, shifts, changes * planned[..., None], aims_at(points, directions), NO_DEADLINE

@@ -9,7 +9,6 @@ import pandas as pd
 
 from clearing.cases.case import Case, unchecked
 from clearing.cases.hour_choice import Hours
-from clearing.cases.needs import checked_hours
 from clearing.cases.price_tables import at_locations, price_gaps
 from clearing.cases.what_ifs import flexible_loads, require_site_to_scale, scale_flexible
 from clearing.conventions.errors import InputError, listing
@@ -71,7 +70,7 @@ class Addition:
         batteries = as_batteries(options.get("battery"), [*own, NEW])
         options["battery"] = tuple(battery for battery in batteries if battery.bus in own)
         new = tuple(battery for battery in batteries if battery.bus not in own)
-        reading = Reading(case, checked_hours(case, hours))
+        reading = Reading(case, hours)
         options = tables_read(options, reading, [*dict.fromkeys([*own, *buses])], NEW)
         if len(buses) == len(case.buses) and len(
             gaps := price_gaps(case.select(reading.hours)).index.difference(own)
