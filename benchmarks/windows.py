@@ -20,7 +20,8 @@ from strategic.consumer.options import Consumer
 from strategic.diagnosis.accounts import OBJECTIVE
 from strategic.methods.bilevel.mpec import Mpec
 from strategic.problem.method import Method
-from strategic.problem.posing import Problem, pose
+from strategic.problem.posing import pose
+from strategic.problem.problem import Problem
 from strategic.studies.chunks import solve_chunk, solved_rows
 
 _ALPHA = 0.25

@@ -19,6 +19,7 @@ from flexindex.ranking.candidate_lists import CANDIDATES
 from flexindex.uncertainty.set_files import DEVIATIONS
 from gridshift.cli import app
 from gridshift.cli.command import option_titles
+from strategic.consumer.contracts import CONTRACTS
 from strategic.consumer.sites import SITES, TRANSFERS
 
 FOLDER = Path(__file__).with_name("reference")
@@ -37,6 +38,9 @@ _TABLE_NOTES = {
     "`loads`. `limits` has a column for each site's bus, and `at_most`: each row bounds the sum of coefficient × "
     "shift. `loads` says when each row is, and has a column of MW for each site whose load changes.",
     "transfers": "With this table, load moves only along the listed routes, through other sites if need be.",
+    "contracts": "What `--contracts` takes. Sizes that change are a table `contracts.mw`, by period and name: in the "
+    "same folder or workbook, or for `held.csv` the file `held.mw.csv`. In Python, give "
+    '`{"contracts": rows, "contracts.mw": table}`.',
     "deviations": "What `--deviations` takes. `--covariance` has the same names in a column `name`, and again as "
     "headers.",
     "spatial candidates": "What `--candidates` takes.",
@@ -67,7 +71,12 @@ def _default(column: Column) -> str:
 
 def tables() -> Iterator[str]:
     yield "The columns of [our own tables](inputs.md#our-own-tables). One that is marked † may vary by period."
-    others: dict[str, Table] = {"sites": SITES, "transfers": TRANSFERS, "deviations": DEVIATIONS}
+    others: dict[str, Table] = {
+        "sites": SITES,
+        "transfers": TRANSFERS,
+        "contracts": CONTRACTS,
+        "deviations": DEVIATIONS,
+    }
     others |= {f"{kind} candidates": table for kind, table in CANDIDATES.items()}
     for name, table in (TABLES | others).items():
         yield from (f"## {name}", _TABLE_NOTES.get(name, ""))

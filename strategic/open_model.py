@@ -29,7 +29,7 @@ from strategic.methods.screening import screened_or_whole
 from strategic.problem.answers import COST_SPREAD, GAP, STRATEGIC, Answers, aims_at, other_prices
 from strategic.problem.method import DEFAULT_TIME_LIMIT, Method
 from strategic.problem.plain_points import clear_plainly
-from strategic.problem.posing import Problem
+from strategic.problem.problem import Problem
 from strategic.shift import ShiftResult, pose_hour, shift_result
 
 if TYPE_CHECKING:

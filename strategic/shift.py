@@ -26,7 +26,7 @@ from strategic.diagnosis.region_shapes import why_no_regions
 from strategic.diagnosis.sentences import gap_text, schedule_text, served_text
 from strategic.problem.answers import GAP
 from strategic.problem.method import Method
-from strategic.problem.posing import Problem
+from strategic.problem.problem import Problem
 from strategic.problem.scheduling import pose_scheduled
 from strategic.window_result import WindowResult, alpha_and_periods, main_sums, why_plans_fail
 

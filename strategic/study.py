@@ -21,9 +21,10 @@ from clearing.runs.manifest import REPORT
 from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import Progress, Run
 from clearing.runs.stored_result import StoredResult
-from strategic.consumer.options import Consumer, options_among, tables_over
+from strategic.consumer.options import Consumer, options_among
 from strategic.consumer.site_files import sites_from_stored, stored_sites
 from strategic.consumer.stored_inputs import input_files
+from strategic.consumer.table_options import tables_over
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
 from strategic.problem.scheduling import Baseline, needs_schedule, real_part

@@ -1,6 +1,6 @@
 """All that describes the consumer, as one object."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from math import inf, isfinite
 from typing import Any
@@ -9,7 +9,6 @@ import pandas as pd
 
 from clearing.cases.case import Case, unchecked
 from clearing.cases.hour_choice import Hours
-from clearing.cases.needs import chosen_buses
 from clearing.cases.price_tables import at_locations
 from clearing.cases.what_ifs import flexible_loads
 from clearing.conventions.arguments import require_alpha
@@ -17,13 +16,14 @@ from clearing.conventions.errors import InputError, require_choice
 from clearing.conventions.size_limits import MAX_MAGNITUDE, require_size
 from clearing.runs.manifest import recorded_options
 from strategic.consumer.batteries import Battery, as_batteries
-from strategic.consumer.contracts import Contracts, read_contracts
-from strategic.consumer.forecasts import fitted, over_hours, read_forecasts
+from strategic.consumer.contracts import Contracts
+from strategic.consumer.forecasts import fitted
 from strategic.consumer.own_sites import with_own_sites
 from strategic.consumer.period_tables import Reading
 from strategic.consumer.site_files import as_sites, sites_fingerprint
 from strategic.consumer.sites import Sites, site_tables, sites_in, sites_over
-from strategic.consumer.stored_inputs import TABLES, recorded_inputs
+from strategic.consumer.stored_inputs import recorded_inputs
+from strategic.consumer.table_options import TABLES, tables_over, tables_read
 
 MOST_ALPHAS = 100
 SETTLEMENTS = ("nodal", "area")
@@ -185,38 +185,6 @@ OPTIONS = tuple(field.name for field in fields(Consumer)[2:])
 def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The consumer's options among the arguments of a public function."""
     return {name: arguments[name] for name in OPTIONS if name in arguments}
-
-
-def tables_read(
-    options: Mapping[str, Any], reading: Reading, sites: Sequence[str], new: str = ""
-) -> dict[str, Any]:
-    """Some options, with the tables and forecasts among them read. The name `new` may stand for one more site."""
-    found = {name: value for name, value in options.items() if not (name in TABLES and value is None)}
-    also = [new] * bool(new)
-    if found.keys() & TABLES:
-        sites = chosen_buses(reading.case, sites, "site")
-    if "contracts" in found:
-        found["contracts"] = read_contracts(found["contracts"], reading, also)
-    if "tariff" in found:
-        found["tariff"] = reading.tariff(found["tariff"], [*sites, *also])
-    if "shifts" in found:
-        found["shifts"] = reading.shifts(found["shifts"], [*sites, *also])
-    return found | {"forecast": read_forecasts(found.get("forecast"))}
-
-
-def tables_over(options: Mapping[str, Any], hours: range) -> dict[str, Any]:
-    """The tables and forecasts among some options, over those of some hours that they have."""
-
-    def part(table: pd.DataFrame | None) -> pd.DataFrame | None:
-        return None if table is None else table[table.index.isin(hours)]
-
-    contracts = options.get("contracts")
-    return {
-        "contracts": contracts and contracts._replace(sizes=part(contracts.sizes)),
-        "tariff": part(options.get("tariff")),
-        "shifts": part(options.get("shifts")),
-        "forecast": tuple(over_hours(forecast, hours) for forecast in options.get("forecast", ())),
-    }
 
 
 def asks_for_window(options: Mapping[str, Any]) -> bool:

@@ -12,12 +12,11 @@ from clearing.formats.sheets.csv_files import csv_bytes
 from clearing.formats.tables.stored import stored_case, stored_files
 from clearing.runs.stored_result import StoredResult
 from strategic.consumer.contracts import SIZES, Contracts
-
-TABLES = ("contracts", "tariff", "shifts")
-"""The options that are tables. Each is kept in a subfolder of its name."""
+from strategic.consumer.table_options import TABLES
 
 
 def _tables(options: Mapping[str, Any]) -> dict[str, dict[str, pd.DataFrame]]:
+    """The tables by subfolder, which has the name of their option."""
     found = {name: {name: options[name]} for name in TABLES if options.get(name) is not None}
     if contracts := options.get("contracts"):
         found["contracts"] = {"contracts": contracts.table}

@@ -23,8 +23,11 @@ def in_each(markets: Sequence[Case], buses: list[str]) -> Places:
     return Places(buses, sparse.vstack(parts, "csc"))
 
 
-def terms_of(consumer: Consumer, markets: Sequence[Case]) -> tuple[Terms, Places | None]:
-    """The terms in the periods of one market, or of several forecasts side by side, and the hubs if there are any."""
+def terms_of(consumer: Consumer, markets: Sequence[Case], joined: bool) -> tuple[Terms, Places | None]:
+    """The terms in the periods of one market, or of several forecasts side by side, and the hubs if there are any.
+
+    They are in the program's money. That of one which has `joined` the periods has their weights in it.
+    """
     case, sites = markets[0], consumer.sites.buses
     terms = Terms.plain((len(case.hours), len(sites)))
     if consumer.has_plain_bill:
@@ -35,9 +38,10 @@ def terms_of(consumer: Consumer, markets: Sequence[Case]) -> tuple[Terms, Places
     hubs = Places([*named.names, *["area"] * buses.shape[1]], sparse.hstack([named.weights, buses], "csc"))
     before = (0, 0), (len(named.names), 0)
     sizes = contracts.exposure(case, case.hours) if contracts else terms.contracts
+    scales = case.periods["weight"].to_numpy() if joined else np.ones(len(case.hours))
     terms = Terms(
-        terms.tariff if consumer.tariff is None else _tariff(consumer.tariff, case, sites),
-        terms.shift_cost + consumer.shift_cost,
+        terms.tariff if consumer.tariff is None else scales[:, None] * _tariff(consumer.tariff, case, sites),
+        scales * consumer.shift_cost,
         np.pad(sizes, ((0, 0), (0, buses.shape[1]))),
         np.pad(weights, before),
         np.pad(members, before),

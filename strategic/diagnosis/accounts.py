@@ -12,9 +12,10 @@ from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, TIE
 from clearing.model.program import ACCOUNTS
 from clearing.model.supply import emission_weights
 from clearing.solving.solution import OPTIMAL, UNBOUNDED
-from strategic.methods.solving import Solved, solve
+from strategic.methods.solved import Solved
+from strategic.methods.solving import solve
 from strategic.problem.answers import BASELINE, GAP, STRATEGIC
-from strategic.problem.posing import Problem
+from strategic.problem.problem import Problem
 
 SUMS = ("system_cost", "flexible_payment", "inflexible_payment", "generator_profit", "congestion_rent")
 OBJECTIVE = "consumer_objective"

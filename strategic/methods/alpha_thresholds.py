@@ -10,7 +10,7 @@ from strategic.methods.engines import region_engine
 from strategic.methods.screening import screened
 from strategic.problem.answers import Unfinished
 from strategic.problem.engine import RegionEngine
-from strategic.problem.posing import Problem
+from strategic.problem.problem import Problem
 
 _TOPS = (1.0, 0.25, 0.0625)
 """The α up to which the thresholds are sought, in turn.

@@ -13,7 +13,7 @@ from clearing.solving.shift_factors import Reduction
 from clearing.solving.solution import OPTIMAL
 from strategic.policies.carbon import CO2
 from strategic.problem.answers import Answers
-from strategic.problem.posing import Problem
+from strategic.problem.problem import Problem
 
 
 def take_cleanest(

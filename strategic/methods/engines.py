@@ -23,7 +23,7 @@ from strategic.problem.answers import Answers
 from strategic.problem.engine import Horizon, Planner, RegionEngine
 from strategic.problem.method import Method
 from strategic.problem.plain_points import clear_plainly
-from strategic.problem.posing import Problem
+from strategic.problem.problem import Problem
 
 
 class LinearEngine(LinearMarket):

@@ -19,7 +19,7 @@ from clearing.solving.solution import INFEASIBLE, OPTIMAL, UNBOUNDED
 from strategic.methods.engines import region_engine
 from strategic.methods.screening import screened
 from strategic.problem.answers import BASELINE, STRATEGIC
-from strategic.problem.posing import Problem
+from strategic.problem.problem import Problem
 
 _RESOLUTION = 1e-7
 """Hedges this close are one."""

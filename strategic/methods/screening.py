@@ -27,7 +27,7 @@ from strategic.consumer.shift_set import RETREATS, ShiftSet, retreated
 from strategic.methods.engines import region_engine
 from strategic.problem.answers import Answers, Unfinished
 from strategic.problem.engine import Look, RegionEngine
-from strategic.problem.posing import Problem
+from strategic.problem.problem import Problem
 
 _POINTS_AT_ONCE = 128
 """Vertices that are cleared between looks at the clock, and whose flows are held at once."""

@@ -1,6 +1,6 @@
 """Settling shifts that were fixed in advance: those that a user gives, and those planned on forecasts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import nan
 from typing import NamedTuple
 
@@ -27,6 +27,11 @@ class Fixed(NamedTuple):
     @classmethod
     def given(cls, changes: np.ndarray, charging: np.ndarray) -> "Fixed":
         return cls(changes, charging, np.full(len(changes), OPTIMAL), np.full(len(changes), nan))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Fixed"]) -> "Fixed":
+        """The plans of several runs of periods, one after another."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def settle(

@@ -1,8 +1,8 @@
 """Solving a problem: which engine answers each policy, and which takes over where it fails."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from dataclasses import replace
+from functools import lru_cache, partial
 from math import inf, nan
 
 import numpy as np
@@ -11,12 +11,12 @@ from clearing.model.market import period_size
 from clearing.model.monitored import Monitored, Rounds
 from clearing.solving.deadline import Allowances
 from clearing.solving.solution import FAILED, OPTIMAL
-from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.cleanest_ties import break_ties_by_co2
 from strategic.methods.engines import BilevelEngine, region_engine
 from strategic.methods.screening import add_reached, screened, screened_or_whole
 from strategic.methods.settling import Fixed, settle
+from strategic.methods.solved import Solved
 from strategic.methods.window import Window
 from strategic.policies.in_advance import FORESIGHT, GIVEN
 from strategic.policies.policy import Policy
@@ -30,7 +30,6 @@ from strategic.problem.answers import (
     STRATEGIC,
     UNPLANNED,
     WORST_PAYMENT,
-    Answers,
     Unfinished,
     blank_answers,
     point_count,
@@ -38,60 +37,10 @@ from strategic.problem.answers import (
 from strategic.problem.engine import Engine, RegionEngine
 from strategic.problem.method import DEFAULT_TIME_LIMIT, Method, regions_can_answer
 from strategic.problem.plain_points import clear_plainly, resolve_dearest
-from strategic.problem.posing import Problem
+from strategic.problem.problem import Problem
 
 _MOST_RESCUED_VARIABLES = 1500
 """Under quadratic costs, the KKT form of a larger hour would not finish."""
-
-
-@dataclass(frozen=True, eq=False)
-class Solved:
-    """Every policy of a problem at one α."""
-
-    problem: Problem
-    """The problem with the limits of security that this α needs. The answers are those of its `programs`."""
-    alpha: float
-    answers: Answers
-    charging: np.ndarray
-    """The MW into each battery: (periods, points, batteries)."""
-    rescued: np.ndarray
-    """The periods that the KKT form answered, because regions could not."""
-    time: Allowances
-    """What is left of each period's time limit, for all that is still asked about it."""
-    fixed: Mapping[int, Fixed]
-    """The plans that were fixed in advance, by their points."""
-    unserved: np.ndarray
-    """Where such a plan cannot be served: (periods, points)."""
-
-    @cached_property
-    def bill(self) -> Bill:
-        """The bill in the program's money, in a shape that broadcasts against (periods, points, sites)."""
-        return self.problem.shift_set.bill.at(np.s_[:, None])
-
-    @cached_property
-    def bill_prices(self) -> np.ndarray:
-        """The bill's prices in that money: (periods, points, prices)."""
-        (programs, points, height), periods = self.answers.duals.shape, len(self.charging)
-        prices = self.problem.program.bill_prices(self.answers.duals.reshape(-1, height))
-        return (
-            prices.reshape(programs, points, periods // programs, -1)
-            .swapaxes(1, 2)
-            .reshape(periods, points, -1)
-        )
-
-    @cached_property
-    def changes(self) -> np.ndarray:
-        """The change in each site's withdrawal, as the market was cleared."""
-        return self.problem.program.columns["site"].by_period(self.answers.values) - self.bill.loads
-
-    @cached_property
-    def moving(self) -> np.ndarray:
-        return self.bill.moving(self.problem.shift_set.shifts_in(self.answers.shifts, self.charging))
-
-    @cached_property
-    def objective(self) -> np.ndarray:
-        """The whole bill, in the program's money."""
-        return self.bill.amount(self.bill_prices, self.changes) + self.moving
 
 
 def solve(problem: Problem, lists_regions: bool = False) -> list[Solved]:
@@ -111,23 +60,16 @@ def _fixed_plans(problem: Problem) -> list[dict[int, Fixed]]:
         return [given for _ in problem.consumer.alphas]
     parts, found = replace(problem.planning, compiled=problem.compiled).parts(), []
     for each in zip(*map(solve, parts), strict=True):
-        plans = {}
-        for point, policy in parts[0].policies.items():
-            plans[points[policy]] = Fixed(
-                *map(np.concatenate, zip(*(_plan(own, point) for own in each), strict=True))
-            )
+        plans = {
+            points[policy]: Fixed.joined([own.plan(point) for own in each])
+            for point, policy in parts[0].policies.items()
+        }
         # The baseline and the given shifts stand even where a forecast cannot serve them.
         stated = {BASELINE: Fixed.given(0 * plans[BASELINE].changes, 0 * plans[BASELINE].charging)} | given
         found.append(
             plans | {point: own._replace(objective=plans[point].objective) for point, own in stated.items()}
         )
     return found
-
-
-def _plan(solved: Solved, point: int) -> Fixed:
-    status = solved.answers.status[:, point]
-    objective = np.where(status == OPTIMAL, solved.objective[:, point] * solved.problem.scales, nan)
-    return Fixed(solved.answers.shifts[:, point], solved.charging[:, point], status, objective)
 
 
 def _solve_at(

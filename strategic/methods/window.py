@@ -30,7 +30,7 @@ from strategic.problem.answers import (
 )
 from strategic.problem.bids import accepted_share, is_accepted
 from strategic.problem.engine import Engine, Horizon, Plan, Planner
-from strategic.problem.posing import Problem
+from strategic.problem.problem import Problem
 
 _CLEARANCES = (1e-7, 1e-6, 1e-5)
 """Shares of a region's width by which to step inside it, in turn. More would change the payment beyond its check."""

@@ -20,7 +20,8 @@ from clearing.model.market import period_size
 from strategic.consumer.options import Consumer
 from strategic.consumer.sites import loads_by_period
 from strategic.problem.method import Method
-from strategic.problem.posing import Problem, pose
+from strategic.problem.posing import pose
+from strategic.problem.problem import Problem
 
 _QUICK_TO_COMMIT, _QUICK_TO_CLEAR = 100_000, 1_000_000
 """The variables of a case that takes some seconds to schedule, with and without committable units."""

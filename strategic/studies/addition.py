@@ -14,12 +14,13 @@ from clearing.cases.what_ifs import flexible_loads, require_site_to_scale, scale
 from clearing.conventions.errors import InputError, listing
 from strategic.consumer.batteries import Battery, as_batteries
 from strategic.consumer.forecasts import fitted
-from strategic.consumer.options import Consumer, tables_over, tables_read
+from strategic.consumer.options import Consumer
 from strategic.consumer.own_sites import given_sites
 from strategic.consumer.period_tables import BATTERY, TARIFF, Reading
 from strategic.consumer.site_files import sites_fingerprint
 from strategic.consumer.sites import Sites, site_tables, sites_in, sites_over
-from strategic.consumer.stored_inputs import TABLES, recorded_inputs
+from strategic.consumer.stored_inputs import recorded_inputs
+from strategic.consumer.table_options import TABLES, tables_over, tables_read
 
 NEW = "new"
 """What stands for the new site's bus in a battery, a contract, a tariff or given shifts."""

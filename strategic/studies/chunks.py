@@ -20,7 +20,7 @@ from strategic.diagnosis.accounts import outcomes_of
 from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.merit_order import merit_order, unit_changes
 from strategic.methods.screening import with_known_limits
-from strategic.problem.posing import Problem
+from strategic.problem.problem import Problem
 from strategic.studies.harm import harm_tables
 from strategic.studies.summary import summarise, totals
 

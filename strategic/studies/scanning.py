@@ -23,7 +23,8 @@ from strategic.diagnosis.accounts import BILL_PARTS, OBJECTIVE
 from strategic.methods.screening import with_known_limits
 from strategic.problem.answers import APPROACH
 from strategic.problem.method import Method
-from strategic.problem.posing import Problem, pose
+from strategic.problem.posing import pose
+from strategic.problem.problem import Problem
 from strategic.problem.scheduling import Baseline, needs_schedule
 from strategic.studies.addition import Addition
 from strategic.studies.chunks import solved_rows, study_chunks

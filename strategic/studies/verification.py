@@ -18,7 +18,8 @@ from strategic.policies.usual import POLICIES
 from strategic.problem.answers import STRATEGIC
 from strategic.problem.least_shift import takers_shift
 from strategic.problem.method import Method
-from strategic.problem.posing import Problem, pose
+from strategic.problem.posing import pose
+from strategic.problem.problem import Problem
 
 
 def solve_by_kkt(problem: Problem) -> tuple[str, float, float]:
