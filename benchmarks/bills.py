@@ -3,6 +3,7 @@
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from benchmarks.ratios import ratio
 from clearing import read_case
 from gridshift import load_case
 from strategic import Study, run_study
-from strategic.diagnosis.accounts import OBJECTIVE
+from strategic.diagnosis.accounts import OBJECTIVE, PLANNED
 
 _RIGHT = ("122", "103", 250)
 """A right from the bus of area 1's wind farm to the first site, of that site's size."""
@@ -27,9 +28,9 @@ _PEAKS, _PEAK_CHARGE = 5, 10_000.0
 _VARIANTS = ("nodal", "area", "contracts", "tariff", "shift_cost", "shifts", "forecast")
 
 
-def _year(variant: str, jobs: int | None = 1, **options: Any) -> Study:
-    options["capacity_scale"] = rts_gmlc.CAPACITY_SCALE
-    case = load_case("rts-gmlc", **options)
+def _year(variant: str, jobs: int | None = 1) -> Study:
+    published = partial(load_case, "rts-gmlc", capacity_scale=rts_gmlc.CAPACITY_SCALE)
+    case = published()
     load = case.values("loads", "demand").sum(axis=1)
     peaks = _PEAK_CHARGE * (load >= np.sort(load)[-_PEAKS])
     consumer: dict[str, Any] = {
@@ -39,9 +40,7 @@ def _year(variant: str, jobs: int | None = 1, **options: Any) -> Study:
         "tariff": {"tariff": pd.DataFrame({"103": peaks, "107": peaks, "tariff": 0.0})},
         "shift_cost": {"shift_cost": 3},
         "shifts": {"shifts": {"103": -50, "322": 50}},
-        "forecast": {
-            "forecast": variant == "forecast" and load_case("rts-gmlc", market="day-ahead", **options)
-        },
+        "forecast": {"forecast": variant == "forecast" and published(market="day-ahead")},
     }
     return run_study(case, rts_gmlc.SITES, jobs=jobs, **consumer[variant])
 
@@ -65,23 +64,16 @@ def bill_year() -> Iterator[str]:
 
 
 def bill_findings() -> Iterator[str]:
-    """The comparison of docs/findings.md. With a price on lost load, every planned shift is served."""
+    """The comparison of docs/findings.md."""
     compile_linear()
-    for variant, options in (
-        *((own, {}) for own in _VARIANTS[:3]),
-        ("forecast", {}),
-        ("forecast", {"voll": 1000}),
-    ):
-        study = _year(variant, None, **options)
-        for _, row in study.summary.query("policy in ('strategic', 'foresight')").iterrows():
-            worst = row[f"{OBJECTIVE}_worst_change"] / row[f"{OBJECTIVE}_change"]
+    for variant in ("nodal", "area", "contracts", "forecast"):
+        for _, row in _year(variant, None).summary.query("policy == 'strategic'").iterrows():
+            planned = f", of {-row[f'{PLANNED}_change_pct']:.1f}% planned" if variant == "forecast" else ""
             yield (
-                f"{variant} {options or ''} {row['policy']}, α = {row['alpha']}: {row['hours']:,} hours, "
-                f"{row.get('unserved', 0)} not served; saving ${-row[f'{OBJECTIVE}_change'] / 1e6:.2f}M "
-                f"({-row[f'{OBJECTIVE}_change_pct']:.1f}%; {worst:.0%} of it at the worst prices), "
-                f"planned {-row.get('planned_objective_change_pct', np.nan):.1f}%; "
-                f"system cost ${row['system_cost_change'] / 1e6:.2f}M; misaligned {row['misaligned_pct']:.1f}%, "
-                f"harm ${row['misaligned_cost']:,.0f}"
+                f"{variant}, α = {row['alpha']}: {row['hours']:,} hours; "
+                f"saving ${-row[f'{OBJECTIVE}_change'] / 1e6:.2f}M ({-row[f'{OBJECTIVE}_change_pct']:.1f}%{planned}); "
+                f"system cost ${row['system_cost_change'] / 1e6:.2f}M; "
+                f"misaligned {row['misaligned_pct']:.1f}%, harm ${row['misaligned_cost']:,.0f}"
             )
 
 

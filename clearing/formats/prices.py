@@ -13,6 +13,7 @@ from clearing.conventions.errors import InputError, listing
 from clearing.conventions.size_limits import MAX_CELLS, require_size
 from clearing.formats.sheets.annotations import check_unit, is_remarks
 from clearing.formats.sheets.arrays import frame_sheet
+from clearing.formats.sheets.csv_files import read_sheet
 from clearing.formats.sheets.opening import open_sheet, sheet_openers
 from clearing.formats.sheets.sheet import Sheet, key
 from clearing.formats.times.layout import USUAL_HEADERS, header_words, layout_of
@@ -35,8 +36,7 @@ def holds_prices(path: Path) -> bool:
 
 def read_prices(source: Path | pd.DataFrame, market: str | None = None, step: int | None = None) -> Case:
     """The case of a table of prices: those of one `market`, and with a `step` their means over so many minutes."""
-    is_file = isinstance(source, Path)
-    sheet = open_sheet(source, "prices", _HEADERS) if is_file else frame_sheet("prices", source)
+    sheet = _sheet(source)
     notices = sheet.notices
     if not len(sheet) or not layout_of(sheet, _hubs(sheet)).positions:
         raise InputError(
@@ -54,7 +54,15 @@ def read_prices(source: Path | pd.DataFrame, market: str | None = None, step: in
     prices = prices.reset_index(drop=True)
     if step is not None:
         periods, prices = _averaged(sheet.label, periods, prices, step)
-    return price_case(source.stem if is_file else "prices", periods, prices, notices)
+    return price_case(source.stem if isinstance(source, Path) else "prices", periods, prices, notices)
+
+
+def _sheet(source: Path | pd.DataFrame) -> Sheet:
+    if not isinstance(source, Path):
+        return frame_sheet("prices", source)
+    if source.suffix.lower() == ".csv":
+        return read_sheet(source, _HEADERS, numbers=_PRICES)
+    return open_sheet(source, "prices", _HEADERS)
 
 
 def _first_of(sheet: Sheet, headers: tuple[str, ...]) -> int | None:

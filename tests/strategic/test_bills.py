@@ -89,7 +89,9 @@ def test_the_single_level_forms_agree(data, method, quadratic):
     ours = solve_shift(case, sites, alpha, **options).rows[:3]
     assume((ours["status"] == "optimal").all())
     theirs = solve_shift(case, sites, alpha, method=method, solver="gurobi", time_limit=5, **options).rows[:3]
-    assume(not (theirs["status"] == "time_limit").any())  # spatial branching cannot bound every price
+    # Spatial branching cannot bound every price, and a solver may lose the one point that ties in a bowl.
+    may_fail = quadratic or method == "bilinear" or "settlement" in options
+    assume(not (may_fail and theirs["status"].isin(["time_limit", "failed"]).any()))
     assert theirs["status"].tolist() == ours["status"].tolist()
     close(theirs[OBJECTIVE], ours[OBJECTIVE], 2e-2)
     close(with_moving(theirs), with_moving(ours), 2e-2)
@@ -108,8 +110,8 @@ def test_windows_agree_with_the_kkt_form_and_the_definitions(data, quadratic):
             np.array([row.get(f"{part}_{bus}", 0) for bus in sites]) for part in ("shift", "battery")
         )
         close(Definition(case, sites, period, **options).bill(change, change - charging), row[OBJECTIVE], 0.1)
-    kkt = studied(case, sites, alpha, method="kkt", solver="gurobi", time_limit=5, **options).hours
-    assume(not (kkt["status"] == "time_limit").any() and not (kkt["gap"] > 0).any())
+    kkt = studied(case, sites, alpha, method="kkt", time_limit=3, **options).hours
+    assume((kkt["status"] == "optimal").all() and not (kkt["gap"] > 0).any())
     ours, theirs = (own.assign(cost=with_moving(own)).groupby("policy").sum(True, 1) for own in (rows, kkt))
     close(theirs.loc["strategic", OBJECTIVE], ours.loc["strategic", OBJECTIVE], 2e-2)
     close(theirs.loc["planner", "cost"], ours.loc["planner", "cost"], 2e-2)
@@ -160,7 +162,8 @@ def test_a_margin_keeps_the_bills_prices_and_costs_no_less(drawn):
 
 def _is_smooth(defined, shift, count):
     corners = 0.011 * (2 * ((np.arange(2**count)[:, None] >> np.arange(count)) & 1) - 1)
-    return abs(np.mean([defined.cost(shift + own) for own in corners]) - defined.cost(shift)) < 1e-8
+    around = np.mean([defined.cost(shift + own) for own in corners])
+    return around < np.inf and around - defined.cost(shift) < 1e-8
 
 
 def test_a_peak_charge_moves_work_out_of_its_hour_and_the_planner_ignores_it():

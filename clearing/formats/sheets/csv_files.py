@@ -19,7 +19,7 @@ from pyarrow import csv as arrow_csv
 
 from clearing.conventions.errors import InputError
 from clearing.formats.sheets.formula_guard import guarded, unguarded
-from clearing.formats.sheets.sheet import HEADER_SEARCH, Sheet, count_expected, make_sheet
+from clearing.formats.sheets.sheet import HEADER_SEARCH, Sheet, count_expected, key, make_sheet
 from clearing.formats.text_files import decode, read_bytes
 
 
@@ -30,13 +30,16 @@ def read_sheet(
     *,
     numeric: bool = False,
     exact: bool = False,
+    numbers: Collection[str] = (),
 ) -> Sheet:
     """A delimited text file, or its first rows. With `numeric`, a plain file of numbers takes a much faster path.
+
+    So does a plain file that has one of the columns of `numbers`, and whose other cells are taken as text.
 
     An `exact` file is another program's: commas, a header in the first row, and numbers as Python writes them.
     """
     data = read_bytes(path)
-    if numeric and (sheet := _plain_numbers(data, path, expected)) is not None:
+    if (numeric or numbers) and (sheet := _plain(data, path, expected, {*map(key, numbers)})) is not None:
         return replace(sheet, exact=exact)
     (text, guessed), delimiter = decode(data, path), ","
     if re.match(r"sep=.\n", text) and not exact:
@@ -77,19 +80,34 @@ def _delimiter(text: str, expected: Collection[str]) -> str:
     return best if score(best)[1] > 1 else "\t"
 
 
-def _plain_numbers(data: bytes, path: Path, expected: Collection[str]) -> Sheet | None:
+def _plain(data: bytes, path: Path, expected: Collection[str], numbers: set[str]) -> Sheet | None:
+    """A file with commas, a header in its first row and no blank number; None for any other."""
     options = arrow_csv.ReadOptions(use_threads=False), arrow_csv.ParseOptions(ignore_empty_lines=False)
     try:
-        table = arrow_csv.read_csv(pa.BufferReader(data), *options)
+        names = arrow_csv.open_csv(pa.BufferReader(data), *options).schema.names if numbers else []
+        texts = {name: pa.dictionary(pa.int32(), pa.string()) for name in names if key(name) not in numbers}
+        if numbers and len(texts) == len({*names}):
+            return None
+        table = arrow_csv.read_csv(
+            pa.BufferReader(data), *options, arrow_csv.ConvertOptions(column_types=texts)
+        )
         header = [unguarded(name.strip()) for name in table.column_names]
     except (pa.ArrowException, UnicodeDecodeError):
         return None
     plain = all(
-        column.type in (pa.int64(), pa.float64()) and not column.null_count for column in table.columns
+        name in texts or (column.type in (pa.int64(), pa.float64()) and not column.null_count)
+        for name, column in zip(table.column_names, table.columns, strict=True)
     )
     if not plain or (expected and not count_expected(header, expected)):
         return None
-    return Sheet(f"{path}, line", header, [c.to_numpy() for c in table.columns], np.arange(len(table)) + 2)
+    return Sheet(f"{path}, line", header, [*map(_cells, table.columns)], np.arange(len(table)) + 2)
+
+
+def _cells(column: pa.ChunkedArray) -> np.ndarray:
+    if not pa.types.is_dictionary(column.type):
+        return column.to_numpy()
+    whole = column.combine_chunks()
+    return np.array([text.strip() for text in whole.dictionary.to_pylist()], object)[whole.indices.to_numpy()]
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
