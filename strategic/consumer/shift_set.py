@@ -50,6 +50,8 @@ class Plans(NamedTuple):
     """Its first columns are each move's rise and fall, in turn; the rest are levels. Its cost is the total shift."""
     change: sparse.csc_array
     """From its columns to the change in each period's withdrawal at each site."""
+    charging: sparse.csc_array
+    """From its columns to each period's charging of each battery."""
     moves: int
     exclusive: np.ndarray
     """Columns that may not be above 0 together with the next one."""
@@ -209,9 +211,12 @@ class ShiftSet:
             (0, np.append(np.stack([upper, -lower], axis=2), most)),
             (np.append(0 * levels, np.full(len(limits), -inf)), np.append(0 * levels, limits)),
         )
-        change = diagonal_term(np.tile(self.spread.T @ parts, (periods, 1, 1)))
+        change, charging = (
+            matrix_of((periods * len(own), matrix.shape[1]), diagonal_term(np.tile(own, (periods, 1, 1))))
+            for own in (self.spread.T @ parts, parts[sites:])
+        )
         exclusive = 2 * np.flatnonzero(np.tile(self._lossy(), periods))
-        return Plans(program, matrix_of((periods * sites, matrix.shape[1]), change), lower.size, exclusive)
+        return Plans(program, change, charging, lower.size, exclusive)
 
     def moving_costs(self, weights: np.ndarray | float = 1.0) -> np.ndarray:
         """The cost of moving for each column of `plans`, with a weight for each period."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from clearing.model.program import LinearProgram, Program, linear_program, matrix_of
 from clearing.solving.deadline import NO_DEADLINE, Deadline
@@ -19,8 +20,13 @@ Weights = np.ndarray | float
 
 
 def _joined(program: LinearProgram, sites: np.ndarray, shifts: ShiftSet) -> LinearProgram:
-    """The program without costs, with the columns `sites` as the shifted loads, and those of the plans last."""
-    plans, loads = shifts.plans, shifts.loads
+    """The program without costs, with the columns `sites` as the shifted loads, and those of the plans last.
+
+    Any further `sites` are the batteries' charging.
+    """
+    plans, further = shifts.plans, len(sites) - shifts.loads.size
+    loads = np.append(shifts.loads, np.zeros(further))
+    change = sparse.vstack([plans.change, plans.charging]) if further else plans.change
     own, lower, upper = plans.program, program.lower.copy(), program.upper.copy()
     lower[sites], upper[sites] = -np.inf, np.inf
     (height, width), links = program.matrix.shape, np.arange(len(sites))
@@ -28,7 +34,7 @@ def _joined(program: LinearProgram, sites: np.ndarray, shifts: ShiftSet) -> Line
         (block.row + row, block.col + column, block.data)
         for block, row, column in (
             (program.matrix.tocoo(), 0, 0),
-            (-plans.change.tocoo(), height, width),
+            (-change.tocoo(), height, width),
             (own.matrix.tocoo(), height + len(links), width),
         )
     ]
@@ -38,8 +44,8 @@ def _joined(program: LinearProgram, sites: np.ndarray, shifts: ShiftSet) -> Line
         0,
         (np.append(lower, own.lower), np.append(upper, own.upper)),
         (
-            np.concatenate([program.row_lower, loads.ravel(), own.row_lower]),
-            np.concatenate([program.row_upper, loads.ravel(), own.row_upper]),
+            np.concatenate([program.row_lower, loads, own.row_lower]),
+            np.concatenate([program.row_upper, loads, own.row_upper]),
         ),
     )
 

@@ -81,9 +81,7 @@ def _in_one_market(case: Case, consumer: Consumer, method: Method, hours: Hours,
         notices += tuple(filter(None, [why_co2_unknown(market, "a figure of CO2")]))
     bare = [bus for bus in sites.buses if consumer.settlement == "area" and not market.buses["area"][bus]]
     if bare:
-        notices += (
-            f"The site at bus {listing(bare)} has no area, so it pays the mean price of the whole grid.",
-        )
+        notices += (f"A site at a bus with no area pays the mean price of the whole grid: {listing(bare)}.",)
     if idle := (market.periods["weight"] == 0).sum():
         notices += (
             f"{idle:,} period(s) have weight 0. They cost nothing, have no prices, and count as aligned.",

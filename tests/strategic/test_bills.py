@@ -117,6 +117,14 @@ def test_windows_agree_with_the_kkt_form_and_the_definitions(data, quadratic):
     close(theirs.loc["planner", "cost"], ours.loc["planner", "cost"], 2e-2)
 
 
+@pytest.mark.parametrize(("shift_cost", "saving"), [(0, 20 * 40), (15, 20 * 40 - 10 * 15), (45, 10 * 40)])
+def test_beside_a_battery_only_deferred_load_pays_for_moving(shift_cost, saving):
+    prices = pd.DataFrame({"a": [10, 50, 10]}, pd.date_range("2030-01-01", periods=3, freq="h"))
+    options = {"defer": 1, "battery": [("a", 10, 10, 1)], "shift_cost": shift_cost}
+    rows = studied(prices, {"a": 100}, 0.1, **options).summary.set_index("policy")
+    close(rows.loc["strategic", f"{OBJECTIVE}_change"], -saving, 1e-4)
+
+
 @given(consumers())
 def test_one_bus_to_an_area_is_nodal_and_a_forward_on_each_load_is_a_full_hedge(consumer):
     case, sites, alpha = consumer
@@ -188,7 +196,7 @@ def test_the_other_loads_make_up_an_areas_price_in_an_explanation():
     close(found.gains["site"].sum(), -found.changes.loc["strategic", "flexible_payment"])
     close(found.gains["load"].sum(), -found.changes.loc["strategic", "inflexible_payment"])
     close(min(map(min, found.landscape.payments)), rows[OBJECTIVE]["strategic"] - rows[OBJECTIVE]["baseline"])
-    assert "has no area" in found.result.notices[0] and "alpha_misaligned" not in found.diagnosis
+    assert "with no area" in found.result.notices[0] and "alpha_misaligned" not in found.diagnosis
 
 
 def test_an_open_model_has_the_whole_bill():

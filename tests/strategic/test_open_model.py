@@ -79,7 +79,7 @@ def test_own_variables_objectives_products_and_clones():
 def test_a_secure_hour_with_screened_limits(monkeypatch):
     case = with_security(CASE.replace(lines=CASE.lines.assign(emergency_rating=330)))
     expected = solve_shift(case, ZONES, 0.4).policies.iloc[:, 1:3]
-    monkeypatch.setattr("strategic.problem.posing.has_many_limits", lambda *_: True)
+    monkeypatch.setattr("strategic.problem.problem.has_many_limits", lambda *_: True)
     close(solve_model(bilevel_model(case, ZONES, 0.4)).policies.iloc[:, 1:3], expected)
 
 

@@ -19,9 +19,9 @@ def sheet_of(label: str, columns: Iterable[tuple[Any, Any]], names: Any = None) 
     """Make a sheet of typed columns. In messages, its rows go by their `names` or else by their numbers."""
     header, cells = list[str](), list[np.ndarray]()
     for name, column in columns:
-        values = _times(column) if pd.api.types.is_datetime64_any_dtype(column) else np.asarray(column)
-        if values.ndim != 1 or (cells and len(values) != len(cells[0])):
+        if np.ndim(column) != 1 or (cells and len(column) != len(cells[0])):
             raise InputError(f"{label}: its columns are not equally long. Export it again.")
+        values = _times(column) if pd.api.types.is_datetime64_any_dtype(column) else np.asarray(column)
         header.append(str(name).strip())
         cells.append(values if values.dtype.kind in "fiub" else _cells(values))
     if names is None:
@@ -50,7 +50,7 @@ def frame_sheet(label: str, table: pd.DataFrame) -> Sheet:
 
 def _times(column: Any) -> np.ndarray:
     """Times as text. A long table repeats each for every location, so each is written once."""
-    codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    codes, distinct = pd.factorize(pd.Index(column), use_na_sentinel=False)
     return _cells(np.asarray(distinct.astype(object)))[codes]
 
 

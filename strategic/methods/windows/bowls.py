@@ -155,9 +155,7 @@ class _Search:
                 at = np.vstack([points.mean(axis=0), self.touching[:, period]])
                 values, slopes = own.first.at(region, at)
                 tangents = (values - (slopes * at).sum(axis=1))[:, None] + slopes @ points.T
-                regions[-1].append(
-                    Region(np.empty(0, int), points, np.column_stack([tangents[0], 0 * tangents[0]]))
-                )
+                regions[-1].append(Region.of(points, np.column_stack([tangents[0], 0 * tangents[0]])))
                 rises.append(tangents[1:] - tangents[0])
         combining = combining_program(regions, self.shifts.loads)[0]
         first = self.shifts.loads.size
@@ -241,7 +239,7 @@ def _within(
         centre = own.regions[region].mean(axis=0)
         steps = (1 - share) * (own.regions[region] - centre)
         slopes = np.column_stack([piece.at(region, centre)[1] for piece in own[1:3]])
-        regions.append([Region(np.empty(0, int), centre + steps, steps @ slopes)])
+        regions.append([Region.of(centre + steps, steps @ slopes)])
         bends, directions = np.linalg.eigh(own.first.hessians[region])
         axes.append(sparse.csc_array((steps @ directions[:, bends > _FLAT]).T))
         curvatures.append(bends[bends > _FLAT])

@@ -23,11 +23,16 @@ class Region(NamedTuple):
     """The positions of the region's vertices in its period's function."""
     points: np.ndarray
     goals: np.ndarray
+    charging: np.ndarray
+
+    @classmethod
+    def of(cls, points: np.ndarray, goals: np.ndarray) -> "Region":
+        """A region of withdrawals alone, which belongs to no function."""
+        return cls(np.empty(0, int), points, goals, points[:, :0])
 
     def shrunk(self, share: float) -> "Region":
         """The region with each vertex that share of the way to the centre."""
-        points, goals = (part + share * (part.mean(axis=0) - part) for part in self[1:])
-        return Region(self.vertices, points, goals)
+        return Region(self.vertices, *(part + share * (part.mean(axis=0) - part) for part in self[1:]))
 
     def on_lower_hull(self, tie: float) -> "Region":
         """Only the vertices that a convex combination of least first goal for its total can hold."""
@@ -71,9 +76,8 @@ class PiecewiseLinear:
     def region(self, face: int) -> Region:
         vertices = self.members(face)
         points = self.points[vertices]
-        return Region(
-            vertices, points, self.values[vertices] + self.offsets[face] + points @ self.tilts[face]
-        )
+        goals = self.values[vertices] + self.offsets[face] + points @ self.tilts[face]
+        return Region(vertices, points, goals, self.charging[vertices])
 
     def at_ends(self) -> np.ndarray:
         """What each vertex and each edge adds to both goals at its two ends: (vertices + edges, 2 ends, 2 goals)."""
@@ -92,7 +96,7 @@ class PiecewiseLinear:
         from scipy.spatial import ConvexHull, QhullError  # slow to import, in every worker
 
         goal = region.goals[:, 0]
-        flows = np.column_stack([region.points.sum(axis=1), self.charging[region.vertices]])
+        flows = np.column_stack([region.points.sum(axis=1), region.charging])
         lifted = np.column_stack([flows, goal / _STEEP])
         peak = np.append(flows.mean(axis=0), goal.max() / _STEEP + _ROOF)  # hides the top of the hull
         lifted = np.vstack([lifted, peak])
