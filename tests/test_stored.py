@@ -14,6 +14,7 @@ from clearing import (
     open_market,
     read_case,
     run_market,
+    scale_load,
     with_load_profile,
     with_schedule,
     with_security,
@@ -168,6 +169,20 @@ def test_a_connection_and_its_outage_rates(tmp_path):
         )
     assert stored.case.generators.equals(made.case.generators) and len(stored.events) and len(stored.years)
     assert write_report(shutil.copytree(STORED / "v3/connection", tmp_path / "old")).exists()
+
+
+def study_with_every_input(out=None):
+    bill = {"settlement": "area", "contracts": [(1, 3, 50)], "tariff": [5, 0], "shift_cost": 1}
+    fixed = {"shifts": {1: 10, 3: -10}, "forecast": scale_load(zones(), 0.98)}
+    return run_study(zones(), ZONES, [0.4], **bill, **fixed, out=out, jobs=1)
+
+
+def test_a_study_with_a_bill_and_a_forecast(tmp_path, kernel):
+    stored, made = open_study(STORED / "v3/bills"), study_with_every_input()
+    columns = ["consumer_objective", "planned_objective", "contract_income", "tariff_payment", "moving_cost"]
+    close(stored.hours[columns], made.hours[columns])
+    close(stored.explain(0, 0.4).result.policies[columns], made.hours.query("hour == 0")[columns])
+    assert write_report(shutil.copytree(STORED / "v3/bills", tmp_path / "old")).exists()
 
 
 def test_study(kernel):

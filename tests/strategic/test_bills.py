@@ -101,6 +101,8 @@ def test_the_single_level_forms_agree(data, method, quadratic):
 @given(data=st.data())
 def test_windows_agree_with_the_kkt_form_and_the_definitions(data, quadratic):
     case, sites, alpha, options = data.draw(billed_days(quadratic, PARTS[quadratic:]))
+    if options.get("settlement") == "area":  # whose price may otherwise have no ceiling
+        case = with_overload_price(case, 100)
     rows = studied(case, sites, alpha, **options).hours
     assert not rows["status"].isin(["failed", "infeasible"]).any()
     assume((rows["status"] == "optimal").all())

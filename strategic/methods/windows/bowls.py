@@ -17,7 +17,7 @@ from scipy import sparse
 from clearing.model.program import LinearProgram, linear_program, matrix_of
 from clearing.solving.deadline import Deadline
 from clearing.solving.mixed.choices import NO_COLUMNS
-from strategic.consumer.shift_set import ShiftSet
+from strategic.consumer.shift_set import RETREATS, ShiftSet
 from strategic.methods.quadratic.partition import Pieces
 from strategic.methods.windows.combinations import FIRST_CHOICES, combining_program
 from strategic.methods.windows.piecewise import Region
@@ -259,7 +259,12 @@ def _within(
         counting_moves(np.append(own, np.zeros(count)), shifts, weights)
         for own, weights in zip(goals.T, moving, strict=True)
     ]
-    if (found := best_plan(flat, sites, shifts, costs, deadline)) is None:
+    # Rounding can pin a plan on the edge of its regions just outside them.
+    for slack in np.outer([0, *RETREATS], program.quadratic > 0):
+        eased = replace(flat, lower=flat.lower - slack, upper=flat.upper + slack)
+        if (found := best_plan(eased, sites, shifts, costs, deadline)) is not None:
+            break
+    else:
         return None
     moves = found[0].reshape(len(bowls), -1)
     reached = [

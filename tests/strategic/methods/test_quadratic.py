@@ -104,6 +104,12 @@ def test_a_scan_of_texas_finds_nothing_cheaper(texas, buses):
     assert -1e-6 <= scanned_payment(case, buses, 251) - payment < 1
 
 
+def test_a_texas_day_whose_best_plan_lies_on_the_edge_of_its_regions(texas):
+    study = run_study(texas, {7095: 250, 5018: 250}, 0.5, hours=range(5000, 5024), defer=2, jobs=1)
+    paid = study.summary.set_index("policy")["flexible_payment"]
+    assert (study.hours["status"] == "optimal").all() and paid["strategic"] < paid["planner"]
+
+
 def test_texas_behind_lines_that_bind(texas, monkeypatch):
     """Cutoffs leave out most of these hours' regions, and the price taker stops on the feasibility boundary."""
     sites, hours = dict.fromkeys([5250, 5373, 5291, 7279], 250), range(4093, 4096)
