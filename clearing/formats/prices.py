@@ -82,6 +82,7 @@ def _of_market(sheet: Sheet, wanted: str | None) -> Sheet:
             raise InputError(f"--market: {sheet.label} has no column Market to choose by. Leave it out.")
         return sheet
     markets = sheet.texts(at)
+    sheet.refuse(markets == "", f"{sheet.header[at]} is blank. Give it, or remove a row of totals or units.")
     known = pd.unique(markets).tolist()
     chosen = [own for own in known if key(own) == key(wanted or "")] if wanted else []
     chosen = chosen or [own for own in known if key(own).startswith(key(wanted or ""))]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from clearing.conventions.errors import listing
-from gridshift.findings.labels import alpha_label, dollars, signed_dollars
+from gridshift.findings.labels import alpha_label, dollars
 from strategic.diagnosis.accounts import OBJECTIVE
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ def in_advance_text(study: "Study") -> list[str]:
         None, (_beside_foresight(study, alpha) for alpha in rows.query("policy == 'foresight'")["alpha"])
     )
     for _, row in rows.query("policy == 'given'").head(1).iterrows():
-        text = f"The given shifts save the consumer {signed_dollars(-row[f'{OBJECTIVE}_change'])}"
+        text = f"The given shifts {_effect(-row[f'{OBJECTIVE}_change'])}"
         if pd.notna(row["misaligned_cost"]):
             count, unit = (
                 (row["misaligned_windows"], "window")
@@ -29,6 +29,10 @@ def in_advance_text(study: "Study") -> list[str]:
             text += f", and raise the system cost in {count:,} {unit}(s), by {dollars(row['misaligned_cost'])} in all"
         found.append(f"{text}.")
     return found + _unserved(study)
+
+
+def _effect(saving: float) -> str:
+    return f"{'save' if saving > -0.005 else 'cost'} the consumer {dollars(abs(saving))}"
 
 
 def _beside_foresight(study: "Study", alpha: float) -> str:
@@ -41,7 +45,7 @@ def _beside_foresight(study: "Study", alpha: float) -> str:
     planned, foreseen = 0.0 - both.sum()
     share = f", or {planned / foreseen:.1%} of" if foreseen >= 0.005 and planned >= 0 else ", against"
     return (
-        f"With {alpha_label(alpha)}, planning on forecasts saves the consumer {signed_dollars(planned)}{share} "
+        f"With {alpha_label(alpha)}, the plans made on forecasts {_effect(planned)}{share} "
         f"the {dollars(foreseen)} that foresight saves, over the {len(both):,} period(s) in which both have an answer."
     )
 

@@ -92,6 +92,8 @@ def test_one_of_two_markets_is_chosen_and_averaged(tmp_path):
     ):
         read_case(file)
     close(load_case(file, market="day-ahead").series["generators.cost"], wide(ahead))
+    with pytest.raises(InputError, match="row 1: Market is blank"):
+        read_case(real.assign(Market=["", *real["Market"][1:]]))
     hourly = load_case(file, market="REAL_TIME_15_MIN", step=60)
     close(hourly.series["generators.cost"], wide(real).to_numpy().reshape(5, 4, 3).mean(axis=1))
 
