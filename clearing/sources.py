@@ -78,7 +78,8 @@ def read_case(source: Any, *, susceptance: str | None = None) -> Case:
     kind = "" if folder else path.suffix.lower()
     if kind in _WITH_TAPS:
         return _WITH_TAPS[kind](path, susceptance or "matpower")
-    if holds_prices(path):
+    sheets = sheet_openers(path) if folder or kind == ".xlsx" else []
+    if holds_prices(path, sheets):
         refuse_susceptance(susceptance, source)
         return read_prices(path)
     if not folder and kind not in (".xlsx", ".nc", ".json"):
@@ -92,7 +93,6 @@ def read_case(source: Any, *, susceptance: str | None = None) -> Case:
         return read_pandapower(nets.from_json(path), name)
     if kind == ".nc":
         return read_pypsa(exports.from_netcdf(path), name)
-    sheets = sheet_openers(path)
     if nets.is_pandapower(dict(sheets)):
         return read_pandapower(nets.from_sheets(str(path), sheet_openers(path, exact=True)), name)
     if exports.is_pypsa(sheets):

@@ -149,23 +149,28 @@ def load_forecasts(forecasts: Any, source: Any, **options: Any) -> list[Case]:
 
     A forecast is a source of its own, or "day-ahead" or another market of the case's.
     """
-    found = []
-    for forecast in listed_forecasts(forecasts):
-        is_market = isinstance(forecast, str) and not Path(forecast).expanduser().suffix and is_prices(source)
-        if is_path(forecast) and (forecast == DAY_AHEAD or (is_market and not Path(forecast).exists())):
-            if not (is_rts(source) or is_prices(source)):
-                raise InputError(
-                    f"--forecast {DAY_AHEAD} is for RTS-GMLC and for a table of prices. Give a case as the forecast."
-                )
-            found.append(load_case(source, **options | {"market": forecast}).replace(name=forecast))
-            continue
-        unused = set() if is_rts(forecast) else {*_OF_RTS} - {"step"} if is_prices(forecast) else {*_OF_RTS}
-        if is_path(forecast) and is_path(source) and Path(forecast) == Path(source):
-            unused = set()
-        found.append(
-            load_case(forecast, **{name: own for name, own in options.items() if name not in unused})
-        )
-    return found
+    return [_load_forecast(forecast, source, options) for forecast in listed_forecasts(forecasts)]
+
+
+def _load_forecast(forecast: Any, source: Any, options: dict[str, Any]) -> Case:
+    if _names_market(forecast, source):
+        if not (is_rts(source) or is_prices(source)):
+            raise InputError(
+                f"--forecast {DAY_AHEAD} is for RTS-GMLC and for a table of prices. Give a case as the forecast."
+            )
+        return load_case(source, **options | {"market": forecast}).replace(name=forecast)
+    if is_rts(forecast) or (is_path(forecast) and is_path(source) and Path(forecast) == Path(source)):
+        return load_case(forecast, **options)
+    unused = {*_OF_RTS} - {"step"} if is_prices(forecast) else {*_OF_RTS}
+    return load_case(forecast, **{name: own for name, own in options.items() if name not in unused})
+
+
+def _names_market(forecast: Any, source: Any) -> bool:
+    """Whether a forecast is "day-ahead" or, beside a table of prices, any other word that is no file."""
+    if not isinstance(forecast, str):
+        return False
+    path = Path(forecast)
+    return forecast == DAY_AHEAD or (not path.expanduser().suffix and not path.exists() and is_prices(source))
 
 
 def _read(source: Any, susceptance: str | None, options: dict[str, Any]) -> Case:

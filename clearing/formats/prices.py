@@ -1,5 +1,6 @@
 """Published prices: a row for each period and location, as gridstatus gives them, or a column for each location."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from clearing.conventions.size_limits import MAX_CELLS, require_size
 from clearing.formats.sheets.annotations import check_unit, is_remarks
 from clearing.formats.sheets.arrays import frame_sheet
 from clearing.formats.sheets.csv_files import read_sheet
-from clearing.formats.sheets.opening import open_sheet, sheet_openers
+from clearing.formats.sheets.opening import Opener, open_sheet, sheet_openers
 from clearing.formats.sheets.sheet import Sheet, key
 from clearing.formats.times.layout import USUAL_HEADERS, header_words, layout_of
 from clearing.formats.times.series import read_periods, read_series
@@ -27,10 +28,11 @@ _HEADERS = (*USUAL_HEADERS, *_PRICES, *_LOCATIONS)
 _SUFFIXES = (".csv", ".tsv", ".txt", ".parquet")
 
 
-def holds_prices(path: Path) -> bool:
-    """Whether a file is one table, which as a case can only be one of prices."""
+def holds_prices(path: Path, sheets: Sequence[tuple[str, Opener]] = ()) -> bool:
+    """Whether a file is one table, which as a case can only be one of prices. A workbook's `sheets` may be at hand."""
     if path.suffix.lower() == ".xlsx" and path.is_file():
-        return len(titles := [title for title, _ in sheet_openers(path)]) == 1 and key(titles[0]) != "buses"
+        sheets = sheets or sheet_openers(path)
+        return len(sheets) == 1 and key(sheets[0][0]) != "buses"
     return path.suffix.lower() in _SUFFIXES and path.is_file()
 
 

@@ -161,7 +161,7 @@ def with_places(program: Program, block: str, places: Places) -> Program:
     entries = places.weights.tocoo()
     term = balance[:, entries.row], index[:, entries.col], -entries.data
     columns = matrix_of((program.matrix.shape[0], index.size), term)
-    members = replace(sites, names=pd.Index(places.names, dtype=TEXT, name="name"), index=index)
+    members = replace(sites, kind=block, names=pd.Index(places.names, dtype=TEXT, name="name"), index=index)
     return _with_loads(program, block, members, columns, np.zeros((*program.cost.shape[:-1], index.size)))
 
 

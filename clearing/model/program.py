@@ -127,6 +127,7 @@ ACCOUNTS = {
     "line": "lines",
     "dc_line": "lines",
     "bus": None,  # angles, which neither earn nor cost
+    "hub": None,  # loads of 0 MW, which only have a price
 }
 """Every kind of participant, in the settlement's order, and its account in a study's sums. No other has columns."""
 

@@ -33,10 +33,7 @@ def pay_rates(program: Program, duals: np.ndarray) -> dict[str, np.ndarray]:
 def by_participant(program: Program, **amounts: np.ndarray) -> pd.DataFrame:
     """Amounts per column, summed for each (kind, name)."""
     kinds = [kind for kind, account in ACCOUNTS.items() if account]
-    taking_part = [
-        block for name, block in program.columns.items() if name != "hub"
-    ]  # which only has a price
-    blocks = [block for kind in kinds for block in taking_part if block.kind == kind]
+    blocks = [block for kind in kinds for block in program.columns.values() if block.kind == kind]
     columns = {
         "kind": [block.kind for block in blocks for _ in range(len(block.names))],
         "name": [name for block in blocks for name in block.names.tolist()],

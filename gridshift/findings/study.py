@@ -11,7 +11,7 @@ from clearing.conventions.errors import listing
 from gridshift.findings.in_advance import in_advance_text
 from gridshift.findings.labels import BILL, LABELS, alpha_label, dollars, saving_range
 from strategic.consumer.sites import site_tables
-from strategic.diagnosis.accounts import BILL_PARTS
+from strategic.diagnosis.accounts import has_bill_parts
 from strategic.diagnosis.sentences import gap_text
 
 if TYPE_CHECKING:
@@ -26,10 +26,6 @@ _TERMS = {
 }
 _SHORTFALLS = {"shed": "Shed (MWh)", "overload": "Overload (MWh)"}
 _HARMS = {"misaligned_cost": "Harm ($)", "efficiency_loss": "Above planner ($)"}
-
-
-def has_bill_parts(table: pd.DataFrame) -> bool:
-    return not table.columns.intersection(BILL_PARTS).empty
 
 
 def _period(study: "Study") -> str:

@@ -75,4 +75,8 @@ def sites_from_stored(tables: dict[str, pd.DataFrame]) -> Sites:
 
 
 def sites_fingerprint(sites: Sites) -> str:
-    return hashlib.sha256(b"\0".join(csv_bytes(table) for table in site_tables(sites).values())).hexdigest()
+    return hash_of(*map(csv_bytes, site_tables(sites).values()))
+
+
+def hash_of(*parts: bytes) -> str:
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()

@@ -1,6 +1,5 @@
 """The consumer's tables and forecasts in a result folder: as its manifest records them, and as files of inputs/."""
 
-import hashlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +11,7 @@ from clearing.formats.sheets.csv_files import csv_bytes
 from clearing.formats.tables.stored import stored_case, stored_files
 from clearing.runs.stored_result import StoredResult
 from strategic.consumer.contracts import SIZES, Contracts
+from strategic.consumer.site_files import hash_of
 from strategic.consumer.table_options import TABLES
 
 
@@ -28,10 +28,6 @@ def _forecasts(options: Mapping[str, Any]) -> dict[str, Case]:
     return {f"forecast-{number}": case for number, case in enumerate(options.get("forecast", ()), 1)}
 
 
-def _hash(*parts: bytes) -> str:
-    return hashlib.sha256(b"\0".join(parts)).hexdigest()
-
-
 def recorded_inputs(options: Mapping[str, Any], case: Case) -> dict[str, Any]:
     """Where the folder keeps each table and forecast among the consumer's options, and their hashes.
 
@@ -40,12 +36,12 @@ def recorded_inputs(options: Mapping[str, Any], case: Case) -> dict[str, Any]:
     found, forecasts = dict[str, Any](), _forecasts(options)
     for name, tables in _tables(options).items():
         found[name] = f"inputs/{name}/{name}.parquet"
-        found[f"{name}_sha256"] = _hash(*map(csv_bytes, tables.values()))
+        found[f"{name}_sha256"] = hash_of(*map(csv_bytes, tables.values()))
     if forecasts:
         found["forecast"] = [f"inputs/{name}" for name in forecasts]
-        found["forecast_sha256"] = _hash(*(own.fingerprint().encode() for own in forecasts.values()))
+        found["forecast_sha256"] = hash_of(*(own.fingerprint().encode() for own in forecasts.values()))
     if options.get("settlement") == "area":
-        found["areas_sha256"] = _hash(
+        found["areas_sha256"] = hash_of(
             *(csv_bytes(own.buses[["area"]]) for own in (case, *forecasts.values()))
         )
     return found

@@ -1,5 +1,6 @@
 """The market under each policy: who pays what, what is marginal or congested, and whether it is misaligned."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -23,6 +24,11 @@ PLANNED = "planned_objective"
 BILL_PARTS = ("contract_income", "tariff_payment", "moving_cost")
 """What the consumer's objective may have beside the market's prices on its loads."""
 _ACCOUNTS = list(dict.fromkeys(ACCOUNTS.values()))
+
+
+def has_bill_parts(columns: Container[str]) -> bool:
+    """Whether a table, or some sums by name, has any of the `BILL_PARTS`."""
+    return any(part in columns for part in BILL_PARTS)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from clearing.conventions.frames import TEXT
 from clearing.conventions.tolerances import CO2_TOLERANCE
 from clearing.solving.solution import OPTIMAL, STATUSES, UNBOUNDED
 from strategic.consumer.window_set import WindowSet
-from strategic.diagnosis.accounts import BILL_PARTS, OBJECTIVE, PLANNED, SUMS, Outcomes
+from strategic.diagnosis.accounts import OBJECTIVE, PLANNED, SUMS, Outcomes, has_bill_parts
 from strategic.diagnosis.hour_classes import diagnosis_columns
 from strategic.methods.alpha_thresholds import alpha_thresholds
 from strategic.methods.hedge_threshold import aligning_hedges
@@ -122,7 +122,7 @@ def _policy_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
     payment_worst[:, PLANNER] = np.maximum(
         weights * answers.facts[:, WORST_PAYMENT], sums["flexible_payment"][:, PLANNER]
     )
-    if outcomes.problem.consumer.hedge or not sums.keys().isdisjoint(BILL_PARTS):
+    if outcomes.problem.consumer.hedge or has_bill_parts(sums):
         payment_worst[:] = np.nan  # the search is for the worst objective
     if outcomes.problem.consumer.shift_cost:
         cost_worst[:] = np.nan  # and for the worst cost with that of moving

@@ -9,7 +9,7 @@ import pandas as pd
 from clearing.cases.schedule import is_scheduled
 from clearing.conventions.errors import listing
 from clearing.conventions.name_lists import names_in
-from strategic.diagnosis.accounts import BILL_PARTS, OBJECTIVE, PLANNED, SUMS
+from strategic.diagnosis.accounts import OBJECTIVE, PLANNED, SUMS, has_bill_parts
 
 
 def _dollars(amount: float) -> str:
@@ -137,11 +137,7 @@ def consequences(sums: pd.DataFrame, deed: str) -> list[str]:
     changes = sums[names] - sums.loc["baseline", names].astype(float)
     cost, payment, others, profit, rent = (change := changes.loc["strategic"])[list(SUMS)]
     if abs(change.get(OBJECTIVE, payment) - payment) >= 0.005:
-        whole = (
-            "Net of its hedge, what it pays"
-            if sums.columns.intersection(BILL_PARTS).empty
-            else "Its whole bill"
-        )
+        whole = "Its whole bill" if has_bill_parts(sums) else "Net of its hedge, what it pays"
         sentences.append(f"{whole} {moves(change[OBJECTIVE])}.")
     if change.abs().max() >= 0.005:
         redispatch = sums.loc["strategic"].get("redispatch")
@@ -197,7 +193,7 @@ def tell(rows: pd.DataFrame, buses: Sequence[str]) -> list[str]:
             *at_fixed_prices(rows),
             *beside_it(rows, rows["status"], "shift"),
         ]
-    shares = rows.columns.intersection(BILL_PARTS).empty and abs(payment - cost) < 0.005
+    shares = not has_bill_parts(rows) and abs(payment - cost) < 0.005
     verdict = {
         "one_regime": "The baseline's prices hold at every shift"
         + (", so the consumer's saving is the system's." if shares else ", and the hour is aligned."),

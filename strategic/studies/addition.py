@@ -73,16 +73,15 @@ class Addition:
         new = tuple(battery for battery in batteries if battery.bus not in own)
         reading = Reading(case, hours)
         options = tables_read(options, reading, [*dict.fromkeys([*own, *buses])], NEW)
-        if len(buses) == len(case.buses) and len(
-            gaps := price_gaps(case.select(reading.hours)).index.difference(own)
-        ):
+        lacking = price_gaps(case.select(reading.hours)).index
+        if len(buses) == len(case.buses) and len(gaps := lacking.difference(own)):
             buses = [bus for bus in buses if bus not in gaps] or buses
             reading.notices.append(
                 f"{len(gaps):,} location(s) lack some price, and are not tried: {listing(gaps)}."
             )
         case = unchecked(case, {}, [*case.notices, *reading.notices])
         # A second location makes up the two sites that every method expects.
-        spare = case.buses.index.difference(price_gaps(case.select(reading.hours)).index, sort=False)[:2]
+        spare = case.buses.index.difference(lacking, sort=False)[:2]
         whole = at_locations(case, [*own, *buses, *spare, *_contracted(options)])
         names = flexible_loads(case).index
         options["forecast"] = tuple(fitted(each, whole, reading.hours, names) for each in options["forecast"])

@@ -19,7 +19,7 @@ from clearing.runs.job import Ending
 from clearing.runs.result_folder import ResultFolder
 from clearing.solving.compiled.shift_factor_market import repays_compiling
 from strategic.consumer.sites import site_tables
-from strategic.diagnosis.accounts import BILL_PARTS, OBJECTIVE
+from strategic.diagnosis.accounts import OBJECTIVE, has_bill_parts
 from strategic.methods.screening import with_known_limits
 from strategic.problem.answers import APPROACH
 from strategic.problem.method import Method
@@ -127,7 +127,7 @@ def scan_chunk(problem: Problem) -> bytes:
     }
     further = [policy.name for policy in problem.policies.values()][APPROACH:]
     hours |= {f"{name}_payment": by_policy[name]["flexible_payment"] for name in further}
-    if not rows.columns.intersection(BILL_PARTS).empty:
+    if has_bill_parts(rows):
         hours |= {
             f"{name}_objective": by_policy[name][OBJECTIVE] for name in ("baseline", "strategic", *further)
         }
