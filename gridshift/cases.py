@@ -149,15 +149,21 @@ def load_forecasts(forecasts: Any, source: Any, **options: Any) -> list[Case]:
 
     A forecast is a source of its own, or "day-ahead" or another market of the case's.
     """
-    return [_load_forecast(forecast, source, options) for forecast in listed_forecasts(forecasts)]
+    found = []
+    for forecast in listed_forecasts(forecasts):
+        try:
+            found.append(_load_forecast(forecast, source, options))
+        except InputError as error:
+            raise InputError(
+                f"forecast {forecast if is_path(forecast) else len(found) + 1}: {error}"
+            ) from None
+    return found
 
 
 def _load_forecast(forecast: Any, source: Any, options: dict[str, Any]) -> Case:
     if _names_market(forecast, source):
         if not (is_rts(source) or is_prices(source)):
-            raise InputError(
-                f"--forecast {DAY_AHEAD} is for RTS-GMLC and for a table of prices. Give a case as the forecast."
-            )
+            raise InputError("it is for RTS-GMLC and for a table of prices. Give a case as the forecast.")
         return load_case(source, **options | {"market": forecast}).replace(name=forecast)
     if is_rts(forecast) or (is_path(forecast) and is_path(source) and Path(forecast) == Path(source)):
         return load_case(forecast, **options)

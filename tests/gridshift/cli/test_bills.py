@@ -114,6 +114,11 @@ def test_bad_input_is_exit_2_with_the_place(tmp_path, text, flag, message):
     assert result.exit_code == 2 and message in result.stderr and not (tmp_path / "results").exists()
 
 
+def test_a_forecast_that_lacks_the_hour_is_named():
+    result = run("shift", "grid", *ZONE_FLAGS, "--hour", 1, "--forecast", "example:three-zone")
+    assert result.exit_code == 2 and "forecast example:three-zone: hour" in result.stderr
+
+
 def test_a_table_of_prices_shows_the_bill_alone(tmp_path):
     saved(pd.concat([lmps(), lmps(minutes=60, market="DAY_AHEAD_HOURLY")]), tmp_path)
     case = ["lmps.csv", "--market", "real-time", "--step", 60, "--site", f"{NAMES[0]}:10", "--alpha", 0.5]
