@@ -27,7 +27,7 @@ from strategic.diagnosis.accounts import OBJECTIVE, Outcomes, outcomes_of
 from strategic.diagnosis.recheck import cleared_again
 from strategic.methods.screening import screened_or_whole
 from strategic.problem.answers import COST_SPREAD, GAP, STRATEGIC, Answers, aims_at, other_prices
-from strategic.problem.method import DEFAULT_TIME_LIMIT, Method
+from strategic.problem.method import DEFAULT_TIME_LIMIT, MOST_VERTEX_SITES, Method
 from strategic.problem.plain_points import clear_plainly
 from strategic.problem.problem import Problem
 from strategic.shift import ShiftResult, pose_hour, shift_result
@@ -176,7 +176,9 @@ def solve_model(
             f"model: {described(model)} is not one of gridshift's. Give what `bilevel_model` returns."
         )
     require_solver(solver, ("scip", "gurobi"))
-    usual = Method(tolerance=tolerance, time_limit=time_limit).checked(len(source.problem.buses))
+    usual = Method(tolerance=tolerance, time_limit=time_limit).checked(
+        source.problem.is_quadratic and len(source.problem.buses) > MOST_VERTEX_SITES
+    )
     goals = [_objective(model), model.cost, model.total_shift]
     (free,) = map(cleared_again, outcomes_of(replace(source.problem, method=usual), lists_regions=True))
     amounts = np.array([free.sums[name][0] for name in ("system_cost", OBJECTIVE)]) / free.problem.scales[0]

@@ -302,7 +302,7 @@ class Study(Displayed):
         if count < 1:
             raise InputError(f"verify: {count} is too few. Give 1 or more hours.")
         consumer = self._consumer(self.summary["alpha"].unique().tolist(), carbon=False)
-        method = Method("kkt", solver, time_limit).checked(len(self.sites.buses))
+        method = Method("kkt", solver, time_limit).checked()
         counted = set(self.case.periods.query("weight > 0").index)
         spans = [span for span in self.spans if not counted.isdisjoint(span)]
         drawn = np.random.default_rng(seed).choice(len(spans), min(count, len(spans)), replace=False)

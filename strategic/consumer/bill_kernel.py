@@ -56,23 +56,21 @@ def expose(bill: PeriodBill, point: np.ndarray, gross: bool, exposure: np.ndarra
 
 
 @inline
-def at_rates(bill: PeriodBill, prices: np.ndarray, amounts: np.ndarray) -> float:
-    """Some MW at each site, times `Bill.rates`."""
-    hubs, total = bill.shares.shape[1], 0.0
-    for site in range(len(bill.loads)):
-        rate = bill.scalars[NODAL] * prices[hubs + site] + bill.tariff[site]
-        for hub in range(hubs):
-            rate += bill.shares[site, hub] * prices[hub]
-        total += rate * amounts[site]
-    return total
+def rate_at(bill: PeriodBill, prices: np.ndarray, site: int) -> float:
+    """One of `Bill.rates`."""
+    hubs = bill.shares.shape[1]
+    rate = bill.scalars[NODAL] * prices[hubs + site] + bill.tariff[site]
+    for hub in range(hubs):
+        rate += bill.shares[site, hub] * prices[hub]
+    return rate
 
 
 @inline
 def charge(bill: PeriodBill, prices: np.ndarray, loads: np.ndarray) -> float:
     """`Bill.amount`, for these loads after the shift."""
-    sites, total = len(bill.loads), at_rates(bill, prices, loads)
+    sites, total = len(bill.loads), 0.0
     for site in range(sites):
-        total += bill.tariff[site] * bill.hedged[site]
+        total += rate_at(bill, prices, site) * loads[site] + bill.tariff[site] * bill.hedged[site]
     for hub in range(bill.shares.shape[1]):
         total += bill.shares[sites, hub] * prices[hub]
     return total

@@ -150,7 +150,7 @@ class ShiftSet:
 
         The consumer's best prices are those of slightly other loads, so their region must be in it too.
         """
-        lower, upper = (ends @ self.spread for ends in self._ranges())
+        lower, upper = (ends @ self.spread for ends in self.ranges())
         least, most = self._totals()
         lower, unit, total = lower - _SURROUNDINGS, np.eye(lower.shape[1]), np.ones(lower.shape[1])
         extent = most + _SURROUNDINGS - lower.sum(axis=1)
@@ -164,7 +164,7 @@ class ShiftSet:
         """The matrix from one period's moves to the change in its withdrawals: (moves, sites)."""
         return np.eye(self.loads.shape[1])
 
-    def _ranges(self, served: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    def ranges(self, served: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """The ranges of the moves: (periods, moves) each.
 
         A site gains at most what leaves the others or is `served` late.
@@ -192,7 +192,7 @@ class ShiftSet:
 
         Shifts that sum to 0 keep a level of 0.
         """
-        lower, upper = self._ranges()
+        lower, upper = self.ranges()
         periods, sites = self.loads.shape
         gains, most = self._balances()
         parts, levels = np.repeat(np.eye(lower.shape[1]), 2, axis=1), np.arange(most.size)

@@ -99,8 +99,8 @@ class WindowSet(ShiftSet):
         """The batteries' power, energy and efficiency."""
         return np.array([battery[1:] for battery in self.batteries]).reshape(-1, 3).T
 
-    def _ranges(self, served: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-        lower, upper = super()._ranges(self.backlog[:, :1] / self.durations[:, None])
+    def ranges(self, served: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        lower, upper = super().ranges(self.backlog[:, :1] / self.durations[:, None])
         power = np.tile(self._sizes()[0], (len(self.loads), 1))
         out, into = (1, 1) if self.discharging is None else (self.discharging, ~self.discharging)
         return np.hstack([lower, -power * out]), np.hstack([upper, power * into])
@@ -115,7 +115,7 @@ class WindowSet(ShiftSet):
         total, to_points = unit[:sites].sum(axis=0), np.hstack([self.spread, unit[:, sites:]])
         rows = np.vstack([unit, -unit, self.rows @ unit[:sites], total, -total]) @ np.linalg.inv(to_points).T
         for lower, upper, (served, deferred) in zip(
-            *self._ranges(), self.backlog / self.durations[:, None], strict=True
+            *self.ranges(), self.backlog / self.durations[:, None], strict=True
         ):
             free = np.flatnonzero(upper > lower)
             origin, axes = lower, unit[free]

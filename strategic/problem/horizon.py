@@ -13,7 +13,7 @@ from strategic.consumer.options import Consumer
 from strategic.consumer.shift_set import ShiftSet
 from strategic.consumer.window_set import WindowSet, checked_windows
 from strategic.policies.catalogue import policies_of
-from strategic.problem.method import DEFAULT_TIME_LIMIT, Method, regions_can_answer
+from strategic.problem.method import DEFAULT_TIME_LIMIT, MOST_VERTEX_SITES, Method, regions_can_answer
 
 
 def windows_of(shift_set: ShiftSet, case: Case, consumer: Consumer) -> WindowSet:
@@ -57,7 +57,7 @@ def window_method(case: Case, consumer: Consumer, method: Method) -> Method:
         method = replace(method, name=method.name.replace("auto", "kkt"))
     if not all(regions_can_answer(policy) for policy in policies_of(consumer)):
         method = replace(method, name=method.name.replace("auto", "kkt").replace("regions", "kkt"))
-    method = method.checked(len(consumer.sites.buses))
+    method = method.checked(len(consumer.sites.buses) > MOST_VERTEX_SITES)
     unlimited = method.name != "regions" and method.time_limit is None
     return replace(method, time_limit=DEFAULT_TIME_LIMIT) if unlimited else method
 

@@ -13,8 +13,9 @@ from strategic.policies.carbon import CO2
 from strategic.policies.policy import PAYMENT, SYSTEM_COST, Policy
 
 METHODS = ("auto", "regions", "kkt", "bilinear")
-MOST_REGION_SITES = 12
-"""`auto` uses regions up to this many sites and KKT beyond; docs/performance.md has the measurements."""
+MOST_VERTEX_SITES = 12
+"""With more sites, the vertices of the regions are too many to list. The walk needs none, but windows and quadratic
+costs do, so there `auto` takes KKT."""
 
 DEFAULT_TIME_LIMIT = 300.0
 """The seconds for the bilinear form, and for the KKT form where it stands in for regions."""
@@ -32,8 +33,8 @@ class Method:
     diagnose: bool = True
     thresholds: bool = False
 
-    def checked(self, sites: int) -> "Method":
-        """The method for this many sites, with "auto", the solver and the time limit resolved."""
+    def checked(self, lists_too_many: bool = False) -> "Method":
+        """The method with "auto", the solver and the time limit resolved. Regions may list too many vertices."""
         require_choice("method", self.name, METHODS)
         Deadline(self.time_limit)
         if not (self.tolerance >= 0 and isfinite(self.tolerance)):
@@ -42,7 +43,7 @@ class Method:
             require_solver(self.solver)
         name = self.name
         if name == "auto":
-            name = "regions" if sites <= MOST_REGION_SITES or self.solver == "highs" else "kkt"
+            name = "kkt" if lists_too_many and self.solver != "highs" else "regions"
         if name == "regions":
             return replace(self, name=name, solver="highs")
         if self.solver == "highs":

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from clearing.cases.case import Case, shared_tables
-from clearing.cases.chords import with_segments
+from clearing.cases.chords import has_quadratic_costs, with_segments
 from clearing.cases.coupling import coupling, require_unbroken, ties_in_time
 from clearing.cases.edits import with_load_at
 from clearing.cases.hour_choice import Hours
@@ -23,7 +23,7 @@ from strategic.consumer.terms import terms_of
 from strategic.consumer.window_set import checked_windows
 from strategic.problem.forecasting import with_forecasts
 from strategic.problem.horizon import window_method, window_notices, windows_of
-from strategic.problem.method import DEFAULT_TIME_LIMIT, Method
+from strategic.problem.method import DEFAULT_TIME_LIMIT, MOST_VERTEX_SITES, Method
 from strategic.problem.problem import Problem
 from strategic.problem.refusals import refuse_inexact
 
@@ -101,7 +101,8 @@ def _in_one_market(case: Case, consumer: Consumer, method: Method, hours: Hours,
     compiled = repays_compiling(
         market, len(consumer.alphas) * 4 ** (len(sites.buses) + len(consumer.battery))
     )
-    consumer, method = consumer.over(case, chosen), method.checked(len(sites.buses))
+    method = method.checked(has_quadratic_costs(market) and len(sites.buses) > MOST_VERTEX_SITES)
+    consumer = consumer.over(case, chosen)
     refuse_inexact(market, consumer, method)
     if consumer.settlement == "area" and method.name == "kkt":  # whose bill is then bilinear
         method = replace(method, time_limit=method.time_limit or DEFAULT_TIME_LIMIT)

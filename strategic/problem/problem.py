@@ -26,7 +26,7 @@ from strategic.consumer.window_set import WindowSet
 from strategic.policies.catalogue import policies_of
 from strategic.policies.policy import Objective, Policy
 from strategic.problem.answers import APPROACH, point_count
-from strategic.problem.method import MOST_REGION_SITES, Method
+from strategic.problem.method import MOST_VERTEX_SITES, Method
 
 _REFORMULATED = 0.05
 """A reformulation branches on each limit, so it bears only this share of those that regions do."""
@@ -138,12 +138,13 @@ class Problem:
 
     @cached_property
     def has_many_limits(self) -> bool:
-        """Whether it pays to find first which limits of security the consumer can reach. That takes regions."""
+        """Whether it pays to find first which limits of security the consumer can reach. That takes their vertices."""
+        if len(self.buses) > MOST_VERTEX_SITES:
+            return False
         if self.method.name == "regions":
             return has_many_limits(self.case)
-        if self.plans_windows and not is_separable(self.case):
-            return False
-        return len(self.buses) <= MOST_REGION_SITES and has_many_limits(self.case, _REFORMULATED)
+        is_one_market = self.plans_windows and not is_separable(self.case)
+        return not is_one_market and has_many_limits(self.case, _REFORMULATED)
 
     @property
     def minimum_remedy(self) -> str:

@@ -106,7 +106,8 @@ def chunk_size(problem: Problem) -> int:
         return 1
     width = period_size(problem.case) - len(problem.case.loads) + 100
     size = min(400_000 // width, 128) if problem.is_quadratic else min(160_000 // width, 384)
-    if consumer.margin is not None or consumer.carbon or problem.method.thresholds or len(problem.buses) > 5:
+    has_many_vertices = len(problem.buses) > 5 and (problem.is_quadratic or problem.plans_windows)
+    if consumer.margin is not None or consumer.carbon or problem.method.thresholds or has_many_vertices:
         size //= 16  # such hours are slow
     elif problem.has_many_limits and not problem.is_quadratic:
         size //= 8  # each hour's limits widen the others' tableau

@@ -79,7 +79,7 @@ def test_the_limits_below_a_cutoff_give_the_same_policies(quadratic, data):
     whole = solve_shift(case, sites, alpha)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("clearing.model.security._FEW_LIMITS", -1)
-        patch.setattr("strategic.methods.linear.hour_search._CUTOFFS", ((0, 0.0),))
+        patch.setattr("strategic.methods.linear.hour_search._VERTICES_WITHOUT_CUTOFF", 0)
         for turns in ("_TURNS_WITHOUT_CUTOFFS", "_TURNS_UNDER_FIRST_CUTOFFS"):
             patch.setattr(f"strategic.methods.quadratic.market.{turns}", 0)
         found = solve_shift(case, sites, alpha)

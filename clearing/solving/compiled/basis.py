@@ -4,12 +4,13 @@ Variables are numbered with the n columns first and the m rows after them. Few r
 as many columns are basic, so only the inverse of that square block is kept.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from clearing.conventions.tolerances import POINT_TOLERANCE
 from clearing.solving.compiled.jit import allocating, hot, inline
+from clearing.solving.compiled.layout import COST, LOWER, UPPER
 from clearing.solving.compiled.vectors import add_multiple, copy_into, dot, position_of
 
 SIZE, AGE = range(2)
@@ -36,6 +37,7 @@ class Tableau(NamedTuple):
     rise: np.ndarray  # room to move; 0 if basic
     fall: np.ndarray
     sensitivity: np.ndarray  # of the leaving variable to each nonbasic one
+    steps: np.ndarray  # the dual step at which each would enter
     ratios: np.ndarray
     candidates: np.ndarray
     tight: np.ndarray
@@ -56,22 +58,33 @@ def new_tableau(rows: np.ndarray, columns: np.ndarray) -> Tableau:
     return Tableau(
         rows, columns, np.zeros(width), np.full(width, np.inf), np.full(width, -np.inf), np.zeros(height),
         np.zeros(total), np.zeros(total), np.zeros(total), np.zeros(total), np.zeros(total), np.zeros(total),
-        np.zeros(total), np.zeros(total, np.int64), np.zeros(total, np.int64), np.zeros(total, np.int64),
-        np.zeros(total, np.int64), np.empty((square, square)), np.zeros(square, np.int64),
+        np.zeros(total), np.zeros(total), np.zeros(total, np.int64), np.zeros(total, np.int64),
+        np.zeros(total, np.int64), np.zeros(total, np.int64), np.empty((square, square)), np.zeros(square, np.int64),
         np.zeros(square, np.int64), np.zeros(square), np.zeros(square), np.zeros(2, np.int64),
     )  # fmt: skip
+
+
+@inline
+def load_period(tableau: Tableau, vectors: np.ndarray, period: int) -> None:
+    """Give a tableau the costs and bounds of one period."""
+    copy_into(tableau.cost, vectors[COST, period])
+    copy_into(tableau.lower, vectors[LOWER, period])
+    copy_into(tableau.upper, vectors[UPPER, period])
 
 
 class Tableaus:
     """One tableau, and its costs and bounds in each of some periods, as `ShiftFactorMarket.posed` gives them."""
 
     def __init__(self, factors: np.ndarray, vectors: np.ndarray) -> None:
-        self._tableau, self._vectors = new_tableau(factors, factors.T.copy()), vectors
+        self.tableau, self.vectors = new_tableau(factors, factors.T.copy()), vectors
 
     def at(self, period: int) -> Tableau:
-        tableau, (cost, _, lower, upper) = self._tableau, self._vectors[:, period]
-        tableau.cost[:], tableau.lower[:], tableau.upper[:] = cost[: len(tableau.cost)], lower, upper
-        return tableau
+        load_period(self.tableau, self.vectors, period)
+        return self.tableau
+
+    def over(self, periods: Any) -> "Tableaus":
+        """The same for some of its periods."""
+        return Tableaus(self.tableau.rows, self.vectors[:, periods])
 
 
 @inline

@@ -51,6 +51,12 @@ class _LinkedOnly(Compiler):
         return super().define_pipelines()
 
 
+def _compile_once_for_all_constants(function: Any) -> None:
+    """numba would compile a function anew for each constant that it is called with."""
+    template = function.get_call_template
+    function.get_call_template = lambda given, named: template(tuple(map(types.unliteral, given)), named)
+
+
 def declare(plain: Any, how: Any) -> None:
     """Make compiled code that names the plain function call a compiled one, which is built only once."""
     if isinstance(how, dict):
@@ -60,6 +66,8 @@ def declare(plain: Any, how: Any) -> None:
             pipeline_class=_LinkedOnly if _KNOWN else Compiler,
             **how,
         )(plain)
+        if _KNOWN:
+            _compile_once_for_all_constants(_declared[plain])
     else:
         _declared[plain] = _declared[how]
     infer_global(plain, types.Dispatcher(_declared[plain]))

@@ -25,7 +25,9 @@ from clearing.solving.deadline import clock_stopped
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
 
-_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "forceinline": False}
+"""An option that is left out is inherited from the first caller."""
+
 _waiting: list[tuple[Any, Any]] = []
 """Functions that numba has yet to be told of, each with its options or with the function that stands for it."""
 _lock = threading.Lock()
@@ -79,8 +81,8 @@ class Entry(Generic[Result]):
     It is compiled, or loaded from the cache, at its first call. No time limit counts that.
     """
 
-    def __init__(self, function: Callable[..., Result], purpose: str) -> None:
-        self._function, self._purpose = function, purpose
+    def __init__(self, function: Callable[..., Result], purpose: str, allocates: bool) -> None:
+        self._function, self._purpose, self._options = function, purpose, _OPTIONS | {"_nrt": allocates}
         self._compiled: Callable[..., Result] | None = None
 
     def __getitem__(self, compiled: bool) -> Callable[..., Result]:
@@ -98,9 +100,9 @@ class Entry(Generic[Result]):
             declare(*_waiting.pop(0))
         function = self._function
         function.__qualname__ = f"{function.__name__}_{fingerprint(sys.modules[function.__module__])}"
-        return compiled_entry(function, self._purpose, _OPTIONS)
+        return compiled_entry(function, self._purpose, self._options)
 
 
-def entry(purpose: str) -> Callable[[Callable[..., Result]], Entry[Result]]:
+def entry(purpose: str, allocates: bool = True) -> Callable[[Callable[..., Result]], Entry[Result]]:
     """Mark a function as an `Entry`. `purpose` is what the user is told while it compiles."""
-    return lambda function: Entry(function, purpose)
+    return lambda function: Entry(function, purpose, allocates)

@@ -27,14 +27,14 @@ from clearing.solving.compiled.basis import (
     update_sensitivity,
 )
 from clearing.solving.compiled.jit import hot, inline
-from clearing.solving.compiled.vectors import add_multiple, copy_into, dot
+from clearing.solving.compiled.vectors import add_multiple, as_integer, copy_into, dot
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, UNBOUNDED
 
 _POSITION = 2**20 - 1
 """The last bits of a key, which hold a variable's position."""
 
 
-_WORN = 1e-11
+WORN = 1e-11
 """An error of this many MW in the active rows calls for a fresh inverse."""
 
 _STEEP = 1e3
@@ -76,11 +76,8 @@ def _violation(tableau: Tableau, variable: int) -> float:
 
 @inline
 def _key(value: float, position: int) -> int:
-    """An integer that sorts as a value of 0 or more does, with a position in its last bits.
-
-    The least or greatest integer is found by vector instructions, which floats are not.
-    """
-    return int(np.float64(value).view(np.int64)) & ~_POSITION | position
+    """`as_integer`, with a position in its last bits."""
+    return as_integer(value) & ~_POSITION | position
 
 
 @inline
@@ -165,15 +162,22 @@ def _choose_entering(tableau: Tableau, sign: float, excess: float) -> tuple[int,
     return variable, excess
 
 
+@inline
+def bound_of(tableau: Tableau, variable: int, sign: float) -> float:
+    """The lower bound for a sign of 1, which leads back from it, and the upper one for -1."""
+    return tableau.lower[variable] if sign > 0 else tableau.upper[variable]
+
+
 @hot
-def _pivot(tableau: Tableau, leaving: int, sign: float, entering: int) -> None:
+def pivot(tableau: Tableau, leaving: int, level: float, entering: int) -> None:
+    """Exchange two variables, once `sensitivity` is that of the one that leaves to rest at a level."""
     step = tableau.reduced[entering] / tableau.sensitivity[entering]
     add_multiple(tableau.reduced, -step, tableau.sensitivity[: len(tableau.cost)])
     for row in tableau.active[: tableau.counts[SIZE]]:
         tableau.reduced[row] -= step * tableau.sensitivity[row]
     update_inverse(tableau, leaving, entering)
     release(tableau, entering)
-    place(tableau, leaving, tableau.lower[leaving] if sign > 0 else tableau.upper[leaving])
+    place(tableau, leaving, level)
     tableau.reduced[leaving] = step
     if abs(step) > _STEEP:
         tableau.counts[AGE] += REFRESH_AGE
@@ -216,7 +220,7 @@ def clear_at(tableau: Tableau, loads: np.ndarray, slope: np.ndarray) -> tuple[in
             refresh(tableau)
             if not _restore_optimality(tableau):
                 break
-        if update_levels(tableau) > _WORN and tableau.counts[AGE]:
+        if update_levels(tableau) > WORN and tableau.counts[AGE]:
             tableau.counts[AGE] = REFRESH_AGE
             continue
         leaving = _most_violated(tableau) if turn < 2 * len(tableau.level) else _any_violated(tableau, turn)
@@ -231,7 +235,7 @@ def clear_at(tableau: Tableau, loads: np.ndarray, slope: np.ndarray) -> tuple[in
             for site in range(len(loads)):
                 slope[site] = -sign * tableau.sensitivity[first + site]
             return INFEASIBLE, excess
-        _pivot(tableau, leaving, sign, entering)
+        pivot(tableau, leaving, bound_of(tableau, leaving, sign), entering)
     return FAILED, 0.0
 
 
@@ -294,7 +298,7 @@ def select_duals(tableau: Tableau, direction: np.ndarray, prices: np.ndarray) ->
         entering, _ = _choose_entering(tableau, sign, 0.0)
         if entering < 0:
             return UNBOUNDED
-        _pivot(tableau, leaving, sign, entering)
+        pivot(tableau, leaving, bound_of(tableau, leaving, sign), entering)
     return FAILED
 
 

@@ -60,3 +60,9 @@ def position_of(variables: np.ndarray, variable: int) -> int:
     while variables[position] != variable:
         position += 1
     return position
+
+
+@inline
+def as_integer(value: float) -> int:
+    """An integer that sorts as a value of 0 or more does. The least is found by vector instructions, unlike a float."""
+    return int(np.float64(value).view(np.int64))

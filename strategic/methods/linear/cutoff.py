@@ -15,15 +15,14 @@ from strategic.problem.least_shift import best_shift
 from strategic.problem.plain_points import cost_and_payment
 
 
-def cost_cutoff(program: Program, shifts: ShiftSet, share: float, rise: float, deadline: Deadline) -> float:
+def cost_cutoff(program: Program, shifts: ShiftSet, deadline: Deadline) -> float:
     """The greatest rise in cost that one period's best shift can have, by the baseline's and the planner's payment.
 
-    `rise` is the most that a shift adds to the cost when all loads are scaled by `share`. The cutoff is infinite if
-    those loads cannot be served.
+    It is infinite if the market cannot clear without the sites' loads.
     """
     market, loads = HighsMarket(program, deadline), shifts.loads[0]
     efficient = best_shift(program, market.sites, shifts, [program.cost], deadline)
-    status, scaled = market.clear_at(share * loads, 0 * loads)
+    status, unloaded = market.clear_at(0 * loads, 0 * loads)
     if status != OPTIMAL or efficient is None:
         return inf
     bill = shifts.bill
@@ -31,4 +30,4 @@ def cost_cutoff(program: Program, shifts: ShiftSet, share: float, rise: float, d
     second, _, planners = cost_and_payment(market, bill, efficient)
     if not first == second == OPTIMAL:
         return inf
-    return bill.cost_cutoff(share, scaled + rise, min(payment, planners)) - cost
+    return bill.cost_cutoff(0, unloaded, min(payment, planners)) - cost

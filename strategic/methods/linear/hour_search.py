@@ -1,4 +1,4 @@
-"""Driving the compiled search through one period: its memory, its clock and its cost cutoffs."""
+"""Driving the compiled search through one period: its memory, its clock and its cost cutoff."""
 
 from collections.abc import Callable
 from math import inf
@@ -12,10 +12,10 @@ from clearing.solving.deadline import Deadline
 from clearing.solving.solution import OPTIMAL, TIME_LIMIT
 from strategic.consumer.bill_kernel import period_bill
 from strategic.consumer.shift_set import Domain
-from strategic.methods.linear.policies import choose_policies
-from strategic.methods.linear.polytope import FULL, OPEN, PAUSED, USED, Polytope, enlarged, new_polytope
-from strategic.methods.linear.search import CUTOFF, begin, new_hour, priced, refine
-from strategic.problem.answers import BASELINE, Answers, Unfinished
+from strategic.methods.linear.polytope import OPEN, USED, Polytope, enlarged, new_polytope
+from strategic.methods.linear.probing import CUTOFF, FULL, PAUSED, new_hour, priced
+from strategic.methods.linear.search import begin, refine
+from strategic.problem.answers import Unfinished
 
 _MOST_BYTES = 400 * 2**20
 """The most memory for one polytope. With a worker on each core, more would outgrow a usual machine."""
@@ -23,14 +23,14 @@ _MOST_BYTES = 400 * 2**20
 _BUDGET = 20_000
 """Vertices that the compiled search checks between two looks at the clock. The plain one checks a hundredth."""
 
-_CUTOFFS = ((6000, 0.0), (30_000, 0.5))
-"""The number of vertices beyond which a cutoff saves more time than it takes, and the share of load that gives it."""
+_VERTICES_WITHOUT_CUTOFF = 6000
+"""Beyond so many, a cutoff saves more time than it takes."""
 
 _MOST_PLAIN_VERTICES = 3000
 """Beyond this, the KKT form resolves an hour sooner than the plain twin does."""
 
-Cutoff = Callable[[float], float] | None
-"""A function that gives the cost cutoff for a share of the load."""
+Cutoff = Callable[[], float] | None
+"""A function that gives the cost cutoff."""
 
 
 class OutOfMemory(Unfinished):
@@ -55,11 +55,6 @@ class HourSearch:
     def is_compiled(self, market: Any) -> bool:
         return self._reduced.compiled and isinstance(market, Tableau)
 
-    @property
-    def was_cut_off(self) -> bool:
-        """Whether the last search went on under a cutoff."""
-        return bool(self.hour.baseline[CUTOFF] < inf)
-
     def run(
         self,
         market: Any,
@@ -78,15 +73,13 @@ class HourSearch:
         limit = inf if on_tableau else _MOST_PLAIN_VERTICES
         # A cutoff clears the whole market, so on a narrowed tableau it pays later.
         later = max(self._reduced.width // len(market.cost), 1) if on_tableau else 1
-        stages = ((later * most, share) for most, share in (_CUTOFFS if cutoff else ()))
-        most, share = next(stages, (limit, None))
+        most = later * _VERTICES_WITHOUT_CUTOFF if cutoff else limit
         while deadline.remaining:
             if begun:
                 if polytope.counts[USED] > most:
-                    if cutoff is None or share is None:
+                    if cutoff is None:
                         raise Unfinished
-                    hour.baseline[CUTOFF] = min(hour.baseline[CUTOFF], cutoff(share))
-                    most, share = next(stages, (limit, None))
+                    hour.baseline[CUTOFF], cutoff, most = cutoff(), None, limit
                 status = refine[compiled](market, hour, polytope, budget, float(most))
             elif (status := begin[compiled](market, hour, polytope, domain, values, duals)) == OPTIMAL:
                 begun, status = True, PAUSED
@@ -97,20 +90,6 @@ class HourSearch:
             elif status != PAUSED:
                 raise OutOfMemory if status == FULL else Unfinished(status)
         raise Unfinished(TIME_LIMIT)
-
-    def answer(
-        self, market: Any, domain: Domain, answers: Answers, cutoff: Cutoff, deadline: Deadline
-    ) -> bool:
-        """Fill in one period's usual policies, or their failure. Returns whether the plain twin could do better."""
-        try:
-            polytope = self.run(
-                market, domain, answers.values[BASELINE], answers.duals[BASELINE], cutoff, deadline
-            )
-        except Unfinished as error:
-            answers.status[:] = error.status
-            return not isinstance(error, OutOfMemory)
-        choose_policies[self.is_compiled(market)](market, self.hour, polytope, answers)
-        return True
 
     def pilot(self, domain: Domain, tableau: Tableau) -> None:
         """Price the baseline and, if that may spare many steps of offers, the domain's vertices."""

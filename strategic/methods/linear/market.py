@@ -1,8 +1,10 @@
-"""A market of stepped offers as a multiparametric LP: the compiled search, checked, with HiGHS behind it."""
+"""A market of stepped offers as a multiparametric LP, with every answer checked.
+
+The usual policies come from a walk through its regions. Whatever needs their shapes gets them from `subdivide`.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from math import inf
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from clearing.solving.compiled.basis import Tableau, Tableaus
 from clearing.solving.compiled.plain_twin import HighsMarket
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.deadline import Allowances, Deadline
-from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, TIME_LIMIT
+from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL
 from clearing.solving.solve import solve_batch
 from strategic.consumer.bill_kernel import bill_rows
 from strategic.consumer.shift_set import Domain, ShiftSet
@@ -21,12 +23,13 @@ from strategic.consumer.window_set import WindowSet
 from strategic.methods.linear.cutoff import cost_cutoff
 from strategic.methods.linear.hour_search import Cutoff, HourSearch, OutOfMemory
 from strategic.methods.linear.narrowing import narrowed
-from strategic.methods.linear.search import STATUS, priced
+from strategic.methods.linear.probing import STATUS, priced
 from strategic.methods.linear.servable import servable_point
 from strategic.methods.linear.subdivision import Billing, Subdivision, read_subdivision
+from strategic.methods.linear.walk.walker import walked
 from strategic.problem.answers import (
-    APPROACH,
     BASELINE,
+    DEAREST,
     PLANNER,
     PRICE_TAKER,
     STRATEGIC,
@@ -34,11 +37,11 @@ from strategic.problem.answers import (
     Answers,
     Unfinished,
     blank_answers,
-    point_count,
     whole_answers,
 )
 from strategic.problem.bids import bid_for, offer_spreads
 from strategic.problem.engine import Look
+from strategic.problem.method import MOST_VERTEX_SITES
 from strategic.problem.plain_points import resolve_in_doubt, resolve_price_taker
 
 
@@ -54,64 +57,57 @@ class LinearMarket:
     def usual_policies(self, shifts: ShiftSet, time: Allowances) -> Answers | None:
         if isinstance(shifts, WindowSet):
             return None
-        search = HourSearch(self.reduced)
-        domains = shifts.domains()
-        may_retry, cut_off = np.zeros((2, len(domains)), bool)
-
-        def answer(period: int, tableau: Tableau, answers: Answers) -> None:
-            with time.spending(period) as deadline:
-                cutoff = partial(self._cutoff, shifts, period, deadline) if shifts.terms.is_plain else None
-                may_retry[period] = search.answer(tableau, domains[period], answers, cutoff, deadline)
-            cut_off[period] = search.was_cut_off
-
-        answers = self._filled(search, range(len(domains)), shifts, point_count(shifts), answer)
-        answers.fail_unproven(self.batch, shifts.loads, self.reduced.compiled)
-        for period in np.flatnonzero(self._doubtful(answers, shifts) & may_retry).tolist():
-            with time.spending(period) as deadline:
-                answers.put([period], self.plain_answer(period, shifts.at([period]), deadline))
-            cut_off[period] = False
-        self._resolve_bids(answers, shifts, time, cut_off)
-        # The search begins at the baseline, but a shift may be served where that is not.
-        if not self._needs_baseline:
-            movable = (shifts.lower < 0).any(axis=1) & (shifts.upper > 0).any(axis=1)
-            answers.status[(answers.status[:, BASELINE] == INFEASIBLE) & movable, STRATEGIC] = UNPLANNED
+        answers = self._walked(np.arange(len(shifts.loads)), shifts, 0 * shifts.loads, time)
+        if (unserved := np.flatnonzero(answers.status[:, BASELINE] == INFEASIBLE)).size:
+            self._begin_elsewhere(unserved, shifts, answers, time)
+        self._resolve_bids(answers, shifts, time)
+        if shifts.loads.shape[1] <= MOST_VERTEX_SITES:
+            answers.status[(answers.status[:, :DEAREST] == FAILED).any(axis=1), STRATEGIC] = UNPLANNED
         return answers
 
-    def _doubtful(self, answers: Answers, shifts: ShiftSet) -> np.ndarray:
-        """The periods that the kernel failed, or found infeasible where HiGHS does not."""
-        searched = answers.status[:, [BASELINE, STRATEGIC, PLANNER, APPROACH]]
-        doubtful = np.isin(searched, (FAILED, INFEASIBLE)).sum(axis=1) > 0
-        if (unserved := np.flatnonzero(answers.status[:, BASELINE] == INFEASIBLE)).size:
-            baselines = self.batch.at(unserved).fixing(self.batch.sites, shifts.loads[unserved])
-            doubtful[unserved] = [solution.status != "infeasible" for solution in solve_batch(baselines)]
-        return doubtful
+    def _walked(self, periods: np.ndarray, shifts: ShiftSet, starts: np.ndarray, time: Allowances) -> Answers:
+        """The checked answers of some periods, whose own `shifts`, `starts` and `time` these are."""
+        hubs, compiled = len(self.batch.priced) - len(self.batch.sites), self.reduced.compiled
 
-    def _resolve_bids(
-        self, answers: Answers, shifts: ShiftSet, time: Allowances, cut_off: np.ndarray
+        def walk(own: slice, tableaus: Tableaus) -> Answers:
+            allowed = time.of(range(len(periods))[own])
+            return walked(tableaus, shifts.at(own), starts[own], hubs, allowed, compiled)
+
+        answers = self._filled(periods.tolist(), shifts, walk)
+        answers.fail_unproven(self.batch.at(periods), shifts.loads, compiled)
+        return answers
+
+    def _begin_elsewhere(
+        self, periods: np.ndarray, shifts: ShiftSet, answers: Answers, time: Allowances
     ) -> None:
-        """Resolve the price taker where its bid may not be accepted whole.
+        """Where HiGHS agrees that the baseline cannot be served, walk from a shift that can."""
+        baselines = self.batch.at(periods).fixing(self.batch.sites, shifts.loads[periods])
+        agreed = np.array([solution.status == "infeasible" for solution in solve_batch(baselines)])
+        answers.status[periods[~agreed]], starts = FAILED, {}
+        movable = np.any(shifts.lower[periods] < 0, axis=1) & np.any(shifts.upper[periods] > 0, axis=1)
+        for period in periods[agreed & movable & (not self._needs_baseline)].tolist():
+            loads, (domain,) = shifts.loads[period], shifts.at([period]).domains()
+            try:
+                with time.spending(period) as deadline:
+                    starts[period] = servable_point(self.batch.at(period), loads, domain, deadline)
+            except Unfinished as error:
+                answers.status[period, [STRATEGIC, PLANNER]] = error.status
+        if own := list(starts):
+            found = self._walked(np.array(own), shifts.at(own), np.array([*starts.values()]), time.of(own))
+            found.status[found.status[:, STRATEGIC] == INFEASIBLE] = FAILED
+            found.status[:, [BASELINE, PRICE_TAKER]] = INFEASIBLE
+            answers.put(own, found)
 
-        It does not see what its shift costs, so where the search was `cut_off` its plan is not known either.
-        """
+    def _resolve_bids(self, answers: Answers, shifts: ShiftSet, time: Allowances) -> None:
+        """Resolve the price taker where its bid may not be accepted whole, or the walk has failed at its plan."""
         status, plans = answers.status, answers.shifts[:, PRICE_TAKER]
         prices = self.batch.site_prices(answers.duals[:, PRICE_TAKER])
         outbid = (prices * plans).sum(axis=1) > bid_for(offer_spreads(self.batch), plans)
-        planned = (status[:, PRICE_TAKER] == OPTIMAL) & ~cut_off
+        planned = status[:, PRICE_TAKER] == OPTIMAL
         for period in np.flatnonzero((status[:, BASELINE] == OPTIMAL) & (outbid | ~planned)).tolist():
             with time.spending(period) as deadline:
                 own = shifts.at([period])
                 resolve_price_taker(self.batch.at(period), own, answers.at(period), deadline, planned[period])
-
-    def plain_answer(self, period: int, shifts: ShiftSet, deadline: Deadline) -> Answers:
-        """One period by the plain twin, given its own shift set. It fails if the period has very many regions."""
-        search, (domain,) = HourSearch(self.reduced), shifts.domains()
-        answers = blank_answers(1, shifts.loads.shape[1], self.batch.matrix.shape, point_count(shifts))
-        search.row[:] = bill_rows(shifts.bill, search.hubs)
-        search.answer(HighsMarket(self.batch.at(period), deadline), domain, answers.at(0), None, deadline)
-        answers.fail_unproven(self.batch.at([period]), shifts.loads)
-        if not deadline.remaining:
-            answers.status[answers.status == FAILED] = TIME_LIMIT
-        return answers
 
     def clear(
         self,
@@ -121,55 +117,46 @@ class LinearMarket:
         directions: np.ndarray | None,
         deadline: Deadline,
     ) -> Answers:
-        search = HourSearch(self.reduced)
-        compiled = self.reduced.compiled
-        batch = self.batch.at(list(periods))
+        search, compiled = HourSearch(self.reduced), self.reduced.compiled
+        batch, bills = self.batch.at(list(periods)), bill_rows(shifts.bill, search.hubs)
 
-        def resolve(position: int, tableau: Tableau, answers: Answers) -> None:
-            answers.shifts[:] = changes[position]
-            recorded, selection = (
-                (answers.values, answers.duals),
-                None if directions is None else directions[position],
-            )
-            found = priced(tableau, search.hour, answers.shifts, compiled, *recorded, selection=selection)
-            answers.status[:] = found[:, STATUS]
+        def resolve(own: slice, tableaus: Tableaus) -> Answers:
+            count, points, sites = changes[own].shape
+            answers = blank_answers(count, sites, tableaus.tableau.rows.shape, points)
+            answers.shifts[:] = changes[own]
+            for at, position in enumerate(range(len(periods))[own]):
+                search.row[:], selection = (
+                    bills[position],
+                    None if directions is None else directions[position],
+                )
+                recorded = answers.values[at], answers.duals[at]
+                found = priced(
+                    tableaus.at(at), search.hour, changes[position], compiled, *recorded, selection=selection
+                )
+                answers.status[at] = found[:, STATUS]
+            return answers
 
-        found = self._filled(search, periods, shifts, changes.shape[1], resolve)
+        found = self._filled(list(periods), shifts, resolve)
         found.fail_unproven(batch, shifts.loads, compiled)
         resolve_in_doubt(batch, shifts, found, directions, deadline)
         return found
 
     def _filled(
-        self,
-        search: HourSearch,
-        periods: Sequence[int],
-        shifts: ShiftSet,
-        points: int,
-        fill: Callable[[int, Tableau, Answers], None],
+        self, periods: list[int], shifts: ShiftSet, fill: Callable[[slice, Tableaus], Answers]
     ) -> Answers:
-        """Answers in the whole program, which `fill` gives on a tableau for each position among the `periods`."""
-        market, sites, rows = self.reduced, shifts.loads.shape[1], bill_rows(shifts.bill, search.hubs)
+        """Answers in the whole program, which `fill` gives on the tableaus of some positions among the `periods`."""
+        market = self.reduced
         if self._whole is not None:
-            filled = blank_answers(len(periods), sites, (len(market.limits), market.width), points)
-            for position, period in enumerate(periods):
-                search.row[:] = rows[position]
-                fill(position, self._whole.at(period), filled.at(position))
-            return filled.expanded(market, market.limits, list(periods))
-
-        def task(position: int, tableau: Tableau) -> Answers:
-            answers = blank_answers(1, sites, tableau.rows.shape, points).at(0)
-            fill(position, tableau, answers)
-            return answers
-
-        found, limits = [], []
+            return fill(slice(None), self._whole.over(periods)).expanded(market, market.limits, periods)
+        search, found, limits = HourSearch(market), [], []
+        bills = bill_rows(shifts.bill, search.hubs)
         for position, (period, domain) in enumerate(zip(periods, shifts.domains(), strict=True)):
-            search.row[:] = rows[position]
-            own, monitored, widened = narrowed(
-                market, period, partial(search.pilot, domain), partial(task, position)
-            )
-            found.append(own._replace(values=widened(own.values)))
+            search.row[:] = bills[position]
+            task = partial(fill, slice(position, position + 1))
+            own, monitored, widened = narrowed(market, period, partial(search.pilot, domain), task)
+            found.append(own._replace(values=widened(own.values)).at(0))
             limits.append(monitored)
-        return whole_answers(market, found, limits, list(periods))
+        return whole_answers(market, found, limits, periods)
 
     def subdivide(
         self,
@@ -203,7 +190,9 @@ class LinearMarket:
         if self._whole is not None:
             found = attempt(self._whole.at(period))
         else:
-            found = narrowed(self.reduced, period, partial(search.pilot, domain), attempt).result
+            found = narrowed(
+                self.reduced, period, partial(search.pilot, domain), lambda own: attempt(own.at(0))
+            ).result
         if isinstance(found, Unfinished) and found.status == FAILED and not isinstance(found, OutOfMemory):
             found = attempt(HighsMarket(self.batch.at(period), deadline))
         if isinstance(found, Unfinished):
@@ -238,9 +227,7 @@ class LinearMarket:
         """
         loads, (domain,) = shifts.loads[period], shifts.at([period]).domains()
 
-        def cutoff(share: float) -> float:
-            return inf if share else self._cutoff(shifts, period, deadline, 0)
-
+        cutoff = partial(cost_cutoff, self.batch.at(period), shifts.at([period]), deadline)
         try:
             needs_all = planned or not shifts.terms.is_plain
             found = None if needs_all else self.subdivide(period, loads, domain, deadline, cutoff=cutoff)
@@ -254,16 +241,3 @@ class LinearMarket:
             # All vertices are needed too, to decide whether there is one regime.
             return self.vertices(period, loads, domain, deadline)
         return np.vstack([found.points, 0 * loads, -loads])
-
-    def _cutoff(self, shifts: ShiftSet, period: int, deadline: Deadline, share: float) -> float:
-        own, rise = shifts.at([period]), 0.0
-        if share:
-            corners, rows, bounds = own.domains()[0]
-            domain = Domain(share * corners, rows, share * bounds)
-            scaled = LinearMarket(self.batch.at([period]), False, self.reduced.compiled)
-            try:
-                model = scaled.subdivide(0, share * own.loads[0], domain, deadline)
-                rise = model.costs.max() if model.all_served else inf
-            except Unfinished:
-                rise = inf
-        return cost_cutoff(self.batch.at(period), own, share, rise, deadline)

@@ -25,7 +25,7 @@ def narrowed(
     market: ShiftFactorMarket,
     period: int,
     pilot: Callable[[Tableau], None],
-    task: Callable[[Tableau], Result],
+    task: Callable[[Tableaus], Result],
 ) -> Narrowed[Result]:
     """Run a task on ever larger tableaus, until nothing that is left out matters at any point that it priced.
 
@@ -41,7 +41,8 @@ def narrowed(
     window, grown = StepWindow(buses, vectors[:, 0], tableau.least, tableau.most), True
     while grown:
         for _ in rounds:
-            result = task(tableau := Tableaus(*window.narrowed(*market.posed(rounds.limits, [period]))).at(0))
+            tableaus = Tableaus(*window.narrowed(*market.posed(rounds.limits, [period])))
+            result, tableau = task(tableaus), tableaus.tableau
             rounds.add(market.reachable(period, *window.widened(np.array([tableau.least, tableau.most]))))
             grown = window.grow(tableau.least, tableau.most)
     return Narrowed(result, rounds.limits, window.widened)

@@ -20,9 +20,7 @@ from clearing.conventions.tolerances import POINT_TOLERANCE
 from clearing.solving.compiled.jit import hot, inline
 from clearing.solving.compiled.vectors import copy_into, dot, position_of
 from clearing.solving.solution import FAILED, OPTIMAL
-
-PAUSED, FULL = -1, -2
-"""Statuses of a search that can go on: its budget is spent, or the polytope needs more space."""
+from strategic.methods.linear.probing import FULL
 
 FREE, LID, OPEN, CONFIRMED, CUT_OFF = range(5)
 """The states of a slot. While a cut is applied, `CUT_OFF` is added to those of the vertices beyond it."""

@@ -13,7 +13,7 @@ from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.linear.faces import Faces, best_prices_on, faces_of
 from strategic.methods.linear.hour_search import HourSearch
 from strategic.methods.linear.polytope import CONFIRMED, CUTS, FEASIBILITY_CUTS, IMPOSED, USED, Polytope
-from strategic.methods.linear.search import COST, CUTOFF, PAYMENT, PRICES, STATUS, TURNOVER, priced
+from strategic.methods.linear.probing import COST, CUTOFF, PAYMENT, PRICES, STATUS, TURNOVER, priced
 from strategic.problem.answers import Unfinished
 
 _GROUP = 10_000

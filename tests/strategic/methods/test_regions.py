@@ -1,4 +1,4 @@
-"""The region method, beside KKT and its plain twin, and its fallbacks."""
+"""The region method, by the walk and by the vertices, beside KKT, and its fallbacks."""
 
 from dataclasses import replace
 from unittest.mock import patch
@@ -11,14 +11,17 @@ from hypothesis import strategies as st
 from clearing import clear, read_case
 from clearing.solving.compiled import shift_factor_market, step_window
 from clearing.solving.compiled.shift_factor_market import DENSE_ENTRIES
-from clearing.solving.deadline import NO_DEADLINE
 from clearing.solving.solution import FAILED, OPTIMAL
 from strategic import solve_shift
+from strategic.consumer.bill import Terms
 from strategic.consumer.bill_kernel import period_bill
 from strategic.diagnosis.accounts import outcomes_of
-from strategic.methods.engines import LinearEngine, region_engine
-from strategic.methods.linear import hour_search
-from strategic.methods.linear.search import new_hour, probe
+from strategic.methods.engines import BilevelEngine, LinearEngine
+from strategic.methods.linear import market
+from strategic.methods.linear.probing import new_hour, probe
+from strategic.methods.linear.walk import walker
+from strategic.methods.linear.walk.walker import walked
+from strategic.methods.window import Window
 from strategic.problem.answers import DEAREST
 from strategic.problem.method import Method
 from strategic.studies.verification import solve_by_kkt
@@ -28,8 +31,13 @@ from tests.support import ZONES, close, consumers, example, with_sites
 pytestmark = pytest.mark.usefixtures("compiled")
 
 
-def without_the_twin(problem):
-    with patch.object(LinearEngine, "plain_answer", side_effect=AssertionError("The kernel failed")):
+def by_the_walk(problem):
+    with patch.object(Window, "answer", side_effect=AssertionError("The walk failed")):
+        return outcomes_of(problem)[0]
+
+
+def by_the_vertices(problem):
+    with patch.object(LinearEngine, "usual_policies", return_value=None):
         return outcomes_of(problem)[0]
 
 
@@ -47,16 +55,12 @@ def test_regions_equal_kkt(drawn):
 
 
 @given(consumers())
-def test_the_kernel_equals_its_plain_twin(drawn):
-    case, sites, alpha = drawn
-    problem = posed(case, sites, alpha, 0)
-    compiled = without_the_twin(problem)
-    plain = region_engine(problem).plain_answer(0, problem.shift_set.within(alpha), NO_DEADLINE)
-    plain = replace(compiled, answers=plain)
-    close(compiled.answers.status[0, :3], plain.answers.status[0, :3])
-    close(*(own.at_dearest("flexible_payment", DEAREST) for own in (compiled, plain)), 1e-5)
+def test_the_walk_equals_the_search_among_vertices(drawn):
+    found, listed = (solve(posed(*drawn, 0)) for solve in (by_the_walk, by_the_vertices))
+    close(found.answers.status[0, :3], listed.answers.status[0, :3])
+    close(*(own.at_dearest("flexible_payment", DEAREST) for own in (found, listed)), 1e-5)
     for name in PAIRS:
-        close(compiled.sums[name][0, :3], plain.sums[name][0, :3], 1e-5)
+        close(found.sums[name][0, :3], listed.sums[name][0, :3], 1e-5)
 
 
 @given(consumers())
@@ -84,20 +88,24 @@ def test_a_hundred_steps_a_unit_come_near_the_exact_answer():
     close(stepped[PAIRS][:3] / exact[PAIRS][:3], 1, 2e-3)
 
 
-def test_a_wrong_kernel_answer_goes_to_highs(monkeypatch):
-    choose = hour_search.choose_policies
+def test_a_wrong_answer_of_the_walk_is_sought_again_among_the_vertices(monkeypatch):
+    def spoil(*arguments):
+        answers = walked(*arguments)
+        answers.values[0, 1, 0] += 1
+        return answers
 
-    def spoil(market, hour, polytope, answers):
-        choose[isinstance(market, tuple)](market, hour, polytope, answers)
-        answers.values[1, 0] += isinstance(market, tuple)
-
-    monkeypatch.setattr(hour_search, "choose_policies", [spoil] * 2)
+    monkeypatch.setattr(market, "walked", spoil)
+    monkeypatch.setattr(BilevelEngine, "planner", lambda *_: pytest.fail("The vertices would have done"))
     close(solve_shift(example("three-zone"), ZONES, 0.4).policies.loc["strategic", PAIRS], [38_400, 122_400])
 
 
 def by_the_kernel(problem):
-    found = without_the_twin(problem).sums
+    found = by_the_walk(problem).sums
     return [found[name][0, 1] for name in PAIRS]
+
+
+def without_cutoff(shape, plain=Terms.plain):
+    return plain(shape)._replace(is_plain=False)
 
 
 def by_gurobi(problem):
@@ -124,30 +132,27 @@ def test_nearly_parallel_limits_of_service(rts, hour):
         ([310, 303, 104, 201, 301, 207], 250, 1, 6417),
     ],
 )
-def test_large_sites_at_weak_buses(rts, monkeypatch, buses, load, alpha, hour):
+def test_large_sites_at_weak_buses(rts, buses, load, alpha, hour):
     """Clusters of vertices at one point, pivots of 1e10, and cycles among offers at one price."""
     problem = posed(rts, dict.fromkeys(buses, load), alpha, hour)
     expected = by_gurobi(problem)
     close(by_the_kernel(problem), expected, 1e-3)
-    monkeypatch.setattr(hour_search, "_CUTOFFS", ())
-    close(by_the_kernel(problem), expected, 1e-3)
+    close([by_the_vertices(problem).sums[name][0, 1] for name in PAIRS], expected, 1e-3)
 
 
 @pytest.mark.parametrize("hour", [1254, 8492])
-def test_the_cutoffs_keep_a_million_slivers_out_of_memory(rts, monkeypatch, hour):
-    monkeypatch.setattr(hour_search, "_MOST_BYTES", 130 * 2**20)
+def test_the_cutoff_keeps_a_million_slivers_out_of_memory(rts, monkeypatch, hour):
+    monkeypatch.setattr(walker, "_MOST_BYTES", 8 * 2**20)
     problem = posed(rts, dict.fromkeys([103, 304, 106, 305, 208, 206], 250), 0.5, hour)
     close(by_the_kernel(problem), by_gurobi(problem), 1e-3)
 
 
-@given(consumers(), st.sampled_from([0, 0.5]), st.sampled_from([DENSE_ENTRIES, 0]))
-def test_the_cutoff_changes_no_policy(drawn, share, dense):
-    """Offers are dear, so that costs pass the cutoff by more than its clearance."""
+@given(consumers(), st.sampled_from([DENSE_ENTRIES, 0]))
+def test_the_cutoff_changes_no_policy(drawn, dense):
     case, sites, alpha = drawn
-    case = case.replace(generators=case.generators.assign(cost=100 * case.generators["cost"]))
-    whole = solve_shift(case, sites, alpha)
+    with patch.object(Terms, "plain", without_cutoff):
+        whole = solve_shift(case, sites, alpha)
     with pytest.MonkeyPatch.context() as patched:
-        patched.setattr(hour_search, "_CUTOFFS", [(0, share)])
         patched.setattr(shift_factor_market, "DENSE_ENTRIES", dense)
         capped = solve_shift(case, sites, alpha)
     sums = [*PAIRS, "system_cost_worst", "flexible_payment_worst"]

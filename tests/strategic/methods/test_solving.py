@@ -13,6 +13,8 @@ from clearing.solving.solution import FAILED
 from strategic import explain, run_study, solve_shift
 from strategic.methods.bilevel.planner import BilevelPlanner
 from strategic.methods.linear import hour_search, market
+from strategic.methods.linear.probing import FULL
+from strategic.methods.linear.walk import walker
 from strategic.problem.answers import Unfinished
 from tests.strategic.support import PAIRS
 from tests.support import ZONE_FLAGS, ZONES, close, example, run, run_json
@@ -29,6 +31,8 @@ def regions_stand_alone():
 
 @pytest.fixture
 def no_regions(monkeypatch):
+    monkeypatch.setattr(walker, "answer_periods", [lambda *_: FULL] * 2)
+    monkeypatch.setattr(walker, "_MOST_BYTES", 2**20)
     monkeypatch.setattr(hour_search, "refine", [lambda *_: FAILED] * 2)
 
 
@@ -129,7 +133,7 @@ def test_every_method_runs_on_threads():
 
 
 def test_an_hour_that_outgrows_the_memory_goes_straight_to_kkt(monkeypatch):
-    monkeypatch.setattr(hour_search, "refine", [lambda *_: hour_search.FULL] * 2)
+    monkeypatch.setattr(hour_search, "refine", [lambda *_: FULL] * 2)
     monkeypatch.setattr(hour_search, "_MOST_BYTES", 2**20)
     monkeypatch.setattr(market, "HighsMarket", lambda *_: pytest.fail("The plain twin has no more room"))
     close(solve_shift(example("three-zone"), ZONES, 0.4).policies.loc["strategic", PAIRS], [38_400, 122_400])
