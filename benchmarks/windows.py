@@ -22,7 +22,7 @@ from strategic.methods.bilevel.mpec import Mpec
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
 from strategic.problem.problem import Problem
-from strategic.studies.chunks import solve_chunk, solved_rows
+from strategic.studies.chunks import solve_chunk, solved_tables
 
 _ALPHA = 0.25
 _DEFER: dict[str, Any] = {"defer": 4}
@@ -69,7 +69,7 @@ def _beside_gurobi(case: Case, options: dict[str, Any], day: int, first: int) ->
     ours = timed(solve_chunk, chunk)[0] / _REPEATS
     short = _posed(case, options, hours[first : first + 3])
     form = Mpec(_compact(short), short.shift_set.within(_ALPHA), "gurobi", Deadline(_GUROBI_SECONDS))
-    point, rows = form.extreme_payment(form.baseline, {}), solved_rows(short)[0]
+    point, rows = form.extreme_payment(form.baseline, {}), solved_tables(short)["hours"]
     least = rows.loc[rows["policy"] == "strategic", OBJECTIVE].sum()
     return ours, alone, sum(form.seconds), abs(point.payment - least) if point.status == OPTIMAL else np.nan
 

@@ -94,6 +94,18 @@ class Explanation(Displayed):
         sums = self.result.policies.filter([*SUMS, *more, *BILL_PARTS, PLANNED])
         return (sums - sums.loc["baseline"]).drop("baseline")
 
+    @property
+    def firms(self) -> pd.DataFrame:
+        """The change in each firm's whole bill under each policy, in $. It is empty without firms."""
+        if (rows := self.result.firms).empty:
+            return rows
+        bills = (
+            rows[OBJECTIVE]
+            .unstack("policy")
+            .loc[list(self.result.consumer.sites.firms), self.result.rows.index]
+        )
+        return bills.sub(bills.pop("baseline"), axis=0)
+
     def active_set(self, policy: str = "strategic") -> dict[str, list[str]]:
         """The names of a policy's `marginal_units`, `units_at_minimum`, `units_at_maximum` and `congested_lines`.
 

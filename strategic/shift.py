@@ -20,10 +20,11 @@ from clearing.outcomes.cleared_market import Clearing, cleared_by
 from clearing.solving.solution import STATUSES, Solution
 from strategic.consumer.options import Consumer, options_among
 from strategic.diagnosis.accounts import BILL_PARTS, OBJECTIVE, PLANNED, SUMS, Outcomes, outcomes_of
+from strategic.diagnosis.firm_accounts import RIVALRY, firm_rows
 from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.recheck import cleared_again
 from strategic.diagnosis.region_shapes import why_no_regions
-from strategic.diagnosis.sentences import gap_text, schedule_text, served_text
+from strategic.diagnosis.sentences import gap_text, open_text, schedule_text, served_text
 from strategic.problem.answers import GAP
 from strategic.problem.method import Method
 from strategic.problem.problem import Problem
@@ -67,10 +68,13 @@ class ShiftResult(WindowResult):
     def policies(self) -> pd.DataFrame:
         """The status, the five sums in $, `system_cost_worst`, `flexible_payment_worst` and `consumer_objective`.
 
-        Options add the parts of that bill, `planned_objective` and `unserved`.
+        Options add the parts of that bill, `planned_objective` and `unserved`. Firms add `regret`, `price_dispute`
+        and `rounds`.
         """
         worst = "system_cost_worst", "flexible_payment_worst"
-        return self.rows.filter(["status", *SUMS, *worst, OBJECTIVE, *BILL_PARTS, PLANNED, "unserved"])
+        return self.rows.filter(
+            ["status", *SUMS, *worst, OBJECTIVE, *BILL_PARTS, PLANNED, "unserved", *RIVALRY]
+        )
 
     @property
     def shifts(self) -> pd.DataFrame:
@@ -81,6 +85,14 @@ class ShiftResult(WindowResult):
     def prices(self) -> pd.DataFrame:
         """The LMP in $/MWh at each site. `market(policy).prices` has all buses."""
         return self.by_site("price").droplevel("hour")
+
+    @cached_property
+    def firms(self) -> pd.DataFrame:
+        """Each firm's shifts and payment, by policy and firm. It is empty without firms."""
+        if not self.consumer.sites.firms:
+            return pd.DataFrame()
+        rows = firm_rows([self._outcomes], self.periods.reset_index().assign(alpha=self.alpha))
+        return rows.drop(columns=["hour", "time", "alpha"]).set_index(["policy", "firm"])
 
     @property
     def gap(self) -> float:
@@ -126,6 +138,10 @@ class ShiftResult(WindowResult):
         if policies.tolist() == ["margin"] and status in ("failed", "time_limit"):
             cause = why_no_regions(STATUSES.index(status))
             return f"{what} has no answer for margin, which needs all regions: {cause}. The other policies stand."
+        if status == "open":
+            return f"{what} has no equilibrium that best responses reach. {open_text(self.rows)}"
+        if status == "infeasible" and policies.tolist() == ["equilibrium"]:
+            return f"{what} has no equilibrium: no firm alone can shift so that the grid serves all. Use --voll PRICE."
         shift = listing(f"{bus}: {mw:+,.6g}" for bus, mw in self.shifts.loc[policies[0]].items())
         found = ""
         if self.gap > 0:

@@ -118,7 +118,16 @@ class StudyJob(Job[Study]):
     """Every policy in some hours of a case."""
 
     kind, revision, drawn = "study", 3, (REPORT, "summary.tex")
-    tables = ("hours", "summary", "merit_order", "misaligned", "harm_by_line", *_SCHEDULE_TABLES.values())
+    tables = (
+        "hours",
+        "summary",
+        "merit_order",
+        "misaligned",
+        "harm_by_line",
+        "firms",
+        "firm_summary",
+        *_SCHEDULE_TABLES.values(),
+    )
 
     def __init__(self, case: Case, consumer: Consumer, method: Method, hours: Hours) -> None:
         self.baseline, chosen, span = None, checked_hours(case, hours), spanned_hours(case, hours)

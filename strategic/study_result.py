@@ -39,7 +39,7 @@ from strategic.window_explanation import WindowExplanation, chosen_window, expla
 from strategic.window_result import alpha_and_periods
 
 _CHOICES = {
-    "policy": [policy.name for policy in catalogue.POLICIES],
+    "policy": [policy.name for policy in catalogue.POLICIES if policy.has_rows],
     "status": STATUSES,
     "hour_class": HOUR_CLASSES,
 }
@@ -197,6 +197,19 @@ class Study(Displayed):
     def harm_by_line(self) -> pd.DataFrame:
         """A row for each α and line that binds in misaligned hours, with the harm in those."""
         return self._harm["harm_by_line"]
+
+    def _of_firms(self, table: str) -> pd.DataFrame:
+        return self._stored.table(table) if self.sites.firms else pd.DataFrame()
+
+    @cached_property
+    def firms(self) -> pd.DataFrame:
+        """A row per hour, α, policy and firm, with its shifts and its payment. It is empty without firms."""
+        return self._of_firms("firms")
+
+    @cached_property
+    def firm_summary(self) -> pd.DataFrame:
+        """The sums of `firms`: a row per α, policy and firm."""
+        return self._of_firms("firm_summary")
 
     @property
     def unanswered(self) -> pd.DataFrame:

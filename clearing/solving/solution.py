@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-STATUSES = ("optimal", "infeasible", "unbounded", "failed", "time_limit")
-OPTIMAL, INFEASIBLE, UNBOUNDED, FAILED, TIME_LIMIT = range(len(STATUSES))
-"""The statuses as numbers, for compiled code and for arrays."""
+STATUSES = ("optimal", "infeasible", "unbounded", "failed", "time_limit", "open")
+OPTIMAL, INFEASIBLE, UNBOUNDED, FAILED, TIME_LIMIT, OPEN = range(len(STATUSES))
+"""The statuses as numbers, for compiled code and for arrays. OPEN is only for a game that does not settle."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,13 @@ from gridshift.figures.siting import (
     plot_scan,
     plot_scan_map,
 )
-from gridshift.figures.study import plot_hedges, plot_hourly_changes, plot_merit_order, plot_misalignment_map
+from gridshift.figures.study import (
+    plot_firms,
+    plot_hedges,
+    plot_hourly_changes,
+    plot_merit_order,
+    plot_misalignment_map,
+)
 from gridshift.figures.study_grid import plot_study_grid
 from gridshift.figures.style import new_axis
 from gridshift.figures.window import plot_window
@@ -35,6 +41,7 @@ __all__ = [
     "plot_curtailment",
     "plot_cuts",
     "plot_drawn_years",
+    "plot_firms",
     "plot_gains",
     "plot_headroom_curves",
     "plot_headroom_map",

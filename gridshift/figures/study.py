@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.patches import Patch
-from matplotlib.ticker import FixedLocator
+from matplotlib.ticker import EngFormatter, FixedLocator
 
 from clearing.cases.price_tables import is_price_table, require_grid
 from clearing.conventions.arguments import public
@@ -19,6 +19,7 @@ from gridshift.figures.style import (
     LIGHT,
     POLICY_COLOURS,
     VERMILION,
+    bar_names,
     colour_bar,
     colours,
     fitting,
@@ -26,6 +27,7 @@ from gridshift.figures.style import (
     prepared,
 )
 from gridshift.findings.labels import BILL, LABELS, alpha_label
+from gridshift.findings.rivals import COMPARED, firm_changes
 from gridshift.findings.study import window_changes
 from strategic.study_result import chosen_alpha
 
@@ -124,6 +126,31 @@ def plot_merit_order(
     ticks = rows.groupby(bar)["offer"].min().iloc[:: -(-len(table) // fitting(ax, 8, 4))]
     ax.set_xticks(ticks.index, [f"{offer:.1f}" for offer in ticks])
     ax.axhline(0, color=GREY, linewidth=0.6)
+    legend(ax)
+    return ax
+
+
+@public
+def plot_firms(study: "Study", ax: Axes | None = None, *, alpha: float | None = None) -> Axes:
+    """The change in each firm's bill in the cartel, in equilibrium and under a planner, where all have an answer.
+
+    Args:
+        study: A study, or its folder.
+        ax: The axis to draw on. By default a new one.
+        alpha: One of the study's values of α. The largest by default.
+    """
+    if not study.sites.firms:
+        raise InputError("This study has no firms. Run it again with --site BUS:MW:FIRM.")
+    alpha = chosen_alpha(study, alpha)
+    changes = firm_changes(study, alpha)[0].head(_MOST_BARS)
+    ax = prepared(ax, f"Each firm's bill, {alpha_label(alpha)}", "Change from the baseline ($)", "")
+    for place, (policy, label) in enumerate(COMPARED.items()):
+        bars = np.arange(len(changes)) + 0.27 * (place - 1)
+        ax.barh(bars, changes[policy], 0.27, color=POLICY_COLOURS[policy], label=label)
+    bar_names(ax, changes.index, 30)
+    ax.invert_yaxis()
+    ax.axvline(0, color=GREY, linewidth=0.6)
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     legend(ax)
     return ax
 

@@ -25,6 +25,7 @@ POLICY_COLOURS: dict[str, str] = defaultdict(lambda: GREY) | {
     "strategic": VERMILION,
     "planner": BLUE,
     "price_taker": GREEN,
+    "equilibrium": "#882255",
     "margin": PURPLE,
     "carbon_taker": ORANGE,
     "carbon_planner": SKY,

@@ -152,6 +152,8 @@ def unanswered_text(study: "Study") -> str:
         remedy = "`gridshift explain DIR --hour H` gives the reason and the remedy for one window."
         if (gap := study.read(["gap"], policy="strategic")["gap"].max()) > 0:
             remedy = f"{gap_text(gap, 'plan')} The column `gap` has each window's. {remedy}"
+    if (rows["status"] == "open").any():
+        remedy = f"In an open hour the firms reach no equilibrium, and `regret` is the least that they met. {remedy}"
     counted = "window(s)" if study.plans_windows else _period(study)
     groups = "; ".join(
         f"{status} in {place} {listing(hours.unique())}" for status, hours in rows.groupby("status")["hour"]
@@ -180,6 +182,9 @@ def consumer_text(study: "Study") -> str:
         for bus, load in inputs["sites"].items()
     )
     text = f"The consumer has {sites}, and may shift a share α of each site's load."
+    if firms := study.sites.firms:
+        owners = "; ".join(f"{firm} has {listing(buses, len(buses))}" for firm, buses in firms.items())
+        text += f" It is a cartel of firms, whose shifts each balance on their own: {owners}."
     if defer := inputs.get("defer"):
         text += f" It may put off up to {defer:g} hours of that share."
     for bus, power, energy, efficiency in inputs.get("battery", ()):

@@ -13,6 +13,7 @@ from gridshift.figures.style import panels
 from gridshift.figures.window import drawn_quantities
 from gridshift.findings.labels import LABELS, alpha_label
 from gridshift.findings.latex import study_latex
+from gridshift.findings.rivals import firm_tables, rivalry_text
 from gridshift.findings.study import (
     caveats,
     consumer_text,
@@ -56,6 +57,7 @@ def _at_fixed_prices(study: Study) -> list[Section]:
             "Findings", [*study_findings(study), *caveats(study), about], tables=table_ii_in_parts(study)
         ),
         Section("The spread of hourly outcomes", figures=[spread]),
+        *_rival_sections(study),
         *(_window_sections(study, []) if study.plans_windows else ()),
     ]
 
@@ -74,7 +76,8 @@ def _in_a_grid(study: Study) -> list[Section]:
             "Findings",
             [*filter(None, [schedule_text(study.notices)]), *study_findings(study), *caveats(study), about],
             tables=table_ii_in_parts(study),
-        )
+        ),
+        *_rival_sections(study),
     ]
     if study.summary.query("policy == 'strategic'")["hours"].any():
         quantities = list(LABELS)
@@ -109,6 +112,14 @@ def _in_a_grid(study: Study) -> list[Section]:
         return [*sections, _worst_hours(study, worst)]
     stories = _stories(study, worst, _WINDOW) or ["No window is misaligned."]
     return [*sections, *_window_sections(study, worst), Section("The worst windows", stories)]
+
+
+def _rival_sections(study: Study) -> Iterator[Section]:
+    if study.sites.firms:
+        drawn = [
+            partial(figures.plot_firms, study, alpha=alpha) for alpha in study.summary["alpha"].unique()[-2:]
+        ]
+        yield Section("Rival firms", rivalry_text(study), [panels(*drawn)], firm_tables(study))
 
 
 def _on_the_grid(study: Study, alpha: float) -> Section:

@@ -23,6 +23,7 @@ CONTRACTS = Table("contracts", (
     Column("source", "text", "The bus whose LMP the consumer pays; blank for a forward or its own plant", default=""),
     Column("sink", "text", "The bus whose LMP it is paid"),
     number("mw", "MW", "The size; negative for one that it has sold", varies=True),
+    Column("firm", "text", "Its holder, if the sites belong to rival firms", default=""),
 ))  # fmt: skip
 SIZES = "contracts.mw"
 
@@ -37,14 +38,21 @@ class Contracts(NamedTuple):
     def buses(self) -> list[str]:
         return [bus for bus in dict.fromkeys([*self.table["source"], *self.table["sink"]]) if bus]
 
-    def exposure(self, case: Case, hours: range) -> np.ndarray:
-        """The MW that the consumer pays for at each of the `buses`: (hours, buses)."""
+    @property
+    def holders(self) -> pd.Series:
+        """Each contract's firm; blank if it names none."""
+        return self.table.get("firm", pd.Series("", self.table.index))
+
+    def exposure(self, case: Case, hours: range, firm: str | None = None) -> np.ndarray:
+        """The MW that the consumer, or one firm, pays for at each of the `buses`: (hours, buses)."""
         sizes = np.tile(self.table["mw"].to_numpy(), (len(hours), 1))
         if self.sizes is not None:
             sizes[:, self.table.index.get_indexer(self.sizes.columns)] = in_hours(
                 SIZES, self.sizes, case, hours
             )
         source, sink = (self.table[end].to_numpy(object)[:, None] == self.buses for end in ("source", "sink"))
+        if firm is not None:
+            sizes = sizes * self.holders.isin([firm, ""]).to_numpy()
         return sizes @ (1.0 * source - sink)
 
 
@@ -56,7 +64,7 @@ def read_contracts(given: Any, reading: Reading, also: Collection[str] = ()) -> 
     rows, sizes = given if isinstance(given, Contracts) else _tables(given, reading)
     if not len(rows := as_frame(CONTRACTS.name, rows)):
         raise InputError("contracts: none is listed. Add a row for each, with its source, sink and mw.")
-    rows = rows.rename(columns=dict(enumerate(("source", "sink", "mw")))).reset_index(
+    rows = rows.rename(columns=dict(enumerate(("source", "sink", "mw", "firm")))).reset_index(
         drop=rows.index.name != "name"
     )
     numbers = [str(row + 1) for row in range(len(rows))]
@@ -65,7 +73,7 @@ def read_contracts(given: Any, reading: Reading, also: Collection[str] = ()) -> 
     table = checked_table(
         CONTRACTS, rows.assign(name=[name or row for name, row in zip(names, numbers, strict=True)]), {}
     )
-    case = reading.case
+    table, case = table if (table["firm"] != "").any() else table.drop(columns="firm"), reading.case
     for end in ("source", "sink"):
         table[end] = [
             bus

@@ -17,6 +17,7 @@ from clearing.conventions.size_limits import MAX_MAGNITUDE, require_size
 from clearing.runs.manifest import recorded_options
 from strategic.consumer.batteries import Battery, as_batteries
 from strategic.consumer.contracts import Contracts
+from strategic.consumer.firms import require_holders
 from strategic.consumer.forecasts import fitted
 from strategic.consumer.own_sites import with_own_sites
 from strategic.consumer.period_tables import Reading
@@ -80,6 +81,7 @@ class Consumer:
             raise InputError(f"defer: {self.defer} is not usable. Give a number of hours, 0 or more.")
         if self.window is not None and not (self.window > 0 and isfinite(self.window)):
             raise InputError(f"window: {self.window} is not usable. Give a number of hours above 0.")
+        require_holders(self.sites, self.contracts)
         if len(self.sites.buses) < 2 and not self.looks_ahead:
             raise InputError(
                 "sites: load cannot shift among 1. Give two or more, as --site BUS:MW or --flexible LOAD. "

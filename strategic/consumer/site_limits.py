@@ -15,7 +15,10 @@ from strategic.consumer.sites import AT_MOST, Sites, loads_by_period, site_table
 
 
 def _rows(sites: Sites) -> tuple[np.ndarray, np.ndarray]:
-    """The user's rows, and by Gale's theorem one per set of sites: it gains at most what can flow into it."""
+    """The user's rows, and by Gale's theorem one per set of sites: it gains at most what can flow into it.
+
+    No firm gains load either. All shifts sum to 0, so each firm's then do.
+    """
     count, index, tables = len(sites.buses), sites.table.index, site_tables(sites)
     rows, bounds = np.zeros((0, count)), np.zeros(0)
     if (limits := tables.get("limits")) is not None:
@@ -29,6 +32,9 @@ def _rows(sites: Sites) -> tuple[np.ndarray, np.ndarray]:
         inflow = np.where(feeds, routes["limit"].to_numpy(), 0).sum(axis=1)
         rows = np.vstack([rows, inside[inflow < inf]])
         bounds = np.append(bounds, inflow[inflow < inf])
+    if len(sites.firms) > 1:
+        rows = np.vstack([rows, *(index.isin(buses) for buses in sites.firms.values())])
+        bounds = np.append(bounds, np.zeros(len(sites.firms)))
     size = np.abs(rows).max(axis=1, initial=0)
     size[size == 0] = 1
     return rows / size[:, None], bounds / size

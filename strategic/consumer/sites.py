@@ -24,6 +24,7 @@ SITES = Table("sites", (
     limit("max_decrease", "MW", "Most load that may leave"),
     limit("max_increase", "MW", "Most load that may arrive"),
     limit("capacity", "MW", "Greatest load after the shift"),
+    Column("firm", "text", "Its owner, if the sites belong to rival firms", default=""),
 ))  # fmt: skip
 
 TRANSFERS = Table("transfers", (
@@ -42,7 +43,7 @@ class Sites(Displayed):
     """A consumer's sites, and the limits on its shifts. docs/reference/tables.md lists the columns.
 
     Args:
-        table: `{bus: MW}`, such pairs, a Series, or rows of the sites table.
+        table: `{bus: MW}`, such pairs, `{bus: (MW, firm)}`, such triples, a Series, or rows of the sites table.
         transfers: The only routes along which load may move, through other sites if need be.
         limits: Rows with a coefficient for each site's shift, and `at_most`.
         loads: A column for each site whose load changes. It has a row per period, an index named "hour", or an index
@@ -60,11 +61,13 @@ class Sites(Displayed):
     ) -> None:
         if not len(table := _site_rows(table)):
             raise InputError("sites: load cannot shift among 0. Give two or more, as --site BUS:MW.")
-        self._tables = {"sites": checked_table(SITES, table, {})}
+        table = checked_table(SITES, table, {})
+        self._tables = {"sites": table if (table["firm"] != "").any() else table.drop(columns="firm")}
         self.notices = tuple(notices)
         if repeated := self.table.index[self.table.index.duplicated()].tolist():
             raise InputError(
                 f"sites: bus {listing(repeated)} is given twice. Give each bus once, with its whole load."
+                + " Two firms cannot share a bus, so put one of them at a neighbour." * bool(self.firms)
             )
         if len(transfers := as_frame("transfers", transfers)):
             require_size("The number of sites with transfers", len(table), _MOST_LINKED_SITES, "Use limits.")
@@ -76,6 +79,8 @@ class Sites(Displayed):
         if len(loads := as_frame("loads", loads).rename(columns=as_name)):
             self._require_sites("loads", loads.columns)
             self._tables["loads"] = _checked_loads(loads)
+        if self.firms:
+            self._require_firms_apart()
 
     @property
     def table(self) -> pd.DataFrame:
@@ -85,6 +90,38 @@ class Sites(Displayed):
     @property
     def buses(self) -> list[str]:
         return self._tables["sites"]["bus"].tolist()
+
+    @property
+    def firms(self) -> dict[str, list[str]]:
+        """Each firm's buses, in the order listed. It is empty if the sites are one consumer's."""
+        table, firms = self._tables["sites"], dict[str, list[str]]()
+        for bus, firm in zip(table["bus"], table["firm"], strict=True) if "firm" in table else ():
+            firms.setdefault(firm, []).append(bus)
+        return firms
+
+    def _require_firms_apart(self) -> None:
+        """Refuse a site without a firm, and a route or a limit that joins the sites of two."""
+        owners, tables = self.table["firm"], self._tables
+        if nameless := self.firms.get(""):
+            raise InputError(
+                f"sites: bus {listing(nameless)} has no firm, and others have one. Give every site a firm, as --site "
+                "BUS:MW:FIRM, or none. A flexible load of the case gets one from a site of 0 MW at its bus."
+            )
+        joined = {
+            "transfers": tables["transfers"][["from_bus", "to_bus"]].to_numpy()
+            if "transfers" in tables
+            else (),
+            "limits": [owners.index[row] for row in tables["limits"][self.buses].to_numpy() != 0]
+            if "limits" in tables
+            else (),
+        }
+        for name, rows in joined.items():
+            for row, buses in enumerate(rows, 1):
+                if len(firms := owners[buses].unique()) > 1:
+                    raise InputError(
+                        f"{name} row {row} joins the sites of firms {listing(firms)}, but each firm shifts on its "
+                        "own. Keep each row within one firm."
+                    )
 
     def _require_sites(self, what: str, names: Any) -> None:
         for name in names:
@@ -107,12 +144,18 @@ def _site_rows(given: Any) -> pd.DataFrame:
         )
     if isinstance(given, pd.Series) or (isinstance(given, Mapping) and all(map(is_single, given.values()))):
         given = list(given.items())
+    elif (
+        isinstance(given, Mapping)
+        and "bus" not in given
+        and all(isinstance(own, tuple) for own in given.values())
+    ):
+        given = [(bus, *own) for bus, own in given.items()]
     table = pd.DataFrame([given]) if is_single(given) else as_frame("sites", given)
     if table.columns.tolist() == [0]:
         raise InputError(f"sites: {described(given)} lacks buses or their loads. Give both, as {{bus: MW}}.")
-    if table.columns.tolist() == [0, 1]:
-        buses, loads = (table[column].tolist() for column in (0, 1))
-        return pd.DataFrame({"bus": buses, "load": loads, PLACE: [f"site {as_name(bus)}" for bus in buses]})
+    if table.columns.tolist() in ([0, 1], [0, 1, 2]):
+        columns = {name: table[at].tolist() for at, name in zip(table, ("bus", "load", "firm"), strict=False)}
+        return pd.DataFrame(columns | {PLACE: [f"site {as_name(bus)}" for bus in columns["bus"]]})
     return table.reset_index() if table.index.name == "bus" and "bus" not in table else table
 
 

@@ -38,7 +38,7 @@ class Outcomes(Solved):
     @cached_property
     def points(self) -> dict[str, int]:
         """The point of each policy, by its name."""
-        return {policy.name: point for point, policy in self.problem.policies.items()}
+        return {policy.name: point for point, policy in self.problem.policies.items() if policy.has_rows}
 
     @cached_property
     def resolved(self) -> np.ndarray:

@@ -9,9 +9,10 @@ import pandas as pd
 from clearing.cases.price_tables import is_price_table
 from clearing.conventions.frames import TEXT
 from clearing.conventions.tolerances import CO2_TOLERANCE
-from clearing.solving.solution import OPTIMAL, STATUSES, UNBOUNDED
+from clearing.solving.solution import OPEN, OPTIMAL, STATUSES, UNBOUNDED
 from strategic.consumer.window_set import WindowSet
 from strategic.diagnosis.accounts import OBJECTIVE, PLANNED, SUMS, Outcomes, has_bill_parts
+from strategic.diagnosis.firm_accounts import rivalry_columns
 from strategic.diagnosis.hour_classes import diagnosis_columns
 from strategic.methods.alpha_thresholds import alpha_thresholds
 from strategic.methods.hedge_threshold import aligning_hedges
@@ -32,7 +33,15 @@ UNKNOWN_THRESHOLD = (
     "a smaller α has no answer, or the regions up to it were too many for the memory or the time limit"
 )
 _FLAGS = ("misaligned", "leaves_regime", "on_boundary", "raises_co2", "unserved")
-_OF_THE_GRID = (*SUMS[:1], *SUMS[2:], "misaligned", "system_cost_worst", "redispatch", "marginal_units")
+_OF_THE_GRID = (
+    *SUMS[:1],
+    *SUMS[2:],
+    "misaligned",
+    "system_cost_worst",
+    "redispatch",
+    "marginal_units",
+    *(f"{name}_reversed" for name in (*SUMS[:1], *SUMS[2:])),
+)
 """The columns that a table of prices says nothing about."""
 
 
@@ -70,6 +79,8 @@ def _columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
     problem, columns = outcomes.problem, _policy_columns(outcomes)
     if isinstance(problem.shift_set, WindowSet):
         columns |= _window_columns(outcomes, problem.shift_set)
+    if problem.firms:
+        columns |= rivalry_columns(outcomes)
     if problem.consumer.carbon:
         columns |= {"co2": outcomes.co2, "raises_co2": outcomes.rises(outcomes.co2, CO2_TOLERANCE)}
     if problem.method.diagnose:
@@ -112,7 +123,7 @@ def _window_columns(outcomes: Outcomes, shift_set: WindowSet) -> dict[str, np.nd
 def _policy_columns(outcomes: Outcomes) -> dict[str, np.ndarray]:
     """What every table of hours has."""
     answers, sums, weights = outcomes.answers, outcomes.sums, outcomes.problem.program.weights
-    located = outcomes.resolved | (answers.status == UNBOUNDED)
+    located = outcomes.resolved | (answers.status == UNBOUNDED) | (answers.status == OPEN)
     for point, plan in outcomes.fixed.items():
         located[:, point] |= (plan.status == OPTIMAL) & (point != BASELINE)
     shifts = np.where(located[..., None], answers.shifts.round(9) + 0.0, np.nan)

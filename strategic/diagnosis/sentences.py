@@ -173,6 +173,41 @@ def beside_it(sums: pd.DataFrame, statuses: pd.Series, deed: str) -> list[str]:
     return sentences
 
 
+def open_text(rows: pd.DataFrame) -> str:
+    """What to say of an hour whose firms do not settle. `rows` are by policy."""
+    regret = rows.loc["equilibrium", "regret"]
+    least = f" At best, one of them could still gain {_dollars(regret)}." if regret < inf else ""
+    return f"The firms keep answering each other.{least} A larger --tolerance lets them stop sooner."
+
+
+def _as_rivals(rows: pd.DataFrame, buses: Sequence[str]) -> list[str]:
+    """What the firms do when each acts for itself."""
+    if "equilibrium" not in rows.index:
+        return []
+    row, cartel = rows.loc["equilibrium"], rows.loc["strategic"]
+    if row["status"] != "optimal":
+        cause = open_text(rows) if row["status"] == "open" else f"The search ends as {row['status']}."
+        return [f"As rivals, the firms reach no equilibrium. {cause}"]
+    bill, cost = (row[name] - rows.loc["baseline", name] for name in (OBJECTIVE, "system_cost"))
+    system = "" if pd.isna(cost) else f" and the system cost {moves(cost)}"
+    deed = _shift(row, buses).replace("moves", "move", 1).replace("does", "do", 1)
+    sentences = [f"As rivals in equilibrium, the firms {deed}. What they pay {moves(bill)}{system}."]
+    if (lost := row[OBJECTIVE] - cartel[OBJECTIVE]) >= 0.005:
+        sentences.append(f"They pay {_dollars(lost)} more than as a cartel.")
+    if row["price_dispute"] >= 0.005:
+        sentences.append(
+            f"They count on different valid prices, and pay {_dollars(row['price_dispute'])} more than each at its own."
+        )
+    if pd.isna(backward := row[f"{OBJECTIVE}_reversed"]):
+        sentences.append("With the last firm first, they reach none.")
+    elif abs(backward - row[OBJECTIVE]) >= 0.005:
+        change = backward - rows.loc["baseline", OBJECTIVE]
+        sentences.append(
+            f"With the last firm first they reach another, in which what they pay {moves(change)}."
+        )
+    return sentences
+
+
 def _aligning_hedge(hedge: float, ties: bool) -> str:
     if pd.isna(hedge):
         return "It is not known from which hedge on the hour is aligned."
@@ -187,9 +222,10 @@ def tell(rows: pd.DataFrame, buses: Sequence[str]) -> list[str]:
     """
     row = rows.loc["strategic"]
     cost, payment = (row[name] - rows.loc["baseline", name] for name in SUMS[:2])
+    who = "The cartel of the firms" if "equilibrium" in rows.index else "The consumer"
     if pd.isna(cost):
         return [
-            f"The consumer {_shift(row, buses)}.",
+            f"{who} {_shift(row, buses)}.",
             *at_fixed_prices(rows),
             *beside_it(rows, rows["status"], "shift"),
         ]
@@ -201,7 +237,7 @@ def tell(rows: pd.DataFrame, buses: Sequence[str]) -> list[str]:
         + ("changes the regime." if row.get("leaves_regime") else "could have changed the regime."),
     }.get(row.get("hour_class"), f"The hour is {'misaligned' if row['misaligned'] else 'aligned'}.")
     sentences = [
-        f"The consumer {_shift(row, buses)}. Its payment {moves(payment)} and the system "
+        f"{who} {_shift(row, buses)}. Its payment {moves(payment)} and the system "
         f"cost {moves(cost)}. {verdict}",
         *_tie(rows),
     ]
@@ -229,4 +265,4 @@ def tell(rows: pd.DataFrame, buses: Sequence[str]) -> list[str]:
             if safe["status"] == "optimal"
             else f"No shift is known to keep its prices within the margin ({safe['status']})."
         )
-    return sentences
+    return sentences + _as_rivals(rows, buses)

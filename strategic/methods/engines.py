@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from clearing.model.program import Program
-from clearing.solving.compiled.shift_factor_market import can_aggregate
 from clearing.solving.deadline import Allowances, Deadline
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.linear import margin as linear_margin
@@ -80,7 +79,7 @@ def region_engine(
 ) -> RegionEngine:
     """The engine for a problem's batch, or for another `batch` of some of its periods with the sites' `loads` there."""
     batch, loads = batch or problem.batch, problem.shift_set.loads if loads is None else loads
-    aggregate, limit = can_aggregate(problem.case), problem.method.time_limit
+    aggregate, limit = problem.can_aggregate, problem.method.time_limit
     if problem.is_quadratic:
         deadline = Deadline(limit and limit * len(loads))
         return QuadraticEngine(batch, loads, aggregate, problem.compiled, deadline, problem.needs_baseline)

@@ -10,6 +10,7 @@ import numpy as np
 from clearing.solving.deadline import Allowances
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.bill import Bill
+from strategic.methods.equilibrium import Equilibria
 from strategic.methods.settling import Fixed
 from strategic.problem.answers import (
     Answers,
@@ -35,6 +36,8 @@ class Solved:
     """The plans that were fixed in advance, by their points."""
     unserved: np.ndarray
     """Where such a plan cannot be served: (periods, points)."""
+    equilibria: Equilibria | None
+    """The games of any firms in the order listed, if they were played in this market."""
 
     @cached_property
     def bill(self) -> Bill:

@@ -7,17 +7,18 @@ from math import inf, nan
 
 import numpy as np
 
-from clearing.model.market import period_size
 from clearing.model.monitored import Monitored, Rounds
 from clearing.solving.deadline import Allowances
 from clearing.solving.solution import FAILED, OPTIMAL
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.cleanest_ties import break_ties_by_co2
 from strategic.methods.engines import BilevelEngine, region_engine
+from strategic.methods.equilibrium import Equilibria, equilibria
 from strategic.methods.screening import add_reached, screened, screened_or_whole
 from strategic.methods.settling import Fixed, settle
 from strategic.methods.solved import Solved
 from strategic.methods.window import Window
+from strategic.policies import rivals
 from strategic.policies.in_advance import FORESIGHT, GIVEN
 from strategic.policies.policy import Policy
 from strategic.problem.answers import (
@@ -38,9 +39,6 @@ from strategic.problem.engine import Engine, RegionEngine
 from strategic.problem.method import DEFAULT_TIME_LIMIT, Method, regions_can_answer
 from strategic.problem.plain_points import clear_plainly, resolve_dearest
 from strategic.problem.problem import Problem
-
-_MOST_RESCUED_VARIABLES = 1500
-"""Under quadratic costs, the KKT form of a larger hour would not finish."""
 
 
 def solve(problem: Problem, lists_regions: bool = False) -> list[Solved]:
@@ -86,7 +84,7 @@ def _solve_at(
         reached = np.full(len(shifts.loads), OPTIMAL)
     else:
         margin = None if problem.planning else problem.consumer.margin
-        problem, reached = screened(problem, shifts, time, margin, whole, regions)
+        problem, reached = screened(problem, shifts, time, margin, whole or bool(problem.firms), regions)
     for span in shifts.spans():
         reached[span] = reached[span].max()
     rounds = Rounds(problem.monitored or Monitored.always(len(reached)))
@@ -94,15 +92,19 @@ def _solve_at(
         problem = replace(problem, monitored=rounds.monitored) if rounds.number else problem
         draft = _Draft(problem, shifts, time, partial(regions, problem), reached == OPTIMAL)
         draft.answer_policies()
+        draft.answer_rivals()
         draft.answers.status[reached != OPTIMAL] = reached[reached != OPTIMAL, None]
         unserved = draft.settle(fixed)
         if problem.counts_co2:
             # With the policies that chase CO2, a planner has cleaned the dispatches that it found itself.
             untold = [point for point, policy in problem.policies.items() if not policy.weighs_dispatch]
-            break_ties_by_co2(problem, draft.answers, {*fixed, *(() if problem.consumer.carbon else untold)})
+            break_ties_by_co2(
+                problem, draft.answers, {*fixed, *draft.games, *(() if problem.consumer.carbon else untold)}
+            )
         add_reached(rounds, problem, draft.answers)
     answers = draft.answers.frozen()
-    return Solved(problem, alpha, answers, draft.charging, draft.rescued, time, fixed, unserved)
+    games = next(iter(draft.games.values()), None)
+    return Solved(problem, alpha, answers, draft.charging, draft.rescued, time, fixed, unserved, games)
 
 
 class _Draft:
@@ -125,13 +127,19 @@ class _Draft:
         self.answers = blank_answers(periods, sites, problem.program.matrix.shape, points, problem.is_joined)
         self.charging = np.zeros((periods, points, len(problem.consumer.battery)))
         self.rescued = np.zeros(periods, bool)
+        self.games: dict[int, Equilibria] = {}
+        """The firms' games by their points: in the order listed, and reversed."""
 
     def answer_policies(self) -> None:
         """The method answers the usual policies. Regions answer each other one that they can, and KKT the rest."""
         problem, method = self.problem, self.problem.method
         # Under forecasts, only the baseline and foresight are sought in the real market.
         sought = (BASELINE, STRATEGIC) if problem.planning else problem.policies
-        policies = {point: problem.policies[point] for point in sought if problem.policies[point] != GIVEN}
+        policies = {
+            point: problem.policies[point]
+            for point in sought
+            if problem.policies[point] not in (GIVEN, *rivals.POLICIES)
+        }
         margins = {point: policy for point, policy in policies.items() if policy.keeps_margin}
         by_regions, by_kkt = dict[int, Policy](), dict[int, Policy]()
         for point, policy in policies.items():
@@ -153,6 +161,16 @@ class _Draft:
             if by_regions:
                 self._plan(self.regions(), by_regions, self.shifts, self.wanted)
 
+    def answer_rivals(self) -> None:
+        """Play the firms' games, unless they plan on forecasts, and clear the market where each has settled."""
+        problem = self.problem
+        if problem.firms and not problem.planning:
+            points = [point for point, policy in problem.policies.items() if policy in rivals.POLICIES]
+            self.games = dict(
+                zip(points, equilibria(problem, self.shifts, self.time, self.wanted), strict=True)
+            )
+            self._clear_at({point: own.plans for point, own in self.games.items()})
+
     def settle(self, fixed: Mapping[int, Fixed]) -> np.ndarray:
         """Settle the plans that were fixed in advance, once the real optimum has moved to the point of foresight."""
         problem, answers = self.problem, self.answers
@@ -162,6 +180,10 @@ class _Draft:
             answers.facts[:, [COST_SPREAD, WORST_PAYMENT, GAP, PLANNER_GAP]] = nan
         if not (plans := {point: plan for point, plan in fixed.items() if point != BASELINE}):
             return np.zeros(answers.status.shape, bool)
+        return self._clear_at(plans)
+
+    def _clear_at(self, plans: Mapping[int, Fixed]) -> np.ndarray:
+        problem, answers = self.problem, self.answers
         engine = (
             self.regions() if problem.method.name == "regions" else BilevelEngine(problem, problem.method)
         )
@@ -180,8 +202,7 @@ class _Draft:
         hourly = self.shifts.by_hour()
         usual = {point: policies[point] for point in range(APPROACH) if point in policies}
         self._plan(engine, usual, hourly, self.wanted & (answers.status[:, STRATEGIC] == UNPLANNED))
-        is_beyond_kkt = period_size(problem.case) > _MOST_RESCUED_VARIABLES or self.shifts.terms.by_area
-        if not (problem.is_quadratic and is_beyond_kkt):
+        if not problem.is_beyond_kkt:
             self.rescued = self.wanted & (answers.status[:, :DEAREST] == FAILED).any(axis=1)
             self._plan_by_kkt(usual, self.rescued)
         for span in self.shifts.spans() if problem.plans_windows else ():

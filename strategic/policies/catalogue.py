@@ -5,7 +5,7 @@ from importlib import import_module
 from strategic.consumer.options import Consumer
 from strategic.policies.policy import Policy
 
-_MODULES = ("usual", "margin", "carbon", "in_advance")
+_MODULES = ("usual", "rivals", "margin", "carbon", "in_advance")
 """The files of this folder that have `POLICIES`."""
 
 POLICIES: tuple[Policy, ...] = tuple(

@@ -41,6 +41,8 @@ class Policy:
     keeps_margin: bool = False
     """Whether its prices must survive the consumer's `margin` of error."""
     applies: Callable[[Consumer], bool] = lambda consumer: True
+    has_rows: bool = True
+    """Whether results have rows for it."""
 
     @property
     def weighs_dispatch(self) -> bool:

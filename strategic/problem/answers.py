@@ -71,6 +71,10 @@ class Answers(NamedTuple):
     def at(self, period: Any) -> "Answers":
         return Answers._make([part[period] for part in self])
 
+    def first(self, points: int | None) -> "Answers":
+        """So many first points of all periods."""
+        return Answers._make([*(part[:, :points] for part in self[:-1]), self.facts])
+
     def put(self, period: Any, answers: "Answers") -> None:
         """Fill some periods, given as a list or a slice."""
         for whole, part in zip(self[:-1], answers[:-1], strict=True):

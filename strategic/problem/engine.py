@@ -100,6 +100,9 @@ class RegionEngine(Engine, Protocol):
 
     reduced: ShiftFactorMarket
 
+    def respond(self, shifts: ShiftSet, present: np.ndarray, time: Allowances) -> Answers:
+        """Two points of periods that nothing joins: the `present` shifts as the baseline, and the strategic."""
+
     def vertices(self, period: int, loads: np.ndarray, domain: Domain, deadline: Deadline) -> np.ndarray:
         """The shifts of a domain at which regions meet."""
 

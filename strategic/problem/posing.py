@@ -71,6 +71,11 @@ def _in_one_market(case: Case, consumer: Consumer, method: Method, hours: Hours,
     sites, chosen = consumer.sites, checked_hours(case, hours)
     shift_set = shift_set_of(sites, case, chosen, max(consumer.alphas))
     windows = windows or consumer.looks_ahead or bool(coupling(case))
+    if windows and sites.firms:
+        raise InputError(
+            "Rival firms answer each other hour by hour, so they do not go with --defer, --battery or a window of "
+            "--method kkt. Leave that out, or the firms' names to study their sites as one consumer's."
+        )
     if consumer.carbon:
         require_emission_rates(case, "--carbon")
     market = (case if method.segments is None else with_segments(case, method.segments)).select(chosen)

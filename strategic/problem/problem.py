@@ -12,13 +12,15 @@ from clearing.cases.hour_choice import positions
 from clearing.cases.minimum_output import hours_below_minimum, minimum_remedy
 from clearing.conventions.errors import InputError
 from clearing.model.demand import Places, with_hedged, with_places
-from clearing.model.market import build_batch, build_program, is_separable
+from clearing.model.market import build_batch, build_program, is_separable, period_size
 from clearing.model.monitored import Monitored
 from clearing.model.program import Program, divided
 from clearing.model.security import has_many_limits
 from clearing.model.supply import why_co2_unknown
+from clearing.solving.compiled.shift_factor_market import can_aggregate
 from clearing.solving.conflict import infeasible_market
 from clearing.solving.deadline import NO_DEADLINE
+from strategic.consumer.firms import Firm, firms_in
 from strategic.consumer.options import Consumer
 from strategic.consumer.period_tables import BATTERY, in_hours
 from strategic.consumer.shift_set import ShiftSet
@@ -30,6 +32,9 @@ from strategic.problem.method import MOST_VERTEX_SITES, Method
 
 _REFORMULATED = 0.05
 """A reformulation branches on each limit, so it bears only this share of those that regions do."""
+
+_MOST_RESCUED_VARIABLES = 1500
+"""Under quadratic costs, the KKT form of a larger hour would not finish."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +64,10 @@ class Problem:
         return has_quadratic_costs(self.case)
 
     @cached_property
+    def can_aggregate(self) -> bool:
+        return can_aggregate(self.case)
+
+    @cached_property
     def counts_co2(self) -> bool:
         """Whether its results have figures of CO2. Partial rates would give a wrong one."""
         return (self.method.diagnose or self.consumer.carbon) and not why_co2_unknown(self.case, "")
@@ -66,6 +75,16 @@ class Problem:
     @cached_property
     def buses(self) -> list[str]:
         return self.consumer.sites.buses
+
+    @cached_property
+    def firms(self) -> list[Firm]:
+        return firms_in(self.consumer.sites, self.consumer.contracts, self.case, self.shift_set.bill.hubs)
+
+    @property
+    def is_beyond_kkt(self) -> bool:
+        """Whether the KKT form is of no use for an hour in which regions fail."""
+        is_large = period_size(self.case) > _MOST_RESCUED_VARIABLES
+        return self.is_quadratic and (is_large or self.shift_set.terms.by_area)
 
     @cached_property
     def batch(self) -> Program:

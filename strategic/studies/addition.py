@@ -59,6 +59,11 @@ class Addition:
                 f"{case.name} has one bus, so there is no choice of site. Give a case with a grid."
             )
         case, given = scale_flexible(case, site_scale), given_sites(sites, site_scale)
+        if given and given.firms:
+            raise InputError(
+                "A scan adds a site to one consumer, so it takes no firms. Leave their names out of the sites, or "
+                "run `study` with the new site at each bus of interest."
+            )
         given = given and sites_in(given, case)
         own = [*(given.buses if given else ()), *flexible_loads(case)["bus"]]
         require_site_to_scale(case, given is not None, site_scale)

@@ -1,5 +1,6 @@
 """A study as chunks of hours, and its folder's tables from them."""
 
+from collections import defaultdict
 from functools import cache, partial
 
 import pandas as pd
@@ -17,10 +18,12 @@ from clearing.runs.job import Ending
 from clearing.runs.result_folder import ResultFolder
 from clearing.runs.run import hour_chunks
 from strategic.diagnosis.accounts import outcomes_of
+from strategic.diagnosis.firm_accounts import firm_rows
 from strategic.diagnosis.hour_rows import THRESHOLDS, UNKNOWN_THRESHOLD, hour_rows
 from strategic.diagnosis.merit_order import merit_order, unit_changes
 from strategic.methods.screening import with_known_limits
 from strategic.problem.problem import Problem
+from strategic.studies.firm_sums import firm_summary, firm_totals
 from strategic.studies.harm import harm_tables
 from strategic.studies.summary import summarise, totals
 
@@ -33,8 +36,11 @@ def solve_study(problem: Problem, chosen: range, folder: ResultFolder) -> Ending
     case, method, chunks = problem.case, problem.method, study_chunks(problem, chosen)
     informed = cache(partial(with_known_limits, problem))
     folder.solve_chunks(solve_chunk, chunks, lambda hours: (informed().select(hours),))
-    _write_hours(folder, list(chunks), case.periods["time"])
+    _write_rows(folder, "hours", list(chunks), case.periods["time"])
     tables = {"summary": summarise(folder.joined(chunks, "totals"))}
+    if problem.consumer.sites.firms:
+        _write_rows(folder, "firms", list(chunks), case.periods["time"])
+        tables["firm_summary"] = firm_summary(folder.joined(chunks, "firm_totals"))
     if method.diagnose:
         tables["merit_order"] = merit_order(folder.joined(chunks, "merit_order"), case)
     tables |= harm_tables(partial(read_parquet, folder.draft / HOURS), problem.buses, case)
@@ -116,21 +122,23 @@ def chunk_size(problem: Problem) -> int:
 
 def solve_chunk(problem: Problem) -> bytes:
     """The packed tables of some hours. It needs no file, so it can run on any worker."""
-    table, units = solved_rows(problem)
-    tables = {"hours": table, "totals": totals(table, problem.case.periods["weight"].to_numpy())}
-    if units:
-        tables["merit_order"] = pd.concat(units)
+    tables = solved_tables(problem)
+    tables["totals"] = totals(tables["hours"], problem.case.periods["weight"].to_numpy())
+    if problem.firms:
+        tables["firm_totals"] = firm_totals(tables["firms"], len(problem.case.hours))
     return pack(tables)
 
 
-def solved_rows(problem: Problem) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
-    """The rows of its hours and, with a diagnosis, the units' changes."""
-    rows, units = [], []
+def solved_tables(problem: Problem) -> dict[str, pd.DataFrame]:
+    """The rows of its `hours`, of any `firms` and, with a diagnosis, the units' changes for the `merit_order`."""
+    tables = defaultdict[str, list[pd.DataFrame]](list)
     for part in problem.parts():
-        rows.append(hour_rows(solved := outcomes_of(part)))
+        tables["hours"].append(hour_rows(solved := outcomes_of(part)))
+        if problem.firms:
+            tables["firms"].append(firm_rows(solved, tables["hours"][-1]))
         if problem.method.diagnose:
-            units += [unit_changes(found).assign(alpha=found.alpha) for found in solved]
-    return pd.concat(rows, ignore_index=True), units
+            tables["merit_order"] += [unit_changes(found).assign(alpha=found.alpha) for found in solved]
+    return {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
 
 
 def _completed(rows: pa.Table) -> pa.Table:
@@ -145,16 +153,17 @@ def _completed(rows: pa.Table) -> pa.Table:
     return rows
 
 
-def _write_hours(folder: ResultFolder, keys: list[str], times: pd.Series) -> None:
-    """Write the table of hours chunk by chunk, so that memory does not grow with the hours.
+def _write_rows(folder: ResultFolder, name: str, keys: list[str], times: pd.Series) -> None:
+    """Write a table by hour chunk by chunk, so that memory does not grow with the hours.
 
     A chunk may hold the same instants on another clock, or in UTC with no zone, so all get the case's.
     """
 
     def rows(key: str) -> pa.Table:
-        return _completed(pq.ParquetFile(folder.chunk_file(key, "hours")).read(use_threads=False))
+        table = pq.ParquetFile(folder.chunk_file(key, name)).read(use_threads=False)
+        return _completed(table) if name == "hours" else table
 
-    with atomic_file(folder.draft / HOURS) as file:
+    with atomic_file(folder.draft / f"{name}.parquet") as file:
         schema = rows(keys[0]).schema
         schema = schema.set(schema.get_field_index("time"), pa.field("time", pa.array(times.iloc[:1]).type))
         with pq.ParquetWriter(file, schema) as writer:

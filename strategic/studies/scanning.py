@@ -27,7 +27,7 @@ from strategic.problem.posing import pose
 from strategic.problem.problem import Problem
 from strategic.problem.scheduling import Baseline, needs_schedule
 from strategic.studies.addition import Addition
-from strategic.studies.chunks import solved_rows, study_chunks
+from strategic.studies.chunks import solved_tables, study_chunks
 from strategic.studies.scan_schedules import ScanSchedules
 
 
@@ -107,7 +107,7 @@ def solve_scan(
 
 def scan_chunk(problem: Problem) -> bytes:
     """A row for each hour. It has an answer if both the baseline and the strategic policy have."""
-    rows = solved_rows(problem)[0]
+    rows = solved_tables(problem)["hours"]
     by_policy = {name: own.reset_index() for name, own in rows.groupby("policy")}
     baseline, strategic = by_policy["baseline"], by_policy["strategic"]
     statuses = np.array([baseline["status"], strategic["status"]])

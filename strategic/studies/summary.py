@@ -5,6 +5,7 @@ import pandas as pd
 
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from strategic.diagnosis.accounts import BILL_PARTS, OBJECTIVE, PLANNED, SUMS
+from strategic.studies.firm_sums import rivalry_totals
 
 _KEYS = ["alpha", "policy"]
 _WORST = {"flexible_payment_worst": "flexible_payment", f"{OBJECTIVE}_worst": OBJECTIVE}
@@ -63,6 +64,8 @@ def totals(hours: pd.DataFrame, weights: np.ndarray) -> pd.DataFrame:
     )
     if "unserved" in hours:
         columns["unserved"] = hours["unserved"].to_numpy(bool)
+    if "regret" in hours:
+        columns |= rivalry_totals(hours)
     if "window" in hours:
         columns |= {"windows": counted & first}
         columns |= {f"{name}_windows": columns[name] & first for name in ("unanswered", *flags)}

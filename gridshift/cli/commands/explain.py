@@ -160,6 +160,8 @@ def _show_sites(found: "Explanation", columns: Any) -> None:
     print()
     show("By site, in MW and $/MWh:", found.sites[columns])
     show("Change from the baseline, in $:", found.changes.dropna(axis=1, how="all"))
+    if len(found.firms):
+        show("Change in each firm's bill, in $. As `strategic` they are a cartel:", found.firms)
 
 
 def _show_explanation(found: Any, regions: Any, in_full: bool) -> None:

@@ -28,6 +28,10 @@ def shift_fields(result: "ShiftResult") -> dict[str, Any]:
         del policies[policy]["flexible_payment_worst"]
     for policy in policies if result.consumer.settlement == "area" else ():
         policies[policy]["area_prices"] = result.by_site("area_price").loc[policy].iloc[0]
+    for policy, rows in result.firms.groupby("policy") if len(result.firms) else ():
+        policies[policy]["firms"] = (
+            rows.droplevel("policy").filter(regex="^(?!shift_|status)").to_dict("index")
+        )
     names = (
         "status",
         "reason",
@@ -92,4 +96,10 @@ def shift(
         show("Price by bus, in $/MWh:", result.prices.T)
         if consumer.settlement == "area":
             show("The price of its area, which it pays:", result.by_site("area_price").droplevel("hour").T)
+        if len(result.firms):
+            bills = result.firms["consumer_objective"].unstack("policy")
+            show(
+                "Each firm's bill, in $. As `strategic` they are a cartel:",
+                bills.loc[[*consumer.sites.firms], result.rows.index],
+            )
     return without_answer(result.reason)

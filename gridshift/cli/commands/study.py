@@ -62,6 +62,7 @@ def study(
     from clearing.solving.mixed.minimise import require_solver
     from gridshift.findings.in_advance import in_advance_text
     from gridshift.findings.labels import alpha_label
+    from gridshift.findings.rivals import firm_tables, rivalry_text
     from gridshift.findings.study import caveats, hedge_text, table_ii_in_parts, unanswered_text
     from strategic.study import StudyJob
 
@@ -103,7 +104,9 @@ def study(
         say_if_scheduled(result.notices)
         for title, part in table_ii_in_parts(result):
             show(title, part)
-        if remarks := [*in_advance_text(result), *caveats(result)]:
+        for title, part in firm_tables(result):
+            show(title, part)
+        if remarks := [*rivalry_text(result), *in_advance_text(result), *caveats(result)]:
             say(" ".join(remarks))
         for alpha in result.summary["alpha"].unique():
             if text := hedge_text(result, alpha):
@@ -127,6 +130,7 @@ def study(
                 "status": _status(result, doubt),
                 "folder": out,
                 "summary": result.summary,
+                **({"firms": result.firm_summary} if result.sites.firms else {}),
                 "verification": checks,
                 "notices": result.notices,
             }

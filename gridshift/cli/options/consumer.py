@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from gridshift.cli.options.case import CaseOptions
 from gridshift.cli.options.group import OptionGroup, option
-from gridshift.cli.options.siting import SiteScale, split_site
+from gridshift.cli.options.siting import SiteScale, split_site_of_firm
 
 if TYPE_CHECKING:
     from clearing import Case
@@ -19,7 +19,8 @@ class ConsumerOptions(OptionGroup):
     TITLE = "The consumer"
 
     site: Annotated[
-        list[str] | None, option("A site and its load, on top of the case's. Repeat for each.", "BUS:MW")
+        list[str] | None,
+        option("A site and its load, on top of the case's. Repeat for each.", "BUS:MW[:FIRM]"),
     ] = None
     sites: Annotated[
         Path | None, option("A table, workbook or folder of sites and their limits.", "FILE")
@@ -53,7 +54,7 @@ class ConsumerOptions(OptionGroup):
         from strategic.consumer.options import Consumer
 
         case, options = case_options.load(source, hours), self.with_forecasts(source, case_options, hours)
-        return Consumer.in_case(case, self.given_sites(), self.alphas(), **options)
+        return Consumer.in_case(case, self.given_sites(case), self.alphas(), **options)
 
     def with_forecasts(self, source: str, case_options: CaseOptions, hours: str | None) -> dict[str, Any]:
         """The `others` and the hours, with each forecast loaded under the options of the case."""
@@ -69,7 +70,7 @@ class ConsumerOptions(OptionGroup):
         """The consumer's options, but for the sites and α."""
         return self.values("site", "sites", "alpha")
 
-    def given_sites(self) -> "Sites | None":
+    def given_sites(self, case: "Case | None" = None) -> "Sites | None":
         from clearing import InputError
         from clearing.cases.validation import PLACE
         from strategic import Sites, read_sites
@@ -78,8 +79,8 @@ class ConsumerOptions(OptionGroup):
             raise InputError("--site and --sites both give the sites. Use one of them.")
         rows = []
         for text in self.site or ():
-            bus, load = split_site(text)
-            rows.append({"bus": bus, "load": load, PLACE: f"--site {text}"})
+            bus, load, firm = split_site_of_firm(text, None if case is None else case.buses.index)
+            rows.append({"bus": bus, "load": load, "firm": firm, PLACE: f"--site {text}"})
         if self.sites:
             return read_sites(self.sites)
         return Sites(rows) if rows else None

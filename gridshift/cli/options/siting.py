@@ -1,5 +1,6 @@
 """Buses for new load, and sites given by their loads alone."""
 
+from collections.abc import Container
 from typing import Annotated
 
 from gridshift.cli.options.group import option
@@ -21,6 +22,28 @@ def split_site(text: str) -> tuple[str, str]:
     if not colon:
         raise InputError(f"--site {text!r} has no load. Write BUS:MW, such as 103:250.")
     return bus, load
+
+
+def split_site_of_firm(text: str, buses: Container[str] | None) -> tuple[str, str, str]:
+    """Split BUS:MW or BUS:MW:FIRM. A bus may have a colon, so only the case's `buses` tell a firm that is a number."""
+    from clearing import InputError
+
+    head, last = split_site(text)
+    bus, colon, load = head.rpartition(":")
+    names_no_bus = buses is not None and head not in buses
+    if not (colon and _is_number(load) and (names_no_bus or not _is_number(last))):
+        return head, last, ""
+    if not last.strip():
+        raise InputError(f"--site {text!r} names no firm. Write BUS:MW:FIRM, such as 103:250:A, or BUS:MW.")
+    return bus, load, last
+
+
+def _is_number(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
 
 
 def site_loads(texts: list[str] | None) -> dict[str, float] | None:

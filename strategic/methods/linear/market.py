@@ -30,7 +30,6 @@ from strategic.methods.linear.walk.walker import walked
 from strategic.problem.answers import (
     BASELINE,
     DEAREST,
-    PLANNER,
     PRICE_TAKER,
     STRATEGIC,
     UNPLANNED,
@@ -57,46 +56,55 @@ class LinearMarket:
     def usual_policies(self, shifts: ShiftSet, time: Allowances) -> Answers | None:
         if isinstance(shifts, WindowSet):
             return None
-        answers = self._walked(np.arange(len(shifts.loads)), shifts, 0 * shifts.loads, time)
-        if (unserved := np.flatnonzero(answers.status[:, BASELINE] == INFEASIBLE)).size:
-            self._begin_elsewhere(unserved, shifts, answers, time)
+        answers = self._walked_anywhere(shifts, 0 * shifts.loads, time)
+        answers.status[answers.status[:, BASELINE] == INFEASIBLE, PRICE_TAKER] = INFEASIBLE
         self._resolve_bids(answers, shifts, time)
         if shifts.loads.shape[1] <= MOST_VERTEX_SITES:
             answers.status[(answers.status[:, :DEAREST] == FAILED).any(axis=1), STRATEGIC] = UNPLANNED
         return answers
 
-    def _walked(self, periods: np.ndarray, shifts: ShiftSet, starts: np.ndarray, time: Allowances) -> Answers:
-        """The checked answers of some periods, whose own `shifts`, `starts` and `time` these are."""
+    def respond(self, shifts: ShiftSet, present: np.ndarray, time: Allowances) -> Answers:
+        return self._walked_anywhere(shifts, present, time, 2)
+
+    def _walked(
+        self, periods: list[int], shifts: ShiftSet, starts: np.ndarray, time: Allowances, points: int | None
+    ) -> Answers:
+        """The checked answers of some periods at so many points, by walks whose `starts` stand for the baseline."""
         hubs, compiled = len(self.batch.priced) - len(self.batch.sites), self.reduced.compiled
+        shifts = shifts.at(periods)
 
         def walk(own: slice, tableaus: Tableaus) -> Answers:
-            allowed = time.of(range(len(periods))[own])
-            return walked(tableaus, shifts.at(own), starts[own], hubs, allowed, compiled)
+            return walked(
+                tableaus, shifts.at(own), starts[own], hubs, time.of(periods[own]), compiled, points
+            )
 
-        answers = self._filled(periods.tolist(), shifts, walk)
+        answers = self._filled(periods, shifts, walk)
         answers.fail_unproven(self.batch.at(periods), shifts.loads, compiled)
         return answers
 
-    def _begin_elsewhere(
-        self, periods: np.ndarray, shifts: ShiftSet, answers: Answers, time: Allowances
-    ) -> None:
-        """Where HiGHS agrees that the baseline cannot be served, walk from a shift that can."""
-        baselines = self.batch.at(periods).fixing(self.batch.sites, shifts.loads[periods])
-        agreed = np.array([solution.status == "infeasible" for solution in solve_batch(baselines)])
-        answers.status[periods[~agreed]], starts = FAILED, {}
-        movable = np.any(shifts.lower[periods] < 0, axis=1) & np.any(shifts.upper[periods] > 0, axis=1)
-        for period in periods[agreed & movable & (not self._needs_baseline)].tolist():
+    def _walked_anywhere(
+        self, shifts: ShiftSet, starts: np.ndarray, time: Allowances, points: int | None = None
+    ) -> Answers:
+        """All periods' answers. Where HiGHS agrees that a start cannot be served, the walk begins at one that can."""
+        answers = self._walked(list(range(len(starts))), shifts, starts, time, points)
+        if not (doubted := np.flatnonzero(answers.status[:, BASELINE] == INFEASIBLE)).size:
+            return answers
+        baselines = self.batch.at(doubted).fixing(self.batch.sites, (shifts.loads + starts)[doubted])
+        agreed, others = np.array([own.status == "infeasible" for own in solve_batch(baselines)]), {}
+        answers.status[doubted[~agreed]] = FAILED
+        for period in () if self._needs_baseline else doubted[agreed].tolist():
             loads, (domain,) = shifts.loads[period], shifts.at([period]).domains()
             try:
                 with time.spending(period) as deadline:
-                    starts[period] = servable_point(self.batch.at(period), loads, domain, deadline)
+                    others[period] = servable_point(self.batch.at(period), loads, domain, deadline)
             except Unfinished as error:
-                answers.status[period, [STRATEGIC, PLANNER]] = error.status
-        if own := list(starts):
-            found = self._walked(np.array(own), shifts.at(own), np.array([*starts.values()]), time.of(own))
-            found.status[found.status[:, STRATEGIC] == INFEASIBLE] = FAILED
-            found.status[:, [BASELINE, PRICE_TAKER]] = INFEASIBLE
-            answers.put(own, found)
+                answers.status[period] = error.status
+        if others:
+            found = self._walked(list(others), shifts, np.array([*others.values()]), time, points)
+            found.status[found.status == INFEASIBLE], found.shifts[:, BASELINE] = FAILED, starts[list(others)]
+            answers.put(list(others), found)
+        answers.status[doubted[agreed], BASELINE] = INFEASIBLE
+        return answers
 
     def _resolve_bids(self, answers: Answers, shifts: ShiftSet, time: Allowances) -> None:
         """Resolve the price taker where its bid may not be accepted whole, or the walk has failed at its plan."""

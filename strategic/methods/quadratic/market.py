@@ -13,7 +13,7 @@ from clearing.solving.compiled.dense_program import DenseProgram
 from clearing.solving.compiled.monitored_period import MonitoredPeriod
 from clearing.solving.compiled.periods import Reduced, checked, solve_reduced
 from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
-from clearing.solving.deadline import Allowances, Deadline
+from clearing.solving.deadline import NO_DEADLINE, Allowances, Deadline
 from clearing.solving.solution import FAILED, INFEASIBLE, OPTIMAL, STATUSES
 from clearing.solving.solve import solve
 from strategic.consumer.bill import Bill
@@ -105,6 +105,14 @@ class QuadraticMarket:
         answers.fail_unproven(self.batch, shift_set.loads, market.compiled)
         answers.status[np.ix_(self._status == INFEASIBLE, [BASELINE, PRICE_TAKER])] = INFEASIBLE
         return answers
+
+    def respond(self, shifts: ShiftSet, present: np.ndarray, time: Allowances) -> Answers:
+        answers = self.usual_policies(shifts, time)
+        assert answers is not None
+        answers.put_points(
+            [BASELINE], self.clear(range(len(present)), shifts, present[:, None], None, NO_DEADLINE)
+        )
+        return answers.first(2)
 
     def _monitoring(self, period: int, deadline: Deadline) -> MonitoredPeriod:
         """One period under the limits that its baseline needs, or that show it to be infeasible."""

@@ -12,7 +12,6 @@ from gridshift.figures import plot_landscape
 from gridshift.figures.style import panels
 from strategic import explain, run_study, solve_shift
 from strategic.diagnosis.accounts import outcomes_of
-from strategic.methods import solving
 from strategic.methods.quadratic import market as engine
 from strategic.methods.quadratic import partition
 from tests.strategic.support import PAIRS, assert_same_answers, posed
@@ -149,7 +148,7 @@ def test_cuts_that_nearly_coincide(texas, hour):
 def test_a_large_hour_that_fails_does_not_go_to_kkt(case30, monkeypatch):
     monkeypatch.undo()
     monkeypatch.setattr(partition, "cover", [lambda *_: FAILED] * 2)
-    monkeypatch.setattr(solving, "_MOST_RESCUED_VARIABLES", 50)
+    monkeypatch.setattr("strategic.problem.problem._MOST_RESCUED_VARIABLES", 50)
     assert "--segments" in solve_shift(case30, {21: 30, 2: 30}, 0.5).reason
 
 

@@ -68,7 +68,7 @@ def _cuts_off_shifts(program: RegionProgram, region: Region, row: int, end: int)
     for site in range(len(region.point)):
         set_objective(region, OTHER, site, sign * program.normals[site, row], 0.0)
     region.objectives[OTHER, -1] = -sign * program.bounds[end, len(region.point) + row]
-    is_beyond = most_of(program, region, OTHER, SLIGHT) > region.tolerances[end, row] / 10
+    is_beyond = most_of(program, region, OTHER, SLIGHT) > 10 * region.tolerances[end, row]
     program.counts[ROWS] = rows
     return is_beyond
 

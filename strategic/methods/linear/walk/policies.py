@@ -97,6 +97,7 @@ def _begin(
     if status != OPTIMAL:
         return status
     record(tableau, answers.values[BASELINE], answers.duals[BASELINE])
+    copy_into(answers.shifts[BASELINE], start)
     copy_into(hour.baseline_prices, hour.prices)
     turnover = max(abs(cost), abs(payment) if payment > -inf else 0.0, LEAST_TURNOVER)
     hour.baseline[COST], hour.baseline[PAYMENT], hour.baseline[TURNOVER] = cost, payment, turnover
@@ -162,7 +163,8 @@ def _record_other_prices(tableau: Tableau, hour: Hour, answers: Answers) -> None
 def _finish(tableau: Tableau, hour: Hour, walk: Walk, is_baseline: bool, answers: Answers) -> None:
     """Clear at each leader's shift, where the market must give what its region promised, and at the price taker's."""
     leaders, slack = walk.leaders, RECHECK_TOLERANCE * hour.baseline[TURNOVER]
-    for policy in (STRATEGIC, PLANNER):
+    answers.status[BASELINE] = OPTIMAL if hour.baseline[PAYMENT] > -inf else UNBOUNDED
+    for policy in range(STRATEGIC, min(PLANNER + 1, len(answers.status))):
         copy_into(answers.shifts[policy], leaders.shifts[policy])
         status, cost, payment = probe(tableau, hour, answers.shifts[policy], -1.0, inf)
         record(tableau, answers.values[policy], answers.duals[policy])
@@ -172,11 +174,8 @@ def _finish(tableau: Tableau, hour: Hour, walk: Walk, is_baseline: bool, answers
             if policy == STRATEGIC
             else (promised[SECOND], promised[FIRST])
         )
-        is_kept = (
-            status == OPTIMAL
-            and abs(cost - spent) <= slack
-            and (payment == paid or abs(payment - paid) <= slack)
-        )
+        # Other prices may be valid there too, within the tolerance of a clearing, and be better still.
+        is_kept = status == OPTIMAL and abs(cost - spent) <= slack and payment <= paid + slack
         answers.status[policy] = FAILED if not is_kept else OPTIMAL if payment > -inf else UNBOUNDED
         if policy == STRATEGIC:
             _record_other_prices(tableau, hour, answers)
@@ -187,11 +186,11 @@ def _finish(tableau: Tableau, hour: Hour, walk: Walk, is_baseline: bool, answers
         leaders.amounts[PLANNER, WORST],
         leaders.one_regime[0],
     )
-    status = INFEASIBLE if not is_baseline else OPTIMAL if hour.baseline[PAYMENT] > -inf else UNBOUNDED
-    answers.status[BASELINE] = answers.status[PRICE_TAKER] = status
-    if status == OPTIMAL:
-        answers.status[PRICE_TAKER] = _plan_taker(tableau, hour, walk, answers.shifts[PRICE_TAKER])
-        record(tableau, answers.values[PRICE_TAKER], answers.duals[PRICE_TAKER])
+    if len(answers.status) > PRICE_TAKER:
+        answers.status[PRICE_TAKER] = answers.status[BASELINE]
+        if is_baseline and answers.status[BASELINE] == OPTIMAL:
+            answers.status[PRICE_TAKER] = _plan_taker(tableau, hour, walk, answers.shifts[PRICE_TAKER])
+            record(tableau, answers.values[PRICE_TAKER], answers.duals[PRICE_TAKER])
 
 
 @entry("the walk through the regions", allocates=False)

@@ -23,6 +23,9 @@ TOTAL_SHIFT, OTHER = 2, 3
 
 _MEAN, _CENTRE, _RADIUS = range(3)
 
+_TOUCHING = POWER_TOLERANCE / 100
+"""A variable within so many MW of a bound is at it. A clearing is less strict, so it finds the same prices."""
+
 _BEYOND = 1e-3
 """A bound that no shift reaches is drawn in to so many MW beyond them all, which tightens `find_ranges`."""
 
@@ -109,7 +112,7 @@ def _write_row(tableau: Tableau, program: RegionProgram, region: Region, row: in
     level, centre = tableau.level[variable], region.spans[_CENTRE, place]
     radius, tolerance = (
         region.spans[_RADIUS, place] + _BEYOND * size,
-        max(POWER_TOLERANCE * scale, POINT_TOLERANCE),
+        max(_TOUCHING * scale, POINT_TOLERANCE / 10),
     )
     fall, rise = tableau.lower[variable] - level, tableau.upper[variable] - level
     program.bounds[LOW, sites + row] = at_point + scale * max(fall, centre - radius)

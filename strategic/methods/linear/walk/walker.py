@@ -45,16 +45,25 @@ def _new_walk(shifts: ShiftSet, hubs: int, height: int, width: int) -> Walk:
 
 
 def walked(
-    tableaus: Tableaus, shifts: ShiftSet, starts: np.ndarray, hubs: int, time: Allowances, compiled: bool
+    tableaus: Tableaus,
+    shifts: ShiftSet,
+    starts: np.ndarray,
+    hubs: int,
+    time: Allowances,
+    compiled: bool,
+    points: int | None,
 ) -> Answers:
-    """The usual policies of some periods, in their tableau's columns and rows. Each walk begins at one of `starts`."""
+    """The usual policies of some periods, in their tableau's columns and rows. Each walk begins at one of `starts`.
+
+    With 2 `points`, it ends with the start and the strategic policy.
+    """
     tableau, (count, sites) = tableaus.tableau, shifts.loads.shape
     bill, row = period_bill(hubs, np.zeros((0, sites)))
     hour, walk = new_hour(bill), _new_walk(shifts, hubs, *tableau.rows.shape)
     given = tableaus.vectors, bill_rows(shifts.bill, hubs), np.stack(shifts.ranges(), axis=1), starts
     progress = np.zeros(3, np.int64)
     periods = Periods._make([*map(np.ascontiguousarray, given), row, shifts.terms.is_plain, progress])
-    answers = blank_answers(count, sites, tableau.rows.shape, point_count(shifts))
+    answers = blank_answers(count, sites, tableau.rows.shape, points or point_count(shifts))
     while (period := int(progress[PERIOD])) < count:
         status, budget = PAUSED, int(progress[VISITS]) + (_BUDGET if compiled else _BUDGET // 100)
         with time.spending(period) as deadline:
