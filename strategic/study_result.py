@@ -118,6 +118,22 @@ class Study(Displayed):
             .set_index("hour")
         )
 
+    @cached_property
+    def _numbers(self) -> list[str]:
+        no_rows = self._schema.empty_table().to_pandas()
+        return no_rows.select_dtypes("number").columns.drop(["hour", "alpha"]).tolist()
+
+    @cached_property
+    def _last_read(self) -> dict[str, np.ndarray]:
+        return {}
+
+    def _column(self, name: str) -> np.ndarray:
+        """One column of `hours`. A figure asks for the same again and again, so the last is kept."""
+        if (values := self._last_read.get(name)) is None:
+            self._last_read.clear()
+            values = self._last_read[name] = self.read([name])[name].to_numpy()
+        return values
+
     def _is_float(self, column: str) -> bool:
         return bool(pa.types.is_floating(self._schema.field(column).type))
 
@@ -186,6 +202,8 @@ class Study(Displayed):
 
     @cached_property
     def _harm(self) -> dict[str, pd.DataFrame]:
+        if not self._stored.manifest.is_outdated:
+            return {name: self._stored.table(name) for name in ("misaligned", "harm_by_line")}
         return harm_tables(lambda **which: read_parquet(self._source(), **which), self.sites.buses, self.case)
 
     @property
@@ -227,19 +245,17 @@ class Study(Displayed):
         """
         share = chosen_alpha(self, alpha)
         require_choice("policy", policy, self.summary["policy"].unique())
-        no_rows = self._schema.empty_table().to_pandas()
-        numbers = no_rows.select_dtypes("number").columns.drop(["hour", "alpha"])
-        if quantity not in numbers.tolist():
+        if quantity not in self._numbers:
             raise InputError(
-                f"quantity: {quantity!r} is not a column of numbers. {suggestion(str(quantity), numbers)}"
+                f"quantity: {quantity!r} is not a column of numbers. {suggestion(str(quantity), self._numbers)}"
             )
-        keys = self._keys
-        rows = keys[["status"]].assign(**{quantity: self.read([quantity])[quantity].to_numpy()})
+        keys, values = self._keys, self._column(quantity)
         own, baseline = (
-            rows[((keys["policy"] == name) & (keys["alpha"] == share)).to_numpy()]
+            np.flatnonzero((keys["policy"] == name).to_numpy() & (keys["alpha"].to_numpy() == share))
             for name in (policy, "baseline")
         )
-        return (own[quantity] - baseline[quantity]).where(own["status"] == "optimal")
+        changes = pd.Series(values[own] - values[baseline], keys.index[own], name=quantity)
+        return changes.where((keys["status"] == "optimal").to_numpy()[own])
 
     @public
     def describe(self, hour: Hours, alpha: float | None = None) -> str:

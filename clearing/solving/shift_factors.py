@@ -158,7 +158,7 @@ class Reduction:
         whole = np.empty((len(values), self.shape[1]))
         whole[:, self.kept] = values
         whole[:, self.eliminated] = self._solve(self._constants[:, None] - self._coupling @ values.T).T
-        row_duals = np.zeros((len(values), self.shape[0]))
+        row_duals = np.zeros((len(duals), self.shape[0]))
         is_row = limits < len(self.rows)
         row_duals[:, self.rows[limits[is_row]]] = duals[:, is_row]
         row_duals[:, self.equations] = -self._solve(self._through[limits].T @ duals.T, "T").T

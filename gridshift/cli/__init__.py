@@ -1,5 +1,7 @@
 """The `gridshift` command. Numerical libraries are imported inside the commands, so that help is quick."""
 
+import atexit
+import gc
 import os
 import sys
 import threading
@@ -27,6 +29,8 @@ from gridshift.cli.commands import (
 )
 from gridshift.cli.help import grouped_help
 from gridshift.cli.output.exits import INTERRUPTED
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -79,6 +83,9 @@ def main() -> None:
         # Windows gives files and pipes a code page that lacks α.
         encoding = None if stream.isatty() else "utf-8"
         stream.reconfigure(encoding=encoding, errors="backslashreplace")  # type: ignore[union-attr]
+    # The libraries' half a million objects last until the end, so looking among them for garbage only takes time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="gridshift")
     except SystemExit as end:

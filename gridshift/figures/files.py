@@ -38,6 +38,10 @@ def page_image(figure: Figure) -> bytes:
         for artist, count in zip([*ax.lines, *ax.collections], counts, strict=True):
             if count > _MOST_MARKS:
                 artist.set_rasterized(True)
+    if layout := figure.get_layout_engine():  # saving would lay it out twice, and draw it twice
+        with glyphs_missed():
+            layout.execute(figure)
+        figure.set_layout_engine(None)
     return _saved(figure, "svg", {"svg.fonttype": "none", "svg.image_inline": True, "savefig.dpi": 130})[0]
 
 

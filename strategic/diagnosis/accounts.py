@@ -12,6 +12,7 @@ from clearing.conventions.name_lists import quoted
 from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, TIE_TOLERANCE
 from clearing.model.program import ACCOUNTS
 from clearing.model.supply import emission_weights
+from clearing.solving.compiled.network import times_matrix
 from clearing.solving.solution import OPTIMAL, UNBOUNDED
 from strategic.methods.solved import Solved
 from strategic.methods.solving import solve
@@ -53,7 +54,7 @@ class Outcomes(Solved):
         return np.where(self.resolved, self.problem.program.weights[:, None], np.nan)
 
     def _times(self, matrix: Any, vectors: np.ndarray) -> np.ndarray:
-        return (matrix @ vectors.reshape(-1, vectors.shape[2]).T).T.reshape(*vectors.shape[:2], -1)
+        return times_matrix(vectors, matrix.T, self.problem.compiled)
 
     def _vector(self, name: str) -> np.ndarray:
         return getattr(self.problem.programs, name)[:, None]
@@ -61,8 +62,9 @@ class Outcomes(Solved):
     @cached_property
     def _rates(self) -> np.ndarray:
         """What one unit of each column earns at the prices."""
-        balance = self.problem.program.rows["balance"].index.ravel()
-        return self._times(self.problem.program.matrix[balance].T, self.answers.duals[..., balance])
+        program = self.problem.program
+        is_balance = np.isin(np.arange(program.matrix.shape[0]), program.rows["balance"].index)
+        return self._times(program.matrix.T @ sparse.diags_array(1.0 * is_balance), self.answers.duals)
 
     @cached_property
     def prices(self) -> np.ndarray:
@@ -84,7 +86,10 @@ class Outcomes(Solved):
         summing = sparse.csr_array(
             (np.ones(width), (cell, np.arange(width))), (len(_ACCOUNTS) * periods // programs, width)
         )
-        sums = self._times(summing, amounts).reshape(programs, points, len(_ACCOUNTS), -1)
+        flat = amounts.reshape(-1, width)
+        sums = (flat @ (summing.T if self.problem.is_joined else summing.T.toarray())).reshape(
+            programs, points, len(_ACCOUNTS), -1
+        )
         return dict(zip(_ACCOUNTS, sums.transpose(2, 0, 3, 1).reshape(-1, periods, points), strict=True))
 
     @cached_property
@@ -187,13 +192,14 @@ class Outcomes(Solved):
         """A block's columns with slack between their bounds whose reduced cost is 0, or is not."""
         program = self.problem.program
         columns = program.columns[block].index.ravel()
-        reduced = self._vector("cost")[..., columns] - self._times(
-            program.matrix[:, columns].T, self.answers.duals
-        )
+        reduced = self._times(-program.matrix[:, columns].T, self.answers.duals)
+        reduced += self._vector("cost")[..., columns]
         if self.problem.is_quadratic:
             reduced += 2 * self._vector("quadratic")[..., columns] * self.answers.values[..., columns]
         has_slack = (self._vector("lower") < self._vector("upper"))[..., columns]
-        return program.columns[block].in_periods(((np.abs(reduced) <= PRICE_TOLERANCE) == at_par) & has_slack)
+        return program.columns[block].in_periods(
+            ((np.abs(reduced, out=reduced) <= PRICE_TOLERANCE) == at_par) & has_slack
+        )
 
     @cached_property
     def marginal(self) -> np.ndarray:
@@ -224,9 +230,14 @@ def outcomes_of(problem: Problem, lists_regions: bool = False) -> list[Outcomes]
 
 def listed(flags: np.ndarray, names: list[str], known: np.ndarray) -> np.ndarray:
     """For each row of flags, the names that it marks as one cell (`as_cell`); None where it is not known."""
-    rows, texts = flags[known], np.full(known.shape, None, object)
-    marked, names = np.nonzero(rows), [*map(quoted, names)]
-    words = [names[member] for member in marked[1].tolist()]
+    rows, texts, names = flags[known], np.full(known.shape, None, object), [*map(quoted, names)]
+    packed = np.packbits(np.pad(rows, ((0, 0), (0, 1))), axis=1)
+    _, firsts, cells = np.unique(
+        packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
+    )
+    rows = rows[firsts]
+    words = [names[member] for member in np.nonzero(rows)[1].tolist()]
     ends = np.cumsum(rows.sum(axis=1)).tolist()
-    texts[known] = ["; ".join(words[start:end]) for start, end in zip([0, *ends], ends, strict=False)]
+    joined = ["; ".join(words[start:end]) for start, end in zip([0, *ends], ends, strict=False)]
+    texts[known] = np.array(joined, object)[cells]
     return texts

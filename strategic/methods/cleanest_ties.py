@@ -6,10 +6,11 @@ import numpy as np
 
 from clearing.conventions.tolerances import PIVOT_TOLERANCE, PRICE_TOLERANCE
 from clearing.model.program import Program, divided, least_weight
-from clearing.solving.compiled.network import reduction_of
+from clearing.solving.compiled.jit import entry
+from clearing.solving.compiled.network import reduction_of, times_matrix
+from clearing.solving.compiled.vectors import add_multiple, dot
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.emissions import cleanest
-from clearing.solving.shift_factors import Reduction
 from clearing.solving.solution import OPTIMAL
 from strategic.policies.carbon import CO2
 from strategic.problem.answers import Answers
@@ -38,37 +39,63 @@ def take_cleanest(
 
 def break_ties_by_co2(problem: Problem, answers: Answers, points: Iterable[int]) -> None:
     """`take_cleanest` at some points, where that may change their CO2."""
-    chosen, batch = np.zeros(answers.status.shape, bool), problem.programs
-    reduction = None if problem.is_joined else reduction_of(batch, False)
-    for point in points:
-        solution = answers.values[:, point], answers.duals[:, point]
-        chosen[:, point] = reduction is None or co2_may_vary(batch, reduction, *solution, problem.rates(CO2))
+    chosen, points = np.zeros(answers.status.shape, bool), sorted(points)
+    chosen[:, points] = problem.is_joined or co2_may_vary(
+        problem.programs, answers.duals[:, points], problem.rates(CO2), problem.compiled
+    )
     take_cleanest(problem, slice(None), answers, chosen, None, NO_DEADLINE)
     if problem.is_joined:
         answers.share_statuses()
 
 
-def co2_may_vary(
-    batch: Program, reduction: Reduction, values: np.ndarray, duals: np.ndarray, rates: np.ndarray
-) -> np.ndarray:
-    """For one optimum of each period, whether others may have another CO2.
+def co2_may_vary(batch: Program, duals: np.ndarray, rates: np.ndarray, compiled: bool) -> np.ndarray:
+    """For some optima of each period, whether others may have another CO2: (periods, points).
 
     All optima share what has a price. So CO2 is fixed if the rates of the columns that are free to move are a
-    combination of the limits that have a price. Many periods share both, so that is tested once for each pattern.
+    combination of the limits that have a price.
     """
-    reduced, kept = batch.reduced_costs(values, duals), reduction.kept
-    held = (np.abs(reduced) > PRICE_TOLERANCE) | (batch.lower == batch.upper) | (batch.quadratic > 0)
-    priced = (np.abs(duals) > PRICE_TOLERANCE) | (batch.row_lower == batch.row_upper)
-    free, binding = ~held[:, kept], np.hstack([priced[:, reduction.rows], held[:, reduction.bounded]])
-    tonnes, varies = rates[:, kept] * free, np.zeros(len(values), bool)
-    limits, patterns = np.flatnonzero(binding.any(axis=0)), dict[bytes, list[int]]()
-    keys = np.packbits(np.hstack([free, binding[:, limits]]), axis=1)
-    for period in np.flatnonzero(tonnes.any(axis=1)).tolist():
-        patterns.setdefault(keys[period].tobytes(), []).append(period)
-    factors = reduction.factors(limits).toarray() if patterns else np.empty(0)
-    for periods in patterns.values():
-        rows = factors[binding[periods[0], limits]][:, free[periods[0]]].T
-        own = tonnes[periods][:, free[periods[0]]].T
-        missed = own - rows @ np.linalg.lstsq(rows, own, rcond=PIVOT_TOLERANCE)[0]
-        varies[periods] = np.abs(missed).max(axis=0) > PIVOT_TOLERANCE
+    reduction = reduction_of(batch, False)
+
+    def are_held(columns: np.ndarray) -> np.ndarray:
+        reduced = times_matrix(duals, -batch.matrix[:, columns], compiled)
+        reduced += batch.cost[:, None, columns]
+        fixed = (batch.lower == batch.upper) | (batch.quadratic > 0)
+        return (np.abs(reduced, out=reduced) > PRICE_TOLERANCE) | fixed[:, None, columns]
+
+    rows, free = reduction.rows, ~are_held(reduction.kept)
+    priced = (np.abs(duals[..., rows]) > PRICE_TOLERANCE) | (batch.row_lower == batch.row_upper)[
+        :, None, rows
+    ]
+    binding = np.concatenate([priced, are_held(reduction.bounded)], axis=2)
+    limits, varies = np.flatnonzero(binding.any(axis=(0, 1))), np.zeros(duals.shape[:2], bool)
+    if (free.any(axis=1) & (rates[:, reduction.kept] != 0)).any():
+        given = reduction.known_factors(limits.tolist()), binding[..., limits], free, rates[:, reduction.kept]
+        _find_uncombined[compiled](*map(np.ascontiguousarray, given), varies)
     return varies
+
+
+@entry("the check of ties in CO2")
+def _find_uncombined(
+    factors: np.ndarray, binding: np.ndarray, free: np.ndarray, rates: np.ndarray, found: np.ndarray
+) -> None:
+    """Flag where the rates are no combination of the binding rows of `factors`, in the free columns: Gram-Schmidt."""
+    basis, columns = np.empty((len(factors) + 1, free.shape[2])), np.empty(free.shape[2], np.int64)
+    for period in range(found.shape[0]):
+        for point in range(found.shape[1]):
+            width = rank = 0
+            for column in range(len(columns)):
+                columns[width] = column
+                width += int(free[period, point, column])
+            for row in range(len(factors) + 1):
+                if row < len(factors) and not binding[period, point, row]:
+                    continue
+                given, rest = factors[row] if row < len(factors) else rates[period], basis[rank, :width]
+                for place in range(width):
+                    rest[place] = given[columns[place]]
+                for other in range(2 * rank):  # twice, against rounding
+                    add_multiple(rest, -dot(rest, basis[other % rank]), basis[other % rank, :width])
+                size = dot(rest, rest) ** 0.5
+                found[period, point] = size > PIVOT_TOLERANCE
+                for place in range(width if size > PIVOT_TOLERANCE else 0):
+                    rest[place] /= size
+                rank += int(size > PIVOT_TOLERANCE)

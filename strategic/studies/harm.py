@@ -62,13 +62,12 @@ def _by_line(windows: pd.DataFrame, case: Case) -> pd.DataFrame:
     """A row for each α and line. The harm of a window in which no line binds stands under a blank one."""
     owners = line_limited_by({*chain(*windows["binding_lines"])}, [*case.lines.index, *case.dc_lines.index])
     records = []
-    for window in windows.to_dict("records"):
-        binding, *steps = (
-            {owners[limit] for limit in window[name]} for name in ("binding_lines", *_STEPS.values())
-        )
+    columns = (windows[name].tolist() for name in ("alpha", "harm", "binding_lines", *_STEPS.values()))
+    for alpha, harm, *lists in zip(*columns, strict=True):
+        binding, *steps = ({owners[limit] for limit in limits} for limits in lists)
         for line in [*sorted(binding), *[None] * (not binding)]:
-            share = window["harm"] / max(len(binding), 1)
-            records.append((window["alpha"], line, 1, *(line in own for own in steps), window["harm"], share))
+            share = harm / max(len(binding), 1)
+            records.append((alpha, line, 1, *(line in own for own in steps), harm, share))
     types = {"alpha": float, "line": TEXT} | dict.fromkeys(["misaligned", *_STEPS], int)
     types |= {"harm": float, "harm_shared": float}
     table = pd.DataFrame(records, columns=list(types)).astype(types)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from clearing.cases.case import Case
+from clearing.cases.case import Case, shared_tables
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, POWER_TOLERANCE
 from clearing.model.market import period_size
 from clearing.model.program import Program
@@ -24,6 +24,9 @@ _LONG_BATCH, _FEW_STEPS = 12, 400
 
 _GROUP = 192
 """Columns whose effects on all limits are held at once, which bounds the memory in use."""
+
+_MANY_POINTS = 4
+"""With more points than this for each column, a dense market expands them by one product."""
 
 SMALL_JOB = 3000
 """Up to this many variables in all periods, plain Python is done about as soon as compiled code could be loaded."""
@@ -55,7 +58,7 @@ def on_flows(batch: Program, sums: sparse.csr_array) -> sparse.csr_array:
 
 def can_aggregate(case: Case) -> bool:
     """Whether offers that are alike in one period are so in all."""
-    return "generators.cost" not in case.series
+    return "generators.cost" not in shared_tables(case)
 
 
 class ShiftFactorMarket:
@@ -242,9 +245,29 @@ class ShiftFactorMarket:
         )
         floor, ceiling = self._vectors[BOUNDS, periods][..., self._aggregate[shared]]
         share = np.divide(upper - lower, ceiling - floor, out=np.zeros_like(lower), where=ceiling > floor)
-        own = values[..., self._aggregate]
-        own[..., shared] = lower[:, None] + share[:, None] * (own[..., shared] - floor[:, None])
-        kept = np.repeat(self._constants[:, periods], points, axis=1)
-        kept[self._kept] = own.reshape(count * points, len(self._kept)).T
-        values, duals = self.reduction.expand(kept.T, limits, duals.reshape(count * points, len(limits)))
-        return values.reshape(count, points, -1), duals.reshape(count, points, -1)
+        constants, members = self._constants[:, periods].T.copy(), self._members[shared]
+        if self.dense and count * points > _MANY_POINTS * self.width:
+            whole, duals = self._expanded_at_once(values, duals, limits, constants)
+        else:
+            kept = np.repeat(constants[:, None], points, axis=1)
+            kept[..., self._columns] = values
+            whole, duals = self.reduction.expand(
+                kept.reshape(count * points, -1), limits, duals.reshape(count * points, len(limits))
+            )
+        whole = whole.reshape(count, points, -1)
+        whole[..., members] = lower[:, None] + share[:, None] * (
+            values[..., self._aggregate[shared]] - floor[:, None]
+        )
+        return whole, duals.reshape(count, points, -1)
+
+    def _expanded_at_once(
+        self, values: np.ndarray, duals: np.ndarray, limits: np.ndarray, constants: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`Reduction.expand` for many points, from its effects of one unit of each column and each dual."""
+        units = np.zeros((1 + self.width, constants.shape[1]))
+        units[1 + np.arange(self.width), self._columns] = 1
+        found, by_dual = self.reduction.expand(np.vstack([units, constants]), limits, np.eye(len(limits)))
+        whole = values.reshape(-1, self.width) @ (found[1 : len(units)] - found[0])
+        whole = whole.reshape(*values.shape[:2], -1)
+        whole += found[len(units) :, None]
+        return whole, duals.reshape(whole.shape[0] * whole.shape[1], len(limits)) @ by_dual
