@@ -66,7 +66,7 @@ def _tie(rows: pd.DataFrame) -> list[str]:
 def _shift(row: pd.Series, buses: Sequence[str]) -> str:
     shifts = {bus: row[f"shift_{bus}"] for bus in buses}
     sides = [
-        ", ".join(f"{bus} ({abs(mw):,.1f} MW)" for bus, mw in shifts.items() if sign * mw > 1e-6)
+        listing(f"{bus} ({abs(mw):,.1f} MW)" for bus, mw in shifts.items() if sign * mw > 1e-6)
         for sign in (-1, 1)
     ]
     return f"moves load from bus {sides[0]} to bus {sides[1]}" if all(sides) else "does not shift"

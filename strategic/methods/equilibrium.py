@@ -19,9 +19,10 @@ MOST_ROUNDS = 50
 """A game that has neither settled nor come back to a profile by then is open too."""
 
 LEAST_MOVE = 1e-3
-"""Firms that still gain by moving fewer MW, after two rounds, undercut each other without end: their game is open.
+"""A firm that moves fewer MW, and yet gains half as much as by its last move, undercuts a rival without end.
 
-They close in on a point where several price steps meet. Only a solver's tolerances would stop them.
+Such firms close in on a point where several price steps meet. Only a solver's tolerances would stop them, so their
+game is open.
 """
 
 _DECIMALS = 6
@@ -57,6 +58,7 @@ class _Games:
         self.found = Equilibria._make([np.tile(status, 2), *map(np.zeros, shapes)])
         self._turns, self._content = np.zeros((2, 2 * count), int)
         """The responses so far, and how many firms in a row have found nothing to gain."""
+        self._last_gains = np.full((2 * count, firms), np.nan)
         self._met: list[dict[tuple[int, bytes], np.ndarray]] = [{} for _ in range(2 * count)]
 
     def waiting_for(self, firm: int) -> np.ndarray:
@@ -91,14 +93,16 @@ class _Games:
             np.where(moves, best, present),
         )
         self._content[games] = np.where(moves, 1, self._content[games] + 1)
-        self._move(firm, games[moves], shifts[moves])
+        self._move(firm, games[moves], shifts[moves], gains[moves])
         self._turns[games] += 1
 
-    def _move(self, firm: int, games: np.ndarray, shifts: np.ndarray) -> None:
+    def _move(self, firm: int, games: np.ndarray, shifts: np.ndarray, gains: np.ndarray) -> None:
         """Change a firm's shifts in some games, and end those that will not settle."""
         found, own = self.found, np.ix_(games, self._problem.firms[firm].sites)
         found.rounds[games] = rounds = self._turns[games] // len(self._problem.firms) + 1
-        creeps = (rounds > 2) & (np.abs(shifts - found.profiles[own]).max(axis=1) < LEAST_MOVE)
+        creeps = np.abs(shifts - found.profiles[own]).max(axis=1) < LEAST_MOVE
+        creeps &= gains >= self._last_gains[games, firm] / 2
+        self._last_gains[games, firm] = gains
         found.status[games[creeps | (rounds > MOST_ROUNDS)]], found.profiles[own] = OPEN, shifts
         for game, profile in zip(games[~creeps].tolist(), found.profiles[games[~creeps]], strict=True):
             if (key := (firm, (profile.round(_DECIMALS) + 0.0).tobytes())) in self._met[game]:
