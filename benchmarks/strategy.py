@@ -9,7 +9,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from itertools import starmap
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -30,8 +29,8 @@ from strategic import run_study, solve_shift
 from strategic.consumer.options import Consumer
 from strategic.diagnosis.accounts import outcomes_of
 from strategic.methods.bilevel.mpec import Mpec
-from strategic.methods.engines import LinearEngine, region_engine
-from strategic.problem.answers import BASELINE, STRATEGIC
+from strategic.methods.engines import region_engine
+from strategic.problem.answers import BASELINE, STRATEGIC, UNPLANNED
 from strategic.problem.method import Method
 from strategic.problem.posing import pose
 from strategic.studies.chunks import solve_chunk
@@ -44,7 +43,7 @@ _REPEATS = 19
 _published = cache(rts_gmlc.published_case)
 
 
-def _beside_gurobi(case: Case, sites: Mapping[str, float], alpha: float) -> dict[str, float]:
+def beside_gurobi(case: Case, sites: Mapping[str, float], alpha: float) -> dict[str, float]:
     """Seconds an hour for Gurobi, the engine and a whole chunk; the largest difference; the hours compared."""
     compile_linear()
     problem = pose(case, Consumer.of(sites, [alpha]), Method("regions"))
@@ -75,6 +74,10 @@ def _beside_gurobi(case: Case, sites: Mapping[str, float], alpha: float) -> dict
     }
 
 
+def sampled(case: Case, draw: np.random.Generator) -> Case:
+    return in_periods(case, np.tile(draw.choice(len(case.hours), _SAMPLE, replace=False), _REPEATS))
+
+
 def regions() -> Iterator[str]:
     case, draw = rts_gmlc.published_case(), np.random.default_rng(0)
     others = [
@@ -83,7 +86,7 @@ def regions() -> Iterator[str]:
     ]
     samples = [
         (
-            in_periods(case, np.tile(draw.choice(len(case.hours), _SAMPLE, replace=False), _REPEATS)),
+            sampled(case, draw),
             sites,
             rts_gmlc.ALPHAS[turn % 2],
         )
@@ -92,8 +95,8 @@ def regions() -> Iterator[str]:
     # The timed samples run alone, since a second worker slows the two sides unequally.
     table = pd.DataFrame(
         [
-            *starmap(_beside_gurobi, samples[:6]),
-            *dict(Workers().run(_beside_gurobi, range(6, 10), samples.__getitem__)).values(),
+            *starmap(beside_gurobi, samples[:6]),
+            *dict(Workers().run(beside_gurobi, range(6, 10), samples.__getitem__)).values(),
         ]
     )
     gurobi, engine, whole = table[["gurobi", "engine", "whole"]].head(6).mean()
@@ -199,10 +202,11 @@ def sites() -> Iterator[str]:
     """Unequal sites that add up to 1,000 MW, in sampled hours. KKT takes the hours that regions find hardest."""
     compile_linear()
     case, draw, limit = rts_gmlc.published_case(), np.random.default_rng(0), 30
-    buses = [*rts_gmlc.SITES, "118", "215", "313", "110", "218", "303", "121", "223", "114", "308"]
+    buses = [*rts_gmlc.SITES, *case.loads.sort_values("demand", kind="stable")["bus"][::-1]]
+    buses = list(dict.fromkeys(buses))
     hours = draw.choice(len(case.hours), 40, replace=False).tolist()
     shares = draw.uniform(1, 1.2, len(buses))
-    for count in (2, 4, 6, 8, 10, 12, 14):
+    for count in (2, 4, 8, 12, 20, 30, 50):
         loads = dict(zip(buses, 1000 * shares[:count] / shares[:count].sum(), strict=False))
         found = []
         for hour in hours:
@@ -222,23 +226,17 @@ def sites() -> Iterator[str]:
         )
 
 
-def _weak_siting(seed: int, alpha: float, hours: int) -> tuple[int, int, int]:
-    """The hours that the grid can serve, those of them that go to the plain twin, and those that go to KKT."""
+def _weak_siting(seed: int, alpha: float, hours: int) -> tuple[int, int, float]:
+    """The hours whose baseline can be served, those of them that the walk fails, and its seconds."""
     case, draw = _published(), np.random.default_rng(seed)
     weak = [bus for bus in case.buses.index if int(bus) % 100 <= 10]  # the 138 kV level
     sites = dict.fromkeys(draw.choice(weak, draw.integers(3, 7), replace=False), draw.choice([150, 250, 400]))
     case = in_periods(case, draw.choice(len(case.hours), hours, replace=False))
     problem = pose(case, Consumer.of(sites, [alpha]), Method("regions"))
-    with patch.object(
-        LinearEngine, "plain_answer", autospec=True, side_effect=LinearEngine.plain_answer
-    ) as twin:
-        status = (
-            region_engine(problem)
-            .usual_policies(problem.shift_set.within(alpha), Allowances(hours, None))
-            .status
-        )
-    unserved = int((status[:, BASELINE] == INFEASIBLE).sum())
-    return hours - unserved, twin.call_count, int((status == FAILED).any(axis=1).sum())
+    search = region_engine(replace(problem, needs_baseline=True)).usual_policies
+    seconds, answers = timed(search, problem.shift_set.within(alpha), Allowances(hours, None))
+    served = int((answers.status[:, BASELINE] != INFEASIBLE).sum())
+    return served, int(np.isin(answers.status, (FAILED, UNPLANNED)).any(axis=1).sum()), seconds
 
 
 def weak_buses() -> Iterator[str]:
@@ -246,5 +244,8 @@ def weak_buses() -> Iterator[str]:
     for alpha, sitings, hours in ((0.5, 1000, 40), (1.0, 300, 10)):
         draws = [(seed, alpha, hours) for seed in range(sitings)]
         found = dict(Workers().run(_weak_siting, draws, tuple))
-        served, plain, kkt = np.sum(list(found.values()), axis=0)
-        yield f"α = {alpha}: of {served:,} hours that can be served, {plain} go to the plain twin and {kkt} to KKT"
+        served, failed, seconds = np.transpose(list(found.values()))
+        yield (
+            f"α = {alpha}: of {served.sum():,.0f} hours that can be served, the walk fails {failed.sum():.0f}; "
+            f"{1e3 * seconds.sum() / served.sum():.1f} ms an hour, and {seconds.max():.1f} s for the slowest siting"
+        )

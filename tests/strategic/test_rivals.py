@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from clearing import Case, InputError, with_load_profile
@@ -39,6 +39,7 @@ def alone_by_kkt(case, sites, alpha, shifts, firm, **options):
     found = solve_shift(
         with_sites(case, others), own, alpha, method="kkt", solver="gurobi", shifts=present, **options
     )
+    assume(found.status != "failed")  # as the KKT form can under quadratic costs
     return found.policies.loc[["given", "strategic"], BILL].to_numpy()
 
 

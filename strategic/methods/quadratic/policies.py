@@ -9,6 +9,7 @@ import numpy as np
 from clearing.conventions.tolerances import (
     COST_TOLERANCE,
     LEAST_TURNOVER,
+    POWER_TOLERANCE,
     RECHECK_TOLERANCE,
     TIE_TOLERANCE,
 )
@@ -124,6 +125,8 @@ def _taken(
     shift = nearest_in_hull(corners[bills <= bills.min() + tie], monitoring.market.compiled)
     if (prices := _prices_if_served(monitoring, loads + shift)) is None:
         shift = cheapest_served(monitoring, bill, domain, rates, tie)
+        if np.abs(shift).max() <= POWER_TOLERANCE:  # the baseline lies on the edge of what can be served
+            return 0 * loads
     elif prices @ shift <= bid_for(spread, shift):
         return shift
     if 0 < (bid := float(bid_for(spread, shift))) < inf:

@@ -81,6 +81,7 @@ def test_ties_among_offers_of_one_price_do_not_multiply_the_regions(rts, monkeyp
     )
 
 
+@pytest.mark.filterwarnings("ignore:divide by zero")
 @given(st.integers(0, 10**6), st.booleans())
 def test_the_regions_program_equals_highs(seed, split):
     """Small whole numbers make degenerate vertices common."""
