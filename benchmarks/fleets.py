@@ -68,7 +68,8 @@ def rival_year() -> Iterator[str]:
     compile_linear()
     (one, _), (two, memory) = best_of_three(_timed_year, (dict(rts_gmlc.SITES),), (_FIRMS,))
     share = ratio("the year with two firms, against one consumer", one[0] / two[0])
-    yield f"two firms {two[0]:.1f} s, one {one[0]:.1f} s: {1 / share:.1f} times as long; {memory:.0f} MB; {two[1]} failed"
+    yield f"two firms {two[0]:.1f} s, one {one[0]:.1f} s: {1 / share:.1f} times as long"
+    yield f"{memory:.0f} MB; {two[1]} rows failed"
 
 
 def rival_findings() -> Iterator[str]:

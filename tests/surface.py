@@ -18,10 +18,13 @@ from tests.support import ZONE_FLAGS, run
 RECORD = Path(__file__).with_name("surface.json")
 
 _ZONES = f"example:three-zone {' '.join(ZONE_FLAGS)} --alpha 0.4"
+_FIRMS = "example:three-zone --site 1:200:A --site 2:200:B --site 3:400:A --alpha 0.4"
 COMMANDS = (
     f"study {_ZONES} --margin 2 --thresholds --verify 1 --jobs 1 --out study",
     f"shift {_ZONES} --margin 2",
     f"explain {_ZONES} --regions",
+    f"study {_FIRMS} --jobs 1 --out rivals",
+    f"shift {_FIRMS}",
     "clear example:storage-3-links --price-ranges --audit --out storage",
     "clear example:storage-3-relaxed",
     "clear example:seven-bus-5 --out links",

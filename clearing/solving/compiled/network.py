@@ -93,13 +93,13 @@ def times_matrix(vectors: np.ndarray, matrix: sparse.sparray, compiled: bool) ->
     """vectors @ matrix, along their last axis. SciPy would copy both ends into the other order, which takes longer."""
     flat, matrix = vectors.reshape(-1, vectors.shape[-1]), sparse.csc_array(matrix)
     if not compiled:
-        return (flat @ matrix).reshape(*vectors.shape[:-1], -1)
+        return (flat @ matrix).reshape(*vectors.shape[:-1], matrix.shape[1])
     out, places = (
         np.empty((len(flat), matrix.shape[1])),
         (own.astype(np.uint32) for own in (matrix.indptr, matrix.indices)),
     )
     _multiply[True](*places, matrix.data.astype(float), _read_only(flat), out)
-    return out.reshape(*vectors.shape[:-1], -1)
+    return out.reshape(*vectors.shape[:-1], matrix.shape[1])
 
 
 def are_optimal(batch: LinearProgram, values: np.ndarray, duals: np.ndarray, compiled: bool) -> np.ndarray:

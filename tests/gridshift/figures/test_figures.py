@@ -62,6 +62,7 @@ def test_every_figure_is_labelled_and_fits_a_journal(folders, tmp_path, width):
         **{f"plot_{name}": [folders / "headroom"] for name in ("headroom_map", "headroom_curves", "curtailment")},
         **{f"plot_{name}": [folders / "connection"] for name in ("connection_map", "cuts", "drawn_years")},
         "plot_hedges": [folders / "hedges"], "plot_window": [open_study(folders / "windows").explain(3)],
+        "plot_firms": [run_study(case, {bus: (mw, bus) for bus, mw in SITES.items()}, [0.4], jobs=1)],
         "plot_best": [folders / "best"], "plot_study_grid": [study, folders / "windows"],
         **{f"plot_index_{name}": [folders / "timeline"] for name in ("map", "spread", "limits")},
         "plot_comparison": [folders / "comparison", compare([study, folders / "windows"])],

@@ -11,12 +11,13 @@ from hypothesis import strategies as st
 from clearing import clear, read_case
 from clearing.solving.compiled import shift_factor_market, step_window
 from clearing.solving.compiled.shift_factor_market import DENSE_ENTRIES
+from clearing.solving.deadline import NO_DEADLINE
 from clearing.solving.solution import FAILED, OPTIMAL
 from strategic import solve_shift
 from strategic.consumer.bill import Terms
 from strategic.consumer.bill_kernel import period_bill
 from strategic.diagnosis.accounts import outcomes_of
-from strategic.methods.engines import BilevelEngine, LinearEngine
+from strategic.methods.engines import BilevelEngine, LinearEngine, region_engine
 from strategic.methods.linear import market
 from strategic.methods.linear.probing import new_hour, probe
 from strategic.methods.linear.walk import walker
@@ -137,7 +138,8 @@ def test_large_sites_at_weak_buses(rts, buses, load, alpha, hour):
     problem = posed(rts, dict.fromkeys(buses, load), alpha, hour)
     expected = by_gurobi(problem)
     close(by_the_kernel(problem), expected, 1e-3)
-    close([by_the_vertices(problem).sums[name][0, 1] for name in PAIRS], expected, 1e-3)
+    (loads,), (domain,) = problem.shift_set.loads, problem.shift_set.within(alpha).domains()
+    close(region_engine(problem).subdivide(0, loads, domain, NO_DEADLINE).payments.min(), expected[0], 1e-3)
 
 
 @pytest.mark.parametrize("hour", [1254, 8492])

@@ -9,7 +9,8 @@ import pytest
 
 from clearing.solving.compiled.jit import fingerprint
 from clearing.solving.deadline import Deadline, clock_stopped
-from strategic.methods.linear import policies, search
+from strategic.methods.linear import probing
+from strategic.methods.linear.walk import policies
 
 
 @pytest.mark.parametrize(
@@ -19,7 +20,10 @@ from strategic.methods.linear import policies, search
             (f"clearing/solving/compiled/{name}.py", True)
             for name in ("jit", "basis", "simplex", "oracle", "vectors")
         ),
-        *((f"strategic/methods/linear/{name}.py", True) for name in ("polytope", "search", "policies")),
+        *(
+            (f"strategic/methods/linear/{name}.py", True)
+            for name in ("probing", "walk/region_program", "walk/policies")
+        ),
         ("strategic/problem/answers.py", True),
         ("strategic/consumer/tie_weights.py", True),
         ("strategic/methods/linear/market.py", False),
@@ -34,7 +38,7 @@ def test_a_cache_is_named_after_all_the_code_in_it(monkeypatch, file, counts):
 @pytest.mark.parametrize("constant", ["COST_TOLERANCE", "OPTIMAL"])
 def test_a_cache_is_named_after_the_constants_in_it(monkeypatch, constant):
     before = fingerprint(policies)
-    monkeypatch.setattr(search, constant, 7)
+    monkeypatch.setattr(probing, constant, 7)
     assert fingerprint(policies) != before
 
 
