@@ -15,6 +15,7 @@ from clearing.conventions.errors import InputError, require_choice
 from gridshift.figures.days import Calendar
 from gridshift.figures.style import (
     BLUE,
+    DOUBLE_COLUMN,
     GREY,
     LIGHT,
     POLICY_COLOURS,
@@ -24,6 +25,7 @@ from gridshift.figures.style import (
     colours,
     fitting,
     legend,
+    panel_width,
     prepared,
 )
 from gridshift.findings.labels import BILL, LABELS, alpha_label
@@ -143,7 +145,7 @@ def plot_firms(study: "Study", ax: Axes | None = None, *, alpha: float | None = 
         raise InputError("This study has no firms. Run it again with --site BUS:MW:FIRM.")
     alpha = chosen_alpha(study, alpha)
     changes = firm_changes(study, alpha)[0].head(_MOST_BARS)
-    ax = prepared(ax, f"Each firm's bill, {alpha_label(alpha)}", "Change from the baseline ($)", "")
+    ax = prepared(ax, f"Firms' bills, {alpha_label(alpha)}", "Change ($)", "")
     for place, (policy, label) in enumerate(COMPARED.items()):
         bars = np.arange(len(changes)) + 0.27 * (place - 1)
         ax.barh(bars, changes[policy], 0.27, color=POLICY_COLOURS[policy], label=label)
@@ -151,7 +153,8 @@ def plot_firms(study: "Study", ax: Axes | None = None, *, alpha: float | None = 
     ax.invert_yaxis()
     ax.axvline(0, color=GREY, linewidth=0.6)
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
-    legend(ax)
+    ax.locator_params(axis="x", nbins=4)
+    legend(ax, 1 if panel_width(ax) < DOUBLE_COLUMN / 1.5 else 3)
     return ax
 
 
