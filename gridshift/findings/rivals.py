@@ -63,7 +63,7 @@ def rivalry_text(study: "Study") -> list[str]:
         text += f", and {row['open']:,} stay open." if row["open"] else "."
         if count:
             cartel, rivals, _ = 0.0 - changes.sum()
-            text += f" There they {'save' if rivals > -0.005 else 'lose'} {dollars(rivals)} as rivals, and"
+            text += f" Where they settle, they {'save' if rivals > -0.005 else 'lose'} {dollars(rivals)} as rivals, and"
             text += f" {'save' if cartel > -0.005 else 'lose'} {dollars(cartel)} as a cartel (strategic)."
         if row["disputed"]:
             text += (

@@ -70,16 +70,13 @@ class LinearMarket:
         self, periods: list[int], shifts: ShiftSet, starts: np.ndarray, time: Allowances, points: int | None
     ) -> Answers:
         """The checked answers of some periods at so many points, by walks whose `starts` stand for the baseline."""
-        hubs, compiled = len(self.batch.priced) - len(self.batch.sites), self.reduced.compiled
         shifts = shifts.at(periods)
 
         def walk(own: slice, tableaus: Tableaus) -> Answers:
-            return walked(
-                tableaus, shifts.at(own), starts[own], hubs, time.of(periods[own]), compiled, points
-            )
+            return walked(self.reduced, tableaus, shifts.at(own), starts[own], time.of(periods[own]), points)
 
         answers = self._filled(periods, shifts, walk)
-        answers.fail_unproven(self.batch.at(periods), shifts.loads, compiled)
+        answers.fail_unproven(self.batch.at(periods), shifts.loads, self.reduced.compiled)
         return answers
 
     def _walked_anywhere(

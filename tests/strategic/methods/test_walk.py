@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from clearing.solving.deadline import Allowances
+from clearing.solving.solution import FAILED
 from strategic import run_study, solve_shift
 from strategic.methods.engines import region_engine
 from strategic.methods.linear.walk import region_program, route, walker
@@ -102,3 +103,11 @@ def test_the_regions_program_equals_highs(seed, split):
         bounds=[(0, end) for end in (*high[:sites], *-low[:sites])],
     )
     close(region_program.minimise(program, costs, 1.0, 1e-12), expected.fun, 1e-9)
+
+
+def test_a_fleet_with_too_many_regions_is_left_to_the_kkt_form(rts, monkeypatch):
+    monkeypatch.undo()  # which lets regions fail
+    monkeypatch.setattr(walker, "_WORTH_OF_KKT", 0)
+    problem = posed(rts, fleet(rts.select(2618), 30, 120), 1.0, 0)
+    found = region_engine(problem).usual_policies(problem.shift_set.within(1.0), Allowances(1, 20))
+    assert (found.status == FAILED).all()

@@ -5,6 +5,7 @@ from math import inf
 import numpy as np
 
 from clearing.solving.compiled.basis import Tableaus
+from clearing.solving.compiled.shift_factor_market import ShiftFactorMarket
 from clearing.solving.deadline import Allowances
 from clearing.solving.solution import FAILED, TIME_LIMIT
 from strategic.consumer.bill_kernel import bill_rows, period_bill
@@ -21,6 +22,9 @@ from strategic.problem.answers import Answers, blank_answers, point_count
 
 _MOST_BYTES = 400 * 2**20
 """The most memory for one period's regions. With a worker on each core, more would outgrow a usual machine."""
+
+_WORTH_OF_KKT = 1.5e7
+"""On a small grid, the KKT form is quicker once the regions times the square of the sites pass this: some seconds."""
 
 _BUDGET = 10_000
 """Regions that the compiled walk visits between two looks at the clock. The plain one visits a hundredth."""
@@ -45,12 +49,11 @@ def _new_walk(shifts: ShiftSet, hubs: int, height: int, width: int) -> Walk:
 
 
 def walked(
+    market: ShiftFactorMarket,
     tableaus: Tableaus,
     shifts: ShiftSet,
     starts: np.ndarray,
-    hubs: int,
     time: Allowances,
-    compiled: bool,
     points: int | None,
 ) -> Answers:
     """The usual policies of some periods, in their tableau's columns and rows. Each walk begins at one of `starts`.
@@ -58,6 +61,8 @@ def walked(
     With 2 `points`, it ends with the start and the strategic policy.
     """
     tableau, (count, sites) = tableaus.tableau, shifts.loads.shape
+    hubs, compiled = len(market.batch.priced) - sites, market.compiled
+    most = _WORTH_OF_KKT / sites**2 if market.dense else inf
     bill, row = period_bill(hubs, np.zeros((0, sites)))
     hour, walk = new_hour(bill), _new_walk(shifts, hubs, *tableau.rows.shape)
     given = tableaus.vectors, bill_rows(shifts.bill, hubs), np.stack(shifts.ranges(), axis=1), starts
@@ -72,7 +77,7 @@ def walked(
                 status = answer_periods[compiled](tableau, hour, walk, periods, answers, end, budget)
             else:
                 status = TIME_LIMIT
-        if status == FULL and (route := enlarged(walk.route, _MOST_BYTES)):
+        if status == FULL and len(walk.route.levels) < most and (route := enlarged(walk.route, _MOST_BYTES)):
             walk = walk._replace(route=route)
         elif status in (FULL, TIME_LIMIT):
             answers.status[progress[PERIOD]] = FAILED if status == FULL else TIME_LIMIT
