@@ -100,12 +100,18 @@ class Sites(Displayed):
         return firms
 
     def _require_firms_apart(self) -> None:
-        """Refuse a site without a firm, and a route or a limit that joins the sites of two."""
+        """Refuse a site without a firm, two spellings of one, and a route or a limit that joins the sites of two."""
         owners, tables = self.table["firm"], self._tables
         if nameless := self.firms.get(""):
             raise InputError(
                 f"sites: bus {listing(nameless)} has no firm, and others have one. Give every site a firm, as --site "
                 "BUS:MW:FIRM, or none. A flexible load of the case gets one from a site of 0 MW at its bus."
+            )
+        names = pd.Index(self.firms)
+        if len(alike := names[names.str.casefold().str.split().str.join("").duplicated(keep=False)]):
+            raise InputError(
+                f"sites: the firms {listing(map(repr, alike))} differ only in capitals or spaces. Spell one firm "
+                "alike at all its sites, and give others other names."
             )
         joined = {
             "transfers": tables["transfers"][["from_bus", "to_bus"]].to_numpy()

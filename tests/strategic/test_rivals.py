@@ -186,6 +186,7 @@ NAMED = {bus: (load, firm) for (bus, load), firm in zip(ZONES.items(), "ABA", st
     "sites, options, words",
     [
         (NAMED | {2: (200, "")}, {}, "bus 2 has no firm"),
+        (NAMED | {3: (400, "a")}, {}, "'A', 'a' differ only in capitals"),
         ([(1, 200, "A"), (1, 100, "B")], {}, "cannot share a bus"),
         (NAMED, {"contracts": [(1, 3, 50, "C")]}, "firm 'C' is named in no site"),
         (ZONES, {"contracts": [(1, 3, 50, "A")]}, "firm 'A' is named in no site"),
