@@ -21,7 +21,7 @@ from strategic.diagnosis.sentences import schedule_text, tell
 from strategic.problem.method import Method
 from strategic.problem.refusals import why_no_thresholds
 from strategic.problem.regions import CriticalRegion
-from strategic.shift import ShiftResult, hour_outcomes, shift_result
+from strategic.shift import ShiftResult, firm_bills, hour_outcomes, shift_result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,13 +97,9 @@ class Explanation(Displayed):
     @property
     def firms(self) -> pd.DataFrame:
         """The change in each firm's whole bill under each policy, in $. It is empty without firms."""
-        if (rows := self.result.firms).empty:
-            return rows
-        bills = (
-            rows[OBJECTIVE]
-            .unstack("policy")
-            .loc[list(self.result.consumer.sites.firms), self.result.rows.index]
-        )
+        if self.result.firms.empty:
+            return pd.DataFrame()
+        bills = firm_bills(self.result)
         return bills.sub(bills.pop("baseline"), axis=0)
 
     def active_set(self, policy: str = "strategic") -> dict[str, list[str]]:

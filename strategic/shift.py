@@ -180,6 +180,11 @@ class ShiftResult(WindowResult):
         return schedule_text(self.notices) + headline, table
 
 
+def firm_bills(result: ShiftResult) -> pd.DataFrame:
+    """The whole bill of each of a result's firms, with a column for each policy."""
+    return result.firms[OBJECTIVE].unstack("policy").loc[list(result.consumer.sites.firms), result.rows.index]
+
+
 def verdict_text(result: ShiftResult) -> str:
     if is_price_table(result.notices):
         return "it moves no price"

@@ -53,8 +53,8 @@ class Outcomes(Solved):
         """Hours that each point counts for; NaN where it has no figures."""
         return np.where(self.resolved, self.problem.program.weights[:, None], np.nan)
 
-    def _times(self, matrix: Any, vectors: np.ndarray) -> np.ndarray:
-        return times_matrix(vectors, matrix.T, self.problem.compiled)
+    def _duals_times(self, matrix: Any) -> np.ndarray:
+        return times_matrix(self.answers.duals, matrix, self.problem.compiled)
 
     def _vector(self, name: str) -> np.ndarray:
         return getattr(self.problem.programs, name)[:, None]
@@ -64,7 +64,7 @@ class Outcomes(Solved):
         """What one unit of each column earns at the prices."""
         program = self.problem.program
         is_balance = np.isin(np.arange(program.matrix.shape[0]), program.rows["balance"].index)
-        return self._times(program.matrix.T @ sparse.diags_array(1.0 * is_balance), self.answers.duals)
+        return self._duals_times(sparse.diags_array(1.0 * is_balance) @ program.matrix)
 
     @cached_property
     def prices(self) -> np.ndarray:
@@ -192,7 +192,7 @@ class Outcomes(Solved):
         """A block's columns with slack between their bounds whose reduced cost is 0, or is not."""
         program = self.problem.program
         columns = program.columns[block].index.ravel()
-        reduced = self._times(-program.matrix[:, columns].T, self.answers.duals)
+        reduced = self._duals_times(-program.matrix[:, columns])
         reduced += self._vector("cost")[..., columns]
         if self.problem.is_quadratic:
             reduced += 2 * self._vector("quadratic")[..., columns] * self.answers.values[..., columns]

@@ -11,7 +11,7 @@ from clearing.conventions.tolerances import LEAST_TURNOVER, TIE_TOLERANCE
 from clearing.solving.deadline import Allowances
 from clearing.solving.solution import FAILED, INFEASIBLE, OPEN, OPTIMAL
 from strategic.consumer.shift_set import ShiftSet
-from strategic.methods.responses import best_responses
+from strategic.methods.responses import Responses, best_responses
 from strategic.methods.settling import Fixed
 from strategic.problem.problem import Problem
 
@@ -67,33 +67,30 @@ class _Games:
         turn = np.where(self._is_reversed, -1 - self._turns, self._turns) % firms
         return np.flatnonzero((turn == firm) & (self._content < firms) & (self.found.status == OPTIMAL))
 
-    def _answers(self, firm: int, games: np.ndarray, profiles: np.ndarray) -> tuple[np.ndarray, ...]:
-        """A firm's best responses: the status, the shifts, its bill there and as it is, and what it gains."""
+    def _answers(self, firm: int, games: np.ndarray, profiles: np.ndarray) -> tuple[Responses, np.ndarray]:
+        """A firm's best responses, with its bills in $ for the whole period, and what it gains by them."""
         problem, periods = self._problem, self._periods[games]
-        status, shifts, best, present = best_responses(
-            problem, self._cartel, problem.firms[firm], periods, profiles, self._time
-        )
-        stuck, weights = (
-            status == INFEASIBLE,
-            problem.scales[periods],
-        )  # another firm may still find a way out
+        found = best_responses(problem, self._cartel, problem.firms[firm], periods, profiles, self._time)
+        stuck = found.status == INFEASIBLE  # another firm may still find a way out
         with np.errstate(invalid="ignore"):
-            gains = np.where(stuck, 0, np.maximum(present - best, 0))
-            gains[gains <= 10 * TIE_TOLERANCE * np.fmax(np.abs(best), LEAST_TURNOVER)] = 0
-            money = [np.where(np.isinf(own), own, weights * own) for own in (best, present, gains)]
-        return np.where(stuck, OPTIMAL, status), shifts, *money
+            gains = np.where(stuck, 0, np.maximum(found.present - found.best, 0))
+            gains[gains <= 10 * TIE_TOLERANCE * np.fmax(np.abs(found.best), LEAST_TURNOVER)] = 0
+            best, present, gains = (
+                np.where(np.isinf(own), own, problem.scales[periods] * own)
+                for own in (found.best, found.present, gains)
+            )
+        return Responses(np.where(stuck, OPTIMAL, found.status), found.shifts, best, present), gains
 
     def respond(self, firm: int, games: np.ndarray) -> None:
         """Let a firm move in each of these games in which it gains over the tolerance."""
         found = self.found
-        found.status[games], shifts, best, present, gains = self._answers(firm, games, found.profiles[games])
+        answers, gains = self._answers(firm, games, found.profiles[games])
         moves = gains > self._problem.method.tolerance
-        found.gains[games, firm], found.bills[games, firm] = (
-            np.where(moves, 0, gains),
-            np.where(moves, best, present),
-        )
+        found.status[games] = answers.status
+        found.gains[games, firm] = np.where(moves, 0, gains)
+        found.bills[games, firm] = np.where(moves, answers.best, answers.present)
         self._content[games] = np.where(moves, 1, self._content[games] + 1)
-        self._move(firm, games[moves], shifts[moves], gains[moves])
+        self._move(firm, games[moves], answers.shifts[moves], gains[moves])
         self._turns[games] += 1
 
     def _move(self, firm: int, games: np.ndarray, shifts: np.ndarray, gains: np.ndarray) -> None:
@@ -120,7 +117,7 @@ class _Games:
             return
         games, profiles = (np.array(part) for part in zip(*met, strict=True))
         answers = [self._answers(firm, games, profiles) for firm in firms]
-        gains = np.column_stack([np.where(np.isinf(own[3]), np.inf, own[4]) for own in answers])
+        gains = np.column_stack([np.where(np.isinf(own.present), np.inf, gain) for own, gain in answers])
         regrets = np.nan_to_num(gains.max(axis=1).round(_DECIMALS), nan=np.inf, posinf=np.inf)
         for game in unsettled:
             least = np.flatnonzero(games == game)[regrets[games == game].argmin()]

@@ -15,13 +15,13 @@ from strategic.policies.rivals import EQUILIBRIUM
 from strategic.problem.answers import BASELINE, STRATEGIC, Answers, Unfinished, blank_answers
 from strategic.problem.engine import Horizon
 from strategic.problem.least_shift import takers_shift
-from strategic.problem.method import DEFAULT_TIME_LIMIT, Method
+from strategic.problem.method import Method
 from strategic.problem.plain_points import clear_plainly
 from strategic.problem.problem import Problem
 
 
 class Responses(NamedTuple):
-    """A firm's best responses in some periods. Its bills are in $/h, at the valid prices that are best for it."""
+    """A firm's best responses in some periods. Its bills are at the valid prices that are best for it."""
 
     status: np.ndarray
     shifts: np.ndarray
@@ -64,7 +64,7 @@ def _responded(
     problem: Problem, batch: Program, shifts: ShiftSet, present: np.ndarray, time: Allowances
 ) -> Answers:
     """`RegionEngine.respond` by the problem's method. The KKT form takes over where regions fail."""
-    method, most, unmoved = problem.method, np.inf, np.stack([present, present], axis=1)
+    method, unmoved = problem.method, np.stack([present, present], axis=1)
     if method.name != "regions":
         if len(batch.sites) == 1:
             return clear_plainly(batch, shifts, unmoved)
@@ -76,9 +76,9 @@ def _responded(
         found = engine.respond(shifts, present, time)
         if problem.is_beyond_kkt:
             return found
-        method, most = Method("kkt", "scip"), method.time_limit or DEFAULT_TIME_LIMIT
+        method = method.rescue
     for period in np.flatnonzero((found.status == FAILED).any(axis=1)).tolist():
-        with time.spending(period, most) as deadline:
+        with time.spending(period, method.time_limit or np.inf) as deadline:
             own = [period]
             found.put(own, _by_reformulation(batch.at(own), shifts.at(own), present[own], method, deadline))
     return found
@@ -92,7 +92,7 @@ def best_responses(
     profiles: np.ndarray,
     time: Allowances,
 ) -> Responses:
-    """A firm's answer to the (periods, sites) shifts of all firms. A period may stand several times."""
+    """A firm's answer to the (periods, sites) shifts of all firms, in $/h. A period may stand several times."""
     batch = _among_rivals(problem.batch.at(periods), firm, cartel.loads[periods] + profiles)
     shifts = firm.part_of(cartel, periods)
     found = _responded(problem, batch, shifts, profiles[:, firm.sites], time.of(periods.tolist()))

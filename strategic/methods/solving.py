@@ -36,7 +36,7 @@ from strategic.problem.answers import (
     point_count,
 )
 from strategic.problem.engine import Engine, RegionEngine
-from strategic.problem.method import DEFAULT_TIME_LIMIT, Method, regions_can_answer
+from strategic.problem.method import regions_can_answer
 from strategic.problem.plain_points import clear_plainly, resolve_dearest
 from strategic.problem.problem import Problem
 
@@ -212,14 +212,9 @@ class _Draft:
 
     def _plan_by_kkt(self, policies: Mapping[int, Policy], chosen: np.ndarray) -> None:
         """Plan some hours by the KKT form, in place of regions."""
-        seconds = self.problem.method.time_limit or DEFAULT_TIME_LIMIT
-        self._plan(
-            BilevelEngine(self.problem, Method("kkt", "scip")),
-            policies,
-            self.shifts.by_hour(),
-            chosen,
-            seconds,
-        )
+        method = self.problem.method.rescue
+        engine = BilevelEngine(self.problem, method)
+        self._plan(engine, policies, self.shifts.by_hour(), chosen, method.time_limit or inf)
 
     def _plan(
         self,

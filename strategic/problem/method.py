@@ -57,6 +57,11 @@ class Method:
         return method
 
     @property
+    def rescue(self) -> "Method":
+        """The method that takes over an hour in which regions fail."""
+        return Method("kkt", "scip", self.time_limit or DEFAULT_TIME_LIMIT)
+
+    @property
     def keeps_joined(self) -> bool:
         """Whether the user has asked for a reformulation, which takes a joined market as it is."""
         return self.name in ("kkt", "bilinear")

@@ -1,10 +1,10 @@
-"""Sums over hours for rival firms: each firm's accounts, and what the order of the firms changes."""
+"""Sums over hours of each firm's accounts."""
 
 import numpy as np
 import pandas as pd
 
-from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
-from strategic.diagnosis.firm_accounts import FIRM_SUMS, REORDERED
+from strategic.diagnosis.firm_accounts import FIRM_SUMS
+from strategic.studies.summary import summed
 
 _KEYS = ["alpha", "policy", "firm"]
 
@@ -28,21 +28,7 @@ def firm_totals(rows: pd.DataFrame, periods: int) -> pd.DataFrame:
 
 def firm_summary(parts: pd.DataFrame) -> pd.DataFrame:
     """A row per α, policy and firm, from the totals of all chunks."""
-    table = parts.groupby(_KEYS, sort=False).sum(min_count=1)
+    table = summed(parts, _KEYS)
     table.loc[table["answered"] == 0, [*FIRM_SUMS, "price_dispute"]] = np.nan
     table.loc[table["hours"] == 0, table.filter(like="_change").columns] = np.nan
     return table.reset_index()
-
-
-def rivalry_totals(hours: pd.DataFrame) -> dict[str, np.ndarray]:
-    """What each row of hours adds to the summary's columns for the equilibrium."""
-    settled = (hours["status"] == "optimal").to_numpy()
-    both = hours[f"{REORDERED[-1]}_reversed"].notna().to_numpy()
-    moved = {name: np.where(both, hours[f"{name}_reversed"] - hours[name], 0) for name in REORDERED}
-    return {
-        "open": (hours["status"] == "open").to_numpy(),
-        "price_dispute": np.where(settled & (hours["policy"] == "equilibrium"), hours["price_dispute"], 0),
-        "disputed": (hours["price_dispute"] > MISALIGNMENT_TOLERANCE).to_numpy(),
-        "reversed_hours": both,
-        "reversed_differs": (np.abs([*moved.values()]) > MISALIGNMENT_TOLERANCE).any(axis=0),
-    } | {f"{name}_by_reversal": change for name, change in moved.items()}

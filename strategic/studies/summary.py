@@ -5,7 +5,7 @@ import pandas as pd
 
 from clearing.conventions.tolerances import MISALIGNMENT_TOLERANCE
 from strategic.diagnosis.accounts import BILL_PARTS, OBJECTIVE, PLANNED, SUMS
-from strategic.studies.firm_sums import rivalry_totals
+from strategic.diagnosis.firm_accounts import REORDERED
 
 _KEYS = ["alpha", "policy"]
 _WORST = {"flexible_payment_worst": "flexible_payment", f"{OBJECTIVE}_worst": OBJECTIVE}
@@ -21,6 +21,20 @@ def _rises(hours: pd.DataFrame, change: np.ndarray, each: int) -> tuple[np.ndarr
     first = np.diff(hours["window" if "window" in hours else "hour"].to_numpy()[::each], prepend=-1) != 0
     sums = np.add.reduceat(change.reshape(-1, each), np.flatnonzero(first))
     return sums[np.cumsum(first) - 1].ravel(), first.repeat(each)
+
+
+def _rivalry_totals(hours: pd.DataFrame) -> dict[str, np.ndarray]:
+    """What each row of hours adds to the summary's columns for the equilibrium."""
+    settled = (hours["status"] == "optimal").to_numpy()
+    both = hours[f"{REORDERED[-1]}_reversed"].notna().to_numpy()
+    moved = {name: np.where(both, hours[f"{name}_reversed"] - hours[name], 0) for name in REORDERED}
+    return {
+        "open": (hours["status"] == "open").to_numpy(),
+        "price_dispute": np.where(settled & (hours["policy"] == "equilibrium"), hours["price_dispute"], 0),
+        "disputed": (hours["price_dispute"] > MISALIGNMENT_TOLERANCE).to_numpy(),
+        "reversed_hours": both,
+        "reversed_differs": (np.abs([*moved.values()]) > MISALIGNMENT_TOLERANCE).any(axis=0),
+    } | {f"{name}_by_reversal": change for name, change in moved.items()}
 
 
 def totals(hours: pd.DataFrame, weights: np.ndarray) -> pd.DataFrame:
@@ -65,7 +79,7 @@ def totals(hours: pd.DataFrame, weights: np.ndarray) -> pd.DataFrame:
     if "unserved" in hours:
         columns["unserved"] = hours["unserved"].to_numpy(bool)
     if "regret" in hours:
-        columns |= rivalry_totals(hours)
+        columns |= _rivalry_totals(hours)
     if "window" in hours:
         columns |= {"windows": counted & first}
         columns |= {f"{name}_windows": columns[name] & first for name in ("unanswered", *flags)}
@@ -73,15 +87,15 @@ def totals(hours: pd.DataFrame, weights: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({key: hours[key].array[:each] for key in _KEYS} | sums)
 
 
-def _summed(rows: pd.DataFrame) -> pd.DataFrame:
-    """The sums by α and policy. One unknown value makes its sum unknown."""
-    groups = rows.groupby(_KEYS, sort=False)
+def summed(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """The sums by some keys. One unknown value makes its sum unknown."""
+    groups = rows.groupby(keys, sort=False)
     return groups.sum().where(groups.count().eq(groups.size(), axis=0))
 
 
 def summarise(parts: pd.DataFrame) -> pd.DataFrame:
     """The summary, from the totals of all chunks. A share of a sum that is not above 0 means nothing, and is blank."""
-    table = _summed(parts)
+    table = summed(parts, _KEYS)
     amounts = [name for name in _AMOUNTS if name in table]
     table.loc[table["answered"] == 0, amounts] = np.nan
     table.loc[table["hours"] == 0, ["misaligned_cost", *(f"{name}_change" for name in amounts)]] = np.nan

@@ -14,13 +14,12 @@ from clearing.solving.compiled.basis import (
     REFRESH_AGE,
     SIZE,
     Tableau,
-    place,
     refresh,
     update_levels,
     update_sensitivity,
 )
 from clearing.solving.compiled.jit import hot, inline
-from clearing.solving.compiled.simplex import WORN, pivot
+from clearing.solving.compiled.simplex import WORN, fix_loads, pivot
 from clearing.solving.compiled.vectors import add_multiple, as_integer, fill
 
 _NOISE = 1e-11
@@ -48,10 +47,7 @@ def choose_tie_costs(tableau: Tableau, tie_costs: np.ndarray) -> None:
 @hot
 def move_loads(tableau: Tableau, loads: np.ndarray) -> None:
     """Give the last columns these values, and the basic variables the levels that follow, in bounds or not."""
-    first = len(tableau.cost) - len(loads)
-    for site in range(len(loads)):
-        tableau.lower[first + site] = tableau.upper[first + site] = loads[site]
-        place(tableau, first + site, loads[site])
+    fix_loads(tableau, loads)
     if update_levels(tableau) > WORN and tableau.counts[AGE]:
         refresh(tableau)
         update_levels(tableau)

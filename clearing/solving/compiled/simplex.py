@@ -204,6 +204,16 @@ def _restore_optimality(tableau: Tableau) -> bool:
     return True
 
 
+@inline
+def fix_loads(tableau: Tableau, loads: np.ndarray) -> int:
+    """Fix the last columns at these values. Returns the first of them."""
+    first = len(tableau.cost) - len(loads)
+    for site in range(len(loads)):
+        tableau.lower[first + site] = tableau.upper[first + site] = loads[site]
+        place(tableau, first + site, loads[site])
+    return first
+
+
 @hot
 def clear_at(tableau: Tableau, loads: np.ndarray, slope: np.ndarray) -> tuple[int, float]:
     """Solve at these loads, from the last basis.
@@ -211,10 +221,7 @@ def clear_at(tableau: Tableau, loads: np.ndarray, slope: np.ndarray) -> tuple[in
     Returns the cost, with the sites' prices in `slope`. If the loads cannot be served, returns a violation
     that is at most 0 wherever they can, with its gradient in `slope`.
     """
-    first = len(tableau.cost) - len(loads)
-    for site in range(len(loads)):
-        tableau.lower[first + site] = tableau.upper[first + site] = loads[site]
-        place(tableau, first + site, loads[site])
+    first = fix_loads(tableau, loads)
     for turn in range(_PIVOTS_PER_VARIABLE * len(tableau.level)):
         if tableau.counts[AGE] >= REFRESH_AGE:
             refresh(tableau)

@@ -69,7 +69,7 @@ def shift(
     from clearing.cases.clock import hour_and_time
     from clearing.formats.model_files import write_model
     from strategic.open_model import hour_model
-    from strategic.shift import shift_hour, verdict_text
+    from strategic.shift import firm_bills, shift_hour, verdict_text
 
     if export:  # nothing is solved, so the options of solving go unused
         form = ShiftMethodOptions(
@@ -97,9 +97,5 @@ def shift(
         if consumer.settlement == "area":
             show("The price of its area, which it pays:", result.by_site("area_price").droplevel("hour").T)
         if len(result.firms):
-            bills = result.firms["consumer_objective"].unstack("policy")
-            show(
-                "Each firm's bill, in $. As `strategic` they are a cartel:",
-                bills.loc[[*consumer.sites.firms], result.rows.index],
-            )
+            show("Each firm's bill, in $. As `strategic` they are a cartel:", firm_bills(result))
     return without_answer(result.reason)

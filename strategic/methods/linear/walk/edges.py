@@ -49,7 +49,7 @@ def _aim_along(tableau: Tableau, hour: Hour, region: Region, sign: float) -> flo
     for site in range(len(region.point)):
         set_objective(region, OTHER, site, rate_at(bill, normal, site) - bill.tariff[site], 0.0)
     expose(bill, region.point, False, normal)
-    return FEASIBILITY_TOLERANCE * max(sqrt(dot(normal, normal)), POWER_TOLERANCE / FEASIBILITY_TOLERANCE)
+    return max(FEASIBILITY_TOLERANCE * sqrt(dot(normal, normal)), POWER_TOLERANCE)
 
 
 @inline
