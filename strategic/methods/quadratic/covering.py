@@ -14,7 +14,7 @@ import numpy as np
 
 from clearing.conventions.tolerances import FEASIBILITY_TOLERANCE, PIVOT_TOLERANCE, POINT_TOLERANCE
 from clearing.solving.compiled.active_set import optimise
-from clearing.solving.compiled.jit import entry, hot
+from clearing.solving.compiled.jit import entry, hot, inline
 from clearing.solving.compiled.layout import COST, CURVATURE, LOWER, UPPER
 from clearing.solving.compiled.vectors import add_multiple, copy_into, dot, fill
 from clearing.solving.compiled.working_set import (
@@ -46,7 +46,9 @@ class Search(NamedTuple):
     floor: np.ndarray
     """[normal, bound]: only the vertices with normal·point ≥ bound are of interest."""
     cutoffs: np.ndarray
-    """Rows [slope, constant]: points that cost more than constant + slope·point are left out."""
+    """Rows [slope, constant, weight]: points that cost more than constant + slope·point + weight·payment are left out."""
+    payment: np.ndarray
+    """(1,): the least plain bill so far."""
     waiting: Vertices
     starts: np.ndarray
     """Where each waiting part's vertices begin, and where the last ones end."""
@@ -157,6 +159,8 @@ def _list_facets(state: WorkingSet, slopes: np.ndarray, radius: np.ndarray) -> i
         for variable in range(count):
             reach[variable] += abs(slopes[site, variable]) * radius[site]
     for variable in range(count):
+        if abs(state.reduced[variable]) >= reach[variable]:  # most are held, and stay so
+            continue
         for event in (variable, ~variable):
             slack = _slack(state, event)
             if slack < reach[variable]:
@@ -226,7 +230,8 @@ def _cut_to_cutoffs(state: WorkingSet, search: Search, count: int, plane: Plane)
     if not len(search.cutoffs):
         return count, False
     for row in range(len(search.cutoffs)):
-        above = cost - search.cutoffs[row, -1] - dot(plane.point, search.cutoffs[row])
+        cutoff = search.cutoffs[row]
+        above = cost - dot(plane.point, cutoff) - cutoff[-2] - cutoff[-1] * search.payment[0]
         if above > excess:
             lowest, excess = row, above
     for site in range(len(normal)):
@@ -234,34 +239,67 @@ def _cut_to_cutoffs(state: WorkingSet, search: Search, count: int, plane: Plane)
     return _cut(search, count, plane, excess, _ABOVE, False), excess > 2 * _ABOVE
 
 
+@inline
+def _payment_at(search: Search, region: int, point: np.ndarray) -> float:
+    total = 0.0
+    for site in range(len(point)):
+        price = search.prices[region, site]
+        for other in range(len(point)):
+            price += search.hessians[region, other, site] * (point[other] - search.anchors[region, other])
+        total += price * (search.loads[site] + point[site])
+    return total
+
+
+@hot
+def _widen_ranges(state: WorkingSet, search: Search, count: int, slopes: np.ndarray) -> None:
+    """Take in the values of each column all over the part."""
+    width, anchor, level = len(state.cost), search.anchors[search.counts[REGIONS]], state.level
+    least, most, points = search.ranges[0], search.ranges[1], search.part.points
+    for column in range(width):
+        least[column], most[column] = min(least[column], level[column]), max(most[column], level[column])
+    for vertex in range(count):
+        for site in range(len(anchor)):
+            column, load = width - len(anchor) + site, search.loads[site] + points[vertex, site]
+            least[column], most[column] = min(least[column], load), max(most[column], load)
+    for free in (state.quadratic[: state.counts[QUADRATIC]], state.linear[: state.counts[LINEAR]]):
+        for column in free:
+            low, high = least[column], most[column]
+            for vertex in range(count):
+                value = level[column]
+                for site in range(len(anchor)):
+                    value += slopes[site, column] * (points[vertex, site] - anchor[site])
+                low, high = min(low, value), max(high, value)
+            least[column], most[column] = low, high
+
+
+@inline
+def _tag(state: WorkingSet, anchor: np.ndarray, slopes: np.ndarray) -> float:
+    """A sum of the quadratic columns' values at the point 0, with weights that keep them apart."""
+    tag = 0.0
+    for column in range(len(state.cost)):
+        tag += state.level[column] * sqrt(column + 2.0) * (state.curvature[column] > 0)
+    for column in state.quadratic[: state.counts[QUADRATIC]]:
+        for site in range(len(anchor)):
+            tag -= slopes[site, column] * anchor[site] * sqrt(column + 2.0)
+    return tag
+
+
 @hot
 def _record_region(state: WorkingSet, search: Search, count: int, slopes: np.ndarray) -> None:
     counts, sites, width = search.counts, len(search.loads), len(state.cost)
-    region, anchor = counts[REGIONS], search.anchors[counts[REGIONS]]
-    least, most, level, stored = search.ranges[0], search.ranges[1], state.level, search.counts[STORED]
+    region, stored = counts[REGIONS], counts[STORED]
     for vertex in range(count):
         if _of_interest(search, search.part.points[vertex]):
             move(search.part, vertex, search.found, counts[STORED])
             search.owners[counts[STORED]] = region
             counts[STORED] += 1
-    tag = 0.0
-    for column in range(width):
-        low = high = origin = level[column]
-        for vertex in range(count if state.is_free[column] or column >= width - sites else 0):
-            value = origin = level[column]
-            for site in range(sites):
-                slope = (
-                    slopes[site, column] if state.is_free[column] else 1.0 * (column == width - sites + site)
-                )
-                value += slope * (search.part.points[vertex, site] - anchor[site])
-                origin -= slope * anchor[site]
-            low, high = min(low, value), max(high, value)
-        least[column], most[column] = min(least[column], low), max(most[column], high)
-        tag += origin * sqrt(column + 2.0) if state.curvature[column] else 0.0
+    _widen_ranges(state, search, count, slopes)
     for site in range(sites):
         search.prices[region, site] = state.reduced[width - sites + site]
         copy_into(search.hessians[region, site], slopes[site][width - sites :])
-    search.costs[region], search.tags[region] = _cost(state), tag
+    search.costs[region], search.tags[region] = _cost(state), _tag(state, search.anchors[region], slopes)
+    for vertex in range(stored, counts[STORED]):
+        search.payment[0] = min(search.payment[0], _payment_at(search, region, search.found.points[vertex]))
     counts[REGIONS] += counts[STORED] > stored
 
 

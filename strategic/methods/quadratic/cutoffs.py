@@ -6,6 +6,7 @@ Behind lines that bind, nearly all regions lie above one: prices are high there,
 """
 
 from functools import partial
+from math import inf
 
 import numpy as np
 
@@ -17,11 +18,11 @@ from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import Domain
 from strategic.methods.quadratic.clipping import Vertices
 from strategic.methods.quadratic.free_sites import efficient_shift
-from strategic.methods.quadratic.partition import clipped, polytope_of
+from strategic.methods.quadratic.partition import Below, clipped, polytope_of
 from strategic.problem.answers import Unfinished
 from strategic.problem.engine import Look
 
-_SHARES, _NEAR_SHARES = np.array([0.0, 0.35, 0.6, 0.8]), np.array([0.8, 0.9, 0.96, 0.99])
+_SHARES, _NEAR_SHARES = np.array([0.0, 0.6]), np.array([0.8, 0.9, 0.96, 0.99])
 """The shares of the loads that each give a cutoff, on the whole domain and on what is left of it.
 
 Any share below 1 is valid. Which is tightest varies by hour.
@@ -50,42 +51,53 @@ class Cutoffs:
         self, monitoring: MonitoredPeriod, loads: np.ndarray, domain: Domain, vertices: np.ndarray
     ) -> None:
         self._monitoring, self._loads, self._domain = monitoring, loads, domain
-        status, self._planned, prices = efficient_shift(monitoring, loads, domain)
-        self._payment = (
-            float(Bill.plain(loads).amount(prices, self._planned)) if status == OPTIMAL else np.nan
-        )
-        """The planner's payment, at prices that hold at every shift of least cost, so that no cutoff excludes one."""
-        self.rows = np.empty((0, len(loads) + 1))
-        """Rows [slope, constant]: no best shift costs more than constant + slope·shift."""
+        status, self._planned, found = efficient_shift(monitoring, loads, domain)
+        self._least_cost = monitoring.program.costs(found)[0] if status == OPTIMAL else np.nan
+        self._payment = self._least_payment(self._planned[None], found)
+        """The least of any shift that has been cleared."""
+        self._rows = np.empty((0, len(loads) + 2))
+        """[slope, constant, weight]: the strategic shift costs at most constant + slope·shift + weight·payment."""
         self.grounds = np.empty((0, len(loads)))
         """The shifts on whose costs they rest."""
         self._add(vertices, _SHARES)
+
+    @property
+    def below(self) -> Below | None:
+        """The shifts that may be the planner's, and those that may be the strategic one."""
+        efficient = np.append(0 * self._loads, [self._least_cost + _CLEARANCE, 0])
+        return Below([efficient[None], self._rows], self._payment) if len(self._rows) else None
 
     def _cleared(self, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The cost, which is NaN where there is no optimum, and the solution at each row of loads."""
         status, found = self._monitoring.until_within(partial(DenseProgram.solve_at, parameters=loads))
         return np.where(status == OPTIMAL, self._monitoring.program.costs(found), np.nan), found
 
+    def _least_payment(self, points: np.ndarray, found: np.ndarray) -> float:
+        prices = self._monitoring.program.prices(found, len(self._loads))
+        return Bill.plain(self._loads).amount(prices, points).min(initial=inf)
+
     def _add(self, vertices: np.ndarray, shares: np.ndarray) -> None:
         """Add the cutoffs that hold within some vertices, among which all best shifts lie."""
         vertices = np.unique(vertices.round(9), axis=0)
         scaled = shares[:, None, None] * (self._loads + vertices)
         costs = self._cleared(scaled.reshape(-1, len(self._loads)))[0].reshape(len(shares), -1)
-        known = ~np.isnan(costs + self._payment).any(axis=1)
+        known = ~np.isnan(costs + self._least_cost).any(axis=1)
         costs, centred = costs[known], vertices - vertices.mean(axis=0)
         slopes = (costs - costs.mean(axis=1, keepdims=True)) @ np.linalg.pinv(centred, 1e-8).T
         above = (costs - slopes @ vertices.T).max(axis=1)
-        constants = Bill.plain(self._loads).cost_cutoff(shares[known], above, self._payment) + _CLEARANCE
-        self.rows = np.vstack([self.rows, np.column_stack([slopes, constants])])
+        cutoffs = np.column_stack([slopes, above + _CLEARANCE, 1 - shares[known]])
+        self._rows = np.vstack([self._rows, cutoffs])
         self.grounds = np.vstack([self.grounds, *(scaled[known] - self._loads)])
 
     def tighten(self, look: Look) -> None:
         """Cut the domain down to what lies below the cutoffs, find tighter ones on that, and so on."""
         left = polytope_of(self._domain, self._monitoring.market.compiled)
-        for done in range(_ROUNDS if len(self.rows) else 0):
+        for done in range(_ROUNDS if len(self._rows) else 0):
             points = self._planned + _STEPS[:, None] * (left.points - self._planned)[:, None]
             costs, found = self._cleared(self._loads + (points := points.reshape(-1, len(self._loads))))
             look(np.vstack([self._planned, points[~np.isnan(costs)]]))
+            served = ~np.isnan(costs)
+            self._payment = min(self._payment, self._least_payment(points[served], found[served]))
             try:
                 before, left = left, self._within(left, *self._cuts(points, costs, found))
             except Unfinished:  # it has too many vertices
@@ -100,8 +112,9 @@ class Cutoffs:
         """Cuts normal·shift ≤ bound that no best shift passes: it is served, and no tangent is above a cutoff there."""
         program, sites, served = self._monitoring.program, len(self._loads), ~np.isnan(costs)
         prices = program.prices(found[served], sites)
-        normals = (prices[:, None] - self.rows[:, :-1]).reshape(-1, sites)
-        bounds = self.rows[:, -1] - (costs[served] - (prices * points[served]).sum(axis=1))[:, None]
+        normals = (prices[:, None] - self._rows[:, :sites]).reshape(-1, sites)
+        constants = self._rows[:, sites:] @ [1, self._payment]
+        bounds = constants - (costs[served] - (prices * points[served]).sum(axis=1))[:, None]
         edges, ends = program.feasibility_cuts(found[~served], sites)
         return np.vstack([normals, edges]), np.append(bounds, ends - edges @ self._loads)
 

@@ -39,19 +39,15 @@ def with_free_sites(program: DenseProgram, loads: np.ndarray, domain: Domain) ->
 def efficient_shift(
     monitoring: MonitoredPeriod, loads: np.ndarray, domain: Domain
 ) -> tuple[int, np.ndarray, np.ndarray]:
-    """The status, a shift of least system cost, and prices that hold at all such shifts."""
+    """The status, a shift of least system cost, and the solution there, as one row."""
 
     def solve(program: DenseProgram) -> tuple[np.ndarray, np.ndarray]:
         status, found = with_free_sites(program, loads, domain).solve_at(np.empty((1, 0)))
         return status, found[:, : program.vectors.shape[1]]
 
     (status,), found = monitoring.until_within(solve)
-    program = monitoring.program
-    return (
-        status,
-        found[0, program.width - len(loads) : program.width] - loads,
-        program.prices(found, len(loads))[0],
-    )
+    width = monitoring.market.width
+    return status, found[0, width - len(loads) : width] - loads, found
 
 
 def accepted_shift(

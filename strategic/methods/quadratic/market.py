@@ -36,7 +36,7 @@ from strategic.problem.bids import offer_spreads
 from strategic.problem.engine import Look
 from strategic.problem.plain_points import price_directions, resolve_in_doubt
 
-_TURNS_WITHOUT_CUTOFFS, _TURNS_UNDER_FIRST_CUTOFFS = 80, 1000
+_TURNS_WITHOUT_CUTOFFS, _TURNS_UNDER_FIRST_CUTOFFS = 30, 1000
 """Beyond so many clearings, cutoffs save more time than they take, and then tighter ones do."""
 
 _MOST_KEPT_VERTICES = 20_000
@@ -158,10 +158,10 @@ class QuadraticMarket:
         except Unfinished:
             cutoffs = Cutoffs(monitoring, loads, domain, corners)
             try:
-                regions = found(cutoffs=cutoffs.rows, most_turns=_TURNS_UNDER_FIRST_CUTOFFS)
+                regions = found(cutoffs=cutoffs.below, most_turns=_TURNS_UNDER_FIRST_CUTOFFS)
             except Unfinished:
                 cutoffs.tighten(look)
-                regions = found(cutoffs=cutoffs.rows)
+                regions = found(cutoffs=cutoffs.below)
             grounds = cutoffs.grounds
         return _Search(domain, monitoring, regions, corners, start, grounds)
 

@@ -204,13 +204,21 @@ def with_depth(domain: Domain, loads: np.ndarray) -> Domain:
     return Domain(np.vstack([corners, -loads]), rows, np.append(DEPTH, bounds))
 
 
+class Below(NamedTuple):
+    """Where to search: below all the cutoffs of any one of some `sets`. See `Search.cutoffs`."""
+
+    sets: Sequence[np.ndarray]
+    payment: float
+    """That of a shift which is known."""
+
+
 def find_regions(
     program: DenseProgram,
     loads: np.ndarray,
     polytopes: Sequence[Vertices],
     deadline: Deadline,
     summed: int = 0,
-    cutoffs: np.ndarray | None = None,
+    cutoffs: Below | None = None,
     most_turns: int = _MOST_TURNS,
     attempt: int = 0,
 ) -> Regions:
@@ -219,12 +227,13 @@ def find_regions(
     Raises `Unfinished`.
     """
     search = _new_search(program.width, loads, polytopes, summed, min(most_turns, _TURNS_AT_ONCE))
-    parts, size = [], 0
-    if cutoffs is not None:
-        search = search._replace(cutoffs=cutoffs)
-    counts, status, regions = search.counts, PAUSED, 0
+    sets, search.payment[0] = cutoffs or ([search.cutoffs], inf)
+    waiting, parts, size = list(sets), [], 0
+    counts, status, regions = search.counts, OPTIMAL, 0
     counts[TURN] = attempt
-    while status == PAUSED:
+    while status == PAUSED or (status == OPTIMAL and waiting):
+        if status == OPTIMAL:
+            search = _begun(search, polytopes, waiting.pop(0))
         if not deadline.remaining or size > _MOST_BYTES or counts[TURN] >= most_turns:
             raise Unfinished(deadline.failure)
         status = cover[program.compiled](program.factors, np.ascontiguousarray(program.vectors), search)
@@ -268,21 +277,27 @@ def covered(
     return regions
 
 
+def _begun(search: Search, polytopes: Sequence[Vertices], cutoffs: np.ndarray) -> Search:
+    """The search with these polytopes waiting."""
+    starts = np.cumsum([0, *(len(part.points) for part in polytopes if len(part.points))])
+    search.starts[: len(starts)], search.counts[PARTS] = starts, len(starts) - 1
+    for space, parts in zip(search.waiting, zip(*polytopes, strict=True), strict=True):
+        space[: starts[-1]] = np.concatenate(parts)
+    return search._replace(cutoffs=cutoffs)
+
+
 def _new_search(
     width: int, loads: np.ndarray, polytopes: Sequence[Vertices], summed: int, turns: int
 ) -> Search:
     sites, sizes = len(loads), [len(part.points) for part in polytopes if len(part.points)]
     space = max(_space(sites + 1), *sizes, sum(sizes) // 16)
-    waiting, starts = _empty(64 * space, sites), np.empty(64 * space + 2, np.int64)
-    counts, count = np.zeros(5, np.int64), sum(sizes)
-    waiting.points[:count], waiting.facets[:count] = map(np.concatenate, zip(*polytopes, strict=True))
-    starts[: len(sizes) + 1], counts[PARTS] = np.cumsum([0, *sizes]), len(sizes)
     return Search(
         loads=np.array(loads, float),
         floor=np.append(np.arange(sites) >= sites - summed, -FEASIBILITY_TOLERANCE),
-        cutoffs=np.empty((0, sites + 1)),
-        waiting=waiting,
-        starts=starts,
+        cutoffs=np.empty((0, sites + 2)),
+        payment=np.empty(1),
+        waiting=_empty(64 * space, sites),
+        starts=np.empty(64 * space + 2, np.int64),
         part=_empty(space, sites),
         excess=np.empty(space),
         found=_empty(32 * space, sites),
@@ -294,5 +309,5 @@ def _new_search(
         tags=np.empty(turns),
         feasibility_cuts=np.empty((turns, sites + 1)),
         ranges=np.repeat([[inf], [-inf]], width, axis=1),
-        counts=counts,
+        counts=np.zeros(5, np.int64),
     )
