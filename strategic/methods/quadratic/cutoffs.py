@@ -18,7 +18,7 @@ from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import Domain
 from strategic.methods.quadratic.clipping import Vertices
 from strategic.methods.quadratic.free_sites import efficient_shift
-from strategic.methods.quadratic.partition import Below, clipped, polytope_of
+from strategic.methods.quadratic.partition import Below, clipped, distinct_points, polytope_of
 from strategic.problem.answers import Unfinished
 from strategic.problem.engine import Look
 
@@ -78,7 +78,7 @@ class Cutoffs:
 
     def _add(self, vertices: np.ndarray, shares: np.ndarray) -> None:
         """Add the cutoffs that hold within some vertices, among which all best shifts lie."""
-        vertices = np.unique(vertices.round(9), axis=0)
+        vertices = distinct_points(vertices.round(9))[0]
         scaled = shares[:, None, None] * (self._loads + vertices)
         costs = self._cleared(scaled.reshape(-1, len(self._loads)))[0].reshape(len(shares), -1)
         known = ~np.isnan(costs + self._least_cost).any(axis=1)

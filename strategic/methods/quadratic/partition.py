@@ -186,6 +186,13 @@ def clipped(
     return Vertices(own.points[:count], own.facets[:count])
 
 
+def distinct_points(points: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    """Each point once, and where each of the given ones is among those. For a few, `np.unique` takes far longer."""
+    places: dict[tuple, int] = {}
+    position = [places.setdefault(point, len(places)) for point in map(tuple, points.tolist())]
+    return np.array(list(places)), position
+
+
 def polytope_of(domain: Domain, compiled: bool) -> Vertices:
     corners, rows, bounds = domain
     bits = 1 << np.arange(len(corners))

@@ -1,7 +1,7 @@
 """Each policy's shift, from the regions of one hour."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from math import inf
 
 import numpy as np
@@ -22,7 +22,7 @@ from strategic.methods.quadratic.choices import Choice, choices_in_turn
 from strategic.methods.quadratic.convex_faces import convex_parts
 from strategic.methods.quadratic.free_sites import accepted_shift, cheapest_served
 from strategic.methods.quadratic.minima import nearest_in_hull
-from strategic.methods.quadratic.partition import Regions
+from strategic.methods.quadratic.partition import Regions, distinct_points
 from strategic.policies.usual import POLICIES
 from strategic.problem.answers import (
     APPROACH,
@@ -56,7 +56,7 @@ class Resolved:
     prices: np.ndarray
     payments: np.ndarray
 
-    @property
+    @cached_property
     def turnover(self) -> float:
         """The turnover at the first shift."""
         return max(abs(self.costs[0]), abs(np.nan_to_num(self.payments[0], neginf=0)), LEAST_TURNOVER)
@@ -81,13 +81,12 @@ def resolved(
 
     `inner` is a shift that can be served.
     """
-    loads, (distinct, position) = bill.loads, np.unique(shifts, axis=0, return_inverse=True)
+    loads, (distinct, position) = bill.loads, distinct_points(shifts)
     status, found = program.solve_at(loads + distinct)
     for retreat in RETREATS:
-        if (beyond := np.isin(status, (INFEASIBLE, FAILED))).any():
+        if (beyond := (status == INFEASIBLE) | (status == FAILED)).any():
             distinct[beyond] = inner + retreated(distinct[beyond] - inner, retreat)
             status[beyond], found[beyond] = program.solve_at(loads + distinct[beyond])
-    position = position.ravel()
     return _priced(program, bill, distinct[position], status[position], found[position], directions)
 
 
