@@ -3,7 +3,6 @@
 from collections.abc import Container
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +11,7 @@ from clearing.conventions.name_lists import quoted
 from clearing.conventions.tolerances import LEAST_TURNOVER, PRICE_TOLERANCE, TIE_TOLERANCE
 from clearing.model.program import ACCOUNTS
 from clearing.model.supply import emission_weights
-from clearing.solving.compiled.network import times_matrix
+from clearing.solving.compiled.valuation import are_at_par, spent_and_earned
 from clearing.solving.solution import OPTIMAL, UNBOUNDED
 from strategic.methods.solved import Solved
 from strategic.methods.solving import solve
@@ -53,19 +52,6 @@ class Outcomes(Solved):
         """Hours that each point counts for; NaN where it has no figures."""
         return np.where(self.resolved, self.problem.program.weights[:, None], np.nan)
 
-    def _duals_times(self, matrix: Any) -> np.ndarray:
-        return times_matrix(self.answers.duals, matrix, self.problem.compiled)
-
-    def _vector(self, name: str) -> np.ndarray:
-        return getattr(self.problem.programs, name)[:, None]
-
-    @cached_property
-    def _rates(self) -> np.ndarray:
-        """What one unit of each column earns at the prices."""
-        program = self.problem.program
-        is_balance = np.isin(np.arange(program.matrix.shape[0]), program.rows["balance"].index)
-        return self._duals_times(sparse.diags_array(1.0 * is_balance) @ program.matrix)
-
     @cached_property
     def prices(self) -> np.ndarray:
         """The LMPs in $/MWh at the sites; NaN in a period of weight 0."""
@@ -77,32 +63,28 @@ class Outcomes(Solved):
         hourly = np.divide(self.problem.scales, weights, out=np.zeros(len(weights)), where=weights > 0)
         return 0.0 + prices * hourly[:, None, None]
 
-    def _by_account(self, amounts: np.ndarray) -> dict[str | None, np.ndarray]:
-        """The columns' money, summed for each account. A temporal link's counts in the period that it leaves."""
-        (programs, points, width), periods = amounts.shape, len(self.weights)
-        cell = np.empty(width, int)
-        for block in self.problem.program.columns.values():
-            cell[block.index] = _ACCOUNTS.index(block.account) * (periods // programs) + block.periods
-        summing = sparse.csr_array(
-            (np.ones(width), (cell, np.arange(width))), (len(_ACCOUNTS) * periods // programs, width)
+    def _by_account(self) -> list[dict[str | None, np.ndarray]]:
+        """What each account spends, and what it earns. A temporal link's money counts in the period that it leaves."""
+        problem, (programs, points, width) = self.problem, self.answers.values.shape
+        periods = len(self.weights) // programs
+        cells, is_overload = np.empty(width, int), np.zeros(width, bool)
+        for name, block in problem.program.columns.items():
+            cells[block.index] = _ACCOUNTS.index(block.account) * periods + block.periods
+            is_overload[block.index] = name == "overload"
+        firsts = np.flatnonzero(np.diff(2 * cells + is_overload, prepend=-1))
+        runs = spent_and_earned(
+            problem.programs, firsts, self.answers.values, self.answers.duals, problem.compiled
         )
-        flat = amounts.reshape(-1, width)
-        sums = (flat @ (summing.T if self.problem.is_joined else summing.T.toarray())).reshape(
-            programs, points, len(_ACCOUNTS), -1
-        )
-        return dict(zip(_ACCOUNTS, sums.transpose(2, 0, 3, 1).reshape(-1, periods, points), strict=True))
+        runs[1] -= runs[0] * is_overload[firsts]
+        summing = sparse.eye_array(len(_ACCOUNTS) * periods, format="csr")[cells[firsts]]
+        sums = (runs.reshape(-1, len(firsts)) @ summing).reshape(2, programs, points, len(_ACCOUNTS), periods)
+        by_account = sums.transpose(0, 3, 1, 4, 2).reshape(2, len(_ACCOUNTS), -1, points)
+        return [dict(zip(_ACCOUNTS, own, strict=True)) for own in by_account]
 
     @cached_property
     def sums(self) -> dict[str, np.ndarray]:
         """The five `SUMS`, the consumer's objective, and those `BILL_PARTS` that it has."""
-        program, consumer, bill = self.problem.program, self.problem.consumer, self.bill
-        values = self.answers.values
-        spent, earned = self._vector("cost") * values, self._rates * values
-        if self.problem.is_quadratic:
-            spent += self._vector("quadratic") * values**2
-        if overloads := program.columns.get("overload"):
-            earned[..., overloads.index] -= spent[..., overloads.index]
-        revenues, costs = self._by_account(earned), self._by_account(spent)
+        consumer, bill, (costs, revenues) = self.problem.consumer, self.bill, self._by_account()
         amounts = {
             "system_cost": sum(costs.values()),
             "flexible_payment": -revenues["flexible_load"],
@@ -190,16 +172,11 @@ class Outcomes(Solved):
 
     def _priced(self, block: str, at_par: bool) -> np.ndarray:
         """A block's columns with slack between their bounds whose reduced cost is 0, or is not."""
-        program = self.problem.program
-        columns = program.columns[block].index.ravel()
-        reduced = self._duals_times(-program.matrix[:, columns])
-        reduced += self._vector("cost")[..., columns]
-        if self.problem.is_quadratic:
-            reduced += 2 * self._vector("quadratic")[..., columns] * self.answers.values[..., columns]
-        has_slack = (self._vector("lower") < self._vector("upper"))[..., columns]
-        return program.columns[block].in_periods(
-            ((np.abs(reduced, out=reduced) <= PRICE_TOLERANCE) == at_par) & has_slack
-        )
+        programs, answers = self.problem.programs, self.answers
+        columns = programs.columns[block].index.ravel()
+        flags = are_at_par(programs, columns, answers.values, answers.duals, self.problem.compiled)
+        has_slack = (programs.lower < programs.upper)[:, None, columns]
+        return programs.columns[block].in_periods((flags == at_par) & has_slack)
 
     @cached_property
     def marginal(self) -> np.ndarray:

@@ -7,7 +7,8 @@ import numpy as np
 from clearing.conventions.tolerances import PIVOT_TOLERANCE, PRICE_TOLERANCE
 from clearing.model.program import Program, divided, least_weight
 from clearing.solving.compiled.jit import entry
-from clearing.solving.compiled.network import reduction_of, times_matrix
+from clearing.solving.compiled.network import reduction_of
+from clearing.solving.compiled.valuation import are_at_par
 from clearing.solving.compiled.vectors import add_multiple, dot
 from clearing.solving.deadline import NO_DEADLINE, Deadline
 from clearing.solving.emissions import cleanest
@@ -40,27 +41,26 @@ def take_cleanest(
 def break_ties_by_co2(problem: Problem, answers: Answers, points: Iterable[int]) -> None:
     """`take_cleanest` at some points, where that may change their CO2."""
     chosen, points = np.zeros(answers.status.shape, bool), sorted(points)
-    chosen[:, points] = problem.is_joined or co2_may_vary(
-        problem.programs, answers.duals[:, points], problem.rates(CO2), problem.compiled
+    chosen[:, points] = (
+        problem.is_joined
+        or co2_may_vary(problem.programs, answers, problem.rates(CO2), problem.compiled)[:, points]
     )
     take_cleanest(problem, slice(None), answers, chosen, None, NO_DEADLINE)
     if problem.is_joined:
         answers.share_statuses()
 
 
-def co2_may_vary(batch: Program, duals: np.ndarray, rates: np.ndarray, compiled: bool) -> np.ndarray:
-    """For some optima of each period, whether others may have another CO2: (periods, points).
+def co2_may_vary(batch: Program, answers: Answers, rates: np.ndarray, compiled: bool) -> np.ndarray:
+    """For the answers of each period, whether others may have another CO2: (periods, points).
 
     All optima share what has a price. So CO2 is fixed if the rates of the columns that are free to move are a
     combination of the limits that have a price.
     """
-    reduction = reduction_of(batch, False)
+    reduction, duals = reduction_of(batch, False), answers.duals
+    fixed = (batch.lower == batch.upper) | (batch.quadratic > 0)
 
     def are_held(columns: np.ndarray) -> np.ndarray:
-        reduced = times_matrix(duals, -batch.matrix[:, columns], compiled)
-        reduced += batch.cost[:, None, columns]
-        fixed = (batch.lower == batch.upper) | (batch.quadratic > 0)
-        return (np.abs(reduced, out=reduced) > PRICE_TOLERANCE) | fixed[:, None, columns]
+        return ~are_at_par(batch, columns, answers.values, duals, compiled) | fixed[:, None, columns]
 
     rows, free = reduction.rows, ~are_held(reduction.kept)
     priced = (np.abs(duals[..., rows]) > PRICE_TOLERANCE) | (batch.row_lower == batch.row_upper)[

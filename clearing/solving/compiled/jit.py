@@ -57,6 +57,13 @@ def twin_of(kernel: Callable[..., Any]) -> Callable[[Function], Function]:
     return lambda plain: _marked(plain, kernel)
 
 
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A contiguous view that cannot be written to. numba compiles anew for each kind of array."""
+    view = np.ascontiguousarray(array).view()
+    view.setflags(write=False)
+    return view
+
+
 def fingerprint(module: ModuleType) -> str:
     """A hash of all that a module's compiled code is made of: the modules that it draws on, and their constants.
 

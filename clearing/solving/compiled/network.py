@@ -3,12 +3,11 @@
 import hashlib
 
 import numpy as np
-from scipy import sparse
 
 from clearing.conventions.tolerances import RESIDUAL_TOLERANCE
 from clearing.model.program import LinearProgram, Program
 from clearing.solving.certificates import is_optimal
-from clearing.solving.compiled.jit import entry, inline
+from clearing.solving.compiled.jit import entry, inline, read_only
 from clearing.solving.compiled.power_flow import power_flow_kind
 from clearing.solving.shift_factors import Reduction
 
@@ -69,39 +68,6 @@ def _screen(
         passed[period] = holds
 
 
-@entry("products with the market's matrix")
-def _multiply(
-    starts: np.ndarray, rows: np.ndarray, factors: np.ndarray, vectors: np.ndarray, out: np.ndarray
-) -> None:
-    for point in range(len(out)):
-        vector, product = vectors[point], out[point]
-        for column in range(len(product)):
-            total = 0.0
-            for position in range(starts[column], starts[column + 1]):
-                total += factors[position] * vector[rows[position]]
-            product[column] = total
-
-
-def _read_only(array: np.ndarray) -> np.ndarray:
-    """A contiguous view that cannot be written to. numba compiles anew for each kind of array."""
-    view = np.ascontiguousarray(array).view()
-    view.setflags(write=False)
-    return view
-
-
-def times_matrix(vectors: np.ndarray, matrix: sparse.sparray, compiled: bool) -> np.ndarray:
-    """vectors @ matrix, along their last axis. SciPy would copy both ends into the other order, which takes longer."""
-    flat, matrix = vectors.reshape(-1, vectors.shape[-1]), sparse.csc_array(matrix)
-    if not compiled:
-        return (flat @ matrix).reshape(*vectors.shape[:-1], matrix.shape[1])
-    out, places = (
-        np.empty((len(flat), matrix.shape[1])),
-        (own.astype(np.uint32) for own in (matrix.indptr, matrix.indices)),
-    )
-    _multiply[True](*places, matrix.data.astype(float), _read_only(flat), out)
-    return out.reshape(*vectors.shape[:-1], matrix.shape[1])
-
-
 def are_optimal(batch: LinearProgram, values: np.ndarray, duals: np.ndarray, compiled: bool) -> np.ndarray:
     """Whether the solution of each period is optimal, as `is_optimal` has it.
 
@@ -112,7 +78,7 @@ def are_optimal(batch: LinearProgram, values: np.ndarray, duals: np.ndarray, com
         vectors = batch.cost, batch.quadratic, batch.lower, batch.upper, batch.row_lower, batch.row_upper
         _screen[True](
             (matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data),
-            tuple(map(_read_only, vectors)),
+            tuple(map(read_only, vectors)),
             *map(np.ascontiguousarray, (values, duals)),
             passed,
             np.empty(matrix.shape[0]),

@@ -46,7 +46,7 @@ class Search(NamedTuple):
     floor: np.ndarray
     """[normal, bound]: only the vertices with normal·point ≥ bound are of interest."""
     cutoffs: np.ndarray
-    """Rows [slope, constant, weight]: points that cost more than constant + slope·point + weight·payment are left out."""
+    """Rows [slope, constant, weight]: what costs more than constant + slope·point + weight·payment is left out."""
     payment: np.ndarray
     """(1,): the least plain bill so far."""
     waiting: Vertices
