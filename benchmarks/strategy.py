@@ -37,7 +37,7 @@ from strategic.studies.chunks import solve_chunk
 from strategic.studies.verification import solve_by_kkt
 
 _SAMPLE = 20
-_REPEATS = 19
+_REPEATS = 35
 """Each sample fills a chunk of the usual size. Every period starts cold, so repeats save nothing."""
 
 _published = cache(rts_gmlc.published_case)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from math import inf, nan
 
 import numpy as np
@@ -31,6 +31,7 @@ from strategic.problem.answers import (
     STRATEGIC,
     UNPLANNED,
     WORST_PAYMENT,
+    Answers,
     Unfinished,
     blank_answers,
     point_count,
@@ -123,12 +124,19 @@ class _Draft:
         self.time = time
         self.regions = regions
         self.wanted = wanted
-        (periods, sites), points = shifts.loads.shape, max(point_count(shifts), max(problem.policies) + 1)
-        self.answers = blank_answers(periods, sites, problem.program.matrix.shape, points, problem.is_joined)
+        periods, points = len(shifts.loads), max(point_count(shifts), max(problem.policies) + 1)
         self.charging = np.zeros((periods, points, len(problem.consumer.battery)))
         self.rescued = np.zeros(periods, bool)
         self.games: dict[int, Equilibria] = {}
         """The firms' games by their points: in the order listed, and reversed."""
+
+    @cached_property
+    def answers(self) -> Answers:
+        """Blank ones, unless an engine's have come first."""
+        problem, (periods, points, _) = self.problem, self.charging.shape
+        return blank_answers(
+            periods, len(problem.buses), problem.program.matrix.shape, points, problem.is_joined
+        )
 
     def answer_policies(self) -> None:
         """The method answers the usual policies. Regions answer each other one that they can, and KKT the rest."""
@@ -191,14 +199,15 @@ class _Draft:
 
     def _answer_at_once(self, policies: dict[int, Policy]) -> dict[int, Policy]:
         """Answer the usual policies by the engine's fused path, if it has one. Returns the policies that are left."""
-        problem, answers, engine = self.problem, self.answers, self.regions()
+        problem, engine = self.problem, self.regions()
         if (found := engine.usual_policies(self.shifts, self.time)) is None:
             return policies
         resolve_dearest(problem.batch, self.shifts, found, self.time)
-        if found.status.shape == answers.status.shape:
-            answers = self.answers = found
+        if found.status.shape == self.charging.shape[:2]:
+            self.answers = found
         else:
-            answers.put(slice(None), found)
+            self.answers.put(slice(None), found)
+        answers = self.answers
         hourly = self.shifts.by_hour()
         usual = {point: policies[point] for point in range(APPROACH) if point in policies}
         self._plan(engine, usual, hourly, self.wanted & (answers.status[:, STRATEGIC] == UNPLANNED))

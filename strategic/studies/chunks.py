@@ -117,6 +117,8 @@ def chunk_size(problem: Problem) -> int:
         size //= 16  # such hours are slow
     elif problem.has_many_limits and not problem.is_quadratic:
         size //= 8  # each hour's limits widen the others' tableau
+    elif not (problem.is_quadratic or problem.plans_windows or problem.firms):
+        size *= 2  # such hours are so quick that the work for each chunk would show
     return size
 
 

@@ -82,6 +82,14 @@ def fingerprint(module: ModuleType) -> str:
     return hashlib.sha256(b"".join(found[name] for name in sorted(found))).hexdigest()[:12]
 
 
+def _keep_freed_memory() -> None:
+    """Spare a large job a tenth of its time, in which the system would hand out the same memory for every chunk.
+
+    glibc keeps up to twice the largest block that was ever freed, if that was below 32 MiB: see mallopt(3).
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
 class Entry(Generic[Result]):
     """A function that Python calls, as `function[compiled](...)`.
 
@@ -103,6 +111,7 @@ class Entry(Generic[Result]):
     def _loaded(self) -> Callable[..., Result]:
         from clearing.solving.compiled.compiler import compiled_entry, declare
 
+        _keep_freed_memory()
         while _waiting:
             declare(*_waiting.pop(0))
         function = self._function
