@@ -33,9 +33,11 @@ class Workers:
 
     @property
     def local_count(self) -> int:
+        if self.jobs:
+            return self.jobs
         from loky import cpu_count
 
-        return self.jobs or cpu_count()
+        return cpu_count()
 
     def check(self) -> None:
         """Fail now if the scheduler cannot be reached."""

@@ -86,7 +86,7 @@ def _solve_at(
     else:
         margin = None if problem.planning else problem.consumer.margin
         problem, reached = screened(problem, shifts, time, margin, whole or bool(problem.firms), regions)
-    for span in shifts.spans():
+    for span in shifts.spans() if problem.plans_windows else ():
         reached[span] = reached[span].max()
     rounds = Rounds(problem.monitored or Monitored.always(len(reached)))
     for _ in rounds:

@@ -9,6 +9,7 @@ from typing import Any
 import numba
 from filelock import FileLock
 from numba import types
+from numba.core import cgutils
 from numba.core.compiler import Compiler
 from numba.core.typing.templates import infer_global
 
@@ -25,6 +26,21 @@ _MOST_WAIT = 300
 
 _KNOWN = (0, 62) <= numba.version_info.short <= (0, 68)
 """The versions whose inner workings `_LinkedOnly` rests on. Others compile in the usual way."""
+
+
+def _not_unrolled(module: Any) -> Any:
+    """Ask LLVM to vectorise the loops of some code, but not to unroll them. numba has no option for that.
+
+    An unrolled loop leaves a few turns wholly to its scalar remainder. A file asks for this by `SHORT_LOOPS = True`.
+    """
+    hints = ["llvm.loop.interleave.count", cgutils.int32_t(1)], ["llvm.loop.unroll.runtime.disable"]
+    loop = module.add_metadata([module.add_metadata(hint) for hint in hints])
+    loop.operands = (loop, *loop.operands)  # a loop's hints begin with themselves
+    for function in module.functions:
+        for block in function.blocks:
+            if block.terminator.opname == "br":
+                block.terminator.set_metadata("llvm.loop", loop)
+    return module
 
 
 class _LinkedOnly(Compiler):
@@ -47,7 +63,9 @@ class _LinkedOnly(Compiler):
                 if not function.is_declaration:
                     function.linkage = "available_externally"
 
-        library._optimize_final_module = set_aside
+        library._optimize_final_module, add = set_aside, library.add_ir_module
+        if self.state.func_id.func.__globals__.get("SHORT_LOOPS"):
+            library.add_ir_module = lambda module: add(_not_unrolled(module))
         return super().define_pipelines()
 
 

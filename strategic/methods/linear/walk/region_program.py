@@ -14,6 +14,9 @@ from clearing.conventions.tolerances import PIVOT_TOLERANCE
 from clearing.solving.compiled.jit import hot, inline
 from clearing.solving.compiled.vectors import as_integer
 
+SHORT_LOOPS = True
+"""Tells the compiler that a region has about ten rows."""
+
 ROWS, WIDTH, BROKEN = range(3)
 """Positions in `counts`: the rows and the columns in use, and whether a solve has failed."""
 
