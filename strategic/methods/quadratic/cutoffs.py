@@ -1,12 +1,12 @@
-"""Leaving out the shifts at which the consumer would pay more than at the planner's.
+"""Leaving out the shifts that can be neither the planner's nor the strategic one.
 
-`Bill.cost_cutoff` needs the cost at loads that are scaled down. That cost is convex, so it is at most any affine
-function that lies above it at the domain's vertices, which makes the cutoff affine too.
-Behind lines that bind, nearly all regions lie above one: prices are high there, and move fast.
+The planner's costs least. The strategic one lies below `Bill.cost_cutoff` for the least payment met so far, which the
+covering lowers as it goes. That cutoff needs the cost at loads that are scaled down. The cost is convex, so it is at
+most any affine function that lies above it at the domain's vertices, which makes the cutoff affine too.
+Behind lines that bind, nearly all regions are left out: prices are high there, and move fast.
 """
 
 from functools import partial
-from math import inf
 
 import numpy as np
 
@@ -29,7 +29,7 @@ Any share below 1 is valid. Which is tightest varies by hour.
 """
 
 _CLEARANCE = 0.05
-"""The $/h by which a cutoff stands clear of ties."""
+"""The $/h by which a cutoff stands clear of ties, beside what `_SPARE` costs at the planner's prices."""
 
 _ROUNDS = 8
 """How often the domain is narrowed and its cutoffs found again, where the first ones leave too many regions."""
@@ -38,7 +38,7 @@ _CUTS_A_ROUND, _WORTHWHILE = 12, 0.02
 """The most cuts in each. One that takes off less than this share of what is left only adds vertices."""
 
 _SPARE = 0.01
-"""The MW by which those cuts stand clear, so that what is left is never flat."""
+"""The MW by which cuts stand clear, so that what is left is never flat."""
 
 _STEPS = 0.6 ** np.arange(10)
 """The shares of the way from the planner's shift to a vertex at which the cost's tangent is tried."""
@@ -53,18 +53,22 @@ class Cutoffs:
         self._monitoring, self._loads, self._domain = monitoring, loads, domain
         status, self._planned, found = efficient_shift(monitoring, loads, domain)
         self._least_cost = monitoring.program.costs(found)[0] if status == OPTIMAL else np.nan
-        self._payment = self._least_payment(self._planned[None], found)
+        prices = monitoring.program.prices(found, len(loads))[0]
+        self._clearance = _CLEARANCE + _SPARE * np.abs(prices).max()
+        self._payment = float(Bill.plain(loads).amount(prices, self._planned))
         """The least of any shift that has been cleared."""
         self._rows = np.empty((0, len(loads) + 2))
         """[slope, constant, weight]: the strategic shift costs at most constant + slope·shift + weight·payment."""
         self.grounds = np.empty((0, len(loads)))
         """The shifts on whose costs they rest."""
         self._add(vertices, _SHARES)
+        if not len(self._rows):  # so little load cannot be served
+            self._add(vertices, _NEAR_SHARES)
 
     @property
     def below(self) -> Below | None:
         """The shifts that may be the planner's, and those that may be the strategic one."""
-        efficient = np.append(0 * self._loads, [self._least_cost + _CLEARANCE, 0])
+        efficient = np.append(0 * self._loads, [self._least_cost + self._clearance, 0])
         return Below([efficient[None], self._rows], self._payment) if len(self._rows) else None
 
     def _cleared(self, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -72,12 +76,8 @@ class Cutoffs:
         status, found = self._monitoring.until_within(partial(DenseProgram.solve_at, parameters=loads))
         return np.where(status == OPTIMAL, self._monitoring.program.costs(found), np.nan), found
 
-    def _least_payment(self, points: np.ndarray, found: np.ndarray) -> float:
-        prices = self._monitoring.program.prices(found, len(self._loads))
-        return Bill.plain(self._loads).amount(prices, points).min(initial=inf)
-
     def _add(self, vertices: np.ndarray, shares: np.ndarray) -> None:
-        """Add the cutoffs that hold within some vertices, among which all best shifts lie."""
+        """Add the cutoffs that hold within some vertices, among which all strategic shifts lie."""
         vertices = distinct_points(vertices.round(9))[0]
         scaled = shares[:, None, None] * (self._loads + vertices)
         costs = self._cleared(scaled.reshape(-1, len(self._loads)))[0].reshape(len(shares), -1)
@@ -85,7 +85,7 @@ class Cutoffs:
         costs, centred = costs[known], vertices - vertices.mean(axis=0)
         slopes = (costs - costs.mean(axis=1, keepdims=True)) @ np.linalg.pinv(centred, 1e-8).T
         above = (costs - slopes @ vertices.T).max(axis=1)
-        cutoffs = np.column_stack([slopes, above + _CLEARANCE, 1 - shares[known]])
+        cutoffs = np.column_stack([slopes, above + self._clearance, 1 - shares[known]])
         self._rows = np.vstack([self._rows, cutoffs])
         self.grounds = np.vstack([self.grounds, *(scaled[known] - self._loads)])
 
@@ -95,9 +95,10 @@ class Cutoffs:
         for done in range(_ROUNDS if len(self._rows) else 0):
             points = self._planned + _STEPS[:, None] * (left.points - self._planned)[:, None]
             costs, found = self._cleared(self._loads + (points := points.reshape(-1, len(self._loads))))
-            look(np.vstack([self._planned, points[~np.isnan(costs)]]))
             served = ~np.isnan(costs)
-            self._payment = min(self._payment, self._least_payment(points[served], found[served]))
+            look(np.vstack([self._planned, points[served]]))
+            prices = self._monitoring.program.prices(found[served], len(self._loads))
+            self._payment = Bill.plain(self._loads).amount(prices, points[served]).min(initial=self._payment)
             try:
                 before, left = left, self._within(left, *self._cuts(points, costs, found))
             except Unfinished:  # it has too many vertices
@@ -109,7 +110,7 @@ class Cutoffs:
     def _cuts(
         self, points: np.ndarray, costs: np.ndarray, found: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Cuts normal·shift ≤ bound that no best shift passes: it is served, and no tangent is above a cutoff there."""
+        """Cuts normal·shift ≤ bound that no strategic shift passes: it is served, and no tangent is above a cutoff."""
         program, sites, served = self._monitoring.program, len(self._loads), ~np.isnan(costs)
         prices = program.prices(found[served], sites)
         normals = (prices[:, None] - self._rows[:, :sites]).reshape(-1, sites)

@@ -187,10 +187,10 @@ def clipped(
 
 
 def distinct_points(points: np.ndarray) -> tuple[np.ndarray, list[int]]:
-    """Each point once, and where each of the given ones is among those. For a few, `np.unique` takes far longer."""
-    places: dict[tuple, int] = {}
-    position = [places.setdefault(point, len(places)) for point in map(tuple, points.tolist())]
-    return np.array(list(places)), position
+    """Each point once, in order, and where each given one is among those. For a few, `np.unique` takes far longer."""
+    given = [*map(tuple, points.tolist())]
+    places = {point: place for place, point in enumerate(sorted(set(given)))}
+    return np.array(list(places)), [places[point] for point in given]
 
 
 def polytope_of(domain: Domain, compiled: bool) -> Vertices:

@@ -37,7 +37,7 @@ def test_regions_equal_kkt(drawn):
 def test_no_shortcut_changes_a_policy(drawn, way):
     whole = solve_shift(*drawn).policies
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(engine, "_TURNS_WITHOUT_CUTOFFS", 0 if way != "plain Python" else 80)
+        patch.setattr(engine, "_TURNS_WITHOUT_CUTOFFS", 0 if way != "plain Python" else 30)
         patch.setattr(engine, "_TURNS_UNDER_FIRST_CUTOFFS", 0 if way == "tight cutoffs" else 1000)
         patch.setattr(shift_factor_market, "DENSE_ENTRIES", 0 if way == "few limits" else 10**6)
         patch.setattr(shift_factor_market, "SMALL_JOB", 10**9 if way == "plain Python" else 0)
