@@ -13,7 +13,7 @@ import numpy as np
 from clearing.solving.solution import OPTIMAL, UNBOUNDED
 from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import Domain
-from strategic.methods.quadratic.partition import polytope_of
+from strategic.methods.quadratic.polytopes import polytope_of
 from strategic.problem.answers import Unfinished
 
 Price = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]

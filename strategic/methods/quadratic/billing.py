@@ -18,16 +18,9 @@ from clearing.solving.deadline import Deadline
 from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import Domain
 from strategic.methods.quadratic.clipping import Vertices
-from strategic.methods.quadratic.partition import (
-    DEPTH,
-    Billed,
-    Pieces,
-    Regions,
-    clipped,
-    covered,
-    find_regions,
-    polytope_of,
-)
+from strategic.methods.quadratic.finding import covered, find_regions
+from strategic.methods.quadratic.partition import Billed, Pieces, Regions
+from strategic.methods.quadratic.polytopes import DEPTH, clipped, polytope_of
 
 
 def by_direction(polytope: Vertices, bill: Bill, compiled: bool) -> list[Vertices]:

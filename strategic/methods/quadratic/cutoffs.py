@@ -17,8 +17,9 @@ from clearing.solving.solution import OPTIMAL
 from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import Domain
 from strategic.methods.quadratic.clipping import Vertices
+from strategic.methods.quadratic.finding import Below
 from strategic.methods.quadratic.free_sites import efficient_shift
-from strategic.methods.quadratic.partition import Below, clipped, distinct_points, polytope_of
+from strategic.methods.quadratic.polytopes import clipped, distinct_points, polytope_of
 from strategic.problem.answers import Unfinished
 from strategic.problem.engine import Look
 

@@ -8,7 +8,7 @@ from clearing.solving.solution import INFEASIBLE, TIME_LIMIT
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.quadratic.choices import choose
 from strategic.methods.quadratic.market import QuadraticMarket
-from strategic.methods.quadratic.partition import clipped, polytope_of
+from strategic.methods.quadratic.polytopes import clipped, polytope_of
 from strategic.methods.quadratic.regions import joined
 from strategic.problem.answers import Unfinished
 from strategic.problem.regions import hull, span

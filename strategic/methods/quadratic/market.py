@@ -20,9 +20,11 @@ from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import Domain, ShiftSet
 from strategic.methods.quadratic.billing import billed_regions, by_direction
 from strategic.methods.quadratic.cutoffs import Cutoffs
+from strategic.methods.quadratic.finding import covered, find_regions
 from strategic.methods.quadratic.free_sites import efficient_shift
-from strategic.methods.quadratic.partition import Regions, covered, find_regions, polytope_of, with_depth
+from strategic.methods.quadratic.partition import Regions
 from strategic.methods.quadratic.policies import Resolved, choose_policies, resolved
+from strategic.methods.quadratic.polytopes import polytope_of, with_depth
 from strategic.problem.answers import (
     BASELINE,
     PRICE_TAKER,

@@ -16,7 +16,8 @@ from clearing.solving.compiled.layout import BOUNDS, COST, CURVATURE, UPPER
 from clearing.solving.solution import OPTIMAL
 from strategic.consumer.tie_weights import l1_weight
 from strategic.methods.quadratic.clipping import Vertices
-from strategic.methods.quadratic.partition import Pieces, Regions, clipped
+from strategic.methods.quadratic.partition import Pieces, Regions
+from strategic.methods.quadratic.polytopes import clipped
 from strategic.problem.answers import Unfinished
 
 _MASS = 1000.0

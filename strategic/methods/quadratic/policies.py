@@ -22,7 +22,8 @@ from strategic.methods.quadratic.choices import Choice, choices_in_turn
 from strategic.methods.quadratic.convex_faces import convex_parts
 from strategic.methods.quadratic.free_sites import accepted_shift, cheapest_served
 from strategic.methods.quadratic.minima import nearest_in_hull
-from strategic.methods.quadratic.partition import Regions, distinct_points
+from strategic.methods.quadratic.partition import Regions
+from strategic.methods.quadratic.polytopes import distinct_points
 from strategic.policies.usual import POLICIES
 from strategic.problem.answers import (
     APPROACH,

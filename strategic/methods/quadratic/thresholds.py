@@ -17,9 +17,10 @@ from clearing.solving.solution import OPTIMAL
 from strategic.consumer.shift_set import ShiftSet
 from strategic.methods.quadratic.choices import choose
 from strategic.methods.quadratic.clipping import Vertices
+from strategic.methods.quadratic.finding import find_regions
 from strategic.methods.quadratic.market import QuadraticMarket
 from strategic.methods.quadratic.minima import bounds_by_region, combination_program, least_program, mixed
-from strategic.methods.quadratic.partition import Regions, find_regions
+from strategic.methods.quadratic.partition import Regions
 from strategic.methods.quadratic.paths import PLACES, Paths, first_win, fitted, split_at_cost, with_resting
 from strategic.methods.quadratic.policies import Resolved
 from strategic.problem.answers import Unfinished

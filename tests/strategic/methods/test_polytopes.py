@@ -13,7 +13,8 @@ from clearing.solving.deadline import NO_DEADLINE
 from clearing.solving.solution import OPTIMAL
 from clearing.solving.solve import solve_exactly
 from strategic.methods.linear import polytope
-from strategic.methods.quadratic.partition import find_regions, polytope_of
+from strategic.methods.quadratic.finding import find_regions
+from strategic.methods.quadratic.polytopes import polytope_of
 from tests.support import close
 
 DRAWS = pytest.mark.parametrize(

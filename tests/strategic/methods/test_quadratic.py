@@ -12,8 +12,8 @@ from gridshift.figures import plot_landscape
 from gridshift.figures.style import panels
 from strategic import explain, run_study, solve_shift
 from strategic.diagnosis.accounts import outcomes_of
+from strategic.methods.quadratic import finding
 from strategic.methods.quadratic import market as engine
-from strategic.methods.quadratic import partition
 from tests.strategic.support import PAIRS, assert_same_answers, posed
 from tests.support import close, consumers, with_sites
 
@@ -109,6 +109,16 @@ def test_a_texas_day_whose_best_plan_lies_on_the_edge_of_its_regions(texas):
     assert (study.hours["status"] == "optimal").all() and paid["strategic"] < paid["planner"]
 
 
+def test_the_least_bill_so_far_leaves_out_nearly_all_regions(texas, monkeypatch):
+    counts, choose = [], engine.choose_policies
+    monkeypatch.setattr(engine, "choose_policies", lambda *a: counts.append(len(a[1].tags)) or choose(*a))
+    sites, hours = dict.fromkeys([7051, 4101, 7093, 4067], 250), range(2040, 2043)
+    capped = run_study(texas, sites, 0.5, hours=hours, jobs=1).hours
+    monkeypatch.setattr(engine, "_TURNS_WITHOUT_CUTOFFS", 10**6)
+    close(run_study(texas, sites, 0.5, hours=hours, jobs=1).hours[SUMS], capped[SUMS], 1e-3)
+    assert 100 * sum(counts[:3]) < sum(counts[3:])
+
+
 def test_texas_behind_lines_that_bind(texas, monkeypatch):
     """Cutoffs leave out most of these hours' regions, and the price taker stops on the feasibility boundary."""
     sites, hours = dict.fromkeys([5250, 5373, 5291, 7279], 250), range(4093, 4096)
@@ -147,7 +157,7 @@ def test_cuts_that_nearly_coincide(texas, hour):
 
 def test_a_large_hour_that_fails_does_not_go_to_kkt(case30, monkeypatch):
     monkeypatch.undo()
-    monkeypatch.setattr(partition, "cover", [lambda *_: FAILED] * 2)
+    monkeypatch.setattr(finding, "cover", [lambda *_: FAILED] * 2)
     monkeypatch.setattr("strategic.problem.problem._MOST_RESCUED_VARIABLES", 50)
     assert "--segments" in solve_shift(case30, {21: 30, 2: 30}, 0.5).reason
 
