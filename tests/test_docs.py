@@ -65,6 +65,15 @@ def test_command_examples(page, beside_the_examples, blank_pictures):
             assert " ".join(line.split()) in " ".join(result.output.split())
 
 
+def test_a_reader_can_follow_all_pages_in_one_folder():
+    commands = [own for page in PAGES for own in "".join(blocks(page, "console")).split("$ gridshift ")[1:]]
+    folders = [
+        folder for command in commands for folder in re.findall(r"--out (\S+)", command.splitlines()[0])
+    ]
+    assert len(folders) == len(set(folders)) > 20
+    assert [own for own in commands if own.startswith("study") and "--out" not in own.splitlines()[0]] == []
+
+
 @pytest.mark.parametrize("command", [command.callback.__name__ for command in app.registered_commands])
 def test_help_has_an_example_with_real_options(command):
     text = run(command, "--help").stdout
