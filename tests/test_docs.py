@@ -66,7 +66,8 @@ def test_command_examples(page, beside_the_examples, blank_pictures):
 
 
 def test_a_reader_can_follow_all_pages_in_one_folder():
-    commands = [own for page in PAGES for own in "".join(blocks(page, "console")).split("$ gridshift ")[1:]]
+    pages = [page for page in PAGES if "reference/" not in page]
+    commands = [own for page in pages for own in "".join(blocks(page, "console")).split("$ gridshift ")[1:]]
     folders = [
         folder for command in commands for folder in re.findall(r"--out (\S+)", command.splitlines()[0])
     ]

@@ -82,6 +82,20 @@ def test_no_shift_on_a_lattice_beats_a_policy_by_the_definitions(data, quadratic
         )
 
 
+@given(billed(quadratic=True), st.sampled_from([0, 1000]))
+def test_no_cutoff_changes_a_policy_under_quadratic_costs(drawn, turns):
+    (*consumer, options), engine = drawn, "strategic.methods.quadratic.market"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(f"{engine}._TURNS_WITHOUT_CUTOFFS", 10**5)
+        whole = solve_shift(*consumer, **options).rows[:3]
+        patch.setattr(f"{engine}._TURNS_WITHOUT_CUTOFFS", 0)
+        patch.setattr(f"{engine}._TURNS_UNDER_FIRST_CUTOFFS", turns)
+        found = solve_shift(*consumer, **options).rows[:3]
+    assert found["status"].equals(whole["status"])
+    close(found[OBJECTIVE], whole[OBJECTIVE], 1e-3)
+    close(with_moving(found), with_moving(whole), 1e-3)
+
+
 @pytest.mark.parametrize(("method", "quadratic"), [("bilinear", False), ("kkt", False), ("kkt", True)])
 @given(data=st.data())
 def test_the_single_level_forms_agree(data, method, quadratic):

@@ -76,13 +76,15 @@ def test_the_screened_limits_give_what_all_give(quadratic, data):
 def test_the_limits_below_a_cutoff_give_the_same_policies(quadratic, data):
     case, sites, alpha = data.draw(secure_consumers(quadratic))
     case = case.replace(lines=case.lines.assign(overload_price=case.lines["overload_price"] * 100))
-    whole = solve_shift(case, sites, alpha)
+    right = {"contracts": [("", next(iter(sites)), 10)]}
+    bill = data.draw(st.sampled_from([{}, {}, {"shift_cost": 2.0}, right])) if quadratic else {}
+    whole = solve_shift(case, sites, alpha, **bill)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("clearing.model.security._FEW_LIMITS", -1)
         patch.setattr("strategic.methods.linear.hour_search._VERTICES_WITHOUT_CUTOFF", 0)
         for turns in ("_TURNS_WITHOUT_CUTOFFS", "_TURNS_UNDER_FIRST_CUTOFFS"):
             patch.setattr(f"strategic.methods.quadratic.market.{turns}", 0)
-        found = solve_shift(case, sites, alpha)
+        found = solve_shift(case, sites, alpha, **bill)
     assert found.policies["status"].tolist() == whole.policies["status"].tolist()
     close(found.policies[PAIRS][:3], whole.policies[PAIRS][:3], 1e-3)
 

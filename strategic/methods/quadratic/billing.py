@@ -8,6 +8,7 @@ gives the bill. Of the regions, only the parts in the domain itself are kept.
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from clearing.solving.deadline import Deadline
 from strategic.consumer.bill import Bill
 from strategic.consumer.shift_set import Domain
 from strategic.methods.quadratic.clipping import Vertices
-from strategic.methods.quadratic.finding import covered, find_regions
+from strategic.methods.quadratic.covering import PointBill
+from strategic.methods.quadratic.finding import Below, covered, find_regions
 from strategic.methods.quadratic.partition import Billed, Pieces, Regions
 from strategic.methods.quadratic.polytopes import DEPTH, clipped, polytope_of
 
@@ -67,23 +69,43 @@ class _Lifting:
     def exposure(self, shifts: np.ndarray) -> np.ndarray:
         return self._constant + shifts @ self.slopes
 
-    def regions(self, parts: list[Vertices], deadline: Deadline, program: DenseProgram) -> Regions:
+    def below(self, cutoffs: Below) -> Below:
+        """Some cutoffs on the shifts, for these points."""
+        added, (_, _, tariff, moving, least) = (0, self.count), cutoffs.bill
+        slopes = np.pad(self.slopes, (added, (0, 0)))
+        return Below(
+            [np.insert(rows, [self.sites] * self.count, 0, axis=1) for rows in cutoffs.sets],
+            PointBill(self._constant, slopes, np.pad(tariff, added), np.pad(moving, added), least),
+        )
+
+    def regions(
+        self, parts: list[Vertices], deadline: Deadline, program: DenseProgram, **options: Any
+    ) -> Regions:
         factors = np.hstack([program.factors, program.factors[:, -len(self._columns) :] @ self._columns])
         vectors = np.insert(program.vectors, [program.width] * self.count, 0, axis=1)
-        loads = np.append(self.bill.loads, np.zeros(self.count))
-        return find_regions(
-            DenseProgram(factors, vectors, program.compiled), loads, parts, deadline, self.count
+        loads, lifted = (
+            np.append(self.bill.loads, np.zeros(self.count)),
+            DenseProgram(factors, vectors, program.compiled),
         )
+        return find_regions(lifted, loads, parts, deadline, self.count, **options)
 
 
 def billed_regions(
-    monitoring: MonitoredPeriod, bill: Bill, domain: Domain, deadline: Deadline, empty: int, with_moving: bool
+    monitoring: MonitoredPeriod,
+    bill: Bill,
+    domain: Domain,
+    deadline: Deadline,
+    empty: int,
+    with_moving: bool,
+    cutoffs: Below | None = None,
+    **options: Any,
 ) -> Regions:
-    """All regions of a domain. `with_moving`, the cost of moving is part of both the cost and the payment."""
+    """The regions of a domain, as `find_regions` has them. `with_moving`, cost and payment include that of moving."""
     lifting, compiled = _Lifting(bill, domain), monitoring.market.compiled
     whole = polytope_of(lifting.domain, compiled)
     parts = by_direction(whole, bill, compiled) if with_moving else [whole]
-    lifted = covered(monitoring, partial(lifting.regions, parts, deadline), empty)
+    options["cutoffs"] = cutoffs and lifting.below(cutoffs)
+    lifted = covered(monitoring, partial(lifting.regions, parts, deadline, **options), empty)
     cost, payment = _pieces(lifting, lifted.cost)
     if with_moving:
         slopes = -bill.terms.shift_cost * (cost.anchors < 0)

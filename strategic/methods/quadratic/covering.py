@@ -38,6 +38,17 @@ _ABOVE = 0.5
 """The $/h by which a part may reach above a cutoff uncut."""
 
 
+class PointBill(NamedTuple):
+    """The bill at a point: prices·(exposure + point @ slopes) + tariff·point, and `moving` for each MW below 0."""
+
+    exposure: np.ndarray
+    slopes: np.ndarray
+    tariff: np.ndarray
+    moving: np.ndarray
+    least: np.ndarray
+    """(1,): the least so far."""
+
+
 class Search(NamedTuple):
     """The state of one covering: what it is given, the parts that wait, and what it has found since its last pause."""
 
@@ -46,9 +57,8 @@ class Search(NamedTuple):
     floor: np.ndarray
     """[normal, bound]: only the vertices with normal·point ≥ bound are of interest."""
     cutoffs: np.ndarray
-    """Rows [slope, constant, weight]: what costs more than constant + slope·point + weight·payment is left out."""
-    payment: np.ndarray
-    """(1,): the least plain bill so far."""
+    """Rows [slope, constant, a, b]: a point may cost at most constant + slope·point + a·least bill − b·moving."""
+    bill: PointBill
     waiting: Vertices
     starts: np.ndarray
     """Where each waiting part's vertices begin, and where the last ones end."""
@@ -220,6 +230,14 @@ def _cost(state: WorkingSet) -> float:
     return total
 
 
+@inline
+def _moving_cost(bill: PointBill, point: np.ndarray) -> float:
+    total = 0.0
+    for site in range(len(point)):
+        total += bill.moving[site] * max(-point[site], 0.0)
+    return total
+
+
 @hot
 def _cut_to_cutoffs(state: WorkingSet, search: Search, count: int, plane: Plane) -> tuple[int, bool]:
     """Cut off where the cost's tangent plane is above a cutoff. Also returns whether the point itself is.
@@ -229,24 +247,28 @@ def _cut_to_cutoffs(state: WorkingSet, search: Search, count: int, plane: Plane)
     normal, cost, lowest, excess = plane.normal, _cost(state), 0, -inf
     if not len(search.cutoffs):
         return count, False
+    moving = _moving_cost(search.bill, plane.point)
     for row in range(len(search.cutoffs)):
-        cutoff = search.cutoffs[row]
-        above = cost - dot(plane.point, cutoff) - cutoff[-2] - cutoff[-1] * search.payment[0]
+        own = search.cutoffs[row]
+        above = cost + own[-1] * moving - dot(plane.point, own) - own[-3] - own[-2] * search.bill.least[0]
         if above > excess:
             lowest, excess = row, above
     for site in range(len(normal)):
         normal[site] = state.reduced[len(state.cost) - len(normal) + site] - search.cutoffs[lowest, site]
+        normal[site] -= search.cutoffs[lowest, -1] * search.bill.moving[site] * (plane.point[site] < 0)
     return _cut(search, count, plane, excess, _ABOVE, False), excess > 2 * _ABOVE
 
 
 @inline
-def _payment_at(search: Search, region: int, point: np.ndarray) -> float:
-    total = 0.0
+def _bill_at(search: Search, region: int, point: np.ndarray) -> float:
+    bill = search.bill
+    total = dot(bill.tariff, point) + _moving_cost(bill, point)
     for site in range(len(point)):
-        price = search.prices[region, site]
+        price, exposure = search.prices[region, site], bill.exposure[site]
         for other in range(len(point)):
             price += search.hessians[region, other, site] * (point[other] - search.anchors[region, other])
-        total += price * (search.loads[site] + point[site])
+            exposure += point[other] * bill.slopes[other, site]
+        total += price * exposure
     return total
 
 
@@ -298,8 +320,10 @@ def _record_region(state: WorkingSet, search: Search, count: int, slopes: np.nda
         search.prices[region, site] = state.reduced[width - sites + site]
         copy_into(search.hessians[region, site], slopes[site][width - sites :])
     search.costs[region], search.tags[region] = _cost(state), _tag(state, search.anchors[region], slopes)
-    for vertex in range(stored, counts[STORED]):
-        search.payment[0] = min(search.payment[0], _payment_at(search, region, search.found.points[vertex]))
+    for vertex in range(stored, counts[STORED] if len(search.cutoffs) else 0):
+        search.bill.least[0] = min(
+            search.bill.least[0], _bill_at(search, region, search.found.points[vertex])
+        )
     counts[REGIONS] += counts[STORED] > stored
 
 

@@ -19,6 +19,7 @@ from strategic.methods.quadratic.covering import (
     REGIONS,
     STORED,
     TURN,
+    PointBill,
     Search,
     cover,
 )
@@ -46,8 +47,8 @@ class Below(NamedTuple):
     """Where to search: below all the cutoffs of any one of some `sets`. See `Search.cutoffs`."""
 
     sets: Sequence[np.ndarray]
-    payment: float
-    """That of a shift which is known."""
+    bill: PointBill
+    """Its `least` is that of a shift which has been cleared."""
 
 
 def find_regions(
@@ -65,8 +66,10 @@ def find_regions(
     Raises `Unfinished`.
     """
     search = _new_search(program.width, loads, polytopes, summed, min(most_turns, _TURNS_AT_ONCE))
-    sets, search.payment[0] = cutoffs or ([search.cutoffs], inf)
-    waiting, parts, size = list(sets), [], 0
+    waiting, parts, size = [search.cutoffs], [], 0
+    if cutoffs:  # a search under too few limits may lower the least bill wrongly, so each has its own
+        bill = cutoffs.bill._replace(least=cutoffs.bill.least.copy())
+        waiting, search = list(cutoffs.sets), search._replace(bill=bill)
     counts, status, regions = search.counts, OPTIMAL, 0
     counts[TURN] = attempt
     while status == PAUSED or (status == OPTIMAL and waiting):
@@ -132,8 +135,8 @@ def _new_search(
     return Search(
         loads=np.array(loads, float),
         floor=np.append(np.arange(sites) >= sites - summed, -FEASIBILITY_TOLERANCE),
-        cutoffs=np.empty((0, sites + 2)),
-        payment=np.empty(1),
+        cutoffs=np.empty((0, sites + 3)),
+        bill=PointBill(np.empty(0), np.empty((0, 0)), np.empty(0), np.empty(0), np.empty(0)),
         waiting=empty_vertices(64 * space, sites),
         starts=np.empty(64 * space + 2, np.int64),
         part=empty_vertices(space, sites),

@@ -36,14 +36,27 @@ def with_free_sites(program: DenseProgram, loads: np.ndarray, domain: Domain) ->
     return free
 
 
+def _with_falls(program: DenseProgram, loads: np.ndarray, price: float) -> DenseProgram:
+    """The program with a further column for each site, which is at least its fall and has this price."""
+    sites, unit = len(loads), np.eye(len(loads))
+    vectors = np.insert(
+        program.vectors, [program.width] * sites, np.array([[price], [0], [0], [inf]]), axis=1
+    )
+    wider = replace(program, factors=np.pad(program.factors, ((0, 0), (0, sites))), vectors=vectors)
+    return _with_rows(wider, np.hstack([unit, unit]), loads, np.full(sites, inf))
+
+
 def efficient_shift(
-    monitoring: MonitoredPeriod, loads: np.ndarray, domain: Domain
+    monitoring: MonitoredPeriod, loads: np.ndarray, domain: Domain, shift_cost: float = 0.0
 ) -> tuple[int, np.ndarray, np.ndarray]:
-    """The status, a shift of least system cost, and the solution there, as one row."""
+    """The status, a shift of least system cost with that of moving, and the solution there, as one row."""
 
     def solve(program: DenseProgram) -> tuple[np.ndarray, np.ndarray]:
-        status, found = with_free_sites(program, loads, domain).solve_at(np.empty((1, 0)))
-        return status, found[:, : program.vectors.shape[1]]
+        free = with_free_sites(program, loads, domain)
+        free = _with_falls(free, loads, shift_cost) if shift_cost else free
+        status, found = free.solve_at(np.empty((1, 0)))
+        duals = found[:, free.width : free.width + len(program.factors)]
+        return status, np.hstack([found[:, : program.width], duals])
 
     (status,), found = monitoring.until_within(solve)
     width = monitoring.market.width

@@ -41,6 +41,9 @@ from strategic.problem.plain_points import price_directions, resolve_in_doubt
 _TURNS_WITHOUT_CUTOFFS, _TURNS_UNDER_FIRST_CUTOFFS = 30, 1000
 """Beyond so many clearings, cutoffs save more time than they take, and then tighter ones do."""
 
+_TIMES_FOR_OTHER_BILLS = 10
+"""Any bill but the plain one has more parts to cover, and cutoffs that cost more."""
+
 _MOST_KEPT_VERTICES = 20_000
 """A search with more is not kept, which bounds the memory in use."""
 
@@ -126,7 +129,7 @@ class QuadraticMarket:
         return MonitoredPeriod(self.reduced, period, np.flatnonzero(self._monitored[period]))
 
     def _searched(
-        self, period: int, shifts: ShiftSet, deadline: Deadline, look: Look = lambda _: None
+        self, period: int, shifts: ShiftSet, deadline: Deadline, look: Look | None = None
     ) -> _Search:
         """Find the regions on which one period's usual policies rest, unless screening has just done so."""
         loads, (domain,) = self.loads[period], shifts.domains()
@@ -139,33 +142,36 @@ class QuadraticMarket:
             status, start, _ = efficient_shift(monitoring, loads, domain)
             if status != OPTIMAL:
                 raise Unfinished(status)
-        compiled, grounds = self.reduced.compiled, np.empty((0, len(loads)))
-        if not shifts.terms.is_plain:
-            bill = shifts.bill.at(0)
-            corners = np.vstack(
-                [part.points for part in by_direction(polytope_of(domain, compiled), bill, compiled)]
-            )
-            regions = billed_regions(monitoring, bill, domain, deadline, FAILED, with_moving=True)
-            return _Search(domain, monitoring, regions, corners, start, grounds)
-        deep = polytope_of(with_depth(domain, loads), compiled)
-        corners = deep.points[deep.points.sum(axis=1) >= -FEASIBILITY_TOLERANCE]
+        bill, compiled = shifts.bill.at(0), self.reduced.compiled
+        if bill.terms.is_plain:
+            deep = polytope_of(with_depth(domain, loads), compiled)
+            corners = deep.points[deep.points.sum(axis=1) >= -FEASIBILITY_TOLERANCE]
+        else:
+            parts = by_direction(polytope_of(domain, compiled), bill, compiled)
+            corners = np.vstack([part.points for part in parts])
 
         def found(**options: Any) -> Regions:
+            if not bill.terms.is_plain:
+                return billed_regions(monitoring, bill, domain, deadline, FAILED, with_moving=True, **options)
             return covered(
                 monitoring, lambda own: find_regions(own, loads, [deep], deadline, len(loads), **options)
             )
 
+        if (
+            bill.hubs and look
+        ):  # screening looks at shifts alone, and these cutoffs would rest on the hubs' loads too
+            return _Search(domain, monitoring, found(), corners, start, corners[:0])
         try:
-            regions = found(most_turns=_TURNS_WITHOUT_CUTOFFS)
+            turns = _TURNS_WITHOUT_CUTOFFS * (1 if bill.terms.is_plain else _TIMES_FOR_OTHER_BILLS)
+            return _Search(domain, monitoring, found(most_turns=turns), corners, start, corners[:0])
         except Unfinished:
-            cutoffs = Cutoffs(monitoring, loads, domain, corners)
-            try:
-                regions = found(cutoffs=cutoffs.below, most_turns=_TURNS_UNDER_FIRST_CUTOFFS)
-            except Unfinished:
-                cutoffs.tighten(look)
-                regions = found(cutoffs=cutoffs.below)
-            grounds = cutoffs.grounds
-        return _Search(domain, monitoring, regions, corners, start, grounds)
+            cutoffs = Cutoffs(monitoring, bill, domain, corners)
+        try:
+            regions = found(cutoffs=cutoffs.below, most_turns=_TURNS_UNDER_FIRST_CUTOFFS)
+        except Unfinished:
+            cutoffs.tighten(look or (lambda _: None))
+            regions = found(cutoffs=cutoffs.below)
+        return _Search(domain, monitoring, regions, corners, start, cutoffs.grounds)
 
     def _answer(self, search: _Search, shifts: ShiftSet, spread: np.ndarray) -> Answers:
         bill, start = shifts.bill.at(0), search.start[None]
@@ -244,9 +250,12 @@ class QuadraticMarket:
             self._kept[period] = search
         if not len(search.grounds):
             return points
-        prices = search.regions.cost.at(search.regions.owners, points)[1]
+        cost, owners = search.regions.cost, search.regions.owners
+        lmps = cost.at(owners, points)[1] + own.terms.shift_cost * (
+            cost.anchors[owners] < 0
+        )  # less the cost of moving
         if (
-            not np.ptp(prices, axis=0).max() > PRICE_TOLERANCE
-        ):  # all are needed, to decide whether there is one regime
+            not np.ptp(lmps, axis=0).max() > PRICE_TOLERANCE
+        ):  # only all regions show whether there is one regime
             return self.vertices(period, loads, search.domain, deadline)
         return np.vstack([points, search.start, search.grounds])

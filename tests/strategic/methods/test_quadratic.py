@@ -1,5 +1,6 @@
 """The region method under quadratic costs, beside KKT, scans and closed forms."""
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -117,6 +118,24 @@ def test_the_least_bill_so_far_leaves_out_nearly_all_regions(texas, monkeypatch)
     monkeypatch.setattr(engine, "_TURNS_WITHOUT_CUTOFFS", 10**6)
     close(run_study(texas, sites, 0.5, hours=hours, jobs=1).hours[SUMS], capped[SUMS], 1e-3)
     assert 100 * sum(counts[:3]) < sum(counts[3:])
+
+
+@pytest.mark.parametrize("hour", [2041, 5994])
+def test_no_drawn_shift_beats_a_bill_with_a_right_and_a_cost_of_moving(texas, hour):
+    """Without cutoffs, the second hour has too many regions to cover."""
+    sites, case = dict.fromkeys(["7051", "4101", "7093", "4067"], 250), texas.select(hour)
+    found = solve_shift(case, sites, 0.5, shift_cost=0.1, contracts=[(7095, 4101, 100)])
+    best, least = found.shifts.loc["strategic"].to_numpy(), found.rows["consumer_objective"]["strategic"]
+
+    def bill(shift):
+        prices = clear(with_sites(case, zip(sites, (250 + shift) * (1 - 1e-7), strict=True))).prices.iloc[0]
+        right = 100 * (prices["4101"] - prices["7095"])
+        return prices[list(sites)] @ (250 + shift) - right + 0.1 * np.maximum(-shift, 0).sum()
+
+    drawn = np.random.default_rng(0).uniform(-80, 80, (6, 4))
+    drawn -= drawn.mean(axis=1, keepdims=True)
+    close(bill(best), least, 0.05)
+    assert min(map(bill, [*drawn, *(0.9 * best + 0.1 * drawn)])) > least - 0.05
 
 
 def test_texas_behind_lines_that_bind(texas, monkeypatch):
