@@ -157,9 +157,8 @@ class QuadraticMarket:
                 monitoring, lambda own: find_regions(own, loads, [deep], deadline, len(loads), **options)
             )
 
-        if (
-            bill.hubs and look
-        ):  # screening looks at shifts alone, and these cutoffs would rest on the hubs' loads too
+        # Screening looks at shifts alone, and cutoffs would rest on the hubs' loads too.
+        if bill.hubs and look:
             return _Search(domain, monitoring, found(), corners, start, corners[:0])
         try:
             turns = _TURNS_WITHOUT_CUTOFFS * (1 if bill.terms.is_plain else _TIMES_FOR_OTHER_BILLS)
