@@ -180,7 +180,8 @@ class Block:
 
         A program is one period of a batch, or a flat one of all its periods.
         """
-        return self.in_periods(vectors[..., self.index.ravel()])
+        start = self.index.flat[0] if self.index.size else 0
+        return self.in_periods(vectors[..., start : start + self.index.size])
 
     def in_periods(self, part: np.ndarray) -> np.ndarray:
         """Arrange the block's own part of such vectors as (periods, points, members)."""

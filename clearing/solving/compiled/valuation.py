@@ -23,13 +23,16 @@ class _Columns(NamedTuple):
     factors: np.ndarray
     cost: np.ndarray  # (programs, all columns)
     quadratic: np.ndarray
+    is_quadratic: bool
 
 
 def _columns(batch: Program, matrix: sparse.sparray, places: np.ndarray) -> _Columns:
     own = sparse.csc_array(matrix)[:, places]
     indices = places, own.indptr, places.repeat(np.diff(own.indptr)), own.indices
     numbers = own.data.astype(float), read_only(batch.cost), read_only(batch.quadratic)
-    return _Columns._make([*(part.astype(np.uint32) for part in indices), *numbers])
+    return _Columns._make(
+        [*(part.astype(np.uint32) for part in indices), *numbers, bool(batch.quadratic.any())]
+    )
 
 
 @entry("reduced costs")
@@ -39,7 +42,11 @@ def _flag_at_par(columns: _Columns, values: np.ndarray, duals: np.ndarray, flags
         for point in range(flags.shape[1]):
             value, dual, own = values[program, point], duals[program, point], flags[program, point]
             for column, place in enumerate(columns.places):
-                reduced = cost[place] + 2 * quadratic[place] * value[place]
+                reduced = cost[place]
+                if (
+                    columns.is_quadratic
+                ):  # otherwise the values need not be read, which takes most of the time
+                    reduced += 2 * quadratic[place] * value[place]
                 for position in range(columns.starts[column], columns.starts[column + 1]):
                     reduced -= columns.factors[position] * dual[columns.rows[position]]
                 own[column] = abs(reduced) <= PRICE_TOLERANCE
