@@ -169,10 +169,15 @@ class Block:
         """The period of each entry, in a shape that broadcasts against `index`."""
         return np.arange(len(self.index))[:, None] if self.period is None else self.period
 
+    @property
+    def _span(self) -> slice:
+        """Where the block's entries lie in a vector: they follow one another."""
+        start = self.index.flat[0] if self.index.size else 0
+        return slice(start, start + self.index.size)
+
     def of(self, vector: np.ndarray) -> np.ndarray:
         """A view of the block's part of a vector or of a batch's: (periods, members) if regular, and else flat."""
-        start = self.index.flat[0] if self.index.size else 0
-        part = vector[..., start : start + self.index.size]
+        part = vector[..., self._span]
         return part if vector.ndim == 2 and self.period is None else part.reshape(self.index.shape)
 
     def by_period(self, vectors: np.ndarray) -> np.ndarray:
@@ -180,8 +185,7 @@ class Block:
 
         A program is one period of a batch, or a flat one of all its periods.
         """
-        start = self.index.flat[0] if self.index.size else 0
-        return self.in_periods(vectors[..., start : start + self.index.size])
+        return self.in_periods(vectors[..., self._span])
 
     def in_periods(self, part: np.ndarray) -> np.ndarray:
         """Arrange the block's own part of such vectors as (periods, points, members)."""

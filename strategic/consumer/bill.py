@@ -99,6 +99,10 @@ class Bill(NamedTuple):
         """The cost of some shifts of load, which leave out what batteries do. The planner counts it too."""
         return self.terms.shift_cost * np.maximum(-shifts, 0).sum(axis=-1)
 
+    def moving_slopes(self, shifts: np.ndarray) -> np.ndarray:
+        """The gradient of `moving` at some shifts."""
+        return -self.terms.shift_cost * (shifts < 0)
+
     def without_bound(self, directions: np.ndarray, changes: np.ndarray) -> np.ndarray:
         """The bill, plus or minus infinity, where the valid prices have no bound in these directions."""
         return np.copysign(np.inf, (directions * self.exposure(changes)).sum(axis=-1))

@@ -83,10 +83,8 @@ class _Lifting:
     ) -> Regions:
         factors = np.hstack([program.factors, program.factors[:, -len(self._columns) :] @ self._columns])
         vectors = np.insert(program.vectors, [program.width] * self.count, 0, axis=1)
-        loads, lifted = (
-            np.append(self.bill.loads, np.zeros(self.count)),
-            DenseProgram(factors, vectors, program.compiled),
-        )
+        lifted = DenseProgram(factors, vectors, program.compiled)
+        loads = np.append(self.bill.loads, np.zeros(self.count))
         return find_regions(lifted, loads, parts, deadline, self.count, **options)
 
 
@@ -108,7 +106,7 @@ def billed_regions(
     lifted = covered(monitoring, partial(lifting.regions, parts, deadline, **options), empty)
     cost, payment = _pieces(lifting, lifted.cost)
     if with_moving:
-        slopes = -bill.terms.shift_cost * (cost.anchors < 0)
+        slopes = bill.moving_slopes(cost.anchors)
         moving = Pieces(cost.anchors, bill.moving(cost.anchors), slopes, 0 * cost.hessians)
         cost, payment = cost.plus(moving, 1), payment.plus(moving, 1)
     points, sites = np.ascontiguousarray(lifted.vertices.points[:, : lifting.sites]), lifting.sites

@@ -123,20 +123,14 @@ class Cutoffs:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Cuts normal·shift ≤ bound that no strategic shift passes: it is served, and no tangent is above a cutoff."""
         program, sites, served = self._monitoring.program, self._sites, ~np.isnan(costs)
-        prices, points, (constants, steps, _) = (
-            program.prices(found[served], sites),
-            points[served],
-            self._rows.T[sites:],
-        )
-        moving = -self._shift_cost * (points < 0)
-        normals = prices[:, None] + steps[:, None] * moving[:, None] - self._rows[:, :sites]
-        bounds = (
-            constants + steps * self._least_bill - (costs[served] - (prices * points).sum(axis=1))[:, None]
-        )
+        prices, points = program.prices(found[served], sites), points[served]
+        constants, steps, _ = self._rows.T[sites:]
+        moving = steps[:, None] * self._bill.moving_slopes(points)[:, None]
+        normals = (prices[:, None] + moving - self._rows[:, :sites]).reshape(-1, sites)
+        intercepts = costs[served] - (prices * points).sum(axis=1)
+        bounds = constants + steps * self._least_bill - intercepts[:, None]
         edges, ends = program.feasibility_cuts(found[~served], sites)
-        return np.vstack([normals.reshape(-1, sites), edges]), np.append(
-            bounds, ends - edges @ self._bill.loads
-        )
+        return np.vstack([normals, edges]), np.append(bounds, ends - edges @ self._bill.loads)
 
     def _within(self, polytope: Vertices, normals: np.ndarray, bounds: np.ndarray) -> Vertices:
         """A polytope less what the deepest of some cuts take off, within the plane in which shifts add up to 0."""

@@ -24,6 +24,14 @@ def _with_rows(program: DenseProgram, rows: np.ndarray, lower: np.ndarray, upper
     )
 
 
+def _with_columns(program: DenseProgram, count: int, price: float = 0.0) -> DenseProgram:
+    """The program with more columns from 0 up, which have this price and stand in no row yet."""
+    vectors = np.insert(
+        program.vectors, [program.width] * count, np.array([[price], [0], [0], [inf]]), axis=1
+    )
+    return replace(program, factors=np.pad(program.factors, ((0, 0), (0, count))), vectors=vectors)
+
+
 def with_free_sites(program: DenseProgram, loads: np.ndarray, domain: Domain) -> DenseProgram:
     corners, rows, bounds = domain
     rows = np.vstack([rows, np.ones(len(loads))])
@@ -38,12 +46,8 @@ def with_free_sites(program: DenseProgram, loads: np.ndarray, domain: Domain) ->
 
 def _with_falls(program: DenseProgram, loads: np.ndarray, price: float) -> DenseProgram:
     """The program with a further column for each site, which is at least its fall and has this price."""
-    sites, unit = len(loads), np.eye(len(loads))
-    vectors = np.insert(
-        program.vectors, [program.width] * sites, np.array([[price], [0], [0], [inf]]), axis=1
-    )
-    wider = replace(program, factors=np.pad(program.factors, ((0, 0), (0, sites))), vectors=vectors)
-    return _with_rows(wider, np.hstack([unit, unit]), loads, np.full(sites, inf))
+    wider, unit = _with_columns(program, len(loads), price), np.eye(len(loads))
+    return _with_rows(wider, np.hstack([unit, unit]), loads, np.full(len(loads), inf))
 
 
 def efficient_shift(
@@ -86,10 +90,8 @@ def accepted_shift(
 
 def _with_parts(program: DenseProgram, loads: np.ndarray) -> DenseProgram:
     """The program without costs, and with each site's rise and fall as further columns."""
-    sites, width = len(loads), program.width
-    vectors = np.insert(program.vectors, [width] * 2 * sites, np.array([[0], [0], [0], [inf]]), axis=1)
-    vectors[COST] = vectors[CURVATURE] = 0
-    wider = replace(program, factors=np.pad(program.factors, ((0, 0), (0, 2 * sites))), vectors=vectors)
+    sites, wider = len(loads), _with_columns(program, 2 * len(loads))
+    wider.vectors[COST] = wider.vectors[CURVATURE] = 0
     return _with_rows(wider, np.hstack([np.eye(sites), np.kron(np.eye(sites), [-1, 1])]), loads, loads)
 
 

@@ -250,11 +250,8 @@ class QuadraticMarket:
         if not len(search.grounds):
             return points
         cost, owners = search.regions.cost, search.regions.owners
-        lmps = cost.at(owners, points)[1] + own.terms.shift_cost * (
-            cost.anchors[owners] < 0
-        )  # less the cost of moving
-        if (
-            not np.ptp(lmps, axis=0).max() > PRICE_TOLERANCE
-        ):  # only all regions show whether there is one regime
+        lmps = cost.at(owners, points)[1] - own.bill.at(0).moving_slopes(cost.anchors[owners])
+        # Where these all agree, only all regions show whether there is one regime.
+        if not np.ptp(lmps, axis=0).max() > PRICE_TOLERANCE:
             return self.vertices(period, loads, search.domain, deadline)
         return np.vstack([points, search.start, search.grounds])
