@@ -43,9 +43,7 @@ def _flag_at_par(columns: _Columns, values: np.ndarray, duals: np.ndarray, flags
             value, dual, own = values[program, point], duals[program, point], flags[program, point]
             for column, place in enumerate(columns.places):
                 reduced = cost[place]
-                if (
-                    columns.is_quadratic
-                ):  # otherwise the values need not be read, which takes most of the time
+                if columns.is_quadratic:  # reading the values takes most of the time
                     reduced += 2 * quadratic[place] * value[place]
                 for position in range(columns.starts[column], columns.starts[column + 1]):
                     reduced -= columns.factors[position] * dual[columns.rows[position]]
